@@ -1,0 +1,141 @@
+"""The vector code of the `passage` engine: variates for a row, and the max-plus scan along it.
+
+A *chunk* is 32 bonds: eight lanes, each with the four bonds of one Philox block.
+"""
+
+from typing import Any
+
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from gpumis import layout
+from gpumis.backends.cpu.compiling import inlined
+from gpumis.backends.cpu.lanes import F32, I64, WIDTH, Lanes, emitted
+from gpumis.backends.cpu.philox import CHAINS, VECTOR_WORDS, log2_uniform, philox
+from gpumis.backends.cpu.pointers import Pointer
+
+
+def _log_writer(chains: int) -> Any:
+    @emitted
+    def write_logs(builder: Any, logs: Any, word: Any, c1: Any, c2: Any, c3: Any, k0: Any, k1: Any) -> None:
+        blocks = philox(builder, (builder.lshr(word, I64(2)), c1, c2, c3), (k0, k1), chains)
+        for chain, block in enumerate(blocks):
+            for half in (0, 1):
+                packed = block[2 * half].halves_with(block[2 * half + 1])
+                log2_uniform(packed).store(logs, builder.add(word, I64(chain * VECTOR_WORDS + half * 16)))
+
+    return write_logs
+
+
+_write_many, _write_one = _log_writer(CHAINS), _log_writer(1)
+
+
+@inlined
+def draw_logs(plan: Pointer, state: Pointer, logs: Pointer, begin: int, end: int) -> int:
+    """Draw the row's variates from `begin` up to `end`. Return where they really end."""
+    row, replica = state[layout.STATE_STEP], state[layout.STATE_REPLICA]
+    purpose = layout.PURPOSE_ROW << layout.PURPOSE_SHIFT | row >> 32
+    key0, key1 = plan[layout.PLAN_KEY0], plan[layout.PLAN_KEY1]
+    word = begin & -VECTOR_WORDS
+    while word + (CHAINS - 1) * VECTOR_WORDS < end:
+        _write_many(logs, word, row, purpose, replica, key0, key1)
+        word += CHAINS * VECTOR_WORDS
+    while word < end:
+        _write_one(logs, word, row, purpose, replica, key0, key1)
+        word += VECTOR_WORDS
+    return word
+
+
+@inlined
+def log_at(logs: Pointer, word: int) -> float:
+    """A chunk holds words 0 and 1 of its eight blocks, then words 2 and 3."""
+    return logs[word & -VECTOR_WORDS | (word & 2) << 3 | (word & 28) >> 1 | word & 1]
+
+
+@intrinsic
+def whole_ticks(typing: Any, log: Any, scale: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.fptosi(builder.fma(*arguments, F32(1.0)), I64)
+
+    return types.int64(types.float32, types.float32), emit
+
+
+def _scan(waits: list[Lanes], free: list[Lanes], carry: Lanes, step: int) -> tuple[list[Lanes], Lanes]:
+    """Solve t = max(t, free) + wait through a chunk. Return the times, and the last in every lane.
+
+    The lists are in the order in which a walker meets the bonds of a lane. It meets the lanes in
+    the direction `step`.
+    """
+
+    def from_upstream(distance: int) -> list[int]:
+        sources = (lane - step * distance for lane in range(WIDTH))
+        return [source if 0 <= source < WIDTH else WIDTH + lane for lane, source in enumerate(sources)]
+
+    # Through the first bonds of its lane, a walker that arrives at t leaves at max(t + total, earliest).
+    total, earliest = [waits[0]], [free[0] + waits[0]]
+    for wait, ready in zip(waits[1:], free[1:], strict=True):
+        total.append(total[-1] + wait)
+        earliest.append(earliest[-1].later(ready) + wait)
+
+    running = total[-1]
+    for distance in (1, 2, 4):
+        running = running + running.pick(from_upstream(distance))
+    lead = earliest[-1] - running
+    for distance in (1, 2, 4):
+        lead = lead.later(lead.pick(from_upstream(distance), lead))
+    leaves = lead.later(carry) + running
+    arrives = leaves.pick(from_upstream(1), carry)
+
+    times = [(arrives + total[bond]).later(earliest[bond]) for bond in range(3)]
+    return [*times, leaves], leaves.pick([WIDTH - 1 if step > 0 else 0] * WIDTH)
+
+
+def _sweeper(step: int) -> Any:
+    planes = [0, 1, 2, 3][::step]
+
+    @emitted
+    def sweep(
+        builder: Any, T: Any, P: Any, plane: Any, logs: Any, low: Any, high: Any, start: Any, scale: Any, shift: Any
+    ) -> None:
+        """Fill T[low..high] for a walker that moves by `step` and is ready at `start`."""
+        carry = cgutils.alloca_once_value(builder, Lanes.splat(builder, start).value)
+        scales, factor = Lanes.splat(builder, scale, 2 * WIDTH), Lanes.splat(builder, builder.shl(I64(1), shift))
+
+        def cross(chunk: Any, at_edge: bool) -> None:
+            def slot(bond: int) -> Any:
+                group = builder.add(builder.mul(chunk, I64(WIDTH)), I64(bond // 4))
+                return builder.add(builder.mul(plane, I64(bond % 4)), group)
+
+            first_bond = builder.mul(chunk, I64(VECTOR_WORDS))
+            waits = []
+            for half in (0, 1):
+                packed = Lanes.load(builder, logs, builder.add(first_bond, I64(16 * half)), F32, 2 * WIDTH)
+                ticks = packed.fma(scales, 1.0).truncated().view(I64)
+                waits += [ticks.low_half() * factor.low_half(), (ticks >> 32) * factor.low_half()]
+            free = [Lanes.load(builder, P, slot(bond + step), I64) for bond in range(4)]
+            if at_edge:
+                before = Lanes.splat(builder, builder.sub(low, builder.add(first_bond, I64(1))))
+                after = Lanes.splat(builder, builder.sub(builder.add(high, I64(1)), first_bond))
+                bonds = [Lanes.constant(builder, I64, range(bond, VECTOR_WORDS, 4)) for bond in range(4)]
+                inside = [before.less_than(lanes) & lanes.less_than(after) for lanes in bonds]
+                waits = [inside[bond].choose(waits[bond], 0) for bond in range(4)]
+                free = [inside[bond].choose(free[bond], layout.ORIGIN) for bond in range(4)]
+            times, last = _scan(waits[::step], free[::step], Lanes(builder, builder.load(carry)), step)
+            builder.store(last.value, carry)
+            for bond, time in zip(planes, times, strict=True):
+                kept = inside[bond].choose(time, Lanes.load(builder, T, slot(bond), I64)) if at_edge else time
+                kept.store(T, slot(bond))
+
+        begin, end = [builder.lshr(bond, I64(5)) for bond in (low, high)][::step]
+        cross(begin, at_edge=True)
+        with builder.if_then(builder.icmp_signed("!=", begin, end)):
+            inner = cgutils.for_range_slice(builder, builder.add(begin, I64(step)), end, I64(step), inc=step > 0)
+            with inner as (chunk, _):
+                cross(chunk, at_edge=False)
+            cross(end, at_edge=True)
+
+    return sweep
+
+
+sweep_right, sweep_left = _sweeper(+1), _sweeper(-1)

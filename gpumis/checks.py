@@ -1,0 +1,75 @@
+"""Turn what a caller passed into plain numbers, or say what is wrong with it."""
+
+import math
+import numbers
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from gpumis.errors import InputError
+
+Item = TypeVar("Item")
+
+
+def _scalar(name: str, value: Any) -> Any:
+    if getattr(value, "shape", None) == ():
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputError(f"`{name}` must be a number, not {value!r:.40}.")
+    if not isinstance(value, int) and not math.isfinite(value):
+        raise InputError(f"`{name}` must be a finite number, not {value}.")
+    return value
+
+
+def _check_range(name: str, value: float, low: float, high: float) -> None:
+    if not low <= value <= high:
+        shown = f"{value:.12g}" if abs(value) < 1e300 else "a number that large"
+        allowed = f"at least {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
+        if low == 0 and value < 0:
+            raise InputError(f"`{name}` cannot be negative, but is {shown}. It must be {allowed}.")
+        raise InputError(f"`{name}` must be {allowed}, not {shown}.")
+
+
+def real(name: str, value: Any, low: float = 0, high: float = 1e300) -> float:
+    value = _scalar(name, value)
+    _check_range(name, value, low, math.inf if high == 1e300 and value <= high else high)
+    return float(value) + 0.0  # -0.0 would hash to another stream
+
+
+def positive(name: str, value: Any) -> float:
+    if real(name, value) == 0:
+        raise InputError(f"`{name}` must be greater than 0.")
+    return float(value)
+
+
+def whole(name: str, value: Any, low: int, high: int) -> int:
+    value = _scalar(name, value)
+    if value != int(value):
+        raise InputError(f"`{name}` must be a whole number, not {value}.")
+    _check_range(name, value, low, high)
+    return int(value)
+
+
+def choice(name: str, value: Any, choices: Sequence[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"`{name}` must be one of {', '.join(choices)}, not {value!r:.40}.")
+    return value
+
+
+def as_list(name: str, value: Any) -> list[Any]:
+    """A number or several, as a list that is not empty."""
+    several = isinstance(value, Iterable) and not isinstance(value, str) and getattr(value, "shape", 1) != ()
+    values = list(value) if several else [value]
+    if not values:
+        raise InputError(f"`{name}` needs at least one value.")
+    return values
+
+
+def distinct(name: str, value: Any, check: Callable[[Any], Item]) -> tuple[Item, ...]:
+    """The checked values of a parameter that may be swept."""
+    values = tuple(check(item) for item in as_list(name, value))
+    if len(set(values)) < len(values):
+        unique, counts = np.unique(np.array(values), return_counts=True)
+        raise InputError(f"`{name}` lists {unique[counts.argmax()]:g} more than once. Give each value once.")
+    return values

@@ -1,0 +1,33 @@
+"""What gpumis raises and warns about."""
+
+import re
+from pathlib import Path
+
+
+class InputError(ValueError):
+    """A request that cannot be met. Nothing has been written.
+
+    The message names arguments in backticks, so that the command line can show them as flags.
+    """
+
+    def for_command_line(self) -> str:
+        def flag(match: re.Match[str]) -> str:
+            return "--size" if match[1] == "L" else "--" + match[1].replace("_", "-")
+
+        return re.sub(r"`(\w+)`", flag, str(self))
+
+
+class RunError(RuntimeError):
+    """A disk, a device or a cluster failed. What was finished is still in the store."""
+
+
+class Interrupted(KeyboardInterrupt):
+    """A signal stopped the run, and `store` can be resumed."""
+
+    def __init__(self, store: Path) -> None:
+        super().__init__(f"interrupted; gpumis.resume({str(store)!r}) goes on")
+        self.store = store
+
+
+class ResultWarning(UserWarning):
+    """The numbers are exact, but may not mean what they seem to."""

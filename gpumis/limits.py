@@ -1,0 +1,24 @@
+"""The largest requests that gpumis accepts. docs/limits.md gives the reasons."""
+
+MAX_K = 15
+MAX_SIZE = 10**7
+MAX_REPLICAS = 10**9
+MAX_POINTS = 10**4
+MAX_SAMPLES = 10**7
+MAX_BLOCKS = 10**5
+MAX_SEED = 2**128 - 1
+MAX_THREADS = 4096
+
+MIN_RATE, MAX_RATE = 1e-30, 1e30
+MAX_RATE_SPREAD = 1e6  # the fastest rate of a chain over its slowest nonzero rate in the bulk
+MAX_PASSAGE_SPREAD = 1e10  # that spread, times L
+
+# In units of the mean wait at the fastest rate.
+MAX_TIME = 1e11
+MAX_SITE_TIME = 1e16
+MIN_BLOCK_TIME = 1e-3
+
+MAX_STORE_BYTES = 10**13
+MAX_MEMORY_BYTES = 4 * 10**9  # a result that has no store
+MAX_BLOCK_BYTES = 5 * 10**8  # the counters of one time block of one replica
+MAX_EXACT_STATES = 3**9

@@ -1,0 +1,229 @@
+"""The hop rates of a misanthrope process, its single-site weights, and the rates at its ends."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gpumis import checks, limits
+from gpumis.errors import InputError
+
+Rates = tuple[float, ...]
+
+
+def _rate(name: str, value: Any) -> float:
+    rate = checks.real(name, value, 0, limits.MAX_RATE)
+    if 0 < rate < limits.MIN_RATE:
+        raise InputError(f"`{name}` must be 0 or at least {limits.MIN_RATE:g}, not {rate:g}.")
+    return rate
+
+
+def _close(one: float, other: float, scale: float) -> bool:
+    return abs(one - other) <= 1e-9 * scale
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Misanthrope:
+    """A particle hops right from a site with m particles to one with n at rate p[m, n], left at q times that.
+
+    ``Misanthrope(p10=1, p21=1, p11=0, q=0)`` is the paper's k = 2 family, with p20 = p21 + p10.
+    ``Misanthrope(k=1, p10=1)`` is simple exclusion. ``Misanthrope(rates={(2, 0): 2, (1, 0): 1})`` is
+    any table: k is the largest m, and unnamed rates are 0.
+    """
+
+    _table: tuple[Rates, ...]
+    q: float
+
+    def __init__(
+        self,
+        *,
+        p10: float | None = None,
+        p21: float | None = None,
+        p11: float | None = None,
+        q: float = 0.0,
+        k: int | None = None,
+        rates: Mapping[tuple[int, int], float] | None = None,
+    ) -> None:
+        named = {"p10": p10, "p21": p21, "p11": p11}
+        given = {name: _rate(name, value) for name, value in named.items() if value is not None}
+        k = None if k is None else checks.whole("k", k, 1, limits.MAX_K)
+        if rates is None:
+            rates = _named_rates(k or 2, given)
+        elif given:
+            raise InputError(f"`{next(iter(given))}` cannot be combined with a rate table. Put it in the table.")
+        table = _tabulate(rates)
+        if k not in (None, len(table) - 1):
+            raise InputError(f"`k` is {k}, but the largest occupation in the rate table is {len(table) - 1}.")
+        object.__setattr__(self, "_table", table)
+        object.__setattr__(self, "q", _rate("q", q))
+
+    def __repr__(self) -> str:
+        return f"Misanthrope(rates={self.rates}, q={self.q})"
+
+    @property
+    def k(self) -> int:
+        """The most particles that a site holds."""
+        return len(self._table) - 1
+
+    @property
+    def p(self) -> np.ndarray:
+        """The rightward rates, indexed [m, n] from 0 to k."""
+        return np.array(self._table)
+
+    @property
+    def rates(self) -> dict[tuple[int, int], float]:
+        """The rightward rates in the form that the constructor takes."""
+        return {(m, n): self._table[m][n] for m in range(1, self.k + 1) for n in range(self.k)}
+
+    @property
+    def extreme(self) -> bool:
+        """Whether this is the paper's extreme case: k = 2, p11 = 0 and p20 = p21 + p10."""
+        return self.k == 2 and self._table[1][1] == 0 and broken_condition(self) is None
+
+    def weights(self, rho: ArrayLike) -> np.ndarray:
+        """The probabilities X_0 .. X_k of a site's occupation at density `rho`, along a new last axis."""
+        if (condition := broken_condition(self)) is not None:
+            raise InputError(
+                f"These rates have no product measure, so densities do not define them: {condition}. "
+                "Use `ring`, or explicit boundary rates from Python."
+            )
+        density = np.asarray(rho, dtype=float)
+        if not np.all((density >= 0) & (density <= self.k)):
+            raise InputError(f"A density must be between 0 and k = {self.k}.")
+        if self.k == 1:
+            return np.stack([1 - density, density], axis=-1)
+        if self.k > 2:
+            return _weights_by_fugacity(self.p, density)
+        a = self._table[1][1] / self._table[2][0] if self._table[1][1] else 0.0
+        if a == 0:  # rounding must not leave a trace of the forbidden occupation
+            single = np.minimum(density, 2 - density)
+            return np.stack([np.maximum(1 - density, 0), single, np.maximum(density - 1, 0)], axis=-1)
+        filling = density * (2 - density)
+        single = filling / (1 + np.sqrt((1 - density) ** 2 + 4 * a * filling))
+        return np.maximum(np.stack([(2 - density - single) / 2, single, (density - single) / 2], axis=-1), 0)
+
+    def boundary(self, rho0: float, rhoL: float) -> Boundary:
+        """The rates at the ends of a chain between reservoirs of these densities."""
+        p = self.p
+
+        def exchange(name: str, rho: float) -> tuple[np.ndarray, np.ndarray]:
+            weights = self.weights(checks.real(name, rho, 0, self.k))
+            # Sums in a fixed order, since a matrix product may round differently on another machine.
+            return np.array([[math.fsum(row * weights) for row in table] for table in (p.T, p)])  # type: ignore[return-value]
+
+        (from_left, to_left), (from_right, to_right) = exchange("rho0", rho0), exchange("rhoL", rhoL)
+        return Boundary(alpha=from_left, beta=to_right, gamma=self.q * to_left, delta=self.q * from_right)
+
+
+@dataclass(frozen=True, init=False)
+class Boundary:
+    """The rates at the ends of an open chain, each listed by the end site's occupation, 0 to k.
+
+    Particles enter on the left at `alpha` and leave there at `gamma`. They leave on the right at
+    `beta` and enter there at `delta`.
+    """
+
+    alpha: Rates
+    beta: Rates
+    gamma: Rates
+    delta: Rates
+
+    def __init__(
+        self,
+        *,
+        alpha: Sequence[float] | np.ndarray,
+        beta: Sequence[float] | np.ndarray,
+        gamma: Sequence[float] | np.ndarray | None = None,
+        delta: Sequence[float] | np.ndarray | None = None,
+    ) -> None:
+        length = len(checks.as_list("alpha", alpha))
+        for name, given, blocked in (("alpha", alpha, -1), ("beta", beta, 0), ("gamma", gamma, 0), ("delta", delta, -1)):
+            listed = [0.0] * length if given is None else checks.as_list(name, given)
+            rates = tuple(checks.real(name, rate, 0, limits.MAX_RATE**2 * limits.MAX_K) for rate in listed)
+            if len(rates) != length or length < 2 or isinstance(given, Mapping):
+                raise InputError(f"`{name}` must list one rate for each occupation from 0 to k.")
+            if rates[blocked]:
+                fault = "a full site takes no particle" if blocked else "an empty site gives no particle"
+                raise InputError(f"`{name}`[{blocked % length}] must be 0: {fault}.")
+            object.__setattr__(self, name, rates)
+
+
+def _named_rates(k: int, given: dict[str, float]) -> dict[tuple[int, int], float]:
+    p10, p21 = given.get("p10", 1.0), given.get("p21", 1.0)
+    if k == 2:
+        return {(1, 0): p10, (2, 1): p21, (1, 1): given.get("p11", 0.0), (2, 0): p21 + p10}
+    if k > 2:
+        raise InputError(f"`k` = {k} needs a rate table: --rate M,N=VALUE, or rates= in Python.")
+    if unused := sorted(set(given) - {"p10"}):
+        raise InputError(f"`{unused[0]}` has no meaning for k = 1, whose only rate is `p10`.")
+    return {(1, 0): p10}
+
+
+def _tabulate(rates: Any) -> tuple[Rates, ...]:
+    if not isinstance(rates, Mapping) or not rates or not all(isinstance(key, tuple) and len(key) == 2 for key in rates):
+        raise InputError("`rates` must map pairs (m, n) to rates, as in {(1, 0): 1.0}.")
+    for m, n in rates:
+        if m not in range(1, limits.MAX_K + 1) or n not in range(limits.MAX_K + 1):
+            raise InputError(f"`rate` {m},{n} is not a hop: M must be from 1 to {limits.MAX_K}, and N below k.")
+    k = int(max(m for m, _ in rates))
+    table = np.zeros((k + 1, k + 1))
+    for (m, n), value in rates.items():
+        rate = _rate("rate", value)
+        if n < k:
+            table[int(m), int(n)] = rate
+        elif rate:
+            raise InputError(f"`rate` {m},{n} would overfill a site: N must be below k = {k}, the largest M.")
+    return tuple(tuple(row) for row in table.tolist())
+
+
+def _unit_fugacity_logs(p: np.ndarray) -> np.ndarray:
+    with np.errstate(divide="ignore"):
+        return np.concatenate([[0], np.cumsum(np.log(p[1, :-1]) - np.log(p[1:, 0]))])
+
+
+def broken_condition(model: Misanthrope) -> str | None:
+    """The first of Cocozza-Thivent's conditions for a product measure that the rates break."""
+    p, k = model.p, model.k
+    for n, m in itertools.combinations(range(1, k + 1), 2):
+        if not _close(p[m, n] - p[n, m], p[m, 0] - p[n, 0], max(p[m, 0], p[m, n], p[n, 0])):
+            return (
+                f"p[{m},{n}] - p[{n},{m}] = {p[m, n] - p[n, m]:g} must equal "
+                f"p[{m},0] - p[{n},0] = {p[m, 0] - p[n, 0]:g}"
+            )
+    if k == 1 or (k == 2 and (p[2, 0] > 0 or p[1, 1] == 0)):
+        return None
+    if not p[1:, 0].all():
+        return f"p[{1 + np.argmin(p[1:, 0])},0] must be positive, since the weights divide by it"
+    ratio = p[1, :-1] / p[1:, 0]  # w[n + 1] / w[n]
+    for m, n in itertools.product(range(1, k + 1), range(k)):
+        forward, backward = p[m, n] * ratio[m - 1], p[n + 1, m - 1] * ratio[n]
+        if not _close(forward, backward, max(forward, backward)):
+            return f"p[{m},{n}] w[{m}] w[{n}] must equal p[{n + 1},{m - 1}] w[{m - 1}] w[{n + 1}]"
+    return None
+
+
+def _weights_by_fugacity(p: np.ndarray, density: np.ndarray) -> np.ndarray:
+    from scipy.optimize.elementwise import find_root
+    from scipy.special import softmax
+
+    logs, occupations = _unit_fugacity_logs(p), np.arange(len(p))
+    top = int(occupations[np.isfinite(logs)].max())
+    if np.any(density > top):
+        raise InputError(f"With p[1,{top}] = 0 no product measure has a density above {top}.")
+
+    def weights(log_fugacity: np.ndarray) -> np.ndarray:
+        return softmax(logs + log_fugacity[..., None] * occupations, axis=-1)
+
+    inside = (density > 0) & (density < top)
+    root = find_root(
+        lambda x, rho: (weights(x) * occupations).sum(axis=-1) - rho,
+        (-1e3, 1e3),
+        args=(np.where(inside, density, top / 2),),
+    )
+    return np.where(inside[..., None], weights(np.asarray(root.x)), density[..., None] == occupations)

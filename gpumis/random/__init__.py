@@ -1,0 +1,1 @@
+"""Random numbers drawn on the host. They use only arithmetic that rounds alike on every machine."""

@@ -1,0 +1,42 @@
+"""Philox4x32-10 (Salmon, Moraes, Dror and Shaw, 2011) on NumPy arrays."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gpumis import layout
+
+Key = tuple[int, int]
+_LOW = 0xFFFFFFFF
+
+
+def make_key(identity: Any) -> Key:
+    """Hash anything that JSON can spell, a seed of any length among it, to a key."""
+    digest = hashlib.blake2b(json.dumps(identity, sort_keys=True).encode(), digest_size=8).digest()
+    return int.from_bytes(digest[:4], "little"), int.from_bytes(digest[4:], "little")
+
+
+def philox(counter: Sequence[ArrayLike], key: Key) -> np.ndarray:
+    """The four words of each counter, along a new first axis, as uint64."""
+    c0, c1, c2, c3 = (np.asarray(word).astype(np.uint64) for word in counter)
+    key0, key1 = key
+    for _ in range(layout.PHILOX_ROUNDS):
+        product0, product1 = c0 * layout.PHILOX_M0, c2 * layout.PHILOX_M1
+        c0, c2 = (product1 >> 32) ^ c1 ^ key0, (product0 >> 32) ^ c3 ^ key1
+        c1, c3 = product1 & _LOW, product0 & _LOW
+        key0, key1 = (key0 + layout.PHILOX_W0) & _LOW, (key1 + layout.PHILOX_W1) & _LOW
+    return np.stack([c0, c1, c2, c3])
+
+
+def words(key: Key, purpose: int, replica: ArrayLike, index: ArrayLike, trial: int = 0) -> np.ndarray:
+    return philox((index, trial, purpose << layout.PURPOSE_SHIFT, replica), key)
+
+
+def uniforms(key: Key, purpose: int, replica: ArrayLike, index: ArrayLike, trial: int = 0) -> np.ndarray:
+    """Two variates for each counter, strictly between 0 and 1, with 52 random bits each."""
+    block = words(key, purpose, replica, index, trial)
+    return ((block[0::2] << 20 | block[1::2] >> 12) + 0.5) * 2.0**-52

@@ -1,0 +1,120 @@
+"""The configuration in which a replica begins."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpumis import checks, layout, theory
+from gpumis.chain import Chain
+from gpumis.errors import InputError
+from gpumis.random.philox import Key, words
+
+_DIGITS = "0123456789abcdef"
+
+
+@dataclass(frozen=True)
+class Start:
+    """`kind` says what `value` is.
+
+    shock: S2 + S0. digits: one hexadecimal digit for each site. uniform: the density of independent
+    sites. profile (independent sites on the hydrodynamic profile) and ring: nothing.
+    """
+
+    kind: str
+    value: Any = None
+
+
+def as_digits(initial: Any) -> str:
+    if isinstance(initial, str):
+        if not initial or set(initial.lower()) - set(_DIGITS):
+            raise InputError(f"`initial` must be one digit for each site (a to f for 10 to 15), not {initial!r:.40}.")
+        return initial.lower()
+    sites = checks.as_list("initial", initial)
+    return "".join(_DIGITS[checks.whole("initial", site, 0, len(_DIGITS) - 1)] for site in sites)
+
+
+def occupations(digits: str) -> np.ndarray:
+    codes = np.frombuffer(digits.encode(), dtype=np.uint8)
+    return np.where(codes > ord("9"), codes - (ord("a") - 10), codes - ord("0")).astype(np.uint8)
+
+
+def given_start(chain: Chain, digits: str) -> Start:
+    tau = occupations(digits)
+    if len(tau) != chain.sites:
+        raise InputError(f"`initial` has {len(tau)} sites, but `L` = {chain.L} gives this lattice {chain.sites}.")
+    if tau.max() > chain.model.k:
+        raise InputError(f"`initial` puts {tau.max()} particles on a site, but k is {chain.model.k}.")
+    if chain.ring is not None and tau.sum() != chain.particles:
+        raise InputError(f"`initial` has {tau.sum()} particles, but `ring` {chain.ring:g} means {chain.particles}.")
+    return Start("digits", digits)
+
+
+def shock_start(chain: Chain, fraction: float) -> Start:
+    if (reason := chain.why_no_shock()) is not None:
+        raise InputError(f"There is no shock to place with `start`: {reason}.")
+    doubled = math.floor(2 * checks.real("start", fraction, 0, 1) * chain.L + 0.5)
+    return Start("shock", min(max(doubled, 1), 2 * chain.L - 1))
+
+
+def stationary_start(chain: Chain) -> Start:
+    """A start near the stationary state, to keep the burn-in short."""
+    if chain.ring is not None:
+        return Start("ring")
+    model, rho0, rhoL = chain.model, chain.rho0, chain.rhoL
+    if rho0 is not None and rhoL is not None and model.q == 1:
+        return Start("profile")
+    if rho0 is None or rhoL is None:
+        return Start("digits", _DIGITS[model.k // 2] * chain.sites) if chain.why_no_shock() else shock_start(chain, 0.5)
+    if chain.why_no_shock() is None:
+        return shock_start(chain, float(np.nan_to_num(theory.stable_position(model, rho0, rhoL), nan=0.5)))
+    bulk = np.nan_to_num(theory.bulk_density(model, rho0, rhoL), nan=(rho0 + rhoL) / 2)
+    return Start("uniform", round(float(bulk), 6))
+
+
+def is_ordered(start: Start) -> bool:
+    """Whether every 2 starts left of every 0, given a chain that would keep them so."""
+    return start.kind != "digits" or "0" not in start.value[: start.value.rfind("2") + 1]
+
+
+def doubled_shock(start: Start) -> int:
+    """S2 + S0 of an ordered start that is the same for all replicas."""
+    if start.kind == "shock":
+        return start.value
+    return start.value.rfind("2") + 1 + (start.value + "0").find("0") + 1
+
+
+def _site_densities(chain: Chain, start: Start) -> np.ndarray:
+    site = np.arange(1, chain.L)
+    if start.kind == "uniform":
+        return np.array([start.value])
+    if start.kind == "profile":
+        assert chain.rho0 is not None and chain.rhoL is not None
+        return theory.hydrodynamic_profile(chain.model, chain.rho0, chain.rhoL, site / chain.L)
+    S2, S0 = (start.value - 1) // 2, start.value // 2 + 1
+    left = 1.5 if chain.rho0 is None else min(chain.rho0, 1.5)
+    right = 0.5 if chain.rhoL is None else max(chain.rhoL, 0.5)
+    return np.select([site < S2, site == S2, site < S0, site == S0], [left, 2, 1, 0], right)
+
+
+def draw(chain: Chain, start: Start, key: Key, replicas: np.ndarray) -> np.ndarray:
+    """The occupations [replica, site]."""
+    if start.kind == "digits":
+        return np.broadcast_to(occupations(start.value), (len(replicas), chain.sites))
+    blocks = words(key, layout.PURPOSE_START, replicas[:, None], np.arange((chain.sites + 3) // 4))
+    noise = np.moveaxis(blocks, 0, -1).reshape(len(replicas), -1)[:, : chain.sites]
+    if start.kind == "ring":
+        each, extra = divmod(chain.particles, chain.L)
+        return (each + (noise.argsort(kind="stable").argsort() < extra)).astype(np.uint8)
+    density = _site_densities(chain, start)
+    if start.kind == "shock":  # needs no product measure, so it serves any table
+        at_least = [np.minimum(density, 1), np.maximum(density - 1, 0)]
+    else:
+        at_least = list(np.cumsum(chain.model.weights(density).T[:0:-1], axis=0))
+    tau = np.zeros(noise.shape, dtype=np.uint8)
+    for probability in at_least:
+        tau += noise < np.rint(probability * 2.0**32)
+    return tau

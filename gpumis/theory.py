@@ -1,0 +1,251 @@
+"""Closed forms and hydrodynamic predictions, after Arita and Matsui.
+
+Densities may be arrays, and broadcast. Where a quantity does not exist it is NaN.
+"""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gpumis.errors import InputError
+from gpumis.model import Misanthrope
+
+__all__ = [
+    "bulk_density",
+    "compressibility",
+    "current",
+    "diffusivity",
+    "domain_densities",
+    "h",
+    "hydrodynamic_profile",
+    "phase",
+    "predictions",
+    "sep_correlation",
+    "sep_profile",
+    "shock_diffusivity",
+    "shock_velocity",
+    "stable_position",
+    "stationary_current",
+    "symmetric_current",
+    "x_star",
+]
+
+_TIE = 1e-12  # currents that differ by less than this fraction of the largest rate are equal
+
+
+def _arrays(*values: ArrayLike) -> tuple[np.ndarray, ...]:
+    return np.broadcast_arrays(*(np.asarray(value, dtype=float) for value in values))
+
+
+def _rightward_current(model: Misanthrope, rho: ArrayLike) -> np.ndarray:
+    weights = model.weights(rho)
+    return np.einsum("...m,mn,...n->...", weights, model.p, weights)
+
+
+def _tolerance(model: Misanthrope) -> float:
+    return _TIE * model.p.max() * abs(1 - model.q)
+
+
+def current(model: Misanthrope, rho: ArrayLike) -> np.ndarray:
+    """The fundamental diagram J(rho)."""
+    return (1 - model.q) * _rightward_current(model, rho)
+
+
+def compressibility(model: Misanthrope, rho: ArrayLike) -> np.ndarray:
+    """The variance of a site's occupation."""
+    deviations = np.arange(model.k + 1) - np.asarray(rho, dtype=float)[..., None]
+    return (model.weights(rho) * deviations**2).sum(axis=-1)
+
+
+def h(model: Misanthrope, rho: ArrayLike) -> np.ndarray:
+    """The function whose differences give the current at q = 1: the mean of p[tau, 0]."""
+    return model.weights(rho) @ model.p[:, 0]
+
+
+def diffusivity(model: Misanthrope, rho: ArrayLike) -> np.ndarray:
+    """D = dh/drho at q = 1. At the extreme case's jump, rho = 1, it is the mean of the two sides."""
+    (density,), p = _arrays(rho), model.p
+    model.weights(density)
+    if model.extreme:
+        return (p[1, 0] + (p[2, 1] - p[1, 0]) * np.heaviside(density - 1, 0.5))[()]
+    density = np.clip(density, 1e-9, model.k - 1e-9)
+    return _rightward_current(model, density) / compressibility(model, density)
+
+
+def symmetric_current(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike, L: ArrayLike) -> np.ndarray:
+    """The stationary current at q = 1, exact for every L."""
+    return (h(model, rho0) - h(model, rhoL)) / np.asarray(L)
+
+
+def x_star(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> np.ndarray:
+    """Where the hydrodynamic profile of the symmetric extreme case crosses 1, and has its kink."""
+    left, right = _arrays(rho0, rhoL)
+    if not (model.extreme and model.q == 1):
+        return np.full(left.shape, np.nan)[()]
+    drop = h(model, left) - h(model, right)
+    crosses = ((left - 1) * (right - 1) <= 0) & (drop != 0)
+    return np.where(crosses, (h(model, left) - h(model, 1)) / np.where(crosses, drop, 1), np.nan)[()]
+
+
+def hydrodynamic_profile(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike, x: ArrayLike) -> np.ndarray:
+    """The density at x = site / L for q = 1 and large L: h falls linearly from end to end."""
+    left, right, x = _arrays(rho0, rhoL, x)
+    if not np.all((x >= 0) & (x <= 1)):
+        raise InputError("x must be between 0 and 1.")
+    p, ends = model.p, (np.minimum(left, right), np.maximum(left, right))
+    level = np.clip((1 - x) * h(model, left) + x * h(model, right), *(h(model, end) for end in ends))
+    if model.k == 1 or not p.any():
+        return ((1 - x) * left + x * right)[()]
+    if model.extreme:
+        return np.clip(np.interp(level, p[:, 0], [0, 1, 2]), *ends)[()]
+    from scipy.optimize.elementwise import find_root
+
+    def miss(rho: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+        return h(model, rho) - wanted
+
+    root = find_root(miss, ends, args=(level,))
+    nearer_end = np.where(abs(miss(left, level)) < abs(miss(right, level)), left, right)
+    return np.where(root.success, root.x, nearer_end)[()]
+
+
+def sep_profile(rho0: ArrayLike, rhoL: ArrayLike, L: ArrayLike, site: ArrayLike) -> np.ndarray:
+    """The exact density of the symmetric simple exclusion process."""
+    left, right, size, i = _arrays(rho0, rhoL, L, site)
+    return left + (right - left) * i / size
+
+
+def sep_correlation(rho0: ArrayLike, rhoL: ArrayLike, L: ArrayLike, site: ArrayLike) -> np.ndarray:
+    """The exact covariance of `site` and the next in the symmetric simple exclusion process."""
+    left, right, size, i = _arrays(rho0, rhoL, L, site)
+    return -i * (size - i - 1) * (left - right) ** 2 / (size**2 * (size - 1))
+
+
+@lru_cache(maxsize=256)
+def _turning_points(model: Misanthrope) -> tuple[float, ...]:
+    """The densities at which the fundamental diagram has a local extremum."""
+    if model.k == 1 or model.extreme:
+        return (0.5, 1.0, 1.5)[: 2 * model.k - 1]
+    from scipy.optimize.elementwise import find_minimum
+
+    grid = np.linspace(0, model.k, 400 * model.k + 1)
+    slope = np.sign(np.diff(_rightward_current(model, grid)))
+    turns = np.flatnonzero((slope[:-1] != slope[1:]) & (slope[:-1] != 0))
+    found = find_minimum(
+        lambda rho, sign: sign * _rightward_current(model, rho),
+        (grid[turns], grid[turns + 1], grid[turns + 2]),
+        args=(-slope[turns],),
+    )
+    return tuple(np.where(found.success, found.x, grid[turns + 1]).round(7).tolist())
+
+
+def _extremal_current(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> tuple[np.ndarray, ...]:
+    """The current, bulk density and phase: J is largest between rho0 > rhoL, and least between rho0 < rhoL."""
+    left, right = _arrays(rho0, rhoL)
+    turns = _turning_points(model)
+    candidates = np.stack(_arrays(*turns, left, right))
+    sign = np.where(left >= right, 1.0, -1.0)
+    between = (candidates >= np.minimum(left, right)) & (candidates <= np.maximum(left, right))
+    merit = np.where(between, sign * current(model, candidates), -np.inf)
+    best = merit.max(axis=0)
+    ties = merit >= best - _tolerance(model)
+    at_turn = ties[: len(turns)].any(axis=0)
+    names = np.select(
+        [left == right, np.full(left.shape, model.q == 1), at_turn & (sign > 0), at_turn, ties[-2] & ties[-1], ties[-2]],
+        ["uniform", "diffusive", "maximal-current", "minimal-current", "coexistence", "left-reservoir"],
+        "right-reservoir",
+    )
+    low = np.where(ties, candidates, np.inf).min(axis=0)
+    high = np.where(ties, candidates, -np.inf).max(axis=0)
+    return (sign * best + 0.0)[()], np.where(high - low < 1e-5, low, np.nan)[()], names[()]
+
+
+def stationary_current(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> np.ndarray:
+    """The current of a long open chain, from the extremal-current principle."""
+    return _extremal_current(model, rho0, rhoL)[0]
+
+
+def bulk_density(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> np.ndarray:
+    """The density far from the ends. NaN where two domains share the chain, and at q = 1."""
+    return _extremal_current(model, rho0, rhoL)[1]
+
+
+def phase(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> np.ndarray:
+    """What sets the current.
+
+    One of left-reservoir, right-reservoir, maximal-current, minimal-current, coexistence,
+    uniform (rho0 = rhoL) and diffusive (q = 1).
+    """
+    return _extremal_current(model, rho0, rhoL)[2]
+
+
+def domain_densities(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    """The densities left and right of the shock, in the extreme case with q < 1 and rho0 >= 1 >= rhoL."""
+    left, right = _arrays(rho0, rhoL)
+    model.weights([left, right])
+    exists = (left >= 1) & (right <= 1) & (left > right) & (model.extreme and model.q < 1)
+    return np.where(exists, np.minimum(left, 1.5), np.nan)[()], np.where(exists, np.maximum(right, 0.5), np.nan)[()]
+
+
+def shock_velocity(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> np.ndarray:
+    """The jump of the current across the shock, over that of the density."""
+    left, right = domain_densities(model, rho0, rhoL)
+    jump = current(model, np.nan_to_num(left)) - current(model, np.nan_to_num(right))
+    return (np.where(abs(jump) <= _tolerance(model), 0.0, jump) / (left - right))[()]
+
+
+def shock_diffusivity(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> np.ndarray:
+    """For a shock at rest: the sum over both domains of |J'| chi, over 2 (rho_left - rho_right)^2."""
+    left, right = domain_densities(model, rho0, rhoL)
+    if not model.extreme:
+        return left
+    noise = model.p[2, 1] * (3 - 2 * left) * (left - 1) * (2 - left)
+    noise = noise + model.p[1, 0] * (2 * right - 1) * right * (1 - right)
+    at_rest = shock_velocity(model, rho0, rhoL) == 0
+    return np.where(at_rest, (1 - model.q) * noise / (2 * (left - right) ** 2), np.nan)[()]
+
+
+def stable_position(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> np.ndarray:
+    """Where the shock settles, as a fraction of L. NaN on the coexistence line."""
+    left, right = _arrays(rho0, rhoL)
+    velocity = shock_velocity(model, left, right)
+    maximal = (velocity == 0) & (left >= 1.5) & (right <= 0.5) & model.p.any()
+    return np.select(
+        [velocity < 0, velocity > 0, maximal & (left == 1.5) & (right < 0.5), maximal & (left > 1.5) & (right == 0.5), maximal],
+        [0.0, 1.0, 0.25, 0.75, 0.5],
+        np.nan,
+    )[()]
+
+
+def predictions(model: Misanthrope, rho0: float, rhoL: float, L: int | None = None) -> dict[str, Any]:
+    """All that theory says of one open chain, with None for what does not exist.
+
+    At q = 1 the current is that of a chain of size `L`, or its limit 0 without one.
+    """
+    boundary = model.boundary(rho0, rhoL)
+    flow, bulk, name = _extremal_current(model, rho0, rhoL)
+    left, right = domain_densities(model, rho0, rhoL)
+    symmetric = model.q == 1
+    numbers = {
+        "current": symmetric_current(model, rho0, rhoL, L) if symmetric and L else flow,
+        "current_times_L": symmetric_current(model, rho0, rhoL, 1) if symmetric else np.nan,
+        "bulk_density": bulk,
+        "x_star": x_star(model, rho0, rhoL),
+        "left_density": left,
+        "right_density": right,
+        "shock_velocity": shock_velocity(model, rho0, rhoL),
+        "stable_position": stable_position(model, rho0, rhoL),
+        "shock_diffusivity": shock_diffusivity(model, rho0, rhoL),
+    }
+    by_reservoir = {
+        "weights": model.weights([rho0, rhoL]),
+        "h": h(model, [rho0, rhoL]),
+        "diffusivity": diffusivity(model, [rho0, rhoL]),
+    }
+    return {
+        "phase": str(name),
+        **{key: None if np.isnan(value) else float(value) for key, value in numbers.items()},
+        **{f"{key}_{end}": values[side].tolist() for key, values in by_reservoir.items() for side, end in enumerate(("rho0", "rhoL"))},
+        **{key: list(rates) for key, rates in vars(boundary).items()},
+    }

@@ -1,0 +1,9 @@
+"""The three version numbers that a store records."""
+
+__version__ = "0.1.0"
+
+# Rises when the arrays or attributes of a store change. Every older format must still open.
+FORMAT_VERSION = 1
+
+# Rises when a seed gives other numbers, or when the words of a checkpoint change their meaning.
+STREAM_VERSION = 1
