@@ -11,24 +11,31 @@ from numba.extending import intrinsic
 
 from gpumis import layout
 from gpumis.backends.cpu.compiling import inlined
-from gpumis.backends.cpu.lanes import F32, I64, WIDTH, Lanes, emitted
+from gpumis.backends.cpu.lanes import F32, I32, I64, WIDTH, Lanes, emitted
 from gpumis.backends.cpu.philox import CHAINS, VECTOR_WORDS, log2_uniform, philox
 from gpumis.backends.cpu.pointers import Pointer
 
 
-def _log_writer(chains: int) -> Any:
+def _word_writer(chains: int) -> Any:
     @emitted
-    def write_logs(builder: Any, logs: Any, word: Any, c1: Any, c2: Any, c3: Any, k0: Any, k1: Any) -> None:
+    def write(builder: Any, logs: Any, word: Any, c1: Any, c2: Any, c3: Any, k0: Any, k1: Any) -> None:
         blocks = philox(builder, (builder.lshr(word, I64(2)), c1, c2, c3), (k0, k1), chains)
         for chain, block in enumerate(blocks):
             for half in (0, 1):
                 packed = block[2 * half].halves_with(block[2 * half + 1])
-                log2_uniform(packed).store(logs, builder.add(word, I64(chain * VECTOR_WORDS + half * 16)))
+                packed.store(logs, builder.add(word, I64(chain * VECTOR_WORDS + half * 16)))
 
-    return write_logs
+    return write
 
 
-_write_many, _write_one = _log_writer(CHAINS), _log_writer(1)
+_write_many, _write_one = _word_writer(CHAINS), _word_writer(1)
+
+
+@emitted
+def _take_logs(builder: Any, logs: Any, begin: Any, end: Any) -> None:
+    """A pass of its own: fused with Philox, it runs out of registers and LLVM serialises the chains."""
+    with cgutils.for_range_slice(builder, begin, end, I64(VECTOR_WORDS)) as (word, _):
+        log2_uniform(Lanes.load(builder, logs, word, I32, VECTOR_WORDS)).store(logs, word)
 
 
 @inlined
@@ -38,12 +45,13 @@ def draw_logs(plan: Pointer, state: Pointer, logs: Pointer, begin: int, end: int
     purpose = layout.PURPOSE_ROW << layout.PURPOSE_SHIFT | row >> 32
     key0, key1 = plan[layout.PLAN_KEY0], plan[layout.PLAN_KEY1]
     word = begin & -VECTOR_WORDS
-    while word + (CHAINS - 1) * VECTOR_WORDS < end:
+    while word + CHAINS // 2 * VECTOR_WORDS < end:
         _write_many(logs, word, row, purpose, replica, key0, key1)
         word += CHAINS * VECTOR_WORDS
     while word < end:
         _write_one(logs, word, row, purpose, replica, key0, key1)
         word += VECTOR_WORDS
+    _take_logs(logs, begin & -VECTOR_WORDS, word)
     return word
 
 
