@@ -57,10 +57,13 @@ def choice(name: str, value: Any, choices: Sequence[str]) -> str:
     return value
 
 
+def is_several(value: Any) -> bool:
+    return isinstance(value, Iterable) and not isinstance(value, str | bytes) and getattr(value, "shape", 1) != ()
+
+
 def as_list(name: str, value: Any) -> list[Any]:
     """A number or several, as a list that is not empty."""
-    several = isinstance(value, Iterable) and not isinstance(value, str) and getattr(value, "shape", 1) != ()
-    values = list(value) if several else [value]
+    values = list(value) if is_several(value) else [value]
     if not values:
         raise InputError(f"`{name}` needs at least one value.")
     return values

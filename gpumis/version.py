@@ -7,3 +7,8 @@ FORMAT_VERSION = 1
 
 # Rises when a seed gives other numbers, or when the words of a checkpoint change their meaning.
 STREAM_VERSION = 1
+
+
+def release() -> str:
+    """What a client and its workers must have in common."""
+    return f"{__version__} (stream {STREAM_VERSION})"

@@ -1,0 +1,141 @@
+"""The calls that run ensembles."""
+
+import os
+import warnings
+from typing import Any, Unpack, cast
+
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from gpumis.analysis.summary import cautions
+from gpumis.ensembles import design
+from gpumis.ensembles.sweep import Setup, with_replicas
+from gpumis.errors import ResultWarning
+from gpumis.experiment import Experiment
+from gpumis.model import Misanthrope
+from gpumis.running import runner
+from gpumis.running.runner import Compute
+from gpumis.store import files, reader
+
+
+class Destination(Compute, total=False):
+    out: str | os.PathLike[str] | None
+    overwrite: bool
+
+
+class Options(Setup, Destination, total=False):
+    """The keywords of every ensemble. docs/reference.md explains each."""
+
+
+def _only(kind: type, options: Any) -> Any:
+    return {name: value for name, value in options.items() if name in kind.__annotations__}
+
+
+def _check_names(kind: type, options: Any) -> None:
+    if unknown := sorted(set(options) - set(kind.__annotations__)):
+        raise TypeError(f"Unexpected keyword {unknown[0]!r}. The shared ones are {', '.join(kind.__annotations__)}.")
+
+
+def _setup(options: Options) -> Setup:
+    _check_names(Options, options)
+    return cast(Setup, _only(Setup, options))
+
+
+def _run(experiment: Experiment, options: Destination) -> xr.Dataset:
+    dataset = runner.run(experiment, options.get("out"), bool(options.get("overwrite")), _only(Compute, options))
+    if not dataset.chunks:  # a large store is not read through unasked
+        for caution in cautions(dataset):
+            warnings.warn(caution, ResultWarning, stacklevel=3)
+    return dataset
+
+
+def first_passage(
+    model: Misanthrope | None = None,
+    *,
+    target: float | None = None,
+    t_max: float | None = None,
+    **options: Unpack[Options],
+) -> xr.Dataset:
+    """The time `fpt(replica)` at which the shock first reaches `target`, or inf if not by `t_max`.
+
+    By default the shock starts at 0.75 L with rhoL = 0.2, and the target is its stable position.
+
+    >>> gpumis.first_passage(L=[100, 200, 400], rho0=1.6, seed=1).fpt.mean("replica")
+
+    `options` set the chain (L, rho0, rhoL, ring, boundary, p10, p21, p11, q), the replicas (start,
+    initial, replicas, seed, engine) and the run (out, overwrite, backend, threads, scheduler, progress).
+    Lists of sizes, densities or rates form a sweep.
+    """
+    return _run(design.first_passage(model, _setup(options), target, t_max), options)
+
+
+def msd(
+    model: Misanthrope | None = None,
+    *,
+    t_max: float | None = None,
+    samples: int | None = None,
+    times: ArrayLike | None = None,
+    burn_in: float | None = None,
+    **options: Unpack[Options],
+) -> xr.Dataset:
+    """Shock paths `shock(replica, time)`. Time counts from the end of `burn_in`, and includes 0.
+
+    By default, 500 replicas at L = 4000 with rhoL = 2 - rho0. `options` are those of `first_passage`.
+    """
+    return _run(design.msd(model, _setup(options), t_max, samples, times, burn_in), options)
+
+
+def steady(
+    model: Misanthrope | None = None,
+    *,
+    t_max: float | None = None,
+    burn_in: float | None = None,
+    blocks: int | None = None,
+    correlations: bool = False,
+    **options: Unpack[Options],
+) -> xr.Dataset:
+    """Averages over `burn_in` <= t <= `t_max`, in equal `blocks` of time.
+
+    It gives `density` and `current`; `shock_histogram` and `gap_histogram` where a shock is defined;
+    and with `correlations`, `occupation` and `pair`. `options` are those of `first_passage`.
+    """
+    return _run(design.steady(model, _setup(options), t_max, burn_in, blocks, correlations), options)
+
+
+def trajectory(
+    model: Misanthrope | None = None,
+    *,
+    t_max: float | None = None,
+    samples: int | None = None,
+    times: ArrayLike | None = None,
+    **options: Unpack[Options],
+) -> xr.Dataset:
+    """Configurations `tau(replica, time, site)`, and `shock(replica, time)` where it is defined.
+
+    The times are `times`, or `samples` even ones from 0 to `t_max`. `options` are those of `first_passage`.
+    """
+    return _run(design.trajectory(model, _setup(options), t_max, samples, times), options)
+
+
+def resume(store: str | os.PathLike[str], *, replicas: ArrayLike | None = None, **options: Unpack[Compute]) -> xr.Dataset:
+    """Finish a store, compute any damaged part again, and raise its replicas to a total of `replicas`.
+
+    The numbers are those of one undisturbed run. `options` are backend, threads, scheduler and progress.
+    """
+    _check_names(Compute, options)
+    path = files.as_path("store", store)
+    attributes = files.read_attributes(path)
+    files.check_format(path, attributes)
+    experiment = reader.experiment_of(attributes)
+    return runner.take_up(path, experiment if replicas is None else with_replicas(experiment, replicas), options)
+
+
+def rerun(dataset: xr.Dataset, **options: Unpack[Destination]) -> xr.Dataset:
+    """Run again the whole ensemble that `dataset` came from, from its attributes alone.
+
+    `options` are out, overwrite, backend, threads, scheduler and progress.
+    """
+    _check_names(Destination, options)
+    experiment = reader.experiment_of(dataset.attrs)
+    files.check_stream("The dataset", dataset.attrs.get("stream_version"))
+    return _run(experiment, options)

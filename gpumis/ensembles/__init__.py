@@ -1,0 +1,1 @@
+"""From a caller's options to an experiment: defaults, checks and sweeps."""

@@ -1,0 +1,136 @@
+"""The four ensembles: what each observes, and its defaults."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from gpumis import checks, limits, starts, theory
+from gpumis.chain import Chain
+from gpumis.ensembles.sweep import Defaults, Setup, observe, span
+from gpumis.errors import InputError
+from gpumis.experiment import Experiment, Point
+from gpumis.model import Misanthrope
+
+_HOPELESS = 25  # the logarithm of a wait that no run outlasts
+
+
+def _predicted(quantity: Callable[[Misanthrope, float, float], Any], chain: Chain) -> float:
+    """NaN where theory is silent."""
+    if chain.rho0 is None or chain.rhoL is None or not chain.model.extreme:
+        return math.nan
+    return float(quantity(chain.model, chain.rho0, chain.rhoL))
+
+
+def _unit_time(chain: Chain) -> float:
+    """1 for the paper's rates."""
+    return chain.model.k / chain.fastest_rate
+
+
+def _barrier(point: Point) -> float:
+    """Roughly the logarithm of the wait for a target that the shock is driven away from."""
+    chain, (goal, direction) = point.chain, point.goal()
+    origin = starts.doubled_shock(point.start)
+    against = -direction * _predicted(theory.shock_velocity, chain)
+    if against > 0:
+        # Drift times distance over diffusivity, with an upper bound for the diffusivity.
+        jump = _predicted(lambda *ends: np.subtract(*theory.domain_densities(*ends)), chain)
+        return against * abs(goal - origin) / 2 * _unit_time(chain) / max(0.25, 0.5 / jump - 0.5)
+    overshoot = direction * (goal / 2 - _predicted(theory.stable_position, chain) * chain.L)
+    if against == 0 and overshoot > 0 and direction * (goal - origin) > 0.05 * chain.L:
+        return (overshoot / (0.5 * chain.L**0.75)) ** 2 / 2
+    return 0
+
+
+def first_passage(model: Misanthrope | None, setup: Setup, target: Any = None, t_max: Any = None) -> Experiment:
+    defaults = Defaults((100, 200, 400, 800, 1600), lambda _: 0.2, 0.75, lambda L: max(10**5 // L, 2))
+
+    def fields(point: Point) -> dict[str, Any]:
+        chain = point.chain
+        goal = _predicted(theory.stable_position, chain) if target is None else checks.real("target", target, 0, 1)
+        if math.isnan(goal):
+            on_line = _predicted(theory.shock_velocity, chain) == 0
+            where = "on the coexistence line" if on_line else "for these rates and ends"
+            raise InputError(f"The shock has no stable position {where}. Give a `target` between 0 and 1.")
+        if t_max is not None:
+            return {"target": goal, "t_max": checks.positive("t_max", t_max)}
+        if _barrier(dataclasses.replace(point, target=goal)) > _HOPELESS:
+            raise InputError(
+                f"The shock is driven away from `target` {goal:g}, and would practically never reach it at "
+                f"L = {chain.L}. Give `t_max` to run it anyway, with censoring."
+            )
+        slowest = min((rate for rate in chain.model.rates.values() if rate), default=chain.fastest_rate)
+        return {"target": goal, "t_max": min(float(f"{max(1e5, 50 * chain.L**2.2) / slowest:.1g}"), chain.longest_time)}
+
+    return observe(span("fpt", model, setup, defaults), setup, fields)
+
+
+def _sampling(t_max: Any, samples: Any, times: Any, horizon: float, from_zero: bool) -> dict[str, Any]:
+    if times is None:
+        count = checks.whole("samples", 101 if samples is None else samples, 1 + from_zero, limits.MAX_SAMPLES)
+        end = horizon if t_max is None else checks.positive("t_max", t_max)
+        if end / count < 1e-300:
+            raise InputError("`t_max` is too small to divide into samples.")
+        return {"t_max": end, "samples": count}
+    if samples is not None:
+        raise InputError("Give `times` or `samples`, not both.")
+    listed = sorted({*checks.distinct("times", times, lambda time: checks.real("times", time)), *[0.0] * from_zero})
+    if not 1 + from_zero <= len(listed) <= limits.MAX_SAMPLES:
+        raise InputError(f"`times` needs a time after 0, and at most {limits.MAX_SAMPLES:g} of them.")
+    if t_max is not None and listed[-1] > checks.positive("t_max", t_max):
+        raise InputError(f"`times` goes to {listed[-1]:g}, past `t_max`. Leave `t_max` out.")
+    return {"t_max": listed[-1], "samples": len(listed), "times": tuple(listed)}
+
+
+def _time_short_of_walls(point: Point) -> float:
+    chain = point.chain
+    position = starts.doubled_shock(point.start) / 2
+    room = max(min(position, chain.L - position), 4)
+    spread = 2 * _predicted(theory.shock_diffusivity, chain)
+    drift = abs(_predicted(theory.shock_velocity, chain))
+    bounds = [12.5 * chain.L * _unit_time(chain), chain.longest_time / 2]
+    bounds += [(room / 4) ** 2 / spread] if spread > 0 else [room / (2 * drift)] if drift > 0 else []
+    return float(f"{min(bounds):.2g}")
+
+
+def msd(
+    model: Misanthrope | None, setup: Setup, t_max: Any = None, samples: Any = None, times: Any = None, burn_in: Any = None
+) -> Experiment:
+    defaults = Defaults((4000,), lambda rho0: max(round(2 - rho0, 12), 0), 0.5, lambda _: 500)
+    bare = span("msd", model, setup, defaults)
+    fields = _sampling(t_max, samples, times, min(map(_time_short_of_walls, bare.points)), from_zero=True)
+    fields["burn_in"] = checks.real("burn_in", 0 if burn_in is None else burn_in)
+    return observe(bare, setup, lambda _: fields)
+
+
+def steady(
+    model: Misanthrope | None, setup: Setup, t_max: Any = None, burn_in: Any = None, blocks: Any = None, correlations: Any = False
+) -> Experiment:
+    count = checks.whole("blocks", 16 if blocks is None else blocks, 1, limits.MAX_BLOCKS)
+    begin = None if burn_in is None else checks.real("burn_in", burn_in)
+    if not isinstance(correlations, bool | np.bool_):
+        raise InputError(f"`correlations` must be True or False, not {correlations!r:.40}.")
+
+    def fields(point: Point) -> dict[str, Any]:
+        usual = max(float(f"{1e6 * _unit_time(point.chain):.1g}"), 10 * (begin or 0))
+        end = usual if t_max is None else checks.positive("t_max", t_max)
+        wait = end / 10 if begin is None else begin
+        if wait >= end:
+            raise InputError(f"`burn_in` {wait:g} must be below `t_max` {end:g}: the average runs between them.")
+        shortest = max(limits.MIN_BLOCK_TIME / point.chain.fastest_rate, 1e-9 * end)
+        if (end - wait) / count < shortest:
+            raise InputError(f"A block must last at least {shortest:.3g}. Raise `t_max`, or use fewer `blocks`.")
+        return {"t_max": end, "burn_in": wait, "blocks": count, "correlations": bool(correlations)}
+
+    return observe(span("steady", model, setup, Defaults((100,), lambda _: 0.2, None, lambda _: 4)), setup, fields)
+
+
+def trajectory(
+    model: Misanthrope | None, setup: Setup, t_max: Any = None, samples: Any = None, times: Any = None
+) -> Experiment:
+    bare = span("trajectory", model, setup, Defaults((400,), lambda _: 0.2, None, lambda _: 1))
+    horizon = min(float(f"{25 * point.chain.L * _unit_time(point.chain):.2g}") for point in bare.points)
+    fields = _sampling(t_max, samples, times, horizon, from_zero=False)
+    return observe(bare, setup, lambda _: fields)

@@ -1,0 +1,168 @@
+"""The options that all ensembles share, and the points that they span."""
+
+import dataclasses
+import itertools
+import math
+import secrets
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypedDict
+
+from numpy.typing import ArrayLike
+
+from gpumis import checks, limits, starts
+from gpumis.chain import Chain
+from gpumis.engines import choose_engine
+from gpumis.errors import InputError
+from gpumis.experiment import Experiment, Point
+from gpumis.model import Boundary, Misanthrope
+from gpumis.starts import Start
+from gpumis.store import schema
+
+_RATES = ("p10", "p21", "p11", "q")
+
+
+class Setup(TypedDict, total=False):
+    """None, or leaving an option out, takes the ensemble's default."""
+
+    L: ArrayLike | None
+    rho0: ArrayLike | None
+    rhoL: ArrayLike | None
+    ring: ArrayLike | None
+    boundary: Boundary | None
+    p10: ArrayLike | None
+    p21: ArrayLike | None
+    p11: ArrayLike | None
+    q: ArrayLike | None
+    start: ArrayLike | None
+    initial: ArrayLike | str | None
+    replicas: ArrayLike | None
+    seed: int | None
+    engine: str | None
+
+
+@dataclasses.dataclass(frozen=True)
+class Defaults:
+    L: tuple[int, ...]
+    rhoL: Callable[[float], float]  # from rho0
+    start: float | None  # where the shock begins; None for near the stationary state
+    replicas: Callable[[int], int]  # from L
+
+
+def _with_rates(model: Misanthrope, changes: dict[str, float]) -> Misanthrope:
+    q = changes.pop("q", model.q)
+    if not changes:
+        return Misanthrope(rates=model.rates, q=q)
+    p = model.p
+    if model.k > 2 or (model.k == 2 and not math.isclose(p[2, 0], p[2, 1] + p[1, 0])):
+        raise InputError(f"`{next(iter(changes))}` cannot be combined with a rate table. Put it in the table.")
+    named = {"p10": p[1, 0]} | ({"p21": p[2, 1], "p11": p[1, 1]} if model.k == 2 else {})
+    return Misanthrope(k=model.k, q=q, rates=None, **(named | changes))
+
+
+def _starter(given: dict[str, Any], default: float | None) -> tuple[Callable[[Chain], Start], str | None]:
+    """How to start a chain, and the digits of the start if there are any."""
+    start, initial = given.get("start", default), given.get("initial")
+    if "start" in given and initial is not None:
+        raise InputError("Give `start` or `initial`, not both.")
+    if "start" in given and checks.is_several(start):
+        initial = start
+    if initial is not None:
+        digits = starts.as_digits(initial)
+        return partial(starts.given_start, digits=digits), digits
+    return (starts.stationary_start if start is None else partial(starts.shock_start, fraction=start)), None
+
+
+def replica_counts(replicas: Any, sizes: tuple[float, ...]) -> dict[float, int]:
+    counts = [checks.whole("replicas", count, 1, limits.MAX_REPLICAS) for count in checks.as_list("replicas", replicas)]
+    if len(counts) not in (1, len(sizes)):
+        raise InputError(f"`replicas` must be one number, or one for each of the {len(sizes)} values of `L`.")
+    return dict(zip(sizes, itertools.cycle(counts)))
+
+
+def span(ensemble: str, model: Misanthrope | None, setup: Setup, defaults: Defaults) -> Experiment:
+    """The points of a sweep, with nothing to observe yet."""
+    model = Misanthrope() if model is None else model
+    if not isinstance(model, Misanthrope):
+        raise InputError(f"The model must be a gpumis.Misanthrope, not {model!r:.40}.")
+    given: dict[str, Any] = {name: value for name, value in setup.items() if value is not None}
+    starter, digits = _starter(given, defaults.start)
+    sizes = given.get("L", defaults.L if digits is None else len(digits) + ("ring" not in given))
+    values: dict[str, tuple[Any, ...]] = {
+        "L": checks.distinct("L", sizes, partial(checks.whole, "L", low=2, high=limits.MAX_SIZE))
+    }
+    for name in ("rho0", "rhoL", "ring", *_RATES):
+        if name in given:
+            high = limits.MAX_RATE if name in _RATES else model.k
+            values[name] = checks.distinct(name, given[name], partial(checks.real, name, high=high))
+    if (count := math.prod(map(len, values.values()))) > limits.MAX_POINTS:
+        raise InputError(f"The sweep has {count} points, and the limit is {limits.MAX_POINTS}. Split it.")
+    counts = replica_counts(given.get("replicas", [defaults.replicas(L) for L in values["L"]]), values["L"])
+    seed = checks.whole("seed", given.get("seed", secrets.randbits(63)), 0, limits.MAX_SEED)
+
+    points = []
+    for combination in itertools.product(*values.values()):
+        chosen = dict(zip(values, combination, strict=True))
+        rates = {name: chosen.pop(name) for name in _RATES if name in chosen}
+        if "rho0" in chosen and "rhoL" not in chosen:
+            chosen["rhoL"] = defaults.rhoL(chosen["rho0"])
+        chain = Chain(_with_rates(model, rates), boundary=given.get("boundary"), **chosen)
+        if defaults.start is not None and (reason := chain.why_no_shock()) is not None:
+            raise InputError(f"There is no shock to follow: {reason}. The ensembles steady and trajectory need none.")
+        point = Point(ensemble, seed, chain, starter(chain), counts[chain.L], t_max=0.0)
+        if defaults.start is not None and not point.has_shock:
+            raise InputError("There is no shock in `initial`: every 2 must be left of every 0.")
+        points.append(point)
+    return Experiment({name: listed for name, listed in values.items() if len(listed) > 1}, tuple(points))
+
+
+def check_size(experiment: Experiment) -> Experiment:
+    if (cells := experiment.replicas * len(experiment.points)) > limits.MAX_REPLICAS:
+        raise InputError(f"`replicas` times points is {cells:.3g}, and the limit is {limits.MAX_REPLICAS:g}.")
+    if (size := schema.total_bytes(experiment)) > limits.MAX_STORE_BYTES:
+        raise InputError(
+            f"The output would be {size / 1e12:.3g} TB, and the limit is {limits.MAX_STORE_BYTES / 1e12:g} TB. "
+            "Use fewer `replicas`, samples or sites."
+        )
+    return experiment
+
+
+def _check_point(point: Point) -> None:
+    chain = point.chain
+    if (spread := chain.fastest_rate / chain.slowest_rate) > limits.MAX_RATE_SPREAD * (1 + 1e-9):
+        raise InputError(
+            f"The rates span a factor of {spread:.3g}, and the limit is {limits.MAX_RATE_SPREAD:g}. "
+            "Bring them closer, or set the slowest (`q` times a rate counts) to 0."
+        )
+    if point.end_time > chain.longest_time:
+        raise InputError(
+            f"The run would last to time {point.end_time:.3g}, and the limit for these rates and this `L` is "
+            f"{chain.longest_time:.3g}. Lower `t_max`."
+        )
+    if (size := schema.record_bytes(point)) > limits.MAX_BLOCK_BYTES:
+        raise InputError(
+            f"One block of `correlations` would take {size / 1e9:.3g} GB, and the limit is "
+            f"{limits.MAX_BLOCK_BYTES / 1e9:g} GB. Lower `L`."
+        )
+
+
+def observe(experiment: Experiment, setup: Setup, fields: Callable[[Point], dict[str, Any]]) -> Experiment:
+    """Give each point its own `fields` and its engine, and check the limits."""
+    points = []
+    for bare in experiment.points:
+        point = dataclasses.replace(bare, **fields(bare))
+        _check_point(point)
+        engine = setup.get("engine")
+        points.append(dataclasses.replace(point, engine=choose_engine(point, "auto" if engine is None else engine)))
+    return check_size(Experiment(experiment.axes, tuple(points)))
+
+
+def with_replicas(experiment: Experiment, replicas: Any) -> Experiment:
+    counts = replica_counts(replicas, experiment.axes.get("L", (experiment.common.chain.L,)))
+    for point in experiment.points:
+        if counts[point.chain.L] < point.replicas:
+            raise InputError(
+                f"`replicas` is the new total, and cannot fall: L = {point.chain.L} already has {point.replicas}."
+            )
+    points = tuple(dataclasses.replace(point, replicas=counts[point.chain.L]) for point in experiment.points)
+    return check_size(Experiment(experiment.axes, points))

@@ -1,0 +1,103 @@
+"""The simulations behind the paper's figures.
+
+The paper's text gives the times, the run counts and the sizes of single panels. Where it plots against
+L or rho0 it lists no values, so those are ours.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from gpumis.ensembles import design
+from gpumis.experiment import Experiment
+
+Value = TypeVar("Value")
+
+SYMMETRIC_P10 = (2, 3, 6, 9)
+COEXISTENCE_RHO0 = (1.1, 1.3, 1.5)
+MAXIMAL_RHO0 = (1.4, 1.5, 1.6)
+# (a, b) with p10 = 1; the last is the extreme case with p10 = 2 and p21 = 1.
+DIAGRAM_RATES = [{"p10": 1, "p21": b - 1, "p11": a * b} for a, b in ((0.01, 2), (0.1, 1.5), (0.25, 2), (1, 3))]
+DIAGRAM_RATES += [{"p10": 2, "p21": 1, "p11": 0}]
+
+
+@dataclass(frozen=True)
+class Scale:
+    name: str
+    fraction: float  # of the length of each time average
+    seed: int
+
+    def pick(self, quick: Value, paper: Value) -> Value:
+        return quick if self.name == "quick" else paper
+
+    def setup(self, **options: Any) -> Any:
+        return {"seed": self.seed, **options}
+
+    def average(self, quick: float, paper: float, correlations: bool = False, **options: Any) -> Experiment:
+        """The paper discards t < 10^6. Shorter runs discard less, but no less than a fifth of that."""
+        t_max = float(f"{self.fraction * self.pick(quick, paper):.3g}")
+        burn_in = self.pick(t_max / 20, min(1e6 * max(self.fraction, 0.2), t_max / 2))
+        return design.steady(None, self.setup(**options), t_max, burn_in, 16, correlations)
+
+
+def _ring(scale: Scale, index: int) -> Experiment:
+    densities = (np.arange(1, 20) / 10).tolist()
+    return design.steady(None, scale.setup(L=500, ring=densities, replicas=1, **DIAGRAM_RATES[index]), 2e4, 1e4)
+
+
+def _symmetric(scale: Scale, p10: int) -> Experiment:
+    wanted = scale.pick((20, 30, 40, 60, 90, 130), (20, 30, 40, 60, 100, 160, 240, 360, 520, 700))
+    sizes = [round(L / (1 + p10)) * (1 + p10) for L in wanted]  # x* L must be a site
+    times = (4e6, 1e9) if p10 <= 3 else (8e5, 1e8)
+    return scale.average(*times, correlations=p10 == 3, L=sizes, p10=p10, q=1, rho0=2, rhoL=0, replicas=2)
+
+
+def _coexistence_profiles(scale: Scale, rho0: float) -> Experiment:
+    return scale.average(1e7, 1e8, L=scale.pick(200, 1000), rho0=rho0, rhoL=round(2 - rho0, 12), replicas=2)
+
+
+def _snapshot(scale: Scale, rho0: float) -> Experiment:
+    setup = scale.setup(L=scale.pick(4000, 10**4), rho0=rho0, rhoL=round(2 - rho0, 12), start=0.5)
+    return design.trajectory(None, setup, times=[scale.pick(1e5, 1e6)])
+
+
+def _path(scale: Scale, quick: float, paper: float, **options: Any) -> Experiment:
+    setup = scale.setup(L=scale.pick(1000, 4000), replicas=1, **options)
+    return design.msd(None, setup, scale.pick(quick, paper), 1001)
+
+
+def _msd(scale: Scale, rho0: float) -> Experiment:
+    return design.msd(None, scale.setup(L=scale.pick(1000, 4000), rho0=rho0, replicas=scale.pick(200, 500)))
+
+
+def _first_passage(scale: Scale) -> Experiment:
+    sizes = scale.pick([50, 100, 200, 400, 800], [50, 100, 200, 400, 800, 1600, 3200])
+    replicas = [scale.pick(2 * 10**4, 10**5) // L for L in sizes]
+    return design.first_passage(None, scale.setup(L=sizes, rho0=MAXIMAL_RHO0, rhoL=0.2, replicas=replicas))
+
+
+MSD_RHO0 = (1.1, 1.2, 1.3, 1.4, 1.45)
+_NEAR_BOUNDARY = (1.44, 1.47, 1.5, 1.53, 1.56)
+_MAXIMAL = {"rho0": MAXIMAL_RHO0, "rhoL": 0.2}
+
+RUNS: dict[str, Callable[[Scale], Experiment]] = {
+    **{f"ring-{index}": partial(_ring, index=index) for index in range(len(DIAGRAM_RATES))},
+    **{f"symmetric-{p10}": partial(_symmetric, p10=p10) for p10 in SYMMETRIC_P10},
+    "coexistence-paths": lambda scale: _path(scale, 1e5, 2e6, rho0=COEXISTENCE_RHO0),
+    **{f"snapshot-{rho0}": partial(_snapshot, rho0=rho0) for rho0 in COEXISTENCE_RHO0},
+    **{f"coexistence-{rho0}": partial(_coexistence_profiles, rho0=rho0) for rho0 in COEXISTENCE_RHO0},
+    **{f"msd-{rho0}": partial(_msd, rho0=rho0) for rho0 in MSD_RHO0},
+    "short-paths": lambda scale: _path(scale, 8e4, 3e5, start=0.75, **_MAXIMAL),
+    "long-paths": lambda scale: _path(scale, 3e6, 6e7, start=0.75, **_MAXIMAL),
+    "maximal-profiles": lambda scale: scale.average(5e6, 1e8, L=scale.pick(200, 1000), replicas=2, **_MAXIMAL),
+    "near-boundary": lambda scale: scale.average(
+        2e6, 1e8, L=scale.pick([50, 100, 200], [100, 400]), rho0=_NEAR_BOUNDARY, rhoL=0.2, replicas=2
+    ),
+    "first-passage": _first_passage,
+    "width": lambda scale: scale.average(
+        2e6, 1e8, L=scale.pick([25, 50, 100, 200, 400], [25, 50, 100, 200, 400, 800, 1600]), rho0=1.7, rhoL=0.2, replicas=10
+    ),
+}

@@ -1,0 +1,54 @@
+"""The stores that `gpumis reproduce` keeps, and what the missing ones will cost."""
+
+import time
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from gpumis.backends import choose_backend
+from gpumis.backends.base import Job
+from gpumis.chain import Chain
+from gpumis.engines import open_page
+from gpumis.errors import RunError
+from gpumis.experiment import Experiment, Point
+from gpumis.model import Misanthrope
+from gpumis.random.philox import make_key
+from gpumis.running import runner
+from gpumis.running.cost import replica_cost
+from gpumis.running.runner import Compute
+from gpumis.starts import shock_start
+from gpumis.store import files, reader
+from gpumis.version import STREAM_VERSION
+
+
+def store_path(directory: Path, name: str, experiment: Experiment) -> Path:
+    """The name holds a hash of the run, so that no other scale or seed is mistaken for it."""
+    return directory / "stores" / f"{name}-{make_key([experiment.to_json(), STREAM_VERSION])[0]:08x}.zarr"
+
+
+def is_complete(path: Path) -> bool:
+    return path.exists() and bool(files.read_attributes(path).get("complete"))
+
+
+def obtain(path: Path, experiment: Experiment, compute: Compute) -> xr.Dataset:
+    if not path.exists():
+        return runner.run(experiment, path, False, compute)
+    if is_complete(path):
+        try:
+            return reader.open(path)
+        except RunError:
+            pass  # damaged, which taking it up repairs
+    return runner.take_up(path, reader.experiment_of(files.read_attributes(path)), compute)
+
+
+def core_seconds(experiments: list[Experiment]) -> float:
+    """An estimate, from the speed of a short run on one of this machine's cores."""
+    chain = Chain(Misanthrope(), 1000, 1.6, 0.2)
+    probe = Point("msd", 0, chain, shock_start(chain, 0.5), 1, 4e5, "passage", samples=1)
+    page, backend = open_page(probe, 0, 1), choose_backend("cpu")[0]
+    backend.prepare(probe.engine)
+    started = time.process_time()
+    backend.advance([Job(probe.engine, page.plan, page.first_states(np.arange(1)))], np.inf)
+    work = sum(replica_cost(point) * point.replicas for experiment in experiments for point in experiment.points)
+    return work * (time.process_time() - started) / replica_cost(probe)

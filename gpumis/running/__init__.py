@@ -1,0 +1,1 @@
+"""From an experiment to a finished store: batches, workers, checkpoints and progress."""

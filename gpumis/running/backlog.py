@@ -1,0 +1,62 @@
+"""The replicas that are waiting, and the order in which they go."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gpumis.experiment import Experiment
+from gpumis.running.cost import replica_cost
+from gpumis.running.task import page_of
+from gpumis.store.checkpoint import Batch
+
+BATCH_BYTES = 2**23
+_BATCHES_PER_WORKER = 4
+
+
+class Backlog:
+    """Begun replicas go first, which bounds memory. Then the longest, so that the workers end together."""
+
+    def __init__(
+        self, experiment: Experiment, page_length: int, done: list[np.ndarray], begun: list[Batch], workers: int
+    ) -> None:
+        self.begun = list(begun)
+        self.costs = [replica_cost(point) for point in experiment.points]
+        self._state_bytes = [8 * page_of(point, 0, page_length).width for point in experiment.points]
+        taken = [each.copy() for each in done]
+        for batch in begun:
+            taken[batch.point][batch.replicas] = True
+        self._fresh_bytes = sum(int((~each).sum()) * size for each, size in zip(taken, self._state_bytes, strict=True))
+        self._fresh = self._fresh_batches(taken, workers)
+
+    def _fresh_batches(self, taken: list[np.ndarray], workers: int) -> Iterator[Batch]:
+        for point in np.argsort(self.costs)[::-1].tolist():
+            replicas = np.flatnonzero(~taken[point])
+            share = -(-len(replicas) // (_BATCHES_PER_WORKER * workers))
+            size = max(min(share, BATCH_BYTES // self._state_bytes[point]), 1)
+            for first in range(0, len(replicas), size):
+                yield Batch(point, 0, replicas[first : first + size])
+
+    def _bytes(self, batch: Batch) -> int:
+        return len(batch.replicas) * self._state_bytes[batch.point]
+
+    def take(self, room: int, vacancies: int) -> list[Batch]:
+        """One task's batches: at least one if any is left, and more up to `room` bytes.
+
+        `vacancies` tasks are wanted, this one among them, and the last of the work is shared between them.
+        """
+        while not self._fresh_bytes and 0 < len(self.begun) < vacancies:
+            self.begun.sort(key=lambda batch: len(batch.replicas))
+            if (half := len(self.begun[-1].replicas) // 2) == 0:
+                break
+            self.begun[-1:] = self.begun[-1].subset(slice(half)), self.begun[-1].subset(slice(half, None))
+        self.begun.sort(key=lambda batch: self.costs[batch.point])
+        room = min(room, -(-(self._fresh_bytes + sum(map(self._bytes, self.begun))) // vacancies))
+        batches: list[Batch] = []
+        while (self.begun or self._fresh_bytes) and (room > 0 or not batches):
+            if self.begun:
+                batches.append(self.begun.pop())
+            else:
+                batches.append(next(self._fresh))
+                self._fresh_bytes -= self._bytes(batches[-1])
+            room -= self._bytes(batches[-1])
+        return batches

@@ -1,0 +1,128 @@
+"""Start a run or take one up again. Every check comes before the first write."""
+
+import logging
+import os
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from threading import Event
+from typing import Any, TypedDict
+
+import numpy as np
+import xarray as xr
+import zarr
+from zarr.storage import MemoryStore
+
+from gpumis import checks, limits
+from gpumis.errors import InputError, RunError
+from gpumis.experiment import Experiment
+from gpumis.running.loop import Loop, caught_signals
+from gpumis.running.progress import progress_bar
+from gpumis.running.workers import LocalWorkers, Workers
+from gpumis.store import checkpoint, files, reader, schema
+from gpumis.store.arrays import lay_out
+from gpumis.store.checkpoint import Batch
+from gpumis.store.writer import Writer
+
+_log = logging.getLogger("gpumis")
+
+
+class Compute(TypedDict, total=False):
+    """Where a run is computed. None of this changes its numbers."""
+
+    backend: str
+    threads: int | None
+    scheduler: Any
+    progress: bool
+
+
+@contextmanager
+def _hired(experiment: Experiment, compute: Compute) -> Iterator[Workers]:
+    backend = checks.choice("backend", compute.get("backend", "auto"), ("auto", "cpu", "cuda"))
+    threads, scheduler = compute.get("threads"), compute.get("scheduler")
+    if threads is not None:
+        threads = checks.whole("threads", threads, 1, limits.MAX_THREADS)
+    workers: Workers
+    if scheduler is None:
+        workers = LocalWorkers(backend, threads)
+    elif threads is not None:
+        raise InputError("`threads` cannot be combined with `scheduler`: each worker uses its own threads.")
+    else:
+        from gpumis.running.cluster import ClusterWorkers
+
+        workers = ClusterWorkers(backend, scheduler)
+    with closing(workers):
+        workers.prepare({point.engine for point in experiment.points})
+        yield workers
+
+
+@contextmanager
+def _disk_errors(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        remedy = f" What was written is safe. Once that is put right: gpumis resume {path}" * os.path.isdir(path)
+        raise RunError(f"Cannot write to {path}: {error.strerror or error}.{remedy}") from error
+
+
+def _drive(writer: Writer, workers: Workers, begun: list[Batch], stop: Event, compute: Compute) -> None:
+    common, replicas = writer.experiment.common, sum(map(len, writer.done))
+    _log.info(workers.note)
+    _log.info(f"Seed {common.seed}" + (f", writing to {writer.path}" if writer.path else ""))
+    with progress_bar(bool(compute.get("progress")), common.ensemble, replicas) as report:
+        Loop(writer, workers, begun).run(stop, report)
+    if writer.path is not None:
+        for name in (checkpoint.NAME, files.LOCK):
+            with suppress(OSError):
+                (writer.path / name).unlink()
+
+
+def run(experiment: Experiment, out: Any, overwrite: bool, compute: Compute) -> xr.Dataset:
+    path = None if out is None else files.as_path("out", out)
+    if path is not None:
+        files.check_vacant(path, overwrite)
+    elif (size := schema.total_bytes(experiment)) > limits.MAX_MEMORY_BYTES:
+        raise InputError(f"The result would take {size / 1e9:.3g} GB of memory. Give `out`, and it streams to a store.")
+    with _hired(experiment, compute) as workers, caught_signals(path is not None) as stop:
+        created = datetime.now(UTC).isoformat(timespec="seconds")
+        attributes = schema.attributes(experiment) | {"backend": workers.name, "hardware": workers.hardware, "created": created}
+        if path is None:
+            memory = MemoryStore()
+            _drive(Writer(lay_out(memory, experiment, attributes), experiment, None), workers, [], stop, compute)
+            return reader.read(memory, lazy=False)
+        with _disk_errors(path):
+            files.put_in_place(path, overwrite, lambda draft: lay_out(draft, experiment, attributes))
+            with files.locked(path):
+                _drive(Writer(zarr.open_group(path, mode="r+"), experiment, path), workers, [], stop, compute)
+    return reader.open(path)
+
+
+def _survivors(writer: Writer, saved: list[Batch]) -> list[Batch]:
+    """The saved replicas that are neither finished nor missing an earlier page."""
+    pages_written = [np.zeros(len(done), dtype=np.int32) for done in writer.done]
+    for batch in saved:
+        pages_written[batch.point][batch.replicas] = batch.page
+    lost = writer.audit(pages_written)
+    if count := sum(int(each.sum()) for each in lost):
+        _log.warning(f"{count} replicas had damaged or missing data, and are computed again.")
+    kept = [batch.subset(~(writer.done[batch.point] | lost[batch.point])[batch.replicas]) for batch in saved]
+    return [batch for batch in kept if len(batch.replicas)]
+
+
+def take_up(path: Path, experiment: Experiment, compute: Compute) -> xr.Dataset:
+    """Bring the store at `path` to `experiment`, which is its own or has more replicas."""
+    with files.locked(path):
+        old = files.read_attributes(path)
+        files.check_stream(path, old.get("stream_version"))
+        saved = checkpoint.load(path, experiment)
+        with _hired(experiment, compute) as workers, caught_signals(True) as stop, _disk_errors(path):
+            attributes = old | schema.attributes(experiment)
+            for key, used in (("backend", workers.name), ("hardware", workers.hardware)):
+                attributes[key] = old[key] if used in old[key] else f"{old[key]}, {used}"
+            zarr.open_group(path, mode="r+").update_attributes(attributes)
+            for draft in path.rglob("*.partial"):
+                draft.unlink()
+            writer = Writer(lay_out(path, experiment, attributes), experiment, path)
+            _drive(writer, workers, _survivors(writer, saved), stop, compute)
+    return reader.open(path)

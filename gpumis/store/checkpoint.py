@@ -1,0 +1,77 @@
+"""The replicas in flight, saved as the kernels left them."""
+
+import logging
+import os
+import zipfile
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from gpumis.experiment import Experiment
+from gpumis.random.philox import make_key
+from gpumis.store.files import check_stream
+from gpumis.version import STREAM_VERSION
+
+NAME = "checkpoint.npz"
+_log = logging.getLogger("gpumis")
+
+
+class Batch(NamedTuple):
+    """Replicas of one point, all on one page. With no states they have yet to begin."""
+
+    point: int
+    page: int
+    replicas: np.ndarray
+    states: np.ndarray | None = None
+
+    def subset(self, rows: np.ndarray | slice) -> "Batch":
+        return self._replace(replicas=self.replicas[rows], states=None if self.states is None else self.states[rows])
+
+
+def _identity(experiment: Experiment) -> list[int]:
+    """Adding replicas leaves a checkpoint valid."""
+    described = experiment.to_json()
+    return list(make_key({**described, "points": [{**point, "replicas": 0} for point in described["points"]]}))
+
+
+def save(path: Path, experiment: Experiment, batches: list[Batch]) -> None:
+    begun = [batch for batch in batches if batch.states is not None]
+    arrays = {
+        "stream_version": np.array(STREAM_VERSION),
+        "identity": np.array(_identity(experiment)),
+        "places": np.array([[batch.point, batch.page] for batch in begun]),
+        **{f"replicas{index}": batch.replicas for index, batch in enumerate(begun)},
+        **{f"states{index}": np.asarray(batch.states) for index, batch in enumerate(begun)},
+    }
+    draft = path / f"{NAME}.partial"
+    try:
+        with draft.open("wb") as file:
+            np.savez(file, allow_pickle=False, **arrays)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path / NAME)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def load(path: Path, experiment: Experiment) -> list[Batch]:
+    """A checkpoint only saves time, so one that cannot be trusted is left out."""
+    if not (path / NAME).exists():
+        return []
+    try:
+        with zipfile.ZipFile(path / NAME) as archive:
+            intact = archive.testzip() is None
+        with np.load(path / NAME) as saved:
+            version = int(saved["stream_version"])
+            if intact and version == STREAM_VERSION and saved["identity"].tolist() == _identity(experiment):
+                return [
+                    Batch(point, page, saved[f"replicas{index}"], saved[f"states{index}"])
+                    for index, (point, page) in enumerate(saved["places"].tolist())
+                ]
+    except Exception:  # damage can raise nearly anything, from zipfile or from NumPy's header parser
+        intact = False
+    if intact:
+        check_stream(f"The checkpoint {path / NAME}", version)
+    _log.warning("The checkpoint is damaged or from another run, so the replicas in flight start again.")
+    return []

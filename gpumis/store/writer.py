@@ -1,0 +1,94 @@
+"""Results on their way into a store."""
+
+from collections import defaultdict
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import zarr
+
+from gpumis.experiment import Experiment
+from gpumis.store import schema
+from gpumis.store.arrays import array, chunks_of
+
+
+class Output(NamedTuple):
+    """One page of results for some replicas of one point."""
+
+    point: int
+    page: int
+    replicas: np.ndarray
+    values: dict[str, np.ndarray]
+
+
+class Writer:
+    """Gathers outputs, since a chunk costs as much to write for one replica as for all of its own."""
+
+    def __init__(self, group: zarr.Group, experiment: Experiment, path: Path | None) -> None:
+        self.group, self.experiment, self.path = group, experiment, path
+        self._arrays = {name: array(group, name) for name in (*schema.variables(experiment), "done")}
+        self._waiting: dict[tuple[int, int], list[Output]] = defaultdict(list)
+        self.waiting_bytes = 0
+        self.page_length: int = (*next(iter(self._arrays.values())).chunks, 1)[len(experiment.axes) + 1]
+        self.pages = -(-experiment.common.records // self.page_length)
+        self.done = [np.zeros(point.replicas, dtype=bool) for point in experiment.points]
+
+    def add(self, output: Output) -> None:
+        self._waiting[output.point, output.page].append(output)
+        self.waiting_bytes += sum(values.nbytes for values in output.values.values())
+
+    def flush(self) -> None:
+        """Write the data, and only then `done`."""
+        for (point, page), outputs in sorted(self._waiting.items()):
+            replicas = np.concatenate([output.replicas for output in outputs])
+            for name in outputs[0].values:
+                self._write(name, point, page, replicas, np.concatenate([each.values[name] for each in outputs]))
+            if page == self.pages - 1:
+                self._write("done", point, 0, replicas, np.ones(len(replicas), dtype=bool))
+                self.done[point][replicas] = True
+        self._waiting.clear()
+        self.waiting_bytes = 0
+
+    def _write(self, name: str, point: int, page: int, replicas: np.ndarray, values: np.ndarray) -> None:
+        if values.size:
+            offsets = (page * self.page_length, *[0] * values.ndim)
+            own = (slice(at, at + length) for at, length in zip(offsets, values.shape[1:], strict=False))
+            place = self.experiment.place(point)
+            # zarr mishandles whole-number indices beside an array of them.
+            leading = (slice(along, along + 1) for along in place)
+            self._arrays[name].oindex[(*leading, replicas, *own)] = values[(None,) * len(place)]
+
+    def finish(self) -> None:
+        self.flush()
+        assert all(done.all() for done in self.done)
+        self.group.update_attributes({"complete": 1})
+
+    def audit(self, pages_written: list[np.ndarray]) -> list[np.ndarray]:
+        """Read the store back, and set `done` to what it can prove.
+
+        `pages_written` is what the checkpoint claims for each point's replicas. The result marks the
+        replicas that have lost data, and must start again.
+        """
+        lost = [np.zeros_like(done) for done in self.done]
+        for name in reversed(self._arrays):
+            for chunk in chunks_of(self.group, name, self.experiment):
+                rows, done = chunk.replicas, self.done[chunk.point]
+                values = self._read(name, chunk.selection, chunk.file)
+                if name == "done":
+                    done[rows] = values
+                    continue
+                first = values[(slice(None), *[0] * (values.ndim - 1))]
+                promised = done[rows] | (pages_written[chunk.point][rows] > chunk.page)
+                lost[chunk.point][rows] |= promised & (first < 0 if name == "tau" else np.isnan(first))
+        for point, damaged in enumerate(lost):
+            self.done[point] &= ~damaged
+            self._write("done", point, 0, np.flatnonzero(damaged), self.done[point][damaged])
+        return lost
+
+    def _read(self, name: str, selection: tuple[object, ...], file: Path) -> np.ndarray:
+        assert self.path is not None
+        try:
+            return self._arrays[name][selection]
+        except (ValueError, RuntimeError):
+            (self.path / file).unlink()
+            return self._arrays[name][selection]
