@@ -96,3 +96,6 @@ FRACTION_BITS = 31
 # In `passage` the row follows the header. Bond x is in slot (x % 4) * span / 4 + x // 4, so that
 # the four bonds of one Philox block share a SIMD lane or a CUDA thread.
 HEADER_WORDS = 16
+
+# CUDA blocks are whole warps, up to this many threads.
+MAX_BLOCK_SIZE = 512

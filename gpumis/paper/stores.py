@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from gpumis.backends import choose_backend
+from gpumis.running.backend_choice import choose_backend
 from gpumis.backends.base import Job
 from gpumis.chain import Chain
 from gpumis.engines import open_page

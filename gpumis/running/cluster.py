@@ -34,13 +34,14 @@ def _survey(client: Any, backend: str) -> list[dict[str, str]]:
     # A nested function travels whole, so it runs on a worker that lacks gpumis too.
     def describe(requested: str, wanted: str) -> dict[str, str]:
         try:
-            from gpumis import backends, version
+            from gpumis import version
+            from gpumis.running.backend_choice import choose_backend
         except ImportError:
             return {"fault": "gpumis is not installed there"}
         if version.release() != wanted:
             return {"fault": f"version mismatch: it has gpumis {version.release()}, and the client {wanted}"}
         try:
-            chosen = backends.choose_backend(requested)[0]
+            chosen = choose_backend(requested)[0]
         except ValueError as error:
             return {"fault": str(error).rstrip(".")}
         return {"name": chosen.name, "hardware": chosen.hardware}

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpumis import layout
-from gpumis.backends import choose_backend
+from gpumis.running.backend_choice import choose_backend
 from gpumis.backends.base import Job
 from gpumis.engines import open_page
 from gpumis.engines.page import Page

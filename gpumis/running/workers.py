@@ -7,7 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Protocol
 
-from gpumis.backends import choose_backend
+from gpumis.running.backend_choice import choose_backend
 from gpumis.running.task import Outcome, Task, perform
 
 

@@ -1,0 +1,77 @@
+"""All that touches cupy. Only copies and our own kernels run on the device."""
+
+import re
+from typing import Any, Protocol
+
+import numpy as np
+
+from gpumis.backends.cuda.source import OPTIONS, source
+
+_DEFAULT_SHARED_BYTES = 48 * 1024
+_MULTIPROCESSORS, _MOST_SHARED_BYTES = 16, 97  # values of cudaDeviceAttr
+
+
+class Device(Protocol):
+    name: str
+    multiprocessors: int
+    shared_bytes: int  # the most that one block may have
+
+    def upload(self, words: np.ndarray) -> Any: ...
+
+    def download(self, words: Any) -> np.ndarray: ...
+
+    def launch(self, kernel: str, blocks: int, threads: int, shared_bytes: int, arguments: tuple[Any, ...]) -> None: ...
+
+    def release(self) -> None:
+        """Give back the memory that is no longer in use."""
+
+
+class CupyDevice:
+    """The GPU that is current when this is made, whichever thread uses it later."""
+
+    def __init__(self) -> None:
+        import cupy
+
+        runtime = cupy.cuda.runtime
+        if runtime.getDeviceCount() == 0:
+            raise RuntimeError("the driver lists no device")
+        self._cupy, self._id = cupy, runtime.getDevice()
+        self.name = runtime.getDeviceProperties(self._id)["name"].decode()
+        self.multiprocessors = runtime.deviceGetAttribute(_MULTIPROCESSORS, self._id)
+        self.shared_bytes = max(runtime.deviceGetAttribute(_MOST_SHARED_BYTES, self._id), _DEFAULT_SHARED_BYTES)
+        text = source()
+        self._module = cupy.RawModule(code=text, options=OPTIONS)
+        self._signatures = {
+            name: ["*" in parameter for parameter in parameters.split(",")]
+            for name, parameters in re.findall(r"__global__ void \S+\s+(\w+)\(([^)]*)\)", text)
+        }
+
+    def upload(self, words: np.ndarray) -> Any:
+        with self._cupy.cuda.Device(self._id):
+            copy = self._cupy.empty(words.shape, dtype=np.int64)
+            copy.set(words)
+            return copy
+
+    def download(self, words: Any) -> np.ndarray:
+        with self._cupy.cuda.Device(self._id):
+            return words.get()
+
+    def _check(self, kernel: str, arguments: tuple[Any, ...]) -> None:
+        """cupy checks neither the count, the types nor the strides. Ours are all int64, or pointers to them."""
+        kinds = [self._cupy.ndarray if pointer else np.int64 for pointer in self._signatures[kernel]]
+        if len(kinds) != len(arguments) or not all(
+            isinstance(given, kind) and given.dtype == np.int64 and given.flags.c_contiguous
+            for given, kind in zip(arguments, kinds, strict=True)
+        ):
+            raise TypeError(f"The arguments do not match the signature of the kernel {kernel}.")
+
+    def launch(self, kernel: str, blocks: int, threads: int, shared_bytes: int, arguments: tuple[Any, ...]) -> None:
+        self._check(kernel, arguments)
+        with self._cupy.cuda.Device(self._id):
+            function = self._module.get_function(kernel)
+            function.max_dynamic_shared_size_bytes = shared_bytes
+            function((blocks,), (threads,), arguments, shared_mem=shared_bytes)
+
+    def release(self) -> None:
+        with self._cupy.cuda.Device(self._id):
+            self._cupy.get_default_memory_pool().free_all_blocks()

@@ -1,0 +1,40 @@
+"""Short runs that a backend must finish with the CPU's exact bits."""
+
+import math
+
+import numpy as np
+
+from gpumis.backends.base import Backend, Job
+from gpumis.backends.cpu import CpuBackend
+from gpumis.chain import Chain
+from gpumis.engines import open_page
+from gpumis.experiment import Point
+from gpumis.model import Misanthrope
+from gpumis.starts import shock_start, stationary_start
+
+
+def _points() -> list[Point]:
+    """Both engines, with every observer."""
+    chain = Chain(Misanthrope(p10=1.5), 300, 1.7, 0.2)
+    start, ring = shock_start(chain, 0.6), Chain(Misanthrope(p11=0.4, q=0.3), 1030, ring=1.1)
+    points = [Point("steady", 1, ring, stationary_start(ring), 2, 1.0, blocks=2, correlations=True)]
+    for engine in ("passage", "sequential"):
+        points += [
+            Point("fpt", 1, chain, start, 2, 20.0, engine, target=0.59),
+            Point("steady", 1, chain, start, 2, 5.0, engine, burn_in=1.0, blocks=2),
+            Point("trajectory", 1, chain, start, 2, 5.0, engine, samples=3),
+        ]
+    return points
+
+
+def disagreement(backend: Backend) -> str | None:
+    """The first run on which `backend` differs from the CPU."""
+    points, jobs = _points(), []
+    for point in points:
+        page = open_page(point, 0, point.records)
+        jobs.append(Job(point.engine, page.plan, page.first_states(np.arange(point.replicas))))
+    expected, found = (each.advance(jobs, math.inf) for each in (CpuBackend(), backend))
+    for point, one, other in zip(points, expected, found, strict=True):
+        if not np.array_equal(one, other):
+            return f"{point.ensemble} on the {point.engine} engine"
+    return None

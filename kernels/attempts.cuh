@@ -1,0 +1,98 @@
+// Attempts of the `sequential` engine, made by a whole block with the result of the serial order.
+// The twin of attempts.py.
+//
+// Each thread takes one attempt of a run. In a round, every pending attempt claims its two sites with a
+// ticket that ranks it by its place in the run, and those that win both claims are made.
+
+constexpr int CLAIMS = 2048;  // sites this far apart share a claim, which can only delay an attempt
+constexpr int ROUNDS_PER_EPOCH = 4096;
+constexpr int PLANE_PADDING = 8;  // puts the four words of a Philox block in different banks
+
+struct SequentialShared {
+    i64 plan[PLAN_TABLES];
+    u32 thresholds[2 * OCCUPATIONS * OCCUPATIONS];
+    u32 claims[CLAIMS];
+    int hit;
+};
+
+struct Attempt {
+    int bond, right;
+    u32 fraction;
+};
+
+struct Lattice {
+    u8* tau;
+    int L, wrap, reservoir;  // `wrap` is the index past the last site
+
+    INLINE int right_of(int bond) const { return bond + 1 < wrap ? bond + 1 : 0; }
+};
+
+// The block's Philox output: word j of thread t is in plane j.
+struct Buffer {
+    u32* words;
+    i64 begin;
+    int wide;
+
+    INLINE int capacity() const { return (wide ? 2 : 4) * threads(); }
+    INLINE u32& word(int index) const { return words[(index & 3) * (threads() + PLANE_PADDING) + (index >> 2)]; }
+};
+
+INLINE void draw_attempts(const i64* plan, u32 replica, i64 attempt, Buffer& buffer) {
+    buffer.begin = attempt & -4;
+    const i64 position = (buffer.begin >> (buffer.wide ? 1 : 2)) + thread();
+    const Words counter = {(u32)position, (u32)(position >> 32), PURPOSE_ATTEMPT << PURPOSE_SHIFT, replica};
+    const Words words = philox(counter, (u32)plan[PLAN_KEY0], (u32)plan[PLAN_KEY1]);
+#pragma unroll
+    for (int j = 0; j < 4; j++) buffer.word(4 * thread() + j) = words.at(j);
+    barrier();
+}
+
+// The high half of word * L is the bond, and the low half is uniform within that bond.
+INLINE Attempt attempt_at(const Buffer& buffer, const Lattice& lattice, int index) {
+    u64 scaled = (u64)buffer.word(index << buffer.wide) * (u32)lattice.L;
+    if (buffer.wide) scaled += (u64)buffer.word(2 * index + 1) * (u32)lattice.L >> 32;
+    const int bond = (int)(scaled >> 32);
+    return {bond, lattice.right_of(bond), (u32)scaled >> 1};
+}
+
+// Make an attempt, and return its step: +1, -1 or 0.
+INLINE int attempt_one(const SequentialShared& shared, const Lattice& lattice, Attempt attempt) {
+    const int m = lattice.tau[attempt.bond], n = lattice.tau[attempt.right];
+    const u32* thresholds = shared.thresholds + m * OCCUPATIONS + n;
+    const int step = 2 * (attempt.fraction < thresholds[0]) - (attempt.fraction < thresholds[OCCUPATIONS * OCCUPATIONS]);
+    if (m != lattice.reservoir) lattice.tau[attempt.bond] = m - step;
+    if (n != lattice.reservoir) lattice.tau[attempt.right] = n + step;
+    return step;
+}
+
+// Tickets fall from round to round, so old claims lose by themselves and are cleared only once an epoch.
+INLINE u32 lowest_ticket(int round) { return (ROUNDS_PER_EPOCH + MAX_BLOCK_SIZE - round) * MAX_BLOCK_SIZE; }
+
+INLINE void begin_epoch(SequentialShared& shared, int& round) {
+    for (int site = thread(); site < CLAIMS; site += threads()) shared.claims[site] = ~0u;
+    round = 0;
+    barrier();
+}
+
+INLINE void claim_sites(SequentialShared& shared, Attempt attempt, bool pending, int round) {
+    if (pending) {
+        claim(shared.claims + (attempt.bond & (CLAIMS - 1)), lowest_ticket(round) + thread());
+        claim(shared.claims + (attempt.right & (CLAIMS - 1)), lowest_ticket(round) + thread());
+    }
+    barrier();
+}
+
+// Finish a run whose first claims are in, and return the step of this thread's attempt.
+INLINE int commit_run(SequentialShared& shared, const Lattice& lattice, Attempt attempt, bool pending, int& round) {
+    int step = 0;
+    while (true) {
+        const u32 ticket = lowest_ticket(round++) + thread();
+        if (pending && shared.claims[attempt.bond & (CLAIMS - 1)] == ticket &&
+            shared.claims[attempt.right & (CLAIMS - 1)] == ticket) {
+            step = attempt_one(shared, lattice, attempt);
+            pending = false;
+        }
+        if (!barrier_any(pending)) return step;
+        claim_sites(shared, attempt, pending, round);
+    }
+}

@@ -1,0 +1,189 @@
+// The `sequential` kernel: attempts and their observers, one lattice to a block. The twin of sequential.py.
+
+struct Shock {
+    int S2, S0;
+};
+
+// The header of the state. Every thread keeps its own copy, and all agree.
+struct Schedule {
+    i64 made, snapshot;
+    int reached;
+    bool finished;
+};
+
+INLINE Shock locate_shock(const Lattice& lattice, int near) {
+    int site = max(near, 1);
+    while (site < lattice.L && lattice.tau[site] != 0) site++;
+    int S2 = site - 1;
+    while (S2 > 0 && lattice.tau[S2] != 2) S2--;
+    int S0 = S2 + 1;
+    while (S0 < lattice.L && lattice.tau[S0] != 0) S0++;
+    return {S2, S0};
+}
+
+INLINE bool is_jammed(const SequentialShared& shared, const Lattice& lattice) {
+    bool moves = false;
+    for (int bond = thread(); bond < lattice.L; bond += threads()) {
+        const int m = lattice.tau[bond], n = lattice.tau[lattice.right_of(bond)];
+        moves |= shared.thresholds[(OCCUPATIONS + m) * OCCUPATIONS + n] != 0;
+    }
+    return !barrier_any(moves);
+}
+
+INLINE bool in_window(const i64* plan, const Schedule& now) { return now.reached > 0 && now.snapshot < plan[PLAN_SNAPSHOTS]; }
+
+INLINE i64 next_stop(const i64* plan, const i64* state, const Schedule& now) {
+    if (plan[PLAN_DIRECTION]) return plan[PLAN_HORIZON];
+    const i64* stops = state + plan[PLAN_STOPS_AT] + now.reached;
+    if (!in_window(plan, now)) return stops[0];
+    const u64 spells = stops[0] - stops[-1] + 1, snapshots = plan[PLAN_SNAPSHOTS];
+    const u64 phase = state[plan[PLAN_PHASES_AT] + now.reached - 1];
+    return stops[-1] + now.snapshot * (spells / snapshots) + (now.snapshot * (spells % snapshots) + phase) / snapshots;
+}
+
+INLINE void snapshot(const i64* plan, i64* state, const Lattice& lattice, i64 window, i64 weight, int& near) {
+    const int L = lattice.L, kinds = lattice.reservoir + 1;
+    for (int site = thread(); site < L; site += threads()) {
+        const int m = lattice.tau[site];
+        if (plan[PLAN_PAIRS_AT]) {
+            const i64 pair = ((window * L + site) * kinds + m) * kinds + lattice.tau[lattice.right_of(site)];
+            add_to(state + plan[PLAN_PAIRS_AT] + pair, weight);
+        } else {
+            add_to(state + plan[PLAN_DENSITY_AT] + window * plan[PLAN_SPAN] + site, weight * m);
+        }
+    }
+    if (thread() == 0 && plan[PLAN_POSITIONS_AT]) {
+        const Shock shock = locate_shock(lattice, near);
+        add_to(state + plan[PLAN_POSITIONS_AT] + window * 2 * L + shock.S2 + shock.S0, weight);
+        add_to(state + plan[PLAN_GAPS_AT] + window * (L + 1) + shock.S0 - shock.S2, weight);
+        near = shock.S2;
+    }
+}
+
+INLINE void sample(const i64* plan, i64* state, const Lattice& lattice, i64 index, int& near) {
+    if (plan[PLAN_TAU_AT]) copy_together((u8*)(state + plan[PLAN_TAU_AT] + index * (lattice.L / 8 + 1)), lattice.tau, lattice.L);
+    barrier();  // every thread's hops are in
+    if (thread() == 0) {
+        if (plan[PLAN_SHOCK_AT]) {
+            const Shock shock = locate_shock(lattice, near);
+            state[plan[PLAN_SHOCK_AT] + index] = shock.S2 + shock.S0;
+            near = shock.S2;
+        }
+        if (plan[PLAN_HOPS_AT] && index > 0) state[plan[PLAN_HOPS_AT] + index - 1] = state[STATE_HOPS];
+        state[STATE_HOPS] = 0;
+    }
+    barrier();
+}
+
+// A 0 short of a target on the right, or a 2 short of one on the left, holds the shock back for as long as
+// no attempt touches it. Each thread looks at one site, once the run's first claims are in.
+INLINE bool target_is_guarded(const SequentialShared& shared, const Lattice& lattice, int round) {
+    const int target = (int)shared.plan[PLAN_TARGET];
+    const bool rightward = shared.plan[PLAN_DIRECTION] > 0;
+    const int site = rightward ? target / 2 - thread() : (target + 1) / 2 + thread();
+    return barrier_any(site >= 1 && site < lattice.L && lattice.tau[site] == (rightward ? 0 : 2) &&
+                       shared.claims[site & (CLAIMS - 1)] >= lowest_ticket(round) + MAX_BLOCK_SIZE);
+}
+
+// One thread makes the run in order. Return the index of the attempt that reaches the target, or -1.
+INLINE int attempt_until_hit(SequentialShared& shared, const Lattice& lattice, const Buffer& buffer, int begin, int end) {
+    if (thread() == 0) {
+        const int target = (int)shared.plan[PLAN_TARGET], direction = (int)shared.plan[PLAN_DIRECTION];
+        Shock shock = locate_shock(lattice, target / 2);
+        int hit = -1;
+        for (int index = begin; index < end && hit < 0; index++) {
+            const Attempt attempt = attempt_at(buffer, lattice, index);
+            if (attempt_one(shared, lattice, attempt) && attempt.bond >= shock.S2 - 1 && attempt.bond <= shock.S0) {
+                shock = locate_shock(lattice, shock.S2);
+                if (direction * (shock.S2 + shock.S0 - target) >= 0) hit = index;
+            }
+        }
+        shared.hit = hit;
+    }
+    barrier();
+    return shared.hit;
+}
+
+// Return whether the replica is finished.
+INLINE bool advance_attempts(SequentialShared& shared, i64* state, u8* tau, i64 budget) {
+    const i64* plan = shared.plan;
+    const int L = (int)plan[PLAN_SIZE];
+    const Lattice lattice = {tau, L, L + 1 - (int)plan[PLAN_RING], (int)plan[PLAN_RESERVOIR]};
+    const u32 replica = (u32)state[STATE_REPLICA];
+    const bool has_target = plan[PLAN_DIRECTION] != 0;
+    Schedule now = {state[STATE_STEP], state[STATE_SNAPSHOT], (int)state[STATE_REACHED], false};
+    Buffer buffer = {(u32*)dynamic_shared(), -4 * MAX_BLOCK_SIZE, (int)plan[PLAN_WIDE]};
+    int round, near = L / 2;
+    begin_epoch(shared, round);
+    const bool jammed = is_jammed(shared, lattice);
+
+    i64 hops = 0;
+    while (budget > 0 && !now.finished) {
+        i64 stop = next_stop(plan, state, now);
+        if (jammed) now.made = stop;
+        while (now.made < stop && budget > 0) {
+            if (now.made >= buffer.begin + buffer.capacity()) draw_attempts(plan, replica, now.made, buffer);
+            if (round >= ROUNDS_PER_EPOCH) begin_epoch(shared, round);
+            const int begin = (int)(now.made - buffer.begin);
+            int end = (int)sooner(stop - buffer.begin, min(begin + threads(), buffer.capacity()));
+            const bool pending = begin + thread() < end;
+            const Attempt attempt = attempt_at(buffer, lattice, pending ? begin + thread() : begin);
+            claim_sites(shared, attempt, pending, round);
+            if (!has_target || target_is_guarded(shared, lattice, round)) {
+                hops += commit_run(shared, lattice, attempt, pending, round);
+            } else {
+                const int hit = attempt_until_hit(shared, lattice, buffer, begin, end);
+                round++;
+                if (hit >= 0) {
+                    end = hit + 1;
+                    stop = buffer.begin + end;
+                    if (thread() == 0) state[STATE_HIT] = stop;
+                }
+            }
+            now.made += end - begin;
+            budget -= threads();
+        }
+        if (now.made < stop) break;
+        if (has_target) {
+            now.finished = true;
+        } else if (in_window(plan, now)) {
+            const i64 weight = jammed ? plan[PLAN_SNAPSHOTS] - now.snapshot : 1;
+            snapshot(plan, state, lattice, now.reached - 1, weight, near);
+            now.snapshot += weight;
+        } else {
+            if (hops) add_to(state + STATE_HOPS, hops);
+            sample(plan, state, lattice, now.reached, near);
+            hops = now.snapshot = 0;
+            now.finished = ++now.reached == plan[PLAN_TIMES];
+        }
+        budget -= L + threads();
+    }
+    if (hops && !has_target) add_to(state + STATE_HOPS, hops);
+    if (thread() == 0) {
+        state[STATE_STEP] = now.made;
+        state[STATE_SNAPSHOT] = now.snapshot;
+        state[STATE_REACHED] = now.reached;
+        state[STATE_FINISHED] = now.finished;
+    }
+    return now.finished;
+}
+
+extern "C" __global__ void __launch_bounds__(MAX_BLOCK_SIZE) sequential(i64* memory, i64* table, i64 budget) {
+    __shared__ SequentialShared shared;
+    Assignment& mine = ((Assignment*)table)[blockIdx.x];
+    const i64* plan = memory + mine.plan;
+    i64* state = memory + mine.state;
+    copy_together(shared.plan, plan, PLAN_TABLES);
+    for (int index = thread(); index < PLAN_THRESHOLDS_END - PLAN_RIGHTWARD; index += threads()) {
+        shared.thresholds[index] = (u32)plan[PLAN_RIGHTWARD + index];
+    }
+    // The lattice follows the Philox buffer, unless the host found it too large for shared memory.
+    i64 *kept = state + plan[PLAN_LATTICE_AT], *staged = dynamic_shared() + 2 * (threads() + PLANE_PADDING);
+    const int words = mine.scratch ? 0 : (int)plan[PLAN_SIZE] / 8 + 1;
+    copy_together(staged, kept, words);
+    barrier();
+    const bool finished = mine.scratch ? advance_attempts(shared, state, (u8*)kept, budget)
+                                       : advance_attempts(shared, state, (u8*)staged, budget);
+    copy_together(kept, staged, words);
+    if (thread() == 0) mine.finished = finished;
+}

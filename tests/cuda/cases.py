@@ -1,0 +1,64 @@
+"""The runs on which every CUDA check demands the CPU's bits."""
+
+import dataclasses
+
+import numpy as np
+
+from gpumis import Boundary, Misanthrope, layout
+from gpumis.backends.base import Job
+from gpumis.backends.cpu import CpuBackend
+from gpumis.engines import open_page
+from gpumis.ensembles import design
+
+UNEQUAL = Misanthrope(p10=1.7, p21=0.6)
+K3 = Misanthrope(rates={(m, n): m * (3 - n) for m in (1, 2, 3) for n in (0, 1, 2)}, q=0.4)
+K15 = Misanthrope(rates={(m, n): 1 + (m * 7 + n) % 5 for m in range(1, 16) for n in range(15)}, q=1.5)
+CLOSED = Boundary(alpha=[0, 0, 0], beta=[0, 0, 0])
+
+
+def experiments(engine):
+    def setup(**options):
+        return {"seed": 2**70 + 1, "replicas": 2, "engine": engine, "rho0": 1.6, "rhoL": 0.3, **options}
+
+    no_reservoirs = {"rho0": None, "rhoL": None}
+    yield design.first_passage(UNEQUAL, setup(L=[2, 3, 9, 40], start=0.3, replicas=4), 0.8, 150)
+    yield design.first_passage(None, setup(L=[5, 33, 150], rho0=1.3, start=0.15), 0, 60)
+    yield design.first_passage(Misanthrope(p10=0), setup(L=20), 0.1, 30)
+    yield design.msd(UNEQUAL, setup(L=[4, 131, 700]), 6, 40, burn_in=2)
+    yield design.steady(UNEQUAL, setup(L=[2, 7, 66]), 40, 5, 3)
+    yield design.steady(Misanthrope(k=1), setup(L=37, rho0=[0.2, 1]), 20, 0, 2)
+    yield design.steady(None, setup(L=21, rho0=[0.5, 2], rhoL=[0, 2], p21=[0, 1]), 20, 1, 2)
+    yield design.trajectory(UNEQUAL, setup(L=[3, 64]), 15, 45)
+    yield design.trajectory(None, setup(initial="22" + "1" * 90 + "00", boundary=CLOSED, **no_reservoirs), 200, 4)
+    if engine == "sequential":
+        yield design.first_passage(Misanthrope(q=0.5), setup(L=[6, 50], start=0.5), 0.7, 100)
+        yield design.steady(Misanthrope(p10=3, q=1), setup(L=[2, 40], rho0=2, rhoL=0), 30, 3, 2, True)
+        yield design.steady(K3, setup(L=[2, 3, 70], ring=1.4, **no_reservoirs), 3, 1, 2, True)
+        yield design.trajectory(K15, setup(L=[5, 2300], ring=7.3, **no_reservoirs), 0.2, 3)
+        yield design.msd(None, setup(L=3, replicas=1), 5000, 2)  # outlasts an epoch of claims
+
+
+def jobs(engine):
+    found = []
+    for experiment in experiments(engine):
+        for point in experiment.points:
+            page = open_page(point, 0, point.records)
+            found.append(Job(engine, page.plan, page.first_states(np.arange(point.replicas))))
+    # A page that leaves a bookmark, with the step counter about to pass 2^32 and the stream's 2^34.
+    point = dataclasses.replace(design.trajectory(UNEQUAL, {"L": 50, "rho0": 1.6, "seed": 3}, 30, 6).common, engine=engine)
+    page = open_page(point, 0, 3)
+    for start in (2**32 - 8, 2**34 - 8):
+        states = page.first_states(np.array([10**8 - 1]))
+        states[:, layout.STATE_STEP] += start
+        if engine == "sequential":
+            states[:, page.plan[layout.PLAN_STOPS_AT] :][:, :3] += start
+        found.append(Job(engine, page.plan, states))
+    return found
+
+
+def assert_same_bits(backend, engine):
+    given = jobs(engine)
+    expected = CpuBackend().advance(given, np.inf)
+    for index, (found, wanted) in enumerate(zip(backend.advance(given, np.inf), expected, strict=True)):
+        assert wanted[:, layout.STATE_FINISHED].all()
+        np.testing.assert_array_equal(found, wanted, err_msg=f"job {index}")
