@@ -80,9 +80,10 @@ def inner_loops(cubin: bytes) -> dict[str, float]:
 def occupancy(architecture: int, engine: str, usage: dict[str, int], L: int, replicas: int) -> tuple[int, float]:
     """The block size on a device of 80 multiprocessors, and the share of one's threads that such blocks can fill."""
     most_threads, most_blocks, kibibytes = _CAPACITY[architecture]
+    reserved = 1024 * (architecture >= 80)  # by the driver, in each block
     lattice = 16 * -(-L // 32) * 32 if engine == "passage" else L + 8
-    threads = geometry.block_size(engine, L, replicas, lattice, 80, (kibibytes - 1) * 1024)
-    shared = lattice + 8 * geometry.buffer_words(engine, threads) + usage["static_shared_bytes"] + 1024
+    threads = geometry.block_size(engine, L, replicas, lattice, 80, kibibytes * 1024 - reserved)
+    shared = lattice + 8 * geometry.buffer_words(engine, threads) + usage["static_shared_bytes"] + reserved
     blocks = min(most_blocks, kibibytes * 1024 // shared, 65536 // (-(-usage["registers"] // 8) * 8 * threads))
     return threads, round(min(blocks * threads / most_threads, 1), 2)
 

@@ -9,6 +9,7 @@ constexpr int ROUNDS_PER_EPOCH = 4096;
 constexpr int PLANE_PADDING = 8;  // puts the four words of a Philox block in different banks
 
 struct SequentialShared {
+    Keys keys;
     i64 plan[PLAN_TABLES];
     u32 thresholds[2 * OCCUPATIONS * OCCUPATIONS];
     u32 claims[CLAIMS];
@@ -37,11 +38,11 @@ struct Buffer {
     INLINE u32& word(int index) const { return words[(index & 3) * (threads() + PLANE_PADDING) + (index >> 2)]; }
 };
 
-INLINE void draw_attempts(const i64* plan, u32 replica, i64 attempt, Buffer& buffer) {
+INLINE void draw_attempts(const Keys& keys, u32 replica, i64 attempt, Buffer& buffer) {
     buffer.begin = attempt & -4;
     const i64 position = (buffer.begin >> (buffer.wide ? 1 : 2)) + thread();
     const Words counter = {(u32)position, (u32)(position >> 32), PURPOSE_ATTEMPT << PURPOSE_SHIFT, replica};
-    const Words words = philox(counter, (u32)plan[PLAN_KEY0], (u32)plan[PLAN_KEY1]);
+    const Words words = philox(counter, keys);
 #pragma unroll
     for (int j = 0; j < 4; j++) buffer.word(4 * thread() + j) = words.at(j);
     barrier();

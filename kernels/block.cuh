@@ -11,6 +11,10 @@ using u8 = unsigned char;
 constexpr int WARP = 32;
 constexpr u32 WHOLE_WARP = 0xFFFFFFFFu;
 
+struct Halves {
+    u32 low, high;
+};
+
 #ifdef __CUDACC__
 INLINE i64* dynamic_shared() {
     extern __shared__ i64 words[];
@@ -25,6 +29,8 @@ INLINE bool barrier_any(bool mine) { return __syncthreads_or(mine); }
 INLINE void claim(u32* place, u32 ticket) { atomicMin(place, ticket); }
 INLINE void add_to(i64* total, i64 part) { atomicAdd((u64*)total, (u64)part); }
 
+INLINE Halves multiply(u32 x, u32 y) { return {x * y, __umulhi(x, y)}; }
+INLINE i64 multiply_add(u32 x, u32 y, i64 sum) { return sum + (i64)((u64)x * y); }
 INLINE i64 later(i64 one, i64 other) { return one > other ? one : other; }
 INLINE i64 sooner(i64 one, i64 other) { return one < other ? one : other; }
 

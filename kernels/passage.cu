@@ -149,6 +149,7 @@ INLINE bool advance_rows(PassageShared& shared, const i64* whole_plan, i64* stat
                (int)state[STATE_LAST], (int)state[STATE_PEAK], (int)whole_plan[PLAN_SIZE], span / 4};
     Observed seen = {(int)state[STATE_REACHED], (int)state[STATE_CLOSED], false};
     copy_together(shared.plan, whole_plan, PLAN_TICKS);
+    expand_key(shared.keys, whole_plan + PLAN_KEY0);
     // A row is written only between its walkers' first bonds, and must hold time 0 elsewhere.
     copy_together(rows, state + HEADER_WORDS, span);
     copy_together(rows + span, state + HEADER_WORDS, span);

@@ -6,14 +6,23 @@ struct Words {
     INLINE u32 at(int index) const { return index & 2 ? (index & 1 ? w3 : w2) : (index & 1 ? w1 : w0); }
 };
 
-INLINE Words philox(Words counter, u32 key0, u32 key1) {
+// The key of every round. Reading four from shared memory is one instruction, and adding them up is four.
+struct alignas(16) Keys {
+    u32 of[2 * PHILOX_ROUNDS];
+};
+
+// A barrier must pass before the keys are used.
+INLINE void expand_key(Keys& keys, const i64* key) {
+    const u32 round = thread() / 2, half = thread() % 2;
+    if (round < PHILOX_ROUNDS) keys.of[thread()] = (u32)key[half] + round * (u32)(half ? PHILOX_W1 : PHILOX_W0);
+}
+
+INLINE Words philox(Words counter, const Keys& keys) {
 #pragma unroll
     for (int round = 0; round < PHILOX_ROUNDS; round++) {
-        const u64 product0 = (u64)counter.w0 * (u32)PHILOX_M0, product1 = (u64)counter.w2 * (u32)PHILOX_M1;
-        counter = {(u32)(product1 >> 32) ^ counter.w1 ^ key0, (u32)product1,
-                   (u32)(product0 >> 32) ^ counter.w3 ^ key1, (u32)product0};
-        key0 += (u32)PHILOX_W0;
-        key1 += (u32)PHILOX_W1;
+        const Halves product0 = multiply(counter.w0, (u32)PHILOX_M0), product1 = multiply(counter.w2, (u32)PHILOX_M1);
+        counter = {product1.high ^ counter.w1 ^ keys.of[2 * round], product1.low,
+                   product0.high ^ counter.w3 ^ keys.of[2 * round + 1], product0.low};
     }
     return counter;
 }

@@ -6,6 +6,7 @@
 constexpr int USUAL_EXTRAS = 16;  // a longer walk draws more as it goes
 
 struct PassageShared {
+    Keys keys;
     i64 plan[PLAN_TICKS];
     Stretch by_warp[MAX_BLOCK_SIZE / WARP];
     float extras[2][USUAL_EXTRAS];  // of this row and the next
@@ -23,19 +24,19 @@ struct Row {
     INLINE i64 time_at(const i64* T, int bond) const { return (u32)bond < (u32)L ? T[slot(bond)] : ORIGIN; }
 };
 
-INLINE Words row_words(const i64* plan, u32 replica, i64 step, int group) {
+INLINE Words row_words(const Keys& keys, u32 replica, i64 step, int group) {
     const Words counter = {(u32)group, (u32)step, PURPOSE_ROW << PURPOSE_SHIFT | (u32)(step >> 32), replica};
-    return philox(counter, (u32)plan[PLAN_KEY0], (u32)plan[PLAN_KEY1]);
+    return philox(counter, keys);
 }
 
-INLINE float draw_extra(const i64* plan, const Row& row, i64 step, int extra) {
-    return log2_uniform(row_words(plan, row.replica, step, (row.L + 3) / 4 + extra / 4).at(extra));
+INLINE float draw_extra(const Keys& keys, const Row& row, i64 step, int extra) {
+    return log2_uniform(row_words(keys, row.replica, step, (row.L + 3) / 4 + extra / 4).at(extra));
 }
 
 // The last warp draws a row's extras ahead, while the first is busy with the walk.
 INLINE void draw_extras(PassageShared& shared, const Row& row, i64 step) {
     const int extra = threads() - 1 - thread();
-    if (extra < USUAL_EXTRAS) shared.extras[step & 1][extra] = draw_extra(shared.plan, row, step, extra);
+    if (extra < USUAL_EXTRAS) shared.extras[step & 1][extra] = draw_extra(shared.keys, row, step, extra);
 }
 
 INLINE float scale_of(const i64* plan, int move) { return __int_as_float((int)plan[PLAN_SCALES + move]); }
@@ -82,35 +83,45 @@ INLINE void sweep(PassageShared& shared, const Row& row, i64* T, const i64* P, i
     const i64 ready = mine.earliest;
 
     // Count bonds from `begin` in the walker's direction: the sweep covers 0 up to `length`.
-    const int move = step > 0 ? TWO_HOPS : HOLE_HOPS, shift = (int)plan[PLAN_SHIFTS + move];
+    const int move = step > 0 ? TWO_HOPS : HOLE_HOPS;
+    const u32 factor = (u32)(1LL << plan[PLAN_SHIFTS + move]);
     const float scale = scale_of(plan, move);
     const int first_group = begin / 4 + step * rank * run, first_bond = 4 * first_group + (step > 0 ? 0 : 3);
     const int from = step * (first_bond - begin), until = min(from + 4 * run, length);
-    const int first_slot = row.slot(first_bond), along = step * row.plane;
+    const int along = step * row.plane;
 
+    // The first pass draws the waits, and leaves them in T. A bond outside the sweep takes no time, and
+    // cannot block either: behind a walker, the row before is never later than `ready`.
+    i64* times = T + row.slot(first_bond);
+    const i64* before = P + row.slot(first_bond);
 #pragma unroll 1
-    for (int count = from, offset = 0; count < until; count += 4, offset += step) {
-        const Words words = row_words(plan, row.replica, row.step, first_group + offset);
+    for (int count = from, group = first_group; count < until; count += 4, group += step, times += step, before += step) {
+        const Words drawn = row_words(shared.keys, row.replica, row.step, group);
+        const Words words = step > 0 ? drawn : Words{drawn.w3, drawn.w2, drawn.w1, drawn.w0};
 #pragma unroll
         for (int j = 0; j < 4; j++) {
-            const i64 wait = (i64)whole_ticks(log2_uniform(step > 0 ? words.at(j) : words.at(3 - j)), scale) << shift;
-            const int slot = first_slot + offset + j * along;
-            if ((u32)(count + j) < (u32)length) {
-                T[slot] = wait;
-                mine = {mine.total + wait, later(mine.earliest, P[slot + (j < 3 ? along : step - 3 * along)]) + wait};
-            }
+            const bool inside = (u32)(count + j) < (u32)length;
+            const u32 wait = whole_ticks(log2_uniform(words.at(j)), scale), kept = inside ? factor : 0;
+            const i64 free = before[j < 3 ? (j + 1) * along : step];
+            if (inside) *(u32*)(times + j * along) = wait;
+            mine.total = multiply_add(wait, kept, mine.total);
+            mine.earliest = multiply_add(wait, kept, later(free, mine.earliest));
         }
     }
     i64 time = scan_arrival(mine, shared.by_warp);
     if (rank == 0) time = ready;
+
+    times = T + row.slot(first_bond);
+    before = P + row.slot(first_bond);
 #pragma unroll 1
-    for (int count = from, offset = 0; count < until; count += 4, offset += step) {
+    for (int count = from; count < until; count += 4, times += step, before += step) {
 #pragma unroll
         for (int j = 0; j < 4; j++) {
-            const int slot = first_slot + offset + j * along;
-            if ((u32)(count + j) < (u32)length) {
-                T[slot] = time = later(time, P[slot + (j < 3 ? along : step - 3 * along)]) + T[slot];
-            }
+            const bool inside = (u32)(count + j) < (u32)length;
+            const i64 free = before[j < 3 ? (j + 1) * along : step];
+            const u32 wait = inside ? *(u32*)(times + j * along) : 0;
+            time = multiply_add(wait, factor, later(free, time));
+            if (inside) times[j * along] = time;
         }
     }
 }
@@ -129,7 +140,7 @@ INLINE int walk(const PassageShared& shared, const Row& row, i64* T, const i64* 
     i64 time = T[row.slot(bond)] = sooner(two, hole);
 #pragma unroll 1
     for (int extra = EXTRA_WALK; bond != end; extra++) {
-        const float log = extra < USUAL_EXTRAS ? extras[extra] : draw_extra(plan, row, row.step, extra);
+        const float log = extra < USUAL_EXTRAS ? extras[extra] : draw_extra(shared.keys, row, row.step, extra);
         const i64 rival = T[row.slot(bond + step)], onward = crosses(plan, row, P, step, bond + step, time, log);
         if (onward >= rival) return rival > time ? bond + step : bond;
         bond += step;

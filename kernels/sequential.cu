@@ -122,7 +122,7 @@ INLINE bool advance_attempts(SequentialShared& shared, i64* state, u8* tau, i64 
         i64 stop = next_stop(plan, state, now);
         if (jammed) now.made = stop;
         while (now.made < stop && budget > 0) {
-            if (now.made >= buffer.begin + buffer.capacity()) draw_attempts(plan, replica, now.made, buffer);
+            if (now.made >= buffer.begin + buffer.capacity()) draw_attempts(shared.keys, replica, now.made, buffer);
             if (round >= ROUNDS_PER_EPOCH) begin_epoch(shared, round);
             const int begin = (int)(now.made - buffer.begin);
             int end = (int)sooner(stop - buffer.begin, min(begin + threads(), buffer.capacity()));
@@ -174,6 +174,7 @@ extern "C" __global__ void __launch_bounds__(MAX_BLOCK_SIZE) sequential(i64* mem
     const i64* plan = memory + mine.plan;
     i64* state = memory + mine.state;
     copy_together(shared.plan, plan, PLAN_TABLES);
+    expand_key(shared.keys, plan + PLAN_KEY0);
     for (int index = thread(); index < PLAN_THRESHOLDS_END - PLAN_RIGHTWARD; index += threads()) {
         shared.thresholds[index] = (u32)plan[PLAN_RIGHTWARD + index];
     }

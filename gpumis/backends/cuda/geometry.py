@@ -8,7 +8,7 @@ from gpumis import layout
 
 STATIC_SHARED_BYTES = {"passage": 1024, "sequential": 11 * 1024}  # upper bounds, which a test checks
 WARP = 32
-_BUSY_THREADS = 768  # on one multiprocessor
+_BUSY_THREADS = {"passage": 512, "sequential": 1024}  # what the registers of one multiprocessor allow
 
 
 def lattice_words(engine: str, plan: np.ndarray) -> int:
@@ -29,7 +29,7 @@ def room_words(engine: str, shared_bytes: int) -> int:
 def block_size(engine: str, L: int, blocks: int, block_bytes: int, multiprocessors: int, shared_bytes: int) -> int:
     """The fewest threads that keep the device busy, since a small block spends least at barriers."""
     resident = min(blocks / max(multiprocessors, 1), shared_bytes // (block_bytes + STATIC_SHARED_BYTES[engine]))
-    wanted = _BUSY_THREADS / max(resident, 1)
+    wanted = _BUSY_THREADS[engine] / max(resident, 1)
     # A `passage` thread takes four bonds at the least. More than L / 2 attempts at once mostly collide.
     useful = L / 4 + 10 if engine == "passage" else L / 2
     return min(math.ceil(min(wanted, useful) / WARP) * WARP, layout.MAX_BLOCK_SIZE)
