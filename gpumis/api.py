@@ -7,7 +7,7 @@ from typing import Any, Unpack, cast
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from gpumis.analysis.summary import cautions
+from gpumis.analysis.cautions import cautions
 from gpumis.ensembles import design
 from gpumis.ensembles.sweep import Setup, with_replicas
 from gpumis.errors import ResultWarning

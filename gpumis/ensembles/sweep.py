@@ -49,7 +49,7 @@ class Defaults:
     replicas: Callable[[int], int]  # from L
 
 
-def _with_rates(model: Misanthrope, changes: dict[str, float]) -> Misanthrope:
+def with_rates(model: Misanthrope, changes: dict[str, float]) -> Misanthrope:
     q = changes.pop("q", model.q)
     if not changes:
         return Misanthrope(rates=model.rates, q=q)
@@ -80,6 +80,19 @@ def replica_counts(replicas: Any, sizes: tuple[float, ...]) -> dict[float, int]:
     return dict(zip(sizes, itertools.cycle(counts)))
 
 
+def checked_lists(model: Misanthrope, given: dict[str, Any]) -> dict[str, tuple[Any, ...]]:
+    """The values of each parameter that can be swept, in the order of the dimensions."""
+    rules: dict[str, Callable[[Any], float]] = {
+        "L": partial(checks.whole, "L", low=2, high=limits.MAX_SIZE),
+        **{name: partial(checks.real, name, high=model.k) for name in ("rho0", "rhoL", "ring")},
+        **{name: partial(checks.real, name, high=limits.MAX_RATE) for name in _RATES},
+    }
+    values = {name: checks.distinct(name, given[name], rule) for name, rule in rules.items() if name in given}
+    if (count := math.prod(map(len, values.values()))) > limits.MAX_POINTS:
+        raise InputError(f"The sweep has {count} points, and the limit is {limits.MAX_POINTS}. Split it.")
+    return values
+
+
 def span(ensemble: str, model: Misanthrope | None, setup: Setup, defaults: Defaults) -> Experiment:
     """The points of a sweep, with nothing to observe yet."""
     model = Misanthrope() if model is None else model
@@ -88,15 +101,7 @@ def span(ensemble: str, model: Misanthrope | None, setup: Setup, defaults: Defau
     given: dict[str, Any] = {name: value for name, value in setup.items() if value is not None}
     starter, digits = _starter(given, defaults.start)
     sizes = given.get("L", defaults.L if digits is None else len(digits) + ("ring" not in given))
-    values: dict[str, tuple[Any, ...]] = {
-        "L": checks.distinct("L", sizes, partial(checks.whole, "L", low=2, high=limits.MAX_SIZE))
-    }
-    for name in ("rho0", "rhoL", "ring", *_RATES):
-        if name in given:
-            high = limits.MAX_RATE if name in _RATES else model.k
-            values[name] = checks.distinct(name, given[name], partial(checks.real, name, high=high))
-    if (count := math.prod(map(len, values.values()))) > limits.MAX_POINTS:
-        raise InputError(f"The sweep has {count} points, and the limit is {limits.MAX_POINTS}. Split it.")
+    values = checked_lists(model, {**given, "L": sizes})
     counts = replica_counts(given.get("replicas", [defaults.replicas(L) for L in values["L"]]), values["L"])
     seed = checks.whole("seed", given.get("seed", secrets.randbits(63)), 0, limits.MAX_SEED)
 
@@ -106,7 +111,7 @@ def span(ensemble: str, model: Misanthrope | None, setup: Setup, defaults: Defau
         rates = {name: chosen.pop(name) for name in _RATES if name in chosen}
         if "rho0" in chosen and "rhoL" not in chosen:
             chosen["rhoL"] = defaults.rhoL(chosen["rho0"])
-        chain = Chain(_with_rates(model, rates), boundary=given.get("boundary"), **chosen)
+        chain = Chain(with_rates(model, rates), boundary=given.get("boundary"), **chosen)
         if defaults.start is not None and (reason := chain.why_no_shock()) is not None:
             raise InputError(f"There is no shock to follow: {reason}. The ensembles steady and trajectory need none.")
         point = Point(ensemble, seed, chain, starter(chain), counts[chain.L], t_max=0.0)

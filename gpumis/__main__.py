@@ -1,0 +1,3 @@
+from gpumis.cli import main
+
+main()

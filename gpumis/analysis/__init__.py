@@ -1,0 +1,33 @@
+"""Estimators: functions from Datasets to Datasets, most of them with a `value` and its standard `error`.
+
+They keep the dimensions of a sweep, and warn of censored or unfinished replicas.
+"""
+
+from gpumis.analysis.fits import inverse_size_fit, power_law, root_log_fit, sliding_exponents
+from gpumis.analysis.motion import diffusivity, mean_first_passage, msd, velocity
+from gpumis.analysis.profiles import coarse_grained, correlations, time_average
+from gpumis.analysis.scaling import collapse, excess_amplitude, excess_density, excess_profile, rescalers
+from gpumis.analysis.shock import gaussian_fits, mean_gap, shock_position, shock_width
+
+__all__ = [
+    "coarse_grained",
+    "collapse",
+    "correlations",
+    "diffusivity",
+    "excess_amplitude",
+    "excess_density",
+    "excess_profile",
+    "gaussian_fits",
+    "inverse_size_fit",
+    "mean_first_passage",
+    "mean_gap",
+    "msd",
+    "power_law",
+    "rescalers",
+    "root_log_fit",
+    "shock_position",
+    "shock_width",
+    "sliding_exponents",
+    "time_average",
+    "velocity",
+]

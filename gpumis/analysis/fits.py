@@ -1,0 +1,105 @@
+"""Fits against L. Each takes an estimate, with `value` and `error`, and keeps its other dimensions.
+
+Each reports `fit_min`, `fit_max`, and `chi2` with its degrees of freedom `dof`. Points that are NaN are left out.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from gpumis.errors import InputError
+
+Range = tuple[float, float] | None
+_Fit = Callable[[np.ndarray, np.ndarray, np.ndarray], tuple[float, ...]]
+_RESAMPLES = 2000
+
+
+def _fit_each(found: xr.Dataset, fit_range: Range, fit: _Fit, names: tuple[str, ...], parameters: int = 2) -> xr.Dataset:
+    if not isinstance(found, xr.Dataset) or "L" not in found.dims or not {"value", "error"} <= set(found):
+        raise InputError("A fit needs an estimate from gpumis.analysis, with a value and an error along L.")
+    low, high = fit_range or (0, np.inf)
+    sizes = found["L"].to_numpy().astype(float)
+    if ((sizes >= low) & (sizes <= high)).sum() < 2:
+        raise InputError(f"A fit needs at least two sizes between {low:g} and {high:g}.")
+
+    def one(value: np.ndarray, error: np.ndarray) -> np.ndarray:
+        used = (sizes >= low) & (sizes <= high) & np.isfinite(value)
+        if used.sum() < 2:
+            return np.full(len(names) + 4, np.nan)
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            results = fit(sizes[used], value[used], error[used])
+        return np.array([*results, used.sum() - parameters, sizes[used].min(), sizes[used].max()])
+
+    results = xr.apply_ufunc(
+        one, found["value"], found["error"], input_core_dims=[["L"], ["L"]], output_core_dims=[["result"]], vectorize=True
+    )
+    return results.assign_coords(result=[*names, "chi2", "dof", "fit_min", "fit_max"]).to_dataset("result")
+
+
+def _weighted(basis: list[np.ndarray], y: np.ndarray, error: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+    """Linear least squares: the coefficients, their covariance, and chi-squared."""
+    if not np.all(np.isfinite(y)):
+        return np.full(len(basis), np.nan), np.full((len(basis),) * 2, np.nan), np.nan
+    if not np.all(error > 0):  # exact data, or no errors known
+        coefficients = np.linalg.lstsq(np.transpose(basis), y)[0]
+        return coefficients, np.full((len(basis),) * 2, np.nan if error.any() else 0.0), np.nan
+    solver = np.linalg.pinv(np.transpose(basis / error))
+    coefficients = solver @ (y / error)
+    return coefficients, solver @ solver.T, float((((y - coefficients @ basis) / error) ** 2).sum())
+
+
+def _power_law(L: np.ndarray, value: np.ndarray, error: np.ndarray, weighted: bool) -> tuple[float, ...]:
+    basis, relative = [np.log(L), np.ones(len(L))], error / value
+    weights = 1 / relative if weighted and np.all(relative > 0) else np.ones(len(L))
+    solver = np.linalg.pinv(np.transpose(basis * weights)) * weights
+    exponent, log_amplitude = solver @ np.log(value)
+    noise = np.random.default_rng(0).standard_normal((_RESAMPLES, len(L)))
+    spread = ((np.log(value) + relative * noise) @ solver.T).std(axis=0, ddof=1)
+    amplitude = np.exp(log_amplitude)
+    return exponent, spread[0], amplitude, amplitude * spread[1], _weighted(basis, np.log(value), relative)[2]
+
+
+def power_law(found: xr.Dataset, fit_range: Range = None, weighted: bool = False) -> xr.Dataset:
+    """Fit `amplitude` L^`exponent`, as a straight line through the logarithms.
+
+    All sizes count alike unless `weighted`, since the most precise points are the smallest and the least
+    asymptotic. The errors come from a seeded parametric bootstrap. `chi2` is that of the weighted line: far
+    above `dof`, no single power law holds, and the exponent depends on the range.
+    """
+    names = ("exponent", "exponent_error", "amplitude", "amplitude_error")
+    return _fit_each(found, fit_range, partial(_power_law, weighted=weighted), names)
+
+
+def sliding_exponents(found: xr.Dataset, ratio: float = 5, weighted: bool = False) -> xr.Dataset:
+    """Power laws in the windows `upper` / `ratio` < L <= `upper`, for each size that has another in its window."""
+    sizes = np.sort(found["L"].to_numpy().ravel())
+    uppers = sizes[1:][sizes[:-1] > sizes[1:] / ratio]
+    if not len(uppers):
+        raise InputError(f"No two sizes are within a factor {ratio:g} of each other.")
+    fits = [power_law(found, (np.nextafter(upper / ratio, np.inf), upper), weighted) for upper in uppers]
+    return xr.concat(fits, xr.DataArray(uppers, dims="upper", name="upper"), coords="minimal", compat="override")
+
+
+def root_log_fit(found: xr.Dataset, fit_range: Range = None, free_scale: bool = False) -> xr.Dataset:
+    """Fit `amplitude` sqrt(ln(L / `scale`) / L), weighted. The scale is 1 unless `free_scale`."""
+
+    def fit(L: np.ndarray, value: np.ndarray, error: np.ndarray) -> tuple[float, ...]:
+        if not free_scale:
+            (amplitude,), covariance, chi2 = _weighted([np.sqrt(np.log(L) / L)], value, error)
+            return amplitude, np.sqrt(covariance[0, 0]), 1, chi2
+        (square, offset), covariance, chi2 = _weighted([np.log(L), np.ones(len(L))], L * value**2, 2 * L * value * error)
+        return np.sqrt(square), np.sqrt(covariance[0, 0] / square) / 2, np.exp(-offset / square), chi2
+
+    return _fit_each(found, fit_range, fit, ("amplitude", "amplitude_error", "scale"), 1 + free_scale)
+
+
+def inverse_size_fit(found: xr.Dataset, fit_range: Range = None) -> xr.Dataset:
+    """Fit `v` - `w` / L, weighted."""
+
+    def fit(L: np.ndarray, value: np.ndarray, error: np.ndarray) -> tuple[float, ...]:
+        (v, w), covariance, chi2 = _weighted([np.ones(len(L)), -1 / L], value, error)
+        return v, np.sqrt(covariance[0, 0]), w, np.sqrt(covariance[1, 1]), chi2
+
+    return _fit_each(found, fit_range, fit, ("v", "v_error", "w", "w_error"))

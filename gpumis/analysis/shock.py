@@ -1,0 +1,49 @@
+"""The stationary shock, from its histograms."""
+
+import numpy as np
+import xarray as xr
+
+from gpumis.analysis.samples import average, estimate, finished, mean
+
+
+def _moments(histogram: xr.DataArray) -> tuple[xr.Dataset, xr.Dataset, xr.Dataset]:
+    """The total, mean and standard deviation of a histogram along S."""
+    total = histogram.sum("S", min_count=1)
+    weight = mean(total).where(mean(total) > 0)
+    centre = mean((histogram * histogram["S"]).sum("S", min_count=1)) / weight
+    first, second = ((histogram * (histogram["S"] - centre) ** power).sum("S", min_count=1) for power in (1, 2))
+    width = (mean(second) / weight) ** 0.5
+    influence = (second - width**2 * total) / (2 * weight * width.where(width > 0, np.inf))
+    return average(total), estimate(centre, first / weight), estimate(width, influence)
+
+
+def shock_position(ds: xr.Dataset) -> xr.Dataset:
+    """The mean of s = S / L."""
+    histogram = finished(ds, "shock_histogram")
+    return average((histogram * ds["S"]).sum("S", min_count=1) / ds["L"])
+
+
+def shock_width(ds: xr.Dataset) -> xr.Dataset:
+    """The standard deviation of S."""
+    return _moments(finished(ds, "shock_histogram"))[2]
+
+
+def gaussian_fits(ds: xr.Dataset) -> xr.Dataset:
+    """Maximum-likelihood Gaussians along `parity`, for whole and for half-integer S.
+
+    Each has a `weight`, a `centre` and a `width`, with an `_error` for each, and the fitted `curve(S)`.
+    """
+    parity = xr.DataArray([0, 0.5], {"parity": ["whole", "half"]})
+    histogram = finished(ds, "shock_histogram")
+    belongs = ds["S"] % 1 == parity
+    fits = xr.Dataset()
+    for name, found in zip(("weight", "centre", "width"), _moments(histogram * belongs), strict=True):
+        fits[name], fits[f"{name}_error"] = found["value"], found["error"]
+    width = fits["width"].where(fits["width"] > 0)
+    bell = np.exp(-(((ds["S"] - fits["centre"]) / width) ** 2) / 2)
+    return fits.assign(curve=(fits["weight"] * bell / (width * np.sqrt(2 * np.pi))).where(belongs))
+
+
+def mean_gap(ds: xr.Dataset) -> xr.Dataset:
+    """The mean of S0 - S2. Its distribution is `time_average(ds, "gap_histogram")`."""
+    return average((finished(ds, "gap_histogram") * ds["gap"]).sum("gap", min_count=1))

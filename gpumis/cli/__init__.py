@@ -1,0 +1,91 @@
+"""The command line. Nothing heavy is imported until a command runs, so that --help is instant."""
+
+import logging
+import os
+import shlex
+import signal
+import sys
+from contextlib import suppress
+from typing import Annotated
+
+import typer
+
+from gpumis.cli import ensemble, tools
+from gpumis.cli.options import examples
+from gpumis.errors import InputError, Interrupted, RunError
+from gpumis.version import __version__
+
+app = typer.Typer(
+    help="Exact ensembles of the misanthrope process, on CPUs and CUDA GPUs.",
+    epilog=examples(
+        "ensemble fpt --rho0 1.6",
+        "ensemble msd --rho0 1.3 --plot msd.png",
+        "theory --rho0 1.4 --rhoL 0.2",
+        "reproduce --scale quick --out figures",
+    ),
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+app.add_typer(ensemble.app, name="ensemble")
+app.add_typer(tools.app)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"gpumis {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common(
+    version: Annotated[bool, typer.Option("--version", help="Print the version.", callback=_print_version)] = False,
+) -> None:
+    """Only here to carry --version."""
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        # sys.stderr is looked up now, since a live progress bar replaces it.
+        print(record.getMessage(), file=sys.stderr)
+
+
+def run(arguments: list[str]) -> int:
+    """Run a command, and return its exit status."""
+    log, notes = logging.getLogger("gpumis"), _Notes()
+    log.addHandler(notes)
+    try:
+        app(arguments, prog_name="gpumis")
+    except SystemExit as ending:
+        if isinstance(cause := _interruption(ending), Interrupted):
+            print(f"Interrupted. Go on with: gpumis resume {shlex.quote(str(cause.store))}", file=sys.stderr)
+        return int(ending.code or 0)
+    except InputError as error:
+        print(f"Error: {error.for_command_line()}", file=sys.stderr)
+        return 2
+    except (RunError, OSError, MemoryError) as error:
+        print(f"Error: {str(error) or 'out of memory.'}", file=sys.stderr)
+        return 1
+    finally:
+        log.removeHandler(notes)
+    return 0
+
+
+def _interruption(error: BaseException | None) -> BaseException | None:
+    """typer turns a KeyboardInterrupt into exit status 130, and keeps it only as the context."""
+    while error is not None and not isinstance(error, KeyboardInterrupt):
+        error = error.__context__
+    return error
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    status = run(sys.argv[1:])
+    if status == 130:
+        # All is saved, and a normal exit would wait for the workers to end their slices.
+        with suppress(OSError):
+            sys.stdout.flush()
+        os._exit(status)
+    sys.exit(status)

@@ -1,0 +1,123 @@
+"""Options that several commands share. Numbers arrive as text, for `numbers` to read."""
+
+import dataclasses
+import inspect
+import logging
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import wraps
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from gpumis.cli.numbers import number, numbers, rate_table
+from gpumis.errors import InputError
+
+if TYPE_CHECKING:
+    from gpumis.model import Misanthrope
+
+Text = str | None
+Texts = list[str] | None
+
+
+def option(metavar: str | None, description: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=description, show_default=False)
+
+
+Json = Annotated[bool, option(None, "Print the summary as JSON.", "--json")]
+Seed = Annotated[Text, option("N", "By default one is drawn, printed and stored.", "--seed")]
+
+
+@dataclass
+class ChainOptions:
+    size: Annotated[Texts, option("L,...", "An open chain has sites 1..L-1.", "--size", "-L")] = None
+    rho0: Annotated[Texts, option("RHO,...", "Density of the left reservoir.", "--rho0")] = None
+    rhoL: Annotated[Texts, option("RHO,...", "Density of the right reservoir.", "--rhoL", "--rhol")] = None
+    p10: Annotated[Texts, option("RATE,...", "Rate of 10 -> 01. Default 1.", "--p10")] = None
+    p21: Annotated[Texts, option("RATE,...", "Rate of 21 -> 12. Default 1. p20 is p21 + p10.", "--p21")] = None
+    p11: Annotated[Texts, option("RATE,...", "Rate of 11 -> 02. Default 0.", "--p11")] = None
+    q: Annotated[Texts, option("Q,...", "Leftward rates over rightward ones. Default 0.", "--q")] = None
+    k: Annotated[Text, option("K", "Most particles on a site. 1 is simple exclusion. Default 2.", "--k")] = None
+    rate: Annotated[Texts, option("M,N=RATE", "Repeat for any table. Unnamed rates are 0.", "--rate")] = None
+
+    def model(self) -> "Misanthrope":
+        """Without the rates that may be swept."""
+        from gpumis.model import Misanthrope
+
+        if self.rate and (named := [name for name in ("p10", "p21", "p11") if getattr(self, name)]):
+            raise InputError(f"`{named[0]}` cannot be combined with `rate`. Put it in the table.")
+        return Misanthrope(k=number("k", self.k), rates=rate_table(self.rate))  # type: ignore[arg-type]
+
+    def lists(self) -> dict[str, Any]:
+        swept = {name: numbers(name, getattr(self, name)) for name in ("rho0", "rhoL", "p10", "p21", "p11", "q")}
+        return {"L": numbers("L", self.size), **swept}
+
+
+@dataclass
+class ReplicaOptions:
+    ring: Annotated[Texts, option("RHO,...", "L sites on a ring at this density, with no reservoirs.", "--ring")] = None
+    start: Annotated[Text, option("FRACTION", "Begin with a shock at this place.", "--start")] = None
+    initial: Annotated[Text, option("DIGITS", "Begin with these occupations, such as 2121100.", "--initial")] = None
+    replicas: Annotated[Texts, option("N", "Independent runs: one number, or one for each size.", "--replicas")] = None
+    seed: Seed = None
+    engine: Annotated[Text, option("NAME", "auto, passage or sequential. Default auto.", "--engine")] = None
+
+    def values(self) -> dict[str, Any]:
+        lists = {name: numbers(name, getattr(self, name)) for name in ("ring", "replicas")}
+        singles = {name: number(name, getattr(self, name)) for name in ("start", "seed")}
+        return {**lists, **singles, "initial": self.initial, "engine": self.engine}
+
+
+@dataclass
+class ComputeOptions:
+    backend: Annotated[str, option("NAME", "auto, cpu or cuda. Default auto.", "--backend")] = "auto"
+    threads: Annotated[Text, option("N", "CPU threads. Default: all that this process may use.", "--threads")] = None
+    scheduler: Annotated[Text, option("ADDRESS", "Run on the workers of a Dask scheduler.", "--scheduler")] = None
+    quiet: Annotated[bool, option(None, "No progress or notes on stderr.", "--quiet")] = False
+
+    def values(self) -> Any:
+        logging.getLogger("gpumis").setLevel(logging.WARNING if self.quiet else logging.INFO)
+        threads = number("threads", self.threads)
+        return {"backend": self.backend, "threads": threads, "scheduler": self.scheduler, "progress": not self.quiet}
+
+
+@dataclass
+class StoreOptions:
+    out: Annotated[Text, option("PATH", "The zarr store. Default: a fresh name here.", "--out")] = None
+    overwrite: Annotated[bool, option(None, "Replace an existing store.", "--overwrite")] = False
+
+
+@dataclass
+class ReportOptions:
+    plot: Annotated[Text, option("FILE", "Also draw the result: .png, .pdf or .svg.", "--plot")] = None
+    json: Json = False
+
+
+def _is_group(parameter: inspect.Parameter) -> bool:
+    return isinstance(parameter.annotation, type) and dataclasses.is_dataclass(parameter.annotation)
+
+
+def _leaves(target: Callable[..., Any]) -> Iterator[inspect.Parameter]:
+    for each in inspect.signature(target).parameters.values():
+        yield from _leaves(each.annotation) if _is_group(each) else [each.replace(kind=each.KEYWORD_ONLY)]
+
+
+def _call(target: Callable[..., Any], values: dict[str, Any]) -> Any:
+    parameters = inspect.signature(target).parameters.items()
+    return target(**{name: _call(each.annotation, values) if _is_group(each) else values[name] for name, each in parameters})
+
+
+def grouped(command: Callable[..., None]) -> Callable[..., None]:
+    """Show typer the fields of each dataclass parameter as options, and hand the command the dataclass."""
+
+    @wraps(command)
+    def flat(**values: Any) -> None:
+        _call(command, values)
+
+    flat.__signature__ = inspect.Signature(list(_leaves(command)))  # type: ignore[attr-defined]
+    flat.__annotations__ = {each.name: each.annotation for each in _leaves(command)}
+    return flat
+
+
+def examples(*lines: str) -> str:
+    return "\b\nExamples:\n" + "\n".join(f"  gpumis {line}" for line in lines)

@@ -1,0 +1,116 @@
+"""Results on stdout, and cautions on stderr."""
+
+import json
+import shlex
+import sys
+import warnings
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from gpumis.analysis.points import describe
+from gpumis.analysis.summary import summarise
+from gpumis.cli.options import ReportOptions
+from gpumis.errors import InputError, ResultWarning
+from gpumis.store import files
+
+_PICTURES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
+_FIXED = ("rho0", "rhoL", "ring", "p10", "p21", "p11", "q", "start", "target", "burn_in", "t_max")
+_HEADINGS = {"mean_error": "standard error", "position": "mean S/L", "width": "width of S", "gap": "mean S0-S2"}
+_CURVE_ROWS = 6
+
+
+def check_picture(name: str, file: str | None, store: str) -> None:
+    if file is None:
+        return
+    path = files.as_path(name, file)
+    if path.suffix.lower() not in _PICTURES:
+        raise InputError(f"`{name}` {file} must end in one of {', '.join(_PICTURES)}.")
+    files.check_writable(name, path)
+    if path.is_dir() or path.resolve().is_relative_to(files.as_path("out", store).resolve()):
+        raise InputError(f"`{name}` {file} must be a file outside the store.")
+
+
+def draw(dataset: xr.Dataset, file: str) -> None:
+    from gpumis.plots import overview
+
+    path = files.as_path("plot", file)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ResultWarning)  # the summary and the title say it
+        figure = overview(dataset)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    figure.savefig(path, dpi=150)
+
+
+def _cell(value: Any, digits: int = 6) -> str:
+    if isinstance(value, list):
+        return ", ".join(map(_cell, value))
+    if isinstance(value, float):
+        return f"{float(f'{value:.{digits}g}'):.7g}"
+    return "-" if value is None else str(value)
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[Any]], justify: Any = "right") -> None:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False)
+    for heading in headings:
+        table.add_column(heading, justify=justify)
+    for row in rows:
+        table.add_row(*(_cell(value, 2 if "error" in heading else 6) for heading, value in zip(headings, row, strict=True)))
+    # Wide enough that no number is ever cut short.
+    Console(width=1000, markup=False, highlight=False).print(table)
+
+
+def _heading(name: str) -> str:
+    return _HEADINGS.get(name) or {"error": "error", "theory": "theory"}.get(name.rpartition("_")[2], name.replace("_", " "))
+
+
+def _print_summary(summary: dict[str, Any]) -> None:
+    points = summary["points"]
+    fixed = {name: value for name in _FIXED if (value := points[0].get(name)) is not None}
+    fixed = {name: value for name, value in fixed.items() if all(point[name] == value for point in points)}
+    print(f"{summary['ensemble']}: {describe(fixed)}")
+    print(f"seed {summary['seed']}, engine {summary['engine']}, backend {summary['backend']}\n")
+    hidden = {*_FIXED} - {*summary["swept"]} - ({"target"} - {*fixed})
+    hidden |= {"finished"} if summary["complete"] else set()
+    hidden |= set() if any(point.get("censored") for point in points) else {"censored", "lower_bound"}
+    shown = [name for name in points[0] if name not in hidden]
+    print_table([_heading(name) for name in shown], ([point[name] for name in shown] for point in points))
+    print()
+    for fit in summary.get("fits", ()):
+        where = describe({name: fit[name] for name in summary["swept"] if name in fit})
+        error = "" if fit["z_error"] is None else f" +/- {fit['z_error']:.3f}"
+        print(f"z = {fit['z']:.3f}{error}, fit range L = {fit['fit_range'][0]:g} to {fit['fit_range'][1]:g}" + f" ({where})" * bool(where))
+    if curves := summary.get("curves"):
+        rows = np.unique(np.geomspace(1, len(curves[0]["time"]) - 1, _CURVE_ROWS).round().astype(int))
+        print_table(
+            [*summary["swept"], "time", "MSD", "error"],
+            (
+                [*(curve[name] for name in summary["swept"]), *(curve[name][row] for name in ("time", "msd", "msd_error"))]
+                for curve in curves
+                for row in rows
+            ),
+        )
+        print("\nThe diffusivity is MSD / 2t, averaged from t_max / 100 to t_max.")
+    if not summary["complete"]:
+        finished, replicas = (sum(point[name] for point in points) for name in ("finished", "replicas"))
+        print(f"Unfinished: {finished} of {replicas} replicas are done. Go on with: gpumis resume {shlex.quote(summary['store'])}")
+    print(f"Store: {summary['store']}")
+
+
+def present(dataset: xr.Dataset, store: str | Path, options: ReportOptions) -> None:
+    summary = {"store": str(store), **summarise(dataset)}
+    if options.json:
+        print(json.dumps(summary, indent=2, allow_nan=False))
+    else:
+        _print_summary(summary)
+    sys.stdout.flush()
+    for caution in summary["warnings"]:
+        print(f"Warning: {caution}", file=sys.stderr)
+    if options.plot is not None:
+        draw(dataset, options.plot)

@@ -1,0 +1,139 @@
+"""The commands other than `ensemble`."""
+
+import itertools
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from gpumis.cli.numbers import number, numbers
+from gpumis.cli.options import ChainOptions, ComputeOptions, Json, ReportOptions, Text, Texts, examples, grouped, option
+from gpumis.errors import InputError
+
+app = typer.Typer()
+Store = Annotated[str, typer.Argument(metavar="STORE", help="A store that gpumis wrote.")]
+
+
+@app.command(epilog=examples("theory --rho0 1.4 --rhoL 0.2", "theory --rho0 2 --rhoL 0 --q 1 --p10 3 -L 400 --json"))
+@grouped
+def theory(chain: ChainOptions, as_json: Json = False) -> None:
+    """Closed-form predictions for an open chain.
+
+    rhoL is 0.2 by default. At q = 1 the current is that of size L, or its limit 0 without one.
+    """
+    from gpumis.cli.report import print_table
+    from gpumis.ensembles.sweep import checked_lists, with_rates
+    from gpumis.theory import predictions
+
+    given = {name: values for name, values in chain.lists().items() if values}
+    if "rho0" not in given:
+        raise InputError("`rho0` is missing. Theory needs the density of each reservoir.")
+    model, found = chain.model(), []
+    lists = checked_lists(model, {"rhoL": [0.2], **given})
+    for values in itertools.product(*lists.values()):
+        where: dict[str, Any] = dict(zip(lists, values, strict=True))
+        rates = {name: value for name, value in where.items() if name not in ("L", "rho0", "rhoL")}
+        found.append(where | predictions(with_rates(model, rates), where["rho0"], where["rhoL"], where.get("L")))
+    if as_json:
+        print(json.dumps(found if len(found) > 1 else found[0], indent=2))
+    else:
+        print_table(["quantity", *["value"] * len(found)], ([key, *(each[key] for each in found)] for key in found[0]), "left")
+
+
+@app.command(epilog=examples("show run.zarr", "show run.zarr --json"))
+@grouped
+def show(store: Store, options: ReportOptions) -> None:
+    """The summary of a store again, or the progress of an unfinished run."""
+    from gpumis.cli import report
+    from gpumis.store import reader
+
+    report.check_picture("plot", options.plot, store)
+    report.present(reader.open(store, partial=True), store, options)
+
+
+@app.command(epilog=examples("plot run.zarr", "plot run.zarr --out figure.pdf"))
+def plot(
+    store: Store, out: Annotated[Text, option("FILE", "Default: a fresh .png beside the store.", "--out")] = None
+) -> None:
+    """Draw a store, with theory overlaid."""
+    from gpumis.cli import report
+    from gpumis.store import files, reader
+
+    dataset = reader.open(store, partial=True)
+    if out is None:
+        stem = str(files.as_path("store", store).resolve()).removesuffix(".zarr")
+        out = next(name for n in itertools.count(1) if not Path(name := f"{stem}{f'-{n}' * (n > 1)}.png").exists())
+    report.check_picture("out", out, store)
+    report.draw(dataset, out)
+    print(f"Plot: {out}")
+
+
+@app.command(epilog=examples("resume run.zarr", "resume run.zarr --replicas 1e4"))
+@grouped
+def resume(
+    *,
+    store: Store,
+    replicas: Annotated[Texts, option("N", "Add replicas up to this total: one number, or one for each size.", "--replicas")] = None,
+    compute: ComputeOptions,
+    options: ReportOptions,
+) -> None:
+    """Finish an interrupted run, repair a damaged store, or add replicas."""
+    from gpumis import api
+    from gpumis.cli import report
+
+    report.check_picture("plot", options.plot, store)
+    report.present(api.resume(store, replicas=numbers("replicas", replicas), **compute.values()), store, options)
+
+
+@app.command(epilog=examples("reproduce --scale quick --out figures", "reproduce maximal-current --scale paper --out figures"))
+@grouped
+def reproduce(
+    *,
+    figures: Annotated[
+        Texts,
+        typer.Argument(
+            metavar="[FIGURE]...",
+            help="Any of fundamental, symmetric, correlations, phases, diffusion and maximal-current, or their "
+            "numbers in the paper: 1, 3, 4, 5, 6 and 7. Default: all.",
+        ),
+    ] = None,
+    scale: Annotated[str, option("NAME", "quick (minutes) or paper (hours to a day). Default quick.", "--scale")] = "quick",
+    out: Annotated[str, option("DIR", "For the figures, the table and the stores. Default figures.", "--out")] = "figures",
+    fraction: Annotated[str, option("F", "Shorten every time average by this factor. Default 1.", "--fraction")] = "1",
+    seed: Annotated[str, option("N", "Default 1.", "--seed")] = "1",
+    estimate: Annotated[bool, option(None, "Print the cost, and stop.", "--estimate")] = False,
+    compute: ComputeOptions,
+    as_json: Json = False,
+) -> None:
+    """The figures of Arita and Matsui's paper, and a table of its numbers beside ours.
+
+    The stores are kept: the same command goes on after an interruption, and later only redraws.
+    """
+    from gpumis.cli.report import print_table
+    from gpumis.paper import Reproduction
+    from gpumis.paper.table import HEADINGS
+
+    work = Reproduction(figures, scale, out, number("fraction", fraction), number("seed", seed))
+    options = compute.values()
+    if estimate:
+        print(work.cost())
+        return
+    rows = work.run(options)
+    if as_json:
+        print(json.dumps([row.to_json() for row in rows], indent=2))
+        return
+    if rows:
+        print_table(HEADINGS, (row.cells() for row in rows), "left")
+    print(f"\nFigures and table: {out}")
+
+
+@app.command(epilog=examples("doctor"))
+def doctor() -> None:
+    """The backends found, why one is not, and the self-check. Exit status 1 if a check fails."""
+    from gpumis.running.diagnosis import diagnose
+
+    lines, healthy = diagnose()
+    print("\n".join(lines))
+    if not healthy:
+        raise typer.Exit(1)

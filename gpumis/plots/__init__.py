@@ -1,0 +1,22 @@
+"""Plots with error bars and theory. Each draws on `ax`, or else on pyplot's current Axes, and returns it."""
+
+from gpumis.plots.diagrams import fundamental_diagram, phase_diagram
+from gpumis.plots.motion import first_passage, kymograph, msd, shock_paths, survival
+from gpumis.plots.overview import overview
+from gpumis.plots.stationary import correlations, current, density_profile, gap_distribution, shock_distribution
+
+__all__ = [
+    "correlations",
+    "current",
+    "density_profile",
+    "first_passage",
+    "fundamental_diagram",
+    "gap_distribution",
+    "kymograph",
+    "msd",
+    "overview",
+    "phase_diagram",
+    "shock_distribution",
+    "shock_paths",
+    "survival",
+]

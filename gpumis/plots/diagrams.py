@@ -1,0 +1,49 @@
+"""Plots of theory alone."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from scipy import ndimage
+
+from gpumis import theory
+from gpumis.model import Misanthrope
+from gpumis.plots import style
+
+_PHASES = {
+    "left-reservoir": r"$J(\rho_0)$",
+    "right-reservoir": r"$J(\rho_L)$",
+    "maximal-current": "maximal",
+    "minimal-current": "minimal",
+}
+
+
+def fundamental_diagram(model: Misanthrope, ax: Axes | None = None, name: str | None = None) -> Axes:
+    """The current against the density."""
+    ax, rho = style.axes(ax), np.linspace(0, model.k, 200 * model.k + 1)
+    colour = style.look(len(ax.get_legend_handles_labels()[1]))["color"]
+    ax.plot(rho, theory.current(model, rho), color=colour, label=name)
+    return style.finish(ax, r"$\rho$", "current $J$")
+
+
+def phase_diagram(model: Misanthrope, ax: Axes | None = None) -> Axes:
+    """What sets the current, in the plane of the two reservoir densities."""
+    ax = style.axes(ax)
+    # The two grids differ, so that no cell lies on the diagonal or on a coexistence line.
+    rho0, rhoL = np.meshgrid(*(model.k * (np.arange(600) + offset) / 600 for offset in (0.41, 0.53)))
+    phases, flow = theory.phase(model, rho0, rhoL), theory.stationary_current(model, rho0, rhoL)
+    codes = np.select([phases == name for name in _PHASES], range(len(_PHASES)), np.nan)
+    extent = (0, model.k, 0, model.k)
+    colours = ListedColormap([style.COLOURS[index] for index in (5, 4, 2, 3)])
+    ax.imshow(codes, colours, vmin=0, vmax=3, alpha=0.55, origin="lower", extent=extent, interpolation="nearest")
+    for name, text in _PHASES.items():
+        inside = phases == name
+        plateaus = np.unique(flow[inside].round(9)) if name.endswith("current") else [None]
+        for level in plateaus:
+            regions, count = ndimage.label(inside if level is None else inside & (flow.round(9) == level))
+            for region in (regions == index for index in range(1, count + 1)):
+                if region.mean() > 0.002:
+                    ax.contour(rho0, rhoL, region, [0.5], colors="black", linewidths=0.6)
+                    depth = ndimage.distance_transform_edt(np.pad(region, 1))[1:-1, 1:-1]
+                    middle = np.unravel_index(depth.argmax(), depth.shape)
+                    ax.text(rho0[middle], rhoL[middle], text, ha="center", va="center", fontsize="small")
+    return style.finish(ax, r"$\rho_0$", r"$\rho_L$")

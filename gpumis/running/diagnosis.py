@@ -1,0 +1,39 @@
+"""What `gpumis doctor` reports."""
+
+import platform
+from importlib import metadata
+
+from gpumis.backends.cpu import CpuBackend
+from gpumis.running.backend_choice import trusted_gpu
+from gpumis.running.self_check import disagreement
+from gpumis.running.workers import allowed_cores
+from gpumis.version import release
+
+_PACKAGES = ("numpy", "numba", "xarray", "zarr", "cupy", "cupy-cuda12x", "cupy-cuda13x", "distributed")
+
+
+def _installed() -> list[str]:
+    found = []
+    for name in _PACKAGES:
+        found += [f"{name} {each.version}" for each in metadata.distributions(name=name)][:1]
+    return found
+
+
+def diagnose() -> tuple[list[str], bool]:
+    """The lines of the report, and whether every self-check that could run has passed."""
+    from gpumis.backends.cpu.lanes import has_avx512
+
+    cpu = CpuBackend(budget=300)
+    fault, gpu = disagreement(cpu), trusted_gpu()
+    lines = [
+        f"gpumis {release()}, Python {platform.python_version()}, {platform.system()} {platform.machine()}",
+        ", ".join(_installed()),
+        f"cpu:  {cpu.hardware}, {allowed_cores()} cores allowed, {'with' if has_avx512() else 'no'} AVX-512",
+        "      self-check " + (f"FAILED ({fault})" if fault else "passed: short slices give the bits of one long one"),
+    ]
+    if isinstance(gpu, str):
+        lines += [f"cuda: not used: {gpu}", "--backend auto takes the CPU."]
+        return lines, fault is None and "self-check" not in gpu
+    shared = f"{gpu.device.multiprocessors} multiprocessors, {gpu.device.shared_bytes // 1024} KiB of shared memory a block"
+    lines += [f"cuda: {gpu.hardware}, {shared}", "      self-check passed: it gives the CPU's bits"]
+    return [*lines, "--backend auto takes the GPU."], fault is None
