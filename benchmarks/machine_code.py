@@ -26,7 +26,9 @@ def compile_for(architecture: int) -> tuple[bytes, dict[str, dict[str, int]]]:
     program = nvrtc.createProgram(source(), "gpumis.cu", [], [])
     try:
         # cupy adds -ftz=true to whatever it is given.
-        nvrtc.compileProgram(program, [*OPTIONS, "-ftz=true", f"-arch=sm_{architecture}", "--ptxas-options=-v"])
+        nvrtc.compileProgram(
+            program, [*OPTIONS, "-ftz=true", f"-arch=sm_{architecture}", "--ptxas-options=-v"]
+        )
     except nvrtc.NVRTCError as error:
         raise RuntimeError(nvrtc.getProgramLog(program)) from error
     patterns = {
@@ -37,25 +39,42 @@ def compile_for(architecture: int) -> tuple[bytes, dict[str, dict[str, int]]]:
     }
     reports = nvrtc.getProgramLog(program).split("Compiling entry function '")[1:]
     usage = {
-        report.partition("'")[0]: {key: int(re.findall(pattern, report)[0]) for key, pattern in patterns.items()}
+        report.partition("'")[0]: {
+            key: int(re.findall(pattern, report)[0]) for key, pattern in patterns.items()
+        }
         for report in reports
     }
     return nvrtc.getCUBIN(program) + b"\0", usage
 
 
 def instructions(cubin: bytes, kernel: str) -> list[tuple[int, str]]:
-    tools = next(path for root in find_spec("nvidia").submodule_search_locations for path in Path(root).glob("*/bin/cuobjdump"))
+    tools = next(
+        path
+        for root in find_spec("nvidia").submodule_search_locations
+        for path in Path(root).glob("*/bin/cuobjdump")
+    )
     with tempfile.NamedTemporaryFile(suffix=".cubin") as file:
         Path(file.name).write_bytes(cubin)
         command = [tools, "-sass", "-fun", kernel, file.name]
-        listing = subprocess.run(command, env={"PATH": str(tools.parent)}, capture_output=True, text=True, check=True)
-    return [(int(address, 16), text) for address, text in re.findall(r"/\*([0-9a-f]{4,})\*/\s+(.*?)\s*;", listing.stdout)]
+        listing = subprocess.run(
+            command, env={"PATH": str(tools.parent)}, capture_output=True, text=True, check=True
+        )
+    return [
+        (int(address, 16), text)
+        for address, text in re.findall(r"/\*([0-9a-f]{4,})\*/\s+(.*?)\s*;", listing.stdout)
+    ]
 
 
 def loops(code: list[tuple[int, str]]) -> list[list[str]]:
     """The body of every backward branch, shortest first."""
-    jumps = [(int(match[1], 16), address) for address, text in code if (match := re.search(r"BRA\b.*0x(\w+)", text))]
-    return sorted(([text for at, text in code if begin <= at <= end] for begin, end in jumps if begin < end), key=len)
+    jumps = [
+        (int(match[1], 16), address)
+        for address, text in code
+        if (match := re.search(r"BRA\b.*0x(\w+)", text))
+    ]
+    return sorted(
+        ([text for at, text in code if begin <= at <= end] for begin, end in jumps if begin < end), key=len
+    )
 
 
 def _count(body: list[str], word: str) -> int:
@@ -77,14 +96,18 @@ def inner_loops(cubin: bytes) -> dict[str, float]:
     }
 
 
-def occupancy(architecture: int, engine: str, usage: dict[str, int], L: int, replicas: int) -> tuple[int, float]:
+def occupancy(
+    architecture: int, engine: str, usage: dict[str, int], L: int, replicas: int
+) -> tuple[int, float]:
     """The block size on a device of 80 multiprocessors, and the share of one's threads that such blocks can fill."""
     most_threads, most_blocks, kibibytes = _CAPACITY[architecture]
     reserved = 1024 * (architecture >= 80)  # by the driver, in each block
     lattice = 16 * -(-L // 32) * 32 if engine == "passage" else L + 8
     threads = geometry.block_size(engine, L, replicas, lattice, 80, kibibytes * 1024 - reserved)
     shared = lattice + 8 * geometry.buffer_words(engine, threads) + usage["static_shared_bytes"] + reserved
-    blocks = min(most_blocks, kibibytes * 1024 // shared, 65536 // (-(-usage["registers"] // 8) * 8 * threads))
+    blocks = min(
+        most_blocks, kibibytes * 1024 // shared, 65536 // (-(-usage["registers"] // 8) * 8 * threads)
+    )
     return threads, round(min(blocks * threads / most_threads, 1), 2)
 
 
@@ -95,7 +118,12 @@ def report(architecture: int) -> dict[str, Any]:
         for engine in usage
         for L, replicas in ((4000, 25), (1000, 10_000), (100, 10_000))
     }
-    return {"architecture": f"sm_{architecture}", **usage, **inner_loops(cubin), "threads_and_occupancy": shapes}
+    return {
+        "architecture": f"sm_{architecture}",
+        **usage,
+        **inner_loops(cubin),
+        "threads_and_occupancy": shapes,
+    }
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ from typing import Any, Unpack, cast
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from gpumis import checks
 from gpumis.analysis.cautions import cautions
 from gpumis.ensembles import design
 from gpumis.ensembles.sweep import Setup, with_replicas
@@ -31,18 +32,15 @@ def _only(kind: type, options: Any) -> Any:
     return {name: value for name, value in options.items() if name in kind.__annotations__}
 
 
-def _check_names(kind: type, options: Any) -> None:
-    if unknown := sorted(set(options) - set(kind.__annotations__)):
-        raise TypeError(f"Unexpected keyword {unknown[0]!r}. The shared ones are {', '.join(kind.__annotations__)}.")
-
-
 def _setup(options: Options) -> Setup:
-    _check_names(Options, options)
+    checks.keywords(Options, options)
     return cast(Setup, _only(Setup, options))
 
 
 def _run(experiment: Experiment, options: Destination) -> xr.Dataset:
-    dataset = runner.run(experiment, options.get("out"), bool(options.get("overwrite")), _only(Compute, options))
+    dataset = runner.run(
+        experiment, options.get("out"), bool(options.get("overwrite")), _only(Compute, options)
+    )
     if not dataset.chunks:  # a large store is not read through unasked
         for caution in cautions(dataset):
             warnings.warn(caution, ResultWarning, stacklevel=3)
@@ -117,17 +115,21 @@ def trajectory(
     return _run(design.trajectory(model, _setup(options), t_max, samples, times), options)
 
 
-def resume(store: str | os.PathLike[str], *, replicas: ArrayLike | None = None, **options: Unpack[Compute]) -> xr.Dataset:
+def resume(
+    store: str | os.PathLike[str], *, replicas: ArrayLike | None = None, **options: Unpack[Compute]
+) -> xr.Dataset:
     """Finish a store, compute any damaged part again, and raise its replicas to a total of `replicas`.
 
     The numbers are those of one undisturbed run. `options` are backend, threads, scheduler and progress.
     """
-    _check_names(Compute, options)
+    checks.keywords(Compute, options)
     path = files.as_path("store", store)
     attributes = files.read_attributes(path)
     files.check_format(path, attributes)
     experiment = reader.experiment_of(attributes)
-    return runner.take_up(path, experiment if replicas is None else with_replicas(experiment, replicas), options)
+    return runner.take_up(
+        path, experiment if replicas is None else with_replicas(experiment, replicas), options
+    )
 
 
 def rerun(dataset: xr.Dataset, **options: Unpack[Destination]) -> xr.Dataset:
@@ -135,7 +137,7 @@ def rerun(dataset: xr.Dataset, **options: Unpack[Destination]) -> xr.Dataset:
 
     `options` are out, overwrite, backend, threads, scheduler and progress.
     """
-    _check_names(Destination, options)
+    checks.keywords(Destination, options)
     experiment = reader.experiment_of(dataset.attrs)
     files.check_stream("The dataset", dataset.attrs.get("stream_version"))
     return _run(experiment, options)

@@ -32,10 +32,14 @@ class Chain:
                 object.__setattr__(self, name, checks.real(name, getattr(self, name), 0, self.model.k))
         reservoirs = self.rho0 is not None or self.rhoL is not None
         if reservoirs + (self.boundary is not None) + (self.ring is not None) > 1:
-            raise InputError("Give one kind of ends: the reservoirs `rho0` and `rhoL`, or `ring`, or boundary rates.")
+            raise InputError(
+                "Give one kind of ends: the reservoirs `rho0` and `rhoL`, or `ring`, or boundary rates."
+            )
         if self.boundary is not None:
             if not isinstance(self.boundary, Boundary) or len(self.boundary.alpha) != self.model.k + 1:
-                raise InputError(f"`boundary` must be a gpumis.Boundary with rates for occupations 0 to {self.model.k}.")
+                raise InputError(
+                    f"`boundary` must be a gpumis.Boundary with rates for occupations 0 to {self.model.k}."
+                )
         elif self.ring is None and (self.rho0 is None or self.rhoL is None):
             missing = "rho0" if self.rho0 is None else "rhoL"
             raise InputError(f"`{missing}` is missing. An open chain needs the density of each reservoir.")

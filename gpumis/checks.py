@@ -58,7 +58,11 @@ def choice(name: str, value: Any, choices: Sequence[str]) -> str:
 
 
 def is_several(value: Any) -> bool:
-    return isinstance(value, Iterable) and not isinstance(value, str | bytes) and getattr(value, "shape", 1) != ()
+    return (
+        isinstance(value, Iterable)
+        and not isinstance(value, str | bytes)
+        and getattr(value, "shape", 1) != ()
+    )
 
 
 def as_list(name: str, value: Any) -> list[Any]:
@@ -76,3 +80,11 @@ def distinct(name: str, value: Any, check: Callable[[Any], Item]) -> tuple[Item,
         unique, counts = np.unique(np.array(values), return_counts=True)
         raise InputError(f"`{name}` lists {unique[counts.argmax()]:g} more than once. Give each value once.")
     return values
+
+
+def keywords(allowed: type, given: Iterable[str]) -> None:
+    """Refuse a misspelt keyword, which `**options` would swallow. `allowed` is a TypedDict."""
+    if unknown := sorted(set(given) - set(allowed.__annotations__)):
+        raise TypeError(
+            f"Unexpected keyword {unknown[0]!r}. The shared ones are {', '.join(allowed.__annotations__)}."
+        )

@@ -39,7 +39,9 @@ class MasterEquation:
     ) -> None:
         self._chain = chain = Chain(model, L, rho0, rhoL, boundary, ring)
         if chain.sites * math.log(model.k + 1) > math.log(limits.MAX_EXACT_STATES + 0.5):
-            raise InputError(f"`L` = {L} gives more than {limits.MAX_EXACT_STATES} configurations, which is the limit.")
+            raise InputError(
+                f"`L` = {L} gives more than {limits.MAX_EXACT_STATES} configurations, which is the limit."
+            )
         self._places = (model.k + 1) ** np.arange(chain.sites)[::-1]
         states = np.indices((model.k + 1,) * chain.sites).reshape(chain.sites, -1).T
         self.states: np.ndarray = states if ring is None else states[states.sum(axis=1) == chain.particles]
@@ -69,7 +71,9 @@ class MasterEquation:
     def _checked(self, distribution: ArrayLike) -> np.ndarray:
         given = np.asarray(distribution, dtype=float)
         if given.shape != (len(self.states),) or not math.isclose(given.sum(), 1, abs_tol=1e-6):
-            raise InputError(f"A distribution needs {len(self.states)} probabilities that sum to 1, one for each state.")
+            raise InputError(
+                f"A distribution needs {len(self.states)} probabilities that sum to 1, one for each state."
+            )
         return given
 
     def _shock(self) -> tuple[np.ndarray, np.ndarray]:
@@ -77,7 +81,9 @@ class MasterEquation:
         if (reason := self._chain.why_no_shock()) is not None:
             raise InputError(f"There is no shock: {reason}.")
         site = np.arange(1, self._chain.L)
-        return np.where(self.states == 2, site, 0).max(axis=1), np.where(self.states == 0, site, self._chain.L).min(axis=1)
+        return np.where(self.states == 2, site, 0).max(axis=1), np.where(
+            self.states == 0, site, self._chain.L
+        ).min(axis=1)
 
     def configuration(self, initial: str | ArrayLike) -> np.ndarray:
         """The distribution that is certain of one configuration."""
@@ -118,8 +124,13 @@ class MasterEquation:
         arriving = np.ones(len(self.states))
         if len(classes) > 1:
             if initial is None:
-                raise InputError(f"This chain has {len(classes)} stationary states. Give an initial distribution.")
-            passing, arriving = np.setdiff1d(np.arange(len(found)), np.concatenate(classes)), self._checked(initial)
+                raise InputError(
+                    f"This chain has {len(classes)} stationary states. Give an initial distribution."
+                )
+            passing, arriving = (
+                np.setdiff1d(np.arange(len(found)), np.concatenate(classes)),
+                self._checked(initial),
+            )
             arriving = arriving + self._time_spent(passing, arriving[passing]) @ self.generator[passing]
         for members in classes:
             # Time spent elsewhere between two visits to the first member, per unit of time spent there.
@@ -142,11 +153,19 @@ class MasterEquation:
         if chain.why_no_shock() is None:
             S2, S0 = self._shock()
             ordered = S2 < S0
-            variables["shock_histogram"] = ("S", np.bincount((S2 + S0)[ordered], weights[ordered], 2 * chain.L)[1:])
-            variables["gap_histogram"] = ("gap", np.bincount((S0 - S2)[ordered], weights[ordered], chain.L + 1)[1:])
+            variables["shock_histogram"] = (
+                "S",
+                np.bincount((S2 + S0)[ordered], weights[ordered], 2 * chain.L)[1:],
+            )
+            variables["gap_histogram"] = (
+                "gap",
+                np.bincount((S0 - S2)[ordered], weights[ordered], chain.L + 1)[1:],
+            )
         found = xr.Dataset(variables)
         labels = {dim: np.arange(length) + (dim not in ("m", "n")) for dim, length in found.sizes.items()}
-        return found.assign_coords({dim: values / 2 if dim == "S" else values for dim, values in labels.items()})
+        return found.assign_coords(
+            {dim: values / 2 if dim == "S" else values for dim, values in labels.items()}
+        )
 
     def _short_of_target(self, distribution: np.ndarray, target: float) -> np.ndarray:
         """Whether the shock of each state has yet to reach the target."""
@@ -162,7 +181,9 @@ class MasterEquation:
         short = self._short_of_target(given, target)
         stopped = sparse.csr_array(sparse.diags_array(short * 1.0) @ self.generator)
         stopped.eliminate_zeros()
-        visited = short & np.isfinite(csgraph.dijkstra(abs(stopped), indices=np.flatnonzero(given), min_only=True))
+        visited = short & np.isfinite(
+            csgraph.dijkstra(abs(stopped), indices=np.flatnonzero(given), min_only=True)
+        )
         if any(visited[members[0]] for members in self._closed_classes(stopped)):
             return np.full(order, np.inf)
         weights, moments = given[visited], []
@@ -175,5 +196,10 @@ class MasterEquation:
         """The probability that the target has not been reached by each of `times`."""
         given = self._checked(distribution)
         short = np.flatnonzero(self._short_of_target(given, target))
-        within, listed = self.generator[short][:, short].T, [checks.real("times", t) for t in checks.as_list("times", times)]
-        return np.array([linalg.expm_multiply(within * t, given[short]).sum() if len(short) else 0.0 for t in listed])
+        within, listed = (
+            self.generator[short][:, short].T,
+            [checks.real("times", t) for t in checks.as_list("times", times)],
+        )
+        return np.array(
+            [linalg.expm_multiply(within * t, given[short]).sum() if len(short) else 0.0 for t in listed]
+        )

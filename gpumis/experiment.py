@@ -56,7 +56,9 @@ class Point:
         if self.times is not None:
             return np.array(self.times[begin:end])
         index = np.arange(begin, self.samples if end is None else end)
-        return np.where(index == self.samples - 1, self.t_max, index * (self.t_max / max(self.samples - 1, 1)))
+        return np.where(
+            index == self.samples - 1, self.t_max, index * (self.t_max / max(self.samples - 1, 1))
+        )
 
     def clock_times(self, begin: int, end: int) -> np.ndarray:
         """The times that records `begin` up to `end` need: of samples, or of the edges of blocks."""

@@ -56,7 +56,9 @@ class Misanthrope:
         if rates is None:
             rates = _named_rates(k or 2, given)
         elif given:
-            raise InputError(f"`{next(iter(given))}` cannot be combined with a rate table. Put it in the table.")
+            raise InputError(
+                f"`{next(iter(given))}` cannot be combined with a rate table. Put it in the table."
+            )
         table = _tabulate(rates)
         if k not in (None, len(table) - 1):
             raise InputError(f"`k` is {k}, but the largest occupation in the rate table is {len(table) - 1}.")
@@ -143,7 +145,12 @@ class Boundary:
         delta: Sequence[float] | np.ndarray | None = None,
     ) -> None:
         length = len(checks.as_list("alpha", alpha))
-        for name, given, blocked in (("alpha", alpha, -1), ("beta", beta, 0), ("gamma", gamma, 0), ("delta", delta, -1)):
+        for name, given, blocked in (
+            ("alpha", alpha, -1),
+            ("beta", beta, 0),
+            ("gamma", gamma, 0),
+            ("delta", delta, -1),
+        ):
             listed = [0.0] * length if given is None else checks.as_list(name, given)
             rates = tuple(checks.real(name, rate, 0, limits.MAX_RATE**2 * limits.MAX_K) for rate in listed)
             if len(rates) != length or length < 2 or isinstance(given, Mapping):
@@ -166,11 +173,17 @@ def _named_rates(k: int, given: dict[str, float]) -> dict[tuple[int, int], float
 
 
 def _tabulate(rates: Any) -> tuple[Rates, ...]:
-    if not isinstance(rates, Mapping) or not rates or not all(isinstance(key, tuple) and len(key) == 2 for key in rates):
+    if (
+        not isinstance(rates, Mapping)
+        or not rates
+        or not all(isinstance(key, tuple) and len(key) == 2 for key in rates)
+    ):
         raise InputError("`rates` must map pairs (m, n) to rates, as in {(1, 0): 1.0}.")
     for m, n in rates:
         if m not in range(1, limits.MAX_K + 1) or n not in range(limits.MAX_K + 1):
-            raise InputError(f"`rate` {m},{n} is not a hop: M must be from 1 to {limits.MAX_K}, and N below k.")
+            raise InputError(
+                f"`rate` {m},{n} is not a hop: M must be from 1 to {limits.MAX_K}, and N below k."
+            )
     k = int(max(m for m, _ in rates))
     table = np.zeros((k + 1, k + 1))
     for (m, n), value in rates.items():

@@ -31,7 +31,9 @@ class Start:
 def as_digits(initial: Any) -> str:
     if isinstance(initial, str):
         if not initial or set(initial.lower()) - set(_DIGITS):
-            raise InputError(f"`initial` must be one digit for each site (a to f for 10 to 15), not {initial!r:.40}.")
+            raise InputError(
+                f"`initial` must be one digit for each site (a to f for 10 to 15), not {initial!r:.40}."
+            )
         return initial.lower()
     sites = checks.as_list("initial", initial)
     return "".join(_DIGITS[checks.whole("initial", site, 0, len(_DIGITS) - 1)] for site in sites)
@@ -45,11 +47,15 @@ def occupations(digits: str) -> np.ndarray:
 def given_start(chain: Chain, digits: str) -> Start:
     tau = occupations(digits)
     if len(tau) != chain.sites:
-        raise InputError(f"`initial` has {len(tau)} sites, but `L` = {chain.L} gives this lattice {chain.sites}.")
+        raise InputError(
+            f"`initial` has {len(tau)} sites, but `L` = {chain.L} gives this lattice {chain.sites}."
+        )
     if tau.max() > chain.model.k:
         raise InputError(f"`initial` puts {tau.max()} particles on a site, but k is {chain.model.k}.")
     if chain.ring is not None and tau.sum() != chain.particles:
-        raise InputError(f"`initial` has {tau.sum()} particles, but `ring` {chain.ring:g} means {chain.particles}.")
+        raise InputError(
+            f"`initial` has {tau.sum()} particles, but `ring` {chain.ring:g} means {chain.particles}."
+        )
     return Start("digits", digits)
 
 
@@ -68,7 +74,11 @@ def stationary_start(chain: Chain) -> Start:
     if rho0 is not None and rhoL is not None and model.q == 1:
         return Start("profile")
     if rho0 is None or rhoL is None:
-        return Start("digits", _DIGITS[model.k // 2] * chain.sites) if chain.why_no_shock() else shock_start(chain, 0.5)
+        return (
+            Start("digits", _DIGITS[model.k // 2] * chain.sites)
+            if chain.why_no_shock()
+            else shock_start(chain, 0.5)
+        )
     if chain.why_no_shock() is None:
         return shock_start(chain, float(np.nan_to_num(theory.stable_position(model, rho0, rhoL), nan=0.5)))
     bulk = np.nan_to_num(theory.bulk_density(model, rho0, rhoL), nan=(rho0 + rhoL) / 2)

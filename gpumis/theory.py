@@ -152,7 +152,14 @@ def _extremal_current(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> t
     ties = merit >= best - _tolerance(model)
     at_turn = ties[: len(turns)].any(axis=0)
     names = np.select(
-        [left == right, np.full(left.shape, model.q == 1), at_turn & (sign > 0), at_turn, ties[-2] & ties[-1], ties[-2]],
+        [
+            left == right,
+            np.full(left.shape, model.q == 1),
+            at_turn & (sign > 0),
+            at_turn,
+            ties[-2] & ties[-1],
+            ties[-2],
+        ],
         ["uniform", "diffusive", "maximal-current", "minimal-current", "coexistence", "left-reservoir"],
         "right-reservoir",
     )
@@ -185,7 +192,9 @@ def domain_densities(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> tu
     left, right = _arrays(rho0, rhoL)
     model.weights([left, right])
     exists = (left >= 1) & (right <= 1) & (left > right) & (model.extreme and model.q < 1)
-    return np.where(exists, np.minimum(left, 1.5), np.nan)[()], np.where(exists, np.maximum(right, 0.5), np.nan)[()]
+    return np.where(exists, np.minimum(left, 1.5), np.nan)[()], np.where(
+        exists, np.maximum(right, 0.5), np.nan
+    )[()]
 
 
 def shock_velocity(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> np.ndarray:
@@ -212,7 +221,13 @@ def stable_position(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> np.
     velocity = shock_velocity(model, left, right)
     maximal = (velocity == 0) & (left >= 1.5) & (right <= 0.5) & model.p.any()
     return np.select(
-        [velocity < 0, velocity > 0, maximal & (left == 1.5) & (right < 0.5), maximal & (left > 1.5) & (right == 0.5), maximal],
+        [
+            velocity < 0,
+            velocity > 0,
+            maximal & (left == 1.5) & (right < 0.5),
+            maximal & (left > 1.5) & (right == 0.5),
+            maximal,
+        ],
         [0.0, 1.0, 0.25, 0.75, 0.5],
         np.nan,
     )[()]
@@ -246,6 +261,10 @@ def predictions(model: Misanthrope, rho0: float, rhoL: float, L: int | None = No
     return {
         "phase": str(name),
         **{key: None if np.isnan(value) else float(value) for key, value in numbers.items()},
-        **{f"{key}_{end}": values[side].tolist() for key, values in by_reservoir.items() for side, end in enumerate(("rho0", "rhoL"))},
+        **{
+            f"{key}_{end}": values[side].tolist()
+            for key, values in by_reservoir.items()
+            for side, end in enumerate(("rho0", "rhoL"))
+        },
         **{key: list(rates) for key, rates in vars(boundary).items()},
     }

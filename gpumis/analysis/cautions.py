@@ -59,7 +59,9 @@ def _blocks(ds: xr.Dataset) -> list[str]:
     watched = [series for series in watched if np.ptp(series) > 1e-9 * abs(series).max()]
     found = []
     if done.sum() < ENOUGH_REPLICAS and any(map(_correlated, watched)):
-        found.append("The blocks are too short to be independent, so the errors are too small. Raise t_max, or use fewer blocks.")
+        found.append(
+            "The blocks are too short to be independent, so the errors are too small. Raise t_max, or use fewer blocks."
+        )
     if any(map(_drifting, watched)):
         found.append("The burn-in looks too short: the first block differs from the later ones. Raise it.")
     return found
@@ -74,6 +76,8 @@ def cautions(ds: xr.Dataset) -> list[str]:
             places.setdefault(caution, []).append(describe(where))
     general = [unfinished_caution(ds), censored_caution(ds) if "fpt" in ds else None]
     return [caution for caution in general if caution] + [
-        f"{caution} At {'; '.join(where[:4])}{f' and {len(where) - 4} more' * (len(where) > 4)}." if where[0] else caution
+        f"{caution} At {'; '.join(where[:4])}{f' and {len(where) - 4} more' * (len(where) > 4)}."
+        if where[0]
+        else caution
         for caution, where in places.items()
     ]

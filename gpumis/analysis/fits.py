@@ -16,7 +16,9 @@ _Fit = Callable[[np.ndarray, np.ndarray, np.ndarray], tuple[float, ...]]
 _RESAMPLES = 2000
 
 
-def _fit_each(found: xr.Dataset, fit_range: Range, fit: _Fit, names: tuple[str, ...], parameters: int = 2) -> xr.Dataset:
+def _fit_each(
+    found: xr.Dataset, fit_range: Range, fit: _Fit, names: tuple[str, ...], parameters: int = 2
+) -> xr.Dataset:
     if not isinstance(found, xr.Dataset) or "L" not in found.dims or not {"value", "error"} <= set(found):
         raise InputError("A fit needs an estimate from gpumis.analysis, with a value and an error along L.")
     low, high = fit_range or (0, np.inf)
@@ -33,12 +35,19 @@ def _fit_each(found: xr.Dataset, fit_range: Range, fit: _Fit, names: tuple[str, 
         return np.array([*results, used.sum() - parameters, sizes[used].min(), sizes[used].max()])
 
     results = xr.apply_ufunc(
-        one, found["value"], found["error"], input_core_dims=[["L"], ["L"]], output_core_dims=[["result"]], vectorize=True
+        one,
+        found["value"],
+        found["error"],
+        input_core_dims=[["L"], ["L"]],
+        output_core_dims=[["result"]],
+        vectorize=True,
     )
     return results.assign_coords(result=[*names, "chi2", "dof", "fit_min", "fit_max"]).to_dataset("result")
 
 
-def _weighted(basis: list[np.ndarray], y: np.ndarray, error: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+def _weighted(
+    basis: list[np.ndarray], y: np.ndarray, error: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, float]:
     """Linear least squares: the coefficients, their covariance, and chi-squared."""
     if not np.all(np.isfinite(y)):
         return np.full(len(basis), np.nan), np.full((len(basis),) * 2, np.nan), np.nan
@@ -79,7 +88,9 @@ def sliding_exponents(found: xr.Dataset, ratio: float = 5, weighted: bool = Fals
     if not len(uppers):
         raise InputError(f"No two sizes are within a factor {ratio:g} of each other.")
     fits = [power_law(found, (np.nextafter(upper / ratio, np.inf), upper), weighted) for upper in uppers]
-    return xr.concat(fits, xr.DataArray(uppers, dims="upper", name="upper"), coords="minimal", compat="override")
+    return xr.concat(
+        fits, xr.DataArray(uppers, dims="upper", name="upper"), coords="minimal", compat="override"
+    )
 
 
 def root_log_fit(found: xr.Dataset, fit_range: Range = None, free_scale: bool = False) -> xr.Dataset:
@@ -89,7 +100,9 @@ def root_log_fit(found: xr.Dataset, fit_range: Range = None, free_scale: bool = 
         if not free_scale:
             (amplitude,), covariance, chi2 = _weighted([np.sqrt(np.log(L) / L)], value, error)
             return amplitude, np.sqrt(covariance[0, 0]), 1, chi2
-        (square, offset), covariance, chi2 = _weighted([np.log(L), np.ones(len(L))], L * value**2, 2 * L * value * error)
+        (square, offset), covariance, chi2 = _weighted(
+            [np.log(L), np.ones(len(L))], L * value**2, 2 * L * value * error
+        )
         return np.sqrt(square), np.sqrt(covariance[0, 0] / square) / 2, np.exp(-offset / square), chi2
 
     return _fit_each(found, fit_range, fit, ("amplitude", "amplitude_error", "scale"), 1 + free_scale)

@@ -33,7 +33,9 @@ def _displacement(ds: xr.Dataset) -> xr.DataArray:
     shock = finished(ds, "shock")
     if shock.sizes.get("time", 0) < 2:
         raise InputError("A displacement needs at least two sample times.")
-    return (shock - shock.isel(time=0, drop=True)).assign_coords(lag=shock["time"] - shock["time"].to_numpy()[0])
+    return (shock - shock.isel(time=0, drop=True)).assign_coords(
+        lag=shock["time"] - shock["time"].to_numpy()[0]
+    )
 
 
 def msd(ds: xr.Dataset) -> xr.Dataset:
@@ -53,7 +55,9 @@ def diffusivity(ds: xr.Dataset, fit_range: tuple[float, float] | None = None) ->
     if not inside.any():
         raise InputError(f"No sample time lies between {low:g} and {high:g}.")
     moved = moved.isel(time=inside)
-    return average((moved**2 / (2 * moved["lag"])).mean("time")).assign(fit_min=lag[inside][0], fit_max=lag[inside][-1])
+    return average((moved**2 / (2 * moved["lag"])).mean("time")).assign(
+        fit_min=lag[inside][0], fit_max=lag[inside][-1]
+    )
 
 
 def velocity(ds: xr.Dataset) -> xr.Dataset:

@@ -20,12 +20,16 @@ def points_of(ds: xr.Dataset) -> xr.DataArray:
     axes = {name: list(values) for name, values in experiment.axes.items()}
     if missing := [name for name in axes if name not in ds.coords]:
         raise InputError(f"The coordinate {missing[0]} has been dropped. Select without drop=True.")
-    return xr.DataArray(grid.reshape(experiment.shape), axes, list(axes)).sel({name: ds[name] for name in axes})
+    return xr.DataArray(grid.reshape(experiment.shape), axes, list(axes)).sel(
+        {name: ds[name] for name in axes}
+    )
 
 
 def by_point(ds: xr.Dataset, quantity: Callable[[Point], Any], *dims: str) -> xr.DataArray:
     """A number for each point, or an array along `dims`."""
-    return xr.apply_ufunc(quantity, points_of(ds), output_core_dims=[dims], vectorize=True, output_dtypes=[float])
+    return xr.apply_ufunc(
+        quantity, points_of(ds), output_core_dims=[dims], vectorize=True, output_dtypes=[float]
+    )
 
 
 def predicted(ds: xr.Dataset, quantity: Callable[[Misanthrope, float, float], Any]) -> xr.DataArray:
@@ -33,7 +37,11 @@ def predicted(ds: xr.Dataset, quantity: Callable[[Misanthrope, float, float], An
 
     def at(point: Point) -> float:
         chain = point.chain
-        return np.nan if chain.rho0 is None or chain.rhoL is None else quantity(chain.model, chain.rho0, chain.rhoL)
+        return (
+            np.nan
+            if chain.rho0 is None or chain.rhoL is None
+            else quantity(chain.model, chain.rho0, chain.rhoL)
+        )
 
     return by_point(ds, at)
 

@@ -21,5 +21,7 @@ def correlations(ds: xr.Dataset) -> xr.Dataset:
 def coarse_grained(ds: xr.Dataset, half_width: int = 100) -> xr.DataArray:
     """Snapshots averaged over 2 `half_width` + 1 sites. NaN where that window passes an end."""
     tau = finished(ds, "tau")
-    window = 2 * checks.whole("half_width", half_width, 0, min((tau.sizes["site"] - 1) // 2, limits.MAX_SIZE)) + 1
+    window = (
+        2 * checks.whole("half_width", half_width, 0, min((tau.sizes["site"] - 1) // 2, limits.MAX_SIZE)) + 1
+    )
     return tau.astype(float).rolling(site=window, center=True).mean().rename("density")

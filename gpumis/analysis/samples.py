@@ -33,7 +33,9 @@ def unfinished_caution(ds: xr.Dataset) -> str | None:
 def finished(ds: xr.Dataset, name: str) -> xr.DataArray:
     """A variable as floats, with NaN for padding and for unfinished replicas."""
     if not isinstance(ds, xr.Dataset) or name not in ds:
-        raise InputError(f"This needs a Dataset with the variable {name}, which comes from {_SOURCES.get(name, 'steady')}.")
+        raise InputError(
+            f"This needs a Dataset with the variable {name}, which comes from {_SOURCES.get(name, 'steady')}."
+        )
     if caution := unfinished_caution(ds):
         warnings.warn(caution, ResultWarning, stacklevel=3)
     values = ds[name].where(ds["done"] & (ds[name] >= 0) if name == "tau" else ds["done"])

@@ -81,7 +81,9 @@ def rescalers(ds: xr.Dataset, d: float, c: Number) -> xr.Dataset:
 
     def crossing(height: xr.DataArray) -> xr.DataArray:
         u = sign * curve["u"].reset_coords(drop=True)
-        return sign * xr.apply_ufunc(_half_height, u, height, input_core_dims=[["site"], ["site"]], vectorize=True)
+        return sign * xr.apply_ufunc(
+            _half_height, u, height, input_core_dims=[["site"], ["site"]], vectorize=True
+        )
 
     # Neighbouring sites err together, so move the whole profile by its error.
     raised, lowered = (crossing(curve["value"] + way * curve["error"]) for way in (1, -1))

@@ -11,7 +11,9 @@ def _moments(histogram: xr.DataArray) -> tuple[xr.Dataset, xr.Dataset, xr.Datase
     total = histogram.sum("S", min_count=1)
     weight = mean(total).where(mean(total) > 0)
     centre = mean((histogram * histogram["S"]).sum("S", min_count=1)) / weight
-    first, second = ((histogram * (histogram["S"] - centre) ** power).sum("S", min_count=1) for power in (1, 2))
+    first, second = (
+        (histogram * (histogram["S"] - centre) ** power).sum("S", min_count=1) for power in (1, 2)
+    )
     width = (mean(second) / weight) ** 0.5
     influence = (second - width**2 * total) / (2 * weight * width.where(width > 0, np.inf))
     return average(total), estimate(centre, first / weight), estimate(width, influence)

@@ -17,7 +17,21 @@ from gpumis.experiment import Point
 from gpumis.model import broken_condition
 
 Columns = dict[str, xr.DataArray]
-_PARAMETERS = ("L", "rho0", "rhoL", "ring", "p10", "p21", "p11", "q", "start", "target", "t_max", "burn_in", "replicas")
+_PARAMETERS = (
+    "L",
+    "rho0",
+    "rhoL",
+    "ring",
+    "p10",
+    "p21",
+    "p11",
+    "q",
+    "start",
+    "target",
+    "t_max",
+    "burn_in",
+    "replicas",
+)
 
 
 def predicted_current(point: Point) -> float:
@@ -82,7 +96,12 @@ def _exponents(ds: xr.Dataset) -> list[dict[str, Any]]:
         for low in sizes[[0, -3] if len(sizes) > 3 else [0]]:
             fit = fits.power_law(means.where(means["value"] > 0), (low, np.inf))
             span = [_plain(fit["fit_min"]), _plain(fit["fit_max"])]
-            entry = {**where, "z": _plain(fit["exponent"]), "z_error": _plain(fit["exponent_error"]), "fit_range": span}
+            entry = {
+                **where,
+                "z": _plain(fit["exponent"]),
+                "z_error": _plain(fit["exponent_error"]),
+                "fit_range": span,
+            }
             if entry["z"] is not None and entry not in found:
                 found.append(entry)
     return found
@@ -91,7 +110,10 @@ def _exponents(ds: xr.Dataset) -> list[dict[str, Any]]:
 def _curves(ds: xr.Dataset) -> list[dict[str, Any]]:
     return [
         {**where, "time": ds["time"].to_numpy().tolist()}
-        | {name: [_plain(each) for each in values.to_numpy()] for name, values in _named("msd", motion.msd(part)).items()}
+        | {
+            name: [_plain(each) for each in values.to_numpy()]
+            for name, values in _named("msd", motion.msd(part)).items()
+        }
         for where, part in each_point(ds)
     ]
 
@@ -101,15 +123,26 @@ def summarise(ds: xr.Dataset) -> dict[str, Any]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ResultWarning)  # `cautions` says each once
         warnings.filterwarnings("ignore", "All-NaN|Mean of empty|invalid value", RuntimeWarning)
-        columns = {"fpt": _first_passage, "msd": _msd, "steady": _steady, "trajectory": _trajectory}[ensemble](ds)
-        columns = {name: ds[name] for name in _PARAMETERS if name in ds.coords} | {"finished": ds["done"].sum("replica")} | columns
+        columns = {"fpt": _first_passage, "msd": _msd, "steady": _steady, "trajectory": _trajectory}[
+            ensemble
+        ](ds)
+        columns = (
+            {name: ds[name] for name in _PARAMETERS if name in ds.coords}
+            | {"finished": ds["done"].sum("replica")}
+            | columns
+        )
         grid = columns["finished"]
-        listed = {name: values.broadcast_like(grid).transpose(*grid.dims).to_numpy().ravel() for name, values in columns.items()}
+        listed = {
+            name: values.broadcast_like(grid).transpose(*grid.dims).to_numpy().ravel()
+            for name, values in columns.items()
+        }
         summary = {
             **{name: ds.attrs[name] for name in ("ensemble", "seed", "engine", "backend")},
             "complete": bool(ds.attrs["complete"]),
             "swept": list(grid.dims),
-            "points": [{name: _plain(values[index]) for name, values in listed.items()} for index in range(grid.size)],
+            "points": [
+                {name: _plain(values[index]) for name, values in listed.items()} for index in range(grid.size)
+            ],
             "warnings": cautions(ds),
         }
         if ensemble == "fpt":

@@ -27,7 +27,9 @@ if TYPE_CHECKING:
 
 app = typer.Typer(
     help="Run independent replicas into a zarr store. Lists of sizes, densities or rates form a sweep.",
-    epilog=examples("ensemble fpt --rho0 1.6", "ensemble steady --rho0 2 --rhoL 0 --q 1 --p10 3 --size 20,40,80"),
+    epilog=examples(
+        "ensemble fpt --rho0 1.6", "ensemble steady --rho0 2 --rhoL 0 --q 1 --p10 3 --size 20,40,80"
+    ),
     no_args_is_help=True,
 )
 
@@ -35,7 +37,9 @@ app = typer.Typer(
 @dataclass
 class SampleOptions:
     t_max: Annotated[Text, option("T", "The last sample time.", "--t-max")] = None
-    samples: Annotated[Text, option("N", "Evenly spaced times from 0 to t-max. Default 101.", "--samples")] = None
+    samples: Annotated[
+        Text, option("N", "Evenly spaced times from 0 to t-max. Default 101.", "--samples")
+    ] = None
     times: Annotated[Texts, option("T,...", "The sample times, listed.", "--times")] = None
 
     def values(self) -> dict[str, Any]:
@@ -55,7 +59,11 @@ class RunOptions:
 def _fresh_name(experiment: "Experiment") -> str:
     chain = experiment.common.chain
     fixed = {"L": chain.L, "rho0": chain.rho0, "ring": chain.ring}
-    parts = [f"{name}-{value:g}" for name, value in fixed.items() if value is not None and name not in experiment.axes]
+    parts = [
+        f"{name}-{value:g}"
+        for name, value in fixed.items()
+        if value is not None and name not in experiment.axes
+    ]
     # The process number keeps apart the tasks of a job array that start in the same second.
     stem = "_".join([experiment.common.ensemble, *parts, time.strftime("%Y%m%d-%H%M%S"), str(os.getpid())])
     names = (f"{stem}{f'-{count}' * (count > 1)}.zarr" for count in itertools.count(1))
@@ -75,11 +83,17 @@ def _run(kind: str, options: RunOptions, **own: Any) -> None:
     report.present(dataset, out, options.report)
 
 
-@app.command(epilog=examples("ensemble fpt --rho0 1.6", "ensemble fpt --rho0 1.5,1.6 -L 50,100,200 --replicas 1e4 --seed 1"))
+@app.command(
+    epilog=examples(
+        "ensemble fpt --rho0 1.6", "ensemble fpt --rho0 1.5,1.6 -L 50,100,200 --replicas 1e4 --seed 1"
+    )
+)
 @grouped
 def fpt(
     *,
-    target: Annotated[Text, option("FRACTION", "Where to stop. Default: the stable position.", "--target")] = None,
+    target: Annotated[
+        Text, option("FRACTION", "Where to stop. Default: the stable position.", "--target")
+    ] = None,
     t_max: Annotated[Text, option("T", "Give up at this time, and record inf.", "--t-max")] = None,
     options: RunOptions,
 ) -> None:
@@ -90,7 +104,11 @@ def fpt(
     _run("first_passage", options, target=number("target", target), t_max=number("t_max", t_max))
 
 
-@app.command(epilog=examples("ensemble msd --rho0 1.3", "ensemble msd --rho0 1.2,1.4 -L 1000 --t-max 1e4 --plot msd.png"))
+@app.command(
+    epilog=examples(
+        "ensemble msd --rho0 1.3", "ensemble msd --rho0 1.2,1.4 -L 1000 --t-max 1e4 --plot msd.png"
+    )
+)
 @grouped
 def msd(
     *,
@@ -115,17 +133,24 @@ def msd(
 @grouped
 def steady(
     *,
-    burn_in: Annotated[Text, option("T", "The average begins here. Default: t-max / 10.", "--burn-in")] = None,
+    burn_in: Annotated[
+        Text, option("T", "The average begins here. Default: t-max / 10.", "--burn-in")
+    ] = None,
     t_max: Annotated[Text, option("T", "It ends here. Default: 1e6, for rates near 1.", "--t-max")] = None,
     blocks: Annotated[Text, option("N", "Blocks of time, for error bars. Default 16.", "--blocks")] = None,
-    correlations: Annotated[bool, option(None, "Also occupation and pair probabilities.", "--correlations")] = False,
+    correlations: Annotated[
+        bool, option(None, "Also occupation and pair probabilities.", "--correlations")
+    ] = False,
     options: RunOptions,
 ) -> None:
     """Time averages: density, current, and the distribution of the shock.
 
     Defaults: rhoL 0.2, L = 100, 4 replicas, and a start near the stationary state.
     """
-    own = {name: number(name, text) for name, text in (("burn_in", burn_in), ("t_max", t_max), ("blocks", blocks))}
+    own = {
+        name: number(name, text)
+        for name, text in (("burn_in", burn_in), ("t_max", t_max), ("blocks", blocks))
+    }
     _run("steady", options, **own, correlations=correlations)
 
 

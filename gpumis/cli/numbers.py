@@ -22,7 +22,9 @@ def _one(name: str, text: str) -> float:
 def _as_one_number(name: str, text: str) -> str | None:
     """How a list reads if its commas belong to one number."""
     first, *rest = text.split(",")
-    if _THOUSANDS.fullmatch(text) and (any(part[0] == "0" for part in rest) or (name in _COUNTS and len(text) == 5)):
+    if _THOUSANDS.fullmatch(text) and (
+        any(part[0] == "0" for part in rest) or (name in _COUNTS and len(text) == 5)
+    ):
         return text.replace(",", "")
     if name not in (*_COUNTS, "times") and len(rest) == 1 and first.isdecimal() and rest[0].isdecimal():
         return text.replace(",", ".")
@@ -36,13 +38,17 @@ def numbers(name: str, texts: list[str] | None) -> list[float] | None:
     for text in map(str.strip, texts):
         if (single := _as_one_number(name, text)) is not None:
             several = " ".join(f"`{name}` {part.lstrip('0') or 0}" for part in text.split(","))
-            raise InputError(f"`{name}` {text} is ambiguous. Write `{name}` {single} for one value, or {several} for several.")
+            raise InputError(
+                f"`{name}` {text} is ambiguous. Write `{name}` {single} for one value, or {several} for several."
+            )
     return [_one(name, part) for text in texts for part in text.split(",")]
 
 
 def number(name: str, text: str | None) -> float | None:
     if text is not None and "," in text:
-        meant = text.replace(",", "" if _THOUSANDS.fullmatch(text) else ".", -1 if _THOUSANDS.fullmatch(text) else 1)
+        meant = text.replace(
+            ",", "" if _THOUSANDS.fullmatch(text) else ".", -1 if _THOUSANDS.fullmatch(text) else 1
+        )
         hint = f" If it is one, write `{name}` {meant}." * bool(re.fullmatch(r"\d+(\.\d+)?", meant))
         raise InputError(f"`{name}` takes one number, with no comma, not {text:.40}.{hint}")
     return None if text is None else _one(name, text)
@@ -59,6 +65,8 @@ def rate_table(entries: list[str] | None) -> dict[tuple[int, int], float] | None
         if hop in table:
             raise InputError(f"`rate` {hop[0]},{hop[1]} is given twice.")
         if "," in match[3]:
-            raise InputError(f"`rate` {entry:.40} has a comma in its value. Use a decimal point, and one `rate` for each hop.")
+            raise InputError(
+                f"`rate` {entry:.40} has a comma in its value. Use a decimal point, and one `rate` for each hop."
+            )
         table[hop] = _one("rate", match[3])
     return table

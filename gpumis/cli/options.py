@@ -34,10 +34,14 @@ class ChainOptions:
     rho0: Annotated[Texts, option("RHO,...", "Density of the left reservoir.", "--rho0")] = None
     rhoL: Annotated[Texts, option("RHO,...", "Density of the right reservoir.", "--rhoL", "--rhol")] = None
     p10: Annotated[Texts, option("RATE,...", "Rate of 10 -> 01. Default 1.", "--p10")] = None
-    p21: Annotated[Texts, option("RATE,...", "Rate of 21 -> 12. Default 1. p20 is p21 + p10.", "--p21")] = None
+    p21: Annotated[Texts, option("RATE,...", "Rate of 21 -> 12. Default 1. p20 is p21 + p10.", "--p21")] = (
+        None
+    )
     p11: Annotated[Texts, option("RATE,...", "Rate of 11 -> 02. Default 0.", "--p11")] = None
     q: Annotated[Texts, option("Q,...", "Leftward rates over rightward ones. Default 0.", "--q")] = None
-    k: Annotated[Text, option("K", "Most particles on a site. 1 is simple exclusion. Default 2.", "--k")] = None
+    k: Annotated[Text, option("K", "Most particles on a site. 1 is simple exclusion. Default 2.", "--k")] = (
+        None
+    )
     rate: Annotated[Texts, option("M,N=RATE", "Repeat for any table. Unnamed rates are 0.", "--rate")] = None
 
     def model(self) -> "Misanthrope":
@@ -49,16 +53,24 @@ class ChainOptions:
         return Misanthrope(k=number("k", self.k), rates=rate_table(self.rate))  # type: ignore[arg-type]
 
     def lists(self) -> dict[str, Any]:
-        swept = {name: numbers(name, getattr(self, name)) for name in ("rho0", "rhoL", "p10", "p21", "p11", "q")}
+        swept = {
+            name: numbers(name, getattr(self, name)) for name in ("rho0", "rhoL", "p10", "p21", "p11", "q")
+        }
         return {"L": numbers("L", self.size), **swept}
 
 
 @dataclass
 class ReplicaOptions:
-    ring: Annotated[Texts, option("RHO,...", "L sites on a ring at this density, with no reservoirs.", "--ring")] = None
+    ring: Annotated[
+        Texts, option("RHO,...", "L sites on a ring at this density, with no reservoirs.", "--ring")
+    ] = None
     start: Annotated[Text, option("FRACTION", "Begin with a shock at this place.", "--start")] = None
-    initial: Annotated[Text, option("DIGITS", "Begin with these occupations, such as 2121100.", "--initial")] = None
-    replicas: Annotated[Texts, option("N", "Independent runs: one number, or one for each size.", "--replicas")] = None
+    initial: Annotated[
+        Text, option("DIGITS", "Begin with these occupations, such as 2121100.", "--initial")
+    ] = None
+    replicas: Annotated[
+        Texts, option("N", "Independent runs: one number, or one for each size.", "--replicas")
+    ] = None
     seed: Seed = None
     engine: Annotated[Text, option("NAME", "auto, passage or sequential. Default auto.", "--engine")] = None
 
@@ -71,14 +83,23 @@ class ReplicaOptions:
 @dataclass
 class ComputeOptions:
     backend: Annotated[str, option("NAME", "auto, cpu or cuda. Default auto.", "--backend")] = "auto"
-    threads: Annotated[Text, option("N", "CPU threads. Default: all that this process may use.", "--threads")] = None
-    scheduler: Annotated[Text, option("ADDRESS", "Run on the workers of a Dask scheduler.", "--scheduler")] = None
+    threads: Annotated[
+        Text, option("N", "CPU threads. Default: all that this process may use.", "--threads")
+    ] = None
+    scheduler: Annotated[
+        Text, option("ADDRESS", "Run on the workers of a Dask scheduler.", "--scheduler")
+    ] = None
     quiet: Annotated[bool, option(None, "No progress or notes on stderr.", "--quiet")] = False
 
     def values(self) -> Any:
         logging.getLogger("gpumis").setLevel(logging.WARNING if self.quiet else logging.INFO)
         threads = number("threads", self.threads)
-        return {"backend": self.backend, "threads": threads, "scheduler": self.scheduler, "progress": not self.quiet}
+        return {
+            "backend": self.backend,
+            "threads": threads,
+            "scheduler": self.scheduler,
+            "progress": not self.quiet,
+        }
 
 
 @dataclass
@@ -104,7 +125,12 @@ def _leaves(target: Callable[..., Any]) -> Iterator[inspect.Parameter]:
 
 def _call(target: Callable[..., Any], values: dict[str, Any]) -> Any:
     parameters = inspect.signature(target).parameters.items()
-    return target(**{name: _call(each.annotation, values) if _is_group(each) else values[name] for name, each in parameters})
+    return target(
+        **{
+            name: _call(each.annotation, values) if _is_group(each) else values[name]
+            for name, each in parameters
+        }
+    )
 
 
 def grouped(command: Callable[..., None]) -> Callable[..., None]:

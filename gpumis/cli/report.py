@@ -22,7 +22,12 @@ from gpumis.store import files
 
 _PICTURES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
 _FIXED = ("rho0", "rhoL", "ring", "p10", "p21", "p11", "q", "start", "target", "burn_in", "t_max")
-_HEADINGS = {"mean_error": "standard error", "position": "mean S/L", "width": "width of S", "gap": "mean S0-S2"}
+_HEADINGS = {
+    "mean_error": "standard error",
+    "position": "mean S/L",
+    "width": "width of S",
+    "gap": "mean S0-S2",
+}
 _CURVE_ROWS = 6
 
 
@@ -61,13 +66,20 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[Any]], justify:
     for heading in headings:
         table.add_column(heading, justify=justify)
     for row in rows:
-        table.add_row(*(_cell(value, 2 if "error" in heading else 6) for heading, value in zip(headings, row, strict=True)))
+        table.add_row(
+            *(
+                _cell(value, 2 if "error" in heading else 6)
+                for heading, value in zip(headings, row, strict=True)
+            )
+        )
     # Wide enough that no number is ever cut short.
     Console(width=1000, markup=False, highlight=False).print(table)
 
 
 def _heading(name: str) -> str:
-    return _HEADINGS.get(name) or {"error": "error", "theory": "theory"}.get(name.rpartition("_")[2], name.replace("_", " "))
+    return _HEADINGS.get(name) or {"error": "error", "theory": "theory"}.get(
+        name.rpartition("_")[2], name.replace("_", " ")
+    )
 
 
 def _print_summary(summary: dict[str, Any]) -> None:
@@ -85,13 +97,19 @@ def _print_summary(summary: dict[str, Any]) -> None:
     for fit in summary.get("fits", ()):
         where = describe({name: fit[name] for name in summary["swept"] if name in fit})
         error = "" if fit["z_error"] is None else f" +/- {fit['z_error']:.3f}"
-        print(f"z = {fit['z']:.3f}{error}, fit range L = {fit['fit_range'][0]:g} to {fit['fit_range'][1]:g}" + f" ({where})" * bool(where))
+        print(
+            f"z = {fit['z']:.3f}{error}, fit range L = {fit['fit_range'][0]:g} to {fit['fit_range'][1]:g}"
+            + f" ({where})" * bool(where)
+        )
     if curves := summary.get("curves"):
         rows = np.unique(np.geomspace(1, len(curves[0]["time"]) - 1, _CURVE_ROWS).round().astype(int))
         print_table(
             [*summary["swept"], "time", "MSD", "error"],
             (
-                [*(curve[name] for name in summary["swept"]), *(curve[name][row] for name in ("time", "msd", "msd_error"))]
+                [
+                    *(curve[name] for name in summary["swept"]),
+                    *(curve[name][row] for name in ("time", "msd", "msd_error")),
+                ]
                 for curve in curves
                 for row in rows
             ),
@@ -99,7 +117,9 @@ def _print_summary(summary: dict[str, Any]) -> None:
         print("\nThe diffusivity is MSD / 2t, averaged from t_max / 100 to t_max.")
     if not summary["complete"]:
         finished, replicas = (sum(point[name] for point in points) for name in ("finished", "replicas"))
-        print(f"Unfinished: {finished} of {replicas} replicas are done. Go on with: gpumis resume {shlex.quote(summary['store'])}")
+        print(
+            f"Unfinished: {finished} of {replicas} replicas are done. Go on with: gpumis resume {shlex.quote(summary['store'])}"
+        )
     print(f"Store: {summary['store']}")
 
 

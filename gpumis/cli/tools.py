@@ -8,14 +8,26 @@ from typing import Annotated, Any
 import typer
 
 from gpumis.cli.numbers import number, numbers
-from gpumis.cli.options import ChainOptions, ComputeOptions, Json, ReportOptions, Text, Texts, examples, grouped, option
+from gpumis.cli.options import (
+    ChainOptions,
+    ComputeOptions,
+    Json,
+    ReportOptions,
+    Text,
+    Texts,
+    examples,
+    grouped,
+    option,
+)
 from gpumis.errors import InputError
 
 app = typer.Typer()
 Store = Annotated[str, typer.Argument(metavar="STORE", help="A store that gpumis wrote.")]
 
 
-@app.command(epilog=examples("theory --rho0 1.4 --rhoL 0.2", "theory --rho0 2 --rhoL 0 --q 1 --p10 3 -L 400 --json"))
+@app.command(
+    epilog=examples("theory --rho0 1.4 --rhoL 0.2", "theory --rho0 2 --rhoL 0 --q 1 --p10 3 -L 400 --json")
+)
 @grouped
 def theory(chain: ChainOptions, as_json: Json = False) -> None:
     """Closed-form predictions for an open chain.
@@ -34,11 +46,17 @@ def theory(chain: ChainOptions, as_json: Json = False) -> None:
     for values in itertools.product(*lists.values()):
         where: dict[str, Any] = dict(zip(lists, values, strict=True))
         rates = {name: value for name, value in where.items() if name not in ("L", "rho0", "rhoL")}
-        found.append(where | predictions(with_rates(model, rates), where["rho0"], where["rhoL"], where.get("L")))
+        found.append(
+            where | predictions(with_rates(model, rates), where["rho0"], where["rhoL"], where.get("L"))
+        )
     if as_json:
         print(json.dumps(found if len(found) > 1 else found[0], indent=2))
     else:
-        print_table(["quantity", *["value"] * len(found)], ([key, *(each[key] for each in found)] for key in found[0]), "left")
+        print_table(
+            ["quantity", *["value"] * len(found)],
+            ([key, *(each[key] for each in found)] for key in found[0]),
+            "left",
+        )
 
 
 @app.command(epilog=examples("show run.zarr", "show run.zarr --json"))
@@ -54,7 +72,8 @@ def show(store: Store, options: ReportOptions) -> None:
 
 @app.command(epilog=examples("plot run.zarr", "plot run.zarr --out figure.pdf"))
 def plot(
-    store: Store, out: Annotated[Text, option("FILE", "Default: a fresh .png beside the store.", "--out")] = None
+    store: Store,
+    out: Annotated[Text, option("FILE", "Default: a fresh .png beside the store.", "--out")] = None,
 ) -> None:
     """Draw a store, with theory overlaid."""
     from gpumis.cli import report
@@ -63,7 +82,9 @@ def plot(
     dataset = reader.open(store, partial=True)
     if out is None:
         stem = str(files.as_path("store", store).resolve()).removesuffix(".zarr")
-        out = next(name for n in itertools.count(1) if not Path(name := f"{stem}{f'-{n}' * (n > 1)}.png").exists())
+        out = next(
+            name for n in itertools.count(1) if not Path(name := f"{stem}{f'-{n}' * (n > 1)}.png").exists()
+        )
     report.check_picture("out", out, store)
     report.draw(dataset, out)
     print(f"Plot: {out}")
@@ -74,7 +95,9 @@ def plot(
 def resume(
     *,
     store: Store,
-    replicas: Annotated[Texts, option("N", "Add replicas up to this total: one number, or one for each size.", "--replicas")] = None,
+    replicas: Annotated[
+        Texts, option("N", "Add replicas up to this total: one number, or one for each size.", "--replicas")
+    ] = None,
     compute: ComputeOptions,
     options: ReportOptions,
 ) -> None:
@@ -83,10 +106,16 @@ def resume(
     from gpumis.cli import report
 
     report.check_picture("plot", options.plot, store)
-    report.present(api.resume(store, replicas=numbers("replicas", replicas), **compute.values()), store, options)
+    report.present(
+        api.resume(store, replicas=numbers("replicas", replicas), **compute.values()), store, options
+    )
 
 
-@app.command(epilog=examples("reproduce --scale quick --out figures", "reproduce maximal-current --scale paper --out figures"))
+@app.command(
+    epilog=examples(
+        "reproduce --scale quick --out figures", "reproduce maximal-current --scale paper --out figures"
+    )
+)
 @grouped
 def reproduce(
     *,
@@ -98,9 +127,15 @@ def reproduce(
             "numbers in the paper: 1, 3, 4, 5, 6 and 7. Default: all.",
         ),
     ] = None,
-    scale: Annotated[str, option("NAME", "quick (minutes) or paper (hours to a day). Default quick.", "--scale")] = "quick",
-    out: Annotated[str, option("DIR", "For the figures, the table and the stores. Default figures.", "--out")] = "figures",
-    fraction: Annotated[str, option("F", "Shorten every time average by this factor. Default 1.", "--fraction")] = "1",
+    scale: Annotated[
+        str, option("NAME", "quick (minutes) or paper (hours to a day). Default quick.", "--scale")
+    ] = "quick",
+    out: Annotated[
+        str, option("DIR", "For the figures, the table and the stores. Default figures.", "--out")
+    ] = "figures",
+    fraction: Annotated[
+        str, option("F", "Shorten every time average by this factor. Default 1.", "--fraction")
+    ] = "1",
     seed: Annotated[str, option("N", "Default 1.", "--seed")] = "1",
     estimate: Annotated[bool, option(None, "Print the cost, and stop.", "--estimate")] = False,
     compute: ComputeOptions,

@@ -107,7 +107,10 @@ class Page(ABC):
         if self.plan[layout.PLAN_HOPS_AT]:
             results["current"] = self._region(states, layout.PLAN_HOPS_AT) / (self.L * np.diff(self.times))
         if self.plan[layout.PLAN_POSITIONS_AT]:
-            for name, field in (("shock_histogram", layout.PLAN_POSITIONS_AT), ("gap_histogram", layout.PLAN_GAPS_AT)):
+            for name, field in (
+                ("shock_histogram", layout.PLAN_POSITIONS_AT),
+                ("gap_histogram", layout.PLAN_GAPS_AT),
+            ):
                 counts = self._records(states, field)[..., 1:]
                 results[name] = counts / counts.sum(axis=-1, keepdims=True)
         return results

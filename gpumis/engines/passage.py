@@ -47,7 +47,9 @@ def why_not_passage(point: Point) -> str | None:
 class PassagePage(Page):
     def __init__(self, point: Point, begin: int, end: int) -> None:
         self._head_words = layout.HEADER_WORDS + -(-point.chain.L // 32) * 32
-        super().__init__(point, begin, end, plan_words=layout.PLAN_TICKS + end - begin + 1, head_words=self._head_words)
+        super().__init__(
+            point, begin, end, plan_words=layout.PLAN_TICKS + end - begin + 1, head_words=self._head_words
+        )
         rates = walker_rates(point.chain)
         self._ticks_per_time = max(rates) * 2.0**layout.TICK_BITS
         for move, rate in enumerate(rates):
@@ -66,7 +68,9 @@ class PassagePage(Page):
     def _prepare(self, states: np.ndarray, head: np.ndarray | None) -> None:
         if head is None:
             # The row before the first: a pair that crossed everything at time 0.
-            states[:, layout.HEADER_WORDS : self._head_words] = states[:, [layout.STATE_SINCE]] = layout.ORIGIN
+            states[:, layout.HEADER_WORDS : self._head_words] = states[:, [layout.STATE_SINCE]] = (
+                layout.ORIGIN
+            )
             states[:, [layout.STATE_FIRST, layout.STATE_LAST, layout.STATE_PEAK]] = self.L, -1, self.L // 2
         else:
             states[:, : self._head_words] = head

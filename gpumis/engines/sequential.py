@@ -33,7 +33,9 @@ def rate_resolution(chain: Chain) -> float:
 
 class SequentialPage(Page):
     def __init__(self, point: Point, begin: int, end: int) -> None:
-        super().__init__(point, begin, end, plan_words=layout.PLAN_THRESHOLDS_END, head_words=layout.HEADER_WORDS)
+        super().__init__(
+            point, begin, end, plan_words=layout.PLAN_THRESHOLDS_END, head_words=layout.HEADER_WORDS
+        )
         chain, plan = point.chain, self.plan
         self._attempts_per_time = attempt_rate(chain) * chain.L
         plan[layout.PLAN_RESERVOIR] = chain.model.k + 1
@@ -68,13 +70,17 @@ class SequentialPage(Page):
         self._region(states, layout.PLAN_STOPS_AT)[:] = states[:, [layout.STATE_STEP]] + counts.cumsum(axis=1)
         if point.blocks:
             phases = uniforms(point.key, layout.PURPOSE_PHASE, replica, index[:-1])[0] * (counts[:, 1:] + 1)
-            self._region(states, layout.PLAN_PHASES_AT)[:] = np.minimum(phases.astype(np.int64), counts[:, 1:])
+            self._region(states, layout.PLAN_PHASES_AT)[:] = np.minimum(
+                phases.astype(np.int64), counts[:, 1:]
+            )
 
     def _head(self, finished: np.ndarray) -> np.ndarray:
         return finished[:, : layout.HEADER_WORDS]
 
     def _hit_times(self, states: np.ndarray) -> np.ndarray:
-        arrivals = samplers.gamma(self.point.key, states[:, layout.STATE_REPLICA], states[:, layout.STATE_HIT])
+        arrivals = samplers.gamma(
+            self.point.key, states[:, layout.STATE_REPLICA], states[:, layout.STATE_HIT]
+        )
         return arrivals / self._attempts_per_time
 
     def _averages(self, states: np.ndarray) -> Results:

@@ -44,12 +44,18 @@ def _barrier(point: Point) -> float:
     return 0
 
 
-def first_passage(model: Misanthrope | None, setup: Setup, target: Any = None, t_max: Any = None) -> Experiment:
+def first_passage(
+    model: Misanthrope | None, setup: Setup, target: Any = None, t_max: Any = None
+) -> Experiment:
     defaults = Defaults((100, 200, 400, 800, 1600), lambda _: 0.2, 0.75, lambda L: max(10**5 // L, 2))
 
     def fields(point: Point) -> dict[str, Any]:
         chain = point.chain
-        goal = _predicted(theory.stable_position, chain) if target is None else checks.real("target", target, 0, 1)
+        goal = (
+            _predicted(theory.stable_position, chain)
+            if target is None
+            else checks.real("target", target, 0, 1)
+        )
         if math.isnan(goal):
             on_line = _predicted(theory.shock_velocity, chain) == 0
             where = "on the coexistence line" if on_line else "for these rates and ends"
@@ -62,21 +68,28 @@ def first_passage(model: Misanthrope | None, setup: Setup, target: Any = None, t
                 f"L = {chain.L}. Give `t_max` to run it anyway, with censoring."
             )
         slowest = min((rate for rate in chain.model.rates.values() if rate), default=chain.fastest_rate)
-        return {"target": goal, "t_max": min(float(f"{max(1e5, 50 * chain.L**2.2) / slowest:.1g}"), chain.longest_time)}
+        return {
+            "target": goal,
+            "t_max": min(float(f"{max(1e5, 50 * chain.L**2.2) / slowest:.1g}"), chain.longest_time),
+        }
 
     return observe(span("fpt", model, setup, defaults), setup, fields)
 
 
 def _sampling(t_max: Any, samples: Any, times: Any, horizon: float, from_zero: bool) -> dict[str, Any]:
     if times is None:
-        count = checks.whole("samples", 101 if samples is None else samples, 1 + from_zero, limits.MAX_SAMPLES)
+        count = checks.whole(
+            "samples", 101 if samples is None else samples, 1 + from_zero, limits.MAX_SAMPLES
+        )
         end = horizon if t_max is None else checks.positive("t_max", t_max)
         if end / count < 1e-300:
             raise InputError("`t_max` is too small to divide into samples.")
         return {"t_max": end, "samples": count}
     if samples is not None:
         raise InputError("Give `times` or `samples`, not both.")
-    listed = sorted({*checks.distinct("times", times, lambda time: checks.real("times", time)), *[0.0] * from_zero})
+    listed = sorted(
+        {*checks.distinct("times", times, lambda time: checks.real("times", time)), *[0.0] * from_zero}
+    )
     if not 1 + from_zero <= len(listed) <= limits.MAX_SAMPLES:
         raise InputError(f"`times` needs a time after 0, and at most {limits.MAX_SAMPLES:g} of them.")
     if t_max is not None and listed[-1] > checks.positive("t_max", t_max):
@@ -96,7 +109,12 @@ def _time_short_of_walls(point: Point) -> float:
 
 
 def msd(
-    model: Misanthrope | None, setup: Setup, t_max: Any = None, samples: Any = None, times: Any = None, burn_in: Any = None
+    model: Misanthrope | None,
+    setup: Setup,
+    t_max: Any = None,
+    samples: Any = None,
+    times: Any = None,
+    burn_in: Any = None,
 ) -> Experiment:
     defaults = Defaults((4000,), lambda rho0: max(round(2 - rho0, 12), 0), 0.5, lambda _: 500)
     bare = span("msd", model, setup, defaults)
@@ -106,7 +124,12 @@ def msd(
 
 
 def steady(
-    model: Misanthrope | None, setup: Setup, t_max: Any = None, burn_in: Any = None, blocks: Any = None, correlations: Any = False
+    model: Misanthrope | None,
+    setup: Setup,
+    t_max: Any = None,
+    burn_in: Any = None,
+    blocks: Any = None,
+    correlations: Any = False,
 ) -> Experiment:
     count = checks.whole("blocks", 16 if blocks is None else blocks, 1, limits.MAX_BLOCKS)
     begin = None if burn_in is None else checks.real("burn_in", burn_in)
@@ -118,13 +141,19 @@ def steady(
         end = usual if t_max is None else checks.positive("t_max", t_max)
         wait = end / 10 if begin is None else begin
         if wait >= end:
-            raise InputError(f"`burn_in` {wait:g} must be below `t_max` {end:g}: the average runs between them.")
+            raise InputError(
+                f"`burn_in` {wait:g} must be below `t_max` {end:g}: the average runs between them."
+            )
         shortest = max(limits.MIN_BLOCK_TIME / point.chain.fastest_rate, 1e-9 * end)
         if (end - wait) / count < shortest:
-            raise InputError(f"A block must last at least {shortest:.3g}. Raise `t_max`, or use fewer `blocks`.")
+            raise InputError(
+                f"A block must last at least {shortest:.3g}. Raise `t_max`, or use fewer `blocks`."
+            )
         return {"t_max": end, "burn_in": wait, "blocks": count, "correlations": bool(correlations)}
 
-    return observe(span("steady", model, setup, Defaults((100,), lambda _: 0.2, None, lambda _: 4)), setup, fields)
+    return observe(
+        span("steady", model, setup, Defaults((100,), lambda _: 0.2, None, lambda _: 4)), setup, fields
+    )
 
 
 def trajectory(

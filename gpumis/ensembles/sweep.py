@@ -55,7 +55,9 @@ def with_rates(model: Misanthrope, changes: dict[str, float]) -> Misanthrope:
         return Misanthrope(rates=model.rates, q=q)
     p = model.p
     if model.k > 2 or (model.k == 2 and not math.isclose(p[2, 0], p[2, 1] + p[1, 0])):
-        raise InputError(f"`{next(iter(changes))}` cannot be combined with a rate table. Put it in the table.")
+        raise InputError(
+            f"`{next(iter(changes))}` cannot be combined with a rate table. Put it in the table."
+        )
     named = {"p10": p[1, 0]} | ({"p21": p[2, 1], "p11": p[1, 1]} if model.k == 2 else {})
     return Misanthrope(k=model.k, q=q, rates=None, **(named | changes))
 
@@ -74,7 +76,10 @@ def _starter(given: dict[str, Any], default: float | None) -> tuple[Callable[[Ch
 
 
 def replica_counts(replicas: Any, sizes: tuple[float, ...]) -> dict[float, int]:
-    counts = [checks.whole("replicas", count, 1, limits.MAX_REPLICAS) for count in checks.as_list("replicas", replicas)]
+    counts = [
+        checks.whole("replicas", count, 1, limits.MAX_REPLICAS)
+        for count in checks.as_list("replicas", replicas)
+    ]
     if len(counts) not in (1, len(sizes)):
         raise InputError(f"`replicas` must be one number, or one for each of the {len(sizes)} values of `L`.")
     return dict(zip(sizes, itertools.cycle(counts)))
@@ -113,7 +118,9 @@ def span(ensemble: str, model: Misanthrope | None, setup: Setup, defaults: Defau
             chosen["rhoL"] = defaults.rhoL(chosen["rho0"])
         chain = Chain(with_rates(model, rates), boundary=given.get("boundary"), **chosen)
         if defaults.start is not None and (reason := chain.why_no_shock()) is not None:
-            raise InputError(f"There is no shock to follow: {reason}. The ensembles steady and trajectory need none.")
+            raise InputError(
+                f"There is no shock to follow: {reason}. The ensembles steady and trajectory need none."
+            )
         point = Point(ensemble, seed, chain, starter(chain), counts[chain.L], t_max=0.0)
         if defaults.start is not None and not point.has_shock:
             raise InputError("There is no shock in `initial`: every 2 must be left of every 0.")
@@ -158,7 +165,9 @@ def observe(experiment: Experiment, setup: Setup, fields: Callable[[Point], dict
         point = dataclasses.replace(bare, **fields(bare))
         _check_point(point)
         engine = setup.get("engine")
-        points.append(dataclasses.replace(point, engine=choose_engine(point, "auto" if engine is None else engine)))
+        points.append(
+            dataclasses.replace(point, engine=choose_engine(point, "auto" if engine is None else engine))
+        )
     return check_size(Experiment(experiment.axes, tuple(points)))
 
 

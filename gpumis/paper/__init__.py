@@ -1,0 +1,113 @@
+"""Every data figure of Arita and Matsui's paper."""
+
+import logging
+import os
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, Unpack
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+from gpumis import checks, limits
+from gpumis.analysis.cautions import cautions
+from gpumis.errors import InputError
+from gpumis.paper import asymmetric, diagrams, stores, symmetric, table
+from gpumis.paper.panels import Data
+from gpumis.paper.runs import RUNS, Scale
+from gpumis.running.runner import Compute
+from gpumis.running.workers import allowed_cores
+from gpumis.store import files
+
+_log = logging.getLogger("gpumis")
+
+
+class _Figure(NamedTuple):
+    number: int  # in the paper
+    draw: Callable[[Figure, Data], list[table.Row]]
+    runs: tuple[str, ...]  # how their names begin
+
+
+FIGURES = {
+    "fundamental": _Figure(1, diagrams.fundamental, ("ring",)),
+    "symmetric": _Figure(3, symmetric.symmetric, ("symmetric",)),
+    "correlations": _Figure(4, symmetric.correlations, ("symmetric-3",)),
+    "phases": _Figure(5, diagrams.phases, ()),
+    "diffusion": _Figure(6, asymmetric.diffusion, ("coexistence", "snapshot", "msd")),
+    "maximal-current": _Figure(
+        7, asymmetric.maximal_current, ("short", "long", "maximal", "near", "first", "width")
+    ),
+}
+
+
+def _figure_name(given: Any) -> str:
+    for name, figure in FIGURES.items():
+        if str(given) in (name, str(figure.number)):
+            return name
+    raise InputError(f"There is no figure {given!r:.40}. Choose from {', '.join(FIGURES)}.")
+
+
+class Reproduction:
+    def __init__(self, figures: Any, scale: Any, out: Any, fraction: Any, seed: Any) -> None:
+        self.figures = list(
+            dict.fromkeys(map(_figure_name, checks.as_list("figures", figures or list(FIGURES))))
+        )
+        self.scale = Scale(
+            checks.choice("scale", scale, ("quick", "paper")),
+            checks.real("fraction", fraction, 1e-3, 100),
+            checks.whole("seed", seed, 0, limits.MAX_SEED),
+        )
+        self.directory = files.as_path("out", out)
+        files.check_writable("out", self.directory / "stores" / "new")
+        needed = tuple(prefix for name in self.figures for prefix in FIGURES[name].runs)
+        self.runs = {name: build(self.scale) for name, build in RUNS.items() if name.startswith(needed)}
+        self.paths = {name: stores.store_path(self.directory, name, run) for name, run in self.runs.items()}
+
+    def cost(self) -> str:
+        missing = [run for name, run in self.runs.items() if not stores.is_complete(self.paths[name])]
+        if not missing:
+            return "Nothing is left to simulate."
+        seconds, cores = stores.core_seconds(missing), allowed_cores()
+        return (
+            f"Estimated cost of the {len(missing)} unfinished runs: {seconds / 3600:.2g} core-hours, "
+            f"or about {seconds / cores / 60:.0f} minutes on this machine's {cores} cores."
+        )
+
+    def run(self, compute: Compute) -> list[table.Row]:
+        _log.info(self.cost())
+        label = self.scale.name + f" x {self.scale.fraction:g}" * (self.scale.fraction != 1)
+        everything = []
+        for name in self.figures:
+            runs = [run for run in self.runs if run.startswith(FIGURES[name].runs)]
+            data = {run: stores.obtain(self.paths[run], self.runs[run], compute) for run in runs}
+            # A single path is shown for its wandering, walls and drift included.
+            for run in (run for run in runs if not run.endswith("paths")):
+                for caution in cautions(data[run]):
+                    _log.warning(f"Warning, {run}: {caution}")
+            figure = Figure(layout="constrained")
+            rows = [row._replace(scale=label) for row in FIGURES[name].draw(figure, data)]
+            table.keep(self.directory, name, rows)
+            figure.savefig(self.directory / f"{name}.png", dpi=130)
+            table.write(self.directory, list(FIGURES))
+            everything += rows
+        return everything
+
+
+def reproduce(
+    figures: Sequence[str] | str | None = None,
+    *,
+    scale: str = "quick",
+    out: str | os.PathLike[str] = "figures",
+    fraction: float = 1.0,
+    seed: int = 1,
+    **options: Unpack[Compute],
+) -> xr.Dataset:
+    """Draw the paper's figures into `out`, and return its numbers beside ours along `quantity`.
+
+    The stores are kept there, so a second call goes on or only redraws. `fraction` shortens every time
+    average. `options` are backend, threads, scheduler and progress.
+    """
+    checks.keywords(Compute, options)
+    rows = Reproduction(figures, scale, out, fraction, seed).run(options)
+    return xr.Dataset(
+        {name: ("quantity", [getattr(row, name) for row in rows]) for name in table.Row._fields}
+    )

@@ -20,7 +20,9 @@ SYMMETRIC_P10 = (2, 3, 6, 9)
 COEXISTENCE_RHO0 = (1.1, 1.3, 1.5)
 MAXIMAL_RHO0 = (1.4, 1.5, 1.6)
 # (a, b) with p10 = 1; the last is the extreme case with p10 = 2 and p21 = 1.
-DIAGRAM_RATES = [{"p10": 1, "p21": b - 1, "p11": a * b} for a, b in ((0.01, 2), (0.1, 1.5), (0.25, 2), (1, 3))]
+DIAGRAM_RATES = [
+    {"p10": 1, "p21": b - 1, "p11": a * b} for a, b in ((0.01, 2), (0.1, 1.5), (0.25, 2), (1, 3))
+]
 DIAGRAM_RATES += [{"p10": 2, "p21": 1, "p11": 0}]
 
 
@@ -45,7 +47,9 @@ class Scale:
 
 def _ring(scale: Scale, index: int) -> Experiment:
     densities = (np.arange(1, 20) / 10).tolist()
-    return design.steady(None, scale.setup(L=500, ring=densities, replicas=1, **DIAGRAM_RATES[index]), 2e4, 1e4)
+    return design.steady(
+        None, scale.setup(L=100, ring=densities, replicas=1, **DIAGRAM_RATES[index]), 1e5, 1e4, 8
+    )
 
 
 def _symmetric(scale: Scale, p10: int) -> Experiment:
@@ -92,12 +96,19 @@ RUNS: dict[str, Callable[[Scale], Experiment]] = {
     **{f"msd-{rho0}": partial(_msd, rho0=rho0) for rho0 in MSD_RHO0},
     "short-paths": lambda scale: _path(scale, 8e4, 3e5, start=0.75, **_MAXIMAL),
     "long-paths": lambda scale: _path(scale, 3e6, 6e7, start=0.75, **_MAXIMAL),
-    "maximal-profiles": lambda scale: scale.average(5e6, 1e8, L=scale.pick(200, 1000), replicas=2, **_MAXIMAL),
+    "maximal-profiles": lambda scale: scale.average(
+        5e6, 1e8, L=scale.pick(200, 1000), replicas=2, **_MAXIMAL
+    ),
     "near-boundary": lambda scale: scale.average(
         2e6, 1e8, L=scale.pick([50, 100, 200], [100, 400]), rho0=_NEAR_BOUNDARY, rhoL=0.2, replicas=2
     ),
     "first-passage": _first_passage,
     "width": lambda scale: scale.average(
-        2e6, 1e8, L=scale.pick([25, 50, 100, 200, 400], [25, 50, 100, 200, 400, 800, 1600]), rho0=1.7, rhoL=0.2, replicas=10
+        2e6,
+        1e8,
+        L=scale.pick([25, 50, 100, 200, 400], [25, 50, 100, 200, 400, 800, 1600]),
+        rho0=1.7,
+        rhoL=0.2,
+        replicas=10,
     ),
 }

@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from gpumis.running.backend_choice import choose_backend
 from gpumis.backends.base import Job
 from gpumis.chain import Chain
 from gpumis.engines import open_page
@@ -15,6 +14,7 @@ from gpumis.experiment import Experiment, Point
 from gpumis.model import Misanthrope
 from gpumis.random.philox import make_key
 from gpumis.running import runner
+from gpumis.running.backend_choice import choose_backend
 from gpumis.running.cost import replica_cost
 from gpumis.running.runner import Compute
 from gpumis.starts import shock_start
@@ -50,5 +50,7 @@ def core_seconds(experiments: list[Experiment]) -> float:
     backend.prepare(probe.engine)
     started = time.process_time()
     backend.advance([Job(probe.engine, page.plan, page.first_states(np.arange(1)))], np.inf)
-    work = sum(replica_cost(point) * point.replicas for experiment in experiments for point in experiment.points)
+    work = sum(
+        replica_cost(point) * point.replicas for experiment in experiments for point in experiment.points
+    )
     return work * (time.process_time() - started) / replica_cost(probe)

@@ -3,7 +3,13 @@
 from gpumis.plots.diagrams import fundamental_diagram, phase_diagram
 from gpumis.plots.motion import first_passage, kymograph, msd, shock_paths, survival
 from gpumis.plots.overview import overview
-from gpumis.plots.stationary import correlations, current, density_profile, gap_distribution, shock_distribution
+from gpumis.plots.stationary import (
+    correlations,
+    current,
+    density_profile,
+    gap_distribution,
+    shock_distribution,
+)
 
 __all__ = [
     "correlations",

@@ -34,7 +34,9 @@ def phase_diagram(model: Misanthrope, ax: Axes | None = None) -> Axes:
     codes = np.select([phases == name for name in _PHASES], range(len(_PHASES)), np.nan)
     extent = (0, model.k, 0, model.k)
     colours = ListedColormap([style.COLOURS[index] for index in (5, 4, 2, 3)])
-    ax.imshow(codes, colours, vmin=0, vmax=3, alpha=0.55, origin="lower", extent=extent, interpolation="nearest")
+    ax.imshow(
+        codes, colours, vmin=0, vmax=3, alpha=0.55, origin="lower", extent=extent, interpolation="nearest"
+    )
     for name, text in _PHASES.items():
         inside = phases == name
         plateaus = np.unique(flow[inside].round(9)) if name.endswith("current") else [None]

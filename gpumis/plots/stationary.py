@@ -52,7 +52,9 @@ def correlations(ds: xr.Dataset, ax: Axes | None = None, m: int = 1, n: int = 1)
     ax = style.axes(ax)
     for part, look in style.series(ds, ax):
         chain = points_of(part).item().chain
-        style.band(ax, (part["bond"] + 0.5) / chain.L, analysis.correlations(part).sel(m=m, n=n) * chain.L, look)
+        style.band(
+            ax, (part["bond"] + 0.5) / chain.L, analysis.correlations(part).sel(m=m, n=n) * chain.L, look
+        )
         if chain.model.k == 1 and chain.model.q == 1 and chain.rho0 is not None:
             bond = np.arange(1, chain.L - 1)
             exact = (-1) ** (m + n) * theory.sep_correlation(chain.rho0, chain.rhoL, chain.L, bond)
@@ -78,6 +80,6 @@ def gap_distribution(ds: xr.Dataset, ax: Axes | None = None) -> Axes:
     ax = style.axes(ax)
     for part, look in style.series(ds, ax):
         found = analysis.time_average(part, "gap_histogram")
-        style.band(ax, part["gap"], found.where(found["value"] > found["error"].fillna(0)), look)
+        style.band(ax, part["gap"], found.where(found["value"] > 2 * found["error"].fillna(0)), look)
     style.logarithmic(ax, "y")
     return style.finish(ax, "$S_0 - S_2$", "probability")

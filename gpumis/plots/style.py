@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.ticker import NullFormatter
+from matplotlib.ticker import LogLocator, NullFormatter
 from numpy.typing import ArrayLike
 
 from gpumis.analysis.points import each_point
@@ -16,7 +16,15 @@ from gpumis.analysis.points import each_point
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = "osD^v<>p"
 THEORY: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 0.9, "zorder": 3}
-_SYMBOLS = {"L": "L", "rho0": r"\rho_0", "rhoL": r"\rho_L", "ring": r"\rho", "p10": "p_{10}", "p21": "p_{21}", "p11": "p_{11}"}
+_SYMBOLS = {
+    "L": "L",
+    "rho0": r"\rho_0",
+    "rhoL": r"\rho_L",
+    "ring": r"\rho",
+    "p10": "p_{10}",
+    "p21": "p_{21}",
+    "p11": "p_{11}",
+}
 _LONGEST_LEGEND = 16
 
 
@@ -40,9 +48,11 @@ def look(index: int) -> dict[str, Any]:
     return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
 
 
-def series(ds: xr.Dataset, ax: Axes, keep: str = "", name: str = "") -> Iterator[tuple[xr.Dataset, dict[str, Any]]]:
+def series(
+    ds: xr.Dataset, ax: Axes, keep: str = "", name: str = ""
+) -> Iterator[tuple[xr.Dataset, dict[str, Any]]]:
     """Each point of a sweep, with a label, and a look that nothing on `ax` has yet."""
-    taken = sum(text != "theory" for text in ax.get_legend_handles_labels()[1])
+    taken = sum(text not in ("theory", "Gaussian fits") for text in ax.get_legend_handles_labels()[1])
     for index, (where, part) in zip(itertools.count(taken), each_point(ds, keep)):
         yield part, {**look(index), "label": ", ".join(filter(None, [name, label(where)])) or "simulation"}
 
@@ -67,7 +77,10 @@ def logarithmic(ax: Axes, which: str = "xy") -> None:
     for name, axis, limits in (("x", ax.xaxis, ax.dataLim.intervalx), ("y", ax.yaxis, ax.dataLim.intervaly)):
         if name in which and 0 < limits[1] < np.inf:
             ax.set(**{f"{name}scale": "log"})
-            if name == "x" and limits[1] > 10 * limits[0] / 3 and limits[1] >= 100:
+            low, high = axis.get_view_interval()
+            if 3 < high / low < 100:  # too few powers of ten to read the axis by
+                axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+                axis.set_major_formatter("{x:g}")
                 axis.set_minor_formatter(NullFormatter())
 
 

@@ -54,7 +54,9 @@ def _log_poisson(count: np.ndarray, mean: np.ndarray) -> np.ndarray:
     )
 
 
-def _by_rejection(size: int, attempt: Callable[[np.ndarray, int], tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+def _by_rejection(
+    size: int, attempt: Callable[[np.ndarray, int], tuple[np.ndarray, np.ndarray]]
+) -> np.ndarray:
     """Call `attempt(cells, trial)`, which returns values and which to accept, until no cell is left."""
     values, pending, trial = np.zeros(size), np.arange(size), 0
     while len(pending):

@@ -15,7 +15,9 @@ _lock = threading.Lock()
 
 
 def _one_line(error: Exception) -> str:
-    return next((line.strip() for line in str(error).splitlines() if any(map(str.isalpha, line))), repr(error))[:160].rstrip(".")
+    return next(
+        (line.strip() for line in str(error).splitlines() if any(map(str.isalpha, line))), repr(error)
+    )[:160].rstrip(".")
 
 
 @cache
@@ -30,7 +32,10 @@ def trusted_gpu() -> CudaBackend | str:
         return f"CUDA finds no usable GPU ({_one_line(error)})"
     try:
         # The second works in global memory, in short slices.
-        for backend in (CudaBackend(device), CudaBackend(device, block_size=32, shared_bytes=0, budget=20_000)):
+        for backend in (
+            CudaBackend(device),
+            CudaBackend(device, block_size=32, shared_bytes=0, budget=20_000),
+        ):
             if (run := disagreement(backend)) is not None:
                 return f"the GPU {device.name} failed the self-check ({run})"
     except Exception as error:

@@ -17,7 +17,12 @@ class Backlog:
     """Begun replicas go first, which bounds memory. Then the longest, so that the workers end together."""
 
     def __init__(
-        self, experiment: Experiment, page_length: int, done: list[np.ndarray], begun: list[Batch], workers: int
+        self,
+        experiment: Experiment,
+        page_length: int,
+        done: list[np.ndarray],
+        begun: list[Batch],
+        workers: int,
     ) -> None:
         self.begun = list(begun)
         self.costs = [replica_cost(point) for point in experiment.points]
@@ -25,7 +30,9 @@ class Backlog:
         taken = [each.copy() for each in done]
         for batch in begun:
             taken[batch.point][batch.replicas] = True
-        self._fresh_bytes = sum(int((~each).sum()) * size for each, size in zip(taken, self._state_bytes, strict=True))
+        self._fresh_bytes = sum(
+            int((~each).sum()) * size for each, size in zip(taken, self._state_bytes, strict=True)
+        )
         self._fresh = self._fresh_batches(taken, workers)
 
     def _fresh_batches(self, taken: list[np.ndarray], workers: int) -> Iterator[Batch]:

@@ -19,7 +19,9 @@ def _connect(scheduler: Any) -> Any:
     try:
         import distributed
     except ImportError:
-        raise InputError("`scheduler` needs Dask distributed. Install gpumis with the extra [distributed].") from None
+        raise InputError(
+            "`scheduler` needs Dask distributed. Install gpumis with the extra [distributed]."
+        ) from None
     if isinstance(scheduler, distributed.Client):
         return scheduler
     if not isinstance(scheduler, str) or not scheduler:
@@ -68,7 +70,9 @@ class ClusterWorkers:
         except BaseException:
             self.close()
             raise
-        self.name, self.hardware = (", ".join(sorted({each[key] for each in reports})) for key in ("name", "hardware"))
+        self.name, self.hardware = (
+            ", ".join(sorted({each[key] for each in reports})) for key in ("name", "hardware")
+        )
         self.note = f"Running on {len(reports)} Dask workers ({self.name})."
         self._count, self._counted = 1, -float("inf")
 

@@ -29,7 +29,8 @@ def diagnose() -> tuple[list[str], bool]:
         f"gpumis {release()}, Python {platform.python_version()}, {platform.system()} {platform.machine()}",
         ", ".join(_installed()),
         f"cpu:  {cpu.hardware}, {allowed_cores()} cores allowed, {'with' if has_avx512() else 'no'} AVX-512",
-        "      self-check " + (f"FAILED ({fault})" if fault else "passed: short slices give the bits of one long one"),
+        "      self-check "
+        + (f"FAILED ({fault})" if fault else "passed: short slices give the bits of one long one"),
     ]
     if isinstance(gpu, str):
         lines += [f"cuda: not used: {gpu}", "--backend auto takes the CPU."]

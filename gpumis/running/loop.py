@@ -27,7 +27,11 @@ _GPU_TASK_BYTES = 2**28
 def caught_signals(wanted: bool) -> Iterator[threading.Event]:
     """Turn SIGINT and SIGTERM into a flag, so that they cannot cut a write short."""
     stop = threading.Event()
-    numbers = (signal.SIGINT, signal.SIGTERM) if wanted and threading.current_thread() is threading.main_thread() else ()
+    numbers = (
+        (signal.SIGINT, signal.SIGTERM)
+        if wanted and threading.current_thread() is threading.main_thread()
+        else ()
+    )
     previous = {number: signal.signal(number, lambda *_: stop.set()) for number in numbers}
     try:
         yield stop
@@ -44,7 +48,9 @@ class Loop:
         costs, points = self._backlog.costs, self._experiment.points
         self._total = sum(cost * point.replicas for cost, point in zip(costs, points, strict=True))
         self._finished = sum(int(done.sum()) for done in writer.done)
-        self._finished_work = sum(cost * int(done.sum()) for cost, done in zip(costs, writer.done, strict=True))
+        self._finished_work = sum(
+            cost * int(done.sum()) for cost, done in zip(costs, writer.done, strict=True)
+        )
         self._partial_work: dict[tuple[int, int], float] = {}  # by a batch's point and first replica
 
     def run(self, stop: threading.Event, report: Report) -> None:
@@ -75,9 +81,18 @@ class Loop:
         # A core has a second task queued, to work on while we write. A GPU wants all its work at once.
         on_gpus = self._workers.name == "cuda"
         room, wanted = (_GPU_TASK_BYTES, self._workers.count()) if on_gpus else (0, 2 * self._workers.count())
-        while len(self._flying) < wanted and (batches := self._backlog.take(room, wanted - len(self._flying))):
+        while len(self._flying) < wanted and (
+            batches := self._backlog.take(room, wanted - len(self._flying))
+        ):
             points = {batch.point: self._experiment.points[batch.point] for batch in batches}
-            task = Task(batches, points, self._writer.page_length, self._workers.backend, self._workers.seconds, release())
+            task = Task(
+                batches,
+                points,
+                self._writer.page_length,
+                self._workers.backend,
+                self._workers.seconds,
+                release(),
+            )
             self._flying[self._workers.submit(task)] = batches
 
     def _collect(self, future: Future[Outcome]) -> None:

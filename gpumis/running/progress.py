@@ -19,7 +19,14 @@ def progress_bar(shown: bool, label: str, replicas: int) -> Iterator[Report]:
 
     console = Console(stderr=True)
     counter = TextColumn(f"{{task.fields[finished]}}/{replicas} replicas")
-    columns = TextColumn(label), BarColumn(), TaskProgressColumn(), counter, TimeRemainingColumn(), "remaining"
+    columns = (
+        TextColumn(label),
+        BarColumn(),
+        TaskProgressColumn(),
+        counter,
+        TimeRemainingColumn(),
+        "remaining",
+    )
     with Progress(*columns, console=console, refresh_per_second=4, speed_estimate_period=300) as bar:
         task, logged = bar.add_task(label, total=1, finished=0), time.monotonic()
 
@@ -30,6 +37,8 @@ def progress_bar(shown: bool, label: str, replicas: int) -> Iterator[Report]:
             if not (console.is_terminal or console.is_jupyter) and time.monotonic() > logged + _LOG_SECONDS:
                 logged, left = time.monotonic(), bar.tasks[0].time_remaining
                 remaining = f", about {timedelta(seconds=min(int(left), 10**10))} remaining" if left else ""
-                console.print(f"{label} {fraction:.0%}, {finished}/{replicas} replicas{remaining}", highlight=False)
+                console.print(
+                    f"{label} {fraction:.0%}, {finished}/{replicas} replicas{remaining}", highlight=False
+                )
 
         yield report

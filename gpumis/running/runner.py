@@ -62,7 +62,9 @@ def _disk_errors(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        remedy = f" What was written is safe. Once that is put right: gpumis resume {path}" * os.path.isdir(path)
+        remedy = f" What was written is safe. Once that is put right: gpumis resume {path}" * os.path.isdir(
+            path
+        )
         raise RunError(f"Cannot write to {path}: {error.strerror or error}.{remedy}") from error
 
 
@@ -83,13 +85,21 @@ def run(experiment: Experiment, out: Any, overwrite: bool, compute: Compute) -> 
     if path is not None:
         files.check_vacant(path, overwrite)
     elif (size := schema.total_bytes(experiment)) > limits.MAX_MEMORY_BYTES:
-        raise InputError(f"The result would take {size / 1e9:.3g} GB of memory. Give `out`, and it streams to a store.")
+        raise InputError(
+            f"The result would take {size / 1e9:.3g} GB of memory. Give `out`, and it streams to a store."
+        )
     with _hired(experiment, compute) as workers, caught_signals(path is not None) as stop:
         created = datetime.now(UTC).isoformat(timespec="seconds")
-        attributes = schema.attributes(experiment) | {"backend": workers.name, "hardware": workers.hardware, "created": created}
+        attributes = schema.attributes(experiment) | {
+            "backend": workers.name,
+            "hardware": workers.hardware,
+            "created": created,
+        }
         if path is None:
             memory = MemoryStore()
-            _drive(Writer(lay_out(memory, experiment, attributes), experiment, None), workers, [], stop, compute)
+            _drive(
+                Writer(lay_out(memory, experiment, attributes), experiment, None), workers, [], stop, compute
+            )
             return reader.read(memory, lazy=False)
         with _disk_errors(path):
             files.put_in_place(path, overwrite, lambda draft: lay_out(draft, experiment, attributes))

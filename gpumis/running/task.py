@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gpumis import layout
-from gpumis.running.backend_choice import choose_backend
 from gpumis.backends.base import Job
 from gpumis.engines import open_page
 from gpumis.engines.page import Page
 from gpumis.errors import RunError
 from gpumis.experiment import Point
+from gpumis.running.backend_choice import choose_backend
 from gpumis.store.checkpoint import Batch
 from gpumis.store.writer import Output
 from gpumis.version import release
@@ -46,7 +46,11 @@ def perform(task: Task) -> Outcome:
         raise RunError(f"Version mismatch: a worker has gpumis {release()}, and the client {task.release}.")
     pages = [page_of(task.points[batch.point], batch.page, task.page_length) for batch in task.batches]
     jobs = [
-        Job(page.point.engine, page.plan, page.first_states(batch.replicas) if batch.states is None else batch.states)
+        Job(
+            page.point.engine,
+            page.plan,
+            page.first_states(batch.replicas) if batch.states is None else batch.states,
+        )
         for batch, page in zip(task.batches, pages, strict=True)
     ]
     advanced = choose_backend(task.backend)[0].advance(jobs, task.seconds)
@@ -60,6 +64,8 @@ def perform(task: Task) -> Outcome:
             outcome.outputs.append(Output(batch.point, batch.page, replicas, page.results(states)))
             if page.end < page.point.records:
                 following = page_of(page.point, batch.page + 1, task.page_length)
-                onward = Batch(batch.point, batch.page + 1, replicas, following.following_states(page, states))
+                onward = Batch(
+                    batch.point, batch.page + 1, replicas, following.following_states(page, states)
+                )
                 outcome.unfinished.append(_with_progress(onward, following))
     return outcome

@@ -10,6 +10,8 @@ from typing import Protocol
 from gpumis.running.backend_choice import choose_backend
 from gpumis.running.task import Outcome, Task, perform
 
+SLICE_SECONDS = {"cpu": 0.25, "cuda": 1.0}
+
 
 class Workers(Protocol):
     backend: str  # what a task asks for
@@ -52,8 +54,12 @@ class LocalWorkers:
         self.backend = self.name = self._backend.name
         self.hardware = self._backend.hardware
         self._threads = 1 if self.name == "cuda" else threads or allowed_cores()
-        self.seconds = 1.0 if self.name == "cuda" else 0.25
-        where = self.hardware if self.name == "cuda" else f"the CPU ({self._threads} thread{'s' * (self._threads > 1)})"
+        self.seconds = SLICE_SECONDS[self.name]
+        where = (
+            self.hardware
+            if self.name == "cuda"
+            else f"the CPU ({self._threads} thread{'s' * (self._threads > 1)})"
+        )
         self.note = f"Running on {where}" + (f": {why_not_cuda}." if why_not_cuda else ".")
         self._pool = ThreadPoolExecutor(self._threads, thread_name_prefix="gpumis")
 

@@ -85,4 +85,6 @@ def chunks_of(group: zarr.Group, name: str, experiment: Experiment) -> Iterator[
             for begin in range(0, point.records if paged else 1, page):
                 where = (*place, first // replicas, begin // page, *[0] * stored.ndim)[: stored.ndim]
                 selection = (*place, rows, slice(begin, begin + page))[: stored.ndim]
-                yield Chunk(index, rows, begin // page, selection, Path(name, stored.metadata.encode_chunk_key(where)))
+                yield Chunk(
+                    index, rows, begin // page, selection, Path(name, stored.metadata.encode_chunk_key(where))
+                )

@@ -26,13 +26,17 @@ class Batch(NamedTuple):
     states: np.ndarray | None = None
 
     def subset(self, rows: np.ndarray | slice) -> "Batch":
-        return self._replace(replicas=self.replicas[rows], states=None if self.states is None else self.states[rows])
+        return self._replace(
+            replicas=self.replicas[rows], states=None if self.states is None else self.states[rows]
+        )
 
 
 def _identity(experiment: Experiment) -> list[int]:
     """Adding replicas leaves a checkpoint valid."""
     described = experiment.to_json()
-    return list(make_key({**described, "points": [{**point, "replicas": 0} for point in described["points"]]}))
+    return list(
+        make_key({**described, "points": [{**point, "replicas": 0} for point in described["points"]]})
+    )
 
 
 def save(path: Path, experiment: Experiment, batches: list[Batch]) -> None:

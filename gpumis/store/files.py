@@ -72,7 +72,9 @@ def check_vacant(path: Path, overwrite: bool) -> None:
     try:
         complete = read_attributes(path).get("complete")
     except InputError:
-        raise InputError(f"`out` {path} exists and is not a gpumis store, so it stays. Choose another path.") from None
+        raise InputError(
+            f"`out` {path} exists and is not a gpumis store, so it stays. Choose another path."
+        ) from None
     if not overwrite:
         resume = "" if complete else f", or go on with: gpumis resume {path}"
         raise InputError(f"`out` {path} already exists. Choose another path, or use `overwrite`{resume}")
@@ -85,7 +87,9 @@ def locked(path: Path) -> Iterator[None]:
     try:
         lock.acquire()
     except filelock.Timeout:
-        raise InputError(f"{path} is in use: another process is writing to it. Wait for it, or stop it.") from None
+        raise InputError(
+            f"{path} is in use: another process is writing to it. Wait for it, or stop it."
+        ) from None
     except OSError as error:
         raise InputError(f"Cannot write to {path}: {error.strerror}.") from None
     try:

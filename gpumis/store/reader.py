@@ -25,7 +25,9 @@ def experiment_of(attributes: Mapping[Any, Any]) -> Experiment:
 
 
 def read(store: Any, lazy: bool) -> xr.Dataset:
-    dataset = xr.open_dataset(store, engine="zarr", chunks={} if lazy else None, consolidated=True, zarr_format=3)
+    dataset = xr.open_dataset(
+        store, engine="zarr", chunks={} if lazy else None, consolidated=True, zarr_format=3
+    )
     for variable in dataset.variables.values():
         variable.encoding = {}  # our chunks would get in the way of saving a selection
     return dataset if lazy else dataset.load()

@@ -116,9 +116,12 @@ def coordinates(experiment: Experiment) -> dict[str, tuple[tuple[str, ...], np.n
     for name in by_point[0]:
         listed = [parameters[name] for parameters in by_point]
         if any(value is not None for value in listed):
-            values = np.array(listed, dtype=int if name in ("L", "replicas") else float).reshape(experiment.shape)
+            values = np.array(listed, dtype=int if name in ("L", "replicas") else float).reshape(
+                experiment.shape
+            )
             varies = [
-                not np.array_equal(values, np.roll(values, 1, axis), equal_nan=True) for axis in range(values.ndim)
+                not np.array_equal(values, np.roll(values, 1, axis), equal_nan=True)
+                for axis in range(values.ndim)
             ]
             dims = tuple(dim for dim, varying in zip(experiment.axes, varies, strict=True) if varying)
             found[name] = dims, np.asarray(values[tuple(slice(None) if varying else 0 for varying in varies)])

@@ -42,7 +42,9 @@ class Writer:
         for (point, page), outputs in sorted(self._waiting.items()):
             replicas = np.concatenate([output.replicas for output in outputs])
             for name in outputs[0].values:
-                self._write(name, point, page, replicas, np.concatenate([each.values[name] for each in outputs]))
+                self._write(
+                    name, point, page, replicas, np.concatenate([each.values[name] for each in outputs])
+                )
             if page == self.pages - 1:
                 self._write("done", point, 0, replicas, np.ones(len(replicas), dtype=bool))
                 self.done[point][replicas] = True

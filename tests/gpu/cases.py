@@ -29,7 +29,9 @@ def experiments(engine):
     yield design.steady(Misanthrope(k=1), setup(L=37, rho0=[0.2, 1]), 20, 0, 2)
     yield design.steady(None, setup(L=21, rho0=[0.5, 2], rhoL=[0, 2], p21=[0, 1]), 20, 1, 2)
     yield design.trajectory(UNEQUAL, setup(L=[3, 64]), 15, 45)
-    yield design.trajectory(None, setup(initial="22" + "1" * 90 + "00", boundary=CLOSED, **no_reservoirs), 200, 4)
+    yield design.trajectory(
+        None, setup(initial="22" + "1" * 90 + "00", boundary=CLOSED, **no_reservoirs), 200, 4
+    )
     if engine == "sequential":
         yield design.first_passage(Misanthrope(q=0.5), setup(L=[6, 50], start=0.5), 0.7, 100)
         yield design.steady(Misanthrope(p10=3, q=1), setup(L=[2, 40], rho0=2, rhoL=0), 30, 3, 2, True)
@@ -45,7 +47,9 @@ def jobs(engine):
             page = open_page(point, 0, point.records)
             found.append(Job(engine, page.plan, page.first_states(np.arange(point.replicas))))
     # A page that leaves a bookmark, with the step counter about to pass 2^32 and the stream's 2^34.
-    point = dataclasses.replace(design.trajectory(UNEQUAL, {"L": 50, "rho0": 1.6, "seed": 3}, 30, 6).common, engine=engine)
+    point = dataclasses.replace(
+        design.trajectory(UNEQUAL, {"L": 50, "rho0": 1.6, "seed": 3}, 30, 6).common, engine=engine
+    )
     page = open_page(point, 0, 3)
     for start in (2**32 - 8, 2**34 - 8):
         states = page.first_states(np.array([10**8 - 1]))

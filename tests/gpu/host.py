@@ -26,11 +26,21 @@ def with_known_answers(text):
 
 
 def build(directory, kind, text=None):
-    text = (HERE / "emulator.h").read_text() + with_known_answers(text or source()) + (HERE / "entry.cpp").read_text()
+    text = (
+        (HERE / "emulator.h").read_text()
+        + with_known_answers(text or source())
+        + (HERE / "entry.cpp").read_text()
+    )
     built = directory / f"{kind}-{hashlib.sha256(text.encode()).hexdigest()[:12]}"
     with filelock.FileLock(f"{built}.lock"):
         if not built.exists():
-            options = ["-std=c++20", "-ffp-contract=off", "-fno-strict-aliasing", "-fcf-protection=none", *FLAGS[kind]]
+            options = [
+                "-std=c++20",
+                "-ffp-contract=off",
+                "-fno-strict-aliasing",
+                "-fcf-protection=none",
+                *FLAGS[kind],
+            ]
             subprocess.run(["g++", *options, "-x", "c++", "-", "-o", built], input=text.encode(), check=True)
     return built
 
@@ -68,8 +78,14 @@ class SanitizedDevice(HostDevice):
     def __enter__(self):
         # Older sanitizers cannot live with the address randomisation of newer kernels.
         fixed = ["setarch", platform.machine(), "-R"]
-        allowed = shutil.which("setarch") and subprocess.run([*fixed, "true"], capture_output=True).returncode == 0
-        options = {"TSAN_OPTIONS": "halt_on_error=1", "ASAN_OPTIONS": "detect_leaks=0", "PATH": "/usr/bin:/bin"}
+        allowed = (
+            shutil.which("setarch") and subprocess.run([*fixed, "true"], capture_output=True).returncode == 0
+        )
+        options = {
+            "TSAN_OPTIONS": "halt_on_error=1",
+            "ASAN_OPTIONS": "detect_leaks=0",
+            "PATH": "/usr/bin:/bin",
+        }
         pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
         self.process = subprocess.Popen([*(fixed if allowed else []), self.library], env=options, **pipes)
         return self
@@ -82,7 +98,11 @@ class SanitizedDevice(HostDevice):
     def launch(self, kernel, blocks, threads, shared_bytes, arguments):
         memory, table, budget = arguments
         request = [ord(kernel[0]), blocks, threads, shared_bytes, self.order, budget, memory.size, table.size]
-        self.process.stdin.write(np.array(request, dtype=np.int64).tobytes() + memory.tobytes() + table.tobytes())
+        self.process.stdin.write(
+            np.array(request, dtype=np.int64).tobytes() + memory.tobytes() + table.tobytes()
+        )
         self.process.stdin.flush()
         for array in (memory, table):
-            array.flat = np.frombuffer(self.process.stdout.read(array.nbytes), dtype=np.int64).reshape(array.size)
+            array.flat = np.frombuffer(self.process.stdout.read(array.nbytes), dtype=np.int64).reshape(
+                array.size
+            )

@@ -3,6 +3,7 @@
 import platform
 import time
 from collections.abc import Sequence
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 
@@ -10,7 +11,10 @@ import numpy as np
 
 from gpumis.backends.base import Job
 
+BUDGET = 2**25  # hops or attempts between two looks at the clock
 
+
+@cache
 def processor_name() -> str:
     try:
         lines = Path("/proc/cpuinfo").read_text().splitlines()
@@ -32,8 +36,8 @@ class CpuBackend:
 
     name = "cpu"
 
-    def __init__(self, budget: int = 2**25) -> None:
-        self.budget = budget  # hops or attempts between two looks at the clock
+    def __init__(self, budget: int | None = None) -> None:
+        self.budget = budget or BUDGET
         self.hardware = processor_name()
 
     def prepare(self, engine: str) -> None:

@@ -23,7 +23,17 @@ _SHORT_CHAIN = 256
 def _attempt_writer(wide: bool) -> Any:
     @emitted
     def write(
-        builder: Any, bonds: Any, fractions: Any, at: Any, L: Any, c0: Any, c1: Any, c2: Any, c3: Any, k0: Any, k1: Any
+        builder: Any,
+        bonds: Any,
+        fractions: Any,
+        at: Any,
+        L: Any,
+        c0: Any,
+        c1: Any,
+        c2: Any,
+        c3: Any,
+        k0: Any,
+        k1: Any,
     ) -> None:
         """The high half of word * L is the bond, and the low half is uniform within that bond."""
         size = Lanes.splat(builder, L).low_half()
@@ -67,17 +77,23 @@ def draw_attempts(plan: Pointer, replica: int, attempt: int, bonds: Pointer, fra
     purpose = layout.PURPOSE_ATTEMPT << layout.PURPOSE_SHIFT
     if plan[layout.PLAN_WIDE]:
         for at in range(0, BUFFER, 2 * WIDTH * CHAINS):
-            _write_wide(bonds, fractions, at, L, (attempt + at) >> 1, attempt >> 33, purpose, replica, key0, key1)
+            _write_wide(
+                bonds, fractions, at, L, (attempt + at) >> 1, attempt >> 33, purpose, replica, key0, key1
+            )
     else:
         for at in range(0, BUFFER, 4 * WIDTH * CHAINS):
-            _write_narrow(bonds, fractions, at, L, (attempt + at) >> 2, attempt >> 34, purpose, replica, key0, key1)
+            _write_narrow(
+                bonds, fractions, at, L, (attempt + at) >> 2, attempt >> 34, purpose, replica, key0, key1
+            )
 
 
 @inlined
 def _outcome(plan: Pointer, m: int, n: int, fraction: int) -> tuple[int, int, int]:
     """The step of an attempt, +1, -1 or 0, and the two occupations after it."""
     pair, reservoir = m * layout.OCCUPATIONS + n, plan[layout.PLAN_RESERVOIR]
-    step = 2 * (fraction < plan[layout.PLAN_RIGHTWARD + pair]) - (fraction < plan[layout.PLAN_EITHER_WAY + pair])
+    step = 2 * (fraction < plan[layout.PLAN_RIGHTWARD + pair]) - (
+        fraction < plan[layout.PLAN_EITHER_WAY + pair]
+    )
     return step, m - step * (m != reservoir), n + step * (n != reservoir)
 
 
@@ -131,7 +147,9 @@ def _look_up_all(
     total = 0
     while begin + 4 <= end:
         for offset in range(4):
-            total += _look_up(tau, table, int64(bonds[begin + offset]), int64(classes[begin + offset]), bytewise)
+            total += _look_up(
+                tau, table, int64(bonds[begin + offset]), int64(classes[begin + offset]), bytewise
+            )
         begin += 4
     for index in range(begin, end):
         total += _look_up(tau, table, int64(bonds[index]), int64(classes[index]), bytewise)

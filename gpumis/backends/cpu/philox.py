@@ -27,7 +27,12 @@ def philox(builder: Any, counter: Sequence[Any], key: Sequence[Any], chains: int
         for block in blocks:
             product0 = block[0].low_half() * layout.PHILOX_M0
             product1 = block[2].low_half() * layout.PHILOX_M1
-            block[:] = (product1 >> 32) ^ block[1] ^ key0, product1, (product0 >> 32) ^ block[3] ^ key1, product0
+            block[:] = (
+                (product1 >> 32) ^ block[1] ^ key0,
+                product1,
+                (product0 >> 32) ^ block[3] ^ key1,
+                product0,
+            )
         key0, key1 = key0 + layout.PHILOX_W0, key1 + layout.PHILOX_W1
     return blocks
 

@@ -60,7 +60,11 @@ def _next_stop(plan: Pointer, state: Pointer) -> int:
     # n attempts cut a window into n + 1 spells of equal mean length. Sample those evenly.
     spells, snapshots = stops[reached] - stops[reached - 1] + 1, plan[layout.PLAN_SNAPSHOTS]
     taken, phase = state[layout.STATE_SNAPSHOT], state[plan[layout.PLAN_PHASES_AT] + reached - 1]
-    return stops[reached - 1] + taken * (spells // snapshots) + (taken * (spells % snapshots) + phase) // snapshots
+    return (
+        stops[reached - 1]
+        + taken * (spells // snapshots)
+        + (taken * (spells % snapshots) + phase) // snapshots
+    )
 
 
 @helper

@@ -104,11 +104,23 @@ def _sweeper(step: int) -> Any:
 
     @emitted
     def sweep(
-        builder: Any, T: Any, P: Any, plane: Any, logs: Any, low: Any, high: Any, start: Any, scale: Any, shift: Any
+        builder: Any,
+        T: Any,
+        P: Any,
+        plane: Any,
+        logs: Any,
+        low: Any,
+        high: Any,
+        start: Any,
+        scale: Any,
+        shift: Any,
     ) -> None:
         """Fill T[low..high] for a walker that moves by `step` and is ready at `start`."""
         carry = cgutils.alloca_once_value(builder, Lanes.splat(builder, start).value)
-        scales, factor = Lanes.splat(builder, scale, 2 * WIDTH), Lanes.splat(builder, builder.shl(I64(1), shift))
+        scales, factor = (
+            Lanes.splat(builder, scale, 2 * WIDTH),
+            Lanes.splat(builder, builder.shl(I64(1), shift)),
+        )
 
         def cross(chunk: Any, at_edge: bool) -> None:
             def slot(bond: int) -> Any:
@@ -138,7 +150,9 @@ def _sweeper(step: int) -> Any:
         begin, end = [builder.lshr(bond, I64(5)) for bond in (low, high)][::step]
         cross(begin, at_edge=True)
         with builder.if_then(builder.icmp_signed("!=", begin, end)):
-            inner = cgutils.for_range_slice(builder, builder.add(begin, I64(step)), end, I64(step), inc=step > 0)
+            inner = cgutils.for_range_slice(
+                builder, builder.add(begin, I64(step)), end, I64(step), inc=step > 0
+            )
             with inner as (chunk, _):
                 cross(chunk, at_edge=False)
             cross(end, at_edge=True)

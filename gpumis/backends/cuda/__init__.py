@@ -23,7 +23,11 @@ class CudaBackend:
     name = "cuda"
 
     def __init__(
-        self, device: Device, block_size: int | None = None, shared_bytes: int | None = None, budget: int | None = None
+        self,
+        device: Device,
+        block_size: int | None = None,
+        shared_bytes: int | None = None,
+        budget: int | None = None,
     ) -> None:
         self.device, self.hardware = device, device.name
         self._block_size, self._budget = block_size, budget
@@ -38,7 +42,9 @@ class CudaBackend:
         with self._lock:
             for engine in sorted({job.engine for job in jobs}):
                 chosen = [index for index, job in enumerate(jobs) if job.engine == engine]
-                for index, states in zip(chosen, self._advance_within_memory([jobs[i] for i in chosen], seconds), strict=True):
+                for index, states in zip(
+                    chosen, self._advance_within_memory([jobs[i] for i in chosen], seconds), strict=True
+                ):
                     advanced[index] = states
         return advanced
 
@@ -52,7 +58,9 @@ class CudaBackend:
             halves = jobs[: len(jobs) // 2], jobs[len(jobs) // 2 :]
             return [states for half in halves for states in self._advance_within_memory(half, seconds / 2)]
         if len(jobs[0].states) == 1:
-            raise RunError("The GPU has too little free memory for one replica. Free some, or use the backend cpu.")
+            raise RunError(
+                "The GPU has too little free memory for one replica. Free some, or use the backend cpu."
+            )
         parts = [[jobs[0]._replace(states=half)] for half in np.array_split(jobs[0].states, 2)]
         return [np.concatenate([self._advance_within_memory(part, seconds / 2)[0] for part in parts])]
 
@@ -64,14 +72,23 @@ class CudaBackend:
         budget = max(_FIRST_WORK // max(len(table), 256), 1)
         while len(table):
             plans = [host[offset:] for offset in np.unique(table[:, _PLAN])]
-            staged = max((words for plan in plans if (words := geometry.lattice_words(engine, plan)) <= room), default=0)
+            staged = max(
+                (words for plan in plans if (words := geometry.lattice_words(engine, plan)) <= room),
+                default=0,
+            )
             longest = max(int(plan[layout.PLAN_SIZE]) for plan in plans)
             threads = self._block_size or geometry.block_size(
                 engine, longest, len(table), 8 * staged, self.device.multiprocessors, self.device.shared_bytes
             )
             shared_bytes = 8 * (staged + geometry.buffer_words(engine, threads))
             assignments, started = self.device.upload(table), time.monotonic()
-            self.device.launch(engine, len(table), threads, shared_bytes, (memory, assignments, np.int64(self._budget or budget)))
+            self.device.launch(
+                engine,
+                len(table),
+                threads,
+                shared_bytes,
+                (memory, assignments, np.int64(self._budget or budget)),
+            )
             table = table[self.device.download(assignments)[:, _FINISHED] == 0]
             now = time.monotonic()
             if now >= deadline:
@@ -99,6 +116,8 @@ def _pack(jobs: list[Job], room: int) -> tuple[np.ndarray, np.ndarray, list[slic
         places.append(slice(append(job.states), size))
         table[:, _STATE] = places[-1].start + waiting * job.states.shape[1]
         if (words := geometry.lattice_words(job.engine, job.plan)) > room:
-            table[:, _SCRATCH] = append(np.zeros(len(waiting) * words, dtype=np.int64)) + np.arange(len(waiting)) * words
+            table[:, _SCRATCH] = (
+                append(np.zeros(len(waiting) * words, dtype=np.int64)) + np.arange(len(waiting)) * words
+            )
         tables.append(table)
     return np.concatenate(parts), np.concatenate(tables), places

@@ -20,7 +20,9 @@ class Device(Protocol):
 
     def download(self, words: Any) -> np.ndarray: ...
 
-    def launch(self, kernel: str, blocks: int, threads: int, shared_bytes: int, arguments: tuple[Any, ...]) -> None: ...
+    def launch(
+        self, kernel: str, blocks: int, threads: int, shared_bytes: int, arguments: tuple[Any, ...]
+    ) -> None: ...
 
     def release(self) -> None:
         """Give back the memory that is no longer in use."""
@@ -38,7 +40,9 @@ class CupyDevice:
         self._cupy, self._id = cupy, runtime.getDevice()
         self.name = runtime.getDeviceProperties(self._id)["name"].decode()
         self.multiprocessors = runtime.deviceGetAttribute(_MULTIPROCESSORS, self._id)
-        self.shared_bytes = max(runtime.deviceGetAttribute(_MOST_SHARED_BYTES, self._id), _DEFAULT_SHARED_BYTES)
+        self.shared_bytes = max(
+            runtime.deviceGetAttribute(_MOST_SHARED_BYTES, self._id), _DEFAULT_SHARED_BYTES
+        )
         text = source()
         self._module = cupy.RawModule(code=text, options=OPTIONS)
         self._signatures = {
@@ -65,7 +69,9 @@ class CupyDevice:
         ):
             raise TypeError(f"The arguments do not match the signature of the kernel {kernel}.")
 
-    def launch(self, kernel: str, blocks: int, threads: int, shared_bytes: int, arguments: tuple[Any, ...]) -> None:
+    def launch(
+        self, kernel: str, blocks: int, threads: int, shared_bytes: int, arguments: tuple[Any, ...]
+    ) -> None:
         self._check(kernel, arguments)
         with self._cupy.cuda.Device(self._id):
             function = self._module.get_function(kernel)

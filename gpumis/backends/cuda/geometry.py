@@ -26,9 +26,13 @@ def room_words(engine: str, shared_bytes: int) -> int:
     return (shared_bytes - STATIC_SHARED_BYTES[engine]) // 8 - buffer_words(engine, layout.MAX_BLOCK_SIZE)
 
 
-def block_size(engine: str, L: int, blocks: int, block_bytes: int, multiprocessors: int, shared_bytes: int) -> int:
+def block_size(
+    engine: str, L: int, blocks: int, block_bytes: int, multiprocessors: int, shared_bytes: int
+) -> int:
     """The fewest threads that keep the device busy, since a small block spends least at barriers."""
-    resident = min(blocks / max(multiprocessors, 1), shared_bytes // (block_bytes + STATIC_SHARED_BYTES[engine]))
+    resident = min(
+        blocks / max(multiprocessors, 1), shared_bytes // (block_bytes + STATIC_SHARED_BYTES[engine])
+    )
     wanted = _BUSY_THREADS[engine] / max(resident, 1)
     # A `passage` thread takes four bonds at the least. More than L / 2 attempts at once mostly collide.
     useful = L / 4 + 10 if engine == "passage" else L / 2

@@ -18,9 +18,14 @@ def kernel_directory() -> Path:
 
 
 def _constants() -> list[str]:
-    numbers = {name: value for name, value in vars(layout).items() if name.isupper() and isinstance(value, int)}
+    numbers = {
+        name: value for name, value in vars(layout).items() if name.isupper() and isinstance(value, int)
+    }
     return [
-        *(f"constexpr {'int' if value < 2**31 else 'long long'} {name} = {value};" for name, value in numbers.items()),
+        *(
+            f"constexpr {'int' if value < 2**31 else 'long long'} {name} = {value};"
+            for name, value in numbers.items()
+        ),
         *(
             f"constexpr float LOG2_SERIES_{power} = {float(np.float32(term)).hex()}f;"
             for power, term in enumerate(layout.LOG2_SERIES)

@@ -1,0 +1,57 @@
+"""The paper's numbers beside ours."""
+
+import csv
+import json
+import math
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import xarray as xr
+
+HEADINGS = ("quantity", "paper", "ours", "fit range", "chi2 / dof", "scale")
+
+
+class Row(NamedTuple):
+    quantity: str
+    paper: float  # NaN where the paper gives none
+    value: float
+    error: float
+    fit_range: str = ""
+    goodness: str = ""
+    scale: str = ""
+
+    def cells(self) -> list[str]:
+        digits = max(1 - math.floor(math.log10(self.error)), 0) if self.error > 0 else 3
+        ours = f"{self.value:.{digits}f} ± {self.error:.{digits}f}"
+        return [self.quantity, "" if math.isnan(self.paper) else f"{self.paper:.4g}", ours, *self[4:]]
+
+    def to_json(self) -> dict[str, Any]:
+        return {name: None if value != value else value for name, value in self._asdict().items()}
+
+
+def fitted(quantity: str, paper: float, fit: xr.Dataset, name: str = "exponent", sign: int = 1) -> Row:
+    span, goodness = f"L = {fit['fit_min']:g} to {fit['fit_max']:g}", f"{fit['chi2']:.1f} / {fit['dof']:g}"
+    return Row(quantity, paper, sign * float(fit[name]), float(fit[f"{name}_error"]), span, goodness)
+
+
+def measured(quantity: str, paper: float, found: xr.Dataset, where: str = "") -> Row:
+    return Row(quantity, paper, float(found["value"]), float(found["error"]), where)
+
+
+def keep(directory: Path, figure: str, rows: list[Row]) -> None:
+    (directory / "stores").mkdir(parents=True, exist_ok=True)
+    draft = directory / "stores" / f"{figure}.partial"
+    draft.write_text(json.dumps(rows))
+    draft.replace(draft.with_suffix(".json"))
+
+
+def write(directory: Path, figures: list[str]) -> None:
+    """The table covers every figure in the directory, whichever call drew it."""
+    kept = [file for figure in figures if (file := directory / "stores" / f"{figure}.json").exists()]
+    rows = [Row(*fields) for file in kept for fields in json.loads(file.read_text())]
+    lines = [HEADINGS, ["---"] * len(HEADINGS), *(row.cells() for row in rows)]
+    (directory / "table.md").write_text(
+        "".join(f"| {' | '.join(line)} |\n" for line in lines), encoding="utf-8"
+    )
+    with (directory / "table.csv").open("w", newline="", encoding="utf-8") as table:
+        csv.writer(table).writerows([Row._fields, *rows])

@@ -1,0 +1,32 @@
+import os
+
+import matplotlib
+import pytest
+from hypothesis import HealthCheck, settings
+
+from gpumis import cli
+
+matplotlib.use("Agg")
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def build_directory(tmp_path_factory):
+    """Shared by the processes of pytest-xdist."""
+    own = tmp_path_factory.getbasetemp()
+    return own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys):
+    """Run the command line in this process, in an empty directory. Return the status, stdout and stderr."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(line):
+        status = cli.run(line.split() if isinstance(line, str) else line)
+        return status, *capsys.readouterr()
+
+    return run

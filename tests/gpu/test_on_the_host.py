@@ -1,0 +1,170 @@
+"""The .cu files, run by the emulator, against numba."""
+
+import numpy as np
+import pytest
+from known_answers import KNOWN_ANSWERS
+from support import ENGINES, SMALL, assert_same, small
+from test_store import stop_early
+
+import gpumis
+from gpu import cases, host
+from gpumis.backends.cpu import CpuBackend
+from gpumis.backends.cuda import CudaBackend
+from gpumis.backends.cuda.source import source
+from gpumis.running import backend_choice
+
+
+@pytest.fixture
+def library(build_directory):
+    return host.build(build_directory, "library")
+
+
+@pytest.fixture
+def plug_in(monkeypatch):
+    """Make a device the one that gpumis finds."""
+
+    def plug(factory):
+        monkeypatch.setattr(backend_choice, "CupyDevice", factory)
+        backend_choice.trusted_gpu.cache_clear()
+
+    yield plug
+    backend_choice.trusted_gpu.cache_clear()
+
+
+def changed(old, new):
+    assert source().count(old) == 1
+    return source().replace(old, new)
+
+
+def test_philox_known_answers(library):
+    lines = np.array([line for line, _ in KNOWN_ANSWERS])
+    host.HostDevice(library).launch("known_answers", len(lines), 32, 0, (lines, lines, 0))
+    assert lines[:, :4].tolist() == [expected for _, expected in KNOWN_ANSWERS]
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize(
+    ("order", "options"),
+    [
+        ("shuffled", {}),
+        ("ascending", {"block_size": 32, "budget": 700}),
+        ("descending", {"block_size": 96, "shared_bytes": 0}),
+        ("shuffled", {"block_size": 512, "shared_bytes": 12_000}),
+    ],
+)
+def test_same_bits(engine, order, options, library):
+    cases.assert_same_bits(CudaBackend(host.HostDevice(library, order), **options), engine)
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("sanitizer", ["thread", "address"])
+@pytest.mark.parametrize(
+    "options", [{"block_size": 64}, {"block_size": 32, "shared_bytes": 0, "budget": 5000}]
+)
+def test_clean_under_the_sanitizers(engine, sanitizer, options, build_directory):
+    with host.SanitizedDevice(host.build(build_directory, sanitizer)) as device:
+        cases.assert_same_bits(CudaBackend(device, **options), engine)
+
+
+def test_the_sanitizers_do_catch_faults(build_directory, monkeypatch):
+    def run(program):
+        with host.SanitizedDevice(program, "ascending") as device:
+            cases.assert_same_bits(CudaBackend(device, block_size=64), "passage")
+
+    with pytest.raises(host.SanitizerError, match="data race"):
+        run(host.build(build_directory, "thread", changed("pivot, run);\n    barrier();", "pivot, run);")))
+    monkeypatch.setattr("gpumis.backends.cuda.geometry.buffer_words", lambda *_: -1)
+    with pytest.raises(host.SanitizerError, match="heap-buffer-overflow"):
+        run(host.build(build_directory, "address"))
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_the_backends_can_take_turns(engine, library):
+    jobs = cases.jobs(engine)
+    expected = CpuBackend().advance(jobs, np.inf)
+    for backend in [CudaBackend(host.HostDevice(library), block_size=32, budget=600), CpuBackend(900)] * 3:
+        jobs = [
+            job._replace(states=states) for job, states in zip(jobs, backend.advance(jobs, 0), strict=True)
+        ]
+    for found, wanted in zip(CpuBackend().advance(jobs, np.inf), expected, strict=True):
+        np.testing.assert_array_equal(found, wanted)
+
+
+def test_attempts_are_made_in_parallel(library):
+    device, job = host.HostDevice(library), max(cases.jobs("sequential"), key=lambda job: job.plan[2])
+    attempts = CudaBackend(device, block_size=256).advance([job], np.inf)[0][:, 2].sum()
+    assert attempts > 20 * device.barriers
+
+
+@pytest.mark.parametrize("ensemble", SMALL)
+def test_a_cpu_run_ends_on_the_gpu(ensemble, library, plug_in, tmp_path, monkeypatch):
+    stop_early(monkeypatch, ensemble, tmp_path / "run.zarr")
+    plug_in(lambda: host.HostDevice(library))
+    found = gpumis.resume(tmp_path / "run.zarr")
+    assert found.attrs["backend"] == "cpu, cuda"
+    assert_same(found, small(ensemble))
+
+
+def test_all_sizes_share_one_launch(library, plug_in):
+    device = host.HostDevice(library)
+    plug_in(lambda: device)
+    backend_choice.trusted_gpu()
+    device.launches.clear()
+    small("fpt", backend="auto")
+    assert device.launches[0][:2] == ("passage", 7 + 5)
+
+
+def test_the_budget_follows_the_measured_time(library, monkeypatch):
+    """On a device where a unit of budget takes a microsecond, no launch comes near a display's watchdog."""
+    device, clock, lasted = host.HostDevice(library), [0.0], []
+
+    def launch(kernel, blocks, threads, shared_bytes, arguments):
+        lasted.append(arguments[2] * 1e-6)
+        clock[0] += lasted[-1]
+
+    monkeypatch.setattr(device, "launch", launch)
+    monkeypatch.setattr("gpumis.backends.cuda.time", type("Clock", (), {"monotonic": lambda: clock[0]}))
+    CudaBackend(device).advance(cases.jobs("passage"), 10)
+    assert max(lasted) == pytest.approx(0.05, rel=0.01)
+
+
+def test_exhausted_memory_shrinks_the_batch(library):
+    class Small(host.HostDevice):
+        room = 4000
+
+        def upload(self, words):
+            if words.size > self.room:
+                raise MemoryError
+            return words.copy()
+
+    jobs = cases.jobs("passage")
+    jobs.append(jobs[0]._replace(states=jobs[0].states.repeat(50, axis=0)))
+    device = Small(library)
+    for found, wanted in zip(
+        *(each.advance(jobs, np.inf) for each in (CudaBackend(device), CpuBackend())), strict=True
+    ):
+        np.testing.assert_array_equal(found, wanted)
+    device.room = 10
+    with pytest.raises(gpumis.RunError, match="too little free memory"):
+        CudaBackend(device).advance(jobs, np.inf)
+
+
+def test_a_gpu_that_fails_the_self_check_is_never_used(build_directory, plug_in, command):
+    faulty = host.build(
+        build_directory, "library", changed("excess, LOG2_SERIES_0)", "excess, LOG2_SERIES_0 + 2e-7f)")
+    )
+    plug_in(lambda: host.HostDevice(faulty))
+    status, out, err = command("ensemble fpt --rho0 1.6 -L 10 --replicas 5")
+    assert (status, "backend cpu" in out, "failed the self-check" in err) == (0, True, True)
+    assert command("ensemble fpt --rho0 1.6 --backend cuda")[0] == 2
+    assert command("doctor")[0] == 1
+
+
+def test_no_gpu(plug_in, command, tmp_path):
+    def absent():
+        raise RuntimeError("no driver")
+
+    plug_in(absent)
+    status, _, err = command("ensemble fpt --rho0 1.6 --backend cuda")
+    assert (status, "no driver" in err, list(tmp_path.iterdir())) == (2, True, [])
+    assert "no driver" in command("ensemble fpt --rho0 1.6 -L 10 --replicas 5")[2].splitlines()[0]

@@ -1,0 +1,19 @@
+from support import python
+
+from gpu import host, through_cupy
+from gpumis.running.backend_choice import trusted_gpu
+
+
+def test_over_the_stand_in_driver(build_directory, tmp_path):
+    launched = python(
+        "-m", "gpu.through_cupy", host.build(build_directory, "library"), CUPY_CACHE_DIR=str(tmp_path)
+    )
+    assert launched.split() == ["known_answers", "passage", "sequential"]
+
+
+def test_on_a_real_gpu_or_say_why_there_is_none():
+    if isinstance(gpu := trusted_gpu(), str):
+        assert "self-check" not in gpu
+        assert "no usable GPU" in gpu or "not installed" in gpu
+    else:
+        through_cupy.compare_with_the_cpu(gpu.device)

@@ -1,0 +1,63 @@
+"""The comparisons that go through cupy. As a script, it makes them over the stand-in driver."""
+
+import sys
+
+import numpy as np
+import pytest
+from known_answers import KNOWN_ANSWERS
+from support import ENGINES, SMALL, assert_same, small
+
+import gpumis
+from gpu import cases, host
+from gpumis.backends.cuda import CudaBackend
+from gpumis.backends.cuda.source import OPTIONS, source
+
+
+def compare_with_the_cpu(device):
+    import cupy
+
+    lines = device.upload(np.array([line for line, _ in KNOWN_ANSWERS]))
+    kernel = cupy.RawKernel(host.with_known_answers(source()), "known_answers", OPTIONS)
+    kernel((len(KNOWN_ANSWERS),), (32,), (lines, lines, np.int64(0)))
+    assert device.download(lines)[:, :4].tolist() == [expected for _, expected in KNOWN_ANSWERS]
+    for wrong in (
+        (lines, lines),
+        (lines, lines, 5),
+        (lines, lines[:, ::2], np.int64(5)),
+        (lines, np.zeros(3, int), np.int64(5)),
+    ):
+        with pytest.raises(TypeError, match="signature"):
+            device.launch("passage", 1, 32, 0, wrong)
+
+    for engine in ENGINES:
+        for options in ({}, {"block_size": 32, "shared_bytes": 0, "budget": 5000}):
+            cases.assert_same_bits(CudaBackend(device, **options), engine)
+        for ensemble in SMALL:
+            found = small(ensemble, engine=engine, backend="auto")
+            assert found.attrs["backend"] == "cuda"
+            assert_same(found, small(ensemble, engine=engine))
+    # Past 48 KiB of shared memory, and past all that any device has.
+    for engine, L in (("passage", [3500, 20_000]), ("sequential", [45_000, 300_000])):
+        options = {
+            "L": L,
+            "rho0": 1.3,
+            "t_max": 0.5,
+            "samples": 3,
+            "replicas": 1,
+            "seed": 1,
+            "engine": engine,
+        }
+        assert_same(gpumis.msd(**options, backend="cuda"), gpumis.msd(**options, backend="cpu"))
+
+
+if __name__ == "__main__":
+    from gpu.stand_in_driver import StandInDriver
+    from gpumis.running.backend_choice import trusted_gpu
+
+    driver = StandInDriver(sys.argv[1]).install()
+    assert not isinstance(gpu := trusted_gpu(), str), gpu
+    compare_with_the_cpu(gpu.device)
+    assert all(image.startswith(b"\x7fELF") for image in driver.images)
+    assert all(legal for _, _, legal in driver.launches)
+    assert max(shared_bytes for _, shared_bytes, _ in driver.launches) > 48 * 1024
+    print(*sorted({name for name, _, _ in driver.launches}))

@@ -1,0 +1,114 @@
+"""The package as a whole: its layers, its wheel, its manual and the paper's figures."""
+
+import ast
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import ROOT, python
+
+import gpumis
+from gpumis.paper import FIGURES
+
+LAYERS = ["version", "errors", "layout", "limits", "checks", "model", "theory", "chain", "random", "starts", "experiment", "exact", "engines", "backends", "store", "running", "ensembles", "analysis", "plots", "api", "paper", "cli", "__main__", "__init__"]
+
+
+def test_imports_run_one_way():
+    for file in (ROOT / "gpumis").rglob("*.py"):
+        layer = file.relative_to(ROOT / "gpumis").parts[0].removesuffix(".py")
+        for node in ast.walk(ast.parse(file.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("gpumis"):
+                used = node.module.split(".")[1:2] or [alias.name for alias in node.names]
+                assert max(map(LAYERS.index, used)) <= LAYERS.index(layer), f"{file} imports {used}"
+
+
+def test_every_public_name_loads_and_is_in_the_reference():
+    reference = (ROOT / "docs" / "reference.md").read_text()
+    for module in (gpumis, gpumis.analysis, gpumis.exact, gpumis.plots, gpumis.theory):
+        for name in module.__all__:
+            assert getattr(module, name) is not None
+            assert re.search(rf"[`.]{name}\b", reference), name
+
+
+@pytest.mark.parametrize("route", ["wheel", "git"])
+def test_installed_outside_the_checkout(route, tmp_path):
+    source, site = tmp_path / "source", tmp_path / "site"
+    for name in ("gpumis", "kernels"):
+        shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, source)
+    if route == "wheel":
+        python("-m", "build", "--no-isolation", "--outdir", tmp_path, source)
+        (package,) = tmp_path.glob("*.whl")
+    else:
+        identity = [
+            "-c",
+            "user.name=test",
+            "-c",
+            "user.email=test@example.invalid",
+            "-c",
+            "commit.gpgsign=false",
+        ]
+        for step in (["init", "-q"], ["add", "."], [*identity, "commit", "-qm", "Everything"]):
+            subprocess.run(["git", *step], cwd=source, check=True)
+        package = f"git+{source.as_uri()}"
+    python(
+        "-m",
+        "pip",
+        "install",
+        "-q",
+        "--no-deps",
+        "--no-build-isolation",
+        "--no-index",
+        "--target",
+        site,
+        package,
+    )
+    shutil.rmtree(source)
+    assert (site / "gpumis" / "kernels" / "passage.cu").exists()
+    job = ["ensemble", "fpt", "--rho0", "1.6", "-L", "20,40", "--backend", "cpu"]
+    assert "z = 2." in python(site / "bin" / "gpumis", *job, cwd=tmp_path, PYTHONPATH=str(site))
+    script = "from gpumis.backends.cuda.source import kernel_directory; print(kernel_directory())"
+    assert python("-c", script, cwd=tmp_path, PYTHONPATH=str(site)).startswith(str(site))
+
+
+def test_the_walk_through_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for block in re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "analysis.md").read_text(), re.DOTALL):
+        exec(block, names)
+    assert (names["fit"].exponent > 2).all()
+    assert Path("fpt.png").exists()
+
+
+def test_reproduce_draws_every_figure_and_keeps_its_stores(command, monkeypatch):
+    # The quick scale, with the runs that `fraction` leaves alone cut down too.
+    cheaper = {1000: 100, 4000: 400, 1e5: 1e3, 3e6: 1e4, 2 * 10**4: 1600}
+    monkeypatch.setattr(
+        "gpumis.paper.runs.Scale.pick",
+        lambda _, quick, paper: cheaper.get(quick, quick) if np.isscalar(quick) else quick,
+    )
+    monkeypatch.setattr("gpumis.paper.stores.core_seconds", lambda runs: 3600.0 * len(runs))
+    assert "27 core-hours" in command("reproduce --estimate")[1]
+    assert not Path("figures").exists()
+    status, out, err = command("reproduce --fraction 0.01 --backend cpu")
+    assert status == 0
+    assert err.startswith("Estimated cost")
+    assert {file.stem for file in Path("figures").glob("*.png")} == set(FIGURES)
+    table = Path("figures/table.md").read_text(encoding="utf-8")
+    for quantity, paper in (
+        ("d, all four p10", 0.411),
+        ("z, rho0 = 1.5", 2.14),
+        ("z, rho0 = 1.6", 2.21),
+        ("e, rho0 = 1.7", 0.74),
+    ):
+        assert f"| {quantity} | {paper} |" in table
+        assert quantity in out
+    monkeypatch.setattr("gpumis.running.loop.Loop.run", lambda *_: sys.exit("simulated again"))
+    again = gpumis.reproduce("diffusion", fraction=0.01)
+    assert again.sel(quantity="D_S, rho0 = 1.2").paper == pytest.approx(0.6)
+    assert Path("figures/table.md").read_text(encoding="utf-8") == table
