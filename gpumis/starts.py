@@ -102,7 +102,8 @@ def _site_densities(chain: Chain, start: Start) -> np.ndarray:
     if start.kind == "uniform":
         return np.array([start.value])
     if start.kind == "profile":
-        assert chain.rho0 is not None and chain.rhoL is not None
+        assert chain.rho0 is not None
+        assert chain.rhoL is not None
         return theory.hydrodynamic_profile(chain.model, chain.rho0, chain.rhoL, site / chain.L)
     S2, S0 = (start.value - 1) // 2, start.value // 2 + 1
     left = 1.5 if chain.rho0 is None else min(chain.rho0, 1.5)

@@ -80,7 +80,6 @@ INLINE void average(const i64* plan, i64* state, const Row& row, const i64* T, i
         hops -= open.b + 1 - open.a;
     }
     add_to(state + plan[PLAN_HOPS_AT] + window, hops);
-    if (plan[PLAN_POSITIONS_AT] && row.since < end) count_shock(plan, state, row, T, window, later(row.since, begin), end);
 }
 
 INLINE void save_row(i64* state, const Row& row, const Observed& seen, const i64* T) {
@@ -136,6 +135,12 @@ INLINE i64 observe(const i64* plan, const i64* ticks, i64* state, const Row& row
         for (int window = max(seen.closed - 1, 0); window < min(seen.reached, times - 1); window++) {
             average(plan, state, row, T, window, ticks, earliest);
             work += row.plane;
+        }
+    }
+    if (plan[PLAN_POSITIONS_AT] && thread() == 0) {
+        // A pair is the shock from `since` on, even while both still wait in the reservoirs.
+        for (int window = max(before - 1, 0); window < min(seen.reached, times - 1); window++) {
+            count_shock(plan, state, row, T, window, later(row.since, ticks[window]), ticks[window + 1]);
         }
     }
     seen.finished = (plan[PLAN_TAU_AT] || plan[PLAN_DENSITY_AT] ? earliest : until) > horizon;

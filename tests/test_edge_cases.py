@@ -20,7 +20,7 @@ def test_jams_fill_every_sample(engine, rho0, rhoL, final):
     t_max = 1e3 if final is None else 1e10
     assert ((tau := gpumis.trajectory(**options, t_max=t_max, samples=5).tau) >= 0).all()
     averages = gpumis.steady(**options, t_max=t_max)
-    assert averages.density.notnull().all()
+    assert all(variable.notnull().all() for variable in averages.values())
     if final is not None:
         assert (tau.isel(time=slice(1, None)) == final).all()
         assert (averages.density == final).all()

@@ -14,7 +14,11 @@ from support import ROOT, python
 import gpumis
 from gpumis.paper import FIGURES
 
-LAYERS = ["version", "errors", "layout", "limits", "checks", "model", "theory", "chain", "random", "starts", "experiment", "exact", "engines", "backends", "store", "running", "ensembles", "analysis", "plots", "api", "paper", "cli", "__main__", "__init__"]
+LAYERS = [
+    *("version", "errors", "layout", "limits", "checks", "model", "theory", "chain", "random", "starts"),
+    *("experiment", "exact", "engines", "backends", "store", "running", "ensembles", "analysis", "plots"),
+    *("api", "paper", "cli", "__main__", "__init__"),
+]
 
 
 def test_imports_run_one_way():

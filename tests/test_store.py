@@ -91,7 +91,7 @@ def test_a_million_replicas_make_few_files(build):
 
 
 def test_an_unfinished_store_never_looks_finished(path, monkeypatch):
-    stop_early(monkeypatch, "fpt", path, after=40)
+    stop_early(monkeypatch, "fpt", path, after=12)
     with pytest.raises(InputError, match="unfinished"):
         gpumis.open(path)
     plain, whole = xr.open_zarr(path), small("fpt")
@@ -214,7 +214,7 @@ def test_only_a_store_is_overwritten(path):
         small("fpt", out=foreign, overwrite=True)
 
 
-@pytest.mark.parametrize("allowed", [3, 45, 52])
+@pytest.mark.parametrize("allowed", [3, 42, 48])
 def test_a_full_disk(allowed, path, monkeypatch):
     original, writes = zarr.storage.LocalStore.set, []
 

@@ -60,7 +60,8 @@ def _blocks(ds: xr.Dataset) -> list[str]:
     found = []
     if done.sum() < ENOUGH_REPLICAS and any(map(_correlated, watched)):
         found.append(
-            "The blocks are too short to be independent, so the errors are too small. Raise t_max, or use fewer blocks."
+            "The blocks are too short to be independent, so the errors are too small. Raise t_max, "
+            "or use fewer blocks."
         )
     if any(map(_drifting, watched)):
         found.append("The burn-in looks too short: the first block differs from the later ones. Raise it.")

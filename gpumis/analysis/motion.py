@@ -12,7 +12,10 @@ from gpumis.errors import InputError, ResultWarning
 def censored_caution(ds: xr.Dataset) -> str | None:
     if not (count := int(np.isinf(ds["fpt"]).sum())):
         return None
-    return f"{count} replicas are censored: they missed the target by t_max. Their points have a lower bound, and no mean."
+    return (
+        f"{count} replicas are censored: they missed the target by t_max. Their points have a lower "
+        "bound, and no mean."
+    )
 
 
 def mean_first_passage(ds: xr.Dataset) -> xr.Dataset:
@@ -25,7 +28,7 @@ def mean_first_passage(ds: xr.Dataset) -> xr.Dataset:
         warnings.warn(caution, ResultWarning, stacklevel=2)
     censored, bounded = (times == np.inf).sum("replica"), average(times.where(times != np.inf, ds["t_max"]))
     counts = {"finished": times.count("replica"), "censored": censored, "unfinished": unfinished(ds)}
-    return bounded.where(censored == 0).assign(lower_bound=bounded["value"], **counts).compute()
+    return bounded.where(censored == 0).assign({"lower_bound": bounded["value"], **counts}).compute()
 
 
 def _displacement(ds: xr.Dataset) -> xr.DataArray:

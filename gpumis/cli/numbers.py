@@ -39,7 +39,8 @@ def numbers(name: str, texts: list[str] | None) -> list[float] | None:
         if (single := _as_one_number(name, text)) is not None:
             several = " ".join(f"`{name}` {part.lstrip('0') or 0}" for part in text.split(","))
             raise InputError(
-                f"`{name}` {text} is ambiguous. Write `{name}` {single} for one value, or {several} for several."
+                f"`{name}` {text} is ambiguous. Write `{name}` {single} for one value, or {several} "
+                "for several."
             )
     return [_one(name, part) for text in texts for part in text.split(",")]
 
@@ -66,7 +67,8 @@ def rate_table(entries: list[str] | None) -> dict[tuple[int, int], float] | None
             raise InputError(f"`rate` {hop[0]},{hop[1]} is given twice.")
         if "," in match[3]:
             raise InputError(
-                f"`rate` {entry:.40} has a comma in its value. Use a decimal point, and one `rate` for each hop."
+                f"`rate` {entry:.40} has a comma in its value. Use a decimal point, and one `rate` "
+                "for each hop."
             )
         table[hop] = _one("rate", match[3])
     return table

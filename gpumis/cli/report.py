@@ -118,7 +118,8 @@ def _print_summary(summary: dict[str, Any]) -> None:
     if not summary["complete"]:
         finished, replicas = (sum(point[name] for point in points) for name in ("finished", "replicas"))
         print(
-            f"Unfinished: {finished} of {replicas} replicas are done. Go on with: gpumis resume {shlex.quote(summary['store'])}"
+            f"Unfinished: {finished} of {replicas} replicas are done. Go on with: gpumis resume "
+            f"{shlex.quote(summary['store'])}"
         )
     print(f"Store: {summary['store']}")
 

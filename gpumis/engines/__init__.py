@@ -7,7 +7,7 @@ from gpumis.engines.sequential import SequentialPage
 from gpumis.errors import InputError
 from gpumis.experiment import Point
 
-_PAGES: dict[str, type[Page]] = {"passage": PassagePage, "sequential": SequentialPage}
+_PAGES: dict[str, type[PassagePage | SequentialPage]] = {"passage": PassagePage, "sequential": SequentialPage}
 _LONG_CHAIN = 20_000
 
 

@@ -51,7 +51,8 @@ class Page(ABC):
         else:
             self.times = point.clock_times(begin, end)
             self.plan[layout.PLAN_TIMES] = len(self.times)
-        self.width, self._words = head_words, {}
+        self.width = head_words
+        self._words: dict[int, int] = {}
         self._reserve(layout.PLAN_LATTICE_AT, self.L // 8 + 1)
         for field, words in record_words(point).items():
             self._reserve(field, words * (end - begin))

@@ -133,7 +133,8 @@ def check_size(experiment: Experiment) -> Experiment:
         raise InputError(f"`replicas` times points is {cells:.3g}, and the limit is {limits.MAX_REPLICAS:g}.")
     if (size := schema.total_bytes(experiment)) > limits.MAX_STORE_BYTES:
         raise InputError(
-            f"The output would be {size / 1e12:.3g} TB, and the limit is {limits.MAX_STORE_BYTES / 1e12:g} TB. "
+            f"The output would be {size / 1e12:.3g} TB, and the limit is "
+            f"{limits.MAX_STORE_BYTES / 1e12:g} TB. "
             "Use fewer `replicas`, samples or sites."
         )
     return experiment
@@ -176,7 +177,8 @@ def with_replicas(experiment: Experiment, replicas: Any) -> Experiment:
     for point in experiment.points:
         if counts[point.chain.L] < point.replicas:
             raise InputError(
-                f"`replicas` is the new total, and cannot fall: L = {point.chain.L} already has {point.replicas}."
+                f"`replicas` is the new total, and cannot fall: L = {point.chain.L} already has "
+                f"{point.replicas}."
             )
     points = tuple(dataclasses.replace(point, replicas=counts[point.chain.L]) for point in experiment.points)
     return check_size(Experiment(experiment.axes, points))

@@ -85,7 +85,7 @@ def _first_passage(scale: Scale) -> Experiment:
 
 MSD_RHO0 = (1.1, 1.2, 1.3, 1.4, 1.45)
 _NEAR_BOUNDARY = (1.44, 1.47, 1.5, 1.53, 1.56)
-_MAXIMAL = {"rho0": MAXIMAL_RHO0, "rhoL": 0.2}
+_MAXIMAL: dict[str, Any] = {"rho0": MAXIMAL_RHO0, "rhoL": 0.2}
 
 RUNS: dict[str, Callable[[Scale], Experiment]] = {
     **{f"ring-{index}": partial(_ring, index=index) for index in range(len(DIAGRAM_RATES))},

@@ -46,6 +46,8 @@ def phase_diagram(model: Misanthrope, ax: Axes | None = None) -> Axes:
                 if region.mean() > 0.002:
                     ax.contour(rho0, rhoL, region, [0.5], colors="black", linewidths=0.6)
                     depth = ndimage.distance_transform_edt(np.pad(region, 1))[1:-1, 1:-1]
-                    middle = np.unravel_index(depth.argmax(), depth.shape)
-                    ax.text(rho0[middle], rhoL[middle], text, ha="center", va="center", fontsize="small")
+                    middle = depth.argmax()
+                    ax.text(
+                        rho0.flat[middle], rhoL.flat[middle], text, ha="center", va="center", fontsize="small"
+                    )
     return style.finish(ax, r"$\rho_0$", r"$\rho_L$")

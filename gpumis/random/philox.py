@@ -22,7 +22,8 @@ def make_key(identity: Any) -> Key:
 
 def philox(counter: Sequence[ArrayLike], key: Key) -> np.ndarray:
     """The four words of each counter, along a new first axis, as uint64."""
-    c0, c1, c2, c3 = (np.asarray(word).astype(np.uint64) for word in counter)
+    unsigned: list[np.ndarray] = [np.asarray(word).astype(np.uint64) for word in counter]
+    c0, c1, c2, c3 = unsigned
     key0, key1 = key
     for _ in range(layout.PHILOX_ROUNDS):
         product0, product1 = c0 * layout.PHILOX_M0, c2 * layout.PHILOX_M1

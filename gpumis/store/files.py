@@ -43,7 +43,8 @@ def read_attributes(path: Path) -> dict[str, Any]:
 def check_format(path: Path, attributes: dict[str, Any]) -> None:
     if attributes["format_version"] > FORMAT_VERSION:
         raise InputError(
-            f"{path} has the newer format version {attributes['format_version']}, and this gpumis reads up to "
+            f"{path} has the newer format version {attributes['format_version']}, and this gpumis "
+            "reads up to "
             f"{FORMAT_VERSION}. Upgrade gpumis."
         )
 
@@ -51,7 +52,8 @@ def check_format(path: Path, attributes: dict[str, Any]) -> None:
 def check_stream(what: object, version: Any) -> None:
     if version != STREAM_VERSION:
         raise InputError(
-            f"{what} is from stream version {version}, and this gpumis has {STREAM_VERSION}, so it would not give "
+            f"{what} is from stream version {version}, and this gpumis has {STREAM_VERSION}, so it "
+            "would not give "
             "the same numbers. Use the release that wrote it."
         )
 

@@ -58,7 +58,8 @@ def open(store: str | os.PathLike[str], *, partial: bool = False) -> xr.Dataset:
     experiment, complete = experiment_of(attributes), bool(attributes.get("complete"))
     if not complete and not partial:
         raise InputError(
-            f"{path} is unfinished. Finish it with gpumis resume {path}, or open its finished part with partial=True."
+            f"{path} is unfinished. Finish it with gpumis resume {path}, or open its finished part "
+            "with partial=True."
         )
     remedy = f"gpumis resume {path} computes that part again."
     try:

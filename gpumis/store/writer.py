@@ -79,7 +79,7 @@ class Writer:
                 if name == "done":
                     done[rows] = values
                     continue
-                first = values[(slice(None), *[0] * (values.ndim - 1))]
+                first = values.reshape(len(values), -1)[:, 0]
                 promised = done[rows] | (pages_written[chunk.point][rows] > chunk.page)
                 lost[chunk.point][rows] |= promised & (first < 0 if name == "tau" else np.isnan(first))
         for point, damaged in enumerate(lost):

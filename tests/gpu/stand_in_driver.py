@@ -118,3 +118,18 @@ class StandInDriver:
             for name in names.split():
                 _replace(module, name, function)
         return self
+
+
+if __name__ == "__main__":
+    stand_in = StandInDriver(sys.argv[1]).install()
+
+    from gpu.through_cupy import compare_with_the_cpu
+    from gpumis.running.backend_choice import trusted_gpu
+
+    gpu = trusted_gpu()
+    assert not isinstance(gpu, str), gpu
+    compare_with_the_cpu(gpu.device)
+    assert all(image.startswith(b"\x7fELF") for image in stand_in.images)
+    assert all(legal for _, _, legal in stand_in.launches)
+    assert max(shared_bytes for _, shared_bytes, _ in stand_in.launches) > 48 * 1024
+    print(*sorted({name for name, _, _ in stand_in.launches}))

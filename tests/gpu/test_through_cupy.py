@@ -6,7 +6,7 @@ from gpumis.running.backend_choice import trusted_gpu
 
 def test_over_the_stand_in_driver(build_directory, tmp_path):
     launched = python(
-        "-m", "gpu.through_cupy", host.build(build_directory, "library"), CUPY_CACHE_DIR=str(tmp_path)
+        "-m", "gpu.stand_in_driver", host.build(build_directory, "library"), CUPY_CACHE_DIR=str(tmp_path)
     )
     assert launched.split() == ["known_answers", "passage", "sequential"]
 

@@ -1,6 +1,4 @@
-"""The comparisons that go through cupy. As a script, it makes them over the stand-in driver."""
-
-import sys
+"""The comparisons that go through cupy."""
 
 import numpy as np
 import pytest
@@ -48,16 +46,3 @@ def compare_with_the_cpu(device):
             "engine": engine,
         }
         assert_same(gpumis.msd(**options, backend="cuda"), gpumis.msd(**options, backend="cpu"))
-
-
-if __name__ == "__main__":
-    from gpu.stand_in_driver import StandInDriver
-    from gpumis.running.backend_choice import trusted_gpu
-
-    driver = StandInDriver(sys.argv[1]).install()
-    assert not isinstance(gpu := trusted_gpu(), str), gpu
-    compare_with_the_cpu(gpu.device)
-    assert all(image.startswith(b"\x7fELF") for image in driver.images)
-    assert all(legal for _, _, legal in driver.launches)
-    assert max(shared_bytes for _, shared_bytes, _ in driver.launches) > 48 * 1024
-    print(*sorted({name for name, _, _ in driver.launches}))

@@ -57,7 +57,7 @@ def _first_hit(plan: Pointer, T: Pointer, peak: int, since: int, until: int) -> 
     return hit
 
 
-@inlined
+@helper
 def _count_shock(plan: Pointer, state: Pointer, T: Pointer, window: int, begin: int, end: int) -> None:
     """Add this pair's positions between two ticks to the histograms."""
     L, plane = plan[layout.PLAN_SIZE], plan[layout.PLAN_SPAN] >> 2
@@ -91,9 +91,6 @@ def _average(plan: Pointer, state: Pointer, T: Pointer, window: int, earliest: i
             a, b = _uncrossed(plan, T, peak, end)
             hops -= b + 1 - a
     state[plan[layout.PLAN_HOPS_AT] + window] += hops
-    since = state[layout.STATE_SINCE]
-    if plan[layout.PLAN_POSITIONS_AT] and since < end:
-        _count_shock(plan, state, T, window, max(since, begin), end)
 
 
 @helper
@@ -121,6 +118,7 @@ def _observe(plan: Pointer, state: Pointer, T: Pointer) -> int:
     ticks, times = words_at(plan, layout.PLAN_TICKS), plan[layout.PLAN_TIMES]
     earliest = min(T[0], T[slot(L - 1, span >> 2)])
     reached, closed, work = state[layout.STATE_REACHED], state[layout.STATE_CLOSED], 0
+    first_window = max(reached - 1, 0)
     while reached < times and ticks[reached] < until:
         if plan[layout.PLAN_SHOCK_AT]:
             a, b = _uncrossed(plan, T, peak, ticks[reached])
@@ -141,6 +139,10 @@ def _observe(plan: Pointer, state: Pointer, T: Pointer) -> int:
         for window in range(max(closed - 1, 0), min(reached, times - 1)):
             _average(plan, state, T, window, earliest, until)
             work += span >> 2
+    if plan[layout.PLAN_POSITIONS_AT]:
+        # A pair is the shock from `since` on, even while both still wait in the reservoirs.
+        for window in range(first_window, min(reached, times - 1)):
+            _count_shock(plan, state, T, window, max(since, ticks[window]), ticks[window + 1])
     needs_whole_row = plan[layout.PLAN_TAU_AT] or plan[layout.PLAN_DENSITY_AT]
     state[layout.STATE_FINISHED] = (earliest if needs_whole_row else until) > horizon
     return work
