@@ -99,7 +99,7 @@ def inner_loops(cubin: bytes) -> dict[str, float]:
 def occupancy(
     architecture: int, engine: str, usage: dict[str, int], L: int, replicas: int
 ) -> tuple[int, float]:
-    """The block size on a device of 80 multiprocessors, and the share of one's threads that such blocks can fill."""
+    """The block size on a device of 80 multiprocessors, and the share of its threads that can be in use."""
     most_threads, most_blocks, kibibytes = _CAPACITY[architecture]
     reserved = 1024 * (architecture >= 80)  # by the driver, in each block
     lattice = 16 * -(-L // 32) * 32 if engine == "passage" else L + 8

@@ -141,7 +141,7 @@ def _turning_points(model: Misanthrope) -> tuple[float, ...]:
 
 
 def _extremal_current(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> tuple[np.ndarray, ...]:
-    """The current, bulk density and phase: J is largest between rho0 > rhoL, and least between rho0 < rhoL."""
+    """The current, bulk density and phase: J is largest between rho0 > rhoL, and else least."""
     left, right = _arrays(rho0, rhoL)
     turns = _turning_points(model)
     candidates = np.stack(_arrays(*turns, left, right))

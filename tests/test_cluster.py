@@ -37,8 +37,8 @@ def test_same_data_from_a_client(ensemble, client):
 
 
 def test_same_data_from_an_address(client, command):
-    line = f"ensemble fpt --rho0 1.6 -L 20 --replicas 50 --seed 1 --json --out a.zarr --scheduler {client.scheduler.address}"
-    status, out, err = command(line)
+    line = "ensemble fpt --rho0 1.6 -L 20 --replicas 50 --seed 1 --json --out a.zarr"
+    status, out, err = command(f"{line} --scheduler {client.scheduler.address}")
     assert (status, json.loads(out)["complete"]) == (0, True)
     assert "2 Dask workers" in err
     assert_same(gpumis.open("a.zarr"), gpumis.first_passage(L=20, rho0=1.6, replicas=50, seed=1))

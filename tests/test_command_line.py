@@ -99,7 +99,7 @@ def test_doctor(command):
 
 
 def test_help_imports_nothing_heavy():
-    script = "import sys; from gpumis import cli; cli.run(['ensemble', 'fpt', '--help']); print(sorted(sys.modules))"
+    script = "import sys, gpumis.cli; gpumis.cli.run(['ensemble', 'fpt', '-h']); print(sorted(sys.modules))"
     text, _, modules = python("-c", script).rpartition("['")
     assert "gpumis ensemble fpt --rho0 1.6" in text
     assert not any(

@@ -1,6 +1,7 @@
 """Fits against L. Each takes an estimate, with `value` and `error`, and keeps its other dimensions.
 
-Each reports `fit_min`, `fit_max`, and `chi2` with its degrees of freedom `dof`. Points that are NaN are left out.
+Each reports `fit_min`, `fit_max`, and `chi2` with its degrees of freedom `dof`.
+Points that are NaN are left out.
 """
 
 from collections.abc import Callable
@@ -82,7 +83,7 @@ def power_law(found: xr.Dataset, fit_range: Range = None, weighted: bool = False
 
 
 def sliding_exponents(found: xr.Dataset, ratio: float = 5, weighted: bool = False) -> xr.Dataset:
-    """Power laws in the windows `upper` / `ratio` < L <= `upper`, for each size that has another in its window."""
+    """Power laws in the windows `upper` / `ratio` < L <= `upper`, wherever one holds two sizes."""
     sizes = np.sort(found["L"].to_numpy().ravel())
     uppers = sizes[1:][sizes[:-1] > sizes[1:] / ratio]
     if not len(uppers):

@@ -52,7 +52,7 @@ def _scatter(values: xr.DataArray, dims: list[str]) -> xr.DataArray:
 
 
 def standard_error(values: xr.DataArray) -> xr.DataArray:
-    """From the replicas, which are independent. With few, from the blocks, which are only if they are long."""
+    """From the replicas, which are independent. With few, from the blocks, which must be long."""
     if "block" not in values.dims:
         return _scatter(values, ["replica"])
     by_replica = values.mean("block")

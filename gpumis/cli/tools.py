@@ -123,8 +123,8 @@ def reproduce(
         Texts,
         typer.Argument(
             metavar="[FIGURE]...",
-            help="Any of fundamental, symmetric, correlations, phases, diffusion and maximal-current, or their "
-            "numbers in the paper: 1, 3, 4, 5, 6 and 7. Default: all.",
+            help="Any of fundamental, symmetric, correlations, phases, diffusion and maximal-current, or "
+            "their numbers in the paper: 1, 3, 4, 5, 6 and 7. Default: all.",
         ),
     ] = None,
     scale: Annotated[

@@ -85,7 +85,8 @@ def symmetric(figure: Figure, data: Data) -> list[Row]:
     amplitudes = {
         p10: analysis.excess_amplitude(excess, d, _window(excess)) for p10, excess in excesses.items()
     }
-    span = f"L = {min(fit['fit_min'] for fit in fits.values()):g} to {max(fit['fit_max'] for fit in fits.values()):g}"
+    ends = [float(fit[end]) for fit in fits.values() for end in ("fit_min", "fit_max")]
+    span = f"L = {min(ends):g} to {max(ends):g}"
     scatter = f"{(((slopes + d) / errors) ** 2).sum():.1f} / {len(slopes) - 1}"
     rows = [Row("d, all four p10", _PAPER_D, d, float((errors**-2).sum() ** -0.5), span, scatter)]
 

@@ -15,7 +15,7 @@ _MOST_PIXELS = 1000
 def first_passage(
     ds: xr.Dataset, ax: Axes | None = None, fit_range: tuple[float, float] | None = None
 ) -> Axes:
-    """Mean time against L, with power laws. A drifting shock gets distance / velocity, and censored points an arrow."""
+    """Mean time against L, with power laws and the time of a drift. An arrow marks a lower bound."""
     ax = style.axes(ax)
     for part, look in style.series(ds, ax, keep="L"):
         part = part.sortby("L") if "L" in part.dims else part.expand_dims("L")

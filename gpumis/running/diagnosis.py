@@ -35,6 +35,6 @@ def diagnose() -> tuple[list[str], bool]:
     if isinstance(gpu, str):
         lines += [f"cuda: not used: {gpu}", "--backend auto takes the CPU."]
         return lines, fault is None and "self-check" not in gpu
-    shared = f"{gpu.device.multiprocessors} multiprocessors, {gpu.device.shared_bytes // 1024} KiB of shared memory a block"
+    shared = f"{gpu.device.multiprocessors} multiprocessors, {gpu.device.shared_bytes // 1024} KiB shared"
     lines += [f"cuda: {gpu.hardware}, {shared}", "      self-check passed: it gives the CPU's bits"]
     return [*lines, "--backend auto takes the GPU."], fault is None

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from numba import int64
+from numba import int64, uint32
 from numba.core import cgutils
 
 from gpumis import layout
@@ -17,7 +17,7 @@ BUFFER = 512  # attempts drawn at a time
 # it. The outcome of an attempt is then entry m + 16 class + 256 n of a table.
 MAX_CLASSES = 16
 TABLE_WORDS = 16 * MAX_CLASSES * 16
-_SHORT_CHAIN = 256
+_SHORT_CHAIN = 64
 
 
 def _attempt_writer(wide: bool) -> Any:
@@ -135,7 +135,9 @@ def _look_up(tau: Pointer, table: Pointer, bond: int, column: int, bytewise: boo
         entry = table[int64(tau[bond]) + column + 256 * int64(tau[bond + 1])]
         tau[bond], tau[bond + 1] = entry, entry >> 8
     else:
-        entry = table[load_pair(tau, bond) + column]
+        entry = table[
+            int64(uint32(load_pair(tau, bond) + column))
+        ]  # 32 bits, so the addition can read memory
         store_pair(tau, bond, entry)
     return entry
 
@@ -145,12 +147,12 @@ def _look_up_all(
     tau: Pointer, table: Pointer, bonds: Pointer, classes: Pointer, begin: int, end: int, bytewise: bool
 ) -> int:
     total = 0
-    while begin + 4 <= end:
-        for offset in range(4):
+    while begin + 8 <= end:
+        for offset in range(8):
             total += _look_up(
                 tau, table, int64(bonds[begin + offset]), int64(classes[begin + offset]), bytewise
             )
-        begin += 4
+        begin += 8
     for index in range(begin, end):
         total += _look_up(tau, table, int64(bonds[index]), int64(classes[index]), bytewise)
     return total >> 32

@@ -99,17 +99,19 @@ class Lanes:
 
     def later(self, other: Lanes) -> Lanes:
         """The maximum of two times. AVX2 has none for int64, but times order as doubles do."""
-        mine, theirs = self.view(F64), other.view(F64)
-        greater = Lanes(self.builder, self.builder.fcmp_ordered(">", mine.value, theirs.value))
-        return greater.choose(mine, theirs).view(I64)
+        return self.view(F64)._intrinsic("maxnum", other.view(F64), flags=("nnan", "nsz")).view(I64)
 
     def fma(self, factor: Lanes, addend: Lanes | float) -> Lanes:
-        kind = self.value.type
+        return self._intrinsic("fma", factor, self.like(addend))
+
+    def _intrinsic(self, name: str, *others: Lanes, flags: tuple[str, ...] = ()) -> Lanes:
+        kind, operands = self.value.type, [each.value for each in (self, *others)]
         function = cgutils.get_or_insert_function(
-            self.builder.module, ir.FunctionType(kind, [kind] * 3), f"llvm.fma.v{kind.count}f32"
+            self.builder.module,
+            ir.FunctionType(kind, [kind] * len(operands)),
+            f"llvm.{name}.v{kind.count}{kind.element.intrinsic_name}",
         )
-        operands = [self.value, factor.value, self.like(addend).value]
-        return Lanes(self.builder, self.builder.call(function, operands))
+        return Lanes(self.builder, self.builder.call(function, operands, fastmath=flags))
 
     def view(self, item: Any) -> Lanes:
         """The same bits as lanes of another type."""

@@ -33,9 +33,12 @@ _write_many, _write_one = _word_writer(CHAINS), _word_writer(1)
 
 @emitted
 def _take_logs(builder: Any, logs: Any, begin: Any, end: Any) -> None:
-    """A pass of its own: fused with Philox, it runs out of registers and LLVM serialises the chains."""
-    with cgutils.for_range_slice(builder, begin, end, I64(VECTOR_WORDS)) as (word, _):
-        log2_uniform(Lanes.load(builder, logs, word, I32, VECTOR_WORDS)).store(logs, word)
+    """A pass of its own: fused with Philox, it runs out of registers and LLVM serialises the chains.
+
+    It takes several vectors at a time to hide the series' latency, and may leave rubbish past `end`.
+    """
+    with cgutils.for_range_slice(builder, begin, end, I64(16 * CHAINS)) as (word, _):
+        log2_uniform(Lanes.load(builder, logs, word, I32, 16 * CHAINS)).store(logs, word)
 
 
 @inlined

@@ -99,7 +99,7 @@ class CudaBackend:
 
 
 def _pack(jobs: list[Job], room: int) -> tuple[np.ndarray, np.ndarray, list[slice]]:
-    """One array with every plan, state and scratch area; the table of blocks; and where each job's states are."""
+    """One array of all plans, states and scratch; the table of blocks; and where each job's states are."""
     parts: list[np.ndarray] = []
     tables, places, size = [], [], 0
 

@@ -61,7 +61,7 @@ class CupyDevice:
             return words.get()
 
     def _check(self, kernel: str, arguments: tuple[Any, ...]) -> None:
-        """cupy checks neither the count, the types nor the strides. Ours are all int64, or pointers to them."""
+        """cupy checks neither the count, the types nor the strides. Ours are int64 or int64*."""
         kinds = [self._cupy.ndarray if pointer else np.int64 for pointer in self._signatures[kernel]]
         if len(kinds) != len(arguments) or not all(
             isinstance(given, kind) and given.dtype == np.int64 and given.flags.c_contiguous
