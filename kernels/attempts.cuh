@@ -35,7 +35,9 @@ struct Buffer {
     int wide;
 
     INLINE int capacity() const { return (wide ? 2 : 4) * threads(); }
-    INLINE u32& word(int index) const { return words[(index & 3) * (threads() + PLANE_PADDING) + (index >> 2)]; }
+    INLINE u32& word(int index) const {
+        return words[(index & 3) * (threads() + PLANE_PADDING) + (index >> 2)];
+    }
 };
 
 INLINE void draw_attempts(const Keys& keys, u32 replica, i64 attempt, Buffer& buffer) {
@@ -60,7 +62,8 @@ INLINE Attempt attempt_at(const Buffer& buffer, const Lattice& lattice, int inde
 INLINE int attempt_one(const SequentialShared& shared, const Lattice& lattice, Attempt attempt) {
     const int m = lattice.tau[attempt.bond], n = lattice.tau[attempt.right];
     const u32* thresholds = shared.thresholds + m * OCCUPATIONS + n;
-    const int step = 2 * (attempt.fraction < thresholds[0]) - (attempt.fraction < thresholds[OCCUPATIONS * OCCUPATIONS]);
+    const int step =
+        2 * (attempt.fraction < thresholds[0]) - (attempt.fraction < thresholds[OCCUPATIONS * OCCUPATIONS]);
     if (m != lattice.reservoir) lattice.tau[attempt.bond] = m - step;
     if (n != lattice.reservoir) lattice.tau[attempt.right] = n + step;
     return step;
@@ -84,7 +87,8 @@ INLINE void claim_sites(SequentialShared& shared, Attempt attempt, bool pending,
 }
 
 // Finish a run whose first claims are in, and return the step of this thread's attempt.
-INLINE int commit_run(SequentialShared& shared, const Lattice& lattice, Attempt attempt, bool pending, int& round) {
+INLINE int commit_run(SequentialShared& shared, const Lattice& lattice, Attempt attempt, bool pending,
+                      int& round) {
     int step = 0;
     while (true) {
         const u32 ticket = lowest_ticket(round++) + thread();

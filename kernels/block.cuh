@@ -47,7 +47,8 @@ struct Stretch {
 INLINE i64 leaves(Stretch stretch, i64 arrives) { return later(arrives + stretch.total, stretch.earliest); }
 
 INLINE Stretch from_lane_below(Stretch mine, int distance) {
-    return {__shfl_up_sync(WHOLE_WARP, mine.total, distance), __shfl_up_sync(WHOLE_WARP, mine.earliest, distance)};
+    return {__shfl_up_sync(WHOLE_WARP, mine.total, distance),
+            __shfl_up_sync(WHOLE_WARP, mine.earliest, distance)};
 }
 
 // When the walker leaves the stretches of all lower threads. Integer arithmetic makes the scan exactly

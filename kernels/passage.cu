@@ -47,7 +47,8 @@ INLINE i64 first_hit(const i64* plan, const Row& row, const i64* T, i64 until) {
     return hit;
 }
 
-INLINE void count_shock(const i64* plan, i64* state, const Row& row, const i64* T, int window, i64 begin, i64 end) {
+INLINE void count_shock(const i64* plan, i64* state, const Row& row, const i64* T, int window, i64 begin,
+                        i64 end) {
     i64* positions = state + plan[PLAN_POSITIONS_AT] + (i64)window * 2 * row.L;
     i64* gaps = state + plan[PLAN_GAPS_AT] + (i64)window * (row.L + 1);
     Interval open = {row.peak, row.peak};
@@ -61,7 +62,8 @@ INLINE void count_shock(const i64* plan, i64* state, const Row& row, const i64* 
     }
 }
 
-INLINE void average(const i64* plan, i64* state, const Row& row, const i64* T, int window, const i64* ticks, i64 earliest) {
+INLINE void average(const i64* plan, i64* state, const Row& row, const i64* T, int window, const i64* ticks,
+                    i64 earliest) {
     const i64 begin = ticks[window], end = ticks[window + 1];
     u64* sums = (u64*)state + plan[PLAN_DENSITY_AT] + (i64)window * 4 * row.plane;
     const bool inside = begin < earliest && T[row.slot(row.peak)] <= end;
@@ -97,7 +99,8 @@ INLINE void save_row(i64* state, const Row& row, const Observed& seen, const i64
 }
 
 // Show the row to every observer, and decide whether it is the last. Return the work done.
-INLINE i64 observe(const i64* plan, const i64* ticks, i64* state, const Row& row, const i64* T, Observed& seen) {
+INLINE i64 observe(const i64* plan, const i64* ticks, i64* state, const Row& row, const i64* T,
+                   Observed& seen) {
     const i64 until = T[row.slot(row.peak)], horizon = plan[PLAN_HORIZON];
     if (plan[PLAN_DIRECTION]) {
         const i64 hit = first_hit(plan, row, T, until);
@@ -150,8 +153,9 @@ INLINE i64 observe(const i64* plan, const i64* ticks, i64* state, const Row& row
 // `rows` has room for two. Return whether the replica is finished.
 INLINE bool advance_rows(PassageShared& shared, const i64* whole_plan, i64* state, i64* rows, i64 budget) {
     const int span = (int)whole_plan[PLAN_SPAN];
-    Row row = {state[STATE_STEP],      state[STATE_SINCE],     (u32)state[STATE_REPLICA],  (int)state[STATE_FIRST],
-               (int)state[STATE_LAST], (int)state[STATE_PEAK], (int)whole_plan[PLAN_SIZE], span / 4};
+    Row row = {
+        state[STATE_STEP],      state[STATE_SINCE],     (u32)state[STATE_REPLICA],  (int)state[STATE_FIRST],
+        (int)state[STATE_LAST], (int)state[STATE_PEAK], (int)whole_plan[PLAN_SIZE], span / 4};
     Observed seen = {(int)state[STATE_REACHED], (int)state[STATE_CLOSED], false};
     copy_together(shared.plan, whole_plan, PLAN_TICKS);
     expand_key(shared.keys, whole_plan + PLAN_KEY0);
@@ -168,7 +172,8 @@ INLINE bool advance_rows(PassageShared& shared, const i64* whole_plan, i64* stat
         budget -= observe(shared.plan, whole_plan + PLAN_TICKS, state, row, rows + newest, seen);
         if (seen.finished) break;
         newest = span - newest;
-        next_row(shared, row, (const u8*)(state + shared.plan[PLAN_LATTICE_AT]), rows + newest, rows + (span - newest), run);
+        next_row(shared, row, (const u8*)(state + shared.plan[PLAN_LATTICE_AT]), rows + newest,
+                 rows + (span - newest), run);
         budget -= row.last - row.first + 1 + FIXED_WORK;
     }
     save_row(state, row, seen, rows + newest);
@@ -179,8 +184,9 @@ extern "C" __global__ void __launch_bounds__(MAX_BLOCK_SIZE) passage(i64* memory
     __shared__ PassageShared shared;
     Assignment& mine = ((Assignment*)table)[blockIdx.x];
     // Two calls, so that the compiler knows which kind of memory each works in.
-    const bool finished = mine.scratch
-                              ? advance_rows(shared, memory + mine.plan, memory + mine.state, memory + mine.scratch, budget)
-                              : advance_rows(shared, memory + mine.plan, memory + mine.state, dynamic_shared(), budget);
+    const bool finished =
+        mine.scratch
+            ? advance_rows(shared, memory + mine.plan, memory + mine.state, memory + mine.scratch, budget)
+            : advance_rows(shared, memory + mine.plan, memory + mine.state, dynamic_shared(), budget);
     if (thread() == 0) mine.finished = finished;
 }

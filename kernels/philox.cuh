@@ -14,13 +14,15 @@ struct alignas(16) Keys {
 // A barrier must pass before the keys are used.
 INLINE void expand_key(Keys& keys, const i64* key) {
     const u32 round = thread() / 2, half = thread() % 2;
-    if (round < PHILOX_ROUNDS) keys.of[thread()] = (u32)key[half] + round * (u32)(half ? PHILOX_W1 : PHILOX_W0);
+    if (round < PHILOX_ROUNDS)
+        keys.of[thread()] = (u32)key[half] + round * (u32)(half ? PHILOX_W1 : PHILOX_W0);
 }
 
 INLINE Words philox(Words counter, const Keys& keys) {
 #pragma unroll
     for (int round = 0; round < PHILOX_ROUNDS; round++) {
-        const Halves product0 = multiply(counter.w0, (u32)PHILOX_M0), product1 = multiply(counter.w2, (u32)PHILOX_M1);
+        const Halves product0 = multiply(counter.w0, (u32)PHILOX_M0),
+                     product1 = multiply(counter.w2, (u32)PHILOX_M1);
         counter = {product1.high ^ counter.w1 ^ keys.of[2 * round], product1.low,
                    product0.high ^ counter.w3 ^ keys.of[2 * round + 1], product0.low};
     }

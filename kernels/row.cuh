@@ -43,7 +43,8 @@ INLINE float scale_of(const i64* plan, int move) { return __int_as_float((int)pl
 INLINE u32 whole_ticks(float log, float scale) { return __float2int_rz(__fmaf_rn(log, scale, 1.0f)); }
 
 // The 2 crosses with step +1, and the 0 with step -1.
-INLINE i64 crosses(const i64* plan, const Row& row, const i64* P, int step, int bond, i64 arrives, float log) {
+INLINE i64 crosses(const i64* plan, const Row& row, const i64* P, int step, int bond, i64 arrives,
+                   float log) {
     const int move = (step > 0 ? TWO_HOPS : HOLE_HOPS) + step * ((bond == row.L - 1) - (bond == 0));
     const int shift = (int)plan[PLAN_SHIFTS + move];
     const i64 ticks = whole_ticks(log, scale_of(plan, move));
@@ -52,8 +53,10 @@ INLINE i64 crosses(const i64* plan, const Row& row, const i64* P, int step, int 
 }
 
 INLINE void next_walkers(Row& row, const u8* start) {
-    while (row.first > 0 && start[--row.first] != 2) {}
-    while (row.last < row.L - 1 && start[++row.last + 1] != 0) {}
+    while (row.first > 0 && start[--row.first] != 2) {
+    }
+    while (row.last < row.L - 1 && start[++row.last + 1] != 0) {
+    }
 }
 
 INLINE int pivot_of(const i64* plan, const Row& row) {
@@ -95,7 +98,8 @@ INLINE void sweep(PassageShared& shared, const Row& row, i64* T, const i64* P, i
     i64* times = T + row.slot(first_bond);
     const i64* before = P + row.slot(first_bond);
 #pragma unroll 1
-    for (int count = from, group = first_group; count < until; count += 4, group += step, times += step, before += step) {
+    for (int count = from, group = first_group; count < until;
+         count += 4, group += step, times += step, before += step) {
         const Words drawn = row_words(shared.keys, row.replica, row.step, group);
         const Words words = step > 0 ? drawn : Words{drawn.w3, drawn.w2, drawn.w1, drawn.w0};
 #pragma unroll
@@ -140,8 +144,10 @@ INLINE int walk(const PassageShared& shared, const Row& row, i64* T, const i64* 
     i64 time = T[row.slot(bond)] = sooner(two, hole);
 #pragma unroll 1
     for (int extra = EXTRA_WALK; bond != end; extra++) {
-        const float log = extra < USUAL_EXTRAS ? extras[extra] : draw_extra(shared.keys, row, row.step, extra);
-        const i64 rival = T[row.slot(bond + step)], onward = crosses(plan, row, P, step, bond + step, time, log);
+        const float log =
+            extra < USUAL_EXTRAS ? extras[extra] : draw_extra(shared.keys, row, row.step, extra);
+        const i64 rival = T[row.slot(bond + step)],
+                  onward = crosses(plan, row, P, step, bond + step, time, log);
         if (onward >= rival) return rival > time ? bond + step : bond;
         bond += step;
         T[row.slot(bond)] = time = onward;

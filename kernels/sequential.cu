@@ -30,7 +30,9 @@ INLINE bool is_jammed(const SequentialShared& shared, const Lattice& lattice) {
     return !barrier_any(moves);
 }
 
-INLINE bool in_window(const i64* plan, const Schedule& now) { return now.reached > 0 && now.snapshot < plan[PLAN_SNAPSHOTS]; }
+INLINE bool in_window(const i64* plan, const Schedule& now) {
+    return now.reached > 0 && now.snapshot < plan[PLAN_SNAPSHOTS];
+}
 
 INLINE i64 next_stop(const i64* plan, const i64* state, const Schedule& now) {
     if (plan[PLAN_DIRECTION]) return plan[PLAN_HORIZON];
@@ -38,7 +40,8 @@ INLINE i64 next_stop(const i64* plan, const i64* state, const Schedule& now) {
     if (!in_window(plan, now)) return stops[0];
     const u64 spells = stops[0] - stops[-1] + 1, snapshots = plan[PLAN_SNAPSHOTS];
     const u64 phase = state[plan[PLAN_PHASES_AT] + now.reached - 1];
-    return stops[-1] + now.snapshot * (spells / snapshots) + (now.snapshot * (spells % snapshots) + phase) / snapshots;
+    return stops[-1] + now.snapshot * (spells / snapshots) +
+           (now.snapshot * (spells % snapshots) + phase) / snapshots;
 }
 
 INLINE void snapshot(const i64* plan, i64* state, const Lattice& lattice, i64 window, i64 weight, int& near) {
@@ -61,7 +64,8 @@ INLINE void snapshot(const i64* plan, i64* state, const Lattice& lattice, i64 wi
 }
 
 INLINE void sample(const i64* plan, i64* state, const Lattice& lattice, i64 index, int& near) {
-    if (plan[PLAN_TAU_AT]) copy_together((u8*)(state + plan[PLAN_TAU_AT] + index * (lattice.L / 8 + 1)), lattice.tau, lattice.L);
+    if (plan[PLAN_TAU_AT])
+        copy_together((u8*)(state + plan[PLAN_TAU_AT] + index * (lattice.L / 8 + 1)), lattice.tau, lattice.L);
     barrier();  // every thread's hops are in
     if (thread() == 0) {
         if (plan[PLAN_SHOCK_AT]) {
@@ -86,14 +90,16 @@ INLINE bool target_is_guarded(const SequentialShared& shared, const Lattice& lat
 }
 
 // One thread makes the run in order. Return the index of the attempt that reaches the target, or -1.
-INLINE int attempt_until_hit(SequentialShared& shared, const Lattice& lattice, const Buffer& buffer, int begin, int end) {
+INLINE int attempt_until_hit(SequentialShared& shared, const Lattice& lattice, const Buffer& buffer,
+                             int begin, int end) {
     if (thread() == 0) {
         const int target = (int)shared.plan[PLAN_TARGET], direction = (int)shared.plan[PLAN_DIRECTION];
         Shock shock = locate_shock(lattice, target / 2);
         int hit = -1;
         for (int index = begin; index < end && hit < 0; index++) {
             const Attempt attempt = attempt_at(buffer, lattice, index);
-            if (attempt_one(shared, lattice, attempt) && attempt.bond >= shock.S2 - 1 && attempt.bond <= shock.S0) {
+            if (attempt_one(shared, lattice, attempt) && attempt.bond >= shock.S2 - 1 &&
+                attempt.bond <= shock.S0) {
                 shock = locate_shock(lattice, shock.S2);
                 if (direction * (shock.S2 + shock.S0 - target) >= 0) hit = index;
             }
@@ -122,7 +128,8 @@ INLINE bool advance_attempts(SequentialShared& shared, i64* state, u8* tau, i64 
         i64 stop = next_stop(plan, state, now);
         if (jammed) now.made = stop;
         while (now.made < stop && budget > 0) {
-            if (now.made >= buffer.begin + buffer.capacity()) draw_attempts(shared.keys, replica, now.made, buffer);
+            if (now.made >= buffer.begin + buffer.capacity())
+                draw_attempts(shared.keys, replica, now.made, buffer);
             if (round >= ROUNDS_PER_EPOCH) begin_epoch(shared, round);
             const int begin = (int)(now.made - buffer.begin);
             int end = (int)sooner(stop - buffer.begin, min(begin + threads(), buffer.capacity()));

@@ -8,6 +8,7 @@ from gpumis import layout, starts
 from gpumis.experiment import Point
 
 Results = dict[str, np.ndarray]
+_SITES_AT_ONCE = 2**16  # drawing a start takes many times the memory that it fills
 
 
 def record_words(point: Point) -> dict[int, int]:
@@ -79,7 +80,9 @@ class Page(ABC):
         states[:, layout.STATE_REPLICA], states[:, layout.STATE_HIT] = replicas, -1
         lattice = self._region(states, layout.PLAN_LATTICE_AT).view(np.uint8)
         lattice[:, [0, self.L]] = point.chain.model.k + 1
-        lattice[:, self._sites] = starts.draw(point.chain, point.start, point.key, replicas)
+        stride = max(_SITES_AT_ONCE // self.L, 1)
+        for rows in (slice(first, first + stride) for first in range(0, len(replicas), stride)):
+            lattice[rows, self._sites] = starts.draw(point.chain, point.start, point.key, replicas[rows])
         if point.target is not None and self.plan[layout.PLAN_DIRECTION] == 0:
             states[:, layout.STATE_FINISHED], states[:, layout.STATE_HIT] = 1, 0
         self._prepare(states, None)

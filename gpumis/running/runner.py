@@ -15,7 +15,7 @@ import zarr
 from zarr.storage import MemoryStore
 
 from gpumis import checks, limits
-from gpumis.errors import InputError, RunError
+from gpumis.errors import InputError, Interrupted, RunError
 from gpumis.experiment import Experiment
 from gpumis.running.loop import Loop, caught_signals
 from gpumis.running.progress import progress_bar
@@ -120,19 +120,29 @@ def _survivors(writer: Writer, saved: list[Batch]) -> list[Batch]:
     return [batch for batch in kept if len(batch.replicas)]
 
 
+def _reopen(path: Path, experiment: Experiment, old: dict[str, Any], workers: Workers) -> Writer:
+    attributes = old | schema.attributes(experiment)
+    for key, used in (("backend", workers.name), ("hardware", workers.hardware)):
+        attributes[key] = old[key] if used in old[key] else f"{old[key]}, {used}"
+    # One atomic write marks the store unfinished and names its new size. The arrays then follow.
+    zarr.open_group(path, mode="r+").update_attributes(attributes)
+    for draft in path.rglob("*.partial"):
+        draft.unlink()
+    return Writer(lay_out(path, experiment, attributes), experiment, path)
+
+
 def take_up(path: Path, experiment: Experiment, compute: Compute) -> xr.Dataset:
     """Bring the store at `path` to `experiment`, which is its own or has more replicas."""
-    with files.locked(path):
-        old = files.read_attributes(path)
-        files.check_stream(path, old.get("stream_version"))
-        saved = checkpoint.load(path, experiment)
-        with _hired(experiment, compute) as workers, caught_signals(True) as stop, _disk_errors(path):
-            attributes = old | schema.attributes(experiment)
-            for key, used in (("backend", workers.name), ("hardware", workers.hardware)):
-                attributes[key] = old[key] if used in old[key] else f"{old[key]}, {used}"
-            zarr.open_group(path, mode="r+").update_attributes(attributes)
-            for draft in path.rglob("*.partial"):
-                draft.unlink()
-            writer = Writer(lay_out(path, experiment, attributes), experiment, path)
-            _drive(writer, workers, _survivors(writer, saved), stop, compute)
+    try:
+        with files.locked(path):
+            old = files.read_attributes(path)
+            files.check_stream(path, old.get("stream_version"))
+            saved = checkpoint.load(path, experiment)
+            with _hired(experiment, compute) as workers, _disk_errors(path):
+                writer = _reopen(path, experiment, old, workers)
+                begun = _survivors(writer, saved)
+                with caught_signals(True) as stop:
+                    _drive(writer, workers, begun, stop, compute)
+    except KeyboardInterrupt:  # reading a large store back takes long, and may be cut short at any point
+        raise Interrupted(path) from None
     return reader.open(path)

@@ -20,11 +20,20 @@ def array(group: zarr.Group, name: str) -> Any:
     return group[name]
 
 
+def _holds(group: zarr.Group, name: str, values: np.ndarray) -> bool:
+    try:
+        return np.array_equal(array(group, name)[...], values, equal_nan=True)
+    except (KeyError, ValueError, RuntimeError):
+        return False
+
+
 def lay_out(store: Any, experiment: Experiment, attributes: dict[str, Any]) -> zarr.Group:
     """Make the arrays, or bring those that exist to the experiment's size, and keep their data."""
     group = zarr.open_group(store, mode="a", zarr_format=3, use_consolidated=False, attributes=attributes)
     coordinates = schema.coordinates(experiment)
     for name, (dims, values) in coordinates.items():
+        if _holds(group, name, values):
+            continue
         labels = group.create_array(
             name,
             shape=values.shape,

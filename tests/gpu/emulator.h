@@ -103,7 +103,8 @@ UNWATCHED static void thread_main() {
 
 UNWATCHED static void require_all(unsigned first, unsigned count, Status status) {
     for (unsigned thread = first; thread < first + count; thread++) {
-        if (fibers[thread].status != status) std::fputs("threads diverged at a barrier or shuffle\n", stderr), std::abort();
+        if (fibers[thread].status != status)
+            std::fputs("threads diverged at a barrier or shuffle\n", stderr), std::abort();
     }
 }
 
@@ -133,7 +134,8 @@ UNWATCHED static void run_block(Order order) {
     WITH_TSAN(__tsan_release(&start_mark);)
     for (;; barriers++) {
         const unsigned salt = random_state >> 16, warps = block_size / 32;
-        for (unsigned turn = 0; turn < warps; turn++) run_warp(32 * scrambled(order, turn, warps, salt), order);
+        for (unsigned turn = 0; turn < warps; turn++)
+            run_warp(32 * scrambled(order, turn, warps, salt), order);
         require_all(0, block_size, fibers[0].status);
         if (fibers[0].status == RETURNED) break;
         long long any = 0;
@@ -144,15 +146,19 @@ UNWATCHED static void run_block(Order order) {
 }
 
 // Return the number of barriers that the blocks passed.
-UNWATCHED static long long launch(Kernel chosen, int blocks, int threads, int shared_bytes, int order, void** arguments) {
-    if (threads % 32 || threads > MOST_THREADS || blocks < 1) std::fputs("bad launch shape\n", stderr), std::abort();
+UNWATCHED static long long launch(Kernel chosen, int blocks, int threads, int shared_bytes, int order,
+                                  void** arguments) {
+    if (threads % 32 || threads > MOST_THREADS || blocks < 1)
+        std::fputs("bad launch shape\n", stderr), std::abort();
     kernel = chosen, block_size = threads, barriers = 0;
-    memory = *(long long**)arguments[0], table = *(long long**)arguments[1], budget = *(long long*)arguments[2];
+    memory = *(long long**)arguments[0], table = *(long long**)arguments[1],
+    budget = *(long long*)arguments[2];
     WITH_TSAN(scheduler.watched = __tsan_get_current_fiber();)
     if (!stacks) stacks = (char*)std::malloc((size_t)MOST_THREADS * STACK_BYTES);
     for (static int made = 0; made < threads; made++) {
         WITH_TSAN(fibers[made].watched = __tsan_create_fiber(0);)
-        aim(&fibers[made].context, stacks + (size_t)made * STACK_BYTES - made % 32 * 128 * (made > 0), thread_main);
+        aim(&fibers[made].context, stacks + (size_t)made * STACK_BYTES - made % 32 * 128 * (made > 0),
+            thread_main);
     }
     for (block = 0; block < (unsigned)blocks; block++) {
         // Exactly sized and full of rubbish, so that an overrun or an unset word shows.
@@ -181,7 +187,9 @@ inline long long __shfl_up_sync(unsigned, long long value, int distance) {
     return emulator::pause(emulator::AT_SHUFFLE, value, distance);
 }
 
-inline void atomicAdd(unsigned long long* total, unsigned long long part) { __atomic_fetch_add(total, part, __ATOMIC_RELAXED); }
+inline void atomicAdd(unsigned long long* total, unsigned long long part) {
+    __atomic_fetch_add(total, part, __ATOMIC_RELAXED);
+}
 inline void atomicMin(unsigned* place, unsigned value) {
     const unsigned old = __atomic_load_n(place, __ATOMIC_RELAXED);
     __atomic_store_n(place, value < old ? value : old, __ATOMIC_RELAXED);  // no other fiber runs in between

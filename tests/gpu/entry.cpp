@@ -1,7 +1,8 @@
 // Follows the kernels' source. As a library it launches on the caller's memory. As a program, which the
 // sanitizers need, it answers launches that arrive on stdin.
 
-extern "C" long long emulate(const char* name, int blocks, int threads, int shared_bytes, int order, void** arguments) {
+extern "C" long long emulate(const char* name, int blocks, int threads, int shared_bytes, int order,
+                             void** arguments) {
     const emulator::Kernel kernel = name[0] == 'p' ? passage : name[0] == 's' ? sequential : known_answers;
     return emulator::launch(kernel, blocks, threads, shared_bytes, order, arguments);
 }
