@@ -73,7 +73,7 @@ def test_dimensions_and_padding():
 
 def test_a_large_store_opens_lazily(path, monkeypatch):
     eager = small("steady", out=path)
-    monkeypatch.setattr("gpumis.store.reader.EAGER_BYTES", 0)
+    monkeypatch.setattr("gpumis.store.schema.EAGER_BYTES", 0)
     lazy = gpumis.open(path)
     assert lazy.density.chunks
     xr.testing.assert_allclose(gpumis.analysis.shock_width(lazy), gpumis.analysis.shock_width(eager))

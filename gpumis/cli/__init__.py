@@ -1,5 +1,6 @@
 """The command line. Nothing heavy is imported until a command runs, so that --help is instant."""
 
+import gc
 import logging
 import os
 import shlex
@@ -10,7 +11,7 @@ from typing import Annotated
 
 import typer
 
-from gpumis.cli import ensemble, tools
+from gpumis.cli import ensemble, startup, tools
 from gpumis.cli.options import examples
 from gpumis.errors import InputError, Interrupted, RunError
 from gpumis.version import __version__
@@ -83,6 +84,7 @@ def _interruption(error: BaseException | None) -> BaseException | None:
 
 
 def main() -> None:
+    startup.claim_process()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     status = run(sys.argv[1:])
     if status == 130:
@@ -90,4 +92,5 @@ def main() -> None:
         with suppress(OSError):
             sys.stdout.flush()
         os._exit(status)
+    gc.freeze()  # spares the exit a last scan of every object
     sys.exit(status)

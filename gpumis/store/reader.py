@@ -14,8 +14,6 @@ from gpumis.experiment import Experiment
 from gpumis.store import files, schema
 from gpumis.store.arrays import chunks_of
 
-EAGER_BYTES = 2**27
-
 
 def experiment_of(attributes: Mapping[Any, Any]) -> Experiment:
     try:
@@ -67,7 +65,7 @@ def open(store: str | os.PathLike[str], *, partial: bool = False) -> xr.Dataset:
             raise FileNotFoundError(f"{missing} is missing")
         # Read `done` first: a running writer sets it last, so it can then promise nothing unread.
         done = None if complete else xr.open_dataset(path, engine="zarr")["done"].to_numpy()
-        dataset = read(path, lazy=schema.total_bytes(experiment) > EAGER_BYTES)
+        dataset = read(path, lazy=schema.is_large(experiment))
     except (OSError, ValueError, RuntimeError, KeyError) as error:
         raise RunError(f"{path} is damaged ({str(error).partition('.  ')[0]:.80}). {remedy}") from error
     if done is not None:

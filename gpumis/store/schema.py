@@ -14,6 +14,7 @@ from gpumis.experiment import Experiment, Point
 from gpumis.version import FORMAT_VERSION, STREAM_VERSION, __version__
 
 PAGE_BYTES = 2**23
+EAGER_BYTES = 2**26
 
 
 class Variable(NamedTuple):
@@ -72,6 +73,11 @@ def shape(experiment: Experiment, variable: Variable) -> tuple[int, ...]:
 def total_bytes(experiment: Experiment) -> int:
     chosen = [VARIABLES[name] for name in variables(experiment)]
     return sum(math.prod(shape(experiment, each)) * np.dtype(each.dtype).itemsize for each in chosen)
+
+
+def is_large(experiment: Experiment) -> bool:
+    """Whether its store opens lazily."""
+    return total_bytes(experiment) > EAGER_BYTES
 
 
 def record_bytes(point: Point) -> int:
