@@ -68,16 +68,20 @@ def threads() -> dict[str, float]:
     return {"ragged first passage": speeds[1] / speeds[0], "msd": speeds[3] / speeds[2]}
 
 
-def observers() -> dict[str, float]:
-    """The extra time of `passage` at L = 1000, over that of a run which is sampled only at its end."""
-    run = partial(throughput, L=1000, **ASYMMETRIC, t_max=2e6, replicas=1)
+def _observer_costs(L: int) -> dict[str, float]:
+    run = partial(throughput, L=L, **ASYMMETRIC, t_max=2e9 / (L + 130), replicas=1)
     observed = {
         "steady": partial(run, gpumis.steady, burn_in=0),
-        "msd, 1001 samples": partial(run, gpumis.msd, samples=1001),
-        "trajectory, 1001 samples": partial(run, gpumis.trajectory, samples=1001),
+        "msd": partial(run, gpumis.msd, samples=1001),
+        "trajectory": partial(run, gpumis.trajectory, samples=1001),
     }
     bare, *speeds = best_of(partial(run, gpumis.msd, samples=2), *observed.values())
     return {name: bare / speed - 1 for name, speed in zip(observed, speeds, strict=True)}
+
+
+def observers() -> dict[str, Any]:
+    """The extra time of `passage`, over that of a run which is sampled only at its end."""
+    return {f"L = {L}": _observer_costs(L) for L in (1000, 100)}
 
 
 @numba.njit

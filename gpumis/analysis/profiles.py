@@ -15,7 +15,8 @@ def correlations(ds: xr.Dataset) -> xr.Dataset:
     """C^{mn}: the probability of m and n either side of a bond, less the product of their probabilities."""
     pair = finished(ds, "pair")
     left, right = pair.sum("n", skipna=False), pair.sum("m", skipna=False)
-    return estimate(mean(pair) - mean(left) * mean(right), pair - left * mean(right) - mean(left) * right)
+    mean_left, mean_right = mean(left), mean(right)
+    return estimate(mean(pair) - mean_left * mean_right, pair - left * mean_right - mean_left * right)
 
 
 def coarse_grained(ds: xr.Dataset, half_width: int = 100) -> xr.DataArray:

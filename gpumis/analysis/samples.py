@@ -42,13 +42,18 @@ def finished(ds: xr.Dataset, name: str) -> xr.DataArray:
     return values if "replica" in values.dims else values.expand_dims("replica")
 
 
+def _sample_dims(values: xr.DataArray) -> list[str]:
+    return [dim for dim in ("replica", "block") if dim in values.dims]
+
+
 def mean(values: xr.DataArray) -> xr.DataArray:
-    return values.mean([dim for dim in ("replica", "block") if dim in values.dims])
+    """Computed at once: left lazy, any later use would make Dask keep all of `values` in memory."""
+    return values.mean(_sample_dims(values)).compute()
 
 
 def _scatter(values: xr.DataArray, dims: list[str]) -> xr.DataArray:
     count = values.count(dims)
-    return (((values - values.mean(dims)) ** 2).sum(dims) / (count * (count - 1)).where(count > 1)) ** 0.5
+    return (values.var(dims) / (count - 1).where(count > 1)) ** 0.5
 
 
 def standard_error(values: xr.DataArray) -> xr.DataArray:
@@ -62,8 +67,10 @@ def standard_error(values: xr.DataArray) -> xr.DataArray:
 
 def estimate(value: xr.DataArray, influence: xr.DataArray) -> xr.Dataset:
     """The delta method: `influence` is how `value` responds to each sample, to first order."""
-    return xr.Dataset({"value": value, "error": standard_error(influence)}).compute()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # about the variance of padding
+        return xr.Dataset({"value": value, "error": standard_error(influence)}).compute()
 
 
 def average(values: xr.DataArray) -> xr.Dataset:
-    return estimate(mean(values), values)
+    return estimate(values.mean(_sample_dims(values)), values)

@@ -8,12 +8,12 @@ from gpumis.analysis.samples import average, estimate, finished, mean
 
 def _moments(histogram: xr.DataArray) -> tuple[xr.Dataset, xr.Dataset, xr.Dataset]:
     """The total, mean and standard deviation of a histogram along S."""
-    total = histogram.sum("S", min_count=1)
+    powers = histogram["S"] ** xr.DataArray([0, 1, 2], dims="power")
+    sums = xr.dot(histogram.fillna(0), powers, dim="S").where(histogram.notnull().any("S")).compute()
+    total, plain, squared = (sums.isel(power=power) for power in range(3))
     weight = mean(total).where(mean(total) > 0)
-    centre = mean((histogram * histogram["S"]).sum("S", min_count=1)) / weight
-    first, second = (
-        (histogram * (histogram["S"] - centre) ** power).sum("S", min_count=1) for power in (1, 2)
-    )
+    centre = mean(plain) / weight
+    first, second = plain - centre * total, (squared - 2 * centre * plain + centre**2 * total).clip(min=0)
     width = (mean(second) / weight) ** 0.5
     influence = (second - width**2 * total) / (2 * weight * width.where(width > 0, np.inf))
     return average(total), estimate(centre, first / weight), estimate(width, influence)

@@ -1,8 +1,9 @@
 """From a store to a Dataset."""
 
 import json
+import math
 import os
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,8 @@ from gpumis.experiment import Experiment
 from gpumis.store import files, schema
 from gpumis.store.arrays import chunks_of
 
+_LAZY_CHUNK_BYTES = 2**24  # as floats
+
 
 def experiment_of(attributes: Mapping[Any, Any]) -> Experiment:
     try:
@@ -22,10 +25,17 @@ def experiment_of(attributes: Mapping[Any, Any]) -> Experiment:
         raise InputError("The attribute 'experiment' that gpumis writes is missing or damaged.") from None
 
 
+def _lazy_chunks(dataset: xr.Dataset, name: Hashable) -> dict[Hashable, int]:
+    """Several of the store's chunks to each of Dask's, whose cost goes by their number."""
+    chunks = dict(dataset[name].encoding["preferred_chunks"])
+    chunks["replica"] *= max(_LAZY_CHUNK_BYTES // (math.prod(chunks.values()) * 8), 1)
+    return chunks
+
+
 def read(store: Any, lazy: bool) -> xr.Dataset:
-    dataset = xr.open_dataset(
-        store, engine="zarr", chunks={} if lazy else None, consolidated=True, zarr_format=3
-    )
+    dataset = xr.open_dataset(store, engine="zarr", chunks=None, consolidated=True, zarr_format=3)
+    if lazy:
+        dataset.update({name: dataset[name].chunk(_lazy_chunks(dataset, name)) for name in dataset})
     for variable in dataset.variables.values():
         variable.encoding = {}  # our chunks would get in the way of saving a selection
     return dataset if lazy else dataset.load()

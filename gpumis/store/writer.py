@@ -52,13 +52,22 @@ class Writer:
         self.waiting_bytes = 0
 
     def _write(self, name: str, point: int, page: int, replicas: np.ndarray, values: np.ndarray) -> None:
-        if values.size:
-            offsets = (page * self.page_length, *[0] * values.ndim)
-            own = (slice(at, at + length) for at, length in zip(offsets, values.shape[1:], strict=False))
-            place = self.experiment.place(point)
-            # zarr mishandles whole-number indices beside an array of them.
-            leading = (slice(along, along + 1) for along in place)
-            self._arrays[name].oindex[(*leading, replicas, *own)] = values[(None,) * len(place)]
+        """Write by slices, since zarr takes ten times as long over a list of indices."""
+        if not values.size:
+            return
+        stored, place = self._arrays[name], self.experiment.place(point)
+        offsets = (page * self.page_length, *[0] * values.ndim)
+        own = [slice(at, at + length) for at, length in zip(offsets, values.shape[1:], strict=False)]
+        order = np.argsort(replicas)
+        ordered = replicas[order]
+        apart = (np.diff(ordered) > 1) & (np.diff(ordered // stored.chunks[len(place)]) > 0)
+        for rows in np.split(order, np.flatnonzero(apart) + 1):
+            first, last = replicas[rows[[0, -1]]].tolist()
+            selection, block = (*place, slice(first, last + 1), *own), values[rows]
+            if len(rows) <= last - first:  # the replicas in between keep what they have
+                block = stored[selection]
+                block[replicas[rows] - first] = values[rows]
+            stored[selection] = block
 
     def finish(self) -> None:
         self.flush()

@@ -94,6 +94,25 @@ def _average(plan: Pointer, state: Pointer, T: Pointer, window: int, earliest: i
 
 
 @helper
+def _mark_walkers(plan: Pointer, state: Pointer, T: Pointer, closed: int, reached: int) -> None:
+    """Put this pair into the snapshots that it lives through."""
+    L, plane, peak = plan[layout.PLAN_SIZE], plan[layout.PLAN_SPAN] >> 2, state[layout.STATE_PEAK]
+    dense = 32 * (reached - closed) > L  # then one walk down the row is cheaper than a search for each
+    a, b = peak, peak
+    for sample in range(reached - 1, closed - 1, -1):
+        time = plan[layout.PLAN_TICKS + sample]
+        if dense:
+            while time_at(T, a - 1, L, plane) > time:
+                a -= 1
+            while time_at(T, b + 1, L, plane) > time:
+                b += 1
+        else:
+            a, b = _uncrossed(plan, T, peak, time)
+        tau = bytes_at(state, plan[layout.PLAN_TAU_AT] + sample * (L // 8 + 1))
+        tau[a], tau[b + 1] = 2, 0
+
+
+@helper
 def _copy(destination: Pointer, source: Pointer, words: int) -> None:
     for index in range(words):
         destination[index] = source[index]
@@ -129,12 +148,9 @@ def _observe(plan: Pointer, state: Pointer, T: Pointer) -> int:
         closed += 1
     state[layout.STATE_REACHED], state[layout.STATE_CLOSED] = reached, closed
 
-    if plan[layout.PLAN_TAU_AT]:
-        for sample in range(closed, reached):
-            tau = bytes_at(state, plan[layout.PLAN_TAU_AT] + sample * (L // 8 + 1))
-            a, b = _uncrossed(plan, T, peak, ticks[sample])
-            tau[a], tau[b + 1] = 2, 0
-            work += _FIXED_WORK
+    if plan[layout.PLAN_TAU_AT] and closed < reached:
+        _mark_walkers(plan, state, T, closed, reached)
+        work += (reached - closed) * _FIXED_WORK
     if plan[layout.PLAN_DENSITY_AT]:
         for window in range(max(closed - 1, 0), min(reached, times - 1)):
             _average(plan, state, T, window, earliest, until)
