@@ -124,8 +124,7 @@ def resume(
     """
     checks.keywords(Compute, options)
     path = files.as_path("store", store)
-    attributes = files.read_attributes(path)
-    files.check_format(path, attributes)
+    attributes = files.readable_attributes(path)
     experiment = reader.experiment_of(attributes)
     return runner.take_up(
         path, experiment if replicas is None else with_replicas(experiment, replicas), options

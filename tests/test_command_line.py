@@ -122,6 +122,8 @@ REFUSED = {
     "ensemble fpt --rho0 1.6 --initial 1021": "no shock",
     "ensemble fpt --rho0 1.3 --rhoL 0.7": "coexistence line. Give a --target",
     "ensemble fpt --rho0 1.3 --target 1": "driven away",
+    "ensemble fpt --rho0 1.6 --target 0": "driven away",
+    "ensemble fpt --rho0 1.6 --q 1 --target 0": "driven away",
     "ensemble fpt --rho0 1.6 -L 1": "--size must be between 2",
     "ensemble fpt --rho0 1.6 -L 10.5": "whole number",
     "ensemble fpt --rho0 1.6 -L 1e9": "--size must be between",

@@ -23,7 +23,7 @@ def test_sigkill_at_many_points(ensemble, engine, tmp_path):
 def test_a_signal_saves_a_single_long_replica(number, tmp_path):
     store = tmp_path / "long run.zarr"
     script = (
-        "from gpumis.running import loop; loop.CHECKPOINT_SECONDS = 0.3; from gpumis.cli import main; main()"
+        "from gpumis.running import loop; loop.CHECKPOINT_SECONDS = 0.1; from gpumis.cli import main; main()"
     )
     options = [
         "--rho0",

@@ -90,10 +90,12 @@ def test_a_million_replicas_make_few_files(build):
     assert sum(counts) < 2000
 
 
-def test_an_unfinished_store_never_looks_finished(path, monkeypatch):
+def test_an_unfinished_store_never_looks_finished(path, monkeypatch, command):
     stop_early(monkeypatch, "fpt", path, after=12)
     with pytest.raises(InputError, match="unfinished"):
         gpumis.open(path)
+    status, out, err = command(f"show {path} --plot partial.png")
+    assert (status, "Unfinished" in out, "biased toward short times" in err) == (0, True, True)
     plain, whole = xr.open_zarr(path), small("fpt")
     assert not plain.attrs["complete"]
     assert 0 < plain.done.sum() < whole.done.sum()
@@ -190,6 +192,14 @@ def test_other_versions_are_named(path, monkeypatch):
     for call in (gpumis.open, gpumis.resume):
         with pytest.raises(InputError, match="newer format version 2"):
             call(path)
+
+
+def test_a_selection_can_be_saved_and_is_not_taken_for_a_store(path):
+    chosen = small("msd").sel(L=9)
+    chosen.to_zarr(path, consolidated=False)
+    assert_same(xr.open_zarr(path, consolidated=False), chosen)
+    with pytest.raises(InputError, match="a copy that xarray wrote"):
+        gpumis.resume(path)
 
 
 def test_a_second_writer_is_refused(path):

@@ -21,7 +21,7 @@ from gpumis.errors import InputError, ResultWarning
 from gpumis.store import files
 
 _PICTURES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
-_FIXED = ("rho0", "rhoL", "ring", "p10", "p21", "p11", "q", "start", "target", "burn_in", "t_max")
+_PARAMETERS = ("rho0", "rhoL", "ring", "p10", "p21", "p11", "q", "start", "target", "burn_in", "t_max")
 _HEADINGS = {
     "mean_error": "standard error",
     "position": "mean S/L",
@@ -82,45 +82,57 @@ def _heading(name: str) -> str:
     )
 
 
-def _print_summary(summary: dict[str, Any]) -> None:
-    points = summary["points"]
-    fixed = {name: value for name in _FIXED if (value := points[0].get(name)) is not None}
-    fixed = {name: value for name, value in fixed.items() if all(point[name] == value for point in points)}
-    print(f"{summary['ensemble']}: {describe(fixed)}")
+def _print_points(summary: dict[str, Any]) -> None:
+    """The parameters that all points share go above the table, and the swept ones into it."""
+    points, first = summary["points"], summary["points"][0]
+    shared = [
+        name
+        for name in _PARAMETERS
+        if first.get(name) is not None and all(point[name] == first[name] for point in points)
+    ]
+    print(f"{summary['ensemble']}: {describe({name: first[name] for name in shared})}")
     print(f"seed {summary['seed']}, engine {summary['engine']}, backend {summary['backend']}\n")
-    hidden = {*_FIXED} - {*summary["swept"]} - ({"target"} - {*fixed})
-    hidden |= {"finished"} if summary["complete"] else set()
-    hidden |= set() if any(point.get("censored") for point in points) else {"censored", "lower_bound"}
-    shown = [name for name in points[0] if name not in hidden]
+    hidden = set(shared) | (set(_PARAMETERS) - {*summary["swept"], "target"})
+    if summary["complete"]:
+        hidden.add("finished")
+    if not any(point.get("censored") for point in points):
+        hidden |= {"censored", "lower_bound"}
+    shown = [name for name in first if name not in hidden]
     print_table([_heading(name) for name in shown], ([point[name] for name in shown] for point in points))
     print()
+
+
+def _print_curves(curves: list[dict[str, Any]], swept: list[str]) -> None:
+    samples = np.unique(np.geomspace(1, len(curves[0]["time"]) - 1, _CURVE_ROWS).round().astype(int))
+    rows = [
+        [curve[name] for name in swept] + [curve[name][sample] for name in ("time", "msd", "msd_error")]
+        for curve in curves
+        for sample in samples
+    ]
+    print_table([*swept, "time", "MSD", "error"], rows)
+    print("\nThe diffusivity is MSD / 2t, averaged from t_max / 100 to t_max.")
+
+
+def _print_summary(summary: dict[str, Any]) -> None:
+    _print_points(summary)
     for fit in summary.get("fits", ()):
-        where = describe({name: fit[name] for name in summary["swept"] if name in fit})
+        (low, high), where = (
+            fit["fit_range"],
+            describe({name: fit[name] for name in summary["swept"] if name in fit}),
+        )
         error = "" if fit["z_error"] is None else f" +/- {fit['z_error']:.3f}"
         print(
-            f"z = {fit['z']:.3f}{error}, fit range L = {fit['fit_range'][0]:g} to {fit['fit_range'][1]:g}"
-            + f" ({where})" * bool(where)
+            f"z = {fit['z']:.3f}{error}, fit range L = {low:.0f} to {high:.0f}"
+            + (f" ({where})" if where else "")
         )
-    if curves := summary.get("curves"):
-        rows = np.unique(np.geomspace(1, len(curves[0]["time"]) - 1, _CURVE_ROWS).round().astype(int))
-        print_table(
-            [*summary["swept"], "time", "MSD", "error"],
-            (
-                [
-                    *(curve[name] for name in summary["swept"]),
-                    *(curve[name][row] for name in ("time", "msd", "msd_error")),
-                ]
-                for curve in curves
-                for row in rows
-            ),
-        )
-        print("\nThe diffusivity is MSD / 2t, averaged from t_max / 100 to t_max.")
+    if "curves" in summary:
+        _print_curves(summary["curves"], summary["swept"])
     if not summary["complete"]:
-        finished, replicas = (sum(point[name] for point in points) for name in ("finished", "replicas"))
-        print(
-            f"Unfinished: {finished} of {replicas} replicas are done. Go on with: gpumis resume "
-            f"{shlex.quote(summary['store'])}"
+        finished, replicas = (
+            sum(point[name] for point in summary["points"]) for name in ("finished", "replicas")
         )
+        print(f"Unfinished: {finished} of {replicas} replicas are done.")
+        print(f"Unless it is still running, go on with: gpumis resume {shlex.quote(summary['store'])}")
     print(f"Store: {summary['store']}")
 
 

@@ -38,10 +38,17 @@ def _barrier(point: Point) -> float:
         # Drift times distance over diffusivity, with an upper bound for the diffusivity.
         jump = _predicted(lambda *ends: np.subtract(*theory.domain_densities(*ends)), chain)
         return against * abs(goal - origin) / 2 * _unit_time(chain) / max(0.25, 0.5 / jump - 0.5)
-    overshoot = direction * (goal / 2 - _predicted(theory.stable_position, chain) * chain.L)
-    if against == 0 and overshoot > 0 and direction * (goal - origin) > 0.05 * chain.L:
-        return (overshoot / (0.5 * chain.L**0.75)) ** 2 / 2
-    return 0
+    # With no drift, the shock is held in a well. These widths of it are upper bounds.
+    well, width = _predicted(theory.stable_position, chain) if against == 0 else math.nan, 0.5 * chain.L**0.75
+    if (kink := _predicted(theory.x_star, chain)) >= 0:
+        well, width = (
+            kink,
+            0.5
+            * math.sqrt(chain.L * math.log(chain.L))
+            / _predicted(lambda _, left, right: left - right, chain),
+        )
+    climb = [max(direction * (doubled / 2 - well * chain.L), 0) / width for doubled in (origin, goal)]
+    return 0 if math.isnan(well) else (climb[1] ** 2 - climb[0] ** 2) / 2
 
 
 def first_passage(

@@ -40,13 +40,18 @@ def read_attributes(path: Path) -> dict[str, Any]:
     raise InputError(f"{path} is not a gpumis store, or its zarr.json is damaged.")
 
 
-def check_format(path: Path, attributes: dict[str, Any]) -> None:
-    if attributes["format_version"] > FORMAT_VERSION:
+def readable_attributes(path: Path) -> dict[str, Any]:
+    """The attributes of a store whose format this release knows."""
+    attributes = read_attributes(path)
+    if (version := attributes["format_version"]) > FORMAT_VERSION:
         raise InputError(
-            f"{path} has the newer format version {attributes['format_version']}, and this gpumis "
-            "reads up to "
-            f"{FORMAT_VERSION}. Upgrade gpumis."
+            f"{path} has the newer format version {version}, and this gpumis reads up to {FORMAT_VERSION}. "
+            "Upgrade gpumis."
         )
+    # Dataset.to_zarr keeps our attributes, but not our chunks, and may hold only a selection.
+    if (path / "done" / "c").exists():
+        raise InputError(f"{path} is a copy that xarray wrote. Open it with xarray.open_zarr.")
+    return attributes
 
 
 def check_stream(what: object, version: Any) -> None:

@@ -61,8 +61,7 @@ def open(store: str | os.PathLike[str], *, partial: bool = False) -> xr.Dataset:
     An unfinished store is refused unless `partial` is true. Then replicas that are not `done` are padding.
     """
     path = files.as_path("store", store)
-    attributes = files.read_attributes(path)
-    files.check_format(path, attributes)
+    attributes = files.readable_attributes(path)
     experiment, complete = experiment_of(attributes), bool(attributes.get("complete"))
     if not complete and not partial:
         raise InputError(
