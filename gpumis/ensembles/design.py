@@ -39,7 +39,7 @@ def _barrier(point: Point) -> float:
         jump = _predicted(lambda *ends: np.subtract(*theory.domain_densities(*ends)), chain)
         return against * abs(goal - origin) / 2 * _unit_time(chain) / max(0.25, 0.5 / jump - 0.5)
     # With no drift, the shock is held in a well. These widths of it are upper bounds.
-    well, width = _predicted(theory.stable_position, chain) if against == 0 else math.nan, 0.5 * chain.L**0.75
+    well, width = _predicted(theory.stable_position, chain) if against == 0 else math.nan, 0.3 * chain.L**0.75
     if (kink := _predicted(theory.x_star, chain)) >= 0:
         well, width = (
             kink,
