@@ -12,6 +12,7 @@ from gpumis.plots import style
 from gpumis.running.backend_choice import trusted_gpu
 
 SIZES, REPLICAS = (100, 1000, 4000), (2, 25, 500, 10_000)
+_MOST_SITES = 2 * 10**6  # with more, a run of a second would only time the drawing of its start
 _CHAINS = {"passage": ASYMMETRIC, "sequential": SYMMETRIC}
 
 
@@ -39,7 +40,7 @@ def grid() -> list[dict[str, Any]]:
     for engine, chain in _CHAINS.items():
         for L in SIZES:
             row = {"engine": engine, "L": L, "baseline": better_baseline(L, chain)}
-            for replicas in REPLICAS:
+            for replicas in (count for count in REPLICAS if count * L <= _MOST_SITES):
                 on_gpu = _speed("cuda", engine, L, replicas) if has_gpu else None
                 rows.append(
                     {**row, "replicas": replicas, "cpu": _speed("cpu", engine, L, replicas), "cuda": on_gpu}
@@ -59,7 +60,11 @@ def draw(rows: list[dict[str, Any]], hardware: dict[str, Any], file: Path) -> No
                 if chosen[0][backend] is not None:
                     ratios = np.divide([row[backend] for row in chosen], chosen[0]["baseline"])
                     ax.loglog(
-                        REPLICAS, ratios, linestyle=line, label=f"{backend}, $L$ = {L}", **style.look(index)
+                        REPLICAS[: len(ratios)],
+                        ratios,
+                        linestyle=line,
+                        label=f"{backend}, $L$ = {L}",
+                        **style.look(index),
                     )
         ax.set_title(engine)
         style.finish(ax, "replicas", "speed over one core of the better C loop")

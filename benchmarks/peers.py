@@ -60,7 +60,7 @@ def _gillespy2() -> Entries:
 
 def compare() -> dict[str, Any]:
     """Site-time per second on one core, and the current."""
-    options = {"L": L, **ASYMMETRIC, "replicas": 1, "t_max": 2e6, "seed": 1}
+    options = {"L": L, **ASYMMETRIC, "replicas": 1, "t_max": 1e7, "seed": 1}
     found: dict[str, Any] = {loop: {**baseline(loop, L, 1e6, ASYMMETRIC), "t": 1e6} for loop in LOOPS}
     for engine in ("passage", "sequential"):
         current = float(gpumis.steady(**options, engine=engine)["current"].mean())
