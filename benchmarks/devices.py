@@ -66,6 +66,6 @@ def draw(rows: list[dict[str, Any]], hardware: dict[str, Any], file: Path) -> No
                         label=f"{backend}, $L$ = {L}",
                         **style.look(index),
                     )
-        ax.set_title(engine)
+        ax.set(title=engine, ylim=(1, None))
         style.finish(ax, "replicas", "speed over one core of the better C loop")
     figure.savefig(file, dpi=120)

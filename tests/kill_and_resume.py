@@ -5,7 +5,6 @@ Usage: kill_and_resume.py ENSEMBLE ENGINE STORE. It prints how many were killed.
 
 import itertools
 import os
-import random
 import signal
 import sys
 import warnings
@@ -17,11 +16,11 @@ import gpumis
 from gpumis.backends.cpu import CpuBackend
 
 
-def die_at(write):
+def die_at(write, building):
     writes = itertools.count()
 
     def watch(event, arguments):
-        if event == "os.rename" and next(writes) == write:
+        if event == "os.rename" and building == (".gpumis-" in str(arguments[0])) and next(writes) == write:
             if os.path.isfile(draft := arguments[0]):
                 os.truncate(draft, os.path.getsize(draft) // 2)
             os.kill(os.getpid(), signal.SIGKILL)
@@ -34,11 +33,10 @@ def main(ensemble, engine, store):
     CpuBackend().prepare(engine)
     small(ensemble, engine=engine)  # so that no child has anything left to import
     split_finely(setattr)
-    choices = random.Random(ensemble)
     for kills in itertools.count():
-        write = choices.randrange(40 + 6 * kills)
         if (child := os.fork()) == 0:
-            die_at(write)
+            # Two die while the store is being built. Each of the others gets further than the one before.
+            die_at(*((20 * kills, True) if kills < 2 else ((kills - 2) ** 2 // 2, False)))
             gpumis.resume(store, backend="cpu") if Path(store).exists() else small(
                 ensemble, engine=engine, out=store
             )

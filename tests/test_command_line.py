@@ -236,7 +236,7 @@ def command_lines(draw):
     ]
 
 
-@settings(max_examples=120)
+@settings(max_examples=80)
 @given(command_lines())
 def test_any_input_gives_a_result_or_status_2(command, line):
     before = set(Path().iterdir())

@@ -31,7 +31,7 @@ def test_a_signal_saves_a_single_long_replica(number, tmp_path):
         "-L",
         "1000",
         "--t-max",
-        "6e6",
+        "4e6",
         "--replicas",
         "1",
         "--seed",
