@@ -102,4 +102,8 @@ class ClusterWorkers:
         if self._client.status == "running":
             self._executor.shutdown(wait=False)
         if self._ours:
+            # A client that is trying to reconnect logs a traceback when it is closed.
+            noisy = logging.getLogger("distributed.client")
+            was_disabled, noisy.disabled = noisy.disabled, True
             self._client.close(timeout=1)
+            noisy.disabled = was_disabled

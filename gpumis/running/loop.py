@@ -4,7 +4,7 @@ import signal
 import threading
 import time
 from collections.abc import Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from contextlib import contextmanager
 
 from gpumis.errors import Interrupted, RunError
@@ -100,6 +100,8 @@ class Loop:
             outcome = future.result()
         except RunError:
             raise
+        except CancelledError as error:
+            raise RunError("The Dask scheduler is lost, or has cancelled the work.") from error
         except Exception as error:
             raise RunError(f"A worker failed: {type(error).__name__}: {error}") from error
         for batch in self._flying.pop(future):

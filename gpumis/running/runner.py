@@ -2,6 +2,7 @@
 
 import logging
 import os
+import shlex
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime
@@ -58,14 +59,13 @@ def _hired(experiment: Experiment, compute: Compute) -> Iterator[Workers]:
 
 
 @contextmanager
-def _disk_errors(path: Path) -> Iterator[None]:
+def _failures_explained(path: Path) -> Iterator[None]:
     try:
         yield
-    except OSError as error:
-        remedy = f" What was written is safe. Once that is put right: gpumis resume {path}" * os.path.isdir(
-            path
-        )
-        raise RunError(f"Cannot write to {path}: {error.strerror or error}.{remedy}") from error
+    except (OSError, RunError) as error:
+        cause = f"Cannot write to {path}: {error.strerror or error}." if isinstance(error, OSError) else error
+        remedy = f" What was written is safe. Once that is put right: gpumis resume {shlex.quote(str(path))}"
+        raise RunError(f"{cause}{remedy if os.path.isdir(path) else ''}") from error
 
 
 def _drive(writer: Writer, workers: Workers, begun: list[Batch], stop: Event, compute: Compute) -> None:
@@ -101,7 +101,7 @@ def run(experiment: Experiment, out: Any, overwrite: bool, compute: Compute) -> 
                 Writer(lay_out(memory, experiment, attributes), experiment, None), workers, [], stop, compute
             )
             return reader.read(memory, lazy=False)
-        with _disk_errors(path):
+        with _failures_explained(path):
             files.put_in_place(path, overwrite, lambda draft: lay_out(draft, experiment, attributes))
             with files.locked(path):
                 _drive(Writer(zarr.open_group(path, mode="r+"), experiment, path), workers, [], stop, compute)
@@ -138,7 +138,7 @@ def take_up(path: Path, experiment: Experiment, compute: Compute) -> xr.Dataset:
             old = files.read_attributes(path)
             files.check_stream(path, old.get("stream_version"))
             saved = checkpoint.load(path, experiment)
-            with _hired(experiment, compute) as workers, _disk_errors(path):
+            with _hired(experiment, compute) as workers, _failures_explained(path):
                 writer = _reopen(path, experiment, old, workers)
                 begun = _survivors(writer, saved)
                 with caught_signals(True) as stop:
