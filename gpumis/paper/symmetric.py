@@ -54,14 +54,16 @@ def _draw_collapse(ax: Axes, curves: dict[str, xr.Dataset], x: str, reach: float
 def _rival_fits(p10: int, excess: xr.Dataset) -> list[Row]:
     """Both forms over the same sizes, for their chi-squared."""
     rows = []
-    for span in (_window(excess), None):
+    for span, name in ((_window(excess), f"p10 = {p10}"), (None, f"p10 = {p10}, all sizes")):
         rows += [
-            fitted(f"d, p10 = {p10}", _PAPER_D, analysis.power_law(excess, span, weighted=True), sign=-1),
             fitted(
-                f"A in A sqrt(ln L / L), p10 = {p10}",
-                np.nan,
-                analysis.root_log_fit(excess, span),
-                "amplitude",
+                f"d, {name}",
+                _PAPER_D if span else np.nan,
+                analysis.power_law(excess, span, weighted=True),
+                sign=-1,
+            ),
+            fitted(
+                f"A in A sqrt(ln L / L), {name}", np.nan, analysis.root_log_fit(excess, span), "amplitude"
             ),
         ]
     free = analysis.root_log_fit(excess, free_scale=True)
