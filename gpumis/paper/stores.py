@@ -39,7 +39,7 @@ def obtain(path: Path, experiment: Experiment, compute: Compute) -> xr.Dataset:
             return reader.open(path)
         except RunError:
             pass  # damaged, which taking it up repairs
-    return runner.take_up(path, reader.experiment_of(files.read_attributes(path)), compute)
+    return runner.take_up(path, reader.experiment_of(files.readable_attributes(path)), compute)
 
 
 def core_seconds(experiments: list[Experiment]) -> float:
