@@ -1,7 +1,13 @@
 """What gpumis raises and warns about."""
 
 import re
+import shlex
 from pathlib import Path
+
+
+def resume_command(store: str | Path) -> str:
+    """Quoted, so that it can be pasted into a shell."""
+    return f"gpumis resume {shlex.quote(str(store))}"
 
 
 class InputError(ValueError):

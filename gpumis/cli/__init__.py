@@ -3,7 +3,6 @@
 import gc
 import logging
 import os
-import shlex
 import signal
 import sys
 from contextlib import suppress
@@ -13,7 +12,7 @@ import typer
 
 from gpumis.cli import ensemble, startup, tools
 from gpumis.cli.options import examples
-from gpumis.errors import InputError, Interrupted, RunError
+from gpumis.errors import InputError, Interrupted, RunError, resume_command
 from gpumis.version import __version__
 
 app = typer.Typer(
@@ -63,7 +62,7 @@ def run(arguments: list[str]) -> int:
         app(arguments, prog_name="gpumis")
     except SystemExit as ending:
         if isinstance(cause := _interruption(ending), Interrupted):
-            print(f"Interrupted. Go on with: gpumis resume {shlex.quote(str(cause.store))}", file=sys.stderr)
+            print(f"Interrupted. Go on with: {resume_command(cause.store)}", file=sys.stderr)
         return int(ending.code or 0)
     except InputError as error:
         print(f"Error: {error.for_command_line()}", file=sys.stderr)

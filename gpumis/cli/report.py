@@ -1,7 +1,6 @@
 """Results on stdout, and cautions on stderr."""
 
 import json
-import shlex
 import sys
 import warnings
 from collections.abc import Iterable, Sequence
@@ -17,7 +16,7 @@ from rich.table import Table
 from gpumis.analysis.points import describe
 from gpumis.analysis.summary import summarise
 from gpumis.cli.options import ReportOptions
-from gpumis.errors import InputError, ResultWarning
+from gpumis.errors import InputError, ResultWarning, resume_command
 from gpumis.store import files
 
 _PICTURES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
@@ -132,7 +131,7 @@ def _print_summary(summary: dict[str, Any]) -> None:
             sum(point[name] for point in summary["points"]) for name in ("finished", "replicas")
         )
         print(f"Unfinished: {finished} of {replicas} replicas are done.")
-        print(f"Unless it is still running, go on with: gpumis resume {shlex.quote(summary['store'])}")
+        print(f"Unless it is still running, go on with: {resume_command(summary['store'])}")
     print(f"Store: {summary['store']}")
 
 

@@ -2,7 +2,6 @@
 
 import logging
 import os
-import shlex
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime
@@ -16,7 +15,7 @@ import zarr
 from zarr.storage import MemoryStore
 
 from gpumis import checks, limits
-from gpumis.errors import InputError, Interrupted, RunError
+from gpumis.errors import InputError, Interrupted, RunError, resume_command
 from gpumis.experiment import Experiment
 from gpumis.running.loop import Loop, caught_signals
 from gpumis.running.progress import progress_bar
@@ -64,7 +63,7 @@ def _failures_explained(path: Path) -> Iterator[None]:
         yield
     except (OSError, RunError) as error:
         cause = f"Cannot write to {path}: {error.strerror or error}." if isinstance(error, OSError) else error
-        remedy = f" What was written is safe. Once that is put right: gpumis resume {shlex.quote(str(path))}"
+        remedy = f" What was written is safe. Once that is put right: {resume_command(path)}"
         raise RunError(f"{cause}{remedy if os.path.isdir(path) else ''}") from error
 
 

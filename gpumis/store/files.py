@@ -11,7 +11,7 @@ from typing import Any
 
 import filelock
 
-from gpumis.errors import InputError
+from gpumis.errors import InputError, resume_command
 from gpumis.version import FORMAT_VERSION, STREAM_VERSION
 
 LOCK = "writer.lock"
@@ -58,8 +58,7 @@ def check_stream(what: object, version: Any) -> None:
     if version != STREAM_VERSION:
         raise InputError(
             f"{what} is from stream version {version}, and this gpumis has {STREAM_VERSION}, so it "
-            "would not give "
-            "the same numbers. Use the release that wrote it."
+            "would not give the same numbers. Use the release that wrote it."
         )
 
 
@@ -83,7 +82,7 @@ def check_vacant(path: Path, overwrite: bool) -> None:
             f"`out` {path} exists and is not a gpumis store, so it stays. Choose another path."
         ) from None
     if not overwrite:
-        resume = "" if complete else f", or go on with: gpumis resume {path}"
+        resume = "" if complete else f", or go on with: {resume_command(path)}"
         raise InputError(f"`out` {path} already exists. Choose another path, or use `overwrite`{resume}")
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import xarray as xr
 import zarr
 
-from gpumis.errors import InputError, RunError
+from gpumis.errors import InputError, RunError, resume_command
 from gpumis.experiment import Experiment
 from gpumis.store import files, schema
 from gpumis.store.arrays import chunks_of
@@ -65,10 +65,10 @@ def open(store: str | os.PathLike[str], *, partial: bool = False) -> xr.Dataset:
     experiment, complete = experiment_of(attributes), bool(attributes.get("complete"))
     if not complete and not partial:
         raise InputError(
-            f"{path} is unfinished. Finish it with gpumis resume {path}, or open its finished part "
+            f"{path} is unfinished. Finish it with {resume_command(path)}, or open its finished part "
             "with partial=True."
         )
-    remedy = f"gpumis resume {path} computes that part again."
+    remedy = f"{resume_command(path)} computes that part again."
     try:
         if (missing := _first_missing(path, experiment, complete)) is not None:
             raise FileNotFoundError(f"{missing} is missing")

@@ -52,7 +52,7 @@ class Writer:
         self.waiting_bytes = 0
 
     def _write(self, name: str, point: int, page: int, replicas: np.ndarray, values: np.ndarray) -> None:
-        """Write by slices, since zarr takes ten times as long over a list of indices."""
+        """Write by slices, since zarr is slow over a list of indices."""
         if not values.size:
             return
         stored, place = self._arrays[name], self.experiment.place(point)

@@ -135,9 +135,8 @@ def _look_up(tau: Pointer, table: Pointer, bond: int, column: int, bytewise: boo
         entry = table[int64(tau[bond]) + column + 256 * int64(tau[bond + 1])]
         tau[bond], tau[bond + 1] = entry, entry >> 8
     else:
-        entry = table[
-            int64(uint32(load_pair(tau, bond) + column))
-        ]  # 32 bits, so the addition can read memory
+        # In 32 bits, the addition can read its operand from memory.
+        entry = table[int64(uint32(load_pair(tau, bond) + column))]
         store_pair(tau, bond, entry)
     return entry
 
