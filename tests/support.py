@@ -16,6 +16,7 @@ from gpumis.running import backlog, loop, workers
 from gpumis.store import schema
 
 ROOT = Path(__file__).parents[1]
+FIXTURES = ROOT / "tests" / "fixtures"
 ENGINES = ("passage", "sequential")
 UNEQUAL = Misanthrope(p10=1.7, p21=0.6)
 K3 = Misanthrope(rates={(m, n): m * (3 - n) for m in (1, 2, 3) for n in (0, 1, 2)}, q=0.4)

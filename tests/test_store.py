@@ -9,15 +9,13 @@ import numpy as np
 import pytest
 import xarray as xr
 import zarr
-from support import SMALL, assert_same, small, split_finely
+from support import FIXTURES, SMALL, assert_same, small, split_finely
 
 import gpumis
 from gpumis import InputError, RunError
 from gpumis.ensembles import design
 from gpumis.running import loop
 from gpumis.store import checkpoint, files, schema
-
-FIXTURES = Path(__file__).parent / "fixtures"
 
 
 @pytest.fixture
