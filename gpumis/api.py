@@ -4,6 +4,7 @@ import os
 import warnings
 from typing import Any, Unpack, cast
 
+import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
@@ -11,12 +12,13 @@ from gpumis import checks
 from gpumis.analysis.cautions import cautions
 from gpumis.ensembles import design
 from gpumis.ensembles.sweep import Setup, with_replicas
-from gpumis.errors import ResultWarning
+from gpumis.errors import InputError, ResultWarning
 from gpumis.experiment import Experiment
 from gpumis.model import Misanthrope
 from gpumis.running import runner
 from gpumis.running.runner import Compute
-from gpumis.store import files, reader
+from gpumis.store import files, record, schema
+from gpumis.variables import CHAIN_PARAMETERS
 
 
 class Destination(Compute, total=False):
@@ -41,9 +43,9 @@ def _run(experiment: Experiment, options: Destination) -> xr.Dataset:
     dataset = runner.run(
         experiment, options.get("out"), bool(options.get("overwrite")), _only(Compute, options)
     )
-    if not dataset.chunks:  # a large store is not read through unasked
-        for caution in cautions(dataset):
-            warnings.warn(caution, ResultWarning, stacklevel=3)
+    # A large store is not read through unasked.
+    for caution in cautions(dataset, read_data=not schema.is_large(experiment)):
+        warnings.warn(caution, ResultWarning, stacklevel=3)
     return dataset
 
 
@@ -124,11 +126,25 @@ def resume(
     """
     checks.keywords(Compute, options)
     path = files.as_path("store", store)
-    attributes = files.readable_attributes(path)
-    experiment = reader.experiment_of(attributes)
+    experiment = record.experiment_of(record.readable(path).attributes)
     return runner.take_up(
         path, experiment if replicas is None else with_replicas(experiment, replicas), options
     )
+
+
+def _check_one_run(dataset: xr.Dataset, experiment: Experiment) -> None:
+    """xarray.concat keeps the attributes of its first Dataset alone."""
+    known = schema.coordinates(experiment)
+    for name in (*CHAIN_PARAMETERS, "replica"):
+        if name in dataset.coords and name in known:
+            labels = dataset[name].to_numpy()
+            if not np.isin(labels, known[name][1]).all() or (
+                name == "replica" and len(set(labels.flat)) < labels.size
+            ):
+                raise InputError(
+                    f"This Dataset joins several runs, which differ in {name}, and its attributes describe "
+                    "only the first. Rerun each by itself."
+                )
 
 
 def rerun(dataset: xr.Dataset, **options: Unpack[Destination]) -> xr.Dataset:
@@ -137,6 +153,7 @@ def rerun(dataset: xr.Dataset, **options: Unpack[Destination]) -> xr.Dataset:
     `options` are out, overwrite, backend, threads, scheduler and progress.
     """
     checks.keywords(Destination, options)
-    experiment = reader.experiment_of(dataset.attrs)
-    files.check_stream("The dataset", dataset.attrs.get("stream_version"))
+    experiment = record.experiment_of(dataset.attrs)
+    record.check_stream("The dataset", dataset.attrs.get("stream_version"))
+    _check_one_run(dataset, experiment)
     return _run(experiment, options)

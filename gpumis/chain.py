@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -49,8 +50,17 @@ class Chain:
     def ends(self) -> Boundary | None:
         """The boundary rates, however they were given. None on a ring."""
         if self.rho0 is not None and self.rhoL is not None:
-            return self.model.boundary(self.rho0, self.rhoL)
+            return self.model._boundary(self.rho0, self.rhoL)
         return self.boundary
+
+    @property
+    def reservoirs(self) -> tuple[float, float] | None:
+        """The two densities that theory needs, if it applies."""
+        return None if self.rho0 is None or self.rhoL is None else (self.rho0, self.rhoL)
+
+    def predicted(self, quantity: Callable[[Misanthrope, float, float], Any]) -> float:
+        """A function from `theory`, or NaN where there is none."""
+        return math.nan if self.reservoirs is None else float(quantity(self.model, *self.reservoirs))
 
     @property
     def sites(self) -> int:
@@ -84,6 +94,11 @@ class Chain:
         return float(bulk[bulk > 0].min()) if bulk.any() else self.fastest_rate
 
     @property
+    def slowest_hop(self) -> float:
+        """The smallest nonzero p[m, n]."""
+        return min((rate for rate in self.model.rates.values() if rate), default=self.fastest_rate)
+
+    @property
     def longest_time(self) -> float:
         return min(limits.MAX_TIME, limits.MAX_SITE_TIME / self.L) / self.fastest_rate
 
@@ -101,6 +116,24 @@ class Chain:
             return "a shock needs gamma[1] = delta[1] = 0"
         return None
 
+    def labels(self) -> dict[str, Any]:
+        """The coordinates that name this chain in a Dataset. None marks those that it lacks."""
+        model, p = self.model, self.model.p
+        named = model.k == 1 or (model.k == 2 and p[2, 0] == p[2, 1] + p[1, 0])
+        table = " ".join(f"{m},{n}={rate!r}" for (m, n), rate in model.rates.items() if rate or m == model.k)
+        return {
+            "L": self.L,
+            "rho0": self.rho0,
+            "rhoL": self.rhoL,
+            "ring": self.ring,
+            "p10": p[1, 0] if model.k <= 2 else None,
+            "p21": p[2, 1] if model.k == 2 else None,
+            "p11": p[1, 1] if model.k == 2 else None,
+            "q": model.q,
+            "k": model.k,
+            "rates": None if named else table,
+        }
+
     def to_json(self) -> dict[str, Any]:
         return {
             "rates": [[m, n, rate] for (m, n), rate in self.model.rates.items()],
@@ -114,6 +147,6 @@ class Chain:
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> Chain:
-        model = Misanthrope(rates={(m, n): rate for m, n, rate in stored["rates"]}, q=stored["q"])
+        model = Misanthrope._stored({(m, n): rate for m, n, rate in stored["rates"]}, stored["q"])
         boundary = stored["boundary"] and Boundary(**stored["boundary"])
         return cls(model, stored["L"], stored["rho0"], stored["rhoL"], boundary, stored["ring"])

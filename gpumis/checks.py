@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from gpumis import decimals, limits
 from gpumis.errors import InputError
 
 Item = TypeVar("Item")
@@ -14,7 +15,7 @@ Item = TypeVar("Item")
 
 def _scalar(name: str, value: Any) -> Any:
     if getattr(value, "shape", None) == ():
-        value = value.item()
+        value = decimals.widened(value).item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"`{name}` must be a number, not {value!r:.40}.")
     if not isinstance(value, int) and not math.isfinite(value):
@@ -37,18 +38,40 @@ def real(name: str, value: Any, low: float = 0, high: float = 1e300) -> float:
     return float(value) + 0.0  # -0.0 would hash to another stream
 
 
+def _meant(name: str, value: Any, scale: float) -> Any:
+    value = _scalar(name, value)
+    return value if isinstance(value, numbers.Integral) else float(decimals.meant(value, scale))
+
+
+def parameter(name: str, value: Any, low: float = 0, high: float = 1e300, scale: float = 0) -> float:
+    """A number from a caller, without its rounding noise. One from a store goes through `real`."""
+    return real(name, _meant(name, value, scale), low, high)
+
+
+def fraction(name: str, value: Any, high: float = 1) -> float:
+    """A place along the chain, or a density."""
+    return parameter(name, value, 0, high, scale=1)
+
+
 def positive(name: str, value: Any) -> float:
-    if real(name, value) == 0:
+    if (value := parameter(name, value)) == 0:
         raise InputError(f"`{name}` must be greater than 0.")
-    return float(value)
+    return value
 
 
 def whole(name: str, value: Any, low: int, high: int) -> int:
-    value = _scalar(name, value)
+    value = _meant(name, value, 1)
     if value != int(value):
         raise InputError(f"`{name}` must be a whole number, not {value}.")
     _check_range(name, value, low, high)
     return int(value)
+
+
+def seed(value: Any) -> int:
+    """A Dataset's attribute holds it as text, since it may have more digits than JSON keeps."""
+    if isinstance(value, str) and value.strip().isdecimal() and len(value) < 100:
+        value = int(value)
+    return whole("seed", value, 0, limits.MAX_SEED)
 
 
 def choice(name: str, value: Any, choices: Sequence[str]) -> str:
@@ -67,7 +90,7 @@ def is_several(value: Any) -> bool:
 
 def as_list(name: str, value: Any) -> list[Any]:
     """A number or several, as a list that is not empty."""
-    values = list(value) if is_several(value) else [value]
+    values = list(decimals.widened(value)) if is_several(value) else [value]
     if not values:
         raise InputError(f"`{name}` needs at least one value.")
     return values

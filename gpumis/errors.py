@@ -10,17 +10,18 @@ def resume_command(store: str | Path) -> str:
     return f"gpumis resume {shlex.quote(str(store))}"
 
 
-class InputError(ValueError):
-    """A request that cannot be met. Nothing has been written.
+def with_flags(message: str) -> str:
+    """Messages name arguments in backticks, so that the command line can show them as flags."""
+    return re.sub(
+        r"`(\w+)`", lambda name: "--" + {"L": "size"}.get(name[1], name[1].replace("_", "-")), message
+    )
 
-    The message names arguments in backticks, so that the command line can show them as flags.
-    """
+
+class InputError(ValueError):
+    """A request that cannot be met. Nothing has been written."""
 
     def for_command_line(self) -> str:
-        def flag(match: re.Match[str]) -> str:
-            return "--size" if match[1] == "L" else "--" + match[1].replace("_", "-")
-
-        return re.sub(r"`(\w+)`", flag, str(self))
+        return with_flags(str(self))
 
 
 class RunError(RuntimeError):

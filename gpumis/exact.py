@@ -37,6 +37,10 @@ class MasterEquation:
         ring: float | None = None,
         boundary: Boundary | None = None,
     ) -> None:
+        rho0, rhoL, ring = (
+            None if value is None else checks.parameter(name, value, scale=1)
+            for name, value in (("rho0", rho0), ("rhoL", rhoL), ("ring", ring))
+        )
         self._chain = chain = Chain(model, L, rho0, rhoL, boundary, ring)
         if chain.sites * math.log(model.k + 1) > math.log(limits.MAX_EXACT_STATES + 0.5):
             raise InputError(
@@ -172,7 +176,7 @@ class MasterEquation:
         S, L = sum(self._shock()) / 2, self._chain.L
         if len(origin := np.unique(np.extract(distribution > 0, S))) > 1:
             raise InputError("First passage needs a distribution in which the shock has one position.")
-        goal = np.clip(round(checks.real("target", target, 0, 1) * L, 6), 0.5, L - 0.5)
+        goal = np.clip(round(checks.fraction("target", target) * L, 6), 0.5, L - 0.5)
         return (goal - S) * (goal - origin) > 0
 
     def first_passage_moments(self, distribution: ArrayLike, target: float, order: int = 2) -> np.ndarray:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpumis import checks, limits
+from gpumis import checks, decimals, limits, measures
 from gpumis.errors import InputError
 
 Rates = tuple[float, ...]
@@ -22,10 +21,6 @@ def _rate(name: str, value: Any) -> float:
     if 0 < rate < limits.MIN_RATE:
         raise InputError(f"`{name}` must be 0 or at least {limits.MIN_RATE:g}, not {rate:g}.")
     return rate
-
-
-def _close(one: float, other: float, scale: float) -> bool:
-    return abs(one - other) <= 1e-9 * scale
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -51,7 +46,11 @@ class Misanthrope:
         rates: Mapping[tuple[int, int], float] | None = None,
     ) -> None:
         named = {"p10": p10, "p21": p21, "p11": p11}
-        given = {name: _rate(name, value) for name, value in named.items() if value is not None}
+        given = {
+            name: _rate(name, checks.parameter(name, value))
+            for name, value in named.items()
+            if value is not None
+        }
         k = None if k is None else checks.whole("k", k, 1, limits.MAX_K)
         if rates is None:
             rates = _named_rates(k or 2, given)
@@ -63,7 +62,14 @@ class Misanthrope:
         if k not in (None, len(table) - 1):
             raise InputError(f"`k` is {k}, but the largest occupation in the rate table is {len(table) - 1}.")
         object.__setattr__(self, "_table", table)
-        object.__setattr__(self, "q", _rate("q", q))
+        object.__setattr__(self, "q", _rate("q", checks.parameter("q", q, scale=1)))
+
+    @classmethod
+    def _stored(cls, rates: Mapping[tuple[int, int], float], q: float) -> Misanthrope:
+        """With every bit of q, as a store needs it to give its numbers again."""
+        model = cls(rates=rates)
+        object.__setattr__(model, "q", _rate("q", q))
+        return model
 
     def __repr__(self) -> str:
         return f"Misanthrope(rates={self.rates}, q={self.q})"
@@ -86,40 +92,43 @@ class Misanthrope:
     @property
     def extreme(self) -> bool:
         """Whether this is the paper's extreme case: k = 2, p11 = 0 and p20 = p21 + p10."""
-        return self.k == 2 and self._table[1][1] == 0 and broken_condition(self) is None
+        return self.k == 2 and self._table[1][1] == 0 and measures.not_gradient(self.p, (0, 2)) is None
+
+    def _broken_condition(self, *densities: float) -> str | None:
+        """Why there is no product measure at these densities, or somewhere between them."""
+        return measures.broken_condition(self.p, min(densities), max(densities), gradient=self.q != 1)
+
+    def _require_measure(self, *densities: float) -> None:
+        if (condition := self._broken_condition(*densities)) is not None:
+            raise InputError(
+                f"These rates have no product measure, so densities do not define them: {condition}. "
+                "Use `ring`, or explicit boundary rates."
+            )
 
     def weights(self, rho: ArrayLike) -> np.ndarray:
         """The probabilities X_0 .. X_k of a site's occupation at density `rho`, along a new last axis."""
-        if (condition := broken_condition(self)) is not None:
-            raise InputError(
-                f"These rates have no product measure, so densities do not define them: {condition}. "
-                "Use `ring`, or explicit boundary rates from Python."
-            )
-        density = np.asarray(rho, dtype=float)
-        if not np.all((density >= 0) & (density <= self.k)):
+        density = np.asarray(decimals.widened(rho), dtype=float)
+        if not np.all((density > -decimals.ZERO) & (density < self.k * (1 + decimals.ZERO))):
             raise InputError(f"A density must be between 0 and k = {self.k}.")
-        if self.k == 1:
-            return np.stack([1 - density, density], axis=-1)
-        if self.k > 2:
-            return _weights_by_fugacity(self.p, density)
-        a = self._table[1][1] / self._table[2][0] if self._table[1][1] else 0.0
-        if a == 0:  # rounding must not leave a trace of the forbidden occupation
-            single = np.minimum(density, 2 - density)
-            return np.stack([np.maximum(1 - density, 0), single, np.maximum(density - 1, 0)], axis=-1)
-        filling = density * (2 - density)
-        single = filling / (1 + np.sqrt((1 - density) ** 2 + 4 * a * filling))
-        return np.maximum(np.stack([(2 - density - single) / 2, single, (density - single) / 2], axis=-1), 0)
+        density = np.asarray(density.clip(0, self.k))
+        if density.size:
+            self._require_measure(density.min(), density.max())
+        return measures.weights(self.p, density)
 
     def boundary(self, rho0: float, rhoL: float) -> Boundary:
         """The rates at the ends of a chain between reservoirs of these densities."""
-        p = self.p
+        return self._boundary(checks.fraction("rho0", rho0, self.k), checks.fraction("rhoL", rhoL, self.k))
 
-        def exchange(name: str, rho: float) -> tuple[np.ndarray, np.ndarray]:
-            weights = self.weights(checks.real(name, rho, 0, self.k))
+    def _boundary(self, rho0: float, rhoL: float) -> Boundary:
+        p = self.p
+        self._require_measure(rho0, rhoL)
+
+        def exchange(rho: float) -> tuple[np.ndarray, np.ndarray]:
+            weights = self.weights(rho)
             # Sums in a fixed order, since a matrix product may round differently on another machine.
             return np.array([[math.fsum(row * weights) for row in table] for table in (p.T, p)])  # type: ignore[return-value]
 
-        (from_left, to_left), (from_right, to_right) = exchange("rho0", rho0), exchange("rhoL", rhoL)
+        (from_left, to_left), (from_right, to_right) = exchange(rho0), exchange(rhoL)
         return Boundary(alpha=from_left, beta=to_right, gamma=self.q * to_left, delta=self.q * from_right)
 
 
@@ -193,50 +202,3 @@ def _tabulate(rates: Any) -> tuple[Rates, ...]:
         elif rate:
             raise InputError(f"`rate` {m},{n} would overfill a site: N must be below k = {k}, the largest M.")
     return tuple(tuple(row) for row in table.tolist())
-
-
-def _unit_fugacity_logs(p: np.ndarray) -> np.ndarray:
-    with np.errstate(divide="ignore"):
-        return np.concatenate([[0], np.cumsum(np.log(p[1, :-1]) - np.log(p[1:, 0]))])
-
-
-def broken_condition(model: Misanthrope) -> str | None:
-    """The first of Cocozza-Thivent's conditions for a product measure that the rates break."""
-    p, k = model.p, model.k
-    for n, m in itertools.combinations(range(1, k + 1), 2):
-        if not _close(p[m, n] - p[n, m], p[m, 0] - p[n, 0], max(p[m, 0], p[m, n], p[n, 0])):
-            return (
-                f"p[{m},{n}] - p[{n},{m}] = {p[m, n] - p[n, m]:g} must equal "
-                f"p[{m},0] - p[{n},0] = {p[m, 0] - p[n, 0]:g}"
-            )
-    if k == 1 or (k == 2 and (p[2, 0] > 0 or p[1, 1] == 0)):
-        return None
-    if not p[1:, 0].all():
-        return f"p[{1 + np.argmin(p[1:, 0])},0] must be positive, since the weights divide by it"
-    ratio = p[1, :-1] / p[1:, 0]  # w[n + 1] / w[n]
-    for m, n in itertools.product(range(1, k + 1), range(k)):
-        forward, backward = p[m, n] * ratio[m - 1], p[n + 1, m - 1] * ratio[n]
-        if not _close(forward, backward, max(forward, backward)):
-            return f"p[{m},{n}] w[{m}] w[{n}] must equal p[{n + 1},{m - 1}] w[{m - 1}] w[{n + 1}]"
-    return None
-
-
-def _weights_by_fugacity(p: np.ndarray, density: np.ndarray) -> np.ndarray:
-    from scipy.optimize.elementwise import find_root
-    from scipy.special import softmax
-
-    logs, occupations = _unit_fugacity_logs(p), np.arange(len(p))
-    top = int(occupations[np.isfinite(logs)].max())
-    if np.any(density > top):
-        raise InputError(f"With p[1,{top}] = 0 no product measure has a density above {top}.")
-
-    def weights(log_fugacity: np.ndarray) -> np.ndarray:
-        return softmax(logs + log_fugacity[..., None] * occupations, axis=-1)
-
-    inside = (density > 0) & (density < top)
-    root = find_root(
-        lambda x, rho: (weights(x) * occupations).sum(axis=-1) - rho,
-        (-1e3, 1e3),
-        args=(np.where(inside, density, top / 2),),
-    )
-    return np.where(inside[..., None], weights(np.asarray(root.x)), density[..., None] == occupations)

@@ -62,7 +62,7 @@ def given_start(chain: Chain, digits: str) -> Start:
 def shock_start(chain: Chain, fraction: float) -> Start:
     if (reason := chain.why_no_shock()) is not None:
         raise InputError(f"There is no shock to place with `start`: {reason}.")
-    doubled = math.floor(2 * checks.real("start", fraction, 0, 1) * chain.L + 0.5)
+    doubled = math.floor(2 * checks.fraction("start", fraction) * chain.L + 0.5)
     return Start("shock", min(max(doubled, 1), 2 * chain.L - 1))
 
 
@@ -97,6 +97,12 @@ def doubled_shock(start: Start) -> int:
     return start.value.rfind("2") + 1 + (start.value + "0").find("0") + 1
 
 
+def shock_fraction(chain: Chain, start: Start) -> float:
+    """S / L at the start. NaN unless there is a shock, at the same place in all replicas."""
+    placed = chain.why_no_shock() is None and start.kind in ("shock", "digits") and is_ordered(start)
+    return doubled_shock(start) / (2 * chain.L) if placed else math.nan
+
+
 def _site_densities(chain: Chain, start: Start) -> np.ndarray:
     site = np.arange(1, chain.L)
     if start.kind == "uniform":
@@ -104,7 +110,9 @@ def _site_densities(chain: Chain, start: Start) -> np.ndarray:
     if start.kind == "profile":
         assert chain.rho0 is not None
         assert chain.rhoL is not None
-        return theory.hydrodynamic_profile(chain.model, chain.rho0, chain.rhoL, site / chain.L)
+        return theory.profile_between(
+            chain.model, *np.broadcast_arrays(chain.rho0, chain.rhoL, site / chain.L)
+        )
     S2, S0 = (start.value - 1) // 2, start.value // 2 + 1
     left = 1.5 if chain.rho0 is None else min(chain.rho0, 1.5)
     right = 0.5 if chain.rhoL is None else max(chain.rhoL, 0.5)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gpumis import checks, decimals, measures
 from gpumis.errors import InputError
 from gpumis.model import Misanthrope
 
@@ -36,7 +37,14 @@ _TIE = 1e-12  # currents that differ by less than this fraction of the largest r
 
 
 def _arrays(*values: ArrayLike) -> tuple[np.ndarray, ...]:
-    return np.broadcast_arrays(*(np.asarray(value, dtype=float) for value in values))
+    return np.broadcast_arrays(*(np.asarray(decimals.meant(value, 1)) for value in values))
+
+
+def _is_gradient(model: Misanthrope, rho0: np.ndarray, rhoL: np.ndarray) -> bool:
+    """Whether the closed forms at q = 1 hold. The weights alone need less there."""
+    model.weights([rho0, rhoL])
+    both = np.append(rho0, rhoL)
+    return not both.size or measures.broken_condition(model.p, both.min(), both.max(), True) is None
 
 
 def _rightward_current(model: Misanthrope, rho: ArrayLike) -> np.ndarray:
@@ -55,28 +63,44 @@ def current(model: Misanthrope, rho: ArrayLike) -> np.ndarray:
 
 def compressibility(model: Misanthrope, rho: ArrayLike) -> np.ndarray:
     """The variance of a site's occupation."""
-    deviations = np.arange(model.k + 1) - np.asarray(rho, dtype=float)[..., None]
+    deviations = np.arange(model.k + 1) - np.asarray(decimals.widened(rho), dtype=float)[..., None]
     return (model.weights(rho) * deviations**2).sum(axis=-1)
 
 
 def h(model: Misanthrope, rho: ArrayLike) -> np.ndarray:
     """The function whose differences give the current at q = 1: the mean of p[tau, 0]."""
-    return model.weights(rho) @ model.p[:, 0]
+    p, weights = model.p, model.weights(rho)
+    heights = p[:, 0].copy()
+    if measures.not_gradient(p, (0, model.k)) is not None:  # then it may still exist band by band
+        for low, high in measures.bands(p):
+            heights[low : high + 1] = heights[low] + p[low : high + 1, low]
+    density = np.asarray(decimals.widened(rho), dtype=float).clip(0, model.k)
+    return weights @ heights * (1 if _is_gradient(model, density, density) else np.nan)
 
 
 def diffusivity(model: Misanthrope, rho: ArrayLike) -> np.ndarray:
     """D = dh/drho at q = 1. At the extreme case's jump, rho = 1, it is the mean of the two sides."""
     (density,), p = _arrays(rho), model.p
-    model.weights(density)
+    if not _is_gradient(model, density, density):
+        return np.full(density.shape, np.nan)[()]
     if model.extreme:
         return (p[1, 0] + (p[2, 1] - p[1, 0]) * np.heaviside(density - 1, 0.5))[()]
-    density = np.clip(density, 1e-9, model.k - 1e-9)
-    return _rightward_current(model, density) / compressibility(model, density)
+    # At the edge of a band both the current and the compressibility vanish, so look just inside.
+    total, sides = np.zeros(density.shape), np.zeros(density.shape)
+    for low, high in measures.bands(p):
+        here = (low <= density) & (density <= high)
+        if here.any() and measures.broken_condition(p, low, high, True) is None:
+            inside = density.clip(low + 1e-9, high - 1e-9)
+            total += here * _rightward_current(model, inside) / compressibility(model, inside)
+            sides += here
+    return (total / np.where(sides, sides, np.nan))[()]
 
 
 def symmetric_current(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike, L: ArrayLike) -> np.ndarray:
     """The stationary current at q = 1, exact for every L."""
-    return (h(model, rho0) - h(model, rhoL)) / np.asarray(L)
+    left, right = _arrays(rho0, rhoL)
+    drop = h(model, left) - h(model, right) if _is_gradient(model, left, right) else np.nan
+    return np.where(left == right, 0.0, drop) / np.asarray(L)
 
 
 def x_star(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> np.ndarray:
@@ -94,9 +118,19 @@ def hydrodynamic_profile(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike, x
     left, right, x = _arrays(rho0, rhoL, x)
     if not np.all((x >= 0) & (x <= 1)):
         raise InputError("x must be between 0 and 1.")
+    if not _is_gradient(model, left, right):
+        return np.where(left == right, left, np.nan)[()]
+    return profile_between(model, left, right, x)
+
+
+def profile_between(model: Misanthrope, left: np.ndarray, right: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """That profile from every bit of its arguments, which a start needs to keep its numbers.
+
+    Rates that have no h get a straight line.
+    """
     p, ends = model.p, (np.minimum(left, right), np.maximum(left, right))
     level = np.clip((1 - x) * h(model, left) + x * h(model, right), *(h(model, end) for end in ends))
-    if model.k == 1 or not p.any():
+    if model.k == 1 or not p.any() or not _is_gradient(model, left, right):
         return ((1 - x) * left + x * right)[()]
     if model.extreme:
         return np.clip(np.interp(level, p[:, 0], [0, 1, 2]), *ends)[()]
@@ -123,13 +157,13 @@ def sep_correlation(rho0: ArrayLike, rhoL: ArrayLike, L: ArrayLike, site: ArrayL
 
 
 @lru_cache(maxsize=256)
-def _turning_points(model: Misanthrope) -> tuple[float, ...]:
-    """The densities at which the fundamental diagram has a local extremum."""
-    if model.k == 1 or model.extreme:
-        return (0.5, 1.0, 1.5)[: 2 * model.k - 1]
+def _turning_points(model: Misanthrope, low: int, high: int) -> tuple[float, ...]:
+    """The densities inside a band at which the fundamental diagram has a local extremum."""
+    if high == low + 1:
+        return (low + 0.5,)
     from scipy.optimize.elementwise import find_minimum
 
-    grid = np.linspace(0, model.k, 400 * model.k + 1)
+    grid = np.linspace(low, high, 400 * (high - low) + 1)
     slope = np.sign(np.diff(_rightward_current(model, grid)))
     turns = np.flatnonzero((slope[:-1] != slope[1:]) & (slope[:-1] != 0))
     found = find_minimum(
@@ -143,8 +177,12 @@ def _turning_points(model: Misanthrope) -> tuple[float, ...]:
 def _extremal_current(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> tuple[np.ndarray, ...]:
     """The current, bulk density and phase: J is largest between rho0 > rhoL, and else least."""
     left, right = _arrays(rho0, rhoL)
-    turns = _turning_points(model)
-    candidates = np.stack(_arrays(*turns, left, right))
+    model.weights([left, right])
+    both = np.append(left, right)
+    bands = measures.spanned(model.p, both.min(initial=model.k), both.max(initial=0))
+    turns = [turn for band in bands for turn in _turning_points(model, *band)]
+    turns += [low for low, _ in bands[1:]]
+    candidates = np.stack(np.broadcast_arrays(*turns, left, right))
     sign = np.where(left >= right, 1.0, -1.0)
     between = (candidates >= np.minimum(left, right)) & (candidates <= np.maximum(left, right))
     merit = np.where(between, sign * current(model, candidates), -np.inf)
@@ -155,7 +193,7 @@ def _extremal_current(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> t
         [
             left == right,
             np.full(left.shape, model.q == 1),
-            at_turn & (sign > 0),
+            at_turn & (sign * (1 - model.q) > 0),  # the names go by the size of the current
             at_turn,
             ties[-2] & ties[-1],
             ties[-2],
@@ -198,10 +236,35 @@ def domain_densities(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> tu
 
 
 def shock_velocity(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> np.ndarray:
-    """The jump of the current across the shock, over that of the density."""
+    """The speed of the front that S follows.
+
+    J has two humps, so the jump between the domains may split into a shock and fans. By the entropy
+    condition the shock is the chord of J's upper concave hull that passes over density 1.
+    """
     left, right = domain_densities(model, rho0, rhoL)
-    jump = current(model, np.nan_to_num(left)) - current(model, np.nan_to_num(right))
-    return (np.where(abs(jump) <= _tolerance(model), 0.0, jump) / (left - right))[()]
+    exists = np.isfinite(left)
+    if not exists.any():
+        return left
+    left, right = np.where(exists, left, 1.5) - 1, 1 - np.where(exists, right, 0.5)
+    p21, p10 = (1 - model.q) * model.p[[2, 1], [1, 0]]
+
+    def chord(speed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The jumps of current and density between where a line of this slope touches the two humps."""
+        twos, holes = (
+            np.clip((1 + way * speed / rate) / 2, 0, most) if rate else most * (way * speed >= 0)
+            for way, rate, most in ((-1, p21, left), (1, p10, right))
+        )
+        return p21 * twos * (1 - twos) - p10 * holes * (1 - holes), twos + holes
+
+    slow, fast = np.full(left.shape, -p10), np.full(left.shape, p21)
+    for _ in range(60):
+        speed = (slow + fast) / 2
+        flux, jump = chord(speed)
+        faster = flux > speed * jump
+        slow, fast = np.where(faster, speed, slow), np.where(faster, fast, speed)
+    speed = np.where(jump > 1e-6, flux / np.maximum(jump, 1e-6), speed)
+    at_rest = (abs(chord(np.zeros(left.shape))[0]) <= _tolerance(model)) & (left > 0) & (right > 0)
+    return np.where(exists, np.where(at_rest | (abs(speed) <= _tolerance(model)), 0.0, speed), np.nan)[()]
 
 
 def shock_diffusivity(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> np.ndarray:
@@ -238,6 +301,7 @@ def predictions(model: Misanthrope, rho0: float, rhoL: float, L: int | None = No
 
     At q = 1 the current is that of a chain of size `L`, or its limit 0 without one.
     """
+    rho0, rhoL = checks.fraction("rho0", rho0, model.k), checks.fraction("rhoL", rhoL, model.k)
     boundary = model.boundary(rho0, rhoL)
     flow, bulk, name = _extremal_current(model, rho0, rhoL)
     left, right = domain_densities(model, rho0, rhoL)
@@ -262,7 +326,7 @@ def predictions(model: Misanthrope, rho0: float, rhoL: float, L: int | None = No
         "phase": str(name),
         **{key: None if np.isnan(value) else float(value) for key, value in numbers.items()},
         **{
-            f"{key}_{end}": values[side].tolist()
+            f"{key}_{end}": None if np.isnan(values[side]).any() else values[side].tolist()
             for key, values in by_reservoir.items()
             for side, end in enumerate(("rho0", "rhoL"))
         },

@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ from support import assert_same, python
 
 import gpumis
 from gpumis.cli.numbers import number, numbers
+from gpumis.notation import with_error
 
 FPT = "ensemble fpt --rho0 1.6 -L 10,20,40 --replicas 1e2"
 
@@ -21,9 +23,10 @@ def test_the_main_job(command):
     assert f"seed {ds.attrs['seed']}" in out
     assert f"Store: {store}" in out
     assert "standard error" in out
-    assert f"{ds.fpt.sel(L=20).mean():.6g}" in out
+    times = ds.fpt.sel(L=20).to_numpy()
+    assert with_error(times.mean(), times.std(ddof=1) / 10) in out
     slope = np.polyfit(np.log(ds.L), np.log(ds.fpt.mean("replica")), 1)[0]
-    assert f"z = {slope:.3f} +/- " in out
+    assert float(re.search(r"z = ([\d.]+)\(\d\d\)", out)[1]) == pytest.approx(slope, abs=6e-3)
     assert "fit range L = 10 to 40" in out
     assert "remaining" in err
     assert_same(ds, gpumis.first_passage(L=[10, 20, 40], rho0=1.6, replicas=100, seed=int(ds.attrs["seed"])))
@@ -139,13 +142,20 @@ REFUSED = {
     "ensemble fpt --rho0 1.6 --out notes.txt --overwrite": "not a gpumis store",
     "ensemble fpt --rho0 1.6 --out notes.txt/run.zarr": "not a writable directory",
     "ensemble fpt --rho0 1.6 --out . --overwrite": "not a gpumis store",
-    "ensemble steady --rho0 1 --rate 2,0=1 --rate 2,1=2 --rate 1,0=1": "no product measure",
+    "ensemble steady --rho0 1.2 --rate 2,0=1 --rate 2,1=2 --rate 1,0=1": "no product measure",
     "ensemble steady --ring 1 --rate 2,0=1,5": "decimal point",
     "ensemble steady --ring 1 --rho0 1": "one kind of ends",
     "ensemble steady --rho0 1 --burn-in 10 --t-max 5": "--burn-in 10 must be below",
     "ensemble steady --rho0 1.6 --correlations --engine passage": "correlations",
     "ensemble trajectory --rho0 1.6 -L 1e6 --samples 1e6 --replicas 100": "TB",
     "ensemble trajectory --rho0 1.6 -L 5 --initial 21": "--initial has 2 sites",
+    "ensemble fpt --rho0 1.6 --start 0.3 --start 0.7": "--start takes one value, but is given 0.3 and 0.7",
+    "ensemble msd --rho0 1.3 --seed 1 --seed=2": "--seed takes one value",
+    "ensemble steady --rho0 1.3 --out a.zarr --out b.zarr": "--out takes one value",
+    "reproduce --scale quick --scale paper": "--scale takes one value",
+    "ensemble fpt --rho0 1.4 --p10 0.96": "just the maximal current of the other",
+    "ensemble msd --rho0 1.4 --p21 2": "No --rhoL keeps the shock at rest",
+    "ensemble fpt --rho0 1.6 --L 14.1": "--size must be a whole number",
     "theory --rho0 3": "--rho0",
     "show nothing.zarr": "no store at",
     "resume notes.txt": "not a gpumis store",

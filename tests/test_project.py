@@ -15,7 +15,8 @@ import gpumis
 from gpumis.paper import FIGURES
 
 LAYERS = [
-    *("version", "errors", "layout", "limits", "checks", "model", "theory", "chain", "random", "starts"),
+    *("version", "errors", "layout", "limits", "notation", "variables", "decimals", "checks", "measures"),
+    *("model", "theory", "chain", "relaxation", "random", "starts"),
     *("experiment", "exact", "engines", "backends", "store", "running", "ensembles", "analysis", "plots"),
     *("api", "paper", "cli", "__main__", "__init__"),
 ]

@@ -15,7 +15,8 @@ import gpumis
 from gpumis import InputError, RunError
 from gpumis.ensembles import design
 from gpumis.running import loop
-from gpumis.store import checkpoint, files, schema
+from gpumis.store import checkpoint, files, record, schema
+from gpumis.variables import VARIABLES
 
 
 @pytest.fixture
@@ -62,9 +63,9 @@ def test_plain_xarray_opens_a_store_with_no_warning(ensemble, path):
 def test_dimensions_and_padding():
     ds = small("trajectory", p10=[1, 2])
     assert ds.tau.dims == ("L", "p10", "replica", "time", "site")
-    assert ds.tau.dtype == np.int8
+    assert small("trajectory", L=9, replicas=2).tau.dtype == np.int8
     assert (ds.rho0.dims, ds.replicas.dims, ds.site[0]) == ((), ("L",), 1)
-    assert ((ds.tau == -1) == ((ds.site >= ds.L) | (ds.replica >= ds.replicas))).all()
+    assert (ds.tau.isnull() == ((ds.site >= ds.L) | (ds.replica >= ds.replicas))).all()
     assert (ds.done == (ds.replica < ds.replicas)).all()
     assert (ds.shock.notnull() == ds.done).all()
 
@@ -80,7 +81,7 @@ def test_a_large_store_opens_lazily(path, monkeypatch):
 @pytest.mark.parametrize("build", [design.first_passage, design.msd, design.steady, design.trajectory])
 def test_a_million_replicas_make_few_files(build):
     experiment = build(None, {"L": 50, "rho0": 1.6, "replicas": 10**6})
-    declared = [schema.VARIABLES[name] for name in schema.variables(experiment)]
+    declared = [VARIABLES[name] for name in schema.variables(experiment)]
     counts = [
         np.ceil(np.divide(schema.shape(experiment, each), schema.chunks(experiment, each))).prod()
         for each in declared
@@ -107,7 +108,7 @@ def test_an_unfinished_store_never_looks_finished(path, monkeypatch, command):
 @pytest.mark.parametrize("ensemble", SMALL)
 def test_resume_goes_on_from_the_checkpoint(ensemble, path, monkeypatch):
     stop_early(monkeypatch, ensemble, path)
-    begun, taken = checkpoint.load(path, gpumis.store.reader.experiment_of(files.read_attributes(path))), []
+    begun, taken = checkpoint.load(path, record.experiment_of(record.read(path).attributes)), []
     original = loop.Loop.__init__
     monkeypatch.setattr(
         loop.Loop, "__init__", lambda self, *given: taken.append(given[-1]) or original(self, *given)
@@ -186,9 +187,9 @@ def test_other_versions_are_named(path, monkeypatch):
     with pytest.raises(InputError, match=r"checkpoint .* stream version 99"):
         gpumis.resume(path)
     assert contents(path) == before
-    edit_attributes(path, format_version=2)
+    edit_attributes(path, format_version=3)
     for call in (gpumis.open, gpumis.resume):
-        with pytest.raises(InputError, match="newer format version 2"):
+        with pytest.raises(InputError, match="newer format version 3"):
             call(path)
 
 

@@ -50,7 +50,7 @@ def test_binomial_weights_for_any_k():
 
 def test_a_table_with_no_product_measure_names_the_condition():
     with pytest.raises(InputError, match=r"p\[2,1\] - p\[1,2\] = 2 must equal p\[2,0\] - p\[1,0\]"):
-        Misanthrope(rates={(1, 0): 1, (2, 0): 1, (2, 1): 2}).weights(1)
+        Misanthrope(rates={(1, 0): 1, (2, 0): 1, (2, 1): 2}).boundary(1.5, 0.5)
 
 
 def test_hydrodynamic_profile():

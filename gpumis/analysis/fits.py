@@ -10,26 +10,45 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from gpumis import checks
+from gpumis.analysis.points import along
+from gpumis.analysis.shock_cautions import at_target
 from gpumis.errors import InputError
 
-Range = tuple[float, float] | None
+Range = tuple[float | None, float | None] | None  # None leaves an end open
 _Fit = Callable[[np.ndarray, np.ndarray, np.ndarray], tuple[float, ...]]
 _RESAMPLES = 2000
+
+
+def bounds(fit_range: Range) -> tuple[float, float]:
+    ends = [None, None] if fit_range is None else checks.as_list("fit_range", fit_range)
+    if len(ends) != 2:
+        raise InputError("`fit_range` must be a pair (low, high). None leaves an end open.")
+    low, high = (
+        default if end is None or end == default else checks.parameter("fit_range", end, -1e300)
+        for end, default in zip(ends, (-np.inf, np.inf), strict=True)
+    )
+    return max(low, 0), high
+
+
+def by_size(found: xr.Dataset) -> xr.Dataset:
+    if not isinstance(found, xr.Dataset) or not {"value", "error"} <= set(found):
+        raise InputError("A fit needs an estimate from gpumis.analysis, with a value and an error along L.")
+    return along(found[["value", "error"]], "L")
 
 
 def _fit_each(
     found: xr.Dataset, fit_range: Range, fit: _Fit, names: tuple[str, ...], parameters: int = 2
 ) -> xr.Dataset:
-    if not isinstance(found, xr.Dataset) or "L" not in found.dims or not {"value", "error"} <= set(found):
-        raise InputError("A fit needs an estimate from gpumis.analysis, with a value and an error along L.")
-    low, high = fit_range or (0, np.inf)
+    found, (low, high) = by_size(found), bounds(fit_range)
+    found = found.where(~at_target(found))  # such times measure only the rounding of the start
     sizes = found["L"].to_numpy().astype(float)
-    if ((sizes >= low) & (sizes <= high)).sum() < 2:
+    if len(np.unique(sizes[(sizes >= low) & (sizes <= high)])) < 2:
         raise InputError(f"A fit needs at least two sizes between {low:g} and {high:g}.")
 
     def one(value: np.ndarray, error: np.ndarray) -> np.ndarray:
         used = (sizes >= low) & (sizes <= high) & np.isfinite(value)
-        if used.sum() < 2:
+        if len(np.unique(sizes[used])) < 2:
             return np.full(len(names) + 4, np.nan)
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             results = fit(sizes[used], value[used], error[used])
@@ -84,7 +103,7 @@ def power_law(found: xr.Dataset, fit_range: Range = None, weighted: bool = False
 
 def sliding_exponents(found: xr.Dataset, ratio: float = 5, weighted: bool = False) -> xr.Dataset:
     """Power laws in the windows `upper` / `ratio` < L <= `upper`, wherever one holds two sizes."""
-    sizes = np.sort(found["L"].to_numpy().ravel())
+    sizes = np.unique(by_size(found)["L"])
     uppers = sizes[1:][sizes[:-1] > sizes[1:] / ratio]
     if not len(uppers):
         raise InputError(f"No two sizes are within a factor {ratio:g} of each other.")

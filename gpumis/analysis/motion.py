@@ -1,19 +1,21 @@
 """How the shock moves: first passage, mean-squared displacement, diffusivity and velocity."""
 
-import warnings
-
 import numpy as np
 import xarray as xr
 
-from gpumis.analysis.samples import average, finished, unfinished
-from gpumis.errors import InputError, ResultWarning
+from gpumis.analysis import shock_cautions
+from gpumis.analysis.fits import Range, bounds
+from gpumis.analysis.notes import gather, warn
+from gpumis.analysis.points import along, coordinate
+from gpumis.analysis.samples import average, finished, samples_of, unfinished
+from gpumis.errors import InputError
 
 
 def censored_caution(ds: xr.Dataset) -> str | None:
-    if not (count := int(np.isinf(ds["fpt"]).sum())):
+    if not (count := int((ds["fpt"] == np.inf).sum())):
         return None
     return (
-        f"{count} replicas are censored: they missed the target by t_max. Their points have a lower "
+        f"{count} replicas are censored: they missed the target by `t_max`. Their points have a lower "
         "bound, and no mean."
     )
 
@@ -24,46 +26,87 @@ def mean_first_passage(ds: xr.Dataset) -> xr.Dataset:
     Where any is censored the `value` is NaN, and `lower_bound` counts those at t_max.
     """
     times = finished(ds, "fpt")
-    if caution := censored_caution(ds):
-        warnings.warn(caution, ResultWarning, stacklevel=2)
-    censored, bounded = (times == np.inf).sum("replica"), average(times.where(times != np.inf, ds["t_max"]))
+    warn([censored_caution(ds), *gather(times, shock_cautions.passage)])
+    censored = (times == np.inf).sum("replica")
+    bounded = average(times.where(times != np.inf, coordinate(ds, "t_max")) if censored.any() else times)
     counts = {"finished": times.count("replica"), "censored": censored, "unfinished": unfinished(ds)}
     return bounded.where(censored == 0).assign({"lower_bound": bounded["value"], **counts}).compute()
 
 
-def _displacement(ds: xr.Dataset) -> xr.DataArray:
-    """From the first sample, with `lag` as the time since then."""
-    shock = finished(ds, "shock")
-    if shock.sizes.get("time", 0) < 2:
+def _common(values: xr.DataArray) -> xr.DataArray:
+    """A scalar if the points agree, which they do unless runs with other times have been joined."""
+    values = values.reset_coords(drop=True)
+    return values.min() if values.min() == values.max() else values
+
+
+def displacement(shock: xr.DataArray) -> xr.DataArray:
+    """From each point's first sample, with `lag` as the time since then."""
+    shock = along(shock, "time")
+    times = shock["time"].where(shock.notnull().any("replica").compute())
+    first = _common(times.min("time"))
+    if shock.sizes["time"] < 2 or (times.count("time").max() == 1):
         raise InputError("A displacement needs at least two sample times.")
-    return (shock - shock.isel(time=0, drop=True)).assign_coords(
-        lag=shock["time"] - shock["time"].to_numpy()[0]
-    )
+    origin = shock.where(shock["time"] == first).max("time")
+    return (shock - origin).assign_coords(lag=(shock["time"] - first).reset_coords(drop=True))
+
+
+def _last_lag(moved: xr.DataArray) -> xr.DataArray:
+    return _common(moved["lag"].where(moved.notnull().any("replica").compute()).max("time"))
 
 
 def msd(ds: xr.Dataset) -> xr.Dataset:
     """The mean of (S(t) - S(0))^2."""
-    return average(_displacement(ds).drop_vars("lag") ** 2)
+    moved = displacement(finished(ds, "shock"))
+    if (abs(moved["lag"] - moved["time"]) > 0).any():
+        raise InputError(
+            "The MSD is measured from time 0, which is not among these times. To measure from the first "
+            "of them, shift it to 0: ds.assign_coords(time=ds.time - ds.time.min())."
+        )
+    return average(moved.drop_vars("lag") ** 2)
 
 
-def diffusivity(ds: xr.Dataset, fit_range: tuple[float, float] | None = None) -> xr.Dataset:
+def _fitted_squares(shock: xr.DataArray, fit_range: Range) -> xr.DataArray:
+    moved = displacement(shock)
+    lag, last = moved["lag"], _last_lag(moved)
+    low, high = bounds(fit_range) if fit_range is not None else (last / 100, last)
+    inside = (lag > 0) & (lag >= low * (1 - 1e-9)) & (lag <= high * (1 + 1e-9))
+    if not inside.any() and last.notnull().any():
+        raise InputError(f"No sample time lies between {np.min(low):g} and {np.max(high):g}.")
+    return (moved**2).where(inside)
+
+
+def _diffusion_cautions(shock: xr.DataArray, squares: xr.DataArray) -> list[str]:
+    return [
+        *gather(shock, shock_cautions.no_front),
+        *gather(along(shock, "time").where(squares["lag"] <= _last_lag(squares)), shock_cautions.walls),
+        *gather(squares, shock_cautions.nonlinear),
+    ]
+
+
+def diffusion_cautions(ds: xr.Dataset) -> list[str]:
+    shock = samples_of(ds, "shock")
+    return _diffusion_cautions(shock, _fitted_squares(shock, None))
+
+
+def diffusivity(ds: xr.Dataset, fit_range: Range = None) -> xr.Dataset:
     """MSD / 2t, averaged over the times in `fit_range`: by default from T / 100 to T, as in the paper.
 
-    Each replica gives one number, so the error allows for the correlation between times.
+    Times count from the first sample. Each replica gives one number, so the error allows for the
+    correlation between times. It warns where the MSD is not linear.
     """
-    moved = _displacement(ds)
-    lag = moved["lag"].to_numpy()
-    low, high = fit_range or (lag[-1] / 100, lag[-1])
-    inside = (lag > 0) & (lag >= low * (1 - 1e-9)) & (lag <= high)
-    if not inside.any():
-        raise InputError(f"No sample time lies between {low:g} and {high:g}.")
-    moved = moved.isel(time=inside)
-    return average((moved**2 / (2 * moved["lag"])).mean("time")).assign(
-        fit_min=lag[inside][0], fit_max=lag[inside][-1]
+    shock = finished(ds, "shock")
+    squares = _fitted_squares(shock, fit_range)
+    warn(_diffusion_cautions(shock, squares))
+    used = squares["lag"].where(squares.notnull().any("replica").compute())
+    return average((squares / (2 * used)).mean("time")).assign(
+        fit_min=_common(used.min("time")), fit_max=_common(used.max("time"))
     )
 
 
 def velocity(ds: xr.Dataset) -> xr.Dataset:
-    """The mean displacement at the last sample, over its time."""
-    last = _displacement(ds).isel(time=-1)
-    return average((last / last["lag"]).drop_vars(["time", "lag"]))
+    """The mean displacement from the first sample to the last, over the time between them."""
+    shock = finished(ds, "shock")
+    warn(gather(shock, shock_cautions.no_front))
+    moved = displacement(shock)
+    last = _last_lag(moved)
+    return average(moved.where(moved["lag"] == last).max("time") / last.where(last > 0))

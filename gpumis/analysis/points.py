@@ -1,58 +1,177 @@
-"""The parameter points behind a Dataset, or behind a selection from one."""
+"""The parameter points of a Dataset, read from its coordinates alone.
+
+A Dataset may have been cut, joined or reordered, and its attributes then describe some other one.
+"""
 
 import itertools
-from collections.abc import Callable, Iterator
+import json
+import math
+from collections.abc import Callable, Iterator, Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from gpumis.chain import Chain
 from gpumis.errors import InputError
-from gpumis.experiment import Point
-from gpumis.model import Misanthrope
-from gpumis.store.reader import experiment_of
+from gpumis.model import Boundary, Misanthrope
+from gpumis.variables import CHAIN_PARAMETERS, OWN_DIMS, SWEPT, VARIABLES
+
+Labelled = xr.Dataset | xr.DataArray
+Where = dict[str, Any]
 
 
-def points_of(ds: xr.Dataset) -> xr.DataArray:
-    experiment = experiment_of(ds.attrs)
-    grid = np.empty(len(experiment.points), dtype=object)
-    grid[:] = experiment.points
-    axes = {name: list(values) for name, values in experiment.axes.items()}
-    if missing := [name for name in axes if name not in ds.coords]:
-        raise InputError(f"The coordinate {missing[0]} has been dropped. Select without drop=True.")
-    return xr.DataArray(grid.reshape(experiment.shape), axes, list(axes)).sel(
-        {name: ds[name] for name in axes}
+def _dropped(name: str) -> InputError:
+    return InputError(f"This needs the coordinate {name}, which has been dropped. Select without drop=True.")
+
+
+def coordinate(ds: Labelled, name: str) -> xr.DataArray:
+    """xarray would make up 0, 1, 2, ... for a dimension that has lost its labels."""
+    if name not in ds.coords:
+        raise _dropped(name)
+    return ds.coords[name]
+
+
+def parameter(ds: Labelled, name: str) -> xr.DataArray:
+    """A coordinate that is the same in all the samples of a point, as one value for each point."""
+    values = coordinate(ds, name).reset_coords(drop=True)
+    if across := [dim for dim in values.dims if dim in OWN_DIMS]:
+        first = values.isel(dict.fromkeys(across, 0), drop=True)
+        if not ((values == first) | values.isnull()).all():
+            raise InputError(
+                f"{name} varies along {across[0]}, so these are not samples of one point. "
+                f"Join such runs along {name}, or along a new dimension."
+            )
+        return first
+    return values
+
+
+def along(ds: Any, name: str) -> Any:
+    """With `name` as a sorted dimension, also where a selection has made it a scalar."""
+    labels = coordinate(ds, name)
+    if labels.ndim > 1:
+        raise InputError(f"This needs {name} along one dimension, but it varies along {labels.ndim}.")
+    if labels.ndim == 0:
+        return ds.expand_dims(name)
+    if labels.dims != (name,):
+        ds = ds.swap_dims({labels.dims[0]: name})
+    return ds if (np.diff(labels) >= 0).all() else ds.sortby(name)
+
+
+def _format_1_labels(ds: Labelled) -> Where:
+    """A store of format 1 has no coordinates k and rates, unless `gpumis.open` has added them."""
+    if "k" in ds.coords or ds.attrs.get("format_version") != 1 or "experiment" not in ds.attrs:
+        return {}
+    labels = Chain.from_json(json.loads(ds.attrs["experiment"])["points"][0]).labels()
+    return {name: labels[name] for name in ("k", "rates")}
+
+
+@lru_cache(maxsize=4096)
+def _chain(items: tuple[tuple[str, Any], ...]) -> Chain:
+    labels = dict(items)
+
+    def need(name: str) -> Any:
+        if name not in labels:
+            raise _dropped(name)
+        return labels[name]
+
+    k = int(need("k"))
+    if "rates" in labels:
+        entries = (entry.replace("=", ",").split(",") for entry in labels["rates"].split())
+        rates = {(int(m), int(n)): float(rate) for m, n, rate in entries}
+    elif k == 2:
+        rates = {
+            (1, 0): need("p10"),
+            (2, 1): need("p21"),
+            (1, 1): need("p11"),
+            (2, 0): need("p21") + need("p10"),
+        }
+    else:
+        rates = {(1, 0): need("p10" if k == 1 else "rates")}
+    model, L = Misanthrope._stored(rates, need("q")), int(need("L"))
+    if "rho0" in labels or "rhoL" in labels:
+        return Chain(model, L, need("rho0"), need("rhoL"))
+    if "ring" in labels:
+        return Chain(model, L, ring=labels["ring"])
+    # Explicit boundary rates. Theory says nothing of them, so closed ends stand in.
+    return Chain(model, L, boundary=Boundary(alpha=[0] * (k + 1), beta=[0] * (k + 1)))
+
+
+def chain_from(labels: Mapping[str, Any]) -> Chain:
+    """The inverse of `Chain.labels`. Joining Datasets leaves NaN where one lacks a coordinate."""
+    return _chain(
+        tuple((name, value) for name, value in labels.items() if value == value and value not in (None, ""))
     )
 
 
-def by_point(ds: xr.Dataset, quantity: Callable[[Point], Any], *dims: str) -> xr.DataArray:
+def _chains(ds: Labelled) -> xr.DataArray:
+    names, older = [name for name in CHAIN_PARAMETERS if name in ds.coords], _format_1_labels(ds)
+    grids = xr.broadcast(*(parameter(ds, name) for name in names)) or (xr.DataArray(0),)
+    found = np.empty(grids[0].size, dtype=object)
+    columns = [grid.to_numpy().ravel().tolist() for grid in grids]
+    found[:] = [
+        chain_from({**dict(zip(names, row, strict=False)), **older}) for row in zip(*columns, strict=True)
+    ]
+    return grids[0].copy(data=found.reshape(grids[0].shape)).rename(None)
+
+
+def chain_of(point: Labelled) -> Chain:
+    return _chains(point).item()
+
+
+def known_chain(point: Labelled) -> Chain | None:
+    """For cautions, which must not stand in the way of an estimate that needs no theory."""
+    try:
+        return chain_of(point)
+    except InputError:
+        return None
+
+
+def by_point(ds: Labelled, quantity: Callable[[Chain], Any], *dims: str) -> xr.DataArray:
     """A number for each point, or an array along `dims`."""
     return xr.apply_ufunc(
-        quantity, points_of(ds), output_core_dims=[dims], vectorize=True, output_dtypes=[float]
+        quantity, _chains(ds), output_core_dims=[dims], vectorize=True, output_dtypes=[float]
     )
 
 
-def predicted(ds: xr.Dataset, quantity: Callable[[Misanthrope, float, float], Any]) -> xr.DataArray:
+def predicted(ds: Labelled, quantity: Callable[[Misanthrope, float, float], Any]) -> xr.DataArray:
     """A function from `theory` at each point. NaN for a chain that has no reservoirs."""
-
-    def at(point: Point) -> float:
-        chain = point.chain
-        return (
-            np.nan
-            if chain.rho0 is None or chain.rhoL is None
-            else quantity(chain.model, chain.rho0, chain.rhoL)
-        )
-
-    return by_point(ds, at)
+    return by_point(ds, lambda chain: chain.predicted(quantity))
 
 
-def each_point(ds: xr.Dataset, keep: str = "") -> Iterator[tuple[dict[str, float], xr.Dataset]]:
-    """Every combination of the swept parameters other than `keep`, with its part of the Dataset."""
-    swept = [name for name in experiment_of(ds.attrs).axes if name in ds.dims and name != keep]
-    for values in itertools.product(*(ds[name].to_numpy().tolist() for name in swept)):
-        where = dict(zip(swept, values, strict=True))
-        yield where, ds.sel(where)
+def number(point: Labelled, name: str) -> float:
+    """A run parameter of one point, the least where its replicas differ. NaN if it is not there."""
+    return float(point.coords[name].min()) if name in point.coords else math.nan
 
 
-def describe(where: dict[str, float]) -> str:
-    return ", ".join(f"{name} = {value:.12g}" for name, value in where.items())
+def point_dims(ds: Labelled) -> list[str]:
+    """In the order of a fresh Dataset, whatever `transpose` has done."""
+    arrays = [ds] if isinstance(ds, xr.DataArray) else [ds[name] for name in VARIABLES if name in ds]
+    dims = {str(dim) for array in arrays for dim in array.dims} - OWN_DIMS
+    return [*sorted(dims - set(SWEPT)), *(name for name in SWEPT if name in dims)]
+
+
+def _names(ds: Labelled, dim: str) -> list[str]:
+    """The coordinates that tell apart the points along a dimension."""
+    if dim in ds.coords and dim in SWEPT:
+        return [dim]
+    return [name for name in SWEPT if name in ds.coords and dim in ds[name].dims] or [dim]
+
+
+def each_point(ds: Any, keep: str = "") -> Iterator[tuple[Where, Any]]:
+    """Every point, with its labels and its part of the Dataset. The dimension `keep` stays whole."""
+    dims = [dim for dim in point_dims(ds) if dim != keep]
+    names = [name for dim in dims for name in _names(ds, dim)]
+    ds = ds.assign_coords({dim: ds[dim] for dim in dims if dim not in ds.coords and dim not in SWEPT})
+    for place in itertools.product(*(range(ds.sizes[dim]) for dim in dims)):
+        part = ds.isel(dict(zip(dims, place, strict=True)))
+        yield {name: part[name].item() for name in names if coordinate(part, name).ndim == 0}, part
+
+
+def spelled(value: Any, digits: int = 12) -> str:
+    return f"{value:.{digits}g}" if isinstance(value, int | float) else str(value)
+
+
+def describe(where: Where) -> str:
+    return ", ".join(f"{name} = {spelled(value)}" for name, value in where.items())

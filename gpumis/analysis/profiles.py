@@ -1,9 +1,12 @@
 """Quantities along the chain."""
 
+import numpy as np
 import xarray as xr
 
 from gpumis import checks, limits
-from gpumis.analysis.samples import average, estimate, finished, mean
+from gpumis.analysis.points import along
+from gpumis.analysis.samples import average, distribution, estimate, finished, mean
+from gpumis.errors import InputError
 
 
 def time_average(ds: xr.Dataset, name: str = "density") -> xr.Dataset:
@@ -13,16 +16,19 @@ def time_average(ds: xr.Dataset, name: str = "density") -> xr.Dataset:
 
 def correlations(ds: xr.Dataset) -> xr.Dataset:
     """C^{mn}: the probability of m and n either side of a bond, less the product of their probabilities."""
-    pair = finished(ds, "pair")
-    left, right = pair.sum("n", skipna=False), pair.sum("m", skipna=False)
+    pair = distribution(ds, "pair", "m", "n")
+    left, right = pair.sum("n", min_count=1), pair.sum("m", min_count=1)
     mean_left, mean_right = mean(left), mean(right)
     return estimate(mean(pair) - mean_left * mean_right, pair - left * mean_right - mean_left * right)
 
 
 def coarse_grained(ds: xr.Dataset, half_width: int = 100) -> xr.DataArray:
-    """Snapshots averaged over 2 `half_width` + 1 sites. NaN where that window passes an end."""
-    tau = finished(ds, "tau")
-    window = (
-        2 * checks.whole("half_width", half_width, 0, min((tau.sizes["site"] - 1) // 2, limits.MAX_SIZE)) + 1
-    )
-    return tau.astype(float).rolling(site=window, center=True).mean().rename("density")
+    """Snapshots averaged over 2 `half_width` + 1 sites. NaN where that window lacks a site."""
+    tau = along(finished(ds, "tau"), "site")
+    site, window = tau["site"].to_numpy(), 2 * checks.whole("half_width", half_width, 0, limits.MAX_SIZE) + 1
+    if not (site[window - 1 :] - site[: max(len(site) - window + 1, 0)] == window - 1).any():
+        raise InputError(
+            f"`half_width` {half_width} needs {window} consecutive sites, and there are not so many here."
+        )
+    every = tau.reindex(site=np.arange(site[0], site[-1] + 1)).astype(float)
+    return every.rolling(site=window, center=True).mean().sel(site=site).rename("density")

@@ -3,7 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from gpumis.analysis.samples import average, estimate, finished, mean
+from gpumis.analysis.points import parameter
+from gpumis.analysis.samples import average, distribution, estimate, mean
 
 
 def _moments(histogram: xr.DataArray) -> tuple[xr.Dataset, xr.Dataset, xr.Dataset]:
@@ -21,13 +22,13 @@ def _moments(histogram: xr.DataArray) -> tuple[xr.Dataset, xr.Dataset, xr.Datase
 
 def shock_position(ds: xr.Dataset) -> xr.Dataset:
     """The mean of s = S / L."""
-    histogram = finished(ds, "shock_histogram")
-    return average((histogram * ds["S"]).sum("S", min_count=1) / ds["L"])
+    histogram = distribution(ds, "shock_histogram", "S")
+    return average((histogram * histogram["S"]).sum("S", min_count=1) / parameter(ds, "L"))
 
 
 def shock_width(ds: xr.Dataset) -> xr.Dataset:
     """The standard deviation of S."""
-    return _moments(finished(ds, "shock_histogram"))[2]
+    return _moments(distribution(ds, "shock_histogram", "S"))[2]
 
 
 def gaussian_fits(ds: xr.Dataset) -> xr.Dataset:
@@ -36,16 +37,17 @@ def gaussian_fits(ds: xr.Dataset) -> xr.Dataset:
     Each has a `weight`, a `centre` and a `width`, with an `_error` for each, and the fitted `curve(S)`.
     """
     parity = xr.DataArray([0, 0.5], {"parity": ["whole", "half"]})
-    histogram = finished(ds, "shock_histogram")
-    belongs = ds["S"] % 1 == parity
+    histogram = distribution(ds, "shock_histogram", "S")
+    belongs = histogram["S"] % 1 == parity
     fits = xr.Dataset()
     for name, found in zip(("weight", "centre", "width"), _moments(histogram * belongs), strict=True):
         fits[name], fits[f"{name}_error"] = found["value"], found["error"]
     width = fits["width"].where(fits["width"] > 0)
-    bell = np.exp(-(((ds["S"] - fits["centre"]) / width) ** 2) / 2)
+    bell = np.exp(-(((histogram["S"] - fits["centre"]) / width) ** 2) / 2)
     return fits.assign(curve=(fits["weight"] * bell / (width * np.sqrt(2 * np.pi))).where(belongs))
 
 
 def mean_gap(ds: xr.Dataset) -> xr.Dataset:
     """The mean of S0 - S2. Its distribution is `time_average(ds, "gap_histogram")`."""
-    return average((finished(ds, "gap_histogram") * ds["gap"]).sum("gap", min_count=1))
+    histogram = distribution(ds, "gap_histogram", "gap")
+    return average((histogram * histogram["gap"]).sum("gap", min_count=1))

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,38 +13,28 @@ from gpumis.analysis import fits, motion, profiles, shock
 from gpumis.analysis.cautions import cautions
 from gpumis.analysis.points import by_point, each_point, predicted
 from gpumis.analysis.samples import average, finished
-from gpumis.errors import ResultWarning
-from gpumis.experiment import Point
-from gpumis.model import broken_condition
+from gpumis.analysis.shock_cautions import why_no_diffusivity
+from gpumis.chain import Chain
+from gpumis.errors import ResultWarning, with_flags
+from gpumis.variables import SWEPT
 
 Columns = dict[str, xr.DataArray]
-_PARAMETERS = (
-    "L",
-    "rho0",
-    "rhoL",
-    "ring",
-    "p10",
-    "p21",
-    "p11",
-    "q",
-    "start",
-    "target",
-    "t_max",
-    "burn_in",
-    "replicas",
-)
+_PARAMETERS = (*SWEPT, "start", "target", "t_max", "burn_in", "replicas")
 
 
-def predicted_current(point: Point) -> float:
-    """Exact at q = 1, and otherwise the limit of a long chain."""
-    chain, model = point.chain, point.chain.model
-    if chain.ring is not None and broken_condition(model) is None and (model.k <= 2 or model.p[1, :-1].all()):
-        return float(theory.current(model, chain.particles / chain.L))
-    if chain.rho0 is None or chain.rhoL is None:
-        return math.nan
+def is_current_exact(chain: Chain) -> bool:
+    """Whether `predicted_current` holds at this L, and not only for a long chain."""
+    return chain.model.q == 1
+
+
+def predicted_current(chain: Chain) -> float:
+    """Exact between reservoirs at q = 1, and otherwise the limit of a long chain."""
+    model = chain.model
+    if chain.ring is not None and model._broken_condition(rho := chain.particles / chain.L) is None:
+        return float(theory.current(model, rho))
     if model.q == 1:
-        return float(theory.symmetric_current(model, chain.rho0, chain.rhoL, chain.L))
-    return float(theory.stationary_current(model, chain.rho0, chain.rhoL))
+        return chain.predicted(partial(theory.symmetric_current, L=chain.L))
+    return chain.predicted(theory.stationary_current)
 
 
 def _named(name: str, found: xr.Dataset) -> Columns:
@@ -56,9 +47,10 @@ def _first_passage(ds: xr.Dataset) -> Columns:
 
 
 def _msd(ds: xr.Dataset) -> Columns:
+    diffusive = by_point(ds, lambda chain: why_no_diffusivity(chain) is None) == 1
     return {
-        **_named("diffusivity", motion.diffusivity(ds)),
-        "diffusivity_theory": predicted(ds, theory.shock_diffusivity),
+        **_named("diffusivity", motion.diffusivity(ds).where(diffusive)),
+        "diffusivity_theory": predicted(ds, theory.shock_diffusivity).where(diffusive),
         **_named("velocity", motion.velocity(ds)),
         "velocity_theory": predicted(ds, theory.shock_velocity),
     }
@@ -143,8 +135,11 @@ def summarise(ds: xr.Dataset) -> dict[str, Any]:
             "points": [
                 {name: _plain(values[index]) for name, values in listed.items()} for index in range(grid.size)
             ],
-            "warnings": cautions(ds),
+            "warnings": [with_flags(caution) for caution in cautions(ds)],
         }
+        if ensemble in ("msd", "steady"):
+            exact = ensemble == "steady" and by_point(ds, is_current_exact).all()
+            summary["theory"] = "exact" if exact else "infinite chain"
         if ensemble == "fpt":
             summary["fits"] = _exponents(ds) if "L" in ds.dims else []
         if ensemble == "msd":

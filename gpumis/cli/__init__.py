@@ -1,6 +1,7 @@
 """The command line. Nothing heavy is imported until a command runs, so that --help is instant."""
 
 import gc
+import io
 import logging
 import os
 import signal
@@ -84,6 +85,9 @@ def _interruption(error: BaseException | None) -> BaseException | None:
 
 def main() -> None:
     startup.claim_process()
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a path may have letters that its encoding lacks
+            stream.reconfigure(errors="backslashreplace")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     status = run(sys.argv[1:])
     if status == 130:

@@ -12,6 +12,7 @@ from gpumis.cli import startup
 from gpumis.cli.numbers import number, numbers
 from gpumis.cli.options import (
     ChainOptions,
+    Command,
     ComputeOptions,
     ReplicaOptions,
     ReportOptions,
@@ -89,9 +90,10 @@ def _run(kind: str, options: RunOptions, **own: Any) -> None:
 
 
 @app.command(
+    cls=Command,
     epilog=examples(
         "ensemble fpt --rho0 1.6", "ensemble fpt --rho0 1.5,1.6 -L 50,100,200 --replicas 1e4 --seed 1"
-    )
+    ),
 )
 @grouped
 def fpt(
@@ -110,9 +112,10 @@ def fpt(
 
 
 @app.command(
+    cls=Command,
     epilog=examples(
         "ensemble msd --rho0 1.3", "ensemble msd --rho0 1.2,1.4 -L 1000 --t-max 1e4 --plot msd.png"
-    )
+    ),
 )
 @grouped
 def msd(
@@ -123,17 +126,18 @@ def msd(
 ) -> None:
     """Diffusion of the shock on the coexistence line.
 
-    Defaults: rhoL = 2 - rho0, L = 4000, 500 replicas, start 0.5, and a t-max short of the walls.
+    Defaults: the rhoL that keeps it at rest, L = 4000, 500 replicas, start 0.5, a t-max short of the walls.
     """
     _run("msd", options, **sampling.values(), burn_in=number("burn_in", burn_in))
 
 
 @app.command(
+    cls=Command,
     epilog=examples(
         "ensemble steady --rho0 1.7 --rhoL 0.2 -L 100,200",
         "ensemble steady --rho0 2 --rhoL 0 --q 1 --p10 3 -L 40 --correlations",
         "ensemble steady --ring 0.5,1.0,1.5 --p11 0.3",
-    )
+    ),
 )
 @grouped
 def steady(
@@ -141,7 +145,9 @@ def steady(
     burn_in: Annotated[
         Text, option("T", "The average begins here. Default: t-max / 10.", "--burn-in")
     ] = None,
-    t_max: Annotated[Text, option("T", "It ends here. Default: 1e6, for rates near 1.", "--t-max")] = None,
+    t_max: Annotated[
+        Text, option("T", "It ends here. Default: 1e6, or as relaxation needs.", "--t-max")
+    ] = None,
     blocks: Annotated[Text, option("N", "Blocks of time, for error bars. Default 16.", "--blocks")] = None,
     correlations: Annotated[
         bool, option(None, "Also occupation and pair probabilities.", "--correlations")
@@ -160,10 +166,11 @@ def steady(
 
 
 @app.command(
+    cls=Command,
     epilog=examples(
         "ensemble trajectory --rho0 1.4 --start 0.75 --plot kymograph.png",
         "ensemble trajectory --rho0 1.6 --initial 2121100 --times 0,0.5,10 --replicas 1000",
-    )
+    ),
 )
 @grouped
 def trajectory(*, sampling: SampleOptions, options: RunOptions) -> None:

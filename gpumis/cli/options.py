@@ -9,6 +9,7 @@ from functools import wraps
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from gpumis.cli.numbers import number, numbers, rate_table
 from gpumis.errors import InputError
@@ -30,7 +31,7 @@ Seed = Annotated[Text, option("N", "By default one is drawn, printed and stored.
 
 @dataclass
 class ChainOptions:
-    size: Annotated[Texts, option("L,...", "An open chain has sites 1..L-1.", "--size", "-L")] = None
+    size: Annotated[Texts, option("L,...", "An open chain has sites 1..L-1.", "--size", "-L", "--L")] = None
     rho0: Annotated[Texts, option("RHO,...", "Density of the left reservoir.", "--rho0")] = None
     rhoL: Annotated[Texts, option("RHO,...", "Density of the right reservoir.", "--rhoL", "--rhol")] = None
     p10: Annotated[Texts, option("RATE,...", "Rate of 10 -> 01. Default 1.", "--p10")] = None
@@ -143,6 +144,22 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
     flat.__signature__ = inspect.Signature(list(_leaves(command)))  # type: ignore[attr-defined]
     flat.__annotations__ = {each.name: each.annotation for each in _leaves(command)}
     return flat
+
+
+class Command(TyperCommand):
+    """Refuses two values for an option that takes one. typer would keep the last, in silence."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        parser = self.make_parser(ctx)
+        for flag in parser._long_opt.values():
+            if flag.action == "store":
+                flag.action = "append"
+        given = parser.parse_args(list(args))[0]
+        for each in self.params:
+            values = given.get(each.name or "")
+            if not each.multiple and each.nargs == 1 and isinstance(values, list) and len(set(values)) > 1:
+                raise InputError(f"{each.opts[0]} takes one value, but is given {' and '.join(values)}.")
+        return super().parse_args(ctx, args)
 
 
 def examples(*lines: str) -> str:

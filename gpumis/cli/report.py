@@ -17,17 +17,20 @@ from gpumis.analysis.points import describe
 from gpumis.analysis.summary import summarise
 from gpumis.cli.options import ReportOptions
 from gpumis.errors import InputError, ResultWarning, resume_command
+from gpumis.notation import with_error
 from gpumis.store import files
 
 _PICTURES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
 _PARAMETERS = ("rho0", "rhoL", "ring", "p10", "p21", "p11", "q", "start", "target", "burn_in", "t_max")
 _HEADINGS = {
-    "mean_error": "standard error",
+    "mean": "mean time",
     "position": "mean S/L",
     "width": "width of S",
     "gap": "mean S0-S2",
 }
 _CURVE_ROWS = 6
+# A rule under the headings, in characters that every encoding has.
+_RULED = box.Box("    \n    \n -- \n" + "    \n" * 5, ascii=True)
 
 
 def check_picture(name: str, file: str | None, store: str) -> None:
@@ -52,33 +55,32 @@ def draw(dataset: xr.Dataset, file: str) -> None:
     figure.savefig(path, dpi=150)
 
 
-def _cell(value: Any, digits: int = 6) -> str:
+def _cell(value: Any) -> str:
     if isinstance(value, list):
         return ", ".join(map(_cell, value))
     if isinstance(value, float):
-        return f"{float(f'{value:.{digits}g}'):.7g}"
+        return f"{float(f'{value:.6g}'):.7g}"
     return "-" if value is None else str(value)
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[Any]], justify: Any = "right") -> None:
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False)
+    table = Table(box=_RULED, show_edge=False)
     for heading in headings:
         table.add_column(heading, justify=justify)
     for row in rows:
-        table.add_row(
-            *(
-                _cell(value, 2 if "error" in heading else 6)
-                for heading, value in zip(headings, row, strict=True)
-            )
-        )
+        table.add_row(*map(_cell, row))
     # Wide enough that no number is ever cut short.
     Console(width=1000, markup=False, highlight=False).print(table)
 
 
-def _heading(name: str) -> str:
-    return _HEADINGS.get(name) or {"error": "error", "theory": "theory"}.get(
-        name.rpartition("_")[2], name.replace("_", " ")
-    )
+def _heading(name: str, theory: str) -> str:
+    if name.endswith("_theory"):
+        return "theory (exact)" if theory == "exact" else "theory (L = inf)"
+    return _HEADINGS.get(name, name.replace("_", " "))
+
+
+def _estimate(point: dict[str, Any], name: str) -> Any:
+    return with_error(point[name], point[f"{name}_error"]) if f"{name}_error" in point else point[name]
 
 
 def _print_points(summary: dict[str, Any]) -> None:
@@ -96,20 +98,30 @@ def _print_points(summary: dict[str, Any]) -> None:
         hidden.add("finished")
     if not any(point.get("censored") for point in points):
         hidden |= {"censored", "lower_bound"}
-    shown = [name for name in first if name not in hidden]
-    print_table([_heading(name) for name in shown], ([point[name] for name in shown] for point in points))
-    print()
+    shown = [name for name in first if name not in hidden and not name.endswith("_error")]
+    shown = [
+        name
+        for name in shown
+        if name in ("mean", "diffusivity") or any(point[name] is not None for point in points)
+    ]
+    print_table(
+        [_heading(name, summary.get("theory", "")) for name in shown],
+        ([_estimate(point, name) for name in shown] for point in points),
+    )
+    print("\nIn brackets: the standard error, in the last digits.")
 
 
 def _print_curves(curves: list[dict[str, Any]], swept: list[str]) -> None:
     samples = np.unique(np.geomspace(1, len(curves[0]["time"]) - 1, _CURVE_ROWS).round().astype(int))
     rows = [
-        [curve[name] for name in swept] + [curve[name][sample] for name in ("time", "msd", "msd_error")]
+        [curve[name] for name in swept]
+        + [curve["time"][sample], with_error(curve["msd"][sample], curve["msd_error"][sample])]
         for curve in curves
         for sample in samples
     ]
-    print_table([*swept, "time", "MSD", "error"], rows)
-    print("\nThe diffusivity is MSD / 2t, averaged from t_max / 100 to t_max.")
+    print("The diffusivity is MSD / 2t, averaged from t_max / 100 to t_max.\n")
+    print_table([*swept, "time", "MSD"], rows)
+    print()
 
 
 def _print_summary(summary: dict[str, Any]) -> None:
@@ -119,9 +131,8 @@ def _print_summary(summary: dict[str, Any]) -> None:
             fit["fit_range"],
             describe({name: fit[name] for name in summary["swept"] if name in fit}),
         )
-        error = "" if fit["z_error"] is None else f" +/- {fit['z_error']:.3f}"
         print(
-            f"z = {fit['z']:.3f}{error}, fit range L = {low:.0f} to {high:.0f}"
+            f"z = {with_error(fit['z'], fit['z_error'])}, fit range L = {low:.0f} to {high:.0f}"
             + (f" ({where})" if where else "")
         )
     if "curves" in summary:

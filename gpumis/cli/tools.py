@@ -10,6 +10,7 @@ import typer
 from gpumis.cli.numbers import number, numbers
 from gpumis.cli.options import (
     ChainOptions,
+    Command,
     ComputeOptions,
     Json,
     ReportOptions,
@@ -26,7 +27,8 @@ Store = Annotated[str, typer.Argument(metavar="STORE", help="A store that gpumis
 
 
 @app.command(
-    epilog=examples("theory --rho0 1.4 --rhoL 0.2", "theory --rho0 2 --rhoL 0 --q 1 --p10 3 -L 400 --json")
+    cls=Command,
+    epilog=examples("theory --rho0 1.4 --rhoL 0.2", "theory --rho0 2 --rhoL 0 --q 1 --p10 3 -L 400 --json"),
 )
 @grouped
 def theory(chain: ChainOptions, as_json: Json = False) -> None:
@@ -54,12 +56,15 @@ def theory(chain: ChainOptions, as_json: Json = False) -> None:
     else:
         print_table(
             ["quantity", *["value"] * len(found)],
-            ([key, *(each[key] for each in found)] for key in found[0]),
+            (
+                [key + " (at q = 1)" * key.startswith(("h_", "diffusivity_")), *(each[key] for each in found)]
+                for key in found[0]
+            ),
             "left",
         )
 
 
-@app.command(epilog=examples("show run.zarr", "show run.zarr --json"))
+@app.command(cls=Command, epilog=examples("show run.zarr", "show run.zarr --json"))
 @grouped
 def show(store: Store, options: ReportOptions) -> None:
     """The summary of a store again, or the progress of an unfinished run."""
@@ -70,7 +75,7 @@ def show(store: Store, options: ReportOptions) -> None:
     report.present(reader.open(store, partial=True), store, options)
 
 
-@app.command(epilog=examples("plot run.zarr", "plot run.zarr --out figure.pdf"))
+@app.command(cls=Command, epilog=examples("plot run.zarr", "plot run.zarr --out figure.pdf"))
 def plot(
     store: Store,
     out: Annotated[Text, option("FILE", "Default: a fresh .png beside the store.", "--out")] = None,
@@ -90,7 +95,7 @@ def plot(
     print(f"Plot: {out}")
 
 
-@app.command(epilog=examples("resume run.zarr", "resume run.zarr --replicas 1e4"))
+@app.command(cls=Command, epilog=examples("resume run.zarr", "resume run.zarr --replicas 1e4"))
 @grouped
 def resume(
     *,
@@ -112,9 +117,10 @@ def resume(
 
 
 @app.command(
+    cls=Command,
     epilog=examples(
         "reproduce --scale quick --out figures", "reproduce maximal-current --scale paper --out figures"
-    )
+    ),
 )
 @grouped
 def reproduce(
@@ -163,7 +169,7 @@ def reproduce(
     print(f"\nFigures and table: {out}")
 
 
-@app.command(epilog=examples("doctor"))
+@app.command(cls=Command, epilog=examples("doctor"))
 def doctor() -> None:
     """The backends found, why one is not, and the self-check. Exit status 1 if a check fails."""
     from gpumis.running.diagnosis import diagnose

@@ -2,12 +2,11 @@
 
 import dataclasses
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from gpumis import checks, limits, starts, theory
+from gpumis import checks, limits, relaxation, starts, theory
 from gpumis.chain import Chain
 from gpumis.ensembles.sweep import Defaults, Setup, observe, span
 from gpumis.errors import InputError
@@ -17,35 +16,54 @@ from gpumis.model import Misanthrope
 _HOPELESS = 25  # the logarithm of a wait that no run outlasts
 
 
-def _predicted(quantity: Callable[[Misanthrope, float, float], Any], chain: Chain) -> float:
-    """NaN where theory is silent."""
-    if chain.rho0 is None or chain.rhoL is None or not chain.model.extreme:
-        return math.nan
-    return float(quantity(chain.model, chain.rho0, chain.rhoL))
-
-
 def _unit_time(chain: Chain) -> float:
     """1 for the paper's rates."""
     return chain.model.k / chain.fastest_rate
+
+
+def _usual_rhoL(model: Misanthrope, rho0: float) -> float:
+    return 0.2
+
+
+def _coexisting_rhoL(model: Misanthrope, rho0: float) -> float:
+    """The density whose domain carries the same current as that of `rho0`."""
+    if not model.extreme or model.q >= 1 or rho0 <= 1 or model.p[2, 1] == model.p[1, 0]:
+        return max(round(2 - rho0, 12), 0)
+    twos = min(rho0, 1.5) - 1
+    flow, most = model.p[2, 1] * twos * (1 - twos), model.p[1, 0] / 4
+    if flow > most * (1 + 1e-12) or not most:
+        raise InputError(
+            f"No `rhoL` keeps the shock at rest: `rho0` {rho0:g} carries more current than any density "
+            "below 1 can. Lower `rho0`, or give `rhoL` to watch it drift."
+        )
+    return checks.fraction("rhoL", (1 + math.sqrt(max(round(1 - flow / most, 14), 0))) / 2)
+
+
+def _why_no_stable_position(chain: Chain) -> str:
+    if chain.reservoirs is None or chain.predicted(theory.shock_velocity) != 0:
+        return "for these rates and ends"
+    if theory.phase(chain.model, *chain.reservoirs) == "coexistence":
+        return "on the coexistence line"
+    return "here, where one domain carries just the maximal current of the other"
 
 
 def _barrier(point: Point) -> float:
     """Roughly the logarithm of the wait for a target that the shock is driven away from."""
     chain, (goal, direction) = point.chain, point.goal()
     origin = starts.doubled_shock(point.start)
-    against = -direction * _predicted(theory.shock_velocity, chain)
+    against = -direction * chain.predicted(theory.shock_velocity)
     if against > 0:
         # Drift times distance over diffusivity, with an upper bound for the diffusivity.
-        jump = _predicted(lambda *ends: np.subtract(*theory.domain_densities(*ends)), chain)
+        jump = chain.predicted(lambda *ends: np.subtract(*theory.domain_densities(*ends)))
         return against * abs(goal - origin) / 2 * _unit_time(chain) / max(0.25, 0.5 / jump - 0.5)
     # With no drift, the shock is held in a well. These widths of it are upper bounds.
-    well, width = _predicted(theory.stable_position, chain) if against == 0 else math.nan, 0.3 * chain.L**0.75
-    if (kink := _predicted(theory.x_star, chain)) >= 0:
+    well, width = chain.predicted(theory.stable_position) if against == 0 else math.nan, 0.3 * chain.L**0.75
+    if (kink := chain.predicted(theory.x_star)) >= 0:
         well, width = (
             kink,
             0.5
             * math.sqrt(chain.L * math.log(chain.L))
-            / _predicted(lambda _, left, right: left - right, chain),
+            / chain.predicted(lambda _, left, right: left - right),
         )
     climb = [max(direction * (doubled / 2 - well * chain.L), 0) / width for doubled in (origin, goal)]
     return 0 if math.isnan(well) else (climb[1] ** 2 - climb[0] ** 2) / 2
@@ -54,18 +72,15 @@ def _barrier(point: Point) -> float:
 def first_passage(
     model: Misanthrope | None, setup: Setup, target: Any = None, t_max: Any = None
 ) -> Experiment:
-    defaults = Defaults((100, 200, 400, 800, 1600), lambda _: 0.2, 0.75, lambda L: max(10**5 // L, 2))
+    defaults = Defaults((100, 200, 400, 800, 1600), _usual_rhoL, 0.75, lambda L: max(10**5 // L, 2))
 
     def fields(point: Point) -> dict[str, Any]:
         chain = point.chain
         goal = (
-            _predicted(theory.stable_position, chain)
-            if target is None
-            else checks.real("target", target, 0, 1)
+            chain.predicted(theory.stable_position) if target is None else checks.fraction("target", target)
         )
         if math.isnan(goal):
-            on_line = _predicted(theory.shock_velocity, chain) == 0
-            where = "on the coexistence line" if on_line else "for these rates and ends"
+            where = _why_no_stable_position(chain)
             raise InputError(f"The shock has no stable position {where}. Give a `target` between 0 and 1.")
         if t_max is not None:
             return {"target": goal, "t_max": checks.positive("t_max", t_max)}
@@ -74,7 +89,7 @@ def first_passage(
                 f"The shock is driven away from `target` {goal:g}, and would practically never reach it at "
                 f"L = {chain.L}. Give `t_max` to run it anyway, with censoring."
             )
-        slowest = min((rate for rate in chain.model.rates.values() if rate), default=chain.fastest_rate)
+        slowest = chain.slowest_hop
         return {
             "target": goal,
             "t_max": min(float(f"{max(1e5, 50 * chain.L**2.2) / slowest:.1g}"), chain.longest_time),
@@ -95,7 +110,7 @@ def _sampling(t_max: Any, samples: Any, times: Any, horizon: float, from_zero: b
     if samples is not None:
         raise InputError("Give `times` or `samples`, not both.")
     listed = sorted(
-        {*checks.distinct("times", times, lambda time: checks.real("times", time)), *[0.0] * from_zero}
+        {*checks.distinct("times", times, lambda time: checks.parameter("times", time)), *[0.0] * from_zero}
     )
     if not 1 + from_zero <= len(listed) <= limits.MAX_SAMPLES:
         raise InputError(f"`times` needs a time after 0, and at most {limits.MAX_SAMPLES:g} of them.")
@@ -108,9 +123,13 @@ def _time_short_of_walls(point: Point) -> float:
     chain = point.chain
     position = starts.doubled_shock(point.start) / 2
     room = max(min(position, chain.L - position), 4)
-    spread = 2 * _predicted(theory.shock_diffusivity, chain)
-    drift = abs(_predicted(theory.shock_velocity, chain))
-    bounds = [12.5 * chain.L * _unit_time(chain), chain.longest_time / 2]
+    spread = 2 * chain.predicted(theory.shock_diffusivity)
+    drift = abs(chain.predicted(theory.shock_velocity))
+    # The shock moves by the net drift, which is what leftward hops leave of the rates.
+    net = 1 - chain.model.q if chain.model.q < 1 else 1
+    bounds = [12.5 * chain.L * _unit_time(chain) / net, chain.longest_time / 2]
+    if net < 1:  # but a chain too short for so weak a drift is filled by diffusion first
+        bounds += [max(12.5 * chain.L, chain.L**2 / 4) * _unit_time(chain)]
     bounds += [(room / 4) ** 2 / spread] if spread > 0 else [room / (2 * drift)] if drift > 0 else []
     return float(f"{min(bounds):.2g}")
 
@@ -123,11 +142,24 @@ def msd(
     times: Any = None,
     burn_in: Any = None,
 ) -> Experiment:
-    defaults = Defaults((4000,), lambda rho0: max(round(2 - rho0, 12), 0), 0.5, lambda _: 500)
+    defaults = Defaults((4000,), _coexisting_rhoL, 0.5, lambda _: 500)
     bare = span("msd", model, setup, defaults)
     fields = _sampling(t_max, samples, times, min(map(_time_short_of_walls, bare.points)), from_zero=True)
-    fields["burn_in"] = checks.real("burn_in", 0 if burn_in is None else burn_in)
+    fields["burn_in"] = checks.parameter("burn_in", 0 if burn_in is None else burn_in)
     return observe(bare, setup, lambda _: fields)
+
+
+def _long_enough(point: Point, burn_in: float | None, blocks: int) -> float:
+    """10^6 for the paper's rates, unless the chain relaxes too slowly for that."""
+    chain = point.chain
+    usual = max(float(f"{1e6 * _unit_time(chain):.1g}"), 10 * (burn_in or 0))
+    start = starts.shock_fraction(chain, point.start)
+    window = relaxation.Window(
+        chain, start, point.replicas, usual / 10 if burn_in is None else burn_in, usual, blocks
+    )
+    if window.is_relaxed() and window.has_long_blocks():
+        return usual
+    return max(min(window.advised()[1], chain.longest_time), usual)
 
 
 def steady(
@@ -139,13 +171,12 @@ def steady(
     correlations: Any = False,
 ) -> Experiment:
     count = checks.whole("blocks", 16 if blocks is None else blocks, 1, limits.MAX_BLOCKS)
-    begin = None if burn_in is None else checks.real("burn_in", burn_in)
+    begin = None if burn_in is None else checks.parameter("burn_in", burn_in)
     if not isinstance(correlations, bool | np.bool_):
         raise InputError(f"`correlations` must be True or False, not {correlations!r:.40}.")
 
     def fields(point: Point) -> dict[str, Any]:
-        usual = max(float(f"{1e6 * _unit_time(point.chain):.1g}"), 10 * (begin or 0))
-        end = usual if t_max is None else checks.positive("t_max", t_max)
+        end = _long_enough(point, begin, count) if t_max is None else checks.positive("t_max", t_max)
         wait = end / 10 if begin is None else begin
         if wait >= end:
             raise InputError(
@@ -159,14 +190,14 @@ def steady(
         return {"t_max": end, "burn_in": wait, "blocks": count, "correlations": bool(correlations)}
 
     return observe(
-        span("steady", model, setup, Defaults((100,), lambda _: 0.2, None, lambda _: 4)), setup, fields
+        span("steady", model, setup, Defaults((100,), _usual_rhoL, None, lambda _: 4)), setup, fields
     )
 
 
 def trajectory(
     model: Misanthrope | None, setup: Setup, t_max: Any = None, samples: Any = None, times: Any = None
 ) -> Experiment:
-    bare = span("trajectory", model, setup, Defaults((400,), lambda _: 0.2, None, lambda _: 1))
+    bare = span("trajectory", model, setup, Defaults((400,), _usual_rhoL, None, lambda _: 1))
     horizon = min(float(f"{25 * point.chain.L * _unit_time(point.chain):.2g}") for point in bare.points)
     fields = _sampling(t_max, samples, times, horizon, from_zero=False)
     return observe(bare, setup, lambda _: fields)

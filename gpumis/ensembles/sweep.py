@@ -18,6 +18,7 @@ from gpumis.experiment import Experiment, Point
 from gpumis.model import Boundary, Misanthrope
 from gpumis.starts import Start
 from gpumis.store import schema
+from gpumis.variables import SWEPT
 
 _RATES = ("p10", "p21", "p11", "q")
 
@@ -37,14 +38,14 @@ class Setup(TypedDict, total=False):
     start: ArrayLike | None
     initial: ArrayLike | str | None
     replicas: ArrayLike | None
-    seed: int | None
+    seed: int | str | None
     engine: str | None
 
 
 @dataclasses.dataclass(frozen=True)
 class Defaults:
     L: tuple[int, ...]
-    rhoL: Callable[[float], float]  # from rho0
+    rhoL: Callable[[Misanthrope, float], float]  # from rho0
     start: float | None  # where the shock begins; None for near the stationary state
     replicas: Callable[[int], int]  # from L
 
@@ -85,12 +86,23 @@ def replica_counts(replicas: Any, sizes: tuple[float, ...]) -> dict[float, int]:
     return dict(zip(sizes, itertools.cycle(counts)))
 
 
+def _scale(name: str, listed: list[Any]) -> float:
+    """Against which a rate that should be 0, as at the end of an np.arange, is rounding noise."""
+    return 1 if name == "q" else max((checks.real(name, each, -1e300) for each in listed), default=0)
+
+
 def checked_lists(model: Misanthrope, given: dict[str, Any]) -> dict[str, tuple[Any, ...]]:
     """The values of each parameter that can be swept, in the order of the dimensions."""
+    given = {name: checks.as_list(name, given[name]) for name in SWEPT if name in given}
     rules: dict[str, Callable[[Any], float]] = {
         "L": partial(checks.whole, "L", low=2, high=limits.MAX_SIZE),
-        **{name: partial(checks.real, name, high=model.k) for name in ("rho0", "rhoL", "ring")},
-        **{name: partial(checks.real, name, high=limits.MAX_RATE) for name in _RATES},
+        **{name: partial(checks.fraction, name, high=model.k) for name in ("rho0", "rhoL", "ring")},
+        **{
+            name: partial(
+                checks.parameter, name, high=limits.MAX_RATE, scale=_scale(name, given.get(name, []))
+            )
+            for name in _RATES
+        },
     }
     values = {name: checks.distinct(name, given[name], rule) for name, rule in rules.items() if name in given}
     if (count := math.prod(map(len, values.values()))) > limits.MAX_POINTS:
@@ -108,15 +120,16 @@ def span(ensemble: str, model: Misanthrope | None, setup: Setup, defaults: Defau
     sizes = given.get("L", defaults.L if digits is None else len(digits) + ("ring" not in given))
     values = checked_lists(model, {**given, "L": sizes})
     counts = replica_counts(given.get("replicas", [defaults.replicas(L) for L in values["L"]]), values["L"])
-    seed = checks.whole("seed", given.get("seed", secrets.randbits(63)), 0, limits.MAX_SEED)
+    seed = checks.seed(given.get("seed", secrets.randbits(63)))
 
     points = []
     for combination in itertools.product(*values.values()):
         chosen = dict(zip(values, combination, strict=True))
         rates = {name: chosen.pop(name) for name in _RATES if name in chosen}
+        own_model = with_rates(model, rates)
         if "rho0" in chosen and "rhoL" not in chosen:
-            chosen["rhoL"] = defaults.rhoL(chosen["rho0"])
-        chain = Chain(with_rates(model, rates), boundary=given.get("boundary"), **chosen)
+            chosen["rhoL"] = defaults.rhoL(own_model, chosen["rho0"])
+        chain = Chain(own_model, boundary=given.get("boundary"), **chosen)
         if defaults.start is not None and (reason := chain.why_no_shock()) is not None:
             raise InputError(
                 f"There is no shock to follow: {reason}. The ensembles steady and trajectory need none."

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Unpack
 import xarray as xr
 from matplotlib.figure import Figure
 
-from gpumis import checks, limits
+from gpumis import checks
 from gpumis.analysis.cautions import cautions
 from gpumis.errors import InputError
 from gpumis.paper import asymmetric, diagrams, stores, symmetric, table
@@ -53,8 +53,8 @@ class Reproduction:
         )
         self.scale = Scale(
             checks.choice("scale", scale, ("quick", "paper")),
-            checks.real("fraction", fraction, 1e-3, 100),
-            checks.whole("seed", seed, 0, limits.MAX_SEED),
+            checks.parameter("fraction", fraction, 1e-3, 100),
+            checks.seed(seed),
         )
         self.directory = files.as_path("out", out)
         files.check_writable("out", self.directory / "stores" / "new")

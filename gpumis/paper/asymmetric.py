@@ -12,6 +12,7 @@ from gpumis.paper.panels import Data, inset, panels, place_legend, sizes
 from gpumis.paper.runs import COEXISTENCE_RHO0, MSD_RHO0
 from gpumis.paper.table import Row, fitted, measured
 from gpumis.plots import style
+from gpumis.plots.series import series
 
 
 def _largest_sizes(ds: xr.Dataset) -> Range:
@@ -34,7 +35,7 @@ def diffusion(figure: Figure, data: Data) -> list[Row]:
         snapshots.plot(
             smoothed["site"] / smoothed["L"], smoothed, color=style.COLOURS[index], linewidth=0.8, label=name
         )
-        snapshots.hlines([rho0, 2 - rho0], 0, 1, label="theory", **style.THEORY)
+        snapshots.hlines([rho0, 2 - rho0], 0, 1, label=style.LONG_CHAIN, **style.THEORY)
         plots.density_profile(data[f"coexistence-{rho0}"], profiles, name)
     snapshots.set_ylim(top=2)
     style.finish(snapshots, "$i / L$", "$r_i$", loc="upper right")
@@ -68,7 +69,7 @@ def _positions(ax: Axes, profiles: xr.Dataset, near: xr.Dataset) -> list[Row]:
     _name_size(ax, profiles)
     place_legend(ax, loc="lower left", bbox_to_anchor=(0, -0.02), ncols=2)
     small = inset(ax, 0.69, 0.62, 0.29, 0.34)
-    for part, look in style.series(near, small, keep="rho0"):
+    for part, look in series(near, "shock_histogram", small, keep="rho0"):
         style.points(
             small, part["rho0"], analysis.shock_position(part), {**look, "linestyle": "-", "linewidth": 0.6}
         )

@@ -3,7 +3,7 @@
 from matplotlib.figure import Figure
 
 from gpumis import analysis, plots
-from gpumis.analysis.points import points_of
+from gpumis.analysis.points import chain_of
 from gpumis.model import Misanthrope
 from gpumis.paper.panels import Data, panels
 from gpumis.paper.table import Row
@@ -13,7 +13,7 @@ from gpumis.plots import style
 def fundamental(figure: Figure, data: Data) -> list[Row]:
     general, extreme = panels(figure, 2)
     for ring in data.values():
-        model = points_of(ring)[0].item().chain.model
+        model = chain_of(ring.isel(ring=0)).model
         ax, p = extreme if model.extreme else general, model.p
         look = style.look(len(ax.get_legend_handles_labels()[1]))
         plots.fundamental_diagram(model, ax, f"$a$ = {p[1, 1] / p[2, 0]:g}, $b$ = {p[2, 0] / p[1, 0]:g}")

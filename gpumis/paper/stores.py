@@ -18,7 +18,7 @@ from gpumis.running.backend_choice import choose_backend
 from gpumis.running.cost import replica_cost
 from gpumis.running.runner import Compute
 from gpumis.starts import shock_start
-from gpumis.store import files, reader
+from gpumis.store import reader, record
 from gpumis.version import STREAM_VERSION
 
 
@@ -28,7 +28,7 @@ def store_path(directory: Path, name: str, experiment: Experiment) -> Path:
 
 
 def is_complete(path: Path) -> bool:
-    return path.exists() and bool(files.read_attributes(path).get("complete"))
+    return path.exists() and record.read(path).complete
 
 
 def obtain(path: Path, experiment: Experiment, compute: Compute) -> xr.Dataset:
@@ -39,7 +39,7 @@ def obtain(path: Path, experiment: Experiment, compute: Compute) -> xr.Dataset:
             return reader.open(path)
         except RunError:
             pass  # damaged, which taking it up repairs
-    return runner.take_up(path, reader.experiment_of(files.readable_attributes(path)), compute)
+    return runner.take_up(path, record.experiment_of(record.readable(path).attributes), compute)
 
 
 def core_seconds(experiments: list[Experiment]) -> float:

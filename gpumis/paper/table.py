@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
+from gpumis.notation import with_error
+
 HEADINGS = ("quantity", "paper", "ours", "fit range", "chi2 / dof", "scale")
 
 
@@ -21,8 +23,7 @@ class Row(NamedTuple):
     scale: str = ""
 
     def cells(self) -> list[str]:
-        digits = max(1 - math.floor(math.log10(self.error)), 0) if self.error > 0 else 3
-        ours = f"{self.value:.{digits}f} ± {self.error:.{digits}f}"
+        ours = with_error(self.value, self.error)
         return [self.quantity, "" if math.isnan(self.paper) else f"{self.paper:.4g}", ours, *self[4:]]
 
     def to_json(self) -> dict[str, Any]:

@@ -1,7 +1,8 @@
 """Plots with error bars and theory. Each draws on `ax`, or else on pyplot's current Axes, and returns it."""
 
 from gpumis.plots.diagrams import fundamental_diagram, phase_diagram
-from gpumis.plots.motion import first_passage, kymograph, msd, shock_paths, survival
+from gpumis.plots.lattice import kymograph
+from gpumis.plots.motion import first_passage, msd, shock_paths, survival
 from gpumis.plots.overview import overview
 from gpumis.plots.stationary import (
     correlations,

@@ -1,27 +1,35 @@
-"""Plots in time."""
+"""Plots of the shock in time."""
+
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
 from gpumis import analysis, theory
-from gpumis.analysis.points import each_point, points_of, predicted
-from gpumis.analysis.samples import finished
+from gpumis.analysis.fits import Range
+from gpumis.analysis.motion import displacement
+from gpumis.analysis.points import along, chain_of, coordinate, parameter, predicted
+from gpumis.analysis.samples import average, finished
+from gpumis.analysis.shock_cautions import at_target
+from gpumis.notation import with_error
 from gpumis.plots import style
+from gpumis.plots.series import series
 
-_MOST_PIXELS = 1000
+
+def _predicted(point: xr.Dataset, quantity: Callable[..., Any]) -> float:
+    return chain_of(point).predicted(quantity)
 
 
-def first_passage(
-    ds: xr.Dataset, ax: Axes | None = None, fit_range: tuple[float, float] | None = None
-) -> Axes:
+def first_passage(ds: xr.Dataset, ax: Axes | None = None, fit_range: Range = None) -> Axes:
     """Mean time against L, with power laws and the time of a drift. An arrow marks a lower bound."""
-    ax = style.axes(ax)
-    for part, look in style.series(ds, ax, keep="L"):
-        part = part.sortby("L") if "L" in part.dims else part.expand_dims("L")
+    ax, ds = style.axes(ax), along(ds, "L") if isinstance(ds, xr.Dataset) else ds
+    for part, look in series(ds, "fpt", ax, keep="L"):
         found, L = analysis.mean_first_passage(part), part["L"].to_numpy()
-        if (found["value"] > 0).sum() > 1:
-            fit = analysis.power_law(found.where(found["value"] > 0), fit_range)
+        fitted = found.where((found["value"] > 0) & ~at_target(found))
+        if len(np.unique(L[fitted["value"].notnull()])) > 1:
+            fit = analysis.power_law(fitted, fit_range)
             ends = np.array([fit["fit_min"], fit["fit_max"]])
             ax.plot(
                 ends,
@@ -29,19 +37,17 @@ def first_passage(
                 color=look["color"],
                 linewidth=0.8,
             )
-            look["label"] += f": $z$ = {fit['exponent']:.2f} ± {fit['exponent_error']:.2f}"
+            look["label"] += f": $z$ = {with_error(float(fit['exponent']), float(fit['exponent_error']))}"
         style.points(ax, L, found, look)
-        ax.plot(
-            L,
-            found["lower_bound"].where(found["censored"] > 0),
-            linestyle="none",
-            marker=r"$\uparrow$",
-            color=look["color"],
-        )
-        speed = predicted(part, theory.shock_velocity)
-        drifting = part["L"] * (part["target"] - part["start"]) / speed.where(speed != 0)
-        if (drifting > 0).any():
-            ax.plot(L, drifting, label="theory", **style.THEORY)
+        bound = found["lower_bound"].where(found["censored"] > 0)
+        ax.plot(L, bound, linestyle="none", marker=r"$\uparrow$", color=look["color"])
+        if {"start", "target"} <= set(part.coords):
+            speed = predicted(part, theory.shock_velocity)
+            drifting = (
+                part["L"] * (parameter(part, "target") - parameter(part, "start")) / speed.where(speed != 0)
+            )
+            if (drifting > 0).any():
+                ax.plot(L, drifting, label=style.LONG_CHAIN, **style.THEORY)
     style.logarithmic(ax)
     return style.finish(ax, "$L$", "mean first-passage time")
 
@@ -49,7 +55,7 @@ def first_passage(
 def survival(ds: xr.Dataset, ax: Axes | None = None) -> Axes:
     """The share of replicas that have yet to reach the target. Censored ones stay among them."""
     ax = style.axes(ax)
-    for part, look in style.series(ds, ax):
+    for part, look in series(ds, "fpt", ax):
         times = np.sort(finished(part, "fpt").dropna("replica").to_numpy())
         if len(seen := times[np.isfinite(times) & (times > 0)]):
             grid = np.geomspace(seen[0], seen[-1], 100)
@@ -65,14 +71,17 @@ def survival(ds: xr.Dataset, ax: Axes | None = None) -> Axes:
 
 
 def msd(ds: xr.Dataset, ax: Axes | None = None, name: str = "") -> Axes:
-    """The mean-squared displacement of the shock, with 2 D t from the formula. `name` leads each label."""
+    """The mean-squared displacement of the shock from its first sample, with 2 D t from the formula.
+
+    `name` leads each label.
+    """
     ax = style.axes(ax)
-    for part, look in style.series(ds, ax, name=name):
-        found = analysis.msd(part).isel(time=slice(1, None))
-        lag = found["time"] - float(part["time"][0])
-        style.band(ax, lag, found, look)
-        if (diffusivity := float(predicted(part, theory.shock_diffusivity))) > 0:
-            ax.plot(lag, 2 * diffusivity * lag, label="theory", **style.THEORY)
+    for part, look in series(ds, "shock", ax, name=name):
+        found = average(displacement(finished(part, "shock")) ** 2).dropna("time", subset=["value"])
+        found = found.isel(time=slice(1, None))
+        style.band(ax, found["lag"], found, look)
+        if (diffusivity := _predicted(part, theory.shock_diffusivity)) > 0:
+            ax.plot(found["lag"], 2 * diffusivity * found["lag"], label=style.LONG_CHAIN, **style.THEORY)
     style.logarithmic(ax)
     return style.finish(ax, "$t$", "MSD")
 
@@ -80,37 +89,20 @@ def msd(ds: xr.Dataset, ax: Axes | None = None, name: str = "") -> Axes:
 def shock_paths(ds: xr.Dataset, ax: Axes | None = None, replicas: int = 5) -> Axes:
     """S / L in the first `replicas`, with the drift or the stable position that theory predicts."""
     ax = style.axes(ax)
-    for part, look in style.series(ds, ax):
-        paths = (finished(part, "shock").isel(replica=slice(replicas)) / part["L"]).transpose(
-            "time", "replica"
+    for part, look in series(ds, "shock", ax):
+        shock, L = along(finished(part, "shock"), "time"), chain_of(part).L
+        shock = shock.sortby("replica") if "replica" in shock.indexes else shock
+        paths = shock.dropna("replica", how="all").isel(replica=slice(replicas)).dropna("time", how="all") / L
+        time = coordinate(paths, "time").to_numpy()
+        ax.plot(time, paths.transpose("time", "replica"), color=look["color"], linewidth=0.7)[0].set_label(
+            look["label"]
         )
-        ax.plot(part["time"], paths, color=look["color"], linewidth=0.7)[0].set_label(look["label"])
-        speed, stable = (
-            float(predicted(part, each)) for each in (theory.shock_velocity, theory.stable_position)
-        )
-        if abs(speed) > 0:
-            line = paths.isel(time=0).mean() + speed * (part["time"] - part["time"][0].item()) / part["L"]
-            ax.plot(part["time"], line.clip(0, 1), label="theory", **style.THEORY)
-        elif np.isfinite(stable):
-            ax.axhline(stable, label="theory", **style.THEORY)
+        if abs(speed := _predicted(part, theory.shock_velocity)) > 0:
+            fine = np.linspace(time[0], time[-1], 500)
+            line = float(paths.isel(time=0).mean()) + speed * (fine - time[0]) / L
+            ax.plot(fine, line.clip(0, 1), label=style.LONG_CHAIN, **style.THEORY)
+        elif np.isfinite(stable := _predicted(part, theory.stable_position)):
+            ax.axhline(stable, label=style.LONG_CHAIN, **style.THEORY)
     ax.set_ylim(-0.02, 1.02)
     ax.ticklabel_format(axis="x", scilimits=(-3, 4))
     return style.finish(ax, "$t$", "$S / L$")
-
-
-def kymograph(ds: xr.Dataset, ax: Axes | None = None, replica: int = 0) -> Axes:
-    """The lattice in time, for one replica of the first point, with the path of its shock."""
-    ax, (where, part) = style.axes(ax), next(each_point(ds))
-    chain = points_of(part).item().chain
-    part = part.isel(replica=replica, missing_dims="ignore").sel(site=slice(chain.sites))
-    part = part.isel(time=slice(None, None, -(-part.sizes["time"] // _MOST_PIXELS)))
-    stride = -(-part.sizes["site"] // _MOST_PIXELS)
-    tau = finished(part, "tau").squeeze("replica").coarsen(site=stride, boundary="trim").reduce(np.mean)
-    mesh = ax.pcolormesh(
-        tau["site"], tau["time"], tau, cmap="cividis", vmin=0, vmax=chain.model.k, rasterized=True
-    )
-    ax.figure.colorbar(mesh, ax=ax, label="particles on a site")
-    if "shock" in part:
-        ax.plot(part["shock"], part["time"], color="white", linewidth=0.8)
-    ax.set_title(style.label(where), fontsize="medium")
-    return style.finish(ax, "site", "$t$")

@@ -4,11 +4,15 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from gpumis import analysis, theory
-from gpumis.analysis.points import by_point, points_of
-from gpumis.analysis.summary import predicted_current
+from gpumis import analysis, limits, theory
+from gpumis.analysis.points import along, by_point, chain_from, chain_of, point_dims
+from gpumis.analysis.samples import average, finished
+from gpumis.analysis.summary import is_current_exact, predicted_current
 from gpumis.chain import Chain
+from gpumis.errors import InputError
 from gpumis.plots import style
+from gpumis.plots.series import points_with_data, series
+from gpumis.variables import CHAIN_PARAMETERS, SWEPT
 
 
 def _predicted_profile(chain: Chain, x: np.ndarray) -> np.ndarray:
@@ -27,59 +31,96 @@ def _predicted_profile(chain: Chain, x: np.ndarray) -> np.ndarray:
 def density_profile(ds: xr.Dataset, ax: Axes | None = None, name: str = "") -> Axes:
     """The density against site / L, with the profile of a long chain. `name` leads each label."""
     ax, x = style.axes(ax), np.linspace(0.001, 0.999, 400)
-    for part, look in style.series(ds, ax, name=name):
-        style.band(ax, part["site"] / part["L"], analysis.time_average(part), look)
-        if np.isfinite(profile := _predicted_profile(points_of(part).item().chain, x)).any():
-            ax.plot(x, profile, label="theory", **style.THEORY)
+    for part, look in series(ds, "density", ax, name=name):
+        found, chain = along(analysis.time_average(part), "site"), chain_of(part)
+        style.band(ax, found["site"] / chain.L, found, look)
+        if np.isfinite(profile := _predicted_profile(chain, x)).any():
+            ax.plot(x, profile, label=style.LONG_CHAIN, **style.THEORY)
     ax.set_xlim(0, 1)
     return style.finish(ax, "$i / L$", r"density $\rho_i$")
 
 
+def _draw_predicted_current(ax: Axes, part: xr.Dataset, dim: str) -> None:
+    """A smooth curve where one parameter varies, and otherwise a mark at each point."""
+    x, style_of_line = part[dim].to_numpy(), {**style.THEORY}
+    varying = [name for name in CHAIN_PARAMETERS if name in part.coords and dim in part[name].dims]
+    chain = chain_of(part.isel({dim: 0}))
+    if varying == [dim] and np.ptp(x) > 0 and "rates" not in part.coords:
+        x = (
+            np.unique(np.geomspace(x[0], x[-1], 100).round())
+            if dim == "L"
+            else np.union1d(np.linspace(x[0], x[-1], 101), x)
+        )
+        # On a long ring the rounding of the particles makes no steps.
+        labels = chain.labels() | ({"L": limits.MAX_SIZE} if dim == "ring" else {})
+        expected = np.array([predicted_current(chain_from(labels | {dim: value})) for value in x.tolist()])
+    else:
+        expected = by_point(part, predicted_current).broadcast_like(part[dim]).to_numpy()
+        style_of_line |= {"linestyle": "none", "marker": "_", "markersize": 12} if varying else {}
+    if np.isfinite(expected).any():
+        exact = dim != "q" and is_current_exact(chain)
+        ax.plot(x, expected, label=style.EXACT if exact else style.LONG_CHAIN, **style_of_line)
+
+
 def current(ds: xr.Dataset, ax: Axes | None = None) -> Axes:
     """The current against the last swept parameter, or with no sweep, block by block."""
-    ax, swept = style.axes(ax), points_of(ds).dims
-    along = str(swept[-1]) if swept else "block"
-    for part, look in style.series(ds.sortby(along), ax, keep=along):
-        found = analysis.time_average(part if swept else part.rename(block="window"), "current")
-        style.points(ax, part[along], found, look)
-        if np.isfinite(expected := by_point(part, predicted_current).broadcast_like(part[along])).any():
-            ax.plot(part[along], expected, label="theory", **style.THEORY)
-    return style.finish(ax, style.symbol(along) if swept else "block of time", "current $J$")
+    points_with_data(ds, "current")
+    ax, swept = style.axes(ax), point_dims(ds[["current"]])
+    dim = swept[-1] if swept else "block"
+    if dim not in (*SWEPT, "block"):  # joined along a new name, so show what differs, if only one thing does
+        differing = [name for name in SWEPT if name in ds.coords and ds[name].dims == (dim,)]
+        ds, dim = (ds, differing[0]) if len(differing) == 1 else (ds.assign_coords({dim: ds[dim]}), dim)
+    for part, look in series(along(ds, dim), "current", ax, keep=dim):
+        values = finished(part, "current")
+        style.points(ax, part[dim], average(values if swept else values.rename(block="window")), look)
+        _draw_predicted_current(ax, part, dim)
+    return style.finish(ax, style.symbol(dim) if swept else "block of time", "current $J$")
 
 
 def correlations(ds: xr.Dataset, ax: Axes | None = None, m: int = 1, n: int = 1) -> Axes:
     """L C^{mn} along the chain, with the exact curve for symmetric simple exclusion."""
     ax = style.axes(ax)
-    for part, look in style.series(ds, ax):
-        chain = points_of(part).item().chain
-        style.band(
-            ax, (part["bond"] + 0.5) / chain.L, analysis.correlations(part).sel(m=m, n=n) * chain.L, look
-        )
-        if chain.model.k == 1 and chain.model.q == 1 and chain.rho0 is not None:
+    for part, look in series(ds, "pair", ax):
+        found, chain = along(analysis.correlations(part), "bond"), chain_of(part)
+        if m not in found["m"] or n not in found["n"]:
+            raise InputError(f"There is no C^{{mn}} for m = {m} and n = {n} here.")
+        style.band(ax, (found["bond"] + 0.5) / chain.L, found.sel(m=m, n=n) * chain.L, look)
+        if chain.model.k == 1 and chain.model.q == 1 and chain.reservoirs is not None:
             bond = np.arange(1, chain.L - 1)
-            exact = (-1) ** (m + n) * theory.sep_correlation(chain.rho0, chain.rhoL, chain.L, bond)
-            ax.plot((bond + 0.5) / chain.L, exact * chain.L, label="theory", **style.THEORY)
+            exact = (-1) ** (m + n) * theory.sep_correlation(*chain.reservoirs, chain.L, bond)
+            ax.plot((bond + 0.5) / chain.L, exact * chain.L, label=style.EXACT, **style.THEORY)
     return style.finish(ax, "$i / L$", f"$L\\,C_i^{{{m}{n}}}$")
 
 
+def _is_in_a_well(chain: Chain) -> bool:
+    """Elsewhere the shock is spread evenly over the chain, or pressed against one end."""
+    return 0 < chain.predicted(theory.stable_position) < 1 or 0 < chain.predicted(theory.x_star) < 1
+
+
 def shock_distribution(ds: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """The probability of S, with a Gaussian through the whole and one through the half-integer values."""
+    """The probability of S.
+
+    Where the shock is held in the bulk, Gaussians go through the whole and the half-integer values.
+    """
     ax = style.axes(ax)
-    for part, look in style.series(ds, ax):
-        found, fits = analysis.time_average(part, "shock_histogram"), analysis.gaussian_fits(part)
+    for part, look in series(ds, "shock_histogram", ax):
+        found, chain = along(analysis.time_average(part, "shock_histogram"), "S"), chain_of(part)
         seen = found.where(found["value"] > 1e-3 * found["value"].max())
-        style.points(ax, part["S"] / part["L"], seen, {**look, "markersize": 1.5, "capsize": 0})
-        for parity in fits["parity"]:
-            curve = fits["curve"].sel(parity=parity).where(seen["value"].notnull()).dropna("S")
-            ax.plot(curve["S"] / part["L"], curve, **style.THEORY, label="Gaussian fits")
+        style.points(ax, found["S"] / chain.L, seen, {**look, "markersize": 1.5, "capsize": 0})
+        if _is_in_a_well(chain) and abs(found["value"].sum() - 1) < 1e-6:
+            fits = analysis.gaussian_fits(part)
+            for parity in fits["parity"]:
+                curve = fits["curve"].sel(parity=parity).where(seen["value"].notnull()).dropna("S")
+                ax.plot(curve["S"] / chain.L, curve, **style.THEORY, label=style.GAUSSIANS)
+    ax.set_ylim(bottom=0)
     return style.finish(ax, "$S / L$", "probability")
 
 
 def gap_distribution(ds: xr.Dataset, ax: Axes | None = None) -> Axes:
     """The probability of S0 - S2."""
     ax = style.axes(ax)
-    for part, look in style.series(ds, ax):
-        found = analysis.time_average(part, "gap_histogram")
-        style.band(ax, part["gap"], found.where(found["value"] > 2 * found["error"].fillna(0)), look)
+    for part, look in series(ds, "gap_histogram", ax):
+        found = along(analysis.time_average(part, "gap_histogram"), "gap")
+        style.band(ax, found["gap"], found.where(found["value"] > 2 * found["error"].fillna(0)), look)
     style.logarithmic(ax, "y")
     return style.finish(ax, "$S_0 - S_2$", "probability")

@@ -1,7 +1,5 @@
 """What all plots have in common."""
 
-import itertools
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -10,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter
 from numpy.typing import ArrayLike
 
-from gpumis.analysis.points import each_point
+from gpumis.analysis.points import Where, spelled
 
 # Okabe and Ito's palette, which stays distinct under every common colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -18,6 +16,7 @@ MARKERS = "osD^v<>p"
 THEORY: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 0.9, "zorder": 3}
 _SYMBOLS = {
     "L": "L",
+    "q": "q",
     "rho0": r"\rho_0",
     "rhoL": r"\rho_L",
     "ring": r"\rho",
@@ -25,7 +24,8 @@ _SYMBOLS = {
     "p21": "p_{21}",
     "p11": "p_{11}",
 }
-_LONGEST_LEGEND = 16
+LONG_CHAIN, EXACT, GAUSSIANS = r"theory, $L \to \infty$", "theory, exact", "Gaussian fits"
+REFERENCES = ("theory", GAUSSIANS)  # how the labels begin that take no colour
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -37,28 +37,22 @@ def axes(ax: Axes | None) -> Axes:
 
 
 def symbol(name: str) -> str:
-    return f"${_SYMBOLS.get(name, name)}$"
+    return f"${_SYMBOLS[name]}$" if name in _SYMBOLS else name
 
 
-def label(where: dict[str, float]) -> str:
-    return ", ".join(f"{symbol(name)} = {value:.7g}" for name, value in where.items())
+def label(where: Where, lead: str = "") -> str:
+    return ", ".join(
+        filter(None, [lead, *(f"{symbol(name)} = {spelled(value, 7)}" for name, value in where.items())])
+    )
 
 
 def look(index: int) -> dict[str, Any]:
     return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
 
 
-def series(
-    ds: xr.Dataset, ax: Axes, keep: str = "", name: str = ""
-) -> Iterator[tuple[xr.Dataset, dict[str, Any]]]:
-    """Each point of a sweep, with a label, and a look that nothing on `ax` has yet."""
-    taken = sum(text not in ("theory", "Gaussian fits") for text in ax.get_legend_handles_labels()[1])
-    for index, (where, part) in zip(itertools.count(taken), each_point(ds, keep)):
-        yield part, {**look(index), "label": ", ".join(filter(None, [name, label(where)])) or "simulation"}
-
-
 def points(ax: Axes, x: ArrayLike, found: xr.Dataset, style: dict[str, Any]) -> None:
     style = {"linestyle": "none", "markersize": 3.5, "capsize": 1.5, "elinewidth": 0.8, **style}
+    style.pop("dashes", None)
     ax.errorbar(np.ravel(x), np.ravel(found["value"]), np.nan_to_num(np.ravel(found["error"])), **style)
 
 
@@ -68,7 +62,9 @@ def band(ax: Axes, x: ArrayLike, found: xr.Dataset, style: dict[str, Any]) -> No
     if np.isfinite(value).sum() <= 30:
         points(ax, x, found, style)
         return
-    ax.plot(x, value, color=style["color"], label=style.get("label"), linewidth=1.1)
+    ax.plot(
+        x, value, color=style["color"], label=style.get("label"), linewidth=1.1, ls=style.get("dashes", "-")
+    )
     ax.fill_between(x, value - error, value + error, color=style["color"], alpha=0.3, linewidth=0)
 
 
@@ -87,7 +83,10 @@ def logarithmic(ax: Axes, which: str = "xy") -> None:
 def finish(ax: Axes, x: str, y: str, **legend: Any) -> Axes:
     ax.set(xlabel=x, ylabel=y)
     handles, labels = ax.get_legend_handles_labels()
-    entries = dict(sorted(zip(labels, handles, strict=True), key=lambda entry: entry[0] == "theory"))
-    if 0 < len(entries) <= _LONGEST_LEGEND:
-        ax.legend(entries.values(), entries, **{"frameon": False, "fontsize": "small", **legend})
+    entries = dict(
+        sorted(zip(labels, handles, strict=True), key=lambda entry: entry[0].startswith(REFERENCES))
+    )
+    if entries:
+        crowded = {"fontsize": "xx-small", "ncols": -(-len(entries) // 16)} if len(entries) > 12 else {}
+        ax.legend(entries.values(), entries, **{"frameon": False, "fontsize": "small", **crowded, **legend})
     return ax

@@ -2,11 +2,18 @@
 
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from datetime import timedelta
+from typing import Any
 
 Report = Callable[[float, int], None]  # the fraction of the work done, and the replicas finished
 _LOG_SECONDS = 60
+
+
+def _notebook_output(bar: Any) -> Any:
+    from IPython.display import display
+
+    return display(bar.get_renderable(), display_id=True)
 
 
 @contextmanager
@@ -27,14 +34,21 @@ def progress_bar(shown: bool, label: str, replicas: int) -> Iterator[Report]:
         TimeRemainingColumn(),
         "remaining",
     )
-    with Progress(*columns, console=console, refresh_per_second=4, speed_estimate_period=300) as bar:
+    bar = Progress(*columns, console=console, refresh_per_second=4, speed_estimate_period=300)
+    # rich's own live display needs ipywidgets in a notebook.
+    with nullcontext() if console.is_jupyter else bar:
         task, logged = bar.add_task(label, total=1, finished=0), time.monotonic()
+        cell = _notebook_output(bar) if console.is_jupyter else None
 
         def report(fraction: float, finished: int) -> None:
             nonlocal logged
             bar.update(task, completed=1 if finished == replicas else min(fraction, 0.999), finished=finished)
+            if cell is not None:
+                if finished == replicas or time.monotonic() > logged + 0.25:
+                    logged = time.monotonic()
+                    cell.update(bar.get_renderable())
             # A batch job's log shows no live bar.
-            if not (console.is_terminal or console.is_jupyter) and time.monotonic() > logged + _LOG_SECONDS:
+            elif not console.is_terminal and time.monotonic() > logged + _LOG_SECONDS:
                 logged, left = time.monotonic(), bar.tasks[0].time_remaining
                 remaining = f", about {timedelta(seconds=min(int(left), 10**10))} remaining" if left else ""
                 console.print(

@@ -20,9 +20,10 @@ from gpumis.experiment import Experiment
 from gpumis.running.loop import Loop, caught_signals
 from gpumis.running.progress import progress_bar
 from gpumis.running.workers import LocalWorkers, Workers
-from gpumis.store import checkpoint, files, reader, schema
-from gpumis.store.arrays import lay_out
+from gpumis.store import checkpoint, files, reader, record, schema
+from gpumis.store.arrays import lay_out, make_room_for_replicas
 from gpumis.store.checkpoint import Batch
+from gpumis.store.record import Record
 from gpumis.store.writer import Writer
 
 _log = logging.getLogger("gpumis")
@@ -79,6 +80,14 @@ def _drive(writer: Writer, workers: Workers, begun: list[Batch], stop: Event, co
                 (writer.path / name).unlink()
 
 
+def _lay_out(path: Path, experiment: Experiment, described: Record) -> zarr.Group:
+    """One atomic write marks the store unfinished and names its size. The rest then follows."""
+    path.mkdir(exist_ok=True)
+    record.write_copy(path, described)
+    zarr.open_group(path, mode="a", zarr_format=3).update_attributes(described.attributes)
+    return lay_out(path, experiment, described.attributes)
+
+
 def run(experiment: Experiment, out: Any, overwrite: bool, compute: Compute) -> xr.Dataset:
     path = None if out is None else files.as_path("out", out)
     if path is not None:
@@ -99,9 +108,11 @@ def run(experiment: Experiment, out: Any, overwrite: bool, compute: Compute) -> 
             _drive(
                 Writer(lay_out(memory, experiment, attributes), experiment, None), workers, [], stop, compute
             )
-            return reader.read(memory, lazy=False)
+            return reader.from_memory(memory, experiment)
         with _failures_explained(path):
-            files.put_in_place(path, overwrite, lambda draft: lay_out(draft, experiment, attributes))
+            files.put_in_place(
+                path, overwrite, lambda draft: _lay_out(draft, experiment, Record.new(attributes))
+            )
             with files.locked(path):
                 _drive(Writer(zarr.open_group(path, mode="r+"), experiment, path), workers, [], stop, compute)
     return reader.open(path)
@@ -119,23 +130,22 @@ def _survivors(writer: Writer, saved: list[Batch]) -> list[Batch]:
     return [batch for batch in kept if len(batch.replicas)]
 
 
-def _reopen(path: Path, experiment: Experiment, old: dict[str, Any], workers: Workers) -> Writer:
-    attributes = old | schema.attributes(experiment)
+def _reopen(path: Path, experiment: Experiment, old: Record, workers: Workers) -> Writer:
+    changes = schema.attributes(experiment)
     for key, used in (("backend", workers.name), ("hardware", workers.hardware)):
-        attributes[key] = old[key] if used in old[key] else f"{old[key]}, {used}"
-    # One atomic write marks the store unfinished and names its new size. The arrays then follow.
-    zarr.open_group(path, mode="r+").update_attributes(attributes)
+        changes[key] = old.attributes[key] + f", {used}" * (used not in old.attributes[key])
+    make_room_for_replicas(zarr.open_group(path, mode="a", use_consolidated=False), experiment)
     for draft in path.rglob("*.partial"):
         draft.unlink()
-    return Writer(lay_out(path, experiment, attributes), experiment, path)
+    return Writer(_lay_out(path, experiment, old.updated(changes)), experiment, path)
 
 
 def take_up(path: Path, experiment: Experiment, compute: Compute) -> xr.Dataset:
     """Bring the store at `path` to `experiment`, which is its own or has more replicas."""
     try:
         with files.locked(path):
-            old = files.read_attributes(path)
-            files.check_stream(path, old.get("stream_version"))
+            old = record.read(path)
+            record.check_stream(path, old.attributes.get("stream_version"))
             saved = checkpoint.load(path, experiment)
             with _hired(experiment, compute) as workers, _failures_explained(path):
                 writer = _reopen(path, experiment, old, workers)

@@ -9,11 +9,18 @@ import numpy as np
 import zarr
 from zarr.codecs import Crc32cCodec, ZstdCodec
 
+from gpumis.errors import InputError
 from gpumis.experiment import Experiment
 from gpumis.store import schema
+from gpumis.variables import DONE, VARIABLES
 
 # The checksum turns a damaged chunk into an error, where it might have been wrong numbers.
 _CODECS = (ZstdCodec(level=1), Crc32cCodec())
+
+
+def _quietly() -> Any:
+    """zarr remarks on the lock and the checkpoint, and that consolidation is an extension."""
+    return warnings.catch_warnings(action="ignore")
 
 
 def array(group: zarr.Group, name: str) -> Any:
@@ -22,7 +29,7 @@ def array(group: zarr.Group, name: str) -> Any:
 
 def _holds(group: zarr.Group, name: str, values: np.ndarray) -> bool:
     try:
-        return np.array_equal(array(group, name)[...], values, equal_nan=True)
+        return np.array_equal(array(group, name)[...], values, equal_nan=values.dtype == float)
     except (KeyError, ValueError, RuntimeError):
         return False
 
@@ -37,10 +44,10 @@ def lay_out(store: Any, experiment: Experiment, attributes: dict[str, Any]) -> z
         labels = group.create_array(
             name,
             shape=values.shape,
-            dtype=values.dtype,
+            dtype=str if values.dtype.kind == "U" else values.dtype,
             chunks=tuple(max(length, 1) for length in values.shape),
             compressors=_CODECS,
-            fill_value=np.nan if values.dtype == float else -1,
+            fill_value={"f": np.nan, "i": -1, "U": ""}[values.dtype.kind],
             dimension_names=dims,
             attributes={"units": "1"} if name in ("time", "t_max", "burn_in") else {},
             config={"write_empty_chunks": True},
@@ -48,11 +55,17 @@ def lay_out(store: Any, experiment: Experiment, attributes: dict[str, Any]) -> z
         )
         labels[...] = values
     auxiliary = " ".join(name for name, (dims, _) in coordinates.items() if dims != (name,))
-    declared = {name: schema.VARIABLES[name] for name in schema.variables(experiment)}
-    for name, variable in {**declared, "done": schema.DONE}.items():
+    declared = {name: VARIABLES[name] for name in schema.variables(experiment)}
+    for name, variable in {**declared, "done": DONE}.items():
+        described: dict[str, Any] = {"long_name": variable.meaning, "coordinates": auxiliary}
+        if variable.dtype == "int8" and schema.is_padded(experiment):
+            described["_FillValue"] = variable.fill  # so that a plain xarray.open_zarr gives NaN too
         if name in group:
-            if array(group, name).shape != schema.shape(experiment, variable):
-                array(group, name).resize(schema.shape(experiment, variable))
+            stored = array(group, name)
+            if stored.shape != schema.shape(experiment, variable):
+                stored.resize(schema.shape(experiment, variable))
+            if not described.items() <= stored.attrs.asdict().items():
+                stored.update_attributes(described)
             continue
         group.create_array(
             name,
@@ -63,12 +76,30 @@ def lay_out(store: Any, experiment: Experiment, attributes: dict[str, Any]) -> z
             compressors=_CODECS,
             fill_value=variable.fill,
             dimension_names=(*experiment.axes, "replica", *variable.dims),
-            attributes={"long_name": variable.meaning, "coordinates": auxiliary},
+            attributes=described,
         )
-    with warnings.catch_warnings():
-        # zarr remarks on the lock and the checkpoint, and that consolidation is an extension.
-        warnings.simplefilter("ignore")
+    with _quietly():
         return zarr.consolidate_metadata(store)
+
+
+def make_room_for_replicas(group: zarr.Group, experiment: Experiment) -> None:
+    """A variable that the store's owner has added along `replica` must grow too, or nothing would open."""
+    with _quietly():
+        added = [
+            (name, stored, dims.index("replica"))
+            for name, stored in group.arrays()
+            if "replica" in (dims := getattr(stored.metadata, "dimension_names", None) or ())
+            and name not in (*VARIABLES, "done", "replica")
+            and stored.shape[dims.index("replica")] != experiment.replicas
+        ]
+    for name, stored, _ in added:
+        if stored.dtype.kind != "f" or not np.isnan(stored.fill_value):
+            raise InputError(
+                f"The added variable {name} runs along replica and cannot be padded with NaN. "
+                "Remove it, or save it as floats, before raising `replicas`."
+            )
+    for _, stored, axis in added:
+        stored.resize((*stored.shape[:axis], experiment.replicas, *stored.shape[axis + 1 :]))
 
 
 class Chunk(NamedTuple):
@@ -79,21 +110,21 @@ class Chunk(NamedTuple):
     file: Path  # relative to the store
 
 
-def chunks_of(group: zarr.Group, name: str, experiment: Experiment) -> Iterator[Chunk]:
-    """The chunks that hold data once the run is complete."""
-    stored, axes = array(group, name), len(experiment.axes)
-    replicas, page = (*stored.chunks[axes:], 1)[:2]
+def chunks_of(name: str, shape: tuple[int, ...], experiment: Experiment) -> Iterator[Chunk]:
+    """The chunks, of this `shape`, that hold data once the run is complete."""
+    axes, rank = len(experiment.axes), len(shape)
+    replicas, page = (*shape[axes:], 1)[:2]
     for index, point in enumerate(experiment.points):
         if name != "done" and name not in schema.variables_of(point):
             continue
         if name == "pair" and point.chain.sites == 1:
             continue
-        place, paged = experiment.place(index), stored.ndim > axes + 1
+        place, paged = experiment.place(index), rank > axes + 1
         for first in range(0, point.replicas, replicas):
             rows = slice(first, min(first + replicas, point.replicas))
             for begin in range(0, point.records if paged else 1, page):
-                where = (*place, first // replicas, begin // page, *[0] * stored.ndim)[: stored.ndim]
-                selection = (*place, rows, slice(begin, begin + page))[: stored.ndim]
+                where = (*place, first // replicas, begin // page, *[0] * rank)[:rank]
+                selection = (*place, rows, slice(begin, begin + page))[:rank]
                 yield Chunk(
-                    index, rows, begin // page, selection, Path(name, stored.metadata.encode_chunk_key(where))
+                    index, rows, begin // page, selection, Path(name, ".".join(map(str, ("c", *where))))
                 )

@@ -10,7 +10,7 @@ import numpy as np
 
 from gpumis.experiment import Experiment
 from gpumis.random.philox import make_key
-from gpumis.store.files import check_stream
+from gpumis.store.record import check_stream
 from gpumis.version import STREAM_VERSION
 
 NAME = "checkpoint.npz"

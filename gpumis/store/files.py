@@ -1,6 +1,5 @@
 """A store as a directory: recognising it, locking it, and putting it in place all at once."""
 
-import json
 import os
 import secrets
 import shutil
@@ -12,9 +11,10 @@ from typing import Any
 import filelock
 
 from gpumis.errors import InputError, resume_command
-from gpumis.version import FORMAT_VERSION, STREAM_VERSION
+from gpumis.store import record
 
 LOCK = "writer.lock"
+_WORKSHOP = ".gpumis-"
 
 
 def as_path(name: str, value: Any) -> Path:
@@ -23,43 +23,6 @@ def as_path(name: str, value: Any) -> Path:
     if "://" in str(value):
         raise InputError(f"{value} is a URL. gpumis needs a path on a file system.")
     return Path(os.path.expanduser(value))
-
-
-def read_attributes(path: Path) -> dict[str, Any]:
-    """The attributes of a store of any format."""
-    if not os.path.exists(path):
-        raise InputError(f"There is no store at {path}.")
-    try:
-        attributes = json.loads((path / "zarr.json").read_bytes())["attributes"]
-        if isinstance(attributes["format_version"], int) and "gpumis_version" in attributes:
-            return attributes
-    except PermissionError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-    except (OSError, ValueError, KeyError, TypeError):
-        pass
-    raise InputError(f"{path} is not a gpumis store, or its zarr.json is damaged.")
-
-
-def readable_attributes(path: Path) -> dict[str, Any]:
-    """The attributes of a store whose format this release knows."""
-    attributes = read_attributes(path)
-    if (version := attributes["format_version"]) > FORMAT_VERSION:
-        raise InputError(
-            f"{path} has the newer format version {version}, and this gpumis reads up to {FORMAT_VERSION}. "
-            "Upgrade gpumis."
-        )
-    # Dataset.to_zarr keeps our attributes, but not our chunks, and may hold only a selection.
-    if (path / "done" / "c").exists():
-        raise InputError(f"{path} is a copy that xarray wrote. Open it with xarray.open_zarr.")
-    return attributes
-
-
-def check_stream(what: object, version: Any) -> None:
-    if version != STREAM_VERSION:
-        raise InputError(
-            f"{what} is from stream version {version}, and this gpumis has {STREAM_VERSION}, so it "
-            "would not give the same numbers. Use the release that wrote it."
-        )
 
 
 def check_writable(name: str, path: Path) -> None:
@@ -71,12 +34,20 @@ def check_writable(name: str, path: Path) -> None:
         raise InputError(f"`{name}` has a file name longer than 255 bytes.")
 
 
+def _is_empty(path: Path) -> bool:
+    return (
+        path.is_dir()
+        and os.access(path, os.R_OK)
+        and not any(not entry.name.startswith(_WORKSHOP) for entry in path.iterdir())
+    )
+
+
 def check_vacant(path: Path, overwrite: bool) -> None:
-    check_writable("out", path)
-    if not os.path.lexists(path):
+    check_writable("out", path / "zarr.json" if _is_empty(path) else path)
+    if not os.path.lexists(path) or _is_empty(path):
         return
     try:
-        complete = read_attributes(path).get("complete")
+        complete = record.read(path).complete
     except InputError:
         raise InputError(
             f"`out` {path} exists and is not a gpumis store, so it stays. Choose another path."
@@ -107,11 +78,18 @@ def locked(path: Path) -> Iterator[None]:
 def put_in_place(path: Path, overwrite: bool, build: Callable[[Path], object]) -> None:
     """Build beside `path`, then rename, so that a kill leaves a whole store there or none."""
     path = path.resolve()
-    workshop = path.parent / f".gpumis-{secrets.token_hex(6)}"
+    # An empty directory stays itself: it may be a mount point, or someone's working directory.
+    inside = _is_empty(path)
+    workshop = (path if inside else path.parent) / f"{_WORKSHOP}{secrets.token_hex(6)}"
     workshop.mkdir(parents=True)
     try:
         build(workshop / "new")
         check_vacant(path, overwrite)
+        if inside:
+            # `done` holds the record, from which `resume` can rebuild all the rest.
+            for entry in sorted((workshop / "new").iterdir(), key=lambda entry: entry.name != "done"):
+                entry.rename(path / entry.name)
+            return
         if path.exists():
             with locked(path):
                 path.rename(workshop / "old")

@@ -1,85 +1,128 @@
 """From a store to a Dataset."""
 
-import json
 import math
 import os
-from collections.abc import Hashable, Mapping
-from pathlib import Path
+import warnings
+import zipfile
+import zlib
+from collections.abc import Hashable
 from typing import Any
 
+import numpy as np
 import xarray as xr
-import zarr
 
 from gpumis.errors import InputError, RunError, resume_command
 from gpumis.experiment import Experiment
-from gpumis.store import files, schema
+from gpumis.store import files, record, schema, sources
 from gpumis.store.arrays import chunks_of
 
 _LAZY_CHUNK_BYTES = 2**24  # as floats
 
 
-def experiment_of(attributes: Mapping[Any, Any]) -> Experiment:
-    try:
-        return Experiment.from_json(json.loads(attributes["experiment"]))
-    except (KeyError, TypeError, ValueError):
-        raise InputError("The attribute 'experiment' that gpumis writes is missing or damaged.") from None
+def _lazy_chunks(dataset: xr.Dataset, names: list[str]) -> dict[Hashable, int]:
+    """Several of the store's chunks to each of Dask's, whose cost goes by their number.
 
-
-def _lazy_chunks(dataset: xr.Dataset, name: Hashable) -> dict[Hashable, int]:
-    """Several of the store's chunks to each of Dask's, whose cost goes by their number."""
-    chunks = dict(dataset[name].encoding["preferred_chunks"])
-    chunks["replica"] *= max(_LAZY_CHUNK_BYTES // (math.prod(chunks.values()) * 8), 1)
+    All variables get the same, since xarray refuses to say `chunks` otherwise.
+    """
+    by_size = sorted(names, key=lambda name: dataset[name].size)
+    largest = dataset[by_size[-1]].encoding["preferred_chunks"]
+    chunks = {
+        dim: size for name in by_size for dim, size in dataset[name].encoding["preferred_chunks"].items()
+    }
+    chunks["replica"] *= max(_LAZY_CHUNK_BYTES // (math.prod(largest.values()) * 8), 1)
     return chunks
 
 
-def read(store: Any, lazy: bool) -> xr.Dataset:
-    dataset = xr.open_dataset(store, engine="zarr", chunks=None, consolidated=True, zarr_format=3)
-    if lazy:
-        dataset.update({name: dataset[name].chunk(_lazy_chunks(dataset, name)) for name in dataset})
+def _opened(store: Any, group: str = "") -> xr.Dataset:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Object at")  # the lock and the checkpoint
+        # The consolidated metadata is out of date after some ways of appending.
+        return xr.open_dataset(
+            store, engine="zarr", group=group, chunks=None, consolidated=False, zarr_format=3
+        )
+
+
+def _with_our_labels(dataset: xr.Dataset, experiment: Experiment, version: int) -> xr.Dataset:
+    """The coordinates that the experiment implies. Those in the store must agree."""
+    labels = schema.coordinates(experiment)
+    for name, (dims, values) in labels.items():
+        if name not in dataset.variables:
+            if version >= schema.FIRST_FORMAT.get(name, 1):
+                raise ValueError(f"the coordinate {name} is missing")
+            continue
+        stored = dataset.variables[name]
+        if (
+            stored.dims != dims
+            or stored.shape != values.shape
+            or not schema.same_labels(stored.values, values)
+        ):
+            raise ValueError(f"the coordinate {name} is not that of the run")
+    return dataset.assign_coords(labels)
+
+
+def _finish(dataset: xr.Dataset, experiment: Experiment, done: xr.DataArray, lazy: bool) -> xr.Dataset:
+    """Make all padding NaN, and keep out what a writer adds from now on."""
+    names, done = schema.variables(experiment), done.variable.copy()  # type: ignore[assignment]
+    dataset = dataset.chunk(_lazy_chunks(dataset, names)) if lazy else dataset.load()
+    for name in names:
+        values = dataset[name].variable
+        if values.dtype.kind == "i" and schema.is_padded(experiment):
+            values = values.where(values >= 0)
+        dataset[name] = values if done.all() else values.where(done)
+    dataset["done"] = done
+    dataset = dataset.assign_coords(
+        {name: labels.compute() for name, labels in dataset.coords.variables.items()}
+    )
     for variable in dataset.variables.values():
         variable.encoding = {}  # our chunks would get in the way of saving a selection
-    return dataset if lazy else dataset.load()
+    return dataset
 
 
-def _first_missing(path: Path, experiment: Experiment, complete: bool) -> Path | None:
-    """A chunk with no file reads as padding, with no error."""
-    group = zarr.open_group(path, mode="r")
-    for name, labels in group.arrays():
-        file = Path(name, labels.metadata.encode_chunk_key((0,) * labels.ndim))
-        if name not in (*schema.VARIABLES, "done") and labels.size and not (path / file).exists():
-            return file
-    for name in (*schema.variables(experiment), "done") if complete else ():
-        for chunk in chunks_of(group, name, experiment):
-            if not (path / chunk.file).exists():
-                return chunk.file
-    return None
+def from_memory(store: Any, experiment: Experiment) -> xr.Dataset:
+    dataset = _opened(store).assign_coords(schema.coordinates(experiment))
+    return _finish(dataset, experiment, dataset["done"].load(), lazy=False)
+
+
+def _needed_chunks(dataset: xr.Dataset, experiment: Experiment, done: np.ndarray) -> frozenset[str]:
+    return frozenset(
+        chunk.file.as_posix()
+        for name in schema.variables(experiment)
+        for chunk in chunks_of(name, dataset[name].encoding["chunks"], experiment)
+        if done[experiment.place(chunk.point)][chunk.replicas].any()
+    )
 
 
 def open(store: str | os.PathLike[str], *, partial: bool = False) -> xr.Dataset:
-    """Open a store, lazily if it is large.
+    """Open a store, or a zip archive of one, lazily if it is large.
 
     An unfinished store is refused unless `partial` is true. Then replicas that are not `done` are padding.
     """
     path = files.as_path("store", store)
-    attributes = files.readable_attributes(path)
-    experiment, complete = experiment_of(attributes), bool(attributes.get("complete"))
-    if not complete and not partial:
+    folder = sources.folder_of(path)
+    found = record.readable(folder)
+    experiment = record.experiment_of(found.attributes)
+    if not found.complete and not partial:
         raise InputError(
             f"{path} is unfinished. Finish it with {resume_command(path)}, or open its finished part "
             "with partial=True."
         )
-    remedy = f"{resume_command(path)} computes that part again."
+    source, group = sources.store_of(path, folder, found.identity)
     try:
-        if (missing := _first_missing(path, experiment, complete)) is not None:
-            raise FileNotFoundError(f"{missing} is missing")
+        dataset = _with_our_labels(_opened(source, group), experiment, found.attributes["format_version"])
         # Read `done` first: a running writer sets it last, so it can then promise nothing unread.
-        done = None if complete else xr.open_dataset(path, engine="zarr")["done"].to_numpy()
-        dataset = read(path, lazy=schema.is_large(experiment))
-    except (OSError, ValueError, RuntimeError, KeyError) as error:
-        raise RunError(f"{path} is damaged ({str(error).partition('.  ')[0]:.80}). {remedy}") from error
-    if done is not None:
-        dataset["done"] = dataset["done"].copy(data=done)
-        for name in schema.variables(experiment):
-            dataset[name] = dataset[name].where(dataset["done"], schema.VARIABLES[name].fill)
-    dataset["done"].load()
-    return dataset
+        done = dataset["done"].load()
+        if found.complete and int(done.sum()) != sum(point.replicas for point in experiment.points):
+            raise ValueError("a part of done is missing")
+        # A chunk with no file would read as padding, with no error.
+        source.needed = _needed_chunks(dataset, experiment, done.to_numpy())
+        if missing := [key for key in source.needed if not (folder / key).exists()]:
+            raise FileNotFoundError(f"{min(missing)} is missing")
+        dataset = _finish(dataset, experiment, done, lazy=schema.is_large(experiment))
+    except (OSError, ValueError, RuntimeError, KeyError, zipfile.BadZipFile, zlib.error) as error:
+        if isinstance(error, RunError):
+            raise
+        cause = str(error).partition(".  ")[0]
+        raise RunError(
+            f"{path} is damaged ({cause:.80}). {resume_command(path)} computes that part again."
+        ) from error
+    return dataset.assign_attrs(found.attributes)

@@ -1,41 +1,25 @@
-"""The arrays and attributes of a store, declared once."""
+"""The arrays and attributes that an experiment's store has."""
 
 import json
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from gpumis import starts
+from gpumis import decimals, starts
 from gpumis.engines.page import record_words
 from gpumis.engines.sequential import rate_resolution
 from gpumis.experiment import Experiment, Point
+from gpumis.variables import VARIABLES, Variable
 from gpumis.version import FORMAT_VERSION, STREAM_VERSION, __version__
 
 PAGE_BYTES = 2**23
 EAGER_BYTES = 2**26
 
 
-class Variable(NamedTuple):
-    dims: tuple[str, ...]  # after the swept parameters and `replica`
-    meaning: str
-    dtype: str = "float64"
-    fill: float = math.nan
-
-
-VARIABLES = {
-    "fpt": Variable((), "first-passage time"),
-    "shock": Variable(("time",), "shock position S"),
-    "tau": Variable(("time", "site"), "particles on the site", "int8", -1),
-    "density": Variable(("block", "site"), "density"),
-    "current": Variable(("block",), "current"),
-    "shock_histogram": Variable(("block", "S"), "probability of S"),
-    "gap_histogram": Variable(("block", "gap"), "probability of S0 - S2"),
-    "occupation": Variable(("block", "site", "n"), "probability of n particles"),
-    "pair": Variable(("block", "bond", "m", "n"), "probability of m and n particles either side of the bond"),
-}
-DONE = Variable((), "whether the replica is finished", "bool", False)
+# The coordinates that older stores lack. The reader gives them all.
+FIRST_FORMAT = {"k": 2, "rates": 2, "blocks": 2}
 
 
 def variables_of(point: Point) -> list[str]:
@@ -80,6 +64,10 @@ def is_large(experiment: Experiment) -> bool:
     return total_bytes(experiment) > EAGER_BYTES
 
 
+def is_padded(experiment: Experiment) -> bool:
+    return len({(point.chain.L, point.replicas) for point in experiment.points}) > 1
+
+
 def record_bytes(point: Point) -> int:
     """What one sample or block adds to a replica's state, its time included."""
     return 8 * (sum(record_words(point).values()) + 2)
@@ -95,24 +83,35 @@ def chunks(experiment: Experiment, variable: Variable) -> tuple[int, ...]:
     return (*[1] * len(experiment.axes), replicas, *own)
 
 
-def _parameters(point: Point) -> dict[str, float | None]:
-    chain, model = point.chain, point.chain.model
-    placed = point.has_shock and point.start.kind in ("shock", "digits")
+def _parameters(point: Point) -> dict[str, Any]:
+    start = starts.shock_fraction(point.chain, point.start)
     return {
-        "L": chain.L,
-        "rho0": chain.rho0,
-        "rhoL": chain.rhoL,
-        "ring": chain.ring,
-        "p10": model.p[1, 0] if model.k <= 2 else None,
-        "p21": model.p[2, 1] if model.k == 2 else None,
-        "p11": model.p[1, 1] if model.k == 2 else None,
-        "q": model.q,
+        **point.chain.labels(),
         "replicas": point.replicas,
-        "start": starts.doubled_shock(point.start) / (2 * chain.L) if placed else None,
+        "start": None if math.isnan(start) else start,
         "target": point.target,
-        "t_max": point.t_max,
-        "burn_in": point.burn_in if point.ensemble in ("msd", "steady") else None,
+        "t_max": float(point.t_max),
+        "burn_in": float(point.burn_in) if point.ensemble in ("msd", "steady") else None,
+        "blocks": point.blocks or None,
     }
+
+
+def _as_array(listed: list[Any]) -> np.ndarray:
+    if any(isinstance(value, str) for value in listed):
+        return np.array([value or "" for value in listed])
+    return np.array(listed, dtype=int if all(type(value) is int for value in listed) else float)
+
+
+def _as_meant(times: np.ndarray) -> np.ndarray:
+    cleaned = decimals.meant(times)
+    return cleaned if (np.diff(cleaned) > 0).all() else times
+
+
+def same_labels(one: np.ndarray, other: np.ndarray) -> bool:
+    """Format 1 has its times with their rounding noise."""
+    if one.shape != other.shape or other.dtype.kind != "f":
+        return bool(np.array_equal(one, other))
+    return np.array_equal(one, other, equal_nan=True) or np.array_equal(decimals.meant(one), other)
 
 
 def coordinates(experiment: Experiment) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
@@ -122,18 +121,16 @@ def coordinates(experiment: Experiment) -> dict[str, tuple[tuple[str, ...], np.n
     for name in by_point[0]:
         listed = [parameters[name] for parameters in by_point]
         if any(value is not None for value in listed):
-            values = np.array(listed, dtype=int if name in ("L", "replicas") else float).reshape(
-                experiment.shape
-            )
+            values = _as_array(listed).reshape(experiment.shape)
             varies = [
-                not np.array_equal(values, np.roll(values, 1, axis), equal_nan=True)
+                not np.array_equal(values, np.roll(values, 1, axis), equal_nan=values.dtype == float)
                 for axis in range(values.ndim)
             ]
             dims = tuple(dim for dim, varying in zip(experiment.axes, varies, strict=True) if varying)
             found[name] = dims, np.asarray(values[tuple(slice(None) if varying else 0 for varying in varies)])
     lengths = {"replica": experiment.replicas, **_lengths(experiment)}
     labels: dict[str, Callable[[np.ndarray], np.ndarray]] = {
-        "time": lambda _: experiment.common.sample_times().astype(float),
+        "time": lambda _: _as_meant(experiment.common.sample_times().astype(float)),
         "S": lambda index: (index + 1) / 2,
         **dict.fromkeys(("site", "bond", "gap"), lambda index: index + 1),
     }

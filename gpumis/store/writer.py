@@ -8,7 +8,7 @@ import numpy as np
 import zarr
 
 from gpumis.experiment import Experiment
-from gpumis.store import schema
+from gpumis.store import record, schema
 from gpumis.store.arrays import array, chunks_of
 
 
@@ -73,6 +73,8 @@ class Writer:
         self.flush()
         assert all(done.all() for done in self.done)
         self.group.update_attributes({"complete": 1})
+        if self.path is not None:
+            record.write_copy(self.path, record.read(self.path).updated({"complete": 1}))
 
     def audit(self, pages_written: list[np.ndarray]) -> list[np.ndarray]:
         """Read the store back, and set `done` to what it can prove.
@@ -82,7 +84,7 @@ class Writer:
         """
         lost = [np.zeros_like(done) for done in self.done]
         for name in reversed(self._arrays):
-            for chunk in chunks_of(self.group, name, self.experiment):
+            for chunk in chunks_of(name, self._arrays[name].chunks, self.experiment):
                 rows, done = chunk.replicas, self.done[chunk.point]
                 values = self._read(name, chunk.selection, chunk.file)
                 if name == "done":

@@ -1,0 +1,50 @@
+"""The decimal that a float stands for: 1.5 for the 1.5000000000000004 that np.arange makes.
+
+Phases, defaults and labels change at exact values, so rounding noise must go before anything looks.
+A number that is near no short decimal, such as 4 / 3, keeps every bit, and with them its random stream.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+# The most digits that count as short, and the relative noise that thousands of operations can leave.
+_DOUBLE, _SINGLE = (7, 1e-12), (4, 2e-6)
+ZERO = 1e-13  # in units of the quantity's scale
+
+
+def _nearest(value: np.ndarray, digits: int, noise: float) -> np.ndarray:
+    with np.errstate(all="ignore"):
+        places = digits - 1 - np.floor(np.log10(abs(value)))
+        # Powers of ten are exact up to 10^22, so each branch rounds only once.
+        power = np.array([float(10**n) for n in range(23)])[
+            np.nan_to_num(abs(places)).clip(0, 22).astype(int)
+        ]
+        short = np.where(places > 0, np.rint(value * power) / power, np.rint(value / power) * power)
+        return np.where((abs(places) <= 22) & (abs(short - value) <= noise * abs(value)), short, value)
+
+
+def _from_single(value: np.ndarray) -> np.ndarray:
+    """A float32 also holds any decimal of six digits."""
+    short, longer = _nearest(value, *_SINGLE), _nearest(value, 6, 2.0**-24)
+    return np.where(short != value, short, longer)
+
+
+def widened(value: Any) -> Any:
+    """A float32 or float16 as the double that it stands for. Anything else as it is."""
+    dtype = getattr(value, "dtype", None)
+    if dtype == np.float16:
+        return np.asarray(value).astype(str).astype(float)[()]
+    return _from_single(np.asarray(value, dtype=float))[()] if dtype == np.float32 else value
+
+
+def meant(value: ArrayLike, scale: float = 0.0) -> Any:
+    """`value` without its rounding noise. Given the `scale` of the quantity, 0.1 + 0.2 - 0.3 is 0 too."""
+    given = np.asarray(widened(value), dtype=float)
+    # A float32 that was made a double on the way fills about 24 bits. Few, as in 2^-10, are deliberate.
+    mantissa = np.frexp(np.where(np.isfinite(given), given, 0))[0]
+    was_single = (mantissa * 2**24 % 1 == 0) & (mantissa * 2**14 % 1 != 0)
+    cleaned = np.where(was_single, _from_single(given), _nearest(given, *_DOUBLE))
+    cleaned = np.where(given == np.rint(given), given, cleaned)
+    return np.where(abs(cleaned) < ZERO * scale, 0.0, cleaned)[()]

@@ -1,0 +1,68 @@
+"""The lattice in space and time."""
+
+import numpy as np
+import xarray as xr
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+
+from gpumis import checks
+from gpumis.analysis.points import along, known_chain
+from gpumis.analysis.samples import finished
+from gpumis.errors import InputError
+from gpumis.plots import style
+from gpumis.plots.series import points_with_data
+
+_MOST_PIXELS = 1000
+_THREE = ("#F5F0DC", "#56B4E9", "#08306B")  # they differ in lightness too, for print
+
+
+def _edges(centres: np.ndarray) -> np.ndarray:
+    middles = (centres[1:] + centres[:-1]) / 2 if len(centres) > 1 else centres + 0.5
+    edges = np.concatenate([2 * centres[:1] - middles[:1], middles, 2 * centres[-1:] - middles[-1:]])
+    return edges if len(centres) > 1 else edges[:2]
+
+
+def kymograph(ds: xr.Dataset, ax: Axes | None = None, replica: int = 0) -> Axes:
+    """The lattice in time, one colour to an occupation, with the path of its shock.
+
+    It shows one replica of the first point, and its title says so where there are more.
+    """
+    points = points_with_data(ds, "tau")
+    where, part = points[0]
+    if "replica" in part.dims:
+        place = checks.whole("replica", replica, -part.sizes["replica"], part.sizes["replica"] - 1)
+        labels = part["replica"].to_numpy().tolist()
+        part = part.isel(replica=labels.index(place) if place in labels else place)
+    part, chain = along(along(part, "time"), "site"), known_chain(part)
+    part = part if chain is None else part.sel(site=slice(chain.sites))
+    # Every n-th site, and not their mean, which would be none of the occupations.
+    part = part.isel(
+        {dim: slice(None, None, -(-part.sizes[dim] // _MOST_PIXELS)) for dim in ("time", "site")}
+    )
+    tau = finished(part, "tau").squeeze("replica").transpose("time", "site").compute()
+    if tau.isnull().all():
+        raise InputError(f"`replica` {replica} has no data at this point.")
+    k = max(int(tau.max()), 1) if chain is None else chain.model.k
+    colours = _THREE[:: 3 - k] if k <= 2 else colormaps["YlGnBu"](np.linspace(0, 1, k + 1))
+    ax = style.axes(ax)
+    mesh = ax.pcolormesh(
+        *(_edges(tau[dim].to_numpy()) for dim in ("site", "time")),
+        tau,
+        cmap=ListedColormap(colours),
+        vmin=-0.5,
+        vmax=k + 0.5,
+        rasterized=True,
+    )
+    ax.figure.colorbar(mesh, ax=ax, label="particles on a site", ticks=range(k + 1))
+    if "shock" in part:
+        ax.plot(
+            finished(part, "shock").squeeze("replica"),
+            part["time"],
+            color=style.COLOURS[1],
+            linewidth=1,
+            scalex=False,
+        )
+    among = f" (the first of {len(points)} points)" * (len(points) > 1)
+    ax.set_title(style.label(where) + among, fontsize="medium")
+    return style.finish(ax, "site", "$t$")

@@ -1,0 +1,164 @@
+"""How long a chain takes to forget, from its phase and its size.
+
+These are estimates, good to a factor of about two. They set default times and warnings, and no result.
+Each constant was fitted to the decay of the total mass, or to the shock's MSD, in chains of 50 to 1000 sites.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from gpumis import measures, theory
+from gpumis.chain import Chain
+from gpumis.model import Misanthrope
+
+ENOUGH_REPLICAS = 16  # for error bars that need no blocks
+_WELL = 0.1  # times L^2.2: a shock that is held between two maximal currents
+_OPEN_KPZ, _RING_KPZ = 0.28, 0.15  # times L^1.5: the inverse gaps of the TASEP at density 1/2
+
+
+def _ratio(above: float, below: float) -> float:
+    return above / below if below > 0 else math.inf
+
+
+def _slope(model: Misanthrope, rho: float, least: float, most: float) -> float:
+    """The speed J' of a small disturbance, from densities between `least` and `most`."""
+    around = np.clip([rho - 1e-6, rho + 1e-6], least, most)
+    return float(np.diff(theory.current(model, around))[0] / max(np.diff(around)[0], 1e-300))
+
+
+def _diffusive(chain: Chain, densities: np.ndarray) -> float:
+    """(L / pi)^2 / D, with the mean of D^(-1/2) along the profile. A drift only shortens it."""
+    model = chain.model
+    densities = densities[theory.compressibility(model, densities) > 0]
+    weights = model.weights(densities)
+    hops = np.einsum("...m,mn,...n->...", weights, model.p, weights) * (1 + model.q) / 2
+    if not len(hops) or not (hops > 0).all():
+        return math.inf
+    return float(chain.L / np.pi * np.sqrt(theory.compressibility(model, densities) / hops).mean()) ** 2
+
+
+def _hop_rate(model: Misanthrope, rho: float) -> float:
+    """The net rate of the TASEP that has this current and this compressibility."""
+    return _ratio(abs(float(theory.current(model, rho))), float(theory.compressibility(model, rho)))
+
+
+def _driven(chain: Chain, rho0: float, rhoL: float) -> float:
+    model, L, net = chain.model, chain.L, abs(1 - chain.model.q) * chain.slowest_hop
+    bands = measures.spanned(model.p, min(rho0, rhoL), max(rho0, rhoL))
+    least, most = bands[0][0], bands[-1][1]
+    well = _WELL * L**2.2 / net
+    bulk = float(theory.bulk_density(model, rho0, rhoL))
+    if math.isnan(bulk) and theory.phase(model, rho0, rhoL) != "coexistence":
+        return well
+    if math.isnan(bulk):
+        flush = 0.0
+    elif theory.compressibility(model, bulk) == 0:
+        flush = L / net
+    else:
+        speed = abs(_slope(model, bulk, least, most))
+        flush = min(_ratio(L / 2, speed), _ratio(_OPEN_KPZ * L**1.5, _hop_rate(model, bulk)))
+    # A wall between two domains wanders over the chain, or as far from one end as its drift allows.
+    left, right = map(float, theory.domain_densities(model, rho0, rhoL))
+    left, right = (rho0, rhoL) if math.isnan(left) else (left, right)
+    slopes = np.array([_slope(model, rho, least, most) for rho in (left, right)])
+    if left == right or slopes[0] < -1e-5 * net or slopes[1] > 1e-5 * net:
+        return flush
+    spread = float(abs(slopes) @ theory.compressibility(model, [left, right])) / (2 * (left - right) ** 2)
+    drift = float(np.diff(theory.current(model, [left, right]))[0]) / (right - left)
+    return max(flush, min(_ratio(L**2, np.pi**2 * spread), _ratio(2 * spread, drift**2), 4 * well))
+
+
+@lru_cache(maxsize=1024)
+def relaxation_time(chain: Chain) -> float:
+    """The time in which the slowest mode decays by a factor e. NaN where theory is silent."""
+    model, ends = chain.model, chain.reservoirs
+    if ends is not None and model.p.any():
+        diffusive = _diffusive(chain, np.linspace(*ends, 41))
+        time = diffusive if model.q == 1 or diffusive == math.inf else min(diffusive, _driven(chain, *ends))
+    elif chain.ring is not None and model._broken_condition(rho := chain.particles / chain.L) is None:
+        if theory.compressibility(model, rho) == 0:
+            return math.nan
+        time = min(
+            _diffusive(chain, np.array([rho])) / 4, _ratio(_RING_KPZ * chain.L**1.5, _hop_rate(model, rho))
+        )
+    else:
+        return math.nan
+    return time if math.isfinite(time) else math.nan
+
+
+def travel_time(chain: Chain, start: float) -> float:
+    """How long a shock that starts at the fraction `start` takes to get where it stays."""
+    stable = chain.predicted(theory.stable_position)
+    if not (distance := abs(stable - start) * chain.L) > 1:
+        return 0.0
+    speed = abs(chain.predicted(theory.shock_velocity))
+    if speed > 0:
+        return min(distance / speed, 20 * _WELL * chain.L**2.2 / ((1 - chain.model.q) * chain.slowest_hop))
+    # In a well it relaxes from that distance down to the well's width.
+    return relaxation_time(chain) * max(math.log(distance / (0.25 * chain.L**0.75)), 0)
+
+
+def rounded_up(time: float) -> float:
+    """To one digit, which is all that an estimate deserves."""
+    unit = 10.0 ** math.floor(math.log10(time))
+    return float(f"{math.ceil(time / unit) * unit:.1g}")
+
+
+class Window(NamedTuple):
+    """A time average, to be judged by the relaxation time. Where that is unknown, it passes."""
+
+    chain: Chain
+    start: float  # S / L, or NaN
+    replicas: int
+    burn_in: float
+    t_max: float
+    blocks: int
+
+    def _wait(self, length: float, share: float) -> float:
+        """The burn-in that brings the bias of the start down to this `share` of the error bar.
+
+        A start is off by about one standard deviation, the same in all replicas, so more replicas need more.
+        """
+        tau = relaxation_time(self.chain)
+        bias = math.sqrt(self.replicas * min(tau / (2 * length), 1))
+        return travel_time(self.chain, self.start) + tau * math.log(max(bias / share, 1))
+
+    def is_relaxed(self) -> bool:
+        return not self.burn_in < self._wait(self.t_max - self.burn_in, 0.5)
+
+    def has_long_blocks(self) -> bool:
+        """Blocks of two relaxation times make error bars a quarter too small."""
+        length = (self.t_max - self.burn_in) / self.blocks
+        return (
+            self.replicas >= ENOUGH_REPLICAS
+            or self.blocks == 1
+            or not length < 2 * relaxation_time(self.chain)
+        )
+
+    def advised(self) -> tuple[float, float]:
+        """A burn-in and a t_max that pass with room to spare. The second is at least ten times the first."""
+        tau = relaxation_time(self.chain)
+        length = tau * (10 if self.replicas >= ENOUGH_REPLICAS else 4 * self.blocks)
+        wait = rounded_up(max(self._wait(length, 0.1), 3 * tau))
+        return wait, max(rounded_up(max(wait, self.burn_in) + length), 10 * wait)
+
+
+def msd_excess(chain: Chain, lag: np.ndarray) -> np.ndarray:
+    """What the MSD of a shock on the coexistence line has on top of 2 D t.
+
+    S jitters over the spacing of the 2s and the 0s. Each domain also moves it as t^0.6, until the
+    domain's own drift J' takes over, which is late near a maximal current.
+    """
+    assert chain.reservoirs is not None
+    model, excess = chain.model, np.zeros(len(lag))
+    for rho, rate in zip(
+        theory.domain_densities(model, *chain.reservoirs), model.p[[2, 1], [1, 0]], strict=True
+    ):
+        spacing = max(abs(rho - 1), 1 / chain.L)
+        growth = 0.48 * ((1 + model.q) ** 2 * rate * lag) ** 0.6
+        saturation = 0.275 / (1 - model.q) / max(1 - 2 * spacing, 1e-9) ** 2
+        excess += 0.2 / (1 - model.q) / spacing**2 + growth / np.hypot(1, growth / saturation)
+    return excess

@@ -1,0 +1,103 @@
+"""What a store says of itself: its attributes, kept in two places.
+
+Appending with xarray replaces the attributes of the root, so the copy inside `done` is the one that
+counts. zarr does not look for files there.
+"""
+
+import json
+import os
+import secrets
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from gpumis.errors import InputError
+from gpumis.experiment import Experiment
+from gpumis.version import FORMAT_VERSION, STREAM_VERSION
+
+COPY = "done/gpumis.json"
+Folder = Path | zipfile.Path
+
+
+class Record(NamedTuple):
+    attributes: dict[str, Any]
+    identity: str  # tells this store from one that later takes its place
+
+    @classmethod
+    def new(cls, attributes: dict[str, Any]) -> "Record":
+        return cls(attributes, secrets.token_hex(8))
+
+    @property
+    def complete(self) -> bool:
+        return bool(self.attributes.get("complete"))
+
+    def updated(self, changes: Mapping[str, Any]) -> "Record":
+        return self._replace(attributes={**self.attributes, **changes})
+
+
+def experiment_of(attributes: Mapping[Any, Any]) -> Experiment:
+    try:
+        return Experiment.from_json(json.loads(attributes["experiment"]))
+    except (KeyError, TypeError, ValueError):
+        raise InputError("The attribute 'experiment' that gpumis writes is missing or damaged.") from None
+
+
+def _parsed(folder: Folder, name: str) -> Record | None:
+    try:
+        stored = json.loads((folder / name).read_bytes())
+        attributes = stored["attributes"]
+        if isinstance(attributes["format_version"], int) and "gpumis_version" in attributes:
+            # Format 1 has no identity of its own.
+            return Record(attributes, stored.get("identity", f"{attributes['created']} {attributes['seed']}"))
+    except PermissionError as error:
+        raise InputError(f"Cannot read {folder}: {error.strerror}.") from None
+    except (OSError, ValueError, KeyError, TypeError, zipfile.BadZipFile):
+        pass
+    return None
+
+
+def read(folder: Folder) -> Record:
+    """The record of a store of any format."""
+    if isinstance(folder, Path) and not os.path.exists(folder):
+        raise InputError(f"There is no store at {folder}.")
+    found = [record for name in (COPY, "zarr.json") if (record := _parsed(folder, name)) is not None]
+    if found:
+        return max(found, key=lambda record: record.attributes["format_version"])
+    if isinstance(folder, Path) and os.path.isfile(folder) and zipfile.is_zipfile(folder):
+        raise InputError(f"{folder} is a zip archive, which can only be read. Unzip it first.")
+    if (folder / "done" / "zarr.json").is_file():
+        raise InputError(
+            f"{folder} has lost the attributes of a gpumis store, as a store of format 1 does when xarray "
+            "appends to it. xarray.open_zarr may still read its data."
+        )
+    raise InputError(f"{folder} is not a gpumis store, or its zarr.json is damaged.")
+
+
+def readable(folder: Folder) -> Record:
+    """The record of a store whose format this release knows."""
+    record = read(folder)
+    if (version := record.attributes["format_version"]) > FORMAT_VERSION:
+        raise InputError(
+            f"{folder} has the newer format version {version}, and this gpumis reads up to {FORMAT_VERSION}. "
+            "Upgrade gpumis."
+        )
+    # Dataset.to_zarr keeps our attributes, but not our chunks, and may hold only a selection.
+    if (folder / "done" / "c").exists():
+        raise InputError(f"{folder} is a copy that xarray wrote. Open it with xarray.open_zarr.")
+    return record
+
+
+def write_copy(path: Path, record: Record) -> None:
+    draft = path / f"{COPY}.partial"
+    draft.parent.mkdir(exist_ok=True)
+    draft.write_text(json.dumps(record._asdict()))
+    draft.replace(path / COPY)
+
+
+def check_stream(what: object, version: Any) -> None:
+    if version != STREAM_VERSION:
+        raise InputError(
+            f"{what} is from stream version {version}, and this gpumis has {STREAM_VERSION}, so it "
+            "would not give the same numbers. Use the release that wrote it."
+        )

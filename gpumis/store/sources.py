@@ -1,0 +1,73 @@
+"""Where a Dataset reads its chunks: a zip archive, or a directory that may be replaced meanwhile."""
+
+import os
+import zipfile
+from pathlib import Path
+from typing import Any
+
+from zarr.storage import LocalStore, ZipStore
+
+from gpumis.errors import InputError, RunError
+from gpumis.store import record
+
+
+class GuardedStore(LocalStore):
+    """zarr reads a chunk with no file as padding, and reads whatever store now has the path."""
+
+    identity: str
+    needed: frozenset[str] = frozenset()  # the chunks that hold data
+    _seen: tuple[int, ...] = ()
+
+    def _is_the_same(self) -> bool:
+        try:
+            marks = os.stat(self.root), os.stat(self.root / "zarr.json")
+            if (seen := tuple(n for mark in marks for n in (mark.st_ino, mark.st_ctime_ns))) != self._seen:
+                if record.read(self.root).identity != self.identity:
+                    return False
+                self._seen = seen
+        except (OSError, InputError):
+            return False
+        return True
+
+    async def get(self, key: str, *arguments: Any, **options: Any) -> Any:
+        found = await super().get(key, *arguments, **options)
+        if not self._is_the_same():  # asked afterwards, so that a change in mid-read is caught too
+            raise RunError(
+                f"{self.root} has been replaced, moved or deleted since it was opened. Open it again; "
+                "Dataset.load() keeps a Dataset's data for good."
+            )
+        if found is None and key in self.needed:
+            raise RunError(f"{self.root} is damaged: {key} has gone since it was opened.")
+        return found
+
+
+class _Archive(ZipStore):
+    async def list_dir(self, prefix: str) -> Any:
+        """Most zip programs add entries for directories, which zarr lists as members with no name."""
+        async for name in super().list_dir(prefix):
+            if name:
+                yield name
+
+
+def folder_of(path: Path) -> record.Folder:
+    """The store's root. In an archive it is at the top, or in a folder."""
+    if not (os.path.isfile(path) and zipfile.is_zipfile(path)):
+        return path
+    try:
+        archive = zipfile.ZipFile(path)
+    except zipfile.BadZipFile as error:
+        raise InputError(f"The archive {path} is damaged: {error}.") from None
+    ending = "done/zarr.json"
+    roots = [name.removesuffix(ending) for name in archive.namelist() if f"/{name}".endswith(f"/{ending}")]
+    if len(roots) != 1:
+        raise InputError(f"The archive {path} holds {len(roots)} gpumis stores, and must hold one.")
+    return zipfile.Path(archive, roots[0])
+
+
+def store_of(path: Path, folder: record.Folder, identity: str) -> tuple[Any, str]:
+    """The zarr store, and the group in it."""
+    if isinstance(folder, zipfile.Path):
+        return _Archive(path.resolve(), mode="r"), folder.at.rstrip("/")
+    store = GuardedStore(path.resolve(), read_only=True)
+    store.identity = identity
+    return store, ""
