@@ -1,0 +1,51 @@
+"""What a user sees: in a terminal, in a picture and in a notebook."""
+
+import pytest
+from jupyter_client.manager import run_kernel
+from matplotlib.figure import Figure
+from support import environment, python
+
+import gpumis
+from gpumis import plots
+
+
+@pytest.mark.parametrize("encoding", ["ascii", "cp1252"])
+def test_a_summary_in_a_narrow_encoding(encoding, tmp_path):
+    line = "-m gpumis ensemble steady --rho0 1.7 -L 10,12 --t-max 1e4 --backend cpu --out \u03c1.zarr"
+    out = python(*line.split(), cwd=tmp_path, PYTHONIOENCODING=encoding)
+    assert "theory (L = inf)" in out
+    assert "Store: " in out
+
+
+def test_many_points_get_a_colour_bar_and_theory_a_smooth_curve():
+    ds = gpumis.steady(L=10, rho0=[n / 10 for n in range(1, 20, 2)], t_max=100)
+    assert len(plots.density_profile(ds, Figure().subplots()).figure.axes) == 2
+    assert max(len(line.get_xdata()) for line in plots.current(ds, Figure().subplots()).lines) > 100
+
+
+@pytest.mark.parametrize(("rho0", "rhoL", "fitted"), [(1.7, 0.2, True), (1.3, 0.7, False)])
+def test_gaussians_only_where_the_shock_is_held(rho0, rhoL, fitted):
+    ax = plots.shock_distribution(gpumis.steady(L=30, rho0=rho0, rhoL=rhoL, t_max=1e4), Figure().subplots())
+    assert ("Gaussian fits" in ax.get_legend_handles_labels()[1]) == fitted
+
+
+def test_kymographs_have_three_colours_and_show_every_point():
+    ds = gpumis.trajectory(L=20, rho0=[1.4, 1.6], t_max=5)
+    ax = plots.kymograph(ds, Figure().subplots())
+    assert (ax.collections[0].cmap.N, "first of 2" in ax.get_title()) == (3, True)
+    assert sum("rho_0" in ax.get_title() for ax in plots.overview(ds).axes) == 2
+
+
+def test_a_notebook_shows_each_figure_and_the_bar_once(tmp_path):
+    def outputs(code):
+        seen = []
+        reply = client.execute_interactive(code, output_hook=seen.append, timeout=200)
+        assert reply["content"]["status"] == "ok", reply["content"]
+        shown = ("display_data", "execute_result", "stream")
+        return [each["content"].get("data", each["content"]) for each in seen if each["msg_type"] in shown]
+
+    with run_kernel(cwd=tmp_path, env=environment()) as client:
+        run = "ds = gpumis.first_passage(L=[10, 20], rho0=1.6, backend='cpu', progress=True)"
+        assert ["text/html" in each for each in outputs(f"import gpumis; {run}")] == [True]
+        for code in ("gpumis.plots.overview(ds)", "gpumis.plots.survival(ds);", "gpumis.plots.overview(ds)"):
+            assert ["image/png" in each for each in outputs(code)] == [True]

@@ -1,0 +1,60 @@
+"""A parameter means what the user meant, however NumPy made it."""
+
+import numpy as np
+import pytest
+from support import assert_same
+
+import gpumis
+from gpumis import InputError, Misanthrope, decimals, theory
+
+QUICK = {"replicas": 2, "seed": 1}
+
+
+def test_a_density_from_arange_has_the_target_and_the_numbers_of_its_decimal():
+    noisy = gpumis.first_passage(L=24, rho0=np.arange(1.1, 2, 0.1)[4], **QUICK)
+    assert noisy.target == 0.25
+    assert_same(noisy, gpumis.first_passage(L=24, rho0=1.5, **QUICK))
+
+
+@pytest.mark.parametrize("dtype", [float, np.float32])
+def test_a_sweep_from_arange_is_selected_by_its_decimals(dtype):
+    ds = gpumis.first_passage(L=24, rho0=np.arange(1.1, 2, 0.1, dtype=dtype), **QUICK)
+    assert ds.rho0.to_numpy().tolist() == [1.1, 1.2, 1.3, 1.4, 1.5, 1.6, 1.7, 1.8, 1.9]
+    assert_same(ds.fpt.sel(rho0=1.3), gpumis.first_passage(L=24, rho0=1.3, **QUICK).fpt)
+
+
+def test_theory_agrees():
+    assert theory.predictions(Misanthrope(), np.float32(1.3), np.float32(0.7))["phase"] == "coexistence"
+    assert theory.phase(Misanthrope(q=sum([0.1] * 10)), 1.6, 0.2) == "diffusive"
+    assert theory.stable_position(Misanthrope(), np.arange(1.1, 2, 0.1), 0.2)[4] == 0.25
+
+
+def test_times_seeds_and_sizes():
+    ds = gpumis.trajectory(L=np.geomspace(10, 80, 4), rho0=1.6, t_max=1, samples=11)
+    assert ds.sel(time=0.3).time == 0.3
+    assert ds.L.to_numpy().tolist() == [10, 20, 40, 80]
+    again = gpumis.trajectory(L=ds.L, rho0=ds.rho0, t_max=1, samples=11, seed=ds.attrs["seed"])
+    assert_same(again, ds)
+    with pytest.raises(InputError, match="whole number"):
+        gpumis.trajectory(L=14.1, rho0=1.6)
+
+
+def test_noise_goes_and_every_other_bit_stays():
+    random = np.random.default_rng(1)
+    short = random.integers(1, 2000, 5000) / 1000
+    np.testing.assert_array_equal(decimals.meant(short * (1 + random.normal(0, 1e-15, 5000))), short)
+    np.testing.assert_array_equal(decimals.meant(short.astype(np.float32)), short)
+    kept = [4 / 3, np.pi, 1.5 + 1e-9, 2.0**-20]
+    assert decimals.meant(kept).tolist() == kept
+
+
+@pytest.mark.parametrize(
+    "twice", ["--start 0.3 --start 0.7", "--seed 1 --seed 2", "--t-max 5 --t-max 6", "--out a --out b"]
+)
+def test_an_option_given_twice_is_refused(twice, command, tmp_path):
+    status, _, err = command(f"ensemble fpt --rho0 1.6 -L 10 {twice}")
+    assert (status, "takes one value" in err, list(tmp_path.iterdir())) == (2, True, [])
+
+
+def test_the_size_may_have_two_dashes(command):
+    assert command("ensemble fpt --rho0 1.6 --L 12 --replicas 2")[0] == 0

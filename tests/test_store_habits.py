@@ -1,0 +1,101 @@
+"""A Dataset never changes under its owner, and a store survives its owner's habits."""
+
+import shutil
+import tarfile
+
+import numpy as np
+import pytest
+import xarray as xr
+from support import ENGINES, FIXTURES, SMALL, assert_same, small
+
+import gpumis
+from gpumis import InputError, RunError
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "run.zarr"
+
+
+@pytest.fixture(scope="session")
+def released(tmp_path_factory):
+    """Stores that release 0.1.0 wrote."""
+    folder = tmp_path_factory.mktemp("released")
+    with tarfile.open(FIXTURES / "format-1-stores.tar.xz") as archive:
+        archive.extractall(folder, filter="data")
+    return folder
+
+
+@pytest.mark.parametrize(
+    "habit",
+    [
+        lambda path: small("msd", out=path, overwrite=True, seed=2),
+        lambda path: path.rename(path.with_name("other.zarr")),
+        shutil.rmtree,
+    ],
+)
+def test_a_lazy_dataset_has_its_own_data_or_an_error(habit, path, monkeypatch):
+    monkeypatch.setattr("gpumis.store.schema.EAGER_BYTES", 0)
+    lazy = small("msd", out=path)
+    habit(path)
+    with pytest.raises(RunError, match="replaced, moved or deleted"):
+        lazy.shock.load()
+
+
+def test_a_lazy_dataset_gains_no_replicas(path, monkeypatch):
+    expected = small("fpt")
+    monkeypatch.setattr("gpumis.store.schema.EAGER_BYTES", 0)
+    lazy = small("fpt", out=path)
+    gpumis.resume(path, replicas=9)
+    assert_same(lazy.load(), expected)
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+def test_an_appended_variable_is_kept(path):
+    ds = small("fpt", out=path)
+    xr.Dataset({"m": ds.fpt.mean("replica"), "twice": 2 * ds.fpt}).to_zarr(path, mode="a")
+    for found in (gpumis.open(path), gpumis.resume(path)):
+        assert_same(found.m, ds.fpt.mean("replica"))
+        assert_same(found[list(ds)], ds)
+    grown = gpumis.resume(path, replicas=9)
+    assert_same(grown.fpt, small("fpt", replicas=9).fpt)
+    assert grown.twice.count() == 12
+
+
+def test_a_long_chain_opens_lazily(path):
+    ds = gpumis.steady(L=10_000, rho0=1.6, replicas=16, t_max=20, out=path)
+    assert ds.chunks
+    assert 0.9 < ds.density.mean() < 1.1
+
+
+@pytest.mark.parametrize("folder", [".", "run.zarr"])
+def test_a_zipped_store_opens_read_only(folder, path):
+    expected = small("steady", out=path)
+    archive = shutil.make_archive(str(path), "zip", path if folder == "." else path.parent, folder)
+    assert_same(gpumis.open(archive), expected)
+    with pytest.raises(InputError, match="Unzip"):
+        gpumis.resume(archive)
+
+
+def test_an_empty_directory_becomes_the_store(tmp_path):
+    assert_same(small("fpt", out=tmp_path), gpumis.open(tmp_path))
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("ensemble", SMALL)
+def test_an_unfinished_released_store_resumes(ensemble, engine, released, path, caplog):
+    shutil.copytree(released / f"{ensemble}-{engine}.zarr", path)
+    assert (path / "checkpoint.npz").exists()
+    assert_same(gpumis.resume(path), small(ensemble, engine=engine))
+    assert "damaged" not in caplog.text
+
+
+@pytest.mark.parametrize("name", ["noisy-fpt", "noisy-trajectory", "noisy-steady", "table"])
+def test_a_released_store_keeps_its_numbers_and_its_noise(name, released, path):
+    shutil.copytree(released / f"{name}.zarr", path)
+    plain, stored = xr.load_dataset(path, engine="zarr"), gpumis.open(path)
+    for variable in plain:
+        held = plain[variable].where(plain[variable] >= 0) if variable == "tau" else plain[variable]
+        np.testing.assert_array_equal(stored[variable], held)
+    assert_same(gpumis.rerun(stored), stored)
+    assert_same(gpumis.resume(path), stored)
