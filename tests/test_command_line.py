@@ -87,7 +87,7 @@ def test_msd_stands_beside_the_formula(command):
 def test_theory(command):
     found = json.loads(command("theory --rho0 1.4 --json")[1])
     assert (found["current"], found["phase"], found["stable_position"]) == (0.25, "maximal-current", 0)
-    assert found["shock_velocity"] == pytest.approx(-1 / 90)
+    assert found["shock_velocity"] == pytest.approx(2 * 0.8**0.5 - 1.8)
     assert found["x_star"] is found["shock_diffusivity"] is None
     found = json.loads(command("theory --rho0 2 --rhoL 0 --q 1 --p10 3 -L 400 --json")[1])
     assert (found["current"], found["x_star"]) == (0.01, 0.25)

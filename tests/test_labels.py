@@ -168,9 +168,7 @@ def test_a_dropped_coordinate_is_named_or_not_needed(dropped):
 
 
 def test_joined_symmetric_runs():
-    a, b = (
-        gpumis.steady(Misanthrope(p10=p, q=1), L=20, rho0=2, rhoL=0, t_max=2e4, seed=1) for p in (3, 9)
-    )
+    a, b = (gpumis.steady(Misanthrope(p10=p, q=1), L=20, rho0=2, rhoL=0, t_max=2e4, seed=1) for p in (3, 9))
     both = xr.concat([a, b], "p10", **JOIN)
     assert analysis.excess_density(both).value[1] == pytest.approx(0.231, abs=5e-4)
     assert len(plots.density_profile(both, Figure().subplots()).containers) == 2

@@ -96,7 +96,8 @@ def test_stable_position(rho0, rhoL, position):
 
 
 def test_shock_velocity_and_diffusivity():
-    assert theory.shock_velocity(EXTREME, 1.4, 0.2) == pytest.approx(-1 / 90)
+    # The tangent from J(1.4) to the lower hump.
+    assert theory.shock_velocity(EXTREME, 1.4, 0.2) == pytest.approx(2 * 0.8**0.5 - 1.8)
     rho0 = np.linspace(1.05, 1.5, 10)
     guess = (2 - rho0) * (3 - 2 * rho0) / (4 * (rho0 - 1))
     np.testing.assert_allclose(theory.shock_diffusivity(EXTREME, rho0, 2 - rho0), guess, atol=1e-12)

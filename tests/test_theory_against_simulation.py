@@ -49,7 +49,9 @@ def test_the_symmetric_chain(seed):
     random = np.random.default_rng([3, seed])
     model = random_model(random, 1)
     rho0, rhoL = random.uniform(0, model.k, 2).round(2)
-    ds = gpumis.steady(model, L=24, rho0=rho0, rhoL=rhoL, t_max=2e4, replicas=32, correlations=True, seed=seed)
+    ds = gpumis.steady(
+        model, L=24, rho0=rho0, rhoL=rhoL, t_max=2e4, replicas=32, correlations=True, seed=seed
+    )
     assert_mean(ds.current, theory.symmetric_current(model, rho0, rhoL, 24))
     profile = theory.hydrodynamic_profile(model, rho0, rhoL, ds.site / 24)
     assert_mean((ds.occupation * model.p[:, 0]).sum("n"), theory.h(model, profile))

@@ -37,7 +37,9 @@ def test_an_unrelaxed_width_warns_and_names_the_flags(options):
 
 def test_the_advice_is_enough():
     options = {"L": 60, "rho0": 1.7, "replicas": 32, "seed": 1}
-    advice = re.search(r"`burn_in` to (\S+) and `t_max` to (\S+)\.", said(gpumis.steady(**options, t_max=300)))
+    advice = re.search(
+        r"`burn_in` to (\S+) and `t_max` to (\S+)\.", said(gpumis.steady(**options, t_max=300))
+    )
     assert not said(gpumis.steady(**options, burn_in=float(advice[1]), t_max=float(advice[2])))
 
 

@@ -29,7 +29,8 @@ def mean_first_passage(ds: xr.Dataset) -> xr.Dataset:
     warn([censored_caution(ds), *gather(times, shock_cautions.passage)])
     censored = (times == np.inf).sum("replica")
     bounded = average(times.where(times != np.inf, coordinate(ds, "t_max")) if censored.any() else times)
-    counts = {"finished": times.count("replica"), "censored": censored, "unfinished": unfinished(ds)}
+    waiting = unfinished(ds).broadcast_like(censored)
+    counts = {"finished": times.count("replica"), "censored": censored, "unfinished": waiting}
     return bounded.where(censored == 0).assign({"lower_bound": bounded["value"], **counts}).compute()
 
 

@@ -24,7 +24,12 @@ def correlations(ds: xr.Dataset) -> xr.Dataset:
 
 def coarse_grained(ds: xr.Dataset, half_width: int = 100) -> xr.DataArray:
     """Snapshots averaged over 2 `half_width` + 1 sites. NaN where that window lacks a site."""
-    tau = along(finished(ds, "tau"), "site")
+    tau = finished(ds, "tau")
+    if (
+        "site" in tau.dims and "site" not in tau.coords
+    ):  # snapshots from elsewhere, in the order of their sites
+        return coarse_grained(ds.assign_coords(site=tau["site"] + 1), half_width).drop_vars("site")
+    tau = along(tau, "site")
     site, window = tau["site"].to_numpy(), 2 * checks.whole("half_width", half_width, 0, limits.MAX_SIZE) + 1
     if not (site[window - 1 :] - site[: max(len(site) - window + 1, 0)] == window - 1).any():
         raise InputError(

@@ -87,7 +87,8 @@ def distribution(ds: xr.Dataset, name: str, *dims: str) -> xr.DataArray:
     """Probabilities along `dims`, none of which may have been cut away."""
     values = finished(ds, name)
     for dim in dims:
-        values = along(values, dim)
+        if dim in values.coords or dim not in ("m", "n"):  # occupations need no labels to be summed over
+            values = along(values, dim)
     if (abs(values.sum(dims, min_count=1) - 1) > 1e-6).any():
         raise InputError(
             f"This needs {name} at every {' and '.join(dims)}, and what is left does not sum to 1. "

@@ -13,7 +13,7 @@ _LOG_SECONDS = 60
 def _notebook_output(bar: Any) -> Any:
     from IPython.display import display
 
-    return display(bar.get_renderable(), display_id=True)
+    return display(bar.make_tasks_table(bar.tasks), display_id=True)
 
 
 @contextmanager
@@ -46,7 +46,7 @@ def progress_bar(shown: bool, label: str, replicas: int) -> Iterator[Report]:
             if cell is not None:
                 if finished == replicas or time.monotonic() > logged + 0.25:
                     logged = time.monotonic()
-                    cell.update(bar.get_renderable())
+                    cell.update(bar.make_tasks_table(bar.tasks))
             # A batch job's log shows no live bar.
             elif not console.is_terminal and time.monotonic() > logged + _LOG_SECONDS:
                 logged, left = time.monotonic(), bar.tasks[0].time_remaining
