@@ -12,8 +12,8 @@ from gpumis.version import __version__
 if TYPE_CHECKING:
     from gpumis import analysis, exact, plots, theory
     from gpumis.api import first_passage, msd, rerun, resume, steady, trajectory
-    from gpumis.model import Boundary, Misanthrope
     from gpumis.paper import reproduce
+    from gpumis.physics.model import Boundary, Misanthrope
     from gpumis.store.reader import open
 
 __all__ = [
@@ -39,7 +39,12 @@ __all__ = [
 ]
 
 _MODULES = ("analysis", "exact", "plots", "theory")
-_HOMES = {"Boundary": "model", "Misanthrope": "model", "open": "store.reader", "reproduce": "paper"}
+_HOMES = {
+    "Boundary": "physics.model",
+    "Misanthrope": "physics.model",
+    "open": "store.reader",
+    "reproduce": "paper",
+}
 
 
 def __getattr__(name: str) -> Any:

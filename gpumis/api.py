@@ -14,7 +14,7 @@ from gpumis.ensembles import design
 from gpumis.ensembles.sweep import Setup, with_replicas
 from gpumis.errors import InputError, ResultWarning
 from gpumis.experiment import Experiment
-from gpumis.model import Misanthrope
+from gpumis.physics.model import Misanthrope
 from gpumis.running import runner
 from gpumis.running.runner import Compute
 from gpumis.store import files, record, schema

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from gpumis import starts
-from gpumis.chain import Chain
+from gpumis.physics import starts
+from gpumis.physics.chain import Chain
+from gpumis.physics.starts import Start
 from gpumis.random.philox import Key, make_key
-from gpumis.starts import Start
 
 
 @dataclass(frozen=True)

@@ -15,10 +15,20 @@ import gpumis
 from gpumis.paper import FIGURES
 
 LAYERS = [
-    *("version", "errors", "layout", "limits", "notation", "variables", "decimals", "checks", "measures"),
-    *("model", "theory", "chain", "relaxation", "random", "starts"),
-    *("experiment", "exact", "engines", "backends", "store", "running", "ensembles", "analysis", "plots"),
-    *("api", "paper", "cli", "__main__", "__init__"),
+    *(
+        "version",
+        "errors",
+        "layout",
+        "limits",
+        "notation",
+        "variables",
+        "decimals",
+        "checks",
+        "random",
+        "physics",
+    ),
+    *("theory", "exact", "experiment", "backends", "engines", "store", "running", "ensembles", "analysis"),
+    *("plots", "api", "paper", "cli", "__main__", "__init__"),
 ]
 
 

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gpumis.chain import Chain
 from gpumis.errors import InputError
-from gpumis.model import Boundary, Misanthrope
+from gpumis.physics.chain import Chain
+from gpumis.physics.model import Boundary, Misanthrope
 from gpumis.variables import CHAIN_PARAMETERS, OWN_DIMS, SWEPT, VARIABLES
 
 Labelled = xr.Dataset | xr.DataArray

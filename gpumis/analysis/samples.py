@@ -9,7 +9,7 @@ from gpumis.analysis import stationarity
 from gpumis.analysis.notes import gather
 from gpumis.analysis.points import along, parameter
 from gpumis.errors import InputError, ResultWarning
-from gpumis.relaxation import ENOUGH_REPLICAS
+from gpumis.physics.relaxation import ENOUGH_REPLICAS
 from gpumis.variables import CHAIN_PARAMETERS, OWN_DIMS, VARIABLES
 
 

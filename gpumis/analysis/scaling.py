@@ -3,12 +3,12 @@
 import numpy as np
 import xarray as xr
 
-from gpumis import theory
 from gpumis.analysis.fits import Range, bounds, by_size
 from gpumis.analysis.points import along, by_point, parameter, predicted
 from gpumis.analysis.samples import average, finished
-from gpumis.chain import Chain
 from gpumis.errors import InputError
+from gpumis.physics import theory
+from gpumis.physics.chain import Chain
 
 Number = float | xr.DataArray
 

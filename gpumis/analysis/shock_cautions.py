@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from gpumis import relaxation, theory
 from gpumis.analysis.notes import Note
 from gpumis.analysis.points import Labelled, known_chain, number
-from gpumis.chain import Chain
+from gpumis.physics import relaxation, theory
+from gpumis.physics.chain import Chain
 
 _SIGMAS = 3.5  # of a test on the data
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from gpumis import relaxation
 from gpumis.analysis.notes import Note
 from gpumis.analysis.points import Labelled, known_chain, number
-from gpumis.relaxation import ENOUGH_REPLICAS
+from gpumis.physics import relaxation
+from gpumis.physics.relaxation import ENOUGH_REPLICAS
 
 _FALSE_ALARM = 1e-4
 

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gpumis import theory
 from gpumis.analysis import fits, motion, profiles, shock
 from gpumis.analysis.cautions import cautions
 from gpumis.analysis.points import by_point, each_point, predicted
 from gpumis.analysis.samples import average, finished
 from gpumis.analysis.shock_cautions import why_no_diffusivity
-from gpumis.chain import Chain
 from gpumis.errors import ResultWarning, with_flags
+from gpumis.physics import theory
+from gpumis.physics.chain import Chain
 from gpumis.variables import SWEPT
 
 Columns = dict[str, xr.DataArray]

@@ -15,7 +15,7 @@ from gpumis.cli.numbers import number, numbers, rate_table
 from gpumis.errors import InputError
 
 if TYPE_CHECKING:
-    from gpumis.model import Misanthrope
+    from gpumis.physics.model import Misanthrope
 
 Text = str | None
 Texts = list[str] | None
@@ -47,7 +47,7 @@ class ChainOptions:
 
     def model(self) -> "Misanthrope":
         """Without the rates that may be swept."""
-        from gpumis.model import Misanthrope
+        from gpumis.physics.model import Misanthrope
 
         if self.rate and (named := [name for name in ("p10", "p21", "p11") if getattr(self, name)]):
             raise InputError(f"`{named[0]}` cannot be combined with `rate`. Put it in the table.")

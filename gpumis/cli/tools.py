@@ -38,7 +38,7 @@ def theory(chain: ChainOptions, as_json: Json = False) -> None:
     """
     from gpumis.cli.report import print_table
     from gpumis.ensembles.sweep import checked_lists, with_rates
-    from gpumis.theory import predictions
+    from gpumis.physics.theory import predictions
 
     given = {name: values for name, values in chain.lists().items() if values}
     if "rho0" not in given:

@@ -4,8 +4,9 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from gpumis import layout, starts
+from gpumis import layout
 from gpumis.experiment import Point
+from gpumis.physics import starts
 
 Results = dict[str, np.ndarray]
 _SITES_AT_ONCE = 2**16  # drawing a start takes many times the memory that it fills

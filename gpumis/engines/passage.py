@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from gpumis import layout, limits, starts
-from gpumis.chain import Chain
+from gpumis import layout, limits
 from gpumis.engines.page import Page, Results
 from gpumis.experiment import Point
+from gpumis.physics import starts
+from gpumis.physics.chain import Chain
 
 _LN2 = 0.6931471805599453
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from gpumis import layout
-from gpumis.chain import Chain
 from gpumis.engines.page import Page, Results
 from gpumis.experiment import Point
+from gpumis.physics.chain import Chain
 from gpumis.random import samplers
 from gpumis.random.philox import uniforms
 

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from gpumis import checks, limits, relaxation, starts, theory
-from gpumis.chain import Chain
+from gpumis import checks, limits
 from gpumis.ensembles.sweep import Defaults, Setup, observe, span
 from gpumis.errors import InputError
 from gpumis.experiment import Experiment, Point
-from gpumis.model import Misanthrope
+from gpumis.physics import relaxation, starts, theory
+from gpumis.physics.chain import Chain
+from gpumis.physics.model import Misanthrope
 
 _HOPELESS = 25  # the logarithm of a wait that no run outlasts
 

@@ -10,13 +10,14 @@ from typing import Any, TypedDict
 
 from numpy.typing import ArrayLike
 
-from gpumis import checks, limits, starts
-from gpumis.chain import Chain
+from gpumis import checks, limits
 from gpumis.engines import choose_engine
 from gpumis.errors import InputError
 from gpumis.experiment import Experiment, Point
-from gpumis.model import Boundary, Misanthrope
-from gpumis.starts import Start
+from gpumis.physics import starts
+from gpumis.physics.chain import Chain
+from gpumis.physics.model import Boundary, Misanthrope
+from gpumis.physics.starts import Start
 from gpumis.store import schema
 from gpumis.variables import SWEPT
 

@@ -4,9 +4,9 @@ from matplotlib.figure import Figure
 
 from gpumis import analysis, plots
 from gpumis.analysis.points import chain_of
-from gpumis.model import Misanthrope
 from gpumis.paper.panels import Data, panels
 from gpumis.paper.table import Row
+from gpumis.physics.model import Misanthrope
 from gpumis.plots import style
 
 

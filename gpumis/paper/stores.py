@@ -7,17 +7,17 @@ import numpy as np
 import xarray as xr
 
 from gpumis.backends.base import Job
-from gpumis.chain import Chain
 from gpumis.engines import open_page
 from gpumis.errors import RunError
 from gpumis.experiment import Experiment, Point
-from gpumis.model import Misanthrope
+from gpumis.physics.chain import Chain
+from gpumis.physics.model import Misanthrope
+from gpumis.physics.starts import shock_start
 from gpumis.random.philox import make_key
 from gpumis.running import runner
 from gpumis.running.backend_choice import choose_backend
 from gpumis.running.cost import replica_cost
 from gpumis.running.runner import Compute
-from gpumis.starts import shock_start
 from gpumis.store import reader, record
 from gpumis.version import STREAM_VERSION
 

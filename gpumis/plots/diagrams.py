@@ -5,8 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from scipy import ndimage
 
-from gpumis import theory
-from gpumis.model import Misanthrope
+from gpumis.physics import theory
+from gpumis.physics.model import Misanthrope
 from gpumis.plots import style
 
 _PHASES = {

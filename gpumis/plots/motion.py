@@ -7,13 +7,14 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from gpumis import analysis, theory
+from gpumis import analysis
 from gpumis.analysis.fits import Range
 from gpumis.analysis.motion import displacement
 from gpumis.analysis.points import along, chain_of, coordinate, parameter, predicted
 from gpumis.analysis.samples import average, finished
 from gpumis.analysis.shock_cautions import at_target
 from gpumis.notation import with_error
+from gpumis.physics import theory
 from gpumis.plots import style
 from gpumis.plots.series import series
 

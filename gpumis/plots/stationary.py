@@ -4,12 +4,13 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from gpumis import analysis, limits, theory
+from gpumis import analysis, limits
 from gpumis.analysis.points import along, by_point, chain_from, chain_of, point_dims
 from gpumis.analysis.samples import average, finished
 from gpumis.analysis.summary import is_current_exact, predicted_current
-from gpumis.chain import Chain
 from gpumis.errors import InputError
+from gpumis.physics import theory
+from gpumis.physics.chain import Chain
 from gpumis.plots import style
 from gpumis.plots.series import points_with_data, series
 from gpumis.variables import CHAIN_PARAMETERS, SWEPT

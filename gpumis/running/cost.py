@@ -2,9 +2,9 @@
 
 import math
 
-from gpumis import theory
 from gpumis.engines.sequential import attempt_rate
 from gpumis.experiment import Point
+from gpumis.physics import theory
 
 _HOPS_PER_ATTEMPT = 2  # in time taken
 _HOPS_PER_ROW = 130

@@ -6,11 +6,11 @@ import numpy as np
 
 from gpumis.backends.base import Backend, Job
 from gpumis.backends.cpu import CpuBackend
-from gpumis.chain import Chain
 from gpumis.engines import open_page
 from gpumis.experiment import Point
-from gpumis.model import Misanthrope
-from gpumis.starts import shock_start, stationary_start
+from gpumis.physics.chain import Chain
+from gpumis.physics.model import Misanthrope
+from gpumis.physics.starts import shock_start, stationary_start
 
 
 def _points() -> list[Point]:

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from gpumis import decimals, starts
+from gpumis import decimals
 from gpumis.engines.page import record_words
 from gpumis.engines.sequential import rate_resolution
 from gpumis.experiment import Experiment, Point
+from gpumis.physics import starts
 from gpumis.variables import VARIABLES, Variable
 from gpumis.version import FORMAT_VERSION, STREAM_VERSION, __version__
 

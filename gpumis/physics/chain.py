@@ -12,7 +12,7 @@ import numpy as np
 
 from gpumis import checks, limits
 from gpumis.errors import InputError
-from gpumis.model import Boundary, Misanthrope
+from gpumis.physics.model import Boundary, Misanthrope
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from gpumis import checks, layout, theory
-from gpumis.chain import Chain
+from gpumis import checks, layout
 from gpumis.errors import InputError
+from gpumis.physics import theory
+from gpumis.physics.chain import Chain
 from gpumis.random.philox import Key, words
 
 _DIGITS = "0123456789abcdef"

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpumis import measures, theory
-from gpumis.chain import Chain
-from gpumis.model import Misanthrope
+from gpumis.physics import measures, theory
+from gpumis.physics.chain import Chain
+from gpumis.physics.model import Misanthrope
 
 ENOUGH_REPLICAS = 16  # for error bars that need no blocks
 _WELL = 0.1  # times L^2.2: a shock that is held between two maximal currents

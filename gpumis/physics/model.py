@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpumis import checks, decimals, limits, measures
+from gpumis import checks, decimals, limits
 from gpumis.errors import InputError
+from gpumis.physics import measures
 
 Rates = tuple[float, ...]
 

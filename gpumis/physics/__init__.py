@@ -1,0 +1,1 @@
+"""The process itself: rates, lattices, starts, theory and the master equation."""

@@ -1,0 +1,208 @@
+"""The master equation of a short chain, solved by linear algebra. It shares no logic with the kernels."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.sparse import csgraph, linalg
+
+from gpumis import checks, limits
+from gpumis.errors import InputError
+from gpumis.physics import starts
+from gpumis.physics.chain import Chain
+from gpumis.physics.model import Boundary, Misanthrope
+
+
+class MasterEquation:
+    """All the configurations `states` of a chain, and the rates `generator[from, to]` between them.
+
+    A distribution is an array with a probability for each row of `states`.
+
+    >>> equation = MasterEquation(Misanthrope(), L=6, rho0=1.6, rhoL=0.2)
+    >>> equation.averages(equation.stationary()).density
+    >>> equation.first_passage_moments(equation.shock_at(0.75), target=0.5)
+    """
+
+    def __init__(
+        self,
+        model: Misanthrope,
+        L: int,
+        *,
+        rho0: float | None = None,
+        rhoL: float | None = None,
+        ring: float | None = None,
+        boundary: Boundary | None = None,
+    ) -> None:
+        rho0, rhoL, ring = (
+            None if value is None else checks.parameter(name, value, scale=1)
+            for name, value in (("rho0", rho0), ("rhoL", rhoL), ("ring", ring))
+        )
+        self._chain = chain = Chain(model, L, rho0, rhoL, boundary, ring)
+        if chain.sites * math.log(model.k + 1) > math.log(limits.MAX_EXACT_STATES + 0.5):
+            raise InputError(
+                f"`L` = {L} gives more than {limits.MAX_EXACT_STATES} configurations, which is the limit."
+            )
+        self._places = (model.k + 1) ** np.arange(chain.sites)[::-1]
+        states = np.indices((model.k + 1,) * chain.sites).reshape(chain.sites, -1).T
+        self.states: np.ndarray = states if ring is None else states[states.sum(axis=1) == chain.particles]
+        codes, count = self.states @ self._places, len(self.states)
+        rates, self._net_hops = sparse.csr_array((count, count)), np.zeros(count)
+        for rate, change, step in self._moves():
+            possible = np.flatnonzero(rate)
+            results = np.searchsorted(codes, codes[possible] + change)
+            rates += sparse.csr_array((rate[possible], (possible, results)), shape=(count, count))
+            self._net_hops += step * rate
+        self.generator = sparse.csr_array(rates - sparse.diags_array(rates.sum(axis=1)))
+
+    def _moves(self) -> Iterator[tuple[np.ndarray, int, int]]:
+        """Each hop: its rate in every state, what it adds to the state's code, and its direction."""
+        p, q, ends = self._chain.model.p, self._chain.model.q, self._chain.ends
+        tau, places = self.states.T, self._places
+        for left in range(len(tau) - (ends is not None)):
+            right = (left + 1) % len(tau)
+            yield p[tau[left], tau[right]], places[right] - places[left], 1
+            yield q * p[tau[right], tau[left]], places[left] - places[right], -1
+        if ends is not None:
+            yield np.take(ends.alpha, tau[0]), places[0], 1
+            yield np.take(ends.gamma, tau[0]), -places[0], -1
+            yield np.take(ends.beta, tau[-1]), -places[-1], 1
+            yield np.take(ends.delta, tau[-1]), places[-1], -1
+
+    def _checked(self, distribution: ArrayLike) -> np.ndarray:
+        given = np.asarray(distribution, dtype=float)
+        if given.shape != (len(self.states),) or not math.isclose(given.sum(), 1, abs_tol=1e-6):
+            raise InputError(
+                f"A distribution needs {len(self.states)} probabilities that sum to 1, one for each state."
+            )
+        return given
+
+    def _shock(self) -> tuple[np.ndarray, np.ndarray]:
+        """S2 and S0 of every state."""
+        if (reason := self._chain.why_no_shock()) is not None:
+            raise InputError(f"There is no shock: {reason}.")
+        site = np.arange(1, self._chain.L)
+        return np.where(self.states == 2, site, 0).max(axis=1), np.where(
+            self.states == 0, site, self._chain.L
+        ).min(axis=1)
+
+    def configuration(self, initial: str | ArrayLike) -> np.ndarray:
+        """The distribution that is certain of one configuration."""
+        tau = starts.occupations(starts.given_start(self._chain, starts.as_digits(initial)).value)
+        return (self.states == tau).all(axis=1).astype(float)
+
+    def shock_at(self, start: float) -> np.ndarray:
+        """The distribution from which the ensembles draw a shock at the fraction `start`."""
+        chain, (S2, S0) = self._chain, self._shock()
+        placed = (starts.shock_start(chain, start).value == S2 + S0) & (S2 < S0) & (S2 + 2 >= S0)
+        two = 0.5 if chain.rho0 is None else min(chain.rho0 - 1, 0.5)
+        one = 0.5 if chain.rhoL is None else max(chain.rhoL, 0.5)
+        site = np.arange(1, chain.L)
+        left = np.where(site < S2[:, None], np.where(self.states == 2, two, 1 - two), 1)
+        right = np.where(site > S0[:, None], np.where(self.states == 1, one, 1 - one), 1)
+        return placed * (left * right).prod(axis=1)
+
+    def evolve(self, distribution: ArrayLike, t: float) -> np.ndarray:
+        """The distribution a time `t` later."""
+        return linalg.expm_multiply(self.generator.T * checks.real("t", t), self._checked(distribution))
+
+    def _closed_classes(self, generator: sparse.csr_array) -> list[np.ndarray]:
+        _, labels = csgraph.connected_components(generator, connection="strong")
+        source, result = generator.nonzero()
+        leaky = labels[source[labels[source] != labels[result]]]
+        return [np.flatnonzero(labels == label) for label in np.setdiff1d(labels, leaky)]
+
+    def _time_spent(self, states: np.ndarray, entering: np.ndarray) -> np.ndarray:
+        """The mean time in each of `states` before leaving them for good."""
+        if not len(states):
+            return entering
+        within = sparse.csc_array(-self.generator[states][:, states].T)
+        return linalg.splu(within, permc_spec="MMD_AT_PLUS_A").solve(entering)
+
+    def stationary(self, initial: ArrayLike | None = None) -> np.ndarray:
+        """The distribution at long times. It needs the distribution `initial` only where it depends on it."""
+        classes, found = self._closed_classes(self.generator), np.zeros(len(self.states))
+        arriving = np.ones(len(self.states))
+        if len(classes) > 1:
+            if initial is None:
+                raise InputError(
+                    f"This chain has {len(classes)} stationary states. Give an initial distribution."
+                )
+            passing, arriving = (
+                np.setdiff1d(np.arange(len(found)), np.concatenate(classes)),
+                self._checked(initial),
+            )
+            arriving = arriving + self._time_spent(passing, arriving[passing]) @ self.generator[passing]
+        for members in classes:
+            # Time spent elsewhere between two visits to the first member, per unit of time spent there.
+            leaving = self.generator[members[:1]][:, members[1:]].toarray()[0]
+            weights = np.concatenate([[1], self._time_spent(members[1:], leaving)])
+            found[members] = arriving[members].sum() * weights / weights.sum()
+        return found / found.sum()
+
+    def averages(self, distribution: ArrayLike) -> xr.Dataset:
+        """The variables of `gpumis.steady`, under a distribution."""
+        chain, weights = self._chain, self._checked(distribution)
+        holds = self.states[..., None] == np.arange(chain.model.k + 1)
+        pairs = np.einsum("s,sim,sin->imn", weights, holds, np.roll(holds, -1, axis=1))
+        variables = {
+            "density": ("site", weights @ self.states),
+            "current": ((), weights @ self._net_hops / chain.L),
+            "occupation": (("site", "n"), pairs.sum(axis=2)),
+            "pair": (("bond", "m", "n"), pairs[: chain.sites - (chain.ring is None)]),
+        }
+        if chain.why_no_shock() is None:
+            S2, S0 = self._shock()
+            ordered = S2 < S0
+            variables["shock_histogram"] = (
+                "S",
+                np.bincount((S2 + S0)[ordered], weights[ordered], 2 * chain.L)[1:],
+            )
+            variables["gap_histogram"] = (
+                "gap",
+                np.bincount((S0 - S2)[ordered], weights[ordered], chain.L + 1)[1:],
+            )
+        found = xr.Dataset(variables)
+        labels = {dim: np.arange(length) + (dim not in ("m", "n")) for dim, length in found.sizes.items()}
+        return found.assign_coords(
+            {dim: values / 2 if dim == "S" else values for dim, values in labels.items()}
+        )
+
+    def _short_of_target(self, distribution: np.ndarray, target: float) -> np.ndarray:
+        """Whether the shock of each state has yet to reach the target."""
+        S, L = sum(self._shock()) / 2, self._chain.L
+        if len(origin := np.unique(np.extract(distribution > 0, S))) > 1:
+            raise InputError("First passage needs a distribution in which the shock has one position.")
+        goal = np.clip(round(checks.fraction("target", target) * L, 6), 0.5, L - 0.5)
+        return (goal - S) * (goal - origin) > 0
+
+    def first_passage_moments(self, distribution: ArrayLike, target: float, order: int = 2) -> np.ndarray:
+        """The means of t, t^2, ... t^order. They are inf if the target may never be reached."""
+        given, order = self._checked(distribution), checks.whole("order", order, 1, 20)
+        short = self._short_of_target(given, target)
+        stopped = sparse.csr_array(sparse.diags_array(short * 1.0) @ self.generator)
+        stopped.eliminate_zeros()
+        visited = short & np.isfinite(
+            csgraph.dijkstra(abs(stopped), indices=np.flatnonzero(given), min_only=True)
+        )
+        if any(visited[members[0]] for members in self._closed_classes(stopped)):
+            return np.full(order, np.inf)
+        weights, moments = given[visited], []
+        for power in range(1, order + 1):
+            weights = power * self._time_spent(np.flatnonzero(visited), weights)
+            moments.append(weights.sum())
+        return np.array(moments)
+
+    def survival(self, distribution: ArrayLike, target: float, times: ArrayLike) -> np.ndarray:
+        """The probability that the target has not been reached by each of `times`."""
+        given = self._checked(distribution)
+        short = np.flatnonzero(self._short_of_target(given, target))
+        within, listed = (
+            self.generator[short][:, short].T,
+            [checks.real("times", t) for t in checks.as_list("times", times)],
+        )
+        return np.array(
+            [linalg.expm_multiply(within * t, given[short]).sum() if len(short) else 0.0 for t in listed]
+        )
