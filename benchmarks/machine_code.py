@@ -11,6 +11,7 @@ from typing import Any
 
 from gpumis.backends.cuda import geometry
 from gpumis.backends.cuda.source import OPTIONS, source
+from gpumis.engines import ENGINES
 
 ARCHITECTURES = (75, 80, 86, 89, 90, 100, 120)
 # Threads, blocks and KiB of shared memory on one multiprocessor. All have 65536 registers.
@@ -23,7 +24,7 @@ def compile_for(architecture: int) -> tuple[bytes, dict[str, dict[str, int]]]:
     import cupy  # noqa: F401  It loads NVRTC from its wheel.
     from cupy_backends.cuda.libs import nvrtc
 
-    program = nvrtc.createProgram(source(), "gpumis.cu", [], [])
+    program = nvrtc.createProgram(source(ENGINES.values()), "gpumis.cu", [], [])
     try:
         # cupy adds -ftz=true to whatever it is given.
         nvrtc.compileProgram(

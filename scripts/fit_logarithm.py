@@ -1,4 +1,4 @@
-"""Print the coefficients of `LOG2_SERIES` in gpumis/layout.py.
+"""Print the coefficients of `LOG2_SERIES` in gpumis/random/streams.py.
 
 They give log2(1 + m) / m for 1 + m between sqrt(1/2) and sqrt(2). The fit is least squares on
 Chebyshev nodes, constrained so that the error averages to zero over uniform variates.

@@ -13,7 +13,6 @@ from pathlib import Path
 from support import small, split_finely
 
 import gpumis
-from gpumis.backends.cpu import CpuBackend
 
 
 def die_at(write, building):
@@ -30,7 +29,6 @@ def die_at(write, building):
 
 def main(ensemble, engine, store):
     warnings.simplefilter("ignore")
-    CpuBackend().prepare(engine)
     small(ensemble, engine=engine)  # so that no child has anything left to import
     split_finely(setattr)
     for kills in itertools.count():

@@ -5,11 +5,11 @@ from hypothesis import strategies as st
 from support import ENGINES, assert_mean
 
 import gpumis
-from gpumis import Boundary, Misanthrope, layout
+from gpumis import Boundary, Misanthrope, engines
 from gpumis.backends.base import Job
 from gpumis.backends.cpu import CpuBackend
-from gpumis.engines import open_page
-from gpumis.engines.sequential import rate_resolution
+from gpumis.engines import layout, open_page
+from gpumis.engines.sequential.scope import rate_resolution
 from gpumis.ensembles import design
 
 
@@ -80,7 +80,7 @@ def test_counters_pass_powers_of_two(engine, start):
         states[:, layout.STATE_STEP] += offset
         if engine == "sequential":
             states[:, page.plan[layout.PLAN_STOPS_AT] :][:, :2] += offset
-        return CpuBackend().advance([Job(engine, page.plan, states)], np.inf)[0]
+        return CpuBackend().advance([Job(engines.ENGINES[engine], page.plan, states)], np.inf)[0]
 
     states = advanced(start)
     assert (states[:, layout.STATE_STEP] > start + 500).all()
@@ -91,10 +91,7 @@ def test_counters_pass_powers_of_two(engine, start):
 
 @pytest.mark.parametrize("L", [2, 1024, 1025, 10**6, 10**7])
 def test_rates_are_resolved_at_every_size(L):
-    assert (
-        rate_resolution(design.trajectory(Misanthrope(q=1, p11=2), {"L": L, "rho0": 1}, 1).common.chain)
-        < 1e-6
-    )
+    assert rate_resolution(design.trajectory(Misanthrope(q=1, p11=2), {"L": L, "rho0": 1}, 1).common) < 1e-6
 
 
 def test_a_million_sites():

@@ -12,13 +12,13 @@ import pytest
 from support import ROOT, python
 
 import gpumis
+from gpumis.engines import ENGINES
 from gpumis.paper import FIGURES
 
 LAYERS = [
     *(
         "version",
         "errors",
-        "layout",
         "limits",
         "notation",
         "variables",
@@ -84,7 +84,7 @@ def test_installed_outside_the_checkout(route, tmp_path):
         package,
     )
     shutil.rmtree(source)
-    assert (site / "gpumis" / "kernels" / "passage.cu").exists()
+    assert (site / "gpumis" / "kernels" / "passage" / "kernel.cu").exists()
     job = ["ensemble", "fpt", "--rho0", "1.6", "-L", "20,40", "--backend", "cpu"]
     assert "z = 2." in python(site / "bin" / "gpumis", *job, cwd=tmp_path, PYTHONPATH=str(site))
     script = "from gpumis.backends.cuda.source import kernel_directory; print(kernel_directory())"
@@ -127,3 +127,10 @@ def test_reproduce_draws_every_figure_and_keeps_its_stores(command, monkeypatch)
     again = gpumis.reproduce("diffusion", fraction=0.01)
     assert again.sel(quantity="D_S, rho0 = 1.2").paper == pytest.approx(0.6)
     assert Path("figures/table.md").read_text(encoding="utf-8") == table
+
+
+def test_nothing_outside_its_folder_knows_an_engine():
+    for file in (ROOT / "gpumis").rglob("*.py"):
+        for name in set(ENGINES) - {file.parent.name}:
+            if file != ROOT / "gpumis" / "engines" / "__init__.py":
+                assert not re.search(rf'engines\.{name}\b|(==|!=|in) \(?"{name}"', file.read_text()), file

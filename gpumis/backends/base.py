@@ -1,13 +1,38 @@
-"""What a backend does: it advances plain arrays of states, and knows nothing else."""
+"""What a backend does: it advances plain arrays of states with an engine's kernels."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from types import ModuleType
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
+FINISHED = 0  # the word of a state that says so
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CudaKernel:
+    """What it takes to compile and launch an engine, one replica to a block."""
+
+    files: tuple[str, ...]  # in the engine's folder of kernels/
+    layouts: tuple[ModuleType, ...]  # whose constants the source is given: the shared, and its own
+    static_shared_bytes: int  # an upper bound, which a test checks
+    busy_threads: int  # what the registers of one multiprocessor allow
+    lattice_words: Callable[[np.ndarray], int]  # what a block works on, from the plan
+    useful_threads: Callable[[np.ndarray], float]  # the most that a block can use, from the plan
+    buffer_words: Callable[[int], int] = lambda threads: 0  # in shared memory, ahead of the lattice
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Kernels:
+    name: str
+    # Given a plan, states and a budget of hops or attempts, it advances the states in place.
+    on_cpu: Callable[[np.ndarray, np.ndarray, int], None]
+    on_cuda: CudaKernel
+
 
 class Job(NamedTuple):
-    engine: str
+    engine: Kernels
     plan: np.ndarray
     states: np.ndarray  # [replica, word]
 
@@ -15,9 +40,6 @@ class Job(NamedTuple):
 class Backend(Protocol):
     name: str
     hardware: str
-
-    def prepare(self, engine: str) -> None:
-        """Compile now what `advance` would compile on its first call."""
 
     def advance(self, jobs: Sequence[Job], seconds: float) -> list[np.ndarray]:
         """Return new states, after about `seconds` of work or when all are finished.

@@ -1,33 +1,15 @@
-"""What the two engines share: where each observer keeps its records in a state."""
+"""What the engines share: where each observer keeps its records in a state."""
 
 from abc import ABC, abstractmethod
 
 import numpy as np
 
-from gpumis import layout
+from gpumis.engines import layout
 from gpumis.experiment import Point
 from gpumis.physics import starts
 
 Results = dict[str, np.ndarray]
 _SITES_AT_ONCE = 2**16  # drawing a start takes many times the memory that it fills
-
-
-def record_words(point: Point) -> dict[int, int]:
-    """The words that one sample or block takes, by the plan field of each observer that is on."""
-    L, words = point.chain.L, {}
-    if point.samples and point.has_shock:
-        words[layout.PLAN_SHOCK_AT] = 1
-    if point.ensemble == "trajectory":
-        words[layout.PLAN_TAU_AT] = L // 8 + 1
-    if point.blocks:
-        words[layout.PLAN_HOPS_AT] = 1
-        if point.correlations:
-            words[layout.PLAN_PAIRS_AT] = L * (point.chain.model.k + 2) ** 2
-        else:
-            words[layout.PLAN_DENSITY_AT] = _span(L)
-        if point.has_shock:
-            words |= {layout.PLAN_POSITIONS_AT: 2 * L, layout.PLAN_GAPS_AT: L + 1}
-    return words
 
 
 def _span(L: int) -> int:
@@ -42,12 +24,20 @@ class Page(ABC):
 
     plan: np.ndarray
 
-    def __init__(self, point: Point, begin: int, end: int, *, plan_words: int, head_words: int) -> None:
+    def __init__(
+        self,
+        point: Point,
+        begin: int,
+        end: int,
+        plan_words: int = layout.PLAN_OWN,
+        head_words: int = layout.HEADER_WORDS,
+    ) -> None:
         self.point, self.begin, self.end = point, begin, end
         self.L, self.span = point.chain.L, _span(point.chain.L)
         self.plan = np.zeros(plan_words, dtype=np.int64)
         self.plan[[layout.PLAN_KEY0, layout.PLAN_KEY1]] = point.key
         self.plan[[layout.PLAN_SIZE, layout.PLAN_SPAN]] = self.L, self.span
+        self.plan[layout.PLAN_RING] = point.chain.ring is not None
         if point.target is not None:
             self.plan[[layout.PLAN_TARGET, layout.PLAN_DIRECTION]] = point.goal()
         else:
@@ -56,8 +46,26 @@ class Page(ABC):
         self.width = head_words
         self._words: dict[int, int] = {}
         self._reserve(layout.PLAN_LATTICE_AT, self.L // 8 + 1)
-        for field, words in record_words(point).items():
+        for field, words in self.record_words(point).items():
             self._reserve(field, words * (end - begin))
+
+    @classmethod
+    def record_words(cls, point: Point) -> dict[int, int]:
+        """The words that one sample or block takes, by the plan field of each observer that is on."""
+        L, words = point.chain.L, {}
+        if point.samples and point.has_shock:
+            words[layout.PLAN_SHOCK_AT] = 1
+        if point.ensemble == "trajectory":
+            words[layout.PLAN_TAU_AT] = L // 8 + 1
+        if point.blocks:
+            words[layout.PLAN_HOPS_AT] = 1
+            if point.correlations:
+                words[layout.PLAN_PAIRS_AT] = L * (point.chain.model.k + 2) ** 2
+            else:
+                words[layout.PLAN_DENSITY_AT] = _span(L)
+            if point.has_shock:
+                words |= {layout.PLAN_POSITIONS_AT: 2 * L, layout.PLAN_GAPS_AT: L + 1}
+        return words
 
     def _reserve(self, field: int, words: int) -> None:
         self.plan[field], self._words[field] = self.width, words
@@ -94,7 +102,7 @@ class Page(ABC):
         states = np.zeros((len(finished), self.width), dtype=np.int64)
         self._region(states, layout.PLAN_LATTICE_AT)[:] = previous._region(finished, layout.PLAN_LATTICE_AT)
         self._prepare(states, previous._head(finished))
-        states[:, [layout.STATE_FINISHED, layout.STATE_REACHED, layout.STATE_CLOSED]] = 0
+        states[:, [layout.STATE_FINISHED, layout.STATE_REACHED]] = 0
         return states
 
     def results(self, states: np.ndarray) -> Results:
@@ -128,8 +136,9 @@ class Page(ABC):
     def _head(self, finished: np.ndarray) -> np.ndarray:
         """The leading words from which the next page goes on."""
 
-    @abstractmethod
-    def _hit_times(self, states: np.ndarray) -> np.ndarray: ...
+    def _hit_times(self, states: np.ndarray) -> np.ndarray:
+        """Only an engine that serves first passage needs this."""
+        raise NotImplementedError
 
     @abstractmethod
     def _averages(self, states: np.ndarray) -> Results:

@@ -178,11 +178,11 @@ def observe(experiment: Experiment, setup: Setup, fields: Callable[[Point], dict
     points = []
     for bare in experiment.points:
         point = dataclasses.replace(bare, **fields(bare))
-        _check_point(point)
         engine = setup.get("engine")
         points.append(
             dataclasses.replace(point, engine=choose_engine(point, "auto" if engine is None else engine))
         )
+        _check_point(points[-1])
     return check_size(Experiment(experiment.axes, tuple(points)))
 
 

@@ -1,5 +1,6 @@
 """The stores that `gpumis reproduce` keeps, and what the missing ones will cost."""
 
+import dataclasses
 import time
 from pathlib import Path
 
@@ -7,7 +8,8 @@ import numpy as np
 import xarray as xr
 
 from gpumis.backends.base import Job
-from gpumis.engines import open_page
+from gpumis.backends.cpu import CpuBackend
+from gpumis.engines import ENGINES, choose_engine, open_page
 from gpumis.errors import RunError
 from gpumis.experiment import Experiment, Point
 from gpumis.physics.chain import Chain
@@ -15,7 +17,6 @@ from gpumis.physics.model import Misanthrope
 from gpumis.physics.starts import shock_start
 from gpumis.random.philox import make_key
 from gpumis.running import runner
-from gpumis.running.backend_choice import choose_backend
 from gpumis.running.cost import replica_cost
 from gpumis.running.runner import Compute
 from gpumis.store import reader, record
@@ -45,11 +46,13 @@ def obtain(path: Path, experiment: Experiment, compute: Compute) -> xr.Dataset:
 def core_seconds(experiments: list[Experiment]) -> float:
     """An estimate, from the speed of a short run on one of this machine's cores."""
     chain = Chain(Misanthrope(), 1000, 1.6, 0.2)
-    probe = Point("msd", 0, chain, shock_start(chain, 0.5), 1, 4e5, "passage", samples=1)
-    page, backend = open_page(probe, 0, 1), choose_backend("cpu")[0]
-    backend.prepare(probe.engine)
+    probe = Point("msd", 0, chain, shock_start(chain, 0.5), 1, 4e5, samples=1)
+    probe = dataclasses.replace(probe, engine=choose_engine(probe, "auto"))
+    page, backend = open_page(probe, 0, 1), CpuBackend()
+    job = Job(ENGINES[probe.engine], page.plan, page.first_states(np.arange(1)))
+    backend.advance([job], 0)  # compiles
     started = time.process_time()
-    backend.advance([Job(probe.engine, page.plan, page.first_states(np.arange(1)))], np.inf)
+    backend.advance([job], np.inf)
     work = sum(
         replica_cost(point) * point.replicas for experiment in experiments for point in experiment.points
     )

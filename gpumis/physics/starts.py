@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from gpumis import checks, layout
+from gpumis import checks
 from gpumis.errors import InputError
 from gpumis.physics import theory
 from gpumis.physics.chain import Chain
+from gpumis.random import streams
 from gpumis.random.philox import Key, words
 
 _DIGITS = "0123456789abcdef"
@@ -124,7 +125,7 @@ def draw(chain: Chain, start: Start, key: Key, replicas: np.ndarray) -> np.ndarr
     """The occupations [replica, site]."""
     if start.kind == "digits":
         return np.broadcast_to(occupations(start.value), (len(replicas), chain.sites))
-    blocks = words(key, layout.PURPOSE_START, replicas[:, None], np.arange((chain.sites + 3) // 4))
+    blocks = words(key, streams.PURPOSE_START, replicas[:, None], np.arange((chain.sites + 3) // 4))
     noise = np.moveaxis(blocks, 0, -1).reshape(len(replicas), -1)[:, : chain.sites]
     if start.kind == "ring":
         each, extra = divmod(chain.particles, chain.L)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpumis import layout
+from gpumis.random import streams
 
 Key = tuple[int, int]
 _LOW = 0xFFFFFFFF
@@ -25,16 +25,16 @@ def philox(counter: Sequence[ArrayLike], key: Key) -> np.ndarray:
     unsigned: list[np.ndarray] = [np.asarray(word).astype(np.uint64) for word in counter]
     c0, c1, c2, c3 = unsigned
     key0, key1 = key
-    for _ in range(layout.PHILOX_ROUNDS):
-        product0, product1 = c0 * layout.PHILOX_M0, c2 * layout.PHILOX_M1
+    for _ in range(streams.PHILOX_ROUNDS):
+        product0, product1 = c0 * streams.PHILOX_M0, c2 * streams.PHILOX_M1
         c0, c2 = (product1 >> 32) ^ c1 ^ key0, (product0 >> 32) ^ c3 ^ key1
         c1, c3 = product1 & _LOW, product0 & _LOW
-        key0, key1 = (key0 + layout.PHILOX_W0) & _LOW, (key1 + layout.PHILOX_W1) & _LOW
+        key0, key1 = (key0 + streams.PHILOX_W0) & _LOW, (key1 + streams.PHILOX_W1) & _LOW
     return np.stack([c0, c1, c2, c3])
 
 
 def words(key: Key, purpose: int, replica: ArrayLike, index: ArrayLike, trial: int = 0) -> np.ndarray:
-    return philox((index, trial, purpose << layout.PURPOSE_SHIFT, replica), key)
+    return philox((index, trial, purpose << streams.PURPOSE_SHIFT, replica), key)
 
 
 def uniforms(key: Key, purpose: int, replica: ArrayLike, index: ArrayLike, trial: int = 0) -> np.ndarray:

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gpumis import layout
+from gpumis.random import streams
 from gpumis.random.philox import Key, uniforms
 
 _LN2 = 0.6931471805599453
@@ -75,13 +75,13 @@ def poisson(key: Key, replica: np.ndarray, index: np.ndarray, mean: np.ndarray) 
 
     def count_arrivals(cells: np.ndarray, trial: int) -> tuple[np.ndarray, np.ndarray]:
         at = small[cells]
-        elapsed[cells] -= log(uniforms(key, layout.PURPOSE_COUNT, replica[at], index[at], trial)[0])
+        elapsed[cells] -= log(uniforms(key, streams.PURPOSE_COUNT, replica[at], index[at], trial)[0])
         return np.full(len(cells), trial), elapsed[cells] > mean[at]
 
     def transformed_rejection(cells: np.ndarray, trial: int) -> tuple[np.ndarray, np.ndarray]:
         """Hörmann's PTRS (1993)."""
         at = large[cells]
-        u, v = uniforms(key, layout.PURPOSE_COUNT, replica[at], index[at], trial)
+        u, v = uniforms(key, streams.PURPOSE_COUNT, replica[at], index[at], trial)
         b = 0.931 + 2.53 * np.sqrt(mean[at])
         a = 0.02483 * b - 0.059
         margin = 0.5 - abs(u - 0.5)
@@ -99,8 +99,8 @@ def gamma(key: Key, replica: np.ndarray, shape: np.ndarray) -> np.ndarray:
     """The time of arrival number `shape` >= 1 at unit rate, by Marsaglia and Tsang's method (2000)."""
 
     def attempt(cells: np.ndarray, trial: int) -> tuple[np.ndarray, np.ndarray]:
-        x, y = 2 * uniforms(key, layout.PURPOSE_ARRIVAL, replica[cells], 0, trial) - 1
-        u = uniforms(key, layout.PURPOSE_ARRIVAL, replica[cells], 1, trial)[0]
+        x, y = 2 * uniforms(key, streams.PURPOSE_ARRIVAL, replica[cells], 0, trial) - 1
+        u = uniforms(key, streams.PURPOSE_ARRIVAL, replica[cells], 1, trial)[0]
         radius = x * x + y * y
         normal = x * np.sqrt(abs(2 * log(radius)) / radius)
         d = shape[cells] - 1 / 3

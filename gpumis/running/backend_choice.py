@@ -8,6 +8,8 @@ from gpumis.backends.base import Backend
 from gpumis.backends.cpu import CpuBackend
 from gpumis.backends.cuda import CudaBackend
 from gpumis.backends.cuda.device import CupyDevice
+from gpumis.backends.cuda.source import source
+from gpumis.engines import ENGINES
 from gpumis.errors import InputError
 from gpumis.running.self_check import disagreement
 
@@ -25,7 +27,7 @@ def trusted_gpu() -> CudaBackend | str:
     """The GPU, or why there is none to use."""
     # A broken driver or toolkit can raise nearly anything, and none of it should stop a CPU run.
     try:
-        device = CupyDevice()
+        device = CupyDevice(source(ENGINES.values()))
     except Exception as error:
         if isinstance(error, ImportError) and find_spec("cupy") is None:
             return "cupy is not installed (a GPU needs the extra [cuda12] or [cuda13])"

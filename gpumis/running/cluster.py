@@ -3,7 +3,6 @@
 import logging
 import time
 import warnings
-from collections.abc import Iterable
 from concurrent.futures import Future
 from typing import Any
 
@@ -88,9 +87,6 @@ class ClusterWorkers:
             self._count = max(len(threads) if self.name == "cuda" else sum(threads.values()), 1)
             self._counted = time.monotonic()
         return self._count
-
-    def prepare(self, engines: Iterable[str]) -> None:
-        """Each worker compiles for its own hardware, in its first task."""
 
     def submit(self, task: Task) -> Future[Outcome]:
         with warnings.catch_warnings():

@@ -4,6 +4,7 @@ import platform
 from importlib import metadata
 
 from gpumis.backends.cpu import CpuBackend
+from gpumis.backends.cpu.target import has_avx512
 from gpumis.running.backend_choice import trusted_gpu
 from gpumis.running.self_check import disagreement
 from gpumis.running.workers import allowed_cores
@@ -21,8 +22,6 @@ def _installed() -> list[str]:
 
 def diagnose() -> tuple[list[str], bool]:
     """The lines of the report, and whether every self-check that could run has passed."""
-    from gpumis.backends.cpu.lanes import has_avx512
-
     cpu = CpuBackend(budget=300)
     fault, gpu = disagreement(cpu), trusted_gpu()
     lines = [

@@ -39,7 +39,7 @@ class Compute(TypedDict, total=False):
 
 
 @contextmanager
-def _hired(experiment: Experiment, compute: Compute) -> Iterator[Workers]:
+def _hired(compute: Compute) -> Iterator[Workers]:
     backend = checks.choice("backend", compute.get("backend", "auto"), ("auto", "cpu", "cuda"))
     threads, scheduler = compute.get("threads"), compute.get("scheduler")
     if threads is not None:
@@ -54,7 +54,6 @@ def _hired(experiment: Experiment, compute: Compute) -> Iterator[Workers]:
 
         workers = ClusterWorkers(backend, scheduler)
     with closing(workers):
-        workers.prepare({point.engine for point in experiment.points})
         yield workers
 
 
@@ -96,7 +95,7 @@ def run(experiment: Experiment, out: Any, overwrite: bool, compute: Compute) -> 
         raise InputError(
             f"The result would take {size / 1e9:.3g} GB of memory. Give `out`, and it streams to a store."
         )
-    with _hired(experiment, compute) as workers, caught_signals(path is not None) as stop:
+    with _hired(compute) as workers, caught_signals(path is not None) as stop:
         created = datetime.now(UTC).isoformat(timespec="seconds")
         attributes = schema.attributes(experiment) | {
             "backend": workers.name,
@@ -147,7 +146,7 @@ def take_up(path: Path, experiment: Experiment, compute: Compute) -> xr.Dataset:
             old = record.read(path)
             record.check_stream(path, old.attributes.get("stream_version"))
             saved = checkpoint.load(path, experiment)
-            with _hired(experiment, compute) as workers, _failures_explained(path):
+            with _hired(compute) as workers, _failures_explained(path):
                 writer = _reopen(path, experiment, old, workers)
                 begun = _survivors(writer, saved)
                 with caught_signals(True) as stop:

@@ -1,12 +1,13 @@
 """Short runs that a backend must finish with the CPU's exact bits."""
 
+import dataclasses
 import math
 
 import numpy as np
 
 from gpumis.backends.base import Backend, Job
 from gpumis.backends.cpu import CpuBackend
-from gpumis.engines import open_page
+from gpumis.engines import ENGINES, open_page
 from gpumis.experiment import Point
 from gpumis.physics.chain import Chain
 from gpumis.physics.model import Misanthrope
@@ -14,17 +15,17 @@ from gpumis.physics.starts import shock_start, stationary_start
 
 
 def _points() -> list[Point]:
-    """Both engines, with every observer."""
+    """Every observer, on each engine that has it."""
     chain = Chain(Misanthrope(p10=1.5), 300, 1.7, 0.2)
     start, ring = shock_start(chain, 0.6), Chain(Misanthrope(p11=0.4, q=0.3), 1030, ring=1.1)
-    points = [Point("steady", 1, ring, stationary_start(ring), 2, 1.0, blocks=2, correlations=True)]
-    for engine in ("passage", "sequential"):
-        points += [
-            Point("fpt", 1, chain, start, 2, 20.0, engine, target=0.59),
-            Point("steady", 1, chain, start, 2, 5.0, engine, burn_in=1.0, blocks=2),
-            Point("trajectory", 1, chain, start, 2, 5.0, engine, samples=3),
-        ]
-    return points
+    runs = [
+        Point("steady", 1, ring, stationary_start(ring), 2, 1.0, blocks=2, correlations=True),
+        Point("fpt", 1, chain, start, 2, 20.0, target=0.59),
+        Point("steady", 1, chain, start, 2, 5.0, burn_in=1.0, blocks=2),
+        Point("trajectory", 1, chain, start, 2, 5.0, samples=3),
+    ]
+    points = [dataclasses.replace(run, engine=engine.name) for engine in ENGINES.values() for run in runs]
+    return [point for point in points if ENGINES[point.engine].why_not(point) is None]
 
 
 def disagreement(backend: Backend) -> str | None:
@@ -32,7 +33,7 @@ def disagreement(backend: Backend) -> str | None:
     points, jobs = _points(), []
     for point in points:
         page = open_page(point, 0, point.records)
-        jobs.append(Job(point.engine, page.plan, page.first_states(np.arange(point.replicas))))
+        jobs.append(Job(ENGINES[point.engine], page.plan, page.first_states(np.arange(point.replicas))))
     expected, found = (each.advance(jobs, math.inf) for each in (CpuBackend(), backend))
     for point, one, other in zip(points, expected, found, strict=True):
         if not np.array_equal(one, other):

@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpumis import layout
 from gpumis.backends.base import Job
-from gpumis.engines import open_page
+from gpumis.engines import ENGINES, layout, open_page
 from gpumis.engines.page import Page
 from gpumis.errors import RunError
 from gpumis.experiment import Point
@@ -47,7 +46,7 @@ def perform(task: Task) -> Outcome:
     pages = [page_of(task.points[batch.point], batch.page, task.page_length) for batch in task.batches]
     jobs = [
         Job(
-            page.point.engine,
+            ENGINES[page.point.engine],
             page.plan,
             page.first_states(batch.replicas) if batch.states is None else batch.states,
         )

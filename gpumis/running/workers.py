@@ -2,7 +2,6 @@
 
 import math
 import os
-from collections.abc import Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Protocol
@@ -22,8 +21,6 @@ class Workers(Protocol):
 
     def count(self) -> int:
         """How many tasks can run at once."""
-
-    def prepare(self, engines: Iterable[str]) -> None: ...
 
     def submit(self, task: Task) -> Future[Outcome]: ...
 
@@ -65,10 +62,6 @@ class LocalWorkers:
 
     def count(self) -> int:
         return self._threads
-
-    def prepare(self, engines: Iterable[str]) -> None:
-        for engine in engines:
-            self._backend.prepare(engine)
 
     def submit(self, task: Task) -> Future[Outcome]:
         return self._pool.submit(perform, task)

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from gpumis import decimals
-from gpumis.engines.page import record_words
-from gpumis.engines.sequential import rate_resolution
+from gpumis.engines import ENGINES
 from gpumis.experiment import Experiment, Point
 from gpumis.physics import starts
 from gpumis.variables import VARIABLES, Variable
@@ -71,7 +70,7 @@ def is_padded(experiment: Experiment) -> bool:
 
 def record_bytes(point: Point) -> int:
     """What one sample or block adds to a replica's state, its time included."""
-    return 8 * (sum(record_words(point).values()) + 2)
+    return 8 * (sum(ENGINES[point.engine].page.record_words(point).values()) + 2)
 
 
 def chunks(experiment: Experiment, variable: Variable) -> tuple[int, ...]:
@@ -142,7 +141,6 @@ def coordinates(experiment: Experiment) -> dict[str, tuple[tuple[str, ...], np.n
 
 def attributes(experiment: Experiment) -> dict[str, Any]:
     points = experiment.points
-    resolutions = [rate_resolution(point.chain) for point in points if point.engine == "sequential"]
     return {
         "gpumis_version": __version__,
         "format_version": FORMAT_VERSION,
@@ -150,7 +148,7 @@ def attributes(experiment: Experiment) -> dict[str, Any]:
         "ensemble": experiment.common.ensemble,
         "seed": str(experiment.common.seed),
         "engine": ", ".join(sorted({point.engine for point in points})),
-        "rate_resolution": max(resolutions, default=2.0**-24),  # `passage` keeps mean waits in float32
+        "rate_resolution": max(ENGINES[point.engine].rate_resolution(point) for point in points),
         "experiment": json.dumps(experiment.to_json()),
         "complete": 0,
     }

@@ -4,10 +4,10 @@ import dataclasses
 
 import numpy as np
 
-from gpumis import Boundary, Misanthrope, layout
+from gpumis import Boundary, Misanthrope
 from gpumis.backends.base import Job
 from gpumis.backends.cpu import CpuBackend
-from gpumis.engines import open_page
+from gpumis.engines import ENGINES, layout, open_page
 from gpumis.ensembles import design
 
 UNEQUAL = Misanthrope(p10=1.7, p21=0.6)
@@ -45,7 +45,7 @@ def jobs(engine):
     for experiment in experiments(engine):
         for point in experiment.points:
             page = open_page(point, 0, point.records)
-            found.append(Job(engine, page.plan, page.first_states(np.arange(point.replicas))))
+            found.append(Job(ENGINES[engine], page.plan, page.first_states(np.arange(point.replicas))))
     # A page that leaves a bookmark, with the step counter about to pass 2^32 and the stream's 2^34.
     point = dataclasses.replace(
         design.trajectory(UNEQUAL, {"L": 50, "rho0": 1.6, "seed": 3}, 30, 6).common, engine=engine
@@ -56,7 +56,7 @@ def jobs(engine):
         states[:, layout.STATE_STEP] += start
         if engine == "sequential":
             states[:, page.plan[layout.PLAN_STOPS_AT] :][:, :3] += start
-        found.append(Job(engine, page.plan, states))
+        found.append(Job(ENGINES[engine], page.plan, states))
     return found
 
 

@@ -3,7 +3,9 @@
 
 extern "C" long long emulate(const char* name, int blocks, int threads, int shared_bytes, int order,
                              void** arguments) {
-    const emulator::Kernel kernel = name[0] == 'p' ? passage : name[0] == 's' ? sequential : known_answers;
+    const emulator::Kernel kernel = name[0] == 'p'   ? passage_engine::passage
+                                    : name[0] == 's' ? sequential_engine::sequential
+                                                     : known_answers;
     return emulator::launch(kernel, blocks, threads, shared_bytes, order, arguments);
 }
 

@@ -10,7 +10,8 @@ from pathlib import Path
 import filelock
 import numpy as np
 
-from gpumis.backends.cuda.source import source
+from gpumis.backends.cuda import source as sources
+from gpumis.engines import ENGINES
 
 HERE = Path(__file__).parent
 ORDERS = ("ascending", "descending", "shuffled")
@@ -19,6 +20,10 @@ FLAGS = {
     "thread": ["-O1", "-g", "-fsanitize=thread"],
     "address": ["-O1", "-g", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"],
 }
+
+
+def source():
+    return sources.source(ENGINES.values())
 
 
 def with_known_answers(text):

@@ -4,15 +4,16 @@ import pytest
 
 from benchmarks import machine_code
 from gpumis.backends.cuda import geometry
+from gpumis.engines import ENGINES
 
 
 @pytest.mark.parametrize("architecture", machine_code.ARCHITECTURES)
 def test_no_spills(architecture):
     cubin, usage = machine_code.compile_for(architecture)
-    assert set(usage) == {"passage", "sequential"}
+    assert set(usage) == set(ENGINES)
     for kernel, used in usage.items():
         assert used["spilled_bytes"] == used["stack_bytes"] == 0
-        assert used["static_shared_bytes"] <= geometry.STATIC_SHARED_BYTES[kernel]
+        assert used["static_shared_bytes"] <= ENGINES[kernel].on_cuda.static_shared_bytes
     if architecture == 86:
         found = machine_code.inner_loops(cubin)
         assert (found["barriers_per_row"], found["barriers_per_round"]) == (3, 2)
@@ -20,7 +21,7 @@ def test_no_spills(architecture):
 
 def test_block_size_follows_the_work():
     def threads(L, replicas):
-        return geometry.block_size("passage", L, replicas, 16 * L, 80, 99 * 1024)
+        return geometry.block_size(ENGINES["passage"].on_cuda, L / 4 + 10, replicas, 16 * L, 80, 99 * 1024)
 
     assert threads(4000, 25) == 512
     assert threads(100, 10_000) == 32

@@ -8,9 +8,9 @@ from test_store import stop_early
 
 import gpumis
 from gpu import cases, host
+from gpu.host import source
 from gpumis.backends.cpu import CpuBackend
 from gpumis.backends.cuda import CudaBackend
-from gpumis.backends.cuda.source import source
 from gpumis.running import backend_choice
 
 
@@ -24,7 +24,7 @@ def plug_in(monkeypatch):
     """Make a device the one that gpumis finds."""
 
     def plug(factory):
-        monkeypatch.setattr(backend_choice, "CupyDevice", factory)
+        monkeypatch.setattr(backend_choice, "CupyDevice", lambda *_: factory())
         backend_choice.trusted_gpu.cache_clear()
 
     yield plug
@@ -73,7 +73,10 @@ def test_the_sanitizers_do_catch_faults(build_directory, monkeypatch):
 
     with pytest.raises(host.SanitizerError, match="data race"):
         run(host.build(build_directory, "thread", changed("pivot, run);\n    barrier();", "pivot, run);")))
-    monkeypatch.setattr("gpumis.backends.cuda.geometry.buffer_words", lambda *_: -1)
+    launch = host.SanitizedDevice.launch
+    monkeypatch.setattr(
+        host.SanitizedDevice, "launch", lambda *given: launch(*given[:4], given[4] - 8, given[5])
+    )
     with pytest.raises(host.SanitizerError, match="heap-buffer-overflow"):
         run(host.build(build_directory, "address"))
 

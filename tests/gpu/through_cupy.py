@@ -8,14 +8,14 @@ from support import ENGINES, SMALL, assert_same, small
 import gpumis
 from gpu import cases, host
 from gpumis.backends.cuda import CudaBackend
-from gpumis.backends.cuda.source import OPTIONS, source
+from gpumis.backends.cuda.source import OPTIONS
 
 
 def compare_with_the_cpu(device):
     import cupy
 
     lines = device.upload(np.array([line for line, _ in KNOWN_ANSWERS]))
-    kernel = cupy.RawKernel(host.with_known_answers(source()), "known_answers", OPTIONS)
+    kernel = cupy.RawKernel(host.with_known_answers(host.source()), "known_answers", OPTIONS)
     kernel((len(KNOWN_ANSWERS),), (32,), (lines, lines, np.int64(0)))
     assert device.download(lines)[:, :4].tolist() == [expected for _, expected in KNOWN_ANSWERS]
     for wrong in (

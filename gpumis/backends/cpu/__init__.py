@@ -4,12 +4,12 @@ import platform
 import time
 from collections.abc import Sequence
 from functools import cache
-from importlib import import_module
 from pathlib import Path
 
 import numpy as np
 
-from gpumis.backends.base import Job
+from gpumis.backends.base import FINISHED, Job
+from gpumis.backends.cpu.machine_code import aligned
 
 BUDGET = 2**25  # hops or attempts between two looks at the clock
 
@@ -24,13 +24,6 @@ def processor_name() -> str:
     return names[0] if names else platform.processor() or platform.machine()
 
 
-def _aligned(shape: tuple[int, ...]) -> np.ndarray:
-    """A vector load that straddles two cache lines costs as much as two."""
-    words = int(np.prod(shape))
-    room = np.zeros(words + 8, dtype=np.int64)
-    return room[-room.ctypes.data // 8 % 8 :][:words].reshape(shape)
-
-
 class CpuBackend:
     """One core. Its kernels release the GIL, so threads may share it."""
 
@@ -40,22 +33,13 @@ class CpuBackend:
         self.budget = budget or BUDGET
         self.hardware = processor_name()
 
-    def prepare(self, engine: str) -> None:
-        from gpumis.backends.cpu.compiling import compiled
-
-        compiled(import_module(f"{__name__}.{engine}").advance)
-
     def advance(self, jobs: Sequence[Job], seconds: float) -> list[np.ndarray]:
-        from gpumis.backends.cpu.compiling import compiled
-
         deadline, advanced = time.monotonic() + seconds, []
         for job in jobs:
-            module = import_module(f"{__name__}.{job.engine}")
-            kernel, scratch = compiled(module.advance), _aligned((module.scratch_words(job.plan),))
-            states = _aligned(job.states.shape)
+            states = aligned(job.states.shape)
             states[:] = job.states
-            finished = kernel(job.plan, states, scratch, self.budget)
-            while finished < len(states) and time.monotonic() < deadline:
-                finished += kernel(job.plan, states[finished:], scratch, self.budget)
+            job.engine.on_cpu(job.plan, states, self.budget)
+            while not states[:, FINISHED].all() and time.monotonic() < deadline:
+                job.engine.on_cpu(job.plan, states, self.budget)
             advanced.append(states)
         return advanced

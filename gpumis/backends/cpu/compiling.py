@@ -1,41 +1,20 @@
-"""How the numba kernels are compiled and cached."""
+"""How numba compiles the kernels. Only a process that finds no machine code in the cache imports this."""
 
-import hashlib
-import pickle
-import threading
-from collections.abc import Callable
-from pathlib import Path
-from typing import Any
+from importlib import import_module
 
 import numba
+from numba import types
 
-from gpumis import layout
+# The kernels allocate nothing and raise nothing, so their code needs no part of numba or Python to run.
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, "no_cpython_wrapper": True}
+_WORDS = types.CPointer(types.int64)
 
-# The kernels allocate nothing, so they need no reference counts.
-_OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_SIGNATURE = "int64(int64[::1], int64[:, ::1], int64[::1], int64)"
-
-inlined = numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
-helper = numba.njit(no_cpython_wrapper=True, **_OPTIONS)
-
-_compiled: dict[Callable[..., int], Any] = {}
-_lock = threading.Lock()
+inlined = numba.njit(forceinline=True, **_OPTIONS)
+helper = numba.njit(**_OPTIONS)
 
 
-def _source_digest() -> str:
-    sources = [*sorted(Path(__file__).parent.glob("*.py")), Path(layout.__file__)]
-    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()[:12]
-
-
-def compiled(kernel: Callable[..., int]) -> Callable[..., int]:
-    """Return `kernel` as machine code, from the disk cache where there is one."""
-    with _lock:
-        if kernel not in _compiled:
-            # numba watches only the kernel's own file, and names its cache after the function.
-            kernel.__qualname__ = f"{kernel.__name__}_{_source_digest()}"
-            try:
-                _compiled[kernel] = numba.njit(_SIGNATURE, cache=True, **_OPTIONS)(kernel)
-            except (RuntimeError, OSError, EOFError, pickle.UnpicklingError):
-                # No cache directory is writable, or the cache is damaged.
-                _compiled[kernel] = numba.njit(_SIGNATURE, **_OPTIONS)(kernel)
-        return _compiled[kernel]
+def object_code(module: str) -> tuple[str, bytes]:
+    """The symbol and the code of the module's `advance(plan, states, count, width, scratch, budget)`."""
+    signature = types.int64(_WORDS, _WORDS, types.int64, types.int64, _WORDS, types.int64)
+    (result,) = numba.njit(signature, **_OPTIONS)(import_module(module).advance).overloads.values()
+    return result.fndesc.llvm_func_name, result.library.serialize_using_object_code()[2][0]

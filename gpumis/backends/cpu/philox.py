@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-from gpumis import layout
-from gpumis.backends.cpu.lanes import F32, I32, I64, WIDTH, Lanes, has_avx512
+from gpumis.backends.cpu.lanes import F32, I32, I64, WIDTH, Lanes
+from gpumis.backends.cpu.target import has_avx512
+from gpumis.random import streams
 
 VECTOR_WORDS = 4 * WIDTH
 # Independent chains hide the latency of the multiplier, as far as there are registers for them.
@@ -23,25 +24,25 @@ def philox(builder: Any, counter: Sequence[Any], key: Sequence[Any], chains: int
         for chain in range(chains)
     ]
     key0, key1 = (Lanes.splat(builder, word) for word in key)
-    for _ in range(layout.PHILOX_ROUNDS):
+    for _ in range(streams.PHILOX_ROUNDS):
         for block in blocks:
-            product0 = block[0].low_half() * layout.PHILOX_M0
-            product1 = block[2].low_half() * layout.PHILOX_M1
+            product0 = block[0].low_half() * streams.PHILOX_M0
+            product1 = block[2].low_half() * streams.PHILOX_M1
             block[:] = (
                 (product1 >> 32) ^ block[1] ^ key0,
                 product1,
                 (product0 >> 32) ^ block[3] ^ key1,
                 product0,
             )
-        key0, key1 = key0 + layout.PHILOX_W0, key1 + layout.PHILOX_W1
+        key0, key1 = key0 + streams.PHILOX_W0, key1 + streams.PHILOX_W1
     return blocks
 
 
 def log2_uniform(word: Lanes) -> Lanes:
     """The base-2 logarithm of a uniform variate, in float32 operations that round alike everywhere."""
-    bits = ((word >> 1) | 1).to_float().view(I32) - (layout.SQRT_HALF_BITS + (31 << 23))
-    excess = ((bits & 0x7FFFFF) + layout.SQRT_HALF_BITS).view(F32) - 1.0
-    series = excess.like(layout.LOG2_SERIES[-1])
-    for term in layout.LOG2_SERIES[-2::-1]:
+    bits = ((word >> 1) | 1).to_float().view(I32) - (streams.SQRT_HALF_BITS + (31 << 23))
+    excess = ((bits & 0x7FFFFF) + streams.SQRT_HALF_BITS).view(F32) - 1.0
+    series = excess.like(streams.LOG2_SERIES[-1])
+    for term in streams.LOG2_SERIES[-2::-1]:
         series = series.fma(excess, term)
     return series.fma(excess, bits.signed_shift(23).to_float())

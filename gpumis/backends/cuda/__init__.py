@@ -6,8 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gpumis import layout
-from gpumis.backends.base import Job
+from gpumis.backends.base import FINISHED, CudaKernel, Job
 from gpumis.backends.cuda import geometry
 from gpumis.backends.cuda.device import Device
 from gpumis.errors import RunError
@@ -34,13 +33,10 @@ class CudaBackend:
         self._shared_bytes = device.shared_bytes if shared_bytes is None else shared_bytes
         self._lock = threading.Lock()
 
-    def prepare(self, engine: str) -> None:
-        """The self-check has compiled both kernels."""
-
     def advance(self, jobs: Sequence[Job], seconds: float) -> list[np.ndarray]:
         advanced = [job.states for job in jobs]
         with self._lock:
-            for engine in sorted({job.engine for job in jobs}):
+            for engine in dict.fromkeys(job.engine for job in jobs):
                 chosen = [index for index, job in enumerate(jobs) if job.engine == engine]
                 for index, states in zip(
                     chosen, self._advance_within_memory([jobs[i] for i in chosen], seconds), strict=True
@@ -66,24 +62,25 @@ class CudaBackend:
 
     def _advance_together(self, jobs: list[Job], seconds: float) -> list[np.ndarray]:
         engine, deadline = jobs[0].engine, time.monotonic() + seconds
-        room = geometry.room_words(engine, self._shared_bytes)
-        host, table, places = _pack(jobs, room)
+        kernel = engine.on_cuda
+        room = geometry.room_words(kernel, self._shared_bytes)
+        host, table, places = _pack(kernel, jobs, room)
         memory = self.device.upload(host)
         budget = max(_FIRST_WORK // max(len(table), 256), 1)
         while len(table):
             plans = [host[offset:] for offset in np.unique(table[:, _PLAN])]
             staged = max(
-                (words for plan in plans if (words := geometry.lattice_words(engine, plan)) <= room),
+                (words for plan in plans if (words := kernel.lattice_words(plan)) <= room),
                 default=0,
             )
-            longest = max(int(plan[layout.PLAN_SIZE]) for plan in plans)
+            useful = max(map(kernel.useful_threads, plans))
             threads = self._block_size or geometry.block_size(
-                engine, longest, len(table), 8 * staged, self.device.multiprocessors, self.device.shared_bytes
+                kernel, useful, len(table), 8 * staged, self.device.multiprocessors, self.device.shared_bytes
             )
-            shared_bytes = 8 * (staged + geometry.buffer_words(engine, threads))
+            shared_bytes = 8 * (staged + kernel.buffer_words(threads))
             assignments, started = self.device.upload(table), time.monotonic()
             self.device.launch(
-                engine,
+                engine.name,
                 len(table),
                 threads,
                 shared_bytes,
@@ -98,7 +95,7 @@ class CudaBackend:
         return [host[place].reshape(job.states.shape) for job, place in zip(jobs, places, strict=True)]
 
 
-def _pack(jobs: list[Job], room: int) -> tuple[np.ndarray, np.ndarray, list[slice]]:
+def _pack(kernel: CudaKernel, jobs: list[Job], room: int) -> tuple[np.ndarray, np.ndarray, list[slice]]:
     """One array of all plans, states and scratch; the table of blocks; and where each job's states are."""
     parts: list[np.ndarray] = []
     tables, places, size = [], [], 0
@@ -110,12 +107,12 @@ def _pack(jobs: list[Job], room: int) -> tuple[np.ndarray, np.ndarray, list[slic
         return size - words.size
 
     for job in jobs:
-        waiting = np.flatnonzero(job.states[:, layout.STATE_FINISHED] == 0)
+        waiting = np.flatnonzero(job.states[:, FINISHED] == 0)
         table = np.zeros((len(waiting), 4), dtype=np.int64)
         table[:, _PLAN] = append(job.plan)
         places.append(slice(append(job.states), size))
         table[:, _STATE] = places[-1].start + waiting * job.states.shape[1]
-        if (words := geometry.lattice_words(job.engine, job.plan)) > room:
+        if (words := kernel.lattice_words(job.plan)) > room:
             table[:, _SCRATCH] = (
                 append(np.zeros(len(waiting) * words, dtype=np.int64)) + np.arange(len(waiting)) * words
             )

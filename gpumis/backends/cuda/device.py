@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from gpumis.backends.cuda.source import OPTIONS, source
+from gpumis.backends.cuda.source import OPTIONS
 
 _DEFAULT_SHARED_BYTES = 48 * 1024
 _MULTIPROCESSORS, _MOST_SHARED_BYTES = 16, 97  # values of cudaDeviceAttr
@@ -29,9 +29,9 @@ class Device(Protocol):
 
 
 class CupyDevice:
-    """The GPU that is current when this is made, whichever thread uses it later."""
+    """The GPU that is current when this is made, whichever thread uses it later. `text` is its source."""
 
-    def __init__(self) -> None:
+    def __init__(self, text: str) -> None:
         import cupy
 
         runtime = cupy.cuda.runtime
@@ -43,7 +43,6 @@ class CupyDevice:
         self.shared_bytes = max(
             runtime.deviceGetAttribute(_MOST_SHARED_BYTES, self._id), _DEFAULT_SHARED_BYTES
         )
-        text = source()
         self._module = cupy.RawModule(code=text, options=OPTIONS)
         self._signatures = {
             name: ["*" in parameter for parameter in parameters.split(",")]

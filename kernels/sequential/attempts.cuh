@@ -1,11 +1,5 @@
-// Attempts of the `sequential` engine, made by a whole block with the result of the serial order.
-// The twin of attempts.py.
-//
-// Each thread takes one attempt of a run. In a round, every pending attempt claims its two sites with a
-// ticket that ranks it by its place in the run, and those that win both claims are made.
+// Attempts of the `sequential` engine: drawn by a whole block, and made one by one. The twin of attempts.py.
 
-constexpr int CLAIMS = 2048;  // sites this far apart share a claim, which can only delay an attempt
-constexpr int ROUNDS_PER_EPOCH = 4096;
 constexpr int PLANE_PADDING = 8;  // puts the four words of a Philox block in different banks
 
 struct SequentialShared {
@@ -14,11 +8,6 @@ struct SequentialShared {
     u32 thresholds[2 * OCCUPATIONS * OCCUPATIONS];
     u32 claims[CLAIMS];
     int hit;
-};
-
-struct Attempt {
-    int bond, right;
-    u32 fraction;
 };
 
 struct Lattice {
@@ -67,37 +56,4 @@ INLINE int attempt_one(const SequentialShared& shared, const Lattice& lattice, A
     if (m != lattice.reservoir) lattice.tau[attempt.bond] = m - step;
     if (n != lattice.reservoir) lattice.tau[attempt.right] = n + step;
     return step;
-}
-
-// Tickets fall from round to round, so old claims lose by themselves and are cleared only once an epoch.
-INLINE u32 lowest_ticket(int round) { return (ROUNDS_PER_EPOCH + MAX_BLOCK_SIZE - round) * MAX_BLOCK_SIZE; }
-
-INLINE void begin_epoch(SequentialShared& shared, int& round) {
-    for (int site = thread(); site < CLAIMS; site += threads()) shared.claims[site] = ~0u;
-    round = 0;
-    barrier();
-}
-
-INLINE void claim_sites(SequentialShared& shared, Attempt attempt, bool pending, int round) {
-    if (pending) {
-        claim(shared.claims + (attempt.bond & (CLAIMS - 1)), lowest_ticket(round) + thread());
-        claim(shared.claims + (attempt.right & (CLAIMS - 1)), lowest_ticket(round) + thread());
-    }
-    barrier();
-}
-
-// Finish a run whose first claims are in, and return the step of this thread's attempt.
-INLINE int commit_run(SequentialShared& shared, const Lattice& lattice, Attempt attempt, bool pending,
-                      int& round) {
-    int step = 0;
-    while (true) {
-        const u32 ticket = lowest_ticket(round++) + thread();
-        if (pending && shared.claims[attempt.bond & (CLAIMS - 1)] == ticket &&
-            shared.claims[attempt.right & (CLAIMS - 1)] == ticket) {
-            step = attempt_one(shared, lattice, attempt);
-            pending = false;
-        }
-        if (!barrier_any(pending)) return step;
-        claim_sites(shared, attempt, pending, round);
-    }
 }

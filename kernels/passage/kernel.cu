@@ -1,4 +1,4 @@
-// The `passage` kernel: rows and their observers, one lattice to a block. The twin of passage.py.
+// The `passage` kernel: rows and their observers, one lattice to a block. The twin of kernel.py.
 //
 // A row rises to its peak and falls, so at any time the bonds that its pair has yet to cross form an
 // interval [a, b]. The 2 is then on site a, and the 0 on site b + 1.

@@ -5,18 +5,15 @@ from typing import Any
 from numba import int64, uint32
 from numba.core import cgutils
 
-from gpumis import layout
 from gpumis.backends.cpu.compiling import helper, inlined
 from gpumis.backends.cpu.lanes import I32, I64, WIDTH, Lanes, emitted
 from gpumis.backends.cpu.philox import CHAINS, philox
 from gpumis.backends.cpu.pointers import Pointer, load_pair, store_pair
+from gpumis.engines import layout as common
+from gpumis.engines.sequential import layout
+from gpumis.engines.sequential.layout import BUFFER, MAX_CLASSES
+from gpumis.random import streams
 
-BUFFER = 512  # attempts drawn at a time
-
-# The fast path replaces a fraction by its class: the number of distinct thresholds at or below
-# it. The outcome of an attempt is then entry m + 16 class + 256 n of a table.
-MAX_CLASSES = 16
-TABLE_WORDS = 16 * MAX_CLASSES * 16
 _SHORT_CHAIN = 64
 
 
@@ -73,8 +70,8 @@ def classify(builder: Any, fractions: Any, thresholds: Any, count: Any) -> None:
 @helper
 def draw_attempts(plan: Pointer, replica: int, attempt: int, bonds: Pointer, fractions: Pointer) -> None:
     """Fill the buffer from `attempt`, a multiple of its size, so that word 0 cannot overflow in it."""
-    L, key0, key1 = plan[layout.PLAN_SIZE], plan[layout.PLAN_KEY0], plan[layout.PLAN_KEY1]
-    purpose = layout.PURPOSE_ATTEMPT << layout.PURPOSE_SHIFT
+    L, key0, key1 = plan[common.PLAN_SIZE], plan[common.PLAN_KEY0], plan[common.PLAN_KEY1]
+    purpose = layout.PURPOSE_ATTEMPT << streams.PURPOSE_SHIFT
     if plan[layout.PLAN_WIDE]:
         for at in range(0, BUFFER, 2 * WIDTH * CHAINS):
             _write_wide(
@@ -100,7 +97,7 @@ def _outcome(plan: Pointer, m: int, n: int, fraction: int) -> tuple[int, int, in
 @inlined
 def attempt_one(plan: Pointer, tau: Pointer, bond: int, fraction: int) -> int:
     """Make an attempt in any model, and return its step."""
-    right = bond + 1 if bond + 1 < plan[layout.PLAN_SIZE] + 1 - plan[layout.PLAN_RING] else 0
+    right = bond + 1 if bond + 1 < plan[common.PLAN_SIZE] + 1 - plan[common.PLAN_RING] else 0
     step, tau[bond], tau[right] = _outcome(plan, int64(tau[bond]), int64(tau[right]), fraction)
     return step
 
@@ -109,11 +106,11 @@ def attempt_one(plan: Pointer, tau: Pointer, bond: int, fraction: int) -> int:
 def tabulate(plan: Pointer, thresholds: Pointer, table: Pointer) -> int:
     """Prepare the fast path. Return the number of distinct thresholds, or -1 if it cannot serve."""
     occupations = plan[layout.PLAN_RESERVOIR] + 1
-    if plan[layout.PLAN_RING] or plan[layout.PLAN_DIRECTION] or occupations > 16:
+    if plan[common.PLAN_RING] or plan[common.PLAN_DIRECTION] or occupations > 16:
         return -1
     count, lowest = 0, 0
     while count < MAX_CLASSES:
-        following = 1 << layout.FRACTION_BITS
+        following = 1 << common.FRACTION_BITS
         for m in range(occupations):
             for n in range(occupations):
                 step, left, right = _outcome(plan, m, n, lowest)
@@ -122,7 +119,7 @@ def tabulate(plan: Pointer, thresholds: Pointer, table: Pointer) -> int:
                     threshold = plan[kind + m * layout.OCCUPATIONS + n]
                     if lowest < threshold < following:
                         following = threshold
-        if following == 1 << layout.FRACTION_BITS:
+        if following == 1 << common.FRACTION_BITS:
             return count
         thresholds[count] = lowest = following
         count += 1

@@ -1,14 +1,7 @@
-// The `sequential` kernel: attempts and their observers, one lattice to a block. The twin of sequential.py.
+// The `sequential` kernel: attempts and their observers, one lattice to a block. The twin of kernel.py.
 
 struct Shock {
     int S2, S0;
-};
-
-// The header of the state. Every thread keeps its own copy, and all agree.
-struct Schedule {
-    i64 made, snapshot;
-    int reached;
-    bool finished;
 };
 
 INLINE Shock locate_shock(const Lattice& lattice, int near) {
@@ -28,20 +21,6 @@ INLINE bool is_jammed(const SequentialShared& shared, const Lattice& lattice) {
         moves |= shared.thresholds[(OCCUPATIONS + m) * OCCUPATIONS + n] != 0;
     }
     return !barrier_any(moves);
-}
-
-INLINE bool in_window(const i64* plan, const Schedule& now) {
-    return now.reached > 0 && now.snapshot < plan[PLAN_SNAPSHOTS];
-}
-
-INLINE i64 next_stop(const i64* plan, const i64* state, const Schedule& now) {
-    if (plan[PLAN_DIRECTION]) return plan[PLAN_HORIZON];
-    const i64* stops = state + plan[PLAN_STOPS_AT] + now.reached;
-    if (!in_window(plan, now)) return stops[0];
-    const u64 spells = stops[0] - stops[-1] + 1, snapshots = plan[PLAN_SNAPSHOTS];
-    const u64 phase = state[plan[PLAN_PHASES_AT] + now.reached - 1];
-    return stops[-1] + now.snapshot * (spells / snapshots) +
-           (now.snapshot * (spells % snapshots) + phase) / snapshots;
 }
 
 INLINE void snapshot(const i64* plan, i64* state, const Lattice& lattice, i64 window, i64 weight, int& near) {
@@ -120,7 +99,7 @@ INLINE bool advance_attempts(SequentialShared& shared, i64* state, u8* tau, i64 
     Schedule now = {state[STATE_STEP], state[STATE_SNAPSHOT], (int)state[STATE_REACHED], false};
     Buffer buffer = {(u32*)dynamic_shared(), -4 * MAX_BLOCK_SIZE, (int)plan[PLAN_WIDE]};
     int round, near = L / 2;
-    begin_epoch(shared, round);
+    begin_epoch(shared.claims, round);
     const bool jammed = is_jammed(shared, lattice);
 
     i64 hops = 0;
@@ -130,14 +109,15 @@ INLINE bool advance_attempts(SequentialShared& shared, i64* state, u8* tau, i64 
         while (now.made < stop && budget > 0) {
             if (now.made >= buffer.begin + buffer.capacity())
                 draw_attempts(shared.keys, replica, now.made, buffer);
-            if (round >= ROUNDS_PER_EPOCH) begin_epoch(shared, round);
+            if (round >= ROUNDS_PER_EPOCH) begin_epoch(shared.claims, round);
             const int begin = (int)(now.made - buffer.begin);
             int end = (int)sooner(stop - buffer.begin, min(begin + threads(), buffer.capacity()));
             const bool pending = begin + thread() < end;
             const Attempt attempt = attempt_at(buffer, lattice, pending ? begin + thread() : begin);
-            claim_sites(shared, attempt, pending, round);
+            claim_sites(shared.claims, attempt, pending, round);
             if (!has_target || target_is_guarded(shared, lattice, round)) {
-                hops += commit_run(shared, lattice, attempt, pending, round);
+                hops += commit_run(shared.claims, attempt, pending, round,
+                                   [&] { return attempt_one(shared, lattice, attempt); });
             } else {
                 const int hit = attempt_until_hit(shared, lattice, buffer, begin, end);
                 round++;

@@ -1,9 +1,10 @@
 """One row of the passage recursion: when a 2 and its 0 cross each bond. The twin of row.cuh."""
 
-from gpumis import layout
 from gpumis.backends.cpu.compiling import helper, inlined
 from gpumis.backends.cpu.pointers import Pointer, bytes_at, floats_at
-from gpumis.backends.cpu.sweep import draw_logs, log_at, sweep_left, sweep_right, whole_ticks
+from gpumis.engines import layout as common
+from gpumis.engines.passage import layout
+from gpumis.engines.passage.sweep import draw_logs, log_at, sweep_left, sweep_right, whole_ticks
 
 _USUAL_EXTRAS = 16  # a longer walk draws more as it goes
 
@@ -33,14 +34,14 @@ def _after_wait(plan: Pointer, move: int, ready: int, log: float) -> int:
 
 @inlined
 def _two_crosses(plan: Pointer, P: Pointer, bond: int, arrives: int, log: float) -> int:
-    L, plane = plan[layout.PLAN_SIZE], plan[layout.PLAN_SPAN] >> 2
+    L, plane = plan[common.PLAN_SIZE], plan[common.PLAN_SPAN] >> 2
     move = layout.TWO_HOPS - (bond == 0) + (bond == L - 1)
     return _after_wait(plan, move, max(arrives, time_at(P, bond + 1, L, plane)), log)
 
 
 @inlined
 def _hole_crosses(plan: Pointer, P: Pointer, bond: int, arrives: int, log: float) -> int:
-    L, plane = plan[layout.PLAN_SIZE], plan[layout.PLAN_SPAN] >> 2
+    L, plane = plan[common.PLAN_SIZE], plan[common.PLAN_SPAN] >> 2
     move = layout.HOLE_HOPS - (bond == L - 1) + (bond == 0)
     return _after_wait(plan, move, max(arrives, time_at(P, bond - 1, L, plane)), log)
 
@@ -48,7 +49,7 @@ def _hole_crosses(plan: Pointer, P: Pointer, bond: int, arrives: int, log: float
 @inlined
 def _next_walkers(plan: Pointer, state: Pointer) -> tuple[int, int]:
     """Find the first bonds of the next 2 and 0: on the starting lattice, or else at its ends."""
-    L, start = plan[layout.PLAN_SIZE], bytes_at(state, plan[layout.PLAN_LATTICE_AT])
+    L, start = plan[common.PLAN_SIZE], bytes_at(state, plan[common.PLAN_LATTICE_AT])
     first, last = state[layout.STATE_FIRST], state[layout.STATE_LAST]
     while first > 0:
         first -= 1
@@ -79,7 +80,7 @@ def _draw_more(plan: Pointer, state: Pointer, logs: Pointer, drawn: int) -> int:
 @inlined
 def next_row(plan: Pointer, state: Pointer, T: Pointer, P: Pointer, logs: Pointer) -> int:
     """Fill T from the row before, P, and move the header on. Return the number of bonds crossed."""
-    L, plane = plan[layout.PLAN_SIZE], plan[layout.PLAN_SPAN] >> 2
+    L, plane = plan[common.PLAN_SIZE], plan[common.PLAN_SPAN] >> 2
     first, last = _next_walkers(plan, state)
     pivot = _pivot(plan, state[layout.STATE_PEAK], first, last)
 
@@ -133,5 +134,5 @@ def next_row(plan: Pointer, state: Pointer, T: Pointer, P: Pointer, logs: Pointe
 
     state[layout.STATE_SINCE] = P[slot(state[layout.STATE_PEAK], plane)]
     state[layout.STATE_FIRST], state[layout.STATE_LAST], state[layout.STATE_PEAK] = first, last, bond
-    state[layout.STATE_STEP] += 1
+    state[common.STATE_STEP] += 1
     return last - first + 1

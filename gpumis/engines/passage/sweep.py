@@ -9,11 +9,13 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from gpumis import layout
 from gpumis.backends.cpu.compiling import inlined
 from gpumis.backends.cpu.lanes import F32, I32, I64, WIDTH, Lanes, emitted
 from gpumis.backends.cpu.philox import CHAINS, VECTOR_WORDS, log2_uniform, philox
 from gpumis.backends.cpu.pointers import Pointer
+from gpumis.engines import layout as common
+from gpumis.engines.passage import layout
+from gpumis.random import streams
 
 
 def _word_writer(chains: int) -> Any:
@@ -44,9 +46,9 @@ def _take_logs(builder: Any, logs: Any, begin: Any, end: Any) -> None:
 @inlined
 def draw_logs(plan: Pointer, state: Pointer, logs: Pointer, begin: int, end: int) -> int:
     """Draw the row's variates from `begin` up to `end`. Return where they really end."""
-    row, replica = state[layout.STATE_STEP], state[layout.STATE_REPLICA]
-    purpose = layout.PURPOSE_ROW << layout.PURPOSE_SHIFT | row >> 32
-    key0, key1 = plan[layout.PLAN_KEY0], plan[layout.PLAN_KEY1]
+    row, replica = state[common.STATE_STEP], state[common.STATE_REPLICA]
+    purpose = layout.PURPOSE_ROW << streams.PURPOSE_SHIFT | row >> 32
+    key0, key1 = plan[common.PLAN_KEY0], plan[common.PLAN_KEY1]
     word = begin & -VECTOR_WORDS
     while word + CHAINS // 2 * VECTOR_WORDS < end:
         _write_many(logs, word, row, purpose, replica, key0, key1)

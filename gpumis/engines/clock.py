@@ -1,0 +1,45 @@
+"""Poisson time, for the engines that count attempts: the host turns times into counts."""
+
+import numpy as np
+
+from gpumis.engines import layout
+from gpumis.engines.page import Page
+from gpumis.random import samplers, streams
+from gpumis.random.philox import uniforms
+
+
+class ClockedPage(Page):
+    def _wind(self, attempt_rate: float, spacing: int, fewest_snapshots: int) -> None:
+        """Each bond is tried at `attempt_rate`, and snapshots are about `spacing` attempts apart."""
+        point = self.point
+        self._attempts_per_time = attempt_rate * self.L
+        if point.target is None:
+            self._reserve(layout.PLAN_STOPS_AT, len(self.times))
+        if point.blocks:
+            self._reserve(layout.PLAN_PHASES_AT, self.end - self.begin)
+            attempts = self._attempts_per_time * (point.t_max - point.burn_in) / point.blocks
+            self.plan[layout.PLAN_SNAPSHOTS] = min(max(int(attempts / spacing), fewest_snapshots), 2**30)
+
+    def _prepare(self, states: np.ndarray, head: np.ndarray | None) -> None:
+        if head is not None:
+            states[:, : layout.HEADER_WORDS] = head
+        if self.point.target is not None:
+            return
+        point, replica = self.point, states[:, [layout.STATE_REPLICA]]
+        # The page before ended at our first edge, or at the sample before our first.
+        reached = 0.0 if head is None else point.clock_times(self.begin - 1, self.begin)[-1]
+        index = self.begin + np.arange(len(self.times))
+        means = np.maximum(np.diff(self.times, prepend=reached), 0) * self._attempts_per_time
+        counts = samplers.poisson(point.key, replica, index, means)
+        self._region(states, layout.PLAN_STOPS_AT)[:] = states[:, [layout.STATE_STEP]] + counts.cumsum(axis=1)
+        if point.blocks:
+            phases = uniforms(point.key, streams.PURPOSE_PHASE, replica, index[:-1])[0] * (counts[:, 1:] + 1)
+            self._region(states, layout.PLAN_PHASES_AT)[:] = np.minimum(
+                phases.astype(np.int64), counts[:, 1:]
+            )
+
+    def _head(self, finished: np.ndarray) -> np.ndarray:
+        return finished[:, : layout.HEADER_WORDS]
+
+    def clock(self, states: np.ndarray) -> np.ndarray:
+        return states[:, layout.STATE_STEP] / self._attempts_per_time

@@ -1,0 +1,44 @@
+"""The words that every engine's plans and states have. Each engine adds its own in its folder.
+
+A *plan* is an int64 array that describes one parameter point and what to observe. A *state* is an
+int64 array that holds one replica: a header, then the regions that the plan's `*_AT` fields point
+to. An offset of 0 turns an observer off. Checkpoints hold states, so their words never move.
+"""
+
+(
+    PLAN_KEY0,
+    PLAN_KEY1,
+    PLAN_SIZE,  # L
+    PLAN_TIMES,  # how many observation times there are
+    PLAN_TARGET,  # S2 + S0 to stop at
+    PLAN_DIRECTION,  # +1 or -1 from the start to the target; 0 for no target
+    PLAN_HORIZON,  # the last tick or attempt that matters
+    PLAN_LATTICE_AT,  # the sites 0..L
+    PLAN_SHOCK_AT,  # [time]: S2 + S0
+    PLAN_TAU_AT,  # [time]: a byte for each of the sites 0..L
+    PLAN_HOPS_AT,  # [window]: net hops to the right
+    PLAN_DENSITY_AT,  # [window]: sums from which the engine gets densities
+    PLAN_PAIRS_AT,  # [window]: counts from which it gets pairs too
+    PLAN_POSITIONS_AT,  # [window, S2 + S0]: ticks or counts; 2 L to a window
+    PLAN_GAPS_AT,  # [window, S0 - S2]: ticks or counts; L + 1 to a window
+    PLAN_SPAN,  # L, rounded up to whole vectors
+    PLAN_RING,  # 1 on a ring, whose sites are 0..L-1
+    PLAN_STOPS_AT,  # Poisson clock, [time]: attempts made by then
+    PLAN_PHASES_AT,  # Poisson clock, [window]: the random offset of its snapshots
+    PLAN_SNAPSHOTS,  # Poisson clock: snapshots in each window
+    PLAN_OWN,  # where the engine's own fields begin
+) = range(21)
+
+(
+    STATE_FINISHED,
+    STATE_REPLICA,
+    STATE_STEP,  # rows computed, or attempts made
+    STATE_HIT,  # the tick or attempt at which the target was reached, or -1
+    STATE_REACHED,  # observation times that have been passed
+    STATE_OWN,  # the first of five words for the engine
+) = range(6)
+STATE_SNAPSHOT = 10  # Poisson clock: snapshots taken in the open window
+STATE_HOPS = 11  # Poisson clock: net hops in the open window
+HEADER_WORDS = 16
+
+FRACTION_BITS = 31  # of the uniform number that decides an attempt

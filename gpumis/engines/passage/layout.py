@@ -1,0 +1,33 @@
+"""The words of `passage`, beyond those of every engine. The CUDA source is given them as constants."""
+
+from gpumis.engines import layout as common
+
+PURPOSE_ROW = 2  # position: row << 32 | bond // 4; the extras follow the last bond's block
+
+# The extra words of a row: the two entries, the two crossings of the pivot, then the walk.
+EXTRA_TWO_ENTERS, EXTRA_HOLE_ENTERS, EXTRA_TWO_PIVOT, EXTRA_HOLE_PIVOT, EXTRA_WALK = range(5)
+
+# Fixed-point time. Every value that a scan meets is then the bit pattern of a normal, positive
+# double, so a CPU without a 64-bit integer maximum may use the floating-point one.
+TICK_BITS = 22  # the mean wait at the fastest rate is 2**TICK_BITS ticks
+ORIGIN = 1 << 57  # time 0
+NEVER_BITS = 61
+NEVER = 1 << NEVER_BITS
+
+# A wait is trunc(1 + scale * log2(uniform)) << shift. Each of these has a scale and a shift.
+TWO_ENTERS, TWO_HOPS, TWO_LEAVES, HOLE_ENTERS, HOLE_HOPS, HOLE_LEAVES = range(6)
+
+PLAN_BOOKMARK_AT = common.PLAN_OWN  # the header and row from which later times can be observed
+PLAN_SCALES = PLAN_BOOKMARK_AT + 1  # six float32 bit patterns
+PLAN_SHIFTS = PLAN_SCALES + 6
+PLAN_TICKS = PLAN_SHIFTS + 6  # the observation times
+
+# The row follows the header. Bond x is in slot (x % 4) * span / 4 + x // 4, so that the four bonds
+# of one Philox block share a SIMD lane or a CUDA thread. The lattice keeps the start.
+(
+    STATE_CLOSED,  # observation times that the whole row has passed
+    STATE_FIRST,  # the bond at which the row's 2 starts
+    STATE_LAST,  # the bond at which the row's 0 starts
+    STATE_PEAK,  # the bond at which they annihilate
+    STATE_SINCE,  # when the pair before them did
+) = range(common.STATE_OWN, common.STATE_OWN + 5)

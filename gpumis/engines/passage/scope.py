@@ -1,0 +1,61 @@
+"""What `passage` serves, and at what cost."""
+
+import math
+
+from gpumis import limits
+from gpumis.experiment import Point
+from gpumis.physics import starts
+from gpumis.physics.chain import Chain
+
+_LONG_CHAIN = 20_000
+_HOPS_PER_ROW = 130  # what a row costs by itself
+
+
+def walker_rates(chain: Chain) -> list[float]:
+    """The rates of the six moves, in the order of layout.TWO_ENTERS to layout.HOLE_LEAVES."""
+    assert chain.ends is not None
+    p, alpha, beta = chain.model.p, chain.ends.alpha, chain.ends.beta
+    if chain.model.k == 1:
+        return [0, 0, 0, beta[1], p[1, 0], alpha[0]]
+    rates = [alpha[1], p[2, 1], beta[2] - beta[1], beta[1], p[1, 0], alpha[0] - alpha[1]]
+    # A difference that should be 0 comes out as rounding, of either sign.
+    return [rate if abs(rate) > 1e-14 * chain.fastest_rate else 0.0 for rate in rates]
+
+
+def why_not(point: Point) -> str | None:
+    chain, model = point.chain, point.chain.model
+    if chain.ends is None:
+        return "it needs open boundaries"
+    if model.q or any(chain.ends.gamma) or any(chain.ends.delta):
+        return "it needs `q` = 0, with no leftward hops at the ends either"
+    if model.k != 1 and not model.extreme:
+        return "it needs k = 1, or k = 2 with `p11` = 0 and p20 = p21 + p10"
+    if not starts.is_ordered(point.start):
+        return "it needs every 2 to start left of every 0"
+    if not model.p.any():
+        return "it needs a nonzero rate in the bulk"
+    if min(walker_rates(chain)) < 0:
+        return "it needs alpha[0] >= alpha[1] and beta[2] >= beta[1]"
+    if chain.L * chain.fastest_rate / chain.slowest_rate > limits.MAX_PASSAGE_SPREAD:
+        return f"L times the spread of the rates is above {limits.MAX_PASSAGE_SPREAD:g}"
+    if point.correlations:
+        return "it does not measure `correlations`"
+    return None
+
+
+def is_wasteful(point: Point) -> bool:
+    """To see the whole lattice, it follows every 2 on it to its end: L^2 / 4 hops at the least."""
+    chain = point.chain
+    glimpse = chain.L > _LONG_CHAIN and point.end_time * chain.fastest_rate < chain.L / 32
+    return glimpse and point.ensemble in ("steady", "trajectory")
+
+
+def cost(point: Point, time: float) -> float:
+    chain = point.chain
+    rate = math.sqrt(chain.slowest_rate * chain.model.p.max() / chain.model.k) / 4
+    return (chain.L + _HOPS_PER_ROW) * (1 + rate * time)
+
+
+def rate_resolution(point: Point) -> float:
+    """Mean waits are kept in float32."""
+    return 2.0**-24

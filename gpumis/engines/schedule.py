@@ -1,0 +1,29 @@
+"""When a kernel with a Poisson clock stops to look at its lattice. The twin of schedule.cuh."""
+
+from gpumis.backends.cpu.compiling import inlined
+from gpumis.backends.cpu.pointers import Pointer, words_at
+from gpumis.engines import layout
+
+
+@inlined
+def in_window(plan: Pointer, state: Pointer) -> bool:
+    """Whether a snapshot comes before the next observation time."""
+    return state[layout.STATE_REACHED] > 0 and state[layout.STATE_SNAPSHOT] < plan[layout.PLAN_SNAPSHOTS]
+
+
+@inlined
+def next_stop(plan: Pointer, state: Pointer) -> int:
+    """The number of attempts after which to look at the lattice again."""
+    if plan[layout.PLAN_DIRECTION]:
+        return plan[layout.PLAN_HORIZON]
+    stops, reached = words_at(state, plan[layout.PLAN_STOPS_AT]), state[layout.STATE_REACHED]
+    if not in_window(plan, state):
+        return stops[reached]
+    # n attempts cut a window into n + 1 spells of equal mean length. Sample those evenly.
+    spells, snapshots = stops[reached] - stops[reached - 1] + 1, plan[layout.PLAN_SNAPSHOTS]
+    taken, phase = state[layout.STATE_SNAPSHOT], state[plan[layout.PLAN_PHASES_AT] + reached - 1]
+    return (
+        stops[reached - 1]
+        + taken * (spells // snapshots)
+        + (taken * (spells % snapshots) + phase) // snapshots
+    )

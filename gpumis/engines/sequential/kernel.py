@@ -1,0 +1,163 @@
+"""The `sequential` kernel: attempts and their observers. The twin of kernel.cu."""
+
+from numba import int64
+
+from gpumis.backends.cpu.compiling import helper
+from gpumis.backends.cpu.pointers import Pointer, bytes_at, uint32s_at, words_at
+from gpumis.engines import layout as common
+from gpumis.engines.schedule import in_window, next_stop
+from gpumis.engines.sequential import layout
+from gpumis.engines.sequential.attempts import (
+    attempt_by_table,
+    attempt_one,
+    classify,
+    draw_attempts,
+    tabulate,
+)
+from gpumis.engines.sequential.layout import BUFFER, MAX_CLASSES
+
+
+@helper
+def _locate_shock(tau: Pointer, L: int, near: int) -> tuple[int, int]:
+    """S2 and S0, found from any site: every 2 lies left of every 0."""
+    site = max(near, 1)
+    while site < L and tau[site] != 0:
+        site += 1
+    S2 = site - 1
+    while S2 > 0 and tau[S2] != 2:
+        S2 -= 1
+    S0 = S2 + 1
+    while S0 < L and tau[S0] != 0:
+        S0 += 1
+    return S2, S0
+
+
+@helper
+def _jammed(plan: Pointer, tau: Pointer) -> bool:
+    L = plan[common.PLAN_SIZE]
+    for bond in range(L):
+        right = (bond + 1) % (L + 1 - plan[common.PLAN_RING])
+        if plan[layout.PLAN_EITHER_WAY + int64(tau[bond]) * layout.OCCUPATIONS + int64(tau[right])]:
+            return False
+    return True
+
+
+@helper
+def _snapshot(plan: Pointer, state: Pointer, tau: Pointer, weight: int, near: int) -> int:
+    """Add the lattice to the open window `weight` times. Return a site near the shock."""
+    L, window = plan[common.PLAN_SIZE], state[common.STATE_REACHED] - 1
+    if plan[common.PLAN_PAIRS_AT]:
+        kinds = plan[layout.PLAN_RESERVOIR] + 1
+        pairs = words_at(state, plan[common.PLAN_PAIRS_AT] + window * L * kinds * kinds)
+        m = int64(tau[0])
+        for site in range(1, L):
+            n = int64(tau[site])
+            pairs[m * kinds + n] += weight
+            m, pairs = n, words_at(pairs, kinds * kinds)
+        pairs[m * kinds + int64(tau[0 if plan[common.PLAN_RING] else L])] += weight
+    else:
+        sums = words_at(state, plan[common.PLAN_DENSITY_AT] + window * plan[common.PLAN_SPAN])
+        for site in range(L):
+            sums[site] += weight * int64(tau[site])
+    if plan[common.PLAN_POSITIONS_AT]:
+        near, S0 = _locate_shock(tau, L, near)
+        state[plan[common.PLAN_POSITIONS_AT] + window * 2 * L + near + S0] += weight
+        state[plan[common.PLAN_GAPS_AT] + window * (L + 1) + S0 - near] += weight
+    state[common.STATE_SNAPSHOT] += weight
+    return near
+
+
+@helper
+def _sample(plan: Pointer, state: Pointer, tau: Pointer, near: int) -> int:
+    """Record the lattice at an observation time. Return a site near the shock."""
+    L, sample = plan[common.PLAN_SIZE], state[common.STATE_REACHED]
+    if plan[common.PLAN_SHOCK_AT]:
+        near, S0 = _locate_shock(tau, L, near)
+        state[plan[common.PLAN_SHOCK_AT] + sample] = near + S0
+    if plan[common.PLAN_TAU_AT]:
+        copy = bytes_at(state, plan[common.PLAN_TAU_AT] + sample * (L // 8 + 1))
+        for site in range(L):
+            copy[site] = tau[site]
+    if plan[common.PLAN_HOPS_AT] and sample > 0:
+        state[plan[common.PLAN_HOPS_AT] + sample - 1] = state[common.STATE_HOPS]
+    state[common.STATE_HOPS] = state[common.STATE_SNAPSHOT] = 0
+    state[common.STATE_REACHED] = sample + 1
+    state[common.STATE_FINISHED] = sample + 1 == plan[common.PLAN_TIMES]
+    return near
+
+
+@helper
+def _attempt_until_hit(
+    plan: Pointer, tau: Pointer, bonds: Pointer, fractions: Pointer, begin: int, end: int, near: int
+) -> tuple[int, int]:
+    """Return the index of the attempt that reaches the target, or -1, and a site near the shock."""
+    L = plan[common.PLAN_SIZE]
+    S2, S0 = _locate_shock(tau, L, near)
+    for index in range(begin, end):
+        bond = int64(bonds[index])
+        step = attempt_one(plan, tau, bond, int64(fractions[index]))
+        if (step != 0) & (bond >= S2 - 1) & (bond <= S0):
+            S2, S0 = _locate_shock(tau, L, S2)
+            if plan[common.PLAN_DIRECTION] * (S2 + S0 - plan[common.PLAN_TARGET]) >= 0:
+                return index, S2
+    return -1, S2
+
+
+@helper
+def _advance_replica(plan: Pointer, state: Pointer, scratch: Pointer, classes: int, budget: int) -> int:
+    """Return what is left of the budget."""
+    L, tau = plan[common.PLAN_SIZE], bytes_at(state, plan[common.PLAN_LATTICE_AT])
+    bonds, fractions = uint32s_at(scratch, 0), uint32s_at(scratch, BUFFER // 2)
+    thresholds, table = uint32s_at(scratch, BUFFER), words_at(scratch, BUFFER + MAX_CLASSES)
+    # Skipping the attempts of a jammed lattice changes nothing, so it need not be noticed at once.
+    jammed = _jammed(plan, tau)
+    made, buffered, near = state[common.STATE_STEP], -BUFFER, L // 2
+    while budget > 0 and not state[common.STATE_FINISHED]:
+        stop = next_stop(plan, state)
+        if jammed:
+            made = stop
+        while made < stop and budget > 0:
+            if made >= buffered + BUFFER:
+                buffered = made & -BUFFER
+                draw_attempts(plan, state[common.STATE_REPLICA], buffered, bonds, fractions)
+                if classes >= 0:
+                    classify(fractions, thresholds, classes)
+            begin, end = made - buffered, min(stop - buffered, BUFFER)
+            if classes >= 0:
+                state[common.STATE_HOPS] += attempt_by_table(L, tau, table, bonds, fractions, begin, end)
+            elif plan[common.PLAN_DIRECTION]:
+                hit, near = _attempt_until_hit(plan, tau, bonds, fractions, begin, end, near)
+                if hit >= 0:
+                    end = hit + 1
+                    stop = state[common.STATE_HIT] = buffered + end
+            else:
+                hops = 0
+                for index in range(begin, end):
+                    hops += attempt_one(plan, tau, int64(bonds[index]), int64(fractions[index]))
+                state[common.STATE_HOPS] += hops
+            made += end - begin
+            budget -= end - begin
+        if made < stop:
+            break
+        if plan[common.PLAN_DIRECTION]:
+            state[common.STATE_FINISHED] = 1
+        elif in_window(plan, state):
+            weight = plan[common.PLAN_SNAPSHOTS] - state[common.STATE_SNAPSHOT] if jammed else 1
+            near = _snapshot(plan, state, tau, weight, near)
+        else:
+            near = _sample(plan, state, tau, near)
+        budget -= L
+    state[common.STATE_STEP] = made
+    return budget
+
+
+def advance(plan: Pointer, states: Pointer, count: int, width: int, scratch: Pointer, budget: int) -> int:
+    """Advance replica after replica by about `budget` attempts in all."""
+    classes = tabulate(plan, uint32s_at(scratch, BUFFER), words_at(scratch, BUFFER + MAX_CLASSES))
+    for replica in range(count):
+        state = words_at(states, replica * width)
+        if not state[common.STATE_FINISHED]:
+            budget = _advance_replica(plan, state, scratch, classes, budget)
+        if not state[common.STATE_FINISHED]:
+            break
+    return budget

@@ -1,0 +1,45 @@
+// A run of attempts, made by a whole block with the result of the serial order.
+//
+// Each thread takes one attempt. In a round, every pending attempt claims its two sites with a ticket that
+// ranks it by its place in the run, and those that win both claims are made.
+
+constexpr int CLAIMS = 2048;  // sites this far apart share a claim, which can only delay an attempt
+constexpr int ROUNDS_PER_EPOCH = 4096;
+
+struct Attempt {
+    int bond, right;
+    u32 fraction;
+};
+
+// Tickets fall from round to round, so old claims lose by themselves and are cleared only once an epoch.
+INLINE u32 lowest_ticket(int round) { return (ROUNDS_PER_EPOCH + MAX_BLOCK_SIZE - round) * MAX_BLOCK_SIZE; }
+
+INLINE void begin_epoch(u32* claims, int& round) {
+    for (int site = thread(); site < CLAIMS; site += threads()) claims[site] = ~0u;
+    round = 0;
+    barrier();
+}
+
+INLINE void claim_sites(u32* claims, Attempt attempt, bool pending, int round) {
+    if (pending) {
+        claim(claims + (attempt.bond & (CLAIMS - 1)), lowest_ticket(round) + thread());
+        claim(claims + (attempt.right & (CLAIMS - 1)), lowest_ticket(round) + thread());
+    }
+    barrier();
+}
+
+// Finish a run whose first claims are in. Return what `make` returns for this thread's attempt.
+template <typename Make>
+INLINE int commit_run(u32* claims, Attempt attempt, bool pending, int& round, Make make) {
+    int step = 0;
+    while (true) {
+        const u32 ticket = lowest_ticket(round++) + thread();
+        if (pending && claims[attempt.bond & (CLAIMS - 1)] == ticket &&
+            claims[attempt.right & (CLAIMS - 1)] == ticket) {
+            step = make();
+            pending = false;
+        }
+        if (!barrier_any(pending)) return step;
+        claim_sites(claims, attempt, pending, round);
+    }
+}
