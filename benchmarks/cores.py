@@ -6,6 +6,7 @@ from typing import Any
 
 import numba
 import numpy as np
+from gpumis.backends.cpu.sweep import draw_logs
 
 import gpumis
 from benchmarks.timing import (
@@ -21,7 +22,6 @@ from benchmarks.timing import (
 )
 from gpumis.backends.cpu.lanes import has_avx512
 from gpumis.backends.cpu.pointers import floats_at, pointer_to
-from gpumis.backends.cpu.sweep import draw_logs
 
 _AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma,+bmi,+bmi2"}
 

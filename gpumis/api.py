@@ -63,8 +63,8 @@ def first_passage(
     >>> gpumis.first_passage(L=[100, 200, 400], rho0=1.6, seed=1).fpt.mean("replica")
 
     `options` set the chain (L, rho0, rhoL, ring, boundary, p10, p21, p11, q), the replicas (start,
-    initial, replicas, seed, engine) and the run (out, overwrite, backend, threads, scheduler, progress).
-    Lists of sizes, densities or rates form a sweep.
+    initial, replicas, copies, seed, engine) and the run (out, overwrite, backend, threads, scheduler,
+    progress). Lists of sizes, densities or rates form a sweep.
     """
     return _run(design.first_passage(model, _setup(options), target, t_max), options)
 
@@ -97,7 +97,8 @@ def steady(
     """Averages over `burn_in` <= t <= `t_max`, in equal `blocks` of time.
 
     It gives `density` and `current`; `shock_histogram` and `gap_histogram` where a shock is defined;
-    and with `correlations`, `occupation` and `pair`. `options` are those of `first_passage`.
+    and with `correlations`, `occupation` and `pair`. `options` are those of `first_passage`. Among them,
+    `copies=512` makes each replica the average of a bundle of copies, with no histograms of the shock.
     """
     return _run(design.steady(model, _setup(options), t_max, burn_in, blocks, correlations), options)
 

@@ -32,6 +32,7 @@ class Point:
     times: tuple[float, ...] | None = None
     blocks: int = 0
     correlations: bool = False
+    copies: int = 1  # of the chain in each replica, which are averaged together
 
     @cached_property
     def key(self) -> Key:
@@ -40,7 +41,8 @@ class Point:
 
     @cached_property
     def has_shock(self) -> bool:
-        return self.chain.why_no_shock() is None and starts.is_ordered(self.start)
+        """Whether one is defined, and can be followed: the planes of a bundle do not show it."""
+        return self.copies == 1 and self.chain.why_no_shock() is None and starts.is_ordered(self.start)
 
     @property
     def records(self) -> int:
@@ -77,6 +79,8 @@ class Point:
 
 
 _SHARED = ("ensemble", "samples", "blocks", "correlations")
+# These are written only where they are used, so that other runs keep the identity of their checkpoints.
+_OPTIONAL: dict[str, Any] = {"copies": 1}
 _OWN = ("replicas", "t_max", "engine", "target", "burn_in")
 
 
@@ -114,6 +118,11 @@ class Experiment:
                     **point.chain.to_json(),
                     "start": [point.start.kind, point.start.value],
                     **{name: getattr(point, name) for name in _OWN},
+                    **{
+                        name: value
+                        for name, usual in _OPTIONAL.items()
+                        if (value := getattr(point, name)) != usual
+                    },
                 }
                 for point in self.points
             ],
@@ -130,6 +139,7 @@ class Experiment:
                 start=Start(*point["start"]),
                 **{name: stored[name] for name in _SHARED},
                 **{name: point[name] for name in _OWN},
+                **{name: point.get(name, usual) for name, usual in _OPTIONAL.items()},
             )
             for point in stored["points"]
         )

@@ -2,6 +2,7 @@
 
 MAX_K = 15
 MAX_SIZE = 10**7
+MAX_BUNDLE_SIZE = 10**5
 MAX_REPLICAS = 10**8  # over all points
 MAX_POINTS = 10**4
 MAX_SAMPLES = 10**7

@@ -34,4 +34,4 @@ OWN_DIMS = frozenset({"replica"}.union(*(variable.dims for variable in VARIABLES
 # The parameters that can be swept, in the order of their dimensions.
 SWEPT = ("L", "rho0", "rhoL", "ring", "p10", "p21", "p11", "q")
 CHAIN_PARAMETERS = (*SWEPT, "k", "rates")
-RUN_PARAMETERS = ("start", "target", "burn_in", "t_max", "blocks", "replicas")
+RUN_PARAMETERS = ("start", "target", "burn_in", "t_max", "blocks", "replicas", "copies")

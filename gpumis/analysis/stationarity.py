@@ -28,7 +28,8 @@ def _window(point: Labelled) -> relaxation.Window | None:
     replicas = point.sizes.get("replica", 1)
     if "replicas" in point.coords and "replica" in point.coords:
         replicas = max(int((point["replica"] < point["replicas"]).sum()), 1)
-    return relaxation.Window(chain, number(point, "start"), replicas, begin, end, point["block"].size)
+    copies = int(np.nan_to_num(number(point, "copies"), nan=1))
+    return relaxation.Window(chain, number(point, "start"), replicas, begin, end, point["block"].size, copies)
 
 
 def by_physics(point: Labelled) -> Iterator[Note]:

@@ -19,7 +19,7 @@ from gpumis.physics.chain import Chain
 from gpumis.variables import SWEPT
 
 Columns = dict[str, xr.DataArray]
-_PARAMETERS = (*SWEPT, "start", "target", "t_max", "burn_in", "replicas")
+_PARAMETERS = (*SWEPT, "start", "target", "t_max", "burn_in", "replicas", "copies")
 
 
 def is_current_exact(chain: Chain) -> bool:

@@ -13,7 +13,7 @@ import typer
 
 from gpumis.cli import ensemble, startup, tools
 from gpumis.cli.options import examples
-from gpumis.errors import InputError, Interrupted, RunError, resume_command
+from gpumis.errors import InputError, Interrupted, RunError, resume_command, with_flags
 from gpumis.version import __version__
 
 app = typer.Typer(
@@ -52,7 +52,7 @@ def _common(
 class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         # sys.stderr is looked up now, since a live progress bar replaces it.
-        print(record.getMessage(), file=sys.stderr)
+        print(with_flags(record.getMessage()), file=sys.stderr)
 
 
 def run(arguments: list[str]) -> int:

@@ -72,12 +72,17 @@ class ReplicaOptions:
     replicas: Annotated[
         Texts, option("N", "Independent runs: one number, or one for each size.", "--replicas")
     ] = None
+    copies: Annotated[
+        Text, option("N", "For steady: 512 runs each replica as a bundle. It pays near q = 1.", "--copies")
+    ] = None
     seed: Seed = None
-    engine: Annotated[Text, option("NAME", "auto, passage or sequential. Default auto.", "--engine")] = None
+    engine: Annotated[
+        Text, option("NAME", "auto, passage, sequential or bundle. Default auto.", "--engine")
+    ] = None
 
     def values(self) -> dict[str, Any]:
         lists = {name: numbers(name, getattr(self, name)) for name in ("ring", "replicas")}
-        singles = {name: number(name, getattr(self, name)) for name in ("start", "seed")}
+        singles = {name: number(name, getattr(self, name)) for name in ("start", "seed", "copies")}
         return {**lists, **singles, "initial": self.initial, "engine": self.engine}
 
 

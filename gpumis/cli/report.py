@@ -92,8 +92,9 @@ def _print_points(summary: dict[str, Any]) -> None:
         if first.get(name) is not None and all(point[name] == first[name] for point in points)
     ]
     print(f"{summary['ensemble']}: {describe({name: first[name] for name in shared})}")
-    print(f"seed {summary['seed']}, engine {summary['engine']}, backend {summary['backend']}\n")
-    hidden = set(shared) | (set(_PARAMETERS) - {*summary["swept"], "target"})
+    copies = f" ({first['copies']} copies in a replica)" if first.get("copies", 1) > 1 else ""
+    print(f"seed {summary['seed']}, engine {summary['engine']}{copies}, backend {summary['backend']}\n")
+    hidden = {*shared, "copies"} | (set(_PARAMETERS) - {*summary["swept"], "target"})
     if summary["complete"]:
         hidden.add("finished")
     if not any(point.get("censored") for point in points):

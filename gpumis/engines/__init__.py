@@ -1,7 +1,11 @@
 """The engines. Each is a folder: what it serves, its words, its host half and its numba kernels."""
 
+from collections.abc import Sequence
+from typing import Any
+
 from gpumis import checks
-from gpumis.engines import passage, sequential
+from gpumis.engines import bundle, passage, sequential
+from gpumis.engines.base import Engine
 from gpumis.engines.page import Page
 from gpumis.errors import InputError
 from gpumis.experiment import Point
@@ -12,6 +16,7 @@ ENGINES = {
     for engine in (
         passage.ENGINE,
         sequential.ENGINE,
+        bundle.ENGINE,
     )
 }
 
@@ -20,11 +25,37 @@ def open_page(point: Point, begin: int, end: int) -> Page:
     return ENGINES[point.engine].page(point, begin, end)
 
 
+def copies_for(copies: Any, requested: str) -> int:
+    """How many copies a replica has. Naming an engine is enough to get its number."""
+    if copies is None:
+        return ENGINES[requested].copies if requested in ENGINES else 1
+    offered = sorted({engine.copies for engine in ENGINES.values()})
+    if (copies := checks.whole("copies", copies, 1, 2**62)) not in offered:
+        raise InputError(
+            f"`copies` must be {' or '.join(map(str, offered))}, not {copies}. For more, raise `replicas`."
+        )
+    return copies
+
+
+def _why_not(engine: Engine, point: Point) -> str | None:
+    return engine.why_not(point) if engine.copies == point.copies else f"it needs `copies` {engine.copies}"
+
+
 def choose_engine(point: Point, requested: str) -> str:
-    requested = checks.choice("engine", requested, ("auto", *ENGINES))
-    able = [engine for engine in ENGINES.values() if engine.why_not(point) is None]
+    able = [engine for engine in ENGINES.values() if _why_not(engine, point) is None]
+    if not able:
+        reason = next(engine.why_not(point) for engine in ENGINES.values() if engine.copies == point.copies)
+        raise InputError(f"`copies` {point.copies} cannot run this: {reason}.")
     if requested == "auto":
         return min(able, key=lambda engine: engine.is_wasteful(point)).name
-    if (reason := ENGINES[requested].why_not(point)) is not None:
+    if (reason := _why_not(ENGINES[requested], point)) is not None:
         raise InputError(f"`engine` {requested} cannot run this: {reason}. Use `engine` {able[0].name}.")
     return requested
+
+
+def advice(points: Sequence[Point]) -> list[str]:
+    """What the engines that do not run these points would say for themselves."""
+    said = (
+        engine.advice(point) for point in points for engine in ENGINES.values() if engine.name != point.engine
+    )
+    return list(dict.fromkeys(filter(None, said)))

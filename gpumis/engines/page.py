@@ -9,7 +9,7 @@ from gpumis.experiment import Point
 from gpumis.physics import starts
 
 Results = dict[str, np.ndarray]
-_SITES_AT_ONCE = 2**16  # drawing a start takes many times the memory that it fills
+SITES_AT_ONCE = 2**16  # drawing a start takes many times the memory that it fills
 
 
 def _span(L: int) -> int:
@@ -45,7 +45,7 @@ class Page(ABC):
             self.plan[layout.PLAN_TIMES] = len(self.times)
         self.width = head_words
         self._words: dict[int, int] = {}
-        self._reserve(layout.PLAN_LATTICE_AT, self.L // 8 + 1)
+        self._reserve(layout.PLAN_LATTICE_AT, self._lattice_words())
         for field, words in self.record_words(point).items():
             self._reserve(field, words * (end - begin))
 
@@ -67,6 +67,9 @@ class Page(ABC):
                 words |= {layout.PLAN_POSITIONS_AT: 2 * L, layout.PLAN_GAPS_AT: L + 1}
         return words
 
+    def _lattice_words(self) -> int:
+        return self.L // 8 + 1
+
     def _reserve(self, field: int, words: int) -> None:
         self.plan[field], self._words[field] = self.width, words
         self.width += -(-words // 8) * 8  # whole cache lines, for the vector loads
@@ -82,16 +85,21 @@ class Page(ABC):
         """Where the real sites lie in a kernel's lattice."""
         return slice(self.L - self.point.chain.sites, self.L)
 
+    def _place(self, states: np.ndarray, replicas: np.ndarray) -> None:
+        """Draw the starting lattices, a byte to a site."""
+        point = self.point
+        lattice = self._region(states, layout.PLAN_LATTICE_AT).view(np.uint8)
+        lattice[:, [0, self.L]] = point.chain.model.k + 1
+        stride = max(SITES_AT_ONCE // self.L, 1)
+        for rows in (slice(first, first + stride) for first in range(0, len(replicas), stride)):
+            lattice[rows, self._sites] = starts.draw(point.chain, point.start, point.key, replicas[rows])
+
     def first_states(self, replicas: np.ndarray) -> np.ndarray:
         """The replicas at time 0."""
         point = self.point
         states = np.zeros((len(replicas), self.width), dtype=np.int64)
         states[:, layout.STATE_REPLICA], states[:, layout.STATE_HIT] = replicas, -1
-        lattice = self._region(states, layout.PLAN_LATTICE_AT).view(np.uint8)
-        lattice[:, [0, self.L]] = point.chain.model.k + 1
-        stride = max(_SITES_AT_ONCE // self.L, 1)
-        for rows in (slice(first, first + stride) for first in range(0, len(replicas), stride)):
-            lattice[rows, self._sites] = starts.draw(point.chain, point.start, point.key, replicas[rows])
+        self._place(states, replicas)
         if point.target is not None and self.plan[layout.PLAN_DIRECTION] == 0:
             states[:, layout.STATE_FINISHED], states[:, layout.STATE_HIT] = 1, 0
         self._prepare(states, None)
@@ -118,7 +126,9 @@ class Page(ABC):
         if self.plan[layout.PLAN_TAU_AT]:
             results["tau"] = self._records(states, layout.PLAN_TAU_AT).view(np.int8)[..., self._sites].copy()
         if self.plan[layout.PLAN_HOPS_AT]:
-            results["current"] = self._region(states, layout.PLAN_HOPS_AT) / (self.L * np.diff(self.times))
+            results["current"] = self._region(states, layout.PLAN_HOPS_AT) / (
+                self.point.copies * self.L * np.diff(self.times)
+            )
         if self.plan[layout.PLAN_POSITIONS_AT]:
             for name, field in (
                 ("shock_histogram", layout.PLAN_POSITIONS_AT),

@@ -156,7 +156,7 @@ def _long_enough(point: Point, burn_in: float | None, blocks: int) -> float:
     usual = max(float(f"{1e6 * _unit_time(chain):.1g}"), 10 * (burn_in or 0))
     start = starts.shock_fraction(chain, point.start)
     window = relaxation.Window(
-        chain, start, point.replicas, usual / 10 if burn_in is None else burn_in, usual, blocks
+        chain, start, point.replicas, usual / 10 if burn_in is None else burn_in, usual, blocks, point.copies
     )
     if window.is_relaxed() and window.has_long_blocks():
         return usual

@@ -11,7 +11,7 @@ from typing import Any, TypedDict
 from numpy.typing import ArrayLike
 
 from gpumis import checks, limits
-from gpumis.engines import choose_engine
+from gpumis.engines import ENGINES, choose_engine, copies_for
 from gpumis.errors import InputError
 from gpumis.experiment import Experiment, Point
 from gpumis.physics import starts
@@ -39,6 +39,7 @@ class Setup(TypedDict, total=False):
     start: ArrayLike | None
     initial: ArrayLike | str | None
     replicas: ArrayLike | None
+    copies: int | None
     seed: int | str | None
     engine: str | None
 
@@ -175,13 +176,13 @@ def _check_point(point: Point) -> None:
 
 def observe(experiment: Experiment, setup: Setup, fields: Callable[[Point], dict[str, Any]]) -> Experiment:
     """Give each point its own `fields` and its engine, and check the limits."""
-    points = []
+    given, points = setup.get("engine"), []
+    engine = checks.choice("engine", "auto" if given is None else given, ("auto", *ENGINES))
+    copies = copies_for(setup.get("copies"), engine)
     for bare in experiment.points:
-        point = dataclasses.replace(bare, **fields(bare))
-        engine = setup.get("engine")
-        points.append(
-            dataclasses.replace(point, engine=choose_engine(point, "auto" if engine is None else engine))
-        )
+        point = dataclasses.replace(bare, copies=copies)
+        point = dataclasses.replace(point, **fields(point))
+        points.append(dataclasses.replace(point, engine=choose_engine(point, engine)))
         _check_point(points[-1])
     return check_size(Experiment(experiment.axes, tuple(points)))
 

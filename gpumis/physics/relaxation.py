@@ -116,6 +116,7 @@ class Window(NamedTuple):
     burn_in: float
     t_max: float
     blocks: int
+    copies: int = 1  # in each replica. They shrink the error bar, and not the bias of the start.
 
     def _wait(self, length: float, share: float) -> float:
         """The burn-in that brings the bias of the start down to this `share` of the error bar.
@@ -123,7 +124,7 @@ class Window(NamedTuple):
         A start is off by about one standard deviation, the same in all replicas, so more replicas need more.
         """
         tau = relaxation_time(self.chain)
-        bias = math.sqrt(self.replicas * min(tau / (2 * length), 1))
+        bias = math.sqrt(self.replicas * self.copies * min(tau / (2 * length), 1))
         return travel_time(self.chain, self.start) + tau * math.log(max(bias / share, 1))
 
     def is_relaxed(self) -> bool:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gpumis import checks
 from gpumis.errors import InputError
@@ -121,11 +122,17 @@ def _site_densities(chain: Chain, start: Start) -> np.ndarray:
     return np.select([site < S2, site == S2, site < S0, site == S0], [left, 2, 1, 0], right)
 
 
-def draw(chain: Chain, start: Start, key: Key, replicas: np.ndarray) -> np.ndarray:
-    """The occupations [replica, site]."""
+def draw(chain: Chain, start: Start, key: Key, replicas: np.ndarray, copies: ArrayLike = 0) -> np.ndarray:
+    """The occupations [replica, site]. In a bundle, `copies` says which copy each row is."""
     if start.kind == "digits":
         return np.broadcast_to(occupations(start.value), (len(replicas), chain.sites))
-    blocks = words(key, streams.PURPOSE_START, replicas[:, None], np.arange((chain.sites + 3) // 4))
+    blocks = words(
+        key,
+        streams.PURPOSE_START,
+        replicas[:, None],
+        np.arange((chain.sites + 3) // 4),
+        np.reshape(copies, (-1, 1)),
+    )
     noise = np.moveaxis(blocks, 0, -1).reshape(len(replicas), -1)[:, : chain.sites]
     if start.kind == "ring":
         each, extra = divmod(chain.particles, chain.L)

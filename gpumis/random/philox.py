@@ -33,7 +33,7 @@ def philox(counter: Sequence[ArrayLike], key: Key) -> np.ndarray:
     return np.stack([c0, c1, c2, c3])
 
 
-def words(key: Key, purpose: int, replica: ArrayLike, index: ArrayLike, trial: int = 0) -> np.ndarray:
+def words(key: Key, purpose: int, replica: ArrayLike, index: ArrayLike, trial: ArrayLike = 0) -> np.ndarray:
     return philox((index, trial, purpose << streams.PURPOSE_SHIFT, replica), key)
 
 

@@ -15,6 +15,7 @@ import zarr
 from zarr.storage import MemoryStore
 
 from gpumis import checks, limits
+from gpumis.engines import advice
 from gpumis.errors import InputError, Interrupted, RunError, resume_command
 from gpumis.experiment import Experiment
 from gpumis.running.loop import Loop, caught_signals
@@ -70,6 +71,8 @@ def _failures_explained(path: Path) -> Iterator[None]:
 def _drive(writer: Writer, workers: Workers, begun: list[Batch], stop: Event, compute: Compute) -> None:
     common, replicas = writer.experiment.common, sum(map(len, writer.done))
     _log.info(workers.note)
+    for note in advice(writer.experiment.points):
+        _log.info(note)
     _log.info(f"Seed {common.seed}" + (f", writing to {writer.path}" if writer.path else ""))
     with progress_bar(bool(compute.get("progress")), common.ensemble, replicas) as report:
         Loop(writer, workers, begun).run(stop, report)

@@ -24,7 +24,11 @@ def _points() -> list[Point]:
         Point("steady", 1, chain, start, 2, 5.0, burn_in=1.0, blocks=2),
         Point("trajectory", 1, chain, start, 2, 5.0, samples=3),
     ]
-    points = [dataclasses.replace(run, engine=engine.name) for engine in ENGINES.values() for run in runs]
+    points = [
+        dataclasses.replace(run, engine=engine.name, copies=engine.copies)
+        for engine in ENGINES.values()
+        for run in runs
+    ]
     return [point for point in points if ENGINES[point.engine].why_not(point) is None]
 
 

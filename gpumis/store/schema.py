@@ -19,7 +19,7 @@ EAGER_BYTES = 2**26
 
 
 # The coordinates that older stores lack. The reader gives them all.
-FIRST_FORMAT = {"k": 2, "rates": 2, "blocks": 2}
+FIRST_FORMAT = {"k": 2, "rates": 2, "blocks": 2, "copies": 2}
 
 
 def variables_of(point: Point) -> list[str]:
@@ -93,6 +93,7 @@ def _parameters(point: Point) -> dict[str, Any]:
         "t_max": float(point.t_max),
         "burn_in": float(point.burn_in) if point.ensemble in ("msd", "steady") else None,
         "blocks": point.blocks or None,
+        "copies": point.copies if point.blocks else None,
     }
 
 
@@ -147,6 +148,7 @@ def attributes(experiment: Experiment) -> dict[str, Any]:
         "stream_version": STREAM_VERSION,
         "ensemble": experiment.common.ensemble,
         "seed": str(experiment.common.seed),
+        "copies": experiment.common.copies,
         "engine": ", ".join(sorted({point.engine for point in points})),
         "rate_resolution": max(ENGINES[point.engine].rate_resolution(point) for point in points),
         "experiment": json.dumps(experiment.to_json()),

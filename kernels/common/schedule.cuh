@@ -20,3 +20,10 @@ INLINE i64 next_stop(const i64* plan, const i64* state, const Schedule& now) {
     return stops[-1] + now.snapshot * (spells / snapshots) +
            (now.snapshot * (spells % snapshots) + phase) / snapshots;
 }
+
+INLINE void save_schedule(i64* state, const Schedule& now) {
+    state[STATE_STEP] = now.made;
+    state[STATE_SNAPSHOT] = now.snapshot;
+    state[STATE_REACHED] = now.reached;
+    state[STATE_FINISHED] = now.finished;
+}

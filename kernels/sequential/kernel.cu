@@ -146,12 +146,7 @@ INLINE bool advance_attempts(SequentialShared& shared, i64* state, u8* tau, i64 
         budget -= L + threads();
     }
     if (hops && !has_target) add_to(state + STATE_HOPS, hops);
-    if (thread() == 0) {
-        state[STATE_STEP] = now.made;
-        state[STATE_SNAPSHOT] = now.snapshot;
-        state[STATE_REACHED] = now.reached;
-        state[STATE_FINISHED] = now.finished;
-    }
+    if (thread() == 0) save_schedule(state, now);
     return now.finished;
 }
 

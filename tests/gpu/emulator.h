@@ -198,6 +198,7 @@ inline void atomicMin(unsigned* place, unsigned value) {
 inline int min(int one, int other) { return one < other ? one : other; }
 inline int max(int one, int other) { return one > other ? one : other; }
 inline unsigned __umulhi(unsigned x, unsigned y) { return (unsigned long long)x * y >> 32; }
+inline int __popcll(unsigned long long value) { return __builtin_popcountll(value); }
 inline int __clz(int value) { return __builtin_clz(value); }
 inline float __fmaf_rn(float x, float y, float z) { return __builtin_fmaf(x, y, z); }
 inline float __fadd_rn(float x, float y) { return x + y; }

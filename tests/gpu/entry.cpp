@@ -5,6 +5,7 @@ extern "C" long long emulate(const char* name, int blocks, int threads, int shar
                              void** arguments) {
     const emulator::Kernel kernel = name[0] == 'p'   ? passage_engine::passage
                                     : name[0] == 's' ? sequential_engine::sequential
+                                    : name[0] == 'b' ? bundle_engine::bundle
                                                      : known_answers;
     return emulator::launch(kernel, blocks, threads, shared_bytes, order, arguments);
 }

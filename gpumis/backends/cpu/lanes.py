@@ -73,6 +73,9 @@ class Lanes:
     def __xor__(self, other: Lanes | int) -> Lanes:
         return self._apply("xor", other)
 
+    def __invert__(self) -> Lanes:
+        return self ^ -1
+
     def __lshift__(self, other: Lanes | int) -> Lanes:
         return self._apply("shl", other)
 

@@ -10,11 +10,9 @@ Pointer = Any
 
 
 @intrinsic
-def pointer_to(typing: Any, array: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return context.make_array(array)(context, builder, arguments[0]).data
-
-    return types.CPointer(array.dtype)(array), emit
+def population(typing: Any, word: Any) -> Any:
+    """The number of bits that are set."""
+    return types.int64(types.int64), lambda context, builder, signature, arguments: builder.ctpop(*arguments)
 
 
 def _view_as(item: Any) -> Any:

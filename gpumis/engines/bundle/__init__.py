@@ -1,0 +1,17 @@
+"""`bundle`: 512 copies of a chain, one to a bit, which share their attempts and toss their own coins."""
+
+from gpumis.engines.base import Engine
+from gpumis.engines.bundle import launch, layout, scope
+from gpumis.engines.bundle.page import BundlePage
+
+ENGINE = Engine(
+    name="bundle",
+    on_cpu=launch.on_cpu,
+    on_cuda=launch.ON_CUDA,
+    page=BundlePage,
+    why_not=scope.why_not,
+    cost=scope.cost,
+    rate_resolution=scope.rate_resolution,
+    advice=scope.advice,
+    copies=layout.COPIES,
+)

@@ -1,0 +1,69 @@
+// Attempts of the `bundle` engine, each made in all the copies by one thread. The twin of attempts.py.
+
+struct BundleShared {
+    Keys keys;
+    i64 plan[PLAN_ROWS];
+    u32 claims[CLAIMS];
+};
+
+struct Tossed {
+    Attempt attempt;
+    int toss;
+};
+
+// The high half of word * L is the bond, and the low half is uniform within that bond.
+INLINE Tossed draw_attempt(const BundleShared& shared, u32 replica, i64 index) {
+    const Words counter = {(u32)(index >> 1), (u32)(index >> 33), PURPOSE_BUNDLE << PURPOSE_SHIFT, replica};
+    const Words words = philox(counter, shared.keys);
+    const u32 high = index & 1 ? words.w2 : words.w0, low = index & 1 ? words.w3 : words.w1;
+    const u32 L = (u32)shared.plan[PLAN_SIZE], toss = low & ((1 << COIN_BITS) - 1);
+    const u64 scaled = (u64)high * L + multiply(low - toss, L).high;
+    const int bond = (int)(scaled >> 32), right = shared.plan[PLAN_RING] && bond + 1 == (int)L ? 0 : bond + 1;
+    return {{bond, right, (u32)scaled >> 1}, (int)toss};
+}
+
+struct Site {
+    u64 single, two;
+};
+
+INLINE u64 may_hop(Site giver, Site taker, const int* allowed) {
+    const u64 empty = ~(taker.single | taker.two);
+    const auto where = [&](int hop, u64 copies) { return copies & ((u64)allowed[hop] << 32 | (u32)allowed[hop]); };
+    return (giver.single & (where(0, empty) | where(1, taker.single))) |
+           (giver.two & (where(2, empty) | where(3, taker.single)));
+}
+
+// Make an attempt, and return the net hops if it is at bond 0.
+INLINE int make_attempt(const BundleShared& shared, const i64* rows, u64* planes, Tossed tossed) {
+    const i64* plan = shared.plan;
+    const int bond = tossed.attempt.bond, last = (int)plan[PLAN_SIZE] - 1;
+    const int row = bond == 0      ? FIRST_ROW
+                    : bond == last ? LAST_ROW
+                                   : BULK_ROWS + (bond - 1) * (int)plan[PLAN_ROW_STRIDE];
+    int allowed[HOPS], hops = 0;
+#pragma unroll
+    for (int hop = 0; hop < HOPS; hop++)
+        allowed[hop] = -((int)tossed.attempt.fraction <= ((const int*)rows)[row * HOPS + hop]);
+
+    u64 *left = planes + bond * SITE_WORDS, *right = planes + tossed.attempt.right * SITE_WORDS;
+    const bool ring = plan[PLAN_RING];
+    const u64 pattern = plan[PLAN_PATTERNS + (tossed.toss & 63)];
+#pragma unroll 1
+    for (int turn = 0; turn < PLANE_WORDS; turn++) {
+        // All sites begin in the same bank, so neighbouring threads begin at different words.
+        const int word = (turn + thread()) & (PLANE_WORDS - 1);
+        const u64 coin = pattern ^ plan[PLAN_SIGNS + (tossed.toss >> 6) * PLANE_WORDS + word];
+        const Site a = {left[word], left[PLANE_WORDS + word]}, b = {right[word], right[PLANE_WORDS + word]};
+        const u64 forth = may_hop(a, b, allowed) & coin, back = may_hop(b, a, allowed + 4) & ~coin;
+        if (ring || bond != 0) {
+            left[word] = a.single ^ (forth | back);
+            left[PLANE_WORDS + word] = (a.two & ~forth) | (a.single & back);
+        }
+        if (ring || bond != last) {
+            right[word] = b.single ^ (forth | back);
+            right[PLANE_WORDS + word] = (b.two & ~back) | (b.single & forth);
+        }
+        if (bond == 0) hops += __popcll(forth) - __popcll(back);
+    }
+    return hops;
+}
