@@ -130,11 +130,12 @@ def reproduce(
         typer.Argument(
             metavar="[FIGURE]...",
             help="Any of fundamental, symmetric, correlations, phases, diffusion and maximal-current, or "
-            "their numbers in the paper: 1, 3, 4, 5, 6 and 7. Default: all.",
+            "their numbers in the paper: 1, 3, 4, 5, 6 and 7. Default: all. Name exponent to test the "
+            "paper's open question.",
         ),
     ] = None,
     scale: Annotated[
-        str, option("NAME", "quick (minutes) or paper (hours to a day). Default quick.", "--scale")
+        str, option("NAME", "quick (minutes) or paper (an hour or two). Default quick.", "--scale")
     ] = "quick",
     out: Annotated[
         str, option("DIR", "For the figures, the table and the stores. Default figures.", "--out")

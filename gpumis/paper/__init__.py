@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from gpumis import checks
 from gpumis.analysis.cautions import cautions
 from gpumis.errors import InputError
-from gpumis.paper import asymmetric, diagrams, stores, symmetric, table
+from gpumis.paper import asymmetric, diagrams, exponent, stores, symmetric, table
 from gpumis.paper.panels import Data
 from gpumis.paper.runs import RUNS, Scale
 from gpumis.running.runner import Compute
@@ -22,7 +22,7 @@ _log = logging.getLogger("gpumis")
 
 
 class _Figure(NamedTuple):
-    number: int  # in the paper
+    number: int | None  # in the paper. One that is not there is drawn only on request.
     draw: Callable[[Figure, Data], list[table.Row]]
     runs: tuple[str, ...]  # how their names begin
 
@@ -36,21 +36,21 @@ FIGURES = {
     "maximal-current": _Figure(
         7, asymmetric.maximal_current, ("short", "long", "maximal", "near", "first", "width")
     ),
+    "exponent": _Figure(None, exponent.exponent, ("exponent",)),
 }
 
 
 def _figure_name(given: Any) -> str:
     for name, figure in FIGURES.items():
-        if str(given) in (name, str(figure.number)):
+        if str(given) in (name, str(figure.number or name)):
             return name
     raise InputError(f"There is no figure {given!r:.40}. Choose from {', '.join(FIGURES)}.")
 
 
 class Reproduction:
     def __init__(self, figures: Any, scale: Any, out: Any, fraction: Any, seed: Any) -> None:
-        self.figures = list(
-            dict.fromkeys(map(_figure_name, checks.as_list("figures", figures or list(FIGURES))))
-        )
+        figures = figures or [name for name, figure in FIGURES.items() if figure.number]
+        self.figures = list(dict.fromkeys(map(_figure_name, checks.as_list("figures", figures))))
         self.scale = Scale(
             checks.choice("scale", scale, ("quick", "paper")),
             checks.parameter("fraction", fraction, 1e-3, 100),

@@ -4,8 +4,9 @@ The paper's text gives the times, the run counts and the sizes of single panels.
 L or rho0 it lists no values, so those are ours.
 """
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -13,9 +14,11 @@ import numpy as np
 
 from gpumis.ensembles import design
 from gpumis.experiment import Experiment
+from gpumis.physics.relaxation import relaxation_time
 
 Value = TypeVar("Value")
 
+_COPIES = 512
 SYMMETRIC_P10 = (2, 3, 6, 9)
 COEXISTENCE_RHO0 = (1.1, 1.3, 1.5)
 MAXIMAL_RHO0 = (1.4, 1.5, 1.6)
@@ -38,11 +41,11 @@ class Scale:
     def setup(self, **options: Any) -> Any:
         return {"seed": self.seed, **options}
 
-    def average(self, quick: float, paper: float, correlations: bool = False, **options: Any) -> Experiment:
+    def average(self, quick: float, paper: float, **options: Any) -> Experiment:
         """The paper discards t < 10^6. Shorter runs discard less, but no less than a fifth of that."""
         t_max = float(f"{self.fraction * self.pick(quick, paper):.3g}")
         burn_in = self.pick(t_max / 20, min(1e6 * max(self.fraction, 0.2), t_max / 2))
-        return design.steady(None, self.setup(**options), t_max, burn_in, 16, correlations)
+        return design.steady(None, self.setup(**options), t_max, burn_in, 16)
 
 
 def _ring(scale: Scale, index: int) -> Experiment:
@@ -52,11 +55,57 @@ def _ring(scale: Scale, index: int) -> Experiment:
     )
 
 
+def _bundles(
+    scale: Scale,
+    sizes: list[int],
+    blocks: int,
+    times: Callable[[int, float], tuple[float, float]],
+    **options: Any,
+) -> Experiment:
+    """The symmetric chain. From its size and its relaxation time, `times` gives each a burn-in and a length."""
+    correlations = options["p10"] == 3
+    setup = scale.setup(L=sizes, q=1, rho0=2, rhoL=0, copies=_COPIES, **options)
+    bare, points = design.steady(None, setup, 1, 0, blocks, correlations), []
+    for point in bare.points:
+        wait, length = times(point.chain.L, relaxation_time(point.chain))
+        wait, length = math.ceil(wait), math.ceil(scale.fraction * length)
+        points.append(replace(point, burn_in=float(wait), t_max=float(wait + length)))
+    return Experiment(bare.axes, tuple(points))
+
+
 def _symmetric(scale: Scale, p10: int) -> Experiment:
+    """The copies of two bundles share the paper's averaging time, and each has a whole burn-in."""
     wanted = scale.pick((20, 30, 40, 60, 90, 130), (20, 30, 40, 60, 100, 160, 240, 360, 520, 700))
     sizes = [round(L / (1 + p10)) * (1 + p10) for L in wanted]  # x* L must be a site
-    times = (4e6, 1e9) if p10 <= 3 else (8e5, 1e8)
-    return scale.average(*times, correlations=p10 == 3, L=sizes, p10=p10, q=1, rho0=2, rhoL=0, replicas=2)
+    total = scale.pick(2e8, 1e9) if p10 <= 3 else scale.pick(5e7, 1e8)
+    return _bundles(
+        scale, sizes, 16, lambda _, tau: (6 * tau, max(total / (2 * _COPIES), 36 * tau)), p10=p10, replicas=2
+    )
+
+
+# For each size: the bundles, and the burn-in and the average of each, in relaxation times.
+_EXPONENT = {
+    **dict.fromkeys((20, 28, 40, 60, 100, 140, 200), (32, 8, 64)),
+    280: (16, 6, 64),
+    400: (16, 6, 48),
+    560: (6, 6, 64),
+    800: (4, 5, 64),
+    1600: (2, 4, 32),
+    3200: (1, 3, 16.1),
+}
+
+
+def _exponent(scale: Scale) -> Experiment:
+    sizes = [L for L in _EXPONENT if scale.pick(400, 3200) >= L]
+    replicas = [scale.pick(max(_EXPONENT[L][0] // 16, 1), _EXPONENT[L][0]) for L in sizes]
+    return _bundles(
+        scale,
+        sizes,
+        8,
+        lambda L, tau: (_EXPONENT[L][1] * tau, _EXPONENT[L][2] * tau),
+        p10=3,
+        replicas=replicas,
+    )
 
 
 def _coexistence_profiles(scale: Scale, rho0: float) -> Experiment:
@@ -90,6 +139,7 @@ _MAXIMAL: dict[str, Any] = {"rho0": MAXIMAL_RHO0, "rhoL": 0.2}
 RUNS: dict[str, Callable[[Scale], Experiment]] = {
     **{f"ring-{index}": partial(_ring, index=index) for index in range(len(DIAGRAM_RATES))},
     **{f"symmetric-{p10}": partial(_symmetric, p10=p10) for p10 in SYMMETRIC_P10},
+    "exponent": _exponent,
     "coexistence-paths": lambda scale: _path(scale, 1e5, 2e6, rho0=COEXISTENCE_RHO0),
     **{f"snapshot-{rho0}": partial(_snapshot, rho0=rho0) for rho0 in COEXISTENCE_RHO0},
     **{f"coexistence-{rho0}": partial(_coexistence_profiles, rho0=rho0) for rho0 in COEXISTENCE_RHO0},

@@ -12,7 +12,7 @@ from gpumis.paper.runs import SYMMETRIC_P10
 from gpumis.paper.table import Row, fitted, measured
 from gpumis.plots import style
 
-_PAPER_D = 0.411
+PAPER_D = 0.411
 
 
 def _window(ds: xr.Dataset) -> Range:
@@ -33,7 +33,7 @@ def _draw_excess(
         local = analysis.sliding_exponents(excess, weighted=True).isel(upper=slice(2, None))
         slopes = xr.Dataset({"value": -local["exponent"], "error": local["exponent_error"]})
         style.points(windows, local["upper"], slopes, {**look, "markersize": 2})
-    windows.axhline(_PAPER_D, **style.THEORY)
+    windows.axhline(PAPER_D, **style.THEORY)
     windows.set(xlabel=r"$\ell$", ylabel="$d$")
     style.logarithmic(ax)
     ax.set_ylim(ax.get_ylim()[0] / 2.5, ax.get_ylim()[1] * 1.7)
@@ -58,7 +58,7 @@ def _rival_fits(p10: int, excess: xr.Dataset) -> list[Row]:
         rows += [
             fitted(
                 f"d, {name}",
-                _PAPER_D if span else np.nan,
+                PAPER_D if span else np.nan,
                 analysis.power_law(excess, span, weighted=True),
                 sign=-1,
             ),
@@ -90,7 +90,7 @@ def symmetric(figure: Figure, data: Data) -> list[Row]:
     ends = [float(fit[end]) for fit in fits.values() for end in ("fit_min", "fit_max")]
     span = f"L = {min(ends):g} to {max(ends):g}"
     scatter = f"{(((slopes + d) / errors) ** 2).sum():.1f} / {len(slopes) - 1}"
-    rows = [Row("d, all four p10", _PAPER_D, d, float((errors**-2).sum() ** -0.5), span, scatter)]
+    rows = [Row("d, all four p10", PAPER_D, d, float((errors**-2).sum() ** -0.5), span, scatter)]
 
     for p10 in (3, 9):
         plots.density_profile(runs[p10].isel(L=[0, -1]), profiles, style.label({"p10": p10}))
@@ -113,7 +113,7 @@ def symmetric(figure: Figure, data: Data) -> list[Row]:
         rows += (
             _rival_fits(p10, excesses[p10])
             if p10 == 3
-            else [fitted(f"d, p10 = {p10}", _PAPER_D, fits[p10], sign=-1)]
+            else [fitted(f"d, p10 = {p10}", PAPER_D, fits[p10], sign=-1)]
         )
     _draw_collapse(by_rate, curves, r"$(x - x^*) L^d / |u^\pm|$", 5)
     return rows + [measured(f"c, p10 = {p10}", np.nan, c, "that of d") for p10, c in amplitudes.items()]

@@ -1,0 +1,120 @@
+"""The paper's open question: is d = 0.411 an exponent, or is the excess A sqrt(ln(L / L0) / L)?
+
+The protocol, which no result may change:
+
+- The excess at x* L is X2 - X0, where Xn is the probability of n particles. Since h falls exactly linearly
+  along the chain, X2 = 3 X0 there, so X0 + X2 / 3 is the same number. That sum is the estimate: a slow
+  wander of the shock raises one term as much as it lowers the other, and drops out of its error.
+- Each form has two parameters, and is fitted with weights from each size in `FIT_FROM` up. A fit is
+  rejected if its chi-squared has a probability below `REJECTED_BELOW`.
+- With no form assumed: the slope over the top factor of 4 in L is set against 0.411, and against the slope
+  over the factor of 4 that ends at an eighth of the largest size. Three standard errors make a difference.
+- The burn-in is checked by the exact current, and by X2 = 3 X0.
+"""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy import stats
+
+from gpumis import analysis
+from gpumis.analysis.samples import average, finished
+from gpumis.paper.panels import Data, panels, sizes
+from gpumis.paper.symmetric import PAPER_D
+from gpumis.paper.table import Row, fitted, measured
+from gpumis.plots import style
+
+FIT_FROM = (20, 100, 400)
+REJECTED_BELOW = 1e-3
+_DRAWN_FROM = 100
+
+
+def _judged(row: Row, fit: xr.Dataset) -> Row:
+    rejected = stats.chi2.sf(float(fit["chi2"]), float(fit["dof"])) < REJECTED_BELOW
+    return row._replace(goodness=row.goodness + ", rejected" * bool(rejected))
+
+
+def _fits(excess: xr.Dataset, low: int) -> tuple[xr.Dataset, xr.Dataset]:
+    span = (low, None)
+    return analysis.power_law(excess, span, weighted=True), analysis.root_log_fit(
+        excess, span, free_scale=True
+    )
+
+
+def _slope(excess: xr.Dataset, low: int, high: int) -> Row:
+    ends, span = excess.sel(L=[low, high], method="nearest"), "L = {} to {}"
+    (low, high), relative = sizes(ends), (ends["error"] / ends["value"]).to_numpy()
+    slope, error = -np.diff(np.log(ends["value"]))[0], np.hypot(*relative)
+    return Row(
+        "local slope",
+        PAPER_D,
+        *np.divide([slope, error], np.log(high / low)).tolist(),
+        span.format(low, high),
+    )
+
+
+def _check(quantity: str, deviation: xr.Dataset) -> Row:
+    """Something that is exactly 0 in the stationary state, in units of its error, over all sizes."""
+    misses = (deviation["value"] / deviation["error"]).to_numpy()
+    goodness = f"{(misses**2).sum():.1f} / {len(misses)}"
+    return Row(
+        f"{quantity}, mean miss in errors",
+        np.nan,
+        float(misses.mean()),
+        len(misses) ** -0.5,
+        "all L",
+        goodness,
+    )
+
+
+def _draw(residuals: Axes, slopes: Axes, excess: xr.Dataset, doublings: dict[float, Row]) -> None:
+    power, root = _fits(excess, _DRAWN_FROM)
+    L, line = sizes(excess), np.geomspace(sizes(excess).min(), sizes(excess).max())
+    d, logarithm = -float(power["exponent"]), np.log(line / float(root["scale"]))
+    names = f"$c\\,L^{{-{d:.3f}}}$", f"$A \\sqrt{{\\ln(L / {root['scale']:.2f}) / L}}$"
+    style.points(residuals, L, excess * excess["L"] ** PAPER_D, {**style.look(0), "label": "simulation"})
+    found = xr.Dataset(
+        {name: ("L", [getattr(row, name) for row in doublings.values()]) for name in ("value", "error")}
+    )
+    style.points(slopes, list(doublings), found, {**style.look(0), "label": "between $L$ and $2 L$"})
+    curves = (
+        (float(power["amplitude"]) * line**-d, np.full(len(line), d)),
+        (float(root["amplitude"]) * np.sqrt(logarithm / line), (1 - 1 / logarithm) / 2),
+    )
+    for index, (name, (value, slope)) in enumerate(zip(names, curves, strict=True), 1):
+        residuals.plot(line, value * line**PAPER_D, color=style.COLOURS[index], linewidth=0.9, label=name)
+        slopes.plot(line, slope, color=style.COLOURS[index], linewidth=0.9, label=name)
+    slopes.axhline(PAPER_D, label="the paper", **style.THEORY)
+    residuals.set_title(f"fits from $L$ = {_DRAWN_FROM}", loc="right", fontsize="small")
+    for ax, name in ((residuals, rf"$L^{{{PAPER_D}}} \Delta\rho(x^* L, L)$"), (slopes, "local slope $d$")):
+        style.logarithmic(ax, "x")
+        style.finish(ax, "$L$", name)
+
+
+def exponent(figure: Figure, data: Data) -> list[Row]:
+    ds = data["exponent"]
+    at_kink = finished(ds, "occupation").sel(site=ds["L"] // 4).drop_vars("site")
+    empty, double = (at_kink.sel(n=n, drop=True) for n in (0, 2))
+    excess, L = average(empty + double / 3), sizes(ds).tolist()
+    rows = [measured("excess", np.nan, excess.sel(L=size), f"L = {size}") for size in L]
+    doublings = {size * 2**0.5: _slope(excess, size, 2 * size) for size in L if 2 * size in L}
+    rows += doublings.values()
+    late, early = _slope(excess, L[-1] // 4, L[-1]), _slope(excess, max(L[-1] // 32, L[0]), L[-1] // 8)
+    rows += [
+        early,
+        late,
+        Row("rise between those two", 0, late.value - early.value, float(np.hypot(late.error, early.error))),
+    ]
+    for low in (low for low in FIT_FROM if low <= L[-3]):
+        power, root = _fits(excess, low)
+        rows += [
+            _judged(fitted("d in c L^-d", PAPER_D, power, sign=-1), power),
+            _judged(fitted(f"A in A sqrt(ln(L / {root['scale']:.2g}) / L)", np.nan, root, "amplitude"), root),
+        ]
+    _draw(*panels(figure, 2), excess, doublings)
+    return [
+        *rows,
+        _check("current - 4 / L", average(finished(ds, "current") - 4 / ds["L"])),
+        _check("X2 - 3 X0", average(double - 3 * empty)),
+    ]
