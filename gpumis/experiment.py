@@ -32,6 +32,7 @@ class Point:
     times: tuple[float, ...] | None = None
     blocks: int = 0
     correlations: bool = False
+    bonds: tuple[int, ...] | None = None  # those whose crossings are counted
     copies: int = 1  # of the chain in each replica, which are averaged together
 
     @cached_property

@@ -26,8 +26,9 @@ to. An offset of 0 turns an observer off. Checkpoints hold states, so their word
     PLAN_STOPS_AT,  # Poisson clock, [time]: attempts made by then
     PLAN_PHASES_AT,  # Poisson clock, [window]: the random offset of its snapshots
     PLAN_SNAPSHOTS,  # Poisson clock: snapshots in each window
+    PLAN_CROSSINGS_AT,  # [time]: counts from which the engine gets the crossings of bonds
     PLAN_OWN,  # where the engine's own fields begin
-) = range(21)
+) = range(22)
 
 (
     STATE_FINISHED,

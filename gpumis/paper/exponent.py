@@ -14,7 +14,6 @@ The protocol, which no result may change:
 
 import numpy as np
 import xarray as xr
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import stats
 
@@ -45,13 +44,11 @@ def _fits(excess: xr.Dataset, low: int) -> tuple[xr.Dataset, xr.Dataset]:
 def _slope(excess: xr.Dataset, low: int, high: int) -> Row:
     ends, span = excess.sel(L=[low, high], method="nearest"), "L = {} to {}"
     (low, high), relative = sizes(ends), (ends["error"] / ends["value"]).to_numpy()
-    slope, error = -np.diff(np.log(ends["value"]))[0], np.hypot(*relative)
-    return Row(
-        "local slope",
-        PAPER_D,
-        *np.divide([slope, error], np.log(high / low)).tolist(),
-        span.format(low, high),
+    slope, error = (
+        -np.diff(np.log(ends["value"]))[0] / np.log(high / low),
+        np.hypot(*relative) / np.log(high / low),
     )
+    return Row("local slope", PAPER_D, float(slope), float(error), span.format(low, high))
 
 
 def _check(quantity: str, deviation: xr.Dataset) -> Row:
@@ -68,8 +65,8 @@ def _check(quantity: str, deviation: xr.Dataset) -> Row:
     )
 
 
-def _draw(residuals: Axes, slopes: Axes, excess: xr.Dataset, doublings: dict[float, Row]) -> None:
-    power, root = _fits(excess, _DRAWN_FROM)
+def _draw(figure: Figure, excess: xr.Dataset, doublings: dict[float, Row]) -> None:
+    (residuals, slopes), (power, root) = panels(figure, 2), _fits(excess, _DRAWN_FROM)
     L, line = sizes(excess), np.geomspace(sizes(excess).min(), sizes(excess).max())
     d, logarithm = -float(power["exponent"]), np.log(line / float(root["scale"]))
     names = f"$c\\,L^{{-{d:.3f}}}$", f"$A \\sqrt{{\\ln(L / {root['scale']:.2f}) / L}}$"
@@ -112,7 +109,7 @@ def exponent(figure: Figure, data: Data) -> list[Row]:
             _judged(fitted("d in c L^-d", PAPER_D, power, sign=-1), power),
             _judged(fitted(f"A in A sqrt(ln(L / {root['scale']:.2g}) / L)", np.nan, root, "amplitude"), root),
         ]
-    _draw(*panels(figure, 2), excess, doublings)
+    _draw(figure, excess, doublings)
     return [
         *rows,
         _check("current - 4 / L", average(finished(ds, "current") - 4 / ds["L"])),

@@ -62,7 +62,7 @@ def _bundles(
     times: Callable[[int, float], tuple[float, float]],
     **options: Any,
 ) -> Experiment:
-    """The symmetric chain. From its size and its relaxation time, `times` gives each a burn-in and a length."""
+    """The symmetric chain. `times` turns a size and its relaxation time into a burn-in and a length."""
     correlations = options["p10"] == 3
     setup = scale.setup(L=sizes, q=1, rho0=2, rhoL=0, copies=_COPIES, **options)
     bare, points = design.steady(None, setup, 1, 0, blocks, correlations), []

@@ -63,6 +63,10 @@ class Chain:
         return math.nan if self.reservoirs is None else float(quantity(self.model, *self.reservoirs))
 
     @property
+    def factors(self) -> np.ndarray | None:
+        return None
+
+    @property
     def sites(self) -> int:
         return self.L - (self.ring is None)
 

@@ -20,9 +20,9 @@ def _folders() -> list[Path]:
     return [_PACKAGE / "__pycache__", Path(personal, "gpumis")]
 
 
-def file_name(module: str) -> str:
+def file_name(entry: str) -> str:
     """It holds a hash of all that shapes the code, so machines that share a home keep a file each."""
-    engine = _PACKAGE.joinpath(*module.split(".")[1:-1])
+    engine = _PACKAGE.joinpath(*entry.split(".")[1:-2])
     folders = (engine, engine.parent, Path(__file__).parent, _PACKAGE / "random")
     tools = (
         *processor(),
@@ -33,7 +33,7 @@ def file_name(module: str) -> str:
     digest = hashlib.sha256(repr(tools).encode())
     for source in (file for folder in folders for file in sorted(folder.glob("*.py"))):
         digest.update(source.read_bytes())
-    return f"{module}-{digest.hexdigest()[:20]}.nbc"
+    return f"{entry}-{digest.hexdigest()[:20]}.nbc"
 
 
 def _seal(name: str, body: bytes) -> bytes:

@@ -13,8 +13,9 @@ inlined = numba.njit(forceinline=True, **_OPTIONS)
 helper = numba.njit(**_OPTIONS)
 
 
-def object_code(module: str) -> tuple[str, bytes]:
-    """The symbol and the code of the module's `advance(plan, states, count, width, scratch, budget)`."""
+def object_code(entry: str) -> tuple[str, bytes]:
+    """The symbol and the code of `module.function(plan, states, count, width, scratch, budget)`."""
     signature = types.int64(_WORDS, _WORDS, types.int64, types.int64, _WORDS, types.int64)
-    (result,) = numba.njit(signature, **_OPTIONS)(import_module(module).advance).overloads.values()
+    module, _, function = entry.rpartition(".")
+    (result,) = numba.njit(signature, **_OPTIONS)(getattr(import_module(module), function)).overloads.values()
     return result.fndesc.llvm_func_name, result.library.serialize_using_object_code()[2][0]

@@ -123,6 +123,9 @@ class Lanes:
     def truncated(self) -> Lanes:
         return Lanes(self.builder, self.builder.fptosi(self.value, ir.VectorType(I32, self.value.type.count)))
 
+    def widened(self) -> Lanes:
+        return Lanes(self.builder, self.builder.zext(self.value, ir.VectorType(I64, self.value.type.count)))
+
     def pick(self, lanes: Iterable[int], other: Lanes | float = 0) -> Lanes:
         """Rearrange. The lanes of `other` are numbered after our own."""
         mask = Lanes.constant(self.builder, I32, lanes).value
@@ -139,7 +142,10 @@ def emitted(write: Callable[..., Any]) -> Any:
 
     def typing(context: Any, *kinds: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            write(builder, *values)
+            absent = [isinstance(kind, types.NoneType) for kind in signature.args]
+            write(
+                builder, *(None if lacking else value for value, lacking in zip(values, absent, strict=True))
+            )
             return context.get_dummy_value()
 
         widened = [types.int64 if isinstance(kind, types.Integer) else kind for kind in kinds]

@@ -41,24 +41,30 @@ def _link(symbol: str, code: bytes) -> Any:
     return function
 
 
-def _function(module: str) -> Any:
-    if module not in _loaded:
+def _function(entry: str) -> Any:
+    if entry not in _loaded:
         with _lock:
-            if module not in _loaded:
-                if (found := code_cache.read(name := code_cache.file_name(module))) is None:
-                    _log.info(f"Compiling {' '.join(module.split('.')[2:])} for this processor, once.")
+            if entry not in _loaded:
+                if (found := code_cache.read(name := code_cache.file_name(entry))) is None:
+                    _log.info(f"Compiling {' '.join(entry.split('.')[2:-1])} for this processor, once.")
                     from gpumis.backends.cpu.compiling import object_code
 
-                    code_cache.write(name, *(found := object_code(module)))
-                _loaded[module] = _link(*found)
-    return _loaded[module]
+                    code_cache.write(name, *(found := object_code(entry)))
+                _loaded[entry] = _link(*found)
+    return _loaded[entry]
 
 
-def call(module: str, plan: np.ndarray, states: np.ndarray, scratch_words: int, budget: int) -> int:
-    """Run the module's `advance` on the states, in place. It returns what is left of the budget."""
+def call(
+    entry: str, plan: np.ndarray, states: np.ndarray, scratch_words: int, budget: int, option: int = 0
+) -> int:
+    """Run a kernel on the states, in place. It returns what is left of the budget.
+
+    The scratch is zeros, but for `option` in its first word.
+    """
     assert plan.flags.c_contiguous
     assert states.flags.c_contiguous
     answer, scratch = np.zeros(2, dtype=np.int64), aligned((scratch_words,))
+    scratch[0] = option
     places = (answer, answer[1:], plan, states)
-    _function(module)(*(array.ctypes.data for array in places), *states.shape, scratch.ctypes.data, budget)
+    _function(entry)(*(array.ctypes.data for array in places), *states.shape, scratch.ctypes.data, budget)
     return int(answer[0])

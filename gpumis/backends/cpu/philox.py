@@ -1,6 +1,6 @@
 """Philox4x32-10 in SIMD lanes, and what the engines make of its words. The twin of philox.cuh."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from gpumis.backends.cpu.lanes import F32, I32, I64, WIDTH, Lanes
@@ -12,11 +12,17 @@ VECTOR_WORDS = 4 * WIDTH
 CHAINS = 4 if has_avx512() else 2
 
 
+def _round(block: list[Lanes], key0: Lanes, key1: Lanes) -> list[Lanes]:
+    """On words in the low halves of 64-bit lanes. The high halves are rubbish."""
+    product0 = block[0].low_half() * streams.PHILOX_M0
+    product1 = block[2].low_half() * streams.PHILOX_M1
+    return [(product1 >> 32) ^ block[1] ^ key0, product1, (product0 >> 32) ^ block[3] ^ key1, product0]
+
+
 def philox(builder: Any, counter: Sequence[Any], key: Sequence[Any], chains: int) -> list[list[Lanes]]:
     """Compute the blocks of `chains * WIDTH` counters, whose word 0 counts up from `counter[0]`.
 
-    Each chain gives four vectors, one for each word, held in the low halves of 64-bit lanes. The
-    high halves are rubbish.
+    Each chain gives four vectors, one for each word, held in the low halves of 64-bit lanes.
     """
     first, *rest = (Lanes.splat(builder, word) for word in counter)
     blocks = [
@@ -25,17 +31,55 @@ def philox(builder: Any, counter: Sequence[Any], key: Sequence[Any], chains: int
     ]
     key0, key1 = (Lanes.splat(builder, word) for word in key)
     for _ in range(streams.PHILOX_ROUNDS):
-        for block in blocks:
-            product0 = block[0].low_half() * streams.PHILOX_M0
-            product1 = block[2].low_half() * streams.PHILOX_M1
-            block[:] = (
-                (product1 >> 32) ^ block[1] ^ key0,
-                product1,
-                (product0 >> 32) ^ block[3] ^ key1,
-                product0,
-            )
+        blocks = [_round(block, key0, key1) for block in blocks]
         key0, key1 = key0 + streams.PHILOX_W0, key1 + streams.PHILOX_W1
     return blocks
+
+
+# One shuffle gathers the high halves of the even and the odd lanes' products, but swaps lanes 1 and 2 of
+# every four. The next round swaps them back, and meets the low halves, which were never moved.
+_SWAPPED = [0, 2, 1, 3, 4, 6, 5, 7]
+
+
+def _packed_round(block: list[Lanes], key0: Lanes, key1: Lanes) -> list[Lanes]:
+    """On 32-bit lanes, which takes AVX2 fewer instructions and half the registers."""
+
+    def high(word: Lanes, factor: int) -> Lanes:
+        even, odd = ((half * factor).view(I32) for half in (word.view(I64).low_half(), word.view(I64) >> 32))
+        return even.view(F32).pick([1, 3, 9, 11, 5, 7, 13, 15], odd.view(F32)).view(I32)
+
+    return [
+        high(block[2], streams.PHILOX_M1) ^ (block[1] ^ key0),
+        block[2] * streams.PHILOX_M1,
+        high(block[0], streams.PHILOX_M0) ^ (block[3] ^ key1),
+        block[0] * streams.PHILOX_M0,
+    ]
+
+
+def philox_abreast(
+    builder: Any, firsts: Sequence[Any], rest: Sequence[Lanes], key: Callable[[int], Lanes]
+) -> list[Lanes]:
+    """The blocks of counters whose word 0 is one of `firsts`, and whose `rest` differs from lane to lane.
+
+    All is int32, and `key(n)` is key n % 2 of round n // 2. Joined, the vectors run [first, word, lane].
+    """
+    if has_avx512():
+        blocks = [[word.widened() for word in (Lanes.splat(builder, first), *rest)] for first in firsts]
+        for n in range(0, 2 * streams.PHILOX_ROUNDS, 2):
+            keys = [key(n + half).pick([0] * 2 * WIDTH).view(I64) for half in (0, 1)]
+            blocks = [_round(block, *keys) for block in blocks]
+        low = range(0, 4 * WIDTH, 2)
+        return [block[at].view(I32).pick(low, block[at + 1].view(I32)) for block in blocks for at in (0, 2)]
+    blocks = [
+        [Lanes.splat(builder, first), rest[0].pick(_SWAPPED), rest[1], rest[2].pick(_SWAPPED)]
+        for first in firsts
+    ]
+    for n in range(0, 2 * streams.PHILOX_ROUNDS, 2):
+        keys = [key(n), key(n + 1)]
+        blocks = [_packed_round(block, *keys) for block in blocks]
+    return [
+        word.pick(_SWAPPED) if index % 2 else word for block in blocks for index, word in enumerate(block)
+    ]
 
 
 def log2_uniform(word: Lanes) -> Lanes:

@@ -1,4 +1,4 @@
-"""Raw pointers for the kernels. Unlike arrays, they cost no test for a negative index."""
+"""Raw pointers for the kernels, which cost no test for a negative index, and the scalars that numba lacks."""
 
 from typing import Any
 
@@ -13,6 +13,16 @@ Pointer = Any
 def population(typing: Any, word: Any) -> Any:
     """The number of bits that are set."""
     return types.int64(types.int64), lambda context, builder, signature, arguments: builder.ctpop(*arguments)
+
+
+@intrinsic
+def fused_to_integer(typing: Any, one: Any, other: Any) -> Any:
+    """The whole part of 1 + one * other, which is rounded once, to a float32."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.fptosi(builder.fma(*arguments, ir.FloatType()(1.0)), ir.IntType(64))
+
+    return types.int64(types.float32, types.float32), emit
 
 
 def _view_as(item: Any) -> Any:

@@ -11,7 +11,7 @@ from gpumis.engines.bundle import layout
 def on_cpu(plan: np.ndarray, states: np.ndarray, budget: int) -> None:
     # Room for the signs of the coins, and for the bond, fraction, toss and allowed hops of each attempt.
     room = 16 * layout.PLANE_WORDS + layout.BUFFER * (2 + layout.ROW_WORDS)
-    call(f"{__package__}.kernel", plan, states, room, budget)
+    call(f"{__package__}.kernel.advance", plan, states, room, budget)
 
 
 ON_CUDA = CudaKernel(

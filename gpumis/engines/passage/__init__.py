@@ -1,7 +1,7 @@
 """`passage`: totally asymmetric chains, as a recursion for the times at which bonds are crossed."""
 
 from gpumis.engines.base import Engine
-from gpumis.engines.passage import launch, scope
+from gpumis.engines.passage import launch, layout, scope
 from gpumis.engines.passage.page import PassagePage
 
 ENGINE = Engine(
@@ -11,6 +11,7 @@ ENGINE = Engine(
     page=PassagePage,
     why_not=scope.why_not,
     is_wasteful=scope.is_wasteful,
+    together=layout.LANES,
     cost=scope.cost,
     rate_resolution=scope.rate_resolution,
 )

@@ -14,13 +14,23 @@ ORIGIN = 1 << 57  # time 0
 NEVER_BITS = 61
 NEVER = 1 << NEVER_BITS
 
-# A wait is trunc(1 + scale * log2(uniform)) << shift. Each of these has a scale and a shift.
+# A wait is trunc(1 + scale * log2(uniform)) << shift. Its *law* is one word: the scale as a float32 in the
+# low half, and the shift in the high half. Each of these moves has one.
 TWO_ENTERS, TWO_HOPS, TWO_LEAVES, HOLE_ENTERS, HOLE_HOPS, HOLE_LEAVES = range(6)
 
 PLAN_BOOKMARK_AT = common.PLAN_OWN  # the header and row from which later times can be observed
-PLAN_SCALES = PLAN_BOOKMARK_AT + 1  # six float32 bit patterns
-PLAN_SHIFTS = PLAN_SCALES + 6
-PLAN_TICKS = PLAN_SHIFTS + 6  # the observation times
+PLAN_CURSORS_AT = PLAN_BOOKMARK_AT + 1  # [watched bond]: the observation times that its crossings have passed
+# Offsets into the plan itself, or 0.
+PLAN_WATCHED = PLAN_CURSORS_AT + 1  # the bonds whose crossings are counted
+PLAN_WATCHED_COUNT = PLAN_WATCHED + 1
+PLAN_TABLE = (
+    PLAN_WATCHED_COUNT + 1
+)  # [2 or 0, slot]: each bond's own laws, where the rates vary along the chain
+PLAN_LAWS = PLAN_TABLE + 1  # [move]
+PLAN_TICKS = PLAN_LAWS + 6  # the observation times
+
+LANES = 8  # replicas that a CPU advances side by side
+FEWEST_LANES = 6  # with fewer, a scan along each row is faster
 
 # The row follows the header. Bond x is in slot (x % 4) * span / 4 + x // 4, so that the four bonds
 # of one Philox block share a SIMD lane or a CUDA thread. The lattice keeps the start.

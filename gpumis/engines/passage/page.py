@@ -1,7 +1,5 @@
 """The host's half of `passage`: rates become ticks, and ticks become times."""
 
-import math
-
 import numpy as np
 
 from gpumis.engines import layout as common
@@ -13,26 +11,49 @@ from gpumis.experiment import Point
 _LN2 = 0.6931471805599453
 
 
+def _laws(rates: np.ndarray, fastest: float) -> np.ndarray:
+    """Keep the leading bits of every mean wait in the scale, whatever the rate."""
+    possible = rates > fastest * 2.0**-60
+    mantissa, exponent = np.frexp(np.where(possible, fastest / np.where(possible, rates, 1), 2.0**98))
+    scale = (-_LN2 * mantissa * 2.0 ** (layout.TICK_BITS + 1)).astype(np.float32)
+    return np.minimum(exponent.astype(np.int64) - 1, layout.NEVER_BITS) << 32 | scale.view(np.uint32)
+
+
 class PassagePage(Page):
     def __init__(self, point: Point, begin: int, end: int) -> None:
         self._head_words = common.HEADER_WORDS + -(-point.chain.L // 32) * 32
-        super().__init__(
-            point, begin, end, plan_words=layout.PLAN_TICKS + end - begin + 1, head_words=self._head_words
+        chain, watched = point.chain, point.bonds or ()
+        watched_at = layout.PLAN_TICKS + end - begin + 1
+        super().__init__(point, begin, end, plan_words=watched_at + len(watched), head_words=self._head_words)
+        rates, factors = np.array(walker_rates(chain)), chain.factors
+        uneven = (
+            None
+            if factors is None
+            else np.stack([rates[:3], rates[:2:-1]]).repeat([1, self.L - 2, 1], 1) * factors
         )
-        rates = walker_rates(point.chain)
-        self._ticks_per_time = max(rates) * 2.0**layout.TICK_BITS
-        for move, rate in enumerate(rates):
-            # Keep the leading bits of every mean wait in the scale, whatever the rate.
-            mantissa, exponent = math.frexp(max(rates) / rate) if rate > max(rates) * 2.0**-60 else (0.5, 99)
-            scale = np.float32(-_LN2 * mantissa * 2.0 ** (layout.TICK_BITS + 1))
-            self.plan[layout.PLAN_SCALES + move] = scale.view(np.uint32)
-            self.plan[layout.PLAN_SHIFTS + move] = min(exponent - 1, layout.NEVER_BITS)
+        fastest = rates.max() if uneven is None else uneven.max() or 1.0
+        self._ticks_per_time = fastest * 2.0**layout.TICK_BITS
+        self.plan[layout.PLAN_LAWS : layout.PLAN_TICKS] = _laws(rates, rates.max())
+        if watched:
+            self.plan[[layout.PLAN_WATCHED, layout.PLAN_WATCHED_COUNT]] = watched_at, len(watched)
+            self.plan[watched_at:] = watched
+            self._reserve(layout.PLAN_CURSORS_AT, len(watched))
+        if uneven is not None:
+            table = np.zeros((2, self.span), dtype=np.int64)
+            table[:, self._slots] = _laws(uneven, fastest)
+            self.plan[layout.PLAN_TABLE] = len(self.plan)
+            self.plan = np.append(self.plan, table)
         times = np.array([point.t_max]) if point.target is not None else self.times
         self._ticks = layout.ORIGIN + (times * self._ticks_per_time).astype(np.int64)
         self.plan[layout.PLAN_TICKS :][: len(times)] = self._ticks
         self.plan[common.PLAN_HORIZON] = self._ticks[-1]
         if end < point.records:
             self._reserve(layout.PLAN_BOOKMARK_AT, self._head_words)
+
+    @property
+    def _slots(self) -> np.ndarray:
+        bond = np.arange(self.L)
+        return bond % 4 * (self.span // 4) + bond // 4
 
     def _prepare(self, states: np.ndarray, head: np.ndarray | None) -> None:
         if head is None:
@@ -54,9 +75,18 @@ class PassagePage(Page):
         return (states[:, common.STATE_HIT] - layout.ORIGIN) / self._ticks_per_time
 
     def _averages(self, states: np.ndarray) -> Results:
-        bond = np.arange(self.L)
-        sums = self._records(states, common.PLAN_DENSITY_AT)[..., bond % 4 * (self.span // 4) + bond // 4]
+        sums = self._records(states, common.PLAN_DENSITY_AT)[..., self._slots]
         return {"density": 1 + np.diff(sums) / np.diff(self._ticks)[:, None]}
+
+    def _crossings(self, states: np.ndarray) -> np.ndarray:
+        """The kernel counts rows. A 2 that starts right of a bond, or a 0 left of it, never crosses it."""
+        start, bonds = (
+            self._region(states, common.PLAN_LATTICE_AT).view(np.uint8)[:, : self.L],
+            self.point.bonds,
+        )
+        twos, holes = ((start[:, 1:] == kind).cumsum(axis=1) for kind in (2, 0))
+        beyond = np.pad(holes - twos, ((0, 0), (1, 0)))[:, bonds] + twos[:, -1:]
+        return self._records(states, common.PLAN_CROSSINGS_AT) - beyond[:, None]
 
     def clock(self, states: np.ndarray) -> np.ndarray:
         return (states[:, layout.STATE_SINCE] - layout.ORIGIN) / self._ticks_per_time

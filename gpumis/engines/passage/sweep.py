@@ -5,9 +5,7 @@ A *chunk* is 32 bonds: eight lanes, each with the four bonds of one Philox block
 
 from typing import Any
 
-from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 from gpumis.backends.cpu.compiling import inlined
 from gpumis.backends.cpu.lanes import F32, I32, I64, WIDTH, Lanes, emitted
@@ -60,20 +58,6 @@ def draw_logs(plan: Pointer, state: Pointer, logs: Pointer, begin: int, end: int
     return word
 
 
-@inlined
-def log_at(logs: Pointer, word: int) -> float:
-    """A chunk holds words 0 and 1 of its eight blocks, then words 2 and 3."""
-    return logs[word & -VECTOR_WORDS | (word & 2) << 3 | (word & 28) >> 1 | word & 1]
-
-
-@intrinsic
-def whole_ticks(typing: Any, log: Any, scale: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.fptosi(builder.fma(*arguments, F32(1.0)), I64)
-
-    return types.int64(types.float32, types.float32), emit
-
-
 def _scan(waits: list[Lanes], free: list[Lanes], carry: Lanes, step: int) -> tuple[list[Lanes], Lanes]:
     """Solve t = max(t, free) + wait through a chunk. Return the times, and the last in every lane.
 
@@ -117,15 +101,13 @@ def _sweeper(step: int) -> Any:
         low: Any,
         high: Any,
         start: Any,
-        scale: Any,
-        shift: Any,
+        law: Any,
+        table: Any,
     ) -> None:
         """Fill T[low..high] for a walker that moves by `step` and is ready at `start`."""
         carry = cgutils.alloca_once_value(builder, Lanes.splat(builder, start).value)
-        scales, factor = (
-            Lanes.splat(builder, scale, 2 * WIDTH),
-            Lanes.splat(builder, builder.shl(I64(1), shift)),
-        )
+        uniform = Lanes.splat(builder, law)
+        factor = (uniform.like(1) << (uniform >> 32)).low_half()
 
         def cross(chunk: Any, at_edge: bool) -> None:
             def slot(bond: int) -> Any:
@@ -136,8 +118,14 @@ def _sweeper(step: int) -> Any:
             waits = []
             for half in (0, 1):
                 packed = Lanes.load(builder, logs, builder.add(first_bond, I64(16 * half)), F32, 2 * WIDTH)
-                ticks = packed.fma(scales, 1.0).truncated().view(I64)
-                waits += [ticks.low_half() * factor.low_half(), (ticks >> 32) * factor.low_half()]
+                places = (
+                    builder.add(slot(2 * half + odd), builder.mul(plane, I64(4 * (step < 0))))
+                    for odd in (0, 1)
+                )
+                laws = [uniform if table is None else Lanes.load(builder, table, at, I64) for at in places]
+                ticks = packed.fma(laws[0].halves_with(laws[1]).view(F32), 1.0).truncated().view(I64)
+                for whole, own in zip((ticks.low_half(), ticks >> 32), laws, strict=True):
+                    waits.append(whole * factor.low_half() if table is None else whole << (own >> 32))
             free = [Lanes.load(builder, P, slot(bond + step), I64) for bond in range(4)]
             if at_edge:
                 before = Lanes.splat(builder, builder.sub(low, builder.add(first_bond, I64(1))))

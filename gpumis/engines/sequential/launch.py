@@ -10,7 +10,11 @@ from gpumis.engines.sequential import layout
 
 def on_cpu(plan: np.ndarray, states: np.ndarray, budget: int) -> None:
     call(
-        f"{__package__}.kernel", plan, states, layout.BUFFER + layout.MAX_CLASSES + layout.TABLE_WORDS, budget
+        f"{__package__}.kernel.advance",
+        plan,
+        states,
+        layout.BUFFER + layout.MAX_CLASSES + layout.TABLE_WORDS,
+        budget,
     )
 
 

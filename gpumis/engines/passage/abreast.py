@@ -1,0 +1,102 @@
+"""The vector code for eight replicas side by side, one to a lane: their variates, and the plain recurrence.
+
+A row is [bond, lane], and so are its logs. The counters are [word, lane] in uint32: words 1 to 3 of the
+Philox counter, and then the key of each round.
+"""
+
+from typing import Any
+
+from numba.core import cgutils
+
+from gpumis.backends.cpu.compiling import helper
+from gpumis.backends.cpu.lanes import F32, I32, I64, Lanes, emitted
+from gpumis.backends.cpu.philox import log2_uniform, philox_abreast
+from gpumis.backends.cpu.pointers import Pointer
+from gpumis.backends.cpu.target import has_avx512
+from gpumis.engines.passage.layout import LANES
+from gpumis.random import streams
+
+COUNTER_WORDS = 3 + 2 * streams.PHILOX_ROUNDS
+_BLOCKS = 4 if has_avx512() else 2  # drawn at once, to hide the latency of the multiplier
+DRAWN_AT_ONCE = 4 * _BLOCKS
+
+
+@emitted
+def _draw(builder: Any, counters: Any, logs: Any, begin: Any, words: Any) -> None:
+    def counter(word: int) -> Lanes:
+        return Lanes.load(builder, counters, I64(word * LANES), I32, LANES)
+
+    fixed, keys = [counter(word) for word in range(3)], range(3, COUNTER_WORDS)
+    with cgutils.for_range_slice(builder, I64(0), words, I64(DRAWN_AT_ONCE)) as (word, _):
+        group = builder.trunc(builder.lshr(builder.add(begin, word), I64(2)), I32)
+        groups = [builder.add(group, I32(block)) for block in range(_BLOCKS)]
+        at = builder.mul(word, I64(LANES))
+        for index, drawn in enumerate(philox_abreast(builder, groups, fixed, lambda n: counter(keys[n]))):
+            drawn.store(logs, builder.add(at, I64(index * drawn.value.type.count)))
+    # A pass of its own: fused with Philox, it runs out of registers.
+    count = DRAWN_AT_ONCE * LANES // 2
+    with cgutils.for_range_slice(builder, I64(0), builder.mul(words, I64(LANES)), I64(count)) as (at, _):
+        log2_uniform(Lanes.load(builder, logs, at, I32, count)).store(logs, at)
+
+
+@helper
+def draw_abreast(counters: Pointer, logs: Pointer, begin: int, end: int) -> int:
+    """Draw from word `begin`, a multiple of 4, into the start of `logs`. Return where the words end."""
+    words = (end - begin + DRAWN_AT_ONCE - 1) // DRAWN_AT_ONCE * DRAWN_AT_ONCE
+    _draw(counters, logs, begin, words)
+    return begin + words
+
+
+def _sweeper(step: int, masked: bool) -> Any:
+    @emitted
+    def sweep(
+        builder: Any,
+        T: Any,
+        P: Any,
+        logs: Any,
+        begin: Any,
+        end: Any,
+        pivots: Any,
+        law: Any,
+        table: Any,
+        span: Any,
+    ) -> None:
+        """Cross the bonds from `begin` to short of `end`. If `masked`, each lane stops short of its pivot."""
+
+        def place(bond: Any, offset: int = 0) -> Any:
+            return builder.mul(builder.add(bond, I64(offset)), I64(LANES))
+
+        def own_law(bond: Any) -> Any:
+            plane = builder.add(builder.and_(bond, I64(3)), I64(4 * (step < 0)))
+            at = builder.add(builder.mul(plane, builder.lshr(span, I64(2))), builder.lshr(bond, I64(2)))
+            return builder.load(builder.gep(table, [at]))
+
+        carry = cgutils.alloca_once_value(builder, Lanes.load(builder, T, place(begin, -step), I64).value)
+        limits = Lanes.load(builder, pivots, I64(0), I64)
+        with cgutils.for_range_slice(builder, begin, end, I64(step), inc=step > 0) as (bond, _):
+            chosen = law if table is None else own_law(bond)
+            scale = Lanes.splat(builder, builder.trunc(chosen, I32)).view(F32)
+            ticks = Lanes.load(builder, logs, place(bond), F32).fma(scale, 1.0).truncated().widened()
+            free = Lanes.load(builder, P, place(bond, step), I64)
+            time = Lanes(builder, builder.load(carry)).later(free) + (
+                ticks << (Lanes.splat(builder, chosen) >> 32)
+            )
+            builder.store(time.value, carry)
+            if masked:
+                time = limits.less_than(Lanes.splat(builder, bond)).choose(
+                    time, Lanes.load(builder, T, place(bond), I64)
+                )
+            time.store(T, place(bond))
+
+    return sweep
+
+
+sweep_right, sweep_left, sweep_left_to_pivots = _sweeper(1, False), _sweeper(-1, False), _sweeper(-1, True)
+
+
+@emitted
+def add_rows(builder: Any, sums: Any, T: Any, span: Any, wanted: Any) -> None:
+    """Add the lanes in which `wanted` is all ones."""
+    mask = Lanes.load(builder, wanted, I64(0), I64)
+    with cgutils.for_range_slice(builder, I64(0), builder.mul(span, I64(LANES)), I64(LANES)) as (at, _):
+        (Lanes.load(builder, sums, at, I64) + (Lanes.load(builder, T, at, I64) & mask)).store(sums, at)

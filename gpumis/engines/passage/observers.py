@@ -1,0 +1,198 @@
+"""What `passage` reads from its rows. The twin of observers.cuh.
+
+A row rises to its peak and falls, so at any time the bonds that its pair has yet to cross form an
+interval [a, b]. The 2 is then on site a, and the 0 on site b + 1.
+"""
+
+from gpumis.backends.cpu.compiling import helper, inlined
+from gpumis.backends.cpu.pointers import Pointer, bytes_at, words_at
+from gpumis.engines import layout as common
+from gpumis.engines.passage import layout
+from gpumis.engines.passage.slots import Plane, copy_row, slot, time_at
+
+FIXED_WORK = 100  # what a row or a search costs, in hops
+
+
+@helper
+def _uncrossed(plan: Pointer, T: Pointer, plane: Plane, peak: int, time: int) -> tuple[int, int]:
+    """The interval [a, b] at a time before the peak's."""
+    a, b = peak, peak
+    stride = 1
+    while 2 * stride < plan[common.PLAN_SIZE]:
+        stride *= 2
+    while stride:
+        left, right = max(a - stride, 0), min(b + stride, plan[common.PLAN_SIZE] - 1)
+        a = left if T[slot(left, plane)] > time else a
+        b = right if T[slot(right, plane)] > time else b
+        stride >>= 1
+    return a, b
+
+
+@inlined
+def _step_back(plan: Pointer, T: Pointer, plane: Plane, a: int, b: int) -> tuple[int, int, int]:
+    """When the interval became [a, b], and what it was before."""
+    L = plan[common.PLAN_SIZE]
+    left, right = time_at(T, a - 1, L, plane), time_at(T, b + 1, L, plane)
+    return max(left, right), a - (left > right), b + (left <= right)
+
+
+@inlined
+def _first_hit(plan: Pointer, T: Pointer, plane: Plane, peak: int, since: int, until: int) -> int:
+    """The first tick from `since` at which this pair is at the target or beyond it, or -1."""
+    L = plan[common.PLAN_SIZE]
+    target, direction = plan[common.PLAN_TARGET], plan[common.PLAN_DIRECTION]
+    # With the near end of the interval at the peak, the far end would have to be here.
+    needed = target - peak - 1
+    if direction * (needed - peak) > 0 and time_at(T, needed, L, plane) <= since:
+        return -1
+    a, b, hit = peak, peak, -1
+    while until > since:
+        began, earlier_a, earlier_b = _step_back(plan, T, plane, a, b)
+        if began < until and direction * (a + b + 1 - target) >= 0:
+            hit = max(began, since)
+        a, b, until = earlier_a, earlier_b, began
+    return hit
+
+
+@helper
+def _count_shock(
+    plan: Pointer, state: Pointer, T: Pointer, plane: Plane, window: int, begin: int, end: int
+) -> None:
+    """Add this pair's positions between two ticks to the histograms."""
+    L = plan[common.PLAN_SIZE]
+    positions = words_at(state, plan[common.PLAN_POSITIONS_AT] + window * 2 * L)
+    gaps = words_at(state, plan[common.PLAN_GAPS_AT] + window * (L + 1))
+    a = b = state[layout.STATE_PEAK]
+    until = T[slot(a, plane)]
+    while until > begin:
+        began, earlier_a, earlier_b = _step_back(plan, T, plane, a, b)
+        ticks = max(min(until, end) - max(began, begin), 0)
+        positions[a + b + 1] += ticks
+        gaps[b + 1 - a] += ticks
+        a, b, until = earlier_a, earlier_b, began
+
+
+@helper
+def _average(
+    plan: Pointer, state: Pointer, T: Pointer, plane: Plane, window: int, earliest: int, until: int
+) -> bool:
+    """Add the row to a window. The sums wrap around, but their differences stay exact.
+
+    Return whether it lies wholly inside. Then the caller adds it, with vectors.
+    """
+    span, peak = plan[common.PLAN_SPAN], state[layout.STATE_PEAK]
+    begin, end = plan[layout.PLAN_TICKS + window], plan[layout.PLAN_TICKS + window + 1]
+    inside, hops = begin < earliest and until <= end, plan[common.PLAN_SIZE]
+    if not inside:
+        sums = words_at(state, plan[common.PLAN_DENSITY_AT] + window * span)
+        if plane is None:
+            for bond in range(span):
+                sums[slot(bond, span >> 2)] += min(max(T[slot(bond, plane)], begin), end)
+        else:
+            for index in range(span):
+                sums[index] += min(max(T[index], begin), end)
+        a, b = _uncrossed(plan, T, plane, peak, begin)
+        hops = b + 1 - a
+        if until > end:
+            a, b = _uncrossed(plan, T, plane, peak, end)
+            hops -= b + 1 - a
+    state[plan[common.PLAN_HOPS_AT] + window] += hops
+    return inside
+
+
+@helper
+def _mark_walkers(plan: Pointer, state: Pointer, T: Pointer, plane: Plane, closed: int, reached: int) -> None:
+    """Put this pair into the snapshots that it lives through."""
+    L, peak = plan[common.PLAN_SIZE], state[layout.STATE_PEAK]
+    dense = 32 * (reached - closed) > L  # then one walk down the row is cheaper than a search for each
+    a, b = peak, peak
+    for sample in range(reached - 1, closed - 1, -1):
+        time = plan[layout.PLAN_TICKS + sample]
+        if dense:
+            while time_at(T, a - 1, L, plane) > time:
+                a -= 1
+            while time_at(T, b + 1, L, plane) > time:
+                b += 1
+        else:
+            a, b = _uncrossed(plan, T, plane, peak, time)
+        tau = bytes_at(state, plan[common.PLAN_TAU_AT] + sample * (L // 8 + 1))
+        tau[a], tau[b + 1] = 2, 0
+
+
+@helper
+def _count_crossings(plan: Pointer, state: Pointer, T: Pointer, plane: Plane) -> bool:
+    """At the times that this pair is the first not to have crossed a bond, all the rows before it have.
+
+    Return whether every time has been reached at every watched bond.
+    """
+    count, times, complete = plan[layout.PLAN_WATCHED_COUNT], plan[common.PLAN_TIMES], True
+    cursors = words_at(state, plan[layout.PLAN_CURSORS_AT])
+    for index in range(count):
+        crossed = T[slot(plan[plan[layout.PLAN_WATCHED] + index], plane)]
+        while cursors[index] < times and plan[layout.PLAN_TICKS + cursors[index]] < crossed:
+            state[plan[common.PLAN_CROSSINGS_AT] + cursors[index] * count + index] = (
+                state[common.STATE_STEP] - 1
+            )
+            cursors[index] += 1
+        complete &= cursors[index] == times
+    return complete
+
+
+@helper
+def _leave_bookmark(plan: Pointer, state: Pointer, T: Pointer, plane: Plane) -> None:
+    bookmark, span = words_at(state, plan[layout.PLAN_BOOKMARK_AT]), plan[common.PLAN_SPAN]
+    for word in range(common.HEADER_WORDS):
+        bookmark[word] = state[word]
+    copy_row(words_at(bookmark, common.HEADER_WORDS), span >> 2, T, plane, span)
+
+
+@inlined
+def observe(plan: Pointer, state: Pointer, T: Pointer, plane: Plane) -> tuple[int, int]:
+    """Show the row to every observer, and decide whether it is the last.
+
+    Return the work done, and where in the state the caller must add the whole row, or 0.
+    """
+    L, span = plan[common.PLAN_SIZE], plan[common.PLAN_SPAN]
+    peak, since, horizon = state[layout.STATE_PEAK], state[layout.STATE_SINCE], plan[common.PLAN_HORIZON]
+    until = T[slot(peak, plane)]
+    if plan[common.PLAN_DIRECTION]:
+        hit = _first_hit(plan, T, plane, peak, since, until)
+        state[common.STATE_HIT] = hit if hit <= horizon else -1
+        state[common.STATE_FINISHED] = hit >= 0 or until > horizon
+        return 0, 0
+
+    if plan[layout.PLAN_BOOKMARK_AT] and since <= horizon < until:
+        _leave_bookmark(plan, state, T, plane)
+    if plan[common.PLAN_CROSSINGS_AT]:
+        state[common.STATE_FINISHED] = _count_crossings(plan, state, T, plane)
+        return plan[layout.PLAN_WATCHED_COUNT], 0
+
+    ticks, times = words_at(plan, layout.PLAN_TICKS), plan[common.PLAN_TIMES]
+    earliest = min(T[0], T[slot(L - 1, plane)])
+    reached, closed, work = state[common.STATE_REACHED], state[layout.STATE_CLOSED], 0
+    first_window, sums_at = max(reached - 1, 0), 0
+    while reached < times and ticks[reached] < until:
+        if plan[common.PLAN_SHOCK_AT]:
+            a, b = _uncrossed(plan, T, plane, peak, ticks[reached])
+            state[plan[common.PLAN_SHOCK_AT] + reached] = a + b + 1
+            work += FIXED_WORK
+        reached += 1
+    while closed < times and ticks[closed] < earliest:
+        closed += 1
+    state[common.STATE_REACHED], state[layout.STATE_CLOSED] = reached, closed
+
+    if plan[common.PLAN_TAU_AT] and closed < reached:
+        _mark_walkers(plan, state, T, plane, closed, reached)
+        work += (reached - closed) * FIXED_WORK
+    if plan[common.PLAN_DENSITY_AT]:
+        for window in range(max(closed - 1, 0), min(reached, times - 1)):
+            if _average(plan, state, T, plane, window, earliest, until):
+                sums_at = plan[common.PLAN_DENSITY_AT] + window * span
+            work += span >> 2
+    if plan[common.PLAN_POSITIONS_AT]:
+        # A pair is the shock from `since` on, even while both still wait in the reservoirs.
+        for window in range(first_window, min(reached, times - 1)):
+            _count_shock(plan, state, T, plane, window, max(since, ticks[window]), ticks[window + 1])
+    needs_whole_row = plan[common.PLAN_TAU_AT] or plan[common.PLAN_DENSITY_AT]
+    state[common.STATE_FINISHED] = (earliest if needs_whole_row else until) > horizon
+    return work, sums_at
