@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gpumis.engines import ENGINES
 from gpumis.experiment import Experiment
 from gpumis.running.cost import replica_cost
 from gpumis.running.task import page_of
@@ -27,6 +28,7 @@ class Backlog:
         self.begun = list(begun)
         self.costs = [replica_cost(point) for point in experiment.points]
         self._state_bytes = [8 * page_of(point, 0, page_length).width for point in experiment.points]
+        self._together = [ENGINES[point.engine].together for point in experiment.points]
         taken = [each.copy() for each in done]
         for batch in begun:
             taken[batch.point][batch.replicas] = True
@@ -39,6 +41,10 @@ class Backlog:
         for point in np.argsort(self.costs)[::-1].tolist():
             replicas = np.flatnonzero(~taken[point])
             share = -(-len(replicas) // (_BATCHES_PER_WORKER * workers))
+            if (together := self._together[point]) > 1:
+                # Lanes are refilled from their own batch, so small batches would leave them empty.
+                share = max(share, min(8 * together, -(-len(replicas) // workers)))
+                share += -share % together if share > together else 0
             size = max(min(share, BATCH_BYTES // self._state_bytes[point]), 1)
             for first in range(0, len(replicas), size):
                 yield Batch(point, 0, replicas[first : first + size])
@@ -46,12 +52,13 @@ class Backlog:
     def _bytes(self, batch: Batch) -> int:
         return len(batch.replicas) * self._state_bytes[batch.point]
 
-    def take(self, room: int, vacancies: int) -> list[Batch]:
+    def take(self, room: int, vacancies: int, idle: int) -> list[Batch]:
         """One task's batches: at least one if any is left, and more up to `room` bytes.
 
         `vacancies` tasks are wanted, this one among them, and the last of the work is shared between them.
+        A batch is split only for the `idle` workers.
         """
-        while not self._fresh_bytes and 0 < len(self.begun) < vacancies:
+        while not self._fresh_bytes and 0 < len(self.begun) < idle:
             self.begun.sort(key=lambda batch: len(batch.replicas))
             if (half := len(self.begun[-1].replicas) // 2) == 0:
                 break

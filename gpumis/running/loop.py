@@ -80,9 +80,10 @@ class Loop:
     def _submit(self) -> None:
         # A core has a second task queued, to work on while we write. A GPU wants all its work at once.
         on_gpus = self._workers.name == "cuda"
-        room, wanted = (_GPU_TASK_BYTES, self._workers.count()) if on_gpus else (0, 2 * self._workers.count())
+        count = self._workers.count()
+        room, wanted = (_GPU_TASK_BYTES, count) if on_gpus else (0, 2 * count)
         while len(self._flying) < wanted and (
-            batches := self._backlog.take(room, wanted - len(self._flying))
+            batches := self._backlog.take(room, wanted - len(self._flying), count - len(self._flying))
         ):
             points = {batch.point: self._experiment.points[batch.point] for batch in batches}
             task = Task(

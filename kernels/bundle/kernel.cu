@@ -91,7 +91,7 @@ INLINE bool advance_attempts(BundleShared& shared, const i64* rows, i64* state, 
     return now.finished;
 }
 
-extern "C" __global__ void __launch_bounds__(MAX_BLOCK_SIZE) bundle(i64* memory, i64* table, i64 budget) {
+extern "C" __global__ void __launch_bounds__(MAX_BLOCK_SIZE, 1) bundle(i64* memory, i64* table, i64 budget) {
     __shared__ BundleShared shared;
     Assignment& mine = ((Assignment*)table)[blockIdx.x];
     const i64* plan = memory + mine.plan;

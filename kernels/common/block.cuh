@@ -23,6 +23,12 @@ INLINE i64* dynamic_shared() {
 
 INLINE int thread() { return threadIdx.x; }
 INLINE int threads() { return blockDim.x; }
+INLINE int lane() { return thread() % WARP; }
+INLINE int warp() { return thread() / WARP; }
+INLINE i64 from_lane(i64 mine, int source) { return __shfl_sync(WHOLE_WARP, mine, source); }
+INLINE int from_lane(int mine, int source) { return __shfl_sync(WHOLE_WARP, mine, source); }
+INLINE u32 lanes_where(bool mine) { return __ballot_sync(WHOLE_WARP, mine); }
+INLINE void warp_barrier() { __syncwarp(); }
 INLINE void barrier() { __syncthreads(); }
 INLINE bool barrier_any(bool mine) { return __syncthreads_or(mine); }
 INLINE void claim(u32* place, u32 ticket) { atomicMin(place, ticket); }

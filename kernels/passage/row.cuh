@@ -1,56 +1,65 @@
 // One row of the passage recursion: when a 2 and its 0 cross each bond. The twin of row.py and sweep.py.
 //
-// The low threads follow the 2 up to the pivot and the others follow the 0 down to it, all in one scan.
-// Each owns an odd number of consecutive Philox blocks, so a warp's slots fall in different banks.
+// Each thread owns a run of Philox blocks, of four bonds each, and the new row takes the place of the old.
+// The warp that owns the pivot makes the walk as soon as it has swept, so a row takes two barriers.
 
-constexpr int USUAL_EXTRAS = 16;  // a longer walk draws more as it goes
+// The part of a state's header that is read once or twice in a row.
+struct Header {
+    i64 step, since;
+    int reached, closed, budget;
+};
 
 struct PassageShared {
     Keys keys;
     i64 plan[PLAN_TICKS];
     Stretch by_warp[MAX_BLOCK_SIZE / WARP];
-    float extras[2][USUAL_EXTRAS];  // of this row and the next
-    int peak;
+    i64 sets_out[2];  // when the 2 and the 0 begin their sweeps
+    i64 freed[2];     // when the row before lets each cross the pivot
+    int peak[2];      // from the first try at the walk, and from the second
+    // What follows is seldom read, and would cost registers.
+    Header header[2];  // in turns, since the next row begins while this one is still observed
+    i64* state;
+    const i64 *ticks, *table;
+    i64* row;
+    int run;  // the Philox blocks of a thread
+    u32 replica;
 };
 
-// The header of the state. Every thread keeps its own copy, and all agree.
+// The rest of the header. Every thread keeps its own copy, and all agree.
 struct Row {
-    i64 step, since;
-    u32 replica;
+    int parity;  // which `header`
     int first, last, peak;
     int L, plane;
+    const i64* table;  // each bond's own laws, or null on a uniform chain
 
     INLINE int slot(int bond) const { return (bond & 3) * plane + (bond >> 2); }
     INLINE i64 time_at(const i64* T, int bond) const { return (u32)bond < (u32)L ? T[slot(bond)] : ORIGIN; }
 };
 
-INLINE Words row_words(const Keys& keys, u32 replica, i64 step, int group) {
-    const Words counter = {(u32)group, (u32)step, PURPOSE_ROW << PURPOSE_SHIFT | (u32)(step >> 32), replica};
-    return philox(counter, keys);
+INLINE Words row_words(const PassageShared& shared, const Row& row, int group) {
+    const i64 step = shared.header[row.parity].step;
+    const u32 purpose = PURPOSE_ROW << PURPOSE_SHIFT | (u32)(step >> 32);
+    return philox({(u32)group, (u32)step, purpose, shared.replica}, shared.keys);
 }
 
-INLINE float draw_extra(const Keys& keys, const Row& row, i64 step, int extra) {
-    return log2_uniform(row_words(keys, row.replica, step, (row.L + 3) / 4 + extra / 4).at(extra));
+INLINE float draw_extra(const PassageShared& shared, const Row& row, int extra) {
+    return log2_uniform(row_words(shared, row, (row.L + 3) / 4 + extra / 4).at(extra));
 }
 
-// The last warp draws a row's extras ahead, while the first is busy with the walk.
-INLINE void draw_extras(PassageShared& shared, const Row& row, i64 step) {
-    const int extra = threads() - 1 - thread();
-    if (extra < USUAL_EXTRAS) shared.extras[step & 1][extra] = draw_extra(shared.keys, row, step, extra);
+INLINE u32 whole_ticks(float log, i64 law) {
+    return __float2int_rz(__fmaf_rn(log, __int_as_float((int)law), 1.0f));
 }
-
-INLINE float scale_of(const i64* plan, int move) { return __int_as_float((int)plan[PLAN_SCALES + move]); }
-INLINE u32 whole_ticks(float log, float scale) { return __float2int_rz(__fmaf_rn(log, scale, 1.0f)); }
 
 // The 2 crosses with step +1, and the 0 with step -1.
-INLINE i64 crosses(const i64* plan, const Row& row, const i64* P, int step, int bond, i64 arrives,
-                   float log) {
+INLINE i64 wait_at(const i64* plan, const Row& row, int step, int bond, float log) {
     const int move = (step > 0 ? TWO_HOPS : HOLE_HOPS) + step * ((bond == row.L - 1) - (bond == 0));
-    const int shift = (int)plan[PLAN_SHIFTS + move];
-    const i64 ticks = whole_ticks(log, scale_of(plan, move));
-    if (ticks >> (NEVER_BITS - shift)) return NEVER;
-    return sooner(later(arrives, row.time_at(P, bond + step)) + (ticks << shift), NEVER);
+    const i64 law = row.table ? row.table[(step < 0) * 4 * row.plane + row.slot(bond)] : plan[PLAN_LAWS + move];
+    const int shift = (int)(law >> 32);
+    const i64 ticks = whole_ticks(log, law);
+    return ticks >> (NEVER_BITS - shift) ? NEVER : ticks << shift;
 }
+
+INLINE i64 after(i64 time, i64 wait) { return sooner(time + wait, NEVER); }
 
 INLINE void next_walkers(Row& row, const u8* start) {
     while (row.first > 0 && start[--row.first] != 2) {
@@ -60,111 +69,158 @@ INLINE void next_walkers(Row& row, const u8* start) {
 }
 
 INLINE int pivot_of(const i64* plan, const Row& row) {
-    if (plan[PLAN_SHIFTS + TWO_HOPS] == NEVER_BITS) return row.first;
-    if (plan[PLAN_SHIFTS + HOLE_HOPS] == NEVER_BITS) return row.last;
+    if (plan[PLAN_LAWS + TWO_HOPS] >> 32 == NEVER_BITS) return row.first;
+    if (plan[PLAN_LAWS + HOLE_HOPS] >> 32 == NEVER_BITS) return row.last;
     return min(max(row.peak, row.first), row.last);
 }
 
-// Fill T on both sides of the pivot.
-INLINE void sweep(PassageShared& shared, const Row& row, i64* T, const i64* P, int pivot, int run) {
-    const i64* plan = shared.plan;
-    const int low = max(row.first, min(pivot, 1)), high = min(row.last, max(pivot, row.L - 2));
-    const int twos = low < pivot ? ((pivot - 1) / 4 - low / 4) / run + 1 : 1;
-    const int step = thread() < twos ? 1 : -1, rank = step > 0 ? thread() : thread() - twos;
-    const int begin = step > 0 ? low : high, length = step * (pivot - begin);
+// A thread's bonds as one walker meets them. The entries have rates of their own, and stay out.
+struct Leg {
+    int step, bond, slot;  // of the first
+    int skipped, length;   // how many of them come before the sweep, and how long the sweep is
+    i64 law;
+};
 
+INLINE Leg leg_of(const i64* plan, const Row& row, int step, int pivot, int run) {
+    const int bond = 4 * run * thread() + (step > 0 ? 0 : 4 * run - 1);
+    const int begin = step > 0 ? max(row.first, min(pivot, 1)) : min(row.last, max(pivot, row.L - 2));
+    return {step, bond, row.slot(bond), step * (begin - bond), step * (pivot - begin),
+            plan[PLAN_LAWS + (step > 0 ? TWO_HOPS : HOLE_HOPS)]};
+}
+
+// `time` plus the wait at a slot in the bulk, if that is `inside` the sweep.
+INLINE i64 add_wait(const Row& row, const Leg& leg, int slot, float log, i64 time, bool inside) {
+    const i64 law = row.table ? row.table[(leg.step < 0) * 4 * row.plane + slot] : leg.law;
+    return multiply_add(whole_ticks(log, law), inside ? 1u << ((int)(law >> 32) & 31) : 0, time);
+}
+
+// The first pass: draw the variates, and sum up the stretch.
+INLINE Stretch draw_leg(const PassageShared& shared, const Row& row, const Leg& leg, int run, const i64* T, float* logs) {
     Stretch mine = {0, ORIGIN};
-    if (rank == 0) {
-        // A total this low makes the scan forget the 2 where the 0 begins.
-        const int entry = step > 0 ? 0 : row.L - 1;
-        mine = {step > 0 ? 0 : -2 * NEVER, P[row.slot(entry)]};
-        if (begin != (step > 0 ? row.first : row.last)) {
-            const float log = shared.extras[row.step & 1][step > 0 ? EXTRA_TWO_ENTERS : EXTRA_HOLE_ENTERS];
-            T[row.slot(entry)] = mine.earliest = crosses(plan, row, P, step, entry, mine.earliest, log);
-        }
-    }
-    const i64 ready = mine.earliest;
-
-    // Count bonds from `begin` in the walker's direction: the sweep covers 0 up to `length`.
-    const int move = step > 0 ? TWO_HOPS : HOLE_HOPS;
-    const u32 factor = (u32)(1LL << plan[PLAN_SHIFTS + move]);
-    const float scale = scale_of(plan, move);
-    const int first_group = begin / 4 + step * rank * run, first_bond = 4 * first_group + (step > 0 ? 0 : 3);
-    const int from = step * (first_bond - begin), until = min(from + 4 * run, length);
-    const int along = step * row.plane;
-
-    // The first pass draws the waits, and leaves them in T. A bond outside the sweep takes no time, and
-    // cannot block either: behind a walker, the row before is never later than `ready`.
-    i64* times = T + row.slot(first_bond);
-    const i64* before = P + row.slot(first_bond);
+    const int along = leg.step * row.plane;
 #pragma unroll 1
-    for (int count = from, group = first_group; count < until;
-         count += 4, group += step, times += step, before += step) {
-        const Words drawn = row_words(shared.keys, row.replica, row.step, group);
-        const Words words = step > 0 ? drawn : Words{drawn.w3, drawn.w2, drawn.w1, drawn.w0};
+    for (int turn = 0; turn < run; turn++) {
+        const int group = leg.bond / 4 + leg.step * turn, slot = leg.slot + leg.step * turn;
+        if (group < row.first / 4 || group > row.last / 4) continue;
+        const Words drawn = row_words(shared, row, group);
+        const Words words = leg.step > 0 ? drawn : Words{drawn.w3, drawn.w2, drawn.w1, drawn.w0};
 #pragma unroll
         for (int j = 0; j < 4; j++) {
-            const bool inside = (u32)(count + j) < (u32)length;
-            const u32 wait = whole_ticks(log2_uniform(words.at(j)), scale), kept = inside ? factor : 0;
-            const i64 free = before[j < 3 ? (j + 1) * along : step];
-            if (inside) *(u32*)(times + j * along) = wait;
-            mine.total = multiply_add(wait, kept, mine.total);
-            mine.earliest = multiply_add(wait, kept, later(free, mine.earliest));
+            const float log = logs[slot + j * along] = log2_uniform(words.at(j));
+            const bool inside = (u32)(4 * turn + j - leg.skipped) < (u32)leg.length;
+            const i64 free = T[slot + (j < 3 ? (j + 1) * along : leg.step)];
+            mine.total = add_wait(row, leg, slot + j * along, log, mine.total, inside);
+            mine.earliest = add_wait(row, leg, slot + j * along, log, inside && free > mine.earliest ? free : mine.earliest, inside);
         }
     }
-    i64 time = scan_arrival(mine, shared.by_warp);
-    if (rank == 0) time = ready;
+    return mine;
+}
 
-    times = T + row.slot(first_bond);
-    before = P + row.slot(first_bond);
+// The second pass. `beyond` is the old time of the bond after the leg, which its owner may have replaced.
+INLINE i64 cross_leg(const Row& row, const Leg& leg, int run, i64* T, const float* logs, i64 time, i64 beyond) {
+    const int along = leg.step * row.plane;
 #pragma unroll 1
-    for (int count = from; count < until; count += 4, times += step, before += step) {
+    for (int turn = 0; turn < run; turn++) {
+        const int slot = leg.slot + leg.step * turn, count = 4 * turn - leg.skipped;
+        if (max(count, 0) >= min(count + 4, leg.length)) continue;
 #pragma unroll
         for (int j = 0; j < 4; j++) {
-            const bool inside = (u32)(count + j) < (u32)length;
-            const i64 free = before[j < 3 ? (j + 1) * along : step];
-            const u32 wait = inside ? *(u32*)(times + j * along) : 0;
-            time = multiply_add(wait, factor, later(free, time));
-            if (inside) times[j * along] = time;
+            const bool inside = (u32)(count + j) < (u32)leg.length;
+            const i64 free = j < 3 ? T[slot + (j + 1) * along] : turn < run - 1 ? T[slot + leg.step] : beyond;
+            const int at = slot + j * along;
+            time = add_wait(row, leg, at, logs[at], inside && free > time ? free : time, inside);
+            if (inside) T[at] = time;
         }
+    }
+    return time;
+}
+
+// Whichever crosses the pivot first walks on, until it meets a bond that the other crossed sooner. Past its
+// own peak the row before only falls and holds up no step, so the walk is a running sum, a step to a lane.
+//
+// Return the peak. With a `reach`, only the warp's own bonds are final, and it may give up with -1.
+INLINE int walk(const PassageShared& shared, const Row& row, i64* T, int pivot, int step, i64 time, float log,
+                int reach) {
+#pragma unroll 1
+    for (int extra = lane();; extra += WARP) {
+        if (extra >= WARP) log = draw_extra(shared, row, extra);
+        const int count = extra - EXTRA_WALK + 1, bond = pivot + step * count;
+        const bool inside = count > 0 && bond >= row.first && bond <= row.last;
+        const bool hidden = inside && reach && (u32)(bond - warp() * reach) >= (u32)reach;
+        i64 onward = after(lane() ? 0 : time, inside ? wait_at(shared.plan, row, step, bond, log) : 0);
+#pragma unroll 1
+        for (int distance = 1; distance < WARP; distance *= 2) {
+            const i64 before = from_lane(onward, lane() - distance);
+            if (lane() >= distance) onward = after(onward, before);
+        }
+        const i64 rival = inside && !hidden ? T[row.slot(bond)] : 0, before = from_lane(onward, lane() - 1);
+        const u32 stops = lanes_where(count > 0 && onward >= rival);
+        const int stop = stops ? __ffs(stops) - 1 : WARP;
+        const int peak = from_lane(hidden ? -1 : rival > (lane() ? before : time) ? bond : bond - step, stop);
+        if (reach && (!stops || peak < 0)) return -1;
+        if (count >= 0 && lane() < stop) T[row.slot(bond)] = onward;
+        if (stops) return peak;
+        time = from_lane(onward, WARP - 1);
     }
 }
 
-// Whichever crosses the pivot first walks on, until it meets a bond that the other crossed sooner.
-INLINE int walk(const PassageShared& shared, const Row& row, i64* T, const i64* P, int pivot) {
+// Turn T into the next row, once the next header is written.
+INLINE void next_row(PassageShared& shared, Row& row, i64* T, float* logs, int run) {
     const i64* plan = shared.plan;
-    const float* extras = shared.extras[row.step & 1];
-    i64 two = pivot > row.first ? T[row.slot(pivot - 1)] : P[0];
-    i64 hole = pivot < row.last ? T[row.slot(pivot + 1)] : P[row.slot(row.L - 1)];
-    two = crosses(plan, row, P, 1, pivot, two, extras[EXTRA_TWO_PIVOT]);
-    hole = crosses(plan, row, P, -1, pivot, hole, extras[EXTRA_HOLE_PIVOT]);
+    next_walkers(row, (const u8*)(shared.state + plan[PLAN_LATTICE_AT]));
+    const int pivot = pivot_of(plan, row), turn = pivot / (4 * run), last_owner = (row.L - 1) / (4 * run);
+    const bool walks = warp() == turn / WARP;
+    if (thread() == 0) shared.header[1 - row.parity].budget -= row.last - row.first + 1;
 
-    const int step = two < hole ? 1 : -1, end = two < hole ? row.last : row.first;
-    int bond = pivot;
-    i64 time = T[row.slot(bond)] = sooner(two, hole);
-#pragma unroll 1
-    for (int extra = EXTRA_WALK; bond != end; extra++) {
-        const float log =
-            extra < USUAL_EXTRAS ? extras[extra] : draw_extra(shared.keys, row, row.step, extra);
-        const i64 rival = T[row.slot(bond + step)],
-                  onward = crosses(plan, row, P, step, bond + step, time, log);
-        if (onward >= rival) return rival > time ? bond + step : bond;
-        bond += step;
-        T[row.slot(bond)] = time = onward;
+    const Leg leg = leg_of(plan, row, thread() <= turn ? 1 : -1, pivot, run);
+    Stretch mine = draw_leg(shared, row, leg, run, T, logs);
+
+    // A warp that needs the row's extras has one in each lane. The owner of an end works out its entry.
+    float extra = 0;
+    if (walks || warp() == 0 || warp() == last_owner / WARP) {
+        extra = draw_extra(shared, row, lane());
+        const int step = lane() == EXTRA_TWO_ENTERS ? 1 : -1, end = step > 0 ? 0 : row.L - 1;
+        i64 time = T[row.slot(end)];
+        if (end != pivot && end == (step > 0 ? row.first : row.last))
+            time = after(later(time, row.time_at(T, end + step)), wait_at(plan, row, step, end, extra));
+        const i64 two = from_lane(time, EXTRA_TWO_ENTERS), hole = from_lane(time, EXTRA_HOLE_ENTERS);
+        if (thread() == 0) {
+            mine.earliest = leaves(mine, two);
+            shared.sets_out[0] = two, shared.sets_out[1] = hole;
+            shared.freed[0] = row.time_at(T, pivot + 1), shared.freed[1] = row.time_at(T, pivot - 1);
+        }
+        if (thread() == last_owner) mine.earliest = leaves(mine, hole);
     }
-    return bond;
-}
 
-// Fill T from the row before, P, and move the header on. It takes three barriers.
-INLINE void next_row(PassageShared& shared, Row& row, const u8* start, i64* T, const i64* P, int run) {
-    next_walkers(row, start);
-    const int pivot = pivot_of(shared.plan, row);
-    row.since = P[row.slot(row.peak)];
-    sweep(shared, row, T, P, pivot, run);
-    barrier();
-    if (thread() == 0) shared.peak = walk(shared, row, T, P, pivot);
-    draw_extras(shared, row, row.step + 1);
-    barrier();
-    row.peak = shared.peak;
-    row.step++;
+    const i64 beyond = row.time_at(T, leg.bond + leg.step * 4 * run);
+    Arrivals at = scan_arrivals(mine, turn, shared.by_warp);
+    if (thread() == 0) at.two = shared.sets_out[0];
+    if (thread() == last_owner) at.hole = shared.sets_out[1];
+    i64 two = cross_leg(row, leg, run, T, logs, leg.step > 0 ? at.two : at.hole, beyond);
+    if (thread() == turn) at.hole = cross_leg(row, leg_of(plan, row, -1, pivot, run), run, T, logs, at.hole, 0);
+    if (thread() == 0 && row.first == 0) T[0] = shared.sets_out[0];
+    if (thread() == last_owner && row.last == row.L - 1) T[row.slot(row.L - 1)] = shared.sets_out[1];
+
+    int step = 0;
+    i64 time = 0;
+    if (walks) {
+        warp_barrier();
+        two = from_lane(two, turn);
+        i64 hole = from_lane(at.hole, turn);
+        step = lane() == EXTRA_TWO_PIVOT ? 1 : -1;
+        time = after(later(step > 0 ? two : hole, shared.freed[step < 0]), wait_at(plan, row, step, pivot, extra));
+        two = from_lane(time, EXTRA_TWO_PIVOT), hole = from_lane(time, EXTRA_HOLE_PIVOT);
+        step = two < hole ? 1 : -1, time = sooner(two, hole);
+    }
+    // A walk that is long, or leaves its warp's bonds, is made again once all the others have swept.
+#pragma unroll 1
+    for (int again = 0;; again++) {
+        if (walks) {
+            const int peak = walk(shared, row, T, pivot, step, time, extra, again ? 0 : 4 * run * WARP);
+            if (lane() == 0) shared.peak[again] = peak;
+        }
+        barrier();
+        if ((row.peak = shared.peak[again]) >= 0) break;
+    }
+    row.parity = 1 - row.parity;
 }

@@ -1,4 +1,4 @@
-// The max-plus scan along a row.
+// The max-plus scan along a row, from both ends toward the pivot.
 
 // A stretch of bonds: a walker that arrives at t leaves at max(t + total, earliest).
 struct Stretch {
@@ -7,25 +7,35 @@ struct Stretch {
 
 INLINE i64 leaves(Stretch stretch, i64 arrives) { return later(arrives + stretch.total, stretch.earliest); }
 
-INLINE Stretch from_lane_below(Stretch mine, int distance) {
-    return {__shfl_up_sync(WHOLE_WARP, mine.total, distance),
-            __shfl_up_sync(WHOLE_WARP, mine.earliest, distance)};
+// Join each lane's stretch to all that its walker crosses before it, among the first `count` lanes. The 2
+// climbs the lanes below `turn`, and the 0 comes down the others. Integer arithmetic makes the scan exactly
+// associative, so the block size cannot change it.
+INLINE Stretch scan_lanes(Stretch mine, int turn, int count) {
+    const int step = lane() <= turn ? 1 : -1;
+#pragma unroll 1
+    for (int distance = 1; distance < count; distance *= 2) {
+        const int source = lane() - step * distance;
+        const Stretch before = {from_lane(mine.total, source), from_lane(mine.earliest, source)};
+        if ((u32)source < (u32)count) mine = {before.total + mine.total, leaves(mine, before.earliest)};
+    }
+    return mine;
 }
 
-// When the walker leaves the stretches of all lower threads. Integer arithmetic makes the scan exactly
-// associative, so the block size cannot change it. A barrier must pass before `by_warp` is used again.
-INLINE i64 scan_arrival(Stretch mine, Stretch* by_warp) {
-    const int lane = thread() % WARP, warp = thread() / WARP;
-#pragma unroll
-    for (int distance = 1; distance < WARP; distance *= 2) {
-        const Stretch below = from_lane_below(mine, distance);
-        if (lane >= distance) mine = {below.total + mine.total, leaves(mine, below.earliest)};
-    }
-    if (lane == WARP - 1) by_warp[warp] = mine;
-    const Stretch below = from_lane_below(mine, 1);
+// When each walker reaches a thread. The thread `turn` holds the pivot, and alone needs both.
+struct Arrivals {
+    i64 two, hole;
+};
+
+// It takes one barrier, and another must pass before `by_warp` is used again.
+INLINE Arrivals scan_arrivals(Stretch mine, int turn, Stretch* by_warp) {
+    const int warps = threads() / WARP;
+    mine = scan_lanes(mine, turn - WARP * warp(), WARP);
+    if (lane() == (thread() < turn ? WARP - 1 : 0)) by_warp[warp()] = mine;
     barrier();
-    i64 arrives = ORIGIN;
-#pragma unroll 1
-    for (int lower = 0; lower < warp; lower++) arrives = leaves(by_warp[lower], arrives);
-    return lane ? leaves(below, arrives) : arrives;
+    const i64 passed = scan_lanes(by_warp[min(lane(), warps - 1)], turn / WARP, warps).earliest;
+    const i64 from_left = from_lane(passed, warp() - 1), from_right = from_lane(passed, warp() + 1);
+    const i64 two = warp() > 0 ? from_left : ORIGIN, hole = warp() < warps - 1 ? from_right : ORIGIN;
+    const i64 own = leaves(mine, thread() <= turn ? two : hole);
+    const i64 below = from_lane(own, lane() - 1), above = from_lane(own, lane() + 1);
+    return {lane() > 0 ? below : two, lane() < WARP - 1 ? above : hole};
 }

@@ -20,7 +20,7 @@
 #define __global__
 #define __device__
 #define __forceinline__ inline
-#define __launch_bounds__(threads)
+#define __launch_bounds__(...)
 #define __shared__ static
 
 namespace emulator {
@@ -62,7 +62,7 @@ struct Fiber {
     Context context;
     Status status;
     long long value;  // what it brings to a shuffle or a barrier, and then what it takes away
-    int distance;
+    int source;  // the lane whose value it takes, or -1 for a ballot
     void* watched;
 };
 
@@ -71,16 +71,16 @@ static char* stacks;
 static unsigned running, block, block_size, random_state;
 static long long barriers, *shared_words, *memory, *table, budget;
 static Kernel kernel;
-static char barrier_marks[2], start_mark, end_mark;
+static char barrier_marks[2], warp_marks[MOST_THREADS / 32], start_mark, end_mark;
 
 UNWATCHED static void hand_over(Fiber* from, Fiber* to) {
     WITH_TSAN(__tsan_switch_to_fiber(to->watched, __tsan_switch_to_fiber_no_sync);)
     switch_stacks(&from->context, &to->context);
 }
 
-UNWATCHED static long long pause(Status status, long long value, int distance) {
+UNWATCHED static long long pause(Status status, long long value, int source) {
     Fiber* self = fibers + running;
-    self->status = status, self->value = value, self->distance = distance;
+    self->status = status, self->value = value, self->source = source;
     hand_over(self, &scheduler);
     return self->value;
 }
@@ -90,6 +90,12 @@ UNWATCHED static int meet(int vote) {
     const int any = pause(AT_BARRIER, vote, 0);
     WITH_TSAN(__tsan_acquire(mark);)
     return any;
+}
+
+UNWATCHED static void meet_warp() {
+    WITH_TSAN(char* mark = warp_marks + running / 32; __tsan_release(mark);)
+    pause(AT_SHUFFLE, 0, 0);
+    WITH_TSAN(__tsan_acquire(mark);)
 }
 
 UNWATCHED static void thread_main() {
@@ -123,10 +129,13 @@ UNWATCHED static void run_warp(unsigned first, Order order) {
         }
         if (fibers[first].status != AT_SHUFFLE) return;
         require_all(first, 32, AT_SHUFFLE);
-        for (int lane = 31; lane >= 0; lane--) {
-            Fiber* fiber = fibers + first + lane;
-            if (lane >= fiber->distance) fiber->value = fiber[-fiber->distance].value;
+        long long given[32], ballot = 0;
+        for (int lane = 0; lane < 32; lane++) {
+            given[lane] = fibers[first + lane].value;
+            ballot |= (long long)(given[lane] != 0) << lane;
         }
+        for (Fiber* fiber = fibers + first; fiber < fibers + first + 32; fiber++)
+            fiber->value = fiber->source < 0 ? ballot : given[fiber->source];
     }
 }
 
@@ -183,8 +192,10 @@ UNWATCHED static Index thread_index() { return {running}; }
 inline long long* dynamic_shared() { return emulator::shared_words; }
 inline void __syncthreads() { emulator::meet(0); }
 inline int __syncthreads_or(int vote) { return emulator::meet(vote); }
-inline long long __shfl_up_sync(unsigned, long long value, int distance) {
-    return emulator::pause(emulator::AT_SHUFFLE, value, distance);
+inline void __syncwarp() { emulator::meet_warp(); }
+inline unsigned __ballot_sync(unsigned, bool vote) { return emulator::pause(emulator::AT_SHUFFLE, vote, -1); }
+inline long long __shfl_sync(unsigned, long long value, int source) {
+    return emulator::pause(emulator::AT_SHUFFLE, value, source & 31);
 }
 
 inline void atomicAdd(unsigned long long* total, unsigned long long part) {
@@ -199,6 +210,7 @@ inline int min(int one, int other) { return one < other ? one : other; }
 inline int max(int one, int other) { return one > other ? one : other; }
 inline unsigned __umulhi(unsigned x, unsigned y) { return (unsigned long long)x * y >> 32; }
 inline int __popcll(unsigned long long value) { return __builtin_popcountll(value); }
+inline int __ffs(int value) { return __builtin_ffs(value); }
 inline int __clz(int value) { return __builtin_clz(value); }
 inline float __fmaf_rn(float x, float y, float z) { return __builtin_fmaf(x, y, z); }
 inline float __fadd_rn(float x, float y) { return x + y; }

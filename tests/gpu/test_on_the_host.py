@@ -72,7 +72,7 @@ def test_the_sanitizers_do_catch_faults(build_directory, monkeypatch):
             cases.assert_same_bits(CudaBackend(device, block_size=64), "passage")
 
     with pytest.raises(host.SanitizerError, match="data race"):
-        run(host.build(build_directory, "thread", changed("pivot, run);\n    barrier();", "pivot, run);")))
+        run(host.build(build_directory, "thread", changed("        warp_barrier();\n", "")))
     launch = host.SanitizedDevice.launch
     monkeypatch.setattr(
         host.SanitizedDevice, "launch", lambda *given: launch(*given[:4], given[4] - 8, given[5])

@@ -15,6 +15,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from gpumis.backends.cpu.target import processor
+
 I32, I64, F32, F64 = ir.IntType(32), ir.IntType(64), ir.FloatType(), ir.DoubleType()
 WIDTH = 8  # 64-bit lanes in a vector
 
@@ -135,6 +137,21 @@ class Lanes:
         """Interleave the low (0) or high (1) 32 bits of two vectors of int64."""
         lanes = [2 * lane + half + 2 * WIDTH * source for lane in range(WIDTH) for source in (0, 1)]
         return self.view(I32).pick(lanes, other.view(I32))
+
+
+def in_step(vectors: list[Lanes]) -> list[Lanes]:
+    """The same registers, all computed before any is used.
+
+    To save registers, LLVM would finish one chain of operations before it begins the next, and the
+    processor then waits on each. An empty piece of assembly that takes them all keeps them interleaved.
+    """
+    if "+avx2" not in processor()[1]:
+        return vectors
+    builder, kinds = vectors[0].builder, [each.value.type for each in vectors]
+    constraints = ",".join(["=v"] * len(kinds) + [str(index) for index in range(len(kinds))])
+    signature = ir.FunctionType(ir.LiteralStructType(kinds), kinds)
+    same = builder.asm(signature, "", constraints, [each.value for each in vectors], side_effect=False)
+    return [Lanes(builder, builder.extract_value(same, index)) for index in range(len(kinds))]
 
 
 def emitted(write: Callable[..., Any]) -> Any:

@@ -3,7 +3,9 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from gpumis.backends.cpu.lanes import F32, I32, I64, WIDTH, Lanes
+from numba.core import cgutils
+
+from gpumis.backends.cpu.lanes import F32, I32, I64, WIDTH, Lanes, in_step
 from gpumis.backends.cpu.target import has_avx512
 from gpumis.random import streams
 
@@ -82,11 +84,28 @@ def philox_abreast(
     ]
 
 
-def log2_uniform(word: Lanes) -> Lanes:
-    """The base-2 logarithm of a uniform variate, in float32 operations that round alike everywhere."""
-    bits = ((word >> 1) | 1).to_float().view(I32) - (streams.SQRT_HALF_BITS + (31 << 23))
-    excess = ((bits & 0x7FFFFF) + streams.SQRT_HALF_BITS).view(F32) - 1.0
-    series = excess.like(streams.LOG2_SERIES[-1])
+def _log2_uniform(words: list[Lanes]) -> list[Lanes]:
+    """The base-2 logarithms of uniform variates, in float32 operations that round alike everywhere."""
+    floats = in_step([((word >> 1) | 1).to_float() for word in words])
+    bits = [each.view(I32) - (streams.SQRT_HALF_BITS + (31 << 23)) for each in floats]
+    excess = in_step([((each & 0x7FFFFF) + streams.SQRT_HALF_BITS).view(F32) - 1.0 for each in bits])
+    series = [each.like(streams.LOG2_SERIES[-1]) for each in excess]
     for term in streams.LOG2_SERIES[-2::-1]:
-        series = series.fma(excess, term)
-    return series.fma(excess, bits.signed_shift(23).to_float())
+        series = in_step([so_far.fma(each, term) for so_far, each in zip(series, excess, strict=True)])
+    return [
+        so_far.fma(each, whole.signed_shift(23).to_float())
+        for so_far, each, whole in zip(series, excess, bits, strict=True)
+    ]
+
+
+def take_logs(builder: Any, words: Any, begin: Any, end: Any) -> None:
+    """Replace words by their logarithms, in a pass of its own: fused with Philox, it runs out of registers.
+
+    It takes several vectors at a time to hide the series' latency, and may leave rubbish past `end`.
+    """
+    lanes = 16 if has_avx512() else 8
+    with cgutils.for_range_slice(builder, begin, end, I64(4 * lanes)) as (first, _):
+        places = [builder.add(first, I64(index * lanes)) for index in range(4)]
+        logs = _log2_uniform([Lanes.load(builder, words, at, I32, lanes) for at in places])
+        for log, at in zip(logs, places, strict=True):
+            log.store(words, at)

@@ -8,9 +8,9 @@ from typing import Any
 
 from numba.core import cgutils
 
-from gpumis.backends.cpu.compiling import helper
+from gpumis.backends.cpu.compiling import helper, inlined
 from gpumis.backends.cpu.lanes import F32, I32, I64, Lanes, emitted
-from gpumis.backends.cpu.philox import log2_uniform, philox_abreast
+from gpumis.backends.cpu.philox import philox_abreast, take_logs
 from gpumis.backends.cpu.pointers import Pointer
 from gpumis.backends.cpu.target import has_avx512
 from gpumis.engines.passage.layout import LANES
@@ -19,6 +19,13 @@ from gpumis.random import streams
 COUNTER_WORDS = 3 + 2 * streams.PHILOX_ROUNDS
 _BLOCKS = 4 if has_avx512() else 2  # drawn at once, to hide the latency of the multiplier
 DRAWN_AT_ONCE = 4 * _BLOCKS
+_WIDEN = [source for lane in (*range(0, LANES, 2), *range(1, LANES, 2)) for source in (lane, LANES)]
+
+
+@inlined
+def narrow_lane(lane: int) -> int:
+    """Where the counters and the logs keep a lane of the rows. In this order, no shuffle widens them."""
+    return lane % (LANES // 2) * 2 + lane // (LANES // 2)
 
 
 @emitted
@@ -33,10 +40,7 @@ def _draw(builder: Any, counters: Any, logs: Any, begin: Any, words: Any) -> Non
         at = builder.mul(word, I64(LANES))
         for index, drawn in enumerate(philox_abreast(builder, groups, fixed, lambda n: counter(keys[n]))):
             drawn.store(logs, builder.add(at, I64(index * drawn.value.type.count)))
-    # A pass of its own: fused with Philox, it runs out of registers.
-    count = DRAWN_AT_ONCE * LANES // 2
-    with cgutils.for_range_slice(builder, I64(0), builder.mul(words, I64(LANES)), I64(count)) as (at, _):
-        log2_uniform(Lanes.load(builder, logs, at, I32, count)).store(logs, at)
+    take_logs(builder, logs, I64(0), builder.mul(words, I64(LANES)))
 
 
 @helper
@@ -76,7 +80,9 @@ def _sweeper(step: int, masked: bool) -> Any:
         with cgutils.for_range_slice(builder, begin, end, I64(step), inc=step > 0) as (bond, _):
             chosen = law if table is None else own_law(bond)
             scale = Lanes.splat(builder, builder.trunc(chosen, I32)).view(F32)
-            ticks = Lanes.load(builder, logs, place(bond), F32).fma(scale, 1.0).truncated().widened()
+            ticks = (
+                Lanes.load(builder, logs, place(bond), F32).fma(scale, 1.0).truncated().pick(_WIDEN).view(I64)
+            )
             free = Lanes.load(builder, P, place(bond, step), I64)
             time = Lanes(builder, builder.load(carry)).later(free) + (
                 ticks << (Lanes.splat(builder, chosen) >> 32)

@@ -7,7 +7,7 @@ from gpumis.backends.cpu.compiling import helper, inlined
 from gpumis.backends.cpu.pointers import Pointer, floats_at, uint32s_at, words_at
 from gpumis.engines import layout as common
 from gpumis.engines.passage import abreast, layout
-from gpumis.engines.passage.abreast import draw_abreast
+from gpumis.engines.passage.abreast import draw_abreast, narrow_lane
 from gpumis.engines.passage.layout import LANES
 from gpumis.engines.passage.observers import FIXED_WORK, observe
 from gpumis.engines.passage.row import crosses, finish_row, first_extra, pivot_of
@@ -50,7 +50,7 @@ def _load(plan: Pointer, state: Pointer, scratch: Pointer, lane: int, T: Pointer
     copy_row(words_at(T, lane), None, words_at(state, common.HEADER_WORDS), span >> 2, span)
     for padding in range(plan[common.PLAN_SIZE], span):
         P[padding * LANES + lane] = layout.ORIGIN
-    uint32s_at(scratch, _COUNTERS)[2 * LANES + lane] = state[common.STATE_REPLICA]
+    uint32s_at(scratch, _COUNTERS)[2 * LANES + narrow_lane(lane)] = state[common.STATE_REPLICA]
 
 
 @helper
@@ -103,12 +103,12 @@ def _next_rows(
             state = words_at(states, scratch[_HELD + lane])
             scratch[_PIVOTS + lane] = pivot = pivot_of(plan, state[layout.STATE_PEAK], 0, L - 1)
             low, high = min(low, pivot), max(high, pivot)
-            counters[lane] = row = state[common.STATE_STEP]
-            counters[LANES + lane] = layout.PURPOSE_ROW << streams.PURPOSE_SHIFT | row >> 32
+            counters[narrow_lane(lane)] = row = state[common.STATE_STEP]
+            counters[LANES + narrow_lane(lane)] = layout.PURPOSE_ROW << streams.PURPOSE_SHIFT | row >> 32
     drawn = draw_abreast(counters, floats_at(logs, extras * LANES), extras, extras + _USUAL_EXTRAS)
     # An entry that is a lane's pivot is written again by its walk.
     for lane in range(LANES):
-        before, own, end = words_at(P, lane), floats_at(logs, lane), slot(L - 1, None)
+        before, own, end = words_at(P, lane), floats_at(logs, narrow_lane(lane)), slot(L - 1, None)
         log = log_at(own, extras + layout.EXTRA_TWO_ENTERS, None)
         T[lane] = crosses(plan, table, before, None, 1, 0, before[0], log)
         log = log_at(own, extras + layout.EXTRA_HOLE_ENTERS, None)
@@ -118,7 +118,13 @@ def _next_rows(
         if scratch[_HELD + lane] >= 0:
             state, rows = words_at(states, scratch[_HELD + lane]), (words_at(T, lane), words_at(P, lane))
             drawn = finish_row(
-                plan, table, state, rows, None, scratch[_PIVOTS + lane], (counters, logs, lane, drawn)
+                plan,
+                table,
+                state,
+                rows,
+                None,
+                scratch[_PIVOTS + lane],
+                (counters, logs, narrow_lane(lane), drawn),
             )
 
 

@@ -28,10 +28,10 @@ def on_cpu(plan: np.ndarray, states: np.ndarray, budget: int) -> None:
 
 
 ON_CUDA = CudaKernel(
-    files=("scan.cuh", "row.cuh", "kernel.cu"),
+    files=("scan.cuh", "row.cuh", "observers.cuh", "kernel.cu"),
     layouts=(common, layout),
     static_shared_bytes=1024,
-    busy_threads=512,
-    lattice_words=lambda plan: 2 * int(plan[common.PLAN_SPAN]),  # two rows
-    useful_threads=lambda plan: plan[common.PLAN_SIZE] / 4 + 10,  # each takes four bonds at the least
+    busy_threads=1024,
+    lattice_words=lambda plan: 3 * int(plan[common.PLAN_SPAN]) // 2,  # a row, and its variates
+    useful_threads=lambda plan: plan[common.PLAN_SIZE] / 4,  # each takes four bonds at the least
 )

@@ -13,10 +13,7 @@ from gpumis.engines.passage.sweep import draw_logs
 
 
 @inlined
-def crosses(
-    plan: Pointer, table: Pointer, P: Pointer, plane: Plane, step: int, bond: int, arrives: int, log: float
-) -> int:
-    """The 2 crosses with step +1, and the 0 with step -1."""
+def _after_wait(plan: Pointer, table: Pointer, step: int, bond: int, ready: int, log: float) -> int:
     L, span = plan[common.PLAN_SIZE], plan[common.PLAN_SPAN]
     if table is None:
         move = (layout.TWO_HOPS if step > 0 else layout.HOLE_HOPS) + step * ((bond == L - 1) - (bond == 0))
@@ -26,7 +23,16 @@ def crosses(
     ticks, shift = fused_to_integer(log, floats_at(law, 0)[0]), law[0] >> 32
     if ticks >> (layout.NEVER_BITS - shift):
         return layout.NEVER
-    return min(max(arrives, time_at(P, bond + step, L, plane)) + (ticks << shift), layout.NEVER)
+    return min(ready + (ticks << shift), layout.NEVER)
+
+
+@inlined
+def crosses(
+    plan: Pointer, table: Pointer, P: Pointer, plane: Plane, step: int, bond: int, arrives: int, log: float
+) -> int:
+    """The 2 crosses with step +1, and the 0 with step -1."""
+    ready = max(arrives, time_at(P, bond + step, plan[common.PLAN_SIZE], plane))
+    return _after_wait(plan, table, step, bond, ready, log)
 
 
 @inlined
@@ -80,6 +86,7 @@ def finish_row(
     )
 
     # Whichever crosses the pivot first walks on, until it meets a bond that the other crossed sooner.
+    # Past its own peak the row before only falls, so it holds up no step of the walk.
     step, end = (1, last) if two < hole else (-1, first)
     bond, time, word = pivot, min(two, hole), extras + layout.EXTRA_WALK
     T[slot(bond, plane)] = time
@@ -87,7 +94,7 @@ def finish_row(
         if word >= drawn:
             drawn = draw_more(plan, counters, logs, plane, drawn)
         rival = T[slot(bond + step, plane)]
-        onward = crosses(plan, table, P, plane, step, bond + step, time, log_at(own, word, plane))
+        onward = _after_wait(plan, table, step, bond + step, time, log_at(own, word, plane))
         if onward >= rival:
             bond += step * (rival > time)
             break

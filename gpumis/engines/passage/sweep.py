@@ -8,8 +8,8 @@ from typing import Any
 from numba.core import cgutils
 
 from gpumis.backends.cpu.compiling import inlined
-from gpumis.backends.cpu.lanes import F32, I32, I64, WIDTH, Lanes, emitted
-from gpumis.backends.cpu.philox import CHAINS, VECTOR_WORDS, log2_uniform, philox
+from gpumis.backends.cpu.lanes import F32, I64, WIDTH, Lanes, emitted
+from gpumis.backends.cpu.philox import CHAINS, VECTOR_WORDS, philox, take_logs
 from gpumis.backends.cpu.pointers import Pointer
 from gpumis.engines import layout as common
 from gpumis.engines.passage import layout
@@ -28,17 +28,7 @@ def _word_writer(chains: int) -> Any:
     return write
 
 
-_write_many, _write_one = _word_writer(CHAINS), _word_writer(1)
-
-
-@emitted
-def _take_logs(builder: Any, logs: Any, begin: Any, end: Any) -> None:
-    """A pass of its own: fused with Philox, it runs out of registers and LLVM serialises the chains.
-
-    It takes several vectors at a time to hide the series' latency, and may leave rubbish past `end`.
-    """
-    with cgutils.for_range_slice(builder, begin, end, I64(16 * CHAINS)) as (word, _):
-        log2_uniform(Lanes.load(builder, logs, word, I32, 16 * CHAINS)).store(logs, word)
+_write_many, _write_one, _take_logs = _word_writer(CHAINS), _word_writer(1), emitted(take_logs)
 
 
 @inlined
