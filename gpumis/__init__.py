@@ -11,7 +11,7 @@ from gpumis.version import __version__
 
 if TYPE_CHECKING:
     from gpumis import analysis, exact, plots, theory
-    from gpumis.api import first_passage, msd, rerun, resume, steady, trajectory
+    from gpumis.api import first_passage, integrated_current, msd, rerun, resume, steady, trajectory
     from gpumis.paper import reproduce
     from gpumis.physics.model import Boundary, Misanthrope
     from gpumis.store.reader import open
@@ -27,6 +27,7 @@ __all__ = [
     "analysis",
     "exact",
     "first_passage",
+    "integrated_current",
     "msd",
     "open",
     "plots",

@@ -62,9 +62,10 @@ def first_passage(
 
     >>> gpumis.first_passage(L=[100, 200, 400], rho0=1.6, seed=1).fpt.mean("replica")
 
-    `options` set the chain (L, rho0, rhoL, ring, boundary, p10, p21, p11, q), the replicas (start,
-    initial, replicas, copies, seed, engine) and the run (out, overwrite, backend, threads, scheduler,
-    progress). Lists of sizes, densities or rates form a sweep.
+    `options` set the rates (p10, p21, p11, q, bond_rates, bond_column, slow_bond), the lattice (L, rho0,
+    rhoL, alpha, beta, gamma, delta, boundary, ring), the replicas (start, initial, replicas, copies, seed,
+    engine) and the run (out, overwrite, backend, threads, scheduler, progress). Lists of sizes, densities or
+    rates form a sweep.
     """
     return _run(design.first_passage(model, _setup(options), target, t_max), options)
 
@@ -116,6 +117,23 @@ def trajectory(
     The times are `times`, or `samples` even ones from 0 to `t_max`. `options` are those of `first_passage`.
     """
     return _run(design.trajectory(model, _setup(options), t_max, samples, times), options)
+
+
+def integrated_current(
+    model: Misanthrope | None = None,
+    *,
+    bond: ArrayLike | None = None,
+    t_max: float | None = None,
+    samples: int | None = None,
+    times: ArrayLike | None = None,
+    **options: Unpack[Options],
+) -> xr.Dataset:
+    """`crossings(replica, time, bond)`: the net number of particles that have crossed a bond since time 0.
+
+    By default at the middle bond, in 1000 replicas with L = 1001, until just before the ends are felt. With
+    neither ends nor a start, it begins from a step. `options` are those of `first_passage`.
+    """
+    return _run(design.integrated_current(model, _setup(options), t_max, samples, times, bond), options)
 
 
 def resume(

@@ -2,10 +2,9 @@
 
 import math
 import numbers
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
-
-import numpy as np
 
 from gpumis import decimals, limits
 from gpumis.errors import InputError
@@ -100,8 +99,9 @@ def distinct(name: str, value: Any, check: Callable[[Any], Item]) -> tuple[Item,
     """The checked values of a parameter that may be swept."""
     values = tuple(check(item) for item in as_list(name, value))
     if len(set(values)) < len(values):
-        unique, counts = np.unique(np.array(values), return_counts=True)
-        raise InputError(f"`{name}` lists {unique[counts.argmax()]:g} more than once. Give each value once.")
+        twice = Counter(values).most_common(1)[0][0]
+        shown = f"{twice:g}" if isinstance(twice, float) else twice
+        raise InputError(f"`{name}` lists {shown} more than once. Give each value once.")
     return values
 
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from gpumis.physics import starts
+from gpumis.physics.bond_rates import BondRates
 from gpumis.physics.chain import Chain
 from gpumis.physics.starts import Start
 from gpumis.random.philox import Key, make_key
@@ -19,7 +20,7 @@ from gpumis.random.philox import Key, make_key
 class Point:
     """One parameter point of an ensemble: enough, by itself, to run any of its replicas."""
 
-    ensemble: str  # fpt, msd, steady or trajectory
+    ensemble: str  # fpt, msd, steady, trajectory or current
     seed: int
     chain: Chain
     start: Start
@@ -32,7 +33,9 @@ class Point:
     times: tuple[float, ...] | None = None
     blocks: int = 0
     correlations: bool = False
-    bonds: tuple[int, ...] | None = None  # those whose crossings are counted
+    # Those whose crossings are counted. None holds the place of one that only other points watch.
+    bonds: tuple[int | None, ...] = ()
+    initial: str | None = None  # the name of the start, if it has one
     copies: int = 1  # of the chain in each replica, which are averaged together
 
     @cached_property
@@ -42,8 +45,14 @@ class Point:
 
     @cached_property
     def has_shock(self) -> bool:
-        """Whether one is defined, and can be followed: the planes of a bundle do not show it."""
-        return self.copies == 1 and self.chain.why_no_shock() is None and starts.is_ordered(self.start)
+        """Whether one is defined and followed. The planes of a bundle do not show it."""
+        followed = self.copies == 1 and self.ensemble != "current"
+        return followed and self.chain.why_no_shock() is None and starts.is_ordered(self.start)
+
+    @property
+    def watched(self) -> list[int]:
+        """The `bonds` of this point, counted from 0 as the kernels count them."""
+        return [bond - self.chain.first_bond for bond in self.bonds if bond is not None]
 
     @property
     def records(self) -> int:
@@ -81,13 +90,17 @@ class Point:
 
 _SHARED = ("ensemble", "samples", "blocks", "correlations")
 # These are written only where they are used, so that other runs keep the identity of their checkpoints.
-_OPTIONAL: dict[str, Any] = {"copies": 1}
+_OPTIONAL: dict[str, Any] = {"copies": 1, "bonds": (), "initial": None}
 _OWN = ("replicas", "t_max", "engine", "target", "burn_in")
+
+
+def _hashable(stored: Any) -> Any:
+    return tuple(stored) if isinstance(stored, list) else stored
 
 
 @dataclass(frozen=True)
 class Experiment:
-    axes: dict[str, tuple[float, ...]]  # the swept parameters, slowest first
+    axes: dict[str, tuple[Any, ...]]  # the swept parameters, slowest first
     points: tuple[Point, ...]  # every combination of them, in C order
 
     @property
@@ -108,11 +121,12 @@ class Experiment:
         return tuple(int(along) for along in np.unravel_index(index, self.shape))
 
     def to_json(self) -> dict[str, Any]:
-        times = self.common.times
+        times, bond_rates = self.common.times, self.common.chain.bond_rates
         return {
             **{name: getattr(self.common, name) for name in _SHARED},
             "seed": str(self.common.seed),
             "times": None if times is None else list(times),
+            **({} if bond_rates is None else {"bond_rates": bond_rates.to_text()}),
             "axes": [[name, list(values)] for name, values in self.axes.items()],
             "points": [
                 {
@@ -132,15 +146,16 @@ class Experiment:
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> Experiment:
         times = None if stored["times"] is None else tuple(stored["times"])
+        bond_rates = BondRates.from_text(stored["bond_rates"]) if "bond_rates" in stored else None
         points = tuple(
             Point(
                 seed=int(stored["seed"]),
                 times=times,
-                chain=Chain.from_json(point),
+                chain=Chain.from_json(point, bond_rates),
                 start=Start(*point["start"]),
                 **{name: stored[name] for name in _SHARED},
                 **{name: point[name] for name in _OWN},
-                **{name: point.get(name, usual) for name, usual in _OPTIONAL.items()},
+                **{name: _hashable(point[name]) for name in _OPTIONAL if name in point},
             )
             for point in stored["points"]
         )

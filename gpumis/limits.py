@@ -9,6 +9,9 @@ MAX_SAMPLES = 10**7
 MAX_BLOCKS = 10**5
 MAX_SEED = 2**128 - 1
 MAX_THREADS = 4096
+MAX_BOND_RATES = 10**6
+MAX_RATE_FILE_BYTES = 64 * 10**6
+MAX_WATCHED_BONDS = 10**4
 
 MIN_RATE, MAX_RATE = 1e-30, 1e30
 MAX_RATE_SPREAD = 1e6  # the fastest rate of a chain over its slowest nonzero rate in the bulk

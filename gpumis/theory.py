@@ -1,5 +1,6 @@
 """Closed forms and hydrodynamic predictions. Densities may be arrays, and what does not exist is NaN."""
 
+from gpumis.physics.exclusion import effective_densities, tasep_current
 from gpumis.physics.theory import (
     bulk_density,
     compressibility,
@@ -26,6 +27,7 @@ __all__ = [
     "current",
     "diffusivity",
     "domain_densities",
+    "effective_densities",
     "h",
     "hydrodynamic_profile",
     "phase",
@@ -37,5 +39,6 @@ __all__ = [
     "stable_position",
     "stationary_current",
     "symmetric_current",
+    "tasep_current",
     "x_star",
 ]

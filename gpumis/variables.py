@@ -17,6 +17,7 @@ VARIABLES = {
     "fpt": Variable((), "first-passage time", "first_passage"),
     "shock": Variable(("time",), "shock position S", "msd or trajectory, with a shock"),
     "tau": Variable(("time", "site"), "particles on the site", "trajectory", "int8", -1),
+    "crossings": Variable(("time", "bond"), "net particles that have crossed the bond", "integrated_current"),
     "density": Variable(("block", "site"), "density"),
     "current": Variable(("block",), "current"),
     "shock_histogram": Variable(("block", "S"), "probability of S", _SHOCK),
@@ -32,6 +33,7 @@ DONE = Variable((), "whether the replica is finished", "any ensemble", "bool", F
 OWN_DIMS = frozenset({"replica"}.union(*(variable.dims for variable in VARIABLES.values())))
 
 # The parameters that can be swept, in the order of their dimensions.
-SWEPT = ("L", "rho0", "rhoL", "ring", "p10", "p21", "p11", "q")
-CHAIN_PARAMETERS = (*SWEPT, "k", "rates")
+END_RATES = ("alpha", "beta", "gamma", "delta")
+SWEPT = ("L", "rho0", "rhoL", "ring", *END_RATES, "slow_bond", "p10", "p21", "p11", "q")
+CHAIN_PARAMETERS = (*SWEPT, "k", "rates", "bond_rates")
 RUN_PARAMETERS = ("start", "target", "burn_in", "t_max", "blocks", "replicas", "copies")

@@ -24,6 +24,7 @@ LAYERS = [
         "variables",
         "decimals",
         "checks",
+        "tables",
         "random",
         "physics",
     ),

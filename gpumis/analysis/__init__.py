@@ -3,6 +3,7 @@
 They keep the dimensions of a sweep, and warn of censored or unfinished replicas.
 """
 
+from gpumis.analysis.crossings import cumulants
 from gpumis.analysis.fits import inverse_size_fit, power_law, root_log_fit, sliding_exponents
 from gpumis.analysis.motion import diffusivity, mean_first_passage, msd, velocity
 from gpumis.analysis.profiles import coarse_grained, correlations, time_average
@@ -13,6 +14,7 @@ __all__ = [
     "coarse_grained",
     "collapse",
     "correlations",
+    "cumulants",
     "diffusivity",
     "excess_amplitude",
     "excess_density",

@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from gpumis.analysis import motion, shock_cautions, stationarity
+from gpumis.analysis import crossings, motion, shock_cautions, stationarity
 from gpumis.analysis.notes import gather
 from gpumis.analysis.samples import unfinished_caution
 
@@ -16,4 +16,6 @@ def cautions(ds: xr.Dataset, read_data: bool = True) -> list[str]:
         found += motion.diffusion_cautions(ds) if read_data else gather(ds, shock_cautions.no_front)
     elif ensemble == "steady":
         found += gather(ds, stationarity.by_both if read_data else stationarity.by_physics)
+    elif ensemble == "current":
+        found += gather(ds["crossings"], crossings.ends_felt)
     return [caution for caution in found if caution]

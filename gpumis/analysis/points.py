@@ -15,8 +15,9 @@ import xarray as xr
 
 from gpumis.errors import InputError
 from gpumis.physics.chain import Chain
+from gpumis.physics.ends import SIDES
 from gpumis.physics.model import Boundary, Misanthrope
-from gpumis.variables import CHAIN_PARAMETERS, OWN_DIMS, SWEPT, VARIABLES
+from gpumis.variables import CHAIN_PARAMETERS, END_RATES, OWN_DIMS, SWEPT, VARIABLES
 
 Labelled = xr.Dataset | xr.DataArray
 Where = dict[str, Any]
@@ -90,12 +91,15 @@ def _chain(items: tuple[tuple[str, Any], ...]) -> Chain:
     else:
         rates = {(1, 0): need("p10" if k == 1 else "rates")}
     model, L = Misanthrope._stored(rates, need("q")), int(need("L"))
-    if "rho0" in labels or "rhoL" in labels:
-        return Chain(model, L, need("rho0"), need("rhoL"))
+    # Theory says nothing of rates that vary along the chain, so any slow bond stands in for them.
+    uneven = labels.get("slow_bond", 1.0 if "bond_rates" in labels else None)
     if "ring" in labels:
-        return Chain(model, L, ring=labels["ring"])
-    # Explicit boundary rates. Theory says nothing of them, so closed ends stand in.
-    return Chain(model, L, boundary=Boundary(alpha=[0] * (k + 1), beta=[0] * (k + 1)))
+        return Chain(model, L, ring=labels["ring"], slow_bond=uneven)
+    if not {*SIDES, *END_RATES} & set(labels):
+        # A `Boundary` leaves no coordinates, and closed ends stand in.
+        return Chain(model, L, boundary=Boundary(alpha=[0] * (k + 1), beta=[0] * (k + 1)))
+    sides = [rates if set(rates) & set(labels) else [density] for density, rates in SIDES.items()]
+    return Chain(model, L, slow_bond=uneven, **{name: need(name) for side in sides for name in side})
 
 
 def chain_from(labels: Mapping[str, Any]) -> Chain:
@@ -128,10 +132,10 @@ def known_chain(point: Labelled) -> Chain | None:
         return None
 
 
-def by_point(ds: Labelled, quantity: Callable[[Chain], Any], *dims: str) -> xr.DataArray:
+def by_point(ds: Labelled, quantity: Callable[[Chain], Any], *dims: str, kind: type = float) -> xr.DataArray:
     """A number for each point, or an array along `dims`."""
     return xr.apply_ufunc(
-        quantity, _chains(ds), output_core_dims=[dims], vectorize=True, output_dtypes=[float]
+        quantity, _chains(ds), output_core_dims=[dims], vectorize=True, output_dtypes=[kind]
     )
 
 
@@ -143,6 +147,12 @@ def predicted(ds: Labelled, quantity: Callable[[Misanthrope, float, float], Any]
 def number(point: Labelled, name: str) -> float:
     """A run parameter of one point, the least where its replicas differ. NaN if it is not there."""
     return float(point.coords[name].min()) if name in point.coords else math.nan
+
+
+def text(point: Labelled, name: str) -> str | None:
+    """A label of one point. None if it is not there, or if its replicas differ."""
+    found = set(point.coords[name].to_numpy().ravel().tolist()) if name in point.coords else set()
+    return str(found.pop()) if len(found) == 1 else None
 
 
 def point_dims(ds: Labelled) -> list[str]:

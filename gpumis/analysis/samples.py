@@ -63,7 +63,7 @@ def samples_of(ds: xr.Dataset, name: str) -> xr.DataArray:
         values = values.where(values >= 0)
     if "done" in ds:
         values = values.where(_marked(ds, True))
-    shared = [each for each in (*CHAIN_PARAMETERS, "start", "target") if each in values.coords]
+    shared = [each for each in (*CHAIN_PARAMETERS, "start", "initial", "target") if each in values.coords]
     values = values.assign_coords(
         {each: parameter(values, each) for each in shared if OWN_DIMS.intersection(values[each].dims)}
     )

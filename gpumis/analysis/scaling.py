@@ -17,7 +17,8 @@ def _x_star(ds: xr.Dataset) -> xr.DataArray:
     kink = predicted(ds, theory.x_star)
     if kink.isnull().any():
         raise InputError(
-            "x* exists only for q = 1 and p11 = 0, with rho0 and rhoL on either side of density 1."
+            "x* exists only for q = 1, p11 = 0 and uniform rates, with rho0 and rhoL on either side "
+            "of density 1."
         )
     return kink
 
@@ -29,7 +30,9 @@ def excess_profile(ds: xr.Dataset) -> xr.Dataset:
 
     def hydrodynamic(chain: Chain) -> np.ndarray:
         if chain.model.q != 1 or chain.reservoirs is None:
-            raise InputError("The hydrodynamic profile needs q = 1, and the coordinates rho0 and rhoL.")
+            raise InputError(
+                "The hydrodynamic profile needs q = 1, uniform rates, and the coordinates rho0 and rhoL."
+            )
         return theory.hydrodynamic_profile(chain.model, *chain.reservoirs, np.minimum(site / chain.L, 1))
 
     found = average(density - by_point(ds, hydrodynamic, "site"))

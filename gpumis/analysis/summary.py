@@ -2,39 +2,22 @@
 
 import math
 import warnings
-from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from gpumis.analysis import fits, motion, profiles, shock
+from gpumis.analysis import crossings, fits, motion, profiles, shock
 from gpumis.analysis.cautions import cautions
-from gpumis.analysis.points import by_point, each_point, predicted
+from gpumis.analysis.points import by_point, each_point, predicted, text
 from gpumis.analysis.samples import average, finished
 from gpumis.analysis.shock_cautions import why_no_diffusivity
 from gpumis.errors import ResultWarning, with_flags
-from gpumis.physics import theory
-from gpumis.physics.chain import Chain
+from gpumis.physics import currents, exclusion, theory
 from gpumis.variables import SWEPT
 
 Columns = dict[str, xr.DataArray]
-_PARAMETERS = (*SWEPT, "start", "target", "t_max", "burn_in", "replicas", "copies")
-
-
-def is_current_exact(chain: Chain) -> bool:
-    """Whether `predicted_current` holds at this L, and not only for a long chain."""
-    return chain.model.q == 1
-
-
-def predicted_current(chain: Chain) -> float:
-    """Exact between reservoirs at q = 1, and otherwise the limit of a long chain."""
-    model = chain.model
-    if chain.ring is not None and model._broken_condition(rho := chain.particles / chain.L) is None:
-        return float(theory.current(model, rho))
-    if model.q == 1:
-        return chain.predicted(partial(theory.symmetric_current, L=chain.L))
-    return chain.predicted(theory.stationary_current)
+_PARAMETERS = (*SWEPT, "bond_rates", "start", "initial", "target", "t_max", "burn_in", "replicas", "copies")
 
 
 def _named(name: str, found: xr.Dataset) -> Columns:
@@ -57,11 +40,15 @@ def _msd(ds: xr.Dataset) -> Columns:
 
 
 def _steady(ds: xr.Dataset) -> Columns:
+    is_exclusion = bool((ds["k"] == 1).all())
     columns = {
         **_named("current", profiles.time_average(ds, "current")),
-        "current_theory": by_point(ds, predicted_current),
+        "current_theory": by_point(ds, currents.predicted_current),
+        **({"current_exact": by_point(ds, currents.exact_current)} if is_exclusion else {}),
         **_named("density", average(finished(ds, "density").mean("site"))),
     }
+    if is_exclusion:
+        columns["phase"] = by_point(ds, currents.exclusion_phase, kind=object)
     if "shock_histogram" in ds:
         columns |= _named("position", shock.shock_position(ds)) | _named("width", shock.shock_width(ds))
         columns |= _named("gap", shock.mean_gap(ds))
@@ -74,9 +61,24 @@ def _trajectory(ds: xr.Dataset) -> Columns:
     return columns | (_named("final_shock", average(finished(last, "shock"))) if "shock" in ds else {})
 
 
+def _current(ds: xr.Dataset) -> Columns:
+    """At the last time."""
+    found, columns = crossings.cumulants(ds.isel(time=-1)), {"bond": ds["bond"]}
+    for order, name in enumerate(("crossings", "variance", "third_cumulant", "fourth_cumulant"), 1):
+        columns |= _named(name, found.sel(order=order))
+    initial, bonds = text(ds, "initial"), ds["bond"].to_numpy()
+    lawful = by_point(
+        ds, lambda chain: np.array([currents.is_tracy_widom(chain, initial, x) for x in bonds]), "bond"
+    )
+    limit = -exclusion.TRACY_WIDOM_SKEWNESS * lawful.where(lawful > 0)
+    return (
+        columns | {name: found[name] for name in ("skewness", "skewness_error")} | {"skewness_limit": limit}
+    )
+
+
 def _plain(value: Any) -> Any:
     number = np.asarray(value).item()
-    return number if math.isfinite(number) else None
+    return None if isinstance(number, float) and not math.isfinite(number) else number
 
 
 def _exponents(ds: xr.Dataset) -> list[dict[str, Any]]:
@@ -110,35 +112,47 @@ def _curves(ds: xr.Dataset) -> list[dict[str, Any]]:
     ]
 
 
+_COLUMNS = {
+    "fpt": _first_passage,
+    "msd": _msd,
+    "steady": _steady,
+    "trajectory": _trajectory,
+    "current": _current,
+}
+
+
 def summarise(ds: xr.Dataset) -> dict[str, Any]:
     ensemble = ds.attrs["ensemble"]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ResultWarning)  # `cautions` says each once
         warnings.filterwarnings("ignore", "All-NaN|Mean of empty|invalid value", RuntimeWarning)
-        columns = {"fpt": _first_passage, "msd": _msd, "steady": _steady, "trajectory": _trajectory}[
-            ensemble
-        ](ds)
+        columns = _COLUMNS[ensemble](ds)
         columns = (
             {name: ds[name] for name in _PARAMETERS if name in ds.coords}
             | {"finished": ds["done"].sum("replica")}
             | columns
         )
-        grid = columns["finished"]
+        swept = list(columns["finished"].dims)
+        grid = xr.broadcast(columns["finished"], columns.get("bond", columns["finished"]))[0]
         listed = {
             name: values.broadcast_like(grid).transpose(*grid.dims).to_numpy().ravel()
             for name, values in columns.items()
         }
+        # Each size of a sweep has its own middle bond, and none of the others'.
+        rows = [
+            at
+            for at in range(grid.size)
+            if "bond" not in listed or not listed["finished"][at] or np.isfinite(listed["crossings"][at])
+        ]
         summary = {
             **{name: ds.attrs[name] for name in ("ensemble", "seed", "engine", "backend")},
             "complete": bool(ds.attrs["complete"]),
-            "swept": list(grid.dims),
-            "points": [
-                {name: _plain(values[index]) for name, values in listed.items()} for index in range(grid.size)
-            ],
+            "swept": swept,
+            "points": [{name: _plain(values[index]) for name, values in listed.items()} for index in rows],
             "warnings": [with_flags(caution) for caution in cautions(ds)],
         }
         if ensemble in ("msd", "steady"):
-            exact = ensemble == "steady" and by_point(ds, is_current_exact).all()
+            exact = ensemble == "steady" and by_point(ds, currents.is_current_exact).all()
             summary["theory"] = "exact" if exact else "infinite chain"
         if ensemble == "fpt":
             summary["fits"] = _exponents(ds) if "L" in ds.dims else []

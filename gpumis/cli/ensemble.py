@@ -1,4 +1,4 @@
-"""`gpumis ensemble`: the four kinds of run."""
+"""`gpumis ensemble`: each kind of run."""
 
 import itertools
 import os
@@ -11,6 +11,7 @@ import typer
 from gpumis.cli import startup
 from gpumis.cli.numbers import number, numbers
 from gpumis.cli.options import (
+    BondOptions,
     ChainOptions,
     Command,
     ComputeOptions,
@@ -52,6 +53,7 @@ class SampleOptions:
 @dataclass
 class RunOptions:
     chain: ChainOptions
+    bonds: BondOptions
     replica: ReplicaOptions
     compute: ComputeOptions
     store: StoreOptions
@@ -76,7 +78,7 @@ def _run(kind: str, options: RunOptions, **own: Any) -> None:
     from gpumis.ensembles import design
     from gpumis.store import schema
 
-    setup = {**options.chain.lists(), **options.replica.values()}
+    setup = {**options.chain.lists(), **options.bonds.values(), **options.replica.values()}
     experiment = getattr(design, kind)(options.chain.model(), setup, **own)
     if options.compute.scheduler is None and not schema.is_large(experiment):
         startup.forgo_dask()
@@ -136,6 +138,7 @@ def msd(
     epilog=examples(
         "ensemble steady --rho0 1.7 --rhoL 0.2 -L 100,200",
         "ensemble steady --rho0 2 --rhoL 0 --q 1 --p10 3 -L 40 --correlations",
+        "ensemble steady --k 1 -L 51 --alpha 0.1,0.3,0.7 --beta 0.2,0.8 --plot phases.png",
         "ensemble steady --ring 0.5,1.0,1.5 --p11 0.3",
     ),
 )
@@ -179,3 +182,26 @@ def trajectory(*, sampling: SampleOptions, options: RunOptions) -> None:
     Defaults: rhoL 0.2, L = 400, 1 replica, t-max 25 L, and a start near the stationary state.
     """
     _run("trajectory", options, **sampling.values())
+
+
+@app.command(
+    cls=Command,
+    epilog=examples(
+        "ensemble current --k 1 --initial step --plot current.png",
+        "ensemble current --k 1 --alpha 1 --beta 1 -L 21 --bond 0,10 --t-max 1e3",
+    ),
+)
+@grouped
+def current(
+    *,
+    bond: Annotated[
+        Texts, option("X,...", "Bond x joins sites x and x + 1. Default: L // 2.", "--bond")
+    ] = None,
+    sampling: SampleOptions,
+    options: RunOptions,
+) -> None:
+    """Statistics of the number of particles that have crossed a bond.
+
+    Defaults: L = 1001, 1000 replicas, a t-max short of the ends, and with no ends or start given, a step.
+    """
+    _run("integrated_current", options, **sampling.values(), bond=numbers("bond", bond))

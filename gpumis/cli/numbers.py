@@ -2,10 +2,11 @@
 
 import re
 from decimal import Decimal, InvalidOperation
+from typing import Any
 
 from gpumis.errors import InputError
 
-_COUNTS = ("L", "replicas")
+_COUNTS = ("L", "replicas", "bond")
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}(,\d{3})+")
 
 
@@ -43,6 +44,18 @@ def numbers(name: str, texts: list[str] | None) -> list[float] | None:
                 "for several."
             )
     return [_one(name, part) for text in texts for part in text.split(",")]
+
+
+def end_rates(name: str, texts: list[str] | None) -> list[Any] | None:
+    """As `numbers`, where an entry may have a rate for each occupation, as in 0.9:0.4."""
+    found: list[Any] = []
+    for text in texts or ():
+        if ":" in text and re.search(r"(^|:)\d+,\d+(:|$)", text) and "." not in text:
+            raise InputError(
+                f"`{name}` {text} is ambiguous. Use decimal points, and one `{name}` for each value."
+            )
+        found += text.split(",") if ":" in text else numbers(name, [text]) or ()
+    return found or None
 
 
 def number(name: str, text: str | None) -> float | None:

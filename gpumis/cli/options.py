@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from gpumis.cli.numbers import number, numbers, rate_table
+from gpumis.cli.numbers import end_rates, number, numbers, rate_table
 from gpumis.errors import InputError
+from gpumis.variables import END_RATES
 
 if TYPE_CHECKING:
     from gpumis.physics.model import Misanthrope
@@ -34,6 +35,17 @@ class ChainOptions:
     size: Annotated[Texts, option("L,...", "An open chain has sites 1..L-1.", "--size", "-L", "--L")] = None
     rho0: Annotated[Texts, option("RHO,...", "Density of the left reservoir.", "--rho0")] = None
     rhoL: Annotated[Texts, option("RHO,...", "Density of the right reservoir.", "--rhoL", "--rhol")] = None
+    alpha: Annotated[
+        Texts,
+        option(
+            "RATE,...",
+            "Entry on the left, in place of rho0. 0.9:0.4 gives one for each occupation.",
+            "--alpha",
+        ),
+    ] = None
+    beta: Annotated[Texts, option("RATE,...", "Exit on the right, in place of rhoL.", "--beta")] = None
+    gamma: Annotated[Texts, option("RATE,...", "Exit on the left. Default 0.", "--gamma")] = None
+    delta: Annotated[Texts, option("RATE,...", "Entry on the right. Default 0.", "--delta")] = None
     p10: Annotated[Texts, option("RATE,...", "Rate of 10 -> 01. Default 1.", "--p10")] = None
     p21: Annotated[Texts, option("RATE,...", "Rate of 21 -> 12. Default 1. p20 is p21 + p10.", "--p21")] = (
         None
@@ -57,7 +69,22 @@ class ChainOptions:
         swept = {
             name: numbers(name, getattr(self, name)) for name in ("rho0", "rhoL", "p10", "p21", "p11", "q")
         }
-        return {"L": numbers("L", self.size), **swept}
+        ends = {name: end_rates(name, getattr(self, name)) for name in END_RATES}
+        return {"L": numbers("L", self.size), **swept, **ends}
+
+
+@dataclass
+class BondOptions:
+    bond_rates: Annotated[
+        Text, option("FILE", "A factor for each bond: text, CSV or .npy. It sets L.", "--bond-rates")
+    ] = None
+    bond_column: Annotated[
+        Text, option("NAME", "Its column, by name or counted from 1.", "--bond-column")
+    ] = None
+    slow_bond: Annotated[Texts, option("R,...", "A factor for the middle bond.", "--slow-bond")] = None
+
+    def values(self) -> dict[str, Any]:
+        return {**vars(self), "slow_bond": numbers("slow_bond", self.slow_bond)}
 
 
 @dataclass
@@ -67,7 +94,12 @@ class ReplicaOptions:
     ] = None
     start: Annotated[Text, option("FRACTION", "Begin with a shock at this place.", "--start")] = None
     initial: Annotated[
-        Text, option("DIGITS", "Begin with these occupations, such as 2121100.", "--initial")
+        Text,
+        option(
+            "START",
+            "step, flat, bernoulli (or flat:0.3, with a density), or digits such as 2121100.",
+            "--initial",
+        ),
     ] = None
     replicas: Annotated[
         Texts, option("N", "Independent runs: one number, or one for each size.", "--replicas")

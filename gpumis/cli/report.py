@@ -19,11 +19,15 @@ from gpumis.cli.options import ReportOptions
 from gpumis.errors import InputError, ResultWarning, resume_command
 from gpumis.notation import with_error
 from gpumis.store import files
+from gpumis.variables import SWEPT
 
 _PICTURES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
-_PARAMETERS = ("rho0", "rhoL", "ring", "p10", "p21", "p11", "q", "start", "target", "burn_in", "t_max")
+_PARAMETERS = (*SWEPT[1:], "start", "initial", "target", "burn_in", "t_max")
 _HEADINGS = {
     "mean": "mean time",
+    "current_exact": "theory (exact)",
+    "crossings": "mean crossings",
+    "skewness_limit": "Tracy-Widom",
     "position": "mean S/L",
     "width": "width of S",
     "gap": "mean S0-S2",
@@ -93,8 +97,10 @@ def _print_points(summary: dict[str, Any]) -> None:
     ]
     print(f"{summary['ensemble']}: {describe({name: first[name] for name in shared})}")
     copies = f" ({first['copies']} copies in a replica)" if first.get("copies", 1) > 1 else ""
+    for reading in dict.fromkeys(point["bond_rates"] for point in points if "bond_rates" in point):
+        print(f"bond rates: {reading}")
     print(f"seed {summary['seed']}, engine {summary['engine']}{copies}, backend {summary['backend']}\n")
-    hidden = {*shared, "copies"} | (set(_PARAMETERS) - {*summary["swept"], "target"})
+    hidden = {*shared, "copies", "bond_rates"} | (set(_PARAMETERS) - {*summary["swept"], "target"})
     if summary["complete"]:
         hidden.add("finished")
     if not any(point.get("censored") for point in points):

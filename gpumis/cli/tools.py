@@ -21,6 +21,7 @@ from gpumis.cli.options import (
     option,
 )
 from gpumis.errors import InputError
+from gpumis.variables import END_RATES
 
 app = typer.Typer()
 Store = Annotated[str, typer.Argument(metavar="STORE", help="A store that gpumis wrote.")]
@@ -35,22 +36,24 @@ def theory(chain: ChainOptions, as_json: Json = False) -> None:
     """Closed-form predictions for an open chain.
 
     rhoL is 0.2 by default. At q = 1 the current is that of size L, or its limit 0 without one.
+    Boundary rates need k = 1.
     """
     from gpumis.cli.report import print_table
     from gpumis.ensembles.sweep import checked_lists, with_rates
+    from gpumis.physics.currents import predictions_between_rates
     from gpumis.physics.theory import predictions
 
     given = {name: values for name, values in chain.lists().items() if values}
-    if "rho0" not in given:
+    explicit = set(END_RATES) & set(given)
+    if "rho0" not in given and not explicit:
         raise InputError("`rho0` is missing. Theory needs the density of each reservoir.")
     model, found = chain.model(), []
-    lists = checked_lists(model, {"rhoL": [0.2], **given})
+    lists = checked_lists(model, given if explicit else {"rhoL": [0.2], **given})
     for values in itertools.product(*lists.values()):
         where: dict[str, Any] = dict(zip(lists, values, strict=True))
-        rates = {name: value for name, value in where.items() if name not in ("L", "rho0", "rhoL")}
-        found.append(
-            where | predictions(with_rates(model, rates), where["rho0"], where["rhoL"], where.get("L"))
-        )
+        ends = {name: value for name, value in where.items() if name in ("L", "rho0", "rhoL", *END_RATES)}
+        own = with_rates(model, {name: value for name, value in where.items() if name not in ends})
+        found.append(where | (predictions_between_rates if explicit else predictions)(own, **ends))
     if as_json:
         print(json.dumps(found if len(found) > 1 else found[0], indent=2))
     else:

@@ -4,15 +4,20 @@ import numpy as np
 
 from gpumis.engines import layout
 from gpumis.engines.page import Page
+from gpumis.engines.thinning import thinning
 from gpumis.random import samplers, streams
 from gpumis.random.philox import uniforms
 
 
 class ClockedPage(Page):
     def _wind(self, attempt_rate: float, spacing: int, fewest_snapshots: int) -> None:
-        """Each bond is tried at `attempt_rate`, and snapshots are about `spacing` attempts apart."""
-        point = self.point
-        self._attempts_per_time = attempt_rate * self.L
+        """A bond of factor 1 is tried at `attempt_rate`, and snapshots are about `spacing` attempts apart."""
+        point, thinned = self.point, thinning(self.point.chain)
+        self._attempts_per_time = attempt_rate * thinned.speed * self.L
+        self._threshold_unit = attempt_rate * thinned.headroom
+        self.plan[layout.PLAN_CHOICES] = len(thinned.words) or self.L
+        if len(thinned.words):
+            self._append_to_plan(layout.PLAN_THINNING, thinned.words)
         if point.target is None:
             self._reserve(layout.PLAN_STOPS_AT, len(self.times))
         if point.blocks:

@@ -27,8 +27,10 @@ to. An offset of 0 turns an observer off. Checkpoints hold states, so their word
     PLAN_PHASES_AT,  # Poisson clock, [window]: the random offset of its snapshots
     PLAN_SNAPSHOTS,  # Poisson clock: snapshots in each window
     PLAN_CROSSINGS_AT,  # [time]: counts from which the engine gets the crossings of bonds
+    PLAN_CHOICES,  # Poisson clock: among how many an attempt chooses; L on a uniform chain
+    PLAN_THINNING,  # Poisson clock: where in the plan each choice has its word, or 0 on a uniform chain
     PLAN_OWN,  # where the engine's own fields begin
-) = range(22)
+) = range(24)
 
 (
     STATE_FINISHED,

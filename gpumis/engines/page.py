@@ -57,6 +57,8 @@ class Page(ABC):
             words[layout.PLAN_SHOCK_AT] = 1
         if point.ensemble == "trajectory":
             words[layout.PLAN_TAU_AT] = L // 8 + 1
+        if point.bonds:
+            words[layout.PLAN_CROSSINGS_AT] = len(point.watched)
         if point.blocks:
             words[layout.PLAN_HOPS_AT] = 1
             if point.correlations:
@@ -73,6 +75,10 @@ class Page(ABC):
     def _reserve(self, field: int, words: int) -> None:
         self.plan[field], self._words[field] = self.width, words
         self.width += -(-words // 8) * 8  # whole cache lines, for the vector loads
+
+    def _append_to_plan(self, field: int, words: np.ndarray) -> None:
+        self.plan[field] = len(self.plan)
+        self.plan = np.append(self.plan, words)
 
     def _region(self, states: np.ndarray, field: int) -> np.ndarray:
         return states[:, self.plan[field] : self.plan[field] + self._words[field]]
@@ -123,7 +129,12 @@ class Page(ABC):
         results = self._averages(states) if self.point.blocks else {}
         if self.plan[layout.PLAN_SHOCK_AT]:
             results["shock"] = self._region(states, layout.PLAN_SHOCK_AT) / 2
-        if self.plan[layout.PLAN_TAU_AT]:
+        if self.point.bonds:
+            results["crossings"] = np.full((len(states), len(self.times), len(self.point.bonds)), np.nan)
+            results["crossings"][..., [bond is not None for bond in self.point.bonds]] = self._crossings(
+                states
+            )
+        if self.point.ensemble == "trajectory":
             results["tau"] = self._records(states, layout.PLAN_TAU_AT).view(np.int8)[..., self._sites].copy()
         if self.plan[layout.PLAN_HOPS_AT]:
             results["current"] = self._region(states, layout.PLAN_HOPS_AT) / (
@@ -148,6 +159,10 @@ class Page(ABC):
 
     def _hit_times(self, states: np.ndarray) -> np.ndarray:
         """Only an engine that serves first passage needs this."""
+        raise NotImplementedError
+
+    def _crossings(self, states: np.ndarray) -> np.ndarray:
+        """[replica, time, watched bond]. Only an engine that counts them needs this."""
         raise NotImplementedError
 
     @abstractmethod

@@ -1,6 +1,8 @@
-"""When a kernel with a Poisson clock stops to look at its lattice. The twin of schedule.cuh."""
+"""What the kernels with a Poisson clock share: their stops, and thinning. The twin of schedule.cuh."""
 
-from gpumis.backends.cpu.compiling import inlined
+from numba import int64
+
+from gpumis.backends.cpu.compiling import helper, inlined
 from gpumis.backends.cpu.pointers import Pointer, words_at
 from gpumis.engines import layout
 
@@ -27,3 +29,13 @@ def next_stop(plan: Pointer, state: Pointer) -> int:
         + taken * (spells // snapshots)
         + (taken * (spells % snapshots) + phase) // snapshots
     )
+
+
+@helper
+def thin(plan: Pointer, bonds: Pointer, fractions: Pointer, count: int) -> None:
+    """Turn the attempts' choices into bonds, and stretch their fractions. thinning.py has the words."""
+    choices = words_at(plan, plan[layout.PLAN_THINNING])
+    for index in range(count):
+        word = choices[int64(bonds[index])]
+        stretched = int64(fractions[index]) * (word >> 32 & 0xFFFFFFFF) >> (word >> 24 & 63)
+        bonds[index], fractions[index] = word & 0xFFFFFF, min(stretched, (1 << layout.FRACTION_BITS) - 1)

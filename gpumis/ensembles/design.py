@@ -1,4 +1,4 @@
-"""The four ensembles: what each observes, and its defaults."""
+"""The ensembles: what each observes, and its defaults."""
 
 import dataclasses
 import math
@@ -10,16 +10,21 @@ from gpumis import checks, limits
 from gpumis.ensembles.sweep import Defaults, Setup, observe, span
 from gpumis.errors import InputError
 from gpumis.experiment import Experiment, Point
-from gpumis.physics import relaxation, starts, theory
+from gpumis.physics import currents, relaxation, starts, theory
 from gpumis.physics.chain import Chain
 from gpumis.physics.model import Misanthrope
+from gpumis.variables import END_RATES
 
 _HOPELESS = 25  # the logarithm of a wait that no run outlasts
 
 
 def _unit_time(chain: Chain) -> float:
     """1 for the paper's rates."""
-    return chain.model.k / chain.fastest_rate
+    return (
+        chain.model.k
+        / chain.plain_rate
+        / (1 if chain.factors is None else float(np.median(chain.factors[chain.factors > 0])))
+    )
 
 
 def _usual_rhoL(model: Misanthrope, rho0: float) -> float:
@@ -202,3 +207,44 @@ def trajectory(
     horizon = min(float(f"{25 * point.chain.L * _unit_time(point.chain):.2g}") for point in bare.points)
     fields = _sampling(t_max, samples, times, horizon, from_zero=False)
     return observe(bare, setup, lambda _: fields)
+
+
+def _watched(bare: Experiment, bond: Any) -> dict[int, tuple[int | None, ...]]:
+    """For each size. All share one list of places, since they share the dimension `bond`."""
+    chains = {point.chain.L: point.chain for point in bare.points}
+    if bond is None:
+        middles = sorted({chain.middle_bond for chain in chains.values()})
+        return {
+            L: tuple(x if x == chain.middle_bond else None for x in middles) for L, chain in chains.items()
+        }
+    first = bare.common.chain.first_bond
+    listed = checks.distinct("bond", bond, lambda x: checks.whole("bond", x, first, min(chains) - 1 + first))
+    if len(listed) > limits.MAX_WATCHED_BONDS:
+        raise InputError(f"`bond` lists {len(listed)} bonds, and the limit is {limits.MAX_WATCHED_BONDS}.")
+    return dict.fromkeys(chains, tuple(sorted(listed)))
+
+
+def integrated_current(
+    model: Misanthrope | None,
+    setup: Setup,
+    t_max: Any = None,
+    samples: Any = None,
+    times: Any = None,
+    bond: Any = None,
+) -> Experiment:
+    if all(
+        setup.get(name) is None
+        for name in ("rho0", "rhoL", "ring", "boundary", *END_RATES, "start", "initial")
+    ):
+        setup = {**setup, "initial": "step"}
+    bare = span("current", model, setup, Defaults((1001,), _usual_rhoL, None, lambda _: 1000))
+    bonds = _watched(bare, bond)
+
+    def short_of_the_ends(point: Point) -> float:
+        chain = point.chain
+        nearest = min(currents.room(chain, x) for x in bonds[chain.L] if x is not None)
+        time = currents.quiet_time(chain, point.initial, max(nearest, chain.L / 8))
+        return min(float(f"{0.94 * time:.2g}"), chain.longest_time)
+
+    fields = _sampling(t_max, samples, times, min(map(short_of_the_ends, bare.points)), from_zero=False)
+    return observe(bare, setup, lambda point: {**fields, "bonds": bonds[point.chain.L]})

@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 import math
+import os
 import secrets
 from collections.abc import Callable
 from functools import partial
@@ -14,12 +15,13 @@ from gpumis import checks, limits
 from gpumis.engines import ENGINES, choose_engine, copies_for
 from gpumis.errors import InputError
 from gpumis.experiment import Experiment, Point
-from gpumis.physics import starts
+from gpumis.physics import ends, starts
+from gpumis.physics.bond_rates import BondRates
 from gpumis.physics.chain import Chain
 from gpumis.physics.model import Boundary, Misanthrope
 from gpumis.physics.starts import Start
 from gpumis.store import schema
-from gpumis.variables import SWEPT
+from gpumis.variables import END_RATES, SWEPT
 
 _RATES = ("p10", "p21", "p11", "q")
 
@@ -32,6 +34,13 @@ class Setup(TypedDict, total=False):
     rhoL: ArrayLike | None
     ring: ArrayLike | None
     boundary: Boundary | None
+    alpha: ArrayLike | None
+    beta: ArrayLike | None
+    gamma: ArrayLike | None
+    delta: ArrayLike | None
+    bond_rates: ArrayLike | os.PathLike[str] | None
+    bond_column: int | str | None
+    slow_bond: ArrayLike | None
     p10: ArrayLike | None
     p21: ArrayLike | None
     p11: ArrayLike | None
@@ -65,13 +74,17 @@ def with_rates(model: Misanthrope, changes: dict[str, float]) -> Misanthrope:
     return Misanthrope(k=model.k, q=q, rates=None, **(named | changes))
 
 
-def _starter(given: dict[str, Any], default: float | None) -> tuple[Callable[[Chain], Start], str | None]:
+def _starter(
+    given: dict[str, Any], default: float | None, k: int
+) -> tuple[Callable[[Chain], Start], str | None]:
     """How to start a chain, and the digits of the start if there are any."""
     start, initial = given.get("start", default), given.get("initial")
     if "start" in given and initial is not None:
         raise InputError("Give `start` or `initial`, not both.")
     if "start" in given and checks.is_several(start):
         initial = start
+    if (named := starts.name_of(initial, k)) is not None:
+        return partial(starts.named_start, name=named[0], density=named[1]), None
     if initial is not None:
         digits = starts.as_digits(initial)
         return partial(starts.given_start, digits=digits), digits
@@ -90,26 +103,49 @@ def replica_counts(replicas: Any, sizes: tuple[float, ...]) -> dict[float, int]:
 
 def _scale(name: str, listed: list[Any]) -> float:
     """Against which a rate that should be 0, as at the end of an np.arange, is rounding noise."""
-    return 1 if name == "q" else max((checks.real(name, each, -1e300) for each in listed), default=0)
+    return (
+        1
+        if name == "q"
+        else max(
+            (
+                checks.real(name, each, -1e300)
+                for each in listed
+                if name not in END_RATES or isinstance(each, float)
+            ),
+            default=0,
+        )
+    )
 
 
 def checked_lists(model: Misanthrope, given: dict[str, Any]) -> dict[str, tuple[Any, ...]]:
     """The values of each parameter that can be swept, in the order of the dimensions."""
     given = {name: checks.as_list(name, given[name]) for name in SWEPT if name in given}
-    rules: dict[str, Callable[[Any], float]] = {
+    rules: dict[str, Callable[[Any], Any]] = {
         "L": partial(checks.whole, "L", low=2, high=limits.MAX_SIZE),
         **{name: partial(checks.fraction, name, high=model.k) for name in ("rho0", "rhoL", "ring")},
         **{
             name: partial(
                 checks.parameter, name, high=limits.MAX_RATE, scale=_scale(name, given.get(name, []))
             )
-            for name in _RATES
+            for name in (*_RATES, "slow_bond")
+        },
+        **{
+            name: partial(ends.checked, name, k=model.k, scale=_scale(name, given.get(name, [])))
+            for name in END_RATES
         },
     }
-    values = {name: checks.distinct(name, given[name], rule) for name, rule in rules.items() if name in given}
+    values = {name: checks.distinct(name, given[name], rules[name]) for name in SWEPT if name in given}
     if (count := math.prod(map(len, values.values()))) > limits.MAX_POINTS:
         raise InputError(f"The sweep has {count} points, and the limit is {limits.MAX_POINTS}. Split it.")
     return values
+
+
+def _matching_ends(given: dict[str, Any], named: tuple[str, float | None] | None, k: int) -> dict[str, float]:
+    """Where none are given, a named start gets the reservoirs that continue it."""
+    if named is None or {"rho0", "rhoL", "ring", "boundary", *END_RATES} & set(given):
+        return {}
+    density = k / 2 if named[1] is None else named[1]
+    return {"rho0": k, "rhoL": 0} if named[0] == "step" else {"rho0": density, "rhoL": density}
 
 
 def span(ensemble: str, model: Misanthrope | None, setup: Setup, defaults: Defaults) -> Experiment:
@@ -118,9 +154,12 @@ def span(ensemble: str, model: Misanthrope | None, setup: Setup, defaults: Defau
     if not isinstance(model, Misanthrope):
         raise InputError(f"The model must be a gpumis.Misanthrope, not {model!r:.40}.")
     given: dict[str, Any] = {name: value for name, value in setup.items() if value is not None}
-    starter, digits = _starter(given, defaults.start)
-    sizes = given.get("L", defaults.L if digits is None else len(digits) + ("ring" not in given))
-    values = checked_lists(model, {**given, "L": sizes})
+    starter, digits = _starter(given, defaults.start, model.k)
+    named = starts.name_of(given.get("initial"), model.k)
+    bond_rates = BondRates.read(given.get("bond_rates"), given.get("bond_column"))
+    usual = defaults.L if bond_rates is None else len(bond_rates)
+    sizes = given.get("L", usual if digits is None else len(digits) + ("ring" not in given))
+    values = checked_lists(model, {**_matching_ends(given, named, model.k), **given, "L": sizes})
     counts = replica_counts(given.get("replicas", [defaults.replicas(L) for L in values["L"]]), values["L"])
     seed = checks.seed(given.get("seed", secrets.randbits(63)))
 
@@ -129,14 +168,18 @@ def span(ensemble: str, model: Misanthrope | None, setup: Setup, defaults: Defau
         chosen = dict(zip(values, combination, strict=True))
         rates = {name: chosen.pop(name) for name in _RATES if name in chosen}
         own_model = with_rates(model, rates)
-        if "rho0" in chosen and "rhoL" not in chosen:
+        if "rho0" in chosen and not {"rhoL", "beta", "delta"} & set(chosen):
             chosen["rhoL"] = defaults.rhoL(own_model, chosen["rho0"])
-        chain = Chain(own_model, boundary=given.get("boundary"), **chosen)
+        chain = Chain(own_model, boundary=given.get("boundary"), bond_rates=bond_rates, **chosen)
         if defaults.start is not None and (reason := chain.why_no_shock()) is not None:
             raise InputError(
                 f"There is no shock to follow: {reason}. The ensembles steady and trajectory need none."
             )
-        point = Point(ensemble, seed, chain, starter(chain), counts[chain.L], t_max=0.0)
+        point = Point(
+            ensemble, seed, chain, starter(chain), counts[chain.L], t_max=0.0, initial=named and named[0]
+        )
+        if defaults.start is not None and point.start.kind not in ("shock", "digits"):
+            raise InputError("`initial` bernoulli puts the shock elsewhere in each replica. Use `start`.")
         if defaults.start is not None and not point.has_shock:
             raise InputError("There is no shock in `initial`: every 2 must be left of every 0.")
         points.append(point)
@@ -160,7 +203,7 @@ def _check_point(point: Point) -> None:
     if (spread := chain.fastest_rate / chain.slowest_rate) > limits.MAX_RATE_SPREAD * (1 + 1e-9):
         raise InputError(
             f"The rates span a factor of {spread:.3g}, and the limit is {limits.MAX_RATE_SPREAD:g}. "
-            "Bring them closer, or set the slowest (`q` times a rate counts) to 0."
+            "Bring them closer, or set the slowest (`q` or a bond's factor times a rate counts) to 0."
         )
     if point.end_time > chain.longest_time:
         raise InputError(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,7 +13,11 @@ import numpy as np
 
 from gpumis import checks, limits
 from gpumis.errors import InputError
+from gpumis.physics import exclusion
+from gpumis.physics.bond_rates import BondRates
+from gpumis.physics.ends import SIDES, EndRate, by_occupation
 from gpumis.physics.model import Boundary, Misanthrope
+from gpumis.variables import END_RATES
 
 
 @dataclass(frozen=True)
@@ -23,6 +28,13 @@ class Chain:
     rhoL: float | None = None
     boundary: Boundary | None = None
     ring: float | None = None
+    # In place of a reservoir: alpha and gamma on the left, beta and delta on the right.
+    alpha: EndRate | None = None
+    beta: EndRate | None = None
+    gamma: EndRate | None = None
+    delta: EndRate | None = None
+    bond_rates: BondRates | None = None
+    slow_bond: float | None = None  # one more factor, at the middle bond
 
     def __post_init__(self) -> None:
         if not isinstance(self.model, Misanthrope):
@@ -31,40 +43,107 @@ class Chain:
         for name in ("rho0", "rhoL", "ring"):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, checks.real(name, getattr(self, name), 0, self.model.k))
-        reservoirs = self.rho0 is not None or self.rhoL is not None
-        if reservoirs + (self.boundary is not None) + (self.ring is not None) > 1:
+        self._check_ends()
+        _ = self.ends  # refuses reservoirs for rates that have no product measure
+        if not self.is_uniform and self.L > limits.MAX_BOND_RATES + 2:
+            raise InputError(f"Rates that vary along the chain need `L` up to {limits.MAX_BOND_RATES:g}.")
+        if self.factors is not None and not self.factors.any():
+            raise InputError("Every bond has the factor 0, so nothing could move.")
+
+    def _given(self, *names: str) -> list[str]:
+        return [name for name in names if getattr(self, name) is not None]
+
+    def _check_ends(self) -> None:
+        sided = bool(self._given("rho0", "rhoL", *END_RATES))
+        if sided + (self.boundary is not None) + (self.ring is not None) > 1:
             raise InputError(
                 "Give one kind of ends: the reservoirs `rho0` and `rhoL`, or `ring`, or boundary rates."
             )
-        if self.boundary is not None:
-            if not isinstance(self.boundary, Boundary) or len(self.boundary.alpha) != self.model.k + 1:
+        if self.boundary is not None and (
+            not isinstance(self.boundary, Boundary) or len(self.boundary.alpha) != self.model.k + 1
+        ):
+            raise InputError(
+                f"`boundary` must be a gpumis.Boundary with rates for occupations 0 to {self.model.k}."
+            )
+        for density, names in SIDES.items() if self.boundary is None and self.ring is None else ():
+            rates = self._given(*names)
+            if rates and self._given(density):
+                raise InputError(f"`{density}` and `{rates[0]}` both set the same end. Give one of them.")
+            if not rates and not self._given(density):
                 raise InputError(
-                    f"`boundary` must be a gpumis.Boundary with rates for occupations 0 to {self.model.k}."
+                    f"`{density}` is missing. Each end needs the density of its reservoir, or else "
+                    f"`{names[0]}`."
                 )
-        elif self.ring is None and (self.rho0 is None or self.rhoL is None):
-            missing = "rho0" if self.rho0 is None else "rhoL"
-            raise InputError(f"`{missing}` is missing. An open chain needs the density of each reservoir.")
-        _ = self.ends  # refuses reservoirs for rates that have no product measure
+            for name in names if rates else ():
+                object.__setattr__(self, name, getattr(self, name) or 0.0)
 
     @cached_property
     def ends(self) -> Boundary | None:
         """The boundary rates, however they were given. None on a ring."""
         if self.rho0 is not None and self.rhoL is not None:
             return self.model._boundary(self.rho0, self.rhoL)
-        return self.boundary
+        if not self._given(*END_RATES):
+            return self.boundary
+        rates = {name: by_occupation(name, getattr(self, name), self.model.k) for name in END_RATES}
+        for side in self._given(*SIDES):
+            reservoir = self.model._boundary(getattr(self, side), getattr(self, side))
+            rates |= {name: getattr(reservoir, name) for name in SIDES[side]}
+        return Boundary(**rates)
+
+    @property
+    def is_uniform(self) -> bool:
+        return self.bond_rates is None and self.slow_bond is None
+
+    @property
+    def first_bond(self) -> int:
+        """Bond x joins the sites x and x + 1. A ring has no site 0."""
+        return int(self.ring is not None)
+
+    @property
+    def middle_bond(self) -> int:
+        return self.L // 2
+
+    @cached_property
+    def factors(self) -> np.ndarray | None:
+        """What multiplies the rates of each bond, from the first on. None on a uniform chain."""
+        if self.is_uniform:
+            return None
+        factors = (
+            np.ones(self.L)
+            if self.bond_rates is None
+            else self.bond_rates.factors(self.L, self.ring is not None)
+        )
+        factors[self.middle_bond - self.first_bond] *= 1 if self.slow_bond is None else self.slow_bond
+        return factors
+
+    @cached_property
+    def outer_densities(self) -> tuple[float, float] | None:
+        """Those of the reservoirs, or for k = 1 the ones that the boundary rates amount to."""
+        if self.rho0 is not None and self.rhoL is not None:
+            return self.rho0, self.rhoL
+        if self.model.k > 1 or self.ends is None or not self._given(*END_RATES) or not self.model.p.any():
+            return None
+        left, right = exclusion.effective_densities(
+            self.model, *(sum(getattr(self.ends, name)) for name in END_RATES)
+        )
+        return None if np.isnan(left + right) else (float(left), float(right))
 
     @property
     def reservoirs(self) -> tuple[float, float] | None:
         """The two densities that theory needs, if it applies."""
-        return None if self.rho0 is None or self.rhoL is None else (self.rho0, self.rhoL)
+        return self.outer_densities if self.is_uniform else None
+
+    @property
+    def extra_lengths(self) -> tuple[float, float]:
+        """At q = 1 and k = 1: how many bonds further out than a reservoir each end's density is reached."""
+        if self.ends is None or self.reservoirs is None or self.model.q != 1 or not self._given(*END_RATES):
+            return 0.0, 0.0
+        rate, ends = self.model.p[1, 0], self.ends
+        return rate / sum(ends.alpha + ends.gamma) - 1, rate / sum(ends.beta + ends.delta) - 1
 
     def predicted(self, quantity: Callable[[Misanthrope, float, float], Any]) -> float:
         """A function from `theory`, or NaN where there is none."""
         return math.nan if self.reservoirs is None else float(quantity(self.model, *self.reservoirs))
-
-    @property
-    def factors(self) -> np.ndarray | None:
-        return None
 
     @property
     def sites(self) -> int:
@@ -87,15 +166,21 @@ class Chain:
         return rates
 
     @property
-    def fastest_rate(self) -> float:
-        """The scale of time: the largest rate, or 1 if nothing can move."""
+    def plain_rate(self) -> float:
+        """The largest rate before any bond's factor, or 1 if nothing can move."""
         return max(float(self.hop_rates.max()), limits.MIN_RATE) if self.hop_rates.any() else 1.0
 
-    @property
+    @cached_property
+    def fastest_rate(self) -> float:
+        """The scale of time: the largest rate."""
+        return self.plain_rate * (1 if self.factors is None else float(self.factors.max()))
+
+    @cached_property
     def slowest_rate(self) -> float:
         """The smallest nonzero rate in the bulk."""
-        bulk = self.hop_rates[:, :-1, :-1]
-        return float(bulk[bulk > 0].min()) if bulk.any() else self.fastest_rate
+        bulk, factors = self.hop_rates[:, :-1, :-1], self.factors
+        least = float(bulk[bulk > 0].min()) if bulk.any() else self.plain_rate
+        return least * (1 if factors is None else float(factors[factors > 0].min()))
 
     @property
     def slowest_hop(self) -> float:
@@ -116,6 +201,8 @@ class Chain:
             return "a shock is defined only for `p11` = 0"
         if self.rho0 is not None and self.rhoL is not None and not self.rho0 >= 1 >= self.rhoL:
             return f"a shock needs `rho0` >= 1 >= `rhoL`, and they are {self.rho0:g} and {self.rhoL:g}"
+        if (self.rho0 is not None and self.rho0 < 1) or (self.rhoL is not None and self.rhoL > 1):
+            return "a shock needs `rho0` >= 1 and `rhoL` <= 1"
         if self.ends.gamma[1] or self.ends.delta[1]:
             return "a shock needs gamma[1] = delta[1] = 0"
         return None
@@ -130,13 +217,29 @@ class Chain:
             "rho0": self.rho0,
             "rhoL": self.rhoL,
             "ring": self.ring,
+            **{name: getattr(self, name) for name in (*END_RATES, "slow_bond")},
             "p10": p[1, 0] if model.k <= 2 else None,
             "p21": p[2, 1] if model.k == 2 else None,
             "p11": p[1, 1] if model.k == 2 else None,
             "q": model.q,
             "k": model.k,
             "rates": None if named else table,
+            "bond_rates": self._unevenness(),
         }
+
+    def _unevenness(self) -> str | None:
+        parts = [] if self.bond_rates is None else [self.bond_rates.reading(self.L, self.ring is not None)]
+        return (
+            "; ".join(parts + [f"the slow bond is bond {self.middle_bond}"] * (self.slow_bond is not None))
+            or None
+        )
+
+    @cached_property
+    def _digest(self) -> str:
+        assert self.bond_rates is not None
+        return hashlib.sha256(self.bond_rates.factors(self.L, self.ring is not None).tobytes()).hexdigest()[
+            :32
+        ]
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -147,10 +250,22 @@ class Chain:
             "rhoL": self.rhoL,
             "ring": self.ring,
             "boundary": self.boundary and {name: list(rates) for name, rates in vars(self.boundary).items()},
+            # These enter a stream's key only where they are used, so that other runs keep their numbers.
+            **{name: getattr(self, name) for name in self._given(*END_RATES, "slow_bond")},
+            **({} if self.bond_rates is None else {"bond_rates": self._digest}),
         }
 
     @classmethod
-    def from_json(cls, stored: dict[str, Any]) -> Chain:
+    def from_json(cls, stored: dict[str, Any], bond_rates: BondRates | None = None) -> Chain:
         model = Misanthrope._stored({(m, n): rate for m, n, rate in stored["rates"]}, stored["q"])
         boundary = stored["boundary"] and Boundary(**stored["boundary"])
-        return cls(model, stored["L"], stored["rho0"], stored["rhoL"], boundary, stored["ring"])
+        return cls(
+            model,
+            stored["L"],
+            stored["rho0"],
+            stored["rhoL"],
+            boundary,
+            stored["ring"],
+            bond_rates=bond_rates,
+            **{name: stored.get(name) for name in (*END_RATES, "slow_bond")},
+        )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,9 +12,11 @@ from scipy.sparse import csgraph, linalg
 
 from gpumis import checks, limits
 from gpumis.errors import InputError
-from gpumis.physics import starts
+from gpumis.physics import ends, starts
+from gpumis.physics.bond_rates import BondRates
 from gpumis.physics.chain import Chain
 from gpumis.physics.model import Boundary, Misanthrope
+from gpumis.variables import END_RATES
 
 
 class MasterEquation:
@@ -35,12 +38,25 @@ class MasterEquation:
         rhoL: float | None = None,
         ring: float | None = None,
         boundary: Boundary | None = None,
+        alpha: ArrayLike | None = None,
+        beta: ArrayLike | None = None,
+        gamma: ArrayLike | None = None,
+        delta: ArrayLike | None = None,
+        bond_rates: Any = None,
+        bond_column: int | str | None = None,
+        slow_bond: float | None = None,
     ) -> None:
         rho0, rhoL, ring = (
             None if value is None else checks.parameter(name, value, scale=1)
             for name, value in (("rho0", rho0), ("rhoL", rhoL), ("ring", ring))
         )
-        self._chain = chain = Chain(model, L, rho0, rhoL, boundary, ring)
+        given = zip(END_RATES, (alpha, beta, gamma, delta), strict=True)
+        own: dict[str, Any] = {
+            name: ends.checked(name, rate, model.k) for name, rate in given if rate is not None
+        }
+        own["slow_bond"] = None if slow_bond is None else checks.parameter("slow_bond", slow_bond)
+        own["bond_rates"] = BondRates.read(bond_rates, bond_column)
+        self._chain = chain = Chain(model, L, rho0, rhoL, boundary, ring, **own)
         if chain.sites * math.log(model.k + 1) > math.log(limits.MAX_EXACT_STATES + 0.5):
             raise InputError(
                 f"`L` = {L} gives more than {limits.MAX_EXACT_STATES} configurations, which is the limit."
@@ -50,26 +66,31 @@ class MasterEquation:
         self.states: np.ndarray = states if ring is None else states[states.sum(axis=1) == chain.particles]
         codes, count = self.states @ self._places, len(self.states)
         rates, self._net_hops = sparse.csr_array((count, count)), np.zeros(count)
-        for rate, change, step in self._moves():
+        self._hops: dict[tuple[int, int], sparse.csr_array] = {}  # by bond and direction
+        for plain, change, bond, step in self._moves():
+            rate = plain * (1 if chain.factors is None else chain.factors[bond - chain.first_bond])
             possible = np.flatnonzero(rate)
             results = np.searchsorted(codes, codes[possible] + change)
-            rates += sparse.csr_array((rate[possible], (possible, results)), shape=(count, count))
+            self._hops[bond, step] = sparse.csr_array(
+                (rate[possible], (possible, results)), shape=(count, count)
+            )
+            rates += self._hops[bond, step]
             self._net_hops += step * rate
         self.generator = sparse.csr_array(rates - sparse.diags_array(rates.sum(axis=1)))
 
-    def _moves(self) -> Iterator[tuple[np.ndarray, int, int]]:
-        """Each hop: its rate in every state, what it adds to the state's code, and its direction."""
-        p, q, ends = self._chain.model.p, self._chain.model.q, self._chain.ends
+    def _moves(self) -> Iterator[tuple[np.ndarray, int, int, int]]:
+        """Each hop: its rate in every state, what it adds to the state's code, its bond and its direction."""
+        p, q, boundary = self._chain.model.p, self._chain.model.q, self._chain.ends
         tau, places = self.states.T, self._places
-        for left in range(len(tau) - (ends is not None)):
+        for left in range(len(tau) - (boundary is not None)):
             right = (left + 1) % len(tau)
-            yield p[tau[left], tau[right]], places[right] - places[left], 1
-            yield q * p[tau[right], tau[left]], places[left] - places[right], -1
-        if ends is not None:
-            yield np.take(ends.alpha, tau[0]), places[0], 1
-            yield np.take(ends.gamma, tau[0]), -places[0], -1
-            yield np.take(ends.beta, tau[-1]), -places[-1], 1
-            yield np.take(ends.delta, tau[-1]), places[-1], -1
+            yield p[tau[left], tau[right]], places[right] - places[left], left + 1, 1
+            yield q * p[tau[right], tau[left]], places[left] - places[right], left + 1, -1
+        if boundary is not None:
+            yield np.take(boundary.alpha, tau[0]), places[0], 0, 1
+            yield np.take(boundary.gamma, tau[0]), -places[0], 0, -1
+            yield np.take(boundary.beta, tau[-1]), -places[-1], len(tau), 1
+            yield np.take(boundary.delta, tau[-1]), places[-1], len(tau), -1
 
     def _checked(self, distribution: ArrayLike) -> np.ndarray:
         given = np.asarray(distribution, dtype=float)
@@ -89,9 +110,18 @@ class MasterEquation:
         ).min(axis=1)
 
     def configuration(self, initial: str | ArrayLike) -> np.ndarray:
-        """The distribution that is certain of one configuration."""
-        tau = starts.occupations(starts.given_start(self._chain, starts.as_digits(initial)).value)
-        return (self.states == tau).all(axis=1).astype(float)
+        """The distribution that is certain of one configuration, or that of a named start."""
+        chain, named = self._chain, starts.name_of(initial, self._chain.model.k)
+        start = (
+            starts.named_start(chain, *named)
+            if named
+            else starts.given_start(chain, starts.as_digits(initial))
+        )
+        if start.kind == "ring":
+            return np.full(len(self.states), 1 / len(self.states))
+        if start.kind == "uniform":
+            return chain.model.weights(start.value)[self.states].prod(axis=1)
+        return (self.states == starts.occupations(start.value)).all(axis=1).astype(float)
 
     def shock_at(self, start: float) -> np.ndarray:
         """The distribution from which the ensembles draw a shock at the fraction `start`."""
@@ -107,6 +137,27 @@ class MasterEquation:
     def evolve(self, distribution: ArrayLike, t: float) -> np.ndarray:
         """The distribution a time `t` later."""
         return linalg.expm_multiply(self.generator.T * checks.real("t", t), self._checked(distribution))
+
+    def cumulants(self, distribution: ArrayLike, t: float, bond: int | None = None) -> np.ndarray:
+        """The first four cumulants of the net crossings by time `t`, by default at the middle bond."""
+        chain, first = self._chain, self._chain.first_bond
+        bond = chain.middle_bond if bond is None else checks.whole("bond", bond, first, chain.L - 1 + first)
+
+        def coupling(low: int, high: int) -> sparse.csr_array | None:
+            """How a hop, which makes N into N + 1 or N - 1, feeds the moment `high` from the moment `low`."""
+            if low >= high:
+                return self.generator if low == high else None
+            return math.comb(high, low) * (self._hops[bond, 1] + (-1) ** (high - low) * self._hops[bond, -1])
+
+        joint = sparse.block_array(
+            [[coupling(low, high) for high in range(5)] for low in range(5)], format="csr"
+        )
+        start = np.pad(self._checked(distribution), (0, 4 * len(self.states)))
+        _, m1, m2, m3, m4 = (
+            linalg.expm_multiply(joint.T * checks.real("t", t), start).reshape(5, -1).sum(axis=1)
+        )
+        fourth = m4 - 4 * m3 * m1 - 3 * m2**2 + 12 * m2 * m1**2 - 6 * m1**4
+        return np.array([m1, m2 - m1**2, m3 - 3 * m2 * m1 + 2 * m1**3, fourth])
 
     def _closed_classes(self, generator: sparse.csr_array) -> list[np.ndarray]:
         _, labels = csgraph.connected_components(generator, connection="strong")

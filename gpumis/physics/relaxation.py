@@ -77,8 +77,14 @@ def relaxation_time(chain: Chain) -> float:
     model, ends = chain.model, chain.reservoirs
     if ends is not None and model.p.any():
         diffusive = _diffusive(chain, np.linspace(*ends, 41))
+        if any(lengths := np.array(chain.extra_lengths)):  # slow ends take long to fill the chain
+            diffusive += chain.L / model.p.max() / (1 / (lengths + 1)).sum()
         time = diffusive if model.q == 1 or diffusive == math.inf else min(diffusive, _driven(chain, *ends))
-    elif chain.ring is not None and model._broken_condition(rho := chain.particles / chain.L) is None:
+    elif (
+        chain.ring is not None
+        and chain.is_uniform
+        and model._broken_condition(rho := chain.particles / chain.L) is None
+    ):
         if theory.compressibility(model, rho) == 0:
             return math.nan
         time = min(

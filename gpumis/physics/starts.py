@@ -35,7 +35,8 @@ def as_digits(initial: Any) -> str:
     if isinstance(initial, str):
         if not initial or set(initial.lower()) - set(_DIGITS):
             raise InputError(
-                f"`initial` must be one digit for each site (a to f for 10 to 15), not {initial!r:.40}."
+                f"`initial` must be one digit for each site (a to f for 10 to 15), or step, flat or "
+                f"bernoulli, not {initial!r:.40}."
             )
         return initial.lower()
     sites = checks.as_list("initial", initial)
@@ -69,6 +70,54 @@ def shock_start(chain: Chain, fraction: float) -> Start:
     return Start("shock", min(max(doubled, 1), 2 * chain.L - 1))
 
 
+def name_of(initial: Any, k: int) -> tuple[str, float | None] | None:
+    """A named start and its density, as in flat:0.3, or None for any other."""
+    name, _, text = initial.strip().lower().partition(":") if isinstance(initial, str) else ("", "", "")
+    if name not in ("step", "flat", "bernoulli"):
+        return None
+    try:
+        density = float(text) if text else None
+    except ValueError:
+        raise InputError(f"`initial` {name} takes a density, as in {name}:0.3, not {text!r:.40}.") from None
+    if name == "step" and text:
+        raise InputError("`initial` step takes no density: it is full on the left, and empty on the right.")
+    return name, density and checks.fraction("initial", density, k)
+
+
+def _bulk_density(chain: Chain, otherwise: float) -> float:
+    ends = chain.outer_densities
+    bulk = math.nan if ends is None else theory.bulk_density(chain.model, *ends)
+    return round(float(np.nan_to_num(bulk, nan=otherwise)), 6)
+
+
+def named_start(chain: Chain, name: str, density: float | None) -> Start:
+    k, site = chain.model.k, np.arange(1, chain.sites + 1)
+    if chain.ring is not None and density is not None:
+        raise InputError(f"On a ring, `ring` sets the density. Write `initial` {name}.")
+    density = _bulk_density(chain, k / 2) if density is None else density
+    if name == "bernoulli":
+        if chain.ring is not None and k > 1:
+            raise InputError(
+                "A ring holds a fixed number of particles, so for k > 1 its sites cannot be independent."
+            )
+        if chain.ring is None and (broken := chain.model._broken_condition(density)) is not None:
+            raise InputError(
+                f"`initial` bernoulli needs a product measure, and these rates have none: {broken}."
+            )
+        return Start("uniform", density) if chain.ring is None else Start("ring")
+    if name == "flat":
+        tau = np.diff(
+            np.floor(np.append(0, site) * density + 0.5 + 1e-9)
+            if chain.ring is None
+            else (np.append(0, site) * chain.particles + chain.L // 2) // chain.L
+        )
+    elif chain.ring is None:
+        tau = k * (site <= chain.middle_bond)
+    else:
+        tau = (chain.particles - k * ((chain.middle_bond - site) % chain.L)).clip(0, k)
+    return Start("digits", np.frombuffer(_DIGITS.encode(), np.uint8)[tau.astype(int)].tobytes().decode())
+
+
 def stationary_start(chain: Chain) -> Start:
     """A start near the stationary state, to keep the burn-in short."""
     if chain.ring is not None:
@@ -77,6 +126,8 @@ def stationary_start(chain: Chain) -> Start:
     if rho0 is not None and rhoL is not None and model.q == 1:
         return Start("profile")
     if rho0 is None or rhoL is None:
+        if chain.outer_densities is not None:
+            return Start("uniform", _bulk_density(chain, sum(chain.outer_densities) / 2))
         return (
             Start("digits", _DIGITS[model.k // 2] * chain.sites)
             if chain.why_no_shock()
@@ -84,8 +135,7 @@ def stationary_start(chain: Chain) -> Start:
         )
     if chain.why_no_shock() is None:
         return shock_start(chain, float(np.nan_to_num(theory.stable_position(model, rho0, rhoL), nan=0.5)))
-    bulk = np.nan_to_num(theory.bulk_density(model, rho0, rhoL), nan=(rho0 + rhoL) / 2)
-    return Start("uniform", round(float(bulk), 6))
+    return Start("uniform", _bulk_density(chain, (rho0 + rhoL) / 2))
 
 
 def is_ordered(start: Start) -> bool:

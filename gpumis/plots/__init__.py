@@ -1,7 +1,9 @@
 """Plots with error bars and theory. Each draws on `ax`, or else on pyplot's current Axes, and returns it."""
 
+from gpumis.plots.crossings import cumulants, current_distribution
 from gpumis.plots.diagrams import fundamental_diagram, phase_diagram
 from gpumis.plots.lattice import kymograph
+from gpumis.plots.maps import phase_map
 from gpumis.plots.motion import first_passage, msd, shock_paths, survival
 from gpumis.plots.overview import overview
 from gpumis.plots.stationary import (
@@ -14,7 +16,9 @@ from gpumis.plots.stationary import (
 
 __all__ = [
     "correlations",
+    "cumulants",
     "current",
+    "current_distribution",
     "density_profile",
     "first_passage",
     "fundamental_diagram",
@@ -23,6 +27,7 @@ __all__ = [
     "msd",
     "overview",
     "phase_diagram",
+    "phase_map",
     "shock_distribution",
     "shock_paths",
     "survival",

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from gpumis.analysis.samples import unfinished
 from gpumis.errors import InputError
-from gpumis.plots import lattice, motion, stationary, style
+from gpumis.plots import crossings, lattice, maps, motion, stationary, style
 from gpumis.plots.series import points_with_data
 
 Panel = Callable[[Axes], object]
@@ -21,6 +21,8 @@ _PANELS: list[tuple[Callable[[xr.Dataset, Axes], Axes], str]] = [
     (motion.survival, "fpt"),
     (motion.msd, "shock"),
     (motion.shock_paths, "shock"),
+    (crossings.cumulants, "crossings"),
+    (crossings.current_distribution, "crossings"),
     (stationary.density_profile, "density"),
     (stationary.current, "current"),
     (stationary.shock_distribution, "shock_histogram"),
@@ -51,6 +53,8 @@ def overview(ds: xr.Dataset) -> Figure:
     panels: list[Panel] = [
         partial(_kymograph, part, style.label(where)) for where, part in lattices[:_MOST_KYMOGRAPHS]
     ]
+    if maps.plane(ds):
+        panels += [partial(maps.phase_map, ds, name=name) for name in ("density", "current") if name in ds]
     panels += [
         partial(draw, ds)
         for draw, needed in _PANELS

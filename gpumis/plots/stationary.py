@@ -7,21 +7,25 @@ from matplotlib.axes import Axes
 from gpumis import analysis, limits
 from gpumis.analysis.points import along, by_point, chain_from, chain_of, point_dims
 from gpumis.analysis.samples import average, finished
-from gpumis.analysis.summary import is_current_exact, predicted_current
 from gpumis.errors import InputError
 from gpumis.physics import theory
 from gpumis.physics.chain import Chain
+from gpumis.physics.currents import exact_current, is_current_exact, predicted_current
 from gpumis.plots import style
 from gpumis.plots.series import points_with_data, series
 from gpumis.variables import CHAIN_PARAMETERS, SWEPT
 
 
 def _predicted_profile(chain: Chain, x: np.ndarray) -> np.ndarray:
-    model, rho0, rhoL = chain.model, chain.rho0, chain.rhoL
-    if rho0 is None or rhoL is None:
-        return np.full(len(x), np.nan if chain.ring is None else chain.particles / chain.L)
+    if chain.reservoirs is None:
+        return np.full(
+            len(x), chain.particles / chain.L if chain.ring is not None and chain.is_uniform else np.nan
+        )
+    model, (rho0, rhoL), (before, after) = chain.model, chain.reservoirs, chain.extra_lengths
     if model.q == 1:
-        return theory.hydrodynamic_profile(model, rho0, rhoL, x)
+        return theory.hydrodynamic_profile(
+            model, rho0, rhoL, ((x * chain.L + before) / (chain.L + before + after)).clip(0, 1)
+        )
     if theory.phase(model, rho0, rhoL) == "coexistence":
         return rho0 + (rhoL - rho0) * x  # a shock that is equally likely anywhere
     if np.isfinite(stable := theory.stable_position(model, rho0, rhoL)):
@@ -46,7 +50,9 @@ def _draw_predicted_current(ax: Axes, part: xr.Dataset, dim: str) -> None:
     x, style_of_line = part[dim].to_numpy(), {**style.THEORY}
     varying = [name for name in CHAIN_PARAMETERS if name in part.coords and dim in part[name].dims]
     chain = chain_of(part.isel({dim: 0}))
-    if varying == [dim] and np.ptp(x) > 0 and "rates" not in part.coords:
+    if np.isfinite(at_this_size := by_point(part, exact_current).broadcast_like(part[dim])).any():
+        ax.plot(x, at_this_size, color="black", linestyle="none", marker="x", markersize=5, label=style.EXACT)
+    if varying == [dim] and x.dtype.kind in "if" and np.ptp(x) > 0 and "rates" not in part.coords:
         x = (
             np.unique(np.geomspace(x[0], x[-1], 100).round())
             if dim == "L"
@@ -86,7 +92,7 @@ def correlations(ds: xr.Dataset, ax: Axes | None = None, m: int = 1, n: int = 1)
         if m not in found["m"] or n not in found["n"]:
             raise InputError(f"There is no C^{{mn}} for m = {m} and n = {n} here.")
         style.band(ax, (found["bond"] + 0.5) / chain.L, found.sel(m=m, n=n) * chain.L, look)
-        if chain.model.k == 1 and chain.model.q == 1 and chain.reservoirs is not None:
+        if chain.model.k == 1 and chain.model.q == 1 and chain.reservoirs and not any(chain.extra_lengths):
             bond = np.arange(1, chain.L - 1)
             exact = (-1) ** (m + n) * theory.sep_correlation(*chain.reservoirs, chain.L, bond)
             ax.plot((bond + 0.5) / chain.L, exact * chain.L, label=style.EXACT, **style.THEORY)

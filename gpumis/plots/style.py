@@ -9,6 +9,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from numpy.typing import ArrayLike
 
 from gpumis.analysis.points import Where, spelled
+from gpumis.variables import END_RATES
 
 # Okabe and Ito's palette, which stays distinct under every common colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -20,6 +21,8 @@ _SYMBOLS = {
     "rho0": r"\rho_0",
     "rhoL": r"\rho_L",
     "ring": r"\rho",
+    **{name: f"\\{name}" for name in END_RATES},
+    "slow_bond": "r",
     "p10": "p_{10}",
     "p21": "p_{21}",
     "p11": "p_{11}",

@@ -26,8 +26,8 @@ def variables_of(point: Point) -> list[str]:
     if point.ensemble == "steady":
         histograms = ["shock_histogram", "gap_histogram"] * point.has_shock
         return ["density", "current", *histograms, *["occupation", "pair"] * point.correlations]
-    if point.ensemble == "fpt":
-        return ["fpt"]
+    if point.ensemble in ("fpt", "current"):
+        return ["fpt" if point.ensemble == "fpt" else "crossings"]
     return ["tau"] * (point.ensemble == "trajectory") + ["shock"] * point.has_shock
 
 
@@ -41,7 +41,7 @@ def _lengths(experiment: Experiment) -> dict[str, int]:
         "time": experiment.common.records,
         "block": experiment.common.records,
         "site": chain.sites,
-        "bond": chain.sites - (chain.ring is None),
+        "bond": len(experiment.common.bonds) or chain.sites - (chain.ring is None),
         "S": 2 * chain.L - 1,
         "gap": chain.L,
         "m": chain.model.k + 1,
@@ -89,6 +89,7 @@ def _parameters(point: Point) -> dict[str, Any]:
         **point.chain.labels(),
         "replicas": point.replicas,
         "start": None if math.isnan(start) else start,
+        "initial": point.initial,
         "target": point.target,
         "t_max": float(point.t_max),
         "burn_in": float(point.burn_in) if point.ensemble in ("msd", "steady") else None,
@@ -99,7 +100,7 @@ def _parameters(point: Point) -> dict[str, Any]:
 
 def _as_array(listed: list[Any]) -> np.ndarray:
     if any(isinstance(value, str) for value in listed):
-        return np.array([value or "" for value in listed])
+        return np.array(["" if value is None else str(value) for value in listed])
     return np.array(listed, dtype=int if all(type(value) is int for value in listed) else float)
 
 
@@ -135,6 +136,11 @@ def coordinates(experiment: Experiment) -> dict[str, tuple[tuple[str, ...], np.n
         "S": lambda index: (index + 1) / 2,
         **dict.fromkeys(("site", "bond", "gap"), lambda index: index + 1),
     }
+    if experiment.common.bonds:
+        watched = {bond for point in experiment.points for bond in point.bonds if bond is not None}
+        labels["bond"] = lambda _: np.array(sorted(watched))
+    if (given := experiment.common.chain.bond_rates) is not None:
+        found["bond_rate"] = ("entry",), np.frombuffer(given.packed, "<f8")
     for dim in {"replica"}.union(*(VARIABLES[name].dims for name in variables(experiment))):
         found[dim] = (dim,), labels.get(dim, np.asarray)(np.arange(lengths[dim]))
     return found

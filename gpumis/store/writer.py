@@ -90,9 +90,10 @@ class Writer:
                 if name == "done":
                     done[rows] = values
                     continue
-                first = values.reshape(len(values), -1)[:, 0]
+                flat = values.reshape(len(values), -1)
+                empty = (flat < 0 if name == "tau" else np.isnan(flat)).all(axis=1)
                 promised = done[rows] | (pages_written[chunk.point][rows] > chunk.page)
-                lost[chunk.point][rows] |= promised & (first < 0 if name == "tau" else np.isnan(first))
+                lost[chunk.point][rows] |= promised & empty
         for point, damaged in enumerate(lost):
             self.done[point] &= ~damaged
             self._write("done", point, 0, np.flatnonzero(damaged), self.done[point][damaged])

@@ -2,7 +2,8 @@
 
 struct BundleShared {
     Keys keys;
-    i64 plan[PLAN_ROWS];
+    i64 plan[PLAN_END];
+    const i64* choices;
     u32 claims[CLAIMS];
 };
 
@@ -11,15 +12,14 @@ struct Tossed {
     int toss;
 };
 
-// The high half of word * L is the bond, and the low half is uniform within that bond.
 INLINE Tossed draw_attempt(const BundleShared& shared, u32 replica, i64 index) {
     const Words counter = {(u32)(index >> 1), (u32)(index >> 33), PURPOSE_BUNDLE << PURPOSE_SHIFT, replica};
     const Words words = philox(counter, shared.keys);
     const u32 high = index & 1 ? words.w2 : words.w0, low = index & 1 ? words.w3 : words.w1;
-    const u32 L = (u32)shared.plan[PLAN_SIZE], toss = low & ((1 << COIN_BITS) - 1);
-    const u64 scaled = (u64)high * L + multiply(low - toss, L).high;
-    const int bond = (int)(scaled >> 32), right = shared.plan[PLAN_RING] && bond + 1 == (int)L ? 0 : bond + 1;
-    return {{bond, right, (u32)scaled >> 1}, (int)toss};
+    const u32 count = (u32)shared.plan[PLAN_CHOICES], toss = low & ((1 << COIN_BITS) - 1);
+    const u64 scaled = (u64)high * count + multiply(low - toss, count).high;
+    const int wrap = (int)(shared.plan[PLAN_SIZE] + 1 - shared.plan[PLAN_RING]);
+    return {attempt_from(scaled, shared.choices, wrap), (int)toss};
 }
 
 struct Site {
@@ -34,16 +34,14 @@ INLINE u64 may_hop(Site giver, Site taker, const int* allowed) {
 }
 
 // Make an attempt, and return the net hops if it is at bond 0.
-INLINE int make_attempt(const BundleShared& shared, const i64* rows, u64* planes, Tossed tossed) {
+INLINE int make_attempt(const BundleShared& shared, u64* planes, Tossed tossed) {
     const i64* plan = shared.plan;
     const int bond = tossed.attempt.bond, last = (int)plan[PLAN_SIZE] - 1;
-    const int row = bond == 0      ? FIRST_ROW
-                    : bond == last ? LAST_ROW
-                                   : BULK_ROWS + (bond - 1) * (int)plan[PLAN_ROW_STRIDE];
+    const int row = bond == 0 ? FIRST_ROW : bond == last ? LAST_ROW : BULK_ROW;
     int allowed[HOPS], hops = 0;
 #pragma unroll
     for (int hop = 0; hop < HOPS; hop++)
-        allowed[hop] = -((int)tossed.attempt.fraction <= ((const int*)rows)[row * HOPS + hop]);
+        allowed[hop] = -((int)tossed.attempt.fraction <= ((const int*)(plan + PLAN_ROWS))[row * HOPS + hop]);
 
     u64 *left = planes + bond * SITE_WORDS, *right = planes + tossed.attempt.right * SITE_WORDS;
     const bool ring = plan[PLAN_RING];

@@ -55,7 +55,7 @@ INLINE void sample(const i64* plan, i64* state, const u64* planes, int index, i6
 }
 
 // Return whether the bundle is finished.
-INLINE bool advance_attempts(BundleShared& shared, const i64* rows, i64* state, u64* planes, i64 budget) {
+INLINE bool advance_attempts(BundleShared& shared, i64* state, u64* planes, i64 budget) {
     const i64* plan = shared.plan;
     const u32 replica = (u32)state[STATE_REPLICA];
     Schedule now = {state[STATE_STEP], state[STATE_SNAPSHOT], (int)state[STATE_REACHED], false};
@@ -71,7 +71,7 @@ INLINE bool advance_attempts(BundleShared& shared, const i64* rows, i64* state, 
             const Tossed tossed = draw_attempt(shared, replica, now.made + thread());
             claim_sites(shared.claims, tossed.attempt, pending, round);
             hops += commit_run(shared.claims, tossed.attempt, pending, round,
-                               [&] { return make_attempt(shared, rows, planes, tossed); });
+                               [&] { return make_attempt(shared, planes, tossed); });
             now.made = sooner(now.made + threads(), stop);
             budget -= threads() * ATTEMPT_WORK;
         }
@@ -96,7 +96,8 @@ extern "C" __global__ void __launch_bounds__(MAX_BLOCK_SIZE, 1) bundle(i64* memo
     Assignment& mine = ((Assignment*)table)[blockIdx.x];
     const i64* plan = memory + mine.plan;
     i64* state = memory + mine.state;
-    copy_together(shared.plan, plan, PLAN_ROWS);
+    copy_together(shared.plan, plan, PLAN_END);
+    if (thread() == 0) shared.choices = choices_of(plan);
     expand_key(shared.keys, plan + PLAN_KEY0);
     // The planes stay where they are if the host found them too large for shared memory.
     i64 *kept = state + plan[PLAN_LATTICE_AT], *staged = dynamic_shared();
@@ -104,8 +105,8 @@ extern "C" __global__ void __launch_bounds__(MAX_BLOCK_SIZE, 1) bundle(i64* memo
     copy_together(staged, kept, words);
     barrier();
     const bool finished = mine.scratch
-                              ? advance_attempts(shared, plan + PLAN_ROWS, state, (u64*)kept, budget)
-                              : advance_attempts(shared, plan + PLAN_ROWS, state, (u64*)staged, budget);
+                              ? advance_attempts(shared, state, (u64*)kept, budget)
+                              : advance_attempts(shared, state, (u64*)staged, budget);
     copy_together(kept, staged, words);
     if (thread() == 0) mine.finished = finished;
 }

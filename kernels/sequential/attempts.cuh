@@ -7,6 +7,7 @@ struct SequentialShared {
     i64 plan[PLAN_TABLES];
     u32 thresholds[2 * OCCUPATIONS * OCCUPATIONS];
     u32 claims[CLAIMS];
+    const i64* choices;
     int hit;
 };
 
@@ -39,12 +40,11 @@ INLINE void draw_attempts(const Keys& keys, u32 replica, i64 attempt, Buffer& bu
     barrier();
 }
 
-// The high half of word * L is the bond, and the low half is uniform within that bond.
-INLINE Attempt attempt_at(const Buffer& buffer, const Lattice& lattice, int index) {
-    u64 scaled = (u64)buffer.word(index << buffer.wide) * (u32)lattice.L;
-    if (buffer.wide) scaled += (u64)buffer.word(2 * index + 1) * (u32)lattice.L >> 32;
-    const int bond = (int)(scaled >> 32);
-    return {bond, lattice.right_of(bond), (u32)scaled >> 1};
+INLINE Attempt attempt_at(const SequentialShared& shared, const Buffer& buffer, const Lattice& lattice, int index) {
+    const u32 count = (u32)shared.plan[PLAN_CHOICES];
+    u64 scaled = (u64)buffer.word(index << buffer.wide) * count;
+    if (buffer.wide) scaled += (u64)buffer.word(2 * index + 1) * count >> 32;
+    return attempt_from(scaled, shared.choices, lattice.wrap);
 }
 
 // Make an attempt, and return its step: +1, -1 or 0.

@@ -53,7 +53,10 @@ INLINE void sample(const i64* plan, i64* state, const Lattice& lattice, i64 inde
             near = shock.S2;
         }
         if (plan[PLAN_HOPS_AT] && index > 0) state[plan[PLAN_HOPS_AT] + index - 1] = state[STATE_HOPS];
-        state[STATE_HOPS] = 0;
+        if (plan[PLAN_CROSSINGS_AT])  // then the hops count from time 0
+            state[plan[PLAN_CROSSINGS_AT] + index] = state[STATE_HOPS];
+        else
+            state[STATE_HOPS] = 0;
     }
     barrier();
 }
@@ -76,7 +79,7 @@ INLINE int attempt_until_hit(SequentialShared& shared, const Lattice& lattice, c
         Shock shock = locate_shock(lattice, target / 2);
         int hit = -1;
         for (int index = begin; index < end && hit < 0; index++) {
-            const Attempt attempt = attempt_at(buffer, lattice, index);
+            const Attempt attempt = attempt_at(shared, buffer, lattice, index);
             if (attempt_one(shared, lattice, attempt) && attempt.bond >= shock.S2 - 1 &&
                 attempt.bond <= shock.S0) {
                 shock = locate_shock(lattice, shock.S2);
@@ -113,7 +116,7 @@ INLINE bool advance_attempts(SequentialShared& shared, i64* state, u8* tau, i64 
             const int begin = (int)(now.made - buffer.begin);
             int end = (int)sooner(stop - buffer.begin, min(begin + threads(), buffer.capacity()));
             const bool pending = begin + thread() < end;
-            const Attempt attempt = attempt_at(buffer, lattice, pending ? begin + thread() : begin);
+            const Attempt attempt = attempt_at(shared, buffer, lattice, pending ? begin + thread() : begin);
             claim_sites(shared.claims, attempt, pending, round);
             if (!has_target || target_is_guarded(shared, lattice, round)) {
                 hops += commit_run(shared.claims, attempt, pending, round,
@@ -156,6 +159,7 @@ extern "C" __global__ void __launch_bounds__(MAX_BLOCK_SIZE) sequential(i64* mem
     const i64* plan = memory + mine.plan;
     i64* state = memory + mine.state;
     copy_together(shared.plan, plan, PLAN_TABLES);
+    if (thread() == 0) shared.choices = choices_of(plan);
     expand_key(shared.keys, plan + PLAN_KEY0);
     for (int index = thread(); index < PLAN_THRESHOLDS_END - PLAN_RIGHTWARD; index += threads()) {
         shared.thresholds[index] = (u32)plan[PLAN_RIGHTWARD + index];

@@ -46,7 +46,9 @@ class CupyDevice:
         self._module = cupy.RawModule(code=text, options=OPTIONS)
         self._signatures = {
             name: ["*" in parameter for parameter in parameters.split(",")]
-            for name, parameters in re.findall(r"__global__ void __launch_bounds__\([^)]*\)\s+(\w+)\(([^)]*)\)", text)
+            for name, parameters in re.findall(
+                r"__global__ void __launch_bounds__\([^)]*\)\s+(\w+)\(([^)]*)\)", text
+            )
         }
 
     def upload(self, words: np.ndarray) -> Any:

@@ -12,6 +12,7 @@ from gpumis.backends.cpu.target import has_avx512
 from gpumis.engines import layout as common
 from gpumis.engines.bundle import layout
 from gpumis.engines.bundle.layout import BUFFER, HOPS, PLANE_WORDS, SITE_WORDS
+from gpumis.engines.schedule import thin
 from gpumis.random import streams
 
 _PART = PLANE_WORDS if has_avx512() else PLANE_WORDS // 2  # the words of one register
@@ -49,12 +50,21 @@ def draw_attempts(plan: Pointer, replica: int, attempt: int, scratch: Pointer) -
     L, key0, key1 = plan[common.PLAN_SIZE], plan[common.PLAN_KEY0], plan[common.PLAN_KEY1]
     purpose, buffer = layout.PURPOSE_BUNDLE << streams.PURPOSE_SHIFT, uint32s_at(scratch, 0)
     for at in range(0, BUFFER, 2 * WIDTH * CHAINS):
-        _write(uint32s_at(buffer, at), L, (attempt + at) >> 1, attempt >> 33, purpose, replica, key0, key1)
-    stride = plan[layout.PLAN_ROW_STRIDE]
+        _write(
+            uint32s_at(buffer, at),
+            plan[common.PLAN_CHOICES],
+            (attempt + at) >> 1,
+            attempt >> 33,
+            purpose,
+            replica,
+            key0,
+            key1,
+        )
+    if plan[common.PLAN_THINNING]:
+        thin(plan, uint32s_at(buffer, _BONDS), uint32s_at(buffer, _FRACTIONS), BUFFER)
     for at in range(BUFFER):
         bond = int64(buffer[_BONDS + at])
-        row = layout.BULK_ROWS + (bond - 1) * stride
-        row = layout.FIRST_ROW if bond == 0 else layout.LAST_ROW if bond == L - 1 else row
+        row = layout.FIRST_ROW if bond == 0 else layout.LAST_ROW if bond == L - 1 else layout.BULK_ROW
         thresholds = words_at(plan, layout.PLAN_ROWS + row * layout.ROW_WORDS)
         _compare(uint32s_at(buffer, _ALLOWED + at * HOPS), thresholds, buffer[_FRACTIONS + at])
 

@@ -17,7 +17,7 @@ def on_cpu(plan: np.ndarray, states: np.ndarray, budget: int) -> None:
 ON_CUDA = CudaKernel(
     files=("attempts.cuh", "kernel.cu"),
     layouts=(common, layout),
-    static_shared_bytes=10 * 1024,
+    static_shared_bytes=11 * 1024,
     busy_threads=512,
     lattice_words=lambda plan: (int(plan[common.PLAN_SIZE]) + 1) * layout.SITE_WORDS,
     useful_threads=lambda plan: plan[common.PLAN_SIZE] / 4,  # more attempts at once mostly collide

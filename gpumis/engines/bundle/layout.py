@@ -15,15 +15,15 @@ SITE_WORDS = 2 * PLANE_WORDS
 COIN_BITS = 10
 
 # A row has the largest fraction that allows each hop across a bond, as int32: rightward from m particles
-# onto n for mn = 10, 11, 20 and 21, then leftward. The first and the last bond have a row each.
+# onto n for mn = 10, 11, 20 and 21, then leftward. The first and the last bond have their own.
 HOPS = 8
 ROW_WORDS = HOPS // 2
-FIRST_ROW, LAST_ROW, BULK_ROWS = range(3)
+FIRST_ROW, LAST_ROW, BULK_ROW = range(3)
 
-PLAN_ROW_STRIDE = common.PLAN_OWN  # 0 if all other bonds share one row, and 1 if each has its own
-PLAN_PATTERNS = PLAN_ROW_STRIDE + 1  # [r % 64]: the coins of the copies of one word
+PLAN_PATTERNS = common.PLAN_OWN  # [r % 64]: the coins of the copies of one word
 PLAN_SIGNS = PLAN_PATTERNS + 64  # [r // 64, word]: all ones where that word's coins are turned over
 PLAN_ROWS = PLAN_SIGNS + 16 * PLANE_WORDS
+PLAN_END = PLAN_ROWS + 3 * ROW_WORDS
 
 # STATE_HOPS counts only the hops over bond 0. With the change of this moment, it gives those of all bonds.
 STATE_MOMENT = common.STATE_OWN  # the sum of (L - i) tau[i] over sites 1..L-1, when the window opened

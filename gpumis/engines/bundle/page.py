@@ -21,7 +21,7 @@ def _coin_tables() -> np.ndarray:
     return np.append(patterns, -odd(np.arange(16), layout.PLANE_WORDS + np.arange(layout.PLANE_WORDS)))
 
 
-def _rows(chain: Chain) -> np.ndarray:
+def _rows(chain: Chain, unit: float) -> np.ndarray:
     """The thresholds of the first bond, the last, and the others."""
     k, given = chain.model.k, chain.hop_rates
     rates = np.zeros((3, 2, 3, 3))  # [row, direction, left, right]
@@ -30,17 +30,18 @@ def _rows(chain: Chain) -> np.ndarray:
         rates[layout.FIRST_ROW, :, 1, : k + 1] = given[:, -1, :-1]
         rates[layout.LAST_ROW, :, : k + 1, 1] = given[:, :-1, -1]
     hops = np.stack([rates[:, 0, 1:, :2], rates[:, 1, :2, 1:].swapaxes(1, 2)], axis=1).reshape(3, layout.HOPS)
-    return (np.rint(hops * (2 / attempt_rate(chain)) * 2.0**common.FRACTION_BITS) - 1).astype(np.int32)
+    return (np.rint(hops * (2 / unit) * 2.0**common.FRACTION_BITS) - 1).astype(np.int32)
 
 
 class BundlePage(ClockedPage):
     def __init__(self, point: Point, begin: int, end: int) -> None:
-        rows = _rows(point.chain)
-        super().__init__(point, begin, end, plan_words=layout.PLAN_ROWS + len(rows) * layout.ROW_WORDS)
+        super().__init__(point, begin, end, plan_words=layout.PLAN_END)
         # Snapshots this far apart cost a few per cent of the attempts between them.
         self._wind(attempt_rate(point.chain), 32 * self.L, 16)
         self.plan[layout.PLAN_PATTERNS : layout.PLAN_ROWS] = _coin_tables()
-        self.plan[layout.PLAN_ROWS :] = rows.ravel().view(np.int64)
+        self.plan[layout.PLAN_ROWS : layout.PLAN_END] = (
+            _rows(point.chain, self._threshold_unit).ravel().view(np.int64)
+        )
 
     @classmethod
     def record_words(cls, point: Point) -> dict[int, int]:

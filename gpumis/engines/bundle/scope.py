@@ -2,6 +2,7 @@
 
 from gpumis import limits
 from gpumis.engines.bundle.layout import COPIES
+from gpumis.engines.thinning import thinning
 from gpumis.experiment import Point
 from gpumis.physics import relaxation
 from gpumis.physics.chain import Chain
@@ -21,16 +22,16 @@ def why_not(point: Point) -> str | None:
 
 def attempt_rate(chain: Chain) -> float:
     """A copy's coin lets half of the attempts go each way."""
-    return 2 * chain.fastest_rate
+    return 2 * chain.plain_rate
 
 
 def rate_resolution(point: Point) -> float:
     """Half a step of the fraction, and what choosing a bond from 54 bits leaves uneven."""
-    return 2.0**-32 + point.chain.L * 2.0**-53
+    return (2.0**-32 + point.chain.L * 2.0**-53) * thinning(point.chain).coarseness
 
 
 def cost(point: Point, time: float) -> float:
-    return point.chain.L * (20 * COPIES + 10 * attempt_rate(point.chain) * time)
+    return point.chain.L * (20 * COPIES + 10 * attempt_rate(point.chain) * thinning(point.chain).speed * time)
 
 
 def advice(point: Point) -> str | None:

@@ -22,27 +22,27 @@ def _laws(rates: np.ndarray, fastest: float) -> np.ndarray:
 class PassagePage(Page):
     def __init__(self, point: Point, begin: int, end: int) -> None:
         self._head_words = common.HEADER_WORDS + -(-point.chain.L // 32) * 32
-        chain, watched = point.chain, point.bonds or ()
-        watched_at = layout.PLAN_TICKS + end - begin + 1
-        super().__init__(point, begin, end, plan_words=watched_at + len(watched), head_words=self._head_words)
+        chain, watched = point.chain, point.watched
+        super().__init__(
+            point, begin, end, plan_words=layout.PLAN_TICKS + end - begin + 1, head_words=self._head_words
+        )
         rates, factors = np.array(walker_rates(chain)), chain.factors
         uneven = (
             None
             if factors is None
             else np.stack([rates[:3], rates[:2:-1]]).repeat([1, self.L - 2, 1], 1) * factors
         )
-        fastest = rates.max() if uneven is None else uneven.max() or 1.0
+        fastest = rates.max() if uneven is None else max(uneven.max(), chain.slowest_rate)
         self._ticks_per_time = fastest * 2.0**layout.TICK_BITS
         self.plan[layout.PLAN_LAWS : layout.PLAN_TICKS] = _laws(rates, rates.max())
         if watched:
-            self.plan[[layout.PLAN_WATCHED, layout.PLAN_WATCHED_COUNT]] = watched_at, len(watched)
-            self.plan[watched_at:] = watched
+            self.plan[layout.PLAN_WATCHED_COUNT] = len(watched)
+            self._append_to_plan(layout.PLAN_WATCHED, np.array(watched))
             self._reserve(layout.PLAN_CURSORS_AT, len(watched))
         if uneven is not None:
             table = np.zeros((2, self.span), dtype=np.int64)
             table[:, self._slots] = _laws(uneven, fastest)
-            self.plan[layout.PLAN_TABLE] = len(self.plan)
-            self.plan = np.append(self.plan, table)
+            self._append_to_plan(layout.PLAN_TABLE, table)
         times = np.array([point.t_max]) if point.target is not None else self.times
         self._ticks = layout.ORIGIN + (times * self._ticks_per_time).astype(np.int64)
         self.plan[layout.PLAN_TICKS :][: len(times)] = self._ticks
@@ -82,7 +82,7 @@ class PassagePage(Page):
         """The kernel counts rows. A 2 that starts right of a bond, or a 0 left of it, never crosses it."""
         start, bonds = (
             self._region(states, common.PLAN_LATTICE_AT).view(np.uint8)[:, : self.L],
-            self.point.bonds,
+            self.point.watched,
         )
         twos, holes = ((start[:, 1:] == kind).cumsum(axis=1) for kind in (2, 0))
         beyond = np.pad(holes - twos, ((0, 0), (1, 0)))[:, bonds] + twos[:, -1:]

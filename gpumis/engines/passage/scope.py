@@ -19,7 +19,7 @@ def walker_rates(chain: Chain) -> list[float]:
         return [0, 0, 0, beta[1], p[1, 0], alpha[0]]
     rates = [alpha[1], p[2, 1], beta[2] - beta[1], beta[1], p[1, 0], alpha[0] - alpha[1]]
     # A difference that should be 0 comes out as rounding, of either sign.
-    return [rate if abs(rate) > 1e-14 * chain.fastest_rate else 0.0 for rate in rates]
+    return [rate if abs(rate) > 1e-14 * chain.plain_rate else 0.0 for rate in rates]
 
 
 def why_not(point: Point) -> str | None:
@@ -34,6 +34,8 @@ def why_not(point: Point) -> str | None:
         return "it needs every 2 to start left of every 0"
     if not model.p.any():
         return "it needs a nonzero rate in the bulk"
+    if chain.factors is not None and not chain.factors[1:-1].all():
+        return "it needs a nonzero rate at every bond in the bulk"
     if min(walker_rates(chain)) < 0:
         return "it needs alpha[0] >= alpha[1] and beta[2] >= beta[1]"
     if chain.L * chain.fastest_rate / chain.slowest_rate > limits.MAX_PASSAGE_SPREAD:

@@ -10,6 +10,7 @@ from gpumis.backends.cpu.lanes import I32, I64, WIDTH, Lanes, emitted
 from gpumis.backends.cpu.philox import CHAINS, philox
 from gpumis.backends.cpu.pointers import Pointer, load_pair, store_pair
 from gpumis.engines import layout as common
+from gpumis.engines.schedule import thin
 from gpumis.engines.sequential import layout
 from gpumis.engines.sequential.layout import BUFFER, MAX_CLASSES
 from gpumis.random import streams
@@ -70,7 +71,7 @@ def classify(builder: Any, fractions: Any, thresholds: Any, count: Any) -> None:
 @helper
 def draw_attempts(plan: Pointer, replica: int, attempt: int, bonds: Pointer, fractions: Pointer) -> None:
     """Fill the buffer from `attempt`, a multiple of its size, so that word 0 cannot overflow in it."""
-    L, key0, key1 = plan[common.PLAN_SIZE], plan[common.PLAN_KEY0], plan[common.PLAN_KEY1]
+    L, key0, key1 = plan[common.PLAN_CHOICES], plan[common.PLAN_KEY0], plan[common.PLAN_KEY1]
     purpose = layout.PURPOSE_ATTEMPT << streams.PURPOSE_SHIFT
     if plan[layout.PLAN_WIDE]:
         for at in range(0, BUFFER, 2 * WIDTH * CHAINS):
@@ -82,6 +83,8 @@ def draw_attempts(plan: Pointer, replica: int, attempt: int, bonds: Pointer, fra
             _write_narrow(
                 bonds, fractions, at, L, (attempt + at) >> 2, attempt >> 34, purpose, replica, key0, key1
             )
+    if plan[common.PLAN_THINNING]:
+        thin(plan, bonds, fractions, BUFFER)
 
 
 @inlined

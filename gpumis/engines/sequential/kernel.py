@@ -80,7 +80,11 @@ def _sample(plan: Pointer, state: Pointer, tau: Pointer, near: int) -> int:
             copy[site] = tau[site]
     if plan[common.PLAN_HOPS_AT] and sample > 0:
         state[plan[common.PLAN_HOPS_AT] + sample - 1] = state[common.STATE_HOPS]
-    state[common.STATE_HOPS] = state[common.STATE_SNAPSHOT] = 0
+    if plan[common.PLAN_CROSSINGS_AT]:  # then the hops count from time 0
+        state[plan[common.PLAN_CROSSINGS_AT] + sample] = state[common.STATE_HOPS]
+    else:
+        state[common.STATE_HOPS] = 0
+    state[common.STATE_SNAPSHOT] = 0
     state[common.STATE_REACHED] = sample + 1
     state[common.STATE_FINISHED] = sample + 1 == plan[common.PLAN_TIMES]
     return near

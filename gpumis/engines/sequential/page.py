@@ -10,24 +10,49 @@ from gpumis.engines.page import Results
 from gpumis.engines.sequential import layout
 from gpumis.engines.sequential.scope import attempt_rate, needs_two_words
 from gpumis.experiment import Point
+from gpumis.physics import starts
 from gpumis.random import samplers
 
 
 class SequentialPage(ClockedPage):
     def __init__(self, point: Point, begin: int, end: int) -> None:
         super().__init__(point, begin, end, plan_words=layout.PLAN_THRESHOLDS_END)
-        chain, plan = point.chain, self.plan
+        chain = point.chain
         # Snapshots this far apart cost a few per cent of the attempts between them.
         self._wind(attempt_rate(chain), max(16 * chain.L, 512), 64)
+        plan = self.plan
         plan[layout.PLAN_RESERVOIR] = chain.model.k + 1
         plan[layout.PLAN_WIDE] = needs_two_words(chain)
-        thresholds = plan[layout.PLAN_RIGHTWARD :].reshape(2, layout.OCCUPATIONS, layout.OCCUPATIONS)
-        shares = chain.hop_rates.cumsum(axis=0) / attempt_rate(chain)
+        thresholds = plan[layout.PLAN_RIGHTWARD : layout.PLAN_THRESHOLDS_END].reshape(
+            2, layout.OCCUPATIONS, layout.OCCUPATIONS
+        )
+        shares = chain.hop_rates.cumsum(axis=0) / self._threshold_unit
         thresholds[:, : chain.model.k + 2, : chain.model.k + 2] = np.rint(shares * 2.0**common.FRACTION_BITS)
         if point.target is not None:
             # A later attempt has a chance below exp(-50) of coming before t_max.
             expected = self._attempts_per_time * point.t_max
             plan[common.PLAN_HORIZON] = int(expected + 10 * math.sqrt(expected) + 50)
+
+    @classmethod
+    def record_words(cls, point: Point) -> dict[int, int]:
+        """Crossings come from the hops over all bonds together, and from the lattice."""
+        crossings = {common.PLAN_CROSSINGS_AT: 1, common.PLAN_TAU_AT: point.chain.L // 8 + 1}
+        return super().record_words(point) | (crossings if point.bonds else {})
+
+    def _crossings(self, states: np.ndarray) -> np.ndarray:
+        """What has crossed bond 0 and not bond x lies on the sites between them."""
+        point = self.point
+        start = starts.draw(point.chain, point.start, point.key, states[:, common.STATE_REPLICA]).astype(
+            np.int8
+        )
+        gained = self._records(states, common.PLAN_TAU_AT).view(np.int8)[..., : self.L].copy()
+        gained[..., self._sites] -= start[:, None]
+        gained[..., 0] = 0
+        between = gained.cumsum(axis=-1, dtype=np.int32)
+        first = (
+            self._region(states, common.PLAN_CROSSINGS_AT) + between.sum(axis=-1, dtype=np.int64)
+        ) // self.L
+        return first[..., None] - between[..., point.watched]
 
     def _hit_times(self, states: np.ndarray) -> np.ndarray:
         arrivals = samplers.gamma(

@@ -1,5 +1,6 @@
 """What `sequential` serves, which is every model, and at what cost."""
 
+from gpumis.engines.thinning import thinning
 from gpumis.experiment import Point
 from gpumis.physics.chain import Chain
 
@@ -10,7 +11,7 @@ def why_not(point: Point) -> str | None:
 
 def attempt_rate(chain: Chain) -> float:
     """Attempts at each bond in unit time: enough for the busiest pair of occupations."""
-    return max(float(chain.hop_rates.sum(axis=0).max()), chain.fastest_rate)
+    return max(float(chain.hop_rates.sum(axis=0).max()), chain.plain_rate)
 
 
 def _resolution(chain: Chain, wide: bool) -> float:
@@ -19,13 +20,15 @@ def _resolution(chain: Chain, wide: bool) -> float:
 
 def needs_two_words(chain: Chain) -> bool:
     """One word serves both bond and hop while L leaves enough of its bits for the hop."""
-    return chain.L > 1024 or _resolution(chain, wide=False) > 1e-3 * chain.slowest_rate
+    return (
+        chain.L > 1024 or not chain.is_uniform or _resolution(chain, wide=False) > 1e-3 * chain.slowest_rate
+    )
 
 
 def rate_resolution(point: Point) -> float:
     chain = point.chain
-    return _resolution(chain, needs_two_words(chain)) / chain.fastest_rate
+    return _resolution(chain, needs_two_words(chain)) * thinning(chain).coarseness / chain.plain_rate
 
 
 def cost(point: Point, time: float) -> float:
-    return 2 * point.chain.L * (1 + attempt_rate(point.chain) * time)
+    return 2 * point.chain.L * (1 + attempt_rate(point.chain) * thinning(point.chain).speed * time)

@@ -1,0 +1,40 @@
+"""The rates alpha, beta, gamma and delta as parameters: one number, or one for each occupation."""
+
+from typing import Any
+
+from gpumis import checks, limits
+from gpumis.errors import InputError
+
+# A number serves every occupation that allows the move. Text such as "0.9:0.4" has one for each.
+EndRate = float | str
+SIDES = {"rho0": ("alpha", "gamma"), "rhoL": ("beta", "delta")}
+_ENTERING = ("alpha", "delta")
+
+
+def checked(name: str, value: Any, k: int, scale: float = 0) -> EndRate:
+    if isinstance(value, str):
+        try:
+            value = [float(part) for part in value.split(":")]
+        except ValueError:
+            raise InputError(
+                f"`{name}` needs a number, or one for each occupation as in 0.9:0.4, not {value!r:.40}."
+            ) from None
+    rates = [
+        checks.parameter(name, rate, high=limits.MAX_RATE, scale=scale)
+        for rate in checks.as_list(name, value)
+    ]
+    if len(rates) not in (1, k):
+        low = int(name not in _ENTERING)
+        raise InputError(
+            f"`{name}` needs one rate, or one for each occupation that allows the move: {low} to "
+            f"{low + k - 1}. "
+            f"It has {len(rates)}."
+        )
+    return rates[0] if len(set(rates)) == 1 else ":".join(map(repr, rates))
+
+
+def by_occupation(name: str, rate: EndRate | None, k: int) -> list[float]:
+    """For the occupations 0 to k."""
+    rates = [float(part) for part in str(rate or 0).split(":")]
+    rates *= k // len(rates)
+    return [*rates, 0] if name in _ENTERING else [0, *rates]

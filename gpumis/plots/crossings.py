@@ -1,0 +1,99 @@
+"""Plots of the integrated current."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from gpumis import analysis
+from gpumis.analysis.points import along, known_chain, text
+from gpumis.analysis.samples import finished
+from gpumis.physics import currents, exclusion
+from gpumis.plots import style
+from gpumis.plots.series import Look, series
+
+_DASHES = ("-", "--", "-.", ":")
+_TRACY_WIDOM = "theory: Tracy-Widom"
+
+
+def _by_bond(ds: xr.Dataset, ax: Axes) -> Iterator[tuple[xr.Dataset, Look]]:
+    """Each bond of each point, with the times at which it has data."""
+    if isinstance(ds, xr.Dataset) and "crossings" in ds:
+        ds = along(along(ds, "bond"), "time")
+        # As a dimension that is no variable's own, it gets a look for each of its values.
+        ds = ds.rename(bond="x") if ds.sizes["bond"] > 1 else ds.isel(bond=0)
+    for part, look in series(ds, "crossings", ax):
+        part = part.rename(x="bond") if "x" in part.coords else part
+        yield (
+            part.isel(
+                time=part["crossings"]
+                .notnull()
+                .any([dim for dim in ["replica"] if dim in part.dims])
+                .compute()
+            ),
+            look,
+        )
+
+
+def _is_tracy_widom(part: xr.Dataset) -> bool:
+    chain = known_chain(part)
+    return chain is not None and currents.is_tracy_widom(chain, text(part, "initial"), int(part["bond"]))
+
+
+def cumulants(ds: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """How the size of each of the first four cumulants grows, where it is more than twice its error."""
+    ax = style.axes(ax)
+    for part, look in _by_bond(ds, ax):
+        found = analysis.cumulants(part.isel(time=part["time"] > 0))
+        size, time = (
+            abs(found["value"]).where(abs(found["value"]) > 2 * found["error"].fillna(0)),
+            found["time"],
+        )
+        for order, dashes in enumerate(_DASHES, 1):
+            value, error = size.sel(order=order), found["error"].sel(order=order)
+            marker = {"marker": look["marker"], "markersize": 3} if len(time) <= 30 else {}
+            ax.plot(
+                time,
+                value,
+                color=look["color"],
+                ls=dashes,
+                label=look["label"] if order == 1 else "_",
+                **marker,
+            )
+            ax.fill_between(time, value - error, value + error, color=look["color"], alpha=0.25, linewidth=0)
+        if _is_tracy_widom(part) and (chain := known_chain(part)) is not None:
+            scale = (1 - chain.model.q) * chain.model.p[1, 0] * time
+            variance = exclusion.TRACY_WIDOM_VARIANCE * (scale / 16) ** (2 / 3)
+            ax.plot(time, variance, color="black", linewidth=0.7, label=r"theory: $\kappa_2 \propto t^{2/3}$")
+    for order, dashes in enumerate(_DASHES, 1):
+        ax.plot([], [], color="grey", linestyle=dashes, label=rf"$|\kappa_{order}|$")
+    style.logarithmic(ax)
+    return style.finish(ax, "$t$", "cumulants of the crossings $N$")
+
+
+def current_distribution(ds: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """The crossings at the last time, scaled to mean 0 and variance 1, beside a Gaussian.
+
+    From a step of simple exclusion, it also shows the Tracy-Widom law that they tend to.
+    """
+    ax, x = style.axes(ax), np.linspace(-4.5, 4.5, 91)
+    for part, look in _by_bond(ds, ax):
+        counts = finished(part.isel(time=-1), "crossings").dropna("replica").to_numpy()
+        if not (spread := counts.std()):
+            continue
+        width = max(round(spread / 4), 1)  # whole numbers of crossings, so that no bin has one more
+        bins, hits = np.unique((counts - counts.min()) // width, return_counts=True)
+        centres = counts.min() + bins * width + (width - 1) / 2
+        found = (
+            xr.Dataset({"value": ("x", hits), "error": ("x", np.sqrt(hits))}) * spread / (width * len(counts))
+        )
+        style.points(ax, (centres - counts.mean()) / spread, found, look)
+        if _is_tracy_widom(part) and _TRACY_WIDOM not in ax.get_legend_handles_labels()[1]:
+            deviation = exclusion.TRACY_WIDOM_VARIANCE**0.5
+            law = deviation * exclusion.tracy_widom_density(exclusion.TRACY_WIDOM_MEAN - deviation * x)
+            ax.plot(x, np.where(law > 1e-5, law, np.nan), color="black", linewidth=0.9, label=_TRACY_WIDOM)
+    ax.plot(x, np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi), label="Gaussian", **style.THEORY)
+    style.logarithmic(ax, "y")
+    ax.set_ylim(bottom=1e-4, top=1)
+    return style.finish(ax, r"$(N - \langle N \rangle) / \sigma$", "probability density", loc="lower center")

@@ -1,0 +1,87 @@
+"""A time average over the plane of two swept parameters."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from gpumis.analysis.points import along, chain_of, each_point, point_dims
+from gpumis.analysis.samples import average, finished
+from gpumis.errors import InputError
+from gpumis.physics import exclusion, theory
+from gpumis.physics.chain import Chain
+from gpumis.plots import style
+from gpumis.plots.series import points_with_data
+from gpumis.variables import END_RATES
+
+_ENDS = ("rho0", "rhoL", *END_RATES)
+
+
+def plane(ds: xr.Dataset) -> list[str]:
+    """The first two swept parameters that set the ends, if there are two."""
+    swept = [
+        dim for dim in point_dims(ds) if dim in _ENDS and ds.sizes[dim] > 1 and ds[dim].dtype.kind in "if"
+    ]
+    return swept[:2] if len(swept) > 1 else []
+
+
+def _edges(centres: np.ndarray) -> np.ndarray:
+    middles = (centres[1:] + centres[:-1]) / 2
+    return np.concatenate([(2 * centres[:1] - middles[:1]).clip(0), middles, 2 * centres[-1:] - middles[-1:]])
+
+
+def _draw_boundaries(ax: Axes, chain: Chain, dims: list[str], edges: list[np.ndarray]) -> None:
+    model = chain.model
+    if chain.reservoirs is None or model.q == 1:
+        return
+    # The two grids differ, so that no cell lies on a boundary.
+    grid = np.meshgrid(
+        *(
+            edge[0] + np.ptp(edge) * (np.arange(300) + shift) / 300
+            for edge, shift in zip(edges, (0.41, 0.53), strict=True)
+        )
+    )
+    values = chain.labels() | dict(zip(dims, grid, strict=True))
+    densities = [values["rho0"], values["rhoL"]]
+    if any(density is None for density in densities):
+        effective = exclusion.effective_densities(
+            model, *(0 if values[name] is None else np.asarray(values[name], float) for name in END_RATES)
+        )
+        densities = [own if given is None else given for given, own in zip(densities, effective, strict=True)]
+    phases = np.broadcast_to(
+        theory.phase(model, *(np.clip(density, 0, model.k) for density in densities)), grid[0].shape
+    )
+    regions = [
+        phases == name for name in ("left-reservoir", "right-reservoir", "maximal-current", "minimal-current")
+    ]
+    for region in (region for region in regions if region.any() and not region.all()):
+        ax.contour(*grid, region, [0.5], colors="red", linewidths=1.2)
+    if any(region.any() and not region.all() for region in regions):
+        ax.plot([], [], color="red", linewidth=1.2, label="theory: phase boundaries")
+
+
+def phase_map(ds: xr.Dataset, ax: Axes | None = None, name: str = "density") -> Axes:
+    """The mean `density` or the `current` over two swept parameters of the ends, with phase boundaries.
+
+    It shows the first value of any other swept parameter, and its title says so.
+    """
+    points_with_data(ds, name)
+    if not (dims := plane(ds[[name]])):
+        raise InputError(f"A map needs a sweep over two of {', '.join(_ENDS)}.")
+    ds = along(along(ds, dims[0]), dims[1])
+    where, _ = next(each_point(ds.isel(dict.fromkeys(dims, 0))))
+    ds = ds.isel({dim: 0 for dim in point_dims(ds) if dim not in dims})
+    values = finished(ds, name)
+    found = average(values.mean("site") if "site" in values.dims else values)["value"]
+    ax, edges = style.axes(ax), [_edges(ds[dim].to_numpy()) for dim in dims]
+    mesh = ax.pcolormesh(
+        *edges, found.transpose(*dims[::-1]), cmap="viridis" if name == "current" else "YlGnBu"
+    )
+    ax.figure.colorbar(mesh, ax=ax, label="current $J$" if name == "current" else f"mean {name}")
+    ax.plot(
+        *(grid.ravel() for grid in np.meshgrid(*(ds[dim] for dim in dims))), ".", color="grey", markersize=2
+    )
+    _draw_boundaries(ax, chain_of(ds.isel(dict.fromkeys(dims, 0))), dims, edges)
+    ax.set_title(style.label(where), fontsize="medium")
+    return style.finish(
+        ax, *map(style.symbol, dims), loc="lower left", bbox_to_anchor=(0, 1), fontsize="x-small"
+    )
