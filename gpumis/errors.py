@@ -17,6 +17,12 @@ def with_flags(message: str) -> str:
     )
 
 
+def one_line(error: Exception) -> str:
+    return next(
+        (line.strip() for line in str(error).splitlines() if any(map(str.isalpha, line))), repr(error)
+    )[:160].rstrip(".")
+
+
 class InputError(ValueError):
     """A request that cannot be met. Nothing has been written."""
 

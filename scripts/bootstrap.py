@@ -7,7 +7,6 @@ python scripts/bootstrap.py pytest
 import hashlib
 import os
 import re
-import shutil
 import subprocess
 import sys
 import venv
@@ -16,33 +15,89 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 HOME = ROOT / ".venv"
 PYTHON = HOME / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
-EXTRAS = {"pytest": ["test"], "ruff": ["lint"], "mypy": ["lint", "test"], "benchmarks": ["peers"]}
+EXTRAS = {
+    "pytest": ["test"],
+    "ruff": ["lint"],
+    "mypy": ["lint", "test"],
+    "benchmarks": ["peers", "distributed"],
+}
 EXTRAS |= {"benchmarks.machine_code": ["test"], "scripts.gpu_report": ["test"]}
+CUPY = {"cuda12": "cupy-cuda12x", "cuda13": "cupy-cuda13x", "test": "cupy-cuda13x"}
+
+
+def _ask_driver(*options: str) -> str:
+    try:
+        return subprocess.run(["nvidia-smi", *options], capture_output=True, text=True, timeout=30).stdout
+    except (OSError, subprocess.TimeoutExpired):
+        return ""
 
 
 def cuda_extra() -> "str | None":
-    """The extra that suits this machine's NVIDIA driver, if it has one."""
-    if shutil.which("nvidia-smi") is None:
+    """The extra that suits this machine's NVIDIA driver and its oldest card, if one does."""
+    if (version := re.search(r"CUDA (?:\w+ )?Version: *(\d+)", _ask_driver())) is None:
         return None
-    report = subprocess.run(["nvidia-smi"], capture_output=True, text=True).stdout
-    version = re.search(r"CUDA (?:\w+ )?Version: *(\d+)", report)
-    return f"cuda{min(int(version[1]), 13)}" if version and int(version[1]) >= 12 else None
+    listed = _ask_driver("--query-gpu=compute_cap", "--format=csv,noheader")
+    # CUDA 13 cannot compile for cards before Turing. CUDA 12 serves every card from Pascal on.
+    oldest = min(map(float, re.findall(r"(?m)^\s*(\d+\.\d+)\s*$", listed)), default=6.0)
+    if int(version[1]) < 12 or oldest < 6.0:
+        print("A GPU needs a CUDA 12 driver and compute capability 6.0, so the CPU is used.", file=sys.stderr)
+        return None
+    return "cuda13" if int(version[1]) >= 13 and oldest >= 7.5 else "cuda12"
 
 
-def install(extras: "list[str]") -> None:
-    definition = hashlib.sha256((ROOT / "pyproject.toml").read_bytes()).hexdigest()[:12]
-    stamps = [HOME / f"installed-{extra}-{definition}" for extra in ["gpumis", *extras]]
-    if all(stamp.exists() for stamp in stamps):
-        return
+def pip(*arguments: str) -> bool:
+    command = [str(PYTHON), "-m", "pip", *arguments, "--quiet", "--disable-pip-version-check"]
+    return subprocess.run(command, stdout=sys.stderr).returncode == 0
+
+
+def stamp(kind: str, extra: str) -> Path:
+    return HOME / f"{kind}-{extra}-{hashlib.sha256((ROOT / 'pyproject.toml').read_bytes()).hexdigest()[:12]}"
+
+
+def remove_other_cupy(extras: "list[str]") -> None:
+    """Two builds of cupy write the same files, so if another one is there, all of them go."""
+    builds = {CUPY[extra] for extra in extras if extra in CUPY}
+    found = {
+        path.name.partition("-")[0].replace("_", "-")
+        for path in HOME.glob("[Ll]ib/**/site-packages/cupy*.dist-info")
+    }
+    if builds and found - builds:
+        if not pip("uninstall", "--yes", *sorted(found)):
+            sys.exit("The other build of cupy could not be removed. pip says why, above.")
+        for extra in CUPY:
+            for old in HOME.glob(f"installed-{extra}-????????????"):
+                old.unlink()
+
+
+def install(extras: "list[str]") -> bool:
+    stamps = [stamp("installed", extra) for extra in ["gpumis", *extras]]
+    if all(each.exists() for each in stamps):
+        return True
     print(f"Installing gpumis into {HOME}", file=sys.stderr)
     if not any(HOME.glob("installed-*")):
         venv.create(HOME, with_pip=True)
-    package = f"{ROOT}[{','.join(extras)}]" if extras else str(ROOT)
-    pip = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--editable", package]
-    if subprocess.run(pip, stdout=sys.stderr).returncode:
+    remove_other_cupy(extras)
+    if not pip("install", "--editable", f"{ROOT}[{','.join(extras)}]" if extras else str(ROOT)):
+        return False
+    for each in stamps:
+        each.touch()
+    return True
+
+
+def set_up(extras: "list[str]") -> None:
+    if (cuda := cuda_extra()) is not None:
+        # The tests bring cupy for CUDA 13, unless this machine needs its own.
+        own = ["test-tools" if extra == "test" and cuda == "cuda12" else extra for extra in extras]
+        if not (failed := stamp("failed", cuda)).exists() and install([*own, cuda]):
+            return
+    if not install(extras):
         sys.exit("The installation failed. pip says why, above.")
-    for stamp in stamps:
-        stamp.touch()
+    if cuda is not None:
+        failed.touch()
+        print(
+            f"The extra [{cuda}] could not be installed, so the CPU is used. To try again, delete {failed}.",
+            file=sys.stderr,
+        )
 
 
 def main(arguments: "list[str]") -> None:
@@ -50,15 +105,7 @@ def main(arguments: "list[str]") -> None:
         sys.exit("gpumis needs Python 3.11 or later.")
     if not arguments:
         sys.exit(__doc__)
-    extras, cuda = EXTRAS.get(arguments[0], []), cuda_extra()
-    if "--scheduler" in " ".join(arguments):
-        extras = [*extras, "distributed"]
-    # Two builds of cupy cannot share an environment, so a CUDA 12 driver keeps its own.
-    if cuda == "cuda12":
-        extras = ["test-tools" if extra == "test" else extra for extra in extras]
-    if cuda:
-        extras = [*extras, cuda]
-    install(extras)
+    set_up(EXTRAS.get(arguments[0], []) + ["distributed"] * ("--scheduler" in " ".join(arguments)))
     os.environ["PATH"] = f"{PYTHON.parent}{os.pathsep}{os.environ.get('PATH', '')}"
     command = [str(PYTHON), "-m", *arguments]
     if os.name == "nt":

@@ -21,6 +21,8 @@ LAYERS = [
         "errors",
         "limits",
         "notation",
+        "terminal",
+        "signals",
         "variables",
         "decimals",
         "checks",

@@ -1,10 +1,8 @@
 """The command line. Nothing heavy is imported until a command runs, so that --help is instant."""
 
 import gc
-import io
 import logging
 import os
-import signal
 import sys
 from contextlib import suppress
 from typing import Annotated
@@ -85,10 +83,6 @@ def _interruption(error: BaseException | None) -> BaseException | None:
 
 def main() -> None:
     startup.claim_process()
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):  # a path may have letters that its encoding lacks
-            stream.reconfigure(errors="backslashreplace")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     status = run(sys.argv[1:])
     if status == 130:
         # All is saved, and a normal exit would wait for the workers to end their slices.

@@ -143,7 +143,9 @@ class ComputeOptions:
 @dataclass
 class StoreOptions:
     out: Annotated[Text, option("PATH", "The zarr store. Default: a fresh name here.", "--out")] = None
-    overwrite: Annotated[bool, option(None, "Replace an existing store.", "--overwrite")] = False
+    overwrite: Annotated[
+        bool, option(None, "Replace an existing store, once the new one is complete.", "--overwrite")
+    ] = False
 
 
 @dataclass

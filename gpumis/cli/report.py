@@ -155,12 +155,17 @@ def _print_summary(summary: dict[str, Any]) -> None:
 
 def present(dataset: xr.Dataset, store: str | Path, options: ReportOptions) -> None:
     summary = {"store": str(store), **summarise(dataset)}
-    if options.json:
-        print(json.dumps(summary, indent=2, allow_nan=False))
-    else:
-        _print_summary(summary)
-    sys.stdout.flush()
-    for caution in summary["warnings"]:
-        print(f"Warning: {caution}", file=sys.stderr)
+    try:
+        if options.json:
+            print(json.dumps(summary, indent=2, allow_nan=False))
+        else:
+            _print_summary(summary)
+        sys.stdout.flush()
+        for caution in summary["warnings"]:
+            print(f"Warning: {caution}", file=sys.stderr)
+    except OSError:  # a log on a full disk must not cost the plot as well
+        if options.plot is not None:
+            draw(dataset, options.plot)
+        raise
     if options.plot is not None:
         draw(dataset, options.plot)

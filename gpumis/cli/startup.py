@@ -1,7 +1,13 @@
-"""Shortcuts that make a short command start and end sooner. They suit only a process that is ours alone."""
+"""Settings that suit only a process that is ours alone: its streams, its signals, and a quick start."""
 
 import gc
+import io
+import os
+import signal
 import sys
+
+from gpumis import terminal
+from gpumis.signals import stop_signals
 
 _ours = False
 
@@ -11,6 +17,15 @@ def claim_process() -> None:
     _ours = True
     # Imports make many objects and little garbage, which the collector would scan again and again.
     gc.set_threshold(200_000)
+    for descriptor, name in ((1, "stdout"), (2, "stderr")):
+        if (stream := getattr(sys, name)) is None:  # closed before we began
+            terminal.silence(descriptor)
+            stream = os.fdopen(descriptor, "w")
+        if isinstance(stream, io.TextIOWrapper):  # a path may have letters that its encoding lacks
+            stream.reconfigure(errors="backslashreplace")
+        setattr(sys, name, terminal.Forgiving(stream))
+    for number in stop_signals():
+        signal.signal(number, signal.default_int_handler)
 
 
 def forgo_dask() -> None:

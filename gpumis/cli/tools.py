@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import os
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -112,11 +113,12 @@ def resume(
     """Finish an interrupted run, repair a damaged store, or add replicas."""
     from gpumis import api
     from gpumis.cli import report
+    from gpumis.store import files, replacement
 
     report.check_picture("plot", options.plot, store)
-    report.present(
-        api.resume(store, replicas=numbers("replicas", replicas), **compute.values()), store, options
-    )
+    final = replacement.destination(files.as_path("store", store))
+    dataset = api.resume(store, replicas=numbers("replicas", replicas), **compute.values())
+    report.present(dataset, store if os.path.exists(store) else final, options)
 
 
 @app.command(

@@ -49,8 +49,12 @@ class Backlog:
             for first in range(0, len(replicas), size):
                 yield Batch(point, 0, replicas[first : first + size])
 
-    def _bytes(self, batch: Batch) -> int:
+    def bytes_of(self, batch: Batch) -> int:
         return len(batch.replicas) * self._state_bytes[batch.point]
+
+    @property
+    def is_empty(self) -> bool:
+        return not self.begun and not self._fresh_bytes
 
     def take(self, room: int, vacancies: int, idle: int) -> list[Batch]:
         """One task's batches: at least one if any is left, and more up to `room` bytes.
@@ -64,13 +68,13 @@ class Backlog:
                 break
             self.begun[-1:] = self.begun[-1].subset(slice(half)), self.begun[-1].subset(slice(half, None))
         self.begun.sort(key=lambda batch: self.costs[batch.point])
-        room = min(room, -(-(self._fresh_bytes + sum(map(self._bytes, self.begun))) // vacancies))
+        room = min(room, -(-(self._fresh_bytes + sum(map(self.bytes_of, self.begun))) // vacancies))
         batches: list[Batch] = []
         while (self.begun or self._fresh_bytes) and (room > 0 or not batches):
             if self.begun:
                 batches.append(self.begun.pop())
             else:
                 batches.append(next(self._fresh))
-                self._fresh_bytes -= self._bytes(batches[-1])
-            room -= self._bytes(batches[-1])
+                self._fresh_bytes -= self.bytes_of(batches[-1])
+            room -= self.bytes_of(batches[-1])
         return batches

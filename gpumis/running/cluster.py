@@ -1,16 +1,23 @@
 """Workers on a Dask cluster. They compute, and the client writes."""
 
 import logging
+import threading
 import time
 import warnings
+from collections import Counter
+from collections.abc import Callable
 from concurrent.futures import Future
+from contextlib import suppress
 from typing import Any
 
 from gpumis.errors import InputError, RunError
-from gpumis.running.task import Outcome, Task, perform
+from gpumis.running import holding
+from gpumis.running.task import Outcome, Place, Task
+from gpumis.store.checkpoint import Batch
 from gpumis.version import release
 
 CONNECT_SECONDS = 10
+FETCH_SECONDS = 5  # for the newest states, when a run is stopped
 _log = logging.getLogger("gpumis")
 
 
@@ -31,14 +38,14 @@ def _connect(scheduler: Any) -> Any:
         raise InputError(f"`scheduler` {scheduler} cannot be reached: {error}.") from None
 
 
-def _survey(client: Any, backend: str) -> list[dict[str, str]]:
+def _describer() -> Callable[[str, str], dict[str, str]]:
     # A nested function travels whole, so it runs on a worker that lacks gpumis too.
     def describe(requested: str, wanted: str) -> dict[str, str]:
         try:
             from gpumis import version
             from gpumis.running.backend_choice import choose_backend
-        except ImportError:
-            return {"fault": "gpumis is not installed there"}
+        except ImportError as error:
+            return {"fault": f"gpumis cannot be imported there ({error})"}
         if version.release() != wanted:
             return {"fault": f"version mismatch: it has gpumis {version.release()}, and the client {wanted}"}
         try:
@@ -47,8 +54,29 @@ def _survey(client: Any, backend: str) -> list[dict[str, str]]:
             return {"fault": str(error).rstrip(".")}
         return {"name": chosen.name, "hardware": chosen.hardware}
 
-    reports = client.run(describe, backend, release(), on_error="ignore")
+    return describe
+
+
+def _survey(client: Any, backend: str) -> list[dict[str, str]]:
+    reports = {}
+    try:
+        if client.nthreads():
+            reports = client.run(_describer(), backend, release(), on_error="return")
+        # A worker that left while it was asked is no fault.
+        reports = {
+            address: found for address, found in reports.items() if type(found).__name__ != "CommClosedError"
+        }
+        if not reports:
+            _log.warning("Waiting for a worker to join the cluster.")
+            # An adaptive cluster starts its first worker only for a task.
+            reports = {
+                "the first address": client.submit(_describer(), backend, release(), pure=False).result()
+            }
+    except Exception as error:
+        raise RunError(f"The cluster failed: {type(error).__name__}: {error}") from error
     for address, report in reports.items():
+        if isinstance(report, BaseException):
+            raise RunError(f"The worker at {address} failed: {type(report).__name__}: {report}") from report
         if "fault" in report:
             raise InputError(f"The worker at {address} is refused: {report['fault']}.")
     return list(reports.values())
@@ -60,43 +88,64 @@ class ClusterWorkers:
     def __init__(self, backend: str, scheduler: Any) -> None:
         self.backend, self._client = backend, _connect(scheduler)
         self._ours = self._client is not scheduler
-        self._executor = self._client.get_executor(pure=False)
+        self._executors: dict[str | None, Any] = {}  # by the worker that they prefer
         try:
-            if not self._client.nthreads():
-                _log.warning("Waiting for a worker to join the cluster.")
-            while not (reports := _survey(self._client, backend)):
-                time.sleep(0.5)
+            reports = _survey(self._client, backend)
         except BaseException:
             self.close()
             raise
         self.name, self.hardware = (
             ", ".join(sorted({each[key] for each in reports})) for key in ("name", "hardware")
         )
-        self.note = f"Running on {len(reports)} Dask workers ({self.name})."
-        self._count, self._counted = 1, -float("inf")
+        self.note = f"Running on {len(reports)} Dask worker{'s' * (len(reports) > 1)} ({self.name})."
+        self._slots: dict[str, int] = {}
+        self._counted = -float("inf")
 
     def count(self) -> int:
         """Workers come and go, as a batch system starts and ends their jobs."""
         if self._client.status != "running":
             raise RunError("The connection to the Dask scheduler is lost.")
-        if time.monotonic() > self._counted + 5:
+        if time.monotonic() > self._counted + 1:
             try:
                 threads = self._client.nthreads()
             except OSError as error:
                 raise RunError("The connection to the Dask scheduler is lost.") from error
-            self._count = max(len(threads) if self.name == "cuda" else sum(threads.values()), 1)
+            self._slots = dict.fromkeys(threads, 1) if self.name == "cuda" else threads
             self._counted = time.monotonic()
-        return self._count
+        return max(sum(self._slots.values()), 1)
+
+    def should_share(self, place: Place, others: list[Place | None], divisible: bool) -> bool:
+        load = Counter(each and each.worker for each in (place, *others))
+        idle = sum(max(slots - load[worker], 0) for worker, slots in self._slots.items()) > load[None]
+        return idle and (divisible or load[place.worker] > self._slots.get(place.worker, 0))
 
     def submit(self, task: Task) -> Future[Outcome]:
+        if (worker := task.held and task.held.worker) not in self._executors:
+            # If that worker has gone, another takes the task and reports the states lost.
+            preferred = {"workers": [worker], "allow_other_workers": True} if worker else {}
+            self._executors[worker] = self._client.get_executor(pure=False, **preferred)
         with warnings.catch_warnings():
-            # States travel inside the task, so that a lost worker takes no data with it.
-            warnings.filterwarnings("ignore", "Sending large graph")
-            return self._executor.submit(perform, task)
+            warnings.filterwarnings("ignore", "Sending large graph")  # as after a checkpoint
+            return self._executors[worker].submit(holding.perform_and_hold, task)
+
+    def fetch(self, places: list[Place]) -> dict[str, list[Batch]]:
+        found: dict[str, list[Batch]] = {}
+
+        def ask() -> None:
+            with suppress(Exception):  # the client has older copies, whatever went wrong
+                tokens = [place.token for place in places]
+                for answer in self._client.run(holding.hand_over, tokens, on_error="ignore").values():
+                    found.update(answer)
+
+        if places and self._client.status == "running":
+            (asking := threading.Thread(target=ask, daemon=True)).start()
+            asking.join(FETCH_SECONDS)
+        return dict(found)
 
     def close(self) -> None:
         if self._client.status == "running":
-            self._executor.shutdown(wait=False)
+            for executor in self._executors.values():
+                executor.shutdown(wait=False)
         if self._ours:
             # A client that is trying to reconnect logs a traceback when it is closed.
             noisy = logging.getLogger("distributed.client")

@@ -5,7 +5,7 @@ from importlib import metadata
 
 from gpumis.backends.cpu import CpuBackend
 from gpumis.backends.cpu.target import has_avx512
-from gpumis.running.backend_choice import trusted_gpu
+from gpumis.running.backend_choice import other_gpus, trusted_gpu
 from gpumis.running.self_check import disagreement
 from gpumis.running.workers import allowed_cores
 from gpumis.version import release
@@ -36,4 +36,5 @@ def diagnose() -> tuple[list[str], bool]:
         return lines, fault is None and "self-check" not in gpu
     shared = f"{gpu.device.multiprocessors} multiprocessors, {gpu.device.shared_bytes // 1024} KiB shared"
     lines += [f"cuda: {gpu.hardware}, {shared}", "      self-check passed: it gives the CPU's bits"]
+    lines += [f"      {other.hardware} passed it too" for other in other_gpus()]
     return [*lines, "--backend auto takes the GPU."], fault is None

@@ -1,16 +1,14 @@
 """Keep the workers busy, and keep the store and its checkpoint up to date."""
 
-import signal
 import threading
 import time
-from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
-from contextlib import contextmanager
+from typing import NamedTuple
 
 from gpumis.errors import Interrupted, RunError
 from gpumis.running.backlog import Backlog
 from gpumis.running.progress import Report
-from gpumis.running.task import Outcome, Task
+from gpumis.running.task import Outcome, Place, Task
 from gpumis.running.workers import Workers
 from gpumis.store import checkpoint
 from gpumis.store.checkpoint import Batch
@@ -23,28 +21,22 @@ _FLUSH_BYTES = 2**25
 _GPU_TASK_BYTES = 2**28
 
 
-@contextmanager
-def caught_signals(wanted: bool) -> Iterator[threading.Event]:
-    """Turn SIGINT and SIGTERM into a flag, so that they cannot cut a write short."""
-    stop = threading.Event()
-    numbers = (
-        (signal.SIGINT, signal.SIGTERM)
-        if wanted and threading.current_thread() is threading.main_thread()
-        else ()
-    )
-    previous = {number: signal.signal(number, lambda *_: stop.set()) for number in numbers}
-    try:
-        yield stop
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler or signal.SIG_DFL)
+class _Flight(NamedTuple):
+    """The batches of one task. Where a worker holds their states, `saved` are our own, older copies."""
+
+    batches: list[Batch]
+    saved: list[Batch]
+    saved_at: float
+    held: Place | None = None
 
 
 class Loop:
     def __init__(self, writer: Writer, workers: Workers, begun: list[Batch]) -> None:
         self._writer, self._workers, self._experiment = writer, workers, writer.experiment
         self._backlog = Backlog(self._experiment, writer.page_length, writer.done, begun, workers.count())
-        self._flying: dict[Future[Outcome], list[Batch]] = {}
+        self._flying: dict[Future[Outcome], _Flight] = {}
+        self._onward: list[_Flight] = []  # held by workers, and due for their next slice
+        self._delivered = [done.copy() for done in writer.done]
         costs, points = self._backlog.costs, self._experiment.points
         self._total = sum(cost * point.replicas for cost, point in zip(costs, points, strict=True))
         self._finished = sum(int(done.sum()) for done in writer.done)
@@ -65,7 +57,7 @@ class Loop:
                     self._collect(future)
                 self._submit()
             except (Interrupted, RunError):
-                self._save()
+                self._save(last=True)
                 raise
             report((self._finished_work + sum(self._partial_work.values())) / self._total, self._finished)
             if time.monotonic() > saved + CHECKPOINT_SECONDS:
@@ -77,24 +69,35 @@ class Loop:
         self._writer.finish()
         report(1, self._finished)
 
+    def _send(self, flight: _Flight, keep: bool) -> None:
+        points = {batch.point: self._experiment.points[batch.point] for batch in flight.batches}
+        slicing = self._writer.page_length, self._workers.backend, self._workers.seconds
+        self._flying[
+            self._workers.submit(Task(flight.batches, points, *slicing, release(), flight.held, keep))
+        ] = flight
+
     def _submit(self) -> None:
         # A core has a second task queued, to work on while we write. A GPU wants all its work at once.
-        on_gpus = self._workers.name == "cuda"
-        count = self._workers.count()
+        on_gpus, count, now = self._workers.name == "cuda", self._workers.count(), time.monotonic()
         room, wanted = (_GPU_TASK_BYTES, count) if on_gpus else (0, 2 * count)
+        while self._onward:
+            flight = self._onward.pop()
+            assert flight.held is not None
+            others = [each.held for each in (*self._flying.values(), *self._onward)]
+            divisible = sum(len(batch.replicas) for batch in flight.batches) > 1
+            shares = self._backlog.is_empty and self._workers.should_share(flight.held, others, divisible)
+            free = room - sum(map(self._backlog.bytes_of, flight.batches))
+            more = self._backlog.take(free, max(wanted - len(others), 1), 0) if free > 0 else []
+            flight = flight._replace(batches=flight.batches + more, saved=flight.saved + more)
+            self._send(flight, keep=not shares and now < flight.saved_at + CHECKPOINT_SECONDS)
         while len(self._flying) < wanted and (
             batches := self._backlog.take(room, wanted - len(self._flying), count - len(self._flying))
         ):
-            points = {batch.point: self._experiment.points[batch.point] for batch in batches}
-            task = Task(
-                batches,
-                points,
-                self._writer.page_length,
-                self._workers.backend,
-                self._workers.seconds,
-                release(),
-            )
-            self._flying[self._workers.submit(task)] = batches
+            self._send(_Flight(batches, batches, now), keep=True)
+
+    def _unfinished(self, batches: list[Batch]) -> list[Batch]:
+        left = (batch.subset(~self._delivered[batch.point][batch.replicas]) for batch in batches)
+        return [batch for batch in left if len(batch.replicas)]
 
     def _collect(self, future: Future[Outcome]) -> None:
         try:
@@ -105,20 +108,33 @@ class Loop:
             raise RunError("The Dask scheduler is lost, or has cancelled the work.") from error
         except Exception as error:
             raise RunError(f"A worker failed: {type(error).__name__}: {error}") from error
-        for batch in self._flying.pop(future):
+        flight = self._flying.pop(future)
+        for batch in flight.batches:
             self._partial_work.pop((batch.point, batch.replicas[0]), None)
         for output in outcome.outputs:
             self._writer.add(output)
             if output.page == self._writer.pages - 1:
+                self._delivered[output.point][output.replicas] = True
                 self._finished += len(output.replicas)
                 self._finished_work += len(output.replicas) * self._backlog.costs[output.point]
         for batch, progress in outcome.unfinished:
-            self._backlog.begun.append(batch)
             self._partial_work[batch.point, batch.replicas[0]] = progress * self._backlog.costs[batch.point]
+        batches = [batch for batch, _ in outcome.unfinished]
+        if outcome.held is not None:
+            self._onward.append(flight._replace(batches=batches, held=outcome.held))
+        else:
+            self._backlog.begun += self._unfinished(flight.saved) if outcome.lost else batches
 
-    def _save(self) -> None:
+    def _save(self, last: bool = False) -> None:
         """A checkpoint vouches for all earlier pages, so those go first."""
         self._writer.flush()
+        flights = [*self._flying.values(), *self._onward]
+        newer = self._workers.fetch([flight.held for flight in flights if flight.held]) if last else {}
         if self._writer.path is not None:
-            flying = [batch for batches in self._flying.values() for batch in batches]
-            checkpoint.save(self._writer.path, self._experiment, flying + self._backlog.begun)
+            batches = list(self._backlog.begun)
+            for flight in flights:
+                held = newer.get(flight.held.token) if flight.held else None
+                batches += (
+                    self._unfinished(flight.saved) if held is None else held + flight.batches[len(held) :]
+                )
+            checkpoint.save(self._writer.path, self._experiment, batches)

@@ -1,10 +1,13 @@
 """The progress bar, on stderr."""
 
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from datetime import timedelta
-from typing import Any
+from typing import Any, cast
+
+from gpumis.terminal import Forgiving
 
 Report = Callable[[float, int], None]  # the fraction of the work done, and the replicas finished
 _LOG_SECONDS = 60
@@ -24,7 +27,7 @@ def progress_bar(shown: bool, label: str, replicas: int) -> Iterator[Report]:
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
-    console = Console(stderr=True)
+    console = Console(file=cast(Any, Forgiving(sys.stderr)))
     counter = TextColumn(f"{{task.fields[finished]}}/{replicas} replicas")
     columns = (
         TextColumn(label),

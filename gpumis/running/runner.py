@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -18,12 +18,15 @@ from gpumis import checks, limits
 from gpumis.engines import advice
 from gpumis.errors import InputError, Interrupted, RunError, resume_command
 from gpumis.experiment import Experiment
-from gpumis.running.loop import Loop, caught_signals
+from gpumis.running.loop import Loop
 from gpumis.running.progress import progress_bar
 from gpumis.running.workers import LocalWorkers, Workers
-from gpumis.store import checkpoint, files, reader, record, schema
+from gpumis.signals import caught_signals
+from gpumis.store import checkpoint, files, reader, record, replacement, schema
 from gpumis.store.arrays import lay_out, make_room_for_replicas
 from gpumis.store.checkpoint import Batch
+from gpumis.store.durable import DurableStore
+from gpumis.store.lock import locked
 from gpumis.store.record import Record
 from gpumis.store.writer import Writer
 
@@ -77,23 +80,41 @@ def _drive(writer: Writer, workers: Workers, begun: list[Batch], stop: Event, co
     with progress_bar(bool(compute.get("progress")), common.ensemble, replicas) as report:
         Loop(writer, workers, begun).run(stop, report)
     if writer.path is not None:
-        for name in (checkpoint.NAME, files.LOCK):
-            with suppress(OSError):
-                (writer.path / name).unlink()
+        with suppress(OSError):
+            (writer.path / checkpoint.NAME).unlink()
 
 
 def _lay_out(path: Path, experiment: Experiment, described: Record) -> zarr.Group:
     """One atomic write marks the store unfinished and names its size. The rest then follows."""
     path.mkdir(exist_ok=True)
     record.write_copy(path, described)
-    zarr.open_group(path, mode="a", zarr_format=3).update_attributes(described.attributes)
-    return lay_out(path, experiment, described.attributes)
+    store = DurableStore(path)
+    zarr.open_group(store, mode="a", zarr_format=3).update_attributes(described.attributes)
+    store.settle()
+    group = lay_out(store, experiment, described.attributes)
+    store.settle()
+    return group
+
+
+def _begin(path: Path, experiment: Experiment, attributes: dict[str, Any], replaces: bool) -> Path:
+    """Make an empty store. Return where it is, which is beside any that it replaces."""
+
+    def build(draft: Path) -> None:
+        _lay_out(draft, experiment, Record.new(attributes))
+        if replaces:
+            replacement.mark(draft, path)
+
+    place = replacement.beside(path) if replaces else path
+    files.put_in_place(place, replaces, build)
+    return place
 
 
 def run(experiment: Experiment, out: Any, overwrite: bool, compute: Compute) -> xr.Dataset:
-    path = None if out is None else files.as_path("out", out)
+    path, replaces = None if out is None else files.as_path("out", out), False
     if path is not None:
         files.check_vacant(path, overwrite)
+        if replaces := path.exists() and not files.is_empty(path):
+            replacement.check_possible(path)
     elif (size := schema.total_bytes(experiment)) > limits.MAX_MEMORY_BYTES:
         raise InputError(
             f"The result would take {size / 1e9:.3g} GB of memory. Give `out`, and it streams to a store."
@@ -111,13 +132,13 @@ def run(experiment: Experiment, out: Any, overwrite: bool, compute: Compute) -> 
                 Writer(lay_out(memory, experiment, attributes), experiment, None), workers, [], stop, compute
             )
             return reader.from_memory(memory, experiment)
-        with _failures_explained(path):
-            files.put_in_place(
-                path, overwrite, lambda draft: _lay_out(draft, experiment, Record.new(attributes))
-            )
-            with files.locked(path):
-                _drive(Writer(zarr.open_group(path, mode="r+"), experiment, path), workers, [], stop, compute)
-    return reader.open(path)
+        with _failures_explained(replacement.beside(path) if replaces else path):
+            place = _begin(path, experiment, attributes, replaces)
+            with locked(place) as check_lock:
+                group = zarr.open_group(DurableStore(place), mode="r+")
+                _drive(Writer(group, experiment, place, check_lock), workers, [], stop, compute)
+            place = replacement.complete(place)
+    return reader.open(place)
 
 
 def _survivors(writer: Writer, saved: list[Batch]) -> list[Batch]:
@@ -132,28 +153,37 @@ def _survivors(writer: Writer, saved: list[Batch]) -> list[Batch]:
     return [batch for batch in kept if len(batch.replicas)]
 
 
-def _reopen(path: Path, experiment: Experiment, old: Record, workers: Workers) -> Writer:
+def _reopen(
+    path: Path, experiment: Experiment, old: Record, workers: Workers, check_lock: Callable[[], None]
+) -> Writer:
     changes = schema.attributes(experiment)
     for key, used in (("backend", workers.name), ("hardware", workers.hardware)):
         changes[key] = old.attributes[key] + f", {used}" * (used not in old.attributes[key])
-    make_room_for_replicas(zarr.open_group(path, mode="a", use_consolidated=False), experiment)
-    for draft in path.rglob("*.partial"):
-        draft.unlink()
-    return Writer(_lay_out(path, experiment, old.updated(changes)), experiment, path)
+    files.clear_debris(path)
+    group = zarr.open_group(DurableStore(path), mode="a", zarr_format=3, use_consolidated=False)
+    make_room_for_replicas(group, experiment)
+    return Writer(_lay_out(path, experiment, old.updated(changes)), experiment, path, check_lock)
 
 
 def take_up(path: Path, experiment: Experiment, compute: Compute) -> xr.Dataset:
     """Bring the store at `path` to `experiment`, which is its own or has more replicas."""
+    if replacement.is_waiting(path):
+        waiting = replacement.beside(path)
+        _log.warning(
+            f"This is the old store. The run that was to overwrite it goes on with: {resume_command(waiting)}"
+        )
     try:
-        with files.locked(path):
+        with locked(path) as check_lock:
             old = record.read(path)
             record.check_stream(path, old.attributes.get("stream_version"))
             saved = checkpoint.load(path, experiment)
             with _hired(compute) as workers, _failures_explained(path):
-                writer = _reopen(path, experiment, old, workers)
+                writer = _reopen(path, experiment, old, workers, check_lock)
                 begun = _survivors(writer, saved)
                 with caught_signals(True) as stop:
                     _drive(writer, workers, begun, stop, compute)
     except KeyboardInterrupt:  # reading a large store back takes long, and may be cut short at any point
         raise Interrupted(path) from None
+    with caught_signals(True), _failures_explained(path):
+        path = replacement.complete(path)
     return reader.open(path)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpumis.backends.base import Job
+from gpumis.backends.base import Backend, Job
 from gpumis.engines import ENGINES, layout, open_page
 from gpumis.engines.page import Page
 from gpumis.errors import RunError
@@ -15,6 +15,13 @@ from gpumis.store.writer import Output
 from gpumis.version import release
 
 
+class Place(NamedTuple):
+    """Where a worker keeps the states of unfinished batches for their next slice."""
+
+    worker: str
+    token: str
+
+
 class Task(NamedTuple):
     batches: list[Batch]
     points: dict[int, Point]
@@ -22,11 +29,15 @@ class Task(NamedTuple):
     backend: str
     seconds: float
     release: str
+    held: Place | None = None  # where the states of the first batches are
+    keep: bool = False  # whether the states may stay on the worker afterwards
 
 
 class Outcome(NamedTuple):
     outputs: list[Output]
     unfinished: list[tuple[Batch, float]]  # each with the replicas' worth of work that it has behind it
+    held: Place | None = None  # then the batches come without their states
+    lost: bool = False  # the states were not where the task said, so nothing was done
 
 
 def page_of(point: Point, page: int, length: int) -> Page:
@@ -40,7 +51,7 @@ def _with_progress(batch: Batch, page: Page) -> tuple[Batch, float]:
     return batch, float(np.minimum(page.clock(batch.states) / point.end_time, 1).sum())
 
 
-def perform(task: Task) -> Outcome:
+def perform(task: Task, backend: Backend | None = None) -> Outcome:
     if task.release != release():
         raise RunError(f"Version mismatch: a worker has gpumis {release()}, and the client {task.release}.")
     pages = [page_of(task.points[batch.point], batch.page, task.page_length) for batch in task.batches]
@@ -52,7 +63,7 @@ def perform(task: Task) -> Outcome:
         )
         for batch, page in zip(task.batches, pages, strict=True)
     ]
-    advanced = choose_backend(task.backend)[0].advance(jobs, task.seconds)
+    advanced = (backend or choose_backend(task.backend)[0]).advance(jobs, task.seconds)
     outcome = Outcome([], [])
     for batch, page, states in zip(task.batches, pages, advanced, strict=True):
         finished = states[:, layout.STATE_FINISHED] != 0

@@ -79,7 +79,8 @@ def lay_out(store: Any, experiment: Experiment, attributes: dict[str, Any]) -> z
             attributes=described,
         )
     with _quietly():
-        return zarr.consolidate_metadata(store)
+        zarr.consolidate_metadata(store)
+    return zarr.open_group(store, mode="r+")
 
 
 def make_room_for_replicas(group: zarr.Group, experiment: Experiment) -> None:
@@ -115,9 +116,7 @@ def chunks_of(name: str, shape: tuple[int, ...], experiment: Experiment) -> Iter
     axes, rank = len(experiment.axes), len(shape)
     replicas, page = (*shape[axes:], 1)[:2]
     for index, point in enumerate(experiment.points):
-        if name != "done" and name not in schema.variables_of(point):
-            continue
-        if name == "pair" and point.chain.sites == 1:
+        if name != "done" and not schema.has_data(point, name):
             continue
         place, paged = experiment.place(index), rank > axes + 1
         for first in range(0, point.replicas, replicas):

@@ -1,7 +1,6 @@
 """The replicas in flight, saved as the kernels left them."""
 
 import logging
-import os
 import zipfile
 from pathlib import Path
 from typing import NamedTuple
@@ -10,6 +9,7 @@ import numpy as np
 
 from gpumis.experiment import Experiment
 from gpumis.random.philox import make_key
+from gpumis.store.durable import replacing
 from gpumis.store.record import check_stream
 from gpumis.version import STREAM_VERSION
 
@@ -48,15 +48,8 @@ def save(path: Path, experiment: Experiment, batches: list[Batch]) -> None:
         **{f"replicas{index}": batch.replicas for index, batch in enumerate(begun)},
         **{f"states{index}": np.asarray(batch.states) for index, batch in enumerate(begun)},
     }
-    draft = path / f"{NAME}.partial"
-    try:
-        with draft.open("wb") as file:
-            np.savez(file, allow_pickle=False, **arrays)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path / NAME)
-    finally:
-        draft.unlink(missing_ok=True)
+    with replacing(path / NAME) as file:
+        np.savez(file, allow_pickle=False, **arrays)
 
 
 def load(path: Path, experiment: Experiment) -> list[Batch]:

@@ -1,5 +1,6 @@
-"""A store as a directory: recognising it, locking it, and putting it in place all at once."""
+"""A store as a directory: recognising it, and putting it in place all at once."""
 
+import json
 import os
 import secrets
 import shutil
@@ -8,12 +9,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import filelock
-
 from gpumis.errors import InputError, resume_command
 from gpumis.store import record
+from gpumis.store.durable import sync_folder
+from gpumis.store.lock import locked
 
-LOCK = "writer.lock"
 _WORKSHOP = ".gpumis-"
 
 
@@ -34,7 +34,7 @@ def check_writable(name: str, path: Path) -> None:
         raise InputError(f"`{name}` has a file name longer than 255 bytes.")
 
 
-def _is_empty(path: Path) -> bool:
+def is_empty(path: Path) -> bool:
     return (
         path.is_dir()
         and os.access(path, os.R_OK)
@@ -43,8 +43,8 @@ def _is_empty(path: Path) -> bool:
 
 
 def check_vacant(path: Path, overwrite: bool) -> None:
-    check_writable("out", path / "zarr.json" if _is_empty(path) else path)
-    if not os.path.lexists(path) or _is_empty(path):
+    check_writable("out", path / "zarr.json" if is_empty(path) else path)
+    if not os.path.lexists(path) or is_empty(path):
         return
     try:
         complete = record.read(path).complete
@@ -58,43 +58,56 @@ def check_vacant(path: Path, overwrite: bool) -> None:
 
 
 @contextmanager
-def locked(path: Path) -> Iterator[None]:
-    """Be the only writer. The system frees the lock when its holder dies."""
-    lock = filelock.FileLock(path / LOCK, blocking=False)
+def _workshop(folder: Path) -> Iterator[Path]:
+    (workshop := folder / f"{_WORKSHOP}{secrets.token_hex(6)}").mkdir(parents=True)
     try:
-        lock.acquire()
-    except filelock.Timeout:
-        raise InputError(
-            f"{path} is in use: another process is writing to it. Wait for it, or stop it."
-        ) from None
-    except OSError as error:
-        raise InputError(f"Cannot write to {path}: {error.strerror}.") from None
-    try:
-        yield
+        yield workshop
     finally:
-        lock.release()
+        shutil.rmtree(workshop, ignore_errors=True)
+
+
+def move_over(new: Path, path: Path) -> None:
+    """Rename a store, and delete the one that had its name."""
+    if not path.exists():
+        new.rename(path)
+        sync_folder(path.parent)
+        return
+    with _workshop(path.parent) as workshop:
+        try:
+            with locked(path):  # on Windows this keeps no file open, which would stop the rename
+                path.rename(workshop / "old")
+            new.rename(path)
+        finally:
+            if not path.exists():
+                (workshop / "old").rename(path)
+        sync_folder(path.parent)
 
 
 def put_in_place(path: Path, overwrite: bool, build: Callable[[Path], object]) -> None:
     """Build beside `path`, then rename, so that a kill leaves a whole store there or none."""
     path = path.resolve()
     # An empty directory stays itself: it may be a mount point, or someone's working directory.
-    inside = _is_empty(path)
-    workshop = (path if inside else path.parent) / f"{_WORKSHOP}{secrets.token_hex(6)}"
-    workshop.mkdir(parents=True)
-    try:
+    inside = is_empty(path)
+    with _workshop(path if inside else path.parent) as workshop:
         build(workshop / "new")
         check_vacant(path, overwrite)
-        if inside:
-            # `done` holds the record, from which `resume` can rebuild all the rest.
-            for entry in sorted((workshop / "new").iterdir(), key=lambda entry: entry.name != "done"):
-                entry.rename(path / entry.name)
+        if not inside:
+            move_over(workshop / "new", path)
             return
-        if path.exists():
-            with locked(path):
-                path.rename(workshop / "old")
-        (workshop / "new").rename(path)
-    finally:
-        if (workshop / "old").exists() and not path.exists():
-            (workshop / "old").rename(path)
-        shutil.rmtree(workshop, ignore_errors=True)
+        # `done` holds the record, from which `resume` can rebuild all the rest.
+        for entry in sorted((workshop / "new").iterdir(), key=lambda entry: entry.name != "done"):
+            entry.rename(path / entry.name)
+        sync_folder(path)
+
+
+def clear_debris(path: Path) -> None:
+    """Remove the drafts of a writer that was killed, and set aside metadata that cannot be read."""
+    for draft in path.rglob("*.partial"):
+        draft.unlink()
+    for metadata in (path / "zarr.json", *path.glob("*/zarr.json")):
+        try:
+            json.loads(metadata.read_bytes())["node_type"]
+        except (ValueError, KeyError, TypeError):
+            metadata.replace(metadata.with_suffix(".damaged"))
+        except FileNotFoundError:
+            pass

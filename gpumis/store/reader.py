@@ -15,6 +15,7 @@ from gpumis.errors import InputError, RunError, resume_command
 from gpumis.experiment import Experiment
 from gpumis.store import files, record, schema, sources
 from gpumis.store.arrays import chunks_of
+from gpumis.variables import VARIABLES
 
 _LAZY_CHUNK_BYTES = 2**24  # as floats
 
@@ -60,12 +61,37 @@ def _with_our_labels(dataset: xr.Dataset, experiment: Experiment, version: int) 
     return dataset.assign_coords(labels)
 
 
-def _finish(dataset: xr.Dataset, experiment: Experiment, done: xr.DataArray, lazy: bool) -> xr.Dataset:
+def _vouched_for(
+    values: xr.Variable, name: str, experiment: Experiment, done: xr.Variable, fault: str
+) -> xr.Variable:
+    """The values, checked as they are read: an older chunk has padding where a finished replica has data."""
+    inner = VARIABLES[name].dims[1:]
+    holds = [schema.has_data(point, name) for point in experiment.points]
+    promised = done & xr.Variable(tuple(experiment.axes), np.reshape(holds, experiment.shape))
+
+    def check(block: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+        padding = block < 0 if block.dtype.kind == "i" else np.isnan(block)
+        if (padding.all(axis=tuple(range(-len(inner), 0))) & wanted).any():
+            raise RunError(fault.replace("{}", f"{name} lacks a finished replica"))
+        return block
+
+    if not values.size:
+        return values
+    dims = {"input_core_dims": [inner, []], "output_core_dims": [inner]}
+    return xr.apply_ufunc(
+        check, values, promised, **dims, dask="parallelized", output_dtypes=[values.dtype], keep_attrs=True
+    )  # type: ignore[arg-type]
+
+
+def _finish(
+    dataset: xr.Dataset, experiment: Experiment, done: xr.DataArray, lazy: bool, fault: str = ""
+) -> xr.Dataset:
     """Make all padding NaN, and keep out what a writer adds from now on."""
     names, done = schema.variables(experiment), done.variable.copy()  # type: ignore[assignment]
     dataset = dataset.chunk(_lazy_chunks(dataset, names)) if lazy else dataset.load()
     for name in names:
         values = dataset[name].variable
+        values = _vouched_for(values, name, experiment, done, fault) if fault else values  # type: ignore[arg-type]
         if values.dtype.kind == "i" and schema.is_padded(experiment):
             values = values.where(values >= 0)
         dataset[name] = values if done.all() else values.where(done)
@@ -107,6 +133,7 @@ def open(store: str | os.PathLike[str], *, partial: bool = False) -> xr.Dataset:
             "with partial=True."
         )
     source, group = sources.store_of(path, folder, found.identity)
+    fault = f"{path} is damaged ({{}}). {resume_command(path)} computes that part again."
     try:
         dataset = _with_our_labels(_opened(source, group), experiment, found.attributes["format_version"])
         # Read `done` first: a running writer sets it last, so it can then promise nothing unread.
@@ -117,12 +144,10 @@ def open(store: str | os.PathLike[str], *, partial: bool = False) -> xr.Dataset:
         source.needed = _needed_chunks(dataset, experiment, done.to_numpy())
         if missing := [key for key in source.needed if not (folder / key).exists()]:
             raise FileNotFoundError(f"{min(missing)} is missing")
-        dataset = _finish(dataset, experiment, done, lazy=schema.is_large(experiment))
-    except (OSError, ValueError, RuntimeError, KeyError, zipfile.BadZipFile, zlib.error) as error:
+        dataset = _finish(dataset, experiment, done, schema.is_large(experiment), fault)
+    except (OSError, ValueError, RuntimeError, KeyError, TypeError, zipfile.BadZipFile, zlib.error) as error:
         if isinstance(error, RunError):
             raise
         cause = str(error).partition(".  ")[0]
-        raise RunError(
-            f"{path} is damaged ({cause:.80}). {resume_command(path)} computes that part again."
-        ) from error
+        raise RunError(fault.replace("{}", cause[:80])) from error
     return dataset.assign_attrs(found.attributes)

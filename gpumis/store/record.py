@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 from gpumis.errors import InputError
 from gpumis.experiment import Experiment
+from gpumis.store.durable import replacing
 from gpumis.version import FORMAT_VERSION, STREAM_VERSION
 
 COPY = "done/gpumis.json"
@@ -89,10 +90,9 @@ def readable(folder: Folder) -> Record:
 
 
 def write_copy(path: Path, record: Record) -> None:
-    draft = path / f"{COPY}.partial"
-    draft.parent.mkdir(exist_ok=True)
-    draft.write_text(json.dumps(record._asdict()))
-    draft.replace(path / COPY)
+    (path / COPY).parent.mkdir(exist_ok=True)
+    with replacing(path / COPY) as file:
+        file.write(json.dumps(record._asdict()).encode())
 
 
 def check_stream(what: object, version: Any) -> None:

@@ -31,6 +31,10 @@ def variables_of(point: Point) -> list[str]:
     return ["tau"] * (point.ensemble == "trajectory") + ["shock"] * point.has_shock
 
 
+def has_data(point: Point, name: str) -> bool:
+    return name in variables_of(point) and not (name == "pair" and point.chain.sites == 1)
+
+
 def variables(experiment: Experiment) -> list[str]:
     return list(dict.fromkeys(name for point in experiment.points for name in variables_of(point)))
 

@@ -20,8 +20,10 @@ class GuardedStore(LocalStore):
 
     def _is_the_same(self) -> bool:
         try:
-            marks = os.stat(self.root), os.stat(self.root / "zarr.json")
-            if (seen := tuple(n for mark in marks for n in (mark.st_ino, mark.st_ctime_ns))) != self._seen:
+            marks = [os.stat(path) for path in (self.root, self.root / "zarr.json") if path.exists()]
+            if (
+                seen := tuple(n for mark in marks for n in (mark.st_ino, mark.st_ctime_ns))
+            ) != self._seen or not seen:
                 if record.read(self.root).identity != self.identity:
                     return False
                 self._seen = seen

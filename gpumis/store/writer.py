@@ -1,6 +1,7 @@
 """Results on their way into a store."""
 
 from collections import defaultdict
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ import zarr
 from gpumis.experiment import Experiment
 from gpumis.store import record, schema
 from gpumis.store.arrays import array, chunks_of
+from gpumis.store.durable import DurableStore
 
 
 class Output(NamedTuple):
@@ -24,8 +26,14 @@ class Output(NamedTuple):
 class Writer:
     """Gathers outputs, since a chunk costs as much to write for one replica as for all of its own."""
 
-    def __init__(self, group: zarr.Group, experiment: Experiment, path: Path | None) -> None:
-        self.group, self.experiment, self.path = group, experiment, path
+    def __init__(
+        self,
+        group: zarr.Group,
+        experiment: Experiment,
+        path: Path | None,
+        check_lock: Callable[[], None] = lambda: None,
+    ) -> None:
+        self.group, self.experiment, self.path, self._check_lock = group, experiment, path, check_lock
         self._arrays = {name: array(group, name) for name in (*schema.variables(experiment), "done")}
         self._waiting: dict[tuple[int, int], list[Output]] = defaultdict(list)
         self.waiting_bytes = 0
@@ -37,17 +45,27 @@ class Writer:
         self._waiting[output.point, output.page].append(output)
         self.waiting_bytes += sum(values.nbytes for values in output.values.values())
 
+    def _settle(self) -> None:
+        if isinstance(self.group.store, DurableStore):
+            self.group.store.settle()
+
     def flush(self) -> None:
-        """Write the data, and only then `done`."""
+        """Write the data, and only when it is on the disk, `done`."""
+        self._check_lock()
+        finished = {}
         for (point, page), outputs in sorted(self._waiting.items()):
-            replicas = np.concatenate([output.replicas for output in outputs])
+            # A page comes twice if its worker was lost before its state was saved.
+            replicas, rows = np.unique(np.concatenate([each.replicas for each in outputs]), return_index=True)
             for name in outputs[0].values:
-                self._write(
-                    name, point, page, replicas, np.concatenate([each.values[name] for each in outputs])
-                )
+                values = np.concatenate([each.values[name] for each in outputs])
+                self._write(name, point, page, replicas, values[rows])
             if page == self.pages - 1:
-                self._write("done", point, 0, replicas, np.ones(len(replicas), dtype=bool))
-                self.done[point][replicas] = True
+                finished[point] = replicas
+        self._settle()
+        for point, replicas in finished.items():
+            self._write("done", point, 0, replicas, np.ones(len(replicas), dtype=bool))
+            self.done[point][replicas] = True
+        self._settle()
         self._waiting.clear()
         self.waiting_bytes = 0
 
@@ -73,6 +91,7 @@ class Writer:
         self.flush()
         assert all(done.all() for done in self.done)
         self.group.update_attributes({"complete": 1})
+        self._settle()
         if self.path is not None:
             record.write_copy(self.path, record.read(self.path).updated({"complete": 1}))
 
@@ -97,6 +116,7 @@ class Writer:
         for point, damaged in enumerate(lost):
             self.done[point] &= ~damaged
             self._write("done", point, 0, np.flatnonzero(damaged), self.done[point][damaged])
+        self._settle()
         return lost
 
     def _read(self, name: str, selection: tuple[object, ...], file: Path) -> np.ndarray:

@@ -17,8 +17,11 @@ from gpumis.errors import InputError
 
 _NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eEdD][-+]?[0-9]+)?")
 _BROKEN = re.compile(
-    r"[-+<>~]?([.,]?[0-9]\S*|nan|n/?a|none|null|inf(inity)?|missing|#\S+|[-?.]+)", re.IGNORECASE
+    r"[-+<>~]?([.,]?[0-9]\S*|\S+ [0-9]+\.[0-9]+|nan|n/?a|none|null|inf(inity)?|missing|#\S+|[-?.]+)",
+    re.IGNORECASE,
 )
+_SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average)[:=]?", re.IGNORECASE)
+_COUNTER = re.compile(r"i|x|n|no|nr|id|idx|index|site|bond|pos|position|codon", re.IGNORECASE)
 _AS_PYTHON = str.maketrans(",dD", ".ee")
 
 
@@ -73,22 +76,33 @@ class Table:
             for column in range(self._width if len(sample) > 2 else min(self._width, 50))
             if 2 * sum(_is_number(line.at(column)) for line in sample) >= len(sample)
         ]
-        first = (
-            next((at for at, line in enumerate(lines) if self._is_data(line, sample[-1])), 0)
-            if unit == "line"
-            else 0
-        )
+        first = self._count_headings(lines, sample[-1]) if unit == "line" else 0
         if first and len(lines[first - 1].cells) in (self._width, self._width - 1):
             self._names = [""] * (self._width - len(lines[first - 1].cells)) + lines[first - 1].cells
         self._lines = lines[first:]
         self._turn_rows()
 
-    def _is_data(self, line: Line, typical: Line) -> bool:
+    def _count_headings(self, lines: list[Line], typical: Line) -> int:
+        first = next((at for at, line in enumerate(lines) if self._is_data(line, typical, at == 0)), 0)
+        if first < 2 or not len(lines[first - 1].cells) == len(lines[first - 2].cells) == self._width:
+            return first
+        # Only units may come between a header that names the rates, and the first of them.
+        above, last = ([line.at(column) for column in self._numeric] for line in lines[first - 2 : first])
+        is_header = any(re.fullmatch(r"rates?(\W.*)?|\w+_rates?", cell, re.IGNORECASE) for cell in above)
+        is_units = any(re.search(r"rate|[/(\[^]|^(s|Hz|units?)$", cell, re.IGNORECASE) for cell in last)
+        return first - (is_header and not is_units and lines[first - 2].cells[0].islower())
+
+    def _is_data(self, line: Line, typical: Line, is_first: bool) -> bool:
         """Or meant to be."""
         if line.cells == ["", *map(str, range(self._width - 1))] and self._width > 1:
             return False  # how pandas heads columns that have no names
         if len(line.cells) != self._width:
-            return all(_is_number(cell) or not cell for cell in line.cells)
+            untidy = not is_first and len(line.cells) == self._width + 1 and "." in line.cells[-1]
+            return all(_is_number(cell) or not cell for cell in line.cells[-1 if untidy else 0 :])
+        if len(self._numeric) > 1 and not any(
+            re.match(r"[-+.]*[0-9]", line.at(column)) for column in self._numeric
+        ):
+            return False  # not even its index is a number
         if any(_BROKEN.fullmatch(line.at(column)) or _is_number(line.at(column)) for column in self._numeric):
             return True
         labels = [
@@ -155,8 +169,6 @@ class Table:
         return False
 
     def _guessed(self) -> int:
-        if len(self._numeric) == 1 and self._width == 1:
-            return 0
         left = list(self._numeric)
         if len(left) > 1:
             counters = [column for column in left[:-1][:2] if self._is_a_counter(self._values(column))]
@@ -172,6 +184,7 @@ class Table:
             raise InputError(
                 f"it is ambiguous: columns {listed} could each be the rates. Choose one with `bond_column`"
             )
+        values, name = self._values(left[0]), self._names[left[0]] if self._names else ""
         if (
             left[0] == 0
             and len(self._lines) > 2
@@ -179,11 +192,22 @@ class Table:
             and any(line.at(1) for line in self._lines)
         ):
             return 1  # beside an index, even if most of it is no number
+        if (
+            len(values) > 3
+            and values[0] < 2
+            and (np.diff(values) == 1).all()
+            and (values[0] == 0 or _COUNTER.fullmatch(name))
+        ):
+            raise InputError(
+                "its only numbers look like an index. If they are the rates, say so with `bond_column`"
+            )
         return left[0]
 
     def rates(self, wanted: Any) -> np.ndarray:
         if len(self._lines) > limits.MAX_BOND_RATES:
             raise too_many()
+        if len(last := self._lines[-1].cells) > 1 and any(map(_SUMMARY.fullmatch, last)):
+            raise InputError(f"{self._where(-1)} sums up the others, and is no bond. Remove it")
         column = self._guessed() if wanted is None else self._named(wanted)
         values = self._values(column)
         for index, (line, value) in enumerate(zip(self._lines, values.tolist(), strict=True)):

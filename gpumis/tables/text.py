@@ -18,6 +18,8 @@ _MARKS = (
 # A spreadsheet's #N/A or #DIV/0! is a rate that went wrong, and no comment.
 _COMMENT = re.compile(r"(?:^|(?<=[\s,;\d]))(?:#(?!N/A|[A-Z/0]+[!?])|//).*|^\s*[%!].*|\s[%!]\s.*")
 _COMMA_NUMBER = re.compile(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?")
+# Full-width letters, a no-break space, and the marks that joined files leave inside.
+_PLAIN = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0xA0: 0x20, 0x3000: 0x20, 0xFEFF: None}
 _SAMPLE = 500  # lines from which the separator is guessed
 
 
@@ -29,11 +31,11 @@ def decoded(data: bytes) -> str:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError:
         text = data.decode("latin-1")  # only labels can have the letters that this gets wrong
-    if re.search("[\0-\x08]", text) or not re.search("[0-9]", text):
-        raise InputError(
-            "it holds no numbers as text, and is no .npy file" if text.strip() else "it is empty"
-        )
-    return text.replace("\ufeff", "").replace("\xa0", " ").rstrip("\x1a")
+    if re.search("[\0-\x08]", text):
+        raise InputError("it holds control characters, so it is neither text nor a .npy file")
+    if not re.search(r"\d", text):
+        raise InputError("it holds no numbers" if text.strip() else "it is empty")
+    return (text if text.isascii() else text.translate(_PLAIN)).rstrip("\x1a")
 
 
 def _cells(line: str, separator: str) -> list[str]:
@@ -53,7 +55,8 @@ def _commas_are_decimal(heads: list[str], lines: list[str]) -> bool:
         return False
     if any(len(line.split()) > 1 or "," not in line or re.search(r",0\d", line) for line in lines):
         return True
-    if is_index([as_number(line.partition(",")[0]) for line in lines], evenly=False):
+    one_name = bool(heads) and len(heads[-1].split()) == 1
+    if not one_name and is_index([as_number(line.partition(",")[0]) for line in lines], evenly=False):
         return False
     _log.warning(
         "The commas in the bond rates are read as decimal commas. If they part two columns, give "
@@ -64,7 +67,7 @@ def _commas_are_decimal(heads: list[str], lines: list[str]) -> bool:
 
 def _separator(lines: list[str], wants_columns: bool) -> str:
     """From the lines that end as data does, so that a title cannot mislead."""
-    sample = [re.sub(r'"[^"]*"', "0", line) for line in lines[:_SAMPLE]]
+    sample = [re.sub(r'"[^"]*"', "0.0", line) for line in lines[:_SAMPLE]]
     first = next((at for at, line in enumerate(sample) if not re.search(r"[^\W\deE]", line)), None)
     if first is None or 2 * first > len(sample):  # every line has a label
         first = next((at for at, line in enumerate(sample) if re.search(r"\d[.,]\d", line)), len(sample) // 2)
@@ -84,10 +87,16 @@ def split(text: str, wants_columns: bool) -> Table:
         text = " ".join(text.strip()[1:-1].split())  # a printed list
     if max(text.count("\n"), text.count("\r")) > 2 * limits.MAX_BOND_RATES + 1000:
         raise too_many()
+    # A line break inside a quoted label moves to the end of its line, which keeps the numbers of the others.
+    text = (
+        re.sub(r'(?m)^([^"\n]*(?:"[^"\n]*"[^"\n]*)*"[^"\r\n]*)\r?\n([^"\n]*"[^\r\n]*)', r"\1 \2\n", text)
+        if '"' in text
+        else text
+    )
     kept, comment = [], ""
     for number, line in enumerate(re.split(r"\r*\n|\r", text), 1):
         bare = _COMMENT.sub("", line) if re.search("[#%!/]", line) else line
-        if bare.strip(" \t,;|") and not re.fullmatch(r"\s*(sep=.|[-=+|: ]{3,})\s*", bare):
+        if bare.strip(" \t,;|") and not re.fullmatch(r"\s*(sep=.|```\w*|[-=+|: ]{3,})\s*", bare):
             kept.append((number, bare))
         elif line.strip() and not kept:
             comment = line.lstrip("#%!/ \t")

@@ -9,7 +9,7 @@ import numpy as np
 from gpumis.backends.base import FINISHED, CudaKernel, Job
 from gpumis.backends.cuda import geometry
 from gpumis.backends.cuda.device import Device
-from gpumis.errors import RunError
+from gpumis.errors import RunError, one_line
 
 LAUNCH_SECONDS = 0.05  # far below the 2 s after which a display GPU kills a launch
 _FIRST_WORK = 2**22  # hops or attempts, over all the blocks of a first launch
@@ -32,8 +32,19 @@ class CudaBackend:
         self._block_size, self._budget = block_size, budget
         self._shared_bytes = device.shared_bytes if shared_bytes is None else shared_bytes
         self._lock = threading.Lock()
+        self.fault: str | None = None  # after which the device is not used again
 
     def advance(self, jobs: Sequence[Job], seconds: float) -> list[np.ndarray]:
+        try:
+            if self.fault is None:
+                return self._advance(jobs, seconds)
+        except RunError:
+            raise
+        except Exception as error:  # most CUDA errors spoil the context for good, and its memory with it
+            self.fault = one_line(error)
+        raise RunError(f"The GPU {self.hardware} failed ({self.fault}). Its last slice is discarded.")
+
+    def _advance(self, jobs: Sequence[Job], seconds: float) -> list[np.ndarray]:
         advanced = [job.states for job in jobs]
         with self._lock:
             for engine in dict.fromkeys(job.engine for job in jobs):

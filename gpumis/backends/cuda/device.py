@@ -1,6 +1,10 @@
 """All that touches cupy. Only copies and our own kernels run on the device."""
 
+import os
 import re
+import sys
+import tempfile
+from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
@@ -28,16 +32,36 @@ class Device(Protocol):
         """Give back the memory that is no longer in use."""
 
 
-class CupyDevice:
-    """The GPU that is current when this is made, whichever thread uses it later. `text` is its source."""
+def _settle_cache() -> None:
+    """cupy fails where it cannot keep what it compiles, as in a home that is read-only."""
+    folder = Path(os.environ.get("CUPY_CACHE_DIR") or os.path.expanduser("~/.cupy/kernel_cache"))
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        os.environ["CUPY_CACHE_IN_MEMORY"] = "1"
 
-    def __init__(self, text: str) -> None:
+
+def other_devices() -> list[int]:
+    """Those that this process can see, besides the current one."""
+    try:
+        runtime = sys.modules["cupy"].cuda.runtime
+        return [index for index in range(runtime.getDeviceCount()) if index != runtime.getDevice()]
+    except (KeyError, RuntimeError):
+        return []
+
+
+class CupyDevice:
+    """A GPU, by default the one that is current now, whichever thread uses it later. `text` is its source."""
+
+    def __init__(self, text: str, index: int | None = None) -> None:
         import cupy
 
         runtime = cupy.cuda.runtime
         if runtime.getDeviceCount() == 0:
             raise RuntimeError("the driver lists no device")
-        self._cupy, self._id = cupy, runtime.getDevice()
+        _settle_cache()
+        self._cupy, self._id = cupy, runtime.getDevice() if index is None else index
         self.name = runtime.getDeviceProperties(self._id)["name"].decode()
         self.multiprocessors = runtime.deviceGetAttribute(_MULTIPROCESSORS, self._id)
         self.shared_bytes = max(
