@@ -83,7 +83,7 @@ def _survey(client: Any, backend: str) -> list[dict[str, str]]:
 
 
 class ClusterWorkers:
-    seconds = 3.0
+    seconds, grows = 3.0, True
 
     def __init__(self, backend: str, scheduler: Any) -> None:
         self.backend, self._client = backend, _connect(scheduler)

@@ -90,10 +90,15 @@ class Loop:
             more = self._backlog.take(free, max(wanted - len(others), 1), 0) if free > 0 else []
             flight = flight._replace(batches=flight.batches + more, saved=flight.saved + more)
             self._send(flight, keep=not shares and now < flight.saved_at + CHECKPOINT_SECONDS)
-        while len(self._flying) < wanted and (
+        while len(self._flying) < (count if self._has_long_replicas() else wanted) and (
             batches := self._backlog.take(room, wanted - len(self._flying), count - len(self._flying))
         ):
             self._send(_Flight(batches, batches, now), keep=True)
+
+    def _has_long_replicas(self) -> bool:
+        """A queued task would take turns with them, and the longest would end long after the rest."""
+        begun = (batch.states is not None for flight in self._flying.values() for batch in flight.batches)
+        return not self._workers.grows and any(begun)
 
     def _unfinished(self, batches: list[Batch]) -> list[Batch]:
         left = (batch.subset(~self._delivered[batch.point][batch.replicas]) for batch in batches)

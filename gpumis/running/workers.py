@@ -21,6 +21,7 @@ class Workers(Protocol):
     hardware: str
     note: str
     seconds: float  # in a slice
+    grows: bool  # whether queued tasks may bring more workers
 
     def count(self) -> int:
         """How many tasks can run at once."""
@@ -56,6 +57,8 @@ def allowed_cores(control_groups: Path = Path("/sys/fs/cgroup")) -> int:
 
 class LocalWorkers:
     """A thread for each core, or for each GPU. The states are in this process, so none is ever held."""
+
+    grows = False
 
     def __init__(self, backend: str, threads: int | None) -> None:
         first, why_not_cuda = choose_backend(backend)

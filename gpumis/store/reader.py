@@ -77,10 +77,10 @@ def _vouched_for(
 
     if not values.size:
         return values
-    dims = {"input_core_dims": [inner, []], "output_core_dims": [inner]}
+    dims: Any = {"input_core_dims": [inner, []], "output_core_dims": [inner]}
     return xr.apply_ufunc(
         check, values, promised, **dims, dask="parallelized", output_dtypes=[values.dtype], keep_attrs=True
-    )  # type: ignore[arg-type]
+    )
 
 
 def _finish(
