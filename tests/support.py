@@ -7,17 +7,19 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pytest
 import xarray as xr
 
 import gpumis
-from gpumis import Misanthrope
+from gpumis import Misanthrope, RunError
 from gpumis.backends import cpu
 from gpumis.running import backlog, loop, workers
 from gpumis.store import schema
 
 ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"
-ENGINES = ("passage", "sequential")
+ENGINES = ("passage", "sequential")  # those that serve every ensemble
+ALL_ENGINES = (*ENGINES, "bundle")
 UNEQUAL = Misanthrope(p10=1.7, p21=0.6)
 K3 = Misanthrope(rates={(m, n): m * (3 - n) for m in (1, 2, 3) for n in (0, 1, 2)}, q=0.4)
 SIGMAS = 4.5  # a true value falls outside once in 10^5, or in 10^4 with an error from 32 replicas
@@ -28,7 +30,10 @@ SMALL = {
     "msd": (gpumis.msd, {"L": [9, 40], "replicas": 3, "t_max": 60, "samples": 12, "burn_in": 5}),
     "steady": (gpumis.steady, {"L": [9, 40], "replicas": 3, "t_max": 90, "blocks": 4}),
     "trajectory": (gpumis.trajectory, {"L": [9, 40], "replicas": [3, 2], "t_max": 40, "samples": 12}),
+    "current": (gpumis.integrated_current, {"L": [9, 40], "replicas": [7, 2], "t_max": 40, "samples": 12}),
 }
+RELEASED = ("fpt", "msd", "steady", "trajectory")
+RUNS = [*((ensemble, engine) for ensemble in SMALL for engine in ENGINES), ("steady", "bundle")]
 
 
 def small(ensemble, **changes):
@@ -43,6 +48,23 @@ def split_finely(set_attribute):
     set_attribute(backlog, "BATCH_BYTES", 4000)
     set_attribute(schema, "PAGE_BYTES", 150)
     set_attribute(loop, "CHECKPOINT_SECONDS", 0)
+
+
+def stop_early(monkeypatch, ensemble, path, after=5, **changes):
+    """Leave an unfinished store, with replicas in flight."""
+    with monkeypatch.context() as patch:
+        split_finely(patch.setattr)
+        collect, seen = loop.Loop._collect, []
+
+        def failing(self, future):
+            seen.append(future)
+            if len(seen) > after:
+                raise RunError("stopped")
+            collect(self, future)
+
+        patch.setattr(loop.Loop, "_collect", failing)
+        with pytest.raises(RunError, match="stopped"):
+            small(ensemble, out=path, threads=1, **changes)
 
 
 def assert_within(value, error, expected, floor=1e-9):

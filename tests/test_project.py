@@ -1,6 +1,7 @@
 """The package as a whole: its layers, its wheel, its manual and the paper's figures."""
 
 import ast
+import os
 import re
 import shutil
 import subprocess
@@ -9,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import ROOT, python
+from support import ROOT, assert_within, python
 
 import gpumis
 from gpumis.engines import ENGINES
@@ -52,16 +53,16 @@ def test_every_public_name_loads_and_is_in_the_reference():
             assert re.search(rf"[`.]{name}\b", reference), name
 
 
-@pytest.mark.parametrize("route", ["wheel", "git"])
+@pytest.mark.parametrize("route", ["wheel", "sdist", "git"])
 def test_installed_outside_the_checkout(route, tmp_path):
     source, site = tmp_path / "source", tmp_path / "site"
     for name in ("gpumis", "kernels"):
         shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, source)
-    if route == "wheel":
+    if route != "git":
         python("-m", "build", "--no-isolation", "--outdir", tmp_path, source)
-        (package,) = tmp_path.glob("*.whl")
+        (package,) = tmp_path.glob("*.whl" if route == "wheel" else "*.tar.gz")
     else:
         identity = [
             "-c",
@@ -89,9 +90,24 @@ def test_installed_outside_the_checkout(route, tmp_path):
     shutil.rmtree(source)
     assert (site / "gpumis" / "kernels" / "passage" / "kernel.cu").exists()
     job = ["ensemble", "fpt", "--rho0", "1.6", "-L", "20,40", "--backend", "cpu"]
+    # The same sources have the same machine code, which spares each route a compilation.
+    gpumis.first_passage(L=20, rho0=1.6, backend="cpu")
+    shutil.copytree(ROOT / "gpumis" / "__pycache__", site / "gpumis" / "__pycache__", dirs_exist_ok=True)
     assert "z = 2." in python(site / "bin" / "gpumis", *job, cwd=tmp_path, PYTHONPATH=str(site))
     script = "from gpumis.backends.cuda.source import kernel_directory; print(kernel_directory())"
     assert python("-c", script, cwd=tmp_path, PYTHONPATH=str(site)).startswith(str(site))
+
+
+def test_the_worked_examples_run(command):
+    names, page = {}, (ROOT / "docs" / "examples.md").read_text()
+    for kind, block in re.findall(r"```(sh|python)\n(.*?)```", page, re.DOTALL):
+        if kind == "python":
+            exec(block, names)
+        for line in block.splitlines() if kind == "sh" else ():
+            status, _, err = command(line.removeprefix("gpumis "))
+            assert (status, "Warning" in err) == (0, False), err
+    assert len(list(Path().glob("*.png"))) == 4
+    assert_within(names["found"].skewness, names["found"].skewness_error, -0.2241)
 
 
 def test_the_walk_through_runs(tmp_path, monkeypatch):
@@ -110,12 +126,16 @@ def test_reproduce_draws_every_figure_and_keeps_its_stores(command, monkeypatch)
         "gpumis.paper.runs.Scale.pick",
         lambda _, quick, paper: cheaper.get(quick, quick) if np.isscalar(quick) else quick,
     )
+    shortened = dict.fromkeys((20, 28, 40, 60, 80, 100, 160), (2, 1, 64))
+    monkeypatch.setattr("gpumis.paper.runs._EXPONENT", shortened)
     monkeypatch.setattr("gpumis.paper.stores.core_seconds", lambda runs: 3600.0 * len(runs))
     assert "27 core-hours" in command("reproduce --estimate")[1]
     assert not Path("figures").exists()
     status, out, err = command("reproduce --fraction 0.01 --backend cpu")
     assert status == 0
     assert err.startswith("Estimated cost")
+    assert "exponent.png" not in os.listdir("figures")
+    assert "local slope" in command("reproduce exponent --fraction 0.1")[1]
     assert {file.stem for file in Path("figures").glob("*.png")} == set(FIGURES)
     table = Path("figures/table.md").read_text(encoding="utf-8")
     for quantity, paper in (

@@ -1,7 +1,5 @@
 """The runs on which every CUDA check demands the CPU's bits."""
 
-import dataclasses
-
 import numpy as np
 
 from gpumis import Boundary, Misanthrope
@@ -21,6 +19,21 @@ def experiments(engine):
         return {"seed": 2**70 + 1, "replicas": 2, "engine": engine, "rho0": 1.6, "rhoL": 0.3, **options}
 
     no_reservoirs = {"rho0": None, "rhoL": None}
+    uneven = np.random.default_rng(1).lognormal(0, 1.5, 70)
+    yield design.steady(UNEQUAL, setup(bond_rates=uneven, slow_bond=0.1), 3, 1, 2)
+    if engine == "bundle":
+        yield design.steady(UNEQUAL, setup(L=[2, 7, 130], q=[0, 1.5], replicas=1), 3, 1, 2, True)
+        yield design.steady(
+            Misanthrope(p11=0.4), setup(L=[2, 3, 40], ring=1.2, **no_reservoirs), 3, 1, 2, True
+        )
+        yield design.steady(
+            Misanthrope(k=1), setup(L=3, rho0=0.6, replicas=1), 1500, 1, 1
+        )  # outlasts an epoch
+        return
+    yield design.integrated_current(UNEQUAL, setup(L=[40, 300], initial="step"), 30, 7, bond=[0, 20, 39])
+    yield design.integrated_current(Misanthrope(k=1), setup(bond_rates=uneven, rho0=0.7), 9, 4)
+    yield design.first_passage(UNEQUAL, setup(bond_rates=uneven, start=0.5), 0.4, 9)
+    yield design.msd(None, setup(L=600, rho0=1.02, rhoL=0.98, replicas=1), 1500, 3)  # long walks
     yield design.first_passage(UNEQUAL, setup(L=[2, 3, 9, 40], start=0.3, replicas=4), 0.8, 150)
     yield design.first_passage(None, setup(L=[5, 33, 150], rho0=1.3, start=0.15), 0, 60)
     yield design.first_passage(Misanthrope(p10=0), setup(L=20), 0.1, 30)
@@ -47,15 +60,19 @@ def jobs(engine):
             page = open_page(point, 0, point.records)
             found.append(Job(ENGINES[engine], page.plan, page.first_states(np.arange(point.replicas))))
     # A page that leaves a bookmark, with the step counter about to pass 2^32 and the stream's 2^34.
-    point = dataclasses.replace(
-        design.trajectory(UNEQUAL, {"L": 50, "rho0": 1.6, "seed": 3}, 30, 6).common, engine=engine
+    setup = {"L": 50, "rho0": 1.6, "seed": 3, "engine": engine}
+    paged = (
+        design.steady(UNEQUAL, setup, 6, 1, 6)
+        if engine == "bundle"
+        else design.trajectory(UNEQUAL, setup, 30, 6)
     )
+    point = paged.common
     page = open_page(point, 0, 3)
     for start in (2**32 - 8, 2**34 - 8):
         states = page.first_states(np.array([10**8 - 1]))
         states[:, layout.STATE_STEP] += start
-        if engine == "sequential":
-            states[:, page.plan[layout.PLAN_STOPS_AT] :][:, :3] += start
+        if page.plan[layout.PLAN_STOPS_AT]:
+            states[:, page.plan[layout.PLAN_STOPS_AT] :][:, : len(page.times)] += start
         found.append(Job(ENGINES[engine], page.plan, states))
     return found
 

@@ -15,14 +15,16 @@ def test_no_spills(architecture):
         assert used["spilled_bytes"] == used["stack_bytes"] == 0
         assert used["static_shared_bytes"] <= ENGINES[kernel].on_cuda.static_shared_bytes
     if architecture == 86:
-        found = machine_code.inner_loops(cubin)
-        assert (found["barriers_per_row"], found["barriers_per_round"]) == (3, 2)
+        assert min(machine_code.inner_loops(cubin).values()) > 5
+    assert usage["passage"]["registers"] <= 64
+    if architecture >= 70:
+        assert machine_code.occupancy(architecture, "passage", usage["passage"], 4000, 500)[1] >= 0.5
 
 
 def test_block_size_follows_the_work():
     def threads(L, replicas):
-        return geometry.block_size(ENGINES["passage"].on_cuda, L / 4 + 10, replicas, 16 * L, 80, 99 * 1024)
+        return geometry.block_size(ENGINES["passage"].on_cuda, L / 4, replicas, 12 * L, 80, 99 * 1024)
 
     assert threads(4000, 25) == 512
     assert threads(100, 10_000) == 32
-    assert threads(100, 25) == 64
+    assert threads(400, 25) == 128

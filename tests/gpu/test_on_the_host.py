@@ -1,16 +1,21 @@
 """The .cu files, run by the emulator, against numba."""
 
+import os
+
 import numpy as np
 import pytest
 from known_answers import KNOWN_ANSWERS
-from support import ENGINES, SMALL, assert_same, small
-from test_store import stop_early
+from support import ALL_ENGINES, SMALL, assert_same, small, stop_early
 
 import gpumis
 from gpu import cases, host
 from gpu.host import source
+from gpumis.backends.base import Job
 from gpumis.backends.cpu import CpuBackend
 from gpumis.backends.cuda import CudaBackend
+from gpumis.backends.cuda.device import _settle_cache
+from gpumis.engines import ENGINES, open_page
+from gpumis.ensembles import design
 from gpumis.running import backend_choice
 
 
@@ -26,8 +31,10 @@ def plug_in(monkeypatch):
     def plug(factory):
         monkeypatch.setattr(backend_choice, "CupyDevice", lambda *_: factory())
         backend_choice.trusted_gpu.cache_clear()
+        backend_choice._further_gpus.cache_clear()
 
     yield plug
+    backend_choice._further_gpus.cache_clear()
     backend_choice.trusted_gpu.cache_clear()
 
 
@@ -42,7 +49,7 @@ def test_philox_known_answers(library):
     assert lines[:, :4].tolist() == [expected for _, expected in KNOWN_ANSWERS]
 
 
-@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("engine", ALL_ENGINES)
 @pytest.mark.parametrize(
     ("order", "options"),
     [
@@ -56,7 +63,7 @@ def test_same_bits(engine, order, options, library):
     cases.assert_same_bits(CudaBackend(host.HostDevice(library, order), **options), engine)
 
 
-@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("engine", ALL_ENGINES)
 @pytest.mark.parametrize("sanitizer", ["thread", "address"])
 @pytest.mark.parametrize(
     "options", [{"block_size": 64}, {"block_size": 32, "shared_bytes": 0, "budget": 5000}]
@@ -81,7 +88,7 @@ def test_the_sanitizers_do_catch_faults(build_directory, monkeypatch):
         run(host.build(build_directory, "address"))
 
 
-@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("engine", ALL_ENGINES)
 def test_the_backends_can_take_turns(engine, library):
     jobs = cases.jobs(engine)
     expected = CpuBackend().advance(jobs, np.inf)
@@ -171,3 +178,59 @@ def test_no_gpu(plug_in, command, tmp_path):
     status, _, err = command("ensemble fpt --rho0 1.6 --backend cuda")
     assert (status, "no driver" in err, list(tmp_path.iterdir())) == (2, True, [])
     assert "no driver" in command("ensemble fpt --rho0 1.6 -L 10 --replicas 5")[2].splitlines()[0]
+
+
+def test_every_gpu_of_the_machine_works(library, plug_in, monkeypatch):
+    devices = [host.HostDevice(library) for _ in range(3)]
+    plug_in(iter(devices).__next__)
+    monkeypatch.setattr(backend_choice, "other_devices", lambda: [1, 2])
+    monkeypatch.setattr(backend_choice, "disagreement", lambda *_: None)
+    assert_same(small("fpt", backend="cuda", replicas=30), small("fpt", replicas=30))
+    assert all(device.launches for device in devices)
+
+
+def test_a_fatal_error_saves_the_run_and_retires_the_gpu(library, plug_in, tmp_path, monkeypatch):
+    device, store = host.HostDevice(library), tmp_path / "run.zarr"
+    plug_in(lambda: device)
+    backend_choice.trusted_gpu()._budget, launch = 500, device.launch
+    device.launches.clear()
+
+    def failing(*arguments):
+        launch(*arguments)
+        if len(device.launches) > 2:
+            arguments[-1][0][:] = 1
+            raise RuntimeError("CUDA_ERROR_ILLEGAL_ADDRESS")
+
+    monkeypatch.setattr(device, "launch", failing)
+    monkeypatch.setattr("gpumis.running.workers.SLICE_SECONDS", {"cpu": 1, "cuda": 0})
+    with pytest.raises(gpumis.RunError, match="ILLEGAL_ADDRESS.*gpumis resume"):
+        small("steady", backend="cuda", out=store)
+    assert "states0" in np.load(store / "checkpoint.npz")
+    assert_same(gpumis.resume(store), small("steady"))
+    assert len(device.launches) == 3
+
+
+def test_the_self_check_takes_the_largest_block_and_opts_in(library, plug_in):
+    device = host.HostDevice(library)
+    device.shared_bytes = 64 * 1024
+    plug_in(lambda: device)
+    backend_choice.trusted_gpu()
+    large = {
+        kernel for kernel, _, threads, shared in device.launches if threads == 512 and shared > 48 * 1024
+    }
+    assert large == set(ALL_ENGINES)
+
+
+def test_cupy_gets_a_cache_that_it_can_write(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setattr("os.environ", {"CUPY_CACHE_DIR": str(tmp_path / "file" / "cache")})
+    _settle_cache()
+    assert os.environ["CUPY_CACHE_IN_MEMORY"] == "1"
+
+
+def test_a_row_takes_two_barriers(library):
+    point = design.msd(None, {"L": 4000, "rho0": 1.3, "seed": 1}, 1500, 2).common
+    device, page = host.HostDevice(library), open_page(point, 0, 2)
+    job = Job(ENGINES["passage"], page.plan, page.first_states(np.arange(1)))
+    rows = CudaBackend(device, block_size=512, budget=2**30).advance([job], np.inf)[0][0, 2]
+    assert 2 * rows < device.barriers < 2.2 * rows

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from known_answers import KNOWN_ANSWERS
-from support import ENGINES, SMALL, assert_same, small
+from support import ALL_ENGINES, RUNS, assert_same, small
 
 import gpumis
 from gpu import cases, host
@@ -27,15 +27,15 @@ def compare_with_the_cpu(device):
         with pytest.raises(TypeError, match="signature"):
             device.launch("passage", 1, 32, 0, wrong)
 
-    for engine in ENGINES:
+    for engine in ALL_ENGINES:
         for options in ({}, {"block_size": 32, "shared_bytes": 0, "budget": 5000}):
             cases.assert_same_bits(CudaBackend(device, **options), engine)
-        for ensemble in SMALL:
-            found = small(ensemble, engine=engine, backend="auto")
-            assert found.attrs["backend"] == "cuda"
-            assert_same(found, small(ensemble, engine=engine))
+    for ensemble, engine in RUNS:
+        found = small(ensemble, engine=engine, backend="auto")
+        assert found.attrs["backend"] == "cuda"
+        assert_same(found, small(ensemble, engine=engine))
     # Past 48 KiB of shared memory, and past all that any device has.
-    for engine, L in (("passage", [3500, 20_000]), ("sequential", [45_000, 300_000])):
+    for engine, L in (("passage", [4500, 20_000]), ("sequential", [45_000, 300_000])):
         options = {
             "L": L,
             "rho0": 1.3,
@@ -46,3 +46,13 @@ def compare_with_the_cpu(device):
             "engine": engine,
         }
         assert_same(gpumis.msd(**options, backend="cuda"), gpumis.msd(**options, backend="cpu"))
+    options = {
+        "L": [390, 2000],
+        "rho0": 1.3,
+        "t_max": 0.5,
+        "blocks": 1,
+        "replicas": 1,
+        "seed": 1,
+        "copies": 512,
+    }
+    assert_same(gpumis.steady(**options, backend="cuda"), gpumis.steady(**options, backend="cpu"))

@@ -3,7 +3,6 @@
 from importlib import import_module
 
 import numba
-from llvmlite import binding
 from numba import types
 
 # The kernels allocate nothing and raise nothing, so their code needs no part of numba or Python to run.
@@ -17,7 +16,6 @@ helper = numba.njit(forceinline=False, **_OPTIONS)  # left unsaid, it would foll
 def object_code(entry: str) -> tuple[str, bytes]:
     """The symbol and the code of `module.function(plan, states, count, width, scratch, budget)`."""
     signature = types.int64(_WORDS, _WORDS, types.int64, types.int64, _WORDS, types.int64)
-    binding.initialize_native_asmparser()
     module, _, function = entry.rpartition(".")
     (result,) = numba.njit(signature, **_OPTIONS)(getattr(import_module(module), function)).overloads.values()
     return result.fndesc.llvm_func_name, result.library.serialize_using_object_code()[2][0]

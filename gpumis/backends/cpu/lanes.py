@@ -10,7 +10,7 @@ import inspect
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
@@ -147,6 +147,7 @@ def in_step(vectors: list[Lanes]) -> list[Lanes]:
     """
     if "+avx2" not in processor()[1]:
         return vectors
+    binding.initialize_native_asmparser()
     builder, kinds = vectors[0].builder, [each.value.type for each in vectors]
     constraints = ",".join(["=v"] * len(kinds) + [str(index) for index in range(len(kinds))])
     signature = ir.FunctionType(ir.LiteralStructType(kinds), kinds)

@@ -9,36 +9,21 @@ import numpy as np
 import pytest
 import xarray as xr
 import zarr
-from support import FIXTURES, SMALL, assert_same, small, split_finely
+from support import FIXTURES, RELEASED, SMALL, assert_same, small, stop_early
 
 import gpumis
 from gpumis import InputError, RunError
 from gpumis.ensembles import design
 from gpumis.running import loop
-from gpumis.store import checkpoint, files, record, schema
+from gpumis.store import checkpoint, record, schema
+from gpumis.store.durable import DurableStore
+from gpumis.store.lock import locked
 from gpumis.variables import VARIABLES
 
 
 @pytest.fixture
 def path(tmp_path):
     return tmp_path / "run.zarr"
-
-
-def stop_early(monkeypatch, ensemble, path, after=5, **changes):
-    """Leave an unfinished store, with replicas in flight."""
-    with monkeypatch.context() as patch:
-        split_finely(patch.setattr)
-        collect, seen = loop.Loop._collect, []
-
-        def failing(self, future):
-            seen.append(future)
-            if len(seen) > after:
-                raise RunError("stopped")
-            collect(self, future)
-
-        patch.setattr(loop.Loop, "_collect", failing)
-        with pytest.raises(RunError, match="stopped"):
-            small(ensemble, out=path, threads=1, **changes)
 
 
 def edit_attributes(path, **changes):
@@ -48,7 +33,7 @@ def edit_attributes(path, **changes):
 
 
 def contents(path):
-    return {file: file.read_bytes() for file in path.rglob("*") if file.is_file() and file.name != files.LOCK}
+    return {file: file.read_bytes() for file in path.rglob("*") if file.is_file()}
 
 
 @pytest.mark.parametrize("ensemble", SMALL)
@@ -204,7 +189,7 @@ def test_a_selection_can_be_saved_and_is_not_taken_for_a_store(path):
 def test_a_second_writer_is_refused(path):
     small("fpt", out=path)
     before = contents(path)
-    with files.locked(path):
+    with locked(path):
         for call in (lambda: gpumis.resume(path), lambda: small("msd", out=path, overwrite=True)):
             with pytest.raises(InputError, match="another process is writing"):
                 call()
@@ -225,7 +210,7 @@ def test_only_a_store_is_overwritten(path):
 
 @pytest.mark.parametrize("allowed", [3, 42, 48])
 def test_a_full_disk(allowed, path, monkeypatch):
-    original, writes = zarr.storage.LocalStore.set, []
+    original, writes = DurableStore.set, []
 
     async def filling(self, key, value):
         writes.append(key)
@@ -234,13 +219,13 @@ def test_a_full_disk(allowed, path, monkeypatch):
         await original(self, key, value)
 
     with monkeypatch.context() as patch:
-        patch.setattr(zarr.storage.LocalStore, "set", filling)
+        patch.setattr(DurableStore, "set", filling)
         with pytest.raises(RunError, match="No space left"):
             small("steady", out=path)
     assert_same(gpumis.resume(path) if path.exists() else small("steady", out=path), small("steady"))
 
 
-@pytest.mark.parametrize("ensemble", SMALL)
+@pytest.mark.parametrize("ensemble", RELEASED)
 def test_format_1_opens_and_its_streams_hold(ensemble, tmp_path):
     with zipfile.ZipFile(FIXTURES / f"format-1-{ensemble}.zip") as archive:
         archive.extractall(tmp_path)

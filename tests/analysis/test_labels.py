@@ -18,6 +18,7 @@ RUNS = {
         {"rho0": 2, "rhoL": 0, "q": 1, "t_max": 4000, "blocks": 2, "correlations": True},
     ),
     "trajectory": (gpumis.trajectory, {"rho0": 1.6, "start": 0.5, "t_max": 5, "samples": 3}),
+    "current": (gpumis.integrated_current, {"bond": [3, 4], "t_max": 9, "samples": 3}),
 }
 SIZES, RATES = [8, 12, 16], [3, 9]
 
@@ -49,6 +50,7 @@ ESTIMATORS = {
     "excess_amplitude": ("steady", lambda ds: analysis.excess_amplitude(analysis.excess_density(ds), 0.4)),
     "collapse": ("steady", partial(analysis.collapse, d=0.4, c=0.3)),
     "rescalers": ("steady", partial(analysis.rescalers, d=0.4, c=0.3)),
+    "cumulants": ("current", analysis.cumulants),
     "coarse_grained": ("trajectory", lambda ds: analysis.coarse_grained(ds, 1).to_dataset()),
 }
 PLOTS = {
@@ -58,6 +60,7 @@ PLOTS = {
         ("density_profile", "current", "correlations", "shock_distribution", "gap_distribution"), "steady"
     ),
     "kymograph": "trajectory",
+    **dict.fromkeys(("cumulants", "current_distribution"), "current"),
 }
 JOIN = {"data_vars": "all", "coords": "different", "compat": "equals", "join": "outer"}
 
@@ -111,7 +114,7 @@ def operated(operation, ensemble):
 
 def test_every_public_function_is_covered():
     assert set(ESTIMATORS) == set(analysis.__all__)
-    assert {*PLOTS, "fundamental_diagram", "phase_diagram"} == set(plots.__all__)
+    assert {*PLOTS, "fundamental_diagram", "phase_diagram", "phase_map"} == set(plots.__all__)
 
 
 @cache
@@ -202,3 +205,14 @@ def test_first_passage_of_what_is_left():
 def test_the_same_replicas_twice_are_noticed():
     with pytest.warns(gpumis.ResultWarning, match="twice"):
         analysis.mean_first_passage(xr.concat([run("fpt")] * 2, "replica", **JOIN))
+
+
+def test_a_map_follows_its_labels():
+    ds = gpumis.steady(Misanthrope(k=1), L=10, alpha=[0.1, 0.3, 0.7], beta=[0.2, 0.8], t_max=1e3, seed=1)
+    joined = xr.concat([ds.sel(alpha=alpha) for alpha in (0.7, 0.1, 0.3)], "alpha", **JOIN)
+    for handled in (ds, joined, ds.transpose(..., "alpha"), ds[["current"]], through_netcdf(ds, None)):
+        ax = plots.phase_map(handled, Figure().subplots(), "current")
+        np.testing.assert_allclose(ax.collections[0].get_array(), ds.current.mean(["replica", "block"]).T)
+        assert len(ax.collections) == 4  # the mesh, and the outline of each phase
+    with pytest.raises(InputError, match="coordinate alpha"):
+        plots.current(ds.sel(alpha=0.1, drop=True), Figure().subplots())

@@ -2,13 +2,13 @@ import numba
 import numpy as np
 import pytest
 from known_answers import KNOWN_ANSWERS
+from numba.extending import intrinsic
 from scipy import stats
 from support import assert_within
 
-from gpumis.backends.cpu.lanes import I32, I64, Lanes, emitted
-from gpumis.backends.cpu.philox import log2_uniform
+from gpumis.backends.cpu.lanes import I64, emitted
 from gpumis.backends.cpu.philox import philox as vector_philox
-from gpumis.backends.cpu.pointers import pointer_to
+from gpumis.backends.cpu.philox import take_logs
 from gpumis.random import samplers
 from gpumis.random.philox import philox
 
@@ -20,8 +20,16 @@ def write_block(builder, out, c0, c1, c2, c3, k0, k1):
 
 
 @emitted
-def write_logs(builder, words, at):
-    log2_uniform(Lanes.load(builder, words, at, I32, 16)).store(words, at)
+def write_logs(builder, words, count):
+    take_logs(builder, words, I64(0), count)
+
+
+@intrinsic
+def pointer_to(typing, array):
+    def emit(context, builder, signature, arguments):
+        return context.make_array(array)(context, builder, arguments[0]).data
+
+    return numba.types.CPointer(array.dtype)(array), emit
 
 
 @numba.njit
@@ -33,8 +41,7 @@ def numba_block(line):
 
 @numba.njit
 def numba_logs(words):
-    for at in range(0, len(words), 16):
-        write_logs(pointer_to(words), at)
+    write_logs(pointer_to(words), len(words))
     return words.view(np.float32)
 
 

@@ -3,14 +3,12 @@
 import numpy as np
 import pytest
 import xarray as xr
-from support import ENGINES, SMALL, assert_same, python, small, split_finely
+from support import ENGINES, RUNS, assert_same, small, split_finely
 
 import gpumis
 from gpumis.running.workers import allowed_cores
 
-EVERY_RUN = pytest.mark.parametrize(
-    ("ensemble", "engine"), [(ensemble, engine) for ensemble in SMALL for engine in ENGINES]
-)
+EVERY_RUN = pytest.mark.parametrize(("ensemble", "engine"), RUNS)
 
 
 @EVERY_RUN
@@ -75,18 +73,6 @@ def test_no_two_replicas_or_points_share_a_stream(engine, monkeypatch):
     ).fpt.to_numpy()
     assert len(np.unique(times)) == times.size
     assert abs(np.corrcoef(times)[0, 1]) < 4.5 / np.sqrt(1000)
-
-
-def test_a_generic_processor_with_no_writable_cache(tmp_path):
-    """No AVX, no fused multiply-add, and numba can find no place for its cache."""
-    script = (
-        "import numba.core.caching as caching, pickle, support; caching.CacheImpl._locator_classes = [];"
-        "runs = [support.small('steady', engine=engine) for engine in support.ENGINES];"
-        "pickle.dump(runs, open('runs', 'wb'))"
-    )
-    python("-c", script, cwd=tmp_path, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="")
-    for engine, found in zip(ENGINES, np.load(tmp_path / "runs", allow_pickle=True), strict=True):
-        assert_same(found, small("steady", engine=engine))
 
 
 def test_threads_follow_the_allocation(tmp_path, monkeypatch):

@@ -1,11 +1,11 @@
-"""Stream version 1: the numbers that release 0.1.0 gives for one seed. They must never change."""
+"""Stream version 1: the numbers of one seed, as commit 032e574 gives those that it can. They never change."""
 
 import hashlib
 import json
 
 import numpy as np
 import pytest
-from support import ENGINES, FIXTURES, K3, SMALL, UNEQUAL
+from support import ENGINES, FIXTURES, K3, RELEASED, SMALL, UNEQUAL
 
 import gpumis
 from gpumis import Boundary, Misanthrope
@@ -17,6 +17,7 @@ RUNS = {
         f"{ensemble} on {engine}": (run, {**options, **_OPEN, "engine": engine})
         for ensemble, (run, options) in SMALL.items()
         for engine in ENGINES
+        if ensemble in RELEASED
     },
     "the headline's defaults": (gpumis.first_passage, {"rho0": 1.6, "L": [100, 200], "replicas": 20}),
     "msd's defaults": (gpumis.msd, {"rho0": 1.3, "L": 300, "replicas": 19}),
@@ -34,6 +35,14 @@ RUNS = {
         gpumis.steady,
         {"model": Misanthrope(k=1), "boundary": Boundary(alpha=[0.3, 0], beta=[0, 0.8]), **_SHORT},
     ),
+    "a bundle": (gpumis.steady, {"p10": 3, "q": 0.9, **_OPEN, **_SHORT, "copies": 512, "correlations": True}),
+    **{
+        f"a slow bond on {engine}": (
+            gpumis.integrated_current,
+            {"alpha": "0.9:0.4", "beta": 0.7, "slow_bond": 0.3, "engine": engine, **_SHORT},
+        )
+        for engine in ENGINES
+    },
 }
 
 
