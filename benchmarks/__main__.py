@@ -1,26 +1,31 @@
-"""Run the benchmarks, and write benchmark.json and benchmark.png."""
+"""Run the benchmarks, and write benchmark.json, ratios.png and benchmark.png."""
 
 import json
 import platform
+import warnings
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import gpumis
-from benchmarks import commands, cores, devices, peers
+from benchmarks import charts, cluster, commands, cores, devices, peers, precision
 from gpumis.backends.cpu import CpuBackend
-from gpumis.backends.cpu.lanes import has_avx512
+from gpumis.backends.cpu.target import has_avx512
+from gpumis.engines import ENGINES
 from gpumis.running.backend_choice import trusted_gpu
 from gpumis.running.workers import allowed_cores
 
 PARTS = {
     "ratios": cores.ratios,
     "floor": cores.floor,
-    "observers": cores.observers,
+    "uneven": cores.uneven,
+    "precision": precision.compare,
     "threads": cores.threads,
     "start": commands.start,
     "headlines": commands.headlines,
+    "syncing": commands.syncing,
+    "cluster": cluster.feeding,
     "growth": commands.growth,
     "devices": devices.grid,
     "peers": peers.compare,
@@ -31,14 +36,18 @@ def main(
     parts: Annotated[
         list[str] | None, typer.Argument(help=f"Any of {', '.join(PARTS)}. Default: all.")
     ] = None,
-    out: Annotated[Path, typer.Option(help="The directory for the two files.")] = Path("benchmark-results"),
+    out: Annotated[Path, typer.Option(help="The directory for the files.")] = Path("benchmark-results"),
 ) -> None:
-    """Measure gpumis on this machine. All parts take about 10 minutes."""
+    """Measure gpumis on this machine. All parts take about 15 minutes."""
     if unknown := set(parts or ()) - set(PARTS):
         raise typer.BadParameter(f"there is no part {unknown.pop()}")
     cpu, gpu = CpuBackend(), trusted_gpu()
-    for engine in ("passage", "sequential"):
-        cpu.prepare(engine)
+    warnings.simplefilter("ignore", gpumis.ResultWarning)
+    for engine in ENGINES:  # compile before any clock runs
+        for slow_bond in (None, 0.5):
+            gpumis.steady(
+                L=10, rho0=1.6, t_max=100, replicas=64, engine=engine, slow_bond=slow_bond, backend="cpu"
+            )
     if isinstance(gpu, str):
         print(f"No GPU, so that column stays empty: {gpu}.")
     hardware = {
@@ -56,8 +65,12 @@ def main(
         rounded = json.loads(json.dumps(found), parse_float=lambda text: f"{float(text):.4g}")
         for line in rounded.items() if isinstance(rounded, dict) else rounded:
             print(" ", str(line).translate(str.maketrans("", "", "'(){}")), flush=True)
-    if "devices" in results:
-        devices.draw(results["devices"], hardware, out / "benchmark.png")
+    for name, draw, file in (
+        ("ratios", charts.draw_ratios, "ratios"),
+        ("devices", charts.draw_grid, "benchmark"),
+    ):
+        if name in results:
+            draw(results[name], hardware, out / f"{file}.png")
     if any(not peer["agrees"] for peer in filter(None, results.get("peers", {}).values())):
         raise SystemExit("The simulators disagree on the current.")
 

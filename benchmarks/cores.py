@@ -1,4 +1,4 @@
-"""One core against the C baselines, two against one, and what observers and random numbers cost."""
+"""One core against the C baselines, two against one, and what bond rates and random numbers cost."""
 
 import time
 from functools import partial
@@ -6,7 +6,6 @@ from typing import Any
 
 import numba
 import numpy as np
-from gpumis.backends.cpu.sweep import draw_logs
 
 import gpumis
 from benchmarks.timing import (
@@ -20,42 +19,55 @@ from benchmarks.timing import (
     site_time,
     throughput,
 )
-from gpumis.backends.cpu.lanes import has_avx512
-from gpumis.backends.cpu.pointers import floats_at, pointer_to
+from gpumis.backends.cpu.machine_code import aligned
+from gpumis.backends.cpu.pointers import pointer_to
+from gpumis.backends.cpu.target import has_avx512
+from gpumis.engines.passage.abreast import draw_abreast
 
-_AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma,+bmi,+bmi2"}
+_AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma,+bmi,+bmi2,+popcnt"}
+# Each lasts about 20 s, so that its start counts as it does in a real run.
+_COMMANDS = [
+    ("passage", "fpt", 1000, ASYMMETRIC, "--replicas 128"),
+    ("passage", "fpt", 100, ASYMMETRIC, "--replicas 160000"),
+    ("passage", "msd", 1000, ASYMMETRIC, "--replicas 640 --t-max 1e5"),
+    ("passage", "steady", 1000, ASYMMETRIC, "--replicas 16 --t-max 4e6"),
+    ("sequential", "steady", 400, SYMMETRIC, "--correlations --replicas 2 --t-max 3e6"),
+    ("bundle", "steady", 400, SYMMETRIC, "--correlations --replicas 1 --t-max 5e5 --copies 512"),
+]
 
 
-def _versus(L: int, chain: dict[str, float], call: Any, line: str) -> dict[str, float]:
-    """The Python call leaves out the start of the process, which the whole command includes."""
-    c_loop, ours = best_of(partial(better_baseline, L, chain), partial(call, L=L, **chain))
-    whole = command(f"{line} -L {L} {flags(chain)} --backend cpu --threads 1")
+def _versus(
+    ensemble: str, L: int, chain: dict[str, float], options: str, **environment: str
+) -> dict[str, float]:
+    """The baseline is the best of its runs just before and just after."""
+    line = f"{ensemble} -L {L} {flags(chain)} {options} --backend cpu --threads 1"
+    command(
+        f"{line.split(' --t-max')[0]} --t-max 1" + " --copies 512" * ("copies" in line), **environment
+    )  # compiles
+    c_loop, whole = better_baseline(L, chain), command(line, **environment)
+    c_loop = max(c_loop, better_baseline(L, chain))
     return {
         "baseline": c_loop,
-        "call_ratio": ours / c_loop,
-        "command_ratio": site_time(gpumis.open(whole.store)) / whole.seconds / c_loop,
+        "seconds": whole.seconds,
+        "ratio": site_time(gpumis.open(whole.store)) / whole.seconds / c_loop,
     }
 
 
-def ratios() -> dict[str, Any]:
-    found = {}
-    for L, replicas in ((1000, 6), (100, 5000)):
-        call = partial(throughput, gpumis.first_passage, replicas=replicas)
-        found[f"passage, first passage, L = {L}"] = _versus(
-            L, ASYMMETRIC, call, f"fpt --replicas {12 * replicas}"
-        )
-    for L in (400, 40):
-        call = partial(throughput, gpumis.steady, replicas=2, t_max=5e7 / L, correlations=True)
-        line = f"steady --replicas 2 --t-max {6e8 / L} --correlations"
-        found[f"sequential, symmetric with correlations, L = {L}"] = _versus(L, SYMMETRIC, call, line)
-    if has_avx512():
-        environment = {**_AVX2, "NUMBA_CACHE_DIR": str(scratch("avx2"))}
-        command("fpt --rho0 1.6 -L 10 --backend cpu", **environment)
-        whole = command("fpt --rho0 1.6 -L 1000 --replicas 40 --backend cpu --threads 1", **environment)
-        (c_loop,) = best_of(partial(better_baseline, 1000, ASYMMETRIC))
-        ratio = site_time(gpumis.open(whole.store)) / whole.seconds / c_loop
-        found["passage, first passage, L = 1000, AVX2 alone"] = {"baseline": c_loop, "command_ratio": ratio}
-    return found
+def ratios() -> list[dict[str, Any]]:
+    """Whole commands on one core. A processor with AVX-512 is also held to AVX2."""
+    held = {"NUMBA_CACHE_DIR": str(scratch("avx2")), **_AVX2}
+    settings = {"AVX-512": {}, "AVX2": held} if has_avx512() else {"AVX2": {}}
+    return [
+        {
+            "engine": engine,
+            "ensemble": ensemble,
+            "L": L,
+            "vectors": vectors,
+            **_versus(ensemble, L, *rest, **environment),
+        }
+        for vectors, environment in settings.items()
+        for engine, ensemble, L, *rest in _COMMANDS
+    ]
 
 
 def threads() -> dict[str, float]:
@@ -63,47 +75,59 @@ def threads() -> dict[str, float]:
     ragged = partial(
         throughput, gpumis.first_passage, rho0=1.6, L=[100, 200, 400, 800], replicas=[400, 200, 100, 30]
     )
-    even = partial(throughput, gpumis.msd, rho0=1.3, L=2000, replicas=100)
+    even = partial(throughput, gpumis.msd, rho0=1.3, L=2000, replicas=160)
     speeds = best_of(*(partial(run, threads=count) for run in (ragged, even) for count in (1, 2)))
     return {"ragged first passage": speeds[1] / speeds[0], "msd": speeds[3] / speeds[2]}
 
 
-def _observer_costs(L: int) -> dict[str, float]:
-    run = partial(throughput, L=L, **ASYMMETRIC, t_max=2e9 / (L + 130), replicas=1)
-    observed = {
-        "steady": partial(run, gpumis.steady, burn_in=0),
-        "msd": partial(run, gpumis.msd, samples=1001),
-        "trajectory": partial(run, gpumis.trajectory, samples=1001),
+def _hops_per_second(replicas: int, **options: Any) -> float:
+    """Of the TASEP at L = 1000."""
+    chain = {
+        "model": gpumis.Misanthrope(k=1),
+        "L": 1000,
+        "alpha": 1,
+        "beta": 1,
+        "backend": "cpu",
+        "threads": 1,
     }
-    bare, *speeds = best_of(partial(run, gpumis.msd, samples=2), *observed.values())
-    return {name: bare / speed - 1 for name, speed in zip(observed, speeds, strict=True)}
+    started = time.perf_counter()
+    ds = gpumis.integrated_current(**chain, times=[4e6 / replicas], replicas=replicas, seed=1, **options)
+    return 1000 * float(ds["crossings"].sum()) / (time.perf_counter() - started)
 
 
-def observers() -> dict[str, Any]:
-    """The extra time of `passage`, over that of a run which is sampled only at its end."""
-    return {f"L = {L}": _observer_costs(L) for L in (1000, 100)}
+def uneven() -> dict[str, float]:
+    """The speed per hop of `passage` with random bond rates, over that of a uniform chain."""
+    found, rates = {}, np.random.default_rng(1).uniform(0.5, 1.5, 1000)
+    for replicas in (1, 16):
+        run = partial(_hops_per_second, replicas)
+        plain, varied = best_of(run, partial(run, bond_rates=rates))
+        found[f"{replicas} replicas"] = varied / plain
+    return found
 
 
 @numba.njit
-def _draw_rows(words: np.ndarray, rows: int) -> None:
-    for row in range(rows):
-        words[:32] = row
-        draw_logs(pointer_to(words), pointer_to(words), floats_at(pointer_to(words), 32), 0, 1024)
+def _draw(counters: np.ndarray, logs: np.ndarray, turns: int) -> None:
+    for turn in range(turns):
+        draw_abreast(pointer_to(counters), pointer_to(logs), 4 * turn, 4 * turn + 128)
 
 
 def floor() -> dict[str, float]:
-    """Nanoseconds a hop at L = 1000, and for its exponential variate alone. The current is 1/4."""
-    room = np.zeros(1024, dtype=np.int64)
+    """Nanoseconds a hop of `passage`, and for its exponential variate alone. The current is 1/4."""
+    room = aligned((1024,))
 
     def variates_per_second() -> float:
         started = time.perf_counter()
-        _draw_rows(room[-room.ctypes.data // 8 % 8 :], 10**6)
+        _draw(room[:128].view(np.uint32), room[128:].view(np.float32), 10**6)
         return 1024e6 / (time.perf_counter() - started)
 
-    whole = partial(throughput, gpumis.first_passage, L=1000, **ASYMMETRIC, replicas=6)
-    variates, ours, c_loop = best_of(variates_per_second, whole, partial(better_baseline, 1000, ASYMMETRIC))
+    runs = [
+        partial(throughput, gpumis.first_passage, L=L, **ASYMMETRIC, replicas=count, t_max=1e5)
+        for L, count in ((1000, 64), (100, 16_000))
+    ]
+    variates, c_loop, *ours = best_of(variates_per_second, partial(better_baseline, 1000, ASYMMETRIC), *runs)
     return {
         "variate_ns": 1e9 / variates,
-        "hop_ns": 4e9 / ours,
+        "hop_ns, L = 1000": 4e9 / ours[0],
+        "hop_ns, L = 100": 4e9 / ours[1],
         "ratio_if_only_variates": 4 * variates / c_loop,
     }

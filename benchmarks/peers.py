@@ -60,12 +60,12 @@ def _gillespy2() -> Entries:
 
 def compare() -> dict[str, Any]:
     """Site-time per second on one core, and the current."""
-    options = {"L": L, **ASYMMETRIC, "replicas": 1, "t_max": 1e7, "seed": 1}
+    options = {"L": L, **ASYMMETRIC, "replicas": 1, "seed": 1}
     found: dict[str, Any] = {loop: {**baseline(loop, L, 1e6, ASYMMETRIC), "t": 1e6} for loop in LOOPS}
-    for engine in ("passage", "sequential"):
-        current = float(gpumis.steady(**options, engine=engine)["current"].mean())
-        speed = throughput(gpumis.steady, **options, engine=engine)
-        found[engine] = {"site_time_per_second": speed, "current": current, "t": options["t_max"]}
+    for engine, t_max in (("passage", 1e7), ("sequential", 3e6), ("bundle", 3e5)):
+        current = float(gpumis.steady(**options, engine=engine, t_max=t_max)["current"].mean())
+        speed = throughput(gpumis.steady, **options, engine=engine, t_max=t_max)
+        found[engine] = {"site_time_per_second": speed, "current": current, "t": t_max}
     for name, prepare in (("rebop", _rebop), ("gillespy2", _gillespy2)):
         found[name] = None
         if find_spec(name) is not None:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -52,7 +53,7 @@ def better_baseline(L: int, chain: dict[str, float]) -> float:
 
 def site_time(ds: xr.Dataset) -> float:
     simulated = np.minimum(ds["fpt"], ds["t_max"]) if "fpt" in ds else ds["t_max"] * ds["done"]
-    return float((ds["L"] * simulated).sum())
+    return float((ds["L"] * simulated).sum()) * ds.attrs["copies"]
 
 
 def throughput(run: Callable[..., xr.Dataset], **options: Any) -> float:
@@ -85,7 +86,7 @@ _MEASURE = (
 
 def command(line: str, **environment: str) -> Finished:
     """Run `gpumis ensemble` in a new process."""
-    store = scratch("run.zarr")
+    shutil.rmtree(store := scratch("run.zarr"), ignore_errors=True)
     arguments = [
         sys.executable,
         "-m",
@@ -94,7 +95,6 @@ def command(line: str, **environment: str) -> Finished:
         *line.split(),
         "--seed=1",
         f"--out={store}",
-        "--overwrite",
     ]
     started = time.perf_counter()
     done = subprocess.run(

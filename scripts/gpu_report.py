@@ -8,7 +8,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from benchmarks import devices
+from benchmarks import commands, devices
 from gpumis.running.backend_choice import trusted_gpu
 from gpumis.running.diagnosis import diagnose
 
@@ -41,12 +41,15 @@ def main() -> int:
     tests = subprocess.run(pytest, cwd=ROOT, capture_output=True, text=True)
     _block(f"Bit for bit against the CPU: {'FAILED' if tests.returncode else 'passed'}", tests.stdout[-4000:])
     print(
-        "### Site-time per second\n\n| engine | L | replicas | C loop | CPU | GPU "
+        "### Site-time per second\n\n| engine | L | replicas | C loop | One core | GPU "
         "|\n|---|---|---|---|---|---|"
     )
     for row in devices.grid():
         speeds = " | ".join(f"{row[column]:.2g}" for column in ("baseline", "cpu", "cuda"))
         print(f"| {row['engine']} | {row['L']} | {row['replicas']} | {speeds} |")
+    print("\n### Whole commands, in seconds\n\n| gpumis ensemble | All cores | GPU |\n|---|---|---|")
+    for line, cost in commands.headlines().items():
+        print(f"| `{line}` | {cost['cpu']['seconds']:.1f} | {cost['cuda']['seconds']:.1f} |")
     return tests.returncode
 
 

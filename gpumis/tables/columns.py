@@ -99,9 +99,7 @@ class Table:
         if len(line.cells) != self._width:
             untidy = not is_first and len(line.cells) == self._width + 1 and "." in line.cells[-1]
             return all(_is_number(cell) or not cell for cell in line.cells[-1 if untidy else 0 :])
-        if len(self._numeric) > 1 and not any(
-            re.match(r"[-+.]*[0-9]", line.at(column)) for column in self._numeric
-        ):
+        if len(self._numeric) > 1 and not any(_is_number(line.at(column)) for column in self._numeric):
             return False  # not even its index is a number
         if any(_BROKEN.fullmatch(line.at(column)) or _is_number(line.at(column)) for column in self._numeric):
             return True

@@ -7,7 +7,7 @@ from support import ALL_ENGINES, assert_same, python, small
 from gpumis.backends.cpu import code_cache, machine_code
 
 ENTRY = "gpumis.engines.bundle.kernel.advance"
-RUNS = "runs = [support.small('steady', engine=engine, replicas=9, threads=1) for engine in support.ALL_ENGINES];"
+RUNS = "runs = [support.small('steady', engine=name, replicas=9, threads=1) for name in support.ALL_ENGINES];"
 
 
 def assert_same_as_here(prelude, folder, **variables):

@@ -2,13 +2,13 @@ import numba
 import numpy as np
 import pytest
 from known_answers import KNOWN_ANSWERS
-from numba.extending import intrinsic
 from scipy import stats
 from support import assert_within
 
 from gpumis.backends.cpu.lanes import I64, emitted
 from gpumis.backends.cpu.philox import philox as vector_philox
 from gpumis.backends.cpu.philox import take_logs
+from gpumis.backends.cpu.pointers import pointer_to
 from gpumis.random import samplers
 from gpumis.random.philox import philox
 
@@ -22,14 +22,6 @@ def write_block(builder, out, c0, c1, c2, c3, k0, k1):
 @emitted
 def write_logs(builder, words, count):
     take_logs(builder, words, I64(0), count)
-
-
-@intrinsic
-def pointer_to(typing, array):
-    def emit(context, builder, signature, arguments):
-        return context.make_array(array)(context, builder, arguments[0]).data
-
-    return numba.types.CPointer(array.dtype)(array), emit
 
 
 @numba.njit

@@ -203,7 +203,7 @@ def test_a_fatal_error_saves_the_run_and_retires_the_gpu(library, plug_in, tmp_p
 
     monkeypatch.setattr(device, "launch", failing)
     monkeypatch.setattr("gpumis.running.workers.SLICE_SECONDS", {"cpu": 1, "cuda": 0})
-    with pytest.raises(gpumis.RunError, match="ILLEGAL_ADDRESS.*gpumis resume"):
+    with pytest.raises(gpumis.RunError, match=r"ILLEGAL_ADDRESS.*gpumis resume"):
         small("steady", backend="cuda", out=store)
     assert "states0" in np.load(store / "checkpoint.npz")
     assert_same(gpumis.resume(store), small("steady"))

@@ -54,7 +54,7 @@ def test_nothing_is_promised_before_it_is_on_the_disk(path, monkeypatch):
 def test_a_lost_file_is_named_and_repaired(name, left, path):
     expected = small("msd", out=path)
     (path / name).unlink() if left is None else (path / name).write_bytes(left)
-    with pytest.raises(RunError, match="is damaged.*gpumis resume"):
+    with pytest.raises(RunError, match=r"is damaged.*gpumis resume"):
         gpumis.open(path)
     assert_same(gpumis.resume(path), expected)
 

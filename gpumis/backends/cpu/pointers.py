@@ -10,6 +10,16 @@ Pointer = Any
 
 
 @intrinsic
+def pointer_to(typing: Any, array: Any) -> Any:
+    """For calling a part of a kernel from ordinary numba code, as the tests and benchmarks do."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return context.make_array(array)(context, builder, arguments[0]).data
+
+    return types.CPointer(array.dtype)(array), emit
+
+
+@intrinsic
 def population(typing: Any, word: Any) -> Any:
     """The number of bits that are set."""
     return types.int64(types.int64), lambda context, builder, signature, arguments: builder.ctpop(*arguments)

@@ -1,0 +1,56 @@
+"""The two pictures of a benchmark run."""
+
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from gpumis.engines import ENGINES
+from gpumis.plots import style
+
+
+def _title(hardware: dict[str, Any]) -> str:
+    return f"One core of {hardware['cpu']} ({'AVX-512' if hardware['avx512'] else 'AVX2'})"
+
+
+def draw_ratios(rows: list[dict[str, Any]], hardware: dict[str, Any], file: Path) -> None:
+    figure = Figure(figsize=(8, 0.9 + 0.36 * len(rows)), layout="constrained")
+    ax = figure.subplots()
+    names = [
+        f"{row['engine']}: {row['ensemble']}, $q$ = {int(row['engine'] != 'passage')}, $L$ = {row['L']}"
+        + ", AVX2" * (hardware["avx512"] and row["vectors"] == "AVX2")
+        for row in rows
+    ]
+    colours = [style.COLOURS[list(ENGINES).index(row["engine"])] for row in rows]
+    ax.bar_label(
+        ax.barh(names, [row["ratio"] for row in rows], color=colours),
+        fmt=lambda x: f"{x:.{int(x < 10)}f}x",
+        padding=3,
+    )
+    ax.axvline(1, **style.THEORY)
+    ax.set(xlabel="speed of the whole command, over the better C loop", title=_title(hardware))
+    ax.margins(x=0.1)
+    ax.invert_yaxis()
+    ax.spines[["top", "right"]].set_visible(False)
+    figure.savefig(file, dpi=120)
+
+
+def draw_grid(rows: list[dict[str, Any]], hardware: dict[str, Any], file: Path) -> None:
+    figure = Figure(figsize=(11, 3.6), layout="constrained")
+    figure.suptitle(f"{_title(hardware)}; GPU: {hardware['gpu'] or 'none'}", fontsize="medium")
+    for ax, engine in zip(figure.subplots(1, len(ENGINES), sharex=True, sharey=True), ENGINES, strict=True):
+        for index, L in enumerate(dict.fromkeys(row["L"] for row in rows)):
+            chosen = [row for row in rows if (row["engine"], row["L"]) == (engine, L)]
+            for backend, line in (("cpu", "-"), ("cuda", "--")):
+                if chosen and chosen[0][backend] is not None:
+                    replicas, ratios = zip(
+                        *((row["replicas"], row[backend] / row["baseline"]) for row in chosen), strict=True
+                    )
+                    ax.loglog(
+                        replicas, ratios, linestyle=line, label=f"{backend}, $L$ = {L}", **style.look(index)
+                    )
+        ax.axhline(1, **style.THEORY)
+        ax.margins(0.12)
+        ax.set_title(engine)
+        style.finish(ax, "replicas", "speed over the better C loop").label_outer()
+    figure.savefig(file, dpi=120)
