@@ -28,7 +28,9 @@ struct Site {
 
 INLINE u64 may_hop(Site giver, Site taker, const int* allowed) {
     const u64 empty = ~(taker.single | taker.two);
-    const auto where = [&](int hop, u64 copies) { return copies & ((u64)allowed[hop] << 32 | (u32)allowed[hop]); };
+    const auto where = [&](int hop, u64 copies) {
+        return copies & ((u64)allowed[hop] << 32 | (u32)allowed[hop]);
+    };
     return (giver.single & (where(0, empty) | where(1, taker.single))) |
            (giver.two & (where(2, empty) | where(3, taker.single)));
 }

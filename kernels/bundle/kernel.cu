@@ -104,9 +104,8 @@ extern "C" __global__ void __launch_bounds__(MAX_BLOCK_SIZE, 1) bundle(i64* memo
     const int words = mine.scratch ? 0 : ((int)plan[PLAN_SIZE] + 1) * SITE_WORDS;
     copy_together(staged, kept, words);
     barrier();
-    const bool finished = mine.scratch
-                              ? advance_attempts(shared, state, (u64*)kept, budget)
-                              : advance_attempts(shared, state, (u64*)staged, budget);
+    const bool finished = mine.scratch ? advance_attempts(shared, state, (u64*)kept, budget)
+                                       : advance_attempts(shared, state, (u64*)staged, budget);
     copy_together(kept, staged, words);
     if (thread() == 0) mine.finished = finished;
 }

@@ -41,6 +41,7 @@ INLINE i64 sooner(i64 one, i64 other) { return one < other ? one : other; }
 
 template <typename Item>
 INLINE void copy_together(Item* destination, const Item* source, int count) {
+#pragma unroll 1
     for (int index = thread(); index < count; index += threads()) destination[index] = source[index];
 }
 

@@ -11,8 +11,9 @@ struct Attempt {
     u32 fraction;
 };
 
-// The high half of `scaled` is the choice, and the low half is uniform within it. On a chain whose rates vary,
-// `choices` has a word for each, which names its bond and stretches the fraction, as thinning.py describes.
+// The high half of `scaled` is the choice, and the low half is uniform within it. On a chain whose rates
+// vary, `choices` has a word for each, which names its bond and stretches the fraction, as thinning.py
+// describes.
 INLINE Attempt attempt_from(u64 scaled, const i64* choices, int wrap) {
     int bond = (int)(scaled >> 32);
     u32 fraction = (u32)scaled >> 1;
@@ -24,7 +25,9 @@ INLINE Attempt attempt_from(u64 scaled, const i64* choices, int wrap) {
     return {bond, bond + 1 < wrap ? bond + 1 : 0, fraction};
 }
 
-INLINE const i64* choices_of(const i64* plan) { return plan[PLAN_THINNING] ? plan + plan[PLAN_THINNING] : nullptr; }
+INLINE const i64* choices_of(const i64* plan) {
+    return plan[PLAN_THINNING] ? plan + plan[PLAN_THINNING] : nullptr;
+}
 
 // Tickets fall from round to round, so old claims lose by themselves and are cleared only once an epoch.
 INLINE u32 lowest_ticket(int round) { return (ROUNDS_PER_EPOCH + MAX_BLOCK_SIZE - round) * MAX_BLOCK_SIZE; }

@@ -6,7 +6,8 @@ constexpr int MOST_WORK = 1 << 30;
 // memory, and that the chain is uniform.
 template <bool USUAL>
 INLINE bool advance_rows(PassageShared& shared) {
-    Row row = {0, (int)shared.state[STATE_FIRST], (int)shared.state[STATE_LAST], (int)shared.state[STATE_PEAK]};
+    Row row = {0, (int)shared.state[STATE_FIRST], (int)shared.state[STATE_LAST],
+               (int)shared.state[STATE_PEAK]};
     while (true) {
         // Read again for each row. Otherwise all that follows from them is kept in registers throughout.
         row.L = (int)shared.plan[PLAN_SIZE], row.plane = (int)shared.plan[PLAN_SPAN] / 4;
@@ -14,7 +15,8 @@ INLINE bool advance_rows(PassageShared& shared) {
         i64* T = USUAL ? dynamic_shared() : shared.row;
         const Header& now = shared.header[row.parity];
         Observed seen = {now.reached, now.closed, false};
-        const int work = now.budget > 0 ? (int)sooner(observe(shared, row, T, seen), MOST_WORK) + FIXED_WORK : 0;
+        const int work =
+            now.budget > 0 ? (int)sooner(observe(shared, row, T, seen), MOST_WORK) + FIXED_WORK : 0;
         if (!work || seen.finished) {
             barrier();  // every thread has read the state
             save_row(shared, shared.state, row, seen, T);

@@ -38,6 +38,7 @@ INLINE i64 first_hit(const i64* plan, const Row& row, const i64* T, i64 since, i
     if (direction * (needed - row.peak) > 0 && row.time_at(T, needed) <= since) return -1;
     Interval open = {row.peak, row.peak};
     i64 hit = -1;
+#pragma unroll 1
     while (until > since) {
         const bool there = direction * (open.a + open.b + 1 - target) >= 0;
         const i64 began = step_back(row, T, open);
@@ -52,6 +53,7 @@ INLINE void count_shock(const i64* plan, i64* state, const Row& row, const i64* 
     i64* positions = state + plan[PLAN_POSITIONS_AT] + (i64)window * 2 * row.L;
     i64* gaps = state + plan[PLAN_GAPS_AT] + (i64)window * (row.L + 1);
     Interval open = {row.peak, row.peak};
+#pragma unroll 1
     for (i64 until = T[row.slot(row.peak)]; until > begin;) {
         const Interval held = open;
         const i64 began = step_back(row, T, open), ticks = later(sooner(until, end) - later(began, begin), 0);
@@ -67,7 +69,7 @@ INLINE void average(const i64* plan, i64* state, const Row& row, const i64* T, i
     const i64 begin = ticks[window], end = ticks[window + 1];
     u64* sums = (u64*)state + plan[PLAN_DENSITY_AT] + (i64)window * 4 * row.plane;
     const bool inside = begin < earliest && T[row.slot(row.peak)] <= end;
-#pragma unroll 2
+#pragma unroll 1
     for (int slot = thread(); slot < 4 * row.plane; slot += threads()) {
         sums[slot] += inside ? T[slot] : sooner(later(T[slot], begin), end);
     }
@@ -84,7 +86,8 @@ INLINE void average(const i64* plan, i64* state, const Row& row, const i64* T, i
     add_to(state + plan[PLAN_HOPS_AT] + window, hops);
 }
 
-INLINE void save_row(const PassageShared& shared, i64* state, const Row& row, const Observed& seen, const i64* T) {
+INLINE void save_row(const PassageShared& shared, i64* state, const Row& row, const Observed& seen,
+                     const i64* T) {
     copy_together(state + HEADER_WORDS, T, 4 * row.plane);
     if (thread() != 0) return;
     state[STATE_FINISHED] = seen.finished;
@@ -100,9 +103,11 @@ INLINE void save_row(const PassageShared& shared, i64* state, const Row& row, co
 
 // At the times that this pair is the first not to have crossed a bond, all the rows before it have.
 // Return whether every time has been reached at every watched bond.
-INLINE bool count_crossings(const i64* plan, const i64* ticks, i64* state, const Row& row, const i64* T, i64 step) {
+INLINE bool count_crossings(const i64* plan, const i64* ticks, i64* state, const Row& row, const i64* T,
+                            i64 step) {
     const int count = (int)plan[PLAN_WATCHED_COUNT], times = (int)plan[PLAN_TIMES];
     bool waiting = false;
+#pragma unroll 1
     for (int index = thread(); index < count; index += threads()) {
         const i64 crossed = T[row.slot((int)ticks[plan[PLAN_WATCHED] - PLAN_TICKS + index])];
         i64& cursor = state[plan[PLAN_CURSORS_AT] + index];
@@ -136,17 +141,21 @@ INLINE i64 observe(const PassageShared& shared, const Row& row, const i64* T, Ob
 
     const i64 earliest = sooner(T[0], T[row.slot(row.L - 1)]);
     const int times = (int)plan[PLAN_TIMES], before = seen.reached;
+#pragma unroll 1
     while (seen.reached < times && ticks[seen.reached] < until) seen.reached++;
+#pragma unroll 1
     while (seen.closed < times && ticks[seen.closed] < earliest) seen.closed++;
 
     i64 work = (i64)(seen.reached - before) * FIXED_WORK;
     if (plan[PLAN_SHOCK_AT]) {
+#pragma unroll 1
         for (int sample = before + thread(); sample < seen.reached; sample += threads()) {
             const Interval open = uncrossed(row, T, ticks[sample]);
             state[plan[PLAN_SHOCK_AT] + sample] = open.a + open.b + 1;
         }
     }
     if (plan[PLAN_TAU_AT]) {
+#pragma unroll 1
         for (int sample = seen.closed + thread(); sample < seen.reached; sample += threads()) {
             u8* tau = (u8*)(state + plan[PLAN_TAU_AT] + (i64)sample * (row.L / 8 + 1));
             const Interval open = uncrossed(row, T, ticks[sample]);
@@ -156,6 +165,7 @@ INLINE i64 observe(const PassageShared& shared, const Row& row, const i64* T, Ob
         work += (i64)(seen.reached - seen.closed) * FIXED_WORK;
     }
     if (plan[PLAN_DENSITY_AT]) {
+#pragma unroll 1
         for (int window = max(seen.closed - 1, 0); window < min(seen.reached, times - 1); window++) {
             average(plan, state, row, T, window, ticks, earliest);
             work += row.plane;
@@ -163,6 +173,7 @@ INLINE i64 observe(const PassageShared& shared, const Row& row, const i64* T, Ob
     }
     if (plan[PLAN_POSITIONS_AT] && thread() == 0) {
         // A pair is the shock from `since` on, even while both still wait in the reservoirs.
+#pragma unroll 1
         for (int window = max(before - 1, 0); window < min(seen.reached, times - 1); window++) {
             count_shock(plan, state, row, T, window, later(since, ticks[window]), ticks[window + 1]);
         }

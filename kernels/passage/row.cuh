@@ -53,7 +53,8 @@ INLINE u32 whole_ticks(float log, i64 law) {
 // The 2 crosses with step +1, and the 0 with step -1.
 INLINE i64 wait_at(const i64* plan, const Row& row, int step, int bond, float log) {
     const int move = (step > 0 ? TWO_HOPS : HOLE_HOPS) + step * ((bond == row.L - 1) - (bond == 0));
-    const i64 law = row.table ? row.table[(step < 0) * 4 * row.plane + row.slot(bond)] : plan[PLAN_LAWS + move];
+    const i64 law =
+        row.table ? row.table[(step < 0) * 4 * row.plane + row.slot(bond)] : plan[PLAN_LAWS + move];
     const int shift = (int)(law >> 32);
     const i64 ticks = whole_ticks(log, law);
     return ticks >> (NEVER_BITS - shift) ? NEVER : ticks << shift;
@@ -84,7 +85,11 @@ struct Leg {
 INLINE Leg leg_of(const i64* plan, const Row& row, int step, int pivot, int run) {
     const int bond = 4 * run * thread() + (step > 0 ? 0 : 4 * run - 1);
     const int begin = step > 0 ? max(row.first, min(pivot, 1)) : min(row.last, max(pivot, row.L - 2));
-    return {step, bond, row.slot(bond), step * (begin - bond), step * (pivot - begin),
+    return {step,
+            bond,
+            row.slot(bond),
+            step * (begin - bond),
+            step * (pivot - begin),
             plan[PLAN_LAWS + (step > 0 ? TWO_HOPS : HOLE_HOPS)]};
 }
 
@@ -95,7 +100,8 @@ INLINE i64 add_wait(const Row& row, const Leg& leg, int slot, float log, i64 tim
 }
 
 // The first pass: draw the variates, and sum up the stretch.
-INLINE Stretch draw_leg(const PassageShared& shared, const Row& row, const Leg& leg, int run, const i64* T, float* logs) {
+INLINE Stretch draw_leg(const PassageShared& shared, const Row& row, const Leg& leg, int run, const i64* T,
+                        float* logs) {
     Stretch mine = {0, ORIGIN};
     const int along = leg.step * row.plane;
 #pragma unroll 1
@@ -110,14 +116,16 @@ INLINE Stretch draw_leg(const PassageShared& shared, const Row& row, const Leg& 
             const bool inside = (u32)(4 * turn + j - leg.skipped) < (u32)leg.length;
             const i64 free = T[slot + (j < 3 ? (j + 1) * along : leg.step)];
             mine.total = add_wait(row, leg, slot + j * along, log, mine.total, inside);
-            mine.earliest = add_wait(row, leg, slot + j * along, log, inside && free > mine.earliest ? free : mine.earliest, inside);
+            mine.earliest = add_wait(row, leg, slot + j * along, log,
+                                     inside && free > mine.earliest ? free : mine.earliest, inside);
         }
     }
     return mine;
 }
 
 // The second pass. `beyond` is the old time of the bond after the leg, which its owner may have replaced.
-INLINE i64 cross_leg(const Row& row, const Leg& leg, int run, i64* T, const float* logs, i64 time, i64 beyond) {
+INLINE i64 cross_leg(const Row& row, const Leg& leg, int run, i64* T, const float* logs, i64 time,
+                     i64 beyond) {
     const int along = leg.step * row.plane;
 #pragma unroll 1
     for (int turn = 0; turn < run; turn++) {
@@ -197,7 +205,8 @@ INLINE void next_row(PassageShared& shared, Row& row, i64* T, float* logs, int r
     if (thread() == 0) at.two = shared.sets_out[0];
     if (thread() == last_owner) at.hole = shared.sets_out[1];
     i64 two = cross_leg(row, leg, run, T, logs, leg.step > 0 ? at.two : at.hole, beyond);
-    if (thread() == turn) at.hole = cross_leg(row, leg_of(plan, row, -1, pivot, run), run, T, logs, at.hole, 0);
+    if (thread() == turn)
+        at.hole = cross_leg(row, leg_of(plan, row, -1, pivot, run), run, T, logs, at.hole, 0);
     if (thread() == 0 && row.first == 0) T[0] = shared.sets_out[0];
     if (thread() == last_owner && row.last == row.L - 1) T[row.slot(row.L - 1)] = shared.sets_out[1];
 
@@ -208,7 +217,8 @@ INLINE void next_row(PassageShared& shared, Row& row, i64* T, float* logs, int r
         two = from_lane(two, turn);
         i64 hole = from_lane(at.hole, turn);
         step = lane() == EXTRA_TWO_PIVOT ? 1 : -1;
-        time = after(later(step > 0 ? two : hole, shared.freed[step < 0]), wait_at(plan, row, step, pivot, extra));
+        time = after(later(step > 0 ? two : hole, shared.freed[step < 0]),
+                     wait_at(plan, row, step, pivot, extra));
         two = from_lane(time, EXTRA_TWO_PIVOT), hole = from_lane(time, EXTRA_HOLE_PIVOT);
         step = two < hole ? 1 : -1, time = sooner(two, hole);
     }

@@ -40,7 +40,8 @@ INLINE void draw_attempts(const Keys& keys, u32 replica, i64 attempt, Buffer& bu
     barrier();
 }
 
-INLINE Attempt attempt_at(const SequentialShared& shared, const Buffer& buffer, const Lattice& lattice, int index) {
+INLINE Attempt attempt_at(const SequentialShared& shared, const Buffer& buffer, const Lattice& lattice,
+                          int index) {
     const u32 count = (u32)shared.plan[PLAN_CHOICES];
     u64 scaled = (u64)buffer.word(index << buffer.wide) * count;
     if (buffer.wide) scaled += (u64)buffer.word(2 * index + 1) * count >> 32;

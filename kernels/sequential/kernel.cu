@@ -153,7 +153,8 @@ INLINE bool advance_attempts(SequentialShared& shared, i64* state, u8* tau, i64 
     return now.finished;
 }
 
-extern "C" __global__ void __launch_bounds__(MAX_BLOCK_SIZE) sequential(i64* memory, i64* table, i64 budget) {
+extern "C" __global__ void __launch_bounds__(MAX_BLOCK_SIZE, 2)
+    sequential(i64* memory, i64* table, i64 budget) {
     __shared__ SequentialShared shared;
     Assignment& mine = ((Assignment*)table)[blockIdx.x];
     const i64* plan = memory + mine.plan;

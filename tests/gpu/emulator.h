@@ -62,7 +62,7 @@ struct Fiber {
     Context context;
     Status status;
     long long value;  // what it brings to a shuffle or a barrier, and then what it takes away
-    int source;  // the lane whose value it takes, or -1 for a ballot
+    int source;       // the lane whose value it takes, or -1 for a ballot
     void* watched;
 };
 

@@ -212,7 +212,7 @@ def test_a_fatal_error_saves_the_run_and_retires_the_gpu(library, plug_in, tmp_p
 
 def test_the_self_check_takes_the_largest_block_and_opts_in(library, plug_in):
     device = host.HostDevice(library)
-    device.shared_bytes = 64 * 1024
+    device.shared_bytes = 96 * 1024
     plug_in(lambda: device)
     backend_choice.trusted_gpu()
     large = {

@@ -6,7 +6,7 @@ import tarfile
 import numpy as np
 import pytest
 import xarray as xr
-from support import ENGINES, FIXTURES, SMALL, assert_same, small
+from support import ENGINES, FIXTURES, RELEASED, assert_same, small
 
 import gpumis
 from gpumis import InputError, RunError
@@ -82,7 +82,7 @@ def test_an_empty_directory_becomes_the_store(tmp_path):
 
 
 @pytest.mark.parametrize("engine", ENGINES)
-@pytest.mark.parametrize("ensemble", SMALL)
+@pytest.mark.parametrize("ensemble", RELEASED)
 def test_an_unfinished_released_store_resumes(ensemble, engine, released, path, caplog):
     shutil.copytree(released / f"{ensemble}-{engine}.zarr", path)
     assert (path / "checkpoint.npz").exists()

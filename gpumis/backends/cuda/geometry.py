@@ -20,5 +20,7 @@ def block_size(
     resident = min(
         blocks / max(multiprocessors, 1), shared_bytes // (block_bytes + kernel.static_shared_bytes)
     )
-    wanted = kernel.busy_threads / max(resident, 1)
+    wanted = kernel.busy_threads >> int(
+        math.log2(max(resident, 1))
+    )  # so that whole blocks fill the registers
     return min(math.ceil(min(wanted, useful) / WARP) * WARP, MAX_BLOCK_SIZE)
