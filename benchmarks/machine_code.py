@@ -131,7 +131,7 @@ def inner_loops(cubin: bytes) -> dict[str, int]:
             rows, lambda body: _count(body, "F2I") == 4 and _count(body, "STS ") == 4
         ),
         "passage: second pass over 4 bonds": _smallest(
-            rows, lambda body: _count(body, "F2I") == 4 and _count(body, "STS.64") == 4
+            rows, lambda body: _count(body, "F2I") >= 4 and _count(body, "STS.64")
         ),
         "passage: a step of the scan": _smallest(rows, lambda body: _count(body, "SHFL") == 4),
         "passage: a step of the walk's sum": _smallest(rows, lambda body: _count(body, "SHFL") == 2),

@@ -154,7 +154,7 @@ def resume(
 def _check_one_run(dataset: xr.Dataset, experiment: Experiment) -> None:
     """xarray.concat keeps the attributes of its first Dataset alone."""
     known = schema.coordinates(experiment)
-    for name in (*CHAIN_PARAMETERS, "replica"):
+    for name in (*CHAIN_PARAMETERS, "bond_rate", "replica"):
         if name in dataset.coords and name in known:
             labels = dataset[name].to_numpy()
             if not np.isin(labels, known[name][1]).all() or (

@@ -57,7 +57,7 @@ def along(ds: Any, name: str) -> Any:
         return ds.expand_dims(name)
     if labels.dims != (name,):
         ds = ds.swap_dims({labels.dims[0]: name})
-    return ds if (np.diff(labels) >= 0).all() else ds.sortby(name)
+    return ds if (labels.values[1:] >= labels.values[:-1]).all() else ds.sortby(name)
 
 
 def _format_1_labels(ds: Labelled) -> Where:

@@ -44,8 +44,8 @@ def _from_array(given: Any, column: Any) -> np.ndarray:
     except ValueError:
         raise InputError("its rows differ in length") from None
     names = values.dtype.names if names is None else names
-    if names is None:
-        values = np.squeeze(values)
+    if names is None and values.ndim > 1:
+        values = np.atleast_1d(values.squeeze())
     if values.ndim not in (1, 2) or values.dtype.kind in "bcmM":
         raise InputError(f"it must be a path, or a list of real numbers, not {given!r:.40}")
     if max(values.shape) > limits.MAX_BOND_RATES:

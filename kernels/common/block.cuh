@@ -23,8 +23,8 @@ INLINE i64* dynamic_shared() {
 
 INLINE int thread() { return threadIdx.x; }
 INLINE int threads() { return blockDim.x; }
-INLINE int lane() { return thread() % WARP; }
-INLINE int warp() { return thread() / WARP; }
+INLINE int lane() { return threadIdx.x % WARP; }
+INLINE int warp() { return threadIdx.x / WARP; }
 INLINE i64 from_lane(i64 mine, int source) { return __shfl_sync(WHOLE_WARP, mine, source); }
 INLINE int from_lane(int mine, int source) { return __shfl_sync(WHOLE_WARP, mine, source); }
 INLINE u32 lanes_where(bool mine) { return __ballot_sync(WHOLE_WARP, mine); }

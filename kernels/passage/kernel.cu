@@ -2,17 +2,16 @@
 
 constexpr int MOST_WORK = 1 << 30;
 
-// Return whether the replica is finished. In the `USUAL` case the compiler knows that the row is in shared
-// memory, and that the chain is uniform.
-template <bool USUAL>
+// Return whether the replica is finished. Each case is compiled by itself, which keeps the registers few.
+template <bool IN_SHARED, bool UNEVEN>
 INLINE bool advance_rows(PassageShared& shared) {
     Row row = {0, (int)shared.state[STATE_FIRST], (int)shared.state[STATE_LAST],
                (int)shared.state[STATE_PEAK]};
     while (true) {
         // Read again for each row. Otherwise all that follows from them is kept in registers throughout.
         row.L = (int)shared.plan[PLAN_SIZE], row.plane = (int)shared.plan[PLAN_SPAN] / 4;
-        row.table = USUAL ? nullptr : shared.table;
-        i64* T = USUAL ? dynamic_shared() : shared.row;
+        row.uneven = UNEVEN, row.table = shared.table;
+        i64* T = IN_SHARED ? dynamic_shared() : shared.row;
         const Header& now = shared.header[row.parity];
         Observed seen = {now.reached, now.closed, false};
         const int work =
@@ -45,12 +44,14 @@ extern "C" __global__ void __launch_bounds__(MAX_BLOCK_SIZE, 2) passage(i64* mem
         shared.replica = (u32)state[STATE_REPLICA];
         shared.header[0] = {state[STATE_STEP], state[STATE_SINCE], (int)state[STATE_REACHED],
                             (int)state[STATE_CLOSED], (int)sooner(budget, MOST_WORK)};
+        shared.groups = ((int)plan[PLAN_SIZE] + 3) / 4;
         // A long run is odd, so that a warp's slots fall in different banks.
         const int least = ((int)plan[PLAN_SIZE] - 1) / (4 * threads()) + 1;
         shared.run = least > 2 ? least | 1 : least;
     }
     barrier();
-    const bool finished =
-        mine.scratch || shared.table ? advance_rows<false>(shared) : advance_rows<true>(shared);
+    const bool finished = shared.table   ? advance_rows<false, true>(shared)
+                          : mine.scratch ? advance_rows<false, false>(shared)
+                                         : advance_rows<true, false>(shared);
     if (thread() == 0) mine.finished = finished;
 }

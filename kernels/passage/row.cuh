@@ -21,7 +21,8 @@ struct PassageShared {
     i64* state;
     const i64 *ticks, *table;
     i64* row;
-    int run;  // the Philox blocks of a thread
+    int run;     // the Philox blocks of a thread
+    int groups;  // and those of all the bonds, which the extras follow
     u32 replica;
 };
 
@@ -30,7 +31,8 @@ struct Row {
     int parity;  // which `header`
     int first, last, peak;
     int L, plane;
-    const i64* table;  // each bond's own laws, or null on a uniform chain
+    bool uneven;
+    const i64* table;  // then, each bond's own laws
 
     INLINE int slot(int bond) const { return (bond & 3) * plane + (bond >> 2); }
     INLINE i64 time_at(const i64* T, int bond) const { return (u32)bond < (u32)L ? T[slot(bond)] : ORIGIN; }
@@ -39,11 +41,12 @@ struct Row {
 INLINE Words row_words(const PassageShared& shared, const Row& row, int group) {
     const i64 step = shared.header[row.parity].step;
     const u32 purpose = PURPOSE_ROW << PURPOSE_SHIFT | (u32)(step >> 32);
-    return philox({(u32)group, (u32)step, purpose, shared.replica}, shared.keys);
+    // The index is 0, which the compiler cannot know. It would hold all the keys in registers for a loop.
+    return philox({(u32)group, (u32)step, purpose, shared.replica}, (&shared.keys)[(u32)group >> 30]);
 }
 
 INLINE float draw_extra(const PassageShared& shared, const Row& row, int extra) {
-    return log2_uniform(row_words(shared, row, (row.L + 3) / 4 + extra / 4).at(extra));
+    return log2_uniform(row_words(shared, row, shared.groups + (extra >> 2)).at(extra));
 }
 
 INLINE u32 whole_ticks(float log, i64 law) {
@@ -54,7 +57,7 @@ INLINE u32 whole_ticks(float log, i64 law) {
 INLINE i64 wait_at(const i64* plan, const Row& row, int step, int bond, float log) {
     const int move = (step > 0 ? TWO_HOPS : HOLE_HOPS) + step * ((bond == row.L - 1) - (bond == 0));
     const i64 law =
-        row.table ? row.table[(step < 0) * 4 * row.plane + row.slot(bond)] : plan[PLAN_LAWS + move];
+        row.uneven ? row.table[(step < 0) * 4 * row.plane + row.slot(bond)] : plan[PLAN_LAWS + move];
     const int shift = (int)(law >> 32);
     const i64 ticks = whole_ticks(log, law);
     return ticks >> (NEVER_BITS - shift) ? NEVER : ticks << shift;
@@ -95,7 +98,7 @@ INLINE Leg leg_of(const i64* plan, const Row& row, int step, int pivot, int run)
 
 // `time` plus the wait at a slot in the bulk, if that is `inside` the sweep.
 INLINE i64 add_wait(const Row& row, const Leg& leg, int slot, float log, i64 time, bool inside) {
-    const i64 law = row.table ? row.table[(leg.step < 0) * 4 * row.plane + slot] : leg.law;
+    const i64 law = row.uneven ? row.table[(leg.step < 0) * 4 * row.plane + slot] : leg.law;
     return multiply_add(whole_ticks(log, law), inside ? 1u << ((int)(law >> 32) & 31) : 0, time);
 }
 
@@ -106,8 +109,8 @@ INLINE Stretch draw_leg(const PassageShared& shared, const Row& row, const Leg& 
     const int along = leg.step * row.plane;
 #pragma unroll 1
     for (int turn = 0; turn < run; turn++) {
-        const int group = leg.bond / 4 + leg.step * turn, slot = leg.slot + leg.step * turn;
-        if (group < row.first / 4 || group > row.last / 4) continue;
+        const int group = (leg.bond >> 2) + leg.step * turn, slot = leg.slot + leg.step * turn;
+        if (group < row.first >> 2 || group > row.last >> 2) continue;
         const Words drawn = row_words(shared, row, group);
         const Words words = leg.step > 0 ? drawn : Words{drawn.w3, drawn.w2, drawn.w1, drawn.w0};
 #pragma unroll

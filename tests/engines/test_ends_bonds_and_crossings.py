@@ -167,7 +167,7 @@ def test_a_store_needs_no_file(tmp_path, command):
 def test_rates_by_occupation_in_a_sweep(command):
     assert (
         command(
-            "ensemble steady --alpha 0.9:0.4,0.5 --beta 0.3,0.6 -L 8 --t-max 1e3 --out a.zarr --plot a.png"
+            "ensemble steady --alpha 0.9:0.4,0.5 --beta 0.3:1,0.6 -L 8 --t-max 1e3 --out a.zarr --plot a.png"
         )[0]
         == 0
     )
