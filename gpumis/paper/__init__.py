@@ -68,8 +68,9 @@ class Reproduction:
             return "Nothing is left to simulate."
         seconds, cores = stores.core_seconds(missing), allowed_cores()
         return (
-            f"Estimated cost of the {len(missing)} unfinished runs: {seconds / 3600:.2g} core-hours, "
-            f"or about {seconds / cores / 60:.0f} minutes on this machine's {cores} cores."
+            f"Estimated cost of the {len(missing)} unfinished runs, from their start: "
+            f"{seconds / 3600:.2g} core-hours, or about {seconds / cores / 60:.0f} minutes "
+            f"on this machine's {cores} cores."
         )
 
     def run(self, compute: Compute) -> list[table.Row]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from gpumis.errors import Interrupted, RunError
 from gpumis.running.backlog import Backlog
 from gpumis.running.progress import Report
-from gpumis.running.task import Outcome, Place, Task
+from gpumis.running.task import Outcome, Place, Task, page_of, with_progress
 from gpumis.running.workers import Workers
 from gpumis.store import checkpoint
 from gpumis.store.checkpoint import Batch
@@ -44,9 +44,16 @@ class Loop:
             cost * int(done.sum()) for cost, done in zip(costs, writer.done, strict=True)
         )
         self._partial_work: dict[tuple[int, int], float] = {}  # by a batch's point and first replica
+        # Work from before a resume would otherwise count as speed, and shorten the time that is left.
+        for batch in begun:
+            self._note(*with_progress(batch, page_of(points[batch.point], batch.page, writer.page_length)))
+
+    def _note(self, batch: Batch, progress: float) -> None:
+        self._partial_work[batch.point, batch.replicas[0]] = progress * self._backlog.costs[batch.point]
 
     def run(self, stop: threading.Event, report: Report) -> None:
         flushed = saved = time.monotonic()
+        self._report(report)
         self._submit()
         while self._flying:
             try:
@@ -59,7 +66,7 @@ class Loop:
             except (Interrupted, RunError):
                 self._save(last=True)
                 raise
-            report((self._finished_work + sum(self._partial_work.values())) / self._total, self._finished)
+            self._report(report)
             if time.monotonic() > saved + CHECKPOINT_SECONDS:
                 self._save()
                 saved = time.monotonic()
@@ -68,6 +75,9 @@ class Loop:
                 flushed = time.monotonic()
         self._writer.finish()
         report(1, self._finished)
+
+    def _report(self, report: Report) -> None:
+        report((self._finished_work + sum(self._partial_work.values())) / self._total, self._finished)
 
     def _send(self, flight: _Flight, keep: bool) -> None:
         points = {batch.point: self._experiment.points[batch.point] for batch in flight.batches}
@@ -123,7 +133,7 @@ class Loop:
                 self._finished += len(output.replicas)
                 self._finished_work += len(output.replicas) * self._backlog.costs[output.point]
         for batch, progress in outcome.unfinished:
-            self._partial_work[batch.point, batch.replicas[0]] = progress * self._backlog.costs[batch.point]
+            self._note(batch, progress)
         batches = [batch for batch, _ in outcome.unfinished]
         if outcome.held is not None:
             self._onward.append(flight._replace(batches=batches, held=outcome.held))

@@ -44,7 +44,7 @@ def page_of(point: Point, page: int, length: int) -> Page:
     return open_page(point, page * length, min((page + 1) * length, point.records))
 
 
-def _with_progress(batch: Batch, page: Page) -> tuple[Batch, float]:
+def with_progress(batch: Batch, page: Page) -> tuple[Batch, float]:
     point = page.point
     if point.target is not None or batch.states is None or not point.end_time:
         return batch, 0.0
@@ -68,7 +68,7 @@ def perform(task: Task, backend: Backend | None = None) -> Outcome:
     for batch, page, states in zip(task.batches, pages, advanced, strict=True):
         finished = states[:, layout.STATE_FINISHED] != 0
         if not finished.all():
-            outcome.unfinished.append(_with_progress(batch._replace(states=states).subset(~finished), page))
+            outcome.unfinished.append(with_progress(batch._replace(states=states).subset(~finished), page))
         if finished.any():
             replicas, states = batch.replicas[finished], states[finished]
             outcome.outputs.append(Output(batch.point, batch.page, replicas, page.results(states)))
@@ -77,5 +77,5 @@ def perform(task: Task, backend: Backend | None = None) -> Outcome:
                 onward = Batch(
                     batch.point, batch.page + 1, replicas, following.following_states(page, states)
                 )
-                outcome.unfinished.append(_with_progress(onward, following))
+                outcome.unfinished.append(with_progress(onward, following))
     return outcome

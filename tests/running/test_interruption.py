@@ -3,11 +3,13 @@ import shutil
 import signal
 import subprocess
 import sys
+from contextlib import nullcontext
 
 import pytest
 from support import ROOT, assert_same, environment, python, small, stop_early, wait_until
 
 import gpumis
+from gpumis.running import runner
 from gpumis.store import checkpoint
 
 
@@ -123,3 +125,16 @@ def test_a_replacement_spares_a_store_that_came_after_it(tmp_path, monkeypatch):
         gpumis.resume(tmp_path / "run.zarr.new")
     assert_same(gpumis.open(store), later)
     assert_same(gpumis.open(tmp_path / "run.zarr.new"), small("msd"))
+
+
+def test_progress_goes_on_from_where_it_stopped(monkeypatch, tmp_path):
+    fractions = []
+    monkeypatch.setattr(
+        runner, "progress_bar", lambda *_: nullcontext(lambda done, _: fractions.append(done))
+    )
+    stop_early(monkeypatch, "steady", tmp_path / "run.zarr", after=2, replicas=1)
+    reached = fractions[-1]
+    fractions.clear()
+    gpumis.resume(tmp_path / "run.zarr")
+    assert 0 < reached < 1
+    assert fractions[0] == pytest.approx(reached)
