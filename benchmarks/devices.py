@@ -13,7 +13,7 @@ _CHAINS = {"passage": ASYMMETRIC, "sequential": SYMMETRIC, "bundle": SYMMETRIC}
 
 
 def _speed(backend: str, engine: str, L: int, replicas: int) -> float:
-    """Lengthen the run until it takes a second. One core stands against the C loop's one."""
+    """Lengthen the run until it takes a second, and four times what its start alone takes."""
     options = {
         "L": L,
         **_CHAINS[engine],
@@ -22,12 +22,14 @@ def _speed(backend: str, engine: str, L: int, replicas: int) -> float:
         "engine": engine,
         "blocks": 1,
     }
-    t_max, last = 1e6 / (L * replicas), 0.0
+    t_max, wanted = 1e6 / (L * replicas * ENGINES[engine].copies), 0.0
     while True:
         speed = throughput(gpumis.steady, **options, t_max=t_max)
-        if (seconds := L * replicas * t_max * ENGINES[engine].copies / speed) > max(1, 2 * last):
+        seconds = L * replicas * t_max * ENGINES[engine].copies / speed
+        wanted = wanted or max(1, 4 * seconds)
+        if seconds > wanted:
             return speed
-        t_max, last = t_max * min(max(1.5 / seconds, 2), 20), last or seconds
+        t_max *= min(max(1.5 * wanted / seconds, 2), 20)
 
 
 def grid() -> list[dict[str, Any]]:
