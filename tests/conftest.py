@@ -1,4 +1,5 @@
 import os
+import signal
 
 import matplotlib
 import pytest
@@ -16,6 +17,14 @@ settings.load_profile("seeded")
 def pytest_collection_modifyitems(items):
     """The longest go first, so that the processes end together."""
     items.sort(key=lambda item: item.path.name != "test_project.py")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def children_hear_signals():
+    """Under nohup or in the background, children would inherit ignored signals. They inherit no handler."""
+    for number in (signal.SIGHUP, signal.SIGINT):
+        if signal.getsignal(number) == signal.SIG_IGN:
+            signal.signal(number, lambda *_: None)
 
 
 @pytest.fixture(scope="session")

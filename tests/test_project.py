@@ -126,7 +126,7 @@ def test_reproduce_draws_every_figure_and_keeps_its_stores(command, monkeypatch)
         "gpumis.paper.runs.Scale.pick",
         lambda _, quick, paper: cheaper.get(quick, quick) if np.isscalar(quick) else quick,
     )
-    shortened = dict.fromkeys((20, 28, 40, 60, 80, 100, 160), (2, 1, 64))
+    shortened = dict.fromkeys((12, 20, 28, 40, 60, 80, 100, 160), (2, 1, 64))
     monkeypatch.setattr("gpumis.paper.runs._EXPONENT", shortened)
     monkeypatch.setattr("gpumis.paper.stores.core_seconds", lambda runs: 3600.0 * len(runs))
     assert "27 core-hours" in command("reproduce --estimate")[1]

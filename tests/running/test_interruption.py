@@ -132,7 +132,7 @@ def test_progress_goes_on_from_where_it_stopped(monkeypatch, tmp_path):
     monkeypatch.setattr(
         runner, "progress_bar", lambda *_: nullcontext(lambda done, _: fractions.append(done))
     )
-    stop_early(monkeypatch, "steady", tmp_path / "run.zarr", after=2, replicas=1)
+    stop_early(monkeypatch, "steady", tmp_path / "run.zarr", after=2, L=40, replicas=1)
     reached = fractions[-1]
     fractions.clear()
     gpumis.resume(tmp_path / "run.zarr")
