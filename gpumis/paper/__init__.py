@@ -2,6 +2,8 @@
 
 import logging
 import os
+import re
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Unpack
 
@@ -69,7 +71,7 @@ class Reproduction:
         seconds, cores = stores.core_seconds(missing), allowed_cores()
         return (
             f"Estimated cost of the {len(missing)} unfinished runs, from their start: "
-            f"{seconds / 3600:.2g} core-hours, or about {seconds / cores / 60:.0f} minutes "
+            f"{seconds / 3600:.2g} core-hours, or about {seconds / cores / 60:.0f} min "
             f"on this machine's {cores} cores."
         )
 
@@ -81,11 +83,13 @@ class Reproduction:
             runs = [run for run in self.runs if run.startswith(FIGURES[name].runs)]
             data = {run: stores.obtain(self.paths[run], self.runs[run], compute) for run in runs}
             # A single path is shown for its wandering, walls and drift included.
-            for run in (run for run in runs if not run.endswith("paths")):
-                for caution in cautions(data[run]):
-                    _log.warning(f"Warning, {run}: {caution}")
+            said = [(run, each) for run in runs if not run.endswith("paths") for each in cautions(data[run])]
             figure = Figure(layout="constrained")
-            rows = [row._replace(scale=label) for row in FIGURES[name].draw(figure, data)]
+            with warnings.catch_warnings():
+                for run, caution in said:
+                    _log.warning(f"Warning, {run}: {caution}")
+                    warnings.filterwarnings("ignore", re.escape(caution))  # an estimator would repeat it
+                rows = [row._replace(scale=label) for row in FIGURES[name].draw(figure, data)]
             table.keep(self.directory, name, rows)
             figure.savefig(self.directory / f"{name}.png", dpi=130)
             table.write(self.directory, list(FIGURES))
