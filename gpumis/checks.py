@@ -6,13 +6,22 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
 
+import numpy as np
+
 from gpumis import decimals, limits
 from gpumis.errors import InputError
 
 Item = TypeVar("Item")
 
 
+def _check_unmasked(name: str, value: Any) -> None:
+    """NumPy would hand over 0 for a masked entry, or whatever lies under the mask."""
+    if np.ma.isMaskedArray(value) and np.ma.is_masked(value):
+        raise InputError(f"`{name}` has a masked value. Fill it in, or leave it out.")
+
+
 def _scalar(name: str, value: Any) -> Any:
+    _check_unmasked(name, value)
     if getattr(value, "shape", None) == ():
         value = decimals.widened(value).item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
@@ -89,6 +98,7 @@ def is_several(value: Any) -> bool:
 
 def as_list(name: str, value: Any) -> list[Any]:
     """A number or several, as a list that is not empty."""
+    _check_unmasked(name, value)
     values = list(decimals.widened(value)) if is_several(value) else [value]
     if not values:
         raise InputError(f"`{name}` needs at least one value.")

@@ -26,9 +26,10 @@ def _nearest(value: np.ndarray, digits: int, noise: float) -> np.ndarray:
 
 
 def _from_single(value: np.ndarray) -> np.ndarray:
-    """A float32 also holds any decimal of six digits."""
+    """A float32 also holds any decimal of six digits, and any whole number up to 2^24."""
     short, longer = _nearest(value, *_SINGLE), _nearest(value, 6, 2.0**-24)
-    return np.where(short != value, short, longer)
+    whole = (value == np.rint(value)) & (abs(value) <= 2**24)
+    return np.where(whole, value, np.where(short != value, short, longer))
 
 
 def widened(value: Any) -> Any:

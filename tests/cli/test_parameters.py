@@ -48,6 +48,27 @@ def test_noise_goes_and_every_other_bit_stays():
     assert decimals.meant(kept).tolist() == kept
 
 
+def test_a_whole_float32_stays_whole():
+    assert decimals.meant(np.float32([1_000_001, 1e11])).tolist() == [1_000_001, 1e11]
+    ds = gpumis.trajectory(L=10, rho0=1.6, t_max=1, seed=np.float32(1_000_001))
+    assert ds.attrs["seed"] == "1000001"
+
+
+@pytest.mark.parametrize("dtype", [float, np.float32])
+@pytest.mark.parametrize(
+    ("name", "values"), [("rho0", [1.2, 1.5]), ("times", [1, 2, 3]), ("initial", [2, 1, 1, 0])]
+)
+def test_a_masked_value_is_refused_and_not_taken_as_zero(name, values, dtype):
+    def run(given):
+        return gpumis.trajectory(**{"L": 5, "rho0": 1.6, "times": [1], name: given}, **QUICK)
+
+    given = np.ma.array(values, dtype=dtype)
+    assert_same(run(given), run(values))
+    given[1] = np.ma.masked
+    with pytest.raises(InputError, match=f"`{name}` has a masked value"):
+        run(given)
+
+
 @pytest.mark.parametrize(
     "twice", ["--start 0.3 --start 0.7", "--seed 1 --seed 2", "--t-max 5 --t-max 6", "--out a --out b"]
 )
