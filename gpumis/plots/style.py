@@ -29,6 +29,8 @@ _SYMBOLS = {
 }
 LONG_CHAIN, EXACT, GAUSSIANS = r"theory, $L \to \infty$", "theory, exact", "Gaussian fits"
 REFERENCES = ("theory", GAUSSIANS)  # how the labels begin that take no colour
+# A pale backing keeps a legend readable where it has to lie over curves.
+_LEGEND = {"fontsize": "small", "edgecolor": "none", "framealpha": 0.7}
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -91,5 +93,5 @@ def finish(ax: Axes, x: str, y: str, **legend: Any) -> Axes:
     )
     if entries:
         crowded = {"fontsize": "xx-small", "ncols": -(-len(entries) // 16)} if len(entries) > 12 else {}
-        ax.legend(entries.values(), entries, **{"frameon": False, "fontsize": "small", **crowded, **legend})
+        ax.legend(entries.values(), entries, **{**_LEGEND, **crowded, **legend})
     return ax
