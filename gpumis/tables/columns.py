@@ -201,12 +201,26 @@ class Table:
             )
         return left[0]
 
+    def _may_begin_with_a_header(self) -> bool:
+        """pandas heads a single unnamed column with 0, and writes every float with a point or an exponent."""
+        first, *rest = self._lines
+        return (
+            (self._unit, self._across, first) == ("line", False, Line(1, ["0"]))
+            and bool(rest)
+            and not any(line.at(0).isdecimal() for line in rest)
+        )
+
     def rates(self, wanted: Any) -> np.ndarray:
         if len(self._lines) > limits.MAX_BOND_RATES:
             raise too_many()
         if len(last := self._lines[-1].cells) > 1 and any(map(_SUMMARY.fullmatch, last)):
             raise InputError(f"{self._where(-1)} sums up the others, and is no bond. Remove it")
         column = self._guessed() if wanted is None else self._named(wanted)
+        if wanted is None and self._may_begin_with_a_header():
+            raise InputError(
+                f"it is ambiguous: the 0 on {self._where(0)} may be a closed bond, or the header that pandas "
+                "writes. Remove it, or keep it as a rate with `bond_column` 1"
+            )
         values = self._values(column)
         for index, (line, value) in enumerate(zip(self._lines, values.tolist(), strict=True)):
             if not 0 <= value < math.inf:

@@ -89,6 +89,7 @@ def test_the_same_as_a_clean_file(contents, read):
         ("AUG,0.5\nGCU,1.25\nUUA,2\nTotal,3.75\n", "line 4 sums up"),
         ("i,wild,mutant\n1,0.5,1\n2,1.25,3\n3,2,0.1\n", r"2 \(wild\) and 3 \(mutant\).*`bond_column`"),
         ("site\n0\n1\n2\n3\n", "look like an index"),
+        ("0\n0.5\n1.25\n2.0\n", "line 1 may be a closed bond, or the header that pandas.*`bond_column`"),
         ("", "empty"),
         (b"PK\x03\x04", "spreadsheet"),
         (saved([1, np.nan]), "row 2 has 'nan'"),
@@ -106,6 +107,12 @@ def test_a_column_by_name_or_number(read):
     assert read(table, "Mutant") == read(table, 3) == read(table, "3") == RATES
     with pytest.raises(InputError, match="names no single column"):
         read(table, "other")
+
+
+def test_the_first_bond_may_be_closed(read):
+    for contents in ("0.0\n0.5\n1.25\n2.0\n", "0\n0.5\n1.25\n2\n", "rate\n0\n0.5\n1.25\n2.0\n"):
+        assert read(contents) == [0, *RATES]
+    assert read("0\n0.5\n1.25\n2.0\n", 1) == [0, *RATES]
 
 
 @pytest.mark.parametrize("separator", ["\n", ",", " "])
