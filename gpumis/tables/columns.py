@@ -4,6 +4,7 @@ Whatever might be a rate that went wrong is refused. Passing over it would move 
 """
 
 import itertools
+import logging
 import math
 import re
 from collections import Counter
@@ -15,6 +16,7 @@ import numpy as np
 from gpumis import limits
 from gpumis.errors import InputError
 
+_log = logging.getLogger("gpumis")
 _NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eEdD][-+]?[0-9]+)?")
 _BROKEN = re.compile(
     r"[-+<>~]?([.,]?[0-9]\S*|\S+ [0-9]+\.[0-9]+|nan|n/?a|none|null|inf(inity)?|missing|#\S+|[-?.]+)",
@@ -79,18 +81,33 @@ class Table:
         first = self._count_headings(lines, sample[-1]) if unit == "line" else 0
         if first and len(lines[first - 1].cells) in (self._width, self._width - 1):
             self._names = [""] * (self._width - len(lines[first - 1].cells)) + lines[first - 1].cells
+        if first:
+            self._note_a_doubtful_title(lines[first - 1])
         self._lines = lines[first:]
         self._turn_rows()
 
     def _count_headings(self, lines: list[Line], typical: Line) -> int:
         first = next((at for at, line in enumerate(lines) if self._is_data(line, typical, at == 0)), 0)
+        # In a single column, "" is how pandas writes a missing value. Under a title it may be an empty row.
+        worded = [at for at in range(first) if lines[at].cells != [""]]
+        if self._width == 1 and not (worded and len(lines[worded[-1]].cells) > 1):
+            first = worded[-1] + 1 if worded else 0
         if first < 2 or not len(lines[first - 1].cells) == len(lines[first - 2].cells) == self._width:
             return first
         # Only units may come between a header that names the rates, and the first of them.
         above, last = ([line.at(column) for column in self._numeric] for line in lines[first - 2 : first])
         is_header = any(re.fullmatch(r"rates?(\W.*)?|\w+_rates?", cell, re.IGNORECASE) for cell in above)
-        is_units = any(re.search(r"rate|[/(\[^]|^(s|Hz|units?)$", cell, re.IGNORECASE) for cell in last)
+        is_units = any(re.search(r"rate|[/(\[^]|^(s|Hz|units?|-)$", cell, re.IGNORECASE) for cell in last)
         return first - (is_header and not is_units and lines[first - 2].cells[0].islower())
+
+    def _note_a_doubtful_title(self, line: Line) -> None:
+        """Nothing tells "version 1.2" from a mistyped rate, or an empty row from a missing one."""
+        has_fraction = any(_is_number(cell) and not cell.isdecimal() for cell in line.cells)
+        if self._width == 1 and (has_fraction or line.cells == [""]):
+            _log.warning(
+                f"Line {line.number} of the bond rates, {' '.join(line.cells)!r:.40}, is read as a title. "
+                "If it is the first rate, write it as a plain number."
+            )
 
     def _is_data(self, line: Line, typical: Line, is_first: bool) -> bool:
         """Or meant to be."""
@@ -183,13 +200,8 @@ class Table:
                 f"it is ambiguous: columns {listed} could each be the rates. Choose one with `bond_column`"
             )
         values, name = self._values(left[0]), self._names[left[0]] if self._names else ""
-        if (
-            left[0] == 0
-            and len(self._lines) > 2
-            and is_index(self._values(0))
-            and any(line.at(1) for line in self._lines)
-        ):
-            return 1  # beside an index, even if most of it is no number
+        if left[0] == 0 and self._width > 1 and len(self._lines) > 2 and is_index(values):
+            return 1  # beside an index, even if most of it is empty or no number
         if (
             len(values) > 3
             and values[0] < 2

@@ -25,14 +25,16 @@ _SAMPLE = 500  # lines from which the separator is guessed
 
 def decoded(data: bytes) -> str:
     encoding = next((name for marks, name in _MARKS if data.startswith(marks)), None)
-    if encoding is None and b"\0" in (head := data[:200]):
+    # In UTF-16 every digit has a zero byte. A stray one is damage.
+    if encoding is None and 8 * (head := data[:4096]).count(0) > len(head):
         encoding = "utf-16-be" if head[0::2].count(0) > head[1::2].count(0) else "utf-16-le"
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError:
         text = data.decode("latin-1")  # only labels can have the letters that this gets wrong
-    if re.search("[\0-\x08]", text):
-        raise InputError("it holds control characters, so it is neither text nor a .npy file")
+    if control := re.search("[\0-\x08]", text):
+        line = 1 + text.count("\n", 0, control.start())
+        raise InputError(f"line {line} has a control character, so it is neither plain text nor a .npy file")
     if not re.search(r"\d", text):
         raise InputError("it holds no numbers" if text.strip() else "it is empty")
     return (text if text.isascii() else text.translate(_PLAIN)).rstrip("\x1a")

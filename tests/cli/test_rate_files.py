@@ -57,9 +57,11 @@ def read(tmp_path):
             "Gene 12\n0.5\n1.25\n2\n",
         ),
         "Rates of gene 12, run 3\n\n" + CODONS,
+        'Hop rates\n""\nrate\n0.5\n1.25\n2\n',
         "Hop rates\ncodon rate\nAUG 0.5\nGCU 1.25\nUUA 2\n",
         "sep=;\nTitle;;\n" + CODONS.replace(",", ";").replace(".", ",") + ";;\n",
         CODONS.replace("rate\n", "rate\n-,-,1/s\n"),
+        CODONS.replace("rate\n", "rate\n,,-\n"),
         *(
             CODONS.encode(encoding)
             for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
@@ -90,6 +92,12 @@ def test_the_same_as_a_clean_file(contents, read):
         ("i,wild,mutant\n1,0.5,1\n2,1.25,3\n3,2,0.1\n", r"2 \(wild\) and 3 \(mutant\).*`bond_column`"),
         ("site\n0\n1\n2\n3\n", "look like an index"),
         ("0\n0.5\n1.25\n2.0\n", "line 1 may be a closed bond, or the header that pandas.*`bond_column`"),
+        ('""\n1.25\n2.0\n', "line 1 has an empty rate"),
+        ('rate\n""\n1.25\n2.0\n', "line 2 has an empty rate"),
+        ('k\n""\n""\n1.25\n2.0\n', "line 2 has an empty rate"),
+        ('0.5\n""\n2.0\n""\n', "line 2 has an empty rate"),
+        (CODONS.replace("AUG", "AUG\0"), "line 2 has a control character"),
+        ("1,\n2,\n3,\n4,\n", "line 1 has an empty rate"),
         ("", "empty"),
         (b"PK\x03\x04", "spreadsheet"),
         (saved([1, np.nan]), "row 2 has 'nan'"),
@@ -107,6 +115,15 @@ def test_a_column_by_name_or_number(read):
     assert read(table, "Mutant") == read(table, 3) == read(table, "3") == RATES
     with pytest.raises(InputError, match="names no single column"):
         read(table, "other")
+
+
+@pytest.mark.parametrize(
+    ("title", "is_doubtful"),
+    [("about 0.5", True), ('Hop rates\n""', True), ("Gene 12", False), ("rate", False)],
+)
+def test_a_title_that_could_be_a_rate_is_noted(title, is_doubtful, read, caplog):
+    assert read(f"{title}\n0.5\n1.25\n2\n") == RATES
+    assert ("is read as a title" in caplog.text) == is_doubtful
 
 
 def test_the_first_bond_may_be_closed(read):
