@@ -8,6 +8,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from gpumis.plots import style
+
 Data = Mapping[str, xr.Dataset]
 
 
@@ -34,8 +36,7 @@ def place_legend(ax: Axes, **options: Any) -> None:
     if (legend := ax.get_legend()) is not None:
         legend.remove()
         if options:
-            entries = dict(zip(*ax.get_legend_handles_labels()[::-1], strict=True))
-            ax.legend(entries.values(), entries, frameon=False, fontsize="small", **options)
+            style.finish(ax, ax.get_xlabel(), ax.get_ylabel(), frameon=False, **options)
 
 
 def sizes(ds: xr.Dataset) -> np.ndarray:
