@@ -79,10 +79,11 @@ class Table:
             if 2 * sum(_is_number(line.at(column)) for line in sample) >= len(sample)
         ]
         first = self._count_headings(lines, sample[-1]) if unit == "line" else 0
-        if first and len(lines[first - 1].cells) in (self._width, self._width - 1):
-            self._names = [""] * (self._width - len(lines[first - 1].cells)) + lines[first - 1].cells
         if first:
-            self._note_a_doubtful_title(lines[first - 1])
+            heading = lines[first - 1]
+            self._note_a_doubtful_title(heading)
+            if len(heading.cells) in (self._width, self._width - 1):
+                self._names = [""] * (self._width - len(heading.cells)) + heading.cells
         self._lines = lines[first:]
         self._turn_rows()
 
@@ -211,6 +212,11 @@ class Table:
             raise InputError(
                 "its only numbers look like an index. If they are the rates, say so with `bond_column`"
             )
+        if self._may_begin_with_a_header():
+            raise InputError(
+                f"it is ambiguous: the 0 on {self._where(0)} may be a closed bond, or the header that pandas "
+                "writes. Remove it, or keep it as a rate with `bond_column` 1"
+            )
         return left[0]
 
     def _may_begin_with_a_header(self) -> bool:
@@ -228,11 +234,6 @@ class Table:
         if len(last := self._lines[-1].cells) > 1 and any(map(_SUMMARY.fullmatch, last)):
             raise InputError(f"{self._where(-1)} sums up the others, and is no bond. Remove it")
         column = self._guessed() if wanted is None else self._named(wanted)
-        if wanted is None and self._may_begin_with_a_header():
-            raise InputError(
-                f"it is ambiguous: the 0 on {self._where(0)} may be a closed bond, or the header that pandas "
-                "writes. Remove it, or keep it as a rate with `bond_column` 1"
-            )
         values = self._values(column)
         for index, (line, value) in enumerate(zip(self._lines, values.tolist(), strict=True)):
             if not 0 <= value < math.inf:
