@@ -22,6 +22,7 @@ ENGINES = ("passage", "sequential")  # those that serve every ensemble
 ALL_ENGINES = (*ENGINES, "bundle")
 UNEQUAL = Misanthrope(p10=1.7, p21=0.6)
 K3 = Misanthrope(rates={(m, n): m * (3 - n) for m in (1, 2, 3) for n in (0, 1, 2)}, q=0.4)
+UNEVEN = [0.2 + (7 * bond % 11) / 5 for bond in range(40)]  # bond rates
 SIGMAS = 4.5  # a true value falls outside once in 10^5, or in 10^4 with an error from 32 replicas
 
 # A short sweep of each ensemble, with sizes on both sides of a SIMD chunk.

@@ -1,23 +1,24 @@
-"""Stream version 1: the numbers of one seed, as commit 032e574 gives those that it can. They never change."""
+"""Stream version 1: the numbers of one seed, as releases 0.1.0 and 0.2.0 give them. They never change."""
 
 import hashlib
 import json
 
 import numpy as np
 import pytest
-from support import ENGINES, FIXTURES, K3, RELEASED, SMALL, UNEQUAL
+from support import ALL_ENGINES, ENGINES, FIXTURES, K3, SMALL, UNEQUAL, UNEVEN
 
 import gpumis
 from gpumis import Boundary, Misanthrope
 
 _OPEN = {"rho0": 1.6, "rhoL": 0.3}
 _SHORT = {"L": 30, "replicas": 2, "t_max": 50}
+_MANY = {"L": 130, "replicas": 11, "t_max": 200}  # enough to fill a processor's lanes
+_EXCLUSION = {"model": Misanthrope(k=1)}
 RUNS = {
     **{
         f"{ensemble} on {engine}": (run, {**options, **_OPEN, "engine": engine})
         for ensemble, (run, options) in SMALL.items()
         for engine in ENGINES
-        if ensemble in RELEASED
     },
     "the headline's defaults": (gpumis.first_passage, {"rho0": 1.6, "L": [100, 200], "replicas": 20}),
     "msd's defaults": (gpumis.msd, {"rho0": 1.3, "L": 300, "replicas": 19}),
@@ -43,6 +44,28 @@ RUNS = {
         )
         for engine in ENGINES
     },
+    **{
+        f"bond rates on {engine}": (
+            gpumis.steady,
+            {**_OPEN, "bond_rates": UNEVEN, "replicas": 9, "t_max": 80, "engine": engine},
+        )
+        for engine in ALL_ENGINES
+    },
+    "bond rates on a ring": (gpumis.steady, {"ring": 0.9, "bond_rates": UNEVEN, "t_max": 80}),
+    "a ring in bundles": (gpumis.steady, {"ring": 0.9, "p11": 0.3, **_SHORT, "copies": 512}),
+    "current's defaults": (gpumis.integrated_current, {**_EXCLUSION, "L": 201, "replicas": 21}),
+    "p11 above 0": (gpumis.steady, {"p11": 0.3, **_OPEN, **_MANY}),
+    "correlations at q = 0": (gpumis.steady, {**_OPEN, **_MANY, "correlations": True}),
+    "a start out of order": (gpumis.trajectory, {**_OPEN, "initial": "0210122", "t_max": 9, "replicas": 9}),
+    "partly asymmetric exclusion": (gpumis.steady, {**_EXCLUSION, "q": 0.5, "alpha": 1, "beta": 1, **_MANY}),
+    "thin exclusion": (gpumis.steady, {**_EXCLUSION, "q": 0.5, "rho0": 0.02, "rhoL": 0.02, **_MANY}),
+    "exclusion on a ring": (gpumis.integrated_current, {**_EXCLUSION, "ring": 0.5, **_MANY}),
+    "snapshots of a ring": (gpumis.trajectory, {"ring": 1.2, "p11": 0.3, "q": 0.2, **_MANY, "L": [2, 3, 70]}),
+    "two words an attempt": (gpumis.msd, {"q": 0.3, "rho0": 1.3, "L": 1500, "replicas": 3, "t_max": 40}),
+    "first passage with q above 0": (
+        gpumis.first_passage,
+        {"q": 0.2, "rho0": [1.3, 1.6], "L": [12, 70], "replicas": 9},
+    ),
 }
 
 

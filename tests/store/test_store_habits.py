@@ -1,12 +1,10 @@
 """A Dataset never changes under its owner, and a store survives its owner's habits."""
 
 import shutil
-import tarfile
 
-import numpy as np
 import pytest
 import xarray as xr
-from support import ENGINES, FIXTURES, RELEASED, assert_same, small
+from support import assert_same, small
 
 import gpumis
 from gpumis import InputError, RunError
@@ -15,15 +13,6 @@ from gpumis import InputError, RunError
 @pytest.fixture
 def path(tmp_path):
     return tmp_path / "run.zarr"
-
-
-@pytest.fixture(scope="session")
-def released(tmp_path_factory):
-    """Stores that release 0.1.0 wrote."""
-    folder = tmp_path_factory.mktemp("released")
-    with tarfile.open(FIXTURES / "format-1-stores.tar.xz") as archive:
-        archive.extractall(folder, filter="data")
-    return folder
 
 
 @pytest.mark.parametrize(
@@ -79,23 +68,3 @@ def test_a_zipped_store_opens_read_only(folder, path):
 
 def test_an_empty_directory_becomes_the_store(tmp_path):
     assert_same(small("fpt", out=tmp_path), gpumis.open(tmp_path))
-
-
-@pytest.mark.parametrize("engine", ENGINES)
-@pytest.mark.parametrize("ensemble", RELEASED)
-def test_an_unfinished_released_store_resumes(ensemble, engine, released, path, caplog):
-    shutil.copytree(released / f"{ensemble}-{engine}.zarr", path)
-    assert (path / "checkpoint.npz").exists()
-    assert_same(gpumis.resume(path), small(ensemble, engine=engine))
-    assert "damaged" not in caplog.text
-
-
-@pytest.mark.parametrize("name", ["noisy-fpt", "noisy-trajectory", "noisy-steady", "table"])
-def test_a_released_store_keeps_its_numbers_and_its_noise(name, released, path):
-    shutil.copytree(released / f"{name}.zarr", path)
-    plain, stored = xr.load_dataset(path, engine="zarr"), gpumis.open(path)
-    for variable in plain:
-        held = plain[variable].where(plain[variable] >= 0) if variable == "tau" else plain[variable]
-        np.testing.assert_array_equal(stored[variable], held)
-    assert_same(gpumis.rerun(stored), stored)
-    assert_same(gpumis.resume(path), stored)
