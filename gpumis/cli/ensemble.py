@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from gpumis.cli import startup
 from gpumis.cli.numbers import number, numbers
 from gpumis.cli.options import (
     BondOptions,
@@ -75,16 +74,12 @@ def _fresh_name(experiment: "Experiment") -> str:
 
 
 def _run(kind: str, options: RunOptions, **own: Any) -> None:
+    from gpumis.cli import report
     from gpumis.ensembles import design
-    from gpumis.store import schema
+    from gpumis.running import runner
 
     setup = {**options.chain.lists(), **options.bonds.values(), **options.replica.values()}
     experiment = getattr(design, kind)(options.chain.model(), setup, **own)
-    if options.compute.scheduler is None and not schema.is_large(experiment):
-        startup.forgo_dask()
-    from gpumis.cli import report
-    from gpumis.running import runner
-
     out = _fresh_name(experiment) if options.store.out is None else options.store.out
     report.check_picture("plot", options.report.plot, out)
     dataset = runner.run(experiment, out, options.store.overwrite, options.compute.values())

@@ -9,12 +9,8 @@ import sys
 from gpumis import terminal
 from gpumis.signals import stop_signals
 
-_ours = False
-
 
 def claim_process() -> None:
-    global _ours
-    _ours = True
     # Imports make many objects and little garbage, which the collector would scan again and again.
     gc.set_threshold(200_000)
     for descriptor, name in ((1, "stdout"), (2, "stderr")):
@@ -26,9 +22,3 @@ def claim_process() -> None:
         setattr(sys, name, terminal.Forgiving(stream))
     for number in stop_signals():
         signal.signal(number, signal.default_int_handler)
-
-
-def forgo_dask() -> None:
-    """xarray imports Dask wherever it finds it, only to learn that small arrays are not Dask's."""
-    if _ours and "xarray" not in sys.modules:
-        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
