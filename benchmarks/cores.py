@@ -19,8 +19,7 @@ from benchmarks.timing import (
     site_time,
     throughput,
 )
-from gpumis.backends.cpu.machine_code import aligned
-from gpumis.backends.cpu.pointers import pointer_to
+from gpumis.backends.cpu.kernel import aligned
 from gpumis.backends.cpu.target import has_avx512
 from gpumis.engines.passage.abreast import draw_abreast
 
@@ -105,19 +104,19 @@ def uneven() -> dict[str, float]:
     return found
 
 
-@numba.njit
-def _draw(counters: np.ndarray, logs: np.ndarray, turns: int) -> None:
+def _draw(counters: Any, logs: Any, turns: int) -> None:
     for turn in range(turns):
-        draw_abreast(pointer_to(counters), pointer_to(logs), 4 * turn, 4 * turn + 128)
+        draw_abreast(counters, logs, 4 * turn, 4 * turn + 128)
 
 
 def floor() -> dict[str, float]:
     """Nanoseconds a hop of `passage`, and for its exponential variate alone. The current is 1/4."""
-    room = aligned((1024,))
+    draw = numba.cfunc("void(CPointer(uint32), CPointer(float32), int64)")(_draw).ctypes
+    counters, logs = (np.ctypeslib.as_ctypes(aligned((512,)).view(kind)) for kind in (np.uint32, np.float32))
 
     def variates_per_second() -> float:
         started = time.perf_counter()
-        _draw(room[:128].view(np.uint32), room[128:].view(np.float32), 10**6)
+        draw(counters, logs, 10**6)
         return 1024e6 / (time.perf_counter() - started)
 
     runs = [

@@ -1,13 +1,21 @@
 """What gpumis raises and warns about."""
 
+import os
 import re
 import shlex
 from pathlib import Path
 
 
+def _shell_word(path: str) -> str:
+    if os.name != "nt":
+        return shlex.quote(path)
+    # cmd.exe keeps single quotes. It and PowerShell both take double ones, which no Windows path holds.
+    return path if re.fullmatch(r"[\w.:\\/-]+", path) else f'"{path}"'
+
+
 def resume_command(store: str | Path) -> str:
-    """Quoted, so that it can be pasted into a shell."""
-    return f"gpumis resume {shlex.quote(str(store))}"
+    """Quoted, so that it can be pasted into this system's shell."""
+    return f"gpumis resume {_shell_word(str(store))}"
 
 
 def with_flags(message: str) -> str:

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 _USUAL = ("SIGINT", "SIGTERM")
-_WARNINGS = ("SIGHUP", "SIGUSR1", "SIGUSR2", "SIGXCPU")  # of a dropped terminal, and of batch systems
+# Those of a dropped terminal, of batch systems, and of Ctrl-Break on Windows.
+_WARNINGS = ("SIGHUP", "SIGUSR1", "SIGUSR2", "SIGXCPU", "SIGBREAK")
 
 
 def stop_signals() -> list[signal.Signals]:

@@ -2,18 +2,21 @@
 
 python scripts/bootstrap.py gpumis ensemble fpt --rho0 1.6
 python scripts/bootstrap.py pytest
+
+The environment is .venv, or the folder that GPUMIS_VENV names.
 """
 
 import hashlib
 import os
 import re
+import signal
 import subprocess
 import sys
 import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-HOME = ROOT / ".venv"
+HOME = ROOT / os.environ.get("GPUMIS_VENV", ".venv")
 PYTHON = HOME / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 EXTRAS = {
     "pytest": ["test"],
@@ -77,7 +80,9 @@ def install(extras: "list[str]") -> bool:
     if not any(HOME.glob("installed-*")):
         venv.create(HOME, with_pip=True)
     remove_other_cupy(extras)
-    if not pip("install", "--editable", f"{ROOT}[{','.join(extras)}]" if extras else str(ROOT)):
+    project = f"{ROOT}[{','.join(extras)}]" if extras else str(ROOT)
+    # The newest numba has no wheels for Intel Macs. An older wheel is better than a build that fails.
+    if not pip("install", "--editable", project, "--prefer-binary"):
         return False
     for each in stamps:
         each.touch()
@@ -109,6 +114,9 @@ def main(arguments: "list[str]") -> None:
     os.environ["PATH"] = f"{PYTHON.parent}{os.pathsep}{os.environ.get('PATH', '')}"
     command = [str(PYTHON), "-m", *arguments]
     if os.name == "nt":
+        # The console sends these to the child too, which needs time to save its work.
+        for number in (signal.SIGINT, signal.SIGBREAK):
+            signal.signal(number, lambda *_: None)
         sys.exit(subprocess.run(command).returncode)
     os.execv(PYTHON, command)
 

@@ -1,12 +1,18 @@
 import os
 import signal
+from pathlib import Path
 
 import matplotlib
 import pytest
+import zarr
 from hypothesis import HealthCheck, settings
+from zarr.core import codec_pipeline
 
 from gpumis import cli
 
+# One cache for the checkout, and for the copies of it that the tests install.
+os.environ.setdefault("NUMBA_CACHE_DIR", str(Path(__file__).parents[1] / ".numba_cache"))
+PIPELINES = ("BatchedCodecPipeline", "FusedCodecPipeline")
 matplotlib.use("Agg")
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -22,7 +28,7 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture(scope="session", autouse=True)
 def children_hear_signals():
     """Under nohup or in the background, children would inherit ignored signals. They inherit no handler."""
-    for number in (signal.SIGHUP, signal.SIGINT):
+    for number in {getattr(signal, "SIGHUP", signal.SIGINT), signal.SIGINT}:
         if signal.getsignal(number) == signal.SIG_IGN:
             signal.signal(number, lambda *_: None)
 
@@ -44,3 +50,16 @@ def command(tmp_path, monkeypatch, capsys):
         return status, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture
+def path(tmp_path):
+    """Where a store may be written."""
+    return tmp_path / "run.zarr"
+
+
+@pytest.fixture(params=[name for name in PIPELINES if hasattr(codec_pipeline, name)])
+def each_pipeline(request):
+    """zarr has a second way to its stores from release 3.4 on."""
+    with zarr.config.set({"codec_pipeline.path": f"zarr.core.codec_pipeline.{request.param}"}):
+        yield

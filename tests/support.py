@@ -93,9 +93,9 @@ def environment(**changes):
     return {**os.environ, "PYTHONPATH": os.pathsep.join([str(ROOT), str(ROOT / "tests")]), **changes}
 
 
-def python(*arguments, cwd=None, **variables):
+def python(*arguments, cwd=None, interpreter=sys.executable, **variables):
     done = subprocess.run(
-        [sys.executable, *arguments], env=environment(**variables), cwd=cwd, capture_output=True, text=True
+        [interpreter, *arguments], env=environment(**variables), cwd=cwd, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
     return done.stdout

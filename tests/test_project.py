@@ -92,7 +92,6 @@ def test_installed_outside_the_checkout(route, tmp_path):
     job = ["ensemble", "fpt", "--rho0", "1.6", "-L", "20,40", "--backend", "cpu"]
     # The same sources have the same machine code, which spares each route a compilation.
     gpumis.first_passage(L=20, rho0=1.6, backend="cpu")
-    shutil.copytree(ROOT / "gpumis" / "__pycache__", site / "gpumis" / "__pycache__", dirs_exist_ok=True)
     assert "z = 2." in python(site / "bin" / "gpumis", *job, cwd=tmp_path, PYTHONPATH=str(site))
     script = "from gpumis.backends.cuda.source import kernel_directory; print(kernel_directory())"
     assert python("-c", script, cwd=tmp_path, PYTHONPATH=str(site)).startswith(str(site))

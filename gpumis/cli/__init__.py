@@ -10,8 +10,9 @@ from typing import Annotated
 import typer
 
 from gpumis.cli import ensemble, startup, tools
+from gpumis.cli.command import INTERRUPTED
 from gpumis.cli.options import examples
-from gpumis.errors import InputError, Interrupted, RunError, resume_command, with_flags
+from gpumis.errors import InputError, RunError, with_flags
 from gpumis.version import __version__
 
 app = typer.Typer(
@@ -60,8 +61,6 @@ def run(arguments: list[str]) -> int:
     try:
         app(arguments, prog_name="gpumis")
     except SystemExit as ending:
-        if isinstance(cause := _interruption(ending), Interrupted):
-            print(f"Interrupted. Go on with: {resume_command(cause.store)}", file=sys.stderr)
         return int(ending.code or 0)
     except InputError as error:
         print(f"Error: {error.for_command_line()}", file=sys.stderr)
@@ -74,17 +73,10 @@ def run(arguments: list[str]) -> int:
     return 0
 
 
-def _interruption(error: BaseException | None) -> BaseException | None:
-    """typer turns a KeyboardInterrupt into exit status 130, and keeps it only as the context."""
-    while error is not None and not isinstance(error, KeyboardInterrupt):
-        error = error.__context__
-    return error
-
-
 def main() -> None:
     startup.claim_process()
     status = run(sys.argv[1:])
-    if status == 130:
+    if status == INTERRUPTED:
         # All is saved, and a normal exit would wait for the workers to end their slices.
         with suppress(OSError):
             sys.stdout.flush()

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from gpumis.cli.command import command
 from gpumis.cli.numbers import number, numbers
 from gpumis.cli.options import (
     BondOptions,
     ChainOptions,
-    Command,
     ComputeOptions,
     ReplicaOptions,
     ReportOptions,
@@ -20,7 +20,6 @@ from gpumis.cli.options import (
     Text,
     Texts,
     examples,
-    grouped,
     option,
 )
 
@@ -87,12 +86,11 @@ def _run(kind: str, options: RunOptions, **own: Any) -> None:
 
 
 @app.command(
-    cls=Command,
     epilog=examples(
         "ensemble fpt --rho0 1.6", "ensemble fpt --rho0 1.5,1.6 -L 50,100,200 --replicas 1e4 --seed 1"
     ),
 )
-@grouped
+@command
 def fpt(
     *,
     target: Annotated[
@@ -109,12 +107,11 @@ def fpt(
 
 
 @app.command(
-    cls=Command,
     epilog=examples(
         "ensemble msd --rho0 1.3", "ensemble msd --rho0 1.2,1.4 -L 1000 --t-max 1e4 --plot msd.png"
     ),
 )
-@grouped
+@command
 def msd(
     *,
     sampling: SampleOptions,
@@ -129,7 +126,6 @@ def msd(
 
 
 @app.command(
-    cls=Command,
     epilog=examples(
         "ensemble steady --rho0 1.7 --rhoL 0.2 -L 100,200",
         "ensemble steady --rho0 2 --rhoL 0 --q 1 --p10 3 -L 40 --correlations",
@@ -137,7 +133,7 @@ def msd(
         "ensemble steady --ring 0.5,1.0,1.5 --p11 0.3",
     ),
 )
-@grouped
+@command
 def steady(
     *,
     burn_in: Annotated[
@@ -164,13 +160,12 @@ def steady(
 
 
 @app.command(
-    cls=Command,
     epilog=examples(
         "ensemble trajectory --rho0 1.4 --start 0.75 --plot kymograph.png",
         "ensemble trajectory --rho0 1.6 --initial 2121100 --times 0,0.5,10 --replicas 1000",
     ),
 )
-@grouped
+@command
 def trajectory(*, sampling: SampleOptions, options: RunOptions) -> None:
     """Configurations and shock paths in time.
 
@@ -180,13 +175,12 @@ def trajectory(*, sampling: SampleOptions, options: RunOptions) -> None:
 
 
 @app.command(
-    cls=Command,
     epilog=examples(
         "ensemble current --k 1 --initial step --plot current.png",
         "ensemble current --k 1 --alpha 1 --beta 1 -L 21 --bond 0,10 --t-max 1e3",
     ),
 )
-@grouped
+@command
 def current(
     *,
     bond: Annotated[

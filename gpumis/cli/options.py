@@ -1,15 +1,10 @@
 """Options that several commands share. Numbers arrive as text, for `numbers` to read."""
 
-import dataclasses
-import inspect
 import logging
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import wraps
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
-from typer.core import TyperCommand
 
 from gpumis.cli.numbers import end_rates, number, numbers, rate_table
 from gpumis.errors import InputError
@@ -152,53 +147,6 @@ class StoreOptions:
 class ReportOptions:
     plot: Annotated[Text, option("FILE", "Also draw the result: .png, .pdf or .svg.", "--plot")] = None
     json: Json = False
-
-
-def _is_group(parameter: inspect.Parameter) -> bool:
-    return isinstance(parameter.annotation, type) and dataclasses.is_dataclass(parameter.annotation)
-
-
-def _leaves(target: Callable[..., Any]) -> Iterator[inspect.Parameter]:
-    for each in inspect.signature(target).parameters.values():
-        yield from _leaves(each.annotation) if _is_group(each) else [each.replace(kind=each.KEYWORD_ONLY)]
-
-
-def _call(target: Callable[..., Any], values: dict[str, Any]) -> Any:
-    parameters = inspect.signature(target).parameters.items()
-    return target(
-        **{
-            name: _call(each.annotation, values) if _is_group(each) else values[name]
-            for name, each in parameters
-        }
-    )
-
-
-def grouped(command: Callable[..., None]) -> Callable[..., None]:
-    """Show typer the fields of each dataclass parameter as options, and hand the command the dataclass."""
-
-    @wraps(command)
-    def flat(**values: Any) -> None:
-        _call(command, values)
-
-    flat.__signature__ = inspect.Signature(list(_leaves(command)))  # type: ignore[attr-defined]
-    flat.__annotations__ = {each.name: each.annotation for each in _leaves(command)}
-    return flat
-
-
-class Command(TyperCommand):
-    """Refuses two values for an option that takes one. typer would keep the last, in silence."""
-
-    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        parser = self.make_parser(ctx)
-        for flag in parser._long_opt.values():
-            if flag.action == "store":
-                flag.action = "append"
-        given = parser.parse_args(list(args))[0]
-        for each in self.params:
-            values = given.get(each.name or "")
-            if not each.multiple and each.nargs == 1 and isinstance(values, list) and len(set(values)) > 1:
-                raise InputError(f"{each.opts[0]} takes one value, but is given {' and '.join(values)}.")
-        return super().parse_args(ctx, args)
 
 
 def examples(*lines: str) -> str:

@@ -8,17 +8,16 @@ from typing import Annotated, Any
 
 import typer
 
+from gpumis.cli.command import command
 from gpumis.cli.numbers import number, numbers
 from gpumis.cli.options import (
     ChainOptions,
-    Command,
     ComputeOptions,
     Json,
     ReportOptions,
     Text,
     Texts,
     examples,
-    grouped,
     option,
 )
 from gpumis.errors import InputError
@@ -29,10 +28,9 @@ Store = Annotated[str, typer.Argument(metavar="STORE", help="A store that gpumis
 
 
 @app.command(
-    cls=Command,
     epilog=examples("theory --rho0 1.4 --rhoL 0.2", "theory --rho0 2 --rhoL 0 --q 1 --p10 3 -L 400 --json"),
 )
-@grouped
+@command
 def theory(chain: ChainOptions, as_json: Json = False) -> None:
     """Closed-form predictions for an open chain.
 
@@ -68,8 +66,8 @@ def theory(chain: ChainOptions, as_json: Json = False) -> None:
         )
 
 
-@app.command(cls=Command, epilog=examples("show run.zarr", "show run.zarr --json"))
-@grouped
+@app.command(epilog=examples("show run.zarr", "show run.zarr --json"))
+@command
 def show(store: Store, options: ReportOptions) -> None:
     """The summary of a store again, or the progress of an unfinished run."""
     from gpumis.cli import report
@@ -79,7 +77,8 @@ def show(store: Store, options: ReportOptions) -> None:
     report.present(reader.open(store, partial=True), store, options)
 
 
-@app.command(cls=Command, epilog=examples("plot run.zarr", "plot run.zarr --out figure.pdf"))
+@app.command(epilog=examples("plot run.zarr", "plot run.zarr --out figure.pdf"))
+@command
 def plot(
     store: Store,
     out: Annotated[Text, option("FILE", "Default: a fresh .png beside the store.", "--out")] = None,
@@ -99,8 +98,8 @@ def plot(
     print(f"Plot: {out}")
 
 
-@app.command(cls=Command, epilog=examples("resume run.zarr", "resume run.zarr --replicas 1e4"))
-@grouped
+@app.command(epilog=examples("resume run.zarr", "resume run.zarr --replicas 1e4"))
+@command
 def resume(
     *,
     store: Store,
@@ -122,12 +121,11 @@ def resume(
 
 
 @app.command(
-    cls=Command,
     epilog=examples(
         "reproduce --scale quick --out figures", "reproduce maximal-current --scale paper --out figures"
     ),
 )
-@grouped
+@command
 def reproduce(
     *,
     figures: Annotated[
@@ -175,7 +173,8 @@ def reproduce(
     print(f"\nFigures and table: {out}")
 
 
-@app.command(cls=Command, epilog=examples("doctor"))
+@app.command(epilog=examples("doctor"))
+@command
 def doctor() -> None:
     """The backends found, why one is not, and the self-check. Exit status 1 if a check fails."""
     from gpumis.running.diagnosis import diagnose

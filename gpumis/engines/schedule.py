@@ -2,18 +2,18 @@
 
 from numba import int64
 
-from gpumis.backends.cpu.compiling import helper, inlined
+from gpumis.backends.cpu.compiling import compiled
 from gpumis.backends.cpu.pointers import Pointer, words_at
 from gpumis.engines import layout
 
 
-@inlined
+@compiled
 def in_window(plan: Pointer, state: Pointer) -> bool:
     """Whether a snapshot comes before the next observation time."""
     return state[layout.STATE_REACHED] > 0 and state[layout.STATE_SNAPSHOT] < plan[layout.PLAN_SNAPSHOTS]
 
 
-@inlined
+@compiled
 def next_stop(plan: Pointer, state: Pointer) -> int:
     """The number of attempts after which to look at the lattice again."""
     if plan[layout.PLAN_DIRECTION]:
@@ -31,7 +31,7 @@ def next_stop(plan: Pointer, state: Pointer) -> int:
     )
 
 
-@helper
+@compiled
 def thin(plan: Pointer, bonds: Pointer, fractions: Pointer, count: int) -> None:
     """Turn the attempts' choices into bonds, and stretch their fractions. thinning.py has the words."""
     choices = words_at(plan, plan[layout.PLAN_THINNING])

@@ -63,9 +63,7 @@ def _survey(client: Any, backend: str) -> list[dict[str, str]]:
         if client.nthreads():
             reports = client.run(_describer(), backend, release(), on_error="return")
         # A worker that left while it was asked is no fault.
-        reports = {
-            address: found for address, found in reports.items() if type(found).__name__ != "CommClosedError"
-        }
+        reports = {address: found for address, found in reports.items() if not isinstance(found, OSError)}
         if not reports:
             _log.warning("Waiting for a worker to join the cluster.")
             # An adaptive cluster starts its first worker only for a task.

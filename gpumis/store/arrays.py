@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -108,7 +107,7 @@ class Chunk(NamedTuple):
     replicas: slice
     page: int
     selection: tuple[Any, ...]
-    file: Path  # relative to the store
+    block: tuple[int, ...]  # its place among the chunks
 
 
 def chunks_of(name: str, shape: tuple[int, ...], experiment: Experiment) -> Iterator[Chunk]:
@@ -124,6 +123,4 @@ def chunks_of(name: str, shape: tuple[int, ...], experiment: Experiment) -> Iter
             for begin in range(0, point.records if paged else 1, page):
                 where = (*place, first // replicas, begin // page, *[0] * rank)[:rank]
                 selection = (*place, rows, slice(begin, begin + page))[:rank]
-                yield Chunk(
-                    index, rows, begin // page, selection, Path(name, ".".join(map(str, ("c", *where))))
-                )
+                yield Chunk(index, rows, begin // page, selection, where)

@@ -2,7 +2,6 @@
 
 import asyncio
 import builtins
-import errno
 import os
 import secrets
 from collections.abc import Iterator
@@ -10,26 +9,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from zarr.storage import LocalStore
-
-UNSUPPORTED = (errno.ENOSYS, errno.EOPNOTSUPP, errno.EINVAL, 524)  # the last leaks from the kernel's NFS
-
-
-def _sync(descriptor: int) -> None:
-    try:
-        os.fsync(descriptor)
-    except OSError as error:
-        if error.errno not in UNSUPPORTED:
-            raise
-
-
-def sync_folder(folder: Path) -> None:
-    if os.name == "posix" and os.access(folder, os.R_OK):
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            _sync(descriptor)
-        finally:
-            os.close(descriptor)
+from gpumis.store.folder import FolderStore
+from gpumis.store.system import patiently, sync, sync_folder
 
 
 @contextmanager
@@ -40,19 +21,19 @@ def replacing(path: Path, with_folder: bool = True) -> Iterator[BinaryIO]:
         with draft.open("wb") as file:
             yield file
             file.flush()
-            _sync(file.fileno())
-        draft.replace(path)
+            sync(file.fileno())
+        patiently(os.replace, draft, path)
     finally:
         draft.unlink(missing_ok=True)
     if with_folder:
         sync_folder(path.parent)
 
 
-class DurableStore(LocalStore):
+class DurableStore(FolderStore):
     """All that was set before a call of `settle` reaches the disk before anything that is set after it."""
 
-    def __init__(self, root: Path, *, read_only: bool = False) -> None:
-        super().__init__(root, read_only=read_only)
+    def __init__(self, root: Path) -> None:
+        super().__init__(root)
         self._changed: builtins.set[Path] = set()
 
     def _put(self, path: Path, value: Any) -> None:

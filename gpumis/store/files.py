@@ -11,8 +11,8 @@ from typing import Any
 
 from gpumis.errors import InputError, resume_command
 from gpumis.store import record
-from gpumis.store.durable import sync_folder
 from gpumis.store.lock import locked
+from gpumis.store.system import busy_file, is_desktop_litter, patiently, sync_folder
 
 _WORKSHOP = ".gpumis-"
 
@@ -35,11 +35,14 @@ def check_writable(name: str, path: Path) -> None:
 
 
 def is_empty(path: Path) -> bool:
-    return (
-        path.is_dir()
-        and os.access(path, os.R_OK)
-        and not any(not entry.name.startswith(_WORKSHOP) for entry in path.iterdir())
-    )
+    if not path.is_dir() or not os.access(path, os.R_OK):
+        return False
+    return all(entry.name.startswith(_WORKSHOP) or is_desktop_litter(entry) for entry in path.iterdir())
+
+
+def check_closed(path: Path) -> None:
+    if (file := busy_file(path)) is not None:
+        raise InputError(f"{path} cannot be replaced while another program has {file} open. Close it.")
 
 
 def check_vacant(path: Path, overwrite: bool) -> None:
@@ -69,14 +72,15 @@ def _workshop(folder: Path) -> Iterator[Path]:
 def move_over(new: Path, path: Path) -> None:
     """Rename a store, and delete the one that had its name."""
     if not path.exists():
-        new.rename(path)
+        patiently(os.rename, new, path)
         sync_folder(path.parent)
         return
+    check_closed(path)
     with _workshop(path.parent) as workshop:
         try:
             with locked(path):  # on Windows this keeps no file open, which would stop the rename
-                path.rename(workshop / "old")
-            new.rename(path)
+                patiently(os.rename, path, workshop / "old")
+            patiently(os.rename, new, path)
         finally:
             if not path.exists():
                 (workshop / "old").rename(path)
@@ -96,7 +100,7 @@ def put_in_place(path: Path, overwrite: bool, build: Callable[[Path], object]) -
             return
         # `done` holds the record, from which `resume` can rebuild all the rest.
         for entry in sorted((workshop / "new").iterdir(), key=lambda entry: entry.name != "done"):
-            entry.rename(path / entry.name)
+            patiently(os.rename, entry, path / entry.name)
         sync_folder(path)
 
 

@@ -1,8 +1,9 @@
 """One writer to a store, also on file systems that have no flock.
 
 The writer holds an flock, which the system frees when it dies. It also keeps a file that names it, and
-touches that as a heartbeat. Without flock, that file alone keeps others out, until its process is gone or
-its heartbeat has stopped. A writer checks the file before it writes, so one that was thought dead gives way.
+touches that as a heartbeat. Without flock, and between machines, that file alone keeps others out, until its
+process is gone or its heartbeat has stopped. A writer checks the file before it writes, so one that was
+thought dead gives way.
 """
 
 import errno
@@ -18,7 +19,7 @@ from pathlib import Path
 from typing import Any
 
 from gpumis.errors import InputError, RunError
-from gpumis.store.durable import UNSUPPORTED
+from gpumis.store.system import UNSUPPORTED, is_running, patiently
 
 LOCK, OWNER = "writer.lock", "writer.json"
 HEARTBEAT_SECONDS, STALE_SECONDS = 10.0, 120.0
@@ -58,13 +59,8 @@ def _owner(path: Path) -> dict[str, Any]:
 
 
 def _is_alive(path: Path, owner: dict[str, Any]) -> bool:
-    if owner.get("host") == socket.gethostname() and os.name == "posix":
-        try:
-            os.kill(owner["process"], 0)
-        except ProcessLookupError:
-            return False
-        except PermissionError:
-            pass
+    if owner.get("host") == socket.gethostname() and not is_running(owner["process"]):
+        return False
     # A file that names nobody is being written now, or was cut short.
     return time.time() - (path / OWNER).stat().st_mtime < (STALE_SECONDS if owner else HEARTBEAT_SECONDS)
 
@@ -72,10 +68,13 @@ def _is_alive(path: Path, owner: dict[str, Any]) -> bool:
 def _sign(path: Path, me: dict[str, Any]) -> None:
     with suppress(FileNotFoundError):
         owner = _owner(path)
-        if not (me["flock"] and owner.get("flock", True)) and _is_alive(path, owner):
+        # Our flock proves that its last holder is gone only on this machine. Some file systems keep an
+        # flock for each node, as Lustre does with localflock, and NFS with nolock.
+        is_gone = me["flock"] and owner.get("flock", True) and owner.get("host", me["host"]) == me["host"]
+        if not is_gone and _is_alive(path, owner):
             where = f" on {owner['host']}" if "host" in owner else ""
             raise _in_use(path, f"{where}, or was killed within the last {STALE_SECONDS:g} s")
-        (path / OWNER).unlink()
+        patiently(os.unlink, path / OWNER)
     try:
         with (path / OWNER).open("x") as file:
             json.dump(me, file)
@@ -112,5 +111,5 @@ def locked(path: Path) -> Iterator[Callable[[], None]]:
             released.set()
             with suppress(OSError, RunError):
                 check()
-                (path / OWNER).unlink()
+                patiently(os.unlink, path / OWNER)
                 (path / LOCK).unlink()

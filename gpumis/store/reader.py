@@ -10,27 +10,27 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+import zarr
 
 from gpumis.errors import InputError, RunError, resume_command
 from gpumis.experiment import Experiment
 from gpumis.store import files, record, schema, sources
-from gpumis.store.arrays import chunks_of
+from gpumis.store.arrays import array
 from gpumis.variables import VARIABLES
 
 _LAZY_CHUNK_BYTES = 2**24  # as floats
 
 
-def _lazy_chunks(dataset: xr.Dataset, names: list[str]) -> dict[Hashable, int]:
+def _lazy_chunks(dataset: xr.Dataset, names: list[str], stored: zarr.Group) -> dict[Hashable, int]:
     """Several of the store's chunks to each of Dask's, whose cost goes by their number.
 
     All variables get the same, since xarray refuses to say `chunks` otherwise.
     """
-    by_size = sorted(names, key=lambda name: dataset[name].size)
-    largest = dataset[by_size[-1]].encoding["preferred_chunks"]
-    chunks = {
-        dim: size for name in by_size for dim, size in dataset[name].encoding["preferred_chunks"].items()
-    }
-    chunks["replica"] *= max(_LAZY_CHUNK_BYTES // (math.prod(largest.values()) * 8), 1)
+    chunks: dict[Hashable, int] = {}
+    for name in sorted(names, key=lambda name: dataset[name].size):  # so the largest has the last word
+        shape = array(stored, name).chunks
+        chunks.update(zip(dataset[name].dims, shape, strict=True))
+    chunks["replica"] *= max(_LAZY_CHUNK_BYTES // (math.prod(shape) * 8), 1)
     return chunks
 
 
@@ -64,7 +64,7 @@ def _with_our_labels(dataset: xr.Dataset, experiment: Experiment, version: int) 
 def _vouched_for(
     values: xr.Variable, name: str, experiment: Experiment, done: xr.Variable, fault: str
 ) -> xr.Variable:
-    """The values, checked as they are read: an older chunk has padding where a finished replica has data."""
+    """The values, checked as they are read. A lost or older chunk has padding in place of data."""
     inner = VARIABLES[name].dims[1:]
     holds = [schema.has_data(point, name) for point in experiment.points]
     promised = done & xr.Variable(tuple(experiment.axes), np.reshape(holds, experiment.shape))
@@ -83,12 +83,9 @@ def _vouched_for(
     )
 
 
-def _finish(
-    dataset: xr.Dataset, experiment: Experiment, done: xr.DataArray, lazy: bool, fault: str = ""
-) -> xr.Dataset:
+def _finish(dataset: xr.Dataset, experiment: Experiment, done: xr.DataArray, fault: str = "") -> xr.Dataset:
     """Make all padding NaN, and keep out what a writer adds from now on."""
     names, done = schema.variables(experiment), done.variable.copy()  # type: ignore[assignment]
-    dataset = dataset.chunk(_lazy_chunks(dataset, names)) if lazy else dataset.load()
     for name in names:
         values = dataset[name].variable
         values = _vouched_for(values, name, experiment, done, fault) if fault else values  # type: ignore[arg-type]
@@ -106,16 +103,7 @@ def _finish(
 
 def from_memory(store: Any, experiment: Experiment) -> xr.Dataset:
     dataset = _opened(store).assign_coords(schema.coordinates(experiment))
-    return _finish(dataset, experiment, dataset["done"].load(), lazy=False)
-
-
-def _needed_chunks(dataset: xr.Dataset, experiment: Experiment, done: np.ndarray) -> frozenset[str]:
-    return frozenset(
-        chunk.file.as_posix()
-        for name in schema.variables(experiment)
-        for chunk in chunks_of(name, dataset[name].encoding["chunks"], experiment)
-        if done[experiment.place(chunk.point)][chunk.replicas].any()
-    )
+    return _finish(dataset.load(), experiment, dataset["done"])
 
 
 def open(store: str | os.PathLike[str], *, partial: bool = False) -> xr.Dataset:
@@ -140,11 +128,12 @@ def open(store: str | os.PathLike[str], *, partial: bool = False) -> xr.Dataset:
         done = dataset["done"].load()
         if found.complete and int(done.sum()) != sum(point.replicas for point in experiment.points):
             raise ValueError("a part of done is missing")
-        # A chunk with no file would read as padding, with no error.
-        source.needed = _needed_chunks(dataset, experiment, done.to_numpy())
-        if missing := [key for key in source.needed if not (folder / key).exists()]:
-            raise FileNotFoundError(f"{min(missing)} is missing")
-        dataset = _finish(dataset, experiment, done, schema.is_large(experiment), fault)
+        if schema.is_large(experiment):
+            stored = zarr.open_group(source, path=group, mode="r", zarr_format=3, use_consolidated=False)
+            dataset = dataset.chunk(_lazy_chunks(dataset, schema.variables(experiment), stored))
+        else:
+            dataset = dataset.load()
+        dataset = _finish(dataset, experiment, done, fault)
     except (OSError, ValueError, RuntimeError, KeyError, TypeError, zipfile.BadZipFile, zlib.error) as error:
         if isinstance(error, RunError):
             raise

@@ -75,6 +75,15 @@ def read(folder: Folder) -> Record:
     raise InputError(f"{folder} is not a gpumis store, or its zarr.json is damaged.")
 
 
+def _has_foreign_chunks(folder: Folder) -> bool:
+    """The zarr format lets an array choose the separator in the names of its chunks. Ours is a dot."""
+    try:
+        encoding = json.loads((folder / "done" / "zarr.json").read_bytes())["chunk_key_encoding"]
+    except (OSError, ValueError, KeyError, TypeError, zipfile.BadZipFile):
+        return False
+    return encoding.get("configuration", {}).get("separator") != "."
+
+
 def readable(folder: Folder) -> Record:
     """The record of a store whose format this release knows."""
     record = read(folder)
@@ -84,7 +93,7 @@ def readable(folder: Folder) -> Record:
             "Upgrade gpumis."
         )
     # Dataset.to_zarr keeps our attributes, but not our chunks, and may hold only a selection.
-    if (folder / "done" / "c").exists():
+    if _has_foreign_chunks(folder):
         raise InputError(f"{folder} is a copy that xarray wrote. Open it with xarray.open_zarr.")
     return record
 

@@ -6,8 +6,9 @@ from pathlib import Path
 
 from gpumis.errors import InputError, RunError
 from gpumis.store import files, record
-from gpumis.store.durable import replacing, sync_folder
+from gpumis.store.durable import replacing
 from gpumis.store.lock import locked
+from gpumis.store.system import sync_folder
 
 _NOTE = "done/replaces.json"
 
@@ -40,7 +41,7 @@ def check_possible(path: Path) -> None:
         raise InputError(f"`overwrite` needs the name {beside(path)} for the new store. Move that away.")
     files.check_writable("out", beside(path))
     with locked(path):
-        pass
+        files.check_closed(path)
 
 
 def mark(draft: Path, old: Path) -> None:

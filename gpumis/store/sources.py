@@ -5,18 +5,20 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
-from zarr.storage import LocalStore, ZipStore
+from zarr.storage import ZipStore
 
 from gpumis.errors import InputError, RunError
 from gpumis.store import record
+from gpumis.store.folder import FolderStore
 
 
-class GuardedStore(LocalStore):
-    """zarr reads a chunk with no file as padding, and reads whatever store now has the path."""
+class GuardedStore(FolderStore):
+    """Reads only the store with this `identity`. zarr would read whatever store now has the path."""
 
-    identity: str
-    needed: frozenset[str] = frozenset()  # the chunks that hold data
-    _seen: tuple[int, ...] = ()
+    def __init__(self, root: Path, identity: str) -> None:
+        super().__init__(root, read_only=True)
+        self.identity = identity
+        self._seen: tuple[int, ...] = ()
 
     def _is_the_same(self) -> bool:
         try:
@@ -31,15 +33,13 @@ class GuardedStore(LocalStore):
             return False
         return True
 
-    async def get(self, key: str, *arguments: Any, **options: Any) -> Any:
-        found = await super().get(key, *arguments, **options)
+    async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
+        found = await super().get(key, prototype, byte_range)
         if not self._is_the_same():  # asked afterwards, so that a change in mid-read is caught too
             raise RunError(
                 f"{self.root} has been replaced, moved or deleted since it was opened. Open it again; "
                 "Dataset.load() keeps a Dataset's data for good."
             )
-        if found is None and key in self.needed:
-            raise RunError(f"{self.root} is damaged: {key} has gone since it was opened.")
         return found
 
 
@@ -70,6 +70,4 @@ def store_of(path: Path, folder: record.Folder, identity: str) -> tuple[Any, str
     """The zarr store, and the group in it."""
     if isinstance(folder, zipfile.Path):
         return _Archive(path.resolve(), mode="r"), folder.at.rstrip("/")
-    store = GuardedStore(path.resolve(), read_only=True)
-    store.identity = identity
-    return store, ""
+    return GuardedStore(path.resolve(), identity), ""

@@ -10,7 +10,7 @@ import zarr
 
 from gpumis.experiment import Experiment
 from gpumis.store import record, schema
-from gpumis.store.arrays import array, chunks_of
+from gpumis.store.arrays import Chunk, array, chunks_of
 from gpumis.store.durable import DurableStore
 
 
@@ -105,7 +105,7 @@ class Writer:
         for name in reversed(self._arrays):
             for chunk in chunks_of(name, self._arrays[name].chunks, self.experiment):
                 rows, done = chunk.replicas, self.done[chunk.point]
-                values = self._read(name, chunk.selection, chunk.file)
+                values = self._read(name, chunk)
                 if name == "done":
                     done[rows] = values
                     continue
@@ -119,10 +119,11 @@ class Writer:
         self._settle()
         return lost
 
-    def _read(self, name: str, selection: tuple[object, ...], file: Path) -> np.ndarray:
-        assert self.path is not None
+    def _read(self, name: str, chunk: Chunk) -> np.ndarray:
+        """A damaged chunk is emptied."""
+        stored = self._arrays[name]
         try:
-            return self._arrays[name][selection]
+            return stored[chunk.selection]
         except (ValueError, RuntimeError):
-            (self.path / file).unlink()
-            return self._arrays[name][selection]
+            stored.blocks[chunk.block] = stored.fill_value
+            return stored[chunk.selection]

@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 from support import ALL_ENGINES, assert_same, python, small
 
-from gpumis.backends.cpu import code_cache, machine_code
+from gpumis import RunError
+from gpumis.backends.cpu import code_cache
+from gpumis.backends.cpu.kernel import CpuKernel
 
-ENTRY = "gpumis.engines.bundle.kernel.advance"
+KERNEL = "gpumis.engines.bundle.kernel.advance"
 RUNS = "runs = [support.small('steady', engine=name, replicas=9, threads=1) for name in support.ALL_ENGINES];"
 
 
@@ -22,7 +24,7 @@ def assert_same_as_here(prelude, folder, **variables):
 
 
 def test_a_generic_processor_with_no_writable_cache(tmp_path):
-    """No AVX and no fused multiply-add."""
+    """No AVX, no fused multiply-add, and none of the typed pointers that llvmlite is giving up."""
     (tmp_path / "file").touch()
     assert_same_as_here(
         "pass",
@@ -30,6 +32,7 @@ def test_a_generic_processor_with_no_writable_cache(tmp_path):
         NUMBA_CPU_NAME="generic",
         NUMBA_CPU_FEATURES="",
         NUMBA_CACHE_DIR=str(tmp_path / "file"),
+        LLVMLITE_ENABLE_IR_LAYER_TYPED_POINTERS="0",
     )
 
 
@@ -43,35 +46,84 @@ def test_the_code_for_the_other_vector_width(tmp_path):
     assert_same_as_here(prelude, tmp_path, NUMBA_CACHE_DIR=str(tmp_path))
 
 
-def test_each_processor_and_compiler_has_its_own_file(monkeypatch):
-    names, (model, features) = {code_cache.file_name(ENTRY)}, code_cache.processor()
-    for other in (("znver1", features), (model, features + ",+avx512f")):
-        monkeypatch.setattr(code_cache, "processor", lambda other=other: other)
-        names.add(code_cache.file_name(ENTRY))
-    monkeypatch.setattr(code_cache.metadata, "version", lambda _: "0.0")
-    assert len(names | {code_cache.file_name(ENTRY)}) == 4
+def test_each_processor_compiler_setting_and_source_has_its_own_seal(monkeypatch, tmp_path):
+    seen, (model, features) = [code_cache.fingerprint(KERNEL)], code_cache.processor()
+    (edited := tmp_path / "lanes.py").write_text("WIDTH = 4")
+    sources = code_cache._sources(KERNEL)
+    assert {"attempts.py", "schedule.py", "lanes.py", "streams.py"} <= {file.name for file in sources}
+    for change in (
+        lambda: monkeypatch.setattr(code_cache, "processor", lambda: ("znver1", features)),
+        lambda: monkeypatch.setattr(code_cache, "processor", lambda: (model, features + ",+avx512f")),
+        lambda: monkeypatch.setattr(code_cache.metadata, "version", lambda _: "0.0"),
+        lambda: monkeypatch.setenv("NUMBA_OPT", "0"),
+        lambda: monkeypatch.setattr(code_cache, "_sources", lambda _: [*sources, edited]),
+    ):
+        change()
+        assert (fingerprint := code_cache.fingerprint(KERNEL)) not in seen
+        seen.append(fingerprint)
 
 
-@pytest.mark.parametrize(
-    "damage", [lambda data: data[:-9], lambda data: b"", lambda data: data[:99] + b"?" + data[100:]]
-)
-def test_a_damaged_file_costs_a_compilation(damage, tmp_path, monkeypatch, caplog):
-    expected = small("steady", engine="bundle")
-    compiled = code_cache.read(name := code_cache.file_name(ENTRY))
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    monkeypatch.setattr(machine_code, "_loaded", {})
-    monkeypatch.setattr("gpumis.backends.cpu.compiling.object_code", lambda _: compiled)
-    code_cache.write(name, *compiled)
-    (file := tmp_path / "gpumis" / name).write_bytes(damage(file.read_bytes()))
+def double(plan, states, count, width, scratch, budget):
+    states[0] = 2 * plan[0]
+    return budget
+
+
+@pytest.fixture
+def fresh_kernel(tmp_path, monkeypatch, caplog):
+    """Run a tiny kernel as a new process would. Return whether it had to be compiled."""
+    monkeypatch.setattr(code_cache, "writable_folder", lambda: tmp_path)
+    monkeypatch.setattr(code_cache, "_sources", lambda _: [])
     caplog.set_level("INFO", "gpumis")
-    assert_same(small("steady", engine="bundle"), expected)
-    assert "Compiling bundle" in caplog.text
-    assert code_cache.read(name) == compiled
+
+    def run(known_answer=42):
+        def answer():
+            kernel(np.array([21]), states := np.zeros((1, 1), dtype=np.int64), 1, 1)
+            return states[0, 0]
+
+        caplog.clear()
+        kernel = CpuKernel(f"{__name__}.double", lambda: answer() == known_answer)
+        assert answer() == 42
+        return "Compiling" in caplog.text
+
+    return run
 
 
-def test_a_warm_run_never_imports_the_compiler():
-    small("fpt", replicas=2)
-    assert (
-        python("-c", "import sys, support; support.small('fpt', replicas=2); print('numba' in sys.modules)")
-        == "False\n"
+def _flip_a_byte(data):
+    middle = len(data) // 2
+    return data[:middle] + bytes([data[middle] ^ 1]) + data[middle + 1 :]
+
+
+@pytest.mark.parametrize("damage", [lambda data: data[:-9], lambda data: b"", _flip_a_byte])
+def test_a_damaged_file_costs_one_compilation(damage, fresh_kernel, tmp_path):
+    assert (fresh_kernel(), fresh_kernel()) == (True, False)
+    (seal,) = tmp_path.glob("*.seal")
+    for index in range(4):
+        entry = code_cache.sealed_entry(seal)
+        files = [seal, entry, *code_cache._compiled_files(entry)]
+        files[index].write_bytes(damage(files[index].read_bytes()))
+        assert (fresh_kernel(), fresh_kernel()) == (True, False)
+
+
+def test_code_that_gives_a_wrong_answer_is_neither_used_nor_kept(fresh_kernel, tmp_path):
+    with pytest.raises(RunError, match="gives wrong numbers"):
+        fresh_kernel(known_answer=43)
+    assert not list(tmp_path.glob("*.seal"))
+    assert fresh_kernel()
+
+
+def test_a_miscompiled_engine_is_caught(tmp_path):
+    script = (
+        "from gpumis.random import streams; import gpumis.backends.cpu.philox as vectors, types, support;"
+        "vectors.streams = types.SimpleNamespace(**{**vars(streams), 'PHILOX_W1': 1});"
+        "support.small('steady', engine='bundle')"
     )
+    with pytest.raises(AssertionError, match=r"RunError: The bundle kernel .* gives wrong numbers"):
+        python("-c", script, NUMBA_CACHE_DIR=str(tmp_path))
+
+
+def test_without_the_compiler_a_warm_cache_serves_and_a_cold_one_says_why(tmp_path):
+    small("fpt", replicas=2)
+    script = "import support; support.small('fpt', replicas=2)"
+    python("-c", script, NUMBA_DISABLE_JIT="1")
+    with pytest.raises(AssertionError, match="RunError: NUMBA_DISABLE_JIT is set"):
+        python("-c", script, NUMBA_DISABLE_JIT="1", NUMBA_CACHE_DIR=str(tmp_path))

@@ -5,10 +5,9 @@ from known_answers import KNOWN_ANSWERS
 from scipy import stats
 from support import assert_within
 
-from gpumis.backends.cpu.lanes import I64, emitted
+from gpumis.backends.cpu.emitting import I64, emitted
 from gpumis.backends.cpu.philox import philox as vector_philox
 from gpumis.backends.cpu.philox import take_logs
-from gpumis.backends.cpu.pointers import pointer_to
 from gpumis.random import samplers
 from gpumis.random.philox import philox
 
@@ -24,16 +23,22 @@ def write_logs(builder, words, count):
     take_logs(builder, words, I64(0), count)
 
 
-@numba.njit
 def numba_block(line):
+    @numba.cfunc("void(CPointer(int64), CPointer(int64))")
+    def block(out, given):
+        write_block(out, given[0], given[1], given[2], given[3], given[4], given[5])
+
     out = np.zeros(32, dtype=np.int64)
-    write_block(pointer_to(out), line[0], line[1], line[2], line[3], line[4], line[5])
+    block.ctypes(np.ctypeslib.as_ctypes(out), np.ctypeslib.as_ctypes(line))
     return out[::8]
 
 
-@numba.njit
 def numba_logs(words):
-    write_logs(pointer_to(words), len(words))
+    @numba.cfunc("void(CPointer(uint32), int64)")
+    def logs(given, count):
+        write_logs(given, count)
+
+    logs.ctypes(np.ctypeslib.as_ctypes(words), len(words))
     return words.view(np.float32)
 
 

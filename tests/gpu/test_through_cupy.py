@@ -1,3 +1,8 @@
+import os
+import sys
+from importlib.util import find_spec
+
+import pytest
 from support import python
 
 from gpu import host, through_cupy
@@ -5,8 +10,13 @@ from gpumis.running.backend_choice import trusted_gpu
 
 
 def test_over_the_stand_in_driver(build_directory, tmp_path):
+    """cupy's wheels come later than each new Python, so CUPY_PYTHON may name an older one that has them."""
+    interpreter = os.environ.get("CUPY_PYTHON", sys.executable)
+    if interpreter == sys.executable and find_spec("cupy") is None and "CI" not in os.environ:
+        pytest.skip("cupy is not installed, and CUPY_PYTHON is not set")
+    library = host.build(build_directory, "library")
     launched = python(
-        "-m", "gpu.stand_in_driver", host.build(build_directory, "library"), CUPY_CACHE_DIR=str(tmp_path)
+        "-m", "gpu.stand_in_driver", library, interpreter=interpreter, CUPY_CACHE_DIR=str(tmp_path)
     )
     assert launched.split() == ["bundle", "known_answers", "passage", "sequential"]
 

@@ -15,11 +15,7 @@ from gpumis import InputError, RunError
 from gpumis.store import lock, schema
 
 
-@pytest.fixture
-def path(tmp_path):
-    return tmp_path / "run.zarr"
-
-
+@pytest.mark.usefixtures("each_pipeline")
 def test_nothing_is_promised_before_it_is_on_the_disk(path, monkeypatch):
     """A file is synced before it has its name, and that name before `done` or `complete` vouches for it."""
     synced, unsettled, promises = set(), {}, []
@@ -67,6 +63,7 @@ def test_either_copy_of_the_experiment_is_enough(path, monkeypatch):
 
 @pytest.mark.parametrize("lazy", [False, True])
 @pytest.mark.parametrize(("ensemble", "name"), [("fpt", "fpt"), ("trajectory", "tau")])
+@pytest.mark.usefixtures("each_pipeline")
 def test_an_older_chunk_is_not_read_as_data(ensemble, name, lazy, path, monkeypatch):
     small(ensemble, out=path, replicas=2)
     older = {file: file.read_bytes() for file in (path / name).glob("c.*")}
@@ -105,9 +102,10 @@ def test_one_writer_without_flock(code, path, monkeypatch):
     assert_same(gpumis.resume(path), expected)
 
 
-def test_a_writer_on_another_machine_is_known_by_its_heartbeat(path):
+@pytest.mark.parametrize("flock", [False, True])  # which may hold only on its own node
+def test_a_writer_on_another_machine_is_known_by_its_heartbeat(flock, path):
     small("fpt", out=path)
-    (path / lock.OWNER).write_text(json.dumps({"host": "node7", "process": 1, "flock": False}))
+    (path / lock.OWNER).write_text(json.dumps({"host": "node7", "process": 1, "flock": flock}))
     with pytest.raises(InputError, match="on node7"):
         gpumis.resume(path)
     os.utime(path / lock.OWNER, (time.time() - 200,) * 2)

@@ -21,11 +21,6 @@ from gpumis.store.lock import locked
 from gpumis.variables import VARIABLES
 
 
-@pytest.fixture
-def path(tmp_path):
-    return tmp_path / "run.zarr"
-
-
 def edit_attributes(path, **changes):
     root = json.loads((path / "zarr.json").read_text())
     root["attributes"] |= changes
@@ -134,6 +129,7 @@ DAMAGE = [
 
 @pytest.mark.parametrize("damage", [*DAMAGE, Path.unlink])
 @pytest.mark.parametrize("name", ["tau", "done", "site"])
+@pytest.mark.usefixtures("each_pipeline")
 def test_a_damaged_chunk_is_an_error_and_then_recomputed(name, damage, path):
     expected = small("trajectory", out=path)
     damage(min(file for file in (path / name).rglob("*") if file.is_file() and file.name != "zarr.json"))
@@ -209,6 +205,7 @@ def test_only_a_store_is_overwritten(path):
 
 
 @pytest.mark.parametrize("allowed", [3, 42, 48])
+@pytest.mark.usefixtures("each_pipeline")
 def test_a_full_disk(allowed, path, monkeypatch):
     original, writes = DurableStore.set, []
 

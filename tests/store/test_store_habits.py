@@ -10,11 +10,6 @@ import gpumis
 from gpumis import InputError, RunError
 
 
-@pytest.fixture
-def path(tmp_path):
-    return tmp_path / "run.zarr"
-
-
 @pytest.mark.parametrize(
     "habit",
     [
@@ -23,6 +18,7 @@ def path(tmp_path):
         shutil.rmtree,
     ],
 )
+@pytest.mark.usefixtures("each_pipeline")
 def test_a_lazy_dataset_has_its_own_data_or_an_error(habit, path, monkeypatch):
     monkeypatch.setattr("gpumis.store.schema.EAGER_BYTES", 0)
     lazy = small("msd", out=path)
@@ -68,3 +64,17 @@ def test_a_zipped_store_opens_read_only(folder, path):
 
 def test_an_empty_directory_becomes_the_store(tmp_path):
     assert_same(small("fpt", out=tmp_path), gpumis.open(tmp_path))
+
+
+def test_a_file_manager_does_not_fill_a_directory(tmp_path):
+    (tmp_path / ".DS_Store").touch()
+    assert_same(small("fpt", out=tmp_path), small("fpt"))
+
+
+@pytest.mark.usefixtures("each_pipeline")
+def test_a_chunk_that_goes_missing_under_a_lazy_dataset_is_an_error(path, monkeypatch):
+    monkeypatch.setattr("gpumis.store.schema.EAGER_BYTES", 0)
+    lazy = small("msd", out=path)
+    min((path / "shock").glob("c*")).unlink()
+    with pytest.raises(RunError, match="lacks a finished replica"):
+        lazy.shock.load()

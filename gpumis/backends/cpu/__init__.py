@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from gpumis.backends.base import FINISHED, Job
-from gpumis.backends.cpu.machine_code import aligned
+from gpumis.backends.cpu.kernel import aligned
 
 BUDGET = 2**25  # hops or attempts between two looks at the clock
 

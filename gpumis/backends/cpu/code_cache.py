@@ -1,9 +1,17 @@
-"""Machine code on disk. A file that is damaged, or was made for another machine, is never loaded."""
+"""Which of numba's cached kernels may be loaded.
+
+numba's cache notices a change only in the file of the function that it holds, and it has no checksums. So
+each compilation gets an *entry module* of its own, a few lines that call the kernel, and numba caches that.
+Once the code has proved itself, a *seal* names the entry and hashes its files. The seal's own name is a hash
+of all that shapes the code, so machines that share a home keep a seal each.
+"""
 
 import hashlib
 import os
 import platform
 import secrets
+import sys
+import tempfile
 from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
@@ -11,55 +19,95 @@ from pathlib import Path
 from gpumis.backends.cpu.target import processor
 
 _PACKAGE = Path(__file__).parents[2]
+# Any other setting of numba may change the code, as NUMBA_OPT does.
+_HARMLESS_SETTINGS = ("NUMBA_CACHE_DIR", "NUMBA_DISABLE_JIT", "NUMBA_NUM_THREADS", "NUMBA_THREADING_LAYER")
+_ENTRY_MODULE = """from {module} import {function}
 
 
-def _folders() -> list[Path]:
-    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        return [Path(chosen, "gpumis")]
+def entry(plan, states, count, width, scratch, budget):
+    return {function}(plan, states, count, width, scratch, budget)
+"""
+
+
+def writable_folder() -> Path | None:
+    """Where the entries and seals are kept. numba uses no cache in a folder that it cannot write to."""
     personal = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    return [_PACKAGE / "__pycache__", Path(personal, "gpumis")]
-
-
-def file_name(entry: str) -> str:
-    """It holds a hash of all that shapes the code, so machines that share a home keep a file each."""
-    engine = _PACKAGE.joinpath(*entry.split(".")[1:-2])
-    folders = (engine, engine.parent, Path(__file__).parent, _PACKAGE / "random")
-    tools = (
-        *processor(),
-        platform.system(),
-        platform.machine(),
-        *map(metadata.version, ("numba", "llvmlite")),
-    )
-    digest = hashlib.sha256(repr(tools).encode())
-    for source in (file for folder in folders for file in sorted(folder.glob("*.py"))):
-        digest.update(source.read_bytes())
-    return f"{entry}-{digest.hexdigest()[:20]}.nbc"
-
-
-def _seal(name: str, body: bytes) -> bytes:
-    return hashlib.sha256(name.encode() + body).digest()
-
-
-def read(name: str) -> tuple[str, bytes] | None:
-    for folder in _folders():
+    folders = [_PACKAGE / "__pycache__" / "gpumis", Path(personal, "gpumis")]
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        folders = [Path(chosen, "gpumis").absolute()]
+    for folder in folders:
         with suppress(OSError):
-            stored = (folder / name).read_bytes()
-            if stored[:32] == _seal(name, stored[32:]):
-                symbol, _, code = stored[32:].partition(b"\n")
-                return symbol.decode(), code
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
     return None
 
 
-def write(name: str, symbol: str, code: bytes) -> None:
-    """Into the first folder that takes it, if any does."""
-    body = symbol.encode() + b"\n" + code
-    for folder in _folders():
-        draft = folder / f"{secrets.token_hex(8)}.partial"
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            draft.write_bytes(_seal(name, body) + body)
-            draft.replace(folder / name)
-            return
-        except OSError:
-            with suppress(OSError):
-                draft.unlink()
+def _sources(kernel: str) -> list[Path]:
+    engine = _PACKAGE.joinpath(*kernel.split(".")[1:-2])
+    folders = (engine, engine.parent, Path(__file__).parent, _PACKAGE / "random")
+    files = [file for folder in folders for file in sorted(folder.glob("*.py"))]
+    return files + list(Path().glob(".numba_config.yaml"))
+
+
+def fingerprint(kernel: str) -> str:
+    """A hash of all that shapes the code of `kernel`, which is the dotted name of a function."""
+    settings = sorted(
+        (name, value)
+        for name, value in os.environ.items()
+        if name.startswith(("NUMBA_", "LLVMLITE_")) and name not in _HARMLESS_SETTINGS
+    )
+    tools = sys.version, metadata.version("numba"), metadata.version("llvmlite")
+    machine = processor(), platform.system(), platform.machine()
+    digest = hashlib.sha256(repr((kernel, settings, tools, machine)).encode())
+    for source in _sources(kernel):
+        digest.update(source.read_bytes())
+    return digest.hexdigest()[:20]
+
+
+def new_entry(folder: Path, kernel: str) -> Path:
+    """Its name is new, so processes that compile at the same time never write the same file."""
+    module, _, function = kernel.rpartition(".")
+    entry = folder / f"gpumis_{secrets.token_hex(8)}.py"
+    entry.write_text(_ENTRY_MODULE.format(module=module, function=function))
+    return entry
+
+
+def _compiled_files(entry: Path) -> list[Path]:
+    """numba keeps them beside the entry, or else in a folder of NUMBA_CACHE_DIR."""
+    root = Path(os.environ.get("NUMBA_CACHE_DIR") or entry.parent)
+    return sorted(root.glob(f"*/{entry.stem}*.nb[ci]"))
+
+
+def _seal_text(entry: Path) -> str:
+    digest = hashlib.sha256()
+    for file in (entry, *_compiled_files(entry)):
+        digest.update(file.read_bytes())
+    return f"{entry.name} {digest.hexdigest()}"
+
+
+def sealed_entry(seal_file: Path) -> Path | None:
+    """The entry that a seal names, if its files are as they were when it proved itself."""
+    with suppress(OSError, ValueError):
+        text = seal_file.read_text()
+        entry = seal_file.with_name(text.partition(" ")[0])
+        if text == _seal_text(entry):
+            return entry
+    return None
+
+
+def seal(seal_file: Path, entry: Path) -> None:
+    """Offer an entry to later processes, unless another process has been quicker."""
+    if sealed_entry(seal_file) is not None:
+        discard(entry)
+        return
+    with suppress(OSError):
+        draft = entry.with_suffix(".partial")
+        draft.write_text(_seal_text(entry))
+        draft.replace(seal_file)
+
+
+def discard(entry: Path) -> None:
+    with suppress(OSError):
+        for file in (entry, *_compiled_files(entry)):
+            file.unlink()

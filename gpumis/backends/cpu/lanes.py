@@ -6,18 +6,15 @@ lowers these vectors to whatever the processor has, always with the same bits.
 
 from __future__ import annotations
 
-import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any
 
 from llvmlite import binding, ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
+from gpumis.backends.cpu.emitting import F32, F64, I8, I16, I32, I64, Memory, call_intrinsic, emitted, loop
 from gpumis.backends.cpu.target import processor
 
-I32, I64, F32, F64 = ir.IntType(32), ir.IntType(64), ir.FloatType(), ir.DoubleType()
+_BITS = {I8: 8, I16: 16, I32: 32, F32: 32, I64: 64, F64: 64}
 WIDTH = 8  # 64-bit lanes in a vector
 
 
@@ -38,13 +35,11 @@ class Lanes:
         return cls(builder, builder.insert_element(empty, scalar, I32(0))).pick([0] * count)
 
     @classmethod
-    def load(cls, builder: Any, pointer: Any, index: Any, item: Any, count: int = WIDTH) -> Lanes:
-        address = builder.bitcast(builder.gep(pointer, [index]), ir.VectorType(item, count).as_pointer())
-        return cls(builder, builder.load(address, align=4))
+    def load(cls, builder: Any, memory: Memory, index: Any, item: Any, count: int = WIDTH) -> Lanes:
+        return cls(builder, builder.load(memory.address(index), align=4, typ=ir.VectorType(item, count)))
 
-    def store(self, pointer: Any, index: Any) -> None:
-        address = self.builder.bitcast(self.builder.gep(pointer, [index]), self.value.type.as_pointer())
-        self.builder.store(self.value, address, align=4)
+    def store(self, memory: Memory, index: Any) -> None:
+        self.builder.store(self.value, memory.address(index), align=4)
 
     def like(self, other: Lanes | float) -> Lanes:
         """Return `other`, spread over the lanes if it is a number."""
@@ -104,19 +99,18 @@ class Lanes:
     def fma(self, factor: Lanes, addend: Lanes | float) -> Lanes:
         return self._intrinsic("fma", factor, self.like(addend))
 
+    def bit_count(self) -> Any:
+        """The number of bits that are set in all the lanes together, as an int64."""
+        counts = self._intrinsic("ctpop").value
+        return call_intrinsic(self.builder, "vector.reduce.add", I64, [counts])
+
     def _intrinsic(self, name: str, *others: Lanes, flags: tuple[str, ...] = ()) -> Lanes:
-        kind, operands = self.value.type, [each.value for each in (self, *others)]
-        function = cgutils.get_or_insert_function(
-            self.builder.module,
-            ir.FunctionType(kind, [kind] * len(operands)),
-            f"llvm.{name}.v{kind.count}{kind.element.intrinsic_name}",
-        )
-        return Lanes(self.builder, self.builder.call(function, operands, fastmath=flags))
+        operands = [each.value for each in (self, *others)]
+        return Lanes(self.builder, call_intrinsic(self.builder, name, self.value.type, operands, flags))
 
     def view(self, item: Any) -> Lanes:
         """The same bits as lanes of another type."""
-        bits = {I32: 32, F32: 32, I64: 64, F64: 64}
-        count = self.value.type.count * bits[self.value.type.element] // bits[item]
+        count = self.value.type.count * _BITS[self.value.type.element] // _BITS[item]
         return Lanes(self.builder, self.builder.bitcast(self.value, ir.VectorType(item, count)))
 
     def to_float(self) -> Lanes:
@@ -155,27 +149,8 @@ def in_step(vectors: list[Lanes]) -> list[Lanes]:
     return [Lanes(builder, builder.extract_value(same, index)) for index in range(len(kinds))]
 
 
-def emitted(write: Callable[..., Any]) -> Any:
-    """Turn `write(builder, *values)` into a function that kernels can call, for its effects alone."""
-
-    def typing(context: Any, *kinds: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            absent = [isinstance(kind, types.NoneType) for kind in signature.args]
-            write(
-                builder, *(None if lacking else value for value, lacking in zip(values, absent, strict=True))
-            )
-            return context.get_dummy_value()
-
-        widened = [types.int64 if isinstance(kind, types.Integer) else kind for kind in kinds]
-        return types.void(*widened), emit
-
-    # numba counts a function's arguments from its signature, where `builder` stands for the context.
-    typing.__signature__ = inspect.signature(write)  # type: ignore[attr-defined]
-    return intrinsic(typing)
-
-
 @emitted
 def add_row(builder: Any, sums: Any, row: Any, span: Any) -> None:
     """Add `span` words, a multiple of 32, from `row` to `sums`."""
-    with cgutils.for_range_slice(builder, I64(0), span, I64(32)) as (slot, _):
+    with loop(builder, I64(0), span, 32) as slot:
         (Lanes.load(builder, sums, slot, I64, 32) + Lanes.load(builder, row, slot, I64, 32)).store(sums, slot)

@@ -3,9 +3,8 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from numba.core import cgutils
-
-from gpumis.backends.cpu.lanes import F32, I32, I64, WIDTH, Lanes, in_step
+from gpumis.backends.cpu.emitting import F32, I32, I64, loop
+from gpumis.backends.cpu.lanes import WIDTH, Lanes, in_step
 from gpumis.backends.cpu.target import has_avx512
 from gpumis.random import streams
 
@@ -104,7 +103,7 @@ def take_logs(builder: Any, words: Any, begin: Any, end: Any) -> None:
     It takes several vectors at a time to hide the series' latency, and may leave rubbish past `end`.
     """
     lanes = 16 if has_avx512() else 8
-    with cgutils.for_range_slice(builder, begin, end, I64(4 * lanes)) as (first, _):
+    with loop(builder, begin, end, 4 * lanes) as first:
         places = [builder.add(first, I64(index * lanes)) for index in range(4)]
         logs = _log2_uniform([Lanes.load(builder, words, at, I32, lanes) for at in places])
         for log, at in zip(logs, places, strict=True):

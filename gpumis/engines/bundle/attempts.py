@@ -4,10 +4,11 @@ from typing import Any
 
 from numba import int64
 
-from gpumis.backends.cpu.compiling import helper, inlined
-from gpumis.backends.cpu.lanes import I32, I64, WIDTH, Lanes, emitted
+from gpumis.backends.cpu.compiling import compiled
+from gpumis.backends.cpu.emitting import I32, I64, emitted, emitted_integer
+from gpumis.backends.cpu.lanes import WIDTH, Lanes
 from gpumis.backends.cpu.philox import CHAINS, philox
-from gpumis.backends.cpu.pointers import Pointer, population, uint32s_at, words_at
+from gpumis.backends.cpu.pointers import Pointer, uint32s_at, words_at
 from gpumis.backends.cpu.target import has_avx512
 from gpumis.engines import layout as common
 from gpumis.engines.bundle import layout
@@ -44,7 +45,7 @@ def _compare(builder: Any, allowed: Any, row: Any, fraction: Any) -> None:
     )
 
 
-@helper
+@compiled
 def draw_attempts(plan: Pointer, replica: int, attempt: int, scratch: Pointer) -> None:
     """Fill the buffer from `attempt`, a multiple of its size, so that word 0 cannot overflow in it."""
     L, key0, key1 = plan[common.PLAN_SIZE], plan[common.PLAN_KEY0], plan[common.PLAN_KEY1]
@@ -73,10 +74,7 @@ def _mover(records: bool) -> Any:
     @emitted
     def move(builder: Any, left: Any, right: Any, allowed: Any, pattern: Any, signs: Any, moved: Any) -> None:
         """Make one attempt between two sites. With `records`, leave in `moved` who hopped each way."""
-        masks = [
-            Lanes.splat(builder, builder.load(builder.gep(allowed, [I64(hop)])), 2 * _PART).view(I64)
-            for hop in range(HOPS)
-        ]
+        masks = [Lanes.splat(builder, allowed.load(I64(hop)), 2 * _PART).view(I64) for hop in range(HOPS)]
 
         def may_hop(giver: list[Lanes], taker: list[Lanes], by_hop: list[Lanes]) -> Lanes:
             empty = ~(taker[0] | taker[1])
@@ -101,13 +99,20 @@ def _mover(records: bool) -> Any:
 _move, _move_and_record = _mover(records=False), _mover(records=True)
 
 
-@inlined
+@emitted_integer
+def copies_in_both(builder: Any, one: Any, other: Any) -> Any:
+    """The number of copies that two planes have in common."""
+    planes = [Lanes.load(builder, plane, I64(0), I64, PLANE_WORDS) for plane in (one, other)]
+    return (planes[0] & planes[1]).bit_count()
+
+
+@compiled
 def _refill(reservoir: Pointer) -> None:
     for word in range(PLANE_WORDS):
         reservoir[word], reservoir[PLANE_WORDS + word] = -1, 0
 
 
-@helper
+@compiled
 def make_attempts(plan: Pointer, planes: Pointer, scratch: Pointer, begin: int, end: int) -> int:
     """Make the buffered attempts from `begin` up to `end`. Return the net hops over bond 0."""
     L, ring, buffer, hops = plan[common.PLAN_SIZE], plan[common.PLAN_RING], uint32s_at(scratch, 0), 0
@@ -125,8 +130,8 @@ def make_attempts(plan: Pointer, planes: Pointer, scratch: Pointer, begin: int, 
         right = planes if ring and bond else words_at(left, SITE_WORDS)
         _move_and_record(left, right, allowed, pattern, signs, moved)
         if bond == 0:
-            for word in range(PLANE_WORDS):
-                hops += population(moved[word]) - population(moved[PLANE_WORDS + word])
+            backward = words_at(moved, PLANE_WORDS)
+            hops += copies_in_both(moved, moved) - copies_in_both(backward, backward)
         if not ring:
             _refill(right if bond else left)
     return hops

@@ -1,32 +1,23 @@
 """The `bundle` kernel: attempts and their observers. The twin of kernel.cu."""
 
-from gpumis.backends.cpu.compiling import helper, inlined
-from gpumis.backends.cpu.pointers import Pointer, population, words_at
+from gpumis.backends.cpu.compiling import compiled
+from gpumis.backends.cpu.pointers import Pointer, words_at
 from gpumis.engines import layout as common
 from gpumis.engines.bundle import layout
-from gpumis.engines.bundle.attempts import draw_attempts, make_attempts
+from gpumis.engines.bundle.attempts import copies_in_both, draw_attempts, make_attempts
 from gpumis.engines.bundle.layout import BUFFER, PLANE_WORDS, SITE_WORDS
 from gpumis.engines.schedule import in_window, next_stop
 
 _ATTEMPT_WORK = 8  # in the units of a budget
 
 
-@inlined
-def _in_both(one: Pointer, other: Pointer) -> int:
-    """The number of copies that two planes have in common."""
-    count = 0
-    for word in range(PLANE_WORDS):
-        count += population(one[word] & other[word])
-    return count
-
-
-@inlined
+@compiled
 def _particles(site: Pointer) -> int:
     two = words_at(site, PLANE_WORDS)
-    return _in_both(site, site) + 2 * _in_both(two, two)
+    return copies_in_both(site, site) + 2 * copies_in_both(two, two)
 
 
-@helper
+@compiled
 def _snapshot(plan: Pointer, state: Pointer, planes: Pointer) -> None:
     """Add all the copies to the open window."""
     L, window = plan[common.PLAN_SIZE], state[common.STATE_REACHED] - 1
@@ -41,14 +32,14 @@ def _snapshot(plan: Pointer, state: Pointer, planes: Pointer) -> None:
         following = 0 if plan[common.PLAN_RING] and site == L - 1 else site + 1
         for m in range(2):
             own = words_at(planes, site * SITE_WORDS + m * PLANE_WORDS)
-            counts[m] += _in_both(own, own)
+            counts[m] += copies_in_both(own, own)
             for n in range(2):
-                counts[2 + 2 * m + n] += _in_both(
+                counts[2 + 2 * m + n] += copies_in_both(
                     own, words_at(planes, following * SITE_WORDS + n * PLANE_WORDS)
                 )
 
 
-@helper
+@compiled
 def _sample(plan: Pointer, state: Pointer, planes: Pointer) -> None:
     """Close a window, and open the next."""
     L, sample, moment = plan[common.PLAN_SIZE], state[common.STATE_REACHED], 0
@@ -62,7 +53,7 @@ def _sample(plan: Pointer, state: Pointer, planes: Pointer) -> None:
     state[common.STATE_FINISHED] = sample + 1 == plan[common.PLAN_TIMES]
 
 
-@helper
+@compiled
 def _advance_replica(plan: Pointer, state: Pointer, scratch: Pointer, budget: int) -> int:
     """Return what is left of the budget."""
     planes = words_at(state, plan[common.PLAN_LATTICE_AT])
@@ -88,6 +79,7 @@ def _advance_replica(plan: Pointer, state: Pointer, scratch: Pointer, budget: in
     return budget
 
 
+@compiled
 def advance(plan: Pointer, states: Pointer, count: int, width: int, scratch: Pointer, budget: int) -> int:
     """Advance bundle after bundle, by about `budget` units of work in all."""
     for word in range(layout.PLAN_ROWS - layout.PLAN_SIGNS):

@@ -3,15 +3,24 @@
 import numpy as np
 
 from gpumis.backends.base import CudaKernel
-from gpumis.backends.cpu.machine_code import call
+from gpumis.backends.cpu.kernel import CpuKernel
 from gpumis.engines import layout as common
 from gpumis.engines.bundle import layout
+from gpumis.engines.bundle.page import BundlePage
+from gpumis.engines.known_answer import hash_of_results, trial_points
+
+
+def _gives_known_answer() -> bool:
+    return hash_of_results(trial_points(1, copies=layout.COPIES), BundlePage, on_cpu) == "5c96fc2431cf25ce"
+
+
+_KERNEL = CpuKernel(f"{__package__}.kernel.advance", _gives_known_answer)
 
 
 def on_cpu(plan: np.ndarray, states: np.ndarray, budget: int) -> None:
     # Room for the signs of the coins, and for the bond, fraction, toss and allowed hops of each attempt.
     room = 16 * layout.PLANE_WORDS + layout.BUFFER * (2 + layout.ROW_WORDS)
-    call(f"{__package__}.kernel.advance", plan, states, room, budget)
+    _KERNEL(plan, states, room, budget)
 
 
 ON_CUDA = CudaKernel(

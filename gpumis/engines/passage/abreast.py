@@ -6,10 +6,9 @@ Philox counter, and then the key of each round.
 
 from typing import Any
 
-from numba.core import cgutils
-
-from gpumis.backends.cpu.compiling import helper, inlined
-from gpumis.backends.cpu.lanes import F32, I32, I64, Lanes, emitted
+from gpumis.backends.cpu.compiling import compiled
+from gpumis.backends.cpu.emitting import F32, I32, I64, Variable, emitted, loop
+from gpumis.backends.cpu.lanes import Lanes
 from gpumis.backends.cpu.philox import philox_abreast, take_logs
 from gpumis.backends.cpu.pointers import Pointer
 from gpumis.backends.cpu.target import has_avx512
@@ -22,7 +21,7 @@ DRAWN_AT_ONCE = 4 * _BLOCKS
 _WIDEN = [source for lane in (*range(0, LANES, 2), *range(1, LANES, 2)) for source in (lane, LANES)]
 
 
-@inlined
+@compiled
 def narrow_lane(lane: int) -> int:
     """Where the counters and the logs keep a lane of the rows. In this order, no shuffle widens them."""
     return lane % (LANES // 2) * 2 + lane // (LANES // 2)
@@ -34,7 +33,7 @@ def _draw(builder: Any, counters: Any, logs: Any, begin: Any, words: Any) -> Non
         return Lanes.load(builder, counters, I64(word * LANES), I32, LANES)
 
     fixed, keys = [counter(word) for word in range(3)], range(3, COUNTER_WORDS)
-    with cgutils.for_range_slice(builder, I64(0), words, I64(DRAWN_AT_ONCE)) as (word, _):
+    with loop(builder, I64(0), words, DRAWN_AT_ONCE) as word:
         group = builder.trunc(builder.lshr(builder.add(begin, word), I64(2)), I32)
         groups = [builder.add(group, I32(block)) for block in range(_BLOCKS)]
         at = builder.mul(word, I64(LANES))
@@ -43,7 +42,7 @@ def _draw(builder: Any, counters: Any, logs: Any, begin: Any, words: Any) -> Non
     take_logs(builder, logs, I64(0), builder.mul(words, I64(LANES)))
 
 
-@helper
+@compiled
 def draw_abreast(counters: Pointer, logs: Pointer, begin: int, end: int) -> int:
     """Draw from word `begin`, a multiple of 4, into the start of `logs`. Return where the words end."""
     words = (end - begin + DRAWN_AT_ONCE - 1) // DRAWN_AT_ONCE * DRAWN_AT_ONCE
@@ -73,21 +72,19 @@ def _sweeper(step: int, masked: bool) -> Any:
         def own_law(bond: Any) -> Any:
             plane = builder.add(builder.and_(bond, I64(3)), I64(4 * (step < 0)))
             at = builder.add(builder.mul(plane, builder.lshr(span, I64(2))), builder.lshr(bond, I64(2)))
-            return builder.load(builder.gep(table, [at]))
+            return table.load(at)
 
-        carry = cgutils.alloca_once_value(builder, Lanes.load(builder, T, place(begin, -step), I64).value)
+        carry = Variable(builder, Lanes.load(builder, T, place(begin, -step), I64).value)
         limits = Lanes.load(builder, pivots, I64(0), I64)
-        with cgutils.for_range_slice(builder, begin, end, I64(step), inc=step > 0) as (bond, _):
+        with loop(builder, begin, end, step) as bond:
             chosen = law if table is None else own_law(bond)
             scale = Lanes.splat(builder, builder.trunc(chosen, I32)).view(F32)
             ticks = (
                 Lanes.load(builder, logs, place(bond), F32).fma(scale, 1.0).truncated().pick(_WIDEN).view(I64)
             )
             free = Lanes.load(builder, P, place(bond, step), I64)
-            time = Lanes(builder, builder.load(carry)).later(free) + (
-                ticks << (Lanes.splat(builder, chosen) >> 32)
-            )
-            builder.store(time.value, carry)
+            time = Lanes(builder, carry.get()).later(free) + (ticks << (Lanes.splat(builder, chosen) >> 32))
+            carry.set(time.value)
             if masked:
                 time = limits.less_than(Lanes.splat(builder, bond)).choose(
                     time, Lanes.load(builder, T, place(bond), I64)
@@ -104,5 +101,5 @@ sweep_right, sweep_left, sweep_left_to_pivots = _sweeper(1, False), _sweeper(-1,
 def add_rows(builder: Any, sums: Any, T: Any, span: Any, wanted: Any) -> None:
     """Add the lanes in which `wanted` is all ones."""
     mask = Lanes.load(builder, wanted, I64(0), I64)
-    with cgutils.for_range_slice(builder, I64(0), builder.mul(span, I64(LANES)), I64(LANES)) as (at, _):
+    with loop(builder, I64(0), builder.mul(span, I64(LANES)), LANES) as at:
         (Lanes.load(builder, sums, at, I64) + (Lanes.load(builder, T, at, I64) & mask)).store(sums, at)

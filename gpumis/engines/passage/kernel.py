@@ -1,6 +1,6 @@
 """The `passage` kernel for one replica at a time, which scans along each row. The twin of kernel.cu."""
 
-from gpumis.backends.cpu.compiling import inlined
+from gpumis.backends.cpu.compiling import compiled
 from gpumis.backends.cpu.lanes import add_row
 from gpumis.backends.cpu.pointers import Pointer, bytes_at, floats_at, words_at
 from gpumis.engines import layout as common
@@ -13,7 +13,7 @@ from gpumis.engines.passage.sweep import draw_logs, sweep_left, sweep_right
 _USUAL_EXTRAS = 16  # a longer walk draws more as it goes
 
 
-@inlined
+@compiled
 def _next_walkers(plan: Pointer, state: Pointer) -> tuple[int, int]:
     """Find the first bonds of the next 2 and 0: on the starting lattice, or else at its ends."""
     L, start = plan[common.PLAN_SIZE], bytes_at(state, plan[common.PLAN_LATTICE_AT])
@@ -30,7 +30,7 @@ def _next_walkers(plan: Pointer, state: Pointer) -> tuple[int, int]:
     return first, last
 
 
-@inlined
+@compiled
 def _next_row(plan: Pointer, table: Pointer, state: Pointer, T: Pointer, P: Pointer, logs: Pointer) -> int:
     """Fill T from the row before, P. Return the number of bonds crossed."""
     L, plane, extras = plan[common.PLAN_SIZE], plan[common.PLAN_SPAN] >> 2, first_extra(plan)
@@ -63,13 +63,13 @@ def _next_row(plan: Pointer, table: Pointer, state: Pointer, T: Pointer, P: Poin
     return last - first + 1
 
 
-@inlined
+@compiled
 def _copy(destination: Pointer, source: Pointer, words: int) -> None:
     for index in range(words):
         destination[index] = source[index]
 
 
-@inlined
+@compiled
 def _advance(
     plan: Pointer, table: Pointer, states: Pointer, count: int, width: int, scratch: Pointer, budget: int
 ) -> int:
@@ -100,10 +100,12 @@ def _advance(
     return budget
 
 
+@compiled
 def advance(plan: Pointer, states: Pointer, count: int, width: int, scratch: Pointer, budget: int) -> int:
     return _advance(plan, None, states, count, width, scratch, budget)
 
 
+@compiled
 def advance_uneven(
     plan: Pointer, states: Pointer, count: int, width: int, scratch: Pointer, budget: int
 ) -> int:

@@ -3,7 +3,7 @@
 It takes only replicas whose rows span the whole chain, and gives the bits of the scan.
 """
 
-from gpumis.backends.cpu.compiling import helper, inlined
+from gpumis.backends.cpu.compiling import compiled
 from gpumis.backends.cpu.pointers import Pointer, floats_at, uint32s_at, words_at
 from gpumis.engines import layout as common
 from gpumis.engines.passage import abreast, layout
@@ -29,12 +29,12 @@ _NEAR_LOGS = _COUNTERS + (abreast.COUNTER_WORDS + 1) // 2 * LANES
 _ROWS = _NEAR_LOGS + _CHUNK * LANES // 2  # two rows, the sums, and the logs of a row and of its walk
 
 
-@inlined
+@compiled
 def _sums(plan: Pointer, scratch: Pointer) -> Pointer:
     return words_at(scratch, _ROWS + 2 * LANES * plan[common.PLAN_SPAN])
 
 
-@helper
+@compiled
 def _hand_in_sums(plan: Pointer, state: Pointer, scratch: Pointer, lane: int) -> None:
     if scratch[_SUMS_AT + lane]:
         span, sums = plan[common.PLAN_SPAN], words_at(_sums(plan, scratch), lane)
@@ -44,7 +44,7 @@ def _hand_in_sums(plan: Pointer, state: Pointer, scratch: Pointer, lane: int) ->
         scratch[_SUMS_AT + lane] = 0
 
 
-@helper
+@compiled
 def _load(plan: Pointer, state: Pointer, scratch: Pointer, lane: int, T: Pointer, P: Pointer) -> None:
     span = plan[common.PLAN_SPAN]
     copy_row(words_at(T, lane), None, words_at(state, common.HEADER_WORDS), span >> 2, span)
@@ -53,7 +53,7 @@ def _load(plan: Pointer, state: Pointer, scratch: Pointer, lane: int, T: Pointer
     uint32s_at(scratch, _COUNTERS)[2 * LANES + narrow_lane(lane)] = state[common.STATE_REPLICA]
 
 
-@helper
+@compiled
 def _unload(plan: Pointer, state: Pointer, scratch: Pointer, lane: int, T: Pointer) -> None:
     span = plan[common.PLAN_SPAN]
     copy_row(words_at(state, common.HEADER_WORDS), span >> 2, words_at(T, lane), None, span)
@@ -61,7 +61,7 @@ def _unload(plan: Pointer, state: Pointer, scratch: Pointer, lane: int, T: Point
     scratch[_HELD + lane] = -1
 
 
-@inlined
+@compiled
 def _sweep(
     plan: Pointer,
     table: Pointer,
@@ -91,7 +91,7 @@ def _sweep(
     abreast.sweep_left_to_pivots(T, P, logs, min(middle, L - 1) - 1, low, pivots, hole, table, span)
 
 
-@inlined
+@compiled
 def _next_rows(
     plan: Pointer, table: Pointer, states: Pointer, scratch: Pointer, T: Pointer, P: Pointer
 ) -> None:
@@ -128,7 +128,7 @@ def _next_rows(
             )
 
 
-@inlined
+@compiled
 def _advance(
     plan: Pointer, table: Pointer, states: Pointer, count: int, width: int, scratch: Pointer, budget: int
 ) -> int:
@@ -174,10 +174,12 @@ def _advance(
     return budget
 
 
+@compiled
 def advance(plan: Pointer, states: Pointer, count: int, width: int, scratch: Pointer, budget: int) -> int:
     return _advance(plan, None, states, count, width, scratch, budget)
 
 
+@compiled
 def advance_uneven(
     plan: Pointer, states: Pointer, count: int, width: int, scratch: Pointer, budget: int
 ) -> int:

@@ -3,28 +3,48 @@
 import numpy as np
 
 from gpumis.backends.base import CudaKernel
-from gpumis.backends.cpu.machine_code import call
+from gpumis.backends.cpu.kernel import CpuKernel
 from gpumis.engines import layout as common
+from gpumis.engines.known_answer import hash_of_results, trial_points
 from gpumis.engines.passage import layout
+from gpumis.engines.passage.page import PassagePage
 
 _WIDEST_LANES = 2**17  # eight longer rows outgrow every cache, and the scan is as fast
 
 
+def _kernel(name: str, replicas: int, slow_bond: float | None, known_answer: str) -> CpuKernel:
+    def gives_known_answer() -> bool:
+        return hash_of_results(trial_points(replicas, slow_bond), PassagePage, on_cpu) == known_answer
+
+    return CpuKernel(f"{__package__}.{name}", gives_known_answer)
+
+
+# The scan and the lanes, for a uniform chain and for one whose rates vary.
+_UNIFORM = (
+    _kernel("kernel.advance", 2, None, "a17be0716fa1adb3"),
+    _kernel("lanes.advance", 9, None, "413d8cf12335eca5"),
+)
+_UNEVEN = (
+    _kernel("kernel.advance_uneven", 2, 0.5, "fa4a43f609f052c3"),
+    _kernel("lanes.advance_uneven", 9, 0.5, "89d6701f8bdea257"),
+)
+
+
+def _can_fill_lanes(states: np.ndarray) -> bool:
+    return int((states[:, common.STATE_FINISHED] == 0).sum()) >= layout.FEWEST_LANES
+
+
 def on_cpu(plan: np.ndarray, states: np.ndarray, budget: int) -> None:
-    span, entry = int(plan[common.PLAN_SPAN]), "advance_uneven" if plan[layout.PLAN_TABLE] else "advance"
-
-    def scan(budget: int, opening: bool) -> int:
-        # Room for a second row, and for the variates of a row and of the longest walk.
-        return call(f"{__package__}.kernel.{entry}", plan, states, 2 * span + 264, budget, opening)
-
-    def are_many() -> bool:
-        return int((states[:, common.STATE_FINISHED] == 0).sum()) >= layout.FEWEST_LANES
-
-    if span <= _WIDEST_LANES and are_many() and (budget := scan(budget, opening=True)) > 0 and are_many():
-        # Room for two rows, their sums and those variates, in every lane.
-        budget = call(f"{__package__}.lanes.{entry}", plan, states, layout.LANES * (4 * span + 256), budget)
+    scan, lanes = _UNEVEN if plan[layout.PLAN_TABLE] else _UNIFORM
+    span = int(plan[common.PLAN_SPAN])
+    scan_words = 2 * span + 264  # a second row, and the variates of a row and of the longest walk
+    lane_words = layout.LANES * (4 * span + 256)  # two rows, their sums and those variates, in every lane
+    if span <= _WIDEST_LANES and _can_fill_lanes(states):
+        budget = scan(plan, states, scan_words, budget, option=1)  # only the rows of the starting lattice
+        if budget > 0 and _can_fill_lanes(states):
+            budget = lanes(plan, states, lane_words, budget)
     if budget > 0:
-        scan(budget, opening=False)
+        scan(plan, states, scan_words, budget)
 
 
 ON_CUDA = CudaKernel(

@@ -4,7 +4,7 @@ A row rises to its peak and falls, so at any time the bonds that its pair has ye
 interval [a, b]. The 2 is then on site a, and the 0 on site b + 1.
 """
 
-from gpumis.backends.cpu.compiling import helper, inlined
+from gpumis.backends.cpu.compiling import compiled
 from gpumis.backends.cpu.pointers import Pointer, bytes_at, words_at
 from gpumis.engines import layout as common
 from gpumis.engines.passage import layout
@@ -13,7 +13,7 @@ from gpumis.engines.passage.slots import Plane, copy_row, slot, time_at
 FIXED_WORK = 100  # what a row or a search costs, in hops
 
 
-@helper
+@compiled
 def _uncrossed(plan: Pointer, T: Pointer, plane: Plane, peak: int, time: int) -> tuple[int, int]:
     """The interval [a, b] at a time before the peak's."""
     a, b = peak, peak
@@ -28,7 +28,7 @@ def _uncrossed(plan: Pointer, T: Pointer, plane: Plane, peak: int, time: int) ->
     return a, b
 
 
-@inlined
+@compiled
 def _step_back(plan: Pointer, T: Pointer, plane: Plane, a: int, b: int) -> tuple[int, int, int]:
     """When the interval became [a, b], and what it was before."""
     L = plan[common.PLAN_SIZE]
@@ -36,7 +36,7 @@ def _step_back(plan: Pointer, T: Pointer, plane: Plane, a: int, b: int) -> tuple
     return max(left, right), a - (left > right), b + (left <= right)
 
 
-@inlined
+@compiled
 def _first_hit(plan: Pointer, T: Pointer, plane: Plane, peak: int, since: int, until: int) -> int:
     """The first tick from `since` at which this pair is at the target or beyond it, or -1."""
     L = plan[common.PLAN_SIZE]
@@ -54,7 +54,7 @@ def _first_hit(plan: Pointer, T: Pointer, plane: Plane, peak: int, since: int, u
     return hit
 
 
-@helper
+@compiled
 def _count_shock(
     plan: Pointer, state: Pointer, T: Pointer, plane: Plane, window: int, begin: int, end: int
 ) -> None:
@@ -72,7 +72,7 @@ def _count_shock(
         a, b, until = earlier_a, earlier_b, began
 
 
-@helper
+@compiled
 def _average(
     plan: Pointer, state: Pointer, T: Pointer, plane: Plane, window: int, earliest: int, until: int
 ) -> bool:
@@ -100,7 +100,7 @@ def _average(
     return inside
 
 
-@helper
+@compiled
 def _mark_walkers(plan: Pointer, state: Pointer, T: Pointer, plane: Plane, closed: int, reached: int) -> None:
     """Put this pair into the snapshots that it lives through."""
     L, peak = plan[common.PLAN_SIZE], state[layout.STATE_PEAK]
@@ -119,7 +119,7 @@ def _mark_walkers(plan: Pointer, state: Pointer, T: Pointer, plane: Plane, close
         tau[a], tau[b + 1] = 2, 0
 
 
-@helper
+@compiled
 def _count_crossings(plan: Pointer, state: Pointer, T: Pointer, plane: Plane) -> bool:
     """At the times that this pair is the first not to have crossed a bond, all the rows before it have.
 
@@ -138,7 +138,7 @@ def _count_crossings(plan: Pointer, state: Pointer, T: Pointer, plane: Plane) ->
     return complete
 
 
-@helper
+@compiled
 def _leave_bookmark(plan: Pointer, state: Pointer, T: Pointer, plane: Plane) -> None:
     bookmark, span = words_at(state, plan[layout.PLAN_BOOKMARK_AT]), plan[common.PLAN_SPAN]
     for word in range(common.HEADER_WORDS):
@@ -146,7 +146,7 @@ def _leave_bookmark(plan: Pointer, state: Pointer, T: Pointer, plane: Plane) -> 
     copy_row(words_at(bookmark, common.HEADER_WORDS), span >> 2, T, plane, span)
 
 
-@inlined
+@compiled
 def observe(plan: Pointer, state: Pointer, T: Pointer, plane: Plane) -> tuple[int, int]:
     """Show the row to every observer, and decide whether it is the last.
 

@@ -3,7 +3,7 @@
 `table` has each bond's own laws, or is None on a uniform chain.
 """
 
-from gpumis.backends.cpu.compiling import helper, inlined
+from gpumis.backends.cpu.compiling import compiled
 from gpumis.backends.cpu.pointers import Pointer, floats_at, fused_to_integer, words_at
 from gpumis.engines import layout as common
 from gpumis.engines.passage import layout
@@ -12,7 +12,7 @@ from gpumis.engines.passage.slots import Plane, log_at, slot, time_at
 from gpumis.engines.passage.sweep import draw_logs
 
 
-@inlined
+@compiled
 def _after_wait(plan: Pointer, table: Pointer, step: int, bond: int, ready: int, log: float) -> int:
     L, span = plan[common.PLAN_SIZE], plan[common.PLAN_SPAN]
     if table is None:
@@ -26,7 +26,7 @@ def _after_wait(plan: Pointer, table: Pointer, step: int, bond: int, ready: int,
     return min(ready + (ticks << shift), layout.NEVER)
 
 
-@inlined
+@compiled
 def crosses(
     plan: Pointer, table: Pointer, P: Pointer, plane: Plane, step: int, bond: int, arrives: int, log: float
 ) -> int:
@@ -35,7 +35,7 @@ def crosses(
     return _after_wait(plan, table, step, bond, ready, log)
 
 
-@inlined
+@compiled
 def pivot_of(plan: Pointer, peak: int, first: int, last: int) -> int:
     """Where the two sweeps meet. A walker that cannot hop gets no sweep."""
     if plan[layout.PLAN_LAWS + layout.TWO_HOPS] >> 32 == layout.NEVER_BITS:
@@ -45,19 +45,19 @@ def pivot_of(plan: Pointer, peak: int, first: int, last: int) -> int:
     return min(max(peak, first), last)
 
 
-@inlined
+@compiled
 def first_extra(plan: Pointer) -> int:
     return (plan[common.PLAN_SIZE] + 3) & -4
 
 
-@helper
+@compiled
 def draw_more(plan: Pointer, counters: Pointer, logs: Pointer, plane: Plane, drawn: int) -> int:
     if plane is None:
         return draw_abreast(counters, floats_at(logs, drawn * layout.LANES), drawn, drawn + 1)
     return draw_logs(plan, counters, logs, drawn, drawn + 1)
 
 
-@inlined
+@compiled
 def finish_row(
     plan: Pointer,
     table: Pointer,

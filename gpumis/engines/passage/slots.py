@@ -4,7 +4,7 @@ The kernels take an argument `plane`. It is a quarter of the span for one replic
 eight replicas lie side by side. numba compiles each case by itself, with no test left in the code.
 """
 
-from gpumis.backends.cpu.compiling import inlined
+from gpumis.backends.cpu.compiling import compiled
 from gpumis.backends.cpu.philox import VECTOR_WORDS
 from gpumis.backends.cpu.pointers import Pointer
 from gpumis.engines.passage import layout
@@ -12,19 +12,19 @@ from gpumis.engines.passage import layout
 Plane = int | None
 
 
-@inlined
+@compiled
 def slot(bond: int, plane: Plane) -> int:
     if plane is None:
         return bond * layout.LANES
     return (bond & 3) * plane + (bond >> 2)
 
 
-@inlined
+@compiled
 def time_at(row: Pointer, bond: int, L: int, plane: Plane) -> int:
     return row[slot(bond, plane)] if 0 <= bond < L else layout.ORIGIN
 
 
-@inlined
+@compiled
 def log_at(logs: Pointer, word: int, plane: Plane) -> float:
     if plane is None:
         return logs[word * layout.LANES]
@@ -32,7 +32,7 @@ def log_at(logs: Pointer, word: int, plane: Plane) -> float:
     return logs[word & -VECTOR_WORDS | (word & 2) << 3 | (word & 28) >> 1 | word & 1]
 
 
-@inlined
+@compiled
 def copy_row(destination: Pointer, its_plane: Plane, source: Pointer, plane: Plane, span: int) -> None:
     for bond in range(span):
         destination[slot(bond, its_plane)] = source[slot(bond, plane)]

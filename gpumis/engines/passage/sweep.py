@@ -5,10 +5,9 @@ A *chunk* is 32 bonds: eight lanes, each with the four bonds of one Philox block
 
 from typing import Any
 
-from numba.core import cgutils
-
-from gpumis.backends.cpu.compiling import inlined
-from gpumis.backends.cpu.lanes import F32, I64, WIDTH, Lanes, emitted
+from gpumis.backends.cpu.compiling import compiled
+from gpumis.backends.cpu.emitting import F32, I64, Variable, emitted, loop
+from gpumis.backends.cpu.lanes import WIDTH, Lanes
 from gpumis.backends.cpu.philox import CHAINS, VECTOR_WORDS, philox, take_logs
 from gpumis.backends.cpu.pointers import Pointer
 from gpumis.engines import layout as common
@@ -31,7 +30,7 @@ def _word_writer(chains: int) -> Any:
 _write_many, _write_one, _take_logs = _word_writer(CHAINS), _word_writer(1), emitted(take_logs)
 
 
-@inlined
+@compiled
 def draw_logs(plan: Pointer, state: Pointer, logs: Pointer, begin: int, end: int) -> int:
     """Draw the row's variates from `begin` up to `end`. Return where they really end."""
     row, replica = state[common.STATE_STEP], state[common.STATE_REPLICA]
@@ -95,7 +94,7 @@ def _sweeper(step: int) -> Any:
         table: Any,
     ) -> None:
         """Fill T[low..high] for a walker that moves by `step` and is ready at `start`."""
-        carry = cgutils.alloca_once_value(builder, Lanes.splat(builder, start).value)
+        carry = Variable(builder, Lanes.splat(builder, start).value)
         uniform = Lanes.splat(builder, law)
         factor = (uniform.like(1) << (uniform >> 32)).low_half()
 
@@ -124,8 +123,8 @@ def _sweeper(step: int) -> Any:
                 inside = [before.less_than(lanes) & lanes.less_than(after) for lanes in bonds]
                 waits = [inside[bond].choose(waits[bond], 0) for bond in range(4)]
                 free = [inside[bond].choose(free[bond], layout.ORIGIN) for bond in range(4)]
-            times, last = _scan(waits[::step], free[::step], Lanes(builder, builder.load(carry)), step)
-            builder.store(last.value, carry)
+            times, last = _scan(waits[::step], free[::step], Lanes(builder, carry.get()), step)
+            carry.set(last.value)
             for bond, time in zip(planes, times, strict=True):
                 kept = inside[bond].choose(time, Lanes.load(builder, T, slot(bond), I64)) if at_edge else time
                 kept.store(T, slot(bond))
@@ -133,10 +132,7 @@ def _sweeper(step: int) -> Any:
         begin, end = [builder.lshr(bond, I64(5)) for bond in (low, high)][::step]
         cross(begin, at_edge=True)
         with builder.if_then(builder.icmp_signed("!=", begin, end)):
-            inner = cgutils.for_range_slice(
-                builder, builder.add(begin, I64(step)), end, I64(step), inc=step > 0
-            )
-            with inner as (chunk, _):
+            with loop(builder, builder.add(begin, I64(step)), end, step) as chunk:
                 cross(chunk, at_edge=False)
             cross(end, at_edge=True)
 

@@ -3,10 +3,10 @@
 from typing import Any
 
 from numba import int64, uint32
-from numba.core import cgutils
 
-from gpumis.backends.cpu.compiling import helper, inlined
-from gpumis.backends.cpu.lanes import I32, I64, WIDTH, Lanes, emitted
+from gpumis.backends.cpu.compiling import compiled
+from gpumis.backends.cpu.emitting import I32, I64, Variable, emitted, loop
+from gpumis.backends.cpu.lanes import WIDTH, Lanes
 from gpumis.backends.cpu.philox import CHAINS, philox
 from gpumis.backends.cpu.pointers import Pointer, load_pair, store_pair
 from gpumis.engines import layout as common
@@ -57,18 +57,18 @@ _write_narrow, _write_wide = _attempt_writer(wide=False), _attempt_writer(wide=T
 def classify(builder: Any, fractions: Any, thresholds: Any, count: Any) -> None:
     """Replace each fraction in the buffer by 16 times its class."""
     lanes = 8 * WIDTH
-    classes = cgutils.alloca_once_value(builder, Lanes.constant(builder, I32, [0] * lanes).value)
-    with cgutils.for_range_slice(builder, I64(0), I64(BUFFER), I64(lanes)) as (at, _):
+    classes = Variable(builder, Lanes.constant(builder, I32, [0] * lanes).value)
+    with loop(builder, I64(0), I64(BUFFER), lanes) as at:
         drawn = Lanes.load(builder, fractions, at, I32, lanes)
-        builder.store(drawn.like(0).value, classes)
-        with cgutils.for_range(builder, count) as loop:
-            threshold = Lanes.splat(builder, builder.load(builder.gep(thresholds, [loop.index])), lanes)
-            so_far = Lanes(builder, builder.load(classes))
-            builder.store(drawn.less_than(threshold).choose(so_far, so_far + 16).value, classes)
-        Lanes(builder, builder.load(classes)).store(fractions, at)
+        classes.set(drawn.like(0).value)
+        with loop(builder, I64(0), count) as index:
+            threshold = Lanes.splat(builder, thresholds.load(index), lanes)
+            so_far = Lanes(builder, classes.get())
+            classes.set(drawn.less_than(threshold).choose(so_far, so_far + 16).value)
+        Lanes(builder, classes.get()).store(fractions, at)
 
 
-@helper
+@compiled
 def draw_attempts(plan: Pointer, replica: int, attempt: int, bonds: Pointer, fractions: Pointer) -> None:
     """Fill the buffer from `attempt`, a multiple of its size, so that word 0 cannot overflow in it."""
     L, key0, key1 = plan[common.PLAN_CHOICES], plan[common.PLAN_KEY0], plan[common.PLAN_KEY1]
@@ -87,7 +87,7 @@ def draw_attempts(plan: Pointer, replica: int, attempt: int, bonds: Pointer, fra
         thin(plan, bonds, fractions, BUFFER)
 
 
-@inlined
+@compiled
 def _outcome(plan: Pointer, m: int, n: int, fraction: int) -> tuple[int, int, int]:
     """The step of an attempt, +1, -1 or 0, and the two occupations after it."""
     pair, reservoir = m * layout.OCCUPATIONS + n, plan[layout.PLAN_RESERVOIR]
@@ -97,7 +97,7 @@ def _outcome(plan: Pointer, m: int, n: int, fraction: int) -> tuple[int, int, in
     return step, m - step * (m != reservoir), n + step * (n != reservoir)
 
 
-@inlined
+@compiled
 def attempt_one(plan: Pointer, tau: Pointer, bond: int, fraction: int) -> int:
     """Make an attempt in any model, and return its step."""
     right = bond + 1 if bond + 1 < plan[common.PLAN_SIZE] + 1 - plan[common.PLAN_RING] else 0
@@ -105,7 +105,7 @@ def attempt_one(plan: Pointer, tau: Pointer, bond: int, fraction: int) -> int:
     return step
 
 
-@helper
+@compiled
 def tabulate(plan: Pointer, thresholds: Pointer, table: Pointer) -> int:
     """Prepare the fast path. Return the number of distinct thresholds, or -1 if it cannot serve."""
     occupations = plan[layout.PLAN_RESERVOIR] + 1
@@ -129,7 +129,7 @@ def tabulate(plan: Pointer, thresholds: Pointer, table: Pointer) -> int:
     return -1
 
 
-@inlined
+@compiled
 def _look_up(tau: Pointer, table: Pointer, bond: int, column: int, bytewise: bool) -> int:
     if bytewise:
         entry = table[int64(tau[bond]) + column + 256 * int64(tau[bond + 1])]
@@ -141,7 +141,7 @@ def _look_up(tau: Pointer, table: Pointer, bond: int, column: int, bytewise: boo
     return entry
 
 
-@inlined
+@compiled
 def _look_up_all(
     tau: Pointer, table: Pointer, bonds: Pointer, classes: Pointer, begin: int, end: int, bytewise: bool
 ) -> int:
@@ -157,7 +157,7 @@ def _look_up_all(
     return total >> 32
 
 
-@helper
+@compiled
 def attempt_by_table(
     L: int, tau: Pointer, table: Pointer, bonds: Pointer, classes: Pointer, begin: int, end: int
 ) -> int:

@@ -2,7 +2,7 @@
 
 from numba import int64
 
-from gpumis.backends.cpu.compiling import helper
+from gpumis.backends.cpu.compiling import compiled
 from gpumis.backends.cpu.pointers import Pointer, bytes_at, uint32s_at, words_at
 from gpumis.engines import layout as common
 from gpumis.engines.schedule import in_window, next_stop
@@ -17,7 +17,7 @@ from gpumis.engines.sequential.attempts import (
 from gpumis.engines.sequential.layout import BUFFER, MAX_CLASSES
 
 
-@helper
+@compiled
 def _locate_shock(tau: Pointer, L: int, near: int) -> tuple[int, int]:
     """S2 and S0, found from any site: every 2 lies left of every 0."""
     site = max(near, 1)
@@ -32,7 +32,7 @@ def _locate_shock(tau: Pointer, L: int, near: int) -> tuple[int, int]:
     return S2, S0
 
 
-@helper
+@compiled
 def _jammed(plan: Pointer, tau: Pointer) -> bool:
     L = plan[common.PLAN_SIZE]
     for bond in range(L):
@@ -42,7 +42,7 @@ def _jammed(plan: Pointer, tau: Pointer) -> bool:
     return True
 
 
-@helper
+@compiled
 def _snapshot(plan: Pointer, state: Pointer, tau: Pointer, weight: int, near: int) -> int:
     """Add the lattice to the open window `weight` times. Return a site near the shock."""
     L, window = plan[common.PLAN_SIZE], state[common.STATE_REACHED] - 1
@@ -67,7 +67,7 @@ def _snapshot(plan: Pointer, state: Pointer, tau: Pointer, weight: int, near: in
     return near
 
 
-@helper
+@compiled
 def _sample(plan: Pointer, state: Pointer, tau: Pointer, near: int) -> int:
     """Record the lattice at an observation time. Return a site near the shock."""
     L, sample = plan[common.PLAN_SIZE], state[common.STATE_REACHED]
@@ -90,7 +90,7 @@ def _sample(plan: Pointer, state: Pointer, tau: Pointer, near: int) -> int:
     return near
 
 
-@helper
+@compiled
 def _attempt_until_hit(
     plan: Pointer, tau: Pointer, bonds: Pointer, fractions: Pointer, begin: int, end: int, near: int
 ) -> tuple[int, int]:
@@ -107,7 +107,7 @@ def _attempt_until_hit(
     return -1, S2
 
 
-@helper
+@compiled
 def _advance_replica(plan: Pointer, state: Pointer, scratch: Pointer, classes: int, budget: int) -> int:
     """Return what is left of the budget."""
     L, tau = plan[common.PLAN_SIZE], bytes_at(state, plan[common.PLAN_LATTICE_AT])
@@ -155,6 +155,7 @@ def _advance_replica(plan: Pointer, state: Pointer, scratch: Pointer, classes: i
     return budget
 
 
+@compiled
 def advance(plan: Pointer, states: Pointer, count: int, width: int, scratch: Pointer, budget: int) -> int:
     """Advance replica after replica by about `budget` attempts in all."""
     classes = tabulate(plan, uint32s_at(scratch, BUFFER), words_at(scratch, BUFFER + MAX_CLASSES))

@@ -3,19 +3,22 @@
 import numpy as np
 
 from gpumis.backends.base import CudaKernel
-from gpumis.backends.cpu.machine_code import call
+from gpumis.backends.cpu.kernel import CpuKernel
 from gpumis.engines import layout as common
+from gpumis.engines.known_answer import hash_of_results, trial_points
 from gpumis.engines.sequential import layout
+from gpumis.engines.sequential.page import SequentialPage
+
+
+def _gives_known_answer() -> bool:
+    return hash_of_results(trial_points(2), SequentialPage, on_cpu) == "0ed4da38bfd04081"
+
+
+_KERNEL = CpuKernel(f"{__package__}.kernel.advance", _gives_known_answer)
 
 
 def on_cpu(plan: np.ndarray, states: np.ndarray, budget: int) -> None:
-    call(
-        f"{__package__}.kernel.advance",
-        plan,
-        states,
-        layout.BUFFER + layout.MAX_CLASSES + layout.TABLE_WORDS,
-        budget,
-    )
+    _KERNEL(plan, states, layout.BUFFER + layout.MAX_CLASSES + layout.TABLE_WORDS, budget)
 
 
 ON_CUDA = CudaKernel(

@@ -1,0 +1,116 @@
+"""Writing LLVM code for a kernel by hand: memory, variables and loops. Every pointer here is opaque."""
+
+import inspect
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+I8, I16, I32, I64 = (ir.IntType(bits) for bits in (8, 16, 32, 64))
+F32, F64 = ir.FloatType(), ir.DoubleType()
+
+
+def _retyped(builder: Any, pointer: Any, kind: Any) -> Any:
+    """Between our opaque pointers and whichever kind numba uses. LLVM removes this instruction.
+
+    llvmlite would skip a bitcast, since it takes an opaque pointer to equal any other.
+    """
+    return builder.select(ir.IntType(1)(0), ir.Constant(kind, None), pointer)
+
+
+class Memory:
+    """An array of `item`s, in the function that `builder` is writing."""
+
+    def __init__(self, builder: Any, pointer: Any, item: Any) -> None:
+        self.builder, self.item = builder, item
+        self.pointer = _retyped(builder, pointer, ir.PointerType())
+
+    def address(self, index: Any) -> Any:
+        return self.builder.gep(self.pointer, [index], source_etype=self.item)
+
+    def load(self, index: Any) -> Any:
+        return self.builder.load(self.address(index), typ=self.item)
+
+
+class Variable:
+    """A value that a loop may change. LLVM keeps it in a register."""
+
+    def __init__(self, builder: Any, first: Any) -> None:
+        self._builder, self._type = builder, first.type
+        with builder.goto_entry_block():
+            self._place = builder.alloca(first.type)
+        self.set(first)
+
+    def get(self) -> Any:
+        return self._builder.load(self._place, typ=self._type)
+
+    def set(self, value: Any) -> None:
+        self._builder.store(value, self._place)
+
+
+@contextmanager
+def loop(builder: Any, begin: Any, end: Any, step: int = 1) -> Iterator[Any]:
+    """Write the body of `for index in range(begin, end, step)`."""
+    counter = Variable(builder, begin)
+    test, body, after = (builder.append_basic_block() for _ in range(3))
+    builder.branch(test)
+    builder.position_at_end(test)
+    index = counter.get()
+    builder.cbranch(builder.icmp_signed("<" if step > 0 else ">", index, end), body, after)
+    builder.position_at_end(body)
+    yield index
+    counter.set(builder.add(index, I64(step), flags=["nsw"]))
+    builder.branch(test)
+    builder.position_at_end(after)
+
+
+def call_intrinsic(
+    builder: Any, name: str, result: Any, operands: list[Any], flags: tuple[str, ...] = ()
+) -> Any:
+    """Call one of LLVM's own functions, such as `fma`, in its form for the type of the first operand."""
+    kind = operands[0].type
+    is_vector = isinstance(kind, ir.VectorType)
+    item = kind.element if is_vector else kind
+    suffix = {F32: "f32", F64: "f64"}.get(item, str(item))
+    name = f"llvm.{name}.v{kind.count}{suffix}" if is_vector else f"llvm.{name}.{suffix}"
+    try:
+        function = builder.module.get_global(name)
+    except KeyError:
+        function = ir.Function(
+            builder.module, ir.FunctionType(result, [each.type for each in operands]), name
+        )
+    return builder.call(function, operands, fastmath=flags)
+
+
+def emitted(write: Callable[..., Any], result: Any = types.void) -> Any:
+    """Turn `write(builder, *values)` into a function that kernels can call.
+
+    A pointer arrives as a `Memory`, any integer as an int64, and None as itself.
+    """
+
+    def typing(context: Any, *kinds: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            arguments = []
+            for value, kind in zip(values, signature.args, strict=True):
+                if isinstance(kind, types.CPointer):
+                    value = Memory(builder, value, context.get_value_type(kind.dtype))
+                arguments.append(None if kind == types.none else value)
+            value = write(builder, *arguments)
+            if isinstance(result, types.CPointer):
+                return _retyped(builder, value, context.get_value_type(result))
+            return value
+
+        widened = [types.int64 if isinstance(kind, types.Integer) else kind for kind in kinds]
+        return result(*widened), emit
+
+    # numba counts a function's arguments from its signature, where `builder` stands for the context.
+    typing.__signature__ = inspect.signature(write)  # type: ignore[attr-defined]
+    return intrinsic(typing)
+
+
+def emitted_integer(write: Callable[..., Any]) -> Any:
+    """As `emitted`, for a function that returns an int64."""
+    return emitted(write, types.int64)

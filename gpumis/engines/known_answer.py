@@ -1,0 +1,45 @@
+"""The short runs by which a newly compiled CPU kernel proves itself.
+
+Each engine states the hash that they must give. A seed keeps its numbers, so those hashes never change.
+"""
+
+import hashlib
+from collections.abc import Callable
+
+import numpy as np
+
+from gpumis.engines.page import Page
+from gpumis.experiment import Point
+from gpumis.physics.chain import Chain
+from gpumis.physics.model import Misanthrope
+from gpumis.physics.starts import shock_start
+
+_BUDGET = 10**7  # far more than these runs need, and yet it ends a kernel that makes no progress
+
+
+def trial_points(replicas: int, slow_bond: float | None = None, copies: int = 1) -> list[Point]:
+    """A time average, and unless it is for a bundle, snapshots and a first passage too."""
+    chain = Chain(Misanthrope(p10=1.5), 70, 1.7, 0.2, slow_bond=slow_bond)
+    shared = 1, chain, shock_start(chain, 0.6), replicas
+    if copies > 1:
+        return [Point("steady", *shared, 3.0, burn_in=1.0, blocks=2, correlations=True, copies=copies)]
+    return [
+        Point("steady", *shared, 120.0, burn_in=1.0, blocks=2),
+        Point("trajectory", *shared, 120.0, samples=3),
+        Point("fpt", *shared, 200.0, target=0.75),
+    ]
+
+
+def hash_of_results(
+    points: list[Point], page_type: type[Page], on_cpu: Callable[[np.ndarray, np.ndarray, int], None]
+) -> str:
+    digest = hashlib.sha256()
+    for point in points:
+        page = page_type(point, 0, point.records)
+        states = page.first_states(np.arange(point.replicas))
+        on_cpu(page.plan, states, _BUDGET)
+        with np.errstate(all="ignore"):  # a wrong kernel may leave anything
+            results = page.results(states)
+        for name in sorted(results):
+            digest.update(results[name].astype("<f8").tobytes())
+    return digest.hexdigest()[:16]
