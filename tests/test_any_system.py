@@ -1,4 +1,4 @@
-"""Each command once, as a real process. These tests need only pytest, and pass on Linux, macOS and Windows."""
+"""Each command once, as a real process. These tests need no compiler, and are for every system."""
 
 import json
 import os

@@ -59,8 +59,8 @@ def test_each_processor_compiler_setting_and_source_has_its_own_seal(monkeypatch
         lambda: monkeypatch.setattr(code_cache, "_sources", lambda _: [*sources, edited]),
     ):
         change()
-        assert (fingerprint := code_cache.fingerprint(KERNEL)) not in seen
-        seen.append(fingerprint)
+        seen.append(code_cache.fingerprint(KERNEL))
+    assert len(set(seen)) == len(seen)
 
 
 def double(plan, states, count, width, scratch, budget):

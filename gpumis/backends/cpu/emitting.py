@@ -67,6 +67,16 @@ def loop(builder: Any, begin: Any, end: Any, step: int = 1) -> Iterator[Any]:
     builder.position_at_end(after)
 
 
+def call_named(builder: Any, name: str, result: Any, operands: list[Any], flags: tuple[str, ...] = ()) -> Any:
+    try:
+        function = builder.module.get_global(name)
+    except KeyError:
+        function = ir.Function(
+            builder.module, ir.FunctionType(result, [each.type for each in operands]), name
+        )
+    return builder.call(function, operands, fastmath=flags)
+
+
 def call_intrinsic(
     builder: Any, name: str, result: Any, operands: list[Any], flags: tuple[str, ...] = ()
 ) -> Any:
@@ -75,14 +85,9 @@ def call_intrinsic(
     is_vector = isinstance(kind, ir.VectorType)
     item = kind.element if is_vector else kind
     suffix = {F32: "f32", F64: "f64"}.get(item, str(item))
-    name = f"llvm.{name}.v{kind.count}{suffix}" if is_vector else f"llvm.{name}.{suffix}"
-    try:
-        function = builder.module.get_global(name)
-    except KeyError:
-        function = ir.Function(
-            builder.module, ir.FunctionType(result, [each.type for each in operands]), name
-        )
-    return builder.call(function, operands, fastmath=flags)
+    if is_vector:
+        suffix = f"v{kind.count}{suffix}"
+    return call_named(builder, f"llvm.{name}.{suffix}", result, operands, flags)
 
 
 def emitted(write: Callable[..., Any], result: Any = types.void) -> Any:

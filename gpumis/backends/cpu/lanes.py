@@ -11,8 +11,20 @@ from typing import Any
 
 from llvmlite import binding, ir
 
-from gpumis.backends.cpu.emitting import F32, F64, I8, I16, I32, I64, Memory, call_intrinsic, emitted, loop
-from gpumis.backends.cpu.target import processor
+from gpumis.backends.cpu.emitting import (
+    F32,
+    F64,
+    I8,
+    I16,
+    I32,
+    I64,
+    Memory,
+    call_intrinsic,
+    call_named,
+    emitted,
+    loop,
+)
+from gpumis.backends.cpu.target import is_arm, processor
 
 _BITS = {I8: 8, I16: 16, I32: 32, F32: 32, I64: 64, F64: 64}
 WIDTH = 8  # 64-bit lanes in a vector
@@ -85,6 +97,20 @@ class Lanes:
     def low_half(self) -> Lanes:
         return self & 0xFFFFFFFF
 
+    def times_low_half(self, other: Lanes | int) -> Lanes:
+        """The 64-bit products of the low halves of two vectors of int64."""
+        other = self.like(other)
+        if not is_arm():
+            return self.low_half() * other.low_half()
+        # NEON has no 64-bit multiply. Inside a loop LLVM forgets that these are halves, and goes scalar.
+        halves = [each.view(I32) for each in (self, other)]
+        products = []
+        for first in range(0, 2 * self.value.type.count, 4):
+            pairs = [each.pick([first, first + 2]).value for each in halves]
+            product = call_named(self.builder, "llvm.aarch64.neon.umull.v2i64", ir.VectorType(I64, 2), pairs)
+            products.append(Lanes(self.builder, product))
+        return joined(products)
+
     def less_than(self, other: Lanes) -> Lanes:
         return Lanes(self.builder, self.builder.icmp_signed("<", self.value, other.value))
 
@@ -131,6 +157,14 @@ class Lanes:
         """Interleave the low (0) or high (1) 32 bits of two vectors of int64."""
         lanes = [2 * lane + half + 2 * WIDTH * source for lane in range(WIDTH) for source in (0, 1)]
         return self.view(I32).pick(lanes, other.view(I32))
+
+
+def joined(vectors: list[Lanes]) -> Lanes:
+    """One vector from several of equal length, whose number is a power of two."""
+    if len(vectors) == 1:
+        return vectors[0]
+    first, second = joined(vectors[: len(vectors) // 2]), joined(vectors[len(vectors) // 2 :])
+    return first.pick(range(2 * first.value.type.count), second)
 
 
 def in_step(vectors: list[Lanes]) -> list[Lanes]:

@@ -15,8 +15,8 @@ CHAINS = 4 if has_avx512() else 2
 
 def _round(block: list[Lanes], key0: Lanes, key1: Lanes) -> list[Lanes]:
     """On words in the low halves of 64-bit lanes. The high halves are rubbish."""
-    product0 = block[0].low_half() * streams.PHILOX_M0
-    product1 = block[2].low_half() * streams.PHILOX_M1
+    product0 = block[0].times_low_half(streams.PHILOX_M0)
+    product1 = block[2].times_low_half(streams.PHILOX_M1)
     return [(product1 >> 32) ^ block[1] ^ key0, product1, (product0 >> 32) ^ block[3] ^ key1, product0]
 
 
@@ -46,7 +46,7 @@ def _packed_round(block: list[Lanes], key0: Lanes, key1: Lanes) -> list[Lanes]:
     """On 32-bit lanes, which takes AVX2 fewer instructions and half the registers."""
 
     def high(word: Lanes, factor: int) -> Lanes:
-        even, odd = ((half * factor).view(I32) for half in (word.view(I64).low_half(), word.view(I64) >> 32))
+        even, odd = (half.times_low_half(factor).view(I32) for half in (word.view(I64), word.view(I64) >> 32))
         return even.view(F32).pick([1, 3, 9, 11, 5, 7, 13, 15], odd.view(F32)).view(I32)
 
     return [

@@ -1,6 +1,7 @@
 """The processor for which the kernels are compiled."""
 
 import os
+import platform
 import re
 from functools import cache
 
@@ -22,3 +23,7 @@ def processor() -> tuple[str, str]:
 
 def has_avx512() -> bool:
     return "+avx512f" in processor()[1]
+
+
+def is_arm() -> bool:
+    return platform.machine().lower() in ("aarch64", "arm64")

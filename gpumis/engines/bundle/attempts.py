@@ -24,10 +24,10 @@ _BONDS, _FRACTIONS, _TOSSES, _SPARE, _ALLOWED = (2 * 16 * PLANE_WORDS + BUFFER *
 @emitted
 def _write(builder: Any, buffer: Any, L: Any, c0: Any, c1: Any, c2: Any, c3: Any, k0: Any, k1: Any) -> None:
     """The high half of word * L is the bond, and the low half is uniform within that bond."""
-    size, toss = Lanes.splat(builder, L).low_half(), 2**layout.COIN_BITS - 1
+    size, toss = Lanes.splat(builder, L), 2**layout.COIN_BITS - 1
     for chain, block in enumerate(philox(builder, (c0, c1, c2, c3), (k0, k1), CHAINS)):
         even, odd = (
-            high.low_half() * size + ((low & 0xFFFFFFFF - toss) * size >> 32)
+            high.times_low_half(size) + ((low & ~toss).times_low_half(size) >> 32)
             for high, low in (block[:2], block[2:])
         )
         at = 2 * WIDTH * chain

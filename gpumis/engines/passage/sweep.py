@@ -96,7 +96,7 @@ def _sweeper(step: int) -> Any:
         """Fill T[low..high] for a walker that moves by `step` and is ready at `start`."""
         carry = Variable(builder, Lanes.splat(builder, start).value)
         uniform = Lanes.splat(builder, law)
-        factor = (uniform.like(1) << (uniform >> 32)).low_half()
+        factor = uniform.like(1) << (uniform >> 32)
 
         def cross(chunk: Any, at_edge: bool) -> None:
             def slot(bond: int) -> Any:
@@ -114,7 +114,7 @@ def _sweeper(step: int) -> Any:
                 laws = [uniform if table is None else Lanes.load(builder, table, at, I64) for at in places]
                 ticks = packed.fma(laws[0].halves_with(laws[1]).view(F32), 1.0).truncated().view(I64)
                 for whole, own in zip((ticks.low_half(), ticks >> 32), laws, strict=True):
-                    waits.append(whole * factor.low_half() if table is None else whole << (own >> 32))
+                    waits.append(whole.times_low_half(factor) if table is None else whole << (own >> 32))
             free = [Lanes.load(builder, P, slot(bond + step), I64) for bond in range(4)]
             if at_edge:
                 before = Lanes.splat(builder, builder.sub(low, builder.add(first_bond, I64(1))))

@@ -34,9 +34,9 @@ def _attempt_writer(wide: bool) -> Any:
         k1: Any,
     ) -> None:
         """The high half of word * L is the bond, and the low half is uniform within that bond."""
-        size = Lanes.splat(builder, L).low_half()
+        size = Lanes.splat(builder, L)
         for block in philox(builder, (c0, c1, c2, c3), (k0, k1), CHAINS):
-            scaled = [word.low_half() * size for word in block]
+            scaled = [word.times_low_half(size) for word in block]
             if wide:
                 scaled = [scaled[0] + (scaled[1] >> 32), scaled[2] + (scaled[3] >> 32)]
             for half, destination in enumerate((fractions, bonds)):
