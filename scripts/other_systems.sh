@@ -45,21 +45,22 @@ set_up_windows() {
     ln -sf wineserver64 files/usr/lib/wine/wineserver
     cp files/usr/x86_64-w64-mingw32/lib/zlib1.dll files/usr/lib/x86_64-linux-gnu/wine/x86_64-windows/
     # Python 3.11 and an older typer avoid gaps in wine 8.
-    micromamba create -qy -p "$work/python" --platform win-64 -c conda-forge python=3.11 pip
+    micromamba create -qy -p "$work/python" --platform win-64 -c conda-forge python=3.11
     wine winecfg -v win10
-    windows -m pip install --quiet --no-compile --prefer-binary --editable "Z:$root" typer==0.20.0 \
-        hypothesis pytest pytest-xdist
+    echo typer==0.20.0 >constraints.txt
+    wine python/python.exe "Z:$root/scripts/bootstrap.py" pip install --quiet hypothesis pytest pytest-xdist
 }
 
 # Without a pipe, wine would want a console.
 wine() {
     env -u PIP_FIND_LINKS WINEDEBUG=-all "WINEPREFIX=$work/prefix" "NUMBA_CACHE_DIR=Z:$work/numba" \
+        "GPUMIS_VENV=Z:$work/venv" "PIP_CONSTRAINT=Z:$work/constraints.txt" PIP_COMPILE=false \
         "WINEPATH=Z:$work/python;Z:$work/python/Library/bin" \
         'WINEDLLOVERRIDES=mscoree,mshtml,winemenubuilder.exe,winedbg.exe=;ucrtbase=n,b' \
         files/usr/lib/wine/wine64 "$@" </dev/null 2>&1 | cat
 }
 
-windows() { wine python/python.exe "$@"; }
+windows() { wine venv/Scripts/python.exe "$@"; }
 
 if [ ! -e ready ]; then
     "set_up_$system"

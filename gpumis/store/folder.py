@@ -44,6 +44,9 @@ class FolderStore(Store):
     async def delete(self, key: str) -> None:
         await self._files.delete(key)
 
+    async def delete_dir(self, prefix: str) -> None:
+        await self._files.delete_dir(prefix)
+
     def list(self) -> AsyncIterator[str]:
         return self._files.list()
 

@@ -6,6 +6,7 @@ from support import ALL_ENGINES, assert_same, python, small
 
 from gpumis import RunError
 from gpumis.backends.cpu import code_cache
+from gpumis.backends.cpu.compiling import compiled
 from gpumis.backends.cpu.kernel import CpuKernel
 
 KERNEL = "gpumis.engines.bundle.kernel.advance"
@@ -63,6 +64,7 @@ def test_each_processor_compiler_setting_and_source_has_its_own_seal(monkeypatch
     assert len(set(seen)) == len(seen)
 
 
+@compiled
 def double(plan, states, count, width, scratch, budget):
     states[0] = 2 * plan[0]
     return budget
