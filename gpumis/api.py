@@ -1,7 +1,7 @@
 """The calls that run ensembles."""
 
 import os
-import warnings
+from functools import partial
 from typing import Any, Unpack, cast
 
 import numpy as np
@@ -12,7 +12,7 @@ from gpumis import checks
 from gpumis.analysis.cautions import cautions
 from gpumis.ensembles import design
 from gpumis.ensembles.sweep import Setup, with_replicas
-from gpumis.errors import InputError, ResultWarning
+from gpumis.errors import InputError, warn
 from gpumis.experiment import Experiment
 from gpumis.physics.model import Misanthrope
 from gpumis.running import runner
@@ -39,14 +39,14 @@ def _setup(options: Options) -> Setup:
     return cast(Setup, _only(Setup, options))
 
 
-def _run(experiment: Experiment, options: Destination) -> xr.Dataset:
-    dataset = runner.run(
-        experiment, options.get("out"), bool(options.get("overwrite")), _only(Compute, options)
-    )
-    # A large store is not read through unasked.
-    for caution in cautions(dataset, read_data=not schema.is_large(experiment)):
-        warnings.warn(caution, ResultWarning, stacklevel=3)
+def _with_warnings(dataset: xr.Dataset) -> xr.Dataset:
+    warn(cautions(dataset, read_data=not dataset.chunks))  # a large store is not read through unasked
     return dataset
+
+
+def _run(experiment: Experiment, options: Destination) -> xr.Dataset:
+    out, overwrite = options.get("out"), options.get("overwrite")
+    return _with_warnings(runner.run(experiment, out, overwrite, _only(Compute, options)))
 
 
 def first_passage(
@@ -144,11 +144,8 @@ def resume(
     The numbers are those of one undisturbed run. `options` are backend, threads, scheduler and progress.
     """
     checks.keywords(Compute, options)
-    path = files.as_path("store", store)
-    experiment = record.experiment_of(record.readable(path).attributes)
-    return runner.take_up(
-        path, experiment if replicas is None else with_replicas(experiment, replicas), options
-    )
+    grow = None if replicas is None else partial(with_replicas, replicas=replicas)
+    return _with_warnings(runner.resume(files.as_path("store", store), options, grow))
 
 
 def _check_one_run(dataset: xr.Dataset, experiment: Experiment) -> None:
@@ -161,8 +158,9 @@ def _check_one_run(dataset: xr.Dataset, experiment: Experiment) -> None:
                 name == "replica" and len(set(labels.flat)) < labels.size
             ):
                 raise InputError(
-                    f"This Dataset joins several runs, which differ in {name}, and its attributes describe "
-                    "only the first. Rerun each by itself."
+                    "This Dataset joins several runs, which differ in {}, and its attributes describe only "
+                    "the first. Rerun each by itself.",
+                    name,
                 )
 
 

@@ -3,7 +3,8 @@
 import math
 import numbers
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence, Sized
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,20 +15,24 @@ from gpumis.errors import InputError
 Item = TypeVar("Item")
 
 
-def _check_unmasked(name: str, value: Any) -> None:
-    """NumPy would hand over 0 for a masked entry, or whatever lies under the mask."""
-    if np.ma.isMaskedArray(value) and np.ma.is_masked(value):
-        raise InputError(f"`{name}` has a masked value. Fill it in, or leave it out.")
+def _from_text(text: str) -> Any:
+    """YAML gives 1e4 as text, and so do the environment and sys.argv."""
+    for kind in (int, float):
+        with suppress(ValueError):
+            return kind(text)
+    return text
 
 
 def _scalar(name: str, value: Any) -> Any:
-    _check_unmasked(name, value)
+    decimals.check_unmasked(name, value)
+    if isinstance(value, str):
+        value = _from_text(value)
     if getattr(value, "shape", None) == ():
         value = decimals.widened(value).item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise InputError(f"`{name}` must be a number, not {value!r:.40}.")
+        raise InputError("`{}` must be a number, not {!r:.40}.", name, value)
     if not isinstance(value, int) and not math.isfinite(value):
-        raise InputError(f"`{name}` must be a finite number, not {value}.")
+        raise InputError("`{}` must be a finite number, not {}.", name, value)
     return value
 
 
@@ -36,8 +41,8 @@ def _check_range(name: str, value: float, low: float, high: float) -> None:
         shown = f"{value:.12g}" if abs(value) < 1e300 else "a number that large"
         allowed = f"at least {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
         if low == 0 and value < 0:
-            raise InputError(f"`{name}` cannot be negative, but is {shown}. It must be {allowed}.")
-        raise InputError(f"`{name}` must be {allowed}, not {shown}.")
+            raise InputError("`{}` cannot be negative, but is {}. It must be {}.", name, shown, allowed)
+        raise InputError("`{}` must be {}, not {}.", name, allowed, shown)
 
 
 def real(name: str, value: Any, low: float = 0, high: float = 1e300) -> float:
@@ -63,28 +68,32 @@ def fraction(name: str, value: Any, high: float = 1) -> float:
 
 def positive(name: str, value: Any) -> float:
     if (value := parameter(name, value)) == 0:
-        raise InputError(f"`{name}` must be greater than 0.")
+        raise InputError("`{}` must be greater than 0.", name)
     return value
 
 
 def whole(name: str, value: Any, low: int, high: int) -> int:
     value = _meant(name, value, 1)
     if value != int(value):
-        raise InputError(f"`{name}` must be a whole number, not {value}.")
+        raise InputError("`{}` must be a whole number, not {}.", name, value)
     _check_range(name, value, low, high)
     return int(value)
 
 
 def seed(value: Any) -> int:
-    """A Dataset's attribute holds it as text, since it may have more digits than JSON keeps."""
-    if isinstance(value, str) and value.strip().isdecimal() and len(value) < 100:
-        value = int(value)
     return whole("seed", value, 0, limits.MAX_SEED)
+
+
+def switch(name: str, value: Any) -> bool:
+    """None, 0 and 1 are taken too. Text is not, since "False" would be true."""
+    if value is None or (isinstance(value, numbers.Integral | np.bool_) and value in (0, 1)):
+        return bool(value)
+    raise InputError("`{}` must be True or False, not {!r:.40}.", name, value)
 
 
 def choice(name: str, value: Any, choices: Sequence[str]) -> str:
     if not isinstance(value, str) or value not in choices:
-        raise InputError(f"`{name}` must be one of {', '.join(choices)}, not {value!r:.40}.")
+        raise InputError("`{}` must be one of {}, not {!r:.40}.", name, ", ".join(choices), value)
     return value
 
 
@@ -98,10 +107,10 @@ def is_several(value: Any) -> bool:
 
 def as_list(name: str, value: Any) -> list[Any]:
     """A number or several, as a list that is not empty."""
-    _check_unmasked(name, value)
+    decimals.check_unmasked(name, value)
     values = list(decimals.widened(value)) if is_several(value) else [value]
     if not values:
-        raise InputError(f"`{name}` needs at least one value.")
+        raise InputError("`{}` needs at least one value.", name)
     return values
 
 
@@ -111,7 +120,24 @@ def distinct(name: str, value: Any, check: Callable[[Any], Item]) -> tuple[Item,
     if len(set(values)) < len(values):
         twice = Counter(values).most_common(1)[0][0]
         shown = f"{twice:g}" if isinstance(twice, float) else twice
-        raise InputError(f"`{name}` lists {shown} more than once. Give each value once.")
+        raise InputError("`{}` lists {} more than once. Give each value once.", name, shown)
+    return values
+
+
+def distinct_numbers(name: str, value: Any, most: int) -> np.ndarray:
+    """A list that may be long, of numbers that are not negative, in rising order."""
+    listed = value if isinstance(value, Sized) and is_several(value) else as_list(name, value)
+    if len(listed) > most:
+        raise InputError("`{}` lists {} values, and the limit is {:g}.", name, len(listed), most)
+    listed = as_list(name, listed)
+    if not {type(item) for item in listed} <= {int, float, np.int64, np.float64}:
+        listed = [_scalar(name, item) for item in listed]
+    for extreme in (min(listed), max(listed)):
+        real(name, extreme)
+    values = np.sort(decimals.meant(np.array(listed, dtype=float))) + 0.0
+    real(name, values[-1])  # NaN sorts last
+    if len(twice := values[1:][np.diff(values) == 0]):
+        raise InputError("`{}` lists {:g} more than once. Give each value once.", name, twice[0])
     return values
 
 

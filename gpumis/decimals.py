@@ -9,8 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gpumis.errors import InputError
+
 # The most digits that count as short, and the relative noise that thousands of operations can leave.
-_DOUBLE, _SINGLE = (7, 1e-12), (4, 2e-6)
+SINGLE_NOISE = 2e-6
+_DOUBLE, _SINGLE = (7, 1e-12), (4, SINGLE_NOISE)
 ZERO = 1e-13  # in units of the quantity's scale
 
 
@@ -32,8 +35,16 @@ def _from_single(value: np.ndarray) -> np.ndarray:
     return np.where(whole, value, np.where(short != value, short, longer))
 
 
+def check_unmasked(name: str, value: Any) -> None:
+    """NumPy would hand over 0 for a masked entry, or whatever lies under the mask."""
+    if np.ma.isMaskedArray(value) and np.ma.is_masked(value):
+        raise InputError("`{}` has a masked value. Fill it in, or leave it out.", name)
+
+
 def widened(value: Any) -> Any:
     """A float32 or float16 as the double that it stands for. Anything else as it is."""
+    if np.ma.isMaskedArray(value) and np.ma.is_masked(value):
+        raise InputError("An argument has a masked value. Fill it in, or leave it out.")
     dtype = getattr(value, "dtype", None)
     if dtype == np.float16:
         return np.asarray(value).astype(str).astype(float)[()]
@@ -46,6 +57,9 @@ def meant(value: ArrayLike, scale: float = 0.0) -> Any:
     # A float32 that was made a double on the way fills about 24 bits. Few, as in 2^-10, are deliberate.
     mantissa = np.frexp(np.where(np.isfinite(given), given, 0))[0]
     was_single = (mantissa * 2**24 % 1 == 0) & (mantissa * 2**14 % 1 != 0)
-    cleaned = np.where(was_single, _from_single(given), _nearest(given, *_DOUBLE))
+    # So is a number beside a decimal that a float32 holds exactly, as 1 - 2^-20 and 10^6 + 0.5 are.
+    as_single = _from_single(np.where(was_single, given, 0))
+    was_single &= np.frexp(as_single)[0] * 2**24 % 1 != 0
+    cleaned = np.where(was_single, as_single, _nearest(given, *_DOUBLE))
     cleaned = np.where(given == np.rint(given), given, cleaned)
     return np.where(abs(cleaned) < ZERO * scale, 0.0, cleaned)[()]

@@ -1,41 +1,24 @@
 """What gpumis raises and warns about."""
 
-import os
-import re
-import shlex
+import inspect
+import warnings
+from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
-
-def _shell_word(path: str) -> str:
-    if os.name != "nt":
-        return shlex.quote(path)
-    # cmd.exe keeps single quotes. It and PowerShell both take double ones, which no Windows path holds.
-    return path if re.fullmatch(r"[\w.:\\/-]+", path) else f'"{path}"'
-
-
-def resume_command(store: str | Path) -> str:
-    """Quoted, so that it can be pasted into this system's shell."""
-    return f"gpumis resume {_shell_word(str(store))}"
-
-
-def with_flags(message: str) -> str:
-    """Messages name arguments in backticks, so that the command line can show them as flags."""
-    return re.sub(
-        r"`(\w+)`", lambda name: "--" + {"L": "size"}.get(name[1], name[1].replace("_", "-")), message
-    )
-
-
-def one_line(error: Exception) -> str:
-    return next(
-        (line.strip() for line in str(error).splitlines() if any(map(str.isalpha, line))), repr(error)
-    )[:160].rstrip(".")
+from gpumis.messages import Message, message
 
 
 class InputError(ValueError):
     """A request that cannot be met. Nothing has been written."""
 
+    def __init__(self, template: str = "", *values: Any) -> None:
+        self.message = template if isinstance(template, Message) else message(template, *values)
+        super().__init__(self.message)
+
     def for_command_line(self) -> str:
-        return with_flags(str(self))
+        """The message, with flags in place of keywords."""
+        return self.message.for_command_line
 
 
 class RunError(RuntimeError):
@@ -49,6 +32,18 @@ class Interrupted(KeyboardInterrupt):
         super().__init__(f"interrupted; gpumis.resume({str(store)!r}) goes on")
         self.store = store
 
+    def __reduce__(self) -> tuple[type, tuple[Path]]:
+        return type(self), (self.store,)
+
 
 class ResultWarning(UserWarning):
     """The numbers are exact, but may not mean what they seem to."""
+
+
+def warn(cautions: Iterable[str | None]) -> None:
+    """Raise a ResultWarning for each, as from the first caller outside gpumis."""
+    depth, frame = 1, inspect.currentframe()
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "gpumis":
+        depth, frame = depth + 1, frame.f_back
+    for caution in filter(None, cautions):
+        warnings.warn(ResultWarning(caution), stacklevel=depth)

@@ -94,6 +94,14 @@ _OPTIONAL: dict[str, Any] = {"copies": 1, "bonds": (), "initial": None}
 _OWN = ("replicas", "t_max", "engine", "target", "burn_in")
 
 
+def _start_to_json(start: Start, by_name: bool) -> list[Any]:
+    return list(start.named) if by_name and start.named else [start.kind, start.value]
+
+
+def _start_from_json(chain: Chain, kind: str, value: Any) -> Start:
+    return starts.named_start(chain, kind, value) if kind in ("step", "flat") else Start(kind, value)
+
+
 def _hashable(stored: Any) -> Any:
     return tuple(stored) if isinstance(stored, list) else stored
 
@@ -120,7 +128,8 @@ class Experiment:
         """Where a point lies along the axes."""
         return tuple(int(along) for along in np.unravel_index(index, self.shape))
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self, by_name: bool = False) -> dict[str, Any]:
+        """With `by_name`, a start such as a step is named, and its digits are left out."""
         times, bond_rates = self.common.times, self.common.chain.bond_rates
         return {
             **{name: getattr(self.common, name) for name in _SHARED},
@@ -131,7 +140,7 @@ class Experiment:
             "points": [
                 {
                     **point.chain.to_json(),
-                    "start": [point.start.kind, point.start.value],
+                    "start": _start_to_json(point.start, by_name),
                     **{name: getattr(point, name) for name in _OWN},
                     **{
                         name: value
@@ -147,16 +156,17 @@ class Experiment:
     def from_json(cls, stored: dict[str, Any]) -> Experiment:
         times = None if stored["times"] is None else tuple(stored["times"])
         bond_rates = BondRates.from_text(stored["bond_rates"]) if "bond_rates" in stored else None
+        chains = [Chain.from_json(point, bond_rates) for point in stored["points"]]
         points = tuple(
             Point(
                 seed=int(stored["seed"]),
                 times=times,
-                chain=Chain.from_json(point, bond_rates),
-                start=Start(*point["start"]),
+                chain=chain,
+                start=_start_from_json(chain, *point["start"]),
                 **{name: stored[name] for name in _SHARED},
                 **{name: point[name] for name in _OWN},
                 **{name: _hashable(point[name]) for name in _OPTIONAL if name in point},
             )
-            for point in stored["points"]
+            for point, chain in zip(stored["points"], chains, strict=True)
         )
         return cls({name: tuple(values) for name, values in stored["axes"]}, points)

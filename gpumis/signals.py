@@ -22,13 +22,15 @@ def stop_signals() -> list[signal.Signals]:
 
 
 @contextmanager
-def caught_signals(wanted: bool) -> Iterator[threading.Event]:
-    """Turn them into a flag, so that they cannot cut a write short."""
+def caught_signals() -> Iterator[threading.Event]:
+    """Turn them into a flag, so that they cannot cut a write short. If nobody heeds it, stop at the end."""
     stop = threading.Event()
-    numbers = stop_signals() if wanted and threading.current_thread() is threading.main_thread() else []
+    numbers = stop_signals() if threading.current_thread() is threading.main_thread() else []
     previous = {number: signal.signal(number, lambda *_: stop.set()) for number in numbers}
     try:
         yield stop
     finally:
         for number, handler in previous.items():
             signal.signal(number, handler or signal.SIG_DFL)
+    if stop.is_set():
+        raise KeyboardInterrupt

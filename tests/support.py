@@ -23,6 +23,7 @@ ALL_ENGINES = (*ENGINES, "bundle")
 UNEQUAL = Misanthrope(p10=1.7, p21=0.6)
 K3 = Misanthrope(rates={(m, n): m * (3 - n) for m in (1, 2, 3) for n in (0, 1, 2)}, q=0.4)
 UNEVEN = [0.2 + (7 * bond % 11) / 5 for bond in range(40)]  # bond rates
+JOIN = {"data_vars": "all", "coords": "different", "compat": "equals", "join": "outer"}  # for xarray.concat
 SIGMAS = 4.5  # a true value falls outside once in 10^5, or in 10^4 with an error from 32 replicas
 
 # A short sweep of each ensemble, with sizes on both sides of a SIMD chunk.
@@ -106,3 +107,7 @@ def wait_until(condition, seconds=120):
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.02)
+
+
+def contents(path):
+    return {file: file.read_bytes() for file in path.rglob("*") if file.is_file()}

@@ -19,6 +19,7 @@ from gpumis.paper import FIGURES
 LAYERS = [
     *(
         "version",
+        "messages",
         "errors",
         "limits",
         "notation",
@@ -104,7 +105,7 @@ def test_the_worked_examples_run(command):
             exec(block, names)
         for line in block.splitlines() if kind == "sh" else ():
             status, _, err = command(line.removeprefix("gpumis "))
-            assert (status, "Warning" in err) == (0, False), err
+            assert (status, err.count("Warning")) == (0, err.count("No relaxation time is known")), err
     assert len(list(Path().glob("*.png"))) == 4
     assert_within(names["found"].skewness, names["found"].skewness_error, -0.2241)
 

@@ -13,7 +13,7 @@ import xarray as xr
 from gpumis import checks
 from gpumis.analysis.points import along
 from gpumis.analysis.shock_cautions import at_target
-from gpumis.errors import InputError
+from gpumis.errors import InputError, warn
 
 Range = tuple[float | None, float | None] | None  # None leaves an end open
 _Fit = Callable[[np.ndarray, np.ndarray, np.ndarray], tuple[float, ...]]
@@ -37,14 +37,36 @@ def by_size(found: xr.Dataset) -> xr.Dataset:
     return along(found[["value", "error"]], "L")
 
 
+def missing_weights(found: xr.Dataset, outcome: str) -> str | None:
+    """Data whose errors are all 0 are exact, and need no weights."""
+    errors = found["error"].fillna(-1).where(found["value"].notnull())
+    if not ((errors <= 0).any("L") & (abs(errors) > 0).any("L")).any():
+        return None
+    return f"Some sizes have no error bar to weight them by, so {outcome}. Give them more replicas."
+
+
 def _fit_each(
-    found: xr.Dataset, fit_range: Range, fit: _Fit, names: tuple[str, ...], parameters: int = 2
+    found: xr.Dataset,
+    fit_range: Range,
+    fit: _Fit,
+    names: tuple[str, ...],
+    parameters: int = 2,
+    weighted: bool = True,
 ) -> xr.Dataset:
     found, (low, high) = by_size(found), bounds(fit_range)
     found = found.where(~at_target(found))  # such times measure only the rounding of the start
     sizes = found["L"].to_numpy().astype(float)
     if len(np.unique(sizes[(sizes >= low) & (sizes <= high)])) < 2:
-        raise InputError(f"A fit needs at least two sizes between {low:g} and {high:g}.")
+        raise InputError("A fit needs at least two sizes between {:g} and {:g}.", low, high)
+
+    if weighted:
+        warn(
+            [
+                missing_weights(
+                    found.where((found["L"] >= low) & (found["L"] <= high)), "all sizes count alike"
+                )
+            ]
+        )
 
     def one(value: np.ndarray, error: np.ndarray) -> np.ndarray:
         used = (sizes >= low) & (sizes <= high) & np.isfinite(value)
@@ -98,7 +120,8 @@ def power_law(found: xr.Dataset, fit_range: Range = None, weighted: bool = False
     above `dof`, no single power law holds, and the exponent depends on the range.
     """
     names = ("exponent", "exponent_error", "amplitude", "amplitude_error")
-    return _fit_each(found, fit_range, partial(_power_law, weighted=weighted), names)
+    weighted = checks.switch("weighted", weighted)
+    return _fit_each(found, fit_range, partial(_power_law, weighted=weighted), names, weighted=weighted)
 
 
 def sliding_exponents(found: xr.Dataset, ratio: float = 5, weighted: bool = False) -> xr.Dataset:
@@ -106,7 +129,7 @@ def sliding_exponents(found: xr.Dataset, ratio: float = 5, weighted: bool = Fals
     sizes = np.unique(by_size(found)["L"])
     uppers = sizes[1:][sizes[:-1] > sizes[1:] / ratio]
     if not len(uppers):
-        raise InputError(f"No two sizes are within a factor {ratio:g} of each other.")
+        raise InputError("No two sizes are within a factor {:g} of each other.", ratio)
     fits = [power_law(found, (np.nextafter(upper / ratio, np.inf), upper), weighted) for upper in uppers]
     return xr.concat(
         fits, xr.DataArray(uppers, dims="upper", name="upper"), coords="minimal", compat="override"
@@ -115,6 +138,7 @@ def sliding_exponents(found: xr.Dataset, ratio: float = 5, weighted: bool = Fals
 
 def root_log_fit(found: xr.Dataset, fit_range: Range = None, free_scale: bool = False) -> xr.Dataset:
     """Fit `amplitude` sqrt(ln(L / `scale`) / L), weighted. The scale is 1 unless `free_scale`."""
+    free_scale = checks.switch("free_scale", free_scale)
 
     def fit(L: np.ndarray, value: np.ndarray, error: np.ndarray) -> tuple[float, ...]:
         if not free_scale:

@@ -5,18 +5,20 @@ import xarray as xr
 
 from gpumis.analysis import shock_cautions
 from gpumis.analysis.fits import Range, bounds
-from gpumis.analysis.notes import gather, warn
+from gpumis.analysis.notes import gather
 from gpumis.analysis.points import along, coordinate
 from gpumis.analysis.samples import average, finished, samples_of, unfinished
-from gpumis.errors import InputError
+from gpumis.errors import InputError, warn
+from gpumis.messages import message
 
 
 def censored_caution(ds: xr.Dataset) -> str | None:
     if not (count := int((ds["fpt"] == np.inf).sum())):
         return None
-    return (
-        f"{count} replicas are censored: they missed the target by `t_max`. Their points have a lower "
-        "bound, and no mean."
+    return message(
+        "{} replicas are censored: they missed the target by `t_max`. Their points have a lower "
+        "bound, and no mean.",
+        count,
     )
 
 
@@ -72,7 +74,7 @@ def _fitted_squares(shock: xr.DataArray, fit_range: Range) -> xr.DataArray:
     low, high = bounds(fit_range) if fit_range is not None else (last / 100, last)
     inside = (lag > 0) & (lag >= low * (1 - 1e-9)) & (lag <= high * (1 + 1e-9))
     if not inside.any() and last.notnull().any():
-        raise InputError(f"No sample time lies between {np.min(low):g} and {np.max(high):g}.")
+        raise InputError("No sample time lies between {:g} and {:g}.", np.min(low), np.max(high))
     return (moved**2).where(inside)
 
 

@@ -14,6 +14,7 @@ import numpy as np
 import xarray as xr
 
 from gpumis.errors import InputError
+from gpumis.physics.bond_rates import BondRates
 from gpumis.physics.chain import Chain
 from gpumis.physics.ends import SIDES
 from gpumis.physics.model import Boundary, Misanthrope
@@ -24,7 +25,7 @@ Where = dict[str, Any]
 
 
 def _dropped(name: str) -> InputError:
-    return InputError(f"This needs the coordinate {name}, which has been dropped. Select without drop=True.")
+    return InputError("This needs the coordinate {}, which has been dropped. Select without drop=True.", name)
 
 
 def coordinate(ds: Labelled, name: str) -> xr.DataArray:
@@ -41,8 +42,11 @@ def parameter(ds: Labelled, name: str) -> xr.DataArray:
         first = values.isel(dict.fromkeys(across, 0), drop=True)
         if not ((values == first) | values.isnull()).all():
             raise InputError(
-                f"{name} varies along {across[0]}, so these are not samples of one point. "
-                f"Join such runs along {name}, or along a new dimension."
+                "{} varies along {}, so these are not samples of one point. Join such runs along {}, or "
+                "along a new dimension.",
+                name,
+                across[0],
+                name,
             )
         return first
     return values
@@ -52,7 +56,7 @@ def along(ds: Any, name: str) -> Any:
     """With `name` as a sorted dimension, also where a selection has made it a scalar."""
     labels = coordinate(ds, name)
     if labels.ndim > 1:
-        raise InputError(f"This needs {name} along one dimension, but it varies along {labels.ndim}.")
+        raise InputError("This needs {} along one dimension, but it varies along {}.", name, labels.ndim)
     if labels.ndim == 0:
         return ds.expand_dims(name)
     if labels.dims != (name,):
@@ -91,15 +95,16 @@ def _chain(items: tuple[tuple[str, Any], ...]) -> Chain:
     else:
         rates = {(1, 0): need("p10" if k == 1 else "rates")}
     model, L = Misanthrope._stored(rates, need("q")), int(need("L"))
-    # Theory says nothing of rates that vary along the chain, so any slow bond stands in for them.
-    uneven = labels.get("slow_bond", 1.0 if "bond_rates" in labels else None)
+    uneven: dict[str, Any] = {"bond_rates": labels.get("bond_rate"), "slow_bond": labels.get("slow_bond")}
+    if "bond_rates" in labels and not any(each is not None for each in uneven.values()):
+        uneven["slow_bond"] = 1.0  # the numbers have been dropped, but theory must still keep silent
     if "ring" in labels:
-        return Chain(model, L, ring=labels["ring"], slow_bond=uneven)
+        return Chain(model, L, ring=labels["ring"], **uneven)
     if not {*SIDES, *END_RATES} & set(labels):
         # A `Boundary` leaves no coordinates, and closed ends stand in.
-        return Chain(model, L, boundary=Boundary(alpha=[0] * (k + 1), beta=[0] * (k + 1)))
+        return Chain(model, L, boundary=Boundary(alpha=[0] * (k + 1), beta=[0] * (k + 1)), **uneven)
     sides = [rates if set(rates) & set(labels) else [density] for density, rates in SIDES.items()]
-    return Chain(model, L, slow_bond=uneven, **{name: need(name) for side in sides for name in side})
+    return Chain(model, L, **uneven, **{name: need(name) for side in sides for name in side})
 
 
 def chain_from(labels: Mapping[str, Any]) -> Chain:
@@ -109,19 +114,36 @@ def chain_from(labels: Mapping[str, Any]) -> Chain:
     )
 
 
-def _chains(ds: Labelled) -> xr.DataArray:
-    names, older = [name for name in CHAIN_PARAMETERS if name in ds.coords], _format_1_labels(ds)
-    grids = xr.broadcast(*(parameter(ds, name) for name in names)) or (xr.DataArray(0),)
+def _as_bond_rates(values: np.ndarray) -> BondRates | None:
+    given = values[~np.isnan(values)]
+    return BondRates(given.astype("<f8").tobytes()) if len(given) else None
+
+
+def bond_rates_of(ds: Labelled) -> xr.DataArray | None:
+    """The `BondRates` of each point, or of each replica where runs with different ones are joined."""
+    if "bond_rate" not in ds.coords or "entry" not in ds["bond_rate"].dims:
+        return None
+    values = ds["bond_rate"].reset_coords(drop=True)
+    values = values.sortby("entry") if "entry" in values.indexes else values
+    return xr.apply_ufunc(
+        _as_bond_rates, values, input_core_dims=[["entry"]], vectorize=True, output_dtypes=[object]
+    )
+
+
+def chains(ds: Labelled) -> xr.DataArray:
+    """The `Chain` of each point."""
+    labels = {name: parameter(ds, name) for name in CHAIN_PARAMETERS if name in ds.coords}
+    if (bond_rates := bond_rates_of(ds)) is not None:
+        labels["bond_rate"] = bond_rates.isel(replica=0, missing_dims="ignore", drop=True)
+    grids, older = xr.broadcast(*labels.values()) or (xr.DataArray(0),), _format_1_labels(ds)
     found = np.empty(grids[0].size, dtype=object)
-    columns = [grid.to_numpy().ravel().tolist() for grid in grids]
-    found[:] = [
-        chain_from({**dict(zip(names, row, strict=False)), **older}) for row in zip(*columns, strict=True)
-    ]
+    rows = zip(*(grid.to_numpy().ravel().tolist() for grid in grids), strict=True)
+    found[:] = [chain_from(dict(zip(labels, row, strict=False)) | older) for row in rows]
     return grids[0].copy(data=found.reshape(grids[0].shape)).rename(None)
 
 
 def chain_of(point: Labelled) -> Chain:
-    return _chains(point).item()
+    return chains(point).item()
 
 
 def known_chain(point: Labelled) -> Chain | None:
@@ -134,9 +156,7 @@ def known_chain(point: Labelled) -> Chain | None:
 
 def by_point(ds: Labelled, quantity: Callable[[Chain], Any], *dims: str, kind: type = float) -> xr.DataArray:
     """A number for each point, or an array along `dims`."""
-    return xr.apply_ufunc(
-        quantity, _chains(ds), output_core_dims=[dims], vectorize=True, output_dtypes=[kind]
-    )
+    return xr.apply_ufunc(quantity, chains(ds), output_core_dims=[dims], vectorize=True, output_dtypes=[kind])
 
 
 def predicted(ds: Labelled, quantity: Callable[[Misanthrope, float, float], Any]) -> xr.DataArray:
@@ -177,6 +197,20 @@ def each_point(ds: Any, keep: str = "") -> Iterator[tuple[Where, Any]]:
     for place in itertools.product(*(range(ds.sizes[dim]) for dim in dims)):
         part = ds.isel(dict(zip(dims, place, strict=True)))
         yield {name: part[name].item() for name in names if coordinate(part, name).ndim == 0}, part
+
+
+def listed(values: xr.DataArray, ds: Labelled, *own: str) -> np.ndarray:
+    """With the points of `ds` along one first axis, in the order of `each_point`, and then the dims `own`."""
+    dims = point_dims(ds)
+    grid = values.variable.set_dims({dim: ds.sizes.get(dim, 1) for dim in (*dims, *own)})
+    return grid.transpose(*dims, *own).to_numpy().reshape(-1, *grid.shape[len(dims) :])
+
+
+def places(ds: Labelled) -> list[Where]:
+    """The labels that `each_point` gives, without the cost of its selections."""
+    names = dict.fromkeys(name for dim in point_dims(ds) for name in _names(ds, dim))
+    columns = {name: listed(ds[name], ds).tolist() for name in names if not OWN_DIMS & set(ds[name].dims)}
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)] or [{}]
 
 
 def spelled(value: Any, digits: int = 12) -> str:

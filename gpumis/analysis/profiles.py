@@ -33,7 +33,7 @@ def coarse_grained(ds: xr.Dataset, half_width: int = 100) -> xr.DataArray:
     site, window = tau["site"].to_numpy(), 2 * checks.whole("half_width", half_width, 0, limits.MAX_SIZE) + 1
     if not (site[window - 1 :] - site[: max(len(site) - window + 1, 0)] == window - 1).any():
         raise InputError(
-            f"`half_width` {half_width} needs {window} consecutive sites, and there are not so many here."
+            "`half_width` {} needs {} consecutive sites, and there are not so many here.", half_width, window
         )
     every = tau.reindex(site=np.arange(site[0], site[-1] + 1)).astype(float)
     return every.rolling(site=window, center=True).mean().sel(site=site).rename("density")

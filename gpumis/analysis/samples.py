@@ -2,15 +2,15 @@
 
 import warnings
 
-import numpy as np
 import xarray as xr
 
-from gpumis.analysis import stationarity
-from gpumis.analysis.notes import gather
-from gpumis.analysis.points import along, parameter
-from gpumis.errors import InputError, ResultWarning
+from gpumis.analysis import independence, notes, stationarity
+from gpumis.analysis.points import along, bond_rates_of, parameter
+from gpumis.errors import InputError, warn
 from gpumis.physics.relaxation import ENOUGH_REPLICAS
 from gpumis.variables import CHAIN_PARAMETERS, OWN_DIMS, VARIABLES
+
+_FALSE_ALARM = 1e-5
 
 
 def _marked(ds: xr.Dataset, done: bool) -> xr.DataArray:
@@ -33,27 +33,25 @@ def unfinished_caution(ds: xr.Dataset) -> str | None:
     return f"{count} replicas are unfinished, and are left out.{bias}"
 
 
-def _repeated_caution(values: xr.DataArray) -> str | None:
-    """Runs with one seed have the same replicas, however many each has."""
-    if "replica" not in values.indexes or (labels := values.indexes["replica"]).is_unique:
-        return None
-    later = np.flatnonzero(labels.duplicated())
-    earlier = np.flatnonzero(~labels.duplicated())[labels.drop_duplicates().get_indexer(labels[later])]
-    one, other = (values.variable.isel(replica=rows) for rows in (earlier, later))
-    same = ((one == other) | other.isnull()).all([dim for dim in one.dims if dim != "replica"])
-    if same.mean() < 0.9 or not values.std("replica").max() > 0:
-        return None
-    return "Some replicas are here twice, as from two runs with one seed, so the errors are too small."
+def _realisations(ds: xr.Dataset) -> dict[str, xr.DataArray]:
+    """Where runs with different bond rates are joined along `replica`, a number for each set of rates."""
+    bond_rates = bond_rates_of(ds)
+    if bond_rates is None or "replica" not in bond_rates.dims:
+        return {}
+    by_replica = bond_rates.transpose("replica", ...).to_numpy().reshape(ds.sizes["replica"], -1)
+    numbers: dict[tuple[object, ...], int] = {}
+    labels = [numbers.setdefault(tuple(rates), len(numbers)) for rates in by_replica]
+    return {"realisation": xr.DataArray(labels, dims="replica")} if len(numbers) > 1 else {}
 
 
 def samples_of(ds: xr.Dataset, name: str) -> xr.DataArray:
     """A variable as floats along `replica`, with NaN for padding and for unfinished replicas."""
     if not isinstance(ds, xr.Dataset) or name not in ds:
         source = f", which comes from {VARIABLES[name].source}" if name in VARIABLES else ""
-        raise InputError(f"This needs a Dataset with the variable {name}{source}.")
+        raise InputError("This needs a Dataset with the variable {}{}.", name, source)
     values = ds[name].assign_attrs(ds.attrs)
     if not values.size and (empty := [dim for dim in values.dims if dim != "bond" and not values.sizes[dim]]):
-        raise InputError(f"This Dataset has nothing left along {empty[0]}.")
+        raise InputError("This Dataset has nothing left along {}.", empty[0])
     if name in VARIABLES and (
         spread := OWN_DIMS.intersection(values.dims) - {"replica", *VARIABLES[name].dims}
     ):
@@ -67,19 +65,23 @@ def samples_of(ds: xr.Dataset, name: str) -> xr.DataArray:
     values = values.assign_coords(
         {each: parameter(values, each) for each in shared if OWN_DIMS.intersection(values[each].dims)}
     )
-    return values if "replica" in values.dims else values.expand_dims("replica")
+    if "replica" not in values.dims:
+        return values.expand_dims("replica")
+    return values.assign_coords(_realisations(ds))
+
+
+def relaxation_cautions(ds: xr.Dataset) -> list[str]:
+    """A large store is not read through for these."""
+    loaded = [name for name in ("density", "current") if name in ds and not ds[name].chunks and ds[name].size]
+    modes = stationarity.slowest_modes(ds, {name: samples_of(ds, name) for name in loaded})
+    return stationarity.cautions(ds, modes)
 
 
 def finished(ds: xr.Dataset, name: str) -> xr.DataArray:
     """`samples_of`, with a warning of anything that would mislead an average."""
     values = samples_of(ds, name)
-    for caution in (
-        unfinished_caution(ds),
-        _repeated_caution(values),
-        *gather(values, stationarity.by_physics),
-    ):
-        if caution:
-            warnings.warn(caution, ResultWarning, stacklevel=3)
+    if notes.are_wanted():
+        warn([unfinished_caution(ds), *independence.cautions(values), *relaxation_cautions(ds)])
     return values
 
 
@@ -91,8 +93,9 @@ def distribution(ds: xr.Dataset, name: str, *dims: str) -> xr.DataArray:
             values = along(values, dim)
     if (abs(values.sum(dims, min_count=1) - 1) > 1e-6).any():
         raise InputError(
-            f"This needs {name} at every {' and '.join(dims)}, and what is left does not sum to 1. "
-            "Select from the result instead."
+            "This needs {} at every {}, and what is left does not sum to 1. Select from the result instead.",
+            name,
+            " and ".join(dims),
         )
     return values
 
@@ -111,13 +114,30 @@ def _scatter(values: xr.DataArray, dims: list[str]) -> xr.DataArray:
     return (values.var(dims) / (count - 1).where(count > 1)) ** 0.5
 
 
+def _scatter_of_realisations(values: xr.DataArray) -> xr.DataArray:
+    """The error of a mean over replicas, of which only those with different bond rates are independent."""
+    deviations = (values - values.mean("replica")).compute().groupby("realisation").sum(min_count=1)
+    count = deviations.count("realisation")
+    squares = (deviations**2).sum("realisation") * count / (count - 1).where(count > 1)
+    return squares**0.5 / values.count("replica")
+
+
 def standard_error(values: xr.DataArray) -> xr.DataArray:
-    """From the replicas, which are independent. With few, from the blocks, which must be long."""
+    """From the replicas, which are independent. With few, from the blocks, unless the replicas disagree."""
+    from scipy.special import fdtri
+
+    by_replica = values.mean("block") if "block" in values.dims else values
+    if "realisation" in values.coords:
+        return _scatter_of_realisations(by_replica)
+    from_replicas = _scatter(by_replica, ["replica"])
     if "block" not in values.dims:
-        return _scatter(values, ["replica"])
-    by_replica = values.mean("block")
-    enough = by_replica.count("replica") >= ENOUGH_REPLICAS
-    return _scatter(by_replica, ["replica"]).where(enough, _scatter(values, ["replica", "block"]))
+        return from_replicas
+    replicas, blocks = by_replica.count("replica"), values.count(["replica", "block"])
+    within = (values.var("block").mean("replica") / (blocks - replicas).where(blocks > replicas)) ** 0.5
+    disagree = from_replicas**2 > within**2 * fdtri(replicas - 1, blocks - replicas, 1 - _FALSE_ALARM)
+    return from_replicas.where(
+        (replicas >= ENOUGH_REPLICAS) | disagree, _scatter(values, ["replica", "block"])
+    )
 
 
 def estimate(value: xr.DataArray, influence: xr.DataArray) -> xr.Dataset:

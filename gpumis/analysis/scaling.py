@@ -3,10 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from gpumis.analysis.fits import Range, bounds, by_size
+from gpumis.analysis.fits import Range, bounds, by_size, missing_weights
 from gpumis.analysis.points import along, by_point, parameter, predicted
 from gpumis.analysis.samples import average, finished
-from gpumis.errors import InputError
+from gpumis.errors import InputError, warn
 from gpumis.physics import theory
 from gpumis.physics.chain import Chain
 
@@ -53,9 +53,10 @@ def excess_amplitude(excess: xr.Dataset, d: float, fit_range: Range = None) -> x
     """c(b): the weighted mean of L^d times the result of `excess_density`."""
     excess, (low, high) = by_size(excess), bounds(fit_range)
     if not (inside := (excess["L"] >= low) & (excess["L"] <= high)).any():
-        raise InputError(f"No size lies between {low:g} and {high:g}.")
+        raise InputError("No size lies between {:g} and {:g}.", low, high)
     scaled = (excess * excess["L"] ** d).where(inside)
-    weights = scaled["error"] ** -2
+    warn([missing_weights(scaled, "they are left out")])
+    weights = scaled["error"].where(scaled["error"] > 0) ** -2
     total = weights.sum("L", min_count=1)
     return xr.Dataset({"value": (weights * scaled["value"]).sum("L") / total, "error": total**-0.5})
 

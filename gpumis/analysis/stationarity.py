@@ -1,61 +1,101 @@
 """Whether a time average has relaxed: by the physics of its phase, and by its own blocks."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
 
-from gpumis.analysis.notes import Note
-from gpumis.analysis.points import Labelled, known_chain, number
+from gpumis.analysis.notes import Note, merged
+from gpumis.analysis.points import chains, listed, places
+from gpumis.errors import InputError
 from gpumis.physics import relaxation
-from gpumis.physics.relaxation import ENOUGH_REPLICAS
+from gpumis.physics.chain import Chain
+from gpumis.physics.relaxation import ENOUGH_REPLICAS, Window
+from gpumis.variables import OWN_DIMS
 
 _FALSE_ALARM = 1e-4
+_SIGMAS = 3.3  # of the correlation between blocks
+_LEAST_CORRELATION, _PLAIN_CORRELATION = 0.25, 0.75  # one is too small to matter, the other needs no test
+_RAISE = "Raise `burn_in` to {} and `t_max` to {}."
 
 
-def _window(point: Labelled) -> relaxation.Window | None:
-    """The stretch of time that the blocks at hand cover."""
-    burn_in, t_max, blocks = (number(point, name) for name in ("burn_in", "t_max", "blocks"))
-    if (
-        np.isnan(burn_in + t_max + blocks)
-        or "block" not in point.coords
-        or (chain := known_chain(point)) is None
+def _least(ds: xr.Dataset, name: str, otherwise: float = math.nan) -> list[float]:
+    """A run parameter for each point: the least, where its replicas differ."""
+    values = ds[name] if name in ds.coords else xr.DataArray(otherwise)
+    return listed(values.min([dim for dim in values.dims if dim in OWN_DIMS]), ds).tolist()
+
+
+def _replica_counts(ds: xr.Dataset) -> list[int]:
+    count = xr.DataArray(ds.sizes.get("replica", 1))
+    if {"replica", "replicas"} <= set(ds.coords) and "replica" in ds.dims:
+        count = (ds["replica"] < ds["replicas"]).sum("replica").clip(min=1)
+    return listed(count, ds).tolist()
+
+
+def _windows(ds: xr.Dataset) -> list[Window | None]:
+    """For each point, the stretch of time that the blocks at hand cover. None if labels are missing."""
+    try:
+        its_chains = listed(chains(ds), ds).tolist()
+    except InputError:  # which must not stand in the way of an estimate that needs no theory
+        return [None] * len(places(ds))
+    first, last, count = int(ds["block"].min()), int(ds["block"].max()), ds["block"].size
+    columns = (_least(ds, name) for name in ("burn_in", "t_max", "blocks", "start"))
+    windows: list[Window | None] = []
+    for chain, burn_in, t_max, blocks, start, copies, replicas in zip(
+        its_chains, *columns, _least(ds, "copies", 1), _replica_counts(ds), strict=True
     ):
-        return None
-    begin, end = burn_in + (t_max - burn_in) / blocks * np.array(
-        [point["block"].min(), point["block"].max() + 1]
+        length = (t_max - burn_in) / blocks
+        if math.isnan(length):
+            windows.append(None)
+            continue
+        tau, sweep_out = relaxation.known_times(chain)
+        if "initial" in ds.coords:  # a named start is off by about sqrt(L) standard deviations
+            sweep_out += tau * math.log(chain.model.k * chain.L) / 2
+        else:
+            sweep_out = 0.0
+        begin, end = burn_in + first * length, burn_in + (last + 1) * length
+        windows.append(
+            Window(
+                chain, tau, start, replicas, begin, end, count, max(int(np.nan_to_num(copies)), 1), sweep_out
+            )
+        )
+    return windows
+
+
+def _how_to_check(chain: Chain) -> Note:
+    cause = "No relaxation time is known for this chain"
+    if relaxation.is_reverse_biased(chain):
+        cause = "The ends push against the drift, and such a chain relaxes exponentially slowly in L"
+    starts = ("step", "flat") if chain.ring is not None else ("flat:0", f"flat:{chain.model.k}")
+    return Note(
+        f"{cause}, so the burn-in may be too short. To check, run it from `initial` {starts[0]} and from "
+        f"`initial` {starts[1]}, and raise `burn_in` and `t_max` tenfold until the two agree."
     )
-    replicas = point.sizes.get("replica", 1)
-    if "replicas" in point.coords and "replica" in point.coords:
-        replicas = max(int((point["replica"] < point["replicas"]).sum()), 1)
-    copies = int(np.nan_to_num(number(point, "copies"), nan=1))
-    return relaxation.Window(chain, number(point, "start"), replicas, begin, end, point["block"].size, copies)
 
 
-def by_physics(point: Labelled) -> Iterator[Note]:
+def _by_physics(window: Window) -> Iterator[Note]:
     """It reads no data, so it also catches a run too short to show its own drift."""
-    if (window := _window(point)) is None:
-        return
-    tau = relaxation.relaxation_time(window.chain)
+    faults = []
     if not window.is_relaxed():
-        yield Note(
-            "The burn-in looks too short for a chain that relaxes in about {}, so the averages are biased "
-            "by the start. Raise `burn_in` to {} and `t_max` to {}.",
-            (tau, *window.advised()),
-        )
+        faults.append("The burn-in looks too short, so the start biases the averages.")
     if not window.has_long_blocks():
-        yield Note(
-            "The blocks are too short for a chain that relaxes in about {}, so the errors are too small. "
-            f"Raise `t_max` to {{}}, or `replicas` to {ENOUGH_REPLICAS}.",
-            (tau, window.advised()[1]),
-        )
+        faults.append("The blocks are too short, so the errors are too small.")
+    if not faults:
+        return
+    fault = " ".join([*faults, "This chain relaxes in about {}."])
+    burn_in, t_max = window.advised()
+    if t_max > window.chain.longest_time:
+        yield Note(f"{fault} No run can last long enough, so lower `L`.", (window.tau,))
+    else:
+        yield Note(f"{fault} {_RAISE}", (window.tau, burn_in, t_max))
 
 
 def _correlated(series: np.ndarray) -> bool:
     """Whether each block resembles the one before, beyond chance."""
     deviations = series - series.mean()
     lagged = (deviations[:, 1:] * deviations[:, :-1]).mean() / (deviations**2).mean()
-    return bool(lagged > np.clip(3.3 / np.sqrt(series.size), 0.25, 0.75))
+    return bool(lagged > min(max(_SIGMAS / math.sqrt(series.size), _LEAST_CORRELATION), _PLAIN_CORRELATION))
 
 
 def _drifting(series: np.ndarray) -> bool:
@@ -72,32 +112,42 @@ def _drifting(series: np.ndarray) -> bool:
     return bool(2 * stdtr(count - 1, -abs(first.mean() - late.mean()) / max(scatter, 1e-300)) < _FALSE_ALARM)
 
 
-def by_blocks(point: xr.Dataset) -> Iterator[Note]:
-    """The total mass is the slowest mode of an open chain. On a ring, it is the difference of two halves."""
-    done = point["done"].to_numpy()
-    if point.sizes["block"] < 2 or not done.any():
-        return
-    density = point["density"]
-    mass = (density.where(point["site"] <= point["L"] // 2) if "ring" in point.coords else density).mean(
-        "site"
-    )
-    watched = [values.to_numpy()[done] for values in (mass, point["current"])]
-    watched = [series for series in watched if np.ptp(series) > 1e-9 * abs(series).max()]
-    t_max = number(point, "t_max")
-    if done.sum() < ENOUGH_REPLICAS and any(map(_correlated, watched)):
-        yield Note(
-            "The blocks are too short to be independent, so the errors are too small. "
-            f"Raise `t_max` to {{}}, or `replicas` to {ENOUGH_REPLICAS}.",
-            (10 * t_max,),
-        )
+def _by_blocks(watched: list[np.ndarray], t_max: float) -> Iterator[Note]:
+    """For the series [replica, block] of one point. More replicas never cure either fault."""
+    watched = [series[~np.isnan(series).any(axis=1)] for series in watched]
+    watched = [series for series in watched if series.size and np.ptp(series) > 1e-9 * abs(series).max()]
     if any(map(_drifting, watched)):
-        yield Note(
-            "The burn-in looks too short: the first block differs from the later ones. "
-            "Raise `burn_in` to {} and `t_max` to {}.",
-            (t_max, 4 * t_max),
-        )
+        fault = "The burn-in looks too short: the first block differs from the later ones."
+    elif any(len(series) < ENOUGH_REPLICAS and _correlated(series) for series in watched):
+        fault = "The blocks are too short to be independent, so the errors are too small."
+    else:
+        return
+    yield Note(fault) if math.isnan(t_max) else Note(f"{fault} {_RAISE}", (t_max, 10 * t_max))
 
 
-def by_both(point: xr.Dataset) -> list[Note]:
-    """Physics gives the better advice, so the blocks speak only where it is content."""
-    return list(by_physics(point)) or list(by_blocks(point))
+def slowest_modes(ds: xr.Dataset, variables: dict[str, xr.DataArray]) -> list[xr.DataArray]:
+    """The current, and the total mass of an open chain or the mass in one half of a ring."""
+    modes = [variables["current"]] if "current" in variables else []
+    if (density := variables.get("density")) is not None:
+        if "ring" in ds.coords and {"site", "L"} <= set(ds.coords):
+            density = density.where(ds["site"] <= ds["L"] // 2)
+        modes.append(density.mean("site") if "site" in density.dims else density)
+    return modes
+
+
+def cautions(ds: xr.Dataset, modes: list[xr.DataArray]) -> list[str]:
+    """Physics gives the better advice, so the blocks of the `modes` speak only where it is content."""
+    if "block" not in ds.coords:
+        return []
+    modes = [mode.sortby("block") for mode in modes if mode.sizes.get("block", 1) > 1]
+    series = [listed(mode, ds, "replica", "block") for mode in modes]
+    notes = []
+    for index, (where, window, t_max) in enumerate(
+        zip(places(ds), _windows(ds), _least(ds, "t_max"), strict=True)
+    ):
+        found = list(_by_physics(window)) if window else []
+        found = found or list(_by_blocks([each[index] for each in series], t_max))
+        if window and math.isnan(window.tau):
+            found.append(_how_to_check(window.chain))
+        notes += [(where, note) for note in found]
+    return merged(notes)

@@ -7,17 +7,30 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gpumis.analysis import crossings, fits, motion, profiles, shock
+from gpumis.analysis import crossings, fits, motion, notes, profiles, shock
 from gpumis.analysis.cautions import cautions
 from gpumis.analysis.points import by_point, each_point, predicted, text
-from gpumis.analysis.samples import average, finished
+from gpumis.analysis.samples import average, finished, unfinished
 from gpumis.analysis.shock_cautions import why_no_diffusivity
-from gpumis.errors import ResultWarning, with_flags
+from gpumis.errors import ResultWarning
+from gpumis.messages import for_command_line
 from gpumis.physics import currents, exclusion, theory
 from gpumis.variables import SWEPT
 
 Columns = dict[str, xr.DataArray]
-_PARAMETERS = (*SWEPT, "bond_rates", "start", "initial", "target", "t_max", "burn_in", "replicas", "copies")
+_PARAMETERS = (
+    *SWEPT,
+    "k",
+    "rates",
+    "bond_rates",
+    "start",
+    "initial",
+    "target",
+    "t_max",
+    "burn_in",
+    "replicas",
+    "copies",
+)
 
 
 def _named(name: str, found: xr.Dataset) -> Columns:
@@ -39,12 +52,18 @@ def _msd(ds: xr.Dataset) -> Columns:
     }
 
 
+def _is_symmetric(ds: xr.Dataset) -> bool:
+    """Then the current of a long chain is 0, and the theory that is shown is exact."""
+    return bool((ds["q"] == 1).all())
+
+
 def _steady(ds: xr.Dataset) -> Columns:
+    exact = by_point(ds, currents.exact_current)
     is_exclusion = bool((ds["k"] == 1).all())
     columns = {
         **_named("current", profiles.time_average(ds, "current")),
-        "current_theory": by_point(ds, currents.predicted_current),
-        **({"current_exact": by_point(ds, currents.exact_current)} if is_exclusion else {}),
+        "current_theory": exact if _is_symmetric(ds) else by_point(ds, currents.limiting_current),
+        **({"current_exact": exact} if is_exclusion or exact.notnull().any() else {}),
         **_named("density", average(finished(ds, "density").mean("site"))),
     }
     if is_exclusion:
@@ -66,9 +85,9 @@ def _current(ds: xr.Dataset) -> Columns:
     found, columns = crossings.cumulants(ds.isel(time=-1)), {"bond": ds["bond"]}
     for order, name in enumerate(("crossings", "variance", "third_cumulant", "fourth_cumulant"), 1):
         columns |= _named(name, found.sel(order=order))
-    initial, bonds = text(ds, "initial"), ds["bond"].to_numpy()
+    initial, bonds, last = text(ds, "initial"), ds["bond"].to_numpy(), float(ds["time"][-1])
     lawful = by_point(
-        ds, lambda chain: np.array([currents.is_tracy_widom(chain, initial, x) for x in bonds]), "bond"
+        ds, lambda chain: np.array([currents.is_tracy_widom(chain, initial, x, last) for x in bonds]), "bond"
     )
     limit = -exclusion.TRACY_WIDOM_SKEWNESS * lawful.where(lawful > 0)
     return (
@@ -121,17 +140,25 @@ _COLUMNS = {
 }
 
 
+def _label(ds: xr.Dataset, name: str) -> xr.DataArray:
+    """Runs that are joined along `replica` may differ in their times. Then none is shown."""
+    if "replica" not in ds[name].dims:
+        return ds[name]
+    first = ds[name].isel(replica=0, drop=True)
+    return first.where((ds[name] == first).all("replica"))
+
+
 def summarise(ds: xr.Dataset) -> dict[str, Any]:
-    ensemble = ds.attrs["ensemble"]
-    with warnings.catch_warnings():
+    ds = ds if "replica" in ds.dims else ds.expand_dims("replica")
+    ensemble, said = ds.attrs["ensemble"], cautions(ds)
+    with warnings.catch_warnings(), notes.left_out():
         warnings.simplefilter("ignore", ResultWarning)  # `cautions` says each once
         warnings.filterwarnings("ignore", "All-NaN|Mean of empty|invalid value", RuntimeWarning)
         columns = _COLUMNS[ensemble](ds)
-        columns = (
-            {name: ds[name] for name in _PARAMETERS if name in ds.coords}
-            | {"finished": ds["done"].sum("replica")}
-            | columns
-        )
+        finished_count = (ds["done"] == 1).sum("replica")
+        labels = {name: _label(ds, name) for name in _PARAMETERS if name in ds.coords}
+        labels["replicas"] = finished_count + unfinished(ds)  # runs may have been joined
+        columns = labels | {"finished": finished_count} | columns
         swept = list(columns["finished"].dims)
         grid = xr.broadcast(columns["finished"], columns.get("bond", columns["finished"]))[0]
         listed = {
@@ -146,13 +173,13 @@ def summarise(ds: xr.Dataset) -> dict[str, Any]:
         ]
         summary = {
             **{name: ds.attrs[name] for name in ("ensemble", "seed", "engine", "backend")},
-            "complete": bool(ds.attrs["complete"]),
+            "complete": not unfinished(ds).any() and bool(ds.attrs["complete"]),
             "swept": swept,
             "points": [{name: _plain(values[index]) for name, values in listed.items()} for index in rows],
-            "warnings": [with_flags(caution) for caution in cautions(ds)],
+            "warnings": [for_command_line(caution) for caution in said],
         }
         if ensemble in ("msd", "steady"):
-            exact = ensemble == "steady" and by_point(ds, currents.is_current_exact).all()
+            exact = ensemble == "steady" and _is_symmetric(ds)
             summary["theory"] = "exact" if exact else "infinite chain"
         if ensemble == "fpt":
             summary["fits"] = _exponents(ds) if "L" in ds.dims else []

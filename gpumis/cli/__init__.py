@@ -12,7 +12,8 @@ import typer
 from gpumis.cli import ensemble, startup, tools
 from gpumis.cli.command import INTERRUPTED
 from gpumis.cli.options import examples
-from gpumis.errors import InputError, RunError, with_flags
+from gpumis.errors import InputError, RunError
+from gpumis.messages import for_command_line
 from gpumis.version import __version__
 
 app = typer.Typer(
@@ -51,7 +52,7 @@ def _common(
 class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         # sys.stderr is looked up now, since a live progress bar replaces it.
-        print(with_flags(record.getMessage()), file=sys.stderr)
+        print(record.getMessage() if record.args else for_command_line(record.msg), file=sys.stderr)
 
 
 def run(arguments: list[str]) -> int:

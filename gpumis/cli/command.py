@@ -9,7 +9,8 @@ from typing import Annotated, Any, get_args
 
 import typer
 
-from gpumis.errors import InputError, Interrupted, resume_command
+from gpumis.errors import InputError, Interrupted
+from gpumis.messages import resume_command
 
 INTERRUPTED = 130  # the exit status
 
@@ -39,7 +40,7 @@ def _only_value(parameter: inspect.Parameter, given: list[str] | None) -> str | 
     if not given:
         return parameter.default
     if len(set(given)) > 1:
-        raise InputError(f"`{parameter.name}` takes one value, but is given {' and '.join(given)}.")
+        raise InputError("`{}` takes one value, but is given {}.", parameter.name, " and ".join(given))
     return given[0]
 
 

@@ -78,11 +78,12 @@ def _run(kind: str, options: RunOptions, **own: Any) -> None:
     from gpumis.running import runner
 
     setup = {**options.chain.lists(), **options.bonds.values(), **options.replica.values()}
-    experiment = getattr(design, kind)(options.chain.model(), setup, **own)
+    with report.doubts_about_input() as doubts:
+        experiment = getattr(design, kind)(options.chain.model(), setup, **own)
     out = _fresh_name(experiment) if options.store.out is None else options.store.out
     report.check_picture("plot", options.report.plot, out)
     dataset = runner.run(experiment, out, options.store.overwrite, options.compute.values())
-    report.present(dataset, out, options.report)
+    report.present(dataset, out, options.report, doubts)
 
 
 @app.command(

@@ -5,6 +5,7 @@ from decimal import Decimal, InvalidOperation
 from typing import Any
 
 from gpumis.errors import InputError
+from gpumis.messages import message
 
 _COUNTS = ("L", "replicas", "bond")
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}(,\d{3})+")
@@ -17,7 +18,7 @@ def _one(name: str, text: str) -> float:
         whole = exact.is_finite() and exact.adjusted() < 50 and exact == exact.to_integral_value()
         return int(exact) if whole else float(exact)
     except (InvalidOperation, ValueError):
-        raise InputError(f"`{name}` needs a number, not {text!r:.40}.") from None
+        raise InputError("`{}` needs a number, not {!r:.40}.", name, text) from None
 
 
 def _as_one_number(name: str, text: str) -> str | None:
@@ -38,10 +39,16 @@ def numbers(name: str, texts: list[str] | None) -> list[float] | None:
         return None
     for text in map(str.strip, texts):
         if (single := _as_one_number(name, text)) is not None:
-            several = " ".join(f"`{name}` {part.lstrip('0') or 0}" for part in text.split(","))
+            several = message("")
+            for part in text.split(","):
+                several = message("{} `{}` {}", several, name, part.lstrip("0") or 0)
             raise InputError(
-                f"`{name}` {text} is ambiguous. Write `{name}` {single} for one value, or {several} "
-                "for several."
+                "`{}` {} is ambiguous. Write `{}` {} for one value, or{} for several.",
+                name,
+                text,
+                name,
+                single,
+                several,
             )
     return [_one(name, part) for text in texts for part in text.split(",")]
 
@@ -52,20 +59,22 @@ def end_rates(name: str, texts: list[str] | None) -> list[Any] | None:
     for text in texts or ():
         if ":" in text and re.search(r"(^|:)\d+,\d+(:|$)", text) and "." not in text:
             raise InputError(
-                f"`{name}` {text} is ambiguous. Use decimal points, and one `{name}` for each value."
+                "`{}` {} is ambiguous. Use decimal points, and one `{}` for each value.", name, text, name
             )
         found += text.split(",") if ":" in text else numbers(name, [text]) or ()
     return found or None
 
 
 def number(name: str, text: str | None) -> float | None:
-    if text is not None and "," in text:
-        meant = text.replace(
-            ",", "" if _THOUSANDS.fullmatch(text) else ".", -1 if _THOUSANDS.fullmatch(text) else 1
-        )
-        hint = f" If it is one, write `{name}` {meant}." * bool(re.fullmatch(r"\d+(\.\d+)?", meant))
-        raise InputError(f"`{name}` takes one number, with no comma, not {text:.40}.{hint}")
-    return None if text is None else _one(name, text)
+    if text is None:
+        return None
+    if "," not in text:
+        return _one(name, text)
+    refusal = message("`{}` takes one number, with no comma, not {:.40}.", name, text)
+    single = text.replace(",", "") if _THOUSANDS.fullmatch(text) else text.replace(",", ".", 1)
+    if re.fullmatch(r"\d+(\.\d+)?", single):
+        raise InputError("{} If it is one, write `{}` {}.", refusal, name, single)
+    raise InputError(refusal)
 
 
 def rate_table(entries: list[str] | None) -> dict[tuple[int, int], float] | None:
@@ -74,14 +83,14 @@ def rate_table(entries: list[str] | None) -> dict[tuple[int, int], float] | None
     table: dict[tuple[int, int], float] = {}
     for entry in entries:
         if (match := re.fullmatch(r"\s*(\d{1,9})\s*,\s*(\d{1,9})\s*=(.+)", entry)) is None:
-            raise InputError(f"`rate` must be written M,N=VALUE, as in 2,0=1.5, not {entry!r:.40}.")
+            raise InputError("`rate` must be written M,N=VALUE, as in 2,0=1.5, not {!r:.40}.", entry)
         hop = int(match[1]), int(match[2])
         if hop in table:
-            raise InputError(f"`rate` {hop[0]},{hop[1]} is given twice.")
+            raise InputError("`rate` {},{} is given twice.", hop[0], hop[1])
         if "," in match[3]:
             raise InputError(
-                f"`rate` {entry:.40} has a comma in its value. Use a decimal point, and one `rate` "
-                "for each hop."
+                "`rate` {:.40} has a comma in its value. Use a decimal point, and one `rate` for each hop.",
+                entry,
             )
         table[hop] = _one("rate", match[3])
     return table

@@ -57,7 +57,7 @@ class ChainOptions:
         from gpumis.physics.model import Misanthrope
 
         if self.rate and (named := [name for name in ("p10", "p21", "p11") if getattr(self, name)]):
-            raise InputError(f"`{named[0]}` cannot be combined with `rate`. Put it in the table.")
+            raise InputError("`{}` cannot be combined with `rate`. Put it in the table.", named[0])
         return Misanthrope(k=number("k", self.k), rates=rate_table(self.rate))  # type: ignore[arg-type]
 
     def lists(self) -> dict[str, Any]:

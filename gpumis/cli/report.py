@@ -3,7 +3,8 @@
 import json
 import sys
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -13,16 +14,18 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from gpumis.analysis import notes
 from gpumis.analysis.points import describe
 from gpumis.analysis.summary import summarise
 from gpumis.cli.options import ReportOptions
-from gpumis.errors import InputError, ResultWarning, resume_command
+from gpumis.errors import InputError, ResultWarning
+from gpumis.messages import for_command_line, resume_command
 from gpumis.notation import with_error
 from gpumis.store import files
 from gpumis.variables import SWEPT
 
 _PICTURES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
-_PARAMETERS = (*SWEPT[1:], "start", "initial", "target", "burn_in", "t_max")
+_PARAMETERS = ("k", *SWEPT[1:], "rates", "start", "initial", "target", "burn_in", "t_max")
 _HEADINGS = {
     "mean": "mean time",
     "current_exact": "theory (exact)",
@@ -42,17 +45,17 @@ def check_picture(name: str, file: str | None, store: str) -> None:
         return
     path = files.as_path(name, file)
     if path.suffix.lower() not in _PICTURES:
-        raise InputError(f"`{name}` {file} must end in one of {', '.join(_PICTURES)}.")
+        raise InputError("`{}` {} must end in one of {}.", name, file, ", ".join(_PICTURES))
     files.check_writable(name, path)
     if path.is_dir() or path.resolve().is_relative_to(files.as_path("out", store).resolve()):
-        raise InputError(f"`{name}` {file} must be a file outside the store.")
+        raise InputError("`{}` {} must be a file outside the store.", name, file)
 
 
 def draw(dataset: xr.Dataset, file: str) -> None:
     from gpumis.plots import overview
 
     path = files.as_path("plot", file)
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), notes.left_out():
         warnings.simplefilter("ignore", ResultWarning)  # the summary and the title say it
         figure = overview(dataset)
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -101,6 +104,8 @@ def _print_points(summary: dict[str, Any]) -> None:
         print(f"bond rates: {reading}")
     print(f"seed {summary['seed']}, engine {summary['engine']}{copies}, backend {summary['backend']}\n")
     hidden = {*shared, "copies", "bond_rates"} | (set(_PARAMETERS) - {*summary["swept"], "target"})
+    if summary.get("theory") == "exact":
+        hidden.add("current_exact")
     if summary["complete"]:
         hidden.add("finished")
     if not any(point.get("censored") for point in points):
@@ -153,11 +158,28 @@ def _print_summary(summary: dict[str, Any]) -> None:
     print(f"Store: {summary['store']}")
 
 
-def present(dataset: xr.Dataset, store: str | Path, options: ReportOptions) -> None:
+@contextmanager
+def doubts_about_input() -> Iterator[list[str]]:
+    """Print each ResultWarning that the block raises, before the run starts, and keep it for the summary."""
+    doubts: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ResultWarning)
+        yield doubts
+    for each in caught:
+        if isinstance(each.message, ResultWarning):
+            doubts.append(for_command_line(each.message.args[0]))
+            print(f"Warning: {doubts[-1]}", file=sys.stderr)
+
+
+def present(
+    dataset: xr.Dataset, store: str | Path, options: ReportOptions, doubts: Sequence[str] = ()
+) -> None:
     summary = {"store": str(store), **summarise(dataset)}
     try:
         if options.json:
-            print(json.dumps(summary, indent=2, allow_nan=False))
+            print(
+                json.dumps(summary | {"warnings": [*doubts, *summary["warnings"]]}, indent=2, allow_nan=False)
+            )
         else:
             _print_summary(summary)
         sys.stdout.flush()

@@ -3,6 +3,7 @@
 import itertools
 import json
 import os
+import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -20,7 +21,7 @@ from gpumis.cli.options import (
     examples,
     option,
 )
-from gpumis.errors import InputError
+from gpumis.errors import InputError, ResultWarning
 from gpumis.variables import END_RATES
 
 app = typer.Typer()
@@ -74,7 +75,7 @@ def show(store: Store, options: ReportOptions) -> None:
     from gpumis.store import reader
 
     report.check_picture("plot", options.plot, store)
-    report.present(reader.open(store, partial=True), store, options)
+    report.present(reader.open_any(store), store, options)
 
 
 @app.command(epilog=examples("plot run.zarr", "plot run.zarr --out figure.pdf"))
@@ -87,7 +88,7 @@ def plot(
     from gpumis.cli import report
     from gpumis.store import files, reader
 
-    dataset = reader.open(store, partial=True)
+    dataset = reader.open_any(store)
     if out is None:
         stem = str(files.as_path("store", store).resolve()).removesuffix(".zarr")
         out = next(
@@ -116,7 +117,8 @@ def resume(
 
     report.check_picture("plot", options.plot, store)
     final = replacement.destination(files.as_path("store", store))
-    dataset = api.resume(store, replicas=numbers("replicas", replicas), **compute.values())
+    with warnings.catch_warnings(action="ignore", category=ResultWarning):  # the summary has them
+        dataset = api.resume(store, replicas=numbers("replicas", replicas), **compute.values())
     report.present(dataset, store if os.path.exists(store) else final, options)
 
 

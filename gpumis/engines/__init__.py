@@ -9,6 +9,7 @@ from gpumis.engines.base import Engine
 from gpumis.engines.page import Page
 from gpumis.errors import InputError
 from gpumis.experiment import Point
+from gpumis.messages import message
 
 # In the order in which `auto` tries them.
 ENGINES = {
@@ -32,24 +33,30 @@ def copies_for(copies: Any, requested: str) -> int:
     offered = sorted({engine.copies for engine in ENGINES.values()})
     if (copies := checks.whole("copies", copies, 1, 2**62)) not in offered:
         raise InputError(
-            f"`copies` must be {' or '.join(map(str, offered))}, not {copies}. For more, raise `replicas`."
+            "`copies` must be {}, not {}. For more, raise `replicas`.", " or ".join(map(str, offered)), copies
         )
     return copies
 
 
 def _why_not(engine: Engine, point: Point) -> str | None:
-    return engine.why_not(point) if engine.copies == point.copies else f"it needs `copies` {engine.copies}"
+    return (
+        engine.why_not(point)
+        if engine.copies == point.copies
+        else message("it needs `copies` {}", engine.copies)
+    )
 
 
 def choose_engine(point: Point, requested: str) -> str:
     able = [engine for engine in ENGINES.values() if _why_not(engine, point) is None]
     if not able:
         reason = next(engine.why_not(point) for engine in ENGINES.values() if engine.copies == point.copies)
-        raise InputError(f"`copies` {point.copies} cannot run this: {reason}.")
+        if requested in ENGINES and ENGINES[requested].copies == point.copies:
+            raise InputError("`engine` {} cannot run this: {}.", requested, reason)
+        raise InputError("`copies` {} cannot run this: {}.", point.copies, reason)
     if requested == "auto":
         return min(able, key=lambda engine: engine.is_wasteful(point)).name
     if (reason := _why_not(ENGINES[requested], point)) is not None:
-        raise InputError(f"`engine` {requested} cannot run this: {reason}. Use `engine` {able[0].name}.")
+        raise InputError("`engine` {} cannot run this: {}. Use `engine` {}.", requested, reason, able[0].name)
     return requested
 
 

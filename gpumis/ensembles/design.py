@@ -39,8 +39,9 @@ def _coexisting_rhoL(model: Misanthrope, rho0: float) -> float:
     flow, most = model.p[2, 1] * twos * (1 - twos), model.p[1, 0] / 4
     if flow > most * (1 + 1e-12) or not most:
         raise InputError(
-            f"No `rhoL` keeps the shock at rest: `rho0` {rho0:g} carries more current than any density "
-            "below 1 can. Lower `rho0`, or give `rhoL` to watch it drift."
+            "No `rhoL` keeps the shock at rest: `rho0` {:g} carries more current than any density below "
+            "1 can. Lower `rho0`, or give `rhoL` to watch it drift.",
+            rho0,
         )
     return checks.fraction("rhoL", (1 + math.sqrt(max(round(1 - flow / most, 14), 0))) / 2)
 
@@ -87,13 +88,15 @@ def first_passage(
         )
         if math.isnan(goal):
             where = _why_no_stable_position(chain)
-            raise InputError(f"The shock has no stable position {where}. Give a `target` between 0 and 1.")
+            raise InputError("The shock has no stable position {}. Give a `target` between 0 and 1.", where)
         if t_max is not None:
             return {"target": goal, "t_max": checks.positive("t_max", t_max)}
         if _barrier(dataclasses.replace(point, target=goal)) > _HOPELESS:
             raise InputError(
-                f"The shock is driven away from `target` {goal:g}, and would practically never reach it at "
-                f"L = {chain.L}. Give `t_max` to run it anyway, with censoring."
+                "The shock is driven away from `target` {:g}, and would practically never reach it at L = "
+                "{}. Give `t_max` to run it anyway, with censoring.",
+                goal,
+                chain.L,
             )
         slowest = chain.slowest_hop
         return {
@@ -115,13 +118,13 @@ def _sampling(t_max: Any, samples: Any, times: Any, horizon: float, from_zero: b
         return {"t_max": end, "samples": count}
     if samples is not None:
         raise InputError("Give `times` or `samples`, not both.")
-    listed = sorted(
-        {*checks.distinct("times", times, lambda time: checks.parameter("times", time)), *[0.0] * from_zero}
-    )
-    if not 1 + from_zero <= len(listed) <= limits.MAX_SAMPLES:
-        raise InputError(f"`times` needs a time after 0, and at most {limits.MAX_SAMPLES:g} of them.")
+    listed = checks.distinct_numbers("times", times, limits.MAX_SAMPLES).tolist()
+    if from_zero and listed[0] > 0:
+        listed.insert(0, 0.0)
+    if from_zero and len(listed) < 2:
+        raise InputError("`times` needs a time after 0.")
     if t_max is not None and listed[-1] > checks.positive("t_max", t_max):
-        raise InputError(f"`times` goes to {listed[-1]:g}, past `t_max`. Leave `t_max` out.")
+        raise InputError("`times` goes to {:g}, past `t_max`. Leave `t_max` out.", listed[-1])
     return {"t_max": listed[-1], "samples": len(listed), "times": tuple(listed)}
 
 
@@ -161,7 +164,14 @@ def _long_enough(point: Point, burn_in: float | None, blocks: int) -> float:
     usual = max(float(f"{1e6 * _unit_time(chain):.1g}"), 10 * (burn_in or 0))
     start = starts.shock_fraction(chain, point.start)
     window = relaxation.Window(
-        chain, start, point.replicas, usual / 10 if burn_in is None else burn_in, usual, blocks, point.copies
+        chain,
+        relaxation.relaxation_time(chain),
+        start,
+        point.replicas,
+        usual / 10 if burn_in is None else burn_in,
+        usual,
+        blocks,
+        point.copies,
     )
     if window.is_relaxed() and window.has_long_blocks():
         return usual
@@ -178,22 +188,21 @@ def steady(
 ) -> Experiment:
     count = checks.whole("blocks", 16 if blocks is None else blocks, 1, limits.MAX_BLOCKS)
     begin = None if burn_in is None else checks.parameter("burn_in", burn_in)
-    if not isinstance(correlations, bool | np.bool_):
-        raise InputError(f"`correlations` must be True or False, not {correlations!r:.40}.")
+    correlations = checks.switch("correlations", correlations)
 
     def fields(point: Point) -> dict[str, Any]:
         end = _long_enough(point, begin, count) if t_max is None else checks.positive("t_max", t_max)
         wait = end / 10 if begin is None else begin
         if wait >= end:
             raise InputError(
-                f"`burn_in` {wait:g} must be below `t_max` {end:g}: the average runs between them."
+                "`burn_in` {:g} must be below `t_max` {:g}: the average runs between them.", wait, end
             )
         shortest = max(limits.MIN_BLOCK_TIME / point.chain.fastest_rate, 1e-9 * end)
         if (end - wait) / count < shortest:
             raise InputError(
-                f"A block must last at least {shortest:.3g}. Raise `t_max`, or use fewer `blocks`."
+                "A block must last at least {:.3g}. Raise `t_max`, or use fewer `blocks`.", shortest
             )
-        return {"t_max": end, "burn_in": wait, "blocks": count, "correlations": bool(correlations)}
+        return {"t_max": end, "burn_in": wait, "blocks": count, "correlations": correlations}
 
     return observe(
         span("steady", model, setup, Defaults((100,), _usual_rhoL, None, lambda _: 4)), setup, fields
@@ -220,7 +229,7 @@ def _watched(bare: Experiment, bond: Any) -> dict[int, tuple[int | None, ...]]:
     first = bare.common.chain.first_bond
     listed = checks.distinct("bond", bond, lambda x: checks.whole("bond", x, first, min(chains) - 1 + first))
     if len(listed) > limits.MAX_WATCHED_BONDS:
-        raise InputError(f"`bond` lists {len(listed)} bonds, and the limit is {limits.MAX_WATCHED_BONDS}.")
+        raise InputError("`bond` lists {} bonds, and the limit is {}.", len(listed), limits.MAX_WATCHED_BONDS)
     return dict.fromkeys(chains, tuple(sorted(listed)))
 
 

@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike
 
 from gpumis import checks, limits
 from gpumis.engines import ENGINES, choose_engine, copies_for
-from gpumis.errors import InputError
+from gpumis.errors import InputError, warn
 from gpumis.experiment import Experiment, Point
+from gpumis.messages import message
 from gpumis.physics import ends, starts
 from gpumis.physics.bond_rates import BondRates
 from gpumis.physics.chain import Chain
@@ -68,7 +69,7 @@ def with_rates(model: Misanthrope, changes: dict[str, float]) -> Misanthrope:
     p = model.p
     if model.k > 2 or (model.k == 2 and not math.isclose(p[2, 0], p[2, 1] + p[1, 0])):
         raise InputError(
-            f"`{next(iter(changes))}` cannot be combined with a rate table. Put it in the table."
+            "`{}` cannot be combined with a rate table. Put it in the table.", next(iter(changes))
         )
     named = {"p10": p[1, 0]} | ({"p21": p[2, 1], "p11": p[1, 1]} if model.k == 2 else {})
     return Misanthrope(k=model.k, q=q, rates=None, **(named | changes))
@@ -86,7 +87,7 @@ def _starter(
     if (named := starts.name_of(initial, k)) is not None:
         return partial(starts.named_start, name=named[0], density=named[1]), None
     if initial is not None:
-        digits = starts.as_digits(initial)
+        digits = starts.as_digits(initial, k)
         return partial(starts.given_start, digits=digits), digits
     return (starts.stationary_start if start is None else partial(starts.shock_start, fraction=start)), None
 
@@ -97,7 +98,9 @@ def replica_counts(replicas: Any, sizes: tuple[float, ...]) -> dict[float, int]:
         for count in checks.as_list("replicas", replicas)
     ]
     if len(counts) not in (1, len(sizes)):
-        raise InputError(f"`replicas` must be one number, or one for each of the {len(sizes)} values of `L`.")
+        raise InputError(
+            "`replicas` must be one number, or one for each of the {} values of `L`.", len(sizes)
+        )
     return dict(zip(sizes, itertools.cycle(counts)))
 
 
@@ -136,7 +139,7 @@ def checked_lists(model: Misanthrope, given: dict[str, Any]) -> dict[str, tuple[
     }
     values = {name: checks.distinct(name, given[name], rules[name]) for name in SWEPT if name in given}
     if (count := math.prod(map(len, values.values()))) > limits.MAX_POINTS:
-        raise InputError(f"The sweep has {count} points, and the limit is {limits.MAX_POINTS}. Split it.")
+        raise InputError("The sweep has {} points, and the limit is {}. Split it.", count, limits.MAX_POINTS)
     return values
 
 
@@ -148,11 +151,28 @@ def _matching_ends(given: dict[str, Any], named: tuple[str, float | None] | None
     return {"rho0": k, "rhoL": 0} if named[0] == "step" else {"rho0": density, "rhoL": density}
 
 
+def _warn_if_the_entry_is_scaled(chain: Chain) -> None:
+    """Most files have a rate for each site, and their owners take the entry rate to be the one they gave."""
+    if chain.bond_rates is None or chain.ends is None or len(chain.bond_rates) != chain.L:
+        return
+    if (factor := chain.bond_rates.factors(chain.L, ring=False)[0]) != 1:
+        doubt = message(
+            "The first number of `bond_rates` multiplies the entry, so particles enter an empty site at rate "
+            "{:.6g}, not {:.6g}. If each number is the rate at which a site is left, give `L` {}. To keep "
+            "this reading without the warning, give `L` {}.",
+            factor * chain.ends.alpha[0],
+            chain.ends.alpha[0],
+            chain.L + 1,
+            chain.L,
+        )
+        warn([doubt])
+
+
 def span(ensemble: str, model: Misanthrope | None, setup: Setup, defaults: Defaults) -> Experiment:
     """The points of a sweep, with nothing to observe yet."""
     model = Misanthrope() if model is None else model
     if not isinstance(model, Misanthrope):
-        raise InputError(f"The model must be a gpumis.Misanthrope, not {model!r:.40}.")
+        raise InputError("The model must be a gpumis.Misanthrope, not {!r:.40}.", model)
     given: dict[str, Any] = {name: value for name, value in setup.items() if value is not None}
     starter, digits = _starter(given, defaults.start, model.k)
     named = starts.name_of(given.get("initial"), model.k)
@@ -173,7 +193,7 @@ def span(ensemble: str, model: Misanthrope | None, setup: Setup, defaults: Defau
         chain = Chain(own_model, boundary=given.get("boundary"), bond_rates=bond_rates, **chosen)
         if defaults.start is not None and (reason := chain.why_no_shock()) is not None:
             raise InputError(
-                f"There is no shock to follow: {reason}. The ensembles steady and trajectory need none."
+                "There is no shock to follow: {}. The ensembles steady and trajectory need none.", reason
             )
         point = Point(
             ensemble, seed, chain, starter(chain), counts[chain.L], t_max=0.0, initial=named and named[0]
@@ -183,17 +203,22 @@ def span(ensemble: str, model: Misanthrope | None, setup: Setup, defaults: Defau
         if defaults.start is not None and not point.has_shock:
             raise InputError("There is no shock in `initial`: every 2 must be left of every 0.")
         points.append(point)
+    if "L" not in given:
+        _warn_if_the_entry_is_scaled(points[0].chain)
     return Experiment({name: listed for name, listed in values.items() if len(listed) > 1}, tuple(points))
 
 
 def check_size(experiment: Experiment) -> Experiment:
     if (cells := experiment.replicas * len(experiment.points)) > limits.MAX_REPLICAS:
-        raise InputError(f"`replicas` times points is {cells:.3g}, and the limit is {limits.MAX_REPLICAS:g}.")
+        raise InputError(
+            "`replicas` times points is {:.3g}, and the limit is {:g}.", cells, limits.MAX_REPLICAS
+        )
     if (size := schema.total_bytes(experiment)) > limits.MAX_STORE_BYTES:
         raise InputError(
-            f"The output would be {size / 1e12:.3g} TB, and the limit is "
-            f"{limits.MAX_STORE_BYTES / 1e12:g} TB. "
-            "Use fewer `replicas`, samples or sites."
+            "The output would be {:.3g} TB, and the limit is {:g} TB. Use fewer `replicas`, samples or "
+            "sites.",
+            size / 1000000000000.0,
+            limits.MAX_STORE_BYTES / 1000000000000.0,
         )
     return experiment
 
@@ -202,18 +227,23 @@ def _check_point(point: Point) -> None:
     chain = point.chain
     if (spread := chain.fastest_rate / chain.slowest_rate) > limits.MAX_RATE_SPREAD * (1 + 1e-9):
         raise InputError(
-            f"The rates span a factor of {spread:.3g}, and the limit is {limits.MAX_RATE_SPREAD:g}. "
-            "Bring them closer, or set the slowest (`q` or a bond's factor times a rate counts) to 0."
+            "The rates span a factor of {:.3g}, and the limit is {:g}. Bring them closer, or set the "
+            "slowest (`q` or a bond's factor times a rate counts) to 0.",
+            spread,
+            limits.MAX_RATE_SPREAD,
         )
     if point.end_time > chain.longest_time:
         raise InputError(
-            f"The run would last to time {point.end_time:.3g}, and the limit for these rates and this `L` is "
-            f"{chain.longest_time:.3g}. Lower `t_max`."
+            "The run would last to time {:.3g}, and the limit for these rates and this `L` is {:.3g}. "
+            "Lower `t_max`.",
+            point.end_time,
+            chain.longest_time,
         )
     if (size := schema.record_bytes(point)) > limits.MAX_BLOCK_BYTES:
         raise InputError(
-            f"One block of `correlations` would take {size / 1e9:.3g} GB, and the limit is "
-            f"{limits.MAX_BLOCK_BYTES / 1e9:g} GB. Lower `L`."
+            "One block of `correlations` would take {:.3g} GB, and the limit is {:g} GB. Lower `L`.",
+            size / 1000000000.0,
+            limits.MAX_BLOCK_BYTES / 1000000000.0,
         )
 
 
@@ -235,8 +265,9 @@ def with_replicas(experiment: Experiment, replicas: Any) -> Experiment:
     for point in experiment.points:
         if counts[point.chain.L] < point.replicas:
             raise InputError(
-                f"`replicas` is the new total, and cannot fall: L = {point.chain.L} already has "
-                f"{point.replicas}."
+                "`replicas` is the new total, and cannot fall: L = {} already has {}.",
+                point.chain.L,
+                point.replicas,
             )
     points = tuple(dataclasses.replace(point, replicas=counts[point.chain.L]) for point in experiment.points)
     return check_size(Experiment(experiment.axes, points))

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from gpumis import checks
 from gpumis.analysis.cautions import cautions
 from gpumis.errors import InputError
+from gpumis.messages import message
 from gpumis.paper import asymmetric, diagrams, exponent, stores, symmetric, table
 from gpumis.paper.panels import Data
 from gpumis.paper.runs import RUNS, Scale
@@ -46,7 +47,7 @@ def _figure_name(given: Any) -> str:
     for name, figure in FIGURES.items():
         if str(given) in (name, str(figure.number or name)):
             return name
-    raise InputError(f"There is no figure {given!r:.40}. Choose from {', '.join(FIGURES)}.")
+    raise InputError("There is no figure {!r:.40}. Choose from {}.", given, ", ".join(FIGURES))
 
 
 class Reproduction:
@@ -87,7 +88,7 @@ class Reproduction:
             figure = Figure(layout="constrained")
             with warnings.catch_warnings():
                 for run, caution in said:
-                    _log.warning(f"Warning, {run}: {caution}")
+                    _log.warning(message("Warning, {}: {}", run, caution))
                     warnings.filterwarnings("ignore", re.escape(caution))  # an estimator would repeat it
                 rows = [row._replace(scale=label) for row in FIGURES[name].draw(figure, data)]
             table.keep(self.directory, name, rows)

@@ -70,7 +70,7 @@ def _positions(ax: Axes, profiles: xr.Dataset, near: xr.Dataset) -> list[Row]:
     _name_size(ax, profiles)
     place_legend(ax, loc="lower left", bbox_to_anchor=(0, -0.02), ncols=2)
     small = inset(ax, 0.69, 0.62, 0.29, 0.34)
-    for part, look in series(near, "shock_histogram", small, keep="rho0"):
+    for part, look in series(near, "shock_histogram", small, None, None, keep="rho0"):
         style.points(
             small, part["rho0"], analysis.shock_position(part), {**look, "linestyle": "-", "linewidth": 0.6}
         )

@@ -40,7 +40,7 @@ def obtain(path: Path, experiment: Experiment, compute: Compute) -> xr.Dataset:
             return reader.open(path)
         except RunError:
             pass  # damaged, which taking it up repairs
-    return runner.take_up(path, record.experiment_of(record.readable(path).attributes), compute)
+    return runner.resume(path, compute)
 
 
 def core_seconds(experiments: list[Experiment]) -> float:

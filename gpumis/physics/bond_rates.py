@@ -10,6 +10,7 @@ import numpy as np
 
 from gpumis import limits
 from gpumis.errors import InputError
+from gpumis.messages import message
 from gpumis.tables import read_rates
 
 
@@ -31,8 +32,9 @@ class BondRates:
             or not limits.MIN_RATE <= values[values > 0].min() <= values.max() <= limits.MAX_RATE
         ):
             raise InputError(
-                f"`bond_rates` must not all be 0, and the others must lie between {limits.MIN_RATE:g} and "
-                f"{limits.MAX_RATE:g}."
+                "`bond_rates` must not all be 0, and the others must lie between {:g} and {:g}.",
+                limits.MIN_RATE,
+                limits.MAX_RATE,
             )
         return cls(values.astype("<f8").tobytes())
 
@@ -46,11 +48,16 @@ class BondRates:
                 f"a ring of {L} needs {L}"
                 if ring
                 else (
-                    f"`L` = {L} needs {L} (all bonds), {L - 1} (all but the entry) or {L - 2} (all "
-                    f"but both ends)"
+                    message(
+                        "`L` = {} needs {} (all bonds), {} (all but the entry) or {} (all but both ends)",
+                        L,
+                        L,
+                        L - 1,
+                        L - 2,
+                    )
                 )
             )
-            raise InputError(f"`bond_rates` has {len(self)} numbers, and {needed}.")
+            raise InputError("`bond_rates` has {} numbers, and {}.", len(self), needed)
         return np.pad(np.frombuffer(self.packed, "<f8"), (min(missing, 1), missing // 2), constant_values=1)
 
     def reading(self, L: int, ring: bool) -> str:

@@ -13,6 +13,7 @@ import numpy as np
 
 from gpumis import checks, limits
 from gpumis.errors import InputError
+from gpumis.messages import message
 from gpumis.physics import exclusion
 from gpumis.physics.bond_rates import BondRates
 from gpumis.physics.ends import SIDES, EndRate, by_occupation
@@ -38,7 +39,7 @@ class Chain:
 
     def __post_init__(self) -> None:
         if not isinstance(self.model, Misanthrope):
-            raise InputError(f"The model must be a gpumis.Misanthrope, not {self.model!r:.40}.")
+            raise InputError("The model must be a gpumis.Misanthrope, not {!r:.40}.", self.model)
         object.__setattr__(self, "L", checks.whole("L", self.L, 2, limits.MAX_SIZE))
         for name in ("rho0", "rhoL", "ring"):
             if getattr(self, name) is not None:
@@ -46,7 +47,7 @@ class Chain:
         self._check_ends()
         _ = self.ends  # refuses reservoirs for rates that have no product measure
         if not self.is_uniform and self.L > limits.MAX_BOND_RATES + 2:
-            raise InputError(f"Rates that vary along the chain need `L` up to {limits.MAX_BOND_RATES:g}.")
+            raise InputError("Rates that vary along the chain need `L` up to {:g}.", limits.MAX_BOND_RATES)
         if self.factors is not None and not self.factors.any():
             raise InputError("Every bond has the factor 0, so nothing could move.")
 
@@ -63,16 +64,17 @@ class Chain:
             not isinstance(self.boundary, Boundary) or len(self.boundary.alpha) != self.model.k + 1
         ):
             raise InputError(
-                f"`boundary` must be a gpumis.Boundary with rates for occupations 0 to {self.model.k}."
+                "`boundary` must be a gpumis.Boundary with rates for occupations 0 to {}.", self.model.k
             )
         for density, names in SIDES.items() if self.boundary is None and self.ring is None else ():
             rates = self._given(*names)
             if rates and self._given(density):
-                raise InputError(f"`{density}` and `{rates[0]}` both set the same end. Give one of them.")
+                raise InputError("`{}` and `{}` both set the same end. Give one of them.", density, rates[0])
             if not rates and not self._given(density):
                 raise InputError(
-                    f"`{density}` is missing. Each end needs the density of its reservoir, or else "
-                    f"`{names[0]}`."
+                    "`{}` is missing. Each end needs the density of its reservoir, or else `{}`.",
+                    density,
+                    names[0],
                 )
             for name in names if rates else ():
                 object.__setattr__(self, name, getattr(self, name) or 0.0)
@@ -198,11 +200,13 @@ class Chain:
         if self.model.k != 2:
             return f"a shock is defined only for k = 2, and k is {self.model.k}"
         if self.model.p[1, 1] > 0:
-            return "a shock is defined only for `p11` = 0"
+            return message("a shock is defined only for `p11` = 0")
         if self.rho0 is not None and self.rhoL is not None and not self.rho0 >= 1 >= self.rhoL:
-            return f"a shock needs `rho0` >= 1 >= `rhoL`, and they are {self.rho0:g} and {self.rhoL:g}"
+            return message(
+                "a shock needs `rho0` >= 1 >= `rhoL`, and they are {:g} and {:g}", self.rho0, self.rhoL
+            )
         if (self.rho0 is not None and self.rho0 < 1) or (self.rhoL is not None and self.rhoL > 1):
-            return "a shock needs `rho0` >= 1 and `rhoL` <= 1"
+            return message("a shock needs `rho0` >= 1 and `rhoL` <= 1")
         if self.ends.gamma[1] or self.ends.delta[1]:
             return "a shock needs gamma[1] = delta[1] = 0"
         return None

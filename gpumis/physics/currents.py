@@ -12,28 +12,23 @@ from gpumis.physics.chain import Chain
 from gpumis.physics.model import Misanthrope
 
 
-def is_current_exact(chain: Chain) -> bool:
-    """Whether `predicted_current` holds at this L, and not only for a long chain."""
-    return chain.model.q == 1
-
-
-def predicted_current(chain: Chain) -> float:
-    """Exact at q = 1, and otherwise the limit of a long chain."""
-    model = chain.model
+def limiting_current(chain: Chain) -> float:
+    """That of a long chain, which is 0 at q = 1."""
     if not chain.is_uniform:
         return math.nan
-    if chain.ring is not None and model._broken_condition(rho := chain.particles / chain.L) is None:
-        return float(theory.current(model, rho))
-    if model.q != 1:
-        return chain.predicted(theory.stationary_current)
-    # An end that is no reservoir acts as a bond of another length.
-    return chain.predicted(partial(theory.symmetric_current, L=chain.L + sum(chain.extra_lengths)))
+    if chain.ring is not None and chain.model._broken_condition(rho := chain.particles / chain.L) is None:
+        return float(theory.current(chain.model, rho))
+    return chain.predicted(theory.stationary_current)
 
 
 def exact_current(chain: Chain) -> float:
-    """At this L, for simple exclusion with q != 1: on a ring, or between ends with q = 0. Otherwise NaN."""
+    """At this L: at q = 1, and for simple exclusion on a ring or between ends with q = 0. Otherwise NaN."""
     model, ends, L, rate = chain.model, chain.ends, chain.L, chain.model.p[1, 0]
-    if model.k != 1 or model.q == 1 or not chain.is_uniform or not rate or chain.boundary is not None:
+    if model.q == 1 and ends is None:
+        return limiting_current(chain)
+    if model.q == 1:  # an end that is no reservoir acts as a bond of another length
+        return chain.predicted(partial(theory.symmetric_current, L=L + sum(chain.extra_lengths)))
+    if model.k != 1 or not chain.is_uniform or not rate or chain.boundary is not None:
         return math.nan
     if ends is None:
         return (1 - model.q) * rate * chain.particles * (L - chain.particles) / (L * (L - 1))
@@ -44,13 +39,18 @@ def exact_current(chain: Chain) -> float:
 
 def exclusion_phase(chain: Chain) -> str | None:
     """For k = 1, by the names that the phases usually have."""
-    if chain.model.k != 1 or chain.reservoirs is None:
+    if chain.model.k != 1 or chain.reservoirs is None or chain.ends is None:
         return None
     if chain.model.q == 1:
         return "diffusive"
-    if math.isnan(bulk := chain.predicted(theory.bulk_density)):
+    bulk = chain.predicted(theory.bulk_density)
+    if not math.isnan(bulk):
+        return {-1: "low-density", 0: "maximal-current", 1: "high-density"}[int(np.sign(bulk - 0.5))]
+    if theory.phase(chain.model, *chain.reservoirs) == "coexistence":
         return "coexistence"
-    return "maximal-current" if bulk == 0.5 else "low-density" if bulk < 0.5 else "high-density"
+    ends = chain.ends
+    can_pass = any(ends.alpha + ends.gamma) and any(ends.beta + ends.delta) and chain.model.q > 0
+    return "reverse-bias" if can_pass else "blocked"
 
 
 def predictions_between_rates(model: Misanthrope, L: int | None = None, **ends: Any) -> dict[str, Any]:
@@ -63,7 +63,7 @@ def predictions_between_rates(model: Misanthrope, L: int | None = None, **ends: 
     numbers = {
         "effective_rho0": chain.reservoirs[0],
         "effective_rhoL": chain.reservoirs[1],
-        "current": predicted_current(chain) if L or model.q != 1 else 0.0,
+        "current": limiting_current(chain),
         "current_exact": exact_current(chain) if L else math.nan,
         "bulk_density": chain.predicted(theory.bulk_density),
     }
@@ -73,10 +73,34 @@ def predictions_between_rates(model: Misanthrope, L: int | None = None, **ends: 
     }
 
 
-def is_tracy_widom(chain: Chain, initial: str | None, bond: int) -> bool:
-    """Whether the crossings tend to that law, as they do at a step (Johansson, 2000)."""
+def _is_free_step(chain: Chain, initial: str | None) -> bool:
+    """Whether it starts from a step that its ends continue, so that nothing happens there at first."""
+    ends = chain.ends
+    if initial != "step" or ends is None:
+        return False
+    return (
+        chain.model.q < 1 and not any(ends.gamma + ends.delta) and chain.outer_densities == (chain.model.k, 0)
+    )
+
+
+def feels_the_ends(chain: Chain, initial: str | None, bond: int, time: float) -> bool:
+    if not _is_free_step(chain, initial):
+        return reach(chain, None, time) > room(chain, bond)
+    if reach(chain, None, time) < chain.L / 2 - 1:  # the fan has yet to arrive there
+        return False
+    return reach(chain, initial if bond == chain.middle_bond else None, time) > room(chain, bond)
+
+
+def size_clear_of_the_ends(chain: Chain, initial: str | None, time: float) -> float:
+    """An L whose middle bond does not feel them by this time."""
+    return 2 * reach(chain, initial if _is_free_step(chain, initial) else None, time) + 4
+
+
+def is_tracy_widom(chain: Chain, initial: str | None, bond: int, time: float) -> bool:
+    """Whether the crossings tend to that law, as at a step of an endless chain (Johansson, 2000)."""
     plain = chain.model.k == 1 and chain.model.q < 1 and chain.is_uniform and chain.model.p.any()
-    return bool(plain and initial == "step" and bond == chain.middle_bond)
+    at_the_step = initial == "step" and bond == chain.middle_bond
+    return bool(plain and at_the_step and not feels_the_ends(chain, initial, bond, time))
 
 
 def reach(chain: Chain, initial: str | None, time: float) -> float:

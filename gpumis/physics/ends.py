@@ -17,7 +17,7 @@ def checked(name: str, value: Any, k: int, scale: float = 0) -> EndRate:
             value = [float(part) for part in value.split(":")]
         except ValueError:
             raise InputError(
-                f"`{name}` needs a number, or one for each occupation as in 0.9:0.4, not {value!r:.40}."
+                "`{}` needs a number, or one for each occupation as in 0.9:0.4, not {!r:.40}.", name, value
             ) from None
     rates = [
         checks.parameter(name, rate, high=limits.MAX_RATE, scale=scale)
@@ -26,9 +26,12 @@ def checked(name: str, value: Any, k: int, scale: float = 0) -> EndRate:
     if len(rates) not in (1, k):
         low = int(name not in _ENTERING)
         raise InputError(
-            f"`{name}` needs one rate, or one for each occupation that allows the move: {low} to "
-            f"{low + k - 1}. "
-            f"It has {len(rates)}."
+            "`{}` has {} rates. A colon is no range: it parts the rates for each occupation that allows the "
+            "move, which here is {} to {}. For a sweep, list the values with commas.",
+            name,
+            len(rates),
+            low,
+            low + k - 1,
         )
     return rates[0] if len(set(rates)) == 1 else ":".join(map(repr, rates))
 

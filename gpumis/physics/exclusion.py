@@ -25,7 +25,7 @@ def effective_densities(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The rho0 and rhoL whose reservoirs give a long chain with k = 1 the same phase, current and bulk."""
     if model.k != 1:
-        raise InputError(f"Theory for boundary rates needs k = 1, and k is {model.k}.")
+        raise InputError("Theory for boundary rates needs k = 1, and k is {}.", model.k)
     rates = np.broadcast_arrays(*(np.asarray(decimals.meant(rate)) for rate in (alpha, gamma, beta, delta)))
     if any((rate < 0).any() for rate in rates):
         raise InputError("A boundary rate cannot be negative.")
@@ -56,7 +56,9 @@ def tasep_current(alpha: ArrayLike, beta: ArrayLike, L: ArrayLike) -> np.ndarray
             return 0.0
         return np.exp(_log_normalisation(sites - 1, entry, exit_) - _log_normalisation(sites, entry, exit_))
 
-    return np.vectorize(one, otypes=[float])(decimals.meant(alpha), decimals.meant(beta), L)[()]
+    return np.vectorize(one, otypes=[float])(decimals.meant(alpha), decimals.meant(beta), decimals.meant(L))[
+        ()
+    ]
 
 
 def tracy_widom_density(s: np.ndarray) -> np.ndarray:

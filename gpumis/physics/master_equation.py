@@ -59,7 +59,7 @@ class MasterEquation:
         self._chain = chain = Chain(model, L, rho0, rhoL, boundary, ring, **own)
         if chain.sites * math.log(model.k + 1) > math.log(limits.MAX_EXACT_STATES + 0.5):
             raise InputError(
-                f"`L` = {L} gives more than {limits.MAX_EXACT_STATES} configurations, which is the limit."
+                "`L` = {} gives more than {} configurations, which is the limit.", L, limits.MAX_EXACT_STATES
             )
         self._places = (model.k + 1) ** np.arange(chain.sites)[::-1]
         states = np.indices((model.k + 1,) * chain.sites).reshape(chain.sites, -1).T
@@ -96,14 +96,14 @@ class MasterEquation:
         given = np.asarray(distribution, dtype=float)
         if given.shape != (len(self.states),) or not math.isclose(given.sum(), 1, abs_tol=1e-6):
             raise InputError(
-                f"A distribution needs {len(self.states)} probabilities that sum to 1, one for each state."
+                "A distribution needs {} probabilities that sum to 1, one for each state.", len(self.states)
             )
         return given
 
     def _shock(self) -> tuple[np.ndarray, np.ndarray]:
         """S2 and S0 of every state."""
         if (reason := self._chain.why_no_shock()) is not None:
-            raise InputError(f"There is no shock: {reason}.")
+            raise InputError("There is no shock: {}.", reason)
         site = np.arange(1, self._chain.L)
         return np.where(self.states == 2, site, 0).max(axis=1), np.where(
             self.states == 0, site, self._chain.L
@@ -115,7 +115,7 @@ class MasterEquation:
         start = (
             starts.named_start(chain, *named)
             if named
-            else starts.given_start(chain, starts.as_digits(initial))
+            else starts.given_start(chain, starts.as_digits(initial, chain.model.k))
         )
         if start.kind == "ring":
             return np.full(len(self.states), 1 / len(self.states))
@@ -179,7 +179,7 @@ class MasterEquation:
         if len(classes) > 1:
             if initial is None:
                 raise InputError(
-                    f"This chain has {len(classes)} stationary states. Give an initial distribution."
+                    "This chain has {} stationary states. Give an initial distribution.", len(classes)
                 )
             passing, arriving = (
                 np.setdiff1d(np.arange(len(found)), np.concatenate(classes)),

@@ -20,7 +20,7 @@ Rates = tuple[float, ...]
 def _rate(name: str, value: Any) -> float:
     rate = checks.real(name, value, 0, limits.MAX_RATE)
     if 0 < rate < limits.MIN_RATE:
-        raise InputError(f"`{name}` must be 0 or at least {limits.MIN_RATE:g}, not {rate:g}.")
+        raise InputError("`{}` must be 0 or at least {:g}, not {:g}.", name, limits.MIN_RATE, rate)
     return rate
 
 
@@ -57,11 +57,13 @@ class Misanthrope:
             rates = _named_rates(k or 2, given)
         elif given:
             raise InputError(
-                f"`{next(iter(given))}` cannot be combined with a rate table. Put it in the table."
+                "`{}` cannot be combined with a rate table. Put it in the table.", next(iter(given))
             )
         table = _tabulate(rates)
         if k not in (None, len(table) - 1):
-            raise InputError(f"`k` is {k}, but the largest occupation in the rate table is {len(table) - 1}.")
+            raise InputError(
+                "`k` is {}, but the largest occupation in the rate table is {}.", k, len(table) - 1
+            )
         object.__setattr__(self, "_table", table)
         object.__setattr__(self, "q", _rate("q", checks.parameter("q", q, scale=1)))
 
@@ -102,15 +104,16 @@ class Misanthrope:
     def _require_measure(self, *densities: float) -> None:
         if (condition := self._broken_condition(*densities)) is not None:
             raise InputError(
-                f"These rates have no product measure, so densities do not define them: {condition}. "
-                "Use `ring`, or explicit boundary rates."
+                "These rates have no product measure, so densities do not define them: {}. Use `ring`, or "
+                "explicit boundary rates.",
+                condition,
             )
 
     def weights(self, rho: ArrayLike) -> np.ndarray:
         """The probabilities X_0 .. X_k of a site's occupation at density `rho`, along a new last axis."""
         density = np.asarray(decimals.widened(rho), dtype=float)
         if not np.all((density > -decimals.ZERO) & (density < self.k * (1 + decimals.ZERO))):
-            raise InputError(f"A density must be between 0 and k = {self.k}.")
+            raise InputError("A density must be between 0 and k = {}.", self.k)
         density = np.asarray(density.clip(0, self.k))
         if density.size:
             self._require_measure(density.min(), density.max())
@@ -164,10 +167,10 @@ class Boundary:
             listed = [0.0] * length if given is None else checks.as_list(name, given)
             rates = tuple(checks.real(name, rate, 0, limits.MAX_RATE**2 * limits.MAX_K) for rate in listed)
             if len(rates) != length or length < 2 or isinstance(given, Mapping):
-                raise InputError(f"`{name}` must list one rate for each occupation from 0 to k.")
+                raise InputError("`{}` must list one rate for each occupation from 0 to k.", name)
             if rates[blocked]:
                 fault = "a full site takes no particle" if blocked else "an empty site gives no particle"
-                raise InputError(f"`{name}`[{blocked % length}] must be 0: {fault}.")
+                raise InputError("`{}`[{}] must be 0: {}.", name, blocked % length, fault)
             object.__setattr__(self, name, rates)
 
 
@@ -176,9 +179,9 @@ def _named_rates(k: int, given: dict[str, float]) -> dict[tuple[int, int], float
     if k == 2:
         return {(1, 0): p10, (2, 1): p21, (1, 1): given.get("p11", 0.0), (2, 0): p21 + p10}
     if k > 2:
-        raise InputError(f"`k` = {k} needs a rate table: --rate M,N=VALUE, or rates= in Python.")
+        raise InputError("`k` = {} needs a rate table: --rate M,N=VALUE, or rates= in Python.", k)
     if unused := sorted(set(given) - {"p10"}):
-        raise InputError(f"`{unused[0]}` has no meaning for k = 1, whose only rate is `p10`.")
+        raise InputError("`{}` has no meaning for k = 1, whose only rate is `p10`.", unused[0])
     return {(1, 0): p10}
 
 
@@ -189,10 +192,13 @@ def _tabulate(rates: Any) -> tuple[Rates, ...]:
         or not all(isinstance(key, tuple) and len(key) == 2 for key in rates)
     ):
         raise InputError("`rates` must map pairs (m, n) to rates, as in {(1, 0): 1.0}.")
+    fullest = max((m for m, _ in rates if isinstance(m, int | np.integer)), default=0)
+    if fullest > limits.MAX_K:
+        raise InputError("The rate table makes k = {}, and k is at most {}.", fullest, limits.MAX_K)
     for m, n in rates:
         if m not in range(1, limits.MAX_K + 1) or n not in range(limits.MAX_K + 1):
             raise InputError(
-                f"`rate` {m},{n} is not a hop: M must be from 1 to {limits.MAX_K}, and N below k."
+                "`rate` {},{} is not a hop: M must be from 1 to {}, and N below k.", m, n, limits.MAX_K
             )
     k = int(max(m for m, _ in rates))
     table = np.zeros((k + 1, k + 1))
@@ -201,5 +207,7 @@ def _tabulate(rates: Any) -> tuple[Rates, ...]:
         if n < k:
             table[int(m), int(n)] = rate
         elif rate:
-            raise InputError(f"`rate` {m},{n} would overfill a site: N must be below k = {k}, the largest M.")
+            raise InputError(
+                "`rate` {},{} would overfill a site: N must be below k = {}, the largest M.", m, n, k
+            )
     return tuple(tuple(row) for row in table.tolist())

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -29,17 +29,23 @@ class Start:
 
     kind: str
     value: Any = None
+    named: tuple[str, float | None] | None = field(default=None, compare=False)  # what made the digits
 
 
-def as_digits(initial: Any) -> str:
+def as_digits(initial: Any, k: int) -> str:
+    if isinstance(initial, int | np.integer) and initial > k:  # as YAML gives 2121100
+        initial = str(initial)
     if isinstance(initial, str):
         if not initial or set(initial.lower()) - set(_DIGITS):
             raise InputError(
-                f"`initial` must be one digit for each site (a to f for 10 to 15), or step, flat or "
-                f"bernoulli, not {initial!r:.40}."
+                "`initial` must be one digit for each site (a to f for 10 to 15), or step, flat or "
+                "bernoulli, not {!r:.40}.",
+                initial,
             )
         return initial.lower()
     sites = checks.as_list("initial", initial)
+    if checks.is_several(sites[0]):
+        raise InputError("`initial` must have one dimension, an occupation for each site. This has more.")
     return "".join(_DIGITS[checks.whole("initial", site, 0, len(_DIGITS) - 1)] for site in sites)
 
 
@@ -52,20 +58,20 @@ def given_start(chain: Chain, digits: str) -> Start:
     tau = occupations(digits)
     if len(tau) != chain.sites:
         raise InputError(
-            f"`initial` has {len(tau)} sites, but `L` = {chain.L} gives this lattice {chain.sites}."
+            "`initial` has {} sites, but `L` = {} gives this lattice {}.", len(tau), chain.L, chain.sites
         )
     if tau.max() > chain.model.k:
-        raise InputError(f"`initial` puts {tau.max()} particles on a site, but k is {chain.model.k}.")
+        raise InputError("`initial` puts {} particles on a site, but k is {}.", tau.max(), chain.model.k)
     if chain.ring is not None and tau.sum() != chain.particles:
         raise InputError(
-            f"`initial` has {tau.sum()} particles, but `ring` {chain.ring:g} means {chain.particles}."
+            "`initial` has {} particles, but `ring` {:g} means {}.", tau.sum(), chain.ring, chain.particles
         )
     return Start("digits", digits)
 
 
 def shock_start(chain: Chain, fraction: float) -> Start:
     if (reason := chain.why_no_shock()) is not None:
-        raise InputError(f"There is no shock to place with `start`: {reason}.")
+        raise InputError("There is no shock to place with `start`: {}.", reason)
     doubled = math.floor(2 * checks.fraction("start", fraction) * chain.L + 0.5)
     return Start("shock", min(max(doubled, 1), 2 * chain.L - 1))
 
@@ -75,12 +81,14 @@ def name_of(initial: Any, k: int) -> tuple[str, float | None] | None:
     name, _, text = initial.strip().lower().partition(":") if isinstance(initial, str) else ("", "", "")
     if name not in ("step", "flat", "bernoulli"):
         return None
+    if name == "step" and text:
+        raise InputError("`initial` step takes no density: it is full on the left, and empty on the right.")
     try:
         density = float(text) if text else None
     except ValueError:
-        raise InputError(f"`initial` {name} takes a density, as in {name}:0.3, not {text!r:.40}.") from None
-    if name == "step" and text:
-        raise InputError("`initial` step takes no density: it is full on the left, and empty on the right.")
+        raise InputError(
+            "`initial` {} takes a density, as in {}:0.3, not {!r:.40}.", name, name, text
+        ) from None
     return name, density and checks.fraction("initial", density, k)
 
 
@@ -93,7 +101,7 @@ def _bulk_density(chain: Chain, otherwise: float) -> float:
 def named_start(chain: Chain, name: str, density: float | None) -> Start:
     k, site = chain.model.k, np.arange(1, chain.sites + 1)
     if chain.ring is not None and density is not None:
-        raise InputError(f"On a ring, `ring` sets the density. Write `initial` {name}.")
+        raise InputError("On a ring, `ring` sets the density. Write `initial` {}.", name)
     density = _bulk_density(chain, k / 2) if density is None else density
     if name == "bernoulli":
         if chain.ring is not None and k > 1:
@@ -102,7 +110,7 @@ def named_start(chain: Chain, name: str, density: float | None) -> Start:
             )
         if chain.ring is None and (broken := chain.model._broken_condition(density)) is not None:
             raise InputError(
-                f"`initial` bernoulli needs a product measure, and these rates have none: {broken}."
+                "`initial` bernoulli needs a product measure, and these rates have none: {}.", broken
             )
         return Start("uniform", density) if chain.ring is None else Start("ring")
     if name == "flat":
@@ -115,7 +123,8 @@ def named_start(chain: Chain, name: str, density: float | None) -> Start:
         tau = k * (site <= chain.middle_bond)
     else:
         tau = (chain.particles - k * ((chain.middle_bond - site) % chain.L)).clip(0, k)
-    return Start("digits", np.frombuffer(_DIGITS.encode(), np.uint8)[tau.astype(int)].tobytes().decode())
+    digits = np.frombuffer(_DIGITS.encode(), np.uint8)[tau.astype(int)].tobytes().decode()
+    return Start("digits", digits, (name, density if name == "flat" and chain.ring is None else None))
 
 
 def stationary_start(chain: Chain) -> Start:

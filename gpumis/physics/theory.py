@@ -81,7 +81,7 @@ def symmetric_current(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike, L: A
     """The stationary current at q = 1, exact for every L."""
     left, right = _arrays(rho0, rhoL)
     drop = h(model, left) - h(model, right) if _is_gradient(model, left, right) else np.nan
-    return np.where(left == right, 0.0, drop) / np.asarray(L)
+    return np.where(left == right, 0.0, drop) / np.asarray(decimals.widened(L))
 
 
 def x_star(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> np.ndarray:
@@ -176,10 +176,19 @@ def _extremal_current(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> t
             np.full(left.shape, model.q == 1),
             at_turn & (sign * (1 - model.q) > 0),  # the names go by the size of the current
             at_turn,
+            ties[-2] & ties[-1] & (best == 0),  # neither domain carries a current, so no wall wanders
             ties[-2] & ties[-1],
             ties[-2],
         ],
-        ["uniform", "diffusive", "maximal-current", "minimal-current", "coexistence", "left-reservoir"],
+        [
+            "uniform",
+            "diffusive",
+            "maximal-current",
+            "minimal-current",
+            "reverse-bias",
+            "coexistence",
+            "left-reservoir",
+        ],
         "right-reservoir",
     )
     low = np.where(ties, candidates, np.inf).min(axis=0)
@@ -200,8 +209,8 @@ def bulk_density(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> np.nda
 def phase(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> np.ndarray:
     """What sets the current.
 
-    One of left-reservoir, right-reservoir, maximal-current, minimal-current, coexistence,
-    uniform (rho0 = rhoL) and diffusive (q = 1).
+    One of left-reservoir, right-reservoir, maximal-current, minimal-current, coexistence, uniform
+    (rho0 = rhoL), diffusive (q = 1) and reverse-bias, in which the ends push against the drift of the bulk.
     """
     return _extremal_current(model, rho0, rhoL)[2]
 
@@ -289,6 +298,7 @@ def predictions(model: Misanthrope, rho0: float, rhoL: float, L: int | None = No
     symmetric = model.q == 1
     numbers = {
         "current": symmetric_current(model, rho0, rhoL, L) if symmetric and L else flow,
+        "current_exact": symmetric_current(model, rho0, rhoL, L) if symmetric and L else np.nan,
         "current_times_L": symmetric_current(model, rho0, rhoL, 1) if symmetric else np.nan,
         "bulk_density": bulk,
         "x_star": x_star(model, rho0, rhoL),

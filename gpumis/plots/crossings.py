@@ -1,6 +1,7 @@
 """Plots of the integrated current."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -17,13 +18,13 @@ _DASHES = ("-", "--", "-.", ":")
 _TRACY_WIDOM = "theory: Tracy-Widom"
 
 
-def _by_bond(ds: xr.Dataset, ax: Axes) -> Iterator[tuple[xr.Dataset, Look]]:
+def _by_bond(ds: xr.Dataset, ax: Axes, label: str | None, color: Any) -> Iterator[tuple[xr.Dataset, Look]]:
     """Each bond of each point, with the times at which it has data."""
     if isinstance(ds, xr.Dataset) and "crossings" in ds:
         ds = along(along(ds, "bond"), "time")
         # As a dimension that is no variable's own, it gets a look for each of its values.
         ds = ds.rename(bond="x") if ds.sizes["bond"] > 1 else ds.isel(bond=0)
-    for part, look in series(ds, "crossings", ax):
+    for part, look in series(ds, "crossings", ax, label, color):
         part = part.rename(x="bond") if "x" in part.coords else part
         yield (
             part.isel(
@@ -38,13 +39,16 @@ def _by_bond(ds: xr.Dataset, ax: Axes) -> Iterator[tuple[xr.Dataset, Look]]:
 
 def _is_tracy_widom(part: xr.Dataset) -> bool:
     chain = known_chain(part)
-    return chain is not None and currents.is_tracy_widom(chain, text(part, "initial"), int(part["bond"]))
+    last = float(part["time"].max())
+    return chain is not None and currents.is_tracy_widom(
+        chain, text(part, "initial"), int(part["bond"]), last
+    )
 
 
-def cumulants(ds: xr.Dataset, ax: Axes | None = None) -> Axes:
+def cumulants(ds: xr.Dataset, ax: Axes | None = None, *, label: str | None = None, color: Any = None) -> Axes:
     """How the size of each of the first four cumulants grows, where it is more than twice its error."""
     ax = style.axes(ax)
-    for part, look in _by_bond(ds, ax):
+    for part, look in _by_bond(ds, ax, label, color):
         found = analysis.cumulants(part.isel(time=part["time"] > 0))
         size, time = (
             abs(found["value"]).where(abs(found["value"]) > 2 * found["error"].fillna(0)),
@@ -66,21 +70,26 @@ def cumulants(ds: xr.Dataset, ax: Axes | None = None) -> Axes:
             scale = (1 - chain.model.q) * chain.model.p[1, 0] * time
             variance = exclusion.TRACY_WIDOM_VARIANCE * (scale / 16) ** (2 / 3)
             ax.plot(time, variance, color="black", linewidth=0.7, label=r"theory: $\kappa_2 \propto t^{2/3}$")
+    if not any(np.isfinite(line.get_ydata()).any() for line in ax.lines):
+        ax.set_title("No cumulant differs from 0 at these times", fontsize="medium")
     for order, dashes in enumerate(_DASHES, 1):
         ax.plot([], [], color="grey", linestyle=dashes, label=rf"$|\kappa_{order}|$")
     style.logarithmic(ax)
     return style.finish(ax, "$t$", "cumulants of the crossings $N$")
 
 
-def current_distribution(ds: xr.Dataset, ax: Axes | None = None) -> Axes:
+def current_distribution(
+    ds: xr.Dataset, ax: Axes | None = None, *, label: str | None = None, color: Any = None
+) -> Axes:
     """The crossings at the last time, scaled to mean 0 and variance 1, beside a Gaussian.
 
     From a step of simple exclusion, it also shows the Tracy-Widom law that they tend to.
     """
     ax, x = style.axes(ax), np.linspace(-4.5, 4.5, 91)
-    for part, look in _by_bond(ds, ax):
+    for part, look in _by_bond(ds, ax, label, color):
         counts = finished(part.isel(time=-1), "crossings").dropna("replica").to_numpy()
         if not (spread := counts.std()):
+            ax.set_title(f"Every replica has {counts[0]:g} crossings", fontsize="medium")
             continue
         width = max(round(spread / 4), 1)  # whole numbers of crossings, so that no bin has one more
         bins, hits = np.unique((counts - counts.min()) // width, return_counts=True)
@@ -96,4 +105,4 @@ def current_distribution(ds: xr.Dataset, ax: Axes | None = None) -> Axes:
     ax.plot(x, np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi), label="Gaussian", **style.THEORY)
     style.logarithmic(ax, "y")
     ax.set_ylim(bottom=1e-4, top=1)
-    return style.finish(ax, r"$(N - \langle N \rangle) / \sigma$", "probability density", loc="lower center")
+    return style.finish(ax, r"$(N - \langle N \rangle) / \sigma$", "probability density")

@@ -1,5 +1,7 @@
 """Plots of theory alone."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
@@ -17,11 +19,18 @@ _PHASES = {
 }
 
 
-def fundamental_diagram(model: Misanthrope, ax: Axes | None = None, name: str | None = None) -> Axes:
+def fundamental_diagram(
+    model: Misanthrope,
+    ax: Axes | None = None,
+    name: str | None = None,
+    *,
+    label: str | None = None,
+    color: Any = None,
+) -> Axes:
     """The current against the density."""
     ax, rho = style.axes(ax), np.linspace(0, model.k, 200 * model.k + 1)
     colour = style.look(len(ax.get_legend_handles_labels()[1]))["color"]
-    ax.plot(rho, theory.current(model, rho), color=colour, label=name)
+    ax.plot(rho, theory.current(model, rho), color=colour if color is None else color, label=label or name)
     return style.finish(ax, r"$\rho$", "current $J$")
 
 

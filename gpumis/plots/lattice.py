@@ -42,7 +42,7 @@ def kymograph(ds: xr.Dataset, ax: Axes | None = None, replica: int = 0) -> Axes:
     )
     tau = finished(part, "tau").squeeze("replica").transpose("time", "site").compute()
     if tau.isnull().all():
-        raise InputError(f"`replica` {replica} has no data at this point.")
+        raise InputError("`replica` {} has no data at this point.", replica)
     k = max(int(tau.max()), 1) if chain is None else chain.model.k
     colours = _THREE[:: 3 - k] if k <= 2 else colormaps["YlGnBu"](np.linspace(0, 1, k + 1))
     ax = style.axes(ax)

@@ -66,7 +66,7 @@ def phase_map(ds: xr.Dataset, ax: Axes | None = None, name: str = "density") -> 
     """
     points_with_data(ds, name)
     if not (dims := plane(ds[[name]])):
-        raise InputError(f"A map needs a sweep over two of {', '.join(_ENDS)}.")
+        raise InputError("A map needs a sweep over two of {}.", ", ".join(_ENDS))
     ds = along(along(ds, dims[0]), dims[1])
     where, _ = next(each_point(ds.isel(dict.fromkeys(dims, 0))))
     ds = ds.isel({dim: 0 for dim in point_dims(ds) if dim not in dims})

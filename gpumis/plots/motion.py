@@ -23,10 +23,17 @@ def _predicted(point: xr.Dataset, quantity: Callable[..., Any]) -> float:
     return chain_of(point).predicted(quantity)
 
 
-def first_passage(ds: xr.Dataset, ax: Axes | None = None, fit_range: Range = None) -> Axes:
+def first_passage(
+    ds: xr.Dataset,
+    ax: Axes | None = None,
+    fit_range: Range = None,
+    *,
+    label: str | None = None,
+    color: Any = None,
+) -> Axes:
     """Mean time against L, with power laws and the time of a drift. An arrow marks a lower bound."""
     ax, ds = style.axes(ax), along(ds, "L") if isinstance(ds, xr.Dataset) else ds
-    for part, look in series(ds, "fpt", ax, keep="L"):
+    for part, look in series(ds, "fpt", ax, label, color, keep="L"):
         found, L = analysis.mean_first_passage(part), part["L"].to_numpy()
         fitted = found.where((found["value"] > 0) & ~at_target(found))
         if len(np.unique(L[fitted["value"].notnull()])) > 1:
@@ -53,10 +60,10 @@ def first_passage(ds: xr.Dataset, ax: Axes | None = None, fit_range: Range = Non
     return style.finish(ax, "$L$", "mean first-passage time")
 
 
-def survival(ds: xr.Dataset, ax: Axes | None = None) -> Axes:
+def survival(ds: xr.Dataset, ax: Axes | None = None, *, label: str | None = None, color: Any = None) -> Axes:
     """The share of replicas that have yet to reach the target. Censored ones stay among them."""
     ax = style.axes(ax)
-    for part, look in series(ds, "fpt", ax):
+    for part, look in series(ds, "fpt", ax, label, color):
         times = np.sort(finished(part, "fpt").dropna("replica").to_numpy())
         if len(seen := times[np.isfinite(times) & (times > 0)]):
             grid = np.geomspace(seen[0], seen[-1], 100)
@@ -71,13 +78,15 @@ def survival(ds: xr.Dataset, ax: Axes | None = None) -> Axes:
     return style.finish(ax, "$t$", "share that has not reached the target")
 
 
-def msd(ds: xr.Dataset, ax: Axes | None = None, name: str = "") -> Axes:
+def msd(
+    ds: xr.Dataset, ax: Axes | None = None, name: str = "", *, label: str | None = None, color: Any = None
+) -> Axes:
     """The mean-squared displacement of the shock from its first sample, with 2 D t from the formula.
 
     `name` leads each label.
     """
     ax = style.axes(ax)
-    for part, look in series(ds, "shock", ax, name=name):
+    for part, look in series(ds, "shock", ax, label or name, color):
         found = average(displacement(finished(part, "shock")) ** 2).dropna("time", subset=["value"])
         found = found.isel(time=slice(1, None))
         style.band(ax, found["lag"], found, look)
@@ -87,10 +96,12 @@ def msd(ds: xr.Dataset, ax: Axes | None = None, name: str = "") -> Axes:
     return style.finish(ax, "$t$", "MSD")
 
 
-def shock_paths(ds: xr.Dataset, ax: Axes | None = None, replicas: int = 5) -> Axes:
+def shock_paths(
+    ds: xr.Dataset, ax: Axes | None = None, replicas: int = 5, *, label: str | None = None, color: Any = None
+) -> Axes:
     """S / L in the first `replicas`, with the drift or the stable position that theory predicts."""
     ax = style.axes(ax)
-    for part, look in series(ds, "shock", ax):
+    for part, look in series(ds, "shock", ax, label, color):
         shock, L = along(finished(part, "shock"), "time"), chain_of(part).L
         shock = shock.sortby("replica") if "replica" in shock.indexes else shock
         paths = shock.dropna("replica", how="all").isel(replica=slice(replicas)).dropna("time", how="all") / L

@@ -64,7 +64,7 @@ def overview(ds: xr.Dataset) -> Figure:
         raise InputError("There is nothing to plot: this Dataset has no data from a gpumis ensemble.")
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
     rows = -(-len(panels) // columns)
-    figure = _Overview(figsize=(5 * columns, 3.9 * rows), layout="constrained")
+    figure = _Overview(figsize=(5 * columns, 4.3 * rows), layout="constrained")
     for index, panel in enumerate(panels, 1):
         panel(figure.add_subplot(rows, columns, index))
     titles = [f"Kymographs of the first {_MOST_KYMOGRAPHS} of {len(lattices)} points"] * (

@@ -1,5 +1,6 @@
 """One look for each point of a sweep: a legend entry if they are few, and a colour bar if they are many."""
 
+import itertools
 from collections.abc import Iterator
 from typing import Any
 
@@ -21,10 +22,10 @@ _DASHES = ("-", ":", "-.", (0, (5, 1, 1, 1, 1, 1)))
 def points_with_data(ds: xr.Dataset, name: str, keep: str = "") -> list[tuple[Where, xr.Dataset]]:
     if not isinstance(ds, xr.Dataset) or name not in ds:
         raise InputError(
-            f"This needs a Dataset with the variable {name}, which comes from {VARIABLES[name].source}."
+            "This needs a Dataset with the variable {}, which comes from {}.", name, VARIABLES[name].source
         )
     if not (found := [(where, part) for where, part in each_point(ds, keep) if part[name].notnull().any()]):
-        raise InputError(f"There is nothing to plot: {name} has no finished replica here.")
+        raise InputError("There is nothing to plot: {} has no finished replica here.", name)
     return found
 
 
@@ -56,18 +57,35 @@ def _by_colour_bar(ax: Axes, places: list[Where], along: str, name: str) -> Iter
         }
 
 
+def _first_free_colour(ax: Axes) -> int:
+    used = {colors.to_hex(line.get_color()) for line in ax.lines}
+    palette = [colors.to_hex(colour) for colour in style.COLOURS[:-1]]  # black is also the colour of theory
+    return max((index + 1 for index, colour in enumerate(palette) if colour in used), default=0)
+
+
+def _new_label(text: str, ax: Axes) -> str:
+    """A legend shows each text once."""
+    taken = [each.partition(": ")[0] for each in ax.get_legend_handles_labels()[1]]
+    candidates = itertools.chain([text], (f"{text} ({count})" for count in itertools.count(2)))
+    return next(each for each in candidates if each not in taken)
+
+
 def series(
-    ds: xr.Dataset, variable: str, ax: Axes, keep: str = "", name: str = ""
+    ds: xr.Dataset, variable: str, ax: Axes, label: str | None, color: Any, keep: str = ""
 ) -> Iterator[tuple[xr.Dataset, Look]]:
-    """Each point that has data, with a look that nothing on `ax` has yet. `name` leads each label."""
+    """Each point that has data, with a look that nothing on `ax` has yet.
+
+    `label` leads each point's label, and `color` serves them all.
+    """
+    if color is not None and not colors.is_color_like(color):
+        raise InputError("`color` must be one of matplotlib's colours, not {!r:.40}.", color)
     places, parts = zip(*points_with_data(ds, variable, keep), strict=True)
     numeric = [key for key, value in places[0].items() if isinstance(value, int | float)]
-    if len(places) > len(style.COLOURS) and numeric:
+    if len(places) > len(style.COLOURS) and numeric and color is None:
         along = max(numeric, key=lambda key: len({where[key] for where in places}))
-        return zip(parts, _by_colour_bar(ax, list(places), along, name), strict=True)
-    taken = sum(not text.startswith(style.REFERENCES) for text in ax.get_legend_handles_labels()[1])
-    looks = (
-        {**style.look(index), "label": style.label(where, name) or "simulation"}
-        for index, where in enumerate(places, taken)
-    )
+        return zip(parts, _by_colour_bar(ax, list(places), along, label or ""), strict=True)
+    looks = []
+    for index, where in enumerate(places, _first_free_colour(ax)):
+        look = {**style.look(index), "label": _new_label(style.label(where, label or "") or "simulation", ax)}
+        looks.append(look if color is None else look | {"color": color})
     return zip(parts, looks, strict=True)

@@ -1,5 +1,7 @@
 """Plots of time averages."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -10,7 +12,7 @@ from gpumis.analysis.samples import average, finished
 from gpumis.errors import InputError
 from gpumis.physics import theory
 from gpumis.physics.chain import Chain
-from gpumis.physics.currents import exact_current, is_current_exact, predicted_current
+from gpumis.physics.currents import exact_current, exclusion_phase, limiting_current
 from gpumis.plots import style
 from gpumis.plots.series import points_with_data, series
 from gpumis.variables import CHAIN_PARAMETERS, SWEPT
@@ -26,6 +28,8 @@ def _predicted_profile(chain: Chain, x: np.ndarray) -> np.ndarray:
         return theory.hydrodynamic_profile(
             model, rho0, rhoL, ((x * chain.L + before) / (chain.L + before + after)).clip(0, 1)
         )
+    if exclusion_phase(chain) == "reverse-bias":
+        return np.where(x < 0.5, rho0, rhoL)
     if theory.phase(model, rho0, rhoL) == "coexistence":
         return rho0 + (rhoL - rho0) * x  # a shock that is equally likely anywhere
     if np.isfinite(stable := theory.stable_position(model, rho0, rhoL)):
@@ -33,10 +37,12 @@ def _predicted_profile(chain: Chain, x: np.ndarray) -> np.ndarray:
     return np.full(len(x), theory.bulk_density(model, rho0, rhoL))
 
 
-def density_profile(ds: xr.Dataset, ax: Axes | None = None, name: str = "") -> Axes:
+def density_profile(
+    ds: xr.Dataset, ax: Axes | None = None, name: str = "", *, label: str | None = None, color: Any = None
+) -> Axes:
     """The density against site / L, with the profile of a long chain. `name` leads each label."""
     ax, x = style.axes(ax), np.linspace(0.001, 0.999, 400)
-    for part, look in series(ds, "density", ax, name=name):
+    for part, look in series(ds, "density", ax, label or name, color):
         found, chain = along(analysis.time_average(part), "site"), chain_of(part)
         style.band(ax, found["site"] / chain.L, found, look)
         if np.isfinite(profile := _predicted_profile(chain, x)).any():
@@ -47,50 +53,60 @@ def density_profile(ds: xr.Dataset, ax: Axes | None = None, name: str = "") -> A
 
 def _draw_predicted_current(ax: Axes, part: xr.Dataset, dim: str) -> None:
     """A smooth curve where one parameter varies, and otherwise a mark at each point."""
-    x, style_of_line = part[dim].to_numpy(), {**style.THEORY}
+    x, line = part[dim].to_numpy(), {**style.THEORY}
+    x = x if x.dtype.kind in "if" else np.array([style.plain(each) for each in x])
     varying = [name for name in CHAIN_PARAMETERS if name in part.coords and dim in part[name].dims]
-    chain = chain_of(part.isel({dim: 0}))
-    if np.isfinite(at_this_size := by_point(part, exact_current).broadcast_like(part[dim])).any():
+    chain, is_symmetric = chain_of(part.isel({dim: 0})), bool((part["q"] == 1).all())
+    predict = exact_current if is_symmetric else limiting_current  # whose limit at q = 1 is just 0
+    at_this_size = by_point(part, exact_current).broadcast_like(part[dim])
+    if not is_symmetric and np.isfinite(at_this_size).any():
         ax.plot(x, at_this_size, color="black", linestyle="none", marker="x", markersize=5, label=style.EXACT)
-    if varying == [dim] and x.dtype.kind in "if" and np.ptp(x) > 0 and "rates" not in part.coords:
-        x = (
-            np.unique(np.geomspace(x[0], x[-1], 100).round())
-            if dim == "L"
-            else np.union1d(np.linspace(x[0], x[-1], 101), x)
-        )
+    is_smooth = varying == [dim] and x.dtype.kind in "if" and "rates" not in part.coords
+    if is_smooth and chain.is_uniform and np.ptp(x) > 0:
+        if dim == "L":
+            x = np.unique(np.geomspace(x[0], x[-1], 100).round())
+        else:
+            x = np.union1d(np.linspace(x[0], x[-1], 101), x)
         # On a long ring the rounding of the particles makes no steps.
         labels = chain.labels() | ({"L": limits.MAX_SIZE} if dim == "ring" else {})
-        expected = np.array([predicted_current(chain_from(labels | {dim: value})) for value in x.tolist()])
+        expected = np.array([predict(chain_from(labels | {dim: value})) for value in x.tolist()])
     else:
-        expected = by_point(part, predicted_current).broadcast_like(part[dim]).to_numpy()
-        style_of_line |= {"linestyle": "none", "marker": "_", "markersize": 12} if varying else {}
+        expected = by_point(part, predict).broadcast_like(part[dim]).to_numpy()
+        line |= {"linestyle": "none", "marker": "_", "markersize": 12} if varying else {}
     if np.isfinite(expected).any():
-        exact = dim != "q" and is_current_exact(chain)
-        ax.plot(x, expected, label=style.EXACT if exact else style.LONG_CHAIN, **style_of_line)
+        ax.plot(x, expected, label=style.EXACT if is_symmetric else style.LONG_CHAIN, **line)
 
 
-def current(ds: xr.Dataset, ax: Axes | None = None) -> Axes:
-    """The current against the last swept parameter, or with no sweep, block by block."""
+def current(ds: xr.Dataset, ax: Axes | None = None, *, label: str | None = None, color: Any = None) -> Axes:
+    """The current against the parameter with the most values, or with no sweep, block by block."""
     points_with_data(ds, "current")
     ax, swept = style.axes(ax), point_dims(ds[["current"]])
-    dim = swept[-1] if swept else "block"
+    dim = max(reversed(swept), key=lambda name: ds.sizes[name], default="block")
     if dim not in (*SWEPT, "block"):  # joined along a new name, so show what differs, if only one thing does
         differing = [name for name in SWEPT if name in ds.coords and ds[name].dims == (dim,)]
         ds, dim = (ds, differing[0]) if len(differing) == 1 else (ds.assign_coords({dim: ds[dim]}), dim)
-    for part, look in series(along(ds, dim), "current", ax, keep=dim):
+    for part, look in series(along(ds, dim), "current", ax, label, color, keep=dim):
         values = finished(part, "current")
         style.points(ax, part[dim], average(values if swept else values.rename(block="window")), look)
         _draw_predicted_current(ax, part, dim)
     return style.finish(ax, style.symbol(dim) if swept else "block of time", "current $J$")
 
 
-def correlations(ds: xr.Dataset, ax: Axes | None = None, m: int = 1, n: int = 1) -> Axes:
+def correlations(
+    ds: xr.Dataset,
+    ax: Axes | None = None,
+    m: int = 1,
+    n: int = 1,
+    *,
+    label: str | None = None,
+    color: Any = None,
+) -> Axes:
     """L C^{mn} along the chain, with the exact curve for symmetric simple exclusion."""
     ax = style.axes(ax)
-    for part, look in series(ds, "pair", ax):
+    for part, look in series(ds, "pair", ax, label, color):
         found, chain = along(analysis.correlations(part), "bond"), chain_of(part)
         if m not in found["m"] or n not in found["n"]:
-            raise InputError(f"There is no C^{{mn}} for m = {m} and n = {n} here.")
+            raise InputError("There is no C^{{mn}} for m = {} and n = {} here.", m, n)
         style.band(ax, (found["bond"] + 0.5) / chain.L, found.sel(m=m, n=n) * chain.L, look)
         if chain.model.k == 1 and chain.model.q == 1 and chain.reservoirs and not any(chain.extra_lengths):
             bond = np.arange(1, chain.L - 1)
@@ -104,13 +120,15 @@ def _is_in_a_well(chain: Chain) -> bool:
     return 0 < chain.predicted(theory.stable_position) < 1 or 0 < chain.predicted(theory.x_star) < 1
 
 
-def shock_distribution(ds: xr.Dataset, ax: Axes | None = None) -> Axes:
+def shock_distribution(
+    ds: xr.Dataset, ax: Axes | None = None, *, label: str | None = None, color: Any = None
+) -> Axes:
     """The probability of S.
 
     Where the shock is held in the bulk, Gaussians go through the whole and the half-integer values.
     """
     ax = style.axes(ax)
-    for part, look in series(ds, "shock_histogram", ax):
+    for part, look in series(ds, "shock_histogram", ax, label, color):
         found, chain = along(analysis.time_average(part, "shock_histogram"), "S"), chain_of(part)
         seen = found.where(found["value"] > 1e-3 * found["value"].max())
         style.points(ax, found["S"] / chain.L, seen, {**look, "markersize": 1.5, "capsize": 0})
@@ -123,10 +141,12 @@ def shock_distribution(ds: xr.Dataset, ax: Axes | None = None) -> Axes:
     return style.finish(ax, "$S / L$", "probability")
 
 
-def gap_distribution(ds: xr.Dataset, ax: Axes | None = None) -> Axes:
+def gap_distribution(
+    ds: xr.Dataset, ax: Axes | None = None, *, label: str | None = None, color: Any = None
+) -> Axes:
     """The probability of S0 - S2."""
     ax = style.axes(ax)
-    for part, look in series(ds, "gap_histogram", ax):
+    for part, look in series(ds, "gap_histogram", ax, label, color):
         found = along(analysis.time_average(part, "gap_histogram"), "gap")
         style.band(ax, found["gap"], found.where(found["value"] > 2 * found["error"].fillna(0)), look)
     style.logarithmic(ax, "y")

@@ -31,6 +31,8 @@ LONG_CHAIN, EXACT, GAUSSIANS = r"theory, $L \to \infty$", "theory, exact", "Gaus
 REFERENCES = ("theory", GAUSSIANS)  # how the labels begin that take no colour
 # A pale backing keeps a legend readable where it has to lie over curves.
 _LEGEND = {"fontsize": "small", "edgecolor": "none", "framealpha": 0.7}
+_MOST_ENTRIES_INSIDE = 4  # a longer legend would hide its curves, so it goes below the Axes
+_LONG_LABEL = 26  # characters
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -41,14 +43,19 @@ def axes(ax: Axes | None) -> Axes:
     return pyplot.gca()
 
 
+def plain(text: object) -> str:
+    """A user's text, which matplotlib must neither typeset as mathematics nor hide from the legend."""
+    escaped = str(text).replace("$", r"\$")
+    return f" {escaped}" if escaped.startswith("_") else escaped
+
+
 def symbol(name: str) -> str:
-    return f"${_SYMBOLS[name]}$" if name in _SYMBOLS else name
+    return f"${_SYMBOLS[name]}$" if name in _SYMBOLS else plain(name)
 
 
 def label(where: Where, lead: str = "") -> str:
-    return ", ".join(
-        filter(None, [lead, *(f"{symbol(name)} = {spelled(value, 7)}" for name, value in where.items())])
-    )
+    parts = [f"{symbol(name)} = {plain(spelled(value, 7))}" for name, value in where.items()]
+    return ", ".join([lead, *parts] if lead else parts)
 
 
 def look(index: int) -> dict[str, Any]:
@@ -58,7 +65,10 @@ def look(index: int) -> dict[str, Any]:
 def points(ax: Axes, x: ArrayLike, found: xr.Dataset, style: dict[str, Any]) -> None:
     style = {"linestyle": "none", "markersize": 3.5, "capsize": 1.5, "elinewidth": 0.8, **style}
     style.pop("dashes", None)
-    ax.errorbar(np.ravel(x), np.ravel(found["value"]), np.nan_to_num(np.ravel(found["error"])), **style)
+    places = np.ravel(x)
+    if places.dtype.kind in "UO":
+        places = np.array([plain(each) for each in places])
+    ax.errorbar(places, np.ravel(found["value"]), np.nan_to_num(np.ravel(found["error"])), **style)
 
 
 def band(ax: Axes, x: ArrayLike, found: xr.Dataset, style: dict[str, Any]) -> None:
@@ -91,7 +101,15 @@ def finish(ax: Axes, x: str, y: str, **legend: Any) -> Axes:
     entries = dict(
         sorted(zip(labels, handles, strict=True), key=lambda entry: entry[0].startswith(REFERENCES))
     )
+    if len(entries) > _MOST_ENTRIES_INSIDE and "loc" not in legend:
+        is_short = max(len(text) for text in entries) < _LONG_LABEL
+        legend = {
+            "loc": "upper center",
+            "bbox_to_anchor": (0.5, -0.17),
+            "ncols": 3 if is_short else 2,
+            **legend,
+        }
     if entries:
-        crowded = {"fontsize": "xx-small", "ncols": -(-len(entries) // 16)} if len(entries) > 12 else {}
+        crowded = {"fontsize": "xx-small"} if len(entries) > 12 else {}
         ax.legend(entries.values(), entries, **{**_LEGEND, **crowded, **legend})
     return ax

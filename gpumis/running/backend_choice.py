@@ -12,7 +12,8 @@ from gpumis.backends.cuda.device import CupyDevice, other_devices
 from gpumis.backends.cuda.geometry import MAX_BLOCK_SIZE
 from gpumis.backends.cuda.source import source
 from gpumis.engines import ENGINES
-from gpumis.errors import InputError, one_line
+from gpumis.errors import InputError
+from gpumis.messages import one_line
 from gpumis.running.self_check import disagreement
 
 _log = logging.getLogger("gpumis")
@@ -72,5 +73,5 @@ def choose_backend(requested: str) -> tuple[Backend, str | None]:
             return gpu, None
         gpu = f"the GPU {gpu.hardware} has failed in this process ({gpu.fault})"
     if requested == "cuda":
-        raise InputError(f"`backend` cuda cannot run: {gpu}. Use `backend` cpu, or see gpumis doctor.")
+        raise InputError("`backend` cuda cannot run: {}. Use `backend` cpu, or see gpumis doctor.", gpu)
     return CpuBackend(), gpu

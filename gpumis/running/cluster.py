@@ -31,11 +31,11 @@ def _connect(scheduler: Any) -> Any:
     if isinstance(scheduler, distributed.Client):
         return scheduler
     if not isinstance(scheduler, str) or not scheduler:
-        raise InputError(f"`scheduler` must be an address or a distributed.Client, not {scheduler!r:.40}.")
+        raise InputError("`scheduler` must be an address or a distributed.Client, not {!r:.40}.", scheduler)
     try:
         return distributed.Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
-        raise InputError(f"`scheduler` {scheduler} cannot be reached: {error}.") from None
+        raise InputError("`scheduler` {} cannot be reached: {}.", scheduler, error) from None
 
 
 def _describer() -> Callable[[str, str], dict[str, str]]:
@@ -45,13 +45,13 @@ def _describer() -> Callable[[str, str], dict[str, str]]:
             from gpumis import version
             from gpumis.running.backend_choice import choose_backend
         except ImportError as error:
-            return {"fault": f"gpumis cannot be imported there ({error})"}
+            return {"fault": f"gpumis cannot be imported there ({error})."}
         if version.release() != wanted:
-            return {"fault": f"version mismatch: it has gpumis {version.release()}, and the client {wanted}"}
+            return {"fault": f"version mismatch: it has gpumis {version.release()}, the client {wanted}."}
         try:
             chosen = choose_backend(requested)[0]
         except ValueError as error:
-            return {"fault": str(error).rstrip(".")}
+            return {"fault": getattr(error, "message", str(error))}
         return {"name": chosen.name, "hardware": chosen.hardware}
 
     return describe
@@ -76,7 +76,7 @@ def _survey(client: Any, backend: str) -> list[dict[str, str]]:
         if isinstance(report, BaseException):
             raise RunError(f"The worker at {address} failed: {type(report).__name__}: {report}") from report
         if "fault" in report:
-            raise InputError(f"The worker at {address} is refused: {report['fault']}.")
+            raise InputError("The worker at {} is refused: {}", address, report["fault"])
     return list(reports.values())
 
 

@@ -16,13 +16,14 @@ from zarr.storage import MemoryStore
 
 from gpumis import checks, limits
 from gpumis.engines import advice
-from gpumis.errors import InputError, Interrupted, RunError, resume_command
+from gpumis.errors import InputError, Interrupted, RunError
 from gpumis.experiment import Experiment
+from gpumis.messages import resume_command
 from gpumis.running.loop import Loop
 from gpumis.running.progress import progress_bar
 from gpumis.running.workers import LocalWorkers, Workers
 from gpumis.signals import caught_signals
-from gpumis.store import checkpoint, files, reader, record, replacement, schema
+from gpumis.store import checkpoint, files, ownership, reader, record, replacement, schema
 from gpumis.store.arrays import lay_out, make_room_for_replicas
 from gpumis.store.checkpoint import Batch
 from gpumis.store.durable import DurableStore
@@ -43,11 +44,12 @@ class Compute(TypedDict, total=False):
 
 
 @contextmanager
-def _hired(compute: Compute) -> Iterator[Workers]:
+def _workers(compute: Compute) -> Iterator[Workers]:
     backend = checks.choice("backend", compute.get("backend", "auto"), ("auto", "cpu", "cuda"))
     threads, scheduler = compute.get("threads"), compute.get("scheduler")
     if threads is not None:
         threads = checks.whole("threads", threads, 1, limits.MAX_THREADS)
+    checks.switch("progress", compute.get("progress"))
     workers: Workers
     if scheduler is None:
         workers = LocalWorkers(backend, threads)
@@ -96,48 +98,54 @@ def _lay_out(path: Path, experiment: Experiment, described: Record) -> zarr.Grou
     return group
 
 
-def _begin(path: Path, experiment: Experiment, attributes: dict[str, Any], replaces: bool) -> Path:
-    """Make an empty store. Return where it is, which is beside any that it replaces."""
+def _begin(path: Path, experiment: Experiment, attributes: dict[str, Any], replaces: bool) -> None:
+    """Make an empty store, beside any that it replaces."""
 
     def build(draft: Path) -> None:
         _lay_out(draft, experiment, Record.new(attributes))
         if replaces:
             replacement.mark(draft, path)
 
-    place = replacement.beside(path) if replaces else path
-    files.put_in_place(place, replaces, build)
-    return place
+    files.put_in_place(replacement.beside(path) if replaces else path, replaces, build)
 
 
-def run(experiment: Experiment, out: Any, overwrite: bool, compute: Compute) -> xr.Dataset:
-    path, replaces = None if out is None else files.as_path("out", out), False
-    if path is not None:
-        files.check_vacant(path, overwrite)
-        if replaces := path.exists() and not files.is_empty(path):
-            replacement.check_possible(path)
-    elif (size := schema.total_bytes(experiment)) > limits.MAX_MEMORY_BYTES:
+def _run_in_memory(experiment: Experiment, compute: Compute) -> xr.Dataset:
+    if (size := schema.held_bytes(experiment)) > limits.MAX_MEMORY_BYTES:
         raise InputError(
-            f"The result would take {size / 1e9:.3g} GB of memory. Give `out`, and it streams to a store."
+            "The result would take {:.3g} GB of memory. Give `out`, and it streams to a store.", size / 1e9
         )
-    with _hired(compute) as workers, caught_signals(path is not None) as stop:
-        created = datetime.now(UTC).isoformat(timespec="seconds")
-        attributes = schema.attributes(experiment) | {
-            "backend": workers.name,
-            "hardware": workers.hardware,
-            "created": created,
-        }
-        if path is None:
-            memory = MemoryStore()
-            _drive(
-                Writer(lay_out(memory, experiment, attributes), experiment, None), workers, [], stop, compute
-            )
-            return reader.from_memory(memory, experiment)
-        with _failures_explained(replacement.beside(path) if replaces else path):
-            place = _begin(path, experiment, attributes, replaces)
-            with locked(place) as check_lock:
-                group = zarr.open_group(DurableStore(place), mode="r+")
-                _drive(Writer(group, experiment, place, check_lock), workers, [], stop, compute)
-            place = replacement.complete(place)
+    with _workers(compute) as workers:
+        memory = MemoryStore()
+        writer = Writer(lay_out(memory, experiment, _attributes(experiment, workers)), experiment, None)
+        _drive(writer, workers, [], Event(), compute)
+    return reader.from_memory(memory, experiment)
+
+
+def _attributes(experiment: Experiment, workers: Workers) -> dict[str, Any]:
+    created = datetime.now(UTC).isoformat(timespec="seconds")
+    where = {"backend": workers.name, "hardware": workers.hardware, "created": created}
+    return schema.attributes(experiment) | where
+
+
+def run(experiment: Experiment, out: Any, overwrite: Any, compute: Compute) -> xr.Dataset:
+    overwrite = checks.switch("overwrite", overwrite)
+    if out is None:
+        return _run_in_memory(experiment, compute)
+    path = files.as_path("out", out)
+    files.check_vacant(path, overwrite)
+    if replaces := path.exists() and not files.is_empty(path):
+        replacement.check_possible(path)
+    place = replacement.beside(path) if replaces else path
+    with _workers(compute) as workers:
+        try:
+            with caught_signals() as stop, _failures_explained(place):
+                _begin(path, experiment, _attributes(experiment, workers), replaces)
+                with locked(place) as check_lock:
+                    group = zarr.open_group(DurableStore(place), mode="r+")
+                    _drive(Writer(group, experiment, place, check_lock), workers, [], stop, compute)
+                place = replacement.complete(place)
+        except KeyboardInterrupt:
+            raise Interrupted(place) from None
     return reader.open(place)
 
 
@@ -159,14 +167,17 @@ def _reopen(
     changes = schema.attributes(experiment)
     for key, used in (("backend", workers.name), ("hardware", workers.hardware)):
         changes[key] = old.attributes[key] + f", {used}" * (used not in old.attributes[key])
-    files.clear_debris(path)
+    ownership.clear_debris(path, experiment)
     group = zarr.open_group(DurableStore(path), mode="a", zarr_format=3, use_consolidated=False)
     make_room_for_replicas(group, experiment)
     return Writer(_lay_out(path, experiment, old.updated(changes)), experiment, path, check_lock)
 
 
-def take_up(path: Path, experiment: Experiment, compute: Compute) -> xr.Dataset:
-    """Bring the store at `path` to `experiment`, which is its own or has more replicas."""
+def resume(
+    path: Path, compute: Compute, grow: Callable[[Experiment], Experiment] | None = None
+) -> xr.Dataset:
+    """Finish or repair the store at `path`. `grow` may give its experiment more replicas."""
+    record.readable(path)  # before a lock is left in something that is no store
     if replacement.is_waiting(path):
         waiting = replacement.beside(path)
         _log.warning(
@@ -174,16 +185,19 @@ def take_up(path: Path, experiment: Experiment, compute: Compute) -> xr.Dataset:
         )
     try:
         with locked(path) as check_lock:
-            old = record.read(path)
+            old = record.readable(path)  # under the lock, since another process may have added replicas
             record.check_stream(path, old.attributes.get("stream_version"))
+            experiment = record.experiment_of(old.attributes)
+            ownership.check_resumable(path, experiment)
+            experiment = experiment if grow is None else grow(experiment)
             saved = checkpoint.load(path, experiment)
-            with _hired(compute) as workers, _failures_explained(path):
+            with _workers(compute) as workers, _failures_explained(path):
                 writer = _reopen(path, experiment, old, workers, check_lock)
                 begun = _survivors(writer, saved)
-                with caught_signals(True) as stop:
+                with caught_signals() as stop:
                     _drive(writer, workers, begun, stop, compute)
+        with caught_signals(), _failures_explained(path):
+            path = replacement.complete(path)
     except KeyboardInterrupt:  # reading a large store back takes long, and may be cut short at any point
         raise Interrupted(path) from None
-    with caught_signals(True), _failures_explained(path):
-        path = replacement.complete(path)
     return reader.open(path)

@@ -82,21 +82,30 @@ def lay_out(store: Any, experiment: Experiment, attributes: dict[str, Any]) -> z
     return zarr.open_group(store, mode="r+")
 
 
+def _added_along_replica(group: zarr.Group, experiment: Experiment) -> Iterator[tuple[str, Any, int]]:
+    """The arrays that the store's owner has added and that are too short, each with its axis `replica`."""
+    ours = *schema.variables(experiment), "done", "replica"
+    with _quietly():
+        arrays = list(group.arrays())
+    for name, stored in arrays:
+        dims = getattr(stored.metadata, "dimension_names", None) or ()
+        if (
+            name not in ours
+            and "replica" in dims
+            and stored.shape[dims.index("replica")] < experiment.replicas
+        ):
+            yield name, stored, dims.index("replica")
+
+
 def make_room_for_replicas(group: zarr.Group, experiment: Experiment) -> None:
     """A variable that the store's owner has added along `replica` must grow too, or nothing would open."""
-    with _quietly():
-        added = [
-            (name, stored, dims.index("replica"))
-            for name, stored in group.arrays()
-            if "replica" in (dims := getattr(stored.metadata, "dimension_names", None) or ())
-            and name not in (*VARIABLES, "done", "replica")
-            and stored.shape[dims.index("replica")] != experiment.replicas
-        ]
+    added = list(_added_along_replica(group, experiment))
     for name, stored, _ in added:
         if stored.dtype.kind != "f" or not np.isnan(stored.fill_value):
             raise InputError(
-                f"The added variable {name} runs along replica and cannot be padded with NaN. "
-                "Remove it, or save it as floats, before raising `replicas`."
+                "The added variable {} runs along replica and cannot be padded with NaN. Remove it, or save "
+                "it as floats, before raising `replicas`.",
+                name,
             )
     for _, stored, axis in added:
         stored.resize((*stored.shape[:axis], experiment.replicas, *stored.shape[axis + 1 :]))

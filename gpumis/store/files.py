@@ -1,7 +1,7 @@
 """A store as a directory: recognising it, and putting it in place all at once."""
 
-import json
 import os
+import re
 import secrets
 import shutil
 from collections.abc import Callable, Iterator
@@ -9,19 +9,28 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from gpumis.errors import InputError, resume_command
-from gpumis.store import record
+from gpumis.errors import InputError
+from gpumis.messages import resume_command
+from gpumis.store import ownership, record
 from gpumis.store.lock import locked
+from gpumis.store.ownership import DRAFT_FOLDER
 from gpumis.store.system import busy_file, is_desktop_litter, patiently, sync_folder
 
-_WORKSHOP = ".gpumis-"
+# pathlib makes one slash of the two in a URL. A single letter before the colon is a drive.
+_URL = re.compile(r"([A-Za-z][\w+.:-]+:)[/\\]")
+_OTHER_FORMAT = re.compile(
+    r"\.(csv|tsv|txt|dat|json|xlsx?|parquet|np[yz]|pkl|mat|nc|h5|hdf5|zip|png|pdf|svg)"
+)
 
 
 def as_path(name: str, value: Any) -> Path:
     if not isinstance(value, str | os.PathLike) or not os.fspath(value) or "\0" in str(value):
-        raise InputError(f"`{name}` must be a path, not {value!r:.40}.")
-    if "://" in str(value):
-        raise InputError(f"{value} is a URL. gpumis needs a path on a file system.")
+        raise InputError("`{}` must be a path, not {!r:.40}.", name, value)
+    scheme = _URL.match(str(value))
+    if "://" in str(value) or (scheme and not os.path.isdir(scheme[1])):
+        raise InputError("{} is a URL. gpumis needs a path on a file system.", value)
+    if isinstance(value, Path) and os.path.lexists(value):
+        return value  # a Path has lost the ./ of ./~
     return Path(os.path.expanduser(value))
 
 
@@ -29,44 +38,54 @@ def check_writable(name: str, path: Path) -> None:
     """Refuse a path that could not be created, before any work is spent on it."""
     ancestor = next(parent for parent in (*path.absolute().parents, Path("/")) if os.path.lexists(parent))
     if not ancestor.is_dir() or not os.access(ancestor, os.W_OK | os.X_OK):
-        raise InputError(f"`{name}` {path} cannot be created: {ancestor} is not a writable directory.")
+        raise InputError("`{}` {} cannot be created: {} is not a writable directory.", name, path, ancestor)
     if any(len(os.fsencode(part)) > 255 for part in path.parts):
-        raise InputError(f"`{name}` has a file name longer than 255 bytes.")
+        raise InputError("`{}` has a file name longer than 255 bytes.", name)
 
 
 def is_empty(path: Path) -> bool:
     if not path.is_dir() or not os.access(path, os.R_OK):
         return False
-    return all(entry.name.startswith(_WORKSHOP) or is_desktop_litter(entry) for entry in path.iterdir())
+    return all(entry.name.startswith(DRAFT_FOLDER) or is_desktop_litter(entry) for entry in path.iterdir())
 
 
-def check_closed(path: Path) -> None:
+def check_removable(path: Path) -> None:
+    """For a store whose lock we hold."""
+    ownership.check_replaceable(path, record.experiment_of(record.readable(path).attributes))
     if (file := busy_file(path)) is not None:
-        raise InputError(f"{path} cannot be replaced while another program has {file} open. Close it.")
+        raise InputError("{} cannot be replaced while another program has {} open. Close it.", path, file)
 
 
 def check_vacant(path: Path, overwrite: bool) -> None:
     check_writable("out", path / "zarr.json" if is_empty(path) else path)
+    if not os.path.lexists(path) and _OTHER_FORMAT.fullmatch(path.suffix.lower()):
+        raise InputError(
+            "`out` {} would be a zarr store, which is a folder, and no {} file. Name it {}. For a table, use "
+            "gpumis export on it afterwards.",
+            path,
+            path.suffix,
+            path.with_suffix(".zarr"),
+        )
     if not os.path.lexists(path) or is_empty(path):
         return
     try:
         complete = record.read(path).complete
     except InputError:
         raise InputError(
-            f"`out` {path} exists and is not a gpumis store, so it stays. Choose another path."
+            "`out` {} exists and is not a gpumis store, so it stays. Choose another path.", path
         ) from None
     if not overwrite:
         resume = "" if complete else f", or go on with: {resume_command(path)}"
-        raise InputError(f"`out` {path} already exists. Choose another path, or use `overwrite`{resume}")
+        raise InputError("`out` {} already exists. Choose another path, or use `overwrite`{}", path, resume)
 
 
 @contextmanager
-def _workshop(folder: Path) -> Iterator[Path]:
-    (workshop := folder / f"{_WORKSHOP}{secrets.token_hex(6)}").mkdir(parents=True)
+def _draft_folder(folder: Path) -> Iterator[Path]:
+    (drafts := folder / f"{DRAFT_FOLDER}{secrets.token_hex(6)}").mkdir(parents=True)
     try:
-        yield workshop
+        yield drafts
     finally:
-        shutil.rmtree(workshop, ignore_errors=True)
+        shutil.rmtree(drafts, ignore_errors=True)
 
 
 def move_over(new: Path, path: Path) -> None:
@@ -75,15 +94,15 @@ def move_over(new: Path, path: Path) -> None:
         patiently(os.rename, new, path)
         sync_folder(path.parent)
         return
-    check_closed(path)
-    with _workshop(path.parent) as workshop:
+    with _draft_folder(path.parent) as drafts:
         try:
             with locked(path):  # on Windows this keeps no file open, which would stop the rename
-                patiently(os.rename, path, workshop / "old")
+                check_removable(path)
+                patiently(os.rename, path, drafts / "old")
             patiently(os.rename, new, path)
         finally:
             if not path.exists():
-                (workshop / "old").rename(path)
+                (drafts / "old").rename(path)
         sync_folder(path.parent)
 
 
@@ -92,26 +111,13 @@ def put_in_place(path: Path, overwrite: bool, build: Callable[[Path], object]) -
     path = path.resolve()
     # An empty directory stays itself: it may be a mount point, or someone's working directory.
     inside = is_empty(path)
-    with _workshop(path if inside else path.parent) as workshop:
-        build(workshop / "new")
+    with _draft_folder(path if inside else path.parent) as drafts:
+        build(drafts / "new")
         check_vacant(path, overwrite)
         if not inside:
-            move_over(workshop / "new", path)
+            move_over(drafts / "new", path)
             return
         # `done` holds the record, from which `resume` can rebuild all the rest.
-        for entry in sorted((workshop / "new").iterdir(), key=lambda entry: entry.name != "done"):
+        for entry in sorted((drafts / "new").iterdir(), key=lambda entry: entry.name != "done"):
             patiently(os.rename, entry, path / entry.name)
         sync_folder(path)
-
-
-def clear_debris(path: Path) -> None:
-    """Remove the drafts of a writer that was killed, and set aside metadata that cannot be read."""
-    for draft in path.rglob("*.partial"):
-        draft.unlink()
-    for metadata in (path / "zarr.json", *path.glob("*/zarr.json")):
-        try:
-            json.loads(metadata.read_bytes())["node_type"]
-        except (ValueError, KeyError, TypeError):
-            metadata.replace(metadata.with_suffix(".damaged"))
-        except FileNotFoundError:
-            pass

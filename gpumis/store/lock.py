@@ -26,7 +26,9 @@ HEARTBEAT_SECONDS, STALE_SECONDS = 10.0, 120.0
 
 
 def _in_use(path: Path, detail: str = "") -> InputError:
-    return InputError(f"{path} is in use: another process is writing to it{detail}. Wait for it, or stop it.")
+    return InputError(
+        "{} is in use: another process is writing to it{}. Wait for it, or stop it.", path, detail
+    )
 
 
 def _take_flock(path: Path, cleanup: ExitStack) -> bool:
@@ -102,7 +104,7 @@ def locked(path: Path) -> Iterator[Callable[[], None]]:
             me["flock"] = _take_flock(path, cleanup)
             _sign(path, me)
         except OSError as error:
-            raise InputError(f"Cannot write to {path}: {error.strerror}.") from None
+            raise InputError("Cannot write to {}: {}.", path, error.strerror) from None
         released = threading.Event()
         threading.Thread(target=_beat, args=(path, released), daemon=True).start()
         try:

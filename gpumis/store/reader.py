@@ -1,21 +1,26 @@
 """From a store to a Dataset."""
 
+import functools
 import math
 import os
 import warnings
 import zipfile
 import zlib
 from collections.abc import Hashable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 import zarr
 
-from gpumis.errors import InputError, RunError, resume_command
+from gpumis import checks
+from gpumis.errors import InputError, RunError
 from gpumis.experiment import Experiment
-from gpumis.store import files, record, schema, sources
+from gpumis.messages import one_line, resume_command
+from gpumis.store import files, ownership, record, schema, sources
 from gpumis.store.arrays import array
+from gpumis.store.record import NotAStoreError
 from gpumis.variables import VARIABLES
 
 _LAZY_CHUNK_BYTES = 2**24  # as floats
@@ -61,34 +66,46 @@ def _with_our_labels(dataset: xr.Dataset, experiment: Experiment, version: int) 
     return dataset.assign_coords(labels)
 
 
-def _vouched_for(
-    values: xr.Variable, name: str, experiment: Experiment, done: xr.Variable, fault: str
+def _damaged(path: Path, cause: str) -> RunError:
+    return RunError(f"{path} is damaged ({cause}). {resume_command(path)} computes that part again.")
+
+
+def _check_block(block: np.ndarray, promised: np.ndarray, name: str, path: Path, inner: int) -> np.ndarray:
+    padding = block < 0 if block.dtype.kind == "i" else np.isnan(block)
+    if (padding.all(axis=tuple(range(-inner, 0))) & promised).any():
+        raise _damaged(path, f"{name} lacks a finished replica")
+    return block
+
+
+def _checked(
+    values: xr.Variable, name: str, experiment: Experiment, done: xr.Variable, path: Path
 ) -> xr.Variable:
     """The values, checked as they are read. A lost or older chunk has padding in place of data."""
+    if not values.size:
+        return values
     inner = VARIABLES[name].dims[1:]
     holds = [schema.has_data(point, name) for point in experiment.points]
     promised = done & xr.Variable(tuple(experiment.axes), np.reshape(holds, experiment.shape))
-
-    def check(block: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-        padding = block < 0 if block.dtype.kind == "i" else np.isnan(block)
-        if (padding.all(axis=tuple(range(-len(inner), 0))) & wanted).any():
-            raise RunError(fault.replace("{}", f"{name} lacks a finished replica"))
-        return block
-
-    if not values.size:
-        return values
-    dims: Any = {"input_core_dims": [inner, []], "output_core_dims": [inner]}
     return xr.apply_ufunc(
-        check, values, promised, **dims, dask="parallelized", output_dtypes=[values.dtype], keep_attrs=True
+        functools.partial(_check_block, name=name, path=path, inner=len(inner)),
+        values,
+        promised,
+        input_core_dims=[inner, []],
+        output_core_dims=[inner],
+        dask="parallelized",
+        output_dtypes=[values.dtype],
+        keep_attrs=True,
     )
 
 
-def _finish(dataset: xr.Dataset, experiment: Experiment, done: xr.DataArray, fault: str = "") -> xr.Dataset:
+def _finish(
+    dataset: xr.Dataset, experiment: Experiment, done: xr.DataArray, path: Path | None = None
+) -> xr.Dataset:
     """Make all padding NaN, and keep out what a writer adds from now on."""
     names, done = schema.variables(experiment), done.variable.copy()  # type: ignore[assignment]
     for name in names:
         values = dataset[name].variable
-        values = _vouched_for(values, name, experiment, done, fault) if fault else values  # type: ignore[arg-type]
+        values = values if path is None else _checked(values, name, experiment, done, path)  # type: ignore[arg-type]
         if values.dtype.kind == "i" and schema.is_padded(experiment):
             values = values.where(values >= 0)
         dataset[name] = values if done.all() else values.where(done)
@@ -115,13 +132,13 @@ def open(store: str | os.PathLike[str], *, partial: bool = False) -> xr.Dataset:
     folder = sources.folder_of(path)
     found = record.readable(folder)
     experiment = record.experiment_of(found.attributes)
-    if not found.complete and not partial:
+    if not checks.switch("partial", partial) and not found.complete:
         raise InputError(
-            f"{path} is unfinished. Finish it with {resume_command(path)}, or open its finished part "
-            "with partial=True."
+            "{} is unfinished. Finish it with {}, or open its finished part with partial=True.",
+            path,
+            resume_command(path),
         )
     source, group = sources.store_of(path, folder, found.identity)
-    fault = f"{path} is damaged ({{}}). {resume_command(path)} computes that part again."
     try:
         dataset = _with_our_labels(_opened(source, group), experiment, found.attributes["format_version"])
         # Read `done` first: a running writer sets it last, so it can then promise nothing unread.
@@ -133,10 +150,34 @@ def open(store: str | os.PathLike[str], *, partial: bool = False) -> xr.Dataset:
             dataset = dataset.chunk(_lazy_chunks(dataset, schema.variables(experiment), stored))
         else:
             dataset = dataset.load()
-        dataset = _finish(dataset, experiment, done, fault)
+        dataset = _finish(dataset, experiment, done, path)
     except (OSError, ValueError, RuntimeError, KeyError, TypeError, zipfile.BadZipFile, zlib.error) as error:
         if isinstance(error, RunError):
             raise
-        cause = str(error).partition(".  ")[0]
-        raise RunError(fault.replace("{}", cause[:80])) from error
+        if isinstance(folder, Path) and (name := ownership.changed_array(folder, experiment)):
+            raise NotAStoreError(
+                "Another program has changed the array {} of {}. Open it with xarray.open_zarr.", name, path
+            ) from None
+        raise _damaged(path, str(error).partition(".  ")[0][:80]) from error
     return dataset.assign_attrs(found.attributes)
+
+
+def open_any(store: str | os.PathLike[str]) -> xr.Dataset:
+    """A store, finished or not, or else what xarray has saved of one or of several joined."""
+    path = files.as_path("store", store)
+    if path.suffix == ".nc" and path.is_file():
+        try:
+            dataset = xr.load_dataset(path)
+        except (OSError, ValueError, TypeError) as error:
+            raise InputError("{} cannot be read: {}.", path, one_line(error)) from None
+    else:
+        try:
+            return open(path, partial=True)
+        except NotAStoreError:
+            dataset = _opened(path)
+            if not dataset.attrs:  # appending has replaced them
+                dataset = dataset.assign_attrs(record.read(path).attributes)
+        dataset = dataset.chunk() if dataset.nbytes > schema.EAGER_BYTES else dataset.load()
+    if not {"ensemble", "seed", "engine", "backend"} <= set(dataset.attrs) or "done" not in dataset:
+        raise InputError("{} lacks the attributes or the variable done of a gpumis run.", path)
+    return dataset

@@ -21,6 +21,10 @@ COPY = "done/gpumis.json"
 Folder = Path | zipfile.Path
 
 
+class NotAStoreError(InputError):
+    """It holds a Dataset of ours, but xarray has written or changed it."""
+
+
 class Record(NamedTuple):
     attributes: dict[str, Any]
     identity: str  # tells this store from one that later takes its place
@@ -52,7 +56,7 @@ def _parsed(folder: Folder, name: str) -> Record | None:
             # Format 1 has no identity of its own.
             return Record(attributes, stored.get("identity", f"{attributes['created']} {attributes['seed']}"))
     except PermissionError as error:
-        raise InputError(f"Cannot read {folder}: {error.strerror}.") from None
+        raise InputError("Cannot read {}: {}.", folder, error.strerror) from None
     except (OSError, ValueError, KeyError, TypeError, zipfile.BadZipFile):
         pass
     return None
@@ -61,22 +65,23 @@ def _parsed(folder: Folder, name: str) -> Record | None:
 def read(folder: Folder) -> Record:
     """The record of a store of any format."""
     if isinstance(folder, Path) and not os.path.exists(folder):
-        raise InputError(f"There is no store at {folder}.")
+        raise InputError("There is no store at {}.", folder)
     found = [record for name in (COPY, "zarr.json") if (record := _parsed(folder, name)) is not None]
     if found:
         return max(found, key=lambda record: record.attributes["format_version"])
     if isinstance(folder, Path) and os.path.isfile(folder) and zipfile.is_zipfile(folder):
-        raise InputError(f"{folder} is a zip archive, which can only be read. Unzip it first.")
+        raise InputError("{} is a zip archive, which can only be read. Unzip it first.", folder)
     if (folder / "done" / "zarr.json").is_file():
         raise InputError(
-            f"{folder} has lost the attributes of a gpumis store, as a store of format 1 does when xarray "
-            "appends to it. xarray.open_zarr may still read its data."
+            "{} has lost the attributes of a gpumis store, as a store of format 1 does when xarray "
+            "appends to it. xarray.open_zarr may still read its data.",
+            folder,
         )
-    raise InputError(f"{folder} is not a gpumis store, or its zarr.json is damaged.")
+    raise InputError("{} is not a gpumis store, or its zarr.json is damaged.", folder)
 
 
-def _has_foreign_chunks(folder: Folder) -> bool:
-    """The zarr format lets an array choose the separator in the names of its chunks. Ours is a dot."""
+def is_a_copy(folder: Folder) -> bool:
+    """Whether xarray wrote it, which shows in the separator of its chunks' names. Ours is a dot."""
     try:
         encoding = json.loads((folder / "done" / "zarr.json").read_bytes())["chunk_key_encoding"]
     except (OSError, ValueError, KeyError, TypeError, zipfile.BadZipFile):
@@ -89,12 +94,14 @@ def readable(folder: Folder) -> Record:
     record = read(folder)
     if (version := record.attributes["format_version"]) > FORMAT_VERSION:
         raise InputError(
-            f"{folder} has the newer format version {version}, and this gpumis reads up to {FORMAT_VERSION}. "
-            "Upgrade gpumis."
+            "{} has the newer format version {}, and this gpumis reads up to {}. Upgrade gpumis.",
+            folder,
+            version,
+            FORMAT_VERSION,
         )
     # Dataset.to_zarr keeps our attributes, but not our chunks, and may hold only a selection.
-    if _has_foreign_chunks(folder):
-        raise InputError(f"{folder} is a copy that xarray wrote. Open it with xarray.open_zarr.")
+    if is_a_copy(folder):
+        raise NotAStoreError("{} is a copy that xarray wrote. Open it with xarray.open_zarr.", folder)
     return record
 
 
@@ -107,6 +114,9 @@ def write_copy(path: Path, record: Record) -> None:
 def check_stream(what: object, version: Any) -> None:
     if version != STREAM_VERSION:
         raise InputError(
-            f"{what} is from stream version {version}, and this gpumis has {STREAM_VERSION}, so it "
-            "would not give the same numbers. Use the release that wrote it."
+            "{} is from stream version {}, and this gpumis has {}, so it would not give the same "
+            "numbers. Use the release that wrote it.",
+            what,
+            version,
+            STREAM_VERSION,
         )

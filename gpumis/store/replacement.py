@@ -38,10 +38,10 @@ def is_waiting(path: Path) -> bool:
 
 def check_possible(path: Path) -> None:
     if os.path.lexists(beside(path)) and not is_waiting(path):
-        raise InputError(f"`overwrite` needs the name {beside(path)} for the new store. Move that away.")
+        raise InputError("`overwrite` needs the name {} for the new store. Move that away.", beside(path))
     files.check_writable("out", beside(path))
     with locked(path):
-        files.check_closed(path)
+        files.check_removable(path)
 
 
 def mark(draft: Path, old: Path) -> None:
@@ -55,7 +55,7 @@ def complete(path: Path) -> Path:
         return path
     try:
         if target.exists() and record.read(target).identity != _note(path)["identity"]:
-            raise InputError(f"{target} is no longer the store that was to be overwritten.")
+            raise InputError("{} is no longer the store that was to be overwritten.", target)
         files.move_over(path, target)
     except InputError as error:
         raise RunError(f"{error} The new store is complete, and stays in {path}.") from None

@@ -19,7 +19,7 @@ EAGER_BYTES = 2**26
 
 
 # The coordinates that older stores lack. The reader gives them all.
-FIRST_FORMAT = {"k": 2, "rates": 2, "blocks": 2, "copies": 2}
+FIRST_FORMAT = {"k": 2, "rates": 2, "blocks": 2, "copies": 2, "entry": 3}
 
 
 def variables_of(point: Point) -> list[str]:
@@ -63,9 +63,15 @@ def total_bytes(experiment: Experiment) -> int:
     return sum(math.prod(shape(experiment, each)) * np.dtype(each.dtype).itemsize for each in chosen)
 
 
+def held_bytes(experiment: Experiment) -> int:
+    """In memory, where `tau` becomes float32 if it has padding."""
+    widened = "tau" in variables(experiment) and is_padded(experiment)
+    return total_bytes(experiment) + (3 * math.prod(shape(experiment, VARIABLES["tau"])) if widened else 0)
+
+
 def is_large(experiment: Experiment) -> bool:
     """Whether its store opens lazily."""
-    return total_bytes(experiment) > EAGER_BYTES
+    return held_bytes(experiment) > EAGER_BYTES
 
 
 def is_padded(experiment: Experiment) -> bool:
@@ -114,10 +120,10 @@ def _as_meant(times: np.ndarray) -> np.ndarray:
 
 
 def same_labels(one: np.ndarray, other: np.ndarray) -> bool:
-    """Format 1 has its times with their rounding noise."""
-    if one.shape != other.shape or other.dtype.kind != "f":
+    """Each release has cleaned the rounding noise from its times a little differently."""
+    if one.shape != other.shape or one.dtype.kind != "f" or other.dtype.kind != "f":
         return bool(np.array_equal(one, other))
-    return np.array_equal(one, other, equal_nan=True) or np.array_equal(decimals.meant(one), other)
+    return np.allclose(one, other, rtol=2 * decimals.SINGLE_NOISE, atol=0, equal_nan=True)
 
 
 def coordinates(experiment: Experiment) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
@@ -145,6 +151,7 @@ def coordinates(experiment: Experiment) -> dict[str, tuple[tuple[str, ...], np.n
         labels["bond"] = lambda _: np.array(sorted(watched))
     if (given := experiment.common.chain.bond_rates) is not None:
         found["bond_rate"] = ("entry",), np.frombuffer(given.packed, "<f8")
+        found["entry"] = ("entry",), np.arange(len(given))  # so that xarray can join lists of any lengths
     for dim in {"replica"}.union(*(VARIABLES[name].dims for name in variables(experiment))):
         found[dim] = (dim,), labels.get(dim, np.asarray)(np.arange(lengths[dim]))
     return found
@@ -161,6 +168,6 @@ def attributes(experiment: Experiment) -> dict[str, Any]:
         "copies": experiment.common.copies,
         "engine": ", ".join(sorted({point.engine for point in points})),
         "rate_resolution": max(ENGINES[point.engine].rate_resolution(point) for point in points),
-        "experiment": json.dumps(experiment.to_json()),
+        "experiment": json.dumps(experiment.to_json(by_name=True)),
         "complete": 0,
     }

@@ -58,11 +58,11 @@ def folder_of(path: Path) -> record.Folder:
     try:
         archive = zipfile.ZipFile(path)
     except zipfile.BadZipFile as error:
-        raise InputError(f"The archive {path} is damaged: {error}.") from None
+        raise InputError("The archive {} is damaged: {}.", path, error) from None
     ending = "done/zarr.json"
     roots = [name.removesuffix(ending) for name in archive.namelist() if f"/{name}".endswith(f"/{ending}")]
     if len(roots) != 1:
-        raise InputError(f"The archive {path} holds {len(roots)} gpumis stores, and must hold one.")
+        raise InputError("The archive {} holds {} gpumis stores, and must hold one.", path, len(roots))
     return zipfile.Path(archive, roots[0])
 
 

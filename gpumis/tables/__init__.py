@@ -11,7 +11,9 @@ import numpy as np
 
 from gpumis import decimals, limits
 from gpumis.errors import InputError
-from gpumis.tables.columns import Line, Table, too_many
+from gpumis.tables.cells import Line, too_many
+from gpumis.tables.columns import rates
+from gpumis.tables.table import tabulate
 from gpumis.tables.text import decoded, split
 
 _OTHER_FORMATS = {
@@ -29,9 +31,9 @@ def _contents(path: Path) -> bytes:
         if data.startswith(b"\x1f\x8b") and len(data) <= most:
             data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(most + 1)
     except (OSError, EOFError, ValueError, zlib.error) as error:
-        raise InputError(f"it cannot be read ({getattr(error, 'strerror', None) or error})") from None
+        raise InputError("it cannot be read ({})", getattr(error, "strerror", None) or error) from None
     if len(data) > most:
-        raise InputError(f"it is larger than the limit of {most / 1e6:g} MB")
+        raise InputError("it is larger than the limit of {:g} MB", most / 1e6)
     return data
 
 
@@ -47,29 +49,33 @@ def _from_array(given: Any, column: Any) -> np.ndarray:
     if names is None and values.ndim > 1:
         values = np.atleast_1d(values.squeeze())
     if values.ndim not in (1, 2) or values.dtype.kind in "bcmM":
-        raise InputError(f"it must be a path, or a list of real numbers, not {given!r:.40}")
+        raise InputError("it must be a path, or a list of real numbers, not {!r:.40}", given)
     if max(values.shape) > limits.MAX_BOND_RATES:
-        raise too_many()
+        raise too_many(limits.MAX_BOND_RATES)
     if values.dtype.kind in "fiu":
         values = np.asarray(decimals.widened(values), dtype=float)
         if values.ndim == 1 and column is None and ((values >= 0) & np.isfinite(values)).all():
             return values
     rows = [row if isinstance(row, list | tuple) else [row] for row in values.tolist()]
     lines = [Line(number, [str(cell) for cell in row]) for number, row in enumerate(rows, 1)]
-    return Table(lines, None if names is None else [str(name) for name in names], "row").rates(column)
+    return rates(tabulate(lines, [] if names is None else [str(name) for name in names], "row"), column)
 
 
 def _from_file(path: Path, column: Any) -> np.ndarray:
     data = _contents(path)
     for mark, kind in _OTHER_FORMATS.items():
         if data.startswith(mark):
-            raise InputError(f"it is {kind}. Save the rates as CSV, or with numpy.save")
+            raise InputError("it is {}. Save the rates as CSV, or with numpy.save", kind)
     if not data.startswith(b"\x93NUMPY"):
-        return split(decoded(data), wants_columns=column is not None).rates(column)
+        lines, comment = split(decoded(data), wants_columns=column is not None)
+        table = tabulate(lines, comment, "line")
+        if len(table.lines) > limits.MAX_BOND_RATES:
+            raise too_many(limits.MAX_BOND_RATES)
+        return rates(table, column)
     try:
         stored = np.load(io.BytesIO(data), allow_pickle=False)
     except (ValueError, EOFError, MemoryError, SyntaxError) as error:
-        raise InputError(f"it is no plain NumPy array ({error!s:.60})") from None
+        raise InputError("it is no plain NumPy array ({!s:.60})", error) from None
     return _from_array(stored, column)
 
 
@@ -81,5 +87,5 @@ def read_rates(source: Any, column: Any = None) -> np.ndarray:
             _from_file(Path(os.path.expanduser(source)), column) if is_path else _from_array(source, column)
         )
     except InputError as error:
-        raise InputError(f"`bond_rates`{f' {source}' if is_path else ''}: {error}.") from None
+        raise InputError("`bond_rates`{}: {}.", f" {source}" if is_path else "", error.message) from None
     return found + 0.0  # -0.0 would hash to another stream

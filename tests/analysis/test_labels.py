@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from matplotlib.figure import Figure
+from support import JOIN
 
 import gpumis
 from gpumis import InputError, Misanthrope, analysis, plots
@@ -62,7 +63,6 @@ PLOTS = {
     "kymograph": "trajectory",
     **dict.fromkeys(("cumulants", "current_distribution"), "current"),
 }
-JOIN = {"data_vars": "all", "coords": "different", "compat": "equals", "join": "outer"}
 
 
 def shuffled(ds, random):
@@ -200,11 +200,6 @@ def test_first_passage_of_what_is_left():
     np.testing.assert_allclose(means.value, [part.fpt.mean() for part in parts])
     assert analysis.mean_first_passage(f.sel(L=16, drop=True)).value == f.fpt.sel(L=16).mean()
     assert analysis.power_law(analysis.mean_first_passage(f), (10, None)).fit_min == 12
-
-
-def test_the_same_replicas_twice_are_noticed():
-    with pytest.warns(gpumis.ResultWarning, match="twice"):
-        analysis.mean_first_passage(xr.concat([run("fpt")] * 2, "replica", **JOIN))
 
 
 def test_a_map_follows_its_labels():

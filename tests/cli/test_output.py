@@ -49,3 +49,28 @@ def test_a_notebook_shows_each_figure_and_the_bar_once(tmp_path):
         assert ["text/html" in each for each in outputs(f"import gpumis; {run}")] == [True]
         for code in ("gpumis.plots.overview(ds)", "gpumis.plots.survival(ds);", "gpumis.plots.overview(ds)"):
             assert ["image/png" in each for each in outputs(code)] == [True]
+
+
+def test_the_header_names_k(command):
+    assert "k = 2" in command("ensemble steady -L 11 --alpha 0.3 --beta 0.8 --t-max 100")[1].splitlines()[0]
+
+
+def test_the_current_is_drawn_against_the_parameter_with_most_values():
+    ds = gpumis.steady(L=20, ring=[0.2, 0.5, 0.7], slow_bond=[0.3, 0.6], t_max=100)
+    assert plots.current(ds, Figure().subplots()).get_xlabel() == r"$\rho$"
+
+
+def test_a_second_call_gets_its_own_colour_and_entry_or_those_it_is_given():
+    ds, ax = gpumis.integrated_current(L=21, replicas=50), Figure().subplots()
+    for options in ({}, {}, {"label": "mine", "color": "red"}):
+        plots.cumulants(ds, ax, **options)
+    colours = {line.get_label(): line.get_color() for line in ax.lines}
+    assert len({colours["simulation"], colours["simulation (2)"], "red"}) == 3
+    assert colours["mine"] == "red"
+
+
+def test_a_long_legend_leaves_the_curves_free():
+    ds = gpumis.steady(L=10, rho0=[0.2, 0.5, 1.2], rhoL=[0.1, 0.7], t_max=100)
+    ax = plots.density_profile(ds, Figure().subplots())
+    ax.figure.draw_without_rendering()
+    assert not ax.get_legend().get_window_extent().overlaps(ax.get_window_extent())

@@ -79,3 +79,39 @@ def test_an_option_given_twice_is_refused(twice, command, tmp_path):
 
 def test_the_size_may_have_two_dashes(command):
     assert command("ensemble fpt --rho0 1.6 --L 12 --replicas 2")[0] == 0
+
+
+def test_a_deliberate_offset_is_no_float32_noise():
+    assert [Misanthrope(q=1 - 2.0**-n).q for n in range(16, 25)] == [1 - 2.0**-n for n in range(16, 25)]
+    assert Misanthrope(q=float(np.float32(1.3))).q == 1.3
+    assert gpumis.trajectory(L=2, rho0=1.6, times=[1e6, 1e6 + 0.5]).time.values.tolist() == [1e6, 1e6 + 0.5]
+
+
+def test_values_as_yaml_gives_them():
+    as_text = gpumis.trajectory(rho0="1.6", t_max="1e1", initial=2121100, **QUICK)
+    assert_same(as_text, gpumis.trajectory(rho0=1.6, t_max=10, initial="2121100", **QUICK))
+
+
+def test_the_limit_on_times_comes_before_they_are_looked_at():
+    with pytest.raises(InputError, match="the limit is"):
+        gpumis.trajectory(rho0=1.6, times=range(-5, 10**12))
+
+
+@pytest.mark.parametrize(
+    "closed_form",
+    [
+        lambda masked: theory.current(Misanthrope(), masked),
+        lambda masked: theory.phase(Misanthrope(), masked, 0.2),
+        lambda masked: theory.symmetric_current(Misanthrope(q=1), 2, 0, 10 * masked),
+        lambda masked: theory.tasep_current(1, 1, 10 * masked),
+        lambda masked: theory.effective_densities(Misanthrope(k=1), masked, 1),
+    ],
+)
+def test_the_closed_forms_do_not_look_under_a_mask(closed_form):
+    with pytest.raises(InputError, match="masked"):
+        closed_form(np.ma.array([0.5, 1.0], mask=[False, True]))
+
+
+def test_a_start_with_too_many_dimensions():
+    with pytest.raises(InputError, match="dimension"):
+        gpumis.trajectory(rho0=1.6, initial=np.ones((2, 3, 4)))

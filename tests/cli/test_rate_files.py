@@ -2,10 +2,12 @@
 
 import gzip
 import io
+import itertools
 
 import numpy as np
 import pytest
 
+import gpumis
 from gpumis import InputError, limits
 from gpumis.tables import read_rates
 
@@ -67,6 +69,9 @@ def read(tmp_path):
             for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
         ),
         CODONS.replace("codon", "cod\xf3n").encode("cp1252"),
+        '"site #2",0.5\n"a // b",1.25\n"c % d",2\n',
+        'codon,"rate % max"\nAUG,0.5\nGCU,1.25\nUUA,2\n',
+        "rate\n1/s\n0.5\n1.25\n2\n",
         gzip.compress(CODONS.encode(), mtime=0),
         *(saved(array) for array in (RATES, np.float32([RATES]), np.c_[1:4, RATES])),
     ],
@@ -98,6 +103,14 @@ def test_the_same_as_a_clean_file(contents, read):
         ('0.5\n""\n2.0\n""\n', "line 2 has an empty rate"),
         (CODONS.replace("AUG", "AUG\0"), "line 2 has a control character"),
         ("1,\n2,\n3,\n4,\n", "line 1 has an empty rate"),
+        ("rate\n=1/2\n0.7\n0.9\n", "line 2 has '=1/2'"),
+        ("rate\n[0.5]\n0.7\n0.9\n", r"line 2 has '\[0.5\]'"),
+        ("speed\n1/2\n0.7\n0.9\n", "line 2 has '1/2'"),
+        *(
+            (f"{first}\n0.7\n0.9\n", "line 1 has")
+            for first in ("O.5", "l2", "(0.5)", "0.5 /s", "50%", "=A1", "-")
+        ),
+        ('"AUG,0.5\nGCU,1.25\nUUA,2\n', "line 1 cannot be read"),
         ("", "empty"),
         (b"PK\x03\x04", "spreadsheet"),
         (saved([1, np.nan]), "row 2 has 'nan'"),
@@ -121,9 +134,9 @@ def test_a_column_by_name_or_number(read):
     ("title", "is_doubtful"),
     [("about 0.5", True), ('Hop rates\n""', True), ("Gene 12", False), ("rate", False)],
 )
-def test_a_title_that_could_be_a_rate_is_noted(title, is_doubtful, read, caplog):
+def test_a_title_that_could_be_a_rate_is_noted(title, is_doubtful, read, recwarn):
     assert read(f"{title}\n0.5\n1.25\n2\n") == RATES
-    assert ("is read as a title" in caplog.text) == is_doubtful
+    assert ("is read as a title" in " ".join(str(each.message) for each in recwarn)) == is_doubtful
 
 
 def test_the_first_bond_may_be_closed(read):
@@ -143,3 +156,23 @@ def test_arrays():
     for wrong in ([1, None], np.ma.array([1, 2], mask=[0, 1]), 3, [[1, 2], [3]], [1j, 2]):
         with pytest.raises(InputError, match="bond_rates"):
             read_rates(wrong)
+
+
+@pytest.mark.parametrize("name", ["time", "dwell (ms)", "tau", "wait_s", "log_k"])
+def test_a_column_that_holds_no_rates_is_read_with_a_warning(name, read):
+    with pytest.warns(gpumis.ResultWarning, match="is read as rates"):
+        assert read(f"codon,{name}\nAAA,0.1\nAAC,0.5\nAAG,0.25\n") == [0.1, 0.5, 0.25]
+
+
+@pytest.mark.parametrize("count", [61, 64])
+def test_a_look_up_table_of_codons_is_noticed(count, read):
+    codons = ["".join(letters) for letters in itertools.product("ACGU", repeat=3)][:count]
+    with pytest.warns(gpumis.ResultWarning, match="look-up table"):
+        assert len(read("".join(f"{codon},0.5\n" for codon in codons))) == count
+
+
+def test_a_first_rate_that_multiplies_the_entry_is_named(command):
+    np.savetxt("rates.dat", [5, 1, 1, 1])
+    line = "ensemble steady --k 1 --bond-rates rates.dat --alpha 0.2 --beta 1 --t-max 10"
+    assert "at rate 1, not 0.2. If each number is the rate at which a site is left" in command(line)[2]
+    assert "multiplies the entry" not in command(f"{line} -L 5")[2]

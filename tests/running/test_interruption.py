@@ -9,8 +9,9 @@ import pytest
 from support import ROOT, assert_same, environment, python, small, stop_early, wait_until
 
 import gpumis
+from gpumis.engines import layout
 from gpumis.running import runner
-from gpumis.store import checkpoint
+from gpumis.store import checkpoint, record
 
 
 @pytest.mark.parametrize(
@@ -35,8 +36,10 @@ def test_sigkill_at_many_points(ensemble, engine, tmp_path):
 )
 def test_a_signal_saves_a_single_long_replica(number, tmp_path):
     store = tmp_path / "long run.zarr"
+    # With no periodic checkpoint, only the signal can write one. It comes once a slice has been made.
     script = (
-        "from gpumis.running import loop; loop.CHECKPOINT_SECONDS = 0.1; from gpumis.cli import main; main()"
+        "from gpumis.running.loop import Loop; from gpumis.cli import main; collect = Loop._collect;"
+        "Loop._collect = lambda *given: (collect(*given), open('begun', 'w').close()); main()"
     )
     options = [
         "--rho0",
@@ -53,14 +56,16 @@ def test_a_signal_saves_a_single_long_replica(number, tmp_path):
         "cpu",
     ]
     command = [sys.executable, "-c", script, "ensemble", "steady", *options, "--out", store]
-    with subprocess.Popen(command, env=environment(), stderr=subprocess.PIPE, text=True) as process:
-        wait_until((store / checkpoint.NAME).exists)
+    with subprocess.Popen(
+        command, env=environment(), stderr=subprocess.PIPE, text=True, cwd=tmp_path
+    ) as process:
+        wait_until((tmp_path / "begun").exists)
         process.send_signal(signal.SIGSTOP)
         try:
             assert not gpumis.open(store, partial=True).done.any()
             with pytest.raises(gpumis.InputError, match="another process"):
                 gpumis.resume(store)
-            (store / checkpoint.NAME).unlink()
+            assert not (store / checkpoint.NAME).exists()
             process.send_signal(number)
         finally:
             process.send_signal(signal.SIGCONT)
@@ -68,7 +73,8 @@ def test_a_signal_saves_a_single_long_replica(number, tmp_path):
     assert process.returncode == 130
     assert f"gpumis resume '{store}'" in said
     assert "Traceback" not in said
-    assert (store / checkpoint.NAME).exists()
+    (saved,) = checkpoint.load(store, record.experiment_of(record.read(store).attributes))
+    assert saved.states[0, layout.STATE_STEP] > 0
     resumed = gpumis.resume(store)
     assert_same(resumed, gpumis.rerun(resumed))
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import xarray as xr
 import zarr
-from support import FIXTURES, RELEASED, SMALL, assert_same, small, stop_early
+from support import FIXTURES, RELEASED, SMALL, assert_same, contents, small, stop_early
 
 import gpumis
 from gpumis import InputError, RunError
@@ -25,10 +25,6 @@ def edit_attributes(path, **changes):
     root = json.loads((path / "zarr.json").read_text())
     root["attributes"] |= changes
     (path / "zarr.json").write_text(json.dumps(root))
-
-
-def contents(path):
-    return {file: file.read_bytes() for file in path.rglob("*") if file.is_file()}
 
 
 @pytest.mark.parametrize("ensemble", SMALL)
@@ -168,9 +164,9 @@ def test_other_versions_are_named(path, monkeypatch):
     with pytest.raises(InputError, match=r"checkpoint .* stream version 99"):
         gpumis.resume(path)
     assert contents(path) == before
-    edit_attributes(path, format_version=3)
+    edit_attributes(path, format_version=99)
     for call in (gpumis.open, gpumis.resume):
-        with pytest.raises(InputError, match="newer format version 3"):
+        with pytest.raises(InputError, match="newer format version 99"):
             call(path)
 
 

@@ -1,10 +1,12 @@
 """A Dataset never changes under its owner, and a store survives its owner's habits."""
 
+import json
+import pickle
 import shutil
 
 import pytest
 import xarray as xr
-from support import assert_same, small
+from support import JOIN, assert_same, small
 
 import gpumis
 from gpumis import InputError, RunError
@@ -78,3 +80,31 @@ def test_a_chunk_that_goes_missing_under_a_lazy_dataset_is_an_error(path, monkey
     min((path / "shock").glob("c*")).unlink()
     with pytest.raises(RunError, match="lacks a finished replica"):
         lazy.shock.load()
+
+
+def test_a_lazy_dataset_pickles(path, monkeypatch):
+    monkeypatch.setattr("gpumis.store.schema.EAGER_BYTES", 0)
+    assert_same(pickle.loads(pickle.dumps(small("steady", out=path))), small("steady"))
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata", "ignore:The data type")
+def test_shards_that_xarray_joined_are_shown_and_drawn(command):
+    shards = [small("fpt", seed=seed, replicas=20) for seed in (1, 2)]
+    xr.concat(shards, "replica", **JOIN).to_zarr("all.zarr")
+    summary = json.loads(command("show all.zarr --json")[1])
+    assert [point["replicas"] for point in summary["points"]] == [40, 40]
+    assert summary["points"][0]["mean"] == pytest.approx(sum(each.fpt[0].mean() for each in shards) / 2)
+    assert command("plot all.zarr")[0] == 0
+
+
+def test_a_named_start_is_stored_by_its_name(path):
+    ds = gpumis.trajectory(L=[9_000, 9_001], initial="flat:0.3", times=[0], out=path)
+    assert len(ds.attrs["experiment"]) < 2000
+    assert_same(gpumis.rerun(ds), ds)
+
+
+def test_the_memory_limit_counts_padded_snapshots_as_they_are_held(monkeypatch):
+    held = small("trajectory").tau.nbytes
+    monkeypatch.setattr("gpumis.limits.MAX_MEMORY_BYTES", held)
+    with pytest.raises(InputError, match="GB of memory"):
+        small("trajectory")

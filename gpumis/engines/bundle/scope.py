@@ -4,6 +4,7 @@ from gpumis import limits
 from gpumis.engines.bundle.layout import COPIES
 from gpumis.engines.thinning import thinning
 from gpumis.experiment import Point
+from gpumis.messages import message
 from gpumis.physics import relaxation
 from gpumis.physics.chain import Chain
 
@@ -16,7 +17,9 @@ def why_not(point: Point) -> str | None:
     if point.chain.model.k > 2:
         return f"it needs k = 1 or 2, and k is {point.chain.model.k}"
     if point.chain.L > limits.MAX_BUNDLE_SIZE:
-        return f"it needs `L` up to {limits.MAX_BUNDLE_SIZE:g}, since every copy must relax by itself"
+        return message(
+            "it needs `L` up to {:g}, since every copy must relax by itself", limits.MAX_BUNDLE_SIZE
+        )
     return None
 
 
@@ -40,5 +43,5 @@ def advice(point: Point) -> str | None:
     long = chain.L * chain.fastest_rate * point.t_max * point.replicas > _LONG_RUN
     relaxes = not point.t_max < 30 * relaxation.relaxation_time(chain)
     if why_not(point) is None and 0.8 <= chain.model.q <= 1.25 and chain.L >= 16 and long and relaxes:
-        return f"Near q = 1, `copies` {COPIES} reaches the same error bars many times sooner."
+        return message("Near q = 1, `copies` {} reaches the same error bars many times sooner.", COPIES)
     return None

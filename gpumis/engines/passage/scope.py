@@ -4,6 +4,7 @@ import math
 
 from gpumis import limits
 from gpumis.experiment import Point
+from gpumis.messages import message
 from gpumis.physics import starts
 from gpumis.physics.chain import Chain
 
@@ -27,9 +28,9 @@ def why_not(point: Point) -> str | None:
     if chain.ends is None:
         return "it needs open boundaries"
     if model.q or any(chain.ends.gamma) or any(chain.ends.delta):
-        return "it needs `q` = 0, with no leftward hops at the ends either"
+        return message("it needs `q` = 0, with no leftward hops at the ends either")
     if model.k != 1 and not model.extreme:
-        return "it needs k = 1, or k = 2 with `p11` = 0 and p20 = p21 + p10"
+        return message("it needs k = 1, or k = 2 with `p11` = 0 and p20 = p21 + p10")
     if not starts.is_ordered(point.start):
         return "it needs every 2 to start left of every 0"
     if not model.p.any():
@@ -41,7 +42,7 @@ def why_not(point: Point) -> str | None:
     if chain.L * chain.fastest_rate / chain.slowest_rate > limits.MAX_PASSAGE_SPREAD:
         return f"L times the spread of the rates is above {limits.MAX_PASSAGE_SPREAD:g}"
     if point.correlations:
-        return "it does not measure `correlations`"
+        return message("it does not measure `correlations`")
     return None
 
 

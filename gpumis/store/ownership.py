@@ -1,0 +1,137 @@
+"""Which parts of a store gpumis wrote. It changes or removes nothing else."""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+
+from gpumis.errors import InputError
+from gpumis.experiment import Experiment
+from gpumis.store import schema
+from gpumis.store.folder import FolderStore
+from gpumis.store.system import is_desktop_litter
+from gpumis.variables import DONE, VARIABLES
+
+DRAFT_FOLDER = ".gpumis-"  # how the name of a folder begins in which a store is built or discarded
+_DRAFT = re.compile(r".+\.([0-9a-f]{8}|[0-9a-f]{32})\.partial")  # a file that was still being written
+_AT_THE_ROOT = re.compile(r"zarr\.(json|damaged)|checkpoint\.npz|writer\.(lock|json)")
+_IN_AN_ARRAY = re.compile(r"zarr\.(json|damaged)|(gpumis|replaces)\.json|c([./][0-9]+)*")
+_DAMAGE = (OSError, ValueError, KeyError, TypeError, RuntimeError)
+
+
+def _array_folders(path: Path, experiment: Experiment) -> list[Path]:
+    names = *schema.coordinates(experiment), *schema.variables(experiment), "done"
+    return [path / name for name in names if (path / name).is_dir()]
+
+
+def _is_litter(entry: Path) -> bool:
+    return is_desktop_litter(entry) or (entry.is_file() and _DRAFT.fullmatch(entry.name) is not None)
+
+
+def _foreign_files_in(folder: Path) -> list[Path]:
+    return [
+        entry
+        for entry in folder.rglob("*")
+        if not _IN_AN_ARRAY.fullmatch(entry.relative_to(folder).as_posix()) and not _is_litter(entry)
+    ]
+
+
+def _refuse(path: Path, action: str, foreign: list[Path]) -> None:
+    if foreign:
+        names = sorted(str(entry.relative_to(path)) for entry in foreign)
+        listed = ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
+        raise InputError(
+            "{} {} would delete what gpumis did not write: {}. Move that out of the store.",
+            action,
+            path,
+            listed,
+        )
+
+
+def _stored(path: Path, name: str) -> Any:
+    """The array, or None if it is missing or damaged."""
+    try:
+        return zarr.open_array(FolderStore(path, read_only=True), path=name, mode="r", zarr_format=3)
+    except _DAMAGE:
+        return None
+
+
+def _has_our_shape(stored: Any, name: str, experiment: Experiment) -> bool:
+    """It may have fewer replicas, if a run that added some was cut short."""
+    variable = VARIABLES.get(name, DONE)
+    ours, axis = list(schema.shape(experiment, variable)), len(experiment.axes)
+    if stored.ndim == len(ours):
+        ours[axis] = min(ours[axis], stored.shape[axis])
+    return list(stored.shape) == ours and stored.dtype == variable.dtype
+
+
+def _has_our_labels(stored: Any, name: str, ours: np.ndarray) -> bool:
+    """Or none at all, since a lost or damaged chunk is ours to write again."""
+    try:
+        labels = np.asarray(stored[...])
+    except _DAMAGE:
+        return True
+    blank = np.full(labels.shape, stored.fill_value, dtype=labels.dtype)
+    if schema.same_labels(labels, ours) or np.array_equal(labels, blank, equal_nan=labels.dtype.kind == "f"):
+        return True
+    if name == "replica":
+        return np.array_equal(labels, ours[: labels.size])
+    return name == "replicas" and labels.dtype.kind == "i" and labels.max() <= ours.max()
+
+
+def changed_array(path: Path, experiment: Experiment) -> str | None:
+    """One of our arrays that another program has extended, cut or labelled anew."""
+    for name in (*schema.variables(experiment), "done"):
+        if (stored := _stored(path, name)) is not None and not _has_our_shape(stored, name, experiment):
+            return name
+    for name, (_, ours) in schema.coordinates(experiment).items():
+        if (stored := _stored(path, name)) is not None and not _has_our_labels(stored, name, ours):
+            return name
+    return None
+
+
+def _check_arrays(path: Path, experiment: Experiment, action: str) -> None:
+    if (name := changed_array(path, experiment)) is not None:
+        raise InputError(
+            "Another program has changed the array {} of {}, as appending replicas does. {} would lose that "
+            "change, so the store stays as it is. xarray.open_zarr reads it.",
+            name,
+            path,
+            action,
+        )
+
+
+def check_resumable(path: Path, experiment: Experiment) -> None:
+    """Resuming may write the coordinates again. It leaves alone whatever has been added beside them."""
+    _check_arrays(path, experiment, "Resuming")
+    for name in schema.coordinates(experiment):
+        _refuse(path, "Resuming", _foreign_files_in(path / name))
+
+
+def check_replaceable(path: Path, experiment: Experiment) -> None:
+    _check_arrays(path, experiment, "Overwriting")
+    folders = _array_folders(path, experiment)
+    foreign = [entry for folder in folders for entry in _foreign_files_in(folder)]
+    for entry in set(path.iterdir()) - set(folders):
+        if not (
+            _AT_THE_ROOT.fullmatch(entry.name) or entry.name.startswith(DRAFT_FOLDER) or _is_litter(entry)
+        ):
+            foreign.append(entry)
+    _refuse(path, "Overwriting", foreign)
+
+
+def clear_debris(path: Path, experiment: Experiment) -> None:
+    """Remove the drafts of a writer that was killed, and set aside metadata of ours that cannot be read."""
+    for folder in (path, *_array_folders(path, experiment)):
+        for draft in folder.glob("*.partial"):
+            if _is_litter(draft):
+                draft.unlink()
+        try:
+            json.loads((folder / "zarr.json").read_bytes())["node_type"]
+        except (ValueError, KeyError, TypeError):
+            (folder / "zarr.json").replace(folder / "zarr.damaged")
+        except FileNotFoundError:
+            pass

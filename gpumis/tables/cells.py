@@ -1,0 +1,57 @@
+"""What the cell of a table may be: a number, a number that went wrong, or words."""
+
+import math
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gpumis.errors import InputError
+
+_NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eEdD][-+]?[0-9]+)?")
+_AS_PYTHON = str.maketrans(",dD\N{MINUS SIGN}", ".ee-")
+_MISSING = re.compile(r"[-+]?(nan|n/?a|none|null|inf(inity)?|missing)|[#=].*|[-?.]*", re.IGNORECASE)
+_UNIT = re.compile(r"[\[(]?(-|1?/[a-z]\w*|\w+/[a-z]+|s|sec|Hz|units?|a\.u\.|per \w+|[a-z]+\^?[{(]?-1[})]?)[\])]?")
+# It begins with a word, or is a name such as k1. O.5 and l2 are mistyped numbers.
+_NAME = re.compile(r"\W*([^\W\d]{2}.*|[^\W\d][^\d.]*|[^\W\dOoIl]\w*(\W+[^\W\d].*)?)", re.DOTALL)
+
+
+class Line(NamedTuple):
+    number: int
+    cells: list[str]
+
+    def at(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+def too_many(most: int) -> InputError:
+    return InputError("it has more than the limit of {:g} rates", most)
+
+
+def as_number(cell: str) -> float:
+    """NaN if it is none."""
+    return (
+        float(cell.translate(_AS_PYTHON))
+        if _NUMBER.fullmatch(cell.replace("\N{MINUS SIGN}", "-"))
+        else math.nan
+    )
+
+
+def is_number(cell: str) -> bool:
+    return not math.isnan(as_number(cell))
+
+
+def is_unit(cell: str) -> bool:
+    return _UNIT.fullmatch(cell) is not None
+
+
+def is_name(cell: str) -> bool:
+    """Whether it can head a column. Anything else is a rate, or is meant to be one."""
+    return _MISSING.fullmatch(cell) is None and (_NAME.fullmatch(cell) is not None or is_unit(cell))
+
+
+def is_index(values: Sequence[float] | np.ndarray, evenly: bool = True) -> bool:
+    steps = np.diff(values)
+    rising = len(steps) > 0 and (steps > 0).all() and (np.asarray(values) % 1 == 0).all()
+    return bool(rising and (not evenly or np.ptp(steps) == 0))
