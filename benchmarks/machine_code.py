@@ -15,7 +15,7 @@ from typing import Any
 from gpumis.backends.cuda import geometry
 from gpumis.backends.cuda.source import OPTIONS, source
 from gpumis.engines import ENGINES, open_page
-from gpumis.ensembles import design
+from gpumis.ensembles import STEADY
 
 ARCHITECTURES = (60, 70, 75, 80, 86, 89, 90, 100, 120)
 # Threads, blocks and KiB of shared memory on one multiprocessor. All have 65536 registers.
@@ -153,7 +153,7 @@ def occupancy(
     """The block size on a device of 80 multiprocessors, and the share of its threads that can be in use."""
     most_threads, most_blocks, kibibytes = _CAPACITY[architecture]
     reserved, kernel = 1024 * (architecture >= 80), ENGINES[engine].on_cuda  # by the driver, in each block
-    plan = open_page(design.steady(None, {"L": L, "rho0": 1.6, "engine": engine}, 1).common, 0, 1).plan
+    plan = open_page(STEADY.design(None, {"L": L, "rho0": 1.6, "engine": engine}, 1).common, 0, 1).plan
     allowed = 48 * 1024 if architecture == 60 else kibibytes * 1024 - reserved
     staged = 8 * words if (words := kernel.lattice_words(plan)) <= geometry.room_words(kernel, allowed) else 0
     threads = geometry.block_size(kernel, kernel.useful_threads(plan), replicas, staged, 80, allowed)

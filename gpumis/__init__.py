@@ -6,12 +6,13 @@ The names in `__all__` are the public interface. They load on first use, so that
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from gpumis.errors import InputError, Interrupted, ResultWarning, RunError
+from gpumis.common.errors import InputError, Interrupted, ResultWarning, RunError
 from gpumis.version import __version__
 
 if TYPE_CHECKING:
     from gpumis import analysis, exact, plots, theory
-    from gpumis.api import first_passage, integrated_current, msd, rerun, resume, steady, trajectory
+    from gpumis.api import rerun, resume
+    from gpumis.ensembles import first_passage, integrated_current, msd, steady, trajectory
     from gpumis.paper import reproduce
     from gpumis.physics.model import Boundary, Misanthrope
     from gpumis.store.reader import open
@@ -45,6 +46,8 @@ _HOMES = {
     "Misanthrope": "physics.model",
     "open": "store.reader",
     "reproduce": "paper",
+    "rerun": "api",
+    "resume": "api",
 }
 
 
@@ -52,7 +55,7 @@ def __getattr__(name: str) -> Any:
     if name in _MODULES:
         return import_module(f"gpumis.{name}")
     if name in __all__:
-        return getattr(import_module(f"gpumis.{_HOMES.get(name, 'api')}"), name)
+        return getattr(import_module(f"gpumis.{_HOMES.get(name, 'ensembles')}"), name)
     raise AttributeError(f"module 'gpumis' has no attribute {name!r}")
 
 

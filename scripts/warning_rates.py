@@ -17,8 +17,8 @@ import xarray as xr
 
 import gpumis
 from gpumis import analysis, theory
-from gpumis.analysis.cautions import cautions
 from gpumis.analysis.samples import average
+from gpumis.analysis.summary import cautions
 
 BAD, GOOD = 2.5, 1.25
 

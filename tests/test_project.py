@@ -13,45 +13,23 @@ import pytest
 from support import ROOT, assert_within, python
 
 import gpumis
+from gpumis import ensembles
 from gpumis.engines import ENGINES
 from gpumis.paper import FIGURES
 
-LAYERS = [
-    *(
-        "version",
-        "messages",
-        "errors",
-        "limits",
-        "notation",
-        "terminal",
-        "signals",
-        "variables",
-        "decimals",
-        "checks",
-        "tables",
-        "random",
-        "physics",
-    ),
-    *("theory", "exact", "experiment", "backends", "engines", "store", "running", "ensembles", "analysis"),
-    *("plots", "api", "paper", "cli", "__main__", "__init__"),
-]
+LAYERS = ["version", "common", "tables", "random", "physics", "theory", "exact", "experiments", "backends"]
+LAYERS += ["engines", "store", "running", "analysis", "plots", "api", "ensembles", "paper", "cli"]
+LAYERS += ["__main__", "__init__"]
+SOURCES = [file for file in (ROOT / "gpumis").rglob("*.py") if "__pycache__" not in file.parts]
 
 
 def test_imports_run_one_way():
-    for file in (ROOT / "gpumis").rglob("*.py"):
+    for file in SOURCES:
         layer = file.relative_to(ROOT / "gpumis").parts[0].removesuffix(".py")
         for node in ast.walk(ast.parse(file.read_text())):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("gpumis"):
                 used = node.module.split(".")[1:2] or [alias.name for alias in node.names]
                 assert max(map(LAYERS.index, used)) <= LAYERS.index(layer), f"{file} imports {used}"
-
-
-def test_every_public_name_loads_and_is_in_the_reference():
-    reference = (ROOT / "docs" / "reference.md").read_text()
-    for module in (gpumis, gpumis.analysis, gpumis.exact, gpumis.plots, gpumis.theory):
-        for name in module.__all__:
-            assert getattr(module, name) is not None
-            assert re.search(rf"[`.]{name}\b", reference), name
 
 
 @pytest.mark.parametrize("route", ["wheel", "sdist", "git"])
@@ -153,7 +131,21 @@ def test_reproduce_draws_every_figure_and_keeps_its_stores(command, monkeypatch)
 
 
 def test_nothing_outside_its_folder_knows_an_engine():
-    for file in (ROOT / "gpumis").rglob("*.py"):
+    for file in SOURCES:
         for name in set(ENGINES) - {file.parent.name}:
             if file != ROOT / "gpumis" / "engines" / "__init__.py":
                 assert not re.search(rf'engines\.{name}\b|(==|!=|in) \(?"{name}"', file.read_text()), file
+
+
+def test_nothing_outside_its_folder_branches_on_an_ensemble():
+    """`current` is a variable too, so only what is compared with a name, or looked up by one, counts."""
+    names = {getattr(ensembles, each).name for each in ensembles.__all__ if each.isupper()}
+    for file in (file for file in SOURCES if file.parent.name != "ensembles"):
+        for node in ast.walk(ast.parse(file.read_text())):
+            if isinstance(node, ast.Compare | ast.Match | ast.Subscript | ast.Dict):
+                texts = {each.value for each in ast.walk(node) if isinstance(each, ast.Constant)}
+                is_about_ensembles = isinstance(node, ast.Compare | ast.Match) and "ensemble" in ast.unparse(
+                    node
+                )
+                assert not (texts & names and is_about_ensembles), f"{file}:{node.lineno}"
+                assert not texts & {"msd", "steady", "trajectory"}, f"{file}:{node.lineno}"

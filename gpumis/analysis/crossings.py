@@ -8,7 +8,8 @@ import xarray as xr
 from gpumis.analysis.notes import Note, gather
 from gpumis.analysis.points import known_chain, text
 from gpumis.analysis.samples import estimate, finished, mean
-from gpumis.errors import warn
+from gpumis.common.docstrings import documented
+from gpumis.common.errors import warn
 from gpumis.physics import currents, relaxation
 
 
@@ -33,10 +34,16 @@ def ends_felt(point: xr.Dataset) -> Iterator[Note]:
         yield Note(f"{fault} {advice}", (relaxation.rounded_up(size),))
 
 
+@documented
 def cumulants(ds: xr.Dataset) -> xr.Dataset:
     """The first four cumulants of `crossings` along `order`, as unbiased k-statistics.
 
     It also gives the `skewness` and the excess `kurtosis`, each with an `_error`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The `value` and its standard `error` along `order`, time and bond.
     """
     crossings = finished(ds, "crossings")
     warn(gather(ds, ends_felt))

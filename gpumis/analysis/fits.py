@@ -10,10 +10,11 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from gpumis import checks
 from gpumis.analysis.points import along
 from gpumis.analysis.shock_cautions import at_target
-from gpumis.errors import InputError, warn
+from gpumis.common import checks
+from gpumis.common.docstrings import documented
+from gpumis.common.errors import InputError, warn
 
 Range = tuple[float | None, float | None] | None  # None leaves an end open
 _Fit = Callable[[np.ndarray, np.ndarray, np.ndarray], tuple[float, ...]]
@@ -112,20 +113,45 @@ def _power_law(L: np.ndarray, value: np.ndarray, error: np.ndarray, weighted: bo
     return exponent, spread[0], amplitude, amplitude * spread[1], _weighted(basis, np.log(value), relative)[2]
 
 
+@documented
 def power_law(found: xr.Dataset, fit_range: Range = None, weighted: bool = False) -> xr.Dataset:
     """Fit `amplitude` L^`exponent`, as a straight line through the logarithms.
 
     All sizes count alike unless `weighted`, since the most precise points are the smallest and the least
     asymptotic. The errors come from a seeded parametric bootstrap. `chi2` is that of the weighted line: far
     above `dof`, no single power law holds, and the exponent depends on the range.
+
+    Returns
+    -------
+    xarray.Dataset
+        `exponent` and `amplitude` with their errors, the range `fit_min` to `fit_max`, `chi2` and `dof`.
+
+    Examples
+    --------
+    >>> ds = gpumis.first_passage(L=[20, 40, 80], rho0=1.6, seed=1)
+    >>> fit = gpumis.analysis.power_law(gpumis.analysis.mean_first_passage(ds))
+    >>> 2 < float(fit.exponent) < 2.5
+    True
     """
     names = ("exponent", "exponent_error", "amplitude", "amplitude_error")
     weighted = checks.switch("weighted", weighted)
     return _fit_each(found, fit_range, partial(_power_law, weighted=weighted), names, weighted=weighted)
 
 
+@documented
 def sliding_exponents(found: xr.Dataset, ratio: float = 5, weighted: bool = False) -> xr.Dataset:
-    """Power laws in the windows `upper` / `ratio` < L <= `upper`, wherever one holds two sizes."""
+    """Power laws in the windows `upper` / `ratio` < L <= `upper`, wherever one holds two sizes.
+
+    Parameters
+    ----------
+    ratio
+        The greatest size in a window over the least.
+
+    Returns
+    -------
+    xarray.Dataset
+        The results of `power_law` along `upper`.
+    """
     sizes = np.unique(by_size(found)["L"])
     uppers = sizes[1:][sizes[:-1] > sizes[1:] / ratio]
     if not len(uppers):
@@ -136,8 +162,20 @@ def sliding_exponents(found: xr.Dataset, ratio: float = 5, weighted: bool = Fals
     )
 
 
+@documented
 def root_log_fit(found: xr.Dataset, fit_range: Range = None, free_scale: bool = False) -> xr.Dataset:
-    """Fit `amplitude` sqrt(ln(L / `scale`) / L), weighted. The scale is 1 unless `free_scale`."""
+    """Fit `amplitude` sqrt(ln(L / `scale`) / L), weighted. The scale is 1 unless `free_scale`.
+
+    Parameters
+    ----------
+    free_scale
+        Fit the scale too.
+
+    Returns
+    -------
+    xarray.Dataset
+        `amplitude` with its error, `scale`, the range `fit_min` to `fit_max`, `chi2` and `dof`.
+    """
     free_scale = checks.switch("free_scale", free_scale)
 
     def fit(L: np.ndarray, value: np.ndarray, error: np.ndarray) -> tuple[float, ...]:
@@ -152,8 +190,15 @@ def root_log_fit(found: xr.Dataset, fit_range: Range = None, free_scale: bool = 
     return _fit_each(found, fit_range, fit, ("amplitude", "amplitude_error", "scale"), 1 + free_scale)
 
 
+@documented
 def inverse_size_fit(found: xr.Dataset, fit_range: Range = None) -> xr.Dataset:
-    """Fit `v` - `w` / L, weighted."""
+    """Fit `v` - `w` / L, weighted.
+
+    Returns
+    -------
+    xarray.Dataset
+        `v` and `w` with their errors, the range `fit_min` to `fit_max`, `chi2` and `dof`.
+    """
 
     def fit(L: np.ndarray, value: np.ndarray, error: np.ndarray) -> tuple[float, ...]:
         (v, w), covariance, chi2 = _weighted([np.ones(len(L)), -1 / L], value, error)

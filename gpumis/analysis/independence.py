@@ -11,7 +11,7 @@ import xarray as xr
 
 from gpumis.analysis.notes import Note, merged
 from gpumis.analysis.points import listed, places
-from gpumis.variables import OWN_DIMS
+from gpumis.experiments.variables import own_dims
 
 _FALSE_ALARM = 1e-5
 _MOST_NUMBERS = 10**6  # that are read to tell replicas apart
@@ -79,7 +79,7 @@ def _runs_differ(rows: np.ndarray, labels: np.ndarray) -> bool:
 
 def _rows(values: xr.DataArray, along: str) -> np.ndarray:
     """[point, sample, anything], thinned out where there are very many numbers."""
-    others = [str(dim) for dim in values.dims if dim in OWN_DIMS and dim != along]
+    others = [dim for dim in own_dims(values.dims) if dim != along]
     for dim in sorted(others, key=lambda dim: -values.sizes[dim]):
         step = min(values.size // _MOST_NUMBERS + 1, max(values.sizes[dim] // _RICH, 1))
         values = values.isel({dim: slice(None, None, -step)})

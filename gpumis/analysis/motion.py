@@ -8,8 +8,9 @@ from gpumis.analysis.fits import Range, bounds
 from gpumis.analysis.notes import gather
 from gpumis.analysis.points import along, coordinate
 from gpumis.analysis.samples import average, finished, samples_of, unfinished
-from gpumis.errors import InputError, warn
-from gpumis.messages import message
+from gpumis.common.docstrings import documented
+from gpumis.common.errors import InputError, warn
+from gpumis.common.messages import message
 
 
 def censored_caution(ds: xr.Dataset) -> str | None:
@@ -22,10 +23,16 @@ def censored_caution(ds: xr.Dataset) -> str | None:
     )
 
 
+@documented
 def mean_first_passage(ds: xr.Dataset) -> xr.Dataset:
     """The mean time, and the counts of `finished`, `censored` and `unfinished` replicas.
 
     Where any is censored the `value` is NaN, and `lower_bound` counts those at t_max.
+
+    Returns
+    -------
+    xarray.Dataset
+        The `value` and its standard `error`, `lower_bound`, and those counts.
     """
     times = finished(ds, "fpt")
     warn([censored_caution(ds), *gather(times, shock_cautions.passage)])
@@ -57,8 +64,15 @@ def _last_lag(moved: xr.DataArray) -> xr.DataArray:
     return _common(moved["lag"].where(moved.notnull().any("replica").compute()).max("time"))
 
 
+@documented
 def msd(ds: xr.Dataset) -> xr.Dataset:
-    """The mean of (S(t) - S(0))^2."""
+    """The mean of (S(t) - S(0))^2.
+
+    Returns
+    -------
+    xarray.Dataset
+        The `value` and its standard `error` along time.
+    """
     moved = displacement(finished(ds, "shock"))
     if (abs(moved["lag"] - moved["time"]) > 0).any():
         raise InputError(
@@ -91,11 +105,17 @@ def diffusion_cautions(ds: xr.Dataset) -> list[str]:
     return _diffusion_cautions(shock, _fitted_squares(shock, None))
 
 
+@documented
 def diffusivity(ds: xr.Dataset, fit_range: Range = None) -> xr.Dataset:
     """MSD / 2t, averaged over the times in `fit_range`: by default from T / 100 to T, as in the paper.
 
     Times count from the first sample. Each replica gives one number, so the error allows for the
     correlation between times. It warns where the MSD is not linear.
+
+    Returns
+    -------
+    xarray.Dataset
+        The `value` and its standard `error`, and the times `fit_min` and `fit_max`.
     """
     shock = finished(ds, "shock")
     squares = _fitted_squares(shock, fit_range)
@@ -106,8 +126,15 @@ def diffusivity(ds: xr.Dataset, fit_range: Range = None) -> xr.Dataset:
     )
 
 
+@documented
 def velocity(ds: xr.Dataset) -> xr.Dataset:
-    """The mean displacement from the first sample to the last, over the time between them."""
+    """The mean displacement from the first sample to the last, over the time between them.
+
+    Returns
+    -------
+    xarray.Dataset
+        The `value` and its standard `error`.
+    """
     shock = finished(ds, "shock")
     warn(gather(shock, shock_cautions.no_front))
     moved = displacement(shock)

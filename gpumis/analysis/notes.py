@@ -6,7 +6,7 @@ from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 from gpumis.analysis.points import Labelled, Where, describe, each_point
-from gpumis.messages import message
+from gpumis.common.messages import message
 
 _MOST_PLACES = 4  # that a caution lists
 _wanted = ContextVar("cautions", default=True)

@@ -3,6 +3,7 @@
 A Dataset may have been cut, joined or reordered, and its attributes then describe some other one.
 """
 
+import dataclasses
 import itertools
 import json
 import math
@@ -13,12 +14,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gpumis.errors import InputError
+from gpumis.common.errors import InputError
+from gpumis.common.options import CHAIN_PARAMETERS, END_RATES, SWEPT
+from gpumis.experiments.variables import VARIABLES, own_dims
 from gpumis.physics.bond_rates import BondRates
 from gpumis.physics.chain import Chain
 from gpumis.physics.ends import SIDES
 from gpumis.physics.model import Boundary, Misanthrope
-from gpumis.variables import CHAIN_PARAMETERS, END_RATES, OWN_DIMS, SWEPT, VARIABLES
 
 Labelled = xr.Dataset | xr.DataArray
 Where = dict[str, Any]
@@ -38,7 +40,7 @@ def coordinate(ds: Labelled, name: str) -> xr.DataArray:
 def parameter(ds: Labelled, name: str) -> xr.DataArray:
     """A coordinate that is the same in all the samples of a point, as one value for each point."""
     values = coordinate(ds, name).reset_coords(drop=True)
-    if across := [dim for dim in values.dims if dim in OWN_DIMS]:
+    if across := own_dims(values.dims):
         first = values.isel(dict.fromkeys(across, 0), drop=True)
         if not ((values == first) | values.isnull()).all():
             raise InputError(
@@ -95,16 +97,18 @@ def _chain(items: tuple[tuple[str, Any], ...]) -> Chain:
     else:
         rates = {(1, 0): need("p10" if k == 1 else "rates")}
     model, L = Misanthrope._stored(rates, need("q")), int(need("L"))
-    uneven: dict[str, Any] = {"bond_rates": labels.get("bond_rate"), "slow_bond": labels.get("slow_bond")}
-    if "bond_rates" in labels and not any(each is not None for each in uneven.values()):
-        uneven["slow_bond"] = 1.0  # the numbers have been dropped, but theory must still keep silent
-    if "ring" in labels:
-        return Chain(model, L, ring=labels["ring"], **uneven)
-    if not {*SIDES, *END_RATES} & set(labels):
+    given: dict[str, Any] = {field.name: labels.get(field.name) for field in dataclasses.fields(Chain)}
+    given |= {"model": model, "L": L, "bond_rates": labels.get("bond_rate")}
+    if "bond_rates" in labels and given["bond_rates"] is None and given["slow_bond"] is None:
+        given["slow_bond"] = 1.0  # the numbers have been dropped, but theory must still keep silent
+    if not {"ring", *SIDES, *END_RATES} & set(labels):
         # A `Boundary` leaves no coordinates, and closed ends stand in.
-        return Chain(model, L, boundary=Boundary(alpha=[0] * (k + 1), beta=[0] * (k + 1)), **uneven)
-    sides = [rates if set(rates) & set(labels) else [density] for density, rates in SIDES.items()]
-    return Chain(model, L, **uneven, **{name: need(name) for side in sides for name in side})
+        given["boundary"] = Boundary(alpha=[0] * (k + 1), beta=[0] * (k + 1))
+    elif "ring" not in labels:
+        for density, rates_of_side in SIDES.items():
+            for name in rates_of_side if set(rates_of_side) & set(labels) else [density]:
+                need(name)
+    return Chain(**given)
 
 
 def chain_from(labels: Mapping[str, Any]) -> Chain:
@@ -178,7 +182,7 @@ def text(point: Labelled, name: str) -> str | None:
 def point_dims(ds: Labelled) -> list[str]:
     """In the order of a fresh Dataset, whatever `transpose` has done."""
     arrays = [ds] if isinstance(ds, xr.DataArray) else [ds[name] for name in VARIABLES if name in ds]
-    dims = {str(dim) for array in arrays for dim in array.dims} - OWN_DIMS
+    dims = {str(dim) for array in arrays for dim in array.dims if not own_dims([dim])}
     return [*sorted(dims - set(SWEPT)), *(name for name in SWEPT if name in dims)]
 
 
@@ -209,7 +213,7 @@ def listed(values: xr.DataArray, ds: Labelled, *own: str) -> np.ndarray:
 def places(ds: Labelled) -> list[Where]:
     """The labels that `each_point` gives, without the cost of its selections."""
     names = dict.fromkeys(name for dim in point_dims(ds) for name in _names(ds, dim))
-    columns = {name: listed(ds[name], ds).tolist() for name in names if not OWN_DIMS & set(ds[name].dims)}
+    columns = {name: listed(ds[name], ds).tolist() for name in names if not own_dims(ds[name].dims)}
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)] or [{}]
 
 

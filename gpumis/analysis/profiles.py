@@ -3,27 +3,65 @@
 import numpy as np
 import xarray as xr
 
-from gpumis import checks, limits
 from gpumis.analysis.points import along
 from gpumis.analysis.samples import average, distribution, estimate, finished, mean
-from gpumis.errors import InputError
+from gpumis.common import checks, limits
+from gpumis.common.docstrings import documented
+from gpumis.common.errors import InputError
 
 
+@documented
 def time_average(ds: xr.Dataset, name: str = "density") -> xr.Dataset:
-    """The mean of any variable of a steady ensemble, over replicas and blocks."""
+    """The mean of any variable of a steady ensemble, over replicas and blocks.
+
+    Parameters
+    ----------
+    name
+        The variable to average.
+
+    Returns
+    -------
+    xarray.Dataset
+        The `value` and its standard `error`.
+
+    Examples
+    --------
+    >>> ds = gpumis.steady(L=20, rho0=1.7, seed=1)
+    >>> gpumis.analysis.time_average(ds, "density").value.dims
+    ('site',)
+    """
     return average(finished(ds, name))
 
 
+@documented
 def correlations(ds: xr.Dataset) -> xr.Dataset:
-    """C^{mn}: the probability of m and n either side of a bond, less the product of their probabilities."""
+    """C^{mn}: the probability of m and n either side of a bond, less the product of their probabilities.
+
+    Returns
+    -------
+    xarray.Dataset
+        The `value` and its standard `error` along bond, m and n.
+    """
     pair = distribution(ds, "pair", "m", "n")
     left, right = pair.sum("n", min_count=1), pair.sum("m", min_count=1)
     mean_left, mean_right = mean(left), mean(right)
     return estimate(mean(pair) - mean_left * mean_right, pair - left * mean_right - mean_left * right)
 
 
+@documented
 def coarse_grained(ds: xr.Dataset, half_width: int = 100) -> xr.DataArray:
-    """Snapshots averaged over 2 `half_width` + 1 sites. NaN where that window lacks a site."""
+    """Snapshots averaged over 2 `half_width` + 1 sites. NaN where that window lacks a site.
+
+    Parameters
+    ----------
+    half_width
+        How many sites on either side are averaged.
+
+    Returns
+    -------
+    xarray.DataArray
+        The density along replica, time and site.
+    """
     tau = finished(ds, "tau")
     if (
         "site" in tau.dims and "site" not in tau.coords

@@ -6,9 +6,10 @@ import xarray as xr
 
 from gpumis.analysis import independence, notes, stationarity
 from gpumis.analysis.points import along, bond_rates_of, parameter
-from gpumis.errors import InputError, warn
+from gpumis.common.errors import InputError, warn
+from gpumis.common.options import CHAIN_PARAMETERS
+from gpumis.experiments.variables import VARIABLES, own_dims
 from gpumis.physics.relaxation import ENOUGH_REPLICAS
-from gpumis.variables import CHAIN_PARAMETERS, OWN_DIMS, VARIABLES
 
 _FALSE_ALARM = 1e-5
 
@@ -16,7 +17,7 @@ _FALSE_ALARM = 1e-5
 def _marked(ds: xr.Dataset, done: bool) -> xr.DataArray:
     """`where` and `concat` leave NaN in `done`, and `where` spreads it along its condition's dimensions."""
     marked = ds["done"] == done
-    return marked.any([dim for dim in marked.dims if dim in OWN_DIMS - {"replica"}])
+    return marked.any(set(own_dims(marked.dims)) - {"replica"})
 
 
 def unfinished(ds: xr.Dataset) -> xr.DataArray:
@@ -50,20 +51,19 @@ def samples_of(ds: xr.Dataset, name: str) -> xr.DataArray:
         source = f", which comes from {VARIABLES[name].source}" if name in VARIABLES else ""
         raise InputError("This needs a Dataset with the variable {}{}.", name, source)
     values = ds[name].assign_attrs(ds.attrs)
-    if not values.size and (empty := [dim for dim in values.dims if dim != "bond" and not values.sizes[dim]]):
+    empty = [dim for dim in values.dims if dim != "bond" and not values.sizes[dim]]
+    if empty:
         raise InputError("This Dataset has nothing left along {}.", empty[0])
-    if name in VARIABLES and (
-        spread := OWN_DIMS.intersection(values.dims) - {"replica", *VARIABLES[name].dims}
-    ):
-        # `where` has repeated it along another variable's dimension.
-        values = values.max(spread, keep_attrs=True)
+    if name in VARIABLES:  # `where` may have repeated it along another variable's dimension
+        repeated = set(own_dims(values.dims)) - {"replica", *VARIABLES[name].dims}
+        values = values.max(repeated, keep_attrs=True) if repeated else values
     if name == "tau":
         values = values.where(values >= 0)
     if "done" in ds:
         values = values.where(_marked(ds, True))
     shared = [each for each in (*CHAIN_PARAMETERS, "start", "initial", "target") if each in values.coords]
     values = values.assign_coords(
-        {each: parameter(values, each) for each in shared if OWN_DIMS.intersection(values[each].dims)}
+        {each: parameter(values, each) for each in shared if own_dims(values[each].dims)}
     )
     if "replica" not in values.dims:
         return values.expand_dims("replica")

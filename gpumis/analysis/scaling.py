@@ -6,7 +6,8 @@ import xarray as xr
 from gpumis.analysis.fits import Range, bounds, by_size, missing_weights
 from gpumis.analysis.points import along, by_point, parameter, predicted
 from gpumis.analysis.samples import average, finished
-from gpumis.errors import InputError, warn
+from gpumis.common.docstrings import documented
+from gpumis.common.errors import InputError, warn
 from gpumis.physics import theory
 from gpumis.physics.chain import Chain
 
@@ -23,8 +24,15 @@ def _x_star(ds: xr.Dataset) -> xr.DataArray:
     return kink
 
 
+@documented
 def excess_profile(ds: xr.Dataset) -> xr.Dataset:
-    """The density less the hydrodynamic profile, with the coordinate `x` = site / L."""
+    """The density less the hydrodynamic profile, with the coordinate `x` = site / L.
+
+    Returns
+    -------
+    xarray.Dataset
+        The `value` and its standard `error` along site.
+    """
     density = along(finished(ds, "density"), "site")
     site = density["site"].to_numpy()
 
@@ -39,8 +47,15 @@ def excess_profile(ds: xr.Dataset) -> xr.Dataset:
     return found.assign_coords(x=(found["site"] / found["L"]).reset_coords(drop=True))
 
 
+@documented
 def excess_density(ds: xr.Dataset) -> xr.Dataset:
-    """The density at x* L, less 1. Between two sites the density is interpolated."""
+    """The density at x* L, less 1. Between two sites the density is interpolated.
+
+    Returns
+    -------
+    xarray.Dataset
+        The `value` and its standard `error`.
+    """
     density, L = along(finished(ds, "density"), "site"), parameter(ds, "L")
     shares = (1 - abs(density["site"] - (_x_star(ds) * L).clip(1, L - 1).round(9))).clip(min=0)
     covered = (shares * density.notnull()).sum("site").where(density.notnull().any("site"))
@@ -49,8 +64,20 @@ def excess_density(ds: xr.Dataset) -> xr.Dataset:
     return average((density * shares).sum("site", min_count=1).where(abs(covered - 1) < 1e-6) - 1)
 
 
+@documented
 def excess_amplitude(excess: xr.Dataset, d: float, fit_range: Range = None) -> xr.Dataset:
-    """c(b): the weighted mean of L^d times the result of `excess_density`."""
+    """c(b): the weighted mean of L^d times the result of `excess_density`.
+
+    Parameters
+    ----------
+    excess
+        The result of `excess_density`, along L.
+
+    Returns
+    -------
+    xarray.Dataset
+        The `value` and its standard `error`.
+    """
     excess, (low, high) = by_size(excess), bounds(fit_range)
     if not (inside := (excess["L"] >= low) & (excess["L"] <= high)).any():
         raise InputError("No size lies between {:g} and {:g}.", low, high)
@@ -61,10 +88,21 @@ def excess_amplitude(excess: xr.Dataset, d: float, fit_range: Range = None) -> x
     return xr.Dataset({"value": (weights * scaled["value"]).sum("L") / total, "error": total**-0.5})
 
 
+@documented
 def collapse(ds: xr.Dataset, d: float, c: Number, rescaled_by: xr.Dataset | None = None) -> xr.Dataset:
     """L^d / c times the excess profile, with the coordinate `u` = (x - x*) L^d.
 
     Given the result of `rescalers`, u is divided by u+ on the right and by -u- on the left.
+
+    Parameters
+    ----------
+    rescaled_by
+        The result of `rescalers`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The `value` and its standard `error` along site.
     """
     excess = excess_profile(ds)
     u = (excess["x"] - _x_star(ds)) * excess["L"] ** d
@@ -90,8 +128,15 @@ def _half_height(u: np.ndarray, height: np.ndarray, spacing: float) -> float:
     return float(np.interp(0.5, height[below[0] : below[0] + 2][::-1], u[below[0] : below[0] + 2][::-1]))
 
 
+@documented
 def rescalers(ds: xr.Dataset, d: float, c: Number) -> xr.Dataset:
-    """u- and u+, along `side`: where the collapsed profile has half its height. c is taken as exact."""
+    """u- and u+, along `side`: where the collapsed profile has half its height. c is taken as exact.
+
+    Returns
+    -------
+    xarray.Dataset
+        The `value` and its standard `error` along `side`.
+    """
     curve = collapse(ds, d, c)
     sign = xr.DataArray([-1, 1], {"side": ["-", "+"]})
     # A gap among the sites stops the search, which then cannot pass over the crossing.

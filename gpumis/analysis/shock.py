@@ -5,6 +5,7 @@ import xarray as xr
 
 from gpumis.analysis.points import parameter
 from gpumis.analysis.samples import average, distribution, estimate, mean
+from gpumis.common.docstrings import documented
 
 
 def _moments(histogram: xr.DataArray) -> tuple[xr.Dataset, xr.Dataset, xr.Dataset]:
@@ -20,21 +21,41 @@ def _moments(histogram: xr.DataArray) -> tuple[xr.Dataset, xr.Dataset, xr.Datase
     return average(total), estimate(centre, first / weight), estimate(width, influence)
 
 
+@documented
 def shock_position(ds: xr.Dataset) -> xr.Dataset:
-    """The mean of s = S / L."""
+    """The mean of s = S / L.
+
+    Returns
+    -------
+    xarray.Dataset
+        The `value` and its standard `error`.
+    """
     histogram = distribution(ds, "shock_histogram", "S")
     return average((histogram * histogram["S"]).sum("S", min_count=1) / parameter(ds, "L"))
 
 
+@documented
 def shock_width(ds: xr.Dataset) -> xr.Dataset:
-    """The standard deviation of S."""
+    """The standard deviation of S.
+
+    Returns
+    -------
+    xarray.Dataset
+        The `value` and its standard `error`.
+    """
     return _moments(distribution(ds, "shock_histogram", "S"))[2]
 
 
+@documented
 def gaussian_fits(ds: xr.Dataset) -> xr.Dataset:
     """Maximum-likelihood Gaussians along `parity`, for whole and for half-integer S.
 
     Each has a `weight`, a `centre` and a `width`, with an `_error` for each, and the fitted `curve(S)`.
+
+    Returns
+    -------
+    xarray.Dataset
+        Those variables, along `parity`.
     """
     parity = xr.DataArray([0, 0.5], {"parity": ["whole", "half"]})
     histogram = distribution(ds, "shock_histogram", "S")
@@ -47,7 +68,14 @@ def gaussian_fits(ds: xr.Dataset) -> xr.Dataset:
     return fits.assign(curve=(fits["weight"] * bell / (width * np.sqrt(2 * np.pi))).where(belongs))
 
 
+@documented
 def mean_gap(ds: xr.Dataset) -> xr.Dataset:
-    """The mean of S0 - S2. Its distribution is `time_average(ds, "gap_histogram")`."""
+    """The mean of S0 - S2. Its distribution is `time_average(ds, "gap_histogram")`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The `value` and its standard `error`.
+    """
     histogram = distribution(ds, "gap_histogram", "gap")
     return average((histogram * histogram["gap"]).sum("gap", min_count=1))

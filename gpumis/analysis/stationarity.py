@@ -8,11 +8,11 @@ import xarray as xr
 
 from gpumis.analysis.notes import Note, merged
 from gpumis.analysis.points import chains, listed, places
-from gpumis.errors import InputError
+from gpumis.common.errors import InputError
+from gpumis.experiments.variables import own_dims
 from gpumis.physics import relaxation
 from gpumis.physics.chain import Chain
 from gpumis.physics.relaxation import ENOUGH_REPLICAS, Window
-from gpumis.variables import OWN_DIMS
 
 _FALSE_ALARM = 1e-4
 _SIGMAS = 3.3  # of the correlation between blocks
@@ -23,7 +23,7 @@ _RAISE = "Raise `burn_in` to {} and `t_max` to {}."
 def _least(ds: xr.Dataset, name: str, otherwise: float = math.nan) -> list[float]:
     """A run parameter for each point: the least, where its replicas differ."""
     values = ds[name] if name in ds.coords else xr.DataArray(otherwise)
-    return listed(values.min([dim for dim in values.dims if dim in OWN_DIMS]), ds).tolist()
+    return listed(values.min(own_dims(values.dims)), ds).tolist()
 
 
 def _replica_counts(ds: xr.Dataset) -> list[int]:

@@ -10,15 +10,14 @@ from typing import Annotated
 import typer
 
 from gpumis.cli import ensemble, startup, tools
-from gpumis.cli.command import INTERRUPTED
-from gpumis.cli.options import examples
-from gpumis.errors import InputError, RunError
-from gpumis.messages import for_command_line
+from gpumis.cli.command import INTERRUPTED, epilog
+from gpumis.common.errors import InputError, RunError
+from gpumis.common.messages import for_command_line
 from gpumis.version import __version__
 
 app = typer.Typer(
     help="Exact ensembles of the misanthrope process, on CPUs and CUDA GPUs.",
-    epilog=examples(
+    epilog=epilog(
         "ensemble fpt --rho0 1.6",
         "ensemble msd --rho0 1.3 --plot msd.png",
         "theory --rho0 1.4 --rhoL 0.2",
@@ -26,9 +25,9 @@ app = typer.Typer(
     ),
     no_args_is_help=True,
     add_completion=False,
-    rich_markup_mode=None,
+    rich_markup_mode="rich",
     pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.add_typer(ensemble.app, name="ensemble")
 app.add_typer(tools.app)

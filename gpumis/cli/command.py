@@ -1,74 +1,88 @@
-"""From a function whose parameters are dataclasses of options to one that typer can call."""
+"""From declared options to the flags of a command, and from their text to the keywords of Python."""
 
-import dataclasses
 import inspect
+import logging
 import sys
-from collections.abc import Callable, Iterator
-from functools import wraps
-from typing import Annotated, Any, get_args
+from collections.abc import Callable
+from typing import Annotated, Any
 
 import typer
 
-from gpumis.errors import InputError, Interrupted
-from gpumis.messages import resume_command
+from gpumis.cli import numbers
+from gpumis.common.errors import InputError, Interrupted
+from gpumis.common.messages import flag, resume_command
+from gpumis.common.options import COMPUTING, OUTPUT, Compute, Kind, Option, among, declared
 
 INTERRUPTED = 130  # the exit status
+Given = dict[str, Any]
+
+JSON = {"json": Option(Kind.SWITCH, OUTPUT, "Print the summary as JSON.")}
+REPORT = {"plot": Option(Kind.TEXT, OUTPUT, "Also draw the result, into a .png, .pdf or .svg file."), **JSON}
+COMPUTE = declared(Compute) | {"quiet": Option(Kind.SWITCH, COMPUTING, "No progress or notes on stderr.")}
 
 
-def _is_group(parameter: inspect.Parameter) -> bool:
-    return isinstance(parameter.annotation, type) and dataclasses.is_dataclass(parameter.annotation)
+def compute_of(given: Given) -> Compute:
+    logging.getLogger("gpumis").setLevel(logging.WARNING if given.get("quiet") else logging.INFO)
+    return among(Compute, given) | {"progress": not given.get("quiet")}
 
 
-def _takes_one_value(parameter: inspect.Parameter) -> bool:
-    is_option = parameter.default is not parameter.empty
-    return is_option and get_args(parameter.annotation)[0] in (str, str | None)
-
-
-def _options_of(target: Callable[..., Any]) -> Iterator[inspect.Parameter]:
+def _parameter(name: str, option: Option) -> inspect.Parameter:
     """Every option collects a list. Given two values for one, typer would keep the last in silence."""
-    for parameter in inspect.signature(target).parameters.values():
-        if _is_group(parameter):
-            yield from _options_of(parameter.annotation)
-        elif _takes_one_value(parameter):
-            as_list = Annotated[list[str] | None, get_args(parameter.annotation)[1]]
-            yield parameter.replace(kind=parameter.KEYWORD_ONLY, annotation=as_list, default=None)
-        else:
-            yield parameter.replace(kind=parameter.KEYWORD_ONLY)
+    is_switch = option.kind is Kind.SWITCH
+    described = typer.Option(
+        *(option.flags or [flag(name)]),
+        metavar=option.kind.value or None,
+        help=option.text,
+        show_default=False,
+        rich_help_panel=option.heading,
+    )
+    annotation = Annotated[bool, described] if is_switch else Annotated[list[str] | None, described]
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=False if is_switch else None, annotation=annotation
+    )
 
 
-def _only_value(parameter: inspect.Parameter, given: list[str] | None) -> str | None:
-    if not given:
-        return parameter.default
-    if len(set(given)) > 1:
-        raise InputError("`{}` takes one value, but is given {}.", parameter.name, " and ".join(given))
-    return given[0]
+def _value(name: str, kind: Kind, texts: Any) -> Any:
+    if kind is Kind.SWITCH:
+        return texts
+    if kind is Kind.RATE_TABLE:
+        return numbers.rate_table(texts)
+    if kind is Kind.END_RATES:
+        return numbers.end_rates(name, texts)
+    if kind not in (Kind.NUMBER, Kind.TEXT):
+        return numbers.numbers(name, texts)
+    if len(set(texts)) > 1:
+        raise InputError("`{}` takes one value, but is given {}.", name, " and ".join(texts))
+    return numbers.number(name, texts[0]) if kind is Kind.NUMBER else texts[0]
 
 
-def _call(target: Callable[..., Any], values: dict[str, Any]) -> Any:
-    arguments = {}
-    for name, parameter in inspect.signature(target).parameters.items():
-        if _is_group(parameter):
-            arguments[name] = _call(parameter.annotation, values)
-        elif _takes_one_value(parameter):
-            arguments[name] = _only_value(parameter, values[name])
-        else:
-            arguments[name] = values[name]
-    return target(**arguments)
+def command(
+    app: typer.Typer, options: dict[str, Option], *examples: str
+) -> Callable[[Callable[..., None]], None]:
+    """Add a command. Its function takes any arguments, and then `given`: the options that were given."""
+    options = {name: option for name, option in options.items() if option.kind is not Kind.OBJECT}
+
+    def add(function: Callable[..., None]) -> None:
+        def called(**values: Any) -> None:
+            texts = {name: values.pop(name) for name in options}
+            given = {name: _value(name, options[name].kind, text) for name, text in texts.items() if text}
+            try:
+                function(**values, given=given)
+            except KeyboardInterrupt as interruption:
+                if isinstance(interruption, Interrupted):
+                    print(f"Interrupted. Go on with: {resume_command(interruption.store)}", file=sys.stderr)
+                raise typer.Exit(INTERRUPTED) from None
+
+        parameters = [
+            each for each in inspect.signature(function).parameters.values() if each.name != "given"
+        ]
+        parameters += [_parameter(name, option) for name, option in options.items()]
+        called.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        called.__annotations__ = {each.name: each.annotation for each in parameters}
+        app.command(function.__name__, help=inspect.getdoc(function), epilog=epilog(*examples))(called)
+
+    return add
 
 
-def command(function: Callable[..., None]) -> Callable[..., None]:
-    """Show typer the fields of each dataclass parameter as options, and hand `function` the dataclass."""
-
-    @wraps(function)
-    def flat(**values: Any) -> None:
-        try:
-            _call(function, values)
-        except KeyboardInterrupt as interruption:
-            if isinstance(interruption, Interrupted):
-                print(f"Interrupted. Go on with: {resume_command(interruption.store)}", file=sys.stderr)
-            raise typer.Exit(INTERRUPTED) from None
-
-    options = list(_options_of(function))
-    flat.__signature__ = inspect.Signature(options)  # type: ignore[attr-defined]
-    flat.__annotations__ = {option.name: option.annotation for option in options}
-    return flat
+def epilog(*examples: str) -> str:
+    return "\n\n".join(["Examples:", *(f"gpumis {line}" for line in examples)])

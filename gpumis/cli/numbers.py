@@ -4,8 +4,8 @@ import re
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
-from gpumis.errors import InputError
-from gpumis.messages import message
+from gpumis.common.errors import InputError
+from gpumis.common.messages import message
 
 _COUNTS = ("L", "replicas", "bond")
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}(,\d{3})+")

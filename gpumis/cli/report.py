@@ -17,15 +17,15 @@ from rich.table import Table
 from gpumis.analysis import notes
 from gpumis.analysis.points import describe
 from gpumis.analysis.summary import summarise
-from gpumis.cli.options import ReportOptions
-from gpumis.errors import InputError, ResultWarning
-from gpumis.messages import for_command_line, resume_command
-from gpumis.notation import with_error
+from gpumis.cli.command import Given
+from gpumis.common.errors import InputError, ResultWarning
+from gpumis.common.messages import for_command_line, resume_command
+from gpumis.common.notation import with_error
+from gpumis.common.options import SWEPT
 from gpumis.store import files
-from gpumis.variables import SWEPT
 
 _PICTURES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
-_PARAMETERS = ("k", *SWEPT[1:], "rates", "start", "initial", "target", "burn_in", "t_max")
+_PARAMETERS = ("k", *list(SWEPT)[1:], "rates", "start", "initial", "target", "burn_in", "t_max")
 _HEADINGS = {
     "mean": "mean time",
     "current_exact": "theory (exact)",
@@ -171,12 +171,10 @@ def doubts_about_input() -> Iterator[list[str]]:
             print(f"Warning: {doubts[-1]}", file=sys.stderr)
 
 
-def present(
-    dataset: xr.Dataset, store: str | Path, options: ReportOptions, doubts: Sequence[str] = ()
-) -> None:
+def present(dataset: xr.Dataset, store: str | Path, given: Given, doubts: Sequence[str] = ()) -> None:
     summary = {"store": str(store), **summarise(dataset)}
     try:
-        if options.json:
+        if given.get("json"):
             print(
                 json.dumps(summary | {"warnings": [*doubts, *summary["warnings"]]}, indent=2, allow_nan=False)
             )
@@ -186,8 +184,8 @@ def present(
         for caution in summary["warnings"]:
             print(f"Warning: {caution}", file=sys.stderr)
     except OSError:  # a log on a full disk must not cost the plot as well
-        if options.plot is not None:
-            draw(dataset, options.plot)
+        if "plot" in given:
+            draw(dataset, given["plot"])
         raise
-    if options.plot is not None:
-        draw(dataset, options.plot)
+    if "plot" in given:
+        draw(dataset, given["plot"])

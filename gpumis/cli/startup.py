@@ -6,8 +6,8 @@ import os
 import signal
 import sys
 
-from gpumis import terminal
-from gpumis.signals import stop_signals
+from gpumis.running import terminal
+from gpumis.running.signals import stop_signals
 
 
 def claim_process() -> None:

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from typing import Any
 
-from gpumis import checks
+from gpumis.common import checks
+from gpumis.common.errors import InputError
+from gpumis.common.messages import message
 from gpumis.engines import bundle, passage, sequential
 from gpumis.engines.base import Engine
 from gpumis.engines.page import Page
-from gpumis.errors import InputError
-from gpumis.experiment import Point
-from gpumis.messages import message
+from gpumis.experiments.point import Point
 
 # In the order in which `auto` tries them.
 ENGINES = {
@@ -38,24 +38,26 @@ def copies_for(copies: Any, requested: str) -> int:
     return copies
 
 
-def _why_not(engine: Engine, point: Point) -> str | None:
-    return (
-        engine.why_not(point)
-        if engine.copies == point.copies
-        else message("it needs `copies` {}", engine.copies)
-    )
+def why_not(engine: Engine, point: Point) -> str | None:
+    """The reason that this engine cannot run the point."""
+    if engine.copies != point.copies:
+        return message("it needs `copies` {}", engine.copies)
+    if (reason := engine.why_not(point)) is not None:
+        return reason
+    lacking = sorted(reading.value for reading in point.needs - engine.readings)
+    return f"it does not record {lacking[0]}" if lacking else None
 
 
 def choose_engine(point: Point, requested: str) -> str:
-    able = [engine for engine in ENGINES.values() if _why_not(engine, point) is None]
+    able = [engine for engine in ENGINES.values() if why_not(engine, point) is None]
     if not able:
-        reason = next(engine.why_not(point) for engine in ENGINES.values() if engine.copies == point.copies)
+        reason = next(why_not(engine, point) for engine in ENGINES.values() if engine.copies == point.copies)
         if requested in ENGINES and ENGINES[requested].copies == point.copies:
             raise InputError("`engine` {} cannot run this: {}.", requested, reason)
         raise InputError("`copies` {} cannot run this: {}.", point.copies, reason)
     if requested == "auto":
         return min(able, key=lambda engine: engine.is_wasteful(point)).name
-    if (reason := _why_not(ENGINES[requested], point)) is not None:
+    if (reason := why_not(ENGINES[requested], point)) is not None:
         raise InputError("`engine` {} cannot run this: {}. Use `engine` {}.", requested, reason, able[0].name)
     return requested
 

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 from gpumis.backends.base import Kernels
 from gpumis.engines.page import Page
-from gpumis.experiment import Point
+from gpumis.experiments.point import Point, Reading
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Engine(Kernels):
     page: type[Page]
+    readings: frozenset[Reading]  # what it can record
     why_not: Callable[[Point], str | None]  # the reason that it cannot run a point
     cost: Callable[[Point, float], float]  # rough nanoseconds to run a replica for a time; it sets no result
     rate_resolution: Callable[[Point], float]  # the most by which a rate is off, over the largest rate

@@ -5,12 +5,13 @@ import numpy as np
 from gpumis.engines import layout
 from gpumis.engines.page import Page
 from gpumis.engines.thinning import thinning
+from gpumis.experiments.schedules import Blocks, Until
 from gpumis.random import samplers, streams
 from gpumis.random.philox import uniforms
 
 
 class ClockedPage(Page):
-    def _wind(self, attempt_rate: float, spacing: int, fewest_snapshots: int) -> None:
+    def _set_clock(self, attempt_rate: float, spacing: int, fewest_snapshots: int) -> None:
         """A bond of factor 1 is tried at `attempt_rate`, and snapshots are about `spacing` attempts apart."""
         point, thinned = self.point, thinning(self.point.chain)
         self._attempts_per_time = attempt_rate * thinned.speed * self.L
@@ -18,26 +19,27 @@ class ClockedPage(Page):
         self.plan[layout.PLAN_CHOICES] = len(thinned.words) or self.L
         if len(thinned.words):
             self._append_to_plan(layout.PLAN_THINNING, thinned.words)
-        if point.target is None:
+        schedule = point.schedule
+        if not isinstance(schedule, Until):
             self._reserve(layout.PLAN_STOPS_AT, len(self.times))
-        if point.blocks:
+        if isinstance(schedule, Blocks):
             self._reserve(layout.PLAN_PHASES_AT, self.end - self.begin)
-            attempts = self._attempts_per_time * (point.t_max - point.burn_in) / point.blocks
+            attempts = self._attempts_per_time * (schedule.t_max - schedule.burn_in) / schedule.records
             self.plan[layout.PLAN_SNAPSHOTS] = min(max(int(attempts / spacing), fewest_snapshots), 2**30)
 
     def _prepare(self, states: np.ndarray, head: np.ndarray | None) -> None:
         if head is not None:
             states[:, : layout.HEADER_WORDS] = head
-        if self.point.target is not None:
-            return
         point, replica = self.point, states[:, [layout.STATE_REPLICA]]
+        if isinstance(point.schedule, Until):
+            return
         # The page before ended at our first edge, or at the sample before our first.
-        reached = 0.0 if head is None else point.clock_times(self.begin - 1, self.begin)[-1]
+        reached = 0.0 if head is None else point.schedule.clock_times(self.begin - 1, self.begin)[-1]
         index = self.begin + np.arange(len(self.times))
         means = np.maximum(np.diff(self.times, prepend=reached), 0) * self._attempts_per_time
         counts = samplers.poisson(point.key, replica, index, means)
         self._region(states, layout.PLAN_STOPS_AT)[:] = states[:, [layout.STATE_STEP]] + counts.cumsum(axis=1)
-        if point.blocks:
+        if isinstance(point.schedule, Blocks):
             phases = uniforms(point.key, streams.PURPOSE_PHASE, replica, index[:-1])[0] * (counts[:, 1:] + 1)
             self._region(states, layout.PLAN_PHASES_AT)[:] = np.minimum(
                 phases.astype(np.int64), counts[:, 1:]

@@ -9,7 +9,17 @@ from collections.abc import Callable
 import numpy as np
 
 from gpumis.engines.page import Page
-from gpumis.experiment import Point
+from gpumis.experiments.observables import (
+    Correlations,
+    Current,
+    Density,
+    PassageTime,
+    Shock,
+    ShockHistograms,
+    Snapshots,
+)
+from gpumis.experiments.point import Point
+from gpumis.experiments.schedules import At, Blocks, Until
 from gpumis.physics.chain import Chain
 from gpumis.physics.model import Misanthrope
 from gpumis.physics.starts import shock_start
@@ -22,11 +32,11 @@ def trial_points(replicas: int, slow_bond: float | None = None, copies: int = 1)
     chain = Chain(Misanthrope(p10=1.5), 70, 1.7, 0.2, slow_bond=slow_bond)
     shared = 1, chain, shock_start(chain, 0.6), replicas
     if copies > 1:
-        return [Point("steady", *shared, 3.0, burn_in=1.0, blocks=2, correlations=True, copies=copies)]
+        return [Point(*shared, Blocks(1.0, 3.0, 2), (Density(), Current(), Correlations()), copies=copies)]
     return [
-        Point("steady", *shared, 120.0, burn_in=1.0, blocks=2),
-        Point("trajectory", *shared, 120.0, samples=3),
-        Point("fpt", *shared, 200.0, target=0.75),
+        Point(*shared, Blocks(1.0, 120.0, 2), (Density(), Current(), ShockHistograms())),
+        Point(*shared, At(120.0, 3), (Snapshots(), Shock())),
+        Point(*shared, Until(0.75, 200.0), (PassageTime(),)),
     ]
 
 
@@ -35,7 +45,7 @@ def hash_of_results(
 ) -> str:
     digest = hashlib.sha256()
     for point in points:
-        page = page_type(point, 0, point.records)
+        page = page_type(point, 0, point.schedule.records)
         states = page.first_states(np.arange(point.replicas))
         on_cpu(page.plan, states, _BUDGET)
         with np.errstate(all="ignore"):  # a wrong kernel may leave anything

@@ -1,18 +1,21 @@
 """What the engines share: where each observer keeps its records in a state."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
 from gpumis.engines import layout
-from gpumis.experiment import Point
+from gpumis.experiments.point import Point, Reading
+from gpumis.experiments.schedules import Until
 from gpumis.physics import starts
 
 Results = dict[str, np.ndarray]
 SITES_AT_ONCE = 2**16  # drawing a start takes many times the memory that it fills
 
 
-def _span(L: int) -> int:
+def span_of(L: int) -> int:
+    """L, rounded up to whole vectors."""
     return -(-L // 32) * 32
 
 
@@ -33,15 +36,16 @@ class Page(ABC):
         head_words: int = layout.HEADER_WORDS,
     ) -> None:
         self.point, self.begin, self.end = point, begin, end
-        self.L, self.span = point.chain.L, _span(point.chain.L)
+        self.L, self.span = point.chain.L, span_of(point.chain.L)
         self.plan = np.zeros(plan_words, dtype=np.int64)
         self.plan[[layout.PLAN_KEY0, layout.PLAN_KEY1]] = point.key
         self.plan[[layout.PLAN_SIZE, layout.PLAN_SPAN]] = self.L, self.span
         self.plan[layout.PLAN_RING] = point.chain.ring is not None
-        if point.target is not None:
+        if isinstance(point.schedule, Until):
+            self.times = np.array([point.schedule.t_max])
             self.plan[[layout.PLAN_TARGET, layout.PLAN_DIRECTION]] = point.goal()
         else:
-            self.times = point.clock_times(begin, end)
+            self.times = point.schedule.clock_times(begin, end)
             self.plan[layout.PLAN_TIMES] = len(self.times)
         self.width = head_words
         self._words: dict[int, int] = {}
@@ -51,23 +55,19 @@ class Page(ABC):
 
     @classmethod
     def record_words(cls, point: Point) -> dict[int, int]:
-        """The words that one sample or block takes, by the plan field of each observer that is on."""
-        L, words = point.chain.L, {}
-        if point.samples and point.has_shock:
-            words[layout.PLAN_SHOCK_AT] = 1
-        if point.ensemble == "trajectory":
-            words[layout.PLAN_TAU_AT] = L // 8 + 1
-        if point.bonds:
-            words[layout.PLAN_CROSSINGS_AT] = len(point.watched)
-        if point.blocks:
-            words[layout.PLAN_HOPS_AT] = 1
-            if point.correlations:
-                words[layout.PLAN_PAIRS_AT] = L * (point.chain.model.k + 2) ** 2
-            else:
-                words[layout.PLAN_DENSITY_AT] = _span(L)
-            if point.has_shock:
-                words |= {layout.PLAN_POSITIONS_AT: 2 * L, layout.PLAN_GAPS_AT: L + 1}
-        return words
+        """The words that one record takes, by the plan field of each reading that the point needs."""
+        L = point.chain.L
+        by_reading = {  # in the order in which they lie in a state
+            Reading.SHOCK: {layout.PLAN_SHOCK_AT: 1},
+            Reading.SNAPSHOTS: {layout.PLAN_TAU_AT: L // 8 + 1},
+            Reading.CROSSINGS: {layout.PLAN_CROSSINGS_AT: len(point.watched)},
+            Reading.CURRENT: {layout.PLAN_HOPS_AT: 1},
+            Reading.PAIRS: {layout.PLAN_PAIRS_AT: L * (point.chain.model.k + 2) ** 2},
+            Reading.DENSITY: {} if Reading.PAIRS in point.needs else {layout.PLAN_DENSITY_AT: span_of(L)},
+            Reading.HISTOGRAMS: {layout.PLAN_POSITIONS_AT: 2 * L, layout.PLAN_GAPS_AT: L + 1},
+        }
+        needed = [fields for reading, fields in by_reading.items() if reading in point.needs]
+        return {field: words for fields in needed for field, words in fields.items()}
 
     def _lattice_words(self) -> int:
         return self.L // 8 + 1
@@ -102,11 +102,10 @@ class Page(ABC):
 
     def first_states(self, replicas: np.ndarray) -> np.ndarray:
         """The replicas at time 0."""
-        point = self.point
         states = np.zeros((len(replicas), self.width), dtype=np.int64)
         states[:, layout.STATE_REPLICA], states[:, layout.STATE_HIT] = replicas, -1
         self._place(states, replicas)
-        if point.target is not None and self.plan[layout.PLAN_DIRECTION] == 0:
+        if isinstance(self.point.schedule, Until) and self.plan[layout.PLAN_DIRECTION] == 0:
             states[:, layout.STATE_FINISHED], states[:, layout.STATE_HIT] = 1, 0
         self._prepare(states, None)
         return states
@@ -120,34 +119,34 @@ class Page(ABC):
         return states
 
     def results(self, states: np.ndarray) -> Results:
-        """The dataset's variables for finished states, each with the replica first."""
-        if self.point.target is not None:
-            hit = states[:, layout.STATE_HIT]
-            time = np.where(hit == 0, 0.0, np.inf)
-            time[hit > 0] = self._hit_times(states[hit > 0])
-            return {"fpt": np.where(time <= self.point.t_max, time, np.inf)}
-        results = self._averages(states) if self.point.blocks else {}
-        if self.plan[layout.PLAN_SHOCK_AT]:
-            results["shock"] = self._region(states, layout.PLAN_SHOCK_AT) / 2
-        if self.point.bonds:
-            results["crossings"] = np.full((len(states), len(self.times), len(self.point.bonds)), np.nan)
-            results["crossings"][..., [bond is not None for bond in self.point.bonds]] = self._crossings(
-                states
-            )
-        if self.point.ensemble == "trajectory":
-            results["tau"] = self._records(states, layout.PLAN_TAU_AT).view(np.int8)[..., self._sites].copy()
-        if self.plan[layout.PLAN_HOPS_AT]:
-            results["current"] = self._region(states, layout.PLAN_HOPS_AT) / (
-                self.point.copies * self.L * np.diff(self.times)
-            )
-        if self.plan[layout.PLAN_POSITIONS_AT]:
-            for name, field in (
-                ("shock_histogram", layout.PLAN_POSITIONS_AT),
-                ("gap_histogram", layout.PLAN_GAPS_AT),
-            ):
-                counts = self._records(states, field)[..., 1:]
-                results[name] = counts / counts.sum(axis=-1, keepdims=True)
+        """The Dataset's variables for finished states. Each reading comes from the method of its name."""
+        readings = {each: getattr(self, f"read_{each.name.lower()}")(states) for each in self.point.needs}
+        results: Results = {}
+        for observable in self.point.observables:
+            results |= observable.results(self.point, readings)
         return results
+
+    def _censored(self, states: np.ndarray, hit_times: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """The passage times, given how to find those of the replicas that have moved to their target."""
+        hit = states[:, layout.STATE_HIT]
+        time = np.where(hit == 0, 0.0, np.inf)
+        time[hit > 0] = hit_times(states[hit > 0])
+        return np.where(time <= self.point.schedule.t_max, time, np.inf)
+
+    def read_shock(self, states: np.ndarray) -> np.ndarray:
+        return self._region(states, layout.PLAN_SHOCK_AT) / 2
+
+    def read_snapshots(self, states: np.ndarray) -> np.ndarray:
+        return self._records(states, layout.PLAN_TAU_AT).view(np.int8)[..., self._sites].copy()
+
+    def read_current(self, states: np.ndarray) -> np.ndarray:
+        return self._region(states, layout.PLAN_HOPS_AT) / (self.point.copies * self.L * np.diff(self.times))
+
+    def read_histograms(self, states: np.ndarray) -> tuple[np.ndarray, ...]:
+        counts = [
+            self._records(states, at)[..., 1:] for at in (layout.PLAN_POSITIONS_AT, layout.PLAN_GAPS_AT)
+        ]
+        return tuple(each / each.sum(axis=-1, keepdims=True) for each in counts)
 
     @abstractmethod
     def _prepare(self, states: np.ndarray, head: np.ndarray | None) -> None:
@@ -156,18 +155,6 @@ class Page(ABC):
     @abstractmethod
     def _head(self, finished: np.ndarray) -> np.ndarray:
         """The leading words from which the next page goes on."""
-
-    def _hit_times(self, states: np.ndarray) -> np.ndarray:
-        """Only an engine that serves first passage needs this."""
-        raise NotImplementedError
-
-    def _crossings(self, states: np.ndarray) -> np.ndarray:
-        """[replica, time, watched bond]. Only an engine that counts them needs this."""
-        raise NotImplementedError
-
-    @abstractmethod
-    def _averages(self, states: np.ndarray) -> Results:
-        """The time averages of the sites."""
 
     @abstractmethod
     def clock(self, states: np.ndarray) -> np.ndarray:

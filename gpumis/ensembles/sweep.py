@@ -3,63 +3,48 @@
 import dataclasses
 import itertools
 import math
-import os
 import secrets
 from collections.abc import Callable
 from functools import partial
-from typing import Any, TypedDict
+from typing import Any
 
-from numpy.typing import ArrayLike
-
-from gpumis import checks, limits
+from gpumis.common import checks, limits
+from gpumis.common.errors import InputError, warn
+from gpumis.common.messages import message
+from gpumis.common.options import END_RATES, HOP_RATES, SWEPT, Kind, Setup
 from gpumis.engines import ENGINES, choose_engine, copies_for
-from gpumis.errors import InputError, warn
-from gpumis.experiment import Experiment, Point
-from gpumis.messages import message
+from gpumis.experiments.ensemble import Ensemble, Settings, ensemble_named
+from gpumis.experiments.experiment import Experiment
+from gpumis.experiments.point import Point
 from gpumis.physics import ends, starts
 from gpumis.physics.bond_rates import BondRates
 from gpumis.physics.chain import Chain
-from gpumis.physics.model import Boundary, Misanthrope
+from gpumis.physics.model import Misanthrope
 from gpumis.physics.starts import Start
+from gpumis.running.sizes import check_size, replica_counts
 from gpumis.store import schema
-from gpumis.variables import END_RATES, SWEPT
 
-_RATES = ("p10", "p21", "p11", "q")
-
-
-class Setup(TypedDict, total=False):
-    """None, or leaving an option out, takes the ensemble's default."""
-
-    L: ArrayLike | None
-    rho0: ArrayLike | None
-    rhoL: ArrayLike | None
-    ring: ArrayLike | None
-    boundary: Boundary | None
-    alpha: ArrayLike | None
-    beta: ArrayLike | None
-    gamma: ArrayLike | None
-    delta: ArrayLike | None
-    bond_rates: ArrayLike | os.PathLike[str] | None
-    bond_column: int | str | None
-    slow_bond: ArrayLike | None
-    p10: ArrayLike | None
-    p21: ArrayLike | None
-    p11: ArrayLike | None
-    q: ArrayLike | None
-    start: ArrayLike | None
-    initial: ArrayLike | str | None
-    replicas: ArrayLike | None
-    copies: int | None
-    seed: int | str | None
-    engine: str | None
+END_OPTIONS = ("rho0", "rhoL", "ring", "boundary", *END_RATES)
 
 
 @dataclasses.dataclass(frozen=True)
 class Defaults:
     L: tuple[int, ...]
-    rhoL: Callable[[Misanthrope, float], float]  # from rho0
-    start: float | None  # where the shock begins; None for near the stationary state
     replicas: Callable[[int], int]  # from L
+    start: float | None = None  # of a shock that is to be followed; None for near the stationary state
+    rhoL: Callable[[Misanthrope, float], float] = lambda model, rho0: 0.2
+
+
+def model_of(model: Misanthrope | None, given: dict[str, Any]) -> Misanthrope:
+    """Before the rates that may be swept."""
+    own = [name for name in ("k", "rates") if name in given]
+    if model is not None and own:
+        raise InputError("Give a model or `{}`, not both.", own[0])
+    if "rates" in given and (named := [name for name in ("p10", "p21", "p11") if name in given]):
+        raise InputError("`{}` cannot be combined with a rate table. Put it in the table.", named[0])
+    if model is not None and not isinstance(model, Misanthrope):
+        raise InputError("The model must be a gpumis.Misanthrope, not {!r:.40}.", model)
+    return model or Misanthrope(k=given.get("k"), rates=given.get("rates"))
 
 
 def with_rates(model: Misanthrope, changes: dict[str, float]) -> Misanthrope:
@@ -92,52 +77,26 @@ def _starter(
     return (starts.stationary_start if start is None else partial(starts.shock_start, fraction=start)), None
 
 
-def replica_counts(replicas: Any, sizes: tuple[float, ...]) -> dict[float, int]:
-    counts = [
-        checks.whole("replicas", count, 1, limits.MAX_REPLICAS)
-        for count in checks.as_list("replicas", replicas)
-    ]
-    if len(counts) not in (1, len(sizes)):
-        raise InputError(
-            "`replicas` must be one number, or one for each of the {} values of `L`.", len(sizes)
-        )
-    return dict(zip(sizes, itertools.cycle(counts)))
-
-
-def _scale(name: str, listed: list[Any]) -> float:
-    """Against which a rate that should be 0, as at the end of an np.arange, is rounding noise."""
-    return (
-        1
-        if name == "q"
-        else max(
-            (
-                checks.real(name, each, -1e300)
-                for each in listed
-                if name not in END_RATES or isinstance(each, float)
-            ),
-            default=0,
-        )
-    )
+def _check_of(name: str, listed: list[Any], k: int) -> Callable[[Any], Any]:
+    kind = SWEPT[name].kind
+    if kind is Kind.SIZES:
+        return partial(checks.whole, name, low=2, high=limits.MAX_SIZE)
+    if kind is Kind.DENSITIES:
+        return partial(checks.fraction, name, high=k)
+    # Against this scale a rate that should be 0, as at the end of an np.arange, is rounding noise.
+    if kind is Kind.END_RATES:
+        scale = max((each for each in listed if isinstance(each, float)), default=0)
+        return partial(ends.checked, name, k=k, scale=scale)
+    scale = 1 if kind is Kind.RATIOS else max(checks.real(name, each, -1e300) for each in listed)
+    return partial(checks.parameter, name, high=limits.MAX_RATE, scale=scale)
 
 
 def checked_lists(model: Misanthrope, given: dict[str, Any]) -> dict[str, tuple[Any, ...]]:
     """The values of each parameter that can be swept, in the order of the dimensions."""
-    given = {name: checks.as_list(name, given[name]) for name in SWEPT if name in given}
-    rules: dict[str, Callable[[Any], Any]] = {
-        "L": partial(checks.whole, "L", low=2, high=limits.MAX_SIZE),
-        **{name: partial(checks.fraction, name, high=model.k) for name in ("rho0", "rhoL", "ring")},
-        **{
-            name: partial(
-                checks.parameter, name, high=limits.MAX_RATE, scale=_scale(name, given.get(name, []))
-            )
-            for name in (*_RATES, "slow_bond")
-        },
-        **{
-            name: partial(ends.checked, name, k=model.k, scale=_scale(name, given.get(name, [])))
-            for name in END_RATES
-        },
+    lists = {name: checks.as_list(name, given[name]) for name in SWEPT if name in given}
+    values = {
+        name: checks.distinct(name, each, _check_of(name, each, model.k)) for name, each in lists.items()
     }
-    values = {name: checks.distinct(name, given[name], rules[name]) for name in SWEPT if name in given}
     if (count := math.prod(map(len, values.values()))) > limits.MAX_POINTS:
         raise InputError("The sweep has {} points, and the limit is {}. Split it.", count, limits.MAX_POINTS)
     return values
@@ -145,7 +104,7 @@ def checked_lists(model: Misanthrope, given: dict[str, Any]) -> dict[str, tuple[
 
 def _matching_ends(given: dict[str, Any], named: tuple[str, float | None] | None, k: int) -> dict[str, float]:
     """Where none are given, a named start gets the reservoirs that continue it."""
-    if named is None or {"rho0", "rhoL", "ring", "boundary", *END_RATES} & set(given):
+    if named is None or set(END_OPTIONS) & set(given):
         return {}
     density = k / 2 if named[1] is None else named[1]
     return {"rho0": k, "rhoL": 0} if named[0] == "step" else {"rho0": density, "rhoL": density}
@@ -168,12 +127,10 @@ def _warn_if_the_entry_is_scaled(chain: Chain) -> None:
         warn([doubt])
 
 
-def span(ensemble: str, model: Misanthrope | None, setup: Setup, defaults: Defaults) -> Experiment:
+def span(ensemble: Ensemble, model: Misanthrope | None, setup: Setup, defaults: Defaults) -> Experiment:
     """The points of a sweep, with nothing to observe yet."""
-    model = Misanthrope() if model is None else model
-    if not isinstance(model, Misanthrope):
-        raise InputError("The model must be a gpumis.Misanthrope, not {!r:.40}.", model)
     given: dict[str, Any] = {name: value for name, value in setup.items() if value is not None}
+    model = model_of(model, given)
     starter, digits = _starter(given, defaults.start, model.k)
     named = starts.name_of(given.get("initial"), model.k)
     bond_rates = BondRates.read(given.get("bond_rates"), given.get("bond_column"))
@@ -186,7 +143,7 @@ def span(ensemble: str, model: Misanthrope | None, setup: Setup, defaults: Defau
     points = []
     for combination in itertools.product(*values.values()):
         chosen = dict(zip(values, combination, strict=True))
-        rates = {name: chosen.pop(name) for name in _RATES if name in chosen}
+        rates = {name: chosen.pop(name) for name in HOP_RATES if name in chosen}
         own_model = with_rates(model, rates)
         if "rho0" in chosen and not {"rhoL", "beta", "delta"} & set(chosen):
             chosen["rhoL"] = defaults.rhoL(own_model, chosen["rho0"])
@@ -195,9 +152,7 @@ def span(ensemble: str, model: Misanthrope | None, setup: Setup, defaults: Defau
             raise InputError(
                 "There is no shock to follow: {}. The ensembles steady and trajectory need none.", reason
             )
-        point = Point(
-            ensemble, seed, chain, starter(chain), counts[chain.L], t_max=0.0, initial=named and named[0]
-        )
+        point = Point(seed, chain, starter(chain), counts[chain.L], initial=named and named[0])
         if defaults.start is not None and point.start.kind not in ("shock", "digits"):
             raise InputError("`initial` bernoulli puts the shock elsewhere in each replica. Use `start`.")
         if defaults.start is not None and not point.has_shock:
@@ -205,22 +160,8 @@ def span(ensemble: str, model: Misanthrope | None, setup: Setup, defaults: Defau
         points.append(point)
     if "L" not in given:
         _warn_if_the_entry_is_scaled(points[0].chain)
-    return Experiment({name: listed for name, listed in values.items() if len(listed) > 1}, tuple(points))
-
-
-def check_size(experiment: Experiment) -> Experiment:
-    if (cells := experiment.replicas * len(experiment.points)) > limits.MAX_REPLICAS:
-        raise InputError(
-            "`replicas` times points is {:.3g}, and the limit is {:g}.", cells, limits.MAX_REPLICAS
-        )
-    if (size := schema.total_bytes(experiment)) > limits.MAX_STORE_BYTES:
-        raise InputError(
-            "The output would be {:.3g} TB, and the limit is {:g} TB. Use fewer `replicas`, samples or "
-            "sites.",
-            size / 1000000000000.0,
-            limits.MAX_STORE_BYTES / 1000000000000.0,
-        )
-    return experiment
+    axes = {name: listed for name, listed in values.items() if len(listed) > 1}
+    return Experiment(ensemble.name, axes, tuple(points))
 
 
 def _check_point(point: Point) -> None:
@@ -232,42 +173,29 @@ def _check_point(point: Point) -> None:
             spread,
             limits.MAX_RATE_SPREAD,
         )
-    if point.end_time > chain.longest_time:
+    if point.schedule.end_time > chain.longest_time:
         raise InputError(
             "The run would last to time {:.3g}, and the limit for these rates and this `L` is {:.3g}. "
             "Lower `t_max`.",
-            point.end_time,
+            point.schedule.end_time,
             chain.longest_time,
         )
     if (size := schema.record_bytes(point)) > limits.MAX_BLOCK_BYTES:
         raise InputError(
             "One block of `correlations` would take {:.3g} GB, and the limit is {:g} GB. Lower `L`.",
-            size / 1000000000.0,
-            limits.MAX_BLOCK_BYTES / 1000000000.0,
+            size / 1e9,
+            limits.MAX_BLOCK_BYTES / 1e9,
         )
 
 
-def observe(experiment: Experiment, setup: Setup, fields: Callable[[Point], dict[str, Any]]) -> Experiment:
-    """Give each point its own `fields` and its engine, and check the limits."""
+def measure(experiment: Experiment, setup: Setup, settings: Callable[[Point], Settings]) -> Experiment:
+    """Give each point the schedule and the observables of its `settings`, and an engine. Check the limits."""
     given, points = setup.get("engine"), []
     engine = checks.choice("engine", "auto" if given is None else given, ("auto", *ENGINES))
     copies = copies_for(setup.get("copies"), engine)
     for bare in experiment.points:
         point = dataclasses.replace(bare, copies=copies)
-        point = dataclasses.replace(point, **fields(point))
+        point = ensemble_named(experiment.ensemble).measuring(point, settings(point))
         points.append(dataclasses.replace(point, engine=choose_engine(point, engine)))
         _check_point(points[-1])
-    return check_size(Experiment(experiment.axes, tuple(points)))
-
-
-def with_replicas(experiment: Experiment, replicas: Any) -> Experiment:
-    counts = replica_counts(replicas, experiment.axes.get("L", (experiment.common.chain.L,)))
-    for point in experiment.points:
-        if counts[point.chain.L] < point.replicas:
-            raise InputError(
-                "`replicas` is the new total, and cannot fall: L = {} already has {}.",
-                point.chain.L,
-                point.replicas,
-            )
-    points = tuple(dataclasses.replace(point, replicas=counts[point.chain.L]) for point in experiment.points)
-    return check_size(Experiment(experiment.axes, points))
+    return check_size(dataclasses.replace(experiment, points=tuple(points)))

@@ -10,14 +10,15 @@ from typing import Any, NamedTuple, Unpack
 import xarray as xr
 from matplotlib.figure import Figure
 
-from gpumis import checks
-from gpumis.analysis.cautions import cautions
-from gpumis.errors import InputError
-from gpumis.messages import message
+from gpumis.analysis.summary import cautions
+from gpumis.common import checks
+from gpumis.common.docstrings import documented
+from gpumis.common.errors import InputError
+from gpumis.common.messages import message
+from gpumis.common.options import Compute
 from gpumis.paper import asymmetric, diagrams, exponent, stores, symmetric, table
 from gpumis.paper.panels import Data
 from gpumis.paper.runs import RUNS, Scale
-from gpumis.running.runner import Compute
 from gpumis.running.workers import allowed_cores
 from gpumis.store import files
 
@@ -98,6 +99,7 @@ class Reproduction:
         return everything
 
 
+@documented
 def reproduce(
     figures: Sequence[str] | str | None = None,
     *,
@@ -107,12 +109,26 @@ def reproduce(
     seed: int = 1,
     **options: Unpack[Compute],
 ) -> xr.Dataset:
-    """Draw the paper's figures into `out`, and return its numbers beside ours along `quantity`.
+    """Draw the figures of Arita and Matsui's paper from new simulations.
 
-    The stores are kept there, so a second call goes on or only redraws. `fraction` shortens every time
-    average. `options` are backend, threads, scheduler and progress.
+    Parameters
+    ----------
+    figures
+        Their names or numbers. By default, all of them.
+    scale
+        quick, which takes minutes, or paper, which takes an hour or two.
+    out
+        The folder for the figures, the table and the stores. A second call goes on, or only redraws.
+    fraction
+        Shorten every time average by this factor.
+    seed
+        The seed of every run.
+
+    Returns
+    -------
+    xarray.Dataset
+        The paper's numbers beside ours, along `quantity`.
     """
-    checks.keywords(Compute, options)
     rows = Reproduction(figures, scale, out, fraction, seed).run(options)
     return xr.Dataset(
         {name: ("quantity", [getattr(row, name) for row in rows]) for name in table.Row._fields}

@@ -12,8 +12,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from gpumis.ensembles import design
-from gpumis.experiment import Experiment
+from gpumis.ensembles import FPT, MSD, STEADY, TRAJECTORY
+from gpumis.experiments.experiment import Experiment
+from gpumis.experiments.schedules import Blocks
 from gpumis.physics.relaxation import relaxation_time
 
 Value = TypeVar("Value")
@@ -45,12 +46,12 @@ class Scale:
         """The paper discards t < 10^6. Shorter runs discard less, but no less than a fifth of that."""
         t_max = float(f"{self.fraction * self.pick(quick, paper):.3g}")
         burn_in = self.pick(t_max / 20, min(1e6 * max(self.fraction, 0.2), t_max / 2))
-        return design.steady(None, self.setup(**options), t_max, burn_in, 16)
+        return STEADY.design(None, self.setup(**options), t_max, burn_in, 16)
 
 
 def _ring(scale: Scale, index: int) -> Experiment:
     densities = (np.arange(1, 20) / 10).tolist()
-    return design.steady(
+    return STEADY.design(
         None, scale.setup(L=100, ring=densities, replicas=1, **DIAGRAM_RATES[index]), 1e5, 1e4, 8
     )
 
@@ -65,12 +66,12 @@ def _bundles(
     """The symmetric chain. `times` turns a size and its relaxation time into a burn-in and a length."""
     correlations = options["p10"] == 3
     setup = scale.setup(L=sizes, q=1, rho0=2, rhoL=0, copies=_COPIES, **options)
-    bare, points = design.steady(None, setup, 1, 0, blocks, correlations), []
+    bare, points = STEADY.design(None, setup, 1, 0, blocks, correlations), []
     for point in bare.points:
         wait, length = times(point.chain.L, relaxation_time(point.chain))
         wait, length = math.ceil(wait), math.ceil(scale.fraction * length)
-        points.append(replace(point, burn_in=float(wait), t_max=float(wait + length)))
-    return Experiment(bare.axes, tuple(points))
+        points.append(replace(point, schedule=Blocks(float(wait), float(wait + length), blocks)))
+    return replace(bare, points=tuple(points))
 
 
 def _symmetric(scale: Scale, p10: int) -> Experiment:
@@ -114,22 +115,22 @@ def _coexistence_profiles(scale: Scale, rho0: float) -> Experiment:
 
 def _snapshot(scale: Scale, rho0: float) -> Experiment:
     setup = scale.setup(L=scale.pick(4000, 10**4), rho0=rho0, rhoL=round(2 - rho0, 12), start=0.5)
-    return design.trajectory(None, setup, times=[scale.pick(1e5, 1e6)])
+    return TRAJECTORY.design(None, setup, times=[scale.pick(1e5, 1e6)])
 
 
 def _path(scale: Scale, quick: float, paper: float, **options: Any) -> Experiment:
     setup = scale.setup(L=scale.pick(1000, 4000), replicas=1, **options)
-    return design.msd(None, setup, scale.pick(quick, paper), 1001)
+    return MSD.design(None, setup, scale.pick(quick, paper), 1001)
 
 
 def _msd(scale: Scale, rho0: float) -> Experiment:
-    return design.msd(None, scale.setup(L=scale.pick(1000, 4000), rho0=rho0, replicas=scale.pick(200, 500)))
+    return MSD.design(None, scale.setup(L=scale.pick(1000, 4000), rho0=rho0, replicas=scale.pick(200, 500)))
 
 
 def _first_passage(scale: Scale) -> Experiment:
     sizes = scale.pick([50, 100, 200, 400, 800], [50, 100, 200, 400, 800, 1600, 3200])
     replicas = [scale.pick(2 * 10**4, 10**5) // L for L in sizes]
-    return design.first_passage(None, scale.setup(L=sizes, rho0=MAXIMAL_RHO0, rhoL=0.2, replicas=replicas))
+    return FPT.design(None, scale.setup(L=sizes, rho0=MAXIMAL_RHO0, rhoL=0.2, replicas=replicas))
 
 
 MSD_RHO0 = (1.1, 1.2, 1.3, 1.4, 1.45)

@@ -9,16 +9,21 @@ import xarray as xr
 
 from gpumis.backends.base import Job
 from gpumis.backends.cpu import CpuBackend
+from gpumis.common.errors import RunError
+from gpumis.common.options import Compute
 from gpumis.engines import ENGINES, choose_engine, open_page
-from gpumis.errors import RunError
-from gpumis.experiment import Experiment, Point
+from gpumis.experiments.experiment import Experiment
+from gpumis.experiments.observables import (
+    Shock,
+)
+from gpumis.experiments.point import Point
+from gpumis.experiments.schedules import At
 from gpumis.physics.chain import Chain
 from gpumis.physics.model import Misanthrope
 from gpumis.physics.starts import shock_start
 from gpumis.random.philox import make_key
 from gpumis.running import runner
 from gpumis.running.cost import replica_cost
-from gpumis.running.runner import Compute
 from gpumis.store import reader, record
 from gpumis.version import STREAM_VERSION
 
@@ -46,7 +51,7 @@ def obtain(path: Path, experiment: Experiment, compute: Compute) -> xr.Dataset:
 def core_seconds(experiments: list[Experiment]) -> float:
     """An estimate, from the speed of a short run on one of this machine's cores."""
     chain = Chain(Misanthrope(), 1000, 1.6, 0.2)
-    probe = Point("msd", 0, chain, shock_start(chain, 0.5), 1, 4e5, samples=1)
+    probe = Point(0, chain, shock_start(chain, 0.5), 1, At(4e5, 1), (Shock(),))
     probe = dataclasses.replace(probe, engine=choose_engine(probe, "auto"))
     page, backend = open_page(probe, 0, 1), CpuBackend()
     job = Job(ENGINES[probe.engine], page.plan, page.first_states(np.arange(1)))

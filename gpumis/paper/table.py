@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
-from gpumis.notation import with_error
+from gpumis.common.notation import with_error
 
 HEADINGS = ("quantity", "paper", "ours", "fit range", "chi2 / dof", "scale")
 

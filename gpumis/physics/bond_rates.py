@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from gpumis import limits
-from gpumis.errors import InputError
-from gpumis.messages import message
+from gpumis.common import limits
+from gpumis.common.errors import InputError
+from gpumis.common.messages import message
 from gpumis.tables import read_rates
 
 

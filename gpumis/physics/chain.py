@@ -11,14 +11,17 @@ from typing import Any
 
 import numpy as np
 
-from gpumis import checks, limits
-from gpumis.errors import InputError
-from gpumis.messages import message
+from gpumis.common import checks, limits
+from gpumis.common.errors import InputError
+from gpumis.common.messages import message
+from gpumis.common.options import END_RATES, HOP_RATES, SWEPT
 from gpumis.physics import exclusion
 from gpumis.physics.bond_rates import BondRates
 from gpumis.physics.ends import SIDES, EndRate, by_occupation
 from gpumis.physics.model import Boundary, Misanthrope
-from gpumis.variables import END_RATES
+
+# These enter a stream's key only where they are used, so that runs without them keep their numbers.
+_OPTIONAL = tuple(name for name in SWEPT if name not in ("L", "rho0", "rhoL", "ring", *HOP_RATES))
 
 
 @dataclass(frozen=True)
@@ -152,6 +155,11 @@ class Chain:
         return self.L - (self.ring is None)
 
     @property
+    def inner_bonds(self) -> int:
+        """How many join two sites, and not a site and a reservoir."""
+        return self.sites - (self.ring is None)
+
+    @property
     def particles(self) -> int:
         """How many a ring holds: its density times L, rounded."""
         return math.floor((self.ring or 0) * self.L + 0.5)
@@ -190,6 +198,12 @@ class Chain:
         return min((rate for rate in self.model.rates.values() if rate), default=self.fastest_rate)
 
     @property
+    def unit_time(self) -> float:
+        """The scale of default times. It is 1 for the paper's rates."""
+        typical = 1 if self.factors is None else float(np.median(self.factors[self.factors > 0]))
+        return self.model.k / self.plain_rate / typical
+
+    @property
     def longest_time(self) -> float:
         return min(limits.MAX_TIME, limits.MAX_SITE_TIME / self.L) / self.fastest_rate
 
@@ -221,7 +235,7 @@ class Chain:
             "rho0": self.rho0,
             "rhoL": self.rhoL,
             "ring": self.ring,
-            **{name: getattr(self, name) for name in (*END_RATES, "slow_bond")},
+            **{name: getattr(self, name) for name in _OPTIONAL},
             "p10": p[1, 0] if model.k <= 2 else None,
             "p21": p[2, 1] if model.k == 2 else None,
             "p11": p[1, 1] if model.k == 2 else None,
@@ -254,8 +268,7 @@ class Chain:
             "rhoL": self.rhoL,
             "ring": self.ring,
             "boundary": self.boundary and {name: list(rates) for name, rates in vars(self.boundary).items()},
-            # These enter a stream's key only where they are used, so that other runs keep their numbers.
-            **{name: getattr(self, name) for name in self._given(*END_RATES, "slow_bond")},
+            **{name: getattr(self, name) for name in self._given(*_OPTIONAL)},
             **({} if self.bond_rates is None else {"bond_rates": self._digest}),
         }
 
@@ -271,5 +284,5 @@ class Chain:
             boundary,
             stored["ring"],
             bond_rates=bond_rates,
-            **{name: stored.get(name) for name in (*END_RATES, "slow_bond")},
+            **{name: stored.get(name) for name in _OPTIONAL},
         )

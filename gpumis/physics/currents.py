@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gpumis.errors import InputError
+from gpumis.common.errors import InputError
 from gpumis.physics import exclusion, theory
 from gpumis.physics.chain import Chain
 from gpumis.physics.model import Misanthrope

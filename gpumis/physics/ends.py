@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from gpumis import checks, limits
-from gpumis.errors import InputError
+from gpumis.common import checks, limits
+from gpumis.common.errors import InputError
 
 # A number serves every occupation that allows the move. Text such as "0.9:0.4" has one for each.
 EndRate = float | str

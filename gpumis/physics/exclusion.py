@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpumis import checks, decimals, limits
-from gpumis.errors import InputError
+from gpumis.common import checks, decimals, limits
+from gpumis.common.docstrings import documented
+from gpumis.common.errors import InputError
 from gpumis.physics.model import Misanthrope
 
 # The Tracy-Widom law of the Gaussian unitary ensemble.
@@ -20,10 +21,22 @@ def _balanced(drift: float, enters: np.ndarray, leaves: np.ndarray) -> np.ndarra
     return density.clip(0, 1)
 
 
+@documented
 def effective_densities(
     model: Misanthrope, alpha: ArrayLike, beta: ArrayLike, gamma: ArrayLike = 0, delta: ArrayLike = 0
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The rho0 and rhoL whose reservoirs give a long chain with k = 1 the same phase, current and bulk."""
+    """The rho0 and rhoL whose reservoirs give a long chain with k = 1 the same phase, current and bulk.
+
+    Parameters
+    ----------
+    alpha
+        The rate of entry on the left.
+
+    Returns
+    -------
+    tuple[numpy.ndarray, numpy.ndarray]
+        The left density, and the right one.
+    """
     if model.k != 1:
         raise InputError("Theory for boundary rates needs k = 1, and k is {}.", model.k)
     rates = np.broadcast_arrays(*(np.asarray(decimals.meant(rate)) for rate in (alpha, gamma, beta, delta)))
@@ -46,8 +59,20 @@ def _log_normalisation(sites: int, alpha: float, beta: float) -> float:
     return float(logsumexp(paths + ends))
 
 
+@documented
 def tasep_current(alpha: ArrayLike, beta: ArrayLike, L: ArrayLike) -> np.ndarray:
-    """The exact current of the TASEP on sites 1..L-1 at unit hop rate, by Derrida et al. (1993)."""
+    """The exact current of the TASEP on sites 1..L-1 at unit hop rate, by Derrida et al. (1993).
+
+    Parameters
+    ----------
+    alpha
+        The rate of entry on the left.
+
+    Returns
+    -------
+    numpy.ndarray
+        The current for each set of arguments.
+    """
 
     def one(entry: float, exit_: float, size: int) -> float:
         entry, exit_ = checks.real("alpha", entry), checks.real("beta", exit_)

@@ -10,23 +10,27 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
-from gpumis import checks, limits
-from gpumis.errors import InputError
+from gpumis.common import checks, limits
+from gpumis.common.docstrings import documented
+from gpumis.common.errors import InputError
+from gpumis.common.options import END_RATES
 from gpumis.physics import ends, starts
 from gpumis.physics.bond_rates import BondRates
 from gpumis.physics.chain import Chain
 from gpumis.physics.model import Boundary, Misanthrope
-from gpumis.variables import END_RATES
 
 
+@documented
 class MasterEquation:
     """All the configurations `states` of a chain, and the rates `generator[from, to]` between them.
 
     A distribution is an array with a probability for each row of `states`.
 
-    >>> equation = MasterEquation(Misanthrope(), L=6, rho0=1.6, rhoL=0.2)
-    >>> equation.averages(equation.stationary()).density
-    >>> equation.first_passage_moments(equation.shock_at(0.75), target=0.5)
+    Examples
+    --------
+    >>> equation = gpumis.exact.MasterEquation(gpumis.Misanthrope(k=1), L=11, alpha=1, beta=1)
+    >>> round(7 * float(equation.averages(equation.stationary()).current), 9)
+    2.0
     """
 
     def __init__(
@@ -109,8 +113,15 @@ class MasterEquation:
             self.states == 0, site, self._chain.L
         ).min(axis=1)
 
+    @documented
     def configuration(self, initial: str | ArrayLike) -> np.ndarray:
-        """The distribution that is certain of one configuration, or that of a named start."""
+        """The distribution that is certain of one configuration, or that of a named start.
+
+        Returns
+        -------
+        numpy.ndarray
+            A probability for each row of `states`.
+        """
         chain, named = self._chain, starts.name_of(initial, self._chain.model.k)
         start = (
             starts.named_start(chain, *named)
@@ -123,8 +134,15 @@ class MasterEquation:
             return chain.model.weights(start.value)[self.states].prod(axis=1)
         return (self.states == starts.occupations(start.value)).all(axis=1).astype(float)
 
+    @documented
     def shock_at(self, start: float) -> np.ndarray:
-        """The distribution from which the ensembles draw a shock at the fraction `start`."""
+        """The distribution from which the ensembles draw a shock at the fraction `start`.
+
+        Returns
+        -------
+        numpy.ndarray
+            A probability for each row of `states`.
+        """
         chain, (S2, S0) = self._chain, self._shock()
         placed = (starts.shock_start(chain, start).value == S2 + S0) & (S2 < S0) & (S2 + 2 >= S0)
         two = 0.5 if chain.rho0 is None else min(chain.rho0 - 1, 0.5)
@@ -134,12 +152,31 @@ class MasterEquation:
         right = np.where(site > S0[:, None], np.where(self.states == 1, one, 1 - one), 1)
         return placed * (left * right).prod(axis=1)
 
+    @documented
     def evolve(self, distribution: ArrayLike, t: float) -> np.ndarray:
-        """The distribution a time `t` later."""
+        """The distribution a time `t` later.
+
+        Returns
+        -------
+        numpy.ndarray
+            A probability for each row of `states`.
+        """
         return linalg.expm_multiply(self.generator.T * checks.real("t", t), self._checked(distribution))
 
+    @documented
     def cumulants(self, distribution: ArrayLike, t: float, bond: int | None = None) -> np.ndarray:
-        """The first four cumulants of the net crossings by time `t`, by default at the middle bond."""
+        """The first four cumulants of the net crossings by time `t`, by default at the middle bond.
+
+        Parameters
+        ----------
+        bond
+            Bond x joins sites x and x + 1.
+
+        Returns
+        -------
+        numpy.ndarray
+            The mean, the variance, and the third and the fourth cumulant.
+        """
         chain, first = self._chain, self._chain.first_bond
         bond = chain.middle_bond if bond is None else checks.whole("bond", bond, first, chain.L - 1 + first)
 
@@ -172,8 +209,20 @@ class MasterEquation:
         within = sparse.csc_array(-self.generator[states][:, states].T)
         return linalg.splu(within, permc_spec="MMD_AT_PLUS_A").solve(entering)
 
+    @documented
     def stationary(self, initial: ArrayLike | None = None) -> np.ndarray:
-        """The distribution at long times. It needs the distribution `initial` only where it depends on it."""
+        """The distribution at long times. It needs the distribution `initial` only where it depends on it.
+
+        Parameters
+        ----------
+        initial
+            The distribution at time 0.
+
+        Returns
+        -------
+        numpy.ndarray
+            A probability for each row of `states`.
+        """
         classes, found = self._closed_classes(self.generator), np.zeros(len(self.states))
         arriving = np.ones(len(self.states))
         if len(classes) > 1:
@@ -193,8 +242,15 @@ class MasterEquation:
             found[members] = arriving[members].sum() * weights / weights.sum()
         return found / found.sum()
 
+    @documented
     def averages(self, distribution: ArrayLike) -> xr.Dataset:
-        """The variables of `gpumis.steady`, under a distribution."""
+        """The variables of `gpumis.steady`, under a distribution.
+
+        Returns
+        -------
+        xarray.Dataset
+            Those variables, with no replicas or blocks.
+        """
         chain, weights = self._chain, self._checked(distribution)
         holds = self.states[..., None] == np.arange(chain.model.k + 1)
         pairs = np.einsum("s,sim,sin->imn", weights, holds, np.roll(holds, -1, axis=1))
@@ -202,7 +258,7 @@ class MasterEquation:
             "density": ("site", weights @ self.states),
             "current": ((), weights @ self._net_hops / chain.L),
             "occupation": (("site", "n"), pairs.sum(axis=2)),
-            "pair": (("bond", "m", "n"), pairs[: chain.sites - (chain.ring is None)]),
+            "pair": (("bond", "m", "n"), pairs[: chain.inner_bonds]),
         }
         if chain.why_no_shock() is None:
             S2, S0 = self._shock()
@@ -229,8 +285,20 @@ class MasterEquation:
         goal = np.clip(round(checks.fraction("target", target) * L, 6), 0.5, L - 0.5)
         return (goal - S) * (goal - origin) > 0
 
+    @documented
     def first_passage_moments(self, distribution: ArrayLike, target: float, order: int = 2) -> np.ndarray:
-        """The means of t, t^2, ... t^order. They are inf if the target may never be reached."""
+        """The means of t, t^2, ... t^order. They are inf if the target may never be reached.
+
+        Parameters
+        ----------
+        order
+            The highest power of t.
+
+        Returns
+        -------
+        numpy.ndarray
+            One moment for each order.
+        """
         given, order = self._checked(distribution), checks.whole("order", order, 1, 20)
         short = self._short_of_target(given, target)
         stopped = sparse.csr_array(sparse.diags_array(short * 1.0) @ self.generator)
@@ -246,8 +314,15 @@ class MasterEquation:
             moments.append(weights.sum())
         return np.array(moments)
 
+    @documented
     def survival(self, distribution: ArrayLike, target: float, times: ArrayLike) -> np.ndarray:
-        """The probability that the target has not been reached by each of `times`."""
+        """The probability that the target has not been reached by each of `times`.
+
+        Returns
+        -------
+        numpy.ndarray
+            One probability for each time.
+        """
         given = self._checked(distribution)
         short = np.flatnonzero(self._short_of_target(given, target))
         within, listed = (

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpumis import checks, decimals, limits
-from gpumis.errors import InputError
+from gpumis.common import checks, decimals, limits
+from gpumis.common.docstrings import documented
+from gpumis.common.errors import InputError
 from gpumis.physics import measures
 
 Rates = tuple[float, ...]
@@ -24,13 +25,19 @@ def _rate(name: str, value: Any) -> float:
     return rate
 
 
+@documented
 @dataclass(frozen=True, init=False, repr=False)
 class Misanthrope:
     """A particle hops right from a site with m particles to one with n at rate p[m, n], left at q times that.
 
-    ``Misanthrope(p10=1, p21=1, p11=0, q=0)`` is the paper's k = 2 family, with p20 = p21 + p10.
-    ``Misanthrope(k=1, p10=1)`` is simple exclusion. ``Misanthrope(rates={(2, 0): 2, (1, 0): 1})`` is
-    any table: k is the largest m, and unnamed rates are 0.
+    With no arguments it is the paper's extreme case.
+
+    Examples
+    --------
+    >>> gpumis.Misanthrope(p10=2, p21=1).rates[2, 0]  # p20 is p21 + p10
+    3.0
+    >>> gpumis.Misanthrope(rates={(3, 0): 2, (1, 0): 1}).k  # the largest m of the table
+    3
     """
 
     _table: tuple[Rates, ...]
@@ -109,8 +116,15 @@ class Misanthrope:
                 condition,
             )
 
+    @documented
     def weights(self, rho: ArrayLike) -> np.ndarray:
-        """The probabilities X_0 .. X_k of a site's occupation at density `rho`, along a new last axis."""
+        """The probabilities X_0 .. X_k of a site's occupation at density `rho`, along a new last axis.
+
+        Returns
+        -------
+        numpy.ndarray
+            They sum to 1 along that axis.
+        """
         density = np.asarray(decimals.widened(rho), dtype=float)
         if not np.all((density > -decimals.ZERO) & (density < self.k * (1 + decimals.ZERO))):
             raise InputError("A density must be between 0 and k = {}.", self.k)
@@ -119,8 +133,15 @@ class Misanthrope:
             self._require_measure(density.min(), density.max())
         return measures.weights(self.p, density)
 
+    @documented
     def boundary(self, rho0: float, rhoL: float) -> Boundary:
-        """The rates at the ends of a chain between reservoirs of these densities."""
+        """The rates at the ends of a chain between reservoirs of these densities.
+
+        Returns
+        -------
+        Boundary
+            The rates by the occupation of the end site.
+        """
         return self._boundary(checks.fraction("rho0", rho0, self.k), checks.fraction("rhoL", rhoL, self.k))
 
     def _boundary(self, rho0: float, rhoL: float) -> Boundary:
@@ -136,12 +157,20 @@ class Misanthrope:
         return Boundary(alpha=from_left, beta=to_right, gamma=self.q * to_left, delta=self.q * from_right)
 
 
+@documented
 @dataclass(frozen=True, init=False)
 class Boundary:
     """The rates at the ends of an open chain, each listed by the end site's occupation, 0 to k.
 
     Particles enter on the left at `alpha` and leave there at `gamma`. They leave on the right at
     `beta` and enter there at `delta`.
+
+    Parameters
+    ----------
+    alpha
+        Entry on the left. The last must be 0, since a full site takes no particle.
+    beta
+        Exit on the right. The first must be 0, since an empty site gives none.
     """
 
     alpha: Rates

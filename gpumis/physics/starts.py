@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpumis import checks
-from gpumis.errors import InputError
+from gpumis.common import checks
+from gpumis.common.errors import InputError
 from gpumis.physics import theory
 from gpumis.physics.chain import Chain
 from gpumis.random import streams

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpumis import checks, decimals
-from gpumis.errors import InputError
+from gpumis.common import checks, decimals
+from gpumis.common.docstrings import documented
+from gpumis.common.errors import InputError
 from gpumis.physics import measures
 from gpumis.physics.model import Misanthrope
 
@@ -37,19 +38,45 @@ def _tolerance(model: Misanthrope) -> float:
     return _TIE * model.p.max() * abs(1 - model.q)
 
 
+@documented
 def current(model: Misanthrope, rho: ArrayLike) -> np.ndarray:
-    """The fundamental diagram J(rho)."""
+    """The fundamental diagram J(rho).
+
+    Returns
+    -------
+    numpy.ndarray
+        One value for each density.
+
+    Examples
+    --------
+    >>> float(gpumis.theory.current(gpumis.Misanthrope(), 1.5))
+    0.25
+    """
     return (1 - model.q) * _rightward_current(model, rho)
 
 
+@documented
 def compressibility(model: Misanthrope, rho: ArrayLike) -> np.ndarray:
-    """The variance of a site's occupation."""
+    """The variance of a site's occupation.
+
+    Returns
+    -------
+    numpy.ndarray
+        One value for each density.
+    """
     deviations = np.arange(model.k + 1) - np.asarray(decimals.widened(rho), dtype=float)[..., None]
     return (model.weights(rho) * deviations**2).sum(axis=-1)
 
 
+@documented
 def h(model: Misanthrope, rho: ArrayLike) -> np.ndarray:
-    """The function whose differences give the current at q = 1: the mean of p[tau, 0]."""
+    """The function whose differences give the current at q = 1: the mean of p[tau, 0].
+
+    Returns
+    -------
+    numpy.ndarray
+        One value for each density.
+    """
     p, weights = model.p, model.weights(rho)
     heights = p[:, 0].copy()
     if measures.not_gradient(p, (0, model.k)) is not None:  # then it may still exist band by band
@@ -59,8 +86,15 @@ def h(model: Misanthrope, rho: ArrayLike) -> np.ndarray:
     return weights @ heights * (1 if _is_gradient(model, density, density) else np.nan)
 
 
+@documented
 def diffusivity(model: Misanthrope, rho: ArrayLike) -> np.ndarray:
-    """D = dh/drho at q = 1. At the extreme case's jump, rho = 1, it is the mean of the two sides."""
+    """D = dh/drho at q = 1. At the extreme case's jump, rho = 1, it is the mean of the two sides.
+
+    Returns
+    -------
+    numpy.ndarray
+        One value for each density.
+    """
     (density,), p = _arrays(rho), model.p
     if not _is_gradient(model, density, density):
         return np.full(density.shape, np.nan)[()]
@@ -77,15 +111,29 @@ def diffusivity(model: Misanthrope, rho: ArrayLike) -> np.ndarray:
     return (total / np.where(sides, sides, np.nan))[()]
 
 
+@documented
 def symmetric_current(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike, L: ArrayLike) -> np.ndarray:
-    """The stationary current at q = 1, exact for every L."""
+    """The stationary current at q = 1, exact for every L.
+
+    Returns
+    -------
+    numpy.ndarray
+        One value for each pair of densities.
+    """
     left, right = _arrays(rho0, rhoL)
     drop = h(model, left) - h(model, right) if _is_gradient(model, left, right) else np.nan
     return np.where(left == right, 0.0, drop) / np.asarray(decimals.widened(L))
 
 
+@documented
 def x_star(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> np.ndarray:
-    """Where the hydrodynamic profile of the symmetric extreme case crosses 1, and has its kink."""
+    """Where the hydrodynamic profile of the symmetric extreme case crosses 1, and has its kink.
+
+    Returns
+    -------
+    numpy.ndarray
+        A fraction of L for each pair of densities.
+    """
     left, right = _arrays(rho0, rhoL)
     if not (model.extreme and model.q == 1):
         return np.full(left.shape, np.nan)[()]
@@ -94,8 +142,20 @@ def x_star(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> np.ndarray:
     return np.where(crosses, (h(model, left) - h(model, 1)) / np.where(crosses, drop, 1), np.nan)[()]
 
 
+@documented
 def hydrodynamic_profile(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike, x: ArrayLike) -> np.ndarray:
-    """The density at x = site / L for q = 1 and large L: h falls linearly from end to end."""
+    """The density at x = site / L for q = 1 and large L: h falls linearly from end to end.
+
+    Parameters
+    ----------
+    x
+        Places along the chain, from 0 to 1.
+
+    Returns
+    -------
+    numpy.ndarray
+        The density at each x.
+    """
     left, right, x = _arrays(rho0, rhoL, x)
     if not np.all((x >= 0) & (x <= 1)):
         raise InputError("x must be between 0 and 1.")
@@ -125,14 +185,28 @@ def profile_between(model: Misanthrope, left: np.ndarray, right: np.ndarray, x: 
     return np.where(root.success, root.x, nearer_end)[()]
 
 
+@documented
 def sep_profile(rho0: ArrayLike, rhoL: ArrayLike, L: ArrayLike, site: ArrayLike) -> np.ndarray:
-    """The exact density of the symmetric simple exclusion process."""
+    """The exact density of the symmetric simple exclusion process.
+
+    Returns
+    -------
+    numpy.ndarray
+        The density at each site.
+    """
     left, right, size, i = _arrays(rho0, rhoL, L, site)
     return left + (right - left) * i / size
 
 
+@documented
 def sep_correlation(rho0: ArrayLike, rhoL: ArrayLike, L: ArrayLike, site: ArrayLike) -> np.ndarray:
-    """The exact covariance of `site` and the next in the symmetric simple exclusion process."""
+    """The exact covariance of `site` and the next in the symmetric simple exclusion process.
+
+    Returns
+    -------
+    numpy.ndarray
+        The covariance at each site.
+    """
     left, right, size, i = _arrays(rho0, rhoL, L, site)
     return -i * (size - i - 1) * (left - right) ** 2 / (size**2 * (size - 1))
 
@@ -196,27 +270,54 @@ def _extremal_current(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> t
     return (sign * best + 0.0)[()], np.where(high - low < 1e-5, low, np.nan)[()], names[()]
 
 
+@documented
 def stationary_current(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> np.ndarray:
-    """The current of a long open chain, from the extremal-current principle."""
+    """The current of a long open chain, from the extremal-current principle.
+
+    Returns
+    -------
+    numpy.ndarray
+        One value for each pair of densities.
+    """
     return _extremal_current(model, rho0, rhoL)[0]
 
 
+@documented
 def bulk_density(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> np.ndarray:
-    """The density far from the ends. NaN where two domains share the chain, and at q = 1."""
+    """The density far from the ends. NaN where two domains share the chain, and at q = 1.
+
+    Returns
+    -------
+    numpy.ndarray
+        One value for each pair of densities.
+    """
     return _extremal_current(model, rho0, rhoL)[1]
 
 
+@documented
 def phase(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> np.ndarray:
     """What sets the current.
 
     One of left-reservoir, right-reservoir, maximal-current, minimal-current, coexistence, uniform
     (rho0 = rhoL), diffusive (q = 1) and reverse-bias, in which the ends push against the drift of the bulk.
+
+    Returns
+    -------
+    numpy.ndarray
+        A name for each pair of densities.
     """
     return _extremal_current(model, rho0, rhoL)[2]
 
 
+@documented
 def domain_densities(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-    """The densities left and right of the shock, in the extreme case with q < 1 and rho0 >= 1 >= rhoL."""
+    """The densities left and right of the shock, in the extreme case with q < 1 and rho0 >= 1 >= rhoL.
+
+    Returns
+    -------
+    tuple[numpy.ndarray, numpy.ndarray]
+        The left density, and the right one.
+    """
     left, right = _arrays(rho0, rhoL)
     model.weights([left, right])
     exists = (left >= 1) & (right <= 1) & (left > right) & (model.extreme and model.q < 1)
@@ -225,11 +326,17 @@ def domain_densities(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> tu
     )[()]
 
 
+@documented
 def shock_velocity(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> np.ndarray:
     """The speed of the front that S follows.
 
     J has two humps, so the jump between the domains may split into a shock and fans. By the entropy
     condition the shock is the chord of J's upper concave hull that passes over density 1.
+
+    Returns
+    -------
+    numpy.ndarray
+        Sites per unit time. It is positive toward the right.
     """
     left, right = domain_densities(model, rho0, rhoL)
     exists = np.isfinite(left)
@@ -257,8 +364,15 @@ def shock_velocity(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> np.n
     return np.where(exists, np.where(at_rest | (abs(speed) <= _tolerance(model)), 0.0, speed), np.nan)[()]
 
 
+@documented
 def shock_diffusivity(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> np.ndarray:
-    """For a shock at rest: the sum over both domains of |J'| chi, over 2 (rho_left - rho_right)^2."""
+    """For a shock at rest: the sum over both domains of |J'| chi, over 2 (rho_left - rho_right)^2.
+
+    Returns
+    -------
+    numpy.ndarray
+        D, such that the MSD tends to 2 D t.
+    """
     left, right = domain_densities(model, rho0, rhoL)
     if not model.extreme:
         return left
@@ -268,8 +382,15 @@ def shock_diffusivity(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> n
     return np.where(at_rest, (1 - model.q) * noise / (2 * (left - right) ** 2), np.nan)[()]
 
 
+@documented
 def stable_position(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> np.ndarray:
-    """Where the shock settles, as a fraction of L. NaN on the coexistence line."""
+    """Where the shock settles, as a fraction of L. NaN on the coexistence line.
+
+    Returns
+    -------
+    numpy.ndarray
+        One value for each pair of densities.
+    """
     left, right = _arrays(rho0, rhoL)
     velocity = shock_velocity(model, left, right)
     maximal = (velocity == 0) & (left >= 1.5) & (right <= 0.5) & model.p.any()
@@ -286,10 +407,16 @@ def stable_position(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> np.
     )[()]
 
 
+@documented
 def predictions(model: Misanthrope, rho0: float, rhoL: float, L: int | None = None) -> dict[str, Any]:
     """All that theory says of one open chain, with None for what does not exist.
 
     At q = 1 the current is that of a chain of size `L`, or its limit 0 without one.
+
+    Returns
+    -------
+    dict[str, Any]
+        The quantities by name, as ``gpumis theory`` prints them.
     """
     rho0, rhoL = checks.fraction("rho0", rho0, model.k), checks.fraction("rhoL", rhoL, model.k)
     boundary = model.boundary(rho0, rhoL)

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from gpumis import analysis
 from gpumis.analysis.points import along, known_chain, text
 from gpumis.analysis.samples import finished
+from gpumis.common.docstrings import documented
 from gpumis.physics import currents, exclusion
 from gpumis.plots import style
 from gpumis.plots.series import Look, series
@@ -45,8 +46,15 @@ def _is_tracy_widom(part: xr.Dataset) -> bool:
     )
 
 
+@documented
 def cumulants(ds: xr.Dataset, ax: Axes | None = None, *, label: str | None = None, color: Any = None) -> Axes:
-    """How the size of each of the first four cumulants grows, where it is more than twice its error."""
+    """How the size of each of the first four cumulants grows, where it is more than twice its error.
+
+    Returns
+    -------
+    Axes
+        The Axes that was drawn on.
+    """
     ax = style.axes(ax)
     for part, look in _by_bond(ds, ax, label, color):
         found = analysis.cumulants(part.isel(time=part["time"] > 0))
@@ -78,12 +86,18 @@ def cumulants(ds: xr.Dataset, ax: Axes | None = None, *, label: str | None = Non
     return style.finish(ax, "$t$", "cumulants of the crossings $N$")
 
 
+@documented
 def current_distribution(
     ds: xr.Dataset, ax: Axes | None = None, *, label: str | None = None, color: Any = None
 ) -> Axes:
     """The crossings at the last time, scaled to mean 0 and variance 1, beside a Gaussian.
 
     From a step of simple exclusion, it also shows the Tracy-Widom law that they tend to.
+
+    Returns
+    -------
+    Axes
+        The Axes that was drawn on.
     """
     ax, x = style.axes(ax), np.linspace(-4.5, 4.5, 91)
     for part, look in _by_bond(ds, ax, label, color):

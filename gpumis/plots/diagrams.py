@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from scipy import ndimage
 
+from gpumis.common.docstrings import documented
 from gpumis.physics import theory
 from gpumis.physics.model import Misanthrope
 from gpumis.plots import style
@@ -19,6 +20,7 @@ _PHASES = {
 }
 
 
+@documented
 def fundamental_diagram(
     model: Misanthrope,
     ax: Axes | None = None,
@@ -27,15 +29,28 @@ def fundamental_diagram(
     label: str | None = None,
     color: Any = None,
 ) -> Axes:
-    """The current against the density."""
+    """The current against the density.
+
+    Returns
+    -------
+    Axes
+        The Axes that was drawn on.
+    """
     ax, rho = style.axes(ax), np.linspace(0, model.k, 200 * model.k + 1)
     colour = style.look(len(ax.get_legend_handles_labels()[1]))["color"]
     ax.plot(rho, theory.current(model, rho), color=colour if color is None else color, label=label or name)
     return style.finish(ax, r"$\rho$", "current $J$")
 
 
+@documented
 def phase_diagram(model: Misanthrope, ax: Axes | None = None) -> Axes:
-    """What sets the current, in the plane of the two reservoir densities."""
+    """What sets the current, in the plane of the two reservoir densities.
+
+    Returns
+    -------
+    Axes
+        The Axes that was drawn on.
+    """
     ax = style.axes(ax)
     # The two grids differ, so that no cell lies on the diagonal or on a coexistence line.
     rho0, rhoL = np.meshgrid(*(model.k * (np.arange(600) + offset) / 600 for offset in (0.41, 0.53)))

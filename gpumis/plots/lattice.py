@@ -1,15 +1,19 @@
 """The lattice in space and time."""
 
+from functools import partial
+
 import numpy as np
 import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
-from gpumis import checks
 from gpumis.analysis.points import along, known_chain
 from gpumis.analysis.samples import finished
-from gpumis.errors import InputError
+from gpumis.common import checks
+from gpumis.common.docstrings import documented
+from gpumis.common.errors import InputError
+from gpumis.experiments.ensemble import Panel
 from gpumis.plots import style
 from gpumis.plots.series import points_with_data
 
@@ -23,10 +27,21 @@ def _edges(centres: np.ndarray) -> np.ndarray:
     return edges if len(centres) > 1 else edges[:2]
 
 
+@documented
 def kymograph(ds: xr.Dataset, ax: Axes | None = None, replica: int = 0) -> Axes:
     """The lattice in time, one colour to an occupation, with the path of its shock.
 
     It shows one replica of the first point, and its title says so where there are more.
+
+    Parameters
+    ----------
+    replica
+        Which replica to show.
+
+    Returns
+    -------
+    Axes
+        The Axes that was drawn on.
     """
     points = points_with_data(ds, "tau")
     where, part = points[0]
@@ -66,3 +81,14 @@ def kymograph(ds: xr.Dataset, ax: Axes | None = None, replica: int = 0) -> Axes:
     among = f" (the first of {len(points)} points)" * (len(points) > 1)
     ax.set_title(style.label(where) + among, fontsize="medium")
     return style.finish(ax, "site", "$t$")
+
+
+def kymographs(ds: xr.Dataset, most: int) -> list[Panel]:
+    """A panel for each of the first points."""
+
+    def draw(part: xr.Dataset, title: str, ax: Axes) -> None:
+        kymograph(part, ax).set_title(title, fontsize="medium")
+
+    points = points_with_data(ds, "tau")
+    among = f" (one of {len(points)} points)" if len(points) > most else ""
+    return [partial(draw, part, style.label(where) + among) for where, part in points[:most]]

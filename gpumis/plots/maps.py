@@ -6,12 +6,13 @@ from matplotlib.axes import Axes
 
 from gpumis.analysis.points import along, chain_of, each_point, point_dims
 from gpumis.analysis.samples import average, finished
-from gpumis.errors import InputError
+from gpumis.common.docstrings import documented
+from gpumis.common.errors import InputError
+from gpumis.common.options import END_RATES
 from gpumis.physics import exclusion, theory
 from gpumis.physics.chain import Chain
 from gpumis.plots import style
 from gpumis.plots.series import points_with_data
-from gpumis.variables import END_RATES
 
 _ENDS = ("rho0", "rhoL", *END_RATES)
 
@@ -59,10 +60,21 @@ def _draw_boundaries(ax: Axes, chain: Chain, dims: list[str], edges: list[np.nda
         ax.plot([], [], color="red", linewidth=1.2, label="theory: phase boundaries")
 
 
+@documented
 def phase_map(ds: xr.Dataset, ax: Axes | None = None, name: str = "density") -> Axes:
     """The mean `density` or the `current` over two swept parameters of the ends, with phase boundaries.
 
     It shows the first value of any other swept parameter, and its title says so.
+
+    Parameters
+    ----------
+    name
+        The variable to show.
+
+    Returns
+    -------
+    Axes
+        The Axes that was drawn on.
     """
     points_with_data(ds, name)
     if not (dims := plane(ds[[name]])):

@@ -13,7 +13,8 @@ from gpumis.analysis.motion import displacement
 from gpumis.analysis.points import along, chain_of, coordinate, parameter, predicted
 from gpumis.analysis.samples import average, finished
 from gpumis.analysis.shock_cautions import at_target
-from gpumis.notation import with_error
+from gpumis.common.docstrings import documented
+from gpumis.common.notation import with_error
 from gpumis.physics import theory
 from gpumis.plots import style
 from gpumis.plots.series import series
@@ -23,6 +24,7 @@ def _predicted(point: xr.Dataset, quantity: Callable[..., Any]) -> float:
     return chain_of(point).predicted(quantity)
 
 
+@documented
 def first_passage(
     ds: xr.Dataset,
     ax: Axes | None = None,
@@ -31,7 +33,13 @@ def first_passage(
     label: str | None = None,
     color: Any = None,
 ) -> Axes:
-    """Mean time against L, with power laws and the time of a drift. An arrow marks a lower bound."""
+    """Mean time against L, with power laws and the time of a drift. An arrow marks a lower bound.
+
+    Returns
+    -------
+    Axes
+        The Axes that was drawn on.
+    """
     ax, ds = style.axes(ax), along(ds, "L") if isinstance(ds, xr.Dataset) else ds
     for part, look in series(ds, "fpt", ax, label, color, keep="L"):
         found, L = analysis.mean_first_passage(part), part["L"].to_numpy()
@@ -60,8 +68,15 @@ def first_passage(
     return style.finish(ax, "$L$", "mean first-passage time")
 
 
+@documented
 def survival(ds: xr.Dataset, ax: Axes | None = None, *, label: str | None = None, color: Any = None) -> Axes:
-    """The share of replicas that have yet to reach the target. Censored ones stay among them."""
+    """The share of replicas that have yet to reach the target. Censored ones stay among them.
+
+    Returns
+    -------
+    Axes
+        The Axes that was drawn on.
+    """
     ax = style.axes(ax)
     for part, look in series(ds, "fpt", ax, label, color):
         times = np.sort(finished(part, "fpt").dropna("replica").to_numpy())
@@ -78,12 +93,17 @@ def survival(ds: xr.Dataset, ax: Axes | None = None, *, label: str | None = None
     return style.finish(ax, "$t$", "share that has not reached the target")
 
 
+@documented
 def msd(
     ds: xr.Dataset, ax: Axes | None = None, name: str = "", *, label: str | None = None, color: Any = None
 ) -> Axes:
     """The mean-squared displacement of the shock from its first sample, with 2 D t from the formula.
 
-    `name` leads each label.
+
+    Returns
+    -------
+    Axes
+        The Axes that was drawn on.
     """
     ax = style.axes(ax)
     for part, look in series(ds, "shock", ax, label or name, color):
@@ -96,10 +116,22 @@ def msd(
     return style.finish(ax, "$t$", "MSD")
 
 
+@documented
 def shock_paths(
     ds: xr.Dataset, ax: Axes | None = None, replicas: int = 5, *, label: str | None = None, color: Any = None
 ) -> Axes:
-    """S / L in the first `replicas`, with the drift or the stable position that theory predicts."""
+    """S / L in the first `replicas`, with the drift or the stable position that theory predicts.
+
+    Parameters
+    ----------
+    replicas
+        How many paths to show for each point.
+
+    Returns
+    -------
+    Axes
+        The Axes that was drawn on.
+    """
     ax = style.axes(ax)
     for part, look in series(ds, "shock", ax, label, color):
         shock, L = along(finished(part, "shock"), "time"), chain_of(part).L

@@ -11,9 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 
 from gpumis.analysis.points import Where, each_point
-from gpumis.errors import InputError
+from gpumis.common.errors import InputError
+from gpumis.experiments.variables import VARIABLES
 from gpumis.plots import style
-from gpumis.variables import VARIABLES
 
 Look = dict[str, Any]
 _DASHES = ("-", ":", "-.", (0, (5, 1, 1, 1, 1, 1)))

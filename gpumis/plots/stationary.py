@@ -6,16 +6,18 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from gpumis import analysis, limits
+from gpumis import analysis
 from gpumis.analysis.points import along, by_point, chain_from, chain_of, point_dims
 from gpumis.analysis.samples import average, finished
-from gpumis.errors import InputError
+from gpumis.common import limits
+from gpumis.common.docstrings import documented
+from gpumis.common.errors import InputError
+from gpumis.common.options import CHAIN_PARAMETERS, SWEPT
 from gpumis.physics import theory
 from gpumis.physics.chain import Chain
 from gpumis.physics.currents import exact_current, exclusion_phase, limiting_current
 from gpumis.plots import style
 from gpumis.plots.series import points_with_data, series
-from gpumis.variables import CHAIN_PARAMETERS, SWEPT
 
 
 def _predicted_profile(chain: Chain, x: np.ndarray) -> np.ndarray:
@@ -37,10 +39,17 @@ def _predicted_profile(chain: Chain, x: np.ndarray) -> np.ndarray:
     return np.full(len(x), theory.bulk_density(model, rho0, rhoL))
 
 
+@documented
 def density_profile(
     ds: xr.Dataset, ax: Axes | None = None, name: str = "", *, label: str | None = None, color: Any = None
 ) -> Axes:
-    """The density against site / L, with the profile of a long chain. `name` leads each label."""
+    """The density against site / L, with the profile of a long chain.
+
+    Returns
+    -------
+    Axes
+        The Axes that was drawn on.
+    """
     ax, x = style.axes(ax), np.linspace(0.001, 0.999, 400)
     for part, look in series(ds, "density", ax, label or name, color):
         found, chain = along(analysis.time_average(part), "site"), chain_of(part)
@@ -77,8 +86,15 @@ def _draw_predicted_current(ax: Axes, part: xr.Dataset, dim: str) -> None:
         ax.plot(x, expected, label=style.EXACT if is_symmetric else style.LONG_CHAIN, **line)
 
 
+@documented
 def current(ds: xr.Dataset, ax: Axes | None = None, *, label: str | None = None, color: Any = None) -> Axes:
-    """The current against the parameter with the most values, or with no sweep, block by block."""
+    """The current against the parameter with the most values, or with no sweep, block by block.
+
+    Returns
+    -------
+    Axes
+        The Axes that was drawn on.
+    """
     points_with_data(ds, "current")
     ax, swept = style.axes(ax), point_dims(ds[["current"]])
     dim = max(reversed(swept), key=lambda name: ds.sizes[name], default="block")
@@ -92,6 +108,7 @@ def current(ds: xr.Dataset, ax: Axes | None = None, *, label: str | None = None,
     return style.finish(ax, style.symbol(dim) if swept else "block of time", "current $J$")
 
 
+@documented
 def correlations(
     ds: xr.Dataset,
     ax: Axes | None = None,
@@ -101,7 +118,20 @@ def correlations(
     label: str | None = None,
     color: Any = None,
 ) -> Axes:
-    """L C^{mn} along the chain, with the exact curve for symmetric simple exclusion."""
+    """L C^{mn} along the chain, with the exact curve for symmetric simple exclusion.
+
+    Parameters
+    ----------
+    m
+        The occupation left of the bond.
+    n
+        The occupation right of it.
+
+    Returns
+    -------
+    Axes
+        The Axes that was drawn on.
+    """
     ax = style.axes(ax)
     for part, look in series(ds, "pair", ax, label, color):
         found, chain = along(analysis.correlations(part), "bond"), chain_of(part)
@@ -120,12 +150,18 @@ def _is_in_a_well(chain: Chain) -> bool:
     return 0 < chain.predicted(theory.stable_position) < 1 or 0 < chain.predicted(theory.x_star) < 1
 
 
+@documented
 def shock_distribution(
     ds: xr.Dataset, ax: Axes | None = None, *, label: str | None = None, color: Any = None
 ) -> Axes:
     """The probability of S.
 
     Where the shock is held in the bulk, Gaussians go through the whole and the half-integer values.
+
+    Returns
+    -------
+    Axes
+        The Axes that was drawn on.
     """
     ax = style.axes(ax)
     for part, look in series(ds, "shock_histogram", ax, label, color):
@@ -141,10 +177,17 @@ def shock_distribution(
     return style.finish(ax, "$S / L$", "probability")
 
 
+@documented
 def gap_distribution(
     ds: xr.Dataset, ax: Axes | None = None, *, label: str | None = None, color: Any = None
 ) -> Axes:
-    """The probability of S0 - S2."""
+    """The probability of S0 - S2.
+
+    Returns
+    -------
+    Axes
+        The Axes that was drawn on.
+    """
     ax = style.axes(ax)
     for part, look in series(ds, "gap_histogram", ax, label, color):
         found = along(analysis.time_average(part, "gap_histogram"), "gap")

@@ -9,24 +9,12 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from numpy.typing import ArrayLike
 
 from gpumis.analysis.points import Where, spelled
-from gpumis.variables import END_RATES
+from gpumis.common.options import SWEPT
 
 # Okabe and Ito's palette, which stays distinct under every common colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = "osD^v<>p"
 THEORY: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 0.9, "zorder": 3}
-_SYMBOLS = {
-    "L": "L",
-    "q": "q",
-    "rho0": r"\rho_0",
-    "rhoL": r"\rho_L",
-    "ring": r"\rho",
-    **{name: f"\\{name}" for name in END_RATES},
-    "slow_bond": "r",
-    "p10": "p_{10}",
-    "p21": "p_{21}",
-    "p11": "p_{11}",
-}
 LONG_CHAIN, EXACT, GAUSSIANS = r"theory, $L \to \infty$", "theory, exact", "Gaussian fits"
 REFERENCES = ("theory", GAUSSIANS)  # how the labels begin that take no colour
 # A pale backing keeps a legend readable where it has to lie over curves.
@@ -50,7 +38,7 @@ def plain(text: object) -> str:
 
 
 def symbol(name: str) -> str:
-    return f"${_SYMBOLS[name]}$" if name in _SYMBOLS else plain(name)
+    return f"${SWEPT[name].symbol}$" if name in SWEPT else plain(name)
 
 
 def label(where: Where, lead: str = "") -> str:

@@ -11,9 +11,9 @@ from gpumis.backends.cuda import CudaBackend
 from gpumis.backends.cuda.device import CupyDevice, other_devices
 from gpumis.backends.cuda.geometry import MAX_BLOCK_SIZE
 from gpumis.backends.cuda.source import source
+from gpumis.common.errors import InputError
+from gpumis.common.messages import one_line
 from gpumis.engines import ENGINES
-from gpumis.errors import InputError
-from gpumis.messages import one_line
 from gpumis.running.self_check import disagreement
 
 _log = logging.getLogger("gpumis")

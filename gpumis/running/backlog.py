@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from gpumis.engines import ENGINES
-from gpumis.experiment import Experiment
+from gpumis.experiments.experiment import Experiment
 from gpumis.running.cost import replica_cost
 from gpumis.running.task import page_of
 from gpumis.store.checkpoint import Batch

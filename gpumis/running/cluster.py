@@ -10,7 +10,7 @@ from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any
 
-from gpumis.errors import InputError, RunError
+from gpumis.common.errors import InputError, RunError
 from gpumis.running import holding
 from gpumis.running.task import Outcome, Place, Task
 from gpumis.store.checkpoint import Batch

@@ -1,7 +1,8 @@
 """Rough work, for ordering batches and for progress. No result depends on it."""
 
 from gpumis.engines import ENGINES
-from gpumis.experiment import Point
+from gpumis.experiments.point import Point
+from gpumis.experiments.schedules import Until
 from gpumis.physics import theory
 
 
@@ -16,5 +17,7 @@ def _passage_time(point: Point) -> float:
 
 def replica_cost(point: Point) -> float:
     """The work of one replica, in rough nanoseconds."""
-    time = point.end_time if point.target is None else min(point.t_max, _passage_time(point))
+    time = point.schedule.end_time
+    if isinstance(point.schedule, Until):
+        time = min(time, _passage_time(point))
     return ENGINES[point.engine].cost(point, time)

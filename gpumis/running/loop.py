@@ -5,7 +5,7 @@ import time
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from typing import NamedTuple
 
-from gpumis.errors import Interrupted, RunError
+from gpumis.common.errors import Interrupted, RunError
 from gpumis.running.backlog import Backlog
 from gpumis.running.progress import Report
 from gpumis.running.task import Outcome, Place, Task, page_of, with_progress

@@ -7,7 +7,7 @@ from contextlib import contextmanager, nullcontext
 from datetime import timedelta
 from typing import Any, cast
 
-from gpumis.terminal import Forgiving
+from gpumis.running.terminal import Forgiving
 
 Report = Callable[[float, int], None]  # the fraction of the work done, and the replicas finished
 _LOG_SECONDS = 60

@@ -7,22 +7,23 @@ from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from threading import Event
-from typing import Any, TypedDict
+from typing import Any
 
 import numpy as np
 import xarray as xr
 import zarr
 from zarr.storage import MemoryStore
 
-from gpumis import checks, limits
+from gpumis.common import checks, limits
+from gpumis.common.errors import InputError, Interrupted, RunError
+from gpumis.common.messages import resume_command
+from gpumis.common.options import Compute
 from gpumis.engines import advice
-from gpumis.errors import InputError, Interrupted, RunError
-from gpumis.experiment import Experiment
-from gpumis.messages import resume_command
+from gpumis.experiments.experiment import Experiment
 from gpumis.running.loop import Loop
 from gpumis.running.progress import progress_bar
+from gpumis.running.signals import caught_signals
 from gpumis.running.workers import LocalWorkers, Workers
-from gpumis.signals import caught_signals
 from gpumis.store import checkpoint, files, ownership, reader, record, replacement, schema
 from gpumis.store.arrays import lay_out, make_room_for_replicas
 from gpumis.store.checkpoint import Batch
@@ -32,15 +33,6 @@ from gpumis.store.record import Record
 from gpumis.store.writer import Writer
 
 _log = logging.getLogger("gpumis")
-
-
-class Compute(TypedDict, total=False):
-    """Where a run is computed. None of this changes its numbers."""
-
-    backend: str
-    threads: int | None
-    scheduler: Any
-    progress: bool
 
 
 @contextmanager
@@ -79,7 +71,7 @@ def _drive(writer: Writer, workers: Workers, begun: list[Batch], stop: Event, co
     for note in advice(writer.experiment.points):
         _log.info(note)
     _log.info(f"Seed {common.seed}" + (f", writing to {writer.path}" if writer.path else ""))
-    with progress_bar(bool(compute.get("progress")), common.ensemble, replicas) as report:
+    with progress_bar(bool(compute.get("progress")), writer.experiment.ensemble, replicas) as report:
         Loop(writer, workers, begun).run(stop, report)
     if writer.path is not None:
         with suppress(OSError):

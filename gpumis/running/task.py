@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gpumis.backends.base import Backend, Job
+from gpumis.common.errors import RunError
 from gpumis.engines import ENGINES, layout, open_page
 from gpumis.engines.page import Page
-from gpumis.errors import RunError
-from gpumis.experiment import Point
+from gpumis.experiments.point import Point
+from gpumis.experiments.schedules import Until
 from gpumis.running.backend_choice import choose_backend
 from gpumis.store.checkpoint import Batch
 from gpumis.store.writer import Output
@@ -41,14 +42,14 @@ class Outcome(NamedTuple):
 
 
 def page_of(point: Point, page: int, length: int) -> Page:
-    return open_page(point, page * length, min((page + 1) * length, point.records))
+    return open_page(point, page * length, min((page + 1) * length, point.schedule.records))
 
 
 def with_progress(batch: Batch, page: Page) -> tuple[Batch, float]:
     point = page.point
-    if point.target is not None or batch.states is None or not point.end_time:
+    if isinstance(point.schedule, Until) or batch.states is None or not point.schedule.end_time:
         return batch, 0.0
-    return batch, float(np.minimum(page.clock(batch.states) / point.end_time, 1).sum())
+    return batch, float(np.minimum(page.clock(batch.states) / point.schedule.end_time, 1).sum())
 
 
 def perform(task: Task, backend: Backend | None = None) -> Outcome:
@@ -72,7 +73,7 @@ def perform(task: Task, backend: Backend | None = None) -> Outcome:
         if finished.any():
             replicas, states = batch.replicas[finished], states[finished]
             outcome.outputs.append(Output(batch.point, batch.page, replicas, page.results(states)))
-            if page.end < page.point.records:
+            if page.end < page.point.schedule.records:
                 following = page_of(page.point, batch.page + 1, task.page_length)
                 onward = Batch(
                     batch.point, batch.page + 1, replicas, following.following_states(page, states)

@@ -8,10 +8,10 @@ import numpy as np
 import zarr
 from zarr.codecs import Crc32cCodec, ZstdCodec
 
-from gpumis.errors import InputError
-from gpumis.experiment import Experiment
+from gpumis.common.errors import InputError
+from gpumis.experiments.experiment import Experiment
+from gpumis.experiments.variables import DONE
 from gpumis.store import schema
-from gpumis.variables import DONE, VARIABLES
 
 # The checksum turns a damaged chunk into an error, where it might have been wrong numbers.
 _CODECS = (ZstdCodec(level=1), Crc32cCodec())
@@ -54,8 +54,7 @@ def lay_out(store: Any, experiment: Experiment, attributes: dict[str, Any]) -> z
         )
         labels[...] = values
     auxiliary = " ".join(name for name, (dims, _) in coordinates.items() if dims != (name,))
-    declared = {name: VARIABLES[name] for name in schema.variables(experiment)}
-    for name, variable in {**declared, "done": DONE}.items():
+    for name, variable in {**experiment.variables, "done": DONE}.items():
         described: dict[str, Any] = {"long_name": variable.meaning, "coordinates": auxiliary}
         if variable.dtype == "int8" and schema.is_padded(experiment):
             described["_FillValue"] = variable.fill  # so that a plain xarray.open_zarr gives NaN too
@@ -84,7 +83,7 @@ def lay_out(store: Any, experiment: Experiment, attributes: dict[str, Any]) -> z
 
 def _added_along_replica(group: zarr.Group, experiment: Experiment) -> Iterator[tuple[str, Any, int]]:
     """The arrays that the store's owner has added and that are too short, each with its axis `replica`."""
-    ours = *schema.variables(experiment), "done", "replica"
+    ours = *experiment.variables, "done", "replica"
     with _quietly():
         arrays = list(group.arrays())
     for name, stored in arrays:
@@ -129,7 +128,7 @@ def chunks_of(name: str, shape: tuple[int, ...], experiment: Experiment) -> Iter
         place, paged = experiment.place(index), rank > axes + 1
         for first in range(0, point.replicas, replicas):
             rows = slice(first, min(first + replicas, point.replicas))
-            for begin in range(0, point.records if paged else 1, page):
+            for begin in range(0, point.schedule.records if paged else 1, page):
                 where = (*place, first // replicas, begin // page, *[0] * rank)[:rank]
                 selection = (*place, rows, slice(begin, begin + page))[:rank]
                 yield Chunk(index, rows, begin // page, selection, where)

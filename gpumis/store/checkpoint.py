@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpumis.experiment import Experiment
+from gpumis.experiments.experiment import Experiment
 from gpumis.random.philox import make_key
 from gpumis.store.durable import replacing
 from gpumis.store.record import check_stream

@@ -9,8 +9,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from gpumis.errors import InputError
-from gpumis.messages import resume_command
+from gpumis.common.errors import InputError
+from gpumis.common.messages import resume_command
 from gpumis.store import ownership, record
 from gpumis.store.lock import locked
 from gpumis.store.ownership import DRAFT_FOLDER

@@ -18,7 +18,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from gpumis.errors import InputError, RunError
+from gpumis.common.errors import InputError, RunError
 from gpumis.store.system import UNSUPPORTED, is_running, patiently
 
 LOCK, OWNER = "writer.lock", "writer.json"

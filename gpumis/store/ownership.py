@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import zarr
 
-from gpumis.errors import InputError
-from gpumis.experiment import Experiment
+from gpumis.common.errors import InputError
+from gpumis.experiments.experiment import Experiment
+from gpumis.experiments.variables import DONE
 from gpumis.store import schema
 from gpumis.store.folder import FolderStore
 from gpumis.store.system import is_desktop_litter
-from gpumis.variables import DONE, VARIABLES
 
 DRAFT_FOLDER = ".gpumis-"  # how the name of a folder begins in which a store is built or discarded
 _DRAFT = re.compile(r".+\.([0-9a-f]{8}|[0-9a-f]{32})\.partial")  # a file that was still being written
@@ -23,7 +23,7 @@ _DAMAGE = (OSError, ValueError, KeyError, TypeError, RuntimeError)
 
 
 def _array_folders(path: Path, experiment: Experiment) -> list[Path]:
-    names = *schema.coordinates(experiment), *schema.variables(experiment), "done"
+    names = *schema.coordinates(experiment), *experiment.variables, "done"
     return [path / name for name in names if (path / name).is_dir()]
 
 
@@ -61,7 +61,7 @@ def _stored(path: Path, name: str) -> Any:
 
 def _has_our_shape(stored: Any, name: str, experiment: Experiment) -> bool:
     """It may have fewer replicas, if a run that added some was cut short."""
-    variable = VARIABLES.get(name, DONE)
+    variable = experiment.variables.get(name, DONE)
     ours, axis = list(schema.shape(experiment, variable)), len(experiment.axes)
     if stored.ndim == len(ours):
         ours[axis] = min(ours[axis], stored.shape[axis])
@@ -84,7 +84,7 @@ def _has_our_labels(stored: Any, name: str, ours: np.ndarray) -> bool:
 
 def changed_array(path: Path, experiment: Experiment) -> str | None:
     """One of our arrays that another program has extended, cut or labelled anew."""
-    for name in (*schema.variables(experiment), "done"):
+    for name in (*experiment.variables, "done"):
         if (stored := _stored(path, name)) is not None and not _has_our_shape(stored, name, experiment):
             return name
     for name, (_, ours) in schema.coordinates(experiment).items():

@@ -6,7 +6,7 @@ import os
 import warnings
 import zipfile
 import zlib
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -14,19 +14,19 @@ import numpy as np
 import xarray as xr
 import zarr
 
-from gpumis import checks
-from gpumis.errors import InputError, RunError
-from gpumis.experiment import Experiment
-from gpumis.messages import one_line, resume_command
+from gpumis.common import checks
+from gpumis.common.docstrings import documented
+from gpumis.common.errors import InputError, RunError
+from gpumis.common.messages import one_line, resume_command
+from gpumis.experiments.experiment import Experiment
 from gpumis.store import files, ownership, record, schema, sources
 from gpumis.store.arrays import array
 from gpumis.store.record import NotAStoreError
-from gpumis.variables import VARIABLES
 
 _LAZY_CHUNK_BYTES = 2**24  # as floats
 
 
-def _lazy_chunks(dataset: xr.Dataset, names: list[str], stored: zarr.Group) -> dict[Hashable, int]:
+def _lazy_chunks(dataset: xr.Dataset, names: Iterable[str], stored: zarr.Group) -> dict[Hashable, int]:
     """Several of the store's chunks to each of Dask's, whose cost goes by their number.
 
     All variables get the same, since xarray refuses to say `chunks` otherwise.
@@ -83,7 +83,7 @@ def _checked(
     """The values, checked as they are read. A lost or older chunk has padding in place of data."""
     if not values.size:
         return values
-    inner = VARIABLES[name].dims[1:]
+    inner = experiment.variables[name].dims[1:]
     holds = [schema.has_data(point, name) for point in experiment.points]
     promised = done & xr.Variable(tuple(experiment.axes), np.reshape(holds, experiment.shape))
     return xr.apply_ufunc(
@@ -102,7 +102,7 @@ def _finish(
     dataset: xr.Dataset, experiment: Experiment, done: xr.DataArray, path: Path | None = None
 ) -> xr.Dataset:
     """Make all padding NaN, and keep out what a writer adds from now on."""
-    names, done = schema.variables(experiment), done.variable.copy()  # type: ignore[assignment]
+    names, done = experiment.variables, done.variable.copy()  # type: ignore[assignment]
     for name in names:
         values = dataset[name].variable
         values = values if path is None else _checked(values, name, experiment, done, path)  # type: ignore[arg-type]
@@ -123,10 +123,21 @@ def from_memory(store: Any, experiment: Experiment) -> xr.Dataset:
     return _finish(dataset.load(), experiment, dataset["done"])
 
 
+@documented
 def open(store: str | os.PathLike[str], *, partial: bool = False) -> xr.Dataset:
     """Open a store, or a zip archive of one, lazily if it is large.
 
     An unfinished store is refused unless `partial` is true. Then replicas that are not `done` are padding.
+
+    Parameters
+    ----------
+    partial
+        Open an unfinished store too.
+
+    Returns
+    -------
+    xarray.Dataset
+        The Dataset, as its run returned it.
     """
     path = files.as_path("store", store)
     folder = sources.folder_of(path)
@@ -147,7 +158,7 @@ def open(store: str | os.PathLike[str], *, partial: bool = False) -> xr.Dataset:
             raise ValueError("a part of done is missing")
         if schema.is_large(experiment):
             stored = zarr.open_group(source, path=group, mode="r", zarr_format=3, use_consolidated=False)
-            dataset = dataset.chunk(_lazy_chunks(dataset, schema.variables(experiment), stored))
+            dataset = dataset.chunk(_lazy_chunks(dataset, experiment.variables, stored))
         else:
             dataset = dataset.load()
         dataset = _finish(dataset, experiment, done, path)

@@ -12,8 +12,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gpumis.errors import InputError
-from gpumis.experiment import Experiment
+from gpumis.common.errors import InputError
+from gpumis.experiments.experiment import Experiment
 from gpumis.store.durable import replacing
 from gpumis.version import FORMAT_VERSION, STREAM_VERSION
 
@@ -44,6 +44,8 @@ class Record(NamedTuple):
 def experiment_of(attributes: Mapping[Any, Any]) -> Experiment:
     try:
         return Experiment.from_json(json.loads(attributes["experiment"]))
+    except InputError:
+        raise
     except (KeyError, TypeError, ValueError):
         raise InputError("The attribute 'experiment' that gpumis writes is missing or damaged.") from None
 

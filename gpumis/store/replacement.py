@@ -4,7 +4,7 @@ import json
 import os
 from pathlib import Path
 
-from gpumis.errors import InputError, RunError
+from gpumis.common.errors import InputError, RunError
 from gpumis.store import files, record
 from gpumis.store.durable import replacing
 from gpumis.store.lock import locked

@@ -2,16 +2,17 @@
 
 import json
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from gpumis import decimals
+from gpumis.common import decimals
 from gpumis.engines import ENGINES
-from gpumis.experiment import Experiment, Point
+from gpumis.experiments.experiment import Experiment
+from gpumis.experiments.point import Point
+from gpumis.experiments.schedules import Blocks
+from gpumis.experiments.variables import Variable
 from gpumis.physics import starts
-from gpumis.variables import VARIABLES, Variable
 from gpumis.version import FORMAT_VERSION, STREAM_VERSION, __version__
 
 PAGE_BYTES = 2**23
@@ -22,51 +23,30 @@ EAGER_BYTES = 2**26
 FIRST_FORMAT = {"k": 2, "rates": 2, "blocks": 2, "copies": 2, "entry": 3}
 
 
-def variables_of(point: Point) -> list[str]:
-    if point.ensemble == "steady":
-        histograms = ["shock_histogram", "gap_histogram"] * point.has_shock
-        return ["density", "current", *histograms, *["occupation", "pair"] * point.correlations]
-    if point.ensemble in ("fpt", "current"):
-        return ["fpt" if point.ensemble == "fpt" else "crossings"]
-    return ["tau"] * (point.ensemble == "trajectory") + ["shock"] * point.has_shock
-
-
 def has_data(point: Point, name: str) -> bool:
-    return name in variables_of(point) and not (name == "pair" and point.chain.sites == 1)
-
-
-def variables(experiment: Experiment) -> list[str]:
-    return list(dict.fromkeys(name for point in experiment.points for name in variables_of(point)))
-
-
-def _lengths(experiment: Experiment) -> dict[str, int]:
-    chain = max((point.chain for point in experiment.points), key=lambda chain: chain.L)
-    return {
-        "time": experiment.common.records,
-        "block": experiment.common.records,
-        "site": chain.sites,
-        "bond": len(experiment.common.bonds) or chain.sites - (chain.ring is None),
-        "S": 2 * chain.L - 1,
-        "gap": chain.L,
-        "m": chain.model.k + 1,
-        "n": chain.model.k + 1,
-    }
+    """Whether the point has this variable, with a length along each of its dimensions."""
+    if name not in point.variables:
+        return False
+    (observable,) = (each for each in point.observables if name in each.variables)
+    labels = observable.labels(point.chain)
+    return all(len(labels[dim]) for dim in point.variables[name].dims if dim in labels)
 
 
 def shape(experiment: Experiment, variable: Variable) -> tuple[int, ...]:
-    lengths = _lengths(experiment)
-    return (*experiment.shape, experiment.replicas, *(lengths[dim] for dim in variable.dims))
+    return (*experiment.shape, experiment.replicas, *(len(experiment.labels[dim]) for dim in variable.dims))
 
 
 def total_bytes(experiment: Experiment) -> int:
-    chosen = [VARIABLES[name] for name in variables(experiment)]
-    return sum(math.prod(shape(experiment, each)) * np.dtype(each.dtype).itemsize for each in chosen)
+    variables = experiment.variables.values()
+    return sum(math.prod(shape(experiment, each)) * np.dtype(each.dtype).itemsize for each in variables)
 
 
 def held_bytes(experiment: Experiment) -> int:
-    """In memory, where `tau` becomes float32 if it has padding."""
-    widened = "tau" in variables(experiment) and is_padded(experiment)
-    return total_bytes(experiment) + (3 * math.prod(shape(experiment, VARIABLES["tau"])) if widened else 0)
+    """In memory, where occupations become float32 if they have padding."""
+    narrow = [
+        each for each in experiment.variables.values() if each.dtype == "int8" and is_padded(experiment)
+    ]
+    return total_bytes(experiment) + sum(3 * math.prod(shape(experiment, each)) for each in narrow)
 
 
 def is_large(experiment: Experiment) -> bool:
@@ -85,7 +65,7 @@ def record_bytes(point: Point) -> int:
 
 def chunks(experiment: Experiment, variable: Variable) -> tuple[int, ...]:
     """A chunk is one page of some replicas of one point, and large enough to keep the files few."""
-    page = min(max(PAGE_BYTES // max(map(record_bytes, experiment.points)), 1), experiment.common.records)
+    page = min(max(PAGE_BYTES // max(map(record_bytes, experiment.points)), 1), experiment.schedule.records)
     own = [max(length, 1) for length in shape(experiment, variable)[len(experiment.axes) + 1 :]]
     own[:1] = [page] if own else []
     wanted = min(max(total_bytes(experiment) // 1000, 2**18), 2**25)
@@ -100,11 +80,9 @@ def _parameters(point: Point) -> dict[str, Any]:
         "replicas": point.replicas,
         "start": None if math.isnan(start) else start,
         "initial": point.initial,
-        "target": point.target,
-        "t_max": float(point.t_max),
-        "burn_in": float(point.burn_in) if point.ensemble in ("msd", "steady") else None,
-        "blocks": point.blocks or None,
-        "copies": point.copies if point.blocks else None,
+        **dict.fromkeys(("target", "t_max", "burn_in", "blocks")),
+        **point.schedule.parameters(),
+        "copies": point.copies if isinstance(point.schedule, Blocks) else None,
     }
 
 
@@ -112,11 +90,6 @@ def _as_array(listed: list[Any]) -> np.ndarray:
     if any(isinstance(value, str) for value in listed):
         return np.array(["" if value is None else str(value) for value in listed])
     return np.array(listed, dtype=int if all(type(value) is int for value in listed) else float)
-
-
-def _as_meant(times: np.ndarray) -> np.ndarray:
-    cleaned = decimals.meant(times)
-    return cleaned if (np.diff(cleaned) > 0).all() else times
 
 
 def same_labels(one: np.ndarray, other: np.ndarray) -> bool:
@@ -140,20 +113,11 @@ def coordinates(experiment: Experiment) -> dict[str, tuple[tuple[str, ...], np.n
             ]
             dims = tuple(dim for dim, varying in zip(experiment.axes, varies, strict=True) if varying)
             found[name] = dims, np.asarray(values[tuple(slice(None) if varying else 0 for varying in varies)])
-    lengths = {"replica": experiment.replicas, **_lengths(experiment)}
-    labels: dict[str, Callable[[np.ndarray], np.ndarray]] = {
-        "time": lambda _: _as_meant(experiment.common.sample_times().astype(float)),
-        "S": lambda index: (index + 1) / 2,
-        **dict.fromkeys(("site", "bond", "gap"), lambda index: index + 1),
-    }
-    if experiment.common.bonds:
-        watched = {bond for point in experiment.points for bond in point.bonds if bond is not None}
-        labels["bond"] = lambda _: np.array(sorted(watched))
     if (given := experiment.common.chain.bond_rates) is not None:
         found["bond_rate"] = ("entry",), np.frombuffer(given.packed, "<f8")
         found["entry"] = ("entry",), np.arange(len(given))  # so that xarray can join lists of any lengths
-    for dim in {"replica"}.union(*(VARIABLES[name].dims for name in variables(experiment))):
-        found[dim] = (dim,), labels.get(dim, np.asarray)(np.arange(lengths[dim]))
+    for dim, labels in {"replica": np.arange(experiment.replicas), **experiment.labels}.items():
+        found[dim] = (dim,), labels
     return found
 
 
@@ -163,7 +127,7 @@ def attributes(experiment: Experiment) -> dict[str, Any]:
         "gpumis_version": __version__,
         "format_version": FORMAT_VERSION,
         "stream_version": STREAM_VERSION,
-        "ensemble": experiment.common.ensemble,
+        "ensemble": experiment.ensemble,
         "seed": str(experiment.common.seed),
         "copies": experiment.common.copies,
         "engine": ", ".join(sorted({point.engine for point in points})),

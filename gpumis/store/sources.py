@@ -7,7 +7,7 @@ from typing import Any
 
 from zarr.storage import ZipStore
 
-from gpumis.errors import InputError, RunError
+from gpumis.common.errors import InputError, RunError
 from gpumis.store import record
 from gpumis.store.folder import FolderStore
 

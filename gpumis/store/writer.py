@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import zarr
 
-from gpumis.experiment import Experiment
-from gpumis.store import record, schema
+from gpumis.experiments.experiment import Experiment
+from gpumis.store import record
 from gpumis.store.arrays import Chunk, array, chunks_of
 from gpumis.store.durable import DurableStore
 
@@ -34,11 +34,11 @@ class Writer:
         check_lock: Callable[[], None] = lambda: None,
     ) -> None:
         self.group, self.experiment, self.path, self._check_lock = group, experiment, path, check_lock
-        self._arrays = {name: array(group, name) for name in (*schema.variables(experiment), "done")}
+        self._arrays = {name: array(group, name) for name in (*experiment.variables, "done")}
         self._waiting: dict[tuple[int, int], list[Output]] = defaultdict(list)
         self.waiting_bytes = 0
         self.page_length: int = (*next(iter(self._arrays.values())).chunks, 1)[len(experiment.axes) + 1]
-        self.pages = -(-experiment.common.records // self.page_length)
+        self.pages = -(-experiment.schedule.records // self.page_length)
         self.done = [np.zeros(point.replicas, dtype=bool) for point in experiment.points]
 
     def add(self, output: Output) -> None:
@@ -110,7 +110,7 @@ class Writer:
                     done[rows] = values
                     continue
                 flat = values.reshape(len(values), -1)
-                empty = (flat < 0 if name == "tau" else np.isnan(flat)).all(axis=1)
+                empty = (flat < 0 if flat.dtype.kind == "i" else np.isnan(flat)).all(axis=1)
                 promised = done[rows] | (pages_written[chunk.point][rows] > chunk.page)
                 lost[chunk.point][rows] |= promised & empty
         for point, damaged in enumerate(lost):

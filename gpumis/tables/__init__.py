@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from gpumis import decimals, limits
-from gpumis.errors import InputError
+from gpumis.common import decimals, limits
+from gpumis.common.errors import InputError
 from gpumis.tables.cells import Line, too_many
 from gpumis.tables.columns import rates
 from gpumis.tables.table import tabulate

@@ -7,12 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpumis.errors import InputError
+from gpumis.common.errors import InputError
 
 _NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eEdD][-+]?[0-9]+)?")
 _AS_PYTHON = str.maketrans(",dD\N{MINUS SIGN}", ".ee-")
 _MISSING = re.compile(r"[-+]?(nan|n/?a|none|null|inf(inity)?|missing)|[#=].*|[-?.]*", re.IGNORECASE)
-_UNIT = re.compile(r"[\[(]?(-|1?/[a-z]\w*|\w+/[a-z]+|s|sec|Hz|units?|a\.u\.|per \w+|[a-z]+\^?[{(]?-1[})]?)[\])]?")
+_UNIT = re.compile(
+    r"[\[(]?(-|1?/[a-z]\w*|\w+/[a-z]+|s|sec|Hz|units?|a\.u\.|per \w+|[a-z]+\^?[{(]?-1[})]?)[\])]?"
+)
 # It begins with a word, or is a name such as k1. O.5 and l2 are mistyped numbers.
 _NAME = re.compile(r"\W*([^\W\d]{2}.*|[^\W\d][^\d.]*|[^\W\dOoIl]\w*(\W+[^\W\d].*)?)", re.DOTALL)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gpumis.errors import InputError, warn
+from gpumis.common.errors import InputError, warn
 from gpumis.tables.cells import Line, is_index
 from gpumis.tables.table import Table
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpumis.errors import InputError, warn
+from gpumis.common.errors import InputError, warn
 from gpumis.tables.cells import Line, as_number, is_index, is_name, is_number, is_unit
 
 _RATE = re.compile(r"rates?(\W.*)?|\w+_rates?")

@@ -4,9 +4,9 @@ import codecs
 import csv
 import re
 
-from gpumis import limits
-from gpumis.errors import InputError, warn
-from gpumis.messages import message
+from gpumis.common import limits
+from gpumis.common.errors import InputError, warn
+from gpumis.common.messages import message
 from gpumis.tables.cells import Line, as_number, is_index, too_many
 
 _MARKS = (

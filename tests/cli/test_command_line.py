@@ -10,7 +10,7 @@ from support import assert_same, python
 
 import gpumis
 from gpumis.cli.numbers import number, numbers
-from gpumis.notation import with_error
+from gpumis.common.notation import with_error
 
 FPT = "ensemble fpt --rho0 1.6 -L 10,20,40 --replicas 1e2"
 
@@ -36,9 +36,9 @@ def test_the_main_job(command):
 
 
 def test_defaults():
-    from gpumis.ensembles import design
+    from gpumis.ensembles import FPT, MSD
 
-    points = design.first_passage(None, {"rho0": 1.6}).points
+    points = FPT.design(None, {"rho0": 1.6}).points
     assert [(point.chain.L, point.replicas) for point in points] == [
         (100, 1000),
         (200, 500),
@@ -46,13 +46,13 @@ def test_defaults():
         (800, 125),
         (1600, 62),
     ]
-    assert (points[0].chain.rhoL, points[0].start.value, points[0].target, points[0].engine) == (
+    assert (points[0].chain.rhoL, points[0].start.value, points[0].schedule.target, points[0].engine) == (
         0.2,
         150,
         0.5,
         "passage",
     )
-    point = design.msd(None, {"rho0": 1.3}).common
+    point = MSD.design(None, {"rho0": 1.3}).common
     assert (point.chain.L, point.chain.rhoL, point.replicas, point.start.value) == (4000, 0.7, 500, 4000)
 
 
@@ -105,6 +105,7 @@ def test_help_imports_nothing_heavy():
     script = "import sys, gpumis.cli; gpumis.cli.run(['ensemble', 'fpt', '-h']); print(sorted(sys.modules))"
     text, _, modules = python("-c", script).rpartition("['")
     assert "gpumis ensemble fpt --rho0 1.6" in text
+    assert all(heading in text for heading in ("Measurement", "Lattice and ends", "Computing"))
     assert not any(
         f"'{name}'" in modules for name in ("numpy", "numba", "xarray", "zarr", "matplotlib", "cupy")
     )

@@ -5,7 +5,8 @@ import pytest
 from support import assert_same
 
 import gpumis
-from gpumis import InputError, Misanthrope, decimals, theory
+from gpumis import InputError, Misanthrope, theory
+from gpumis.common import decimals
 
 QUICK = {"replicas": 2, "seed": 1}
 

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 import gpumis
-from gpumis import InputError, limits
+from gpumis import InputError
+from gpumis.common import limits
 from gpumis.tables import read_rates
 
 RATES = [0.5, 1.25, 2.0]

@@ -9,7 +9,7 @@ import gpumis
 from gpumis import Boundary, InputError, Misanthrope, analysis
 from gpumis.engines import advice
 from gpumis.engines.bundle import layout, page
-from gpumis.ensembles import design
+from gpumis.ensembles import STEADY
 from gpumis.exact import MasterEquation
 
 NOT_MONOTONE = {(1, 0): 1, (2, 0): 0.3, (2, 1): 2, (1, 1): 0.7}
@@ -114,7 +114,7 @@ def test_refusals(line, cause, command, tmp_path):
 
 def test_the_flag_is_suggested_only_where_it_pays():
     def said(**options):
-        return advice(design.steady(None, {"rho0": 2, "rhoL": 0, "L": 100, **options}, 1e7).points)
+        return advice(STEADY.design(None, {"rho0": 2, "rhoL": 0, "L": 100, **options}, 1e7).points)
 
     assert "`copies` 512" in said(q=1)[0]
     assert not said(q=0) + said(q=1, copies=512) + said(q=1, L=5000)

@@ -10,7 +10,7 @@ from gpumis.backends.base import Job
 from gpumis.backends.cpu import CpuBackend
 from gpumis.engines import layout, open_page
 from gpumis.engines.sequential.scope import rate_resolution
-from gpumis.ensembles import design
+from gpumis.ensembles import STEADY, TRAJECTORY
 
 
 @pytest.mark.parametrize("engine", ENGINES)
@@ -72,7 +72,7 @@ def test_first_passage_is_decided_between_samples():
 @pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize("start", [2**31 - 50, 2**32 - 50, 2**34 - 50])
 def test_counters_pass_powers_of_two(engine, start):
-    point = design.steady(None, {"L": 8, "rho0": 1.6, "seed": 1, "engine": engine}, 3000, 0, 1).common
+    point = STEADY.design(None, {"L": 8, "rho0": 1.6, "seed": 1, "engine": engine}, 3000, 0, 1).common
     page = open_page(point, 0, 1)
 
     def advanced(offset):
@@ -91,7 +91,7 @@ def test_counters_pass_powers_of_two(engine, start):
 
 @pytest.mark.parametrize("L", [2, 1024, 1025, 10**6, 10**7])
 def test_rates_are_resolved_at_every_size(L):
-    assert rate_resolution(design.trajectory(Misanthrope(q=1, p11=2), {"L": L, "rho0": 1}, 1).common) < 1e-6
+    assert rate_resolution(TRAJECTORY.design(Misanthrope(q=1, p11=2), {"L": L, "rho0": 1}, 1).common) < 1e-6
 
 
 def test_a_million_sites():

@@ -10,14 +10,14 @@ from gpumis.backends.base import Job
 from gpumis.backends.cpu import CpuBackend
 from gpumis.backends.cuda import CudaBackend
 from gpumis.engines import ENGINES, open_page
-from gpumis.ensembles import design
+from gpumis.ensembles import CURRENT, FPT, MSD, STEADY, TRAJECTORY
 
 RATES = st.sampled_from([0, 0.01, 0.6, 1, 1.7])
 
 
 @settings(max_examples=120)
 @given(
-    ensemble=st.sampled_from(["first_passage", "msd", "steady", "trajectory", "integrated_current"]),
+    ensemble=st.sampled_from([FPT, MSD, STEADY, TRAJECTORY, CURRENT]),
     L=st.integers(2, 40) | st.sampled_from([127, 128, 129, 130, 257, 400]),
     p10=RATES,
     p21=RATES.filter(bool),
@@ -31,9 +31,9 @@ def test_any_chain(ensemble, uneven, budget, build_directory, **setup):
     setup |= {"seed": 1, "engine": "passage"}
     if uneven:
         setup["bond_rates"] = np.random.default_rng(setup["L"]).lognormal(0, 1, setup["L"])
-    own = {"first_passage": {"target": 0.4}, "steady": {"blocks": 3}}.get(ensemble, {"samples": 6})
-    point = getattr(design, ensemble)(Misanthrope(), setup, t_max=6 * setup["L"], **own).common
-    page = open_page(point, 0, min(point.records, 4))
+    own = {FPT: {"target": 0.4}, STEADY: {"blocks": 3}}.get(ensemble, {"samples": 6})
+    point = ensemble.design(Misanthrope(), setup, t_max=6 * setup["L"], **own).common
+    page = open_page(point, 0, min(point.schedule.records, 4))
     job = Job(ENGINES["passage"], page.plan, page.first_states(np.arange(19)))
     singly = [job._replace(states=state[None]) for state in job.states]
     scanned = np.concatenate(CpuBackend().advance(singly, np.inf))

@@ -6,7 +6,7 @@ from gpumis import Boundary, Misanthrope
 from gpumis.backends.base import Job
 from gpumis.backends.cpu import CpuBackend
 from gpumis.engines import ENGINES, layout, open_page
-from gpumis.ensembles import design
+from gpumis.ensembles import CURRENT, FPT, MSD, STEADY, TRAJECTORY
 
 UNEQUAL = Misanthrope(p10=1.7, p21=0.6)
 K3 = Misanthrope(rates={(m, n): m * (3 - n) for m in (1, 2, 3) for n in (0, 1, 2)}, q=0.4)
@@ -20,51 +20,51 @@ def experiments(engine):
 
     no_reservoirs = {"rho0": None, "rhoL": None}
     uneven = np.random.default_rng(1).lognormal(0, 1.5, 70)
-    yield design.steady(UNEQUAL, setup(bond_rates=uneven, slow_bond=0.1), 3, 1, 2)
+    yield STEADY.design(UNEQUAL, setup(bond_rates=uneven, slow_bond=0.1), 3, 1, 2)
     if engine == "bundle":
-        yield design.steady(UNEQUAL, setup(L=[2, 7, 130], q=[0, 1.5], replicas=1), 3, 1, 2, True)
-        yield design.steady(
+        yield STEADY.design(UNEQUAL, setup(L=[2, 7, 130], q=[0, 1.5], replicas=1), 3, 1, 2, True)
+        yield STEADY.design(
             Misanthrope(p11=0.4), setup(L=[2, 3, 40], ring=1.2, **no_reservoirs), 3, 1, 2, True
         )
-        yield design.steady(
+        yield STEADY.design(
             Misanthrope(k=1), setup(L=3, rho0=0.6, replicas=1), 1500, 1, 1
         )  # outlasts an epoch
         return
-    yield design.integrated_current(UNEQUAL, setup(L=[40, 300], initial="step"), 30, 7, bond=[0, 20, 39])
-    yield design.integrated_current(Misanthrope(k=1), setup(bond_rates=uneven, rho0=0.7), 9, 4)
-    yield design.first_passage(UNEQUAL, setup(bond_rates=uneven, start=0.5), 0.4, 9)
-    yield design.msd(None, setup(L=600, rho0=1.02, rhoL=0.98, replicas=1), 1500, 3)  # long walks
-    yield design.first_passage(UNEQUAL, setup(L=[2, 3, 9, 40], start=0.3, replicas=4), 0.8, 150)
-    yield design.first_passage(None, setup(L=[5, 33, 150], rho0=1.3, start=0.15), 0, 60)
-    yield design.first_passage(Misanthrope(p10=0), setup(L=20), 0.1, 30)
-    yield design.msd(UNEQUAL, setup(L=[4, 131, 700]), 6, 40, burn_in=2)
-    yield design.steady(UNEQUAL, setup(L=[2, 7, 66]), 40, 5, 3)
-    yield design.steady(Misanthrope(k=1), setup(L=37, rho0=[0.2, 1]), 20, 0, 2)
-    yield design.steady(None, setup(L=21, rho0=[0.5, 2], rhoL=[0, 2], p21=[0, 1]), 20, 1, 2)
-    yield design.trajectory(UNEQUAL, setup(L=[3, 64]), 15, 45)
-    yield design.trajectory(
+    yield CURRENT.design(UNEQUAL, setup(L=[40, 300], initial="step"), 30, 7, bond=[0, 20, 39])
+    yield CURRENT.design(Misanthrope(k=1), setup(bond_rates=uneven, rho0=0.7), 9, 4)
+    yield FPT.design(UNEQUAL, setup(bond_rates=uneven, start=0.5), 0.4, 9)
+    yield MSD.design(None, setup(L=600, rho0=1.02, rhoL=0.98, replicas=1), 1500, 3)  # long walks
+    yield FPT.design(UNEQUAL, setup(L=[2, 3, 9, 40], start=0.3, replicas=4), 0.8, 150)
+    yield FPT.design(None, setup(L=[5, 33, 150], rho0=1.3, start=0.15), 0, 60)
+    yield FPT.design(Misanthrope(p10=0), setup(L=20), 0.1, 30)
+    yield MSD.design(UNEQUAL, setup(L=[4, 131, 700]), 6, 40, burn_in=2)
+    yield STEADY.design(UNEQUAL, setup(L=[2, 7, 66]), 40, 5, 3)
+    yield STEADY.design(Misanthrope(k=1), setup(L=37, rho0=[0.2, 1]), 20, 0, 2)
+    yield STEADY.design(None, setup(L=21, rho0=[0.5, 2], rhoL=[0, 2], p21=[0, 1]), 20, 1, 2)
+    yield TRAJECTORY.design(UNEQUAL, setup(L=[3, 64]), 15, 45)
+    yield TRAJECTORY.design(
         None, setup(initial="22" + "1" * 90 + "00", boundary=CLOSED, **no_reservoirs), 200, 4
     )
     if engine == "sequential":
-        yield design.first_passage(Misanthrope(q=0.5), setup(L=[6, 50], start=0.5), 0.7, 100)
-        yield design.steady(Misanthrope(p10=3, q=1), setup(L=[2, 40], rho0=2, rhoL=0), 30, 3, 2, True)
-        yield design.steady(K3, setup(L=[2, 3, 70], ring=1.4, **no_reservoirs), 3, 1, 2, True)
-        yield design.trajectory(K15, setup(L=[5, 2300], ring=7.3, **no_reservoirs), 0.2, 3)
-        yield design.msd(None, setup(L=3, replicas=1), 5000, 2)  # outlasts an epoch of claims
+        yield FPT.design(Misanthrope(q=0.5), setup(L=[6, 50], start=0.5), 0.7, 100)
+        yield STEADY.design(Misanthrope(p10=3, q=1), setup(L=[2, 40], rho0=2, rhoL=0), 30, 3, 2, True)
+        yield STEADY.design(K3, setup(L=[2, 3, 70], ring=1.4, **no_reservoirs), 3, 1, 2, True)
+        yield TRAJECTORY.design(K15, setup(L=[5, 2300], ring=7.3, **no_reservoirs), 0.2, 3)
+        yield MSD.design(None, setup(L=3, replicas=1), 5000, 2)  # outlasts an epoch of claims
 
 
 def jobs(engine):
     found = []
     for experiment in experiments(engine):
         for point in experiment.points:
-            page = open_page(point, 0, point.records)
+            page = open_page(point, 0, point.schedule.records)
             found.append(Job(ENGINES[engine], page.plan, page.first_states(np.arange(point.replicas))))
     # A page that leaves a bookmark, with the step counter about to pass 2^32 and the stream's 2^34.
     setup = {"L": 50, "rho0": 1.6, "seed": 3, "engine": engine}
     paged = (
-        design.steady(UNEQUAL, setup, 6, 1, 6)
+        STEADY.design(UNEQUAL, setup, 6, 1, 6)
         if engine == "bundle"
-        else design.trajectory(UNEQUAL, setup, 30, 6)
+        else TRAJECTORY.design(UNEQUAL, setup, 30, 6)
     )
     point = paged.common
     page = open_page(point, 0, 3)

@@ -15,7 +15,7 @@ from gpumis.backends.cpu import CpuBackend
 from gpumis.backends.cuda import CudaBackend
 from gpumis.backends.cuda.device import _settle_cache
 from gpumis.engines import ENGINES, open_page
-from gpumis.ensembles import design
+from gpumis.ensembles import MSD
 from gpumis.running import backend_choice
 
 
@@ -229,7 +229,7 @@ def test_cupy_gets_a_cache_that_it_can_write(tmp_path, monkeypatch):
 
 
 def test_a_row_takes_two_barriers(library):
-    point = design.msd(None, {"L": 4000, "rho0": 1.3, "seed": 1}, 1500, 2).common
+    point = MSD.design(None, {"L": 4000, "rho0": 1.3, "seed": 1}, 1500, 2).common
     device, page = host.HostDevice(library), open_page(point, 0, 2)
     job = Job(ENGINES["passage"], page.plan, page.first_states(np.arange(1)))
     rows = CudaBackend(device, block_size=512, budget=2**30).advance([job], np.inf)[0][0, 2]

@@ -13,12 +13,11 @@ from support import FIXTURES, RELEASED, SMALL, assert_same, contents, small, sto
 
 import gpumis
 from gpumis import InputError, RunError
-from gpumis.ensembles import design
+from gpumis.ensembles import FPT, MSD, STEADY, TRAJECTORY
 from gpumis.running import loop
 from gpumis.store import checkpoint, record, schema
 from gpumis.store.durable import DurableStore
 from gpumis.store.lock import locked
-from gpumis.variables import VARIABLES
 
 
 def edit_attributes(path, **changes):
@@ -54,10 +53,10 @@ def test_a_large_store_opens_lazily(path, monkeypatch):
     xr.testing.assert_allclose(gpumis.analysis.shock_width(lazy), gpumis.analysis.shock_width(eager))
 
 
-@pytest.mark.parametrize("build", [design.first_passage, design.msd, design.steady, design.trajectory])
+@pytest.mark.parametrize("build", [FPT.design, MSD.design, STEADY.design, TRAJECTORY.design])
 def test_a_million_replicas_make_few_files(build):
     experiment = build(None, {"L": 50, "rho0": 1.6, "replicas": 10**6})
-    declared = [VARIABLES[name] for name in schema.variables(experiment)]
+    declared = experiment.variables.values()
     counts = [
         np.ceil(np.divide(schema.shape(experiment, each), schema.chunks(experiment, each))).prod()
         for each in declared

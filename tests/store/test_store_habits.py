@@ -105,6 +105,6 @@ def test_a_named_start_is_stored_by_its_name(path):
 
 def test_the_memory_limit_counts_padded_snapshots_as_they_are_held(monkeypatch):
     held = small("trajectory").tau.nbytes
-    monkeypatch.setattr("gpumis.limits.MAX_MEMORY_BYTES", held)
+    monkeypatch.setattr("gpumis.common.limits.MAX_MEMORY_BYTES", held)
     with pytest.raises(InputError, match="GB of memory"):
         small("trajectory")

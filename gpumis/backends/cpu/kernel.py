@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from gpumis.backends.cpu import code_cache
-from gpumis.errors import RunError
+from gpumis.common.errors import RunError
 
 _log = logging.getLogger("gpumis")
 _SIGNATURE = "int64(CPointer(int64), CPointer(int64), int64, int64, CPointer(int64), int64)"

@@ -9,8 +9,8 @@ import numpy as np
 from gpumis.backends.base import FINISHED, CudaKernel, Job
 from gpumis.backends.cuda import geometry
 from gpumis.backends.cuda.device import Device
-from gpumis.errors import RunError
-from gpumis.messages import one_line
+from gpumis.common.errors import RunError
+from gpumis.common.messages import one_line
 
 LAUNCH_SECONDS = 0.05  # far below the 2 s after which a display GPU kills a launch
 _FIRST_WORK = 2**22  # hops or attempts, over all the blocks of a first launch

@@ -11,7 +11,7 @@ import numpy as np
 
 from gpumis.backends.cuda.source import OPTIONS
 
-_DEFAULT_SHARED_BYTES = 48 * 1024
+DEFAULT_SHARED_BYTES = 48 * 1024
 _MULTIPROCESSORS, _MOST_SHARED_BYTES = 16, 97  # values of cudaDeviceAttr
 
 
@@ -65,7 +65,7 @@ class CupyDevice:
         self.name = runtime.getDeviceProperties(self._id)["name"].decode()
         self.multiprocessors = runtime.deviceGetAttribute(_MULTIPROCESSORS, self._id)
         self.shared_bytes = max(
-            runtime.deviceGetAttribute(_MOST_SHARED_BYTES, self._id), _DEFAULT_SHARED_BYTES
+            runtime.deviceGetAttribute(_MOST_SHARED_BYTES, self._id), DEFAULT_SHARED_BYTES
         )
         self._module = cupy.RawModule(code=text, options=OPTIONS)
         self._signatures = {

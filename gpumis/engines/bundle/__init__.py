@@ -3,12 +3,14 @@
 from gpumis.engines.base import Engine
 from gpumis.engines.bundle import launch, layout, scope
 from gpumis.engines.bundle.page import BundlePage
+from gpumis.experiments.point import Reading
 
 ENGINE = Engine(
     name="bundle",
     on_cpu=launch.on_cpu,
     on_cuda=launch.ON_CUDA,
     page=BundlePage,
+    readings=frozenset({Reading.DENSITY, Reading.CURRENT, Reading.PAIRS}),
     why_not=scope.why_not,
     cost=scope.cost,
     rate_resolution=scope.rate_resolution,

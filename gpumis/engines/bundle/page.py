@@ -7,8 +7,8 @@ from gpumis.engines.bundle import layout
 from gpumis.engines.bundle.layout import COPIES
 from gpumis.engines.bundle.scope import attempt_rate
 from gpumis.engines.clock import ClockedPage
-from gpumis.engines.page import SITES_AT_ONCE, Results
-from gpumis.experiment import Point
+from gpumis.engines.page import SITES_AT_ONCE
+from gpumis.experiments.point import Point, Reading
 from gpumis.physics import starts
 from gpumis.physics.chain import Chain
 
@@ -37,7 +37,7 @@ class BundlePage(ClockedPage):
     def __init__(self, point: Point, begin: int, end: int) -> None:
         super().__init__(point, begin, end, plan_words=layout.PLAN_END)
         # Snapshots this far apart cost a few per cent of the attempts between them.
-        self._wind(attempt_rate(point.chain), 32 * self.L, 16)
+        self._set_clock(attempt_rate(point.chain), 32 * self.L, 16)
         self.plan[layout.PLAN_PATTERNS : layout.PLAN_ROWS] = _coin_tables()
         self.plan[layout.PLAN_ROWS : layout.PLAN_END] = (
             _rows(point.chain, self._threshold_unit).ravel().view(np.int64)
@@ -46,9 +46,9 @@ class BundlePage(ClockedPage):
     @classmethod
     def record_words(cls, point: Point) -> dict[int, int]:
         words = super().record_words(point)
-        return words | (
-            {common.PLAN_PAIRS_AT: layout.PAIR_COUNTS * point.chain.L} if point.correlations else {}
-        )
+        if Reading.PAIRS in point.needs:
+            words[common.PLAN_PAIRS_AT] = layout.PAIR_COUNTS * point.chain.L
+        return words
 
     def _lattice_words(self) -> int:
         return (self.L + 1) * layout.SITE_WORDS
@@ -68,22 +68,27 @@ class BundlePage(ClockedPage):
         by_site = np.moveaxis(planes.reshape(len(replicas), octets, -1), 1, 2)
         self._region(states, common.PLAN_LATTICE_AT).view(np.uint8)[:] = by_site.reshape(len(replicas), -1)
 
-    def _averages(self, states: np.ndarray) -> Results:
-        seen, chain = COPIES * self.plan[common.PLAN_SNAPSHOTS], self.point.chain
-        if not self.point.correlations:
-            return {"density": self._records(states, common.PLAN_DENSITY_AT)[..., self._sites] / seen}
-        counts = self._records(states, common.PLAN_PAIRS_AT).reshape(
-            len(states), -1, self.L, layout.PAIR_COUNTS
-        )
-        counts = counts[:, :, self._sites]
-        held = np.concatenate([seen - counts[..., :2].sum(axis=-1, keepdims=True), counts[..., :2]], axis=-1)
-        pair = np.zeros((*counts.shape[:-1], 3, 3), dtype=np.int64)
-        pair[..., 1:, 1:] = counts[..., 2:].reshape(*counts.shape[:-1], 2, 2)
+    @property
+    def _looks(self) -> int:
+        return COPIES * self.plan[common.PLAN_SNAPSHOTS]
+
+    def _counts(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """How often each site held 0, 1 and 2, and how often it and the next held 11, 12, 21 and 22."""
+        counts = self._records(states, common.PLAN_PAIRS_AT)
+        counts = counts.reshape(len(states), -1, self.L, layout.PAIR_COUNTS)[:, :, self._sites]
+        empty = self._looks - counts[..., :2].sum(axis=-1, keepdims=True)
+        return np.concatenate([empty, counts[..., :2]], axis=-1), counts[..., 2:]
+
+    def read_density(self, states: np.ndarray) -> np.ndarray:
+        if self.plan[common.PLAN_PAIRS_AT]:
+            return self._counts(states)[0] @ np.arange(3) / self._looks
+        return self._records(states, common.PLAN_DENSITY_AT)[..., self._sites] / self._looks
+
+    def read_pairs(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        held, both_filled = self._counts(states)
+        pair = np.zeros((*held.shape, 3), dtype=np.int64)
+        pair[..., 1:, 1:] = both_filled.reshape(*held.shape[:-1], 2, 2)
         pair[..., 1:, 0] = (held - pair.sum(axis=-1))[..., 1:]
         pair[..., 0, :] = np.roll(held, -1, axis=2) - pair.sum(axis=-2)
-        kinds = chain.model.k + 1
-        return {
-            "density": held @ np.arange(3) / seen,
-            "occupation": held[..., :kinds] / seen,
-            "pair": pair[:, :, : chain.sites - (chain.ring is None), :kinds, :kinds] / seen,
-        }
+        kinds, bonds = self.point.chain.model.k + 1, self.point.chain.inner_bonds
+        return held[..., :kinds] / self._looks, pair[:, :, :bonds, :kinds, :kinds] / self._looks

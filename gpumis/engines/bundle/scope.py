@@ -1,10 +1,11 @@
 """What `bundle` serves, at what cost, and where it pays."""
 
-from gpumis import limits
+from gpumis.common import limits
+from gpumis.common.messages import message
 from gpumis.engines.bundle.layout import COPIES
 from gpumis.engines.thinning import thinning
-from gpumis.experiment import Point
-from gpumis.messages import message
+from gpumis.experiments.point import Point
+from gpumis.experiments.schedules import Blocks
 from gpumis.physics import relaxation
 from gpumis.physics.chain import Chain
 
@@ -12,7 +13,7 @@ _LONG_RUN = 2e9  # site-time at the fastest rate: several seconds of `sequential
 
 
 def why_not(point: Point) -> str | None:
-    if point.ensemble != "steady":
+    if not isinstance(point.schedule, Blocks):
         return "its copies are correlated, so it serves only the time averages of the ensemble steady"
     if point.chain.model.k > 2:
         return f"it needs k = 1 or 2, and k is {point.chain.model.k}"
@@ -40,8 +41,8 @@ def cost(point: Point, time: float) -> float:
 def advice(point: Point) -> str | None:
     """Near q = 1 the copies are nearly independent, and a long run hides that each needs the burn-in."""
     chain = point.chain
-    long = chain.L * chain.fastest_rate * point.t_max * point.replicas > _LONG_RUN
-    relaxes = not point.t_max < 30 * relaxation.relaxation_time(chain)
+    long = chain.L * chain.fastest_rate * point.schedule.t_max * point.replicas > _LONG_RUN
+    relaxes = not point.schedule.t_max < 30 * relaxation.relaxation_time(chain)
     if why_not(point) is None and 0.8 <= chain.model.q <= 1.25 and chain.L >= 16 and long and relaxes:
         return message("Near q = 1, `copies` {} reaches the same error bars many times sooner.", COPIES)
     return None

@@ -3,10 +3,10 @@
 import numpy as np
 
 from gpumis.engines import layout as common
-from gpumis.engines.page import Page, Results
+from gpumis.engines.page import Page, span_of
 from gpumis.engines.passage import layout
 from gpumis.engines.passage.scope import walker_rates
-from gpumis.experiment import Point
+from gpumis.experiments.point import Point
 
 _LN2 = 0.6931471805599453
 
@@ -21,7 +21,7 @@ def _laws(rates: np.ndarray, fastest: float) -> np.ndarray:
 
 class PassagePage(Page):
     def __init__(self, point: Point, begin: int, end: int) -> None:
-        self._head_words = common.HEADER_WORDS + -(-point.chain.L // 32) * 32
+        self._head_words = common.HEADER_WORDS + span_of(point.chain.L)
         chain, watched = point.chain, point.watched
         super().__init__(
             point, begin, end, plan_words=layout.PLAN_TICKS + end - begin + 1, head_words=self._head_words
@@ -43,11 +43,10 @@ class PassagePage(Page):
             table = np.zeros((2, self.span), dtype=np.int64)
             table[:, self._slots] = _laws(uneven, fastest)
             self._append_to_plan(layout.PLAN_TABLE, table)
-        times = np.array([point.t_max]) if point.target is not None else self.times
-        self._ticks = layout.ORIGIN + (times * self._ticks_per_time).astype(np.int64)
-        self.plan[layout.PLAN_TICKS :][: len(times)] = self._ticks
+        self._ticks = layout.ORIGIN + (self.times * self._ticks_per_time).astype(np.int64)
+        self.plan[layout.PLAN_TICKS :][: len(self.times)] = self._ticks
         self.plan[common.PLAN_HORIZON] = self._ticks[-1]
-        if end < point.records:
+        if end < point.schedule.records:
             self._reserve(layout.PLAN_BOOKMARK_AT, self._head_words)
 
     @property
@@ -71,14 +70,16 @@ class PassagePage(Page):
     def _head(self, finished: np.ndarray) -> np.ndarray:
         return self._region(finished, layout.PLAN_BOOKMARK_AT)
 
-    def _hit_times(self, states: np.ndarray) -> np.ndarray:
-        return (states[:, common.STATE_HIT] - layout.ORIGIN) / self._ticks_per_time
+    def read_passage_time(self, states: np.ndarray) -> np.ndarray:
+        return self._censored(
+            states, lambda hit: (hit[:, common.STATE_HIT] - layout.ORIGIN) / self._ticks_per_time
+        )
 
-    def _averages(self, states: np.ndarray) -> Results:
+    def read_density(self, states: np.ndarray) -> np.ndarray:
         sums = self._records(states, common.PLAN_DENSITY_AT)[..., self._slots]
-        return {"density": 1 + np.diff(sums) / np.diff(self._ticks)[:, None]}
+        return 1 + np.diff(sums) / np.diff(self._ticks)[:, None]
 
-    def _crossings(self, states: np.ndarray) -> np.ndarray:
+    def read_crossings(self, states: np.ndarray) -> np.ndarray:
         """The kernel counts rows. A 2 that starts right of a bond, or a 0 left of it, never crosses it."""
         start, bonds = (
             self._region(states, common.PLAN_LATTICE_AT).view(np.uint8)[:, : self.L],

@@ -2,9 +2,9 @@
 
 import math
 
-from gpumis import limits
-from gpumis.experiment import Point
-from gpumis.messages import message
+from gpumis.common import limits
+from gpumis.common.messages import message
+from gpumis.experiments.point import Point, Reading
 from gpumis.physics import starts
 from gpumis.physics.chain import Chain
 
@@ -41,16 +41,14 @@ def why_not(point: Point) -> str | None:
         return "it needs alpha[0] >= alpha[1] and beta[2] >= beta[1]"
     if chain.L * chain.fastest_rate / chain.slowest_rate > limits.MAX_PASSAGE_SPREAD:
         return f"L times the spread of the rates is above {limits.MAX_PASSAGE_SPREAD:g}"
-    if point.correlations:
-        return message("it does not measure `correlations`")
     return None
 
 
 def is_wasteful(point: Point) -> bool:
     """To see the whole lattice, it follows every 2 on it to its end: L^2 / 4 hops at the least."""
     chain = point.chain
-    glimpse = chain.L > _LONG_CHAIN and point.end_time * chain.fastest_rate < chain.L / 32
-    return glimpse and point.ensemble in ("steady", "trajectory")
+    glimpse = chain.L > _LONG_CHAIN and point.schedule.end_time * chain.fastest_rate < chain.L / 32
+    return glimpse and bool(point.needs & {Reading.DENSITY, Reading.SNAPSHOTS})
 
 
 def cost(point: Point, time: float) -> float:

@@ -3,12 +3,14 @@
 from gpumis.engines.base import Engine
 from gpumis.engines.sequential import launch, scope
 from gpumis.engines.sequential.page import SequentialPage
+from gpumis.experiments.point import Reading
 
 ENGINE = Engine(
     name="sequential",
     on_cpu=launch.on_cpu,
     on_cuda=launch.ON_CUDA,
     page=SequentialPage,
+    readings=frozenset(Reading),
     why_not=scope.why_not,
     cost=scope.cost,
     rate_resolution=scope.rate_resolution,

@@ -6,10 +6,10 @@ import numpy as np
 
 from gpumis.engines import layout as common
 from gpumis.engines.clock import ClockedPage
-from gpumis.engines.page import Results
 from gpumis.engines.sequential import layout
 from gpumis.engines.sequential.scope import attempt_rate, needs_two_words
-from gpumis.experiment import Point
+from gpumis.experiments.point import Point, Reading
+from gpumis.experiments.schedules import Until
 from gpumis.physics import starts
 from gpumis.random import samplers
 
@@ -19,7 +19,7 @@ class SequentialPage(ClockedPage):
         super().__init__(point, begin, end, plan_words=layout.PLAN_THRESHOLDS_END)
         chain = point.chain
         # Snapshots this far apart cost a few per cent of the attempts between them.
-        self._wind(attempt_rate(chain), max(16 * chain.L, 512), 64)
+        self._set_clock(attempt_rate(chain), max(16 * chain.L, 512), 64)
         plan = self.plan
         plan[layout.PLAN_RESERVOIR] = chain.model.k + 1
         plan[layout.PLAN_WIDE] = needs_two_words(chain)
@@ -28,18 +28,18 @@ class SequentialPage(ClockedPage):
         )
         shares = chain.hop_rates.cumsum(axis=0) / self._threshold_unit
         thresholds[:, : chain.model.k + 2, : chain.model.k + 2] = np.rint(shares * 2.0**common.FRACTION_BITS)
-        if point.target is not None:
+        if isinstance(point.schedule, Until):
             # A later attempt has a chance below exp(-50) of coming before t_max.
-            expected = self._attempts_per_time * point.t_max
+            expected = self._attempts_per_time * point.schedule.t_max
             plan[common.PLAN_HORIZON] = int(expected + 10 * math.sqrt(expected) + 50)
 
     @classmethod
     def record_words(cls, point: Point) -> dict[int, int]:
         """Crossings come from the hops over all bonds together, and from the lattice."""
         crossings = {common.PLAN_CROSSINGS_AT: 1, common.PLAN_TAU_AT: point.chain.L // 8 + 1}
-        return super().record_words(point) | (crossings if point.bonds else {})
+        return super().record_words(point) | (crossings if Reading.CROSSINGS in point.needs else {})
 
-    def _crossings(self, states: np.ndarray) -> np.ndarray:
+    def read_crossings(self, states: np.ndarray) -> np.ndarray:
         """What has crossed bond 0 and not bond x lies on the sites between them."""
         point = self.point
         start = starts.draw(point.chain, point.start, point.key, states[:, common.STATE_REPLICA]).astype(
@@ -54,22 +54,28 @@ class SequentialPage(ClockedPage):
         ) // self.L
         return first[..., None] - between[..., point.watched]
 
-    def _hit_times(self, states: np.ndarray) -> np.ndarray:
-        arrivals = samplers.gamma(
-            self.point.key, states[:, common.STATE_REPLICA], states[:, common.STATE_HIT]
-        )
-        return arrivals / self._attempts_per_time
+    def read_passage_time(self, states: np.ndarray) -> np.ndarray:
+        def arrival_times(hit: np.ndarray) -> np.ndarray:
+            arrivals = samplers.gamma(self.point.key, hit[:, common.STATE_REPLICA], hit[:, common.STATE_HIT])
+            return arrivals / self._attempts_per_time
 
-    def _averages(self, states: np.ndarray) -> Results:
-        snapshots, chain = self.plan[common.PLAN_SNAPSHOTS], self.point.chain
-        if not self.point.correlations:
-            return {"density": self._records(states, common.PLAN_DENSITY_AT)[..., self._sites] / snapshots}
-        kinds = chain.model.k + 2
+        return self._censored(states, arrival_times)
+
+    def _pair_counts(self, states: np.ndarray) -> np.ndarray:
+        """[replica, block, site, m, n] for the bond right of each site. The last n is a reservoir."""
+        kinds = self.point.chain.model.k + 2
         counts = self._records(states, common.PLAN_PAIRS_AT).reshape(len(states), -1, self.L, kinds, kinds)
-        counts = counts[:, :, self._sites, :-1]  # bond x, seen from its left site
-        occupation = counts.sum(axis=-1)
-        return {
-            "density": occupation @ np.arange(kinds - 1) / snapshots,
-            "occupation": occupation / snapshots,
-            "pair": counts[:, :, : chain.sites - (chain.ring is None), :, :-1] / snapshots,
-        }
+        return counts[:, :, self._sites, :-1]
+
+    def read_density(self, states: np.ndarray) -> np.ndarray:
+        if self.plan[common.PLAN_PAIRS_AT]:
+            particles = self._pair_counts(states).sum(axis=-1) @ np.arange(self.point.chain.model.k + 1)
+        else:
+            particles = self._records(states, common.PLAN_DENSITY_AT)[..., self._sites]
+        return particles / self.plan[common.PLAN_SNAPSHOTS]
+
+    def read_pairs(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        counts, snapshots = self._pair_counts(states), self.plan[common.PLAN_SNAPSHOTS]
+        return counts.sum(axis=-1) / snapshots, counts[
+            :, :, : self.point.chain.inner_bonds, :, :-1
+        ] / snapshots

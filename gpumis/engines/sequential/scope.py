@@ -1,7 +1,7 @@
 """What `sequential` serves, which is every model, and at what cost."""
 
 from gpumis.engines.thinning import thinning
-from gpumis.experiment import Point
+from gpumis.experiments.point import Point
 from gpumis.physics.chain import Chain
 
 

@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from gpumis import decimals, limits
-from gpumis.errors import InputError
+from gpumis.common import decimals, limits
+from gpumis.common.errors import InputError
 
 Item = TypeVar("Item")
 
@@ -139,11 +139,3 @@ def distinct_numbers(name: str, value: Any, most: int) -> np.ndarray:
     if len(twice := values[1:][np.diff(values) == 0]):
         raise InputError("`{}` lists {:g} more than once. Give each value once.", name, twice[0])
     return values
-
-
-def keywords(allowed: type, given: Iterable[str]) -> None:
-    """Refuse a misspelt keyword, which `**options` would swallow. `allowed` is a TypedDict."""
-    if unknown := sorted(set(given) - set(allowed.__annotations__)):
-        raise TypeError(
-            f"Unexpected keyword {unknown[0]!r}. The shared ones are {', '.join(allowed.__annotations__)}."
-        )

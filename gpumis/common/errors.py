@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from gpumis.messages import Message, message
+from gpumis.common.messages import Message, message
 
 
 class InputError(ValueError):

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpumis.errors import InputError
+from gpumis.common.errors import InputError
 
 # The most digits that count as short, and the relative noise that thousands of operations can leave.
 SINGLE_NOISE = 2e-6

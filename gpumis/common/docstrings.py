@@ -1,0 +1,76 @@
+"""Signatures and numpydoc docstrings, with the text of each shared parameter written once."""
+
+import functools
+import inspect
+import re
+from collections.abc import Callable
+from typing import Any, TypeVar, cast, get_args, get_type_hints
+
+from gpumis.common.options import Options, declared
+
+Documented = TypeVar("Documented", bound=Callable[..., Any])
+
+_SHARED = """
+model : The hop rates, as a `Misanthrope`. An ensemble takes the paper's if this is left out.
+ds : The Dataset of a run. It may have been cut, joined or reordered.
+found : An estimate with a `value` and an `error` along L, as the functions of `gpumis.analysis` give.
+store : The path of a store.
+rho : A density, or an array of them.
+site : The number of a site, from 1 to L - 1.
+t : The time.
+t_max : The last time. By default the ensemble chooses one.
+samples : The number of evenly spaced times from 0 to `t_max`. Default 101.
+times : The times themselves, as a list.
+fit_range : The least and the greatest value to use. None leaves an end open.
+weighted : Weight each size by its error.
+d : The exponent with which the excess density falls with L.
+c : The amplitude of that power law.
+distribution : A probability for each row of `states`.
+target : Where the shock must arrive, as a fraction of L.
+ax : The Axes to draw on. By default, pyplot's current one.
+label : Text for the legend. It comes before the parameters of each point.
+name : The same as `label`.
+color : One colour for all that is drawn.
+"""
+_TEXTS = {name: option.text for name, option in declared(Options).items()}
+_TEXTS |= dict(line.split(" : ") for line in _SHARED.strip().splitlines())
+_OWN_PARAMETERS = re.compile(r"\n\nParameters\n-+\n(.*?)(?=\n\n|$)", re.DOTALL)
+_LATER_SECTIONS = re.compile(r"(?=\n\n(?:Returns|Attributes|Examples)\n-)|$")
+
+
+def _with_keywords(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Show what `**options: Unpack[Group]` stands for in the signature, and refuse any other keyword."""
+    signature = inspect.signature(function)
+    *own, options = signature.parameters.values()
+    (group,) = get_args(options.annotation)
+    types = get_type_hints(group)
+    for name, option in declared(group).items():
+        own.append(
+            inspect.Parameter(name, options.KEYWORD_ONLY, default=option.default, annotation=types[name])
+        )
+    signature = signature.replace(parameters=own)
+
+    @functools.wraps(function)
+    def checked(*arguments: Any, **keywords: Any) -> Any:
+        if unknown := sorted(set(keywords) - set(signature.parameters)):
+            raise TypeError(f"Unexpected keyword {unknown[0]!r}. See help(gpumis.{function.__name__}).")
+        return function(*arguments, **keywords)
+
+    checked.__signature__ = signature  # type: ignore[attr-defined]
+    checked.__annotations__ = {each.name: each.annotation for each in own}
+    return checked
+
+
+def documented(function: Documented) -> Documented:
+    """Complete the section Parameters, which need list only those that have no shared text."""
+    if "options" in inspect.signature(function).parameters:
+        function = cast(Documented, _with_keywords(function))
+    text, entries = inspect.cleandoc(function.__doc__ or ""), dict(_TEXTS)
+    if own := _OWN_PARAMETERS.search(text):
+        entries |= dict(re.findall(r"(?m)^(\w+)\n    (.*(?:\n    .*)*)", own[1]))
+        text = text.replace(own[0], "")
+    names = [name for name in inspect.signature(function).parameters if name != "self"]
+    if text and names:  # python -OO drops docstrings
+        section = "\n\nParameters\n----------\n" + "\n".join(f"{name}\n    {entries[name]}" for name in names)
+        function.__doc__ = _LATER_SECTIONS.sub(lambda _: section, text, count=1)
+    return function

@@ -1,0 +1,151 @@
+"""The options that ensembles share, each declared once.
+
+Its keyword, its flag, its help and its docstring follow from the declaration. So do the check, the
+dimension and the symbol of one that can be swept. This module imports nothing heavy, since --help needs it.
+"""
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from enum import Enum
+from typing import Annotated, Any, TypedDict, get_type_hints
+
+Numbers = float | Iterable[float] | None
+EndRates = float | str | Iterable[float | str] | None
+PathLike = str | os.PathLike[str]
+
+LATTICE, RATES, UNEVEN, START, REPLICAS = "Lattice and ends", "Rates", "Uneven rates", "Start", "Replicas"
+MEASUREMENT, COMPUTING, OUTPUT = "Measurement", "Computing", "Output"
+
+
+class Kind(Enum):
+    """What an option's values are. Each has its placeholder in --help."""
+
+    SIZES = "L,..."
+    DENSITIES = "RHO,..."
+    RATES = "RATE,..."
+    RATIOS = "Q,..."
+    END_RATES = "RATES,..."
+    NUMBERS = "N,..."
+    NUMBER = "N"
+    RATE_TABLE = "M,N=RATE"
+    TEXT = "TEXT"
+    SWITCH = ""
+    OBJECT = "OBJECT"  # which only Python can give
+
+
+@dataclass(frozen=True)
+class Option:
+    kind: Kind
+    heading: str
+    text: str
+    symbol: str = ""  # in plots. An option that has one can be swept.
+    flags: tuple[str, ...] = ()  # by default, its name with dashes
+    default: Any = None
+
+
+class Setup(TypedDict, total=False):
+    """What is simulated. None takes the ensemble's default. Sweeps have their dimensions in this order."""
+
+    L: Annotated[
+        Numbers,
+        Option(
+            Kind.SIZES, LATTICE, "The size. An open chain has sites 1 to L - 1.", "L", ("--size", "-L", "--L")
+        ),
+    ]
+    rho0: Annotated[Numbers, Option(Kind.DENSITIES, LATTICE, "The density of the left reservoir.", r"\rho_0")]
+    rhoL: Annotated[
+        Numbers,
+        Option(
+            Kind.DENSITIES, LATTICE, "The density of the right reservoir.", r"\rho_L", ("--rhoL", "--rhol")
+        ),
+    ]
+    ring: Annotated[Numbers, Option(Kind.DENSITIES, LATTICE, "The density of a ring of L sites.", r"\rho")]
+    alpha: Annotated[
+        EndRates,
+        Option(
+            Kind.END_RATES,
+            LATTICE,
+            "Entry on the left, in place of rho0. 0.9:0.4 is by occupation.",
+            r"\alpha",
+        ),
+    ]
+    beta: Annotated[
+        EndRates, Option(Kind.END_RATES, LATTICE, "Exit on the right, in place of rhoL.", r"\beta")
+    ]
+    gamma: Annotated[EndRates, Option(Kind.END_RATES, LATTICE, "Exit on the left. Default 0.", r"\gamma")]
+    delta: Annotated[EndRates, Option(Kind.END_RATES, LATTICE, "Entry on the right. Default 0.", r"\delta")]
+    boundary: Annotated[Any, Option(Kind.OBJECT, LATTICE, "A Boundary, with all the rates at the ends.")]
+    slow_bond: Annotated[Numbers, Option(Kind.RATES, UNEVEN, "A factor for the middle bond's rates.", "r")]
+    bond_rates: Annotated[
+        Numbers | PathLike,
+        Option(Kind.TEXT, UNEVEN, "A factor for each bond, or a text or .npy file of them. It sets L."),
+    ]
+    bond_column: Annotated[
+        int | str | None, Option(Kind.TEXT, UNEVEN, "The column of that file: a name, or 1, 2, ...")
+    ]
+    p10: Annotated[Numbers, Option(Kind.RATES, RATES, "The rate of the hop 10 -> 01. Default 1.", "p_{10}")]
+    p21: Annotated[
+        Numbers, Option(Kind.RATES, RATES, "The rate of 21 -> 12. Default 1. p20 is p21 + p10.", "p_{21}")
+    ]
+    p11: Annotated[Numbers, Option(Kind.RATES, RATES, "The rate of 11 -> 02. Default 0.", "p_{11}")]
+    q: Annotated[Numbers, Option(Kind.RATIOS, RATES, "Leftward rates over rightward ones. Default 0.", "q")]
+    k: Annotated[int | None, Option(Kind.NUMBER, RATES, "The most particles on a site. Default 2.")]
+    rates: Annotated[
+        Mapping[tuple[int, int], float] | None,
+        Option(
+            Kind.RATE_TABLE,
+            RATES,
+            "Any table of hops from M particles onto N. Others are 0.",
+            "",
+            ("--rate",),
+        ),
+    ]
+    start: Annotated[Numbers, Option(Kind.NUMBER, START, "Begin with a shock at this fraction of L.")]
+    initial: Annotated[
+        str | Iterable[int] | None,
+        Option(
+            Kind.TEXT, START, "step, flat, bernoulli, flat:0.3 with a density, or digits such as 2121100."
+        ),
+    ]
+    replicas: Annotated[Numbers, Option(Kind.NUMBERS, REPLICAS, "Independent runs, for all L or for each.")]
+    copies: Annotated[int | None, Option(Kind.NUMBER, REPLICAS, "For steady, 512 makes each a bundle.")]
+    seed: Annotated[int | str | None, Option(Kind.NUMBER, REPLICAS, "By default one is drawn, and stored.")]
+    engine: Annotated[
+        str | None, Option(Kind.TEXT, REPLICAS, "auto (the default), passage, sequential or bundle.")
+    ]
+
+
+class Compute(TypedDict, total=False):
+    """Where a run is computed. None of this changes its numbers."""
+
+    backend: Annotated[str, Option(Kind.TEXT, COMPUTING, "auto (the default), cpu or cuda.", default="auto")]
+    threads: Annotated[int | None, Option(Kind.NUMBER, COMPUTING, "By default, all the cores allowed.")]
+    scheduler: Annotated[Any, Option(Kind.TEXT, COMPUTING, "A Dask scheduler's address, or its Client.")]
+    progress: Annotated[bool, Option(Kind.OBJECT, COMPUTING, "Show a progress bar.", default=False)]
+
+
+class Destination(Compute, total=False):
+    out: Annotated[PathLike | None, Option(Kind.TEXT, OUTPUT, "The zarr store to write.")]
+    overwrite: Annotated[
+        bool, Option(Kind.SWITCH, OUTPUT, "Replace that store, once the new one is complete.", default=False)
+    ]
+
+
+class Options(Setup, Destination, total=False):
+    """The keywords of every ensemble."""
+
+
+def declared(group: type) -> dict[str, Option]:
+    return {name: hint.__metadata__[0] for name, hint in get_type_hints(group, include_extras=True).items()}
+
+
+def among(group: type, options: Mapping[str, Any]) -> Any:
+    """Those of the `options` that belong to this group."""
+    return {name: value for name, value in options.items() if name in group.__annotations__}
+
+
+SWEPT = {name: option for name, option in declared(Setup).items() if option.symbol}
+END_RATES = tuple(name for name, option in SWEPT.items() if option.kind is Kind.END_RATES)
+HOP_RATES = tuple(name for name, option in SWEPT.items() if option.heading == RATES)
+CHAIN_PARAMETERS = (*SWEPT, "k", "rates", "bond_rates")  # the coordinates that name a chain

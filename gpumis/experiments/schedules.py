@@ -1,0 +1,103 @@
+"""When a replica is looked at. Each look, or each stretch of time that is averaged, gives one *record*."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from gpumis.common import decimals
+
+
+@dataclass(frozen=True)
+class Until:
+    """Until the shock reaches `target`, or the time `t_max`."""
+
+    target: float
+    t_max: float
+    dim: ClassVar[None] = None
+    records: ClassVar[int] = 1
+
+    @property
+    def end_time(self) -> float:
+        return self.t_max
+
+    def settings(self) -> dict[str, Any]:
+        """As a store keeps them."""
+        return {"target": self.target, "t_max": self.t_max}
+
+    def parameters(self) -> dict[str, Any]:
+        """As the coordinates of a Dataset."""
+        return self.settings()
+
+
+@dataclass(frozen=True)
+class At:
+    """At `times`, or at `records` even times from 0 to `t_max`. They count from the end of any `burn_in`."""
+
+    t_max: float
+    records: int
+    times: tuple[float, ...] | None = None
+    burn_in: float | None = None
+    dim: ClassVar[str] = "time"
+
+    @property
+    def end_time(self) -> float:
+        return (self.burn_in or 0.0) + self.t_max
+
+    def settings(self) -> dict[str, Any]:
+        return {
+            "t_max": self.t_max,
+            "samples": self.records,
+            "times": self.times,
+            "burn_in": self.burn_in or 0.0,
+        }
+
+    def parameters(self) -> dict[str, Any]:
+        return {"t_max": self.t_max, "burn_in": self.burn_in}
+
+    def _times(self, begin: int, end: int) -> np.ndarray:
+        if self.times is not None:
+            return np.array(self.times[begin:end], dtype=float)
+        index, step = np.arange(begin, end), self.t_max / max(self.records - 1, 1)
+        return np.where(index == self.records - 1, self.t_max, index * step)
+
+    def clock_times(self, begin: int, end: int) -> np.ndarray:
+        """The times that records `begin` up to `end` need."""
+        return (self.burn_in or 0.0) + self._times(begin, end)
+
+    def labels(self) -> np.ndarray:
+        times = self._times(0, self.records)
+        cleaned = decimals.meant(times)
+        return cleaned if (np.diff(cleaned) > 0).all() else times
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """Averages over `records` equal blocks of time, from `burn_in` to `t_max`."""
+
+    burn_in: float
+    t_max: float
+    records: int
+    dim: ClassVar[str] = "block"
+
+    @property
+    def end_time(self) -> float:
+        return self.t_max
+
+    def settings(self) -> dict[str, Any]:
+        return {"t_max": self.t_max, "burn_in": self.burn_in, "blocks": self.records}
+
+    def parameters(self) -> dict[str, Any]:
+        return self.settings()
+
+    def clock_times(self, begin: int, end: int) -> np.ndarray:
+        """The edges of blocks `begin` up to `end`."""
+        return self.burn_in + np.arange(begin, end + 1) * ((self.t_max - self.burn_in) / self.records)
+
+    def labels(self) -> np.ndarray:
+        return np.arange(self.records)
+
+
+Schedule = Until | At | Blocks
