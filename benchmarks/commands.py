@@ -75,10 +75,7 @@ def headlines() -> dict[str, Any]:
 def growth() -> dict[str, Any]:
     """Ten times the sites, the replicas and the samples, a large store, and a million replicas."""
     found = {}
-    for L, replicas, samples in (
-        (4000, 500, 101),
-        (40_000, 5000, 1010),
-    ):
+    for L, replicas, samples in ((4000, 500, 101), (40_000, 5000, 1010)):
         line = f"msd --rho0 1.3 -L {L} --replicas {replicas} --samples {samples} --t-max 200"
         found[line] = {"work": L * replicas / (4000 * 500), **_cost(f"{line} --backend cpu")}
     for line in (

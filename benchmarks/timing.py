@@ -87,15 +87,7 @@ _MEASURE = (
 def command(line: str, **environment: str) -> Finished:
     """Run `gpumis ensemble` in a new process."""
     shutil.rmtree(store := scratch("run.zarr"), ignore_errors=True)
-    arguments = [
-        sys.executable,
-        "-m",
-        "gpumis",
-        "ensemble",
-        *line.split(),
-        "--seed=1",
-        f"--out={store}",
-    ]
+    arguments = [sys.executable, "-m", "gpumis", "ensemble", *line.split(), "--seed=1", f"--out={store}"]
     started = time.perf_counter()
     done = subprocess.run(
         [sys.executable, "-c", _MEASURE, *arguments],

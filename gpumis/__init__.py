@@ -1,7 +1,6 @@
-"""Exact ensembles of the misanthrope process.
+"""Exact ensembles of the misanthrope process."""
 
-The names in `__all__` are the public interface. They load on first use, so that `gpumis --help` is instant.
-"""
+# The names in __all__ are the public interface. They load on first use, so that `gpumis --help` is instant.
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

@@ -21,6 +21,7 @@ PYTHON = HOME / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 EXTRAS = {
     "pytest": ["test"],
     "ruff": ["lint"],
+    "sphinx": ["docs"],
     "mypy": ["lint", "test"],
     "benchmarks": ["peers", "distributed"],
 }

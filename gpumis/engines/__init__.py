@@ -12,14 +12,7 @@ from gpumis.engines.page import Page
 from gpumis.experiments.point import Point
 
 # In the order in which `auto` tries them.
-ENGINES = {
-    engine.name: engine
-    for engine in (
-        passage.ENGINE,
-        sequential.ENGINE,
-        bundle.ENGINE,
-    )
-}
+ENGINES = {engine.name: engine for engine in (passage.ENGINE, sequential.ENGINE, bundle.ENGINE)}
 
 
 def open_page(point: Point, begin: int, end: int) -> Page:

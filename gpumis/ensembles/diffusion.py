@@ -20,9 +20,7 @@ from gpumis.ensembles.sampling import sampled, sampling
 from gpumis.ensembles.sweep import Defaults, measure, span
 from gpumis.experiments.ensemble import Columns, Ensemble, Panel, Settings
 from gpumis.experiments.experiment import Experiment
-from gpumis.experiments.observables import (
-    Shock,
-)
+from gpumis.experiments.observables import Shock
 from gpumis.experiments.point import Observable, Point
 from gpumis.experiments.schedules import At
 from gpumis.physics import starts, theory

@@ -21,9 +21,7 @@ from gpumis.common.options import Options, Setup
 from gpumis.ensembles.sweep import Defaults, measure, span
 from gpumis.experiments.ensemble import Columns, Ensemble, Panel, Settings
 from gpumis.experiments.experiment import Experiment
-from gpumis.experiments.observables import (
-    PassageTime,
-)
+from gpumis.experiments.observables import PassageTime
 from gpumis.experiments.point import Observable, Point
 from gpumis.experiments.schedules import Until
 from gpumis.physics import starts, theory

@@ -13,9 +13,7 @@ from gpumis.common.errors import RunError
 from gpumis.common.options import Compute
 from gpumis.engines import ENGINES, choose_engine, open_page
 from gpumis.experiments.experiment import Experiment
-from gpumis.experiments.observables import (
-    Shock,
-)
+from gpumis.experiments.observables import Shock
 from gpumis.experiments.point import Point
 from gpumis.experiments.schedules import At
 from gpumis.physics.chain import Chain

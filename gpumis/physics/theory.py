@@ -366,7 +366,7 @@ def shock_velocity(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> np.n
 
 @documented
 def shock_diffusivity(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> np.ndarray:
-    """For a shock at rest: the sum over both domains of |J'| chi, over 2 (rho_left - rho_right)^2.
+    """For a shock at rest: the sum over both domains of abs(J') chi, over 2 (rho_left - rho_right)^2.
 
     Returns
     -------

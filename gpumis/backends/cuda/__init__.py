@@ -82,8 +82,7 @@ class CudaBackend:
         while len(table):
             plans = [host[offset:] for offset in np.unique(table[:, _PLAN])]
             staged = max(
-                (words for plan in plans if (words := kernel.lattice_words(plan)) <= room),
-                default=0,
+                (words for plan in plans if (words := kernel.lattice_words(plan)) <= room), default=0
             )
             useful = max(map(kernel.useful_threads, plans))
             threads = self._block_size or geometry.block_size(
