@@ -9,10 +9,9 @@ from typing import Annotated
 import typer
 
 import gpumis
-from benchmarks import charts, cluster, commands, cores, devices, peers, precision
+from benchmarks import charts, cluster, commands, cores, devices, feeding, peers, precision
 from gpumis.backends.cpu import CpuBackend
 from gpumis.backends.cpu.target import has_avx512
-from gpumis.engines import ENGINES
 from gpumis.running.backend_choice import trusted_gpu
 from gpumis.running.workers import allowed_cores
 
@@ -26,6 +25,7 @@ PARTS = {
     "headlines": commands.headlines,
     "syncing": commands.syncing,
     "cluster": cluster.feeding,
+    "host": feeding.host_share,
     "growth": commands.growth,
     "devices": devices.grid,
     "peers": peers.compare,
@@ -43,7 +43,7 @@ def main(
         raise typer.BadParameter(f"there is no part {unknown.pop()}")
     cpu, gpu = CpuBackend(), trusted_gpu()
     warnings.simplefilter("ignore", gpumis.ResultWarning)
-    for engine in ENGINES:  # compile before any clock runs
+    for engine in charts.ENGINES:  # compile before any clock runs
         for slow_bond in (None, 0.5):
             gpumis.steady(
                 L=10, rho0=1.6, t_max=100, replicas=64, engine=engine, slow_bond=slow_bond, backend="cpu"

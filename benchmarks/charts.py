@@ -5,8 +5,9 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from gpumis.engines import ENGINES
 from gpumis.plots import style
+
+ENGINES = ("passage", "sequential", "bundle")
 
 
 def _title(hardware: dict[str, Any]) -> str:
@@ -14,22 +15,24 @@ def _title(hardware: dict[str, Any]) -> str:
 
 
 def draw_ratios(rows: list[dict[str, Any]], hardware: dict[str, Any], file: Path) -> None:
-    figure = Figure(figsize=(8, 0.9 + 0.36 * len(rows)), layout="constrained")
+    figure = Figure(figsize=(8, 0.9 + 0.3 * len(rows)), layout="constrained")
     ax = figure.subplots()
     names = [
-        f"{row['engine']}: {row['ensemble']}, $q$ = {int(row['engine'] != 'passage')}, $L$ = {row['L']}"
+        f"{row['engine']}: {', '.join(filter(None, (row['ensemble'], row['model'])))}, L = {row['L']}"
         + ", AVX2" * (hardware["avx512"] and row["vectors"] == "AVX2")
         for row in rows
     ]
-    colours = [style.COLOURS[list(ENGINES).index(row["engine"])] for row in rows]
+    colours = [style.COLOURS[ENGINES.index(row["engine"])] for row in rows]
     ax.bar_label(
         ax.barh(names, [row["ratio"] for row in rows], color=colours),
         fmt=lambda x: f"{x:.{int(x < 10)}f}x",
         padding=3,
     )
     ax.axvline(1, **style.THEORY)
+    ax.set_xscale("log")
+    ax.set_xlim(0.3, 2 * max(row["ratio"] for row in rows))
+    ax.xaxis.set_major_formatter("{x:g}")
     ax.set(xlabel="speed of the whole command, over the better C loop", title=_title(hardware))
-    ax.margins(x=0.1)
     ax.invert_yaxis()
     ax.spines[["top", "right"]].set_visible(False)
     figure.savefig(file, dpi=120)

@@ -21,17 +21,40 @@ from benchmarks.timing import (
 )
 from gpumis.backends.cpu.kernel import aligned
 from gpumis.backends.cpu.target import has_avx512
-from gpumis.engines.passage.abreast import draw_abreast
+from gpumis.engines.variates import draw_abreast
 
 _AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma,+bmi,+bmi2,+popcnt"}
 # Each lasts about 20 s, so that its start counts as it does in a real run.
+_EXCLUSION = {"p10": 1, "p21": 0, "p11": 0, "q": 0.5, "rho0": 0.5, "rhoL": 0.5}
+_GENERAL, _RING = ASYMMETRIC | {"p11": 0.3}, {"q": 0, "rhoL": -1}
 _COMMANDS = [
-    ("passage", "fpt", 1000, ASYMMETRIC, "--replicas 128"),
-    ("passage", "fpt", 100, ASYMMETRIC, "--replicas 160000"),
-    ("passage", "msd", 1000, ASYMMETRIC, "--replicas 640 --t-max 1e5"),
-    ("passage", "steady", 1000, ASYMMETRIC, "--replicas 16 --t-max 4e6"),
-    ("sequential", "steady", 400, SYMMETRIC, "--correlations --replicas 2 --t-max 3e6"),
-    ("bundle", "steady", 400, SYMMETRIC, "--correlations --replicas 1 --t-max 5e5 --copies 512"),
+    ("passage", "", "fpt", 1000, ASYMMETRIC, "--replicas 128"),
+    ("passage", "", "fpt", 100, ASYMMETRIC, "--replicas 160000"),
+    ("passage", "", "msd", 1000, ASYMMETRIC, "--replicas 640 --t-max 1e5"),
+    ("passage", "", "steady", 1000, ASYMMETRIC, "--replicas 16 --t-max 4e6"),
+    ("passage", "p11 = 0.3", "steady", 1000, _GENERAL, "--replicas 16 --t-max 1.4e6"),
+    ("sequential", "k = 1, q = 0.5", "steady", 1000, _EXCLUSION, "--replicas 2 --t-max 5e6"),
+    ("sequential", "k = 1, ring", "steady", 1000, _EXCLUSION | _RING, "--replicas 2 --t-max 5e6"),
+    (
+        "sequential",
+        "p11 = 0.3, ring",
+        "steady",
+        1000,
+        _GENERAL | _RING | {"rho0": 1},
+        "--replicas 2 --t-max 2e6",
+    ),
+    ("sequential", "q = 0.3", "steady", 4000, ASYMMETRIC | {"q": 0.3}, "--replicas 2 --t-max 5e5"),
+    ("sequential", "q = 0.2", "fpt", 200, ASYMMETRIC | {"q": 0.2}, "--replicas 1000"),
+    (
+        "sequential",
+        "k = 1, q = 0.5, density 0.02",
+        "steady",
+        1000,
+        _EXCLUSION | {"rho0": 0.02, "rhoL": 0.02},
+        "--replicas 2 --t-max 5e6",
+    ),
+    ("sequential", "q = 1", "steady", 400, SYMMETRIC, "--correlations --replicas 2 --t-max 4e6"),
+    ("bundle", "q = 1", "steady", 400, SYMMETRIC, "--correlations --replicas 1 --t-max 5e5"),
 ]
 
 
@@ -39,10 +62,8 @@ def _versus(
     ensemble: str, L: int, chain: dict[str, float], options: str, **environment: str
 ) -> dict[str, float]:
     """The baseline is the best of its runs just before and just after."""
-    line = f"{ensemble} -L {L} {flags(chain)} {options} --backend cpu --threads 1"
-    command(
-        f"{line.split(' --t-max')[0]} --t-max 1" + " --copies 512" * ("copies" in line), **environment
-    )  # compiles
+    line = f"{ensemble} -L {L} {flags(chain)} --backend cpu --threads 1 {options}"
+    command(f"{line.split(' --t-max')[0]} --t-max 100", **environment)  # compiles
     c_loop, whole = better_baseline(L, chain), command(line, **environment)
     c_loop = max(c_loop, better_baseline(L, chain))
     return {
@@ -62,10 +83,11 @@ def ratios() -> list[dict[str, Any]]:
             "ensemble": ensemble,
             "L": L,
             "vectors": vectors,
-            **_versus(ensemble, L, *rest, **environment),
+            "model": model,
+            **_versus(ensemble, L, chain, f"--engine {engine} {options}", **environment),
         }
         for vectors, environment in settings.items()
-        for engine, ensemble, L, *rest in _COMMANDS
+        for engine, model, ensemble, L, chain, options in _COMMANDS
     ]
 
 

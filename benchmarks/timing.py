@@ -47,7 +47,7 @@ def baseline(loop: str, L: int, t: float, chain: dict[str, float]) -> dict[str, 
 
 def better_baseline(L: int, chain: dict[str, float]) -> float:
     """Site-time per second, from about half a second of each loop."""
-    t = (1e7 if chain["q"] else 4e7) / L
+    t = (1e7 if chain["q"] == 1 else 3e7) / L
     return max(baseline(loop, L, t, chain)["site_time_per_second"] for loop in LOOPS)
 
 
@@ -101,4 +101,13 @@ def command(line: str, **environment: str) -> Finished:
 
 
 def flags(chain: dict[str, float]) -> str:
-    return " ".join(f"--{name}={value}" for name, value in chain.items())
+    """The command's options for a chain of baseline.c."""
+    options = (
+        {"k": 1, **{name: chain[name] for name in ("q", "rho0", "rhoL")}}
+        if chain["p21"] == 0
+        else dict(chain)
+    )
+    if chain["rhoL"] < 0:
+        options["ring"] = options.pop("rho0")
+        del options["rhoL"]
+    return " ".join(f"--{name}={value}" for name, value in options.items())

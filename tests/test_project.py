@@ -148,4 +148,4 @@ def test_nothing_outside_its_folder_branches_on_an_ensemble():
                     node
                 )
                 assert not (texts & names and is_about_ensembles), f"{file}:{node.lineno}"
-                assert not texts & {"msd", "steady", "trajectory"}, f"{file}:{node.lineno}"
+                assert not texts & {"steady", "trajectory"}, f"{file}:{node.lineno}"

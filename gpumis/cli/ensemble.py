@@ -46,12 +46,13 @@ def _run(name: str, given: Given) -> None:
     from gpumis.running import runner
 
     ensemble: Any = ensemble_named(name)
+    compute = compute_of(given)
     own = {name: value for name, value in given.items() if name not in _SHARED}
     with report.doubts_about_input() as doubts:
         experiment = ensemble.design(None, among(Setup, given), **own)
     out = given["out"] if "out" in given else _fresh_name(experiment)
     report.check_picture("plot", given.get("plot"), out)
-    dataset = runner.run(experiment, out, given.get("overwrite"), compute_of(given))
+    dataset = runner.run(experiment, out, given.get("overwrite"), compute)
     report.present(dataset, out, given, doubts)
 
 

@@ -26,3 +26,7 @@ MAX_STORE_BYTES = 10**13
 MAX_MEMORY_BYTES = 4 * 10**9  # a result that has no store
 MAX_BLOCK_BYTES = 5 * 10**8  # the counters of one time block of one replica
 MAX_EXACT_STATES = 3**9
+
+# For `passage` outside the extreme case.
+MAX_GENERAL_PASSAGE_SIZE = 10**6
+MAX_GENERAL_PASSAGE_SPREAD = 5e7

@@ -112,7 +112,7 @@ class Setup(TypedDict, total=False):
     copies: Annotated[int | None, Option(Kind.NUMBER, REPLICAS, "For steady, 512 makes each a bundle.")]
     seed: Annotated[int | str | None, Option(Kind.NUMBER, REPLICAS, "By default one is drawn, and stored.")]
     engine: Annotated[
-        str | None, Option(Kind.TEXT, REPLICAS, "auto (the default), passage, sequential or bundle.")
+        str | None, Option(Kind.TEXT, REPLICAS, "auto (the default), fastest, passage, sequential or bundle.")
     ]
 
 

@@ -1,18 +1,24 @@
 """The engines. Each is a folder: what it serves, its words, its host half and its numba kernels."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from gpumis.common import checks
 from gpumis.common.errors import InputError
 from gpumis.common.messages import message
-from gpumis.engines import bundle, passage, sequential
+from gpumis.engines import bundle, cavity, passage, sequential
 from gpumis.engines.base import Engine
+from gpumis.engines.duration import expected_time
 from gpumis.engines.page import Page
 from gpumis.experiments.point import Point
 
 # In the order in which `auto` tries them.
-ENGINES = {engine.name: engine for engine in (passage.ENGINE, sequential.ENGINE, bundle.ENGINE)}
+ENGINES = {
+    engine.name: engine for engine in (passage.ENGINE, cavity.ENGINE, sequential.ENGINE, bundle.ENGINE)
+}
+CHOICES = ("auto", "fastest", *dict.fromkeys(engine.known_as for engine in ENGINES.values()))
 
 
 def open_page(point: Point, begin: int, end: int) -> Page:
@@ -42,17 +48,38 @@ def why_not(engine: Engine, point: Point) -> str | None:
 
 
 def choose_engine(point: Point, requested: str) -> str:
+    """`requested` is one of `CHOICES`. No choice depends on the replicas, the backend or the machine."""
     able = [engine for engine in ENGINES.values() if why_not(engine, point) is None]
-    if not able:
-        reason = next(why_not(engine, point) for engine in ENGINES.values() if engine.copies == point.copies)
-        if requested in ENGINES and ENGINES[requested].copies == point.copies:
-            raise InputError("`engine` {} cannot run this: {}.", requested, reason)
-        raise InputError("`copies` {} cannot run this: {}.", point.copies, reason)
-    if requested == "auto":
-        return min(able, key=lambda engine: engine.is_wasteful(point)).name
-    if (reason := why_not(ENGINES[requested], point)) is not None:
-        raise InputError("`engine` {} cannot run this: {}. Use `engine` {}.", requested, reason, able[0].name)
-    return requested
+    if able and requested == "auto":
+        return next(engine.name for engine in able if engine.suits_auto(point))
+    if able and requested == "fastest":
+        return min(able, key=lambda engine: engine.cost(point, expected_time(point))).name
+    if chosen := [engine for engine in able if engine.known_as == requested]:
+        return chosen[0].name
+    named = [engine for engine in ENGINES.values() if engine.known_as == requested]
+    if able:  # of several, the last is the most general
+        reason = why_not(named[-1], point)
+        raise InputError(
+            "`engine` {} cannot run this: {}. Use `engine` {}.", requested, reason, able[0].known_as
+        )
+    (engine,) = (engine for engine in ENGINES.values() if engine.copies == point.copies)
+    name, value = ("engine", requested) if engine in named else ("copies", point.copies)
+    raise InputError("`{}` {} cannot run this: {}.", name, value, why_not(engine, point))
+
+
+def replica_cost(point: Point) -> float:
+    """The work of one replica, in rough nanoseconds. No number depends on it, but for those of `fastest`."""
+    return ENGINES[point.engine].cost(point, expected_time(point))
+
+
+def point_cost(point: Point) -> float:
+    together = ENGINES[point.engine].together if ENGINES[point.engine].always_together else 1
+    return replica_cost(point) * math.ceil(point.replicas / together) * together
+
+
+def gain_of_fastest(points: Sequence[Point]) -> float:
+    fastest = [replace(point, engine=choose_engine(point, "fastest")) for point in points]
+    return sum(map(point_cost, points)) / sum(map(point_cost, fastest))
 
 
 def advice(points: Sequence[Point]) -> list[str]:

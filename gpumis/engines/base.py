@@ -10,12 +10,14 @@ from gpumis.experiments.point import Point, Reading
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Engine(Kernels):
+    known_as: str  # its name in `engine`, which engines of one method share
     page: type[Page]
     readings: frozenset[Reading]  # what it can record
     why_not: Callable[[Point], str | None]  # the reason that it cannot run a point
-    cost: Callable[[Point, float], float]  # rough nanoseconds to run a replica for a time; it sets no result
+    cost: Callable[[Point, float], float]  # rough nanoseconds to run a replica for a time
     rate_resolution: Callable[[Point], float]  # the most by which a rate is off, over the largest rate
-    is_wasteful: Callable[[Point], bool] = lambda point: False  # then `auto` takes the next engine
+    suits_auto: Callable[[Point], bool] = lambda point: True  # which must choose as release 0.2.0 did
     advice: Callable[[Point], str | None] = lambda point: None  # for a point that another engine runs
     copies: int = 1  # of the chain, in a replica
     together: int = 1  # replicas that one core advances side by side
+    always_together: bool = False  # whether fewer cost as much

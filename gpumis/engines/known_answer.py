@@ -22,17 +22,21 @@ from gpumis.experiments.point import Point
 from gpumis.experiments.schedules import At, Blocks, Until
 from gpumis.physics.chain import Chain
 from gpumis.physics.model import Misanthrope
-from gpumis.physics.starts import shock_start
+from gpumis.physics.starts import shock_start, stationary_start
 
 _BUDGET = 10**7  # far more than these runs need, and yet it ends a kernel that makes no progress
 
 
-def trial_points(replicas: int, slow_bond: float | None = None, copies: int = 1) -> list[Point]:
-    """A time average, and unless it is for a bundle, snapshots and a first passage too."""
-    chain = Chain(Misanthrope(p10=1.5), 70, 1.7, 0.2, slow_bond=slow_bond)
-    shared = 1, chain, shock_start(chain, 0.6), replicas
+def trial_points(
+    replicas: int, slow_bond: float | None = None, copies: int = 1, p11: float = 0
+) -> list[Point]:
+    """A time average, and where a shock can be followed, snapshots and a first passage too."""
+    chain = Chain(Misanthrope(p10=1.5, p11=p11), 70, 1.7, 0.2, slow_bond=slow_bond)
+    shared = 1, chain, stationary_start(chain) if p11 else shock_start(chain, 0.6), replicas
     if copies > 1:
         return [Point(*shared, Blocks(1.0, 3.0, 2), (Density(), Current(), Correlations()), copies=copies)]
+    if p11:
+        return [Point(*shared, Blocks(1.0, 60.0, 2), (Density(), Current(), Correlations()))]
     return [
         Point(*shared, Blocks(1.0, 120.0, 2), (Density(), Current(), ShockHistograms())),
         Point(*shared, At(120.0, 3), (Snapshots(), Shock())),

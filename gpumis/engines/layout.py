@@ -45,3 +45,4 @@ STATE_HOPS = 11  # Poisson clock: net hops in the open window
 HEADER_WORDS = 16
 
 FRACTION_BITS = 31  # of the uniform number that decides an attempt
+LANES = 8  # replicas that a CPU advances side by side

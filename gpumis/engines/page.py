@@ -6,12 +6,13 @@ from collections.abc import Callable
 import numpy as np
 
 from gpumis.engines import layout
+from gpumis.engines.starting import site_words
 from gpumis.experiments.point import Point, Reading
 from gpumis.experiments.schedules import Until
 from gpumis.physics import starts
 
 Results = dict[str, np.ndarray]
-SITES_AT_ONCE = 2**16  # drawing a start takes many times the memory that it fills
+SITES_AT_ONCE = 2**18  # drawing a start takes many times the memory that it fills
 
 
 def span_of(L: int) -> int:
@@ -51,7 +52,7 @@ class Page(ABC):
         self._words: dict[int, int] = {}
         self._reserve(layout.PLAN_LATTICE_AT, self._lattice_words())
         for field, words in self.record_words(point).items():
-            self._reserve(field, words * (end - begin))
+            self._reserve(field, words * self._record_count(field))
 
     @classmethod
     def record_words(cls, point: Point) -> dict[int, int]:
@@ -69,6 +70,9 @@ class Page(ABC):
         needed = [fields for reading, fields in by_reading.items() if reading in point.needs]
         return {field: words for fields in needed for field, words in fields.items()}
 
+    def _record_count(self, field: int) -> int:
+        return self.end - self.begin
+
     def _lattice_words(self) -> int:
         return self.L // 8 + 1
 
@@ -84,7 +88,7 @@ class Page(ABC):
         return states[:, self.plan[field] : self.plan[field] + self._words[field]]
 
     def _records(self, states: np.ndarray, field: int) -> np.ndarray:
-        return self._region(states, field).reshape(len(states), self.end - self.begin, -1)
+        return self._region(states, field).reshape(len(states), self._record_count(field), -1)
 
     @property
     def _sites(self) -> slice:
@@ -98,7 +102,9 @@ class Page(ABC):
         lattice[:, [0, self.L]] = point.chain.model.k + 1
         stride = max(SITES_AT_ONCE // self.L, 1)
         for rows in (slice(first, first + stride) for first in range(0, len(replicas), stride)):
-            lattice[rows, self._sites] = starts.draw(point.chain, point.start, point.key, replicas[rows])
+            lattice[rows, self._sites] = starts.draw(
+                point.chain, point.start, point.key, replicas[rows], 0, site_words
+            )
 
     def first_states(self, replicas: np.ndarray) -> np.ndarray:
         """The replicas at time 0."""

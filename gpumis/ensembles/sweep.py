@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import logging
 import math
 import secrets
 from collections.abc import Callable
@@ -12,7 +13,7 @@ from gpumis.common import checks, limits
 from gpumis.common.errors import InputError, warn
 from gpumis.common.messages import message
 from gpumis.common.options import END_RATES, HOP_RATES, SWEPT, Kind, Setup
-from gpumis.engines import ENGINES, choose_engine, copies_for
+from gpumis.engines import CHOICES, choose_engine, copies_for, gain_of_fastest
 from gpumis.experiments.ensemble import Ensemble, Settings, ensemble_named
 from gpumis.experiments.experiment import Experiment
 from gpumis.experiments.point import Point
@@ -24,6 +25,7 @@ from gpumis.physics.starts import Start
 from gpumis.running.sizes import check_size, replica_counts
 from gpumis.store import schema
 
+_log = logging.getLogger("gpumis")
 END_OPTIONS = ("rho0", "rhoL", "ring", "boundary", *END_RATES)
 
 
@@ -191,11 +193,15 @@ def _check_point(point: Point) -> None:
 def measure(experiment: Experiment, setup: Setup, settings: Callable[[Point], Settings]) -> Experiment:
     """Give each point the schedule and the observables of its `settings`, and an engine. Check the limits."""
     given, points = setup.get("engine"), []
-    engine = checks.choice("engine", "auto" if given is None else given, ("auto", *ENGINES))
+    engine = checks.choice("engine", "auto" if given is None else given, CHOICES)
     copies = copies_for(setup.get("copies"), engine)
     for bare in experiment.points:
         point = dataclasses.replace(bare, copies=copies)
         point = ensemble_named(experiment.ensemble).measuring(point, settings(point))
         points.append(dataclasses.replace(point, engine=choose_engine(point, engine)))
         _check_point(points[-1])
+    if engine == "auto" and _log.isEnabledFor(logging.INFO) and (gain := gain_of_fastest(points)) >= 2:
+        _log.info(
+            message("`engine` fastest would be about {:.0f} times as fast, with other random numbers.", gain)
+        )
     return check_size(dataclasses.replace(experiment, points=tuple(points)))

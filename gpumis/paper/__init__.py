@@ -35,7 +35,7 @@ FIGURES = {
     "fundamental": _Figure(1, diagrams.fundamental, ("ring",)),
     "symmetric": _Figure(3, symmetric.symmetric, ("symmetric",)),
     "correlations": _Figure(4, symmetric.correlations, ("symmetric-3",)),
-    "phases": _Figure(5, diagrams.phases, ()),
+    "phases": _Figure(5, diagrams.phases, ("phases",)),
     "diffusion": _Figure(6, asymmetric.diffusion, ("coexistence", "snapshot", "msd")),
     "maximal-current": _Figure(
         7, asymmetric.maximal_current, ("short", "long", "maximal", "near", "first", "width")

@@ -1,11 +1,15 @@
 """Figures 1 and 5: fundamental diagrams and phase diagrams."""
 
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gpumis import analysis, plots
 from gpumis.analysis.points import chain_of
 from gpumis.paper.panels import Data, panels
 from gpumis.paper.table import Row
+from gpumis.physics import theory
 from gpumis.physics.model import Misanthrope
 from gpumis.plots import style
 
@@ -23,12 +27,35 @@ def fundamental(figure: Figure, data: Data) -> list[Row]:
     return []
 
 
+def _check_phases(ax: Axes, ds: xr.Dataset) -> list[Row]:
+    """Each phase has its own density far from the ends, so mark which of those each point is nearest."""
+    model, L = chain_of(ds.isel(rho0=0, rhoL=0)).model, int(ds["L"])
+    middle = ds["density"].sel(site=slice(0.4 * L, 0.6 * L)).mean(["replica", "block", "site"])
+    rho0, rhoL = (grid.to_numpy() for grid in xr.broadcast(ds["rho0"], ds["rhoL"]))
+    predicted = theory.bulk_density(model, rho0, rhoL)
+    plateaus = np.unique(predicted[np.char.endswith(theory.phase(model, rho0, rhoL), "current")])
+    candidates = np.stack(np.broadcast_arrays(rho0, rhoL, *plateaus))
+    nearest = abs(candidates - middle.to_numpy()).argmin(axis=0)
+    # Two phases whose densities are this close cannot be told apart at this size.
+    agrees = abs(np.choose(nearest, candidates) - predicted) < 1 / np.sqrt(L)
+    ax.plot(rho0[agrees], rhoL[agrees], ".", color="black", markersize=3)
+    ax.plot(rho0[~agrees], rhoL[~agrees], "x", color="red", markersize=5)
+    excess = abs(ds["current"].mean(["replica", "block"]) - theory.stationary_current(model, rho0, rhoL))
+    where = f"L = {L}, {agrees.size} points"
+    return [
+        Row("figure 5a: share of points in the predicted phase", 1, agrees.mean(), np.nan, where),
+        Row("figure 5a: largest error of the predicted current", np.nan, float(excess.max()), np.nan, where),
+    ]
+
+
 def phases(figure: Figure, data: Data) -> list[Row]:
     unequal, extreme = panels(figure, 2)
-    plots.phase_diagram(Misanthrope(p10=1, p21=0.7, p11=0.017), unequal)
-    unequal.set_title("$a$ = 0.01, $b$ = 1.7", loc="right", fontsize="small")
+    plots.phase_diagram(chain_of(data["phases"].isel(rho0=0, rhoL=0)).model, unequal)
+    unequal.set_title(
+        "$a$ = 0.01, $b$ = 1.7; simulation: dots agree, crosses do not", loc="right", fontsize="small"
+    )
     plots.phase_diagram(Misanthrope(), extreme)
     extreme.plot([1.5, 1.5, 2], [0, 0.5, 0.5], **style.THEORY)
     extreme.text(1.75, 0.07, r"$\langle s \rangle$ = 0.5", ha="center", fontsize="small")
     extreme.set_title("$a$ = 0, $b$ = 2", loc="right", fontsize="small")
-    return []
+    return _check_phases(unequal, data["phases"])

@@ -56,6 +56,26 @@ def _ring(scale: Scale, index: int) -> Experiment:
     )
 
 
+PHASE_RATES = {"p10": 1, "p21": 0.7, "p11": 0.017}  # a = 0.01 and b = 1.7
+
+
+def _phases(scale: Scale) -> Experiment:
+    """The two grids differ, so that no point lies on a line of coexistence."""
+    rho0, rhoL = ((np.arange(10) / 5 + first).tolist() for first in (0.08, 0.13))
+    # Every point starts flat at density 1, so that its start does not know its phase.
+    setup = scale.setup(
+        L=scale.pick(300, 1000),
+        rho0=rho0,
+        rhoL=rhoL,
+        replicas=8,
+        initial="flat:1",
+        engine="passage",
+        **PHASE_RATES,
+    )
+    t_max = float(f"{scale.fraction * scale.pick(4e4, 3e5):.3g}")
+    return STEADY.design(None, setup, t_max, t_max / 2, 1)
+
+
 def _bundles(
     scale: Scale,
     sizes: list[int],
@@ -140,6 +160,7 @@ _MAXIMAL: dict[str, Any] = {"rho0": MAXIMAL_RHO0, "rhoL": 0.2}
 RUNS: dict[str, Callable[[Scale], Experiment]] = {
     **{f"ring-{index}": partial(_ring, index=index) for index in range(len(DIAGRAM_RATES))},
     **{f"symmetric-{p10}": partial(_symmetric, p10=p10) for p10 in SYMMETRIC_P10},
+    "phases": _phases,
     "exponent": _exponent,
     "coexistence-paths": lambda scale: _path(scale, 1e5, 2e6, rho0=COEXISTENCE_RHO0),
     **{f"snapshot-{rho0}": partial(_snapshot, rho0=rho0) for rho0 in COEXISTENCE_RHO0},

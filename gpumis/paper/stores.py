@@ -11,7 +11,7 @@ from gpumis.backends.base import Job
 from gpumis.backends.cpu import CpuBackend
 from gpumis.common.errors import RunError
 from gpumis.common.options import Compute
-from gpumis.engines import ENGINES, choose_engine, open_page
+from gpumis.engines import ENGINES, choose_engine, open_page, replica_cost
 from gpumis.experiments.experiment import Experiment
 from gpumis.experiments.observables import Shock
 from gpumis.experiments.point import Point
@@ -21,7 +21,6 @@ from gpumis.physics.model import Misanthrope
 from gpumis.physics.starts import shock_start
 from gpumis.random.philox import make_key
 from gpumis.running import runner
-from gpumis.running.cost import replica_cost
 from gpumis.store import reader, record
 from gpumis.version import STREAM_VERSION
 

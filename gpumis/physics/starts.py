@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -181,18 +182,26 @@ def _site_densities(chain: Chain, start: Start) -> np.ndarray:
     return np.select([site < S2, site == S2, site < S0, site == S0], [left, 2, 1, 0], right)
 
 
-def draw(chain: Chain, start: Start, key: Key, replicas: np.ndarray, copies: ArrayLike = 0) -> np.ndarray:
+def site_words(key: Key, replicas: np.ndarray, copies: np.ndarray, sites: int) -> np.ndarray:
+    """A random word for each [replica, site]."""
+    blocks = words(
+        key, streams.PURPOSE_START, replicas[:, None], np.arange((sites + 3) // 4), copies[:, None]
+    )
+    return np.moveaxis(blocks, 0, -1).reshape(len(replicas), -1)[:, :sites]
+
+
+def draw(
+    chain: Chain,
+    start: Start,
+    key: Key,
+    replicas: np.ndarray,
+    copies: ArrayLike = 0,
+    source: Callable[..., np.ndarray] = site_words,
+) -> np.ndarray:
     """The occupations [replica, site]. In a bundle, `copies` says which copy each row is."""
     if start.kind == "digits":
         return np.broadcast_to(occupations(start.value), (len(replicas), chain.sites))
-    blocks = words(
-        key,
-        streams.PURPOSE_START,
-        replicas[:, None],
-        np.arange((chain.sites + 3) // 4),
-        np.reshape(copies, (-1, 1)),
-    )
-    noise = np.moveaxis(blocks, 0, -1).reshape(len(replicas), -1)[:, : chain.sites]
+    noise = source(key, replicas, np.broadcast_to(copies, replicas.shape), chain.sites)
     if start.kind == "ring":
         each, extra = divmod(chain.particles, chain.L)
         return (each + (noise.argsort(kind="stable").argsort() < extra)).astype(np.uint8)

@@ -8,7 +8,7 @@ PHILOX_W0, PHILOX_W1 = 0x9E3779B9, 0xBB67AE85
 PHILOX_ROUNDS = 10
 PURPOSE_SHIFT = 24
 
-# Each engine has one more purpose, in its own layout: 2, 3 and 7 are taken.
+# Each engine has one more purpose, in its own layout: 2, 3, 7 and 8 are taken.
 PURPOSE_START = 1  # position: copy << 32 | site // 4
 PURPOSE_COUNT = 4  # position: trial << 32 | index of the time
 PURPOSE_PHASE = 5  # position: index of the window

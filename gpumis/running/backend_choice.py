@@ -2,6 +2,7 @@
 
 import logging
 import threading
+from collections.abc import Sequence
 from functools import cache
 from importlib.util import find_spec
 
@@ -13,11 +14,14 @@ from gpumis.backends.cuda.geometry import MAX_BLOCK_SIZE
 from gpumis.backends.cuda.source import source
 from gpumis.common.errors import InputError
 from gpumis.common.messages import one_line
-from gpumis.engines import ENGINES
+from gpumis.engines import ENGINES, replica_cost
+from gpumis.experiments.point import Point
 from gpumis.running.self_check import disagreement
 
 _log = logging.getLogger("gpumis")
 _lock = threading.Lock()
+_SITES_LIKE_A_CORE = 800  # a block with this many is about as fast as a core
+_SELF_CHECK_SECONDS = 1.0  # roughly what it takes to begin on a GPU
 
 
 def _checked_gpu(index: int | None) -> CudaBackend | str:
@@ -60,6 +64,14 @@ def other_gpus() -> list[CudaBackend]:
     """The machine's other GPUs that can be trusted."""
     with _lock:
         return [gpu for gpu in _further_gpus() if gpu.fault is None]
+
+
+def gains_from_a_gpu(points: Sequence[Point], cores: int) -> bool:
+    """By a model, since a replica runs on one block: a short chain there is much slower than on a core."""
+    blocks_in_cores = sum(point.replicas * min(point.chain.L / _SITES_LIKE_A_CORE, 1) for point in points)
+    busy_cores = min(cores, sum(point.replicas for point in points))
+    seconds = sum(point.replicas * replica_cost(point) for point in points) / 1e9 / busy_cores
+    return blocks_in_cores > busy_cores and seconds > _SELF_CHECK_SECONDS
 
 
 def choose_backend(requested: str) -> tuple[Backend, str | None]:

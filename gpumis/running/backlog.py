@@ -4,9 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpumis.engines import ENGINES
+from gpumis.engines import ENGINES, replica_cost
 from gpumis.experiments.experiment import Experiment
-from gpumis.running.cost import replica_cost
 from gpumis.running.task import page_of
 from gpumis.store.checkpoint import Batch
 
@@ -51,6 +50,10 @@ class Backlog:
 
     def bytes_of(self, batch: Batch) -> int:
         return len(batch.replicas) * self._state_bytes[batch.point]
+
+    @property
+    def has_fresh(self) -> bool:
+        return self._fresh_bytes > 0
 
     @property
     def is_empty(self) -> bool:

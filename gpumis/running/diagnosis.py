@@ -37,4 +37,4 @@ def diagnose() -> tuple[list[str], bool]:
     shared = f"{gpu.device.multiprocessors} multiprocessors, {gpu.device.shared_bytes // 1024} KiB shared"
     lines += [f"cuda: {gpu.hardware}, {shared}", "      self-check passed: it gives the CPU's bits"]
     lines += [f"      {other.hardware} passed it too" for other in other_gpus()]
-    return [*lines, "--backend auto takes the GPU."], fault is None
+    return [*lines, "--backend auto takes the GPU, unless the ensemble is small."], fault is None

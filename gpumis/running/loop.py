@@ -18,7 +18,7 @@ from gpumis.version import release
 CHECKPOINT_SECONDS = 60.0
 FLUSH_SECONDS = 2.0
 _FLUSH_BYTES = 2**25
-_GPU_TASK_BYTES = 2**28
+_GPU_TASK_BYTES = 2**27
 
 
 class _Flight(NamedTuple):
@@ -100,10 +100,16 @@ class Loop:
             more = self._backlog.take(free, max(wanted - len(others), 1), 0) if free > 0 else []
             flight = flight._replace(batches=flight.batches + more, saved=flight.saved + more)
             self._send(flight, keep=not shares and now < flight.saved_at + CHECKPOINT_SECONDS)
-        while len(self._flying) < (count if self._has_long_replicas() else wanted) and (
-            batches := self._backlog.take(room, wanted - len(self._flying), count - len(self._flying))
-        ):
+        while len(self._flying) < self._most_flights(count):
+            vacancies = max(wanted - len(self._flying), 1)
+            if not (batches := self._backlog.take(room, vacancies, count - len(self._flying))):
+                break
             self._send(_Flight(batches, batches, now), keep=True)
+
+    def _most_flights(self, count: int) -> int:
+        if self._workers.name == "cuda":  # a second is prepared while the first runs
+            return 2 * count if self._backlog.has_fresh else count
+        return count if self._has_long_replicas() else 2 * count
 
     def _has_long_replicas(self) -> bool:
         """A queued task would take turns with them, and the longest would end long after the rest."""

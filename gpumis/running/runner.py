@@ -36,7 +36,7 @@ _log = logging.getLogger("gpumis")
 
 
 @contextmanager
-def _workers(compute: Compute) -> Iterator[Workers]:
+def _workers(experiment: Experiment, compute: Compute) -> Iterator[Workers]:
     backend = checks.choice("backend", compute.get("backend", "auto"), ("auto", "cpu", "cuda"))
     threads, scheduler = compute.get("threads"), compute.get("scheduler")
     if threads is not None:
@@ -44,7 +44,7 @@ def _workers(compute: Compute) -> Iterator[Workers]:
     checks.switch("progress", compute.get("progress"))
     workers: Workers
     if scheduler is None:
-        workers = LocalWorkers(backend, threads)
+        workers = LocalWorkers(backend, threads, experiment.points)
     elif threads is not None:
         raise InputError("`threads` cannot be combined with `scheduler`: each worker uses its own threads.")
     else:
@@ -106,7 +106,7 @@ def _run_in_memory(experiment: Experiment, compute: Compute) -> xr.Dataset:
         raise InputError(
             "The result would take {:.3g} GB of memory. Give `out`, and it streams to a store.", size / 1e9
         )
-    with _workers(compute) as workers:
+    with _workers(experiment, compute) as workers:
         memory = MemoryStore()
         writer = Writer(lay_out(memory, experiment, _attributes(experiment, workers)), experiment, None)
         _drive(writer, workers, [], Event(), compute)
@@ -128,7 +128,7 @@ def run(experiment: Experiment, out: Any, overwrite: Any, compute: Compute) -> x
     if replaces := path.exists() and not files.is_empty(path):
         replacement.check_possible(path)
     place = replacement.beside(path) if replaces else path
-    with _workers(compute) as workers:
+    with _workers(experiment, compute) as workers:
         try:
             with caught_signals() as stop, _failures_explained(place):
                 _begin(path, experiment, _attributes(experiment, workers), replaces)
@@ -183,7 +183,7 @@ def resume(
             ownership.check_resumable(path, experiment)
             experiment = experiment if grow is None else grow(experiment)
             saved = checkpoint.load(path, experiment)
-            with _workers(compute) as workers, _failures_explained(path):
+            with _workers(experiment, compute) as workers, _failures_explained(path):
                 writer = _reopen(path, experiment, old, workers, check_lock)
                 begun = _survivors(writer, saved)
                 with caught_signals() as stop:

@@ -41,6 +41,10 @@ def _points() -> list[Point]:
         Point(1, uneven, stationary_start(uneven), 2, At(5.0, 3), (Crossings((0, 20)),)),
         Point(1, uneven, stationary_start(uneven), 1, Blocks(0.0, 5.0, 1), averages),
     ]
+    general = Chain(Misanthrope(p11=0.3), 200, 1.6, 0.2)
+    runs.append(
+        Point(1, general, stationary_start(general), 2, Blocks(1.0, 5.0, 2), (*averages, Correlations()))
+    )
     points = [replace(run, engine=name, copies=ENGINES[name].copies) for name in ENGINES for run in runs]
     return [point for point in points if why_not(ENGINES[point.engine], point) is None]
 

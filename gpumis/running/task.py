@@ -5,15 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from gpumis.backends.base import Backend, Job
-from gpumis.common.errors import RunError
+from gpumis.backends.cuda import CudaBackend
+from gpumis.backends.cuda.resident import Resident
 from gpumis.engines import ENGINES, layout, open_page
 from gpumis.engines.page import Page
 from gpumis.experiments.point import Point
 from gpumis.experiments.schedules import Until
-from gpumis.running.backend_choice import choose_backend
 from gpumis.store.checkpoint import Batch
 from gpumis.store.writer import Output
-from gpumis.version import release
 
 
 class Place(NamedTuple):
@@ -46,37 +45,76 @@ def page_of(point: Point, page: int, length: int) -> Page:
 
 
 def with_progress(batch: Batch, page: Page) -> tuple[Batch, float]:
-    point = page.point
-    if isinstance(point.schedule, Until) or batch.states is None or not point.schedule.end_time:
+    schedule = page.point.schedule
+    if isinstance(schedule, Until) or batch.states is None or not schedule.end_time:
         return batch, 0.0
-    return batch, float(np.minimum(page.clock(batch.states) / point.schedule.end_time, 1).sum())
+    return batch, len(batch.replicas) * float(
+        np.minimum(page.clock(batch.states) / schedule.end_time, 1).mean()
+    )
 
 
-def perform(task: Task, backend: Backend | None = None) -> Outcome:
-    if task.release != release():
-        raise RunError(f"Version mismatch: a worker has gpumis {release()}, and the client {task.release}.")
-    pages = [page_of(task.points[batch.point], batch.page, task.page_length) for batch in task.batches]
-    jobs = [
-        Job(
-            ENGINES[page.point.engine],
-            page.plan,
-            page.first_states(batch.replicas) if batch.states is None else batch.states,
-        )
-        for batch, page in zip(task.batches, pages, strict=True)
-    ]
-    advanced = (backend or choose_backend(task.backend)[0]).advance(jobs, task.seconds)
-    outcome = Outcome([], [])
-    for batch, page, states in zip(task.batches, pages, advanced, strict=True):
-        finished = states[:, layout.STATE_FINISHED] != 0
-        if not finished.all():
-            outcome.unfinished.append(with_progress(batch._replace(states=states).subset(~finished), page))
-        if finished.any():
-            replicas, states = batch.replicas[finished], states[finished]
+class Work:
+    """The batches of a task, ready to be advanced. On a GPU their states stay on the device."""
+
+    def __init__(self, task: Task, backend: Backend) -> None:
+        self.task, self._backend = task, backend
+        self._pages = [
+            page_of(task.points[batch.point], batch.page, task.page_length) for batch in task.batches
+        ]
+        self._jobs = [
+            Job(
+                ENGINES[page.point.engine],
+                page.plan,
+                page.first_states(batch.replicas) if batch.states is None else batch.states,
+            )
+            for batch, page in zip(task.batches, self._pages, strict=True)
+        ]
+        self._resident: Resident | None = None
+
+    def advance(self) -> None:
+        if isinstance(self._backend, CudaBackend):
+            with self._backend.in_use():
+                self._resident = self._resident or self._backend.load(self._jobs)
+                if self._resident is not None:
+                    self._resident.advance(self.task.seconds)
+                    return
+        advanced = self._backend.advance(self._jobs, self.task.seconds)
+        self._jobs = [job._replace(states=states) for job, states in zip(self._jobs, advanced, strict=True)]
+
+    @property
+    def is_best_left_on_the_device(self) -> bool:
+        """Once half the replicas are finished, they make room for others."""
+        return self._resident is not None and self._resident.is_mostly_unfinished
+
+    def batches(self, whole: bool = True) -> list[Batch]:
+        """With their states, or from a device with only one each, unless `whole`."""
+        states = [job.states for job in self._jobs]
+        if isinstance(self._backend, CudaBackend) and self._resident is not None:
+            with self._backend.in_use():
+                states = self._resident.states() if whole else self._resident.one_state_of_each()
+        return [batch._replace(states=own) for batch, own in zip(self.task.batches, states, strict=True)]
+
+    def progress(self) -> list[tuple[Batch, float]]:
+        return list(map(with_progress, self.batches(whole=False), self._pages))
+
+    def outcome(self) -> Outcome:
+        outcome = Outcome([], [])
+        for batch, page in zip(self.batches(), self._pages, strict=True):
+            assert batch.states is not None
+            finished = batch.states[:, layout.STATE_FINISHED] != 0
+            if not finished.all():
+                outcome.unfinished.append(with_progress(batch.subset(~finished), page))
+            if not finished.any():
+                continue
+            replicas, states = (
+                batch.replicas[finished],
+                batch.states if finished.all() else batch.states[finished],
+            )
             outcome.outputs.append(Output(batch.point, batch.page, replicas, page.results(states)))
             if page.end < page.point.schedule.records:
-                following = page_of(page.point, batch.page + 1, task.page_length)
+                following = page_of(page.point, batch.page + 1, self.task.page_length)
                 onward = Batch(
                     batch.point, batch.page + 1, replicas, following.following_states(page, states)
                 )
                 outcome.unfinished.append(with_progress(onward, following))
-    return outcome
+        return outcome

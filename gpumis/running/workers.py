@@ -1,15 +1,18 @@
 """Where tasks run: what the runner needs of any workers, and the threads of this process."""
 
+import itertools
 import math
 import os
+from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
-from queue import SimpleQueue
 from typing import Protocol
 
-from gpumis.backends.base import Backend
-from gpumis.running.backend_choice import choose_backend, other_gpus
-from gpumis.running.task import Outcome, Place, Task, perform
+from gpumis.common.errors import RunError
+from gpumis.experiments.point import Point
+from gpumis.running.backend_choice import choose_backend, gains_from_a_gpu, other_gpus
+from gpumis.running.holding import Holder
+from gpumis.running.task import Outcome, Place, Task
 from gpumis.store.checkpoint import Batch
 
 SLICE_SECONDS = {"cpu": 0.25, "cuda": 1.0}
@@ -56,42 +59,40 @@ def allowed_cores(control_groups: Path = Path("/sys/fs/cgroup")) -> int:
 
 
 class LocalWorkers:
-    """A thread for each core, or for each GPU. The states are in this process, so none is ever held."""
+    """A thread for each core. Each GPU has two, so that one prepares a batch while the other's runs."""
 
     grows = False
 
-    def __init__(self, backend: str, threads: int | None) -> None:
-        first, why_not_cuda = choose_backend(backend)
+    def __init__(self, backend: str, threads: int | None, points: Sequence[Point]) -> None:
+        cores, why_not_cuda = threads or allowed_cores(), None
+        if backend == "auto" and not gains_from_a_gpu(points, cores):
+            backend, why_not_cuda = "cpu", "the ensemble is too small to gain from a GPU"
+        first, lack = choose_backend(backend)
+        why_not_cuda = why_not_cuda or lack
         self.backend = self.name = first.name
-        backends = [first, *other_gpus()] if self.name == "cuda" else [first] * (threads or allowed_cores())
+        backends = [first, *other_gpus()] if self.name == "cuda" else [first] * cores
         self.hardware = ", ".join(dict.fromkeys(each.hardware for each in backends))
-        self._threads, self.seconds = len(backends), SLICE_SECONDS[self.name]
-        self._free: SimpleQueue[Backend] = SimpleQueue()
-        for each in backends:
-            self._free.put(each)
+        self._count, self.seconds = len(backends), SLICE_SECONDS[self.name]
+        self._in_turn, self._holder = itertools.cycle(backends), Holder(remote=False)
         where, unit = (self.hardware, "GPU") if self.name == "cuda" else ("the CPU", "thread")
-        self.note = f"Running on {where} ({self._threads} {unit}{'s' * (self._threads > 1)})"
+        self.note = f"Running on {where} ({self._count} {unit}{'s' if self._count > 1 else ''})"
         self.note += f": {why_not_cuda}." if why_not_cuda else "."
-        self._pool = ThreadPoolExecutor(self._threads, thread_name_prefix="gpumis")
+        self._pool = ThreadPoolExecutor(2 * self._count if self.name == "cuda" else cores, "gpumis")
 
     def count(self) -> int:
-        return self._threads
-
-    def _perform(self, task: Task) -> Outcome:
-        backend = self._free.get()
-        try:
-            return perform(task, backend)
-        finally:
-            self._free.put(backend)
+        return self._count
 
     def submit(self, task: Task) -> Future[Outcome]:
-        return self._pool.submit(self._perform, task)
+        return self._pool.submit(self._holder.perform, task, next(self._in_turn), "this process")
 
     def should_share(self, place: Place, others: list[Place | None], divisible: bool) -> bool:
-        return False
+        return divisible and len(others) + 1 < self._count
 
     def fetch(self, places: list[Place]) -> dict[str, list[Batch]]:
-        return {}
+        try:
+            return self._holder.hand_over([place.token for place in places])
+        except RunError:  # the device has failed, and the caller has older copies
+            return {}
 
     def close(self) -> None:
         self._pool.shutdown(wait=False, cancel_futures=True)

@@ -130,7 +130,7 @@ def attributes(experiment: Experiment) -> dict[str, Any]:
         "ensemble": experiment.ensemble,
         "seed": str(experiment.common.seed),
         "copies": experiment.common.copies,
-        "engine": ", ".join(sorted({point.engine for point in points})),
+        "engine": ", ".join(sorted({ENGINES[point.engine].known_as for point in points})),
         "rate_resolution": max(ENGINES[point.engine].rate_resolution(point) for point in points),
         "experiment": json.dumps(experiment.to_json(by_name=True)),
         "complete": 0,

@@ -1,4 +1,4 @@
-// Attempts of the `bundle` engine, each made in all the copies by one thread. The twin of attempts.py.
+// Attempts of the `bundle` engine, each made by eight threads with 64 copies each. The twin of attempts.py.
 
 struct BundleShared {
     Keys keys;
@@ -35,12 +35,12 @@ INLINE u64 may_hop(Site giver, Site taker, const int* allowed) {
            (giver.two & (where(2, empty) | where(3, taker.single)));
 }
 
-// Make an attempt, and return the net hops if it is at bond 0.
+// Make an attempt in this thread's word of the planes, and return the net hops if it is at bond 0.
 INLINE int make_attempt(const BundleShared& shared, u64* planes, Tossed tossed) {
     const i64* plan = shared.plan;
     const int bond = tossed.attempt.bond, last = (int)plan[PLAN_SIZE] - 1;
     const int row = bond == 0 ? FIRST_ROW : bond == last ? LAST_ROW : BULK_ROW;
-    int allowed[HOPS], hops = 0;
+    int allowed[HOPS];
 #pragma unroll
     for (int hop = 0; hop < HOPS; hop++)
         allowed[hop] = -((int)tossed.attempt.fraction <= ((const int*)(plan + PLAN_ROWS))[row * HOPS + hop]);
@@ -48,22 +48,17 @@ INLINE int make_attempt(const BundleShared& shared, u64* planes, Tossed tossed) 
     u64 *left = planes + bond * SITE_WORDS, *right = planes + tossed.attempt.right * SITE_WORDS;
     const bool ring = plan[PLAN_RING];
     const u64 pattern = plan[PLAN_PATTERNS + (tossed.toss & 63)];
-#pragma unroll 1
-    for (int turn = 0; turn < PLANE_WORDS; turn++) {
-        // All sites begin in the same bank, so neighbouring threads begin at different words.
-        const int word = (turn + thread()) & (PLANE_WORDS - 1);
-        const u64 coin = pattern ^ plan[PLAN_SIGNS + (tossed.toss >> 6) * PLANE_WORDS + word];
-        const Site a = {left[word], left[PLANE_WORDS + word]}, b = {right[word], right[PLANE_WORDS + word]};
-        const u64 forth = may_hop(a, b, allowed) & coin, back = may_hop(b, a, allowed + 4) & ~coin;
-        if (ring || bond != 0) {
-            left[word] = a.single ^ (forth | back);
-            left[PLANE_WORDS + word] = (a.two & ~forth) | (a.single & back);
-        }
-        if (ring || bond != last) {
-            right[word] = b.single ^ (forth | back);
-            right[PLANE_WORDS + word] = (b.two & ~back) | (b.single & forth);
-        }
-        if (bond == 0) hops += __popcll(forth) - __popcll(back);
+    const int word = thread() % PLANE_WORDS;
+    const u64 coin = pattern ^ plan[PLAN_SIGNS + (tossed.toss >> 6) * PLANE_WORDS + word];
+    const Site a = {left[word], left[PLANE_WORDS + word]}, b = {right[word], right[PLANE_WORDS + word]};
+    const u64 forth = may_hop(a, b, allowed) & coin, back = may_hop(b, a, allowed + 4) & ~coin;
+    if (ring || bond != 0) {
+        left[word] = a.single ^ (forth | back);
+        left[PLANE_WORDS + word] = (a.two & ~forth) | (a.single & back);
     }
-    return hops;
+    if (ring || bond != last) {
+        right[word] = b.single ^ (forth | back);
+        right[PLANE_WORDS + word] = (b.two & ~back) | (b.single & forth);
+    }
+    return bond == 0 ? __popcll(forth) - __popcll(back) : 0;
 }

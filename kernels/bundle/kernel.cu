@@ -67,13 +67,14 @@ INLINE bool advance_attempts(BundleShared& shared, i64* state, u64* planes, i64 
         const i64 stop = next_stop(plan, state, now);
         while (now.made < stop && budget > 0) {
             if (round >= ROUNDS_PER_EPOCH) begin_epoch(shared.claims, round);
-            const bool pending = now.made + thread() < stop;
-            const Tossed tossed = draw_attempt(shared, replica, now.made + thread());
-            claim_sites(shared.claims, tossed.attempt, pending, round);
-            hops += commit_run(shared.claims, tossed.attempt, pending, round,
+            const int rank = thread() / PLANE_WORDS, attempts = threads() / PLANE_WORDS;
+            const bool pending = now.made + rank < stop;
+            const Tossed tossed = draw_attempt(shared, replica, now.made + rank);
+            claim_sites(shared.claims, tossed.attempt, rank, pending, round);
+            hops += commit_run(shared.claims, tossed.attempt, rank, pending, round,
                                [&] { return make_attempt(shared, planes, tossed); });
-            now.made = sooner(now.made + threads(), stop);
-            budget -= threads() * ATTEMPT_WORK;
+            now.made = sooner(now.made + attempts, stop);
+            budget -= attempts * ATTEMPT_WORK;
         }
         if (now.made < stop) break;
         if (in_window(plan, now)) {

@@ -1,7 +1,7 @@
 // A run of attempts, made by a whole block with the result of the serial order.
 //
-// Each thread takes one attempt. In a round, every pending attempt claims its two sites with a ticket that
-// ranks it by its place in the run, and those that win both claims are made.
+// Each thread takes one attempt, or a share of one. In a round, every pending attempt claims its two sites
+// with a ticket for its `rank` in the run, and those that win both claims are made.
 
 constexpr int CLAIMS = 2048;  // sites this far apart share a claim, which can only delay an attempt
 constexpr int ROUNDS_PER_EPOCH = 4096;
@@ -38,26 +38,26 @@ INLINE void begin_epoch(u32* claims, int& round) {
     barrier();
 }
 
-INLINE void claim_sites(u32* claims, Attempt attempt, bool pending, int round) {
+INLINE void claim_sites(u32* claims, Attempt attempt, int rank, bool pending, int round) {
     if (pending) {
-        claim(claims + (attempt.bond & (CLAIMS - 1)), lowest_ticket(round) + thread());
-        claim(claims + (attempt.right & (CLAIMS - 1)), lowest_ticket(round) + thread());
+        claim(claims + (attempt.bond & (CLAIMS - 1)), lowest_ticket(round) + rank);
+        claim(claims + (attempt.right & (CLAIMS - 1)), lowest_ticket(round) + rank);
     }
     barrier();
 }
 
 // Finish a run whose first claims are in. Return what `make` returns for this thread's attempt.
 template <typename Make>
-INLINE int commit_run(u32* claims, Attempt attempt, bool pending, int& round, Make make) {
+INLINE int commit_run(u32* claims, Attempt attempt, int rank, bool pending, int& round, Make make) {
     int step = 0;
     while (true) {
-        const u32 ticket = lowest_ticket(round++) + thread();
+        const u32 ticket = lowest_ticket(round++) + rank;
         if (pending && claims[attempt.bond & (CLAIMS - 1)] == ticket &&
             claims[attempt.right & (CLAIMS - 1)] == ticket) {
             step = make();
             pending = false;
         }
         if (!barrier_any(pending)) return step;
-        claim_sites(claims, attempt, pending, round);
+        claim_sites(claims, attempt, rank, pending, round);
     }
 }

@@ -1,5 +1,7 @@
 // The `sequential` kernel: attempts and their observers, one lattice to a block. The twin of kernel.py.
 
+constexpr int SERIAL_WORK = 52;  // what an attempt costs on one thread, over its share of a parallel run
+
 struct Shock {
     int S2, S0;
 };
@@ -117,13 +119,14 @@ INLINE bool advance_attempts(SequentialShared& shared, i64* state, u8* tau, i64 
             int end = (int)sooner(stop - buffer.begin, min(begin + threads(), buffer.capacity()));
             const bool pending = begin + thread() < end;
             const Attempt attempt = attempt_at(shared, buffer, lattice, pending ? begin + thread() : begin);
-            claim_sites(shared.claims, attempt, pending, round);
+            claim_sites(shared.claims, attempt, thread(), pending, round);
             if (!has_target || target_is_guarded(shared, lattice, round)) {
-                hops += commit_run(shared.claims, attempt, pending, round,
+                hops += commit_run(shared.claims, attempt, thread(), pending, round,
                                    [&] { return attempt_one(shared, lattice, attempt); });
             } else {
                 const int hit = attempt_until_hit(shared, lattice, buffer, begin, end);
                 round++;
+                budget -= SERIAL_WORK * (end - begin);
                 if (hit >= 0) {
                     end = hit + 1;
                     stop = buffer.begin + end;

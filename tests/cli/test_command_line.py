@@ -147,7 +147,7 @@ REFUSED = {
     "ensemble steady --ring 1 --rate 2,0=1,5": "decimal point",
     "ensemble steady --ring 1 --rho0 1": "one kind of ends",
     "ensemble steady --rho0 1 --burn-in 10 --t-max 5": "--burn-in 10 must be below",
-    "ensemble steady --rho0 1.6 --correlations --engine passage": "correlations",
+    "ensemble steady --ring 1 --engine passage": "open boundaries",
     "ensemble trajectory --rho0 1.6 -L 1e6 --samples 1e6 --replicas 100": "TB",
     "ensemble trajectory --rho0 1.6 -L 5 --initial 21": "--initial has 2 sites",
     "ensemble fpt --rho0 1.6 --start 0.3 --start 0.7": "--start takes one value, but is given 0.3 and 0.7",

@@ -181,7 +181,7 @@ def test_rates_by_occupation_in_a_sweep(command):
         ("steady --alpha 1 --rhoL 0.2 --beta 1", "--rhoL and --beta"),
         ("steady --alpha 1", "--rhoL is missing"),
         ("steady --alpha 1 --beta 1 --ring 1", "one kind of ends"),
-        ("steady --k 1 --alpha 0.9:0.4 --beta 1", "It has 2"),
+        ("steady --k 1 --alpha 0.9:0.4 --beta 1", "has 2 rates"),
         ("steady --alpha -1 --beta 1", "negative"),
         ("steady --rho0 1.6 --slow-bond 1e-9", "span a factor"),
         ("steady --rho0 1.6 --bond-column 2", "which is missing"),

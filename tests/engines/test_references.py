@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from references import bundle, passage, sequential
+from references import bundle, cavity, passage, sequential
 from support import K3, UNEQUAL
 
 from gpumis.backends.base import Job
@@ -57,3 +57,11 @@ def test_passage(L):
     rows = passage.rows(point.chain, point.key, 5, sites(page, first))
     *_, row = itertools.islice(rows, int(last[layout.STATE_STEP]))
     assert row == (last[layout.HEADER_WORDS :][page._slots] - ORIGIN).tolist()
+
+
+@pytest.mark.parametrize("L", [2, 5, 70])
+def test_passage_at_any_rates(L):
+    point, page, first, last = before_and_after(UNEQUAL, 60, L=L, p11=0.4, engine="passage", **OPEN)
+    rows = cavity.rows(point.chain, point.key, 5, sites(page, first))
+    *_, row = itertools.islice(rows, int(last[layout.STATE_STEP]))
+    assert row == (last[layout.HEADER_WORDS :][:L] - ORIGIN).tolist()

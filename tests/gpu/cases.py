@@ -11,16 +11,31 @@ from gpumis.ensembles import CURRENT, FPT, MSD, STEADY, TRAJECTORY
 UNEQUAL = Misanthrope(p10=1.7, p21=0.6)
 K3 = Misanthrope(rates={(m, n): m * (3 - n) for m in (1, 2, 3) for n in (0, 1, 2)}, q=0.4)
 K15 = Misanthrope(rates={(m, n): 1 + (m * 7 + n) % 5 for m in range(1, 16) for n in range(15)}, q=1.5)
+GENERAL = Misanthrope(p10=1.7, p21=0.6, p11=0.4)
 CLOSED = Boundary(alpha=[0, 0, 0], beta=[0, 0, 0])
 
 
 def experiments(engine):
     def setup(**options):
-        return {"seed": 2**70 + 1, "replicas": 2, "engine": engine, "rho0": 1.6, "rhoL": 0.3, **options}
+        return {
+            "seed": 2**70 + 1,
+            "replicas": 2,
+            "engine": ENGINES[engine].known_as,
+            "rho0": 1.6,
+            "rhoL": 0.3,
+            **options,
+        }
 
     no_reservoirs = {"rho0": None, "rhoL": None}
     uneven = np.random.default_rng(1).lognormal(0, 1.5, 70)
-    yield STEADY.design(UNEQUAL, setup(bond_rates=uneven, slow_bond=0.1), 3, 1, 2)
+    yield STEADY.design(UNEQUAL, setup(bond_rates=uneven, slow_bond=0.1), 3, 1, 2, engine == "cavity")
+    if engine == "cavity":
+        yield STEADY.design(GENERAL, setup(L=[2, 7, 66, 400], replicas=9), 12, 1, 3, True)
+        yield STEADY.design(UNEQUAL, setup(L=[3, 230]), 30, 1, 3, True)  # with a shock, and many passes
+        yield STEADY.design(GENERAL, setup(bond_rates=uneven * (np.arange(70) != 30)), 900, 1, 2)
+        yield TRAJECTORY.design(GENERAL, setup(initial="0220102" * 9), 15, 25)
+        yield CURRENT.design(GENERAL, setup(L=[40, 300], initial="step"), 30, 7, bond=[0, 20, 39])
+        return
     if engine == "bundle":
         yield STEADY.design(UNEQUAL, setup(L=[2, 7, 130], q=[0, 1.5], replicas=1), 3, 1, 2, True)
         yield STEADY.design(
@@ -58,9 +73,15 @@ def jobs(engine):
     for experiment in experiments(engine):
         for point in experiment.points:
             page = open_page(point, 0, point.schedule.records)
-            found.append(Job(ENGINES[engine], page.plan, page.first_states(np.arange(point.replicas))))
+            found.append(Job(ENGINES[point.engine], page.plan, page.first_states(np.arange(point.replicas))))
     # A page that leaves a bookmark, with the step counter about to pass 2^32 and the stream's 2^34.
-    setup = {"L": 50, "rho0": 1.6, "seed": 3, "engine": engine}
+    setup = {
+        "L": 50,
+        "rho0": 1.6,
+        "seed": 3,
+        "engine": ENGINES[engine].known_as,
+        "p11": 0.3 * (engine == "cavity"),
+    }
     paged = (
         STEADY.design(UNEQUAL, setup, 6, 1, 6)
         if engine == "bundle"

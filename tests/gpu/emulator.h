@@ -218,3 +218,10 @@ inline float __int2float_rn(int value) { return value; }
 inline int __float2int_rz(float value) { return value; }
 inline int __float_as_int(float value) { return __builtin_bit_cast(int, value); }
 inline float __int_as_float(int value) { return __builtin_bit_cast(float, value); }
+inline float __fmul_rn(float x, float y) { return x * y; }
+inline float fminf(float x, float y) noexcept { return x < y ? x : y; }
+inline float fmaxf(float x, float y) noexcept { return x > y ? x : y; }
+inline double __dadd_rn(double x, double y) { return x + y; }
+inline float __double2float_rn(double value) { return value; }
+inline long long __double_as_longlong(double value) { return __builtin_bit_cast(long long, value); }
+inline double __longlong_as_double(long long value) { return __builtin_bit_cast(double, value); }

@@ -4,6 +4,7 @@
 extern "C" long long emulate(const char* name, int blocks, int threads, int shared_bytes, int order,
                              void** arguments) {
     const emulator::Kernel kernel = name[0] == 'p'   ? passage_engine::passage
+                                    : name[0] == 'c' ? cavity_engine::cavity
                                     : name[0] == 's' ? sequential_engine::sequential
                                     : name[0] == 'b' ? bundle_engine::bundle
                                                      : known_answers;

@@ -63,6 +63,9 @@ class HostDevice:
     def download(self, words):
         return words.copy()
 
+    def static_shared_bytes(self, kernel):
+        return 0
+
     def release(self):
         pass
 

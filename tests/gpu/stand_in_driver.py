@@ -100,7 +100,13 @@ class StandInDriver:
     def install(self):
         assert "cupy" not in sys.modules
         answers = {"getDevice": 0, "getDeviceCount": 1, "streamIsCapturing": 0, "pointerGetMemoryType": 0}
-        answers |= {"eventCreateWithFlags": 1, "eventQuery": 0, **dict.fromkeys(_IGNORED)}
+        answers |= {
+            "streamCreate": 1,
+            "streamDestroy": None,
+            "eventCreateWithFlags": 1,
+            "eventQuery": 0,
+            **dict.fromkeys(_IGNORED),
+        }
         for name, answer in answers.items():
             _replace(runtime, name, lambda *_, answer=answer: answer)
         for module, names, function in (
@@ -113,6 +119,7 @@ class StandInDriver:
             (driver, "moduleUnload", lambda module: None),
             (driver, "moduleGetFunction", self._find),
             (driver, "funcSetAttribute", self._set_attribute),
+            (driver, "funcGetAttribute", lambda attribute, function: 1024),
             (driver, "launchKernel", self._launch),
         ):
             for name in names.split():

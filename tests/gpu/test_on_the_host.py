@@ -1,11 +1,13 @@
 """The .cu files, run by the emulator, against numba."""
 
 import os
+import signal
+import threading
 
 import numpy as np
 import pytest
 from known_answers import KNOWN_ANSWERS
-from support import ALL_ENGINES, SMALL, assert_same, small, stop_early
+from support import SMALL, assert_same, small, stop_early
 
 import gpumis
 from gpu import cases, host
@@ -14,9 +16,12 @@ from gpumis.backends.base import Job
 from gpumis.backends.cpu import CpuBackend
 from gpumis.backends.cuda import CudaBackend
 from gpumis.backends.cuda.device import _settle_cache
+from gpumis.backends.cuda.resident import Overrides
 from gpumis.engines import ENGINES, open_page
-from gpumis.ensembles import MSD
+from gpumis.engines.page import Page
+from gpumis.ensembles import FPT, MSD, STEADY
 from gpumis.running import backend_choice
+from gpumis.running.loop import Loop
 
 
 @pytest.fixture
@@ -28,7 +33,9 @@ def library(build_directory):
 def plug_in(monkeypatch):
     """Make a device the one that gpumis finds."""
 
-    def plug(factory):
+    def plug(factory, always_gains=True):
+        if always_gains:
+            monkeypatch.setattr("gpumis.running.workers.gains_from_a_gpu", lambda *_: True)
         monkeypatch.setattr(backend_choice, "CupyDevice", lambda *_: factory())
         backend_choice.trusted_gpu.cache_clear()
         backend_choice._further_gpus.cache_clear()
@@ -49,7 +56,7 @@ def test_philox_known_answers(library):
     assert lines[:, :4].tolist() == [expected for _, expected in KNOWN_ANSWERS]
 
 
-@pytest.mark.parametrize("engine", ALL_ENGINES)
+@pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize(
     ("order", "options"),
     [
@@ -63,7 +70,7 @@ def test_same_bits(engine, order, options, library):
     cases.assert_same_bits(CudaBackend(host.HostDevice(library, order), **options), engine)
 
 
-@pytest.mark.parametrize("engine", ALL_ENGINES)
+@pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize("sanitizer", ["thread", "address"])
 @pytest.mark.parametrize(
     "options", [{"block_size": 64}, {"block_size": 32, "shared_bytes": 0, "budget": 5000}]
@@ -88,7 +95,7 @@ def test_the_sanitizers_do_catch_faults(build_directory, monkeypatch):
         run(host.build(build_directory, "address"))
 
 
-@pytest.mark.parametrize("engine", ALL_ENGINES)
+@pytest.mark.parametrize("engine", ENGINES)
 def test_the_backends_can_take_turns(engine, library):
     jobs = cases.jobs(engine)
     expected = CpuBackend().advance(jobs, np.inf)
@@ -110,18 +117,68 @@ def test_attempts_are_made_in_parallel(library):
 def test_a_cpu_run_ends_on_the_gpu(ensemble, library, plug_in, tmp_path, monkeypatch):
     stop_early(monkeypatch, ensemble, tmp_path / "run.zarr")
     plug_in(lambda: host.HostDevice(library))
-    found = gpumis.resume(tmp_path / "run.zarr")
+    found = gpumis.resume(tmp_path / "run.zarr", backend="cuda")
     assert found.attrs["backend"] == "cpu, cuda"
     assert_same(found, small(ensemble))
 
 
-def test_all_sizes_share_one_launch(library, plug_in):
+@pytest.fixture
+def device(library, plug_in):
+    """One that has passed the self-check."""
     device = host.HostDevice(library)
-    plug_in(lambda: device)
+    plug_in(lambda: device, always_gains=False)
     backend_choice.trusted_gpu()
     device.launches.clear()
-    small("fpt", backend="auto")
-    assert device.launches[0][:2] == ("passage", 7 + 5)
+    return device
+
+
+def test_each_size_has_its_own_block_size(device):
+    gpumis.first_passage(L=[20, 600], rho0=1.6, q=0.2, replicas=2, t_max=1, backend="cuda")
+    assert sorted(threads for _, _, threads, _ in device.launches[:2]) == [32, 320]
+
+
+def test_a_small_ensemble_stays_on_the_cpu(device):
+    assert gpumis.steady(rho0=1.6, t_max=1e3).attrs["backend"] == "cpu"
+    for design, gains in ((STEADY.design, False), (FPT.design, True), (MSD.design, True)):
+        assert backend_choice.gains_from_a_gpu(design(None, {"rho0": 1.6}).points, cores=8) == gains
+
+
+def test_states_stay_on_the_device_and_a_signal_saves_them(device, path, monkeypatch):
+    backend_choice.trusted_gpu().overrides, uploads, upload = Overrides(budget=300), [], device.upload
+    monkeypatch.setattr(device, "upload", lambda words: uploads.append(words.ndim) or upload(words))
+    monkeypatch.setattr("gpumis.running.workers.SLICE_SECONDS", {"cpu": 1, "cuda": 0})
+    options = {"L": 40, "t_max": 400}
+    assert_same(small("steady", backend="cuda", **options), small("steady", **options))
+    assert uploads.count(1) <= 3 < 30 < len(device.launches)
+
+    device.launches.clear()
+    collect = Loop._collect
+
+    def interrupting(self, future):
+        collect(self, future)
+        if len(device.launches) == 20:
+            signal.raise_signal(signal.SIGINT)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Loop, "_collect", interrupting)
+        with pytest.raises(gpumis.Interrupted):
+            small("steady", backend="cuda", out=path, **options)
+    assert np.load(path / "checkpoint.npz")["states0"][0, 2] >= 20
+    assert_same(gpumis.resume(path), small("steady", **options))
+
+
+def test_the_next_batch_is_prepared_while_one_runs(device, monkeypatch):
+    prepared, launch, first_states = threading.Semaphore(0), device.launch, Page.first_states
+
+    def waiting(*arguments):
+        if not device.launches:
+            assert all(prepared.acquire(timeout=60) for _ in range(2))
+        launch(*arguments)
+
+    monkeypatch.setattr(device, "launch", waiting)
+    monkeypatch.setattr(Page, "first_states", lambda *given: prepared.release() or first_states(*given))
+    monkeypatch.setattr("gpumis.running.loop._GPU_TASK_BYTES", 1)
+    assert_same(small("msd", backend="cuda"), small("msd"))
 
 
 def test_the_budget_follows_the_measured_time(library, monkeypatch):
@@ -133,8 +190,10 @@ def test_the_budget_follows_the_measured_time(library, monkeypatch):
         clock[0] += lasted[-1]
 
     monkeypatch.setattr(device, "launch", launch)
-    monkeypatch.setattr("gpumis.backends.cuda.time", type("Clock", (), {"monotonic": lambda: clock[0]}))
-    CudaBackend(device).advance(cases.jobs("passage"), 10)
+    monkeypatch.setattr(
+        "gpumis.backends.cuda.resident.time", type("Clock", (), {"monotonic": lambda: clock[0]})
+    )
+    CudaBackend(device).advance(cases.jobs("passage")[:1], 10)
     assert max(lasted) == pytest.approx(0.05, rel=0.01)
 
 
@@ -192,12 +251,13 @@ def test_every_gpu_of_the_machine_works(library, plug_in, monkeypatch):
 def test_a_fatal_error_saves_the_run_and_retires_the_gpu(library, plug_in, tmp_path, monkeypatch):
     device, store = host.HostDevice(library), tmp_path / "run.zarr"
     plug_in(lambda: device)
-    backend_choice.trusted_gpu()._budget, launch = 500, device.launch
+    backend_choice.trusted_gpu().overrides, launch = Overrides(budget=500), device.launch
+    monkeypatch.setattr("gpumis.running.loop.CHECKPOINT_SECONDS", 0)
     device.launches.clear()
 
     def failing(*arguments):
         launch(*arguments)
-        if len(device.launches) > 2:
+        if len(device.launches) > 5:
             arguments[-1][0][:] = 1
             raise RuntimeError("CUDA_ERROR_ILLEGAL_ADDRESS")
 
@@ -207,7 +267,7 @@ def test_a_fatal_error_saves_the_run_and_retires_the_gpu(library, plug_in, tmp_p
         small("steady", backend="cuda", out=store)
     assert "states0" in np.load(store / "checkpoint.npz")
     assert_same(gpumis.resume(store), small("steady"))
-    assert len(device.launches) == 3
+    assert len(device.launches) == 6
 
 
 def test_the_self_check_takes_the_largest_block_and_opts_in(library, plug_in):
@@ -218,7 +278,7 @@ def test_the_self_check_takes_the_largest_block_and_opts_in(library, plug_in):
     large = {
         kernel for kernel, _, threads, shared in device.launches if threads == 512 and shared > 48 * 1024
     }
-    assert large == set(ALL_ENGINES)
+    assert large == set(ENGINES)
 
 
 def test_cupy_gets_a_cache_that_it_can_write(tmp_path, monkeypatch):

@@ -18,7 +18,7 @@ def test_over_the_stand_in_driver(build_directory, tmp_path):
     launched = python(
         "-m", "gpu.stand_in_driver", library, interpreter=interpreter, CUPY_CACHE_DIR=str(tmp_path)
     )
-    assert launched.split() == ["bundle", "known_answers", "passage", "sequential"]
+    assert launched.split() == ["bundle", "cavity", "known_answers", "passage", "sequential"]
 
 
 def test_on_a_real_gpu_or_say_why_there_is_none():

@@ -3,12 +3,13 @@
 import numpy as np
 import pytest
 from known_answers import KNOWN_ANSWERS
-from support import ALL_ENGINES, RUNS, assert_same, small
+from support import RUNS, assert_same, small
 
 import gpumis
 from gpu import cases, host
 from gpumis.backends.cuda import CudaBackend
 from gpumis.backends.cuda.source import OPTIONS
+from gpumis.engines import ENGINES
 
 
 def compare_with_the_cpu(device):
@@ -27,11 +28,11 @@ def compare_with_the_cpu(device):
         with pytest.raises(TypeError, match="signature"):
             device.launch("passage", 1, 32, 0, wrong)
 
-    for engine in ALL_ENGINES:
+    for engine in ENGINES:
         for options in ({}, {"block_size": 32, "shared_bytes": 0, "budget": 5000}):
             cases.assert_same_bits(CudaBackend(device, **options), engine)
     for ensemble, engine in RUNS:
-        found = small(ensemble, engine=engine, backend="auto")
+        found = small(ensemble, engine=engine, backend="cuda")
         assert found.attrs["backend"] == "cuda"
         assert_same(found, small(ensemble, engine=engine))
     # Past 48 KiB of shared memory, and past all that any device has.

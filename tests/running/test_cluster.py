@@ -126,7 +126,11 @@ def test_states_stay_on_their_workers(client, outcomes):
     found = small("msd", **LONG, scheduler=client)
     assert sum(outcome.held is not None for outcome in outcomes) > 8
     assert sum(len(pickle.dumps(outcome)) > 2000 for outcome in outcomes) <= 2
-    assert not any(client.run(lambda: len(importlib.import_module("gpumis.running.holding")._held)).values())
+    assert not any(
+        client.run(
+            lambda: len(importlib.import_module("gpumis.running.holding")._on_this_worker._held)
+        ).values()
+    )
     assert_same(found, small("msd", **LONG))
 
 
@@ -135,7 +139,7 @@ def test_lost_states_are_computed_again(client, outcomes, monkeypatch):
 
     def forgetful(self, task):
         if task.held and len(outcomes) in (4, 5):
-            client.run(holding.forget, [task.held.token])
+            client.run(holding.hand_over, [task.held.token])
         return submit(self, task)
 
     monkeypatch.setattr(cluster.ClusterWorkers, "submit", forgetful)

@@ -60,7 +60,7 @@ class Lanes:
         return Lanes.constant(self.builder, self.value.type.element, [other] * self.value.type.count)
 
     def _apply(self, operation: str, other: Lanes | float) -> Lanes:
-        if self.value.type.element == F32:
+        if self.value.type.element in (F32, F64):
             operation = "f" + operation
         return Lanes(self.builder, getattr(self.builder, operation)(self.value, self.like(other).value))
 
@@ -111,16 +111,39 @@ class Lanes:
             products.append(Lanes(self.builder, product))
         return joined(products)
 
-    def less_than(self, other: Lanes) -> Lanes:
-        return Lanes(self.builder, self.builder.icmp_signed("<", self.value, other.value))
+    def less_than(self, other: Lanes | float) -> Lanes:
+        is_float = self.value.type.element in (F32, F64)
+        compare = self.builder.fcmp_ordered if is_float else self.builder.icmp_signed
+        return Lanes(self.builder, compare("<", self.value, self.like(other).value))
 
     def choose(self, if_true: Lanes, if_false: Lanes | float) -> Lanes:
         chosen = self.builder.select(self.value, if_true.value, if_true.like(if_false).value)
         return Lanes(self.builder, chosen)
 
+    def larger(self, other: Lanes | float) -> Lanes:
+        """Of two floats, neither of which is NaN."""
+        return self._intrinsic("maxnum", self.like(other), flags=("nnan", "nsz"))
+
+    def smaller(self, other: Lanes | float) -> Lanes:
+        return self._intrinsic("minnum", self.like(other), flags=("nnan", "nsz"))
+
     def later(self, other: Lanes) -> Lanes:
         """The maximum of two times. AVX2 has none for int64, but times order as doubles do."""
-        return self.view(F64)._intrinsic("maxnum", other.view(F64), flags=("nnan", "nsz")).view(I64)
+        return self.view(F64).larger(other.view(F64)).view(I64)
+
+    def sooner(self, other: Lanes) -> Lanes:
+        return self.view(F64).smaller(other.view(F64)).view(I64)
+
+    def __neg__(self) -> Lanes:
+        return Lanes(self.builder, self.builder.fneg(self.value))
+
+    def to_double(self) -> Lanes:
+        return Lanes(self.builder, self.builder.fpext(self.value, ir.VectorType(F64, self.value.type.count)))
+
+    def to_single(self) -> Lanes:
+        return Lanes(
+            self.builder, self.builder.fptrunc(self.value, ir.VectorType(F32, self.value.type.count))
+        )
 
     def fma(self, factor: Lanes, addend: Lanes | float) -> Lanes:
         return self._intrinsic("fma", factor, self.like(addend))

@@ -83,6 +83,30 @@ def philox_abreast(
     ]
 
 
+def philox_in_order(
+    builder: Any, counter: Sequence[Any], key: Sequence[Any], order: list[int]
+) -> list[list[Lanes]]:
+    """The blocks of `CHAINS * WIDTH` counters, whose word 0 counts up from `counter[0]`.
+
+    Each chain gives four vectors of int32, one for each word. Lane i has the chain's block `order[i]`.
+    """
+    if has_avx512():
+        lows = [2 * block for block in order]
+        return [
+            [word.view(I32).pick(lows) for word in block] for block in philox(builder, counter, key, CHAINS)
+        ]
+    first, *rest = (Lanes.splat(builder, builder.trunc(word, I32)) for word in counter)
+    blocks = [[first + Lanes.constant(builder, I32, order) + chain * WIDTH, *rest] for chain in range(CHAINS)]
+    key0, key1 = (Lanes.splat(builder, builder.trunc(word, I32)) for word in key)
+    for _ in range(streams.PHILOX_ROUNDS):
+        words = in_step([word for block in blocks for word in _packed_round(block, key0, key1)])
+        blocks = [words[4 * chain : 4 * chain + 4] for chain in range(CHAINS)]
+        key0, key1 = key0 + streams.PHILOX_W0, key1 + streams.PHILOX_W1
+    return [
+        [word.pick(_SWAPPED) if index % 2 else word for index, word in enumerate(block)] for block in blocks
+    ]
+
+
 def _log2_uniform(words: list[Lanes]) -> list[Lanes]:
     """The base-2 logarithms of uniform variates, in float32 operations that round alike everywhere."""
     floats = in_step([((word >> 1) | 1).to_float() for word in words])

@@ -1,5 +1,6 @@
 """All that touches cupy. Only copies and our own kernels run on the device."""
 
+import itertools
 import os
 import re
 import sys
@@ -12,6 +13,7 @@ import numpy as np
 from gpumis.backends.cuda.source import OPTIONS
 
 DEFAULT_SHARED_BYTES = 48 * 1024
+_STREAMS = 8
 _MULTIPROCESSORS, _MOST_SHARED_BYTES = 16, 97  # values of cudaDeviceAttr
 
 
@@ -27,6 +29,9 @@ class Device(Protocol):
     def launch(
         self, kernel: str, blocks: int, threads: int, shared_bytes: int, arguments: tuple[Any, ...]
     ) -> None: ...
+
+    def static_shared_bytes(self, kernel: str) -> int:
+        """What the loaded kernel takes in each block, before any lattice."""
 
     def release(self) -> None:
         """Give back the memory that is no longer in use."""
@@ -68,6 +73,8 @@ class CupyDevice:
             runtime.deviceGetAttribute(_MOST_SHARED_BYTES, self._id), DEFAULT_SHARED_BYTES
         )
         self._module = cupy.RawModule(code=text, options=OPTIONS)
+        with cupy.cuda.Device(self._id):  # launches in these overlap each other, and copies wait for them all
+            self._streams = itertools.cycle([cupy.cuda.Stream() for _ in range(_STREAMS)])
         self._signatures = {
             name: ["*" in parameter for parameter in parameters.split(",")]
             for name, parameters in re.findall(
@@ -101,7 +108,12 @@ class CupyDevice:
         with self._cupy.cuda.Device(self._id):
             function = self._module.get_function(kernel)
             function.max_dynamic_shared_size_bytes = shared_bytes
-            function((blocks,), (threads,), arguments, shared_mem=shared_bytes)
+            with next(self._streams):
+                function((blocks,), (threads,), arguments, shared_mem=shared_bytes)
+
+    def static_shared_bytes(self, kernel: str) -> int:
+        with self._cupy.cuda.Device(self._id):
+            return self._module.get_function(kernel).shared_size_bytes
 
     def release(self) -> None:
         with self._cupy.cuda.Device(self._id):

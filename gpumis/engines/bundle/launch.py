@@ -29,5 +29,5 @@ ON_CUDA = CudaKernel(
     static_shared_bytes=11 * 1024,
     busy_threads=512,
     lattice_words=lambda plan: (int(plan[common.PLAN_SIZE]) + 1) * layout.SITE_WORDS,
-    useful_threads=lambda plan: plan[common.PLAN_SIZE] / 4,  # more attempts at once mostly collide
+    useful_threads=lambda plan: plan[common.PLAN_SIZE],  # eight for an attempt; more mostly collide
 )

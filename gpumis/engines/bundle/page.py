@@ -8,6 +8,7 @@ from gpumis.engines.bundle.layout import COPIES
 from gpumis.engines.bundle.scope import attempt_rate
 from gpumis.engines.clock import ClockedPage
 from gpumis.engines.page import SITES_AT_ONCE
+from gpumis.engines.starting import site_words
 from gpumis.experiments.point import Point, Reading
 from gpumis.physics import starts
 from gpumis.physics.chain import Chain
@@ -61,7 +62,7 @@ class BundlePage(ClockedPage):
         stride = max(SITES_AT_ONCE // (8 * self.L), 1)
         for first in range(0, len(planes), stride):
             row, copy = np.divmod(np.arange(8 * first, 8 * min(first + stride, len(planes))), COPIES)
-            tau = starts.draw(point.chain, point.start, point.key, replicas[row], copy)
+            tau = starts.draw(point.chain, point.start, point.key, replicas[row], copy, site_words)
             planes[first : first + stride, self._sites] = np.packbits(
                 tau[..., None] == (1, 2), axis=0, bitorder="little"
             )

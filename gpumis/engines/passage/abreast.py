@@ -1,7 +1,6 @@
-"""The vector code for eight replicas side by side, one to a lane: their variates, and the plain recurrence.
+"""The vector code for eight replicas side by side, one to a lane: the plain recurrence.
 
-A row is [bond, lane], and so are its logs. The counters are [word, lane] in uint32: words 1 to 3 of the
-Philox counter, and then the key of each round.
+A row is [bond, lane], and so are its logs.
 """
 
 from typing import Any
@@ -9,15 +8,8 @@ from typing import Any
 from gpumis.backends.cpu.compiling import compiled
 from gpumis.backends.cpu.emitting import F32, I32, I64, Variable, emitted, loop
 from gpumis.backends.cpu.lanes import Lanes
-from gpumis.backends.cpu.philox import philox_abreast, take_logs
-from gpumis.backends.cpu.pointers import Pointer
-from gpumis.backends.cpu.target import has_avx512
-from gpumis.engines.passage.layout import LANES
-from gpumis.random import streams
+from gpumis.engines.layout import LANES
 
-COUNTER_WORDS = 3 + 2 * streams.PHILOX_ROUNDS
-_BLOCKS = 4 if has_avx512() else 2  # drawn at once, to hide the latency of the multiplier
-DRAWN_AT_ONCE = 4 * _BLOCKS
 _WIDEN = [source for lane in (*range(0, LANES, 2), *range(1, LANES, 2)) for source in (lane, LANES)]
 
 
@@ -25,29 +17,6 @@ _WIDEN = [source for lane in (*range(0, LANES, 2), *range(1, LANES, 2)) for sour
 def narrow_lane(lane: int) -> int:
     """Where the counters and the logs keep a lane of the rows. In this order, no shuffle widens them."""
     return lane % (LANES // 2) * 2 + lane // (LANES // 2)
-
-
-@emitted
-def _draw(builder: Any, counters: Any, logs: Any, begin: Any, words: Any) -> None:
-    def counter(word: int) -> Lanes:
-        return Lanes.load(builder, counters, I64(word * LANES), I32, LANES)
-
-    fixed, keys = [counter(word) for word in range(3)], range(3, COUNTER_WORDS)
-    with loop(builder, I64(0), words, DRAWN_AT_ONCE) as word:
-        group = builder.trunc(builder.lshr(builder.add(begin, word), I64(2)), I32)
-        groups = [builder.add(group, I32(block)) for block in range(_BLOCKS)]
-        at = builder.mul(word, I64(LANES))
-        for index, drawn in enumerate(philox_abreast(builder, groups, fixed, lambda n: counter(keys[n]))):
-            drawn.store(logs, builder.add(at, I64(index * drawn.value.type.count)))
-    take_logs(builder, logs, I64(0), builder.mul(words, I64(LANES)))
-
-
-@compiled
-def draw_abreast(counters: Pointer, logs: Pointer, begin: int, end: int) -> int:
-    """Draw from word `begin`, a multiple of 4, into the start of `logs`. Return where the words end."""
-    words = (end - begin + DRAWN_AT_ONCE - 1) // DRAWN_AT_ONCE * DRAWN_AT_ONCE
-    _draw(counters, logs, begin, words)
-    return begin + words
 
 
 def _sweeper(step: int, masked: bool) -> Any:

@@ -6,12 +6,13 @@ It takes only replicas whose rows span the whole chain, and gives the bits of th
 from gpumis.backends.cpu.compiling import compiled
 from gpumis.backends.cpu.pointers import Pointer, floats_at, uint32s_at, words_at
 from gpumis.engines import layout as common
+from gpumis.engines.layout import LANES
 from gpumis.engines.passage import abreast, layout
-from gpumis.engines.passage.abreast import draw_abreast, narrow_lane
-from gpumis.engines.passage.layout import LANES
+from gpumis.engines.passage.abreast import narrow_lane
 from gpumis.engines.passage.observers import FIXED_WORK, observe
 from gpumis.engines.passage.row import crosses, finish_row, first_extra, pivot_of
 from gpumis.engines.passage.slots import copy_row, log_at, slot
+from gpumis.engines.variates import COUNTER_WORDS, DRAWN_AT_ONCE, draw_abreast, set_keys
 from gpumis.random import streams
 
 _CHUNK = 128  # bonds whose variates are used while they are still in the nearest cache
@@ -25,7 +26,7 @@ _USUAL_EXTRAS = 8
     _WANTED,  # all ones if this row is to be added to them
     _COUNTERS,
 ) = range(0, 5 * LANES, LANES)
-_NEAR_LOGS = _COUNTERS + (abreast.COUNTER_WORDS + 1) // 2 * LANES
+_NEAR_LOGS = _COUNTERS + (COUNTER_WORDS + 1) // 2 * LANES
 _ROWS = _NEAR_LOGS + _CHUNK * LANES // 2  # two rows, the sums, and the logs of a row and of its walk
 
 
@@ -76,7 +77,7 @@ def _sweep(
     L, span, pivots = plan[common.PLAN_SIZE], plan[common.PLAN_SPAN], words_at(scratch, _PIVOTS)
     counters, near = uint32s_at(scratch, _COUNTERS), floats_at(scratch, _NEAR_LOGS)
     two, hole = plan[layout.PLAN_LAWS + layout.TWO_HOPS], plan[layout.PLAN_LAWS + layout.HOLE_HOPS]
-    unit = abreast.DRAWN_AT_ONCE
+    unit = DRAWN_AT_ONCE
     middle = (high // unit + 1) * unit
     for begin in range(0, middle, _CHUNK):
         end = min(begin + _CHUNK, middle)
@@ -136,9 +137,7 @@ def _advance(
     span, counters = plan[common.PLAN_SPAN], uint32s_at(scratch, _COUNTERS)
     for lane in range(LANES):
         scratch[_HELD + lane] = -1
-        for round_ in range(streams.PHILOX_ROUNDS):
-            counters[(3 + 2 * round_) * LANES + lane] = plan[common.PLAN_KEY0] + round_ * streams.PHILOX_W0
-            counters[(4 + 2 * round_) * LANES + lane] = plan[common.PLAN_KEY1] + round_ * streams.PHILOX_W1
+    set_keys(plan, counters)
     T, P = words_at(scratch, _ROWS), words_at(scratch, _ROWS + LANES * span)
     waiting, busy = 0, LANES
     while budget > 0 and busy >= layout.FEWEST_LANES:

@@ -6,6 +6,7 @@ from gpumis.backends.base import CudaKernel
 from gpumis.backends.cpu.kernel import CpuKernel
 from gpumis.engines import layout as common
 from gpumis.engines.known_answer import hash_of_results, trial_points
+from gpumis.engines.layout import LANES
 from gpumis.engines.passage import layout
 from gpumis.engines.passage.page import PassagePage
 
@@ -38,7 +39,7 @@ def on_cpu(plan: np.ndarray, states: np.ndarray, budget: int) -> None:
     scan, lanes = _UNEVEN if plan[layout.PLAN_TABLE] else _UNIFORM
     span = int(plan[common.PLAN_SPAN])
     scan_words = 2 * span + 264  # a second row, and the variates of a row and of the longest walk
-    lane_words = layout.LANES * (4 * span + 256)  # two rows, their sums and those variates, in every lane
+    lane_words = LANES * (4 * span + 256)  # two rows, their sums and those variates, in every lane
     if span <= _WIDEST_LANES and _can_fill_lanes(states):
         budget = scan(plan, states, scan_words, budget, option=1)  # only the rows of the starting lattice
         if budget > 0 and _can_fill_lanes(states):

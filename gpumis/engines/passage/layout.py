@@ -29,7 +29,6 @@ PLAN_TABLE = (
 PLAN_LAWS = PLAN_TABLE + 1  # [move]
 PLAN_TICKS = PLAN_LAWS + 6  # the observation times
 
-LANES = 8  # replicas that a CPU advances side by side
 FEWEST_LANES = 6  # with fewer, a scan along each row is faster
 
 # The row follows the header. Bond x is in slot (x % 4) * span / 4 + x // 4, so that the four bonds

@@ -6,10 +6,11 @@
 from gpumis.backends.cpu.compiling import compiled
 from gpumis.backends.cpu.pointers import Pointer, floats_at, fused_to_integer, words_at
 from gpumis.engines import layout as common
+from gpumis.engines.layout import LANES
 from gpumis.engines.passage import layout
-from gpumis.engines.passage.abreast import draw_abreast
 from gpumis.engines.passage.slots import Plane, log_at, slot, time_at
 from gpumis.engines.passage.sweep import draw_logs
+from gpumis.engines.variates import draw_abreast
 
 
 @compiled
@@ -53,7 +54,7 @@ def first_extra(plan: Pointer) -> int:
 @compiled
 def draw_more(plan: Pointer, counters: Pointer, logs: Pointer, plane: Plane, drawn: int) -> int:
     if plane is None:
-        return draw_abreast(counters, floats_at(logs, drawn * layout.LANES), drawn, drawn + 1)
+        return draw_abreast(counters, floats_at(logs, drawn * LANES), drawn, drawn + 1)
     return draw_logs(plan, counters, logs, drawn, drawn + 1)
 
 

@@ -1,15 +1,15 @@
 """What `passage` serves, and at what cost."""
 
-import math
-
 from gpumis.common import limits
 from gpumis.common.messages import message
+from gpumis.engines.rows import rows_needed, why_no_rows
 from gpumis.experiments.point import Point, Reading
 from gpumis.physics import starts
 from gpumis.physics.chain import Chain
 
 _LONG_CHAIN = 20_000
-_HOPS_PER_ROW = 130  # what a row costs by itself
+_NANOSECONDS = 1.1  # for a hop
+_HOPS_PER_ROW = 90  # what a row costs by itself
 
 
 def walker_rates(chain: Chain) -> list[float]:
@@ -25,10 +25,8 @@ def walker_rates(chain: Chain) -> list[float]:
 
 def why_not(point: Point) -> str | None:
     chain, model = point.chain, point.chain.model
-    if chain.ends is None:
-        return "it needs open boundaries"
-    if model.q or any(chain.ends.gamma) or any(chain.ends.delta):
-        return message("it needs `q` = 0, with no leftward hops at the ends either")
+    if (reason := why_no_rows(chain)) is not None:
+        return reason
     if model.k != 1 and not model.extreme:
         return message("it needs k = 1, or k = 2 with `p11` = 0 and p20 = p21 + p10")
     if not starts.is_ordered(point.start):
@@ -44,17 +42,15 @@ def why_not(point: Point) -> str | None:
     return None
 
 
-def is_wasteful(point: Point) -> bool:
+def suits_auto(point: Point) -> bool:
     """To see the whole lattice, it follows every 2 on it to its end: L^2 / 4 hops at the least."""
     chain = point.chain
     glimpse = chain.L > _LONG_CHAIN and point.schedule.end_time * chain.fastest_rate < chain.L / 32
-    return glimpse and bool(point.needs & {Reading.DENSITY, Reading.SNAPSHOTS})
+    return not (glimpse and point.needs & {Reading.DENSITY, Reading.SNAPSHOTS})
 
 
 def cost(point: Point, time: float) -> float:
-    chain = point.chain
-    rate = math.sqrt(chain.slowest_rate * chain.model.p.max() / chain.model.k) / 4
-    return (chain.L + _HOPS_PER_ROW) * (1 + rate * time)
+    return _NANOSECONDS * (point.chain.L + _HOPS_PER_ROW) * rows_needed(point, time)
 
 
 def rate_resolution(point: Point) -> float:

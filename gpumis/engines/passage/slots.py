@@ -7,6 +7,7 @@ eight replicas lie side by side. numba compiles each case by itself, with no tes
 from gpumis.backends.cpu.compiling import compiled
 from gpumis.backends.cpu.philox import VECTOR_WORDS
 from gpumis.backends.cpu.pointers import Pointer
+from gpumis.engines.layout import LANES
 from gpumis.engines.passage import layout
 
 Plane = int | None
@@ -15,7 +16,7 @@ Plane = int | None
 @compiled
 def slot(bond: int, plane: Plane) -> int:
     if plane is None:
-        return bond * layout.LANES
+        return bond * LANES
     return (bond & 3) * plane + (bond >> 2)
 
 
@@ -27,7 +28,7 @@ def time_at(row: Pointer, bond: int, L: int, plane: Plane) -> int:
 @compiled
 def log_at(logs: Pointer, word: int, plane: Plane) -> float:
     if plane is None:
-        return logs[word * layout.LANES]
+        return logs[word * LANES]
     # A chunk holds words 0 and 1 of its eight blocks, then words 2 and 3.
     return logs[word & -VECTOR_WORDS | (word & 2) << 3 | (word & 28) >> 1 | word & 1]
 

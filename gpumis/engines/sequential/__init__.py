@@ -7,6 +7,7 @@ from gpumis.experiments.point import Reading
 
 ENGINE = Engine(
     name="sequential",
+    known_as="sequential",
     on_cpu=launch.on_cpu,
     on_cuda=launch.ON_CUDA,
     page=SequentialPage,

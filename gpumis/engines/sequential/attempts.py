@@ -2,13 +2,14 @@
 
 from typing import Any
 
+from llvmlite import ir
 from numba import int64, uint32
 
 from gpumis.backends.cpu.compiling import compiled
-from gpumis.backends.cpu.emitting import I32, I64, Variable, emitted, loop
-from gpumis.backends.cpu.lanes import WIDTH, Lanes
-from gpumis.backends.cpu.philox import CHAINS, philox
-from gpumis.backends.cpu.pointers import Pointer, load_pair, store_pair
+from gpumis.backends.cpu.emitting import I32, I64, Variable, emitted, emitted_integer, loop
+from gpumis.backends.cpu.lanes import WIDTH, Lanes, in_step
+from gpumis.backends.cpu.philox import CHAINS, philox_in_order
+from gpumis.backends.cpu.pointers import Pointer, load_pair, store_pair, uint32s_at
 from gpumis.engines import layout as common
 from gpumis.engines.schedule import thin
 from gpumis.engines.sequential import layout
@@ -16,6 +17,18 @@ from gpumis.engines.sequential.layout import BUFFER, MAX_CLASSES
 from gpumis.random import streams
 
 _SHORT_CHAIN = 64
+_CLASSIFIED = 4  # vectors at once
+_SEARCHED = 32  # bonds at once
+
+
+def _transposed(products: list[Lanes]) -> list[tuple[Lanes, Lanes]]:
+    """The low and the high halves of four vectors of int64: first of their even lanes, then of their odd."""
+    words, found = [each.view(I32) for each in products], []
+    for lane in (0, 2):
+        lanes = [half + lane + word + source for half in (0, 4) for word in (0, 1) for source in (0, WIDTH)]
+        one, other = (words[first].pick(lanes, words[first + 1]).view(I64) for first in (0, 2))
+        found.append((one.pick([0, 4, 2, 6], other).view(I32), one.pick([1, 5, 3, 7], other).view(I32)))
+    return found
 
 
 def _attempt_writer(wide: bool) -> Any:
@@ -34,18 +47,25 @@ def _attempt_writer(wide: bool) -> Any:
         k1: Any,
     ) -> None:
         """The high half of word * L is the bond, and the low half is uniform within that bond."""
-        size = Lanes.splat(builder, L)
-        for block in philox(builder, (c0, c1, c2, c3), (k0, k1), CHAINS):
-            scaled = [word.times_low_half(size) for word in block]
+        size = Lanes.splat(builder, L, WIDTH // 2)
+        # In this order, no shuffle has to cross the middle of a vector.
+        order = [0, 1, 4, 5, 2, 3, 6, 7] if wide else [0, 2, 4, 6, 1, 3, 5, 7]
+        for block in philox_in_order(builder, (c0, c1, c2, c3), (k0, k1), order):
+            even, odd = (
+                [(word.view(I64) >> shift).times_low_half(size) for word in block] for shift in (0, 32)
+            )
             if wide:
-                scaled = [scaled[0] + (scaled[1] >> 32), scaled[2] + (scaled[3] >> 32)]
-            for half, destination in enumerate((fractions, bonds)):
-                ordered = scaled[0].halves_with(scaled[1], half)
-                if not wide:
-                    pairs = [lane + WIDTH * source for lane in range(WIDTH) for source in (0, 1)]
-                    ordered = ordered.view(I64).pick(pairs, scaled[2].halves_with(scaled[3], half).view(I64))
-                (ordered.view(I32) >> (1 - half)).store(destination, at)
-            at = builder.add(at, I64(WIDTH * len(scaled)))
+                even, odd = (
+                    [words[0] + (words[1] >> 32), words[2] + (words[3] >> 32)] for words in (even, odd)
+                )
+                stored = _transposed([*even, *odd])
+            else:
+                (first, third), (second, fourth) = _transposed(even), _transposed(odd)
+                stored = [first, second, third, fourth]
+            for lows, highs in stored:
+                (lows >> 1).store(fractions, at)
+                highs.store(bonds, at)
+                at = builder.add(at, I64(WIDTH))
 
     return write
 
@@ -56,16 +76,20 @@ _write_narrow, _write_wide = _attempt_writer(wide=False), _attempt_writer(wide=T
 @emitted
 def classify(builder: Any, fractions: Any, thresholds: Any, count: Any) -> None:
     """Replace each fraction in the buffer by 16 times its class."""
-    lanes = 8 * WIDTH
-    classes = Variable(builder, Lanes.constant(builder, I32, [0] * lanes).value)
-    with loop(builder, I64(0), I64(BUFFER), lanes) as at:
-        drawn = Lanes.load(builder, fractions, at, I32, lanes)
-        classes.set(drawn.like(0).value)
+    with loop(builder, I64(0), I64(BUFFER), _CLASSIFIED * WIDTH) as first:
+        places = [builder.add(first, I64(WIDTH * vector)) for vector in range(_CLASSIFIED)]
+        drawn = [Lanes.load(builder, fractions, at, I32) for at in places]
+        classes = [Variable(builder, Lanes.splat(builder, builder.trunc(count, I32)).value) for _ in places]
         with loop(builder, I64(0), count) as index:
-            threshold = Lanes.splat(builder, thresholds.load(index), lanes)
-            so_far = Lanes(builder, classes.get())
-            classes.set(drawn.less_than(threshold).choose(so_far, so_far + 16).value)
-        Lanes(builder, classes.get()).store(fractions, at)
+            threshold = Lanes.splat(builder, thresholds.load(index))
+            lowered = [
+                Lanes(builder, so_far.get()) + each.less_than(threshold).choose(each.like(-1), 0)
+                for each, so_far in zip(drawn, classes, strict=True)
+            ]
+            for so_far, lower in zip(classes, in_step(lowered), strict=True):
+                so_far.set(lower.value)
+        for at, found in zip(places, classes, strict=True):
+            (Lanes(builder, found.get()) << 4).store(fractions, at)
 
 
 @compiled
@@ -109,7 +133,7 @@ def attempt_one(plan: Pointer, tau: Pointer, bond: int, fraction: int) -> int:
 def tabulate(plan: Pointer, thresholds: Pointer, table: Pointer) -> int:
     """Prepare the fast path. Return the number of distinct thresholds, or -1 if it cannot serve."""
     occupations = plan[layout.PLAN_RESERVOIR] + 1
-    if plan[common.PLAN_RING] or plan[common.PLAN_DIRECTION] or occupations > 16:
+    if occupations > 16:
         return -1
     count, lowest = 0, 0
     while count < MAX_CLASSES:
@@ -142,27 +166,51 @@ def _look_up(tau: Pointer, table: Pointer, bond: int, column: int, bytewise: boo
 
 
 @compiled
-def _look_up_all(
-    tau: Pointer, table: Pointer, bonds: Pointer, classes: Pointer, begin: int, end: int, bytewise: bool
-) -> int:
+def _look_up_all(tau: Pointer, table: Pointer, bonds: Pointer, count: int, bytewise: bool) -> int:
+    """Each class lies a buffer's length after its bond, which leaves the loop a register to spare."""
     total = 0
-    while begin + 8 <= end:
-        for offset in range(8):
-            total += _look_up(
-                tau, table, int64(bonds[begin + offset]), int64(classes[begin + offset]), bytewise
-            )
-        begin += 8
-    for index in range(begin, end):
-        total += _look_up(tau, table, int64(bonds[index]), int64(classes[index]), bytewise)
+    for _ in range(count >> 3):
+        for index in range(8):
+            total += _look_up(tau, table, int64(bonds[index]), int64(bonds[BUFFER + index]), bytewise)
+        bonds = uint32s_at(bonds, 8)
+    for index in range(count & 7):
+        total += _look_up(tau, table, int64(bonds[index]), int64(bonds[BUFFER + index]), bytewise)
     return total >> 32
 
 
 @compiled
-def attempt_by_table(
-    L: int, tau: Pointer, table: Pointer, bonds: Pointer, classes: Pointer, begin: int, end: int
-) -> int:
+def attempt_by_table(L: int, tau: Pointer, table: Pointer, bonds: Pointer, begin: int, end: int) -> int:
     """Make the buffered attempts from `begin` up to `end`, and return the sum of their steps."""
     # On a short chain a 16-bit load often overlaps half of a recent store, which stalls it.
     if L < _SHORT_CHAIN:
-        return _look_up_all(tau, table, bonds, classes, begin, end, True)
-    return _look_up_all(tau, table, bonds, classes, begin, end, False)
+        return _look_up_all(tau, table, uint32s_at(bonds, begin), end - begin, True)
+    return _look_up_all(tau, table, uint32s_at(bonds, begin), end - begin, False)
+
+
+@compiled
+def look_up_one(plan: Pointer, tau: Pointer, table: Pointer, bond: int, column: int) -> int:
+    """Make one attempt at any bond, the last of a ring included, and return its step."""
+    right = bond + 1 if bond + 1 < plan[common.PLAN_SIZE] + 1 - plan[common.PLAN_RING] else 0
+    entry = table[int64(tau[bond]) + column + 256 * int64(tau[right])]
+    tau[bond], tau[right] = entry, entry >> 8
+    return entry >> 32
+
+
+@emitted_integer
+def _first_between(builder: Any, bonds: Any, low: Any, high: Any) -> Any:
+    """The index of the first of 32 bonds that lies from `low` to `high`, or 32."""
+    drawn = Lanes.load(builder, bonds, I64(0), I32, _SEARCHED)
+    lowest, highest = (Lanes.splat(builder, builder.trunc(end, I32), _SEARCHED) for end in (low, high))
+    outside = builder.bitcast((drawn.less_than(lowest) | highest.less_than(drawn)).value, I32)
+    return builder.zext(builder.cttz(builder.not_(outside), ir.IntType(1)(0)), I64)
+
+
+@compiled
+def next_between(bonds: Pointer, begin: int, end: int, low: int, high: int) -> int:
+    """The first of the buffered attempts whose bond lies from `low` to `high`, or else `end`."""
+    while begin < end:
+        skipped = _first_between(uint32s_at(bonds, begin), low, high)
+        begin += skipped
+        if skipped < _SEARCHED:
+            break
+    return min(begin, end)

@@ -12,6 +12,8 @@ from gpumis.engines.sequential.attempts import (
     attempt_one,
     classify,
     draw_attempts,
+    look_up_one,
+    next_between,
     tabulate,
 )
 from gpumis.engines.sequential.layout import BUFFER, MAX_CLASSES
@@ -108,6 +110,47 @@ def _attempt_until_hit(
 
 
 @compiled
+def _look_up_until_hit(
+    plan: Pointer,
+    tau: Pointer,
+    table: Pointer,
+    bonds: Pointer,
+    begin: int,
+    end: int,
+    near: int,
+) -> tuple[int, int]:
+    """As `_attempt_until_hit`, but by the table between the attempts that could bring the shock there."""
+    L, target, direction = plan[common.PLAN_SIZE], plan[common.PLAN_TARGET], plan[common.PLAN_DIRECTION]
+    S2, S0 = _locate_shock(tau, L, near)
+    while begin < end:
+        # A 0 short of a target on the right, or a 2 short of one on the left, holds it back by itself.
+        low = S0 - 1 if direction > 0 and target >= 2 * S0 else S2 - 1
+        high = S2 if direction < 0 and target <= 2 * S2 else S0
+        index = next_between(bonds, begin, end, low, high)
+        attempt_by_table(L, tau, table, bonds, begin, min(index + 1, end))
+        S2, S0 = _locate_shock(tau, L, S2)
+        if direction * (S2 + S0 - target) >= 0:
+            return index, S2
+        begin = index + 1
+    return -1, S2
+
+
+@compiled
+def _look_up_on_a_ring(
+    plan: Pointer, tau: Pointer, table: Pointer, bonds: Pointer, begin: int, end: int
+) -> int:
+    """Return the sum of the steps. Only the last bond's two sites do not lie side by side."""
+    L, hops = plan[common.PLAN_SIZE], 0
+    while begin < end:
+        index = next_between(bonds, begin, end, L - 1, L - 1)
+        hops += attempt_by_table(L, tau, table, bonds, begin, index)
+        if index < end:
+            hops += look_up_one(plan, tau, table, L - 1, int64(bonds[BUFFER + index]))
+        begin = index + 1
+    return hops
+
+
+@compiled
 def _advance_replica(plan: Pointer, state: Pointer, scratch: Pointer, classes: int, budget: int) -> int:
     """Return what is left of the budget."""
     L, tau = plan[common.PLAN_SIZE], bytes_at(state, plan[common.PLAN_LATTICE_AT])
@@ -127,13 +170,18 @@ def _advance_replica(plan: Pointer, state: Pointer, scratch: Pointer, classes: i
                 if classes >= 0:
                     classify(fractions, thresholds, classes)
             begin, end = made - buffered, min(stop - buffered, BUFFER)
-            if classes >= 0:
-                state[common.STATE_HOPS] += attempt_by_table(L, tau, table, bonds, fractions, begin, end)
-            elif plan[common.PLAN_DIRECTION]:
-                hit, near = _attempt_until_hit(plan, tau, bonds, fractions, begin, end, near)
+            if plan[common.PLAN_DIRECTION]:
+                if classes >= 0:
+                    hit, near = _look_up_until_hit(plan, tau, table, bonds, begin, end, near)
+                else:
+                    hit, near = _attempt_until_hit(plan, tau, bonds, fractions, begin, end, near)
                 if hit >= 0:
                     end = hit + 1
                     stop = state[common.STATE_HIT] = buffered + end
+            elif classes >= 0 and plan[common.PLAN_RING]:
+                state[common.STATE_HOPS] += _look_up_on_a_ring(plan, tau, table, bonds, begin, end)
+            elif classes >= 0:
+                state[common.STATE_HOPS] += attempt_by_table(L, tau, table, bonds, begin, end)
             else:
                 hops = 0
                 for index in range(begin, end):

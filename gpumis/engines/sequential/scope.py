@@ -31,4 +31,5 @@ def rate_resolution(point: Point) -> float:
 
 
 def cost(point: Point, time: float) -> float:
-    return 2 * point.chain.L * (1 + attempt_rate(point.chain) * thinning(point.chain).speed * time)
+    each_attempt = 2.3 if needs_two_words(point.chain) else 1.7
+    return each_attempt * point.chain.L * (1 + attempt_rate(point.chain) * thinning(point.chain).speed * time)

@@ -1,6 +1,5 @@
-"""Rough work, for ordering batches and for progress. No result depends on it."""
+"""Roughly how long a replica runs, for estimates of work."""
 
-from gpumis.engines import ENGINES
 from gpumis.experiments.point import Point
 from gpumis.experiments.schedules import Until
 from gpumis.physics import theory
@@ -15,9 +14,7 @@ def _passage_time(point: Point) -> float:
     return 0.2 * chain.L**2.2 / chain.slowest_rate
 
 
-def replica_cost(point: Point) -> float:
-    """The work of one replica, in rough nanoseconds."""
-    time = point.schedule.end_time
+def expected_time(point: Point) -> float:
     if isinstance(point.schedule, Until):
-        time = min(time, _passage_time(point))
-    return ENGINES[point.engine].cost(point, time)
+        return min(point.schedule.t_max, _passage_time(point))
+    return point.schedule.end_time

@@ -1,0 +1,33 @@
+"""How each backend runs `cavity`."""
+
+import numpy as np
+
+from gpumis.backends.base import CudaKernel
+from gpumis.backends.cpu.kernel import CpuKernel
+from gpumis.engines import layout as common
+from gpumis.engines.cavity import layout
+from gpumis.engines.cavity.page import CavityPage
+from gpumis.engines.known_answer import hash_of_results, trial_points
+
+
+def _gives_known_answer() -> bool:
+    return hash_of_results(trial_points(9, p11=0.3), CavityPage, on_cpu) == "f0a469c985ff5b57"
+
+
+_KERNEL = CpuKernel(f"{__package__}.kernel.advance", _gives_known_answer)
+
+
+def on_cpu(plan: np.ndarray, states: np.ndarray, budget: int) -> None:
+    # Five words for each bond and lane, and some to spare before and after.
+    _KERNEL(plan, states, 5 * common.LANES * (int(plan[common.PLAN_SPAN]) + 128), budget)
+
+
+ON_CUDA = CudaKernel(
+    files=("row.cuh", "observers.cuh", "kernel.cu"),
+    layouts=(common, layout),
+    static_shared_bytes=1024,
+    busy_threads=512,
+    # Two rows, the sums, and four float32 for each bond.
+    lattice_words=lambda plan: 5 * (int(plan[common.PLAN_SPAN]) + 2),
+    useful_threads=lambda plan: plan[common.PLAN_SIZE] / 4,  # each takes four bonds at the least
+)

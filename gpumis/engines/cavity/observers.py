@@ -1,0 +1,91 @@
+"""What `cavity` reads from its rows. The twin of observers.cuh.
+
+T and P point at one lane of a row and of the row before. Bond x has crossed the same number of rows from P[x]
+to T[x], so that is the spell in which it records whatever observation times fall there.
+"""
+
+from gpumis.backends.cpu.compiling import compiled
+from gpumis.backends.cpu.pointers import Pointer, words_at
+from gpumis.engines import layout as common
+from gpumis.engines.cavity import layout
+from gpumis.engines.layout import LANES
+
+
+@compiled
+def _add_spells(totals: Pointer, earlier: Pointer, T: Pointer, P: Pointer, until: int) -> None:
+    """Set `totals` to the `earlier` ones, plus the spells up to `until` of the bond that T and P point at."""
+    since = P[0]
+    left_fills, left_doubles = min(max(P[-LANES], since), until), min(max(T[-LANES], since), until)
+    right_frees, right_empties = min(max(P[LANES], since), until), min(max(T[LANES], since), until)
+    totals[0] = earlier[0] + left_fills - since
+    totals[1] = earlier[1] + until - left_doubles
+    totals[2] = earlier[2] + min(left_fills, right_frees) - since
+    totals[3] = earlier[3] + until - max(left_doubles, right_empties)
+    totals[4] = earlier[4] + max(left_fills - right_empties, 0)
+    totals[5] = earlier[5] + max(right_frees - left_doubles, 0)
+
+
+@compiled
+def add_all_spells(plan: Pointer, state: Pointer, T: Pointer, P: Pointer) -> None:
+    for bond in range(plan[common.PLAN_SIZE]):
+        spells, at = words_at(state, plan[layout.PLAN_SPELLS_AT] + bond * layout.SPELLS), bond * LANES
+        _add_spells(spells, spells, words_at(T, at), words_at(P, at), T[at])
+
+
+@compiled
+def _leave_bookmark(plan: Pointer, state: Pointer, P: Pointer) -> None:
+    """Only once, from the last row that lies wholly before the horizon at the observed bonds."""
+    bookmark = words_at(state, plan[layout.PLAN_BOOKMARK_AT])
+    if plan[layout.PLAN_BOOKMARK_AT] and not bookmark[common.STATE_HIT]:
+        for word in (common.STATE_REPLICA, common.STATE_STEP, common.STATE_HIT, layout.STATE_PEAK):
+            bookmark[word] = state[word]
+        for bond in range(plan[common.PLAN_SIZE]):
+            bookmark[common.HEADER_WORDS + bond] = P[bond * LANES]
+
+
+@compiled
+def record_times(plan: Pointer, state: Pointer, T: Pointer, P: Pointer, sums: Pointer) -> int:
+    """Record the times that this row passes. Return the earliest that some bond has yet to pass."""
+    ticks, cursors = words_at(plan, layout.PLAN_TICKS), words_at(state, plan[layout.PLAN_CURSORS_AT])
+    least_cursor = plan[common.PLAN_TIMES]
+    for bond in range(plan[common.PLAN_SIZE]):
+        at, cursor = bond * LANES, cursors[bond]
+        while ticks[cursor] < T[at]:
+            record = cursor * plan[layout.PLAN_COLUMNS] + plan[plan[layout.PLAN_COLUMN_OF] + bond]
+            state[plan[common.PLAN_CROSSINGS_AT] + record] = state[common.STATE_STEP]
+            if plan[common.PLAN_DENSITY_AT]:
+                state[plan[common.PLAN_DENSITY_AT] + record] = sums[at]
+            if plan[common.PLAN_PAIRS_AT]:
+                totals = words_at(state, plan[common.PLAN_PAIRS_AT] + record * layout.SPELLS)
+                spells = words_at(state, plan[layout.PLAN_SPELLS_AT] + bond * layout.SPELLS)
+                _add_spells(totals, spells, words_at(T, at), words_at(P, at), ticks[cursor])
+            cursors[bond] = cursor = cursor + 1
+            if cursor == plan[common.PLAN_TIMES]:
+                _leave_bookmark(plan, state, P)
+        least_cursor = min(least_cursor, cursor)
+    return ticks[least_cursor]
+
+
+@compiled
+def count_shock(plan: Pointer, state: Pointer, T: Pointer, P: Pointer) -> None:
+    """Where there is a shock, a row rises to one peak. From the peak of P to its own, the bonds that have
+    yet to cross it form an interval [a, b], with S2 = a and S0 = b + 1.
+    """
+    L, ticks, peak = plan[common.PLAN_SIZE], words_at(plan, layout.PLAN_TICKS), state[layout.STATE_PEAK]
+    since = P[peak * LANES]
+    while peak < L - 1 and T[(peak + 1) * LANES] >= T[peak * LANES]:
+        peak += 1
+    while peak > 0 and T[(peak - 1) * LANES] >= T[peak * LANES]:
+        peak -= 1
+    state[layout.STATE_PEAK] = peak
+    window = state[common.STATE_REACHED]
+    while window < plan[common.PLAN_TIMES] - 1 and ticks[window] < T[peak * LANES]:
+        state[common.STATE_REACHED] = window
+        a, b, until, begin = peak, peak, T[peak * LANES], max(since, ticks[window])
+        while until > begin:
+            left, right = T[(a - 1) * LANES], T[(b + 1) * LANES]
+            spent = max(min(until, ticks[window + 1]) - max(left, right, begin), 0)
+            state[plan[common.PLAN_POSITIONS_AT] + window * 2 * L + a + b + 1] += spent
+            state[plan[common.PLAN_GAPS_AT] + window * (L + 1) + b + 1 - a] += spent
+            a, b, until = a - (left > right), b + (left <= right), min(until, max(left, right))
+        window += 1

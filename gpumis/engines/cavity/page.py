@@ -1,0 +1,125 @@
+"""The host's half of `cavity`: rates become laws, a start becomes rows, and rows become readings."""
+
+import math
+
+import numpy as np
+
+from gpumis.engines import layout as common
+from gpumis.engines.cavity import layout
+from gpumis.engines.page import Page
+from gpumis.experiments.point import Point, Reading
+from gpumis.physics.chain import Chain
+
+_LN2 = 0.6931471805599453
+_NO_RATE = 2.0**-100  # for each tick. It stands for 0, and makes every wait endless.
+
+
+def _laws(chain: Chain, ticks_per_time: float) -> np.ndarray:
+    """[bond, LAW_FLOATS]. A reservoir does not change, so an end's rate depends only on its one site."""
+    assert chain.ends is not None
+    p = np.pad(chain.model.p, (0, 2 - chain.model.k))
+    alpha, beta = (np.pad(rates, (0, 2 - chain.model.k)) for rates in (chain.ends.alpha, chain.ends.beta))
+    rates = np.tile([p[1, 1], p[2, 1], p[1, 0], p[2, 0]], (chain.L, 1))
+    rates[0], rates[-1] = alpha[[1, 1, 0, 0]], beta[[1, 2, 1, 2]]
+    if chain.factors is not None:
+        rates *= chain.factors[:, None]
+    rates = np.maximum(rates / (ticks_per_time * _LN2), _NO_RATE)  # the variates are logarithms to base 2
+    laws = np.zeros((chain.L, layout.LAW_FLOATS), dtype=np.float32)
+    laws[:, : layout.WAIT_11], laws[:, layout.WAIT_11 : layout.WAIT_20 + 1] = rates[:, :3], 1 / rates
+    return laws
+
+
+def _observed_bonds(point: Point) -> list[int] | range:
+    return point.watched if point.needs == {Reading.CROSSINGS} else range(point.chain.L)
+
+
+class CavityPage(Page):
+    def __init__(self, point: Point, begin: int, end: int) -> None:
+        L, observed = point.chain.L, _observed_bonds(point)
+        self._head_words = common.HEADER_WORDS + 8 * math.ceil(L / 8)
+        super().__init__(point, begin, end, layout.PLAN_TICKS, self._head_words)
+        self._ticks_per_time = point.chain.fastest_rate * 2.0**layout.TICK_BITS
+        self._ticks = layout.ORIGIN + (self.times * self._ticks_per_time).astype(np.int64)
+        self.plan = np.concatenate([self.plan, self._ticks, [layout.NEVER]])
+        self.plan[[common.PLAN_HORIZON, layout.PLAN_COLUMNS]] = self._ticks[-1], len(observed)
+        self._columns = np.full(L, -1)
+        self._columns[observed] = np.arange(len(observed))
+        self._append_to_plan(layout.PLAN_COLUMN_OF, self._columns)
+        self._append_to_plan(layout.PLAN_LAWS, _laws(point.chain, self._ticks_per_time).view(np.int64))
+        for field in (layout.PLAN_BEGINS_AT, layout.PLAN_CURSORS_AT, layout.PLAN_SUMS_AT):
+            self._reserve(field, L)
+        if Reading.PAIRS in point.needs:
+            self._reserve(layout.PLAN_SPELLS_AT, L * layout.SPELLS)
+        if end < point.schedule.records:
+            self._reserve(layout.PLAN_BOOKMARK_AT, self._head_words)
+
+    @classmethod
+    def record_words(cls, point: Point) -> dict[int, int]:
+        L, words = point.chain.L, {common.PLAN_CROSSINGS_AT: len(_observed_bonds(point))}
+        if Reading.DENSITY in point.needs:
+            words[common.PLAN_DENSITY_AT] = L
+        if Reading.PAIRS in point.needs:
+            words[common.PLAN_PAIRS_AT] = L * layout.SPELLS
+        if Reading.HISTOGRAMS in point.needs:
+            words |= {common.PLAN_POSITIONS_AT: 2 * L, common.PLAN_GAPS_AT: L + 1}
+        return words
+
+    def _record_count(self, field: int) -> int:
+        """The bonds record their totals so far at every time, the edges of blocks included."""
+        is_histogram = field in (common.PLAN_POSITIONS_AT, common.PLAN_GAPS_AT)
+        return super()._record_count(field) if is_histogram else len(self.times)
+
+    def _prepare(self, states: np.ndarray, head: np.ndarray | None) -> None:
+        # A site holds 1, plus the rows that its left bond has crossed and its right bond has not.
+        tau = self._region(states, common.PLAN_LATTICE_AT).view(np.uint8)[:, 1 : self.L].astype(np.int64)
+        begins = self._region(states, layout.PLAN_BEGINS_AT)
+        begins[:, 1:] = (1 - tau).cumsum(axis=1)
+        begins -= begins.min(axis=1, keepdims=True)
+        self._region(states, layout.PLAN_CURSORS_AT)[:] = np.where(self._columns < 0, len(self.times), 0)
+        if head is None:
+            states[:, common.HEADER_WORDS : self._head_words] = layout.ORIGIN
+            states[:, layout.STATE_PEAK] = begins.argmin(axis=1)
+        else:
+            states[:, : self._head_words] = head
+
+    def _head(self, finished: np.ndarray) -> np.ndarray:
+        return self._region(finished, layout.PLAN_BOOKMARK_AT)
+
+    def clock(self, states: np.ndarray) -> np.ndarray:
+        return (states[:, common.HEADER_WORDS + self.L // 2] - layout.ORIGIN) / self._ticks_per_time
+
+    def _rows(self, states: np.ndarray) -> np.ndarray:
+        """[replica, time, column]: how many each bond has crossed."""
+        return self._records(states, common.PLAN_CROSSINGS_AT)
+
+    def read_snapshots(self, states: np.ndarray) -> np.ndarray:
+        return (1 - np.diff(self._rows(states))).astype(np.int8)
+
+    def read_shock(self, states: np.ndarray) -> np.ndarray:
+        """Between S2 and S0 lie the bonds that have crossed fewest rows."""
+        rows = self._rows(states)
+        return (rows.argmin(axis=-1) + self.L - rows[..., ::-1].argmin(axis=-1)) / 2
+
+    def read_crossings(self, states: np.ndarray) -> np.ndarray:
+        bonds = self.point.watched
+        at_the_start = self._region(states, layout.PLAN_BEGINS_AT)[:, None, bonds]
+        return self._rows(states)[..., self._columns[bonds]] - at_the_start
+
+    def read_current(self, states: np.ndarray) -> np.ndarray:
+        return np.diff(self._rows(states).sum(axis=-1)) / (self.L * np.diff(self.times))
+
+    def read_density(self, states: np.ndarray) -> np.ndarray:
+        """The integral of a bond's rows over time wraps around, but its differences are exact."""
+        integrals = self._rows(states) * self._ticks[:, None] - self._records(states, common.PLAN_DENSITY_AT)
+        return 1 - np.diff(np.diff(integrals, axis=1)) / np.diff(self._ticks)[:, None]
+
+    def read_pairs(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        spells = self._records(states, common.PLAN_PAIRS_AT).reshape(len(states), -1, self.L, layout.SPELLS)
+        spells, length = np.diff(spells[:, :, 1:], axis=1), np.diff(self._ticks)[:, None]
+        held = np.stack([spells[..., 0], length - spells[..., 0] - spells[..., 1], spells[..., 1]], axis=-1)
+        pair = np.zeros((*held.shape[:2], self.L - 2, 3, 3), dtype=np.int64)
+        pair[..., [0, 2, 0, 2], [2, 0, 0, 2]] = spells[:, :, :-1, 2:]
+        pair[..., ::2, 1] = (held[:, :, :-1] - pair.sum(axis=-1))[..., ::2]
+        pair[..., 1, :] = held[:, :, 1:] - pair.sum(axis=-2)
+        kinds = self.point.chain.model.k + 1
+        return held[..., :kinds] / length[..., None], pair[..., :kinds, :kinds] / length[..., None, None]
