@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from gpumis import analysis, exact, plots, theory
     from gpumis.api import rerun, resume
     from gpumis.ensembles import first_passage, integrated_current, msd, steady, trajectory
+    from gpumis.exporting import export
     from gpumis.paper import reproduce
     from gpumis.physics.model import Boundary, Misanthrope
     from gpumis.store.reader import open
@@ -26,6 +27,7 @@ __all__ = [
     "__version__",
     "analysis",
     "exact",
+    "export",
     "first_passage",
     "integrated_current",
     "msd",
@@ -43,6 +45,7 @@ _MODULES = ("analysis", "exact", "plots", "theory")
 _HOMES = {
     "Boundary": "physics.model",
     "Misanthrope": "physics.model",
+    "export": "exporting",
     "open": "store.reader",
     "reproduce": "paper",
     "rerun": "api",

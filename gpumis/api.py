@@ -1,6 +1,5 @@
 """Running an experiment, finishing a store, and running a Dataset again. All end with the same warnings."""
 
-from functools import partial
 from typing import Unpack
 
 import numpy as np
@@ -11,6 +10,7 @@ from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError, warn
 from gpumis.common.options import CHAIN_PARAMETERS, Compute, Destination, Numbers, PathLike, among
 from gpumis.experiments.experiment import Experiment
+from gpumis.experiments.functions import Observe, with_functions
 from gpumis.running import runner
 from gpumis.running.sizes import with_replicas
 from gpumis.store import files, record, schema
@@ -27,13 +27,17 @@ def run(experiment: Experiment, options: Destination) -> xr.Dataset:
 
 
 @documented
-def resume(store: PathLike, *, replicas: Numbers = None, **options: Unpack[Compute]) -> xr.Dataset:
+def resume(
+    store: PathLike, *, replicas: Numbers = None, observe: Observe = None, **options: Unpack[Compute]
+) -> xr.Dataset:
     """Finish a store, compute any damaged part again, or add replicas.
 
     Parameters
     ----------
     replicas
         Raise their total to this: one number, or one for each size.
+    observe
+        The functions that the run observed, since a store keeps no code.
 
     Returns
     -------
@@ -46,8 +50,11 @@ def resume(store: PathLike, *, replicas: Numbers = None, **options: Unpack[Compu
     >>> gpumis.resume("run.zarr", replicas=30).sizes["replica"]
     30
     """
-    grow = None if replicas is None else partial(with_replicas, replicas=replicas)
-    return _with_warnings(runner.resume(files.as_path("store", store), options, grow))
+
+    def adapted(stored: Experiment) -> Experiment:
+        return with_functions(stored if replicas is None else with_replicas(stored, replicas), observe)
+
+    return _with_warnings(runner.resume(files.as_path("store", store), options, adapted))
 
 
 def _check_one_run(dataset: xr.Dataset, experiment: Experiment) -> None:
@@ -67,13 +74,15 @@ def _check_one_run(dataset: xr.Dataset, experiment: Experiment) -> None:
 
 
 @documented
-def rerun(dataset: xr.Dataset, **options: Unpack[Destination]) -> xr.Dataset:
+def rerun(dataset: xr.Dataset, *, observe: Observe = None, **options: Unpack[Destination]) -> xr.Dataset:
     """Run again the whole ensemble that a Dataset came from.
 
     Parameters
     ----------
     dataset
         Any Dataset that has kept the attributes of its run.
+    observe
+        The functions that the run observed, since a store keeps no code.
 
     Returns
     -------
@@ -83,4 +92,4 @@ def rerun(dataset: xr.Dataset, **options: Unpack[Destination]) -> xr.Dataset:
     experiment = record.experiment_of(dataset.attrs)
     record.check_stream("The dataset", dataset.attrs.get("stream_version"))
     _check_one_run(dataset, experiment)
-    return run(experiment, options)
+    return run(with_functions(experiment, observe), options)

@@ -44,6 +44,10 @@ def test_the_life_of_a_store(tmp_path):
     assert json.loads(run("show a.zarr --json", tmp_path))["points"][0]["finished"] == 6000
     run("plot a.zarr", tmp_path)
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+    run("export a.zarr a.csv --variable fpt", tmp_path)
+    assert (tmp_path / "a.csv").read_text().startswith("L,value,error\n20,")
+    run("export a.zarr a.nc", tmp_path)
+    assert (tmp_path / "a.nc").read_bytes().startswith(b"CDF")
     expected = gpumis.first_passage(rho0=1.6, L=[20, 40], seed=1, replicas=6000)
     assert_same(gpumis.open(tmp_path / "a.zarr"), expected)
 

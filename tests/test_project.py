@@ -18,7 +18,18 @@ from gpumis.engines import ENGINES
 from gpumis.paper import FIGURES
 
 LAYERS = ["version", "common", "tables", "random", "physics", "theory", "exact", "experiments", "backends"]
-LAYERS += ["engines", "store", "running", "analysis", "plots", "api", "ensembles", "paper", "cli"]
+LAYERS += [
+    "engines",
+    "store",
+    "running",
+    "analysis",
+    "plots",
+    "api",
+    "exporting",
+    "ensembles",
+    "paper",
+    "cli",
+]
 LAYERS += ["__main__", "__init__"]
 SOURCES = [file for file in (ROOT / "gpumis").rglob("*.py") if "__pycache__" not in file.parts]
 
@@ -84,7 +95,11 @@ def test_the_worked_examples_run(command):
         for line in block.splitlines() if kind == "sh" else ():
             status, _, err = command(line.removeprefix("gpumis "))
             assert (status, err.count("Warning")) == (0, err.count("No relaxation time is known")), err
-    assert len(list(Path().glob("*.png"))) == 4
+    assert len(list(Path().glob("*.png"))) == 6
+    assert_within(names["squares"].value, names["squares"].error, 70 + 70**2)
+    assert (names["jammed"].value.diff("alpha") > 0).all()
+    particles = np.loadtxt("particles.csv", delimiter=",", skiprows=1, usecols=1)
+    assert particles[0] < 35 < 85 < particles[-1]  # the two phases have the densities 0.3 and 0.9
     assert_within(names["found"].skewness, names["found"].skewness_error, -0.2241)
 
 

@@ -6,16 +6,33 @@ import numpy as np
 import xarray as xr
 
 from gpumis.analysis.notes import Note, gather
-from gpumis.analysis.points import known_chain, text
+from gpumis.analysis.points import known_chain, number, text
 from gpumis.analysis.samples import estimate, finished, mean
 from gpumis.common.docstrings import documented
 from gpumis.common.errors import warn
 from gpumis.physics import currents, relaxation
+from gpumis.physics.chain import Chain
+
+_FORGETTING = 5  # relaxation times, after which what is left of the past does not show
+
+
+def start_of(ds: xr.Dataset) -> str | None:
+    """The named start at time 0. After a burn-in there is none."""
+    return None if "burn_in" in ds.coords else text(ds, "initial")
+
+
+def _short_burn_in(chain: Chain, burn_in: float) -> Iterator[Note]:
+    if burn_in < _FORGETTING * (tau := relaxation.known_times(chain)[0]):
+        fault = "The burn-in looks too short for a chain that relaxes in about {}."
+        yield Note(f"{fault} Raise `burn_in` to {{}}.", (tau, relaxation.rounded_up(2 * _FORGETTING * tau)))
 
 
 def ends_felt(point: xr.Dataset) -> Iterator[Note]:
     """It reads only the first replica, to see which bonds and times the point has."""
     if (chain := known_chain(point)) is None or not {"bond", "time"} <= set(point.coords):
+        return
+    if "burn_in" in point.coords:  # the chain is finite on purpose
+        yield from _short_burn_in(chain, number(point, "burn_in"))
         return
     seen = point["crossings"].isel(replica=0, missing_dims="ignore").notnull().compute()
     if not seen.any():

@@ -58,7 +58,7 @@ def _fit_each(
     found = found.where(~at_target(found))  # such times measure only the rounding of the start
     sizes = found["L"].to_numpy().astype(float)
     if len(np.unique(sizes[(sizes >= low) & (sizes <= high)])) < 2:
-        raise InputError("A fit needs at least two sizes between {:g} and {:g}.", low, high)
+        raise InputError("A fit needs at least two sizes or times between {:g} and {:g}.", low, high)
 
     if weighted:
         warn(
@@ -113,13 +113,27 @@ def _power_law(L: np.ndarray, value: np.ndarray, error: np.ndarray, weighted: bo
     return exponent, spread[0], amplitude, amplitude * spread[1], _weighted(basis, np.log(value), relative)[2]
 
 
+def _in_place_of_L(found: xr.Dataset, name: str) -> xr.Dataset:
+    """At its positive values, since a logarithm has no other."""
+    found = along(found, name).drop_vars(["start", "target"], errors="ignore")
+    found = found.isel({name: found[name].to_numpy() > 0})
+    return (found.rename(L="size") if "L" in found.coords else found).rename({name: "L"})
+
+
 @documented
-def power_law(found: xr.Dataset, fit_range: Range = None, weighted: bool = False) -> xr.Dataset:
+def power_law(
+    found: xr.Dataset, fit_range: Range = None, weighted: bool = False, along: str | None = None
+) -> xr.Dataset:
     """Fit `amplitude` L^`exponent`, as a straight line through the logarithms.
 
     All sizes count alike unless `weighted`, since the most precise points are the smallest and the least
     asymptotic. The errors come from a seeded parametric bootstrap. `chi2` is that of the weighted line: far
     above `dof`, no single power law holds, and the exponent depends on the range.
+
+    Parameters
+    ----------
+    along
+        The coordinate that takes the place of L, such as time. By default L, or time if there is one size.
 
     Returns
     -------
@@ -135,6 +149,17 @@ def power_law(found: xr.Dataset, fit_range: Range = None, weighted: bool = False
     """
     names = ("exponent", "exponent_error", "amplitude", "amplitude_error")
     weighted = checks.switch("weighted", weighted)
+    if (
+        along is None
+        and isinstance(found, xr.Dataset)
+        and "time" in found.dims
+        and np.size(found.get("L", 0)) < 2
+    ):
+        along = "time"
+    if along not in (None, "L"):
+        in_place = _in_place_of_L(found, along)
+        fit = _fit_each(in_place, fit_range, partial(_power_law, weighted=weighted), names, weighted=weighted)
+        return fit.rename(size="L") if "size" in fit.coords else fit
     return _fit_each(found, fit_range, partial(_power_law, weighted=weighted), names, weighted=weighted)
 
 

@@ -43,6 +43,12 @@ def mean_first_passage(ds: xr.Dataset) -> xr.Dataset:
     return bounded.where(censored == 0).assign({"lower_bound": bounded["value"], **counts}).compute()
 
 
+def lost_tracers(tagged: xr.DataArray) -> str | None:
+    if "time" not in tagged.dims or not (tagged.isnull().any("time") & tagged.notnull().any("time")).any():
+        return None
+    return "Some tagged particles have left the chain, so averages of those that remain are biased."
+
+
 def _common(values: xr.DataArray) -> xr.DataArray:
     """A scalar if the points agree, which they do unless runs with other times have been joined."""
     values = values.reset_coords(drop=True)
@@ -65,15 +71,25 @@ def _last_lag(moved: xr.DataArray) -> xr.DataArray:
 
 
 @documented
-def msd(ds: xr.Dataset) -> xr.Dataset:
-    """The mean of (S(t) - S(0))^2.
+def msd(ds: xr.Dataset, name: str | None = None) -> xr.Dataset:
+    """The mean of (x(t) - x(0))^2, where x is the position of the shock or of the tagged particle.
+
+    Parameters
+    ----------
+    name
+        shock or tagged. By default the shock, if the Dataset has one.
 
     Returns
     -------
     xarray.Dataset
         The `value` and its standard `error` along time.
     """
-    moved = displacement(finished(ds, "shock"))
+    if name is None:
+        name = "tagged" if isinstance(ds, xr.Dataset) and "tagged" in ds and "shock" not in ds else "shock"
+    positions = finished(ds, name)
+    if name == "tagged":
+        warn([lost_tracers(positions)])
+    moved = displacement(positions)
     if (abs(moved["lag"] - moved["time"]) > 0).any():
         raise InputError(
             "The MSD is measured from time 0, which is not among these times. To measure from the first "

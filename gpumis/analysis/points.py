@@ -181,7 +181,9 @@ def text(point: Labelled, name: str) -> str | None:
 
 def point_dims(ds: Labelled) -> list[str]:
     """In the order of a fresh Dataset, whatever `transpose` has done."""
-    arrays = [ds] if isinstance(ds, xr.DataArray) else [ds[name] for name in VARIABLES if name in ds]
+    arrays = (
+        [ds] if isinstance(ds, xr.DataArray) else [ds[name] for name in (*VARIABLES, "done") if name in ds]
+    )
     dims = {str(dim) for array in arrays for dim in array.dims if not own_dims([dim])}
     return [*sorted(dims - set(SWEPT)), *(name for name in SWEPT if name in dims)]
 

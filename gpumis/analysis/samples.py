@@ -57,7 +57,7 @@ def samples_of(ds: xr.Dataset, name: str) -> xr.DataArray:
     if name in VARIABLES:  # `where` may have repeated it along another variable's dimension
         repeated = set(own_dims(values.dims)) - {"replica", *VARIABLES[name].dims}
         values = values.max(repeated, keep_attrs=True) if repeated else values
-    if name == "tau":
+    if name in ("tau", "final"):
         values = values.where(values >= 0)
     if "done" in ds:
         values = values.where(_marked(ds, True))

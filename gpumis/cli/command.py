@@ -8,7 +8,8 @@ from typing import Annotated, Any
 
 import typer
 
-from gpumis.cli import numbers
+from gpumis.cli import config, numbers
+from gpumis.cli.observing import observed
 from gpumis.common.errors import InputError, Interrupted
 from gpumis.common.messages import flag, resume_command
 from gpumis.common.options import COMPUTING, OUTPUT, Compute, Kind, Option, among, declared
@@ -45,6 +46,8 @@ def _parameter(name: str, option: Option) -> inspect.Parameter:
 def _value(name: str, kind: Kind, texts: Any) -> Any:
     if kind is Kind.SWITCH:
         return texts
+    if kind is Kind.NAMES:
+        return [part.strip() for text in texts for part in text.split(",")]
     if kind is Kind.RATE_TABLE:
         return numbers.rate_table(texts)
     if kind is Kind.END_RATES:
@@ -66,6 +69,10 @@ def command(
         def called(**values: Any) -> None:
             texts = {name: values.pop(name) for name in options}
             given = {name: _value(name, options[name].kind, text) for name, text in texts.items() if text}
+            if "config" in given:
+                given = config.read(given.pop("config"), options) | given
+            if "observe" in given:
+                given["observe"] = observed(given["observe"])
             try:
                 function(**values, given=given)
             except KeyboardInterrupt as interruption:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from gpumis.cli.command import COMPUTE, REPORT, Given, command, compute_of, epilog
+from gpumis.cli.config import CONFIG
 from gpumis.common.options import MEASUREMENT, Kind, Option, Options, Setup, among, declared
 
 if TYPE_CHECKING:
@@ -18,12 +19,17 @@ app = typer.Typer(
     epilog=epilog("ensemble fpt --rho0 1.6", "ensemble steady --rho0 2 --rhoL 0 --q 1 --p10 3 -L 20,40,80"),
     no_args_is_help=True,
 )
-_SHARED = declared(Options) | COMPUTE | REPORT
+_SHARED = declared(Options) | COMPUTE | REPORT | CONFIG
 _SAMPLES = {
     "t_max": Option(Kind.NUMBER, MEASUREMENT, "The last sample time."),
     "samples": Option(Kind.NUMBER, MEASUREMENT, "Evenly spaced times from 0 to t-max. Default 101."),
     "times": Option(Kind.NUMBERS, MEASUREMENT, "The sample times, listed."),
 }
+_OBSERVE = Option(
+    Kind.NAMES,
+    MEASUREMENT,
+    "particles, two_point, structure_factor, final or module:function. A trajectory also has tagged and tau.",
+)
 
 
 def _fresh_name(experiment: "Experiment") -> str:
@@ -95,6 +101,7 @@ def msd(given: Given) -> None:
         "t_max": Option(Kind.NUMBER, MEASUREMENT, "It ends here. Default: 1e6, or as relaxation needs."),
         "blocks": Option(Kind.NUMBER, MEASUREMENT, "Blocks of time, for error bars. Default 16."),
         "correlations": Option(Kind.SWITCH, MEASUREMENT, "Also occupation and pair probabilities."),
+        "observe": _OBSERVE,
         **_SHARED,
     },
     "ensemble steady --rho0 1.7 --rhoL 0.2 -L 100,200",
@@ -112,7 +119,7 @@ def steady(given: Given) -> None:
 
 @command(
     app,
-    _SAMPLES | _SHARED,
+    {**_SAMPLES, "observe": _OBSERVE, **_SHARED},
     "ensemble trajectory --rho0 1.4 --start 0.75 --plot kymograph.png",
     "ensemble trajectory --rho0 1.6 --initial 2121100 --times 0,0.5,10",
 )
@@ -128,6 +135,7 @@ def trajectory(given: Given) -> None:
     app,
     {
         "bond": Option(Kind.NUMBERS, MEASUREMENT, "Bond x joins sites x and x + 1. Default: L // 2."),
+        "burn_in": Option(Kind.NUMBER, MEASUREMENT, "Run this long before time 0, for a finite chain."),
         **_SAMPLES,
         **_SHARED,
     },

@@ -1,24 +1,55 @@
 """Numbers as people type them. Ranges are checked later, where Python calls are checked too."""
 
 import re
-from decimal import Decimal, InvalidOperation
+from decimal import Decimal
+from fractions import Fraction
 from typing import Any
 
+from gpumis.common import limits
 from gpumis.common.errors import InputError
 from gpumis.common.messages import message
 
 _COUNTS = ("L", "replicas", "bond")
+_MOST_DIGITS = 50
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}(,\d{3})+")
 
 
-def _one(name: str, text: str) -> float:
+def _exact(name: str, text: str) -> Fraction | float:
+    """A float only if it is none of the numbers that anything takes, such as nan."""
     try:
-        exact = Decimal(text.replace("\N{MINUS SIGN}", "-"))
-        # A seed has more digits than a float holds.
-        whole = exact.is_finite() and exact.adjusted() < 50 and exact == exact.to_integral_value()
-        return int(exact) if whole else float(exact)
-    except (InvalidOperation, ValueError):
+        above, slash, below = text.replace("\N{MINUS SIGN}", "-").partition("/")
+        exact = Decimal(above)
+        if not exact.is_finite() or abs(exact.adjusted()) >= _MOST_DIGITS:
+            return float(exact) / float(below or 1)
+        return Fraction(exact) / Fraction(Decimal(below).normalize() if slash else 1)
+    except (ArithmeticError, ValueError):
         raise InputError("`{}` needs a number, not {!r:.40}.", name, text) from None
+
+
+def _plain(exact: Fraction | float) -> float:
+    """A whole number stays one, since a seed has more digits than a float holds."""
+    return int(exact) if isinstance(exact, Fraction) and exact.denominator == 1 else float(exact)
+
+
+def _one(name: str, text: str) -> float:
+    return _plain(_exact(name, text))
+
+
+def _listed(name: str, text: str) -> list[float]:
+    """In 0.1,0.2,...,0.9 the dots continue the step of the two values before them."""
+    parts, values = [part.strip() for part in text.split(",")], list[Fraction | float]()
+    for index, part in enumerate(parts):
+        if part not in ("...", "\N{HORIZONTAL ELLIPSIS}"):
+            values.append(_exact(name, part))
+            continue
+        if len(values) < 2 or index == len(parts) - 1 or values[-1] == values[-2]:
+            raise InputError("`{}` needs two values before ... and one after, as in 0.1,0.2,...,0.9.", name)
+        last, step = values[-1], values[-1] - values[-2]
+        steps = (_exact(name, parts[index + 1]) - last) / step
+        if not 1 <= steps <= limits.MAX_LISTED_VALUES or steps != int(steps):
+            raise InputError("`{}` does not reach {} in steps of {:g}.", name, parts[index + 1], float(step))
+        values += [last + count * step for count in range(1, int(steps))]
+    return list(map(_plain, values))
 
 
 def _as_one_number(name: str, text: str) -> str | None:
@@ -50,7 +81,7 @@ def numbers(name: str, texts: list[str] | None) -> list[float] | None:
                 single,
                 several,
             )
-    return [_one(name, part) for text in texts for part in text.split(",")]
+    return [value for text in texts for value in _listed(name, text)]
 
 
 def end_rates(name: str, texts: list[str] | None) -> list[Any] | None:

@@ -34,6 +34,7 @@ _HEADINGS = {
     "position": "mean S/L",
     "width": "width of S",
     "gap": "mean S0-S2",
+    **{f"rate_{order}": f"rate of cumulant {order}" for order in range(1, 5)},
 }
 _CURVE_ROWS = 6
 # A rule under the headings, in characters that every encoding has.
@@ -110,7 +111,11 @@ def _print_points(summary: dict[str, Any]) -> None:
         hidden.add("finished")
     if not any(point.get("censored") for point in points):
         hidden |= {"censored", "lower_bound"}
-    shown = [name for name in first if name not in hidden and not name.endswith("_error")]
+    shown = [
+        name
+        for name in first
+        if name not in hidden and name.removesuffix("_error") not in set(first) - {name}
+    ]
     shown = [
         name
         for name in shown

@@ -86,6 +86,7 @@ def plot(store: Store, given: Given) -> None:
     app,
     {
         "replicas": Option(Kind.NUMBERS, REPLICAS, "Raise their total, for all L or for each."),
+        "observe": Option(Kind.NAMES, MEASUREMENT, "The run's own functions again, as module:function."),
         **COMPUTE,
         **REPORT,
     },
@@ -101,8 +102,33 @@ def resume(store: Store, given: Given) -> None:
     report.check_picture("plot", given.get("plot"), store)
     final = replacement.destination(files.as_path("store", store))
     with warnings.catch_warnings(action="ignore", category=ResultWarning):  # the summary has them
-        dataset = api.resume(store, replicas=given.get("replicas"), **compute_of(given))
+        dataset = api.resume(
+            store, replicas=given.get("replicas"), observe=given.get("observe"), **compute_of(given)
+        )
     report.present(dataset, store if os.path.exists(store) else final, given)
+
+
+@command(
+    app,
+    {
+        "variable": Option(
+            Kind.TEXT, OUTPUT, "The one to write. By default, the summary or the whole Dataset."
+        ),
+        "overwrite": Option(Kind.SWITCH, OUTPUT, "Replace the file if it exists."),
+    },
+    "export run.zarr density.csv --variable density",
+    "export run.zarr run.nc",
+)
+def export(
+    store: Store, file: Annotated[str, typer.Argument(help="A .csv or a .nc file.")], given: Given
+) -> None:
+    """Write a tidy table of means and errors, or the Dataset as netCDF."""
+    from gpumis import exporting
+    from gpumis.cli import report
+
+    with report.doubts_about_input():
+        exporting.export(store, file, **given)
+    print(f"Written: {file}")
 
 
 _FIGURES = (

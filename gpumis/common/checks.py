@@ -5,6 +5,7 @@ import numbers
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence, Sized
 from contextlib import suppress
+from fractions import Fraction
 from typing import Any, TypeVar
 
 import numpy as np
@@ -17,8 +18,8 @@ Item = TypeVar("Item")
 
 def _from_text(text: str) -> Any:
     """YAML gives 1e4 as text, and so do the environment and sys.argv."""
-    for kind in (int, float):
-        with suppress(ValueError):
+    for kind in (int, float, lambda text: float(Fraction(text))):
+        with suppress(ValueError, ZeroDivisionError):
             return kind(text)
     return text
 

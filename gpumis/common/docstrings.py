@@ -21,6 +21,9 @@ t : The time.
 t_max : The last time. By default the ensemble chooses one.
 samples : The number of evenly spaced times from 0 to `t_max`. Default 101.
 times : The times themselves, as a list.
+observe : What to record from configurations: the names particles, two_point, structure_factor, tagged and \
+final, or a dictionary of names and functions. A function gets occupations with the sites on their last \
+axis, and gives a value or an array for each configuration.
 fit_range : The least and the greatest value to use. None leaves an end open.
 weighted : Weight each size by its error.
 d : The exponent with which the excess density falls with L.

@@ -30,3 +30,8 @@ MAX_EXACT_STATES = 3**9
 # For `passage` outside the extreme case.
 MAX_GENERAL_PASSAGE_SIZE = 10**6
 MAX_GENERAL_PASSAGE_SPREAD = 5e7
+
+MAX_TWO_POINT_SIZE = 1000
+MAX_OBSERVED_NUMBERS = 10**7  # that a function gives for one configuration
+MAX_LISTED_SITES = 10**8  # in the starts of all replicas and points
+MAX_LISTED_VALUES = 10**7  # that ... may stand for

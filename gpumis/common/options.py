@@ -30,6 +30,7 @@ class Kind(Enum):
     NUMBER = "N"
     RATE_TABLE = "M,N=RATE"
     TEXT = "TEXT"
+    NAMES = "NAME,..."
     SWITCH = ""
     OBJECT = "OBJECT"  # which only Python can give
 
@@ -103,9 +104,12 @@ class Setup(TypedDict, total=False):
     ]
     start: Annotated[Numbers, Option(Kind.NUMBER, START, "Begin with a shock at this fraction of L.")]
     initial: Annotated[
-        str | Iterable[int] | None,
+        PathLike | Iterable[int] | Iterable[Iterable[int]] | None,
         Option(
-            Kind.TEXT, START, "step, flat, bernoulli, flat:0.3 with a density, or digits such as 2121100."
+            Kind.TEXT,
+            START,
+            "step, flat or bernoulli; step:0.8:0.2 or flat:0.3 with densities; digits such as 2121100; "
+            "or a start for each replica, in an array, a .npy file or a store.",
         ),
     ]
     replicas: Annotated[Numbers, Option(Kind.NUMBERS, REPLICAS, "Independent runs, for all L or for each.")]

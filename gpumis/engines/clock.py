@@ -35,9 +35,11 @@ class ClockedPage(Page):
             return
         # The page before ended at our first edge, or at the sample before our first.
         reached = 0.0 if head is None else point.schedule.clock_times(self.begin - 1, self.begin)[-1]
-        index = self.begin + np.arange(len(self.times))
-        means = np.maximum(np.diff(self.times, prepend=reached), 0) * self._attempts_per_time
-        counts = samplers.poisson(point.key, replica, index, means)
+        index = self.begin * point.schedule.looks + np.arange(len(self.times))
+        lengths = np.tile(np.diff(self.times, prepend=reached), (len(states), 1))
+        if head is None:
+            lengths[:, :1] -= self._delays(states)
+        counts = samplers.poisson(point.key, replica, index, np.maximum(lengths, 0) * self._attempts_per_time)
         self._region(states, layout.PLAN_STOPS_AT)[:] = states[:, [layout.STATE_STEP]] + counts.cumsum(axis=1)
         if isinstance(point.schedule, Blocks):
             phases = uniforms(point.key, streams.PURPOSE_PHASE, replica, index[:-1])[0] * (counts[:, 1:] + 1)

@@ -1,15 +1,19 @@
 """What the engines share: where each observer keeps its records in a state."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from gpumis.engines import layout
 from gpumis.engines.starting import site_words
 from gpumis.experiments.point import Point, Reading
-from gpumis.experiments.schedules import Until
+from gpumis.experiments.schedules import Until, Within
 from gpumis.physics import starts
+from gpumis.random import streams
+from gpumis.random.philox import uniforms
 
 Results = dict[str, np.ndarray]
 SITES_AT_ONCE = 2**18  # drawing a start takes many times the memory that it fills
@@ -53,6 +57,9 @@ class Page(ABC):
         self._reserve(layout.PLAN_LATTICE_AT, self._lattice_words())
         for field, words in self.record_words(point).items():
             self._reserve(field, words * self._record_count(field))
+        if self._counts_from_burn_in:
+            self._first_crossings = slice(self.width, self.width + len(point.watched))
+            self.width += 8 * math.ceil(len(point.watched) / 8)
 
     @classmethod
     def record_words(cls, point: Point) -> dict[int, int]:
@@ -71,7 +78,7 @@ class Page(ABC):
         return {field: words for fields in needed for field, words in fields.items()}
 
     def _record_count(self, field: int) -> int:
-        return self.end - self.begin
+        return (self.end - self.begin) * self.point.schedule.looks
 
     def _lattice_words(self) -> int:
         return self.L // 8 + 1
@@ -121,16 +128,47 @@ class Page(ABC):
         states = np.zeros((len(finished), self.width), dtype=np.int64)
         self._region(states, layout.PLAN_LATTICE_AT)[:] = previous._region(finished, layout.PLAN_LATTICE_AT)
         self._prepare(states, previous._head(finished))
+        if self._counts_from_burn_in:
+            states[:, self._first_crossings] = previous._crossings_at_first(finished)
         states[:, [layout.STATE_FINISHED, layout.STATE_REACHED]] = 0
         return states
 
     def results(self, states: np.ndarray) -> Results:
         """The Dataset's variables for finished states. Each reading comes from the method of its name."""
-        readings = {each: getattr(self, f"read_{each.name.lower()}")(states) for each in self.point.needs}
+        readings = {each: self._read(each, states) for each in self.point.needs}
+        if self._counts_from_burn_in:
+            readings[Reading.CROSSINGS] = (
+                readings[Reading.CROSSINGS] - self._crossings_at_first(states)[:, None]
+            )
         results: Results = {}
         for observable in self.point.observables:
             results |= observable.results(self.point, readings)
-        return results
+        is_last = self.end == self.point.schedule.records
+        return {
+            name: values for name, values in results.items() if is_last or self.point.variables[name].is_paged
+        }
+
+    def _delays(self, states: np.ndarray) -> np.ndarray:
+        """How late each replica begins, as a column."""
+        if not isinstance(schedule := self.point.schedule, Within):
+            return np.zeros((len(states), 1))
+        return (
+            schedule.spacing
+            * uniforms(self.point.key, streams.PURPOSE_DELAY, states[:, [layout.STATE_REPLICA]], 0)[0]
+        )
+
+    @property
+    def _counts_from_burn_in(self) -> bool:
+        """Then a state also keeps the crossings at the first sample, for the later pages."""
+        return Reading.CROSSINGS in self.point.needs and bool(getattr(self.point.schedule, "burn_in", 0))
+
+    def _crossings_at_first(self, states: np.ndarray) -> np.ndarray:
+        if self.begin == 0:
+            return self._read(Reading.CROSSINGS, states)[:, 0]
+        return states[:, self._first_crossings]
+
+    def _read(self, reading: Reading, states: np.ndarray) -> Any:
+        return getattr(self, f"read_{reading.name.lower()}")(states)
 
     def _censored(self, states: np.ndarray, hit_times: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """The passage times, given how to find those of the replicas that have moved to their target."""

@@ -1,5 +1,6 @@
 """`current`: the statistics of the number of particles that have crossed a bond."""
 
+import math
 from functools import partial
 from typing import Any, Unpack
 
@@ -9,7 +10,7 @@ import xarray as xr
 from gpumis import analysis
 from gpumis.analysis import crossings
 from gpumis.analysis.notes import gather
-from gpumis.analysis.points import by_point, text
+from gpumis.analysis.points import by_point
 from gpumis.analysis.summary import estimate_columns
 from gpumis.api import run
 from gpumis.common import checks, limits
@@ -23,11 +24,12 @@ from gpumis.experiments.experiment import Experiment
 from gpumis.experiments.observables import Crossings
 from gpumis.experiments.point import Observable, Point
 from gpumis.experiments.schedules import At
-from gpumis.physics import currents, exclusion
+from gpumis.physics import currents, exclusion, relaxation
 from gpumis.physics.chain import Chain
 from gpumis.physics.model import Misanthrope
 
 _MARGIN = 0.94  # of the time at which the ends are felt, so that rounding it cannot pass that time
+_RELAXATION_TIMES = 100  # in a run that has a burn-in
 _CUMULANTS = ("crossings", "variance", "third_cumulant", "fourth_cumulant")
 
 
@@ -53,6 +55,12 @@ def _time_short_of_ends(point: Point, bonds: tuple[int | None, ...]) -> float:
     return min(float(f"{_MARGIN * time:.2g}"), chain.longest_time)
 
 
+def _long_time(point: Point) -> float:
+    tau = relaxation.known_times(point.chain)[0]
+    tau = point.chain.L * point.chain.unit_time if math.isnan(tau) else tau
+    return relaxation.rounded_up(_RELAXATION_TIMES * tau)
+
+
 class IntegratedCurrent(Ensemble):
     name, marks = "current", ("crossings",)
 
@@ -64,17 +72,22 @@ class IntegratedCurrent(Ensemble):
         samples: Any = None,
         times: Any = None,
         bond: Any = None,
+        burn_in: Any = None,
     ) -> Experiment:
         if all(setup.get(name) is None for name in (*END_OPTIONS, "start", "initial")):
             setup = {**setup, "initial": "step"}
         bare = span(self, model, setup, Defaults((1001,), lambda L: 1000))
         bonds = _watched(bare, bond)
-        horizon = min(_time_short_of_ends(point, bonds[point.chain.L]) for point in bare.points)
-        settings = sampling(t_max, samples, times, horizon, from_zero=False)
+        burn_in = checks.parameter("burn_in", 0 if burn_in is None else burn_in)
+        if burn_in:
+            horizon = max(map(_long_time, bare.points))
+        else:
+            horizon = min(_time_short_of_ends(point, bonds[point.chain.L]) for point in bare.points)
+        settings = sampling(t_max, samples, times, horizon, from_zero=burn_in > 0) | {"burn_in": burn_in}
         return measure(bare, setup, lambda point: {**settings, "bonds": bonds[point.chain.L]})
 
     def schedule(self, settings: Settings) -> At:
-        return sampled(settings)
+        return sampled(settings, settings["burn_in"] or None)
 
     def observables(self, point: Point, settings: Settings) -> list[Observable]:
         return [Crossings(tuple(settings["bonds"]))]
@@ -84,7 +97,11 @@ class IntegratedCurrent(Ensemble):
         found, columns = analysis.cumulants(ds.isel(time=-1)), {"bond": ds["bond"]}
         for order, name in enumerate(_CUMULANTS, 1):
             columns |= estimate_columns(name, found.sel(order=order))
-        initial, bonds, last = text(ds, "initial"), ds["bond"].to_numpy(), float(ds["time"][-1])
+        if "burn_in" in ds.coords and ds.sizes["time"] > 2:
+            rates = analysis.cumulant_rates(ds)
+            for order in rates["order"].to_numpy():
+                columns |= estimate_columns(f"rate_{order}", rates.sel(order=order))
+        initial, bonds, last = crossings.start_of(ds), ds["bond"].to_numpy(), float(ds["time"][-1])
 
         def limits_of(chain: Chain) -> np.ndarray:
             applies = [currents.is_tracy_widom(chain, initial, bond, last) for bond in bonds]
@@ -115,6 +132,7 @@ def integrated_current(
     t_max: float | None = None,
     samples: int | None = None,
     times: Numbers = None,
+    burn_in: float | None = None,
     **options: Unpack[Options],
 ) -> xr.Dataset:
     """Count the net number of particles that have crossed a bond since time 0.
@@ -126,6 +144,9 @@ def integrated_current(
     ----------
     bond
         One bond or several. Bond x joins sites x and x + 1. By default, bond L // 2.
+    burn_in
+        Run this long before time 0, for the statistics of a finite chain at long times. The default `t_max`
+        is then about a hundred relaxation times.
 
     Returns
     -------
@@ -138,4 +159,4 @@ def integrated_current(
     >>> gpumis.analysis.cumulants(ds).value.dims
     ('order', 'time', 'bond')
     """
-    return run(CURRENT.design(model, options, t_max, samples, times, bond), options)
+    return run(CURRENT.design(model, options, t_max, samples, times, bond, burn_in), options)

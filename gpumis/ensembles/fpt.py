@@ -70,6 +70,10 @@ def _settings(point: Point, target: Any, t_max: Any) -> Settings:
     if math.isnan(target):
         where = _why_no_stable_position(chain)
         raise InputError("The shock has no stable position {}. Give a `target` between 0 and 1.", where)
+    if point.start.kind == "listed":
+        goal, direction = replace(point, schedule=Until(target, math.inf)).goal()
+        if (direction * (goal - np.asarray(starts.listed_shocks(point.start))) <= 0).any():
+            raise InputError("`initial` must have every shock on the same side of `target` {:g}.", target)
     if t_max is not None:
         return {"target": target, "t_max": checks.positive("t_max", t_max)}
     if _barrier(replace(point, schedule=Until(target, math.inf))) > _HOPELESS:

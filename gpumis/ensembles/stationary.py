@@ -6,6 +6,7 @@ from typing import Any, Unpack
 import xarray as xr
 
 from gpumis import analysis
+from gpumis.analysis.observed import observed_columns, observed_names
 from gpumis.analysis.points import by_point
 from gpumis.analysis.samples import average, finished, relaxation_cautions
 from gpumis.analysis.summary import estimate_columns
@@ -15,8 +16,10 @@ from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError
 from gpumis.common.options import Options, Setup
 from gpumis.ensembles.sweep import Defaults, measure, span
+from gpumis.experiments import functions
 from gpumis.experiments.ensemble import Columns, Ensemble, Panel, Settings
 from gpumis.experiments.experiment import Experiment
+from gpumis.experiments.functions import Observe
 from gpumis.experiments.observables import Correlations, Current, Density, ShockHistograms
 from gpumis.experiments.point import Observable, Point
 from gpumis.experiments.schedules import Blocks
@@ -73,12 +76,17 @@ class Stationary(Ensemble):
         burn_in: Any = None,
         blocks: Any = None,
         correlations: Any = False,
+        observe: Any = None,
     ) -> Experiment:
         blocks = checks.whole("blocks", 16 if blocks is None else blocks, 1, limits.MAX_BLOCKS)
         burn_in = None if burn_in is None else checks.parameter("burn_in", burn_in)
-        observed = {"correlations": checks.switch("correlations", correlations)}
-        bare = span(self, model, setup, Defaults((100,), lambda L: 4))
-        return measure(bare, setup, lambda point: _settings(point, t_max, burn_in, blocks) | observed)
+        correlations, asked = checks.switch("correlations", correlations), functions.asked_for(observe)
+
+        def settings(point: Point) -> Settings:
+            observed = {"correlations": correlations, **functions.settings_for(asked, point)}
+            return _settings(point, t_max, burn_in, blocks) | observed
+
+        return measure(span(self, model, setup, Defaults((100,), lambda L: 4)), setup, settings)
 
     def schedule(self, settings: Settings) -> Blocks:
         return Blocks(settings["burn_in"], settings["t_max"], settings["blocks"])
@@ -89,7 +97,7 @@ class Stationary(Ensemble):
             observables.append(ShockHistograms())
         if settings["correlations"]:
             observables.append(Correlations())
-        return observables
+        return observables + functions.observables_for(settings, point.chain, "block")
 
     def columns(self, ds: xr.Dataset) -> Columns:
         exact, is_exclusion = by_point(ds, currents.exact_current), bool((ds["k"] == 1).all())
@@ -104,7 +112,7 @@ class Stationary(Ensemble):
             columns |= estimate_columns("position", analysis.shock_position(ds))
             columns |= estimate_columns("width", analysis.shock_width(ds))
             columns |= estimate_columns("gap", analysis.mean_gap(ds))
-        return columns
+        return columns | observed_columns(ds, observed_names(ds))
 
     def extras(self, ds: xr.Dataset) -> dict[str, Any]:
         return {"theory": "exact" if _is_symmetric(ds) else "infinite chain"}
@@ -115,6 +123,7 @@ class Stationary(Ensemble):
     def panels(self, ds: xr.Dataset) -> list[Panel]:
         from gpumis import plots
         from gpumis.plots.maps import plane
+        from gpumis.plots.observed import observed_panels
 
         mapped = [name for name in ("density", "current") if name in ds and plane(ds)]
         drawn = (
@@ -128,7 +137,7 @@ class Stationary(Ensemble):
         for name, draw in zip(self.marks, drawn, strict=True):
             if name in ds and ds[name].notnull().any():
                 panels.append(partial(draw, ds))
-        return panels
+        return panels + observed_panels(ds)
 
 
 STEADY = Stationary()
@@ -142,6 +151,7 @@ def steady(
     burn_in: float | None = None,
     blocks: int | None = None,
     correlations: bool = False,
+    observe: Observe = None,
     **options: Unpack[Options],
 ) -> xr.Dataset:
     """Average over time, once the chain has forgotten its start.
@@ -163,7 +173,8 @@ def steady(
     -------
     xarray.Dataset
         ``density(replica, block, site)`` and ``current(replica, block)``. Where there is a shock, and the
-        replicas are no bundles, it also has `shock_histogram` and `gap_histogram`.
+        replicas are no bundles, it also has `shock_histogram` and `gap_histogram`. What `observe` lists is
+        averaged over each block too.
 
     Examples
     --------
@@ -171,4 +182,4 @@ def steady(
     >>> round(float(ds.current.mean()), 2)  # the exact current is 2/7
     0.29
     """
-    return run(STEADY.design(model, options, t_max, burn_in, blocks, correlations), options)
+    return run(STEADY.design(model, options, t_max, burn_in, blocks, correlations, observe), options)

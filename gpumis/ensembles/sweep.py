@@ -5,15 +5,18 @@ import itertools
 import logging
 import math
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
+
+import numpy as np
 
 from gpumis.common import checks, limits
 from gpumis.common.errors import InputError, warn
 from gpumis.common.messages import message
 from gpumis.common.options import END_RATES, HOP_RATES, SWEPT, Kind, Setup
 from gpumis.engines import CHOICES, choose_engine, copies_for, gain_of_fastest
+from gpumis.ensembles import initial
 from gpumis.experiments.ensemble import Ensemble, Settings, ensemble_named
 from gpumis.experiments.experiment import Experiment
 from gpumis.experiments.point import Point
@@ -62,21 +65,22 @@ def with_rates(model: Misanthrope, changes: dict[str, float]) -> Misanthrope:
     return Misanthrope(k=model.k, q=q, rates=None, **(named | changes))
 
 
-def _starter(
-    given: dict[str, Any], default: float | None, k: int
-) -> tuple[Callable[[Chain], Start], str | None]:
-    """How to start a chain, and the digits of the start if there are any."""
-    start, initial = given.get("start", default), given.get("initial")
-    if "start" in given and initial is not None:
-        raise InputError("Give `start` or `initial`, not both.")
-    if "start" in given and checks.is_several(start):
-        initial = start
-    if (named := starts.name_of(initial, k)) is not None:
-        return partial(starts.named_start, name=named[0], density=named[1]), None
-    if initial is not None:
-        digits = starts.as_digits(initial, k)
-        return partial(starts.given_start, digits=digits), digits
+def _starter(start: Any, own: Any, k: int) -> tuple[Callable[[Chain], Start], int | None]:
+    """How to start a chain, and the number of sites if the start fixes it."""
+    own = start if checks.is_several(start) else own
+    if (named := starts.name_of(own, k)) is not None:
+        return partial(starts.named_start, name=named[0], densities=named[1]), None
+    if own is not None:
+        digits = starts.as_digits(own, k)
+        return partial(starts.given_start, digits=digits), len(digits)
     return (starts.stationary_start if start is None else partial(starts.shock_start, fraction=start)), None
+
+
+def _label(named: tuple[str, tuple[float, ...]] | None) -> str | None:
+    """A random step must not be taken for the full one."""
+    if named is None:
+        return None
+    return "step:{:g}:{:g}".format(*named[1]) if len(named[1]) == 2 else named[0]
 
 
 def _check_of(name: str, listed: list[Any], k: int) -> Callable[[Any], Any]:
@@ -104,12 +108,14 @@ def checked_lists(model: Misanthrope, given: dict[str, Any]) -> dict[str, tuple[
     return values
 
 
-def _matching_ends(given: dict[str, Any], named: tuple[str, float | None] | None, k: int) -> dict[str, float]:
+def _matching_ends(
+    given: dict[str, Any], named: tuple[str, tuple[float, ...]] | None, k: int
+) -> dict[str, float]:
     """Where none are given, a named start gets the reservoirs that continue it."""
     if named is None or set(END_OPTIONS) & set(given):
         return {}
-    density = k / 2 if named[1] is None else named[1]
-    return {"rho0": k, "rhoL": 0} if named[0] == "step" else {"rho0": density, "rhoL": density}
+    densities = named[1] or ((k, 0) if named[0] == "step" else (k / 2,))
+    return {"rho0": densities[0], "rhoL": densities[-1]}
 
 
 def _warn_if_the_entry_is_scaled(chain: Chain) -> None:
@@ -129,37 +135,75 @@ def _warn_if_the_entry_is_scaled(chain: Chain) -> None:
         warn([doubt])
 
 
+def _check_shock(point: Point) -> None:
+    if point.start.kind not in ("shock", "digits", "listed"):
+        raise InputError("`initial` {} puts the shock elsewhere in each replica. Use `start`.", point.initial)
+    if not point.has_shock:
+        raise InputError("There is no shock in `initial`: every 2 must be left of every 0.")
+
+
+def _chain(model: Misanthrope, where: dict[str, Any], defaults: Defaults, **fixed: Any) -> Chain:
+    model = with_rates(model, {name: value for name, value in where.items() if name in HOP_RATES})
+    lattice = {name: value for name, value in where.items() if name not in HOP_RATES}
+    if "rho0" in lattice and not {"rhoL", "beta", "delta"} & set(lattice):
+        lattice["rhoL"] = defaults.rhoL(model, lattice["rho0"])
+    chain = Chain(model, **lattice, **fixed)
+    if defaults.start is not None and (reason := chain.why_no_shock()) is not None:
+        raise InputError(
+            "There is no shock to follow: {}. The ensembles steady and trajectory need none.", reason
+        )
+    return chain
+
+
+def _listed_point(seed: int, chain: Chain, tau: np.ndarray, replicas: int | None) -> Point:
+    if replicas not in (None, len(tau)):
+        raise InputError("`initial` has a start for each of {} replicas, so leave `replicas` out.", len(tau))
+    return Point(seed, chain, starts.listed_start(chain, tau), len(tau), initial="listed")
+
+
 def span(ensemble: Ensemble, model: Misanthrope | None, setup: Setup, defaults: Defaults) -> Experiment:
     """The points of a sweep, with nothing to observe yet."""
     given: dict[str, Any] = {name: value for name, value in setup.items() if value is not None}
-    model = model_of(model, given)
-    starter, digits = _starter(given, defaults.start, model.k)
-    named = starts.name_of(given.get("initial"), model.k)
+    model, own_start = model_of(model, given), initial.loaded(given.get("initial"))
+    if "start" in given and own_start is not None:
+        raise InputError("Give `start` or `initial`, not both.")
+    own_start = list(own_start) if isinstance(own_start, Iterator) else own_start
+    table, named = initial.for_each_replica(own_start), starts.name_of(own_start, model.k)
+    starter, sites = _starter(
+        given.get("start", defaults.start), own_start if table is None else None, model.k
+    )
     bond_rates = BondRates.read(given.get("bond_rates"), given.get("bond_column"))
-    usual = defaults.L if bond_rates is None else len(bond_rates)
-    sizes = given.get("L", usual if digits is None else len(digits) + ("ring" not in given))
-    values = checked_lists(model, {**_matching_ends(given, named, model.k), **given, "L": sizes})
+
+    implied: dict[str, Any] = {"L": defaults.L if bond_rates is None else len(bond_rates)}
+    if table is not None and "L" not in table.dims:
+        sites = initial.configurations(
+            table, {name: each[0] for name, each in initial.swept_with(table).items()}
+        ).shape[1]
+    if sites is not None:
+        implied["L"] = sites if "ring" in given or (table is not None and "ring" in table.dims) else sites + 1
+    implied |= _matching_ends(given, named, model.k) if table is None else initial.swept_with(table)
+    values = checked_lists(model, implied | given)
     counts = replica_counts(given.get("replicas", [defaults.replicas(L) for L in values["L"]]), values["L"])
-    seed = checks.seed(given.get("seed", secrets.randbits(63)))
+    seed, places = (
+        checks.seed(given.get("seed", secrets.randbits(63))),
+        list(itertools.product(*values.values())),
+    )
+    if table is not None and (size := math.prod(table.shape[-2:]) * len(places)) > limits.MAX_LISTED_SITES:
+        raise InputError(
+            "`initial` has {:.3g} sites in all, and the limit is {:g}.", size, limits.MAX_LISTED_SITES
+        )
 
     points = []
-    for combination in itertools.product(*values.values()):
-        chosen = dict(zip(values, combination, strict=True))
-        rates = {name: chosen.pop(name) for name in HOP_RATES if name in chosen}
-        own_model = with_rates(model, rates)
-        if "rho0" in chosen and not {"rhoL", "beta", "delta"} & set(chosen):
-            chosen["rhoL"] = defaults.rhoL(own_model, chosen["rho0"])
-        chain = Chain(own_model, boundary=given.get("boundary"), bond_rates=bond_rates, **chosen)
-        if defaults.start is not None and (reason := chain.why_no_shock()) is not None:
-            raise InputError(
-                "There is no shock to follow: {}. The ensembles steady and trajectory need none.", reason
-            )
-        point = Point(seed, chain, starter(chain), counts[chain.L], initial=named and named[0])
-        if defaults.start is not None and point.start.kind not in ("shock", "digits"):
-            raise InputError("`initial` bernoulli puts the shock elsewhere in each replica. Use `start`.")
-        if defaults.start is not None and not point.has_shock:
-            raise InputError("There is no shock in `initial`: every 2 must be left of every 0.")
-        points.append(point)
+    for place in places:
+        where = dict(zip(values, place, strict=True))
+        chain = _chain(model, where, defaults, boundary=given.get("boundary"), bond_rates=bond_rates)
+        if table is None:
+            points.append(Point(seed, chain, starter(chain), counts[chain.L], initial=_label(named)))
+        else:
+            replicas = counts[chain.L] if "replicas" in given else None
+            points.append(_listed_point(seed, chain, initial.configurations(table, where), replicas))
+        if defaults.start is not None:
+            _check_shock(points[-1])
     if "L" not in given:
         _warn_if_the_entry_is_scaled(points[0].chain)
     axes = {name: listed for name, listed in values.items() if len(listed) > 1}
@@ -184,7 +228,8 @@ def _check_point(point: Point) -> None:
         )
     if (size := schema.record_bytes(point)) > limits.MAX_BLOCK_BYTES:
         raise InputError(
-            "One block of `correlations` would take {:.3g} GB, and the limit is {:g} GB. Lower `L`.",
+            "One block of `correlations` or `observe` would take {:.3g} GB, and the limit is {:g} GB. "
+            "Lower `L`.",
             size / 1e9,
             limits.MAX_BLOCK_BYTES / 1e9,
         )

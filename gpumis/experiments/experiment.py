@@ -42,10 +42,14 @@ def _point_to_json(point: Point, by_name: bool) -> dict[str, Any]:
 
 def _point_from_json(stored: dict[str, Any], bond_rates: BondRates | None) -> Point:
     chain, (kind, value) = Chain.from_json(stored, bond_rates), stored["start"]
+    if kind in ("step", "flat"):
+        start = starts.named_start(chain, kind, () if value is None else (value,))
+    else:
+        start = Start(kind, tuple(value) if isinstance(value, list) else value)
     point = Point(
         int(stored["seed"]),
         chain,
-        starts.named_start(chain, kind, value) if kind in ("step", "flat") else Start(kind, value),
+        start,
         stored["replicas"],
         engine=stored["engine"],
         initial=stored.get("initial"),
@@ -85,7 +89,7 @@ class Experiment:
     def labels(self) -> dict[str, np.ndarray]:
         """Along each dimension of the variables, after `replica`."""
         by_size = {
-            (point.chain.L, type(each)): (point.chain, each)
+            (point.chain.L, *each.variables): (point.chain, each)
             for point in self.points
             for each in point.observables
         }

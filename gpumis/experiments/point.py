@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from gpumis.experiments.schedules import At, Schedule, Until
+from gpumis.experiments.schedules import At, Schedule, Until, Within
 from gpumis.experiments.variables import Variable, declare
 from gpumis.physics import starts
 from gpumis.physics.chain import Chain
@@ -58,6 +59,10 @@ class Observable(ABC):
         """Those whose crossings it needs."""
         return []
 
+    def own_schedule(self, point: Point) -> Schedule | Within | None:
+        """If that of the point does not show what it needs. The replica is then run again for it."""
+        return None
+
     def settings(self) -> dict[str, Any]:
         """What a store must keep, so that its ensemble can make this observable again."""
         return {}
@@ -100,6 +105,31 @@ class Point:
         """The bonds whose crossings are counted, numbered from 0 as the kernels number them."""
         bonds = [bond for each in self.observables for bond in each.watched_bonds(self.chain)]
         return [bond - self.chain.first_bond for bond in bonds]
+
+    @cached_property
+    def passes(self) -> list[Point]:
+        """The point once for each schedule that its observables need, with those observables alone."""
+        by_schedule: dict[Any, list[Observable]] = {}
+        for observable in self.observables:
+            by_schedule.setdefault(observable.own_schedule(self) or self.schedule, []).append(observable)
+        if list(by_schedule) in ([], [self.schedule]):
+            return [self]
+        return [
+            replace(self, schedule=schedule, observables=tuple(own)) for schedule, own in by_schedule.items()
+        ]
+
+    def page(self, number: int, length: int) -> tuple[Point, int, int]:
+        """The pass that a page belongs to, and its records. Pages count on from one pass to the next."""
+        for each in self.passes:
+            if number * length < each.schedule.records:
+                return each, number * length, min((number + 1) * length, each.schedule.records)
+            number -= math.ceil(each.schedule.records / length)
+        raise IndexError(number)
+
+    def pages(self, length: int, before: str | None = None) -> int:
+        """How many there are in all, or before the pass that gives a variable."""
+        earlier = itertools.takewhile(lambda each: before not in each.variables, self.passes)
+        return sum(math.ceil(each.schedule.records / length) for each in earlier)
 
     def goal(self) -> tuple[int, int]:
         """The S2 + S0 that counts as the target, and the direction to it: 0 if the start is there."""

@@ -17,6 +17,7 @@ class Until:
     target: float
     t_max: float
     dim: ClassVar[None] = None
+    looks: ClassVar[int] = 1  # in each record
     records: ClassVar[int] = 1
 
     @property
@@ -41,6 +42,7 @@ class At:
     times: tuple[float, ...] | None = None
     burn_in: float | None = None
     dim: ClassVar[str] = "time"
+    looks: ClassVar[int] = 1
 
     @property
     def end_time(self) -> float:
@@ -81,6 +83,7 @@ class Blocks:
     t_max: float
     records: int
     dim: ClassVar[str] = "block"
+    looks: ClassVar[int] = 1
 
     @property
     def end_time(self) -> float:
@@ -98,6 +101,30 @@ class Blocks:
 
     def labels(self) -> np.ndarray:
         return np.arange(self.records)
+
+
+@dataclass(frozen=True)
+class Within:
+    """At `looks` even times in each block, to average what only snapshots show.
+
+    Each replica begins late by a random share of the spacing, which makes that average unbiased.
+    """
+
+    burn_in: float
+    t_max: float
+    records: int
+    looks: int
+
+    @property
+    def end_time(self) -> float:
+        return self.t_max
+
+    @property
+    def spacing(self) -> float:
+        return (self.t_max - self.burn_in) / (self.records * self.looks)
+
+    def clock_times(self, begin: int, end: int) -> np.ndarray:
+        return self.burn_in + np.arange(begin * self.looks + 1, end * self.looks + 1) * self.spacing
 
 
 Schedule = Until | At | Blocks

@@ -14,7 +14,7 @@ _ENTERING = ("alpha", "delta")
 def checked(name: str, value: Any, k: int, scale: float = 0) -> EndRate:
     if isinstance(value, str):
         try:
-            value = [float(part) for part in value.split(":")]
+            value = [checks.real(name, part, -1e300) for part in value.split(":")]
         except ValueError:
             raise InputError(
                 "`{}` needs a number, or one for each occupation as in 0.9:0.4, not {!r:.40}.", name, value

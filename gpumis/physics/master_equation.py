@@ -130,8 +130,9 @@ class MasterEquation:
         )
         if start.kind == "ring":
             return np.full(len(self.states), 1 / len(self.states))
-        if start.kind == "uniform":
-            return chain.model.weights(start.value)[self.states].prod(axis=1)
+        if start.kind in ("uniform", "halves"):
+            weights = np.broadcast_to(starts.site_weights(chain, start), (chain.sites, chain.model.k + 1))
+            return weights[np.arange(chain.sites), self.states].prod(axis=1)
         return (self.states == starts.occupations(start.value)).all(axis=1).astype(float)
 
     @documented

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import base64
+import bz2
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -25,7 +28,8 @@ class Start:
     """`kind` says what `value` is.
 
     shock: S2 + S0. digits: one hexadecimal digit for each site. uniform: the density of independent
-    sites. profile (independent sites on the hydrodynamic profile) and ring: nothing.
+    sites. halves: two such densities, left and right of the middle bond. listed: a configuration for each
+    replica, compressed. profile (independent sites on the hydrodynamic profile) and ring: nothing.
     """
 
     kind: str
@@ -46,7 +50,7 @@ def as_digits(initial: Any, k: int) -> str:
         return initial.lower()
     sites = checks.as_list("initial", initial)
     if checks.is_several(sites[0]):
-        raise InputError("`initial` must have one dimension, an occupation for each site. This has more.")
+        raise InputError("`initial` must have one dimension for the sites, and may have one for replicas.")
     return "".join(_DIGITS[checks.whole("initial", site, 0, len(_DIGITS) - 1)] for site in sites)
 
 
@@ -55,19 +59,44 @@ def occupations(digits: str) -> np.ndarray:
     return np.where(codes > ord("9"), codes - (ord("a") - 10), codes - ord("0")).astype(np.uint8)
 
 
-def given_start(chain: Chain, digits: str) -> Start:
-    tau = occupations(digits)
-    if len(tau) != chain.sites:
+def _check_fits(chain: Chain, tau: np.ndarray) -> None:
+    """For [replica, site]."""
+    if tau.shape[1] != chain.sites:
         raise InputError(
-            "`initial` has {} sites, but `L` = {} gives this lattice {}.", len(tau), chain.L, chain.sites
+            "`initial` has {} sites, but `L` = {} gives this lattice {}.", tau.shape[1], chain.L, chain.sites
         )
     if tau.max() > chain.model.k:
         raise InputError("`initial` puts {} particles on a site, but k is {}.", tau.max(), chain.model.k)
-    if chain.ring is not None and tau.sum() != chain.particles:
+    if chain.ring is not None and len(wrong := np.setdiff1d(tau.sum(axis=1), chain.particles)):
         raise InputError(
-            "`initial` has {} particles, but `ring` {:g} means {}.", tau.sum(), chain.ring, chain.particles
+            "`initial` has {} particles, but `ring` {:g} means {}.", wrong[0], chain.ring, chain.particles
         )
+
+
+def given_start(chain: Chain, digits: str) -> Start:
+    _check_fits(chain, occupations(digits)[None])
     return Start("digits", digits)
+
+
+def listed_start(chain: Chain, tau: np.ndarray) -> Start:
+    """From a configuration for each replica. bzip2 gives the same bytes everywhere, and so the same key."""
+    _check_fits(chain, tau)
+    packed = base64.b64encode(bz2.compress(tau.astype(np.uint8).tobytes())).decode()
+    return Start("listed", f"{chain.sites}:{packed}")
+
+
+@lru_cache(maxsize=4)
+def listed(start: Start) -> np.ndarray:
+    sites, _, packed = start.value.partition(":")
+    return np.frombuffer(bz2.decompress(base64.b64decode(packed)), np.uint8).reshape(-1, int(sites))
+
+
+@lru_cache(maxsize=1024)
+def listed_shocks(start: Start) -> np.ndarray | None:
+    """S2 + S0 for each replica, or None unless all are ordered."""
+    tau = np.pad(listed(start), ((0, 0), (1, 1)), constant_values=((0, 0), (2, 0)))
+    S2, S0 = tau.shape[1] - 1 - (tau[:, ::-1] == 2).argmax(axis=1), (tau == 0).argmax(axis=1)
+    return S2 + S0 if (S2 < S0).all() else None
 
 
 def shock_start(chain: Chain, fraction: float) -> Start:
@@ -77,20 +106,18 @@ def shock_start(chain: Chain, fraction: float) -> Start:
     return Start("shock", min(max(doubled, 1), 2 * chain.L - 1))
 
 
-def name_of(initial: Any, k: int) -> tuple[str, float | None] | None:
-    """A named start and its density, as in flat:0.3, or None for any other."""
-    name, _, text = initial.strip().lower().partition(":") if isinstance(initial, str) else ("", "", "")
+def name_of(initial: Any, k: int) -> tuple[str, tuple[float, ...]] | None:
+    """A named start and its densities, as in flat:0.3, or None for any other."""
+    name, *texts = initial.strip().lower().removesuffix(":").split(":") if isinstance(initial, str) else [""]
     if name not in ("step", "flat", "bernoulli"):
         return None
-    if name == "step" and text:
-        raise InputError("`initial` step takes no density: it is full on the left, and empty on the right.")
-    try:
-        density = float(text) if text else None
-    except ValueError:
+    if name == "step" and len(texts) not in (0, 2):
         raise InputError(
-            "`initial` {} takes a density, as in {}:0.3, not {!r:.40}.", name, name, text
-        ) from None
-    return name, density and checks.fraction("initial", density, k)
+            "`initial` step takes no density, or two as in step:0.8:0.2, but not {!r:.40}.", initial
+        )
+    if name != "step" and len(texts) > 1:
+        raise InputError("`initial` {} takes one density, as in {}:0.3, not {!r:.40}.", name, name, initial)
+    return name, tuple(checks.fraction("initial", text, k) for text in texts)
 
 
 def _bulk_density(chain: Chain, otherwise: float) -> float:
@@ -99,20 +126,27 @@ def _bulk_density(chain: Chain, otherwise: float) -> float:
     return round(float(np.nan_to_num(bulk, nan=otherwise)), 6)
 
 
-def named_start(chain: Chain, name: str, density: float | None) -> Start:
-    k, site = chain.model.k, np.arange(1, chain.sites + 1)
+def _check_measure(chain: Chain, name: str, density: float) -> None:
+    if (broken := chain.model._broken_condition(density)) is not None:
+        raise InputError("`initial` {} needs a product measure, and these rates have none: {}.", name, broken)
+
+
+def named_start(chain: Chain, name: str, densities: tuple[float, ...]) -> Start:
+    k, site, density = chain.model.k, np.arange(1, chain.sites + 1), densities[0] if densities else None
     if chain.ring is not None and density is not None:
         raise InputError("On a ring, `ring` sets the density. Write `initial` {}.", name)
+    if len(densities) == 2:
+        for each in densities:
+            _check_measure(chain, name, each)
+        return Start("halves", densities)
     density = _bulk_density(chain, k / 2) if density is None else density
     if name == "bernoulli":
         if chain.ring is not None and k > 1:
             raise InputError(
                 "A ring holds a fixed number of particles, so for k > 1 its sites cannot be independent."
             )
-        if chain.ring is None and (broken := chain.model._broken_condition(density)) is not None:
-            raise InputError(
-                "`initial` bernoulli needs a product measure, and these rates have none: {}.", broken
-            )
+        if chain.ring is None:
+            _check_measure(chain, name, density)
         return Start("uniform", density) if chain.ring is None else Start("ring")
     if name == "flat":
         tau = np.diff(
@@ -150,11 +184,17 @@ def stationary_start(chain: Chain) -> Start:
 
 def is_ordered(start: Start) -> bool:
     """Whether every 2 starts left of every 0, given a chain that would keep them so."""
+    if start.kind == "listed":
+        return listed_shocks(start) is not None
+    if start.kind == "halves":
+        return not start.value[0] < 1 < start.value[1]
     return start.kind != "digits" or "0" not in start.value[: start.value.rfind("2") + 1]
 
 
 def doubled_shock(start: Start) -> int:
-    """S2 + S0 of an ordered start that is the same for all replicas."""
+    """S2 + S0 of an ordered start that is not random: the mean, if each replica has its own."""
+    if start.kind == "listed":
+        return round(float(np.mean(np.asarray(listed_shocks(start)))))
     if start.kind == "shock":
         return start.value
     return start.value.rfind("2") + 1 + (start.value + "0").find("0") + 1
@@ -182,6 +222,14 @@ def _site_densities(chain: Chain, start: Start) -> np.ndarray:
     return np.select([site < S2, site == S2, site < S0, site == S0], [left, 2, 1, 0], right)
 
 
+def site_weights(chain: Chain, start: Start) -> np.ndarray:
+    """[site, occupation], for a start whose sites are independent. One row may stand for all."""
+    if start.kind != "halves":
+        return chain.model.weights(_site_densities(chain, start))
+    halves = [chain.model.weights(density) for density in start.value]
+    return np.repeat(halves, [chain.middle_bond, chain.sites - chain.middle_bond], axis=0)
+
+
 def site_words(key: Key, replicas: np.ndarray, copies: np.ndarray, sites: int) -> np.ndarray:
     """A random word for each [replica, site]."""
     blocks = words(
@@ -201,15 +249,17 @@ def draw(
     """The occupations [replica, site]. In a bundle, `copies` says which copy each row is."""
     if start.kind == "digits":
         return np.broadcast_to(occupations(start.value), (len(replicas), chain.sites))
+    if start.kind == "listed":
+        return listed(start)[replicas]
     noise = source(key, replicas, np.broadcast_to(copies, replicas.shape), chain.sites)
     if start.kind == "ring":
         each, extra = divmod(chain.particles, chain.L)
         return (each + (noise.argsort(kind="stable").argsort() < extra)).astype(np.uint8)
-    density = _site_densities(chain, start)
     if start.kind == "shock":  # needs no product measure, so it serves any table
+        density = _site_densities(chain, start)
         at_least = [np.minimum(density, 1), np.maximum(density - 1, 0)]
     else:
-        at_least = list(np.cumsum(chain.model.weights(density).T[:0:-1], axis=0))
+        at_least = list(np.cumsum(site_weights(chain, start).T[:0:-1], axis=0))
     tau = np.zeros(noise.shape, dtype=np.uint8)
     for probability in at_least:
         tau += noise < np.rint(probability * 2.0**32)

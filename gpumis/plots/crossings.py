@@ -8,7 +8,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from gpumis import analysis
-from gpumis.analysis.points import along, known_chain, text
+from gpumis.analysis.crossings import start_of
+from gpumis.analysis.points import along, known_chain
 from gpumis.analysis.samples import finished
 from gpumis.common.docstrings import documented
 from gpumis.physics import currents, exclusion
@@ -41,9 +42,7 @@ def _by_bond(ds: xr.Dataset, ax: Axes, label: str | None, color: Any) -> Iterato
 def _is_tracy_widom(part: xr.Dataset) -> bool:
     chain = known_chain(part)
     last = float(part["time"].max())
-    return chain is not None and currents.is_tracy_widom(
-        chain, text(part, "initial"), int(part["bond"]), last
-    )
+    return chain is not None and currents.is_tracy_widom(chain, start_of(part), int(part["bond"]), last)
 
 
 @documented

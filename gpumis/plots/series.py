@@ -21,9 +21,8 @@ _DASHES = ("-", ":", "-.", (0, (5, 1, 1, 1, 1, 1)))
 
 def points_with_data(ds: xr.Dataset, name: str, keep: str = "") -> list[tuple[Where, xr.Dataset]]:
     if not isinstance(ds, xr.Dataset) or name not in ds:
-        raise InputError(
-            "This needs a Dataset with the variable {}, which comes from {}.", name, VARIABLES[name].source
-        )
+        source = f", which comes from {VARIABLES[name].source}" if name in VARIABLES else ""
+        raise InputError("This needs a Dataset with the variable {}{}.", name, source)
     if not (found := [(where, part) for where, part in each_point(ds, keep) if part[name].notnull().any()]):
         raise InputError("There is nothing to plot: {} has no finished replica here.", name)
     return found

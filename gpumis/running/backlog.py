@@ -4,13 +4,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpumis.engines import ENGINES, replica_cost
+from gpumis.engines import ENGINES, open_page, replica_cost
 from gpumis.experiments.experiment import Experiment
-from gpumis.running.task import page_of
+from gpumis.experiments.point import Point
+from gpumis.store import schema
 from gpumis.store.checkpoint import Batch
 
 BATCH_BYTES = 2**23
 _BATCHES_PER_WORKER = 4
+
+
+def _page_bytes(point: Point, length: int) -> int:
+    """Of one replica's state, or of its results if they are larger."""
+    states = [open_page(each, 0, min(length, each.schedule.records)).width for each in point.passes]
+    return max(8 * max(states), schema.result_bytes(point) * min(length, point.schedule.records))
 
 
 class Backlog:
@@ -26,7 +33,7 @@ class Backlog:
     ) -> None:
         self.begun = list(begun)
         self.costs = [replica_cost(point) for point in experiment.points]
-        self._state_bytes = [8 * page_of(point, 0, page_length).width for point in experiment.points]
+        self._state_bytes = [_page_bytes(point, page_length) for point in experiment.points]
         self._together = [ENGINES[point.engine].together for point in experiment.points]
         taken = [each.copy() for each in done]
         for batch in begun:

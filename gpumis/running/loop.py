@@ -49,6 +49,9 @@ class Loop:
             self._note(*with_progress(batch, page_of(points[batch.point], batch.page, writer.page_length)))
 
     def _note(self, batch: Batch, progress: float) -> None:
+        point = self._experiment.points[batch.point]
+        passes_done = point.passes.index(point.page(batch.page, self._writer.page_length)[0])
+        progress = (progress + passes_done * len(batch.replicas)) / len(point.passes)
         self._partial_work[batch.point, batch.replicas[0]] = progress * self._backlog.costs[batch.point]
 
     def run(self, stop: threading.Event, report: Report) -> None:

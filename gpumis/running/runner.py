@@ -166,9 +166,9 @@ def _reopen(
 
 
 def resume(
-    path: Path, compute: Compute, grow: Callable[[Experiment], Experiment] | None = None
+    path: Path, compute: Compute, adapt: Callable[[Experiment], Experiment] | None = None
 ) -> xr.Dataset:
-    """Finish or repair the store at `path`. `grow` may give its experiment more replicas."""
+    """Finish or repair the store at `path`. `adapt` may give its experiment replicas or functions."""
     record.readable(path)  # before a lock is left in something that is no store
     if replacement.is_waiting(path):
         waiting = replacement.beside(path)
@@ -181,7 +181,7 @@ def resume(
             record.check_stream(path, old.attributes.get("stream_version"))
             experiment = record.experiment_of(old.attributes)
             ownership.check_resumable(path, experiment)
-            experiment = experiment if grow is None else grow(experiment)
+            experiment = experiment if adapt is None else adapt(experiment)
             saved = checkpoint.load(path, experiment)
             with _workers(experiment, compute) as workers, _failures_explained(path):
                 writer = _reopen(path, experiment, old, workers, check_lock)

@@ -40,6 +40,10 @@ def check_size(experiment: Experiment) -> Experiment:
 def with_replicas(experiment: Experiment, replicas: Any) -> Experiment:
     counts = replica_counts(replicas, experiment.axes.get("L", (experiment.common.chain.L,)))
     for point in experiment.points:
+        if point.start.kind == "listed" and counts[point.chain.L] > point.replicas:
+            raise InputError(
+                "`replicas` cannot rise: that run has a start for each of its {}.", point.replicas
+            )
         if counts[point.chain.L] < point.replicas:
             raise InputError(
                 "`replicas` is the new total, and cannot fall: L = {} already has {}.",

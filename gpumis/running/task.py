@@ -41,7 +41,7 @@ class Outcome(NamedTuple):
 
 
 def page_of(point: Point, page: int, length: int) -> Page:
-    return open_page(point, page * length, min((page + 1) * length, point.schedule.records))
+    return open_page(*point.page(page, length))
 
 
 def with_progress(batch: Batch, page: Page) -> tuple[Batch, float]:
@@ -111,10 +111,15 @@ class Work:
                 batch.states if finished.all() else batch.states[finished],
             )
             outcome.outputs.append(Output(batch.point, batch.page, replicas, page.results(states)))
-            if page.end < page.point.schedule.records:
-                following = page_of(page.point, batch.page + 1, self.task.page_length)
-                onward = Batch(
-                    batch.point, batch.page + 1, replicas, following.following_states(page, states)
+            point, length = self.task.points[batch.point], self.task.page_length
+            if batch.page + 1 < point.pages(length):
+                following = page_of(point, batch.page + 1, length)
+                onward = (
+                    following.following_states(page, states)
+                    if following.begin
+                    else following.first_states(replicas)
                 )
-                outcome.unfinished.append(with_progress(onward, following))
+                outcome.unfinished.append(
+                    with_progress(Batch(batch.point, batch.page + 1, replicas, onward), following)
+                )
         return outcome

@@ -125,10 +125,10 @@ def chunks_of(name: str, shape: tuple[int, ...], experiment: Experiment) -> Iter
     for index, point in enumerate(experiment.points):
         if name != "done" and not schema.has_data(point, name):
             continue
-        place, paged = experiment.place(index), rank > axes + 1
+        place, paged = experiment.place(index), experiment.variables.get(name, DONE).is_paged
         for first in range(0, point.replicas, replicas):
             rows = slice(first, min(first + replicas, point.replicas))
             for begin in range(0, point.schedule.records if paged else 1, page):
                 where = (*place, first // replicas, begin // page, *[0] * rank)[:rank]
-                selection = (*place, rows, slice(begin, begin + page))[:rank]
+                selection = (*place, rows, slice(begin, begin + page))[: axes + 1 + paged]
                 yield Chunk(index, rows, begin // page, selection, where)

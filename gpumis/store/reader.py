@@ -19,6 +19,7 @@ from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError, RunError
 from gpumis.common.messages import one_line, resume_command
 from gpumis.experiments.experiment import Experiment
+from gpumis.experiments.variables import Variable
 from gpumis.store import files, ownership, record, schema, sources
 from gpumis.store.arrays import array
 from gpumis.store.record import NotAStoreError
@@ -70,9 +71,11 @@ def _damaged(path: Path, cause: str) -> RunError:
     return RunError(f"{path} is damaged ({cause}). {resume_command(path)} computes that part again.")
 
 
-def _check_block(block: np.ndarray, promised: np.ndarray, name: str, path: Path, inner: int) -> np.ndarray:
-    padding = block < 0 if block.dtype.kind == "i" else np.isnan(block)
-    if (padding.all(axis=tuple(range(-inner, 0))) & promised).any():
+def _check_block(
+    block: np.ndarray, promised: np.ndarray, name: str, variable: Variable, path: Path
+) -> np.ndarray:
+    inner = len(variable.dims) - variable.is_paged
+    if (variable.is_padding(block).all(axis=tuple(range(-inner, 0))) & promised).any():
         raise _damaged(path, f"{name} lacks a finished replica")
     return block
 
@@ -83,11 +86,12 @@ def _checked(
     """The values, checked as they are read. A lost or older chunk has padding in place of data."""
     if not values.size:
         return values
-    inner = experiment.variables[name].dims[1:]
+    variable = experiment.variables[name]
+    inner = variable.dims[1:] if variable.is_paged else variable.dims
     holds = [schema.has_data(point, name) for point in experiment.points]
     promised = done & xr.Variable(tuple(experiment.axes), np.reshape(holds, experiment.shape))
     return xr.apply_ufunc(
-        functools.partial(_check_block, name=name, path=path, inner=len(inner)),
+        functools.partial(_check_block, name=name, variable=variable, path=path),
         values,
         promised,
         input_core_dims=[inner, []],

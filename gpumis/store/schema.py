@@ -9,6 +9,7 @@ import numpy as np
 from gpumis.common import decimals
 from gpumis.engines import ENGINES
 from gpumis.experiments.experiment import Experiment
+from gpumis.experiments.observed import OfConfigurations
 from gpumis.experiments.point import Point
 from gpumis.experiments.schedules import Blocks
 from gpumis.experiments.variables import Variable
@@ -17,6 +18,7 @@ from gpumis.version import FORMAT_VERSION, STREAM_VERSION, __version__
 
 PAGE_BYTES = 2**23
 EAGER_BYTES = 2**26
+_FILES, _LEAST_CHUNK_BYTES, _MOST_CHUNK_BYTES = 1000, 2**18, 2**25
 
 
 # The coordinates that older stores lack. The reader gives them all.
@@ -58,17 +60,29 @@ def is_padded(experiment: Experiment) -> bool:
     return len({(point.chain.L, point.replicas) for point in experiment.points}) > 1
 
 
+def result_bytes(point: Point) -> int:
+    """What one record of a replica adds to the variables that are made from its snapshots."""
+    made = [each for each in point.observables if isinstance(each, OfConfigurations)]
+    return sum(8 * math.prod(map(len, each.labels(point.chain).values())) for each in made)
+
+
 def record_bytes(point: Point) -> int:
-    """What one sample or block adds to a replica's state, its time included."""
-    return 8 * (sum(ENGINES[point.engine].page.record_words(point).values()) + 2)
+    """What one record adds to a replica's state, its time included, and to such results."""
+    page = ENGINES[point.engine].page
+    words = max((sum(page.record_words(each).values()) + 2) * each.schedule.looks for each in point.passes)
+    return 8 * words + result_bytes(point)
+
+
+def page_length(experiment: Experiment) -> int:
+    return min(max(PAGE_BYTES // max(map(record_bytes, experiment.points)), 1), experiment.schedule.records)
 
 
 def chunks(experiment: Experiment, variable: Variable) -> tuple[int, ...]:
     """A chunk is one page of some replicas of one point, and large enough to keep the files few."""
-    page = min(max(PAGE_BYTES // max(map(record_bytes, experiment.points)), 1), experiment.schedule.records)
     own = [max(length, 1) for length in shape(experiment, variable)[len(experiment.axes) + 1 :]]
-    own[:1] = [page] if own else []
-    wanted = min(max(total_bytes(experiment) // 1000, 2**18), 2**25)
+    if variable.is_paged:
+        own[0] = page_length(experiment)
+    wanted = min(max(total_bytes(experiment) // _FILES, _LEAST_CHUNK_BYTES), _MOST_CHUNK_BYTES)
     replicas = max(wanted // (math.prod(own) * np.dtype(variable.dtype).itemsize), 1)
     return (*[1] * len(experiment.axes), replicas, *own)
 

@@ -9,7 +9,8 @@ import numpy as np
 import zarr
 
 from gpumis.experiments.experiment import Experiment
-from gpumis.store import record
+from gpumis.experiments.variables import DONE
+from gpumis.store import record, schema
 from gpumis.store.arrays import Chunk, array, chunks_of
 from gpumis.store.durable import DurableStore
 
@@ -35,10 +36,19 @@ class Writer:
     ) -> None:
         self.group, self.experiment, self.path, self._check_lock = group, experiment, path, check_lock
         self._arrays = {name: array(group, name) for name in (*experiment.variables, "done")}
+        for name in (name for name, variable in experiment.variables.items() if variable.may_be_nan):
+            # zarr would drop a chunk that holds only NaN, as if it were padding.
+            self._arrays[name] = self._arrays[name].with_config({"write_empty_chunks": True})
         self._waiting: dict[tuple[int, int], list[Output]] = defaultdict(list)
         self.waiting_bytes = 0
-        self.page_length: int = (*next(iter(self._arrays.values())).chunks, 1)[len(experiment.axes) + 1]
-        self.pages = -(-experiment.schedule.records // self.page_length)
+        # An older release may have chosen other pages, which the chunks show.
+        paged = [
+            self._arrays[name].chunks for name, variable in experiment.variables.items() if variable.is_paged
+        ]
+        self.page_length: int = (
+            paged[0][len(experiment.axes) + 1] if paged else schema.page_length(experiment)
+        )
+        self.pages = experiment.common.pages(self.page_length)
         self.done = [np.zeros(point.replicas, dtype=bool) for point in experiment.points]
 
     def add(self, output: Output) -> None:
@@ -74,7 +84,9 @@ class Writer:
         if not values.size:
             return
         stored, place = self._arrays[name], self.experiment.place(point)
-        offsets = (page * self.page_length, *[0] * values.ndim)
+        is_paged = self.experiment.variables.get(name, DONE).is_paged
+        first_record = self.experiment.points[point].page(page, self.page_length)[1] if is_paged else 0
+        offsets = (first_record, *[0] * values.ndim)
         own = [slice(at, at + length) for at, length in zip(offsets, values.shape[1:], strict=False)]
         order = np.argsort(replicas)
         ordered = replicas[order]
@@ -109,13 +121,18 @@ class Writer:
                 if name == "done":
                     done[rows] = values
                     continue
-                flat = values.reshape(len(values), -1)
-                empty = (flat < 0 if flat.dtype.kind == "i" else np.isnan(flat)).all(axis=1)
-                promised = done[rows] | (pages_written[chunk.point][rows] > chunk.page)
+                variable, point = self.experiment.variables[name], self.experiment.points[chunk.point]
+                empty = variable.is_padding(values).reshape(len(values), -1).all(axis=1)
+                page = (
+                    point.pages(self.page_length, before=name) + chunk.page
+                    if variable.is_paged
+                    else self.pages
+                )
+                promised = done[rows] | (pages_written[chunk.point][rows] > page)
                 lost[chunk.point][rows] |= promised & empty
-        for point, damaged in enumerate(lost):
-            self.done[point] &= ~damaged
-            self._write("done", point, 0, np.flatnonzero(damaged), self.done[point][damaged])
+        for number, damaged in enumerate(lost):
+            self.done[number] &= ~damaged
+            self._write("done", number, 0, np.flatnonzero(damaged), self.done[number][damaged])
         self._settle()
         return lost
 

@@ -38,8 +38,6 @@ extern "C" __global__ void __launch_bounds__(MAX_BLOCK_SIZE, 2) passage(i64* mem
     copy_together(shared.plan, plan, PLAN_TICKS);
     expand_key(shared.keys, plan + PLAN_KEY0);
     copy_together(T, state + HEADER_WORDS, (int)plan[PLAN_SPAN]);
-    // The warp with the pivot may never write its own.
-    if (thread() < MAX_BLOCK_SIZE / WARP) shared.by_warp[thread()] = {0, ORIGIN};
     if (thread() == 0) {
         shared.state = state, shared.row = T, shared.ticks = plan + PLAN_TICKS;
         shared.table = plan[PLAN_TABLE] ? plan + plan[PLAN_TABLE] : nullptr;

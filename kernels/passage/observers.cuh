@@ -136,7 +136,7 @@ INLINE i64 observe(const PassageShared& shared, const Row& row, const i64* T, Ob
     }
     if (plan[PLAN_CROSSINGS_AT]) {
         seen.finished = count_crossings(plan, ticks, state, row, T, shared.header[row.parity].step);
-        return plan[PLAN_WATCHED_COUNT];
+        if (!plan[PLAN_TAU_AT]) return plan[PLAN_WATCHED_COUNT];
     }
 
     const i64 earliest = sooner(T[0], T[row.slot(row.L - 1)]);

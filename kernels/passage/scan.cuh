@@ -30,7 +30,7 @@ struct Arrivals {
 INLINE Arrivals scan_arrivals(Stretch mine, int turn, Stretch* by_warp) {
     const int warps = threads() / WARP;
     mine = scan_lanes(mine, turn - WARP * warp(), WARP);
-    if (lane() == (thread() < turn ? WARP - 1 : 0)) by_warp[warp()] = mine;
+    if (lane() == ((thread() | (WARP - 1)) < turn ? WARP - 1 : 0)) by_warp[warp()] = mine;
     barrier();
     const i64 passed = scan_lanes(by_warp[min(lane(), warps - 1)], turn / WARP, warps).earliest;
     const i64 from_left = from_lane(passed, warp() - 1), from_right = from_lane(passed, warp() + 1);

@@ -52,6 +52,8 @@ ESTIMATORS = {
     "collapse": ("steady", partial(analysis.collapse, d=0.4, c=0.3)),
     "rescalers": ("steady", partial(analysis.rescalers, d=0.4, c=0.3)),
     "cumulants": ("current", analysis.cumulants),
+    "cumulant_rates": ("current", analysis.cumulant_rates),
+    **{name: ("msd", getattr(analysis, name)) for name in ("autocorrelation", "spectrum")},
     "coarse_grained": ("trajectory", lambda ds: analysis.coarse_grained(ds, 1).to_dataset()),
 }
 PLOTS = {

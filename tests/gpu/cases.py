@@ -57,6 +57,7 @@ def experiments(engine):
     yield STEADY.design(Misanthrope(k=1), setup(L=37, rho0=[0.2, 1]), 20, 0, 2)
     yield STEADY.design(None, setup(L=21, rho0=[0.5, 2], rhoL=[0, 2], p21=[0, 1]), 20, 1, 2)
     yield TRAJECTORY.design(UNEQUAL, setup(L=[3, 64]), 15, 45)
+    yield TRAJECTORY.design(UNEQUAL, setup(L=40), 15, 9, observe="tagged")
     yield TRAJECTORY.design(
         None, setup(initial="22" + "1" * 90 + "00", boundary=CLOSED, **no_reservoirs), 200, 4
     )

@@ -167,6 +167,12 @@ def test_states_stay_on_the_device_and_a_signal_saves_them(device, path, monkeyp
     assert_same(gpumis.resume(path), small("steady", **options))
 
 
+@pytest.mark.parametrize("ensemble", ["steady", "trajectory"])
+def test_what_is_observed_is_the_same_on_a_gpu(ensemble, device):
+    options = {"observe": ["particles", "final"], "p11": [0, 0.3], "q": [0, 0.2], "engine": "fastest"}
+    assert_same(small(ensemble, backend="cuda", **options), small(ensemble, **options))
+
+
 def test_the_next_batch_is_prepared_while_one_runs(device, monkeypatch):
     prepared, launch, first_states = threading.Semaphore(0), device.launch, Page.first_states
 

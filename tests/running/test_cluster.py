@@ -39,6 +39,16 @@ def test_same_data_from_a_client(ensemble, client):
     assert client.status == "running"
 
 
+def test_functions_and_listed_starts_reach_the_workers(client):
+    options = {
+        "rho0": 1.6,
+        "initial": np.random.default_rng(1).integers(3, size=(20, 9)),
+        "observe": [{"left": lambda tau: tau[..., :5].sum(axis=-1)}, "tagged", "final"],
+        "seed": 1,
+    }
+    assert_same(gpumis.trajectory(**options, scheduler=client), gpumis.trajectory(**options))
+
+
 def test_same_data_from_an_address(client, command):
     line = "ensemble fpt --rho0 1.6 -L 20 --replicas 50 --seed 1 --json --out a.zarr"
     status, out, err = command(f"{line} --scheduler {client.scheduler.address}")

@@ -77,7 +77,8 @@ class CavityPage(Page):
         begins -= begins.min(axis=1, keepdims=True)
         self._region(states, layout.PLAN_CURSORS_AT)[:] = np.where(self._columns < 0, len(self.times), 0)
         if head is None:
-            states[:, common.HEADER_WORDS : self._head_words] = layout.ORIGIN
+            delays = (self._delays(states) * self._ticks_per_time).astype(np.int64)
+            states[:, common.HEADER_WORDS : self._head_words] = layout.ORIGIN + delays
             states[:, layout.STATE_PEAK] = begins.argmin(axis=1)
         else:
             states[:, : self._head_words] = head

@@ -165,7 +165,8 @@ def observe(plan: Pointer, state: Pointer, T: Pointer, plane: Plane) -> tuple[in
         _leave_bookmark(plan, state, T, plane)
     if plan[common.PLAN_CROSSINGS_AT]:
         state[common.STATE_FINISHED] = _count_crossings(plan, state, T, plane)
-        return plan[layout.PLAN_WATCHED_COUNT], 0
+        if not plan[common.PLAN_TAU_AT]:
+            return plan[layout.PLAN_WATCHED_COUNT], 0
 
     ticks, times = words_at(plan, layout.PLAN_TICKS), plan[common.PLAN_TIMES]
     earliest = min(T[0], T[slot(L - 1, plane)])

@@ -24,7 +24,11 @@ class PassagePage(Page):
         self._head_words = common.HEADER_WORDS + span_of(point.chain.L)
         chain, watched = point.chain, point.watched
         super().__init__(
-            point, begin, end, plan_words=layout.PLAN_TICKS + end - begin + 1, head_words=self._head_words
+            point,
+            begin,
+            end,
+            plan_words=layout.PLAN_TICKS + (end - begin) * point.schedule.looks + 1,
+            head_words=self._head_words,
         )
         rates, factors = np.array(walker_rates(chain)), chain.factors
         uneven = (
@@ -56,10 +60,9 @@ class PassagePage(Page):
 
     def _prepare(self, states: np.ndarray, head: np.ndarray | None) -> None:
         if head is None:
+            time_0 = layout.ORIGIN + (self._delays(states) * self._ticks_per_time).astype(np.int64)
             # The row before the first: a pair that crossed everything at time 0.
-            states[:, common.HEADER_WORDS : self._head_words] = states[:, [layout.STATE_SINCE]] = (
-                layout.ORIGIN
-            )
+            states[:, common.HEADER_WORDS : self._head_words] = states[:, [layout.STATE_SINCE]] = time_0
             states[:, [layout.STATE_FIRST, layout.STATE_LAST, layout.STATE_PEAK]] = self.L, -1, self.L // 2
         else:
             states[:, : self._head_words] = head
