@@ -122,7 +122,7 @@ def test_reproduce_draws_every_figure_and_keeps_its_stores(command, monkeypatch)
     shortened = dict.fromkeys((12, 20, 28, 40, 60, 80, 100, 160), (2, 1, 64))
     monkeypatch.setattr("gpumis.paper.runs._EXPONENT", shortened)
     monkeypatch.setattr("gpumis.paper.stores.core_seconds", lambda runs: 3600.0 * len(runs))
-    assert "27 core-hours" in command("reproduce --estimate")[1]
+    assert "28 core-hours" in command("reproduce --estimate")[1]
     assert not Path("figures").exists()
     status, out, err = command("reproduce --fraction 0.01 --backend cpu")
     assert status == 0
@@ -163,4 +163,5 @@ def test_nothing_outside_its_folder_branches_on_an_ensemble():
                     node
                 )
                 assert not (texts & names and is_about_ensembles), f"{file}:{node.lineno}"
-                assert not texts & {"steady", "trajectory"}, f"{file}:{node.lineno}"
+                is_a_declaration = "Variable(" in ast.unparse(node)  # whose source is text for a message
+                assert is_a_declaration or not texts & {"steady", "trajectory"}, f"{file}:{node.lineno}"

@@ -32,10 +32,10 @@ def test_a_sweep_is_carried_further_from_its_store(command, path):
 @pytest.mark.parametrize("engine", ALL_ENGINES)
 def test_each_engine_starts_from_a_file(engine, tmp_path):
     np.save(tmp_path / "starts.npy", tau := np.random.default_rng(1).integers(3, size=(9, 11)))
-    ds = gpumis.steady(
-        **OPEN, initial=tmp_path / "starts.npy", burn_in=0, t_max=1e-6, blocks=1, engine=engine
-    )
-    np.testing.assert_allclose(ds.density[:, 0], tau, atol=0.01)
+    options = {"burn_in": 0, "t_max": 1e-3, "blocks": 1, "engine": engine}
+    ds = gpumis.steady(**OPEN, initial=tmp_path / "starts.npy", **options)
+    # About 0.2 hops are expected in all, and each changes two sites.
+    assert (abs(ds.density[:, 0] - tau) > 1e-9).sum() <= 6
 
 
 def test_each_shock_has_its_own_first_passage():

@@ -102,6 +102,7 @@ class StandInDriver:
         answers = {"getDevice": 0, "getDeviceCount": 1, "streamIsCapturing": 0, "pointerGetMemoryType": 0}
         answers |= {
             "streamCreate": 1,
+            "streamCreateWithFlags": 1,
             "streamDestroy": None,
             "eventCreateWithFlags": 1,
             "eventQuery": 0,
