@@ -117,7 +117,8 @@ def test_a_miscompiled_engine_is_caught(tmp_path):
     script = (
         "from gpumis.random import streams; import gpumis.backends.cpu.philox as vectors, types, support;"
         "vectors.streams = types.SimpleNamespace(**{**vars(streams), 'PHILOX_W1': 1});"
-        "support.small('steady', engine='bundle', initial='step')"
+        "import gpumis.engines.starting as starting; starting._WORTH_COMPILING = 2**62;"  # or it fails first
+        "support.small('steady', engine='bundle')"
     )
     with pytest.raises(AssertionError, match=r"RunError: The bundle kernel .* gives wrong numbers"):
         python("-c", script, NUMBA_CACHE_DIR=str(tmp_path))

@@ -103,6 +103,7 @@ class StandInDriver:
         answers |= {
             "streamCreate": 1,
             "streamCreateWithFlags": 1,
+            "streamCreateWithPriority": 1,
             "streamDestroy": None,
             "eventCreateWithFlags": 1,
             "eventQuery": 0,
