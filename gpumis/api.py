@@ -61,7 +61,7 @@ def _check_one_run(dataset: xr.Dataset, experiment: Experiment) -> None:
     """xarray.concat keeps the attributes of its first Dataset alone."""
     known = schema.coordinates(experiment)
     for name in (*CHAIN_PARAMETERS, "bond_rate", "replica"):
-        if name in dataset.coords and name in known:
+        if name in dataset.coords and name in known and not (name == "bond_rate" and experiment.profiles):
             labels = dataset[name].to_numpy()
             if not np.isin(labels, known[name][1]).all() or (
                 name == "replica" and len(set(labels.flat)) < labels.size
@@ -80,7 +80,7 @@ def rerun(dataset: xr.Dataset, *, observe: Observe = None, **options: Unpack[Des
     Parameters
     ----------
     dataset
-        Any Dataset that has kept the attributes of its run.
+        Any Dataset that has kept the attributes of its run. Of many profiles, those that it has kept are run.
     observe
         The functions that the run observed, since a store keeps no code.
 
@@ -89,7 +89,8 @@ def rerun(dataset: xr.Dataset, *, observe: Observe = None, **options: Unpack[Des
     xarray.Dataset
         The same numbers as the first time.
     """
-    experiment = record.experiment_of(dataset.attrs)
+    experiment = record.experiment_of(dataset.attrs, dataset)
     record.check_stream("The dataset", dataset.attrs.get("stream_version"))
     _check_one_run(dataset, experiment)
-    return run(with_functions(experiment, observe), options)
+    again = run(with_functions(experiment, observe), options)
+    return again.isel(profile=0) if experiment.profiles and "profile" not in dataset.dims else again

@@ -35,7 +35,7 @@ def _estimates(ds: xr.Dataset, variable: str) -> list[dict[str, Any]]:
 def _as_csv(ds: xr.Dataset, variable: str | None) -> bytes:
     if variable is None:
         warn(cautions(ds))
-    rows = summarise(ds)["points"] if variable is None else _estimates(ds, variable)
+    rows = summarise(ds, each_profile=True)["points"] if variable is None else _estimates(ds, variable)
     if not rows:
         raise InputError("There is nothing to export: no replica has a value of {}.", variable)
     writer = csv.DictWriter(text := io.StringIO(), list(rows[0]), lineterminator="\n")

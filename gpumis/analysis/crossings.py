@@ -7,6 +7,7 @@ import xarray as xr
 
 from gpumis.analysis.notes import Note, gather
 from gpumis.analysis.points import known_chain, number, text
+from gpumis.analysis.quenched import averaged_over
 from gpumis.analysis.samples import estimate, finished, mean
 from gpumis.common.docstrings import documented
 from gpumis.common.errors import warn
@@ -52,7 +53,7 @@ def ends_felt(point: xr.Dataset) -> Iterator[Note]:
 
 
 @documented
-def cumulants(ds: xr.Dataset) -> xr.Dataset:
+def cumulants(ds: xr.Dataset, *, over: str | None = None) -> xr.Dataset:
     """The first four cumulants of `crossings` along `order`, as unbiased k-statistics.
 
     It also gives the `skewness` and the excess `kurtosis`, each with an `_error`.
@@ -85,4 +86,4 @@ def cumulants(ds: xr.Dataset) -> xr.Dataset:
     for name, value, response, power in (("skewness", k3, d3, 1.5), ("kurtosis", k4, d4, 2)):
         ratio = estimate(value / spread**power, (response - power * value / spread * d2) / spread**power)
         found[name], found[f"{name}_error"] = ratio["value"], ratio["error"]
-    return found
+    return averaged_over(found, over)

@@ -7,6 +7,7 @@ import xarray as xr
 
 from gpumis.analysis.notes import Note, merged
 from gpumis.analysis.points import along, each_point, known_chain, listed, number, point_dims
+from gpumis.analysis.quenched import averaged_over
 from gpumis.analysis.samples import finished
 from gpumis.common import checks
 from gpumis.common.docstrings import documented
@@ -76,7 +77,7 @@ def _of_one_point(
 
 
 @documented
-def cumulant_rates(ds: xr.Dataset, lag: float | None = None) -> xr.Dataset:
+def cumulant_rates(ds: xr.Dataset, lag: float | None = None, *, over: str | None = None) -> xr.Dataset:
     """The rate at which each of the first four cumulants of `crossings` grows, in a finite chain.
 
     It compares all stretches of time of one length with those of twice that length. The error is one
@@ -114,4 +115,4 @@ def cumulant_rates(ds: xr.Dataset, lag: float | None = None) -> xr.Dataset:
     variables = {
         name: ((*dims, "order"), found[..., index, :]) for index, name in enumerate(("value", "error"))
     }
-    return xr.Dataset(variables, {**frame.coords, "order": np.arange(1, _ORDERS + 1)})
+    return averaged_over(xr.Dataset(variables, {**frame.coords, "order": np.arange(1, _ORDERS + 1)}), over)

@@ -7,6 +7,7 @@ from gpumis.analysis import shock_cautions
 from gpumis.analysis.fits import Range, bounds
 from gpumis.analysis.notes import gather
 from gpumis.analysis.points import along, coordinate
+from gpumis.analysis.quenched import averaged_over
 from gpumis.analysis.samples import average, finished, samples_of, unfinished
 from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError, warn
@@ -24,7 +25,7 @@ def censored_caution(ds: xr.Dataset) -> str | None:
 
 
 @documented
-def mean_first_passage(ds: xr.Dataset) -> xr.Dataset:
+def mean_first_passage(ds: xr.Dataset, *, over: str | None = None) -> xr.Dataset:
     """The mean time, and the counts of `finished`, `censored` and `unfinished` replicas.
 
     Where any is censored the `value` is NaN, and `lower_bound` counts those at t_max.
@@ -40,7 +41,11 @@ def mean_first_passage(ds: xr.Dataset) -> xr.Dataset:
     bounded = average(times.where(times != np.inf, coordinate(ds, "t_max")) if censored.any() else times)
     waiting = unfinished(ds).broadcast_like(censored)
     counts = {"finished": times.count("replica"), "censored": censored, "unfinished": waiting}
-    return bounded.where(censored == 0).assign({"lower_bound": bounded["value"], **counts}).compute()
+    return averaged_over(
+        bounded.where(censored == 0).assign({"lower_bound": bounded["value"], **counts}).compute(),
+        over,
+        has_gaps=False,
+    )
 
 
 def lost_tracers(tagged: xr.DataArray) -> str | None:
@@ -71,7 +76,7 @@ def _last_lag(moved: xr.DataArray) -> xr.DataArray:
 
 
 @documented
-def msd(ds: xr.Dataset, name: str | None = None) -> xr.Dataset:
+def msd(ds: xr.Dataset, name: str | None = None, *, over: str | None = None) -> xr.Dataset:
     """The mean of (x(t) - x(0))^2, where x is the position of the shock or of the tagged particle.
 
     Parameters
@@ -95,7 +100,7 @@ def msd(ds: xr.Dataset, name: str | None = None) -> xr.Dataset:
             "The MSD is measured from time 0, which is not among these times. To measure from the first "
             "of them, shift it to 0: ds.assign_coords(time=ds.time - ds.time.min())."
         )
-    return average(moved.drop_vars("lag") ** 2)
+    return averaged_over(average(moved.drop_vars("lag") ** 2), over)
 
 
 def _fitted_squares(shock: xr.DataArray, fit_range: Range) -> xr.DataArray:
@@ -122,7 +127,7 @@ def diffusion_cautions(ds: xr.Dataset) -> list[str]:
 
 
 @documented
-def diffusivity(ds: xr.Dataset, fit_range: Range = None) -> xr.Dataset:
+def diffusivity(ds: xr.Dataset, fit_range: Range = None, *, over: str | None = None) -> xr.Dataset:
     """MSD / 2t, averaged over the times in `fit_range`: by default from T / 100 to T, as in the paper.
 
     Times count from the first sample. Each replica gives one number, so the error allows for the
@@ -137,13 +142,16 @@ def diffusivity(ds: xr.Dataset, fit_range: Range = None) -> xr.Dataset:
     squares = _fitted_squares(shock, fit_range)
     warn(_diffusion_cautions(shock, squares))
     used = squares["lag"].where(squares.notnull().any("replica").compute())
-    return average((squares / (2 * used)).mean("time")).assign(
-        fit_min=_common(used.min("time")), fit_max=_common(used.max("time"))
+    return averaged_over(
+        average((squares / (2 * used)).mean("time")).assign(
+            fit_min=_common(used.min("time")), fit_max=_common(used.max("time"))
+        ),
+        over,
     )
 
 
 @documented
-def velocity(ds: xr.Dataset) -> xr.Dataset:
+def velocity(ds: xr.Dataset, *, over: str | None = None) -> xr.Dataset:
     """The mean displacement from the first sample to the last, over the time between them.
 
     Returns
@@ -155,4 +163,4 @@ def velocity(ds: xr.Dataset) -> xr.Dataset:
     warn(gather(shock, shock_cautions.no_front))
     moved = displacement(shock)
     last = _last_lag(moved)
-    return average(moved.where(moved["lag"] == last).max("time") / last.where(last > 0))
+    return averaged_over(average(moved.where(moved["lag"] == last).max("time") / last.where(last > 0)), over)

@@ -118,19 +118,18 @@ def chain_from(labels: Mapping[str, Any]) -> Chain:
     )
 
 
-def _as_bond_rates(values: np.ndarray) -> BondRates | None:
-    given = values[~np.isnan(values)]
-    return BondRates(given.astype("<f8").tobytes()) if len(given) else None
-
-
 def bond_rates_of(ds: Labelled) -> xr.DataArray | None:
     """The `BondRates` of each point, or of each replica where runs with different ones are joined."""
     if "bond_rate" not in ds.coords or "entry" not in ds["bond_rate"].dims:
         return None
     values = ds["bond_rate"].reset_coords(drop=True)
-    values = values.sortby("entry") if "entry" in values.indexes else values
+    values = along(values, "entry") if "entry" in values.indexes else values
     return xr.apply_ufunc(
-        _as_bond_rates, values, input_core_dims=[["entry"]], vectorize=True, output_dtypes=[object]
+        BondRates.unpadded,
+        values.compute(),
+        input_core_dims=[["entry"]],
+        vectorize=True,
+        output_dtypes=[object],
     )
 
 
@@ -190,7 +189,7 @@ def point_dims(ds: Labelled) -> list[str]:
 
 def _names(ds: Labelled, dim: str) -> list[str]:
     """The coordinates that tell apart the points along a dimension."""
-    if dim in ds.coords and dim in SWEPT:
+    if dim in ds.coords and (dim in SWEPT or dim == "profile"):
         return [dim]
     return [name for name in SWEPT if name in ds.coords and dim in ds[name].dims] or [dim]
 

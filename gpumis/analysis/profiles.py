@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from gpumis.analysis.points import along
+from gpumis.analysis.quenched import averaged_over
 from gpumis.analysis.samples import average, distribution, estimate, finished, mean
 from gpumis.common import checks, limits
 from gpumis.common.docstrings import documented
@@ -11,7 +12,7 @@ from gpumis.common.errors import InputError
 
 
 @documented
-def time_average(ds: xr.Dataset, name: str = "density") -> xr.Dataset:
+def time_average(ds: xr.Dataset, name: str = "density", *, over: str | None = None) -> xr.Dataset:
     """The mean of any variable of a steady ensemble, over replicas and blocks.
 
     Parameters
@@ -30,11 +31,11 @@ def time_average(ds: xr.Dataset, name: str = "density") -> xr.Dataset:
     >>> gpumis.analysis.time_average(ds, "density").value.dims
     ('site',)
     """
-    return average(finished(ds, name))
+    return averaged_over(average(finished(ds, name)), over)
 
 
 @documented
-def correlations(ds: xr.Dataset) -> xr.Dataset:
+def correlations(ds: xr.Dataset, *, over: str | None = None) -> xr.Dataset:
     """C^{mn}: the probability of m and n either side of a bond, less the product of their probabilities.
 
     Returns
@@ -45,7 +46,9 @@ def correlations(ds: xr.Dataset) -> xr.Dataset:
     pair = distribution(ds, "pair", "m", "n")
     left, right = pair.sum("n", min_count=1), pair.sum("m", min_count=1)
     mean_left, mean_right = mean(left), mean(right)
-    return estimate(mean(pair) - mean_left * mean_right, pair - left * mean_right - mean_left * right)
+    return averaged_over(
+        estimate(mean(pair) - mean_left * mean_right, pair - left * mean_right - mean_left * right), over
+    )
 
 
 @documented

@@ -12,6 +12,7 @@ from gpumis.experiments.variables import VARIABLES, own_dims
 from gpumis.physics.relaxation import ENOUGH_REPLICAS
 
 _FALSE_ALARM = 1e-5
+_MOST_BYTES_AT_ONCE = 2**25
 
 
 def _marked(ds: xr.Dataset, done: bool) -> xr.DataArray:
@@ -36,8 +37,8 @@ def unfinished_caution(ds: xr.Dataset) -> str | None:
 
 def _realisations(ds: xr.Dataset) -> dict[str, xr.DataArray]:
     """Where runs with different bond rates are joined along `replica`, a number for each set of rates."""
-    bond_rates = bond_rates_of(ds)
-    if bond_rates is None or "replica" not in bond_rates.dims:
+    is_joined = "bond_rate" in ds.coords and "replica" in ds.variables["bond_rate"].dims
+    if not is_joined or (bond_rates := bond_rates_of(ds)) is None:
         return {}
     by_replica = bond_rates.transpose("replica", ...).to_numpy().reshape(ds.sizes["replica"], -1)
     numbers: dict[tuple[object, ...], int] = {}
@@ -149,4 +150,6 @@ def estimate(value: xr.DataArray, influence: xr.DataArray) -> xr.Dataset:
 
 
 def average(values: xr.DataArray) -> xr.Dataset:
+    if values.nbytes <= _MOST_BYTES_AT_ONCE:  # each further step would cost Dask a task for every chunk
+        values = values.compute()
     return estimate(values.mean(_sample_dims(values)), values)

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from gpumis.analysis.points import along
+from gpumis.analysis.quenched import averaged_over
 from gpumis.analysis.samples import average, estimate, finished, mean
 from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError
@@ -34,7 +35,9 @@ def _lagged_products(deviations: np.ndarray) -> np.ndarray:
 
 
 @documented
-def autocorrelation(ds: xr.Dataset | xr.DataArray, name: str | None = None) -> xr.Dataset:
+def autocorrelation(
+    ds: xr.Dataset | xr.DataArray, name: str | None = None, *, over: str | None = None
+) -> xr.Dataset:
     """The correlation of a stationary series with itself at a later time. It is 1 at lag 0.
 
     Parameters
@@ -58,11 +61,15 @@ def autocorrelation(ds: xr.Dataset | xr.DataArray, name: str | None = None) -> x
     variance = mean(squares).where(mean(squares) > 0)
     value = covariance["value"] / variance
     found = estimate(value, (products - value * squares) / variance)
-    return found.assign(covariance=covariance["value"], covariance_error=covariance["error"])
+    return averaged_over(
+        found.assign(covariance=covariance["value"], covariance_error=covariance["error"]), over
+    )
 
 
 @documented
-def spectrum(ds: xr.Dataset | xr.DataArray, name: str | None = None) -> xr.Dataset:
+def spectrum(
+    ds: xr.Dataset | xr.DataArray, name: str | None = None, *, over: str | None = None
+) -> xr.Dataset:
     """The power spectrum of a stationary series: the Fourier transform of its covariance in time.
 
     Its integral over all frequencies, the negative ones included, is the variance.
@@ -84,6 +91,7 @@ def spectrum(ds: xr.Dataset | xr.DataArray, name: str | None = None) -> xr.Datas
     amplitudes = xr.apply_ufunc(
         np.fft.rfft, deviations, input_core_dims=[["time"]], output_core_dims=[["frequency"]]
     )
-    return average(
-        (abs(amplitudes) ** 2 * step / count).assign_coords(frequency=np.fft.rfftfreq(count, step))
+    return averaged_over(
+        average((abs(amplitudes) ** 2 * step / count).assign_coords(frequency=np.fft.rfftfreq(count, step))),
+        over,
     )

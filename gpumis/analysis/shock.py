@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from gpumis.analysis.points import parameter
+from gpumis.analysis.quenched import averaged_over
 from gpumis.analysis.samples import average, distribution, estimate, mean
 from gpumis.common.docstrings import documented
 
@@ -22,7 +23,7 @@ def _moments(histogram: xr.DataArray) -> tuple[xr.Dataset, xr.Dataset, xr.Datase
 
 
 @documented
-def shock_position(ds: xr.Dataset) -> xr.Dataset:
+def shock_position(ds: xr.Dataset, *, over: str | None = None) -> xr.Dataset:
     """The mean of s = S / L.
 
     Returns
@@ -31,11 +32,13 @@ def shock_position(ds: xr.Dataset) -> xr.Dataset:
         The `value` and its standard `error`.
     """
     histogram = distribution(ds, "shock_histogram", "S")
-    return average((histogram * histogram["S"]).sum("S", min_count=1) / parameter(ds, "L"))
+    return averaged_over(
+        average((histogram * histogram["S"]).sum("S", min_count=1) / parameter(ds, "L")), over
+    )
 
 
 @documented
-def shock_width(ds: xr.Dataset) -> xr.Dataset:
+def shock_width(ds: xr.Dataset, *, over: str | None = None) -> xr.Dataset:
     """The standard deviation of S.
 
     Returns
@@ -43,7 +46,7 @@ def shock_width(ds: xr.Dataset) -> xr.Dataset:
     xarray.Dataset
         The `value` and its standard `error`.
     """
-    return _moments(distribution(ds, "shock_histogram", "S"))[2]
+    return averaged_over(_moments(distribution(ds, "shock_histogram", "S"))[2], over)
 
 
 @documented
@@ -69,7 +72,7 @@ def gaussian_fits(ds: xr.Dataset) -> xr.Dataset:
 
 
 @documented
-def mean_gap(ds: xr.Dataset) -> xr.Dataset:
+def mean_gap(ds: xr.Dataset, *, over: str | None = None) -> xr.Dataset:
     """The mean of S0 - S2. Its distribution is `time_average(ds, "gap_histogram")`.
 
     Returns
@@ -78,4 +81,4 @@ def mean_gap(ds: xr.Dataset) -> xr.Dataset:
         The `value` and its standard `error`.
     """
     histogram = distribution(ds, "gap_histogram", "gap")
-    return average((histogram * histogram["gap"]).sum("gap", min_count=1))
+    return averaged_over(average((histogram * histogram["gap"]).sum("gap", min_count=1)), over)

@@ -67,7 +67,8 @@ def _how_to_check(chain: Chain) -> Note:
     cause = "No relaxation time is known for this chain"
     if relaxation.is_reverse_biased(chain):
         cause = "The ends push against the drift, and such a chain relaxes exponentially slowly in L"
-    starts = ("step", "flat") if chain.ring is not None else ("flat:0", f"flat:{chain.model.k}")
+    full = chain.model.k * 10**6 // (chain.footprint or 1) / 10**6
+    starts = ("step", "flat") if chain.ring is not None else ("flat:0", f"flat:{full:g}")
     return Note(
         f"{cause}, so the burn-in may be too short. To check, run it from `initial` {starts[0]} and from "
         f"`initial` {starts[1]}, and raise `burn_in` and `t_max` tenfold until the two agree."

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gpumis.analysis import independence, notes
+from gpumis.analysis import independence, notes, quenched
 from gpumis.analysis.samples import samples_of, unfinished, unfinished_caution
 from gpumis.common.errors import ResultWarning
 from gpumis.common.messages import for_command_line
@@ -15,7 +15,8 @@ from gpumis.common.options import CHAIN_PARAMETERS
 from gpumis.experiments.ensemble import Columns, ensemble_of
 from gpumis.experiments.variables import VARIABLES
 
-_PARAMETERS = (*CHAIN_PARAMETERS, "start", "initial", "target", "t_max", "burn_in", "replicas", "copies")
+_RUN = ("disorder", "start", "initial", "target", "t_max", "burn_in", "replicas", "copies")
+_PARAMETERS = ("profile", *CHAIN_PARAMETERS, *_RUN)
 
 
 def estimate_columns(name: str, found: xr.Dataset) -> Columns:
@@ -53,7 +54,8 @@ def _rows(columns: Columns) -> list[dict[str, Any]]:
     return [dict(zip(columns, map(plain, row), strict=True)) for row in zip(*cells, strict=True)]
 
 
-def summarise(ds: xr.Dataset) -> dict[str, Any]:
+def summarise(ds: xr.Dataset, each_profile: bool = False) -> dict[str, Any]:
+    """Many profiles are averaged, unless `each_profile` is to have its row."""
     ds = ds if "replica" in ds.dims else ds.expand_dims("replica")
     ensemble, said = ensemble_of(ds), cautions(ds)
     finished = (ds["done"] == 1).sum("replica")
@@ -62,11 +64,14 @@ def summarise(ds: xr.Dataset) -> dict[str, Any]:
     with warnings.catch_warnings(), notes.left_out():
         warnings.simplefilter("ignore", ResultWarning)
         warnings.filterwarnings("ignore", "All-NaN|Mean of empty|invalid value", RuntimeWarning)
+        rows, swept = _rows(labels | ensemble.columns(ds)), list(map(str, finished.dims))
+        is_averaged = not each_profile and "profile" in labels and quenched.has_many_profiles(ds)
+        swept = [name for name in swept if name != "profile" or not is_averaged]
         return {
             **{name: ds.attrs[name] for name in ("ensemble", "seed", "engine", "backend")},
             "complete": not unfinished(ds).any() and bool(ds.attrs["complete"]),
-            "swept": list(finished.dims),
-            "points": _rows(labels | ensemble.columns(ds)),
+            "swept": swept,
+            "points": quenched.averaged_rows(rows, swept) if is_averaged else rows,
             "warnings": [for_command_line(caution) for caution in said],
-            **ensemble.extras(ds),
+            **({"averaged_over": "profile"} if is_averaged else ensemble.extras(ds)),
         }

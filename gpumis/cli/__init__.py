@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from gpumis.cli import ensemble, startup, tools
+from gpumis.cli import ensemble, file_lists, startup, tools
 from gpumis.cli.command import INTERRUPTED, epilog
 from gpumis.common.errors import InputError, RunError
 from gpumis.common.messages import for_command_line
@@ -59,7 +59,7 @@ def run(arguments: list[str]) -> int:
     log, notes = logging.getLogger("gpumis"), _Notes()
     log.addHandler(notes)
     try:
-        app(arguments, prog_name="gpumis")
+        app(file_lists.with_flags_repeated(arguments), prog_name="gpumis")
     except SystemExit as ending:
         return int(ending.code or 0)
     except InputError as error:

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from gpumis.cli import config, numbers
+from gpumis.cli import config, file_lists, numbers
 from gpumis.cli.observing import observed
 from gpumis.common.errors import InputError, Interrupted
 from gpumis.common.messages import flag, resume_command
@@ -48,6 +48,8 @@ def _value(name: str, kind: Kind, texts: Any) -> Any:
         return texts
     if kind is Kind.NAMES:
         return [part.strip() for text in texts for part in text.split(",")]
+    if kind is Kind.FILES:
+        return file_lists.named_in(texts)
     if kind is Kind.RATE_TABLE:
         return numbers.rate_table(texts)
     if kind is Kind.END_RATES:

@@ -9,7 +9,7 @@ from gpumis.common.errors import InputError
 from gpumis.common.options import OUTPUT, Kind, Option
 
 CONFIG = {"config": Option(Kind.TEXT, OUTPUT, "A TOML file of Python's keywords. Flags override it.")}
-_LISTS = (Kind.SIZES, Kind.DENSITIES, Kind.RATES, Kind.RATIOS, Kind.NUMBERS)
+_LISTS = (Kind.SIZES, Kind.DENSITIES, Kind.RATES, Kind.RATIOS, Kind.LENGTHS, Kind.NUMBERS)
 
 
 def _value(name: str, kind: Kind, value: Any) -> Any:

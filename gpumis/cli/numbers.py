@@ -9,7 +9,7 @@ from gpumis.common import limits
 from gpumis.common.errors import InputError
 from gpumis.common.messages import message
 
-_COUNTS = ("L", "replicas", "bond")
+_COUNTS = ("L", "replicas", "bond", "footprint")
 _MOST_DIGITS = 50
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}(,\d{3})+")
 

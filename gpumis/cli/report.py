@@ -25,7 +25,7 @@ from gpumis.common.options import SWEPT
 from gpumis.store import files
 
 _PICTURES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
-_PARAMETERS = ("k", *list(SWEPT)[1:], "rates", "start", "initial", "target", "burn_in", "t_max")
+_PARAMETERS = ("k", *list(SWEPT)[1:], "rates", "disorder", "start", "initial", "target", "burn_in", "t_max")
 _HEADINGS = {
     "mean": "mean time",
     "current_exact": "theory (exact)",
@@ -88,6 +88,8 @@ def _heading(name: str, theory: str) -> str:
 
 
 def _estimate(point: dict[str, Any], name: str) -> Any:
+    if name.endswith("_spread") and point[name] is not None:
+        return f"{point[name]:.3g}"
     return with_error(point[name], point[f"{name}_error"]) if f"{name}_error" in point else point[name]
 
 
@@ -101,7 +103,7 @@ def _print_points(summary: dict[str, Any]) -> None:
     ]
     print(f"{summary['ensemble']}: {describe({name: first[name] for name in shared})}")
     copies = f" ({first['copies']} copies in a replica)" if first.get("copies", 1) > 1 else ""
-    for reading in dict.fromkeys(point["bond_rates"] for point in points if "bond_rates" in point):
+    for reading in dict.fromkeys(point["bond_rates"] for point in points if point.get("bond_rates")):
         print(f"bond rates: {reading}")
     print(f"seed {summary['seed']}, engine {summary['engine']}{copies}, backend {summary['backend']}\n")
     hidden = {*shared, "copies", "bond_rates"} | (set(_PARAMETERS) - {*summary["swept"], "target"})
@@ -126,6 +128,9 @@ def _print_points(summary: dict[str, Any]) -> None:
         ([_estimate(point, name) for name in shown] for point in points),
     )
     print("\nIn brackets: the standard error, in the last digits.")
+    if "averaged_over" in summary:
+        print("These are means over the profiles, and a spread is the standard deviation between them.")
+        print("For each profile's own numbers: gpumis export STORE FILE.csv")
 
 
 def _print_curves(curves: list[dict[str, Any]], swept: list[str]) -> None:

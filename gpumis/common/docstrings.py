@@ -25,6 +25,8 @@ observe : What to record from configurations: the names particles, two_point, st
 final, or a dictionary of names and functions. A function gets occupations with the sites on their last \
 axis, and gives a value or an array for each configuration.
 fit_range : The least and the greatest value to use. None leaves an end open.
+over : A dimension to average over, such as profile. The `error` then comes from the scatter along it, and \
+`spread` is that scatter.
 weighted : Weight each size by its error.
 d : The exponent with which the excess density falls with L.
 c : The amplitude of that power law.

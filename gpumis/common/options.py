@@ -13,6 +13,7 @@ from typing import Annotated, Any, TypedDict, get_type_hints
 Numbers = float | Iterable[float] | None
 EndRates = float | str | Iterable[float | str] | None
 PathLike = str | os.PathLike[str]
+Profiles = PathLike | Iterable[float] | Iterable[PathLike | Iterable[float]] | Mapping[Any, Any] | None
 
 LATTICE, RATES, UNEVEN, START, REPLICAS = "Lattice and ends", "Rates", "Uneven rates", "Start", "Replicas"
 MEASUREMENT, COMPUTING, OUTPUT = "Measurement", "Computing", "Output"
@@ -26,10 +27,12 @@ class Kind(Enum):
     RATES = "RATE,..."
     RATIOS = "Q,..."
     END_RATES = "RATES,..."
+    LENGTHS = "SITES,..."
     NUMBERS = "N,..."
     NUMBER = "N"
     RATE_TABLE = "M,N=RATE"
     TEXT = "TEXT"
+    FILES = "FILE..."
     NAMES = "NAME,..."
     SWITCH = ""
     OBJECT = "OBJECT"  # which only Python can give
@@ -77,14 +80,28 @@ class Setup(TypedDict, total=False):
     gamma: Annotated[EndRates, Option(Kind.END_RATES, LATTICE, "Exit on the left. Default 0.", r"\gamma")]
     delta: Annotated[EndRates, Option(Kind.END_RATES, LATTICE, "Entry on the right. Default 0.", r"\delta")]
     boundary: Annotated[Any, Option(Kind.OBJECT, LATTICE, "A Boundary, with all the rates at the ends.")]
+    footprint: Annotated[
+        Numbers,
+        Option(Kind.LENGTHS, LATTICE, "The sites that a particle covers. It needs k = 1 and q = 0.", r"\ell"),
+    ]
     slow_bond: Annotated[Numbers, Option(Kind.RATES, UNEVEN, "A factor for the middle bond's rates.", "r")]
+    site_rates: Annotated[
+        Profiles,
+        Option(Kind.FILES, UNEVEN, "A factor for leaving each site, in one profile or several. It sets L."),
+    ]
     bond_rates: Annotated[
-        Numbers | PathLike,
-        Option(Kind.TEXT, UNEVEN, "A factor for each bond, or a text or .npy file of them. It sets L."),
+        Profiles, Option(Kind.FILES, UNEVEN, "A factor for each bond, in one profile or several. It sets L.")
     ]
     bond_column: Annotated[
-        int | str | None, Option(Kind.TEXT, UNEVEN, "The column of that file: a name, or 1, 2, ...")
+        int | str | None, Option(Kind.TEXT, UNEVEN, "The column of rates in a file: a name, or 1, 2, ...")
     ]
+    profile_column: Annotated[
+        int | str | None, Option(Kind.TEXT, UNEVEN, "The column of a long table that names each profile.")
+    ]
+    disorder: Annotated[
+        str | None, Option(Kind.TEXT, UNEVEN, "Draw each bond's factor: uniform:0.2:1, or binary:0.5:0.3.")
+    ]
+    profiles: Annotated[int | None, Option(Kind.NUMBER, UNEVEN, "Realisations of the disorder. Default 100.")]
     p10: Annotated[Numbers, Option(Kind.RATES, RATES, "The rate of the hop 10 -> 01. Default 1.", "p_{10}")]
     p21: Annotated[
         Numbers, Option(Kind.RATES, RATES, "The rate of 21 -> 12. Default 1. p20 is p21 + p10.", "p_{21}")

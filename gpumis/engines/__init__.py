@@ -41,6 +41,8 @@ def why_not(engine: Engine, point: Point) -> str | None:
     """The reason that this engine cannot run the point."""
     if engine.copies != point.copies:
         return message("it needs `copies` {}", engine.copies)
+    if point.chain.has_long_particles and not engine.has_footprints:
+        return message("it has no `footprint`")
     if (reason := engine.why_not(point)) is not None:
         return reason
     lacking = sorted(reading.value for reading in point.needs - engine.readings)
@@ -62,6 +64,9 @@ def choose_engine(point: Point, requested: str) -> str:
         raise InputError(
             "`engine` {} cannot run this: {}. Use `engine` {}.", requested, reason, able[0].known_as
         )
+    if point.chain.has_long_particles:
+        (engine,) = (engine for engine in ENGINES.values() if engine.has_footprints)
+        raise InputError("`footprint` cannot run this: {}.", why_not(engine, point))
     (engine,) = (engine for engine in ENGINES.values() if engine.copies == point.copies)
     name, value = ("engine", requested) if engine in named else ("copies", point.copies)
     raise InputError("`{}` {} cannot run this: {}.", name, value, why_not(engine, point))

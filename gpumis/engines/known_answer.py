@@ -22,7 +22,7 @@ from gpumis.experiments.point import Point
 from gpumis.experiments.schedules import At, Blocks, Until
 from gpumis.physics.chain import Chain
 from gpumis.physics.model import Misanthrope
-from gpumis.physics.starts import shock_start, stationary_start
+from gpumis.physics.starts import named_start, shock_start, stationary_start
 
 _BUDGET = 10**7  # far more than these runs need, and yet it ends a kernel that makes no progress
 
@@ -42,6 +42,13 @@ def trial_points(
         Point(*shared, At(120.0, 3), (Snapshots(), Shock())),
         Point(*shared, Until(0.75, 200.0), (PassageTime(),)),
     ]
+
+
+def long_particles(replicas: int) -> Point:
+    chain = Chain(Misanthrope(k=1), 70, alpha=0.7, beta=0.4, slow_bond=0.3, footprint=3)
+    return Point(
+        1, chain, named_start(chain, "flat", ()), replicas, Blocks(1.0, 90.0, 2), (Density(), Current())
+    )
 
 
 def hash_of_results(

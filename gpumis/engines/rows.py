@@ -22,11 +22,18 @@ def _rough_current(chain: Chain) -> float:
     assert chain.ends is not None
     if not math.isnan(current := chain.predicted(theory.stationary_current)):
         return current
-    bulk = math.sqrt(chain.slowest_rate * chain.model.p.max() / chain.model.k) / 4
+    bulk = (
+        math.sqrt(chain.slowest_rate * chain.model.p.max() / chain.model.k)
+        / (1 + math.sqrt(chain.footprint or 1)) ** 2
+    )
     return min(bulk, max(chain.ends.alpha), max(chain.ends.beta))
 
 
 def rows_needed(point: Point, time: float) -> float:
     """Roughly. To see the whole lattice, it follows what is on it at that time to the ends."""
     sees_all = bool(point.needs & {Reading.DENSITY, Reading.SNAPSHOTS})
-    return 1 + _rough_current(point.chain) * time + (point.chain.L / 4 if sees_all else 0)
+    return (
+        1
+        + _rough_current(point.chain) * time
+        + (point.chain.L / 4 / (point.chain.footprint or 1) if sees_all else 0)
+    )

@@ -50,7 +50,7 @@ def for_each_replica(initial: Any) -> xr.DataArray | None:
         if len({len(row) for row in initial}) > 1 or np.ndim(initial) != 2:
             raise InputError("`initial` must have two dimensions at most: the replicas, and then the sites.")
         initial = xr.DataArray(np.asarray(initial), dims=("replica", "site"))
-    if others := [dim for dim in initial.dims if dim not in ("replica", "site", *SWEPT)]:
+    if others := [dim for dim in initial.dims if dim not in ("replica", "site", "profile", *SWEPT)]:
         raise InputError("`initial` runs along {} too. Select one value of it.", others[0])
     if initial.dtype.kind not in "biuf" or not initial.size:
         raise InputError("`initial` must hold the number of particles on each site.")
@@ -68,6 +68,8 @@ def swept_with(table: xr.DataArray) -> dict[str, Any]:
 def configurations(table: xr.DataArray, where: Mapping[str, Any]) -> np.ndarray:
     """Those of one point, without the padding of a sweep."""
     for name, values in swept_with(table).items():
+        if where[name] is None:
+            raise InputError("`initial` runs along {} too. Select one value of it.", name)
         if where[name] not in values:
             raise InputError("`initial` has no start for `{}` {}.", name, where[name])
         table = table.isel({name: values.index(where[name])})

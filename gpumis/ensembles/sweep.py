@@ -6,7 +6,7 @@ import logging
 import math
 import secrets
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -20,8 +20,7 @@ from gpumis.ensembles import initial
 from gpumis.experiments.ensemble import Ensemble, Settings, ensemble_named
 from gpumis.experiments.experiment import Experiment
 from gpumis.experiments.point import Point
-from gpumis.physics import ends, starts
-from gpumis.physics.bond_rates import BondRates
+from gpumis.physics import ends, profiles, starts
 from gpumis.physics.chain import Chain
 from gpumis.physics.model import Misanthrope
 from gpumis.physics.starts import Start
@@ -49,7 +48,8 @@ def model_of(model: Misanthrope | None, given: dict[str, Any]) -> Misanthrope:
         raise InputError("`{}` cannot be combined with a rate table. Put it in the table.", named[0])
     if model is not None and not isinstance(model, Misanthrope):
         raise InputError("The model must be a gpumis.Misanthrope, not {!r:.40}.", model)
-    return model or Misanthrope(k=given.get("k"), rates=given.get("rates"))
+    k = 1 if "footprint" in given and not own else given.get("k")
+    return model or Misanthrope(k=k, rates=given.get("rates"))
 
 
 def with_rates(model: Misanthrope, changes: dict[str, float]) -> Misanthrope:
@@ -87,6 +87,8 @@ def _check_of(name: str, listed: list[Any], k: int) -> Callable[[Any], Any]:
     kind = SWEPT[name].kind
     if kind is Kind.SIZES:
         return partial(checks.whole, name, low=2, high=limits.MAX_SIZE)
+    if kind is Kind.LENGTHS:
+        return partial(checks.whole, name, low=1, high=limits.MAX_SIZE)
     if kind is Kind.DENSITIES:
         return partial(checks.fraction, name, high=k)
     # Against this scale a rate that should be 0, as at the end of an np.arange, is rounding noise.
@@ -97,13 +99,13 @@ def _check_of(name: str, listed: list[Any], k: int) -> Callable[[Any], Any]:
     return partial(checks.parameter, name, high=limits.MAX_RATE, scale=scale)
 
 
-def checked_lists(model: Misanthrope, given: dict[str, Any]) -> dict[str, tuple[Any, ...]]:
+def checked_lists(model: Misanthrope, given: dict[str, Any], profiles: int = 1) -> dict[str, tuple[Any, ...]]:
     """The values of each parameter that can be swept, in the order of the dimensions."""
     lists = {name: checks.as_list(name, given[name]) for name in SWEPT if name in given}
     values = {
         name: checks.distinct(name, each, _check_of(name, each, model.k)) for name, each in lists.items()
     }
-    if (count := math.prod(map(len, values.values()))) > limits.MAX_POINTS:
+    if (count := profiles * math.prod(map(len, values.values()))) > limits.MAX_POINTS:
         raise InputError("The sweep has {} points, and the limit is {}. Split it.", count, limits.MAX_POINTS)
     return values
 
@@ -125,8 +127,8 @@ def _warn_if_the_entry_is_scaled(chain: Chain) -> None:
     if (factor := chain.bond_rates.factors(chain.L, ring=False)[0]) != 1:
         doubt = message(
             "The first number of `bond_rates` multiplies the entry, so particles enter an empty site at rate "
-            "{:.6g}, not {:.6g}. If each number is the rate at which a site is left, give `L` {}. To keep "
-            "this reading without the warning, give `L` {}.",
+            "{:.6g}, not {:.6g}. If each number is the rate at which a site is left, give `L` {}, or use "
+            "`site_rates`. To keep this reading without the warning, give `L` {}.",
             factor * chain.ends.alpha[0],
             chain.ends.alpha[0],
             chain.L + 1,
@@ -142,9 +144,14 @@ def _check_shock(point: Point) -> None:
         raise InputError("There is no shock in `initial`: every 2 must be left of every 0.")
 
 
+@lru_cache(maxsize=1024)
+def _model_at(model: Misanthrope, changes: tuple[tuple[str, float], ...]) -> Misanthrope:
+    return with_rates(model, dict(changes))
+
+
 def _chain(model: Misanthrope, where: dict[str, Any], defaults: Defaults, **fixed: Any) -> Chain:
-    model = with_rates(model, {name: value for name, value in where.items() if name in HOP_RATES})
-    lattice = {name: value for name, value in where.items() if name not in HOP_RATES}
+    model = _model_at(model, tuple((name, value) for name, value in where.items() if name in HOP_RATES))
+    lattice = {name: value for name, value in where.items() if name not in (*HOP_RATES, "profile")}
     if "rho0" in lattice and not {"rhoL", "beta", "delta"} & set(lattice):
         lattice["rhoL"] = defaults.rhoL(model, lattice["rho0"])
     chain = Chain(model, **lattice, **fixed)
@@ -161,6 +168,21 @@ def _listed_point(seed: int, chain: Chain, tau: np.ndarray, replicas: int | None
     return Point(seed, chain, starts.listed_start(chain, tau), len(tau), initial="listed")
 
 
+def _check_room(uneven: profiles.Profiles, sizes: tuple[int, ...], table: Any, points: int) -> None:
+    rows = len(uneven.names) * (len(sizes) if uneven.disorder else 1)
+    if rows * max(sizes) > limits.MAX_PROFILE_RATES:
+        raise InputError(
+            "{} profiles of up to {} rates are above the limit of {:g} in all. Split the run.",
+            rows,
+            max(sizes),
+            limits.MAX_PROFILE_RATES,
+        )
+    if table is not None and (size := math.prod(table.shape[-2:]) * points) > limits.MAX_LISTED_SITES:
+        raise InputError(
+            "`initial` has {:.3g} sites in all, and the limit is {:g}.", size, limits.MAX_LISTED_SITES
+        )
+
+
 def span(ensemble: Ensemble, model: Misanthrope | None, setup: Setup, defaults: Defaults) -> Experiment:
     """The points of a sweep, with nothing to observe yet."""
     given: dict[str, Any] = {name: value for name, value in setup.items() if value is not None}
@@ -172,42 +194,52 @@ def span(ensemble: Ensemble, model: Misanthrope | None, setup: Setup, defaults: 
     starter, sites = _starter(
         given.get("start", defaults.start), own_start if table is None else None, model.k
     )
-    bond_rates = BondRates.read(given.get("bond_rates"), given.get("bond_column"))
+    seed = checks.seed(given.get("seed", secrets.randbits(63)))
+    uneven = profiles.chosen(given, seed)
+    is_ring = "ring" in given or (table is not None and "ring" in table.dims)
+    if uneven.by_site and not is_ring and not {"rhoL", "boundary", "beta", "delta"} & set(given):
+        given["beta"] = 1.0
 
-    implied: dict[str, Any] = {"L": defaults.L if bond_rates is None else len(bond_rates)}
-    if table is not None and "L" not in table.dims:
+    implied: dict[str, Any] = {"L": uneven.size(0, is_ring) if uneven.listed else defaults.L}
+    if table is not None and "L" not in table.dims and not (uneven.listed and "profile" in table.dims):
         sites = initial.configurations(
             table, {name: each[0] for name, each in initial.swept_with(table).items()}
         ).shape[1]
     if sites is not None:
-        implied["L"] = sites if "ring" in given or (table is not None and "ring" in table.dims) else sites + 1
+        implied["L"] = sites if is_ring else sites + 1
     implied |= _matching_ends(given, named, model.k) if table is None else initial.swept_with(table)
-    values = checked_lists(model, implied | given)
-    counts = replica_counts(given.get("replicas", [defaults.replicas(L) for L in values["L"]]), values["L"])
-    seed, places = (
-        checks.seed(given.get("seed", secrets.randbits(63))),
-        list(itertools.product(*values.values())),
-    )
-    if table is not None and (size := math.prod(table.shape[-2:]) * len(places)) > limits.MAX_LISTED_SITES:
-        raise InputError(
-            "`initial` has {:.3g} sites in all, and the limit is {:g}.", size, limits.MAX_LISTED_SITES
-        )
+    values = checked_lists(model, implied | given, len(uneven.names) or 1)
+    axes = {"profile": uneven.names} if uneven.names else {}
+    axes |= {name: listed for name, listed in values.items() if len(listed) > 1}
+    own_sizes = [uneven.size(index, is_ring) for index in range(len(uneven.listed))]
+    has_own_sizes = len(own_sizes) > 1 and "L" not in given and "L" not in axes and sites is None
+    sizes = tuple(dict.fromkeys(own_sizes)) if has_own_sizes else values["L"]
+    counts = replica_counts(given.get("replicas", list(map(defaults.replicas, sizes))), sizes)
+    _check_room(uneven, sizes, table, math.prod(map(len, axes.values())))
 
-    points = []
-    for place in places:
-        where = dict(zip(values, place, strict=True))
+    def point_at(index: int, where: dict[str, Any]) -> Point:
+        where |= {"L": own_sizes[index]} if has_own_sizes else {}
+        bond_rates = uneven.rates(index, where["L"], is_ring)
         chain = _chain(model, where, defaults, boundary=given.get("boundary"), bond_rates=bond_rates)
         if table is None:
-            points.append(Point(seed, chain, starter(chain), counts[chain.L], initial=_label(named)))
+            point = Point(seed, chain, starter(chain), counts[chain.L], initial=_label(named))
         else:
             replicas = counts[chain.L] if "replicas" in given else None
-            points.append(_listed_point(seed, chain, initial.configurations(table, where), replicas))
+            point = _listed_point(seed, chain, initial.configurations(table, where), replicas)
         if defaults.start is not None:
-            _check_shock(points[-1])
-    if "L" not in given:
+            _check_shock(point)
+        return dataclasses.replace(point, realisation=index) if uneven.disorder else point
+
+    points = []
+    for index, name in enumerate(uneven.names or [None]):
+        with profiles.naming(name):
+            for place in itertools.product(*values.values()):
+                points.append(point_at(index, {"profile": name, **dict(zip(values, place, strict=True))}))
+    if "L" not in given and uneven.listed:
         _warn_if_the_entry_is_scaled(points[0].chain)
-    axes = {name: listed for name, listed in values.items() if len(listed) > 1}
-    return Experiment(ensemble.name, axes, tuple(points))
+    if uneven.by_site and any(point.chain.hop_rates[1].any() for point in points):
+        warn([message("A leftward hop takes the factor in `site_rates` of the site at which it arrives.")])
+    return Experiment(ensemble.name, axes, tuple(points), uneven.disorder and str(uneven.disorder))
 
 
 def _check_point(point: Point) -> None:
@@ -240,11 +272,12 @@ def measure(experiment: Experiment, setup: Setup, settings: Callable[[Point], Se
     given, points = setup.get("engine"), []
     engine = checks.choice("engine", "auto" if given is None else given, CHOICES)
     copies = copies_for(setup.get("copies"), engine)
-    for bare in experiment.points:
-        point = dataclasses.replace(bare, copies=copies)
-        point = ensemble_named(experiment.ensemble).measuring(point, settings(point))
-        points.append(dataclasses.replace(point, engine=choose_engine(point, engine)))
-        _check_point(points[-1])
+    for index, bare in enumerate(experiment.points):
+        with profiles.naming(experiment.profile_of(index)):
+            point = dataclasses.replace(bare, copies=copies)
+            point = ensemble_named(experiment.ensemble).measuring(point, settings(point))
+            points.append(dataclasses.replace(point, engine=choose_engine(point, engine)))
+            _check_point(points[-1])
     if engine == "auto" and _log.isEnabledFor(logging.INFO) and (gain := gain_of_fastest(points)) >= 2:
         _log.info(
             message("`engine` fastest would be about {:.0f} times as fast, with other random numbers.", gain)

@@ -81,11 +81,13 @@ class Point:
     engine: str = "sequential"
     initial: str | None = None  # the name of the start, if it has one
     copies: int = 1  # of the chain in each replica, which are averaged together
+    realisation: int | None = None  # of disorder. Two that drew the same rates must not share their noise.
 
     @cached_property
     def key(self) -> Key:
         """What is observed stays out of the key: it does not change the dynamics."""
-        return make_key([self.seed, self.chain.to_json(), self.start.kind, self.start.value])
+        identity = [self.seed, self.chain.identity(), self.start.kind, self.start.value]
+        return make_key(identity if self.realisation is None else [*identity, self.realisation])
 
     @property
     def has_shock(self) -> bool:

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import base64
+import hashlib
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
+from weakref import WeakValueDictionary
 
 import numpy as np
 
-from gpumis.common import limits
 from gpumis.common.errors import InputError
 from gpumis.common.messages import message
-from gpumis.tables import read_rates
+
+_IN_USE: WeakValueDictionary[str, BondRates] = WeakValueDictionary()
 
 
 @dataclass(frozen=True)
@@ -21,22 +23,24 @@ class BondRates:
     packed: bytes = field(repr=False)  # little-endian doubles
 
     @classmethod
-    def read(cls, source: Any, column: Any = None) -> BondRates | None:
-        if source is None:
-            if column is not None:
-                raise InputError("`bond_column` chooses among the columns of `bond_rates`, which is missing.")
-            return None
-        values = read_rates(source, column)
-        if (
-            not values.any()
-            or not limits.MIN_RATE <= values[values > 0].min() <= values.max() <= limits.MAX_RATE
-        ):
-            raise InputError(
-                "`bond_rates` must not all be 0, and the others must lie between {:g} and {:g}.",
-                limits.MIN_RATE,
-                limits.MAX_RATE,
-            )
-        return cls(values.astype("<f8").tobytes())
+    def of(cls, values: np.ndarray) -> BondRates:
+        """Equal numbers give the same object, so that thousands of profiles are in memory only once."""
+        made = cls(values.astype("<f8").tobytes())
+        return _IN_USE.setdefault(made.fingerprint, made)
+
+    @classmethod
+    def unpadded(cls, values: np.ndarray) -> BondRates | None:
+        """From a row of the coordinate `bond_rate`."""
+        given = values[~np.isnan(values)]
+        return cls.of(given) if len(given) else None
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return hashlib.sha256(self.packed).hexdigest()[:24]
+
+    @property
+    def values(self) -> np.ndarray:
+        return np.frombuffer(self.packed, "<f8")
 
     def __len__(self) -> int:
         return len(self.packed) // 8
@@ -58,7 +62,7 @@ class BondRates:
                 )
             )
             raise InputError("`bond_rates` has {} numbers, and {}.", len(self), needed)
-        return np.pad(np.frombuffer(self.packed, "<f8"), (min(missing, 1), missing // 2), constant_values=1)
+        return np.concatenate([[1.0] * min(missing, 1), self.values, [1.0] * (missing // 2)])
 
     def reading(self, L: int, ring: bool) -> str:
         first = int(ring or len(self) < L)

@@ -39,6 +39,7 @@ class Chain:
     delta: EndRate | None = None
     bond_rates: BondRates | None = None
     slow_bond: float | None = None  # one more factor, at the middle bond
+    footprint: int | None = None  # the least distance between the tracked sites of two particles
 
     def __post_init__(self) -> None:
         if not isinstance(self.model, Misanthrope):
@@ -47,6 +48,12 @@ class Chain:
         for name in ("rho0", "rhoL", "ring"):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, checks.real(name, getattr(self, name), 0, self.model.k))
+        if self.footprint is not None:
+            object.__setattr__(
+                self, "footprint", checks.whole("footprint", self.footprint, 1, limits.MAX_SIZE)
+            )
+        if self.has_long_particles:
+            self._check_footprint()
         self._check_ends()
         _ = self.ends  # refuses reservoirs for rates that have no product measure
         if not self.is_uniform and self.L > limits.MAX_BOND_RATES + 2:
@@ -56,6 +63,17 @@ class Chain:
 
     def _given(self, *names: str) -> list[str]:
         return [name for name in names if getattr(self, name) is not None]
+
+    def _check_footprint(self) -> None:
+        if self.model.k != 1:
+            raise InputError("`footprint` needs `k` 1, and k is {}.", self.model.k)
+        if self.ring is not None:
+            raise InputError("`footprint` needs an open chain, and not a `ring`.")
+        ends = self.boundary if isinstance(self.boundary, Boundary) else None
+        if self.model.q or self.gamma or self.delta or (ends and any(ends.gamma + ends.delta)):
+            raise InputError("`footprint` needs `q` = 0, with no leftward hops at the ends either.")
+        if self.boundary is None and (self.alpha is None or self.beta is None):
+            raise InputError("`footprint` needs `alpha` and `beta`, since reservoirs hold point particles.")
 
     def _check_ends(self) -> None:
         sided = bool(self._given("rho0", "rhoL", *END_RATES))
@@ -100,6 +118,10 @@ class Chain:
         return self.bond_rates is None and self.slow_bond is None
 
     @property
+    def has_long_particles(self) -> bool:
+        return self.footprint not in (None, 1)
+
+    @property
     def first_bond(self) -> int:
         """Bond x joins the sites x and x + 1. A ring has no site 0."""
         return int(self.ring is not None)
@@ -108,7 +130,7 @@ class Chain:
     def middle_bond(self) -> int:
         return self.L // 2
 
-    @cached_property
+    @property
     def factors(self) -> np.ndarray | None:
         """What multiplies the rates of each bond, from the first on. None on a uniform chain."""
         if self.is_uniform:
@@ -124,6 +146,8 @@ class Chain:
     @cached_property
     def outer_densities(self) -> tuple[float, float] | None:
         """Those of the reservoirs, or for k = 1 the ones that the boundary rates amount to."""
+        if self.has_long_particles:
+            return None
         if self.rho0 is not None and self.rhoL is not None:
             return self.rho0, self.rhoL
         if self.model.k > 1 or self.ends is None or not self._given(*END_RATES) or not self.model.p.any():
@@ -197,7 +221,7 @@ class Chain:
         """The smallest nonzero p[m, n]."""
         return min((rate for rate in self.model.rates.values() if rate), default=self.fastest_rate)
 
-    @property
+    @cached_property
     def unit_time(self) -> float:
         """The scale of default times. It is 1 for the paper's rates."""
         typical = 1 if self.factors is None else float(np.median(self.factors[self.factors > 0]))
@@ -271,6 +295,10 @@ class Chain:
             **{name: getattr(self, name) for name in self._given(*_OPTIONAL)},
             **({} if self.bond_rates is None else {"bond_rates": self._digest}),
         }
+
+    def identity(self) -> dict[str, Any]:
+        """What its random numbers depend on. A footprint of 1 is the same as none."""
+        return {name: value for name, value in self.to_json().items() if (name, value) != ("footprint", 1)}
 
     @classmethod
     def from_json(cls, stored: dict[str, Any], bond_rates: BondRates | None = None) -> Chain:

@@ -28,7 +28,7 @@ def exact_current(chain: Chain) -> float:
         return limiting_current(chain)
     if model.q == 1:  # an end that is no reservoir acts as a bond of another length
         return chain.predicted(partial(theory.symmetric_current, L=L + sum(chain.extra_lengths)))
-    if model.k != 1 or not chain.is_uniform or not rate or chain.boundary is not None:
+    if chain.has_long_particles or model.k != 1 or not chain.is_uniform or not rate or chain.boundary:
         return math.nan
     if ends is None:
         return (1 - model.q) * rate * chain.particles * (L - chain.particles) / (L * (L - 1))
@@ -100,13 +100,20 @@ def is_tracy_widom(chain: Chain, initial: str | None, bond: int, time: float) ->
     """Whether the crossings tend to that law, as at a step of an endless chain (Johansson, 2000)."""
     plain = chain.model.k == 1 and chain.model.q < 1 and chain.is_uniform and chain.model.p.any()
     at_the_step = initial == "step" and bond == chain.middle_bond
-    return bool(plain and at_the_step and not feels_the_ends(chain, initial, bond, time))
+    return bool(
+        plain
+        and not chain.has_long_particles
+        and at_the_step
+        and not feels_the_ends(chain, initial, bond, time)
+    )
 
 
 def reach(chain: Chain, initial: str | None, time: float) -> float:
     """From how far away a bond can have had news by this time: by drift, and by diffusion on top of it."""
     model, fastest = chain.model, 1 if chain.factors is None else chain.factors.max()
-    if model.k == 1 and model.q < 1 and initial == "step":
+    if chain.footprint is not None and chain.has_long_particles:
+        speed = chain.footprint * model.p.max()  # a hole moves back by a whole particle
+    elif model.k == 1 and model.q < 1 and initial == "step":
         speed = (1 - model.q) * model.p.max() / 4  # only the particles and holes that have crossed matter
     elif model._broken_condition(0, model.k) is None:
         speed = abs(np.diff(theory.current(model, np.linspace(0, model.k, 100 * model.k + 1)))).max() * 100

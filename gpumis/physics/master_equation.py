@@ -14,10 +14,29 @@ from gpumis.common import checks, limits
 from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError
 from gpumis.common.options import END_RATES
-from gpumis.physics import ends, starts
-from gpumis.physics.bond_rates import BondRates
+from gpumis.physics import ends, profiles, starts
 from gpumis.physics.chain import Chain
 from gpumis.physics.model import Boundary, Misanthrope
+
+_MOST_SITES = 62  # a configuration is coded in 64 bits
+
+
+def _configurations(chain: Chain) -> np.ndarray:
+    """[configuration, site], in the order of their digits."""
+    states, covered = np.zeros((1, 0), dtype=int), (chain.footprint or 1) - 1
+    for site in range(chain.sites):
+        added = np.tile(np.arange(chain.model.k + 1), len(states))
+        states = np.c_[states.repeat(chain.model.k + 1, axis=0), added]
+        states = states[(added == 0) | ~states[:, max(site - covered, 0) : site].any(axis=1)]
+        if len(states) > limits.MAX_EXACT_STATES:
+            raise InputError(
+                "`L` = {} gives more than {} configurations, which is the limit.",
+                chain.L,
+                limits.MAX_EXACT_STATES,
+            )
+        if site == _MOST_SITES:
+            raise InputError("The master equation needs `L` up to {}.", _MOST_SITES + 1)
+    return states
 
 
 @documented
@@ -49,6 +68,8 @@ class MasterEquation:
         bond_rates: Any = None,
         bond_column: int | str | None = None,
         slow_bond: float | None = None,
+        site_rates: Any = None,
+        footprint: int | None = None,
     ) -> None:
         rho0, rhoL, ring = (
             None if value is None else checks.parameter(name, value, scale=1)
@@ -59,14 +80,17 @@ class MasterEquation:
             name: ends.checked(name, rate, model.k) for name, rate in given if rate is not None
         }
         own["slow_bond"] = None if slow_bond is None else checks.parameter("slow_bond", slow_bond)
-        own["bond_rates"] = BondRates.read(bond_rates, bond_column)
-        self._chain = chain = Chain(model, L, rho0, rhoL, boundary, ring, **own)
-        if chain.sites * math.log(model.k + 1) > math.log(limits.MAX_EXACT_STATES + 0.5):
-            raise InputError(
-                "`L` = {} gives more than {} configurations, which is the limit.", L, limits.MAX_EXACT_STATES
-            )
+        given_rates = profiles.chosen(
+            {"bond_rates": bond_rates, "site_rates": site_rates, "bond_column": bond_column}, seed=0
+        )
+        if len(given_rates.listed) > 1:
+            raise InputError("The master equation takes one profile of rates at a time.")
+        if given_rates.by_site and all(each is None for each in (rhoL, ring, boundary, beta, delta)):
+            own["beta"] = 1.0
+        own["bond_rates"] = given_rates.rates(0, L, ring is not None)
+        self._chain = chain = Chain(model, L, rho0, rhoL, boundary, ring, footprint=footprint, **own)
+        states = _configurations(chain)
         self._places = (model.k + 1) ** np.arange(chain.sites)[::-1]
-        states = np.indices((model.k + 1,) * chain.sites).reshape(chain.sites, -1).T
         self.states: np.ndarray = states if ring is None else states[states.sum(axis=1) == chain.particles]
         codes, count = self.states @ self._places, len(self.states)
         rates, self._net_hops = sparse.csr_array((count, count)), np.zeros(count)
@@ -85,13 +109,18 @@ class MasterEquation:
     def _moves(self) -> Iterator[tuple[np.ndarray, int, int, int]]:
         """Each hop: its rate in every state, what it adds to the state's code, its bond and its direction."""
         p, q, boundary = self._chain.model.p, self._chain.model.q, self._chain.ends
-        tau, places = self.states.T, self._places
+        tau, places, length = self.states.T, self._places, self._chain.footprint or 1
+
+        def has_room(site: int) -> Any:
+            """Whether no particle is so near ahead of this site that one could not arrive there."""
+            return ~tau[site + 1 : site + length].any(axis=0)
+
         for left in range(len(tau) - (boundary is not None)):
             right = (left + 1) % len(tau)
-            yield p[tau[left], tau[right]], places[right] - places[left], left + 1, 1
+            yield p[tau[left], tau[right]] * has_room(right), places[right] - places[left], left + 1, 1
             yield q * p[tau[right], tau[left]], places[left] - places[right], left + 1, -1
         if boundary is not None:
-            yield np.take(boundary.alpha, tau[0]), places[0], 0, 1
+            yield np.take(boundary.alpha, tau[0]) * has_room(0), places[0], 0, 1
             yield np.take(boundary.gamma, tau[0]), -places[0], 0, -1
             yield np.take(boundary.beta, tau[-1]), -places[-1], len(tau), 1
             yield np.take(boundary.delta, tau[-1]), places[-1], len(tau), -1

@@ -67,6 +67,12 @@ def _check_fits(chain: Chain, tau: np.ndarray) -> None:
         )
     if tau.max() > chain.model.k:
         raise InputError("`initial` puts {} particles on a site, but k is {}.", tau.max(), chain.model.k)
+    if chain.has_long_particles:
+        rows, sites = np.nonzero(tau)
+        if (closest := np.diff(sites)[np.diff(rows) == 0].min(initial=2**62)) < (chain.footprint or 1):
+            raise InputError(
+                "`initial` has particles {} apart, and `footprint` is {}.", closest, chain.footprint
+            )
     if chain.ring is not None and len(wrong := np.setdiff1d(tau.sum(axis=1), chain.particles)):
         raise InputError(
             "`initial` has {} particles, but `ring` {:g} means {}.", wrong[0], chain.ring, chain.particles
@@ -131,7 +137,25 @@ def _check_measure(chain: Chain, name: str, density: float) -> None:
         raise InputError("`initial` {} needs a product measure, and these rates have none: {}.", name, broken)
 
 
+def _long_particles(chain: Chain, name: str, densities: tuple[float, ...]) -> Start:
+    length, site = chain.footprint or 1, np.arange(1, chain.sites + 1)
+    if name == "bernoulli" or len(densities) == 2:
+        raise InputError("With a `footprint`, sites cannot be independent. Use `initial` flat or step.")
+    density = densities[0] if densities else 0.5 / length
+    if density * length > 1 + 1e-9:
+        raise InputError("`footprint` {} allows no density above {:.6g} in `initial`.", length, 1 / length)
+    if name == "flat":
+        tau = np.diff(np.floor(np.append(0, site) * density + 0.5 + 1e-9))
+    else:
+        tau = (site <= chain.middle_bond) & ((chain.middle_bond - site) % length == 0)
+    _check_fits(chain, tau[None])
+    digits = (tau.astype(np.uint8) + ord("0")).tobytes().decode()
+    return Start("digits", digits, (name, density if name == "flat" else None))
+
+
 def named_start(chain: Chain, name: str, densities: tuple[float, ...]) -> Start:
+    if chain.has_long_particles:
+        return _long_particles(chain, name, densities)
     k, site, density = chain.model.k, np.arange(1, chain.sites + 1), densities[0] if densities else None
     if chain.ring is not None and density is not None:
         raise InputError("On a ring, `ring` sets the density. Write `initial` {}.", name)
@@ -166,6 +190,8 @@ def stationary_start(chain: Chain) -> Start:
     """A start near the stationary state, to keep the burn-in short."""
     if chain.ring is not None:
         return Start("ring")
+    if chain.has_long_particles:
+        return Start("uniform", 0.0)
     model, rho0, rhoL = chain.model, chain.rho0, chain.rhoL
     if rho0 is not None and rhoL is not None and model.q == 1:
         return Start("profile")
@@ -251,6 +277,8 @@ def draw(
         return np.broadcast_to(occupations(start.value), (len(replicas), chain.sites))
     if start.kind == "listed":
         return listed(start)[replicas]
+    if start.kind == "uniform" and start.value == 0:
+        return np.zeros((len(replicas), chain.sites), dtype=np.uint8)
     noise = source(key, replicas, np.broadcast_to(copies, replicas.shape), chain.sites)
     if start.kind == "ring":
         each, extra = divmod(chain.particles, chain.L)

@@ -5,10 +5,12 @@ import io
 import xarray as xr
 from matplotlib.figure import Figure
 
+from gpumis.analysis.quenched import has_many_profiles
 from gpumis.analysis.samples import unfinished
 from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError
 from gpumis.experiments.ensemble import ensemble_of
+from gpumis.plots import quenched
 
 
 class _Overview(Figure):
@@ -32,7 +34,7 @@ def overview(ds: xr.Dataset) -> Figure:
         raise InputError("This needs a Dataset from gpumis.")
     if "done" in ds and not (ds["done"] == 1).any():
         raise InputError("No replica is finished yet, so there is nothing to plot.")
-    panels = ensemble_of(ds).panels(ds)
+    panels = quenched.panels(ds) if has_many_profiles(ds) else ensemble_of(ds).panels(ds)
     if not panels:
         raise InputError("There is nothing to plot: this Dataset has no data from a gpumis ensemble.")
     columns = 2 if len(panels) == 4 else min(len(panels), 3)

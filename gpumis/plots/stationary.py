@@ -98,7 +98,11 @@ def current(ds: xr.Dataset, ax: Axes | None = None, *, label: str | None = None,
     points_with_data(ds, "current")
     ax, swept = style.axes(ax), point_dims(ds[["current"]])
     dim = max(reversed(swept), key=lambda name: ds.sizes[name], default="block")
-    if dim not in (*SWEPT, "block"):  # joined along a new name, so show what differs, if only one thing does
+    if dim not in (
+        *SWEPT,
+        "block",
+        "profile",
+    ):  # joined along a new name, so show what differs, if only one thing does
         differing = [name for name in SWEPT if name in ds.coords and ds[name].dims == (dim,)]
         ds, dim = (ds, differing[0]) if len(differing) == 1 else (ds.assign_coords({dim: ds[dim]}), dim)
     for part, look in series(along(ds, dim), "current", ax, label, color, keep=dim):

@@ -1,17 +1,19 @@
 """The replicas that are waiting, and the order in which they go."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from gpumis.engines import ENGINES, open_page, replica_cost
-from gpumis.experiments.experiment import Experiment
 from gpumis.experiments.point import Point
 from gpumis.store import schema
 from gpumis.store.checkpoint import Batch
+from gpumis.store.writer import Sink
 
 BATCH_BYTES = 2**23
 _BATCHES_PER_WORKER = 4
+_SMALL_WORK = 2e7  # nanoseconds. Less than this is not worth a task of its own.
 
 
 def _page_bytes(point: Point, length: int) -> int:
@@ -23,30 +25,39 @@ def _page_bytes(point: Point, length: int) -> int:
 class Backlog:
     """Begun replicas go first, which bounds memory. Then the longest, so that the workers end together."""
 
-    def __init__(
-        self,
-        experiment: Experiment,
-        page_length: int,
-        done: list[np.ndarray],
-        begun: list[Batch],
-        workers: int,
-    ) -> None:
+    def __init__(self, writer: Sink, begun: list[Batch], workers: int) -> None:
+        experiment, page_length = writer.experiment, writer.page_length
         self.begun = list(begun)
         self.costs = [replica_cost(point) for point in experiment.points]
         self._state_bytes = [_page_bytes(point, page_length) for point in experiment.points]
         self._together = [ENGINES[point.engine].together for point in experiment.points]
-        taken = [each.copy() for each in done]
+        taken = [each.copy() for each in writer.done]
         for batch in begun:
             taken[batch.point][batch.replicas] = True
         self._fresh_bytes = sum(
             int((~each).sum()) * size for each, size in zip(taken, self._state_bytes, strict=True)
         )
-        self._fresh = self._fresh_batches(taken, workers)
+        self._fresh = self._fresh_batches(taken, writer.neighbourhoods(), workers)
 
-    def _fresh_batches(self, taken: list[np.ndarray], workers: int) -> Iterator[Batch]:
-        for point in np.argsort(self.costs)[::-1].tolist():
-            replicas = np.flatnonzero(~taken[point])
-            share = -(-len(replicas) // (_BATCHES_PER_WORKER * workers))
+    def _in_order(self, neighbourhoods: list[Any]) -> list[int]:
+        longest_first = np.argsort(self.costs)[::-1].tolist()
+        groups: dict[Any, list[int]] = {}
+        for point in longest_first:
+            groups.setdefault(neighbourhoods[point], []).append(point)
+        return [point for group in groups.values() for point in group]
+
+    def _fresh_batches(
+        self, taken: list[np.ndarray], neighbourhoods: list[Any], workers: int
+    ) -> Iterator[Batch]:
+        work_left = sum(cost * int((~each).sum()) for cost, each in zip(self.costs, taken, strict=True))
+        for point in self._in_order(neighbourhoods):
+            replicas, cost = np.flatnonzero(~taken[point]), max(self.costs[point], 1)
+            # A point is split only as far as that helps the workers to end together.
+            work = max(work_left / (_BATCHES_PER_WORKER * workers) ** 2, _SMALL_WORK)
+            share = max(
+                -(-len(replicas) // (_BATCHES_PER_WORKER * workers)), min(int(work / cost), len(replicas))
+            )
+            work_left -= cost * len(replicas)
             if (together := self._together[point]) > 1:
                 # Lanes are refilled from their own batch, so small batches would leave them empty.
                 share = max(share, min(8 * together, -(-len(replicas) // workers)))
@@ -67,7 +78,7 @@ class Backlog:
         return not self.begun and not self._fresh_bytes
 
     def take(self, room: int, vacancies: int, idle: int) -> list[Batch]:
-        """One task's batches: at least one if any is left, and more up to `room` bytes.
+        """One task's batches: one if any is left, and more up to `room` bytes or while they are small.
 
         `vacancies` tasks are wanted, this one among them, and the last of the work is shared between them.
         A batch is split only for the `idle` workers.
@@ -80,11 +91,16 @@ class Backlog:
         self.begun.sort(key=lambda batch: self.costs[batch.point])
         room = min(room, -(-(self._fresh_bytes + sum(map(self.bytes_of, self.begun))) // vacancies))
         batches: list[Batch] = []
-        while (self.begun or self._fresh_bytes) and (room > 0 or not batches):
+        work, size = 0.0, 0
+        while (self.begun or self._fresh_bytes) and (
+            room > 0 or not batches or (work < _SMALL_WORK and size < BATCH_BYTES // 4)
+        ):
             if self.begun:
                 batches.append(self.begun.pop())
             else:
                 batches.append(next(self._fresh))
                 self._fresh_bytes -= self.bytes_of(batches[-1])
             room -= self.bytes_of(batches[-1])
+            size += self.bytes_of(batches[-1])
+            work += self.costs[batches[-1].point] * len(batches[-1].replicas)
         return batches

@@ -12,7 +12,7 @@ from gpumis.running.task import Outcome, Place, Task, page_of, with_progress
 from gpumis.running.workers import Workers
 from gpumis.store import checkpoint
 from gpumis.store.checkpoint import Batch
-from gpumis.store.writer import Writer
+from gpumis.store.writer import Sink
 from gpumis.version import release
 
 CHECKPOINT_SECONDS = 60.0
@@ -31,9 +31,9 @@ class _Flight(NamedTuple):
 
 
 class Loop:
-    def __init__(self, writer: Writer, workers: Workers, begun: list[Batch]) -> None:
+    def __init__(self, writer: Sink, workers: Workers, begun: list[Batch]) -> None:
         self._writer, self._workers, self._experiment = writer, workers, writer.experiment
-        self._backlog = Backlog(self._experiment, writer.page_length, writer.done, begun, workers.count())
+        self._backlog = Backlog(writer, begun, workers.count())
         self._flying: dict[Future[Outcome], _Flight] = {}
         self._onward: list[_Flight] = []  # held by workers, and due for their next slice
         self._delivered = [done.copy() for done in writer.done]

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 import zarr
-from zarr.storage import MemoryStore
 
 from gpumis.common import checks, limits
 from gpumis.common.errors import InputError, Interrupted, RunError
@@ -24,13 +23,14 @@ from gpumis.running.loop import Loop
 from gpumis.running.progress import progress_bar
 from gpumis.running.signals import caught_signals
 from gpumis.running.workers import LocalWorkers, Workers
-from gpumis.store import checkpoint, files, ownership, reader, record, replacement, schema
+from gpumis.store import checkpoint, files, ownership, profiles, reader, record, replacement, schema
 from gpumis.store.arrays import lay_out, make_room_for_replicas
 from gpumis.store.checkpoint import Batch
 from gpumis.store.durable import DurableStore
 from gpumis.store.lock import locked
+from gpumis.store.memory import Memory
 from gpumis.store.record import Record
-from gpumis.store.writer import Writer
+from gpumis.store.writer import Sink, Writer
 
 _log = logging.getLogger("gpumis")
 
@@ -65,10 +65,10 @@ def _failures_explained(path: Path) -> Iterator[None]:
         raise RunError(f"{cause}{remedy if os.path.isdir(path) else ''}") from error
 
 
-def _drive(writer: Writer, workers: Workers, begun: list[Batch], stop: Event, compute: Compute) -> None:
+def _drive(writer: Sink, workers: Workers, begun: list[Batch], stop: Event, compute: Compute) -> None:
     common, replicas = writer.experiment.common, sum(map(len, writer.done))
     _log.info(workers.note)
-    for note in advice(writer.experiment.points):
+    for note in advice(writer.experiment.points) if _log.isEnabledFor(logging.INFO) else ():
         _log.info(note)
     _log.info(f"Seed {common.seed}" + (f", writing to {writer.path}" if writer.path else ""))
     with progress_bar(bool(compute.get("progress")), writer.experiment.ensemble, replicas) as report:
@@ -81,6 +81,7 @@ def _drive(writer: Writer, workers: Workers, begun: list[Batch], stop: Event, co
 def _lay_out(path: Path, experiment: Experiment, described: Record) -> zarr.Group:
     """One atomic write marks the store unfinished and names its size. The rest then follows."""
     path.mkdir(exist_ok=True)
+    profiles.write_copy(path, experiment)
     record.write_copy(path, described)
     store = DurableStore(path)
     zarr.open_group(store, mode="a", zarr_format=3).update_attributes(described.attributes)
@@ -107,10 +108,9 @@ def _run_in_memory(experiment: Experiment, compute: Compute) -> xr.Dataset:
             "The result would take {:.3g} GB of memory. Give `out`, and it streams to a store.", size / 1e9
         )
     with _workers(experiment, compute) as workers:
-        memory = MemoryStore()
-        writer = Writer(lay_out(memory, experiment, _attributes(experiment, workers)), experiment, None)
-        _drive(writer, workers, [], Event(), compute)
-    return reader.from_memory(memory, experiment)
+        memory, attributes = Memory(experiment), _attributes(experiment, workers)
+        _drive(memory, workers, [], Event(), compute)
+    return memory.dataset(attributes)
 
 
 def _attributes(experiment: Experiment, workers: Workers) -> dict[str, Any]:
@@ -179,7 +179,7 @@ def resume(
         with locked(path) as check_lock:
             old = record.readable(path)  # under the lock, since another process may have added replicas
             record.check_stream(path, old.attributes.get("stream_version"))
-            experiment = record.experiment_of(old.attributes)
+            experiment = record.experiment_of(old.attributes, path)
             ownership.check_resumable(path, experiment)
             experiment = experiment if adapt is None else adapt(experiment)
             saved = checkpoint.load(path, experiment)

@@ -10,6 +10,7 @@ from gpumis.backends.cpu import CpuBackend
 from gpumis.backends.cuda.device import DEFAULT_SHARED_BYTES
 from gpumis.engines import ENGINES, open_page, why_not
 from gpumis.engines.base import Engine
+from gpumis.engines.known_answer import long_particles
 from gpumis.experiments.observables import (
     Correlations,
     Crossings,
@@ -45,6 +46,7 @@ def _points() -> list[Point]:
     runs.append(
         Point(1, general, stationary_start(general), 2, Blocks(1.0, 5.0, 2), (*averages, Correlations()))
     )
+    runs.append(long_particles(2))
     points = [replace(run, engine=name, copies=ENGINES[name].copies) for name in ENGINES for run in runs]
     return [point for point in points if why_not(ENGINES[point.engine], point) is None]
 

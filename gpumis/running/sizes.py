@@ -38,7 +38,7 @@ def check_size(experiment: Experiment) -> Experiment:
 
 
 def with_replicas(experiment: Experiment, replicas: Any) -> Experiment:
-    counts = replica_counts(replicas, experiment.axes.get("L", (experiment.common.chain.L,)))
+    counts = replica_counts(replicas, tuple(dict.fromkeys(each.chain.L for each in experiment.points)))
     for point in experiment.points:
         if point.start.kind == "listed" and counts[point.chain.L] > point.replicas:
             raise InputError(

@@ -15,6 +15,7 @@ from gpumis.store import schema
 
 # The checksum turns a damaged chunk into an error, where it might have been wrong numbers.
 _CODECS = (ZstdCodec(level=1), Crc32cCodec())
+_MOST_LABEL_BYTES = 2**22
 
 
 def _quietly() -> Any:
@@ -33,6 +34,14 @@ def _holds(group: zarr.Group, name: str, values: np.ndarray) -> bool:
         return False
 
 
+def _label_chunks(values: np.ndarray) -> tuple[int, ...]:
+    """One, but for the rates of thousands of profiles."""
+    whole = [max(length, 1) for length in values.shape]
+    if values.ndim > 1 and values.nbytes > _MOST_LABEL_BYTES:
+        whole[0] = max(_MOST_LABEL_BYTES // values[0].nbytes, 1)
+    return tuple(whole)
+
+
 def lay_out(store: Any, experiment: Experiment, attributes: dict[str, Any]) -> zarr.Group:
     """Make the arrays, or bring those that exist to the experiment's size, and keep their data."""
     group = zarr.open_group(store, mode="a", zarr_format=3, use_consolidated=False, attributes=attributes)
@@ -44,7 +53,7 @@ def lay_out(store: Any, experiment: Experiment, attributes: dict[str, Any]) -> z
             name,
             shape=values.shape,
             dtype=str if values.dtype.kind == "U" else values.dtype,
-            chunks=tuple(max(length, 1) for length in values.shape),
+            chunks=_label_chunks(values),
             compressors=_CODECS,
             fill_value={"f": np.nan, "i": -1, "U": ""}[values.dtype.kind],
             dimension_names=dims,
@@ -110,25 +119,34 @@ def make_room_for_replicas(group: zarr.Group, experiment: Experiment) -> None:
         stored.resize((*stored.shape[:axis], experiment.replicas, *stored.shape[axis + 1 :]))
 
 
-class Chunk(NamedTuple):
+class Part(NamedTuple):
+    """What one point has in a chunk."""
+
     point: int
     replicas: slice
-    page: int
-    selection: tuple[Any, ...]
-    block: tuple[int, ...]  # its place among the chunks
+    within: tuple[Any, ...]  # where in the chunk
 
 
-def chunks_of(name: str, shape: tuple[int, ...], experiment: Experiment) -> Iterator[Chunk]:
-    """The chunks, of this `shape`, that hold data once the run is complete."""
-    axes, rank = len(experiment.axes), len(shape)
-    replicas, page = (*shape[axes:], 1)[:2]
+def chunks_of(name: str, shape: tuple[int, ...], experiment: Experiment) -> dict[tuple[int, ...], list[Part]]:
+    """The chunks, of this `shape`, that hold data once the run is complete, by their places."""
+    axes, is_paged = len(experiment.axes), experiment.variables.get(name, DONE).is_paged
+    found: dict[tuple[int, ...], list[Part]] = {}
     for index, point in enumerate(experiment.points):
         if name != "done" and not schema.has_data(point, name):
             continue
-        place, paged = experiment.place(index), experiment.variables.get(name, DONE).is_paged
-        for first in range(0, point.replicas, replicas):
-            rows = slice(first, min(first + replicas, point.replicas))
-            for begin in range(0, point.schedule.records if paged else 1, page):
-                where = (*place, first // replicas, begin // page, *[0] * rank)[:rank]
-                selection = (*place, rows, slice(begin, begin + page))[: axes + 1 + paged]
-                yield Chunk(index, rows, begin // page, selection, where)
+        block, within = locate(experiment, index, shape)
+        pages = (
+            [(page,) for page in range(-(-point.schedule.records // shape[axes + 1]))] if is_paged else [()]
+        )
+        for first in range(0, point.replicas, shape[axes]):
+            count = min(shape[axes], point.replicas - first)
+            for page in pages:
+                part = Part(index, slice(first, first + count), (*within, slice(count)))
+                found.setdefault((*block, first // shape[axes], *page), []).append(part)
+    return found
+
+
+def locate(experiment: Experiment, point: int, shape: tuple[int, ...]) -> tuple[tuple[int, ...], ...]:
+    """Along the swept axes: the chunk that holds a point, and its place in that chunk."""
+    pairs = [divmod(at, length) for at, length in zip(experiment.place(point), shape, strict=False)]
+    return tuple(block for block, _ in pairs), tuple(within for _, within in pairs)

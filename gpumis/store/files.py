@@ -51,7 +51,7 @@ def is_empty(path: Path) -> bool:
 
 def check_removable(path: Path) -> None:
     """For a store whose lock we hold."""
-    ownership.check_replaceable(path, record.experiment_of(record.readable(path).attributes))
+    ownership.check_replaceable(path, record.experiment_of(record.readable(path).attributes, path))
     if (file := busy_file(path)) is not None:
         raise InputError("{} cannot be replaced while another program has {} open. Close it.", path, file)
 

@@ -18,7 +18,7 @@ from gpumis.store.system import is_desktop_litter
 DRAFT_FOLDER = ".gpumis-"  # how the name of a folder begins in which a store is built or discarded
 _DRAFT = re.compile(r".+\.([0-9a-f]{8}|[0-9a-f]{32})\.partial")  # a file that was still being written
 _AT_THE_ROOT = re.compile(r"zarr\.(json|damaged)|checkpoint\.npz|writer\.(lock|json)")
-_IN_AN_ARRAY = re.compile(r"zarr\.(json|damaged)|(gpumis|replaces)\.json|c([./][0-9]+)*")
+_IN_AN_ARRAY = re.compile(r"zarr\.(json|damaged)|(gpumis|replaces)\.json|profiles\.bin|c([./][0-9]+)*")
 _DAMAGE = (OSError, ValueError, KeyError, TypeError, RuntimeError)
 
 

@@ -102,14 +102,11 @@ def _checked(
     )
 
 
-def _finish(
-    dataset: xr.Dataset, experiment: Experiment, done: xr.DataArray, path: Path | None = None
-) -> xr.Dataset:
+def _finish(dataset: xr.Dataset, experiment: Experiment, done: xr.DataArray, path: Path) -> xr.Dataset:
     """Make all padding NaN, and keep out what a writer adds from now on."""
     names, done = experiment.variables, done.variable.copy()  # type: ignore[assignment]
     for name in names:
-        values = dataset[name].variable
-        values = values if path is None else _checked(values, name, experiment, done, path)  # type: ignore[arg-type]
+        values = _checked(dataset[name].variable, name, experiment, done, path)  # type: ignore[arg-type]
         if values.dtype.kind == "i" and schema.is_padded(experiment):
             values = values.where(values >= 0)
         dataset[name] = values if done.all() else values.where(done)
@@ -120,11 +117,6 @@ def _finish(
     for variable in dataset.variables.values():
         variable.encoding = {}  # our chunks would get in the way of saving a selection
     return dataset
-
-
-def from_memory(store: Any, experiment: Experiment) -> xr.Dataset:
-    dataset = _opened(store).assign_coords(schema.coordinates(experiment))
-    return _finish(dataset.load(), experiment, dataset["done"])
 
 
 @documented
@@ -146,7 +138,7 @@ def open(store: str | os.PathLike[str], *, partial: bool = False) -> xr.Dataset:
     path = files.as_path("store", store)
     folder = sources.folder_of(path)
     found = record.readable(folder)
-    experiment = record.experiment_of(found.attributes)
+    experiment = record.experiment_of(found.attributes, folder)
     if not checks.switch("partial", partial) and not found.complete:
         raise InputError(
             "{} is unfinished. Finish it with {}, or open its finished part with partial=True.",
@@ -162,7 +154,10 @@ def open(store: str | os.PathLike[str], *, partial: bool = False) -> xr.Dataset:
             raise ValueError("a part of done is missing")
         if schema.is_large(experiment):
             stored = zarr.open_group(source, path=group, mode="r", zarr_format=3, use_consolidated=False)
-            dataset = dataset.chunk(_lazy_chunks(dataset, experiment.variables, stored))
+            chunks = _lazy_chunks(dataset, experiment.variables, stored)
+            # The coordinates stay as they are, since the rates of many profiles are slow to hash.
+            labels = {name: dataset.variables[name] for name in dataset.coords if name not in dataset.dims}
+            dataset = dataset.drop_vars(labels).chunk(chunks).assign_coords(labels)
         else:
             dataset = dataset.load()
         dataset = _finish(dataset, experiment, done, path)

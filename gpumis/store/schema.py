@@ -14,12 +14,14 @@ from gpumis.experiments.point import Point
 from gpumis.experiments.schedules import Blocks
 from gpumis.experiments.variables import Variable
 from gpumis.physics import starts
+from gpumis.store import profiles
 from gpumis.version import FORMAT_VERSION, STREAM_VERSION, __version__
 
 PAGE_BYTES = 2**23
 EAGER_BYTES = 2**26
 _FILES, _LEAST_CHUNK_BYTES, _MOST_CHUNK_BYTES = 1000, 2**18, 2**25
-
+_MOST_POINTS_APART = 8  # in a larger sweep, small points share their chunks
+_SHARED_FILES, _MOST_SHARED_BYTES = 200, 2**24
 
 # The coordinates that older stores lack. The reader gives them all.
 FIRST_FORMAT = {"k": 2, "rates": 2, "blocks": 2, "copies": 2, "entry": 3}
@@ -78,13 +80,21 @@ def page_length(experiment: Experiment) -> int:
 
 
 def chunks(experiment: Experiment, variable: Variable) -> tuple[int, ...]:
-    """A chunk is one page of some replicas of one point, and large enough to keep the files few."""
+    """A chunk is one page of some replicas, of one point or several. Its size keeps the files few."""
     own = [max(length, 1) for length in shape(experiment, variable)[len(experiment.axes) + 1 :]]
     if variable.is_paged:
         own[0] = page_length(experiment)
+    replica_bytes, points = math.prod(own) * np.dtype(variable.dtype).itemsize, len(experiment.points)
+    point_bytes = replica_bytes * experiment.replicas
+    shared = min(max(points * point_bytes // _SHARED_FILES, _LEAST_CHUNK_BYTES), _MOST_SHARED_BYTES)
+    if points > _MOST_POINTS_APART and (count := shared // point_bytes) > 1:
+        along: list[int] = []
+        for length in reversed(experiment.shape):
+            along.insert(0, max(min(count, length), 1))
+            count //= length
+        return (*along, max(shared // (math.prod(along) * replica_bytes), experiment.replicas), *own)
     wanted = min(max(total_bytes(experiment) // _FILES, _LEAST_CHUNK_BYTES), _MOST_CHUNK_BYTES)
-    replicas = max(wanted // (math.prod(own) * np.dtype(variable.dtype).itemsize), 1)
-    return (*[1] * len(experiment.axes), replicas, *own)
+    return (*[1] * len(experiment.axes), max(wanted // replica_bytes, 1), *own)
 
 
 def _parameters(point: Point) -> dict[str, Any]:
@@ -110,16 +120,22 @@ def same_labels(one: np.ndarray, other: np.ndarray) -> bool:
     """Each release has cleaned the rounding noise from its times a little differently."""
     if one.shape != other.shape or one.dtype.kind != "f" or other.dtype.kind != "f":
         return bool(np.array_equal(one, other))
-    return np.allclose(one, other, rtol=2 * decimals.SINGLE_NOISE, atol=0, equal_nan=True)
+    if one.size > _LEAST_CHUNK_BYTES and one.ndim > 1:  # row by row, which needs little memory
+        return all(map(same_labels, one, other))
+    return one.tobytes() == other.tobytes() or np.allclose(
+        one, other, rtol=2 * decimals.SINGLE_NOISE, atol=0, equal_nan=True
+    )
 
 
 def coordinates(experiment: Experiment) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
     """Each parameter has the dimensions along which it varies."""
-    found = {}
+    found: dict[str, tuple[tuple[str, ...], np.ndarray]] = {}
     by_point = [_parameters(point) for point in experiment.points]
     for name in by_point[0]:
         listed = [parameters[name] for parameters in by_point]
-        if any(value is not None for value in listed):
+        if len(listed) == 1 and listed[0] is not None:
+            found[name] = (), _as_array(listed).reshape(())
+        elif any(value is not None for value in listed):
             values = _as_array(listed).reshape(experiment.shape)
             varies = [
                 not np.array_equal(values, np.roll(values, 1, axis), equal_nan=values.dtype == float)
@@ -127,9 +143,15 @@ def coordinates(experiment: Experiment) -> dict[str, tuple[tuple[str, ...], np.n
             ]
             dims = tuple(dim for dim, varying in zip(experiment.axes, varies, strict=True) if varying)
             found[name] = dims, np.asarray(values[tuple(slice(None) if varying else 0 for varying in varies)])
-    if (given := experiment.common.chain.bond_rates) is not None:
-        found["bond_rate"] = ("entry",), np.frombuffer(given.packed, "<f8")
-        found["entry"] = ("entry",), np.arange(len(given))  # so that xarray can join lists of any lengths
+    if experiment.disorder is not None:
+        found["disorder"] = (), np.array(experiment.disorder)
+    if experiment.profiles:
+        found["profile"] = ("profile",), np.array(experiment.axes["profile"])
+        found["bond_rate"] = profiles.coordinate(experiment)
+    elif (given := experiment.common.chain.bond_rates) is not None:
+        found["bond_rate"] = ("entry",), given.values
+    if "bond_rate" in found:  # so that xarray can join lists of any lengths
+        found["entry"] = ("entry",), np.arange(found["bond_rate"][1].shape[-1])
     for dim, labels in {"replica": np.arange(experiment.replicas), **experiment.labels}.items():
         found[dim] = (dim,), labels
     return found

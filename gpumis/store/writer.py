@@ -1,9 +1,10 @@
 """Results on their way into a store."""
 
+import itertools
 from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import zarr
@@ -11,7 +12,7 @@ import zarr
 from gpumis.experiments.experiment import Experiment
 from gpumis.experiments.variables import DONE
 from gpumis.store import record, schema
-from gpumis.store.arrays import Chunk, array, chunks_of
+from gpumis.store.arrays import array, chunks_of, locate
 from gpumis.store.durable import DurableStore
 
 
@@ -22,6 +23,29 @@ class Output(NamedTuple):
     page: int
     replicas: np.ndarray
     values: dict[str, np.ndarray]
+
+
+class Sink(Protocol):
+    """Where outputs go: into a store, or into memory."""
+
+    experiment: Experiment
+    path: Path | None
+    page_length: int
+    pages: int
+    done: list[np.ndarray]
+    waiting_bytes: int
+
+    def neighbourhoods(self) -> list[Any]:
+        """For each point, a label that it shares with those that are best finished at about the same time."""
+
+    def add(self, output: Output) -> None: ...
+
+    def flush(self) -> None: ...
+
+    def finish(self) -> None: ...
+
+
+_Piece = tuple[int, np.ndarray, np.ndarray]  # a point, some of its replicas in order, and their values
 
 
 class Writer:
@@ -51,6 +75,11 @@ class Writer:
         self.pages = experiment.common.pages(self.page_length)
         self.done = [np.zeros(point.replicas, dtype=bool) for point in experiment.points]
 
+    def neighbourhoods(self) -> list[Any]:
+        """The points that share a chunk of the largest array, which is written again for each that ends."""
+        shape = max(self._arrays.values(), key=lambda stored: stored.nbytes).chunks
+        return [locate(self.experiment, index, shape)[0] for index in range(len(self.done))]
+
     def add(self, output: Output) -> None:
         self._waiting[output.point, output.page].append(output)
         self.waiting_bytes += sum(values.nbytes for values in output.values.values())
@@ -62,42 +91,43 @@ class Writer:
     def flush(self) -> None:
         """Write the data, and only when it is on the disk, `done`."""
         self._check_lock()
-        finished = {}
+        pieces: dict[tuple[str, int], list[_Piece]] = defaultdict(list)
+        finished = []
         for (point, page), outputs in sorted(self._waiting.items()):
             # A page comes twice if its worker was lost before its state was saved.
             replicas, rows = np.unique(np.concatenate([each.replicas for each in outputs]), return_index=True)
+            first_record = self.experiment.points[point].page(page, self.page_length)[1]
             for name in outputs[0].values:
                 values = np.concatenate([each.values[name] for each in outputs])
-                self._write(name, point, page, replicas, values[rows])
+                pieces[name, first_record // self.page_length].append((point, replicas, values[rows]))
             if page == self.pages - 1:
-                finished[point] = replicas
+                finished.append((point, replicas, np.ones(len(replicas), dtype=bool)))
+        for (name, page), own in pieces.items():
+            self._write(name, page, own)
         self._settle()
-        for point, replicas in finished.items():
-            self._write("done", point, 0, replicas, np.ones(len(replicas), dtype=bool))
+        self._write("done", 0, finished)
+        for point, replicas, _ in finished:
             self.done[point][replicas] = True
         self._settle()
         self._waiting.clear()
         self.waiting_bytes = 0
 
-    def _write(self, name: str, point: int, page: int, replicas: np.ndarray, values: np.ndarray) -> None:
-        """Write by slices, since zarr is slow over a list of indices."""
-        if not values.size:
-            return
-        stored, place = self._arrays[name], self.experiment.place(point)
-        is_paged = self.experiment.variables.get(name, DONE).is_paged
-        first_record = self.experiment.points[point].page(page, self.page_length)[1] if is_paged else 0
-        offsets = (first_record, *[0] * values.ndim)
-        own = [slice(at, at + length) for at, length in zip(offsets, values.shape[1:], strict=False)]
-        order = np.argsort(replicas)
-        ordered = replicas[order]
-        apart = (np.diff(ordered) > 1) & (np.diff(ordered // stored.chunks[len(place)]) > 0)
-        for rows in np.split(order, np.flatnonzero(apart) + 1):
-            first, last = replicas[rows[[0, -1]]].tolist()
-            selection, block = (*place, slice(first, last + 1), *own), values[rows]
-            if len(rows) <= last - first:  # the replicas in between keep what they have
-                block = stored[selection]
-                block[replicas[rows] - first] = values[rows]
-            stored[selection] = block
+    def _write(self, name: str, page: int, pieces: list[_Piece]) -> None:
+        """Each chunk is read and written once. What else it holds stays."""
+        stored, pages = self._arrays[name], (page,) * self.experiment.variables.get(name, DONE).is_paged
+        shape, by_chunk = stored.chunks, defaultdict(list)
+        length = shape[len(self.experiment.axes)]
+        for point, replicas, values in (piece for piece in pieces if piece[2].size):
+            block, within = locate(self.experiment, point, shape)
+            edges = [0, *(np.flatnonzero(np.diff(replicas // length)) + 1), len(replicas)]
+            for rows in itertools.starmap(slice, itertools.pairwise(edges)):
+                place = (*within, replicas[rows] % length, *map(slice, values.shape[1:]))
+                by_chunk[(*block, int(replicas[rows][0] // length), *pages)].append((place, values[rows]))
+        for block, parts in by_chunk.items():
+            chunk = stored.blocks[block]
+            for place, values in parts:
+                chunk[place] = values
+            stored.blocks[block] = chunk
 
     def finish(self) -> None:
         self.flush()
@@ -115,32 +145,31 @@ class Writer:
         """
         lost = [np.zeros_like(done) for done in self.done]
         for name in reversed(self._arrays):
-            for chunk in chunks_of(name, self._arrays[name].chunks, self.experiment):
-                rows, done = chunk.replicas, self.done[chunk.point]
-                values = self._read(name, chunk)
-                if name == "done":
-                    done[rows] = values
-                    continue
-                variable, point = self.experiment.variables[name], self.experiment.points[chunk.point]
-                empty = variable.is_padding(values).reshape(len(values), -1).all(axis=1)
-                page = (
-                    point.pages(self.page_length, before=name) + chunk.page
-                    if variable.is_paged
-                    else self.pages
-                )
-                promised = done[rows] | (pages_written[chunk.point][rows] > page)
-                lost[chunk.point][rows] |= promised & empty
-        for number, damaged in enumerate(lost):
-            self.done[number] &= ~damaged
-            self._write("done", number, 0, np.flatnonzero(damaged), self.done[number][damaged])
+            variable = self.experiment.variables.get(name, DONE)
+            for block, parts in chunks_of(name, self._arrays[name].chunks, self.experiment).items():
+                chunk = self._read(name, block)
+                for index, rows, within in parts:
+                    if name == "done":
+                        self.done[index][rows] = chunk[within]
+                        continue
+                    empty = variable.is_padding(chunk[within]).reshape(rows.stop - rows.start, -1).all(axis=1)
+                    earlier = self.experiment.points[index].pages(self.page_length, before=name)
+                    page = earlier + block[-1] if variable.is_paged else self.pages
+                    promised = self.done[index][rows] | (pages_written[index][rows] > page)
+                    lost[index][rows] |= promised & empty
+        for done, damaged in zip(self.done, lost, strict=True):
+            done &= ~damaged
+        self._write(
+            "done", 0, [(index, np.flatnonzero(own), self.done[index][own]) for index, own in enumerate(lost)]
+        )
         self._settle()
         return lost
 
-    def _read(self, name: str, chunk: Chunk) -> np.ndarray:
+    def _read(self, name: str, block: tuple[int, ...]) -> np.ndarray:
         """A damaged chunk is emptied."""
         stored = self._arrays[name]
         try:
-            return stored[chunk.selection]
+            return stored.blocks[block]
         except (ValueError, RuntimeError):
-            stored.blocks[chunk.block] = stored.fill_value
-            return stored[chunk.selection]
+            stored.blocks[block] = stored.fill_value
+            return stored.blocks[block]

@@ -14,22 +14,22 @@ _SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average)[:=]?", re.IGNORECASE
 _COUNTER = re.compile(r"i|x|n|no|nr|id|idx|index|site|bond|pos|position|codon", re.IGNORECASE)
 _TIME = re.compile(r"time|dwell|wait|duration|residence|pause|^(t|tau)\b|[(\[_](m?s|sec|seconds?|min)[)\]]?$")
 _NO_RATE = re.compile(r"^(log|ln)|energy|barrier|density|occupancy|count|reads|error|std")
-_CODON = re.compile("[ACGTU]{3}")
-_SENSE_CODONS = 61
+CODON = re.compile("[ACGTU]{3}")
+_SENSECODONS = 61
 
 
 def _title(table: Table, column: int) -> str:
     return f"{column + 1} ({table.names[column]:.20})" if table.names[column] else str(column + 1)
 
 
-def _named(table: Table, wanted: Any) -> int:
+def column_named(table: Table, wanted: Any, option: str) -> int:
     names, text = [name.casefold() for name in table.names], str(wanted).strip().casefold()
     if isinstance(wanted, str) and text and names.count(text) == 1:
         return names.index(text)
     if text.isdecimal() and 1 <= int(text) <= len(names):
         return int(text) - 1
     listed = ", ".join(_title(table, column) for column in range(min(len(names), 8)))
-    raise InputError("`bond_column` {!s:.30} names no single column. They are {}", wanted, listed)
+    raise InputError("`{}` {!s:.30} names no single column. They are {}", option, wanted, listed)
 
 
 def _is_a_counter(table: Table, column: int) -> bool:
@@ -47,7 +47,7 @@ def _is_a_counter(table: Table, column: int) -> bool:
     return False
 
 
-def _guessed(table: Table) -> int:
+def guessed(table: Table) -> int:
     left = table.numeric
     if len(left) > 1:
         counters = [column for column in left[:-1][:2] if _is_a_counter(table, column)]
@@ -86,9 +86,9 @@ def _doubts(table: Table, column: int) -> list[str]:
             doubts.append(f"The column {name!r} is read as rates. If it holds times, give their inverses.")
         elif _NO_RATE.search(name.lower()):
             doubts.append(f"The column {name!r} is read as rates, though its name says that it holds none.")
-    for other in range(len(table.names)) if _SENSE_CODONS <= len(table.lines) <= 64 else ():
+    for other in range(len(table.names)) if _SENSECODONS <= len(table.lines) <= 64 else ():
         labels = {line.at(other).upper() for line in table.lines}
-        if len(labels) == len(table.lines) and all(map(_CODON.fullmatch, labels)):
+        if len(labels) == len(table.lines) and all(map(CODON.fullmatch, labels)):
             doubts.append(
                 "The rates list each codon once, so they look like a look-up table, and not like a gene. "
                 "They are run as one chain. For a gene, list the rate of each of its codons in turn."
@@ -96,11 +96,10 @@ def _doubts(table: Table, column: int) -> list[str]:
     return doubts
 
 
-def rates(table: Table, wanted: Any) -> np.ndarray:
-    """`wanted` is a column's name, its number from 1, or None."""
+def checked_rates(table: Table, column: int) -> np.ndarray:
     if len(table.lines[-1].cells) > 1 and any(map(_SUMMARY.fullmatch, table.lines[-1].cells)):
         raise InputError("{} sums up the others, and is no bond. Remove it", table.where(-1))
-    column, width = _guessed(table) if wanted is None else _named(table, wanted), len(table.names)
+    width = len(table.names)
     values = table.values(column)
     for index, (line, value) in enumerate(zip(table.lines, values.tolist(), strict=True)):
         if not (cell := line.at(column)):
@@ -115,3 +114,10 @@ def rates(table: Table, wanted: Any) -> np.ndarray:
             )
     warn(_doubts(table, column))
     return values
+
+
+def rates(table: Table, wanted: Any) -> np.ndarray:
+    """`wanted` is a column's name, its number from 1, or None."""
+    return checked_rates(
+        table, guessed(table) if wanted is None else column_named(table, wanted, "bond_column")
+    )

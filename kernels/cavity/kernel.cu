@@ -22,6 +22,7 @@ INLINE Lattice lay_out(const i64* plan, i64* room) {
 
 extern "C" __global__ void __launch_bounds__(MAX_BLOCK_SIZE, 1) cavity(i64* memory, i64* table, i64 budget) {
     __shared__ Keys keys;
+    __shared__ Stretch by_warp[MAX_BLOCK_SIZE / WARP];
     Assignment& mine = ((Assignment*)table)[blockIdx.x];
     const i64* plan = memory + mine.plan;
     i64* state = memory + mine.state;
@@ -44,7 +45,11 @@ extern "C" __global__ void __launch_bounds__(MAX_BLOCK_SIZE, 1) cavity(i64* memo
     for (; budget > 0 && !finished; budget -= L + FIXED_WORK, row++) {
         i64* const before = lattice.T;
         lattice.T = lattice.P, lattice.P = before;
-        next_row(lattice, keys, state + plan[PLAN_BEGINS_AT], replica, row);
+        draw_row(lattice, keys, state + plan[PLAN_BEGINS_AT], replica, row);
+        if (plan[PLAN_FOOTPRINT])
+            next_long_particle(lattice, (int)plan[PLAN_FOOTPRINT], by_warp);
+        else
+            next_row(lattice);
         const Progress progress = record_times(plan, state, lattice, row);
         if (wants_bookmark && barrier_any(progress.passes_horizon)) {
             leave_bookmark(plan, state, lattice, row);

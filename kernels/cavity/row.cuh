@@ -21,10 +21,8 @@ INLINE float as_float(i64 ticks) {
         4 * ENDLESS);
 }
 
-INLINE i64 after(i64 ready, float wait) {
-    if (wait >= ENDLESS) return NEVER;
-    return sooner(ready + (__double_as_longlong(__dadd_rn(wait, __longlong_as_double(MAGIC))) - MAGIC),
-                  NEVER);
+INLINE i64 as_ticks(float wait) {
+    return wait >= ENDLESS ? NEVER : __double_as_longlong(__dadd_rn(wait, __longlong_as_double(MAGIC))) - MAGIC;
 }
 
 INLINE float wait_with_one(const float* law, float variate, float delay, int later_wait) {
@@ -59,7 +57,7 @@ INLINE bool sweep(const Lattice& lattice, float delay, bool is_first) {
     return count > 0;
 }
 
-INLINE void next_row(const Lattice& lattice, const Keys& keys, const i64* begins, u32 replica, i64 row) {
+INLINE void draw_row(const Lattice& lattice, const Keys& keys, const i64* begins, u32 replica, i64 row) {
 #pragma unroll 1
     for (int group = thread(); 4 * group < lattice.L; group += threads()) {
         const Words words =
@@ -75,7 +73,31 @@ INLINE void next_row(const Lattice& lattice, const Keys& keys, const i64* begins
         }
     }
     barrier();
+}
 
+// A particle may cross a bond once the one before it has crossed the bond a footprint on, or has left.
+INLINE void next_long_particle(const Lattice& lattice, int footprint, Stretch* by_warp) {
+    const auto wait = [&](int bond) {
+        return as_ticks(__fmul_rn(lattice.variates[bond], lattice.laws[bond * LAW_FLOATS + WAIT_10]));
+    };
+    const auto crosses = [&](int bond, i64 time) {
+        return later(time, lattice.P[min(bond + footprint, lattice.L - 1)]) + wait(bond);
+    };
+    Stretch mine = {0, ORIGIN};
+#pragma unroll 1
+    for (int bond = lattice.begin; bond < lattice.end; bond++)
+        mine = {mine.total + wait(bond), crosses(bond, mine.earliest)};
+    i64 time = scan_arrivals(mine, threads(), by_warp).two;
+#pragma unroll 1
+    for (int bond = lattice.begin; bond < lattice.end; bond++) {
+        time = crosses(bond, time);  // only the ends can be closed, so this does not overflow
+        lattice.T[bond] = sooner(time, NEVER);
+        lattice.sums[bond] = (i64)((u64)lattice.sums[bond] + (u64)lattice.P[bond]);
+    }
+    barrier();
+}
+
+INLINE void next_row(const Lattice& lattice) {
     float two = ENDLESS, zero = ENDLESS;
     sweep<+1>(lattice, two, true);
     sweep<-1>(lattice, zero, true);
@@ -95,7 +117,7 @@ INLINE void next_row(const Lattice& lattice, const Keys& keys, const i64* begins
     for (int bond = thread(); bond < lattice.L; bond += threads()) {
         const float wait = wait_with_both(lattice.laws + bond * LAW_FLOATS, lattice.variates[bond],
                                           lattice.twos[bond], lattice.zeros[bond]);
-        lattice.T[bond] = after(ready(lattice.P, bond), wait);
+        lattice.T[bond] = sooner(ready(lattice.P, bond) + as_ticks(wait), NEVER);
         lattice.sums[bond] = (i64)((u64)lattice.sums[bond] + (u64)lattice.P[bond]);
     }
     barrier();

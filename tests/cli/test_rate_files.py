@@ -10,10 +10,15 @@ import pytest
 import gpumis
 from gpumis import InputError
 from gpumis.common import limits
-from gpumis.tables import read_rates
+from gpumis.physics import profiles
 
 RATES = [0.5, 1.25, 2.0]
 CODONS = "index,codon,rate\n1,AUG,0.5\n2,GCU,1.25\n3,UUA,2\n"
+
+
+def read_rates(source, column=None):
+    (rates,) = profiles.chosen({"bond_rates": source, "bond_column": column}, seed=0).listed
+    return rates.values
 
 
 def saved(array):

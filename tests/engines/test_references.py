@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from references import bundle, cavity, passage, sequential
+from references import bundle, cavity, long_particles, passage, sequential
 from support import K3, UNEQUAL
 
 from gpumis.backends.base import Job
@@ -63,5 +63,15 @@ def test_passage(L):
 def test_passage_at_any_rates(L):
     point, page, first, last = before_and_after(UNEQUAL, 60, L=L, p11=0.4, engine="passage", **OPEN)
     rows = cavity.rows(point.chain, point.key, 5, sites(page, first))
+    *_, row = itertools.islice(rows, int(last[layout.STATE_STEP]))
+    assert row == (last[layout.HEADER_WORDS :][:L] - ORIGIN).tolist()
+
+
+@pytest.mark.parametrize("L", [3, 45])
+def test_passage_for_long_particles(L):
+    point, page, first, last = before_and_after(
+        None, 90, L=L, alpha=0.7, beta=0.4, footprint=4, initial="flat"
+    )
+    rows = long_particles.rows(point.chain, point.key, 5, sites(page, first))
     *_, row = itertools.islice(rows, int(last[layout.STATE_STEP]))
     assert row == (last[layout.HEADER_WORDS :][:L] - ORIGIN).tolist()

@@ -34,6 +34,9 @@ def experiments(engine):
         yield STEADY.design(UNEQUAL, setup(L=[3, 230]), 30, 1, 3, True)  # with a shock, and many passes
         yield STEADY.design(GENERAL, setup(bond_rates=uneven * (np.arange(70) != 30)), 900, 1, 2)
         yield TRAJECTORY.design(GENERAL, setup(initial="0220102" * 9), 15, 25)
+        long = {"k": 1, "alpha": [0, 0.7], "beta": [0, 0.4], **no_reservoirs}
+        yield STEADY.design(None, setup(L=[2, 9, 700], footprint=10, initial="flat", **long), 60, 1, 3, True)
+        yield TRAJECTORY.design(None, setup(site_rates=uneven, footprint=2, initial="step", **long), 40, 9)
         yield CURRENT.design(GENERAL, setup(L=[40, 300], initial="step"), 30, 7, bond=[0, 20, 39])
         return
     if engine == "bundle":

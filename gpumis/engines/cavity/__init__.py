@@ -1,4 +1,7 @@
-"""`passage` for any four rates: the same rows, found by two sweeps that each leave one neighbour out."""
+"""`passage` for any four rates: the same rows, found by two sweeps that each leave one neighbour out.
+
+Long particles need only one sweep, and share everything else.
+"""
 
 from gpumis.engines.base import Engine
 from gpumis.engines.cavity import launch, scope
@@ -14,7 +17,8 @@ ENGINE = Engine(
     page=CavityPage,
     readings=frozenset(Reading) - {Reading.PASSAGE_TIME},
     why_not=scope.why_not,
-    suits_auto=lambda point: False,
+    suits_auto=lambda point: point.chain.has_long_particles,
+    has_footprints=True,
     together=LANES,
     always_together=True,
     cost=scope.cost,

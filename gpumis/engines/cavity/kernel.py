@@ -8,7 +8,7 @@ from gpumis.backends.cpu.pointers import Pointer, floats_at, uint32s_at, words_a
 from gpumis.engines import layout as common
 from gpumis.engines.cavity import layout
 from gpumis.engines.cavity.observers import add_all_spells, count_shock, record_times
-from gpumis.engines.cavity.row import sweep_left, sweep_right
+from gpumis.engines.cavity.row import sweep_left, sweep_long_particles, sweep_right
 from gpumis.engines.layout import LANES
 from gpumis.engines.variates import COUNTER_WORDS, draw_abreast, set_keys
 from gpumis.random import streams
@@ -78,14 +78,23 @@ def _next_rows(plan: Pointer, states: Pointer, scratch: Pointer, T: Pointer, P: 
             counters[2 * LANES + lane] = state[common.STATE_REPLICA]
             rows[lane] = min(row, L)
             is_starting |= row < scratch[_LAST_BEGIN + lane]
+    footprint, sums = plan[layout.PLAN_FOOTPRINT], _array(plan, scratch, _SUMS)
     for begin in range(0, L, _CHUNK):
         end = min(begin + _CHUNK, L)
         draw_abreast(counters, floats_at(variates, begin * LANES), begin, end)
-        if is_starting:
+        if footprint and is_starting:
+            sweep_long_particles(T, P, laws, variates, sums, begins, rows, begin, end, footprint, L)
+        elif footprint:
+            sweep_long_particles(T, P, laws, variates, sums, None, rows, begin, end, footprint, L)
+        elif is_starting:
             sweep_right(P, laws, variates, gaps, twos, begins, rows, begin, end)
         else:
             sweep_right(P, laws, variates, gaps, twos, None, rows, begin, end)
-    sweep_left(T, P, laws, variates, gaps, twos, _array(plan, scratch, _SUMS), words_at(scratch, _LATEST), L)
+    if footprint:
+        for lane in range(LANES):
+            scratch[_LATEST + lane] = T[(L - 1) * LANES + lane]
+    else:
+        sweep_left(T, P, laws, variates, gaps, twos, sums, words_at(scratch, _LATEST), L)
 
 
 @compiled

@@ -7,11 +7,12 @@ from gpumis.backends.cpu.kernel import CpuKernel
 from gpumis.engines import layout as common
 from gpumis.engines.cavity import layout
 from gpumis.engines.cavity.page import CavityPage
-from gpumis.engines.known_answer import hash_of_results, trial_points
+from gpumis.engines.known_answer import hash_of_results, long_particles, trial_points
 
 
 def _gives_known_answer() -> bool:
-    return hash_of_results(trial_points(9, p11=0.3), CavityPage, on_cpu) == "f0a469c985ff5b57"
+    points = [*trial_points(9, p11=0.3), long_particles(9)]
+    return hash_of_results(points, CavityPage, on_cpu) == "616a74554b86eb76"
 
 
 _KERNEL = CpuKernel(f"{__package__}.kernel.advance", _gives_known_answer)
@@ -23,7 +24,7 @@ def on_cpu(plan: np.ndarray, states: np.ndarray, budget: int) -> None:
 
 
 ON_CUDA = CudaKernel(
-    files=("row.cuh", "observers.cuh", "kernel.cu"),
+    files=("../common/scan.cuh", "row.cuh", "observers.cuh", "kernel.cu"),
     layouts=(common, layout),
     static_shared_bytes=1024,
     busy_threads=512,

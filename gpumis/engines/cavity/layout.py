@@ -27,8 +27,9 @@ LAW_FLOATS = 8
     PLAN_COLUMNS,  # how many bonds are observed
     PLAN_COLUMN_OF,  # where in the plan each bond has its column in the records
     PLAN_LAWS,  # where in the plan the laws are
+    PLAN_FOOTPRINT,  # of long particles, or 0
     PLAN_TICKS,  # the observation times, and then one that no row passes
-) = range(common.PLAN_OWN, common.PLAN_OWN + 9)
+) = range(common.PLAN_OWN, common.PLAN_OWN + 10)
 
 # At each time, a column records the rows that its bond has crossed at PLAN_CROSSINGS_AT, its sum at
 # PLAN_DENSITY_AT and its spells at PLAN_PAIRS_AT. The spells are those in which the bond's left site holds

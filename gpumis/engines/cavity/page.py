@@ -33,6 +33,10 @@ def _observed_bonds(point: Point) -> list[int] | range:
     return point.watched if point.needs == {Reading.CROSSINGS} else range(point.chain.L)
 
 
+def _needs_spells(point: Point) -> bool:
+    return Reading.PAIRS in point.needs and not point.chain.has_long_particles
+
+
 class CavityPage(Page):
     def __init__(self, point: Point, begin: int, end: int) -> None:
         L, observed = point.chain.L, _observed_bonds(point)
@@ -42,13 +46,17 @@ class CavityPage(Page):
         self._ticks = layout.ORIGIN + (self.times * self._ticks_per_time).astype(np.int64)
         self.plan = np.concatenate([self.plan, self._ticks, [layout.NEVER]])
         self.plan[[common.PLAN_HORIZON, layout.PLAN_COLUMNS]] = self._ticks[-1], len(observed)
+        # A row is one long particle. Otherwise it is a 2 and a 0, on a background of 1s.
+        self._background = 0 if point.chain.has_long_particles else 1
+        if point.chain.has_long_particles:
+            self.plan[layout.PLAN_FOOTPRINT] = point.chain.footprint
         self._columns = np.full(L, -1)
         self._columns[observed] = np.arange(len(observed))
         self._append_to_plan(layout.PLAN_COLUMN_OF, self._columns)
         self._append_to_plan(layout.PLAN_LAWS, _laws(point.chain, self._ticks_per_time).view(np.int64))
         for field in (layout.PLAN_BEGINS_AT, layout.PLAN_CURSORS_AT, layout.PLAN_SUMS_AT):
             self._reserve(field, L)
-        if Reading.PAIRS in point.needs:
+        if _needs_spells(point):
             self._reserve(layout.PLAN_SPELLS_AT, L * layout.SPELLS)
         if end < point.schedule.records:
             self._reserve(layout.PLAN_BOOKMARK_AT, self._head_words)
@@ -58,7 +66,7 @@ class CavityPage(Page):
         L, words = point.chain.L, {common.PLAN_CROSSINGS_AT: len(_observed_bonds(point))}
         if Reading.DENSITY in point.needs:
             words[common.PLAN_DENSITY_AT] = L
-        if Reading.PAIRS in point.needs:
+        if _needs_spells(point):
             words[common.PLAN_PAIRS_AT] = L * layout.SPELLS
         if Reading.HISTOGRAMS in point.needs:
             words |= {common.PLAN_POSITIONS_AT: 2 * L, common.PLAN_GAPS_AT: L + 1}
@@ -70,10 +78,10 @@ class CavityPage(Page):
         return super()._record_count(field) if is_histogram else len(self.times)
 
     def _prepare(self, states: np.ndarray, head: np.ndarray | None) -> None:
-        # A site holds 1, plus the rows that its left bond has crossed and its right bond has not.
+        # A site holds the background, plus the rows that have crossed its left bond and not its right one.
         tau = self._region(states, common.PLAN_LATTICE_AT).view(np.uint8)[:, 1 : self.L].astype(np.int64)
         begins = self._region(states, layout.PLAN_BEGINS_AT)
-        begins[:, 1:] = (1 - tau).cumsum(axis=1)
+        begins[:, 1:] = (self._background - tau).cumsum(axis=1)
         begins -= begins.min(axis=1, keepdims=True)
         self._region(states, layout.PLAN_CURSORS_AT)[:] = np.where(self._columns < 0, len(self.times), 0)
         if head is None:
@@ -94,7 +102,7 @@ class CavityPage(Page):
         return self._records(states, common.PLAN_CROSSINGS_AT)
 
     def read_snapshots(self, states: np.ndarray) -> np.ndarray:
-        return (1 - np.diff(self._rows(states))).astype(np.int8)
+        return (self._background - np.diff(self._rows(states))).astype(np.int8)
 
     def read_shock(self, states: np.ndarray) -> np.ndarray:
         """Between S2 and S0 lie the bonds that have crossed fewest rows."""
@@ -112,9 +120,18 @@ class CavityPage(Page):
     def read_density(self, states: np.ndarray) -> np.ndarray:
         """The integral of a bond's rows over time wraps around, but its differences are exact."""
         integrals = self._rows(states) * self._ticks[:, None] - self._records(states, common.PLAN_DENSITY_AT)
-        return 1 - np.diff(np.diff(integrals, axis=1)) / np.diff(self._ticks)[:, None]
+        return self._background - np.diff(np.diff(integrals, axis=1)) / np.diff(self._ticks)[:, None]
+
+    def _pairs_of_long_particles(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """No two neighbouring sites are both tracked."""
+        density = self.read_density(states)
+        left, right = density[..., :-1], density[..., 1:]
+        pair = np.stack([1 - left - right, right, left, 0 * left], axis=-1)
+        return np.stack([1 - density, density], axis=-1), pair.reshape(*left.shape, 2, 2)
 
     def read_pairs(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        if self.point.chain.has_long_particles:
+            return self._pairs_of_long_particles(states)
         spells = self._records(states, common.PLAN_PAIRS_AT).reshape(len(states), -1, self.L, layout.SPELLS)
         spells, length = np.diff(spells[:, :, 1:], axis=1), np.diff(self._ticks)[:, None]
         held = np.stack([spells[..., 0], length - spells[..., 0] - spells[..., 1], spells[..., 1]], axis=-1)

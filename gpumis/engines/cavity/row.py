@@ -40,10 +40,22 @@ def _as_float(ticks: Lanes) -> Lanes:
     )
 
 
+def _ticks(wait: Lanes) -> Lanes:
+    double = wait.to_double()
+    ticks = (double + _MAGIC_DOUBLE).view(I64) - layout.MAGIC
+    return double.less_than(2.0**layout.ENDLESS_BITS).choose(ticks, layout.NEVER)
+
+
 def _after(ready: Lanes, wait: Lanes) -> Lanes:
-    double, never = wait.to_double(), ready.like(layout.NEVER)
-    time = ready + ((double + _MAGIC_DOUBLE).view(I64) - layout.MAGIC)
-    return double.less_than(2.0**layout.ENDLESS_BITS).choose(time, never).sooner(never)
+    return (ready + _ticks(wait)).sooner(ready.like(layout.NEVER))
+
+
+def _variate(builder: Any, logs: Memory, begins: Memory | None, rows: Memory, at: Any) -> Lanes:
+    variate = (-Lanes.load(builder, logs, at, F32)).larger(2.0**-layout.LEAST_VARIATE_BITS)
+    if begins is None:
+        return variate
+    has_crossed = Lanes.load(builder, rows, I64(0), I32).less_than(Lanes.load(builder, begins, at, I32))
+    return has_crossed.choose(variate.like(0.0), variate)
 
 
 def _wait(builder: Any, laws: Memory, bond: Any, variate: Lanes, delay: Lanes, later_wait: int) -> Lanes:
@@ -75,12 +87,7 @@ def sweep_right(
     ready = Variable(builder, _ready(builder, P, begin).value)
     with loop(builder, begin, end) as bond:
         at = _at(builder, bond)
-        variate = (-Lanes.load(builder, variates, at, F32)).larger(2.0**-layout.LEAST_VARIATE_BITS)
-        if begins is not None:
-            has_crossed = Lanes.load(builder, rows, I64(0), I32).less_than(
-                Lanes.load(builder, begins, at, I32)
-            )
-            variate = has_crossed.choose(variate.like(0.0), variate)
+        variate = _variate(builder, variates, begins, rows, at)
         variate.store(variates, at)
         next_ready = _ready(builder, P, builder.add(bond, I64(1)))
         gap = _as_float(Lanes(builder, ready.get()) - next_ready)
@@ -135,3 +142,35 @@ def sweep_left(
         peak.set(time.later(Lanes(builder, peak.get())).value)
         (Lanes.load(builder, sums, at, I64) + Lanes.load(builder, P, at, I64)).store(sums, at)
     Lanes(builder, peak.get()).store(latest, I64(0))
+
+
+@emitted
+def sweep_long_particles(
+    builder: Any,
+    T: Memory,
+    P: Memory,
+    laws: Memory,
+    logs: Memory,
+    sums: Memory,
+    begins: Memory | None,
+    rows: Memory,
+    begin: Any,
+    end: Any,
+    footprint: Any,
+    L: Any,
+) -> None:
+    """A particle may cross a bond once the one before it has crossed the bond a footprint on, or has left.
+
+    Also add the row P to the `sums`. `begins` is as in `sweep_right`.
+    """
+    carry = Variable(builder, Lanes.load(builder, T, _at(builder, begin, -1), I64).value)
+    last = builder.sub(L, I64(1))
+    with loop(builder, begin, end) as bond:
+        at, ahead = _at(builder, bond), builder.add(bond, footprint)
+        variate = _variate(builder, logs, begins, rows, at)
+        ahead = builder.select(builder.icmp_signed("<", ahead, last), ahead, last)
+        ready = Lanes(builder, carry.get()).later(Lanes.load(builder, P, _at(builder, ahead), I64))
+        wait = _ticks(variate * _law(builder, laws, bond, layout.WAIT_10))
+        carry.set((ready + wait).value)  # only the ends can be closed, so this does not overflow
+        (ready + wait).sooner(ready.like(layout.NEVER)).store(T, at)
+        (Lanes.load(builder, sums, at, I64) + Lanes.load(builder, P, at, I64)).store(sums, at)

@@ -17,6 +17,10 @@ def why_not(point: Point) -> str | None:
         return reason
     if chain.L > limits.MAX_GENERAL_PASSAGE_SIZE:
         return message("at these rates it needs `L` up to {:g}", limits.MAX_GENERAL_PASSAGE_SIZE)
+    if chain.has_long_particles and not chain.model.p.any():
+        return "it needs a nonzero rate in the bulk"
+    if chain.has_long_particles and chain.factors is not None and not chain.factors[1:-1].all():
+        return "it needs a nonzero rate at every bond in the bulk"
     factors = np.ones(1) if chain.factors is None else chain.factors[chain.factors > 0]
     slowest = min(
         chain.slowest_rate / chain.L, chain.hop_rates[chain.hop_rates > 0].min(initial=np.inf) * factors.min()

@@ -49,7 +49,7 @@ def on_cpu(plan: np.ndarray, states: np.ndarray, budget: int) -> None:
 
 
 ON_CUDA = CudaKernel(
-    files=("scan.cuh", "row.cuh", "observers.cuh", "kernel.cu"),
+    files=("../common/scan.cuh", "row.cuh", "observers.cuh", "kernel.cu"),
     layouts=(common, layout),
     static_shared_bytes=1024,
     busy_threads=1024,

@@ -1,4 +1,5 @@
-// The max-plus scan along a row, from both ends toward the pivot.
+// The max-plus scan along a row, from both ends toward the pivot. An engine lists it among its own files,
+// since it needs that engine's ORIGIN.
 
 // A stretch of bonds: a walker that arrives at t leaves at max(t + total, earliest).
 struct Stretch {

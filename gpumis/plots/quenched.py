@@ -1,0 +1,75 @@
+"""The average and the spread of many profiles of rates."""
+
+from functools import partial
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from gpumis import analysis
+from gpumis.analysis.points import along, each_point, point_dims
+from gpumis.analysis.quenched import averaged_over
+from gpumis.experiments.ensemble import Panel
+from gpumis.experiments.variables import VARIABLES, own_dims
+from gpumis.plots import style
+
+_MOST_BINS = 30
+
+
+def _estimate(ds: xr.Dataset, name: str) -> xr.Dataset:
+    """For each profile, along one dimension of its own at the most."""
+    if name == "fpt":
+        return analysis.mean_first_passage(ds)[["value", "error"]]
+    if name == "tau":
+        return analysis.time_average(ds.isel(time=-1, missing_dims="ignore"), name)
+    found = analysis.time_average(ds, name)
+    if name == "crossings" and "bond" in found.dims:  # the first that each profile watches
+        found = found.isel(
+            bond=found["value"].notnull().any(set(own_dims(found.dims)) - {"bond"}).argmax("bond")
+        )
+    return found
+
+
+def _curves(found: xr.Dataset, dim: str, title: str, ax: Axes) -> None:
+    averaged = along(averaged_over(found, "profile", has_gaps=dim in own_dims(found.dims)), dim)
+    for index, (where, part) in enumerate(each_point(averaged["value"], keep=dim)):
+        own = averaged.sel({name: part[name] for name in averaged.dims if name != dim})
+        look = style.look(index) | {"label": style.label(where) or "mean over the profiles"}
+        style.band(ax, own[dim], own, look)
+        low, high = own["value"] - own["spread"], own["value"] + own["spread"]
+        ax.fill_between(own[dim], low, high, color=look["color"], alpha=0.12, linewidth=0, label="spread")
+    style.finish(ax, style.symbol(dim), title)
+
+
+def _histogram(found: xr.Dataset, title: str, ax: Axes) -> None:
+    values = found["value"].dropna("profile").to_numpy()
+    if len(values):
+        ax.hist(values, min(int(np.sqrt(len(values))) + 1, _MOST_BINS), color=style.COLOURS[0], alpha=0.6)
+    averaged = averaged_over(found, "profile", has_gaps=False)
+    mean, spread = averaged["value"].item(), averaged["spread"].item()
+    if np.isfinite(mean):
+        ax.axvline(mean, color="black", linewidth=1, label="mean over the profiles")
+        ax.axvspan(mean - spread, mean + spread, color="grey", alpha=0.15, label="spread")
+    style.finish(ax, title, "profiles")
+
+
+def _draw(ds: xr.Dataset, name: str, ax: Axes) -> None:
+    found = _estimate(ds, name)
+    title = style.plain(VARIABLES[name].meaning if name in VARIABLES else name)
+    swept = [dim for dim in point_dims(ds) if dim != "profile"]
+    if dims := own_dims(found.dims) or sorted(swept, key=lambda dim: -ds.sizes[dim]):
+        _curves(found, dims[0], title, ax)
+    else:
+        _histogram(found, title, ax)
+
+
+def panels(ds: xr.Dataset) -> list[Panel]:
+    """One for each variable that is a number or a curve."""
+
+    def can_be_drawn(name: str) -> bool:
+        dims = set(own_dims(ds[name].dims)) - {"replica", "block"}
+        return name in ("tau", "crossings") or (
+            name != "done" and "replica" in ds[name].dims and len(dims) < 2
+        )
+
+    return [partial(_draw, ds, name) for name in map(str, ds) if can_be_drawn(name)]

@@ -1,0 +1,184 @@
+"""One profile of rates or many, from files or from arrays."""
+
+import gzip
+import io
+import os
+import zlib
+from collections import Counter
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpumis.common import checks, decimals, limits
+from gpumis.common.errors import InputError
+from gpumis.tables import long
+from gpumis.tables.cells import Line, is_index, is_number, too_many
+from gpumis.tables.columns import rates
+from gpumis.tables.long import Columns, Found
+from gpumis.tables.table import Table, tabulate
+from gpumis.tables.text import decoded, split
+
+_OTHER_FORMATS = {
+    b"PK\x03\x04": "a spreadsheet or an archive",
+    b"\xd0\xcf\x11\xe0": "a spreadsheet",
+    b"\x89HDF": "HDF5",
+}
+
+
+def _contents(path: Path, most: int) -> bytes:
+    """One byte more than `most`, if there are more."""
+    try:
+        with path.open("rb") as file:
+            stream = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
+            data = io.BytesIO()
+            while part := stream.read(min(most + 1 - data.tell(), long.PIECE)):
+                data.write(part)
+            return data.getvalue()
+    except (OSError, EOFError, ValueError, zlib.error) as error:
+        raise InputError("it cannot be read ({})", getattr(error, "strerror", None) or error) from None
+
+
+def _whole(path: Path, head: bytes, most: int) -> bytes:
+    data = head if len(head) <= limits.MAX_RATE_FILE_BYTES else _contents(path, most)
+    if len(data) > most:
+        raise InputError("it is larger than the limit of {:g} MB", most / 1e6)
+    return data
+
+
+def _from_table(table: Table, columns: Columns) -> Found:
+    if (names := long.column_of_names(table, columns)) is not None:
+        return long.profiles([table], names, columns)
+    if len(table.lines) > limits.MAX_BOND_RATES:
+        raise too_many(limits.MAX_BOND_RATES)
+    return {None: rates(table, columns.rates)}
+
+
+def _has_an_index(values: np.ndarray) -> bool:
+    """Whether a 2-D array is one profile, beside an index or below one."""
+    if len(values) == 2:
+        return values.shape[1] > 2 and is_index(values[0])
+    are_indices = [is_index(column) for column in values.T[:4]]
+    return are_indices in ([True, False], [True, True], [True, True, False])
+
+
+def _from_rows(rows: Mapping[Any, Any], columns: Columns) -> Found:
+    """A row may be a file too."""
+    if len(rows) > limits.MAX_POINTS:
+        raise InputError("it has {} profiles, and the limit is {}", len(rows), limits.MAX_POINTS)
+    found: Found = {}
+    for name, row in rows.items():
+        try:
+            own = _from_file(row, columns) if _is_path(row) else _from_array(row, columns)
+            if len(own) > 1:
+                raise InputError("it holds several profiles, where one is expected")
+        except InputError as error:
+            where = row if _is_path(row) else f"the profile {name!s:.60}"
+            raise InputError("in {}, {}", where, error.message) from None
+        (found[name],) = own.values()
+    return found
+
+
+def _unpadded(row: np.ndarray) -> np.ndarray:
+    return row[: np.flatnonzero(~np.isnan(row)).max(initial=0) + 1]
+
+
+def _from_array(given: Any, columns: Columns) -> Found:
+    names = getattr(given, "columns", None)
+    try:
+        values = (
+            np.ma.filled(given.astype(float), np.nan) if np.ma.isMaskedArray(given) else np.asarray(given)
+        )
+    except ValueError:
+        raise InputError("its rows differ in length") from None
+    names = values.dtype.names if names is None else names
+    if names is None and values.ndim > 1:
+        values = np.atleast_1d(values.squeeze())
+    if values.ndim not in (1, 2) or values.dtype.kind in "bcmM":
+        raise InputError("it must be a path, or a list of real numbers, not {!r:.40}", given)
+    if values.dtype.kind in "fiu":
+        if max(values.shape) > limits.MAX_BOND_RATES:
+            raise too_many(limits.MAX_BOND_RATES)
+        values = np.asarray(decimals.widened(values), dtype=float)
+        is_plain = values.size and columns.names is None and columns.rates is None and names is None
+        if is_plain and values.ndim == 1 and ((values >= 0) & np.isfinite(values)).all():
+            return {None: values}
+        if is_plain and values.ndim == 2 and not _has_an_index(values):
+            return _from_rows(dict(enumerate(map(_unpadded, values))), columns)
+    rows = [row if isinstance(row, list | tuple) else [row] for row in values.tolist()]
+    lines = [Line(number, [str(cell) for cell in row]) for number, row in enumerate(rows, 1)]
+    return _from_table(
+        tabulate(lines, [] if names is None else [str(name) for name in names], "row"), columns
+    )
+
+
+def _as_table(text: str, columns: Columns) -> Table:
+    return tabulate(*split(text, wants_columns=columns.rates is not None), "line")
+
+
+def _from_file(source: Any, columns: Columns) -> Found:
+    path = Path(os.path.expanduser(source))
+    data = _contents(path, limits.MAX_RATE_FILE_BYTES)
+    for mark, kind in _OTHER_FORMATS.items():
+        if data.startswith(mark):
+            raise InputError("it is {}. Save the rates as CSV, or with numpy.save", kind)
+    if data.startswith(b"\x93NUMPY"):
+        data = _whole(path, data, limits.MAX_LONG_TABLE_BYTES)
+        try:
+            stored = np.load(io.BytesIO(data), allow_pickle=False)
+        except (ValueError, EOFError, MemoryError, SyntaxError) as error:
+            raise InputError("it is no plain NumPy array ({!s:.60})", error) from None
+        return _from_array(stored, columns)
+    if len(data) > 4 * long.PIECE and b"\n" in data[: long.PIECE]:
+        head = _as_table(decoded(data[: 4 * long.PIECE])[: long.PIECE].rpartition("\n")[0], columns)
+        if (names := long.column_of_names(head, columns)) is not None:
+            data = _whole(path, data, limits.MAX_LONG_TABLE_BYTES)
+            return long.profiles(long.pieces(decoded(data), head), names, columns)
+    return _from_table(_as_table(decoded(_whole(path, data, limits.MAX_RATE_FILE_BYTES)), columns), columns)
+
+
+def _is_path(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike)
+
+
+def _is_a_file_name(source: Any) -> bool:
+    """A number may come as text too."""
+    return _is_path(source) and not is_number(str(source).strip())
+
+
+def _named(source: Any) -> Mapping[Any, Any] | None:
+    """The rows of several profiles. Files are named by their stems, if those tell them apart."""
+    if isinstance(source, Mapping):
+        are_numbers = all(isinstance(name, int | np.integer) for name in source)
+        named = {(int if are_numbers else str)(name): row for name, row in source.items()}
+        if not named or len(named) < len(source):
+            raise InputError("it needs at least one profile, and another name for each")
+        return named
+    if "profile" in getattr(source, "dims", ()) and source.ndim == 2:
+        rows = source.transpose("profile", ...).to_numpy().astype(float)
+        return dict(zip(source["profile"].to_numpy().tolist(), map(_unpadded, rows), strict=True))
+    if not isinstance(source, list | tuple) or not source:
+        return None
+    if all(map(_is_a_file_name, source)):
+        stems = [Path(str(file).removesuffix(".gz")).stem for file in source]
+        counts = Counter(stems)
+        return {
+            stem if counts[stem] == 1 else str(file): file for stem, file in zip(stems, source, strict=True)
+        }
+    if all(map(checks.is_several, source)) and len(set(map(len, source))) > 1:
+        return dict(enumerate(source))
+    return None
+
+
+def read_profiles(source: Any, columns: Columns) -> Found:
+    """By their names. The one profile of a plain file or array has the name None.
+
+    An error's message is to follow the option's name.
+    """
+    try:
+        if _is_path(source):
+            return _from_file(source, columns)
+        return _from_array(source, columns) if (rows := _named(source)) is None else _from_rows(rows, columns)
+    except InputError as error:
+        raise InputError("{}: {}", f" {source}" if _is_path(source) else "", error.message) from None
