@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 import gpumis
-from benchmarks import charts, cluster, commands, cores, devices, feeding, peers, precision
+from benchmarks import charts, cluster, commands, cores, devices, feeding, peers, precision, profiles
 from gpumis.backends.cpu import CpuBackend
 from gpumis.backends.cpu.target import has_avx512
 from gpumis.running.backend_choice import trusted_gpu
@@ -27,6 +27,8 @@ PARTS = {
     "cluster": cluster.feeding,
     "host": feeding.host_share,
     "growth": commands.growth,
+    "overheads": profiles.overheads,
+    "genes": profiles.genes,
     "devices": devices.grid,
     "peers": peers.compare,
 }

@@ -34,14 +34,14 @@ def scratch(name: str) -> Path:
 
 
 @cache
-def _baseline_program() -> Path:
-    source = Path(__file__).with_name("baseline.c")
-    subprocess.run(["cc", "-O3", "-march=native", source, "-o", scratch("baseline"), "-lm"], check=True)
-    return scratch("baseline")
+def program(name: str) -> Path:
+    source = Path(__file__).with_name(f"{name}.c")
+    subprocess.run(["cc", "-O3", "-march=native", source, "-o", scratch(name), "-lm"], check=True)
+    return scratch(name)
 
 
 def baseline(loop: str, L: int, t: float, chain: dict[str, float]) -> dict[str, float]:
-    arguments = [str(each) for each in (_baseline_program(), loop, L, t, *chain.values())]
+    arguments = [str(each) for each in (program("baseline"), loop, L, t, *chain.values())]
     return json.loads(subprocess.run(arguments, capture_output=True, check=True).stdout)
 
 

@@ -95,7 +95,8 @@ def test_the_worked_examples_run(command):
         for line in block.splitlines() if kind == "sh" else ():
             status, _, err = command(line.removeprefix("gpumis "))
             assert (status, err.count("Warning")) == (0, err.count("No relaxation time is known")), err
-    assert len(list(Path().glob("*.png"))) == 6
+    assert len(list(Path().glob("*.png"))) == 7
+    assert (names["protein"].diff("profile") < 0).all()
     assert_within(names["squares"].value, names["squares"].error, 70 + 70**2)
     assert (names["jammed"].value.diff("alpha") > 0).all()
     particles = np.loadtxt("particles.csv", delimiter=",", skiprows=1, usecols=1)

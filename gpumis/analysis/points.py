@@ -126,27 +126,47 @@ def bond_rates_of(ds: Labelled) -> xr.DataArray | None:
     values = along(values, "entry") if "entry" in values.indexes else values
     return xr.apply_ufunc(
         BondRates.unpadded,
-        values.compute(),
+        values.chunk(entry=-1) if values.chunks else values,
         input_core_dims=[["entry"]],
         vectorize=True,
         output_dtypes=[object],
-    )
+        dask="parallelized",
+    ).compute()
+
+
+def flat(values: xr.Variable, sizes: Mapping[Any, int]) -> np.ndarray:
+    """Spread over these dimensions, in this order, and laid out in one row."""
+    if not values.ndim:
+        return values.to_numpy().repeat(math.prod(sizes.values()))
+    return values.set_dims(dict(sizes)).transpose(*sizes).to_numpy().ravel()
+
+
+def _chain_labels(ds: Labelled) -> dict[str, xr.Variable]:
+    """A plain Variable is many times quicker to handle than a DataArray."""
+    coords, labels = ds.coords.variables, {}
+    for name in (name for name in CHAIN_PARAMETERS if name in coords):
+        labels[name] = parameter(ds, name).variable if own_dims(coords[name].dims) else coords[name]
+    if (bond_rates := bond_rates_of(ds)) is not None:
+        labels["bond_rate"] = bond_rates.variable.isel(replica=0, missing_dims="ignore")
+    return labels
 
 
 def chains(ds: Labelled) -> xr.DataArray:
     """The `Chain` of each point."""
-    labels = {name: parameter(ds, name) for name in CHAIN_PARAMETERS if name in ds.coords}
-    if (bond_rates := bond_rates_of(ds)) is not None:
-        labels["bond_rate"] = bond_rates.isel(replica=0, missing_dims="ignore", drop=True)
-    grids, older = xr.broadcast(*labels.values()) or (xr.DataArray(0),), _format_1_labels(ds)
-    found = np.empty(grids[0].size, dtype=object)
-    rows = zip(*(grid.to_numpy().ravel().tolist() for grid in grids), strict=True)
-    found[:] = [chain_from(dict(zip(labels, row, strict=False)) | older) for row in rows]
-    return grids[0].copy(data=found.reshape(grids[0].shape)).rename(None)
+    labels = _chain_labels(ds)
+    dims = list(dict.fromkeys(dim for values in labels.values() for dim in values.dims))
+    sizes, older = {dim: ds.sizes[dim] for dim in dims}, _format_1_labels(ds)
+    columns = [flat(values, sizes).tolist() for values in labels.values()]
+    found = np.empty(math.prod(sizes.values()), dtype=object)
+    rows = zip(*columns, strict=True) if columns else [()]
+    found[:] = [chain_from(dict(zip(labels, row, strict=True)) | older) for row in rows]
+    coords = {dim: ds.coords.variables[dim] for dim in dims if dim in ds.coords}
+    return xr.DataArray(found.reshape(list(sizes.values())), coords, dims)
 
 
 def chain_of(point: Labelled) -> Chain:
-    return chains(point).item()
+    labels = {name: values.to_numpy().item() for name, values in _chain_labels(point).items()}
+    return chain_from(labels | _format_1_labels(point))
 
 
 def known_chain(point: Labelled) -> Chain | None:
@@ -169,7 +189,11 @@ def predicted(ds: Labelled, quantity: Callable[[Misanthrope, float, float], Any]
 
 def number(point: Labelled, name: str) -> float:
     """A run parameter of one point, the least where its replicas differ. NaN if it is not there."""
-    return float(point.coords[name].min()) if name in point.coords else math.nan
+    return (
+        float(np.fmin.reduce(point.coords.variables[name].to_numpy(), axis=None))
+        if name in point.coords
+        else math.nan
+    )
 
 
 def text(point: Labelled, name: str) -> str | None:
@@ -180,9 +204,9 @@ def text(point: Labelled, name: str) -> str | None:
 
 def point_dims(ds: Labelled) -> list[str]:
     """In the order of a fresh Dataset, whatever `transpose` has done."""
-    arrays = (
-        [ds] if isinstance(ds, xr.DataArray) else [ds[name] for name in (*VARIABLES, "done") if name in ds]
-    )
+    arrays: list[Any] = [ds]
+    if isinstance(ds, xr.Dataset):
+        arrays = [ds.variables[name] for name in (*VARIABLES, "done") if name in ds]
     dims = {str(dim) for array in arrays for dim in array.dims if not own_dims([dim])}
     return [*sorted(dims - set(SWEPT)), *(name for name in SWEPT if name in dims)]
 
@@ -201,14 +225,18 @@ def each_point(ds: Any, keep: str = "") -> Iterator[tuple[Where, Any]]:
     ds = ds.assign_coords({dim: ds[dim] for dim in dims if dim not in ds.coords and dim not in SWEPT})
     for place in itertools.product(*(range(ds.sizes[dim]) for dim in dims)):
         part = ds.isel(dict(zip(dims, place, strict=True)))
-        yield {name: part[name].item() for name in names if coordinate(part, name).ndim == 0}, part
+        labels = part.coords.variables
+        for name in set(names) - set(labels):
+            raise _dropped(name)
+        yield {name: labels[name].to_numpy().item() for name in names if not labels[name].ndim}, part
 
 
-def listed(values: xr.DataArray, ds: Labelled, *own: str) -> np.ndarray:
+def listed(values: xr.DataArray | xr.Variable, ds: Labelled, *own: str) -> np.ndarray:
     """With the points of `ds` along one first axis, in the order of `each_point`, and then the dims `own`."""
     dims = point_dims(ds)
-    grid = values.variable.set_dims({dim: ds.sizes.get(dim, 1) for dim in (*dims, *own)})
-    return grid.transpose(*dims, *own).to_numpy().reshape(-1, *grid.shape[len(dims) :])
+    sizes = {dim: ds.sizes.get(dim, 1) for dim in (*dims, *own)}
+    grid = flat(values if isinstance(values, xr.Variable) else values.variable, sizes)
+    return grid.reshape(-1, *(sizes[dim] for dim in own))
 
 
 def places(ds: Labelled) -> list[Where]:

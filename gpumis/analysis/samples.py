@@ -21,6 +21,10 @@ def _marked(ds: xr.Dataset, done: bool) -> xr.DataArray:
     return marked.any(set(own_dims(marked.dims)) - {"replica"})
 
 
+def _all_done(ds: xr.Dataset) -> bool:
+    return bool((ds.variables["done"].to_numpy() == 1).all())
+
+
 def unfinished(ds: xr.Dataset) -> xr.DataArray:
     if "done" not in ds or not {"replica", "replicas"} <= set(ds.coords):
         return xr.DataArray(0)
@@ -29,7 +33,7 @@ def unfinished(ds: xr.Dataset) -> xr.DataArray:
 
 
 def unfinished_caution(ds: xr.Dataset) -> str | None:
-    if not (count := int(unfinished(ds).sum())):
+    if "done" not in ds or _all_done(ds) or not (count := int(unfinished(ds).sum())):
         return None
     bias = " Short passages finish first, so the rest is biased toward short times." * ("fpt" in ds)
     return f"{count} replicas are unfinished, and are left out.{bias}"
@@ -60,12 +64,13 @@ def samples_of(ds: xr.Dataset, name: str) -> xr.DataArray:
         values = values.max(repeated, keep_attrs=True) if repeated else values
     if name in ("tau", "final"):
         values = values.where(values >= 0)
-    if "done" in ds:
+    is_plain = values.dtype.kind == "f" and set(ds.variables.get("done", values).dims) <= set(values.dims)
+    if "done" in ds and not (is_plain and _all_done(ds)):
         values = values.where(_marked(ds, True))
-    shared = [each for each in (*CHAIN_PARAMETERS, "start", "initial", "target") if each in values.coords]
-    values = values.assign_coords(
-        {each: parameter(values, each) for each in shared if own_dims(values[each].dims)}
-    )
+    labels = values.coords.variables
+    shared = [each for each in (*CHAIN_PARAMETERS, "start", "initial", "target") if each in labels]
+    if across := [each for each in shared if own_dims(labels[each].dims)]:
+        values = values.assign_coords({each: parameter(values, each) for each in across})
     if "replica" not in values.dims:
         return values.expand_dims("replica")
     return values.assign_coords(_realisations(ds))

@@ -32,9 +32,15 @@ def at_target(point: Labelled) -> xr.DataArray:
     return abs(point["start"] - point["target"]) * point["L"] < 0.5
 
 
+def _is_at_target(point: Labelled) -> bool:
+    if any(point.coords.variables[name].ndim for name in ("start", "target") if name in point.coords):
+        return bool(at_target(point).any())
+    return abs(number(point, "start") - number(point, "target")) * number(point, "L") < 0.5
+
+
 def passage(point: Labelled) -> Iterator[Note]:
     yield from no_front(point)
-    if at_target(point).any():
+    if _is_at_target(point):
         yield Note(
             "The shock starts at its target, so these times have no exponent. Change `start` or `target`."
         )

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from gpumis.analysis.notes import Note, merged
-from gpumis.analysis.points import chains, listed, places
+from gpumis.analysis.points import along, chains, listed, places
 from gpumis.common.errors import InputError
 from gpumis.experiments.variables import own_dims
 from gpumis.physics import relaxation
@@ -22,15 +22,15 @@ _RAISE = "Raise `burn_in` to {} and `t_max` to {}."
 
 def _least(ds: xr.Dataset, name: str, otherwise: float = math.nan) -> list[float]:
     """A run parameter for each point: the least, where its replicas differ."""
-    values = ds[name] if name in ds.coords else xr.DataArray(otherwise)
-    return listed(values.min(own_dims(values.dims)), ds).tolist()
+    values = ds.variables[name] if name in ds.coords else xr.Variable((), otherwise)
+    return listed(values.min(across) if (across := own_dims(values.dims)) else values, ds).tolist()
 
 
 def _replica_counts(ds: xr.Dataset) -> list[int]:
-    count = xr.DataArray(ds.sizes.get("replica", 1))
+    count = xr.Variable((), ds.sizes.get("replica", 1))
     if {"replica", "replicas"} <= set(ds.coords) and "replica" in ds.dims:
-        count = (ds["replica"] < ds["replicas"]).sum("replica").clip(min=1)
-    return listed(count, ds).tolist()
+        count = (ds.variables["replica"] < ds.variables["replicas"]).sum("replica")
+    return listed(count, ds).clip(min=1).tolist()
 
 
 def _windows(ds: xr.Dataset) -> list[Window | None]:
@@ -39,7 +39,8 @@ def _windows(ds: xr.Dataset) -> list[Window | None]:
         its_chains = listed(chains(ds), ds).tolist()
     except InputError:  # which must not stand in the way of an estimate that needs no theory
         return [None] * len(places(ds))
-    first, last, count = int(ds["block"].min()), int(ds["block"].max()), ds["block"].size
+    block = ds["block"].to_numpy()
+    first, last, count = int(block.min()), int(block.max()), block.size
     columns = (_least(ds, name) for name in ("burn_in", "t_max", "blocks", "start"))
     windows: list[Window | None] = []
     for chain, burn_in, t_max, blocks, start, copies, replicas in zip(
@@ -140,7 +141,7 @@ def cautions(ds: xr.Dataset, modes: list[xr.DataArray]) -> list[str]:
     """Physics gives the better advice, so the blocks of the `modes` speak only where it is content."""
     if "block" not in ds.coords:
         return []
-    modes = [mode.sortby("block") for mode in modes if mode.sizes.get("block", 1) > 1]
+    modes = [along(mode, "block") for mode in modes if mode.sizes.get("block", 1) > 1]
     series = [listed(mode, ds, "replica", "block") for mode in modes]
     notes = []
     for index, (where, window, t_max) in enumerate(

@@ -1,16 +1,23 @@
-"""Settings that suit only a process that is ours alone: its streams, its signals, and a quick start."""
+"""Settings that suit only a process that is ours alone: its streams, signals and heap, and a quick start."""
 
+import ctypes
 import gc
 import io
 import os
+import platform
 import signal
 import sys
 
 from gpumis.running import terminal
 from gpumis.running.signals import stop_signals
 
+_M_ARENA_MAX = -8  # from glibc's malloc.h
+
 
 def claim_process() -> None:
+    # glibc would keep a heap for each thread, and each would hold on to its freed chunks.
+    if sys.platform == "linux" and platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
     # Imports make many objects and little garbage, which the collector would scan again and again.
     gc.set_threshold(200_000)
     for descriptor, name in ((1, "stdout"), (2, "stderr")):

@@ -4,6 +4,7 @@ Phases, defaults and labels change at exact values, so rounding noise must go be
 A number that is near no short decimal, such as 4 / 3, keeps every bit, and with them its random stream.
 """
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,15 +16,13 @@ from gpumis.common.errors import InputError
 SINGLE_NOISE = 2e-6
 _DOUBLE, _SINGLE = (7, 1e-12), (4, SINGLE_NOISE)
 ZERO = 1e-13  # in units of the quantity's scale
+_POWERS = np.array([float(10**n) for n in range(23)])  # these are exact, so a product rounds only once
 
 
 def _nearest(value: np.ndarray, digits: int, noise: float) -> np.ndarray:
     with np.errstate(all="ignore"):
         places = digits - 1 - np.floor(np.log10(abs(value)))
-        # Powers of ten are exact up to 10^22, so each branch rounds only once.
-        power = np.array([float(10**n) for n in range(23)])[
-            np.nan_to_num(abs(places)).clip(0, 22).astype(int)
-        ]
+        power = _POWERS[np.fmin(abs(places), len(_POWERS) - 1).astype(int)]
         short = np.where(places > 0, np.rint(value * power) / power, np.rint(value / power) * power)
         return np.where((abs(places) <= 22) & (abs(short - value) <= noise * abs(value)), short, value)
 
@@ -54,12 +53,24 @@ def widened(value: Any) -> Any:
 def meant(value: ArrayLike, scale: float = 0.0) -> Any:
     """`value` without its rounding noise. Given the `scale` of the quantity, 0.1 + 0.2 - 0.3 is 0 too."""
     given = np.asarray(widened(value), dtype=float)
+    return _cleaned(given, scale) if given.ndim or not given else _one_cleaned(float(given), scale)
+
+
+@lru_cache(maxsize=4096)
+def _one_cleaned(value: float, scale: float) -> Any:
+    return _cleaned(np.asarray(value), scale)
+
+
+def _cleaned(given: np.ndarray, scale: float) -> Any:
+    if not given.any():
+        return np.where(scale > 0, 0.0, given)[()]
     # A float32 that was made a double on the way fills about 24 bits. Few, as in 2^-10, are deliberate.
     mantissa = np.frexp(np.where(np.isfinite(given), given, 0))[0]
     was_single = (mantissa * 2**24 % 1 == 0) & (mantissa * 2**14 % 1 != 0)
-    # So is a number beside a decimal that a float32 holds exactly, as 1 - 2^-20 and 10^6 + 0.5 are.
-    as_single = _from_single(np.where(was_single, given, 0))
-    was_single &= np.frexp(as_single)[0] * 2**24 % 1 != 0
-    cleaned = np.where(was_single, as_single, _nearest(given, *_DOUBLE))
+    cleaned = _nearest(given, *_DOUBLE)
+    if was_single.any():
+        # So is a number beside a decimal that a float32 holds exactly, as 1 - 2^-20 and 10^6 + 0.5 are.
+        as_single = _from_single(np.where(was_single, given, 0))
+        cleaned = np.where(was_single & (np.frexp(as_single)[0] * 2**24 % 1 != 0), as_single, cleaned)
     cleaned = np.where(given == np.rint(given), given, cleaned)
     return np.where(abs(cleaned) < ZERO * scale, 0.0, cleaned)[()]

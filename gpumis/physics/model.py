@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,20 @@ def _rate(name: str, value: Any) -> float:
     if 0 < rate < limits.MIN_RATE:
         raise InputError("`{}` must be 0 or at least {:g}, not {:g}.", name, limits.MIN_RATE, rate)
     return rate
+
+
+def _in_its_gap(density: float) -> float:
+    return (math.floor(density) + math.ceil(density)) / 2
+
+
+@lru_cache(maxsize=4096)
+def _broken_between(table: tuple[Rates, ...], least: float, most: float, gradient: bool) -> str | None:
+    return measures.broken_condition(np.array(table), least, most, gradient)
+
+
+@lru_cache(maxsize=4096)
+def _weights_at(model: Misanthrope, density: float) -> np.ndarray:
+    return model._weights(np.asarray(density))
 
 
 @documented
@@ -99,14 +114,16 @@ class Misanthrope:
         """The rightward rates in the form that the constructor takes."""
         return {(m, n): self._table[m][n] for m in range(1, self.k + 1) for n in range(self.k)}
 
-    @property
+    @cached_property
     def extreme(self) -> bool:
         """Whether this is the paper's extreme case: k = 2, p11 = 0 and p20 = p21 + p10."""
         return self.k == 2 and self._table[1][1] == 0 and measures.not_gradient(self.p, (0, 2)) is None
 
     def _broken_condition(self, *densities: float) -> str | None:
         """Why there is no product measure at these densities, or somewhere between them."""
-        return measures.broken_condition(self.p, min(densities), max(densities), gradient=self.q != 1)
+        least, most = min(densities), max(densities)
+        # Only the whole numbers around them matter.
+        return _broken_between(self._table, _in_its_gap(least), _in_its_gap(most), self.q != 1)
 
     def _require_measure(self, *densities: float) -> None:
         if (condition := self._broken_condition(*densities)) is not None:
@@ -126,12 +143,17 @@ class Misanthrope:
             They sum to 1 along that axis.
         """
         density = np.asarray(decimals.widened(rho), dtype=float)
-        if not np.all((density > -decimals.ZERO) & (density < self.k * (1 + decimals.ZERO))):
+        if not density.ndim:
+            return _weights_at(self, float(density)).copy()
+        return self._weights(density)
+
+    def _weights(self, density: np.ndarray) -> np.ndarray:
+        least, most = (float(density.min()), float(density.max())) if density.size else (0, 0)
+        if not -decimals.ZERO < least <= most < self.k * (1 + decimals.ZERO):
             raise InputError("A density must be between 0 and k = {}.", self.k)
-        density = np.asarray(density.clip(0, self.k))
         if density.size:
-            self._require_measure(density.min(), density.max())
-        return measures.weights(self.p, density)
+            self._require_measure(min(max(least, 0), self.k), min(max(most, 0), self.k))
+        return measures.weights(self.p, np.asarray(np.minimum(np.maximum(density, 0), self.k)))
 
     @documented
     def boundary(self, rho0: float, rhoL: float) -> Boundary:

@@ -3,8 +3,9 @@
 Densities may be arrays, and broadcast. Where a quantity does not exist it is NaN.
 """
 
-from functools import lru_cache
-from typing import Any
+from collections.abc import Callable
+from functools import lru_cache, wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,11 +16,24 @@ from gpumis.common.errors import InputError
 from gpumis.physics import measures
 from gpumis.physics.model import Misanthrope
 
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 _TIE = 1e-12  # currents that differ by less than this fraction of the largest rate are equal
 
 
 def _arrays(*values: ArrayLike) -> tuple[np.ndarray, ...]:
     return np.broadcast_arrays(*(np.asarray(decimals.meant(value, 1)) for value in values))
+
+
+def _remembered(function: _Function) -> _Function:
+    """For single densities. A run asks the same of each chain for its start, its times and its warnings."""
+    cached = lru_cache(maxsize=2**14)(function)
+
+    @wraps(function)
+    def remembering(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> Any:
+        ends: list[Any] = [rho[()] if type(rho) is np.ndarray else rho for rho in (rho0, rhoL)]
+        return (cached if all(isinstance(rho, float) for rho in ends) else function)(model, *ends)
+
+    return cast(_Function, remembering)
 
 
 def _is_gradient(model: Misanthrope, rho0: np.ndarray, rhoL: np.ndarray) -> bool:
@@ -229,6 +243,7 @@ def _turning_points(model: Misanthrope, low: int, high: int) -> tuple[float, ...
     return tuple(np.where(found.success, found.x, grid[turns + 1]).round(7).tolist())
 
 
+@_remembered
 def _extremal_current(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> tuple[np.ndarray, ...]:
     """The current, bulk density and phase: J is largest between rho0 > rhoL, and else least."""
     left, right = _arrays(rho0, rhoL)
@@ -310,6 +325,7 @@ def phase(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> np.ndarray:
 
 
 @documented
+@_remembered
 def domain_densities(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     """The densities left and right of the shock, in the extreme case with q < 1 and rho0 >= 1 >= rhoL.
 
@@ -327,6 +343,7 @@ def domain_densities(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> tu
 
 
 @documented
+@_remembered
 def shock_velocity(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> np.ndarray:
     """The speed of the front that S follows.
 
@@ -383,6 +400,7 @@ def shock_diffusivity(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> n
 
 
 @documented
+@_remembered
 def stable_position(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> np.ndarray:
     """Where the shock settles, as a fraction of L. NaN on the coexistence line.
 

@@ -12,10 +12,10 @@ from gpumis.common.errors import InputError
 from gpumis.experiments.experiment import Experiment
 from gpumis.experiments.variables import DONE
 from gpumis.store import schema
+from gpumis.store.profiles import slices_of
 
 # The checksum turns a damaged chunk into an error, where it might have been wrong numbers.
 _CODECS = (ZstdCodec(level=1), Crc32cCodec())
-_MOST_LABEL_BYTES = 2**22
 
 
 def _quietly() -> Any:
@@ -27,19 +27,15 @@ def array(group: zarr.Group, name: str) -> Any:
     return group[name]
 
 
-def _holds(group: zarr.Group, name: str, values: np.ndarray) -> bool:
+def _holds(group: zarr.Group, name: str, values: Any) -> bool:
     try:
-        return np.array_equal(array(group, name)[...], values, equal_nan=values.dtype == float)
+        stored = array(group, name)
+        return stored.shape == values.shape and all(
+            np.array_equal(stored[rows], values[rows], equal_nan=values.dtype == float)
+            for rows in slices_of(values)
+        )
     except (KeyError, ValueError, RuntimeError):
         return False
-
-
-def _label_chunks(values: np.ndarray) -> tuple[int, ...]:
-    """One, but for the rates of thousands of profiles."""
-    whole = [max(length, 1) for length in values.shape]
-    if values.ndim > 1 and values.nbytes > _MOST_LABEL_BYTES:
-        whole[0] = max(_MOST_LABEL_BYTES // values[0].nbytes, 1)
-    return tuple(whole)
 
 
 def lay_out(store: Any, experiment: Experiment, attributes: dict[str, Any]) -> zarr.Group:
@@ -53,7 +49,7 @@ def lay_out(store: Any, experiment: Experiment, attributes: dict[str, Any]) -> z
             name,
             shape=values.shape,
             dtype=str if values.dtype.kind == "U" else values.dtype,
-            chunks=_label_chunks(values),
+            chunks=tuple(max(length, 1) for length in np.shape(values[slices_of(values)[0]])),
             compressors=_CODECS,
             fill_value={"f": np.nan, "i": -1, "U": ""}[values.dtype.kind],
             dimension_names=dims,
@@ -61,7 +57,8 @@ def lay_out(store: Any, experiment: Experiment, attributes: dict[str, Any]) -> z
             config={"write_empty_chunks": True},
             overwrite=True,
         )
-        labels[...] = values
+        for rows in slices_of(values):
+            labels[rows] = values[rows]
     auxiliary = " ".join(name for name, (dims, _) in coordinates.items() if dims != (name,))
     for name, variable in {**experiment.variables, "done": DONE}.items():
         described: dict[str, Any] = {"long_name": variable.meaning, "coordinates": auxiliary}

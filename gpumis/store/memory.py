@@ -53,4 +53,7 @@ class Memory:
             name: ((*leading, *variable.dims), self._arrays[name], {"long_name": variable.meaning})
             for name, variable in self._variables.items()
         }
-        return xr.Dataset(variables, schema.coordinates(self.experiment), attributes | {"complete": 1})
+        labels = {
+            name: (dims, np.asarray(own)) for name, (dims, own) in schema.coordinates(self.experiment).items()
+        }
+        return xr.Dataset(variables, labels, attributes | {"complete": 1})

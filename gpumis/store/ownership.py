@@ -88,7 +88,9 @@ def changed_array(path: Path, experiment: Experiment) -> str | None:
         if (stored := _stored(path, name)) is not None and not _has_our_shape(stored, name, experiment):
             return name
     for name, (_, ours) in schema.coordinates(experiment).items():
-        if (stored := _stored(path, name)) is not None and not _has_our_labels(stored, name, ours):
+        if (stored := _stored(path, name)) is not None and not _has_our_labels(
+            stored, name, np.asarray(ours)
+        ):
             return name
     return None
 

@@ -3,10 +3,12 @@
 They are the coordinate `bond_rate`. A second copy lies beside the record, so that either can mend the other.
 """
 
+import math
 import zipfile
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import zarr
@@ -17,22 +19,45 @@ from gpumis.store.durable import replacing
 from gpumis.store.folder import FolderStore
 
 COPY = "done/profiles.bin"  # for each, its length as a little-endian int64, and then its doubles
+_CHUNK_RATES = 2**19
 
 
 def by_fingerprint(rows: Iterable[np.ndarray]) -> dict[str, BondRates]:
     return {rates.fingerprint: rates for row in rows if (rates := BondRates.unpadded(row)) is not None}
 
 
-def coordinate(experiment: Experiment) -> tuple[tuple[str, ...], np.ndarray]:
-    """NaN pads the shorter profiles. Disorder is drawn for each size."""
-    dims = ("profile", "L") if experiment.disorder and "L" in experiment.axes else ("profile",)
-    longest = max(map(len, experiment.profiles.values()))
-    values = np.full((*experiment.shape[: len(dims)], longest), np.nan)
-    rows = values.reshape(-1, longest)
-    for row, point in zip(rows, experiment.points[:: len(experiment.points) // len(rows)], strict=True):
-        assert point.chain.bond_rates is not None
-        row[: len(point.chain.bond_rates)] = point.chain.bond_rates.values
-    return (*dims, "entry"), values
+class PaddedRates:
+    """The coordinate, made a slice at a time. NaN pads the shorter profiles, so the whole may be large."""
+
+    dtype = np.dtype(float)
+
+    def __init__(self, experiment: Experiment) -> None:
+        by_size = bool(experiment.disorder) and "L" in experiment.axes  # disorder is drawn for each size
+        self.dims = ("profile", "L", "entry") if by_size else ("profile", "entry")
+        self.shape = (*experiment.shape[: 1 + by_size], max(map(len, experiment.profiles.values())))
+        self.ndim = len(self.shape)
+        self._rates = np.empty(self.shape[:-1], dtype=object)
+        firsts = experiment.points[:: len(experiment.points) // self._rates.size]
+        for place, point in zip(np.ndindex(self._rates.shape), firsts, strict=True):
+            self._rates[place] = point.chain.bond_rates
+
+    def __getitem__(self, slices: tuple[slice, ...]) -> np.ndarray:
+        chosen = self._rates[slices[: self.ndim - 1]]
+        values = np.full((*chosen.shape, self.shape[-1]), np.nan)
+        for place, rates in np.ndenumerate(chosen):
+            values[place][: len(rates)] = rates.values
+        return values[..., slices[-1]] if len(slices) == self.ndim else values
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
+        return self[(slice(None),)]
+
+
+def slices_of(labels: Any) -> list[tuple[slice, ...]]:
+    """The chunks of a coordinate: one, but for the rates of thousands of profiles."""
+    if not isinstance(labels, PaddedRates):
+        return [()]
+    step = max(_CHUNK_RATES // math.prod(labels.shape[1:]), 1)
+    return [(slice(first, first + step),) for first in range(0, labels.shape[0], step)]
 
 
 def write_copy(path: Path, experiment: Experiment) -> None:

@@ -22,6 +22,7 @@ from gpumis.experiments.experiment import Experiment
 from gpumis.experiments.variables import Variable
 from gpumis.store import files, ownership, record, schema, sources
 from gpumis.store.arrays import array
+from gpumis.store.profiles import PaddedRates, slices_of
 from gpumis.store.record import NotAStoreError
 
 _LAZY_CHUNK_BYTES = 2**24  # as floats
@@ -61,10 +62,27 @@ def _with_our_labels(dataset: xr.Dataset, experiment: Experiment, version: int) 
         if (
             stored.dims != dims
             or stored.shape != values.shape
-            or not schema.same_labels(stored.values, values)
+            or not all(
+                schema.same_labels(stored[rows].values, np.asarray(values[rows]))
+                for rows in slices_of(values)
+            )
         ):
             raise ValueError(f"the coordinate {name} is not that of the run")
+    if experiment.profiles:  # they may be many, so `_with_profiles` adds them last
+        del labels["bond_rate"]
+        dataset = dataset.drop_vars("bond_rate")
     return dataset.assign_coords(labels)
+
+
+def _with_profiles(dataset: xr.Dataset, experiment: Experiment) -> xr.Dataset:
+    rates = PaddedRates(experiment)
+    if not schema.is_large(experiment):
+        return dataset.assign_coords(bond_rate=(rates.dims, np.asarray(rates)))
+    import dask.array
+
+    chunks = tuple(dataset[next(iter(experiment.variables))].chunksizes.get(dim, -1) for dim in rates.dims)
+    lazy = dask.array.from_array(rates, chunks, name=False, fancy=False, meta=np.empty([0] * rates.ndim))
+    return dataset.assign_coords(bond_rate=(rates.dims, lazy))
 
 
 def _damaged(path: Path, cause: str) -> RunError:
@@ -154,10 +172,7 @@ def open(store: str | os.PathLike[str], *, partial: bool = False) -> xr.Dataset:
             raise ValueError("a part of done is missing")
         if schema.is_large(experiment):
             stored = zarr.open_group(source, path=group, mode="r", zarr_format=3, use_consolidated=False)
-            chunks = _lazy_chunks(dataset, experiment.variables, stored)
-            # The coordinates stay as they are, since the rates of many profiles are slow to hash.
-            labels = {name: dataset.variables[name] for name in dataset.coords if name not in dataset.dims}
-            dataset = dataset.drop_vars(labels).chunk(chunks).assign_coords(labels)
+            dataset = dataset.chunk(_lazy_chunks(dataset, experiment.variables, stored))
         else:
             dataset = dataset.load()
         dataset = _finish(dataset, experiment, done, path)
@@ -169,6 +184,7 @@ def open(store: str | os.PathLike[str], *, partial: bool = False) -> xr.Dataset:
                 "Another program has changed the array {} of {}. Open it with xarray.open_zarr.", name, path
             ) from None
         raise _damaged(path, str(error).partition(".  ")[0][:80]) from error
+    dataset = _with_profiles(dataset, experiment) if experiment.profiles else dataset
     return dataset.assign_attrs(found.attributes)
 
 

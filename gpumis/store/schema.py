@@ -14,7 +14,7 @@ from gpumis.experiments.point import Point
 from gpumis.experiments.schedules import Blocks
 from gpumis.experiments.variables import Variable
 from gpumis.physics import starts
-from gpumis.store import profiles
+from gpumis.store.profiles import PaddedRates
 from gpumis.version import FORMAT_VERSION, STREAM_VERSION, __version__
 
 PAGE_BYTES = 2**23
@@ -120,16 +120,14 @@ def same_labels(one: np.ndarray, other: np.ndarray) -> bool:
     """Each release has cleaned the rounding noise from its times a little differently."""
     if one.shape != other.shape or one.dtype.kind != "f" or other.dtype.kind != "f":
         return bool(np.array_equal(one, other))
-    if one.size > _LEAST_CHUNK_BYTES and one.ndim > 1:  # row by row, which needs little memory
-        return all(map(same_labels, one, other))
     return one.tobytes() == other.tobytes() or np.allclose(
         one, other, rtol=2 * decimals.SINGLE_NOISE, atol=0, equal_nan=True
     )
 
 
-def coordinates(experiment: Experiment) -> dict[str, tuple[tuple[str, ...], np.ndarray]]:
+def coordinates(experiment: Experiment) -> dict[str, tuple[tuple[str, ...], Any]]:
     """Each parameter has the dimensions along which it varies."""
-    found: dict[str, tuple[tuple[str, ...], np.ndarray]] = {}
+    found: dict[str, tuple[tuple[str, ...], Any]] = {}
     by_point = [_parameters(point) for point in experiment.points]
     for name in by_point[0]:
         listed = [parameters[name] for parameters in by_point]
@@ -147,7 +145,8 @@ def coordinates(experiment: Experiment) -> dict[str, tuple[tuple[str, ...], np.n
         found["disorder"] = (), np.array(experiment.disorder)
     if experiment.profiles:
         found["profile"] = ("profile",), np.array(experiment.axes["profile"])
-        found["bond_rate"] = profiles.coordinate(experiment)
+        rates = PaddedRates(experiment)
+        found["bond_rate"] = rates.dims, rates
     elif (given := experiment.common.chain.bond_rates) is not None:
         found["bond_rate"] = ("entry",), given.values
     if "bond_rate" in found:  # so that xarray can join lists of any lengths

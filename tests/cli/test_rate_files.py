@@ -159,7 +159,7 @@ def test_the_size_limit(separator, read):
 
 def test_arrays():
     assert read_rates(np.float32([0.1, 1.3])).tolist() == [0.1, 1.3]
-    for wrong in ([1, None], np.ma.array([1, 2], mask=[0, 1]), 3, [[1, 2], [3]], [1j, 2]):
+    for wrong in ([1, None], np.ma.array([1, 2], mask=[0, 1]), 3, [[1, 2], 3], [1j, 2]):
         with pytest.raises(InputError, match="bond_rates"):
             read_rates(wrong)
 

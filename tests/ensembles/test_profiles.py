@@ -130,6 +130,18 @@ def test_profiles_share_chunks_and_survive_damage(path):
         gpumis.resume(path)
 
 
+def test_a_large_store_keeps_its_rates_lazy(path, monkeypatch, command):
+    monkeypatch.setattr("gpumis.store.schema.EAGER_BYTES", 0)
+    monkeypatch.setattr("gpumis.store.profiles._CHUNK_RATES", 100)
+    expected, lazy = (gpumis.steady(site_rates=many(), out=out, **QUICK) for out in (None, path))
+    assert lazy.bond_rate.chunks
+    assert lazy.chunks
+    assert_same(lazy, expected)
+    assert_same(gpumis.rerun(lazy), expected)
+    assert_same(analysis.time_average(lazy, over="profile"), analysis.time_average(expected, over="profile"))
+    assert command(f"show {path} --plot a.png")[0] == 0
+
+
 def test_a_quench_of_each_profile():
     before = gpumis.steady(site_rates=GENES, observe="final", **QUICK)
     after = gpumis.trajectory(site_rates=GENES, k=1, alpha=0, initial=before, times=[0])
