@@ -27,7 +27,7 @@ def _least(ds: xr.Dataset, name: str, otherwise: float = math.nan) -> list[float
 
 
 def _replica_counts(ds: xr.Dataset) -> list[int]:
-    count = xr.Variable((), ds.sizes.get("replica", 1))
+    count: xr.Variable = xr.Variable((), ds.sizes.get("replica", 1))
     if {"replica", "replicas"} <= set(ds.coords) and "replica" in ds.dims:
         count = (ds.variables["replica"] < ds.variables["replicas"]).sum("replica")
     return listed(count, ds).clip(min=1).tolist()
