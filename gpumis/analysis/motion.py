@@ -54,25 +54,33 @@ def lost_tracers(tagged: xr.DataArray) -> str | None:
     return "Some tagged particles have left the chain, so averages of those that remain are biased."
 
 
-def _common(values: xr.DataArray) -> xr.DataArray:
+def _common(values: xr.Variable) -> xr.Variable:
     """A scalar if the points agree, which they do unless runs with other times have been joined."""
-    values = values.reset_coords(drop=True)
     return values.min() if values.min() == values.max() else values
+
+
+def _where_sampled(labels: xr.DataArray, values: xr.DataArray) -> xr.Variable:
+    """A plain Variable, since each step on a DataArray would compare all its coordinates."""
+    return labels.variable.where(values.variable.notnull().any("replica").compute())
 
 
 def displacement(shock: xr.DataArray) -> xr.DataArray:
     """From each point's first sample, with `lag` as the time since then."""
     shock = along(shock, "time")
-    times = shock["time"].where(shock.notnull().any("replica").compute())
+    time, times = shock["time"].variable, _where_sampled(shock["time"], shock)
     first = _common(times.min("time"))
     if shock.sizes["time"] < 2 or (times.count("time").max() == 1):
         raise InputError("A displacement needs at least two sample times.")
-    origin = shock.where(shock["time"] == first).max("time")
-    return (shock - origin).assign_coords(lag=(shock["time"] - first).reset_coords(drop=True))
+    moved = shock.variable - shock.variable.where(time == first).max("time")
+    return shock.copy(deep=False, data=moved.data).assign_coords(lag=time - first)
 
 
-def _last_lag(moved: xr.DataArray) -> xr.DataArray:
-    return _common(moved["lag"].where(moved.notnull().any("replica").compute()).max("time"))
+def _last_lag(moved: xr.DataArray) -> xr.Variable:
+    return _common(_where_sampled(moved["lag"], moved).max("time"))
+
+
+def _only(values: xr.DataArray, kept: xr.Variable) -> xr.DataArray:
+    return values.copy(deep=False, data=values.variable.where(kept).data)
 
 
 @documented
@@ -105,18 +113,20 @@ def msd(ds: xr.Dataset, name: str | None = None, *, over: str | None = None) -> 
 
 def _fitted_squares(shock: xr.DataArray, fit_range: Range) -> xr.DataArray:
     moved = displacement(shock)
-    lag, last = moved["lag"], _last_lag(moved)
+    lag, last = moved["lag"].variable, _last_lag(moved)
     low, high = bounds(fit_range) if fit_range is not None else (last / 100, last)
     inside = (lag > 0) & (lag >= low * (1 - 1e-9)) & (lag <= high * (1 + 1e-9))
     if not inside.any() and last.notnull().any():
-        raise InputError("No sample time lies between {:g} and {:g}.", np.min(low), np.max(high))
-    return (moved**2).where(inside)
+        raise InputError("No sample time lies between {:g} and {:g}.", np.nanmin(low), np.nanmax(high))
+    return _only(moved**2, inside)
 
 
 def _diffusion_cautions(shock: xr.DataArray, squares: xr.DataArray) -> list[str]:
     return [
         *gather(shock, shock_cautions.no_front),
-        *gather(along(shock, "time").where(squares["lag"] <= _last_lag(squares)), shock_cautions.walls),
+        *gather(
+            _only(along(shock, "time"), squares["lag"].variable <= _last_lag(squares)), shock_cautions.walls
+        ),
         *gather(squares, shock_cautions.nonlinear),
     ]
 
@@ -141,7 +151,7 @@ def diffusivity(ds: xr.Dataset, fit_range: Range = None, *, over: str | None = N
     shock = finished(ds, "shock")
     squares = _fitted_squares(shock, fit_range)
     warn(_diffusion_cautions(shock, squares))
-    used = squares["lag"].where(squares.notnull().any("replica").compute())
+    used = _where_sampled(squares["lag"], squares)
     return averaged_over(
         average((squares / (2 * used)).mean("time")).assign(
             fit_min=_common(used.min("time")), fit_max=_common(used.max("time"))

@@ -9,6 +9,7 @@ import xarray as xr
 from gpumis.common.errors import InputError
 
 MOST_PROFILES_SHOWN = 7  # one for each colour of a plot
+_ROUNDING = 1e-12  # as in the density of a ring, which cannot vary
 
 
 def averaged_over(found: xr.Dataset, over: str | None, has_gaps: bool = True) -> xr.Dataset:
@@ -46,6 +47,7 @@ def _merged(rows: list[dict[str, Any]]) -> dict[str, Any]:
         if f"{name}_error" in rows[0]:
             values = np.array(column, dtype=float)
             spread = values.std(ddof=1) if len(rows) > 1 else math.nan
+            spread = 0.0 if spread < _ROUNDING * abs(values.mean()) else spread
             numbers = {
                 name: values.mean(),
                 f"{name}_error": spread / len(rows) ** 0.5,

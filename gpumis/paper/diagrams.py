@@ -51,9 +51,7 @@ def _check_phases(ax: Axes, ds: xr.Dataset) -> list[Row]:
 def phases(figure: Figure, data: Data) -> list[Row]:
     unequal, extreme = panels(figure, 2)
     plots.phase_diagram(chain_of(data["phases"].isel(rho0=0, rhoL=0)).model, unequal)
-    unequal.set_title(
-        "$a$ = 0.01, $b$ = 1.7; simulation: dots agree, crosses do not", loc="right", fontsize="small"
-    )
+    unequal.set_title("$a$ = 0.01, $b$ = 1.7; dots: simulation agrees", loc="right", fontsize="small")
     plots.phase_diagram(Misanthrope(), extreme)
     extreme.plot([1.5, 1.5, 2], [0, 0.5, 0.5], **style.THEORY)
     extreme.text(1.75, 0.07, r"$\langle s \rangle$ = 0.5", ha="center", fontsize="small")

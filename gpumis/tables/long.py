@@ -79,6 +79,7 @@ def _layout(table: Table, names: int, wanted: Any) -> tuple[int, list[int]]:
 def profiles(tables: Iterable[Table], names: int, columns: Columns) -> Found:
     parts: dict[str, list[np.ndarray]] = defaultdict(list)
     last: dict[str, np.ndarray] = {}  # the positions at which each profile has arrived
+    first: dict[str, float] = {}
     layout = None
     for table in tables:
         column, positions = layout = layout or _layout(table, names, columns.rates)
@@ -99,5 +100,12 @@ def profiles(tables: Iterable[Table], names: int, columns: Columns) -> Found:
                 )
             parts[name].append(values[own, 0])
             last[name] = places[-1:].copy()
+            first.setdefault(name, float(places[0].min(initial=np.inf)))
+    late = [name for name, position in first.items() if 1 < position < np.inf]
+    if late and 2 * len(late) <= len(first):
+        doubt = (
+            "The profile {!r:.40} begins at position {:g}. Are rows lost, or is its name misspelt in some?"
+        )
+        warn([message(doubt, late[0], first[late[0]])])
     are_numbers = all(re.fullmatch("0|[1-9][0-9]{0,8}", name) for name in parts)
     return {int(name) if are_numbers else name: np.concatenate(own) for name, own in parts.items()}

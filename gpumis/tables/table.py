@@ -31,7 +31,7 @@ class Table(NamedTuple):
 
 def _has_codon_for_label(line: Line, typical: Line) -> bool:
     pairs = zip(line.cells, typical.cells, strict=True)
-    return any(mine.isupper() and theirs.isupper() and len(mine) == len(theirs) for mine, theirs in pairs)
+    return any(mine.isupper() and theirs.isupper() and len(mine) == len(theirs) < 4 for mine, theirs in pairs)
 
 
 def _is_title(line: Line, width: int) -> bool:

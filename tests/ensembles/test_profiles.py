@@ -65,6 +65,13 @@ def test_long_tables(text, tmp_path):
     assert rates_of(gpumis.steady(site_rates=tmp_path / "genes.csv", **QUICK)) == GENES
 
 
+def test_a_misspelt_name_is_noticed(tmp_path):
+    (file := tmp_path / "genes.csv").write_text("GENE,SITE,RATE\nYAL1,1,.5\nYAL1,2,.7\nYBR3,1,.5\n")
+    file.write_text(file.read_text() + "".join(f"YBR2,{site},.{site % 3 + 1}\n" for site in range(2, 7)))
+    with pytest.warns(ResultWarning, match="'YBR2' begins at position 2"):
+        gpumis.steady(site_rates=file, **QUICK)
+
+
 def test_a_table_in_pieces(tmp_path, monkeypatch):
     monkeypatch.setattr(long, "PIECE", 1000)
     genes = {name: rates.tolist() for name, rates in many().items()}

@@ -49,6 +49,18 @@ def test_functions_and_listed_starts_reach_the_workers(client):
     assert_same(gpumis.trajectory(**options, scheduler=client), gpumis.trajectory(**options))
 
 
+def test_profiles_and_long_particles_reach_the_workers(client):
+    options = {
+        "disorder": "uniform:0.2:1",
+        "profiles": 12,
+        "footprint": 3,
+        "alpha": 1,
+        "beta": 1,
+        "t_max": 99,
+    }
+    assert_same(gpumis.steady(**options, seed=1, scheduler=client), gpumis.steady(**options, seed=1))
+
+
 def test_same_data_from_an_address(client, command):
     line = "ensemble fpt --rho0 1.6 -L 20 --replicas 50 --seed 1 --json --out a.zarr"
     status, out, err = command(f"{line} --scheduler {client.scheduler.address}")
