@@ -2,6 +2,11 @@
 
 constexpr int FIXED_WORK = 100;  // what a row costs, in hops
 
+struct CavityShared {
+    Keys keys;
+    Stretch by_warp[MAX_BLOCK_SIZE / WARP];
+};
+
 INLINE Lattice lay_out(const i64* plan, i64* room) {
     const int L = (int)plan[PLAN_SIZE], words = (int)plan[PLAN_SPAN] + 2;
     // An odd run puts the bonds of a warp's threads in different banks.
@@ -21,8 +26,7 @@ INLINE Lattice lay_out(const i64* plan, i64* room) {
 }
 
 extern "C" __global__ void __launch_bounds__(MAX_BLOCK_SIZE, 1) cavity(i64* memory, i64* table, i64 budget) {
-    __shared__ Keys keys;
-    __shared__ Stretch by_warp[MAX_BLOCK_SIZE / WARP];
+    __shared__ CavityShared shared;
     Assignment& mine = ((Assignment*)table)[blockIdx.x];
     const i64* plan = memory + mine.plan;
     i64* state = memory + mine.state;
@@ -33,7 +37,7 @@ extern "C" __global__ void __launch_bounds__(MAX_BLOCK_SIZE, 1) cavity(i64* memo
     bool wants_bookmark = plan[PLAN_BOOKMARK_AT] && !state[plan[PLAN_BOOKMARK_AT] + STATE_HIT],
          finished = false;
 
-    expand_key(keys, plan + PLAN_KEY0);
+    expand_key(shared.keys, plan + PLAN_KEY0);
     copy_together(lattice.T, state + HEADER_WORDS, L);
     copy_together(lattice.sums, state + plan[PLAN_SUMS_AT], L);
     if (thread() == 0) {
@@ -45,9 +49,9 @@ extern "C" __global__ void __launch_bounds__(MAX_BLOCK_SIZE, 1) cavity(i64* memo
     for (; budget > 0 && !finished; budget -= L + FIXED_WORK, row++) {
         i64* const before = lattice.T;
         lattice.T = lattice.P, lattice.P = before;
-        draw_row(lattice, keys, state + plan[PLAN_BEGINS_AT], replica, row);
+        draw_row(lattice, shared.keys, state + plan[PLAN_BEGINS_AT], replica, row);
         if (plan[PLAN_FOOTPRINT])
-            next_long_particle(lattice, (int)plan[PLAN_FOOTPRINT], by_warp);
+            next_long_particle(lattice, (int)plan[PLAN_FOOTPRINT], shared.by_warp);
         else
             next_row(lattice);
         const Progress progress = record_times(plan, state, lattice, row);

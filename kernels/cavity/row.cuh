@@ -22,7 +22,8 @@ INLINE float as_float(i64 ticks) {
 }
 
 INLINE i64 as_ticks(float wait) {
-    return wait >= ENDLESS ? NEVER : __double_as_longlong(__dadd_rn(wait, __longlong_as_double(MAGIC))) - MAGIC;
+    return wait >= ENDLESS ? NEVER
+                           : __double_as_longlong(__dadd_rn(wait, __longlong_as_double(MAGIC))) - MAGIC;
 }
 
 INLINE float wait_with_one(const float* law, float variate, float delay, int later_wait) {
