@@ -48,6 +48,7 @@ def split_finely(set_attribute):
     set_attribute(cpu, "BUDGET", 2500)
     set_attribute(workers, "SLICE_SECONDS", {"cpu": 0, "cuda": 0})
     set_attribute(backlog, "BATCH_BYTES", 4000)
+    set_attribute(backlog, "SMALL_WORK", 0)
     set_attribute(schema, "PAGE_BYTES", 150)
     set_attribute(loop, "CHECKPOINT_SECONDS", 0)
 

@@ -13,7 +13,7 @@ from gpumis.store.writer import Sink
 
 BATCH_BYTES = 2**23
 _BATCHES_PER_WORKER = 4
-_SMALL_WORK = 2e7  # nanoseconds. Less than this is not worth a task of its own.
+SMALL_WORK = 2e7  # nanoseconds. Less than this is not worth a task of its own.
 
 
 def _page_bytes(point: Point, length: int) -> int:
@@ -53,7 +53,7 @@ class Backlog:
         for point in self._in_order(neighbourhoods):
             replicas, cost = np.flatnonzero(~taken[point]), max(self.costs[point], 1)
             # A point is split only as far as that helps the workers to end together.
-            work = max(work_left / (_BATCHES_PER_WORKER * workers) ** 2, _SMALL_WORK)
+            work = max(work_left / (_BATCHES_PER_WORKER * workers) ** 2, SMALL_WORK)
             share = max(
                 -(-len(replicas) // (_BATCHES_PER_WORKER * workers)), min(int(work / cost), len(replicas))
             )
@@ -93,7 +93,7 @@ class Backlog:
         batches: list[Batch] = []
         work, size = 0.0, 0
         while (self.begun or self._fresh_bytes) and (
-            room > 0 or not batches or (work < _SMALL_WORK and size < BATCH_BYTES // 4)
+            room > 0 or not batches or (work < SMALL_WORK and size < BATCH_BYTES // 4)
         ):
             if self.begun:
                 batches.append(self.begun.pop())

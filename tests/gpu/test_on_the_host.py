@@ -250,6 +250,7 @@ def test_every_gpu_of_the_machine_works(library, plug_in, monkeypatch):
     plug_in(iter(devices).__next__)
     monkeypatch.setattr(backend_choice, "other_devices", lambda: [1, 2])
     monkeypatch.setattr(backend_choice, "disagreement", lambda *_: None)
+    monkeypatch.setattr("gpumis.running.backlog.SMALL_WORK", 0)
     assert_same(small("fpt", backend="cuda", replicas=30), small("fpt", replicas=30))
     assert all(device.launches for device in devices)
 

@@ -18,6 +18,7 @@ from gpumis.running import loop
 from gpumis.store import checkpoint, record, schema
 from gpumis.store.durable import DurableStore
 from gpumis.store.lock import locked
+from gpumis.store.writer import Writer
 
 
 def edit_attributes(path, **changes):
@@ -98,9 +99,9 @@ def test_more_replicas(ensemble, path, monkeypatch):
     expected, computed = small(ensemble, replicas=[9, 8]), []
     before = small(ensemble, out=path)
     monkeypatch.setattr(
-        loop.Writer,
+        Writer,
         "add",
-        lambda self, output, add=loop.Writer.add: computed.extend(output.replicas) or add(self, output),
+        lambda self, output, add=Writer.add: computed.extend(output.replicas) or add(self, output),
     )
     assert_same(gpumis.resume(path, replicas=[9, 8]), expected)
     assert len(computed) == 17 - before.done.sum()

@@ -60,13 +60,8 @@ class CpuKernel:
         self._code: Any = None
         self._is_trusted = False
 
-    def __call__(
-        self, plan: np.ndarray, states: np.ndarray, scratch_words: int, budget: int, option: int = 0
-    ) -> int:
-        """Advance the states in place, and return what is left of the budget.
-
-        The scratch is zeros, but for `option` in its first word.
-        """
+    def __call__(self, plan: np.ndarray, states: np.ndarray, scratch_words: int, budget: int) -> int:
+        """Advance the states in place, and return what is left of the budget. The scratch is zeros."""
         assert plan.flags.c_contiguous
         assert states.flags.c_contiguous
         if not self._is_trusted:
@@ -74,7 +69,6 @@ class CpuKernel:
                 if self._code is None:
                     self._load()
         scratch = aligned((scratch_words,))
-        scratch[0] = option
         plan_at, states_at, scratch_at = (array.ctypes.data_as(_WORDS) for array in (plan, states, scratch))
         return self._code.ctypes(plan_at, states_at, *states.shape, scratch_at, budget)
 

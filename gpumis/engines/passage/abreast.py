@@ -29,11 +29,15 @@ def _sweeper(step: int, masked: bool) -> Any:
         begin: Any,
         end: Any,
         pivots: Any,
+        starts: Any,
         law: Any,
         table: Any,
         span: Any,
     ) -> None:
-        """Cross the bonds from `begin` to short of `end`. If `masked`, each lane stops short of its pivot."""
+        """Cross the bonds from `begin` to short of `end`. If `masked`, each lane stops short of its pivot.
+
+        Unless `starts` is None, it has the bond at which each lane's walker starts. Those behind keep time 0.
+        """
 
         def place(bond: Any, offset: int = 0) -> Any:
             return builder.mul(builder.add(bond, I64(offset)), I64(LANES))
@@ -53,6 +57,10 @@ def _sweeper(step: int, masked: bool) -> Any:
             )
             free = Lanes.load(builder, P, place(bond, step), I64)
             time = Lanes(builder, carry.get()).later(free) + (ticks << (Lanes.splat(builder, chosen) >> 32))
+            if starts is not None:
+                here, start = Lanes.splat(builder, bond), Lanes.load(builder, starts, I64(0), I64)
+                is_behind = here.less_than(start) if step > 0 else start.less_than(here)
+                time = is_behind.choose(Lanes.load(builder, P, place(bond), I64), time)
             carry.set(time.value)
             if masked:
                 time = limits.less_than(Lanes.splat(builder, bond)).choose(

@@ -2,11 +2,11 @@
 
 from gpumis.backends.cpu.compiling import compiled
 from gpumis.backends.cpu.lanes import add_row
-from gpumis.backends.cpu.pointers import Pointer, bytes_at, floats_at, words_at
+from gpumis.backends.cpu.pointers import Pointer, floats_at, words_at
 from gpumis.engines import layout as common
 from gpumis.engines.passage import layout
 from gpumis.engines.passage.observers import FIXED_WORK, observe
-from gpumis.engines.passage.row import crosses, draw_more, finish_row, first_extra, pivot_of
+from gpumis.engines.passage.row import crosses, draw_more, finish_row, first_extra, next_walkers, pivot_of
 from gpumis.engines.passage.slots import log_at, slot
 from gpumis.engines.passage.sweep import draw_logs, sweep_left, sweep_right
 
@@ -14,27 +14,10 @@ _USUAL_EXTRAS = 16  # a longer walk draws more as it goes
 
 
 @compiled
-def _next_walkers(plan: Pointer, state: Pointer) -> tuple[int, int]:
-    """Find the first bonds of the next 2 and 0: on the starting lattice, or else at its ends."""
-    L, start = plan[common.PLAN_SIZE], bytes_at(state, plan[common.PLAN_LATTICE_AT])
-    first, last = state[layout.STATE_FIRST], state[layout.STATE_LAST]
-    while first > 0:
-        first -= 1
-        if start[first] == 2:
-            break
-    while last < L - 1:
-        last += 1
-        if start[last + 1] == 0:
-            break
-    state[layout.STATE_FIRST], state[layout.STATE_LAST] = first, last
-    return first, last
-
-
-@compiled
 def _next_row(plan: Pointer, table: Pointer, state: Pointer, T: Pointer, P: Pointer, logs: Pointer) -> int:
     """Fill T from the row before, P. Return the number of bonds crossed."""
     L, plane, extras = plan[common.PLAN_SIZE], plan[common.PLAN_SPAN] >> 2, first_extra(plan)
-    first, last = _next_walkers(plan, state)
+    first, last = next_walkers(plan, state)
     pivot = pivot_of(plan, state[layout.STATE_PEAK], first, last)
 
     whole_row = last + 128 >= extras
@@ -73,18 +56,13 @@ def _copy(destination: Pointer, source: Pointer, words: int) -> None:
 def _advance(
     plan: Pointer, table: Pointer, states: Pointer, count: int, width: int, scratch: Pointer, budget: int
 ) -> int:
-    """Advance replica after replica by about `budget` hops in all.
-
-    If the first word of the scratch is set, take each only as far as its first row that spans the chain.
-    """
-    span, opening, spare = plan[common.PLAN_SPAN], scratch[0], words_at(scratch, 8)
+    """Advance replica after replica by about `budget` hops in all."""
+    span, spare = plan[common.PLAN_SPAN], words_at(scratch, 8)
     for replica in range(count):
         state = words_at(states, replica * width)
         kept = words_at(state, common.HEADER_WORDS)
         T, P, rows = kept, spare, 0
         while budget > 0 and not state[common.STATE_FINISHED]:
-            if opening and state[layout.STATE_LAST] - state[layout.STATE_FIRST] == plan[common.PLAN_SIZE] - 1:
-                break
             work, sums_at = observe(plan, state, T, span >> 2)
             if sums_at:
                 add_row(words_at(state, sums_at), T, span)

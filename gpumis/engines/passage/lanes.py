@@ -1,6 +1,6 @@
 """The `passage` kernel for many replicas: eight side by side, and a lane refilled when its replica ends.
 
-It takes only replicas whose rows span the whole chain, and gives the bits of the scan.
+It gives the bits of the scan.
 """
 
 from gpumis.backends.cpu.compiling import compiled
@@ -10,7 +10,7 @@ from gpumis.engines.layout import LANES
 from gpumis.engines.passage import abreast, layout
 from gpumis.engines.passage.abreast import narrow_lane
 from gpumis.engines.passage.observers import FIXED_WORK, observe
-from gpumis.engines.passage.row import crosses, finish_row, first_extra, pivot_of
+from gpumis.engines.passage.row import crosses, finish_row, first_extra, next_walkers, pivot_of
 from gpumis.engines.passage.slots import copy_row, log_at, slot
 from gpumis.engines.variates import COUNTER_WORDS, DRAWN_AT_ONCE, draw_abreast, set_keys
 from gpumis.random import streams
@@ -22,10 +22,12 @@ _USUAL_EXTRAS = 8
 (
     _HELD,  # the offset of the lane's state, or -1
     _PIVOTS,
+    _FIRSTS,  # the bond at which the lane's 2 starts
+    _LASTS,  # and that of its 0
     _SUMS_AT,  # where in the state the lane's sums belong, or 0
     _WANTED,  # all ones if this row is to be added to them
     _COUNTERS,
-) = range(0, 5 * LANES, LANES)
+) = range(0, 7 * LANES, LANES)
 _NEAR_LOGS = _COUNTERS + (COUNTER_WORDS + 1) // 2 * LANES
 _ROWS = _NEAR_LOGS + _CHUNK * LANES // 2  # two rows, the sums, and the logs of a row and of its walk
 
@@ -49,8 +51,8 @@ def _hand_in_sums(plan: Pointer, state: Pointer, scratch: Pointer, lane: int) ->
 def _load(plan: Pointer, state: Pointer, scratch: Pointer, lane: int, T: Pointer, P: Pointer) -> None:
     span = plan[common.PLAN_SPAN]
     copy_row(words_at(T, lane), None, words_at(state, common.HEADER_WORDS), span >> 2, span)
-    for padding in range(plan[common.PLAN_SIZE], span):
-        P[padding * LANES + lane] = layout.ORIGIN
+    for bond in range(span):  # a row is written only between its walkers' first bonds
+        P[bond * LANES + lane] = T[bond * LANES + lane]
     uint32s_at(scratch, _COUNTERS)[2 * LANES + narrow_lane(lane)] = state[common.STATE_REPLICA]
 
 
@@ -70,26 +72,31 @@ def _sweep(
     T: Pointer,
     P: Pointer,
     logs: Pointer,
-    low: int,
-    high: int,
+    bounds: tuple[int, int, int, int],
+    firsts: Pointer,
+    lasts: Pointer,
 ) -> None:
-    """Sweep every lane to its pivot. Those lie from `low` to `high`, and both walkers cross that stretch."""
+    """Sweep every lane to its pivot. Those lie from `low` to `high`, and both walkers cross that stretch.
+
+    No walker starts outside `lowest` to `highest`. `firsts` and `lasts` are None if all start at the ends.
+    """
+    lowest, low, high, highest = bounds
     L, span, pivots = plan[common.PLAN_SIZE], plan[common.PLAN_SPAN], words_at(scratch, _PIVOTS)
     counters, near = uint32s_at(scratch, _COUNTERS), floats_at(scratch, _NEAR_LOGS)
     two, hole = plan[layout.PLAN_LAWS + layout.TWO_HOPS], plan[layout.PLAN_LAWS + layout.HOLE_HOPS]
     unit = DRAWN_AT_ONCE
-    middle = (high // unit + 1) * unit
-    for begin in range(0, middle, _CHUNK):
+    middle, top = (high // unit + 1) * unit, min(highest + 1, L - 1)
+    for begin in range(lowest // unit * unit, middle, _CHUNK):
         end = min(begin + _CHUNK, middle)
         drawn = logs if end > low else floats_at(near, -begin * LANES)
         draw_abreast(counters, floats_at(drawn, begin * LANES), begin, end)
-        abreast.sweep_right(T, P, drawn, max(begin, 1), min(end, high), pivots, two, table, span)
-    for begin in range(middle + (L - 2 - middle) // _CHUNK * _CHUNK, middle - 1, -_CHUNK):
-        end = min(begin + _CHUNK, L - 1)
+        abreast.sweep_right(T, P, drawn, max(begin, 1), min(end, high), pivots, firsts, two, table, span)
+    for begin in range(middle + (top - 1 - middle) // _CHUNK * _CHUNK, middle - 1, -_CHUNK):
+        end = min(begin + _CHUNK, top)
         draw_abreast(counters, near, begin, end)
         drawn = floats_at(near, -begin * LANES)
-        abreast.sweep_left(T, P, drawn, end - 1, begin - 1, pivots, hole, table, span)
-    abreast.sweep_left_to_pivots(T, P, logs, min(middle, L - 1) - 1, low, pivots, hole, table, span)
+        abreast.sweep_left(T, P, drawn, end - 1, begin - 1, pivots, lasts, hole, table, span)
+    abreast.sweep_left_to_pivots(T, P, logs, min(middle, L - 1) - 1, low, pivots, lasts, hole, table, span)
 
 
 @compiled
@@ -98,12 +105,19 @@ def _next_rows(
 ) -> None:
     L, extras, counters = plan[common.PLAN_SIZE], first_extra(plan), uint32s_at(scratch, _COUNTERS)
     logs = floats_at(_sums(plan, scratch), LANES * plan[common.PLAN_SPAN])
-    low, high = L, 0
+    lowest, low, high, highest, is_starting = L, L, 0, 0, False
     for lane in range(LANES):
         if scratch[_HELD + lane] >= 0:
             state = words_at(states, scratch[_HELD + lane])
-            scratch[_PIVOTS + lane] = pivot = pivot_of(plan, state[layout.STATE_PEAK], 0, L - 1)
-            low, high = min(low, pivot), max(high, pivot)
+            scratch[_FIRSTS + lane], scratch[_LASTS + lane] = first, last = next_walkers(plan, state)
+            scratch[_PIVOTS + lane] = pivot = pivot_of(plan, state[layout.STATE_PEAK], first, last)
+            lowest, low, high, highest = (
+                min(lowest, first),
+                min(low, pivot),
+                max(high, pivot),
+                max(highest, last),
+            )
+            is_starting |= last - first < L - 1
             counters[narrow_lane(lane)] = row = state[common.STATE_STEP]
             counters[LANES + narrow_lane(lane)] = layout.PURPOSE_ROW << streams.PURPOSE_SHIFT | row >> 32
     drawn = draw_abreast(counters, floats_at(logs, extras * LANES), extras, extras + _USUAL_EXTRAS)
@@ -114,7 +128,17 @@ def _next_rows(
         T[lane] = crosses(plan, table, before, None, 1, 0, before[0], log)
         log = log_at(own, extras + layout.EXTRA_HOLE_ENTERS, None)
         T[end + lane] = crosses(plan, table, before, None, -1, L - 1, before[end], log)
-    _sweep(plan, table, scratch, T, P, logs, low, high)
+    bounds = lowest, low, high, highest
+    if is_starting:
+        for lane in range(LANES):
+            T[lane] = P[lane] if scratch[_FIRSTS + lane] > 0 else T[lane]
+            end = slot(L - 1, None) + lane
+            T[end] = P[end] if scratch[_LASTS + lane] < L - 1 else T[end]
+        _sweep(
+            plan, table, scratch, T, P, logs, bounds, words_at(scratch, _FIRSTS), words_at(scratch, _LASTS)
+        )
+    else:
+        _sweep(plan, table, scratch, T, P, logs, bounds, None, None)
     for lane in range(LANES):
         if scratch[_HELD + lane] >= 0:
             state, rows = words_at(states, scratch[_HELD + lane]), (words_at(T, lane), words_at(P, lane))

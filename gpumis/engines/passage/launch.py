@@ -41,9 +41,7 @@ def on_cpu(plan: np.ndarray, states: np.ndarray, budget: int) -> None:
     scan_words = 2 * span + 264  # a second row, and the variates of a row and of the longest walk
     lane_words = LANES * (4 * span + 256)  # two rows, their sums and those variates, in every lane
     if span <= _WIDEST_LANES and _can_fill_lanes(states):
-        budget = scan(plan, states, scan_words, budget, option=1)  # only the rows of the starting lattice
-        if budget > 0 and _can_fill_lanes(states):
-            budget = lanes(plan, states, lane_words, budget)
+        budget = lanes(plan, states, lane_words, budget)
     if budget > 0:
         scan(plan, states, scan_words, budget)
 

@@ -4,7 +4,7 @@
 """
 
 from gpumis.backends.cpu.compiling import compiled
-from gpumis.backends.cpu.pointers import Pointer, floats_at, fused_to_integer, words_at
+from gpumis.backends.cpu.pointers import Pointer, bytes_at, floats_at, fused_to_integer, words_at
 from gpumis.engines import layout as common
 from gpumis.engines.layout import LANES
 from gpumis.engines.passage import layout
@@ -34,6 +34,23 @@ def crosses(
     """The 2 crosses with step +1, and the 0 with step -1."""
     ready = max(arrives, time_at(P, bond + step, plan[common.PLAN_SIZE], plane))
     return _after_wait(plan, table, step, bond, ready, log)
+
+
+@compiled
+def next_walkers(plan: Pointer, state: Pointer) -> tuple[int, int]:
+    """Find the first bonds of the next 2 and 0: on the starting lattice, or else at its ends."""
+    L, start = plan[common.PLAN_SIZE], bytes_at(state, plan[common.PLAN_LATTICE_AT])
+    first, last = state[layout.STATE_FIRST], state[layout.STATE_LAST]
+    while first > 0:
+        first -= 1
+        if start[first] == 2:
+            break
+    while last < L - 1:
+        last += 1
+        if start[last + 1] == 0:
+            break
+    state[layout.STATE_FIRST], state[layout.STATE_LAST] = first, last
+    return first, last
 
 
 @compiled
