@@ -34,6 +34,8 @@ _TAKEN = (
     "replicas",
     "copies",
     "bond_rate",
+    "profile",
+    "disorder",
 )
 _TAKEN_TOO = ("entry", "value", "error", "lag", "frequency", "order", "shown", "finished", "phase")
 _TRIALS = 5

@@ -20,6 +20,7 @@ from gpumis.tables.long import Columns, Found
 from gpumis.tables.table import Table, tabulate
 from gpumis.tables.text import decoded, split
 
+_MOST_COLUMNS = 4  # of an array that may be a table
 _OTHER_FORMATS = {
     b"PK\x03\x04": "a spreadsheet or an archive",
     b"\xd0\xcf\x11\xe0": "a spreadsheet",
@@ -56,11 +57,13 @@ def _from_table(table: Table, columns: Columns) -> Found:
 
 
 def _has_an_index(values: np.ndarray) -> bool:
-    """Whether a 2-D array is one profile, beside an index or below one."""
+    """Whether a 2-D array is a table of one profile, beside an index or below one."""
     if len(values) == 2:
         return values.shape[1] > 2 and is_index(values[0])
-    are_indices = [is_index(column) for column in values.T[:4]]
-    return are_indices in ([True, False], [True, True], [True, True, False])
+    if values.shape[1] > _MOST_COLUMNS:
+        return False
+    are_indices = [is_index(column, evenly=False) for column in values.T]
+    return any(are_indices[:2]) and (len(are_indices) == 2 or not all(are_indices))
 
 
 def _from_rows(rows: Mapping[Any, Any], columns: Columns) -> Found:

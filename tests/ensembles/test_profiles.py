@@ -98,6 +98,14 @@ def test_other_sources(tmp_path):
     assert rates_of(gpumis.steady(bond_rates=square, L=3, beta=1, **QUICK)) == dict(enumerate(square))
 
 
+def test_an_array_with_an_index_stays_one_profile():
+    place, rates = np.arange(1, 6), GENES["b"]
+    for table in (np.c_[place, rates], np.c_[rates, place], np.c_[place - 1, place, rates], [place, rates]):
+        assert gpumis.steady(site_rates=table, **QUICK).bond_rate.values.tolist() == rates
+    with pytest.raises(InputError, match="could each be the rates"):
+        gpumis.steady(site_rates=np.c_[place, rates, rates], **QUICK)
+
+
 def test_blocks_of_labels_stay_one_chain_of_bonds(tmp_path):
     (file := tmp_path / "zones.csv").write_text("zone,rate\nfast,1\nfast,1\nslow,0.5\nslow,0.5\n")
     with pytest.warns(ResultWarning, match="one chain"):
