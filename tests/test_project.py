@@ -117,7 +117,7 @@ def test_reproduce_draws_every_figure_and_keeps_its_stores(command, monkeypatch)
     # The quick scale, with the runs that `fraction` leaves alone cut down too.
     cheaper = {1000: 100, 4000: 400, 1e5: 1e3, 3e6: 1e4, 2 * 10**4: 1600}
     monkeypatch.setattr(
-        "gpumis.paper.runs.Scale.pick",
+        "gpumis.paper.scale.Scale.pick",
         lambda _, quick, paper: cheaper.get(quick, quick) if np.isscalar(quick) else quick,
     )
     shortened = dict.fromkeys((12, 20, 28, 40, 60, 80, 100, 160), (2, 1, 64))

@@ -88,7 +88,7 @@ def _fit_each(
     return results.assign_coords(result=[*names, "chi2", "dof", "fit_min", "fit_max"]).to_dataset("result")
 
 
-def _weighted(
+def linear_fit(
     basis: list[np.ndarray], y: np.ndarray, error: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """Linear least squares: the coefficients, their covariance, and chi-squared."""
@@ -110,7 +110,13 @@ def _power_law(L: np.ndarray, value: np.ndarray, error: np.ndarray, weighted: bo
     noise = np.random.default_rng(0).standard_normal((_RESAMPLES, len(L)))
     spread = ((np.log(value) + relative * noise) @ solver.T).std(axis=0, ddof=1)
     amplitude = np.exp(log_amplitude)
-    return exponent, spread[0], amplitude, amplitude * spread[1], _weighted(basis, np.log(value), relative)[2]
+    return (
+        exponent,
+        spread[0],
+        amplitude,
+        amplitude * spread[1],
+        linear_fit(basis, np.log(value), relative)[2],
+    )
 
 
 def _in_place_of_L(found: xr.Dataset, name: str) -> xr.Dataset:
@@ -205,9 +211,9 @@ def root_log_fit(found: xr.Dataset, fit_range: Range = None, free_scale: bool = 
 
     def fit(L: np.ndarray, value: np.ndarray, error: np.ndarray) -> tuple[float, ...]:
         if not free_scale:
-            (amplitude,), covariance, chi2 = _weighted([np.sqrt(np.log(L) / L)], value, error)
+            (amplitude,), covariance, chi2 = linear_fit([np.sqrt(np.log(L) / L)], value, error)
             return amplitude, np.sqrt(covariance[0, 0]), 1, chi2
-        (square, offset), covariance, chi2 = _weighted(
+        (square, offset), covariance, chi2 = linear_fit(
             [np.log(L), np.ones(len(L))], L * value**2, 2 * L * value * error
         )
         return np.sqrt(square), np.sqrt(covariance[0, 0] / square) / 2, np.exp(-offset / square), chi2
@@ -226,7 +232,7 @@ def inverse_size_fit(found: xr.Dataset, fit_range: Range = None) -> xr.Dataset:
     """
 
     def fit(L: np.ndarray, value: np.ndarray, error: np.ndarray) -> tuple[float, ...]:
-        (v, w), covariance, chi2 = _weighted([np.ones(len(L)), -1 / L], value, error)
+        (v, w), covariance, chi2 = linear_fit([np.ones(len(L)), -1 / L], value, error)
         return v, np.sqrt(covariance[0, 0]), w, np.sqrt(covariance[1, 1]), chi2
 
     return _fit_each(found, fit_range, fit, ("v", "v_error", "w", "w_error"))

@@ -16,9 +16,11 @@ from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError
 from gpumis.common.messages import message
 from gpumis.common.options import Compute
-from gpumis.paper import asymmetric, diagrams, exponent, stores, symmetric, table
+from gpumis.paper import asymmetric, diagrams, exponent, slow_shock, stores, symmetric, table
 from gpumis.paper.panels import Data
-from gpumis.paper.runs import RUNS, Scale
+from gpumis.paper.runs import RUNS
+from gpumis.paper.scale import Scale
+from gpumis.paper.well_runs import well_runs
 from gpumis.running.workers import allowed_cores
 from gpumis.store import files
 
@@ -41,6 +43,7 @@ FIGURES = {
         7, asymmetric.maximal_current, ("short", "long", "maximal", "near", "first", "width")
     ),
     "exponent": _Figure(None, exponent.exponent, ("exponent",)),
+    "slow-shock": _Figure(None, slow_shock.slow_shock, ("well", "kink")),
 }
 
 
@@ -63,7 +66,8 @@ class Reproduction:
         self.directory = files.as_path("out", out)
         files.check_writable("out", self.directory / "stores" / "new")
         needed = tuple(prefix for name in self.figures for prefix in FIGURES[name].runs)
-        self.runs = {name: build(self.scale) for name, build in RUNS.items() if name.startswith(needed)}
+        known = well_runs(self.scale) | RUNS
+        self.runs = {name: build(self.scale) for name, build in known.items() if name.startswith(needed)}
         self.paths = {name: stores.store_path(self.directory, name, run) for name, run in self.runs.items()}
 
     def cost(self) -> str:

@@ -2,11 +2,9 @@
 
 The protocol, which no result may change:
 
-- The excess at x* L is X2 - X0, where Xn is the probability of n particles. Since h falls exactly linearly
-  along the chain, X2 = 3 X0 there, so X0 + X2 / 3 is the same number. That sum is the estimate: a slow
-  wander of the shock raises one term as much as it lowers the other, and drops out of its error.
+- The excess at x* L is estimated as in `kink`.
 - Each form has two parameters, and is fitted with weights from each size in `FIT_FROM` up. A fit is
-  rejected if its chi-squared has a probability below `REJECTED_BELOW`.
+  rejected if its chi-squared has a probability below 0.001.
 - With no form assumed: the slope over the top factor of 4 in L is set against 0.411, and against the slope
   over the factor of 4 that ends at an eighth of the largest size. Three standard errors make a difference.
 - The burn-in is checked by the exact current, and by X2 = 3 X0.
@@ -15,23 +13,21 @@ The protocol, which no result may change:
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
-from scipy import stats
 
 from gpumis import analysis
 from gpumis.analysis.samples import average, finished
+from gpumis.paper import kink
 from gpumis.paper.panels import Data, panels, sizes
 from gpumis.paper.symmetric import PAPER_D
-from gpumis.paper.table import Row, fitted, measured
+from gpumis.paper.table import Row, fitted, goodness, measured
 from gpumis.plots import style
 
 FIT_FROM = (20, 100, 400)
-REJECTED_BELOW = 1e-3
 _DRAWN_FROM = 100
 
 
 def _judged(row: Row, fit: xr.Dataset) -> Row:
-    rejected = stats.chi2.sf(float(fit["chi2"]), float(fit["dof"])) < REJECTED_BELOW
-    return row._replace(goodness=row.goodness + ", rejected" * bool(rejected))
+    return row._replace(goodness=goodness(float(fit["chi2"]), float(fit["dof"])))
 
 
 def _fits(excess: xr.Dataset, low: int) -> tuple[xr.Dataset, xr.Dataset]:
@@ -54,14 +50,13 @@ def _slope(excess: xr.Dataset, low: int, high: int) -> Row:
 def _check(quantity: str, deviation: xr.Dataset) -> Row:
     """Something that is exactly 0 in the stationary state, in units of its error, over all sizes."""
     misses = (deviation["value"] / deviation["error"]).to_numpy()
-    goodness = f"{(misses**2).sum():.1f} / {len(misses)}"
     return Row(
         f"{quantity}, mean miss in errors",
         np.nan,
         float(misses.mean()),
         len(misses) ** -0.5,
         "all L",
-        goodness,
+        goodness((misses**2).sum(), len(misses)),
     )
 
 
@@ -91,9 +86,8 @@ def _draw(figure: Figure, excess: xr.Dataset, doublings: dict[float, Row]) -> No
 
 def exponent(figure: Figure, data: Data) -> list[Row]:
     ds = data["exponent"]
-    at_kink = finished(ds, "occupation").sel(site=ds["L"] // 4).drop_vars("site")
-    empty, double = (at_kink.sel(n=n, drop=True) for n in (0, 2))
-    excess, L = average(empty + double / 3), sizes(ds).tolist()
+    empty, double = kink.at_kink(ds)
+    excess, L = kink.kink_excess(ds), sizes(ds).tolist()
     rows = [measured("excess", np.nan, excess.sel(L=size), f"L = {size}") for size in L]
     doublings = {size * 2**0.5: _slope(excess, size, 2 * size) for size in L if 2 * size in L}
     rows += doublings.values()
@@ -112,6 +106,7 @@ def exponent(figure: Figure, data: Data) -> list[Row]:
     _draw(figure, excess, doublings)
     return [
         *rows,
+        *kink.amplitude_rows(excess, 3),
         _check("current - 4 / L", average(finished(ds, "current") - 4 / ds["L"])),
         _check("X2 - 3 X0", average(double - 3 * empty)),
     ]

@@ -6,18 +6,17 @@ L or rho0 it lists no values, so those are ours.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from gpumis.ensembles import FPT, MSD, STEADY, TRAJECTORY
 from gpumis.experiments.experiment import Experiment
 from gpumis.experiments.schedules import Blocks
+from gpumis.paper.scale import Scale
 from gpumis.physics.relaxation import relaxation_time
-
-Value = TypeVar("Value")
 
 _COPIES = 512
 SYMMETRIC_P10 = (2, 3, 6, 9)
@@ -28,25 +27,6 @@ DIAGRAM_RATES = [
     {"p10": 1, "p21": b - 1, "p11": a * b} for a, b in ((0.01, 2), (0.1, 1.5), (0.25, 2), (1, 3))
 ]
 DIAGRAM_RATES += [{"p10": 2, "p21": 1, "p11": 0}]
-
-
-@dataclass(frozen=True)
-class Scale:
-    name: str
-    fraction: float  # of the length of each time average
-    seed: int
-
-    def pick(self, quick: Value, paper: Value) -> Value:
-        return quick if self.name == "quick" else paper
-
-    def setup(self, **options: Any) -> Any:
-        return {"seed": self.seed, **options}
-
-    def average(self, quick: float, paper: float, **options: Any) -> Experiment:
-        """The paper discards t < 10^6. Shorter runs discard less, but no less than a fifth of that."""
-        t_max = float(f"{self.fraction * self.pick(quick, paper):.3g}")
-        burn_in = self.pick(t_max / 20, min(1e6 * max(self.fraction, 0.2), t_max / 2))
-        return STEADY.design(None, self.setup(**options), t_max, burn_in, 16)
 
 
 def _ring(scale: Scale, index: int) -> Experiment:
@@ -81,10 +61,10 @@ def _bundles(
     sizes: list[int],
     blocks: int,
     times: Callable[[int, float], tuple[float, float]],
+    correlations: bool,
     **options: Any,
 ) -> Experiment:
     """The symmetric chain. `times` turns a size and its relaxation time into a burn-in and a length."""
-    correlations = options["p10"] == 3
     setup = scale.setup(L=sizes, q=1, rho0=2, rhoL=0, copies=_COPIES, **options)
     bare, points = STEADY.design(None, setup, 1, 0, blocks, correlations), []
     for point in bare.points:
@@ -100,12 +80,18 @@ def _symmetric(scale: Scale, p10: int) -> Experiment:
     sizes = [round(L / (1 + p10)) * (1 + p10) for L in wanted]  # x* L must be a site
     total = scale.pick(2e8, 1e9) if p10 <= 3 else scale.pick(5e7, 1e8)
     return _bundles(
-        scale, sizes, 16, lambda _, tau: (6 * tau, max(total / (2 * _COPIES), 36 * tau)), p10=p10, replicas=2
+        scale,
+        sizes,
+        16,
+        lambda _, tau: (6 * tau, max(total / (2 * _COPIES), 36 * tau)),
+        p10 == 3,
+        p10=p10,
+        replicas=2,
     )
 
 
 # For each size: the bundles, and the burn-in and the average of each, in relaxation times.
-_EXPONENT = {
+_EXPONENT: dict[int, tuple[int, float, float]] = {
     **dict.fromkeys((20, 28, 40, 60, 100, 140, 200), (32, 8, 64)),
     280: (16, 6, 64),
     400: (16, 6, 48),
@@ -114,17 +100,26 @@ _EXPONENT = {
     1600: (2, 4, 32),
     3200: (1, 3, 16.1),
 }
+_KINK: dict[int, tuple[int, float, float]] = {
+    100: (32, 8, 64),
+    200: (32, 8, 64),
+    400: (12, 6, 48),
+    800: (3, 5, 48),
+    1600: (1, 4, 28),
+}
+KINK_P10 = 9
 
 
-def _exponent(scale: Scale) -> Experiment:
-    sizes = [L for L in _EXPONENT if scale.pick(400, 3200) >= L]
-    replicas = [scale.pick(max(_EXPONENT[L][0] // 16, 1), _EXPONENT[L][0]) for L in sizes]
+def _kink(scale: Scale, p10: int, effort: dict[int, tuple[int, float, float]]) -> Experiment:
+    sizes = [L for L in effort if scale.pick(400, L) >= L]
+    replicas = [scale.pick(max(effort[L][0] // 16, 1), effort[L][0]) for L in sizes]
     return _bundles(
         scale,
         sizes,
         8,
-        lambda L, tau: (_EXPONENT[L][1] * tau, _EXPONENT[L][2] * tau),
-        p10=3,
+        lambda L, tau: (effort[L][1] * tau, effort[L][2] * tau),
+        True,
+        p10=p10,
         replicas=replicas,
     )
 
@@ -161,7 +156,8 @@ RUNS: dict[str, Callable[[Scale], Experiment]] = {
     **{f"ring-{index}": partial(_ring, index=index) for index in range(len(DIAGRAM_RATES))},
     **{f"symmetric-{p10}": partial(_symmetric, p10=p10) for p10 in SYMMETRIC_P10},
     "phases": _phases,
-    "exponent": _exponent,
+    "exponent": partial(_kink, p10=3, effort=_EXPONENT),
+    "kink": partial(_kink, p10=KINK_P10, effort=_KINK),
     "coexistence-paths": lambda scale: _path(scale, 1e5, 2e6, rho0=COEXISTENCE_RHO0),
     **{f"snapshot-{rho0}": partial(_snapshot, rho0=rho0) for rho0 in COEXISTENCE_RHO0},
     **{f"coexistence-{rho0}": partial(_coexistence_profiles, rho0=rho0) for rho0 in COEXISTENCE_RHO0},

@@ -11,6 +11,7 @@ import xarray as xr
 from gpumis.common.notation import with_error
 
 HEADINGS = ("quantity", "paper", "ours", "fit range", "chi2 / dof", "scale")
+REJECTED_BELOW = 1e-3
 
 
 class Row(NamedTuple):
@@ -33,6 +34,13 @@ class Row(NamedTuple):
 def fitted(quantity: str, paper: float, fit: xr.Dataset, name: str = "exponent", sign: int = 1) -> Row:
     span, goodness = f"L = {fit['fit_min']:g} to {fit['fit_max']:g}", f"{fit['chi2']:.1f} / {fit['dof']:g}"
     return Row(quantity, paper, sign * float(fit[name]), float(fit[f"{name}_error"]), span, goodness)
+
+
+def goodness(chi2: float, dof: float) -> str:
+    """A fit is rejected if its chi-squared has a probability below `REJECTED_BELOW`."""
+    from scipy.special import chdtrc
+
+    return f"{chi2:.1f} / {dof:g}" + ", rejected" * bool(dof and chdtrc(dof, chi2) < REJECTED_BELOW)
 
 
 def measured(quantity: str, paper: float, found: xr.Dataset, where: str = "") -> Row:
