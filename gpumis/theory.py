@@ -2,6 +2,7 @@
 
 from gpumis.physics.exclusion import effective_densities, tasep_current
 from gpumis.physics.kink import kink_amplitude
+from gpumis.physics.predictions import predictions
 from gpumis.physics.tasep_noise import tasep_variance_rate
 from gpumis.physics.theory import (
     bulk_density,
@@ -12,7 +13,6 @@ from gpumis.physics.theory import (
     h,
     hydrodynamic_profile,
     phase,
-    predictions,
     sep_correlation,
     sep_profile,
     shock_diffusivity,

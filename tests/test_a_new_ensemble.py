@@ -10,8 +10,9 @@ import gpumis
 from gpumis import api
 from gpumis.analysis.samples import average, finished
 from gpumis.analysis.summary import estimate_columns
+from gpumis.ensembles.measuring import measure
 from gpumis.ensembles.sampling import sampled
-from gpumis.ensembles.sweep import Defaults, measure, span
+from gpumis.ensembles.sweep import Defaults, span
 from gpumis.experiments.ensemble import Ensemble
 from gpumis.experiments.point import Observable, Reading
 from gpumis.experiments.variables import Variable

@@ -120,7 +120,7 @@ def test_reproduce_draws_every_figure_and_keeps_its_stores(command, monkeypatch)
         "gpumis.paper.scale.Scale.pick",
         lambda _, quick, paper: cheaper.get(quick, quick) if np.isscalar(quick) else quick,
     )
-    shortened = dict.fromkeys((12, 20, 28, 40, 60, 80, 100, 160), (2, 1, 64))
+    shortened = dict.fromkeys((12, 20, 28, 40, 60, 100, 140, 200), (2, 1, 64))
     monkeypatch.setattr("gpumis.paper.runs._EXPONENT", shortened)
     monkeypatch.setattr("gpumis.paper.stores.core_seconds", lambda runs: 3600.0 * len(runs))
     assert "28 core-hours" in command("reproduce --estimate")[1]
@@ -130,6 +130,10 @@ def test_reproduce_draws_every_figure_and_keeps_its_stores(command, monkeypatch)
     assert err.startswith("Estimated cost")
     assert "exponent.png" not in os.listdir("figures")
     assert "local slope" in command("reproduce exponent --fraction 0.1")[1]
+    effort = dict.fromkeys((100, 200, 400), (1, 16))
+    monkeypatch.setattr("gpumis.paper.well_runs._EFFORT", {0: effort, 0.5: effort})
+    monkeypatch.setattr("gpumis.paper.runs._KINK", dict.fromkeys((100, 140, 200), (1, 1, 16)))
+    assert "width over theory, rho0 = 1.7" in command("reproduce slow-shock --fraction 0.1")[1]
     assert {file.stem for file in Path("figures").glob("*.png")} == set(FIGURES)
     table = Path("figures/table.md").read_text(encoding="utf-8")
     for quantity, paper in (

@@ -9,7 +9,7 @@ from gpumis.analysis.points import along, bond_rates_of, parameter
 from gpumis.common.errors import InputError, warn
 from gpumis.common.options import CHAIN_PARAMETERS
 from gpumis.experiments.variables import VARIABLES, own_dims
-from gpumis.physics.relaxation import ENOUGH_REPLICAS
+from gpumis.physics.window import ENOUGH_REPLICAS
 
 _FALSE_ALARM = 1e-5
 _MOST_BYTES_AT_ONCE = 2**25

@@ -47,6 +47,14 @@ def excess_profile(ds: xr.Dataset) -> xr.Dataset:
     return found.assign_coords(x=(found["site"] / found["L"]).reset_coords(drop=True))
 
 
+def excess_at(density: xr.DataArray, x: xr.DataArray) -> xr.DataArray:
+    """The density at x L less 1, in each sample. NaN where a site on either side of it is missing."""
+    L = parameter(density, "L")
+    shares = (1 - abs(density["site"] - (x * L).clip(1, L - 1).round(9))).clip(min=0)
+    covered = (shares * density.notnull()).sum("site")
+    return (density * shares).sum("site").where(abs(covered - 1) < 1e-6) - 1
+
+
 @documented
 def excess_density(ds: xr.Dataset) -> xr.Dataset:
     """The density at x* L, less 1. Between two sites the density is interpolated.
@@ -56,12 +64,11 @@ def excess_density(ds: xr.Dataset) -> xr.Dataset:
     xarray.Dataset
         The `value` and its standard `error`.
     """
-    density, L = along(finished(ds, "density"), "site"), parameter(ds, "L")
-    shares = (1 - abs(density["site"] - (_x_star(ds) * L).clip(1, L - 1).round(9))).clip(min=0)
-    covered = (shares * density.notnull()).sum("site").where(density.notnull().any("site"))
-    if ((abs(covered - 1) < 1e-6).any("replica") < covered.notnull().any("replica")).any():
+    density = along(finished(ds, "density"), "site")
+    excess = excess_at(density, _x_star(ds))
+    if (excess.notnull().any("replica") < density.notnull().any(["replica", "site"])).any():
         raise InputError("x* is not among these sites: the excess needs those on either side of x* L.")
-    return average((density * shares).sum("site", min_count=1).where(abs(covered - 1) < 1e-6) - 1)
+    return average(excess)
 
 
 @documented

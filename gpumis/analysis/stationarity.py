@@ -12,7 +12,7 @@ from gpumis.common.errors import InputError
 from gpumis.experiments.variables import own_dims
 from gpumis.physics import relaxation
 from gpumis.physics.chain import Chain
-from gpumis.physics.relaxation import ENOUGH_REPLICAS, Window
+from gpumis.physics.window import ENOUGH_REPLICAS, Window
 
 _FALSE_ALARM = 1e-4
 _SIGMAS = 3.3  # of the correlation between blocks
@@ -51,15 +51,12 @@ def _windows(ds: xr.Dataset) -> list[Window | None]:
             windows.append(None)
             continue
         tau, sweep_out = relaxation.known_times(chain)
+        approach = relaxation.known_travel_time(chain, start)
         if "initial" in ds.coords:  # a named start is off by about sqrt(L) standard deviations
-            sweep_out += tau * math.log(chain.model.k * chain.L) / 2
-        else:
-            sweep_out = 0.0
+            approach += sweep_out + tau * math.log(chain.model.k * chain.L) / 2
         begin, end = burn_in + first * length, burn_in + (last + 1) * length
         windows.append(
-            Window(
-                chain, tau, start, replicas, begin, end, count, max(int(np.nan_to_num(copies)), 1), sweep_out
-            )
+            Window(chain, tau, approach, replicas, begin, end, count, max(int(np.nan_to_num(copies)), 1))
         )
     return windows
 

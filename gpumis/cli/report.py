@@ -20,12 +20,16 @@ from gpumis.analysis.summary import summarise
 from gpumis.cli.command import Given
 from gpumis.common.errors import InputError, ResultWarning
 from gpumis.common.messages import for_command_line, resume_command
-from gpumis.common.notation import with_error
+from gpumis.common.notation import rounded, with_error
 from gpumis.common.options import SWEPT
 from gpumis.store import files
 
 _PICTURES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
 _PARAMETERS = ("k", *list(SWEPT)[1:], "rates", "disorder", "start", "initial", "target", "burn_in", "t_max")
+_LEADING_ORDER = {
+    **{f"{name}_theory": "theory\n(leading order)" for name in ("mean", "position", "width", "excess")},
+    "relaxation_time_theory": "relaxation time\n(leading order)",
+}
 _HEADINGS = {
     "mean": "mean time",
     "current_exact": "theory (exact)",
@@ -34,8 +38,14 @@ _HEADINGS = {
     "position": "mean S/L",
     "width": "width of S",
     "gap": "mean S0-S2",
+    "excess": "excess at x*",
+    **_LEADING_ORDER,
     **{f"rate_{order}": f"rate of cumulant {order}" for order in range(1, 5)},
 }
+_WHY_Z_IS_HIGHER = (
+    "z should tend to 2 between maximal currents. The time goes as L^2 ln L, and small sizes fall short of "
+    "that: both raise a fit."
+)
 _CURVE_ROWS = 6
 # A rule under the headings, in characters that every encoding has.
 _RULED = box.Box("    \n    \n -- \n" + "    \n" * 5, ascii=True)
@@ -82,14 +92,16 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[Any]], justify:
 
 
 def _heading(name: str, theory: str) -> str:
-    if name.endswith("_theory"):
+    if name.endswith("_theory") and name not in _HEADINGS:
         return "theory (exact)" if theory == "exact" else "theory (L = inf)"
     return _HEADINGS.get(name, name.replace("_", " "))
 
 
 def _estimate(point: dict[str, Any], name: str) -> Any:
-    if name.endswith("_spread") and point[name] is not None:
+    if point[name] is not None and name.endswith("_spread"):
         return f"{point[name]:.3g}"
+    if point[name] is not None and name in _LEADING_ORDER:
+        return rounded(point[name])
     return with_error(point[name], point[f"{name}_error"]) if f"{name}_error" in point else point[name]
 
 
@@ -157,6 +169,8 @@ def _print_summary(summary: dict[str, Any]) -> None:
             f"z = {with_error(fit['z'], fit['z_error'])}, fit range L = {low:.0f} to {high:.0f}"
             + (f" ({where})" if where else "")
         )
+    if any(fit["z_limit"] for fit in summary.get("fits", ())):
+        print(_WHY_Z_IS_HIGHER)
     if "curves" in summary:
         _print_curves(summary["curves"], summary["swept"])
     if not summary["complete"]:

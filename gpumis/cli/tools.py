@@ -32,12 +32,13 @@ _CHAIN = {name: declared(Setup)[name] for name in ("L", "rho0", "rhoL", *END_RAT
 def theory(given: Given) -> None:
     """Closed-form predictions for an open chain.
 
-    rhoL is 0.2 by default. Boundary rates need k = 1. With a size, it gives the exact current where known.
+    rhoL is 0.2 by default. Boundary rates need k = 1. A size adds the exact current where it is known,
+    and the leading order of the slow shock, whose first passage is from 0.75 L to the stable position.
     """
     from gpumis.cli.report import print_table
-    from gpumis.ensembles.sweep import checked_lists, model_of, with_rates
+    from gpumis.ensembles.parameters import checked_lists, model_of, with_rates
     from gpumis.physics.currents import predictions_between_rates
-    from gpumis.physics.theory import predictions
+    from gpumis.physics.predictions import predictions
 
     has_rates = bool(set(END_RATES) & set(given))
     if "rho0" not in given and not has_rates:
@@ -133,7 +134,8 @@ def export(
 
 _FIGURES = (
     "Any of fundamental, symmetric, correlations, phases, diffusion and maximal-current, or their numbers in "
-    "the paper: 1, 3, 4, 5, 6 and 7. Default: all. Name exponent to test the paper's open question."
+    "the paper: 1, 3, 4, 5, 6 and 7. Default: all. Name exponent to test the paper's open question, or "
+    "slow-shock to test the theory of its exponents."
 )
 
 

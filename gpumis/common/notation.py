@@ -18,3 +18,9 @@ def with_error(value: float | None, error: float | None) -> str:
     shown = f"{digits / 10:.1f}" if decimals == 1 else digits
     mantissa = round(value / 10.0**power, decimals) + 0.0
     return f"{mantissa:.{decimals}f}({shown})" + f"e{power}" * (power != 0)
+
+
+def rounded(value: float) -> str:
+    """To three digits, for a number that is no better known."""
+    mantissa, power = f"{value:.2e}".split("e")
+    return f"{float(f'{value:.3g}'):g}" if -4 <= int(power) < 4 else f"{mantissa}e{int(power)}"

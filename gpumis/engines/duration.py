@@ -3,15 +3,16 @@
 from gpumis.experiments.point import Point
 from gpumis.experiments.schedules import Until
 from gpumis.physics import theory
+from gpumis.physics.well import rough_well
 
 
 def _passage_time(point: Point) -> float:
-    chain = point.chain
-    if chain.model.extreme and chain.rho0 is not None and chain.rhoL is not None:
-        speed = float(theory.shock_velocity(chain.model, chain.rho0, chain.rhoL)) * point.goal()[1]
-        if speed > 0:
-            return min(0.6 * chain.L / speed, chain.L**2.2 / chain.slowest_rate)
-    return 0.2 * chain.L**2.2 / chain.slowest_rate
+    chain, (start, target) = point.chain, point.way()
+    if (well := rough_well(chain)) is not None:
+        return well.passage_time(start, target)
+    wandering = chain.L**2 / chain.slowest_hop
+    speed = chain.predicted(theory.shock_velocity)
+    return min((target - start) * chain.L / speed, wandering) if speed * (target - start) > 0 else wandering
 
 
 def expected_time(point: Point) -> float:

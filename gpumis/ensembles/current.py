@@ -17,8 +17,9 @@ from gpumis.common import checks, limits
 from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError
 from gpumis.common.options import Numbers, Options, Setup
+from gpumis.ensembles.measuring import measure
 from gpumis.ensembles.sampling import sampled, sampling
-from gpumis.ensembles.sweep import END_OPTIONS, Defaults, measure, span
+from gpumis.ensembles.sweep import END_OPTIONS, Defaults, span
 from gpumis.experiments.ensemble import Columns, Ensemble, Panel, Settings
 from gpumis.experiments.experiment import Experiment
 from gpumis.experiments.observables import Crossings

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from gpumis import analysis
-from gpumis.analysis import motion, shock_cautions
+from gpumis.analysis import leading_order, motion, shock_cautions
 from gpumis.analysis.notes import gather
 from gpumis.analysis.points import each_point
 from gpumis.analysis.summary import estimate_columns, plain
@@ -18,7 +18,9 @@ from gpumis.common import checks
 from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError
 from gpumis.common.options import Options, Setup
-from gpumis.ensembles.sweep import Defaults, measure, span
+from gpumis.ensembles.barriers import check_reachable
+from gpumis.ensembles.measuring import measure
+from gpumis.ensembles.sweep import Defaults, span
 from gpumis.experiments.ensemble import Columns, Ensemble, Panel, Settings
 from gpumis.experiments.experiment import Experiment
 from gpumis.experiments.observables import PassageTime
@@ -28,12 +30,6 @@ from gpumis.physics import starts, theory
 from gpumis.physics.chain import Chain
 from gpumis.physics.model import Misanthrope
 
-_HOPELESS = 25  # the logarithm of a wait that no run outlasts
-# Upper bounds, from simulation. The shock's width is this times L^(3/4) between two maximal currents, and
-# this times sqrt(L ln L), over the drop of density, at the kink of a symmetric chain.
-_WELL_WIDTH, _KINK_WIDTH = 0.3, 0.5
-_LEAST_DIFFUSIVITY = 0.25
-
 
 def _why_no_stable_position(chain: Chain) -> str:
     if chain.reservoirs is None or chain.predicted(theory.shock_velocity) != 0:
@@ -41,27 +37,6 @@ def _why_no_stable_position(chain: Chain) -> str:
     if theory.phase(chain.model, *chain.reservoirs) == "coexistence":
         return "on the coexistence line"
     return "here, where one domain carries just the maximal current of the other"
-
-
-def _barrier(point: Point) -> float:
-    """Roughly the logarithm of the wait for a target that the shock is driven away from."""
-    chain, (goal, direction) = point.chain, point.goal()
-    origin = starts.doubled_shock(point.start)
-    against = -direction * chain.predicted(theory.shock_velocity)
-    if against > 0:  # drift times distance over diffusivity
-        jump = chain.predicted(lambda *ends: np.subtract(*theory.domain_densities(*ends)))
-        diffusivity = max(_LEAST_DIFFUSIVITY, 0.5 / jump - 0.5) / chain.unit_time
-        return against * abs(goal - origin) / 2 / diffusivity
-    # With no drift, the shock is held in a Gaussian well.
-    if (well := chain.predicted(theory.x_star)) >= 0:
-        drop = chain.predicted(lambda _, left, right: left - right)
-        width = _KINK_WIDTH * math.sqrt(chain.L * math.log(chain.L)) / drop
-    elif against == 0 and (well := chain.predicted(theory.stable_position)) >= 0:
-        width = _WELL_WIDTH * chain.L**0.75
-    else:
-        return 0
-    first, last = (max(direction * (doubled / 2 - well * chain.L), 0) / width for doubled in (origin, goal))
-    return (last**2 - first**2) / 2
 
 
 def _settings(point: Point, target: Any, t_max: Any) -> Settings:
@@ -76,26 +51,23 @@ def _settings(point: Point, target: Any, t_max: Any) -> Settings:
             raise InputError("`initial` must have every shock on the same side of `target` {:g}.", target)
     if t_max is not None:
         return {"target": target, "t_max": checks.positive("t_max", t_max)}
-    if _barrier(replace(point, schedule=Until(target, math.inf))) > _HOPELESS:
-        raise InputError(
-            "The shock is driven away from `target` {:g}, and would practically never reach it at L = {}. "
-            "Give `t_max` to run it anyway, with censoring.",
-            target,
-            chain.L,
-        )
     far = max(1e5, 50 * chain.L**2.2) / chain.slowest_hop  # a hundred times the mean in the paper's cases
-    return {"target": target, "t_max": min(float(f"{far:.1g}"), chain.longest_time)}
+    t_max = min(float(f"{far:.1g}"), chain.longest_time)
+    check_reachable(replace(point, schedule=Until(target, t_max)))
+    return {"target": target, "t_max": t_max}
 
 
 def _exponents(ds: xr.Dataset) -> list[dict[str, Any]]:
     """Over all sizes, and over the largest three, since small sizes give steeper slopes."""
     found, sizes = [], np.sort(ds["L"].to_numpy())
-    for where, part in each_point(ds, keep="L"):
+    limits = leading_order.passage_exponent(ds).broadcast_like(ds["L"]).min("L", skipna=False)
+    for where, part in each_point(ds.assign(z_limit=limits), keep="L"):
         means = analysis.mean_first_passage(part)
         for low in sizes[[0, -3] if len(sizes) > 3 else [0]]:
             fit = analysis.power_law(means.where(means["value"] > 0), (low, np.inf))
             entry = {**where, "z": plain(fit["exponent"]), "z_error": plain(fit["exponent_error"])}
             entry["fit_range"] = [plain(fit["fit_min"]), plain(fit["fit_max"])]
+            entry["z_limit"] = plain(part["z_limit"])
             if entry["z"] is not None and entry not in found:
                 found.append(entry)
     return found
@@ -120,7 +92,8 @@ class FirstPassage(Ensemble):
 
     def columns(self, ds: xr.Dataset) -> Columns:
         found = analysis.mean_first_passage(ds)
-        return estimate_columns("mean", found) | {name: found[name] for name in ("censored", "lower_bound")}
+        columns = estimate_columns("mean", found) | {"mean_theory": leading_order.passage_time(ds)}
+        return columns | {name: found[name] for name in ("censored", "lower_bound")}
 
     def extras(self, ds: xr.Dataset) -> dict[str, Any]:
         return {"fits": _exponents(ds) if ds.sizes.get("L", 1) > 1 else []}

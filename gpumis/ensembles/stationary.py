@@ -6,6 +6,7 @@ from typing import Any, Unpack
 import xarray as xr
 
 from gpumis import analysis
+from gpumis.analysis import leading_order
 from gpumis.analysis.observed import observed_columns, observed_names
 from gpumis.analysis.points import by_point
 from gpumis.analysis.samples import average, finished, relaxation_cautions
@@ -15,7 +16,8 @@ from gpumis.common import checks, limits
 from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError
 from gpumis.common.options import Options, Setup
-from gpumis.ensembles.sweep import Defaults, measure, span
+from gpumis.ensembles.measuring import measure
+from gpumis.ensembles.sweep import Defaults, span
 from gpumis.experiments import functions
 from gpumis.experiments.ensemble import Columns, Ensemble, Panel, Settings
 from gpumis.experiments.experiment import Experiment
@@ -25,6 +27,7 @@ from gpumis.experiments.point import Observable, Point
 from gpumis.experiments.schedules import Blocks
 from gpumis.physics import currents, relaxation, starts
 from gpumis.physics.model import Misanthrope
+from gpumis.physics.window import Window
 
 
 def _long_enough(point: Point, burn_in: float | None, blocks: int) -> float:
@@ -32,10 +35,10 @@ def _long_enough(point: Point, burn_in: float | None, blocks: int) -> float:
     chain = point.chain
     usual = max(float(f"{1e6 * chain.unit_time:.1g}"), 10 * (burn_in or 0))
     start = starts.shock_fraction(chain, point.start)
-    window = relaxation.Window(
+    window = Window(
         chain,
         relaxation.relaxation_time(chain),
-        start,
+        relaxation.travel_time(chain, start),
         point.replicas,
         usual / 10 if burn_in is None else burn_in,
         usual,
@@ -110,8 +113,15 @@ class Stationary(Ensemble):
             columns["phase"] = by_point(ds, currents.exclusion_phase, kind=object)
         if "shock_histogram" in ds:
             columns |= estimate_columns("position", analysis.shock_position(ds))
+            columns["position_theory"] = leading_order.position(ds)
             columns |= estimate_columns("width", analysis.shock_width(ds))
+            columns["width_theory"] = leading_order.width(ds)
+            columns["relaxation_time_theory"] = leading_order.relaxation_time(ds)
             columns |= estimate_columns("gap", analysis.mean_gap(ds))
+        excess = leading_order.excess(ds)
+        if excess.notnull().any():
+            columns |= estimate_columns("excess", leading_order.measured_excess(ds))
+            columns["excess_theory"] = excess
         return columns | observed_columns(ds, observed_names(ds))
 
     def extras(self, ds: xr.Dataset) -> dict[str, Any]:
@@ -124,6 +134,7 @@ class Stationary(Ensemble):
         from gpumis import plots
         from gpumis.plots.maps import plane
         from gpumis.plots.observed import observed_panels
+        from gpumis.plots.scaling import scaling_panels
 
         mapped = [name for name in ("density", "current") if name in ds and plane(ds)]
         drawn = (
@@ -137,7 +148,7 @@ class Stationary(Ensemble):
         for name, draw in zip(self.marks, drawn, strict=True):
             if name in ds and ds[name].notnull().any():
                 panels.append(partial(draw, ds))
-        return panels + observed_panels(ds)
+        return panels + scaling_panels(ds) + observed_panels(ds)
 
 
 STEADY = Stationary()

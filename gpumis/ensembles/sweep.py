@@ -1,8 +1,7 @@
-"""The options that all ensembles share, and the points that they span."""
+"""The points that the shared options of an ensemble span."""
 
 import dataclasses
 import itertools
-import logging
 import math
 import secrets
 from collections.abc import Callable, Iterator
@@ -14,20 +13,18 @@ import numpy as np
 from gpumis.common import checks, limits
 from gpumis.common.errors import InputError, warn
 from gpumis.common.messages import message
-from gpumis.common.options import END_RATES, HOP_RATES, SWEPT, Kind, Setup
-from gpumis.engines import CHOICES, choose_engine, copies_for, gain_of_fastest
+from gpumis.common.options import END_RATES, HOP_RATES, Setup
 from gpumis.ensembles import initial
-from gpumis.experiments.ensemble import Ensemble, Settings, ensemble_named
+from gpumis.ensembles.parameters import checked_lists, model_of, with_rates
+from gpumis.experiments.ensemble import Ensemble
 from gpumis.experiments.experiment import Experiment
 from gpumis.experiments.point import Point
-from gpumis.physics import ends, profiles, starts
+from gpumis.physics import profiles, starts
 from gpumis.physics.chain import Chain
 from gpumis.physics.model import Misanthrope
 from gpumis.physics.starts import Start
-from gpumis.running.sizes import check_size, replica_counts
-from gpumis.store import schema
+from gpumis.running.sizes import replica_counts
 
-_log = logging.getLogger("gpumis")
 END_OPTIONS = ("rho0", "rhoL", "ring", "boundary", *END_RATES)
 
 
@@ -37,32 +34,6 @@ class Defaults:
     replicas: Callable[[int], int]  # from L
     start: float | None = None  # of a shock that is to be followed; None for near the stationary state
     rhoL: Callable[[Misanthrope, float], float] = lambda model, rho0: 0.2
-
-
-def model_of(model: Misanthrope | None, given: dict[str, Any]) -> Misanthrope:
-    """Before the rates that may be swept."""
-    own = [name for name in ("k", "rates") if name in given]
-    if model is not None and own:
-        raise InputError("Give a model or `{}`, not both.", own[0])
-    if "rates" in given and (named := [name for name in ("p10", "p21", "p11") if name in given]):
-        raise InputError("`{}` cannot be combined with a rate table. Put it in the table.", named[0])
-    if model is not None and not isinstance(model, Misanthrope):
-        raise InputError("The model must be a gpumis.Misanthrope, not {!r:.40}.", model)
-    k = 1 if "footprint" in given and not own else given.get("k")
-    return model or Misanthrope(k=k, rates=given.get("rates"))
-
-
-def with_rates(model: Misanthrope, changes: dict[str, float]) -> Misanthrope:
-    q = changes.pop("q", model.q)
-    if not changes:
-        return Misanthrope(rates=model.rates, q=q)
-    p = model.p
-    if model.k > 2 or (model.k == 2 and not math.isclose(p[2, 0], p[2, 1] + p[1, 0])):
-        raise InputError(
-            "`{}` cannot be combined with a rate table. Put it in the table.", next(iter(changes))
-        )
-    named = {"p10": p[1, 0]} | ({"p21": p[2, 1], "p11": p[1, 1]} if model.k == 2 else {})
-    return Misanthrope(k=model.k, q=q, rates=None, **(named | changes))
 
 
 def _starter(start: Any, own: Any, k: int) -> tuple[Callable[[Chain], Start], int | None]:
@@ -81,33 +52,6 @@ def _label(named: tuple[str, tuple[float, ...]] | None) -> str | None:
     if named is None:
         return None
     return "step:{:g}:{:g}".format(*named[1]) if len(named[1]) == 2 else named[0]
-
-
-def _check_of(name: str, listed: list[Any], k: int) -> Callable[[Any], Any]:
-    kind = SWEPT[name].kind
-    if kind is Kind.SIZES:
-        return partial(checks.whole, name, low=2, high=limits.MAX_SIZE)
-    if kind is Kind.LENGTHS:
-        return partial(checks.whole, name, low=1, high=limits.MAX_SIZE)
-    if kind is Kind.DENSITIES:
-        return partial(checks.fraction, name, high=k)
-    # Against this scale a rate that should be 0, as at the end of an np.arange, is rounding noise.
-    if kind is Kind.END_RATES:
-        scale = max((each for each in listed if isinstance(each, float)), default=0)
-        return partial(ends.checked, name, k=k, scale=scale)
-    scale = 1 if kind is Kind.RATIOS else max(checks.real(name, each, -1e300) for each in listed)
-    return partial(checks.parameter, name, high=limits.MAX_RATE, scale=scale)
-
-
-def checked_lists(model: Misanthrope, given: dict[str, Any], profiles: int = 1) -> dict[str, tuple[Any, ...]]:
-    """The values of each parameter that can be swept, in the order of the dimensions."""
-    lists = {name: checks.as_list(name, given[name]) for name in SWEPT if name in given}
-    values = {
-        name: checks.distinct(name, each, _check_of(name, each, model.k)) for name, each in lists.items()
-    }
-    if (count := profiles * math.prod(map(len, values.values()))) > limits.MAX_POINTS:
-        raise InputError("The sweep has {} points, and the limit is {}. Split it.", count, limits.MAX_POINTS)
-    return values
 
 
 def _matching_ends(
@@ -197,8 +141,8 @@ def span(ensemble: Ensemble, model: Misanthrope | None, setup: Setup, defaults: 
     seed = checks.seed(given.get("seed", secrets.randbits(63)))
     uneven = profiles.chosen(given, seed)
     is_ring = "ring" in given or (table is not None and "ring" in table.dims)
-    if uneven.by_site and not is_ring and not {"rhoL", "boundary", "beta", "delta"} & set(given):
-        given["beta"] = 1.0
+    if not is_ring:
+        given |= uneven.default_exit(given)
 
     implied: dict[str, Any] = {"L": uneven.size(0, is_ring) if uneven.listed else defaults.L}
     if table is not None and "L" not in table.dims and not (uneven.listed and "profile" in table.dims):
@@ -240,46 +184,3 @@ def span(ensemble: Ensemble, model: Misanthrope | None, setup: Setup, defaults: 
     if uneven.by_site and any(point.chain.hop_rates[1].any() for point in points):
         warn([message("A leftward hop takes the factor in `site_rates` of the site at which it arrives.")])
     return Experiment(ensemble.name, axes, tuple(points), uneven.disorder and str(uneven.disorder))
-
-
-def _check_point(point: Point) -> None:
-    chain = point.chain
-    if (spread := chain.fastest_rate / chain.slowest_rate) > limits.MAX_RATE_SPREAD * (1 + 1e-9):
-        raise InputError(
-            "The rates span a factor of {:.3g}, and the limit is {:g}. Bring them closer, or set the "
-            "slowest (`q` or a bond's factor times a rate counts) to 0.",
-            spread,
-            limits.MAX_RATE_SPREAD,
-        )
-    if point.schedule.end_time > chain.longest_time:
-        raise InputError(
-            "The run would last to time {:.3g}, and the limit for these rates and this `L` is {:.3g}. "
-            "Lower `t_max`.",
-            point.schedule.end_time,
-            chain.longest_time,
-        )
-    if (size := schema.record_bytes(point)) > limits.MAX_BLOCK_BYTES:
-        raise InputError(
-            "One block of `correlations` or `observe` would take {:.3g} GB, and the limit is {:g} GB. "
-            "Lower `L`.",
-            size / 1e9,
-            limits.MAX_BLOCK_BYTES / 1e9,
-        )
-
-
-def measure(experiment: Experiment, setup: Setup, settings: Callable[[Point], Settings]) -> Experiment:
-    """Give each point the schedule and the observables of its `settings`, and an engine. Check the limits."""
-    given, points = setup.get("engine"), []
-    engine = checks.choice("engine", "auto" if given is None else given, CHOICES)
-    copies = copies_for(setup.get("copies"), engine)
-    for index, bare in enumerate(experiment.points):
-        with profiles.naming(experiment.profile_of(index)):
-            point = dataclasses.replace(bare, copies=copies)
-            point = ensemble_named(experiment.ensemble).measuring(point, settings(point))
-            points.append(dataclasses.replace(point, engine=choose_engine(point, engine)))
-            _check_point(points[-1])
-    if engine == "auto" and _log.isEnabledFor(logging.INFO) and (gain := gain_of_fastest(points)) >= 2:
-        _log.info(
-            message("`engine` fastest would be about {:.0f} times as fast, with other random numbers.", gain)
-        )
-    return check_size(dataclasses.replace(experiment, points=tuple(points)))

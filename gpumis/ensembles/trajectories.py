@@ -12,8 +12,9 @@ from gpumis.analysis.summary import estimate_columns
 from gpumis.api import run
 from gpumis.common.docstrings import documented
 from gpumis.common.options import Numbers, Options, Setup
+from gpumis.ensembles.measuring import measure
 from gpumis.ensembles.sampling import sampled, sampling
-from gpumis.ensembles.sweep import Defaults, measure, span
+from gpumis.ensembles.sweep import Defaults, span
 from gpumis.experiments import functions
 from gpumis.experiments.ensemble import Columns, Ensemble, Panel, Settings
 from gpumis.experiments.experiment import Experiment

@@ -133,6 +133,11 @@ class Point:
         earlier = itertools.takewhile(lambda each: before not in each.variables, self.passes)
         return sum(math.ceil(each.schedule.records / length) for each in earlier)
 
+    def way(self) -> tuple[float, float]:
+        """S / L at the start and at the target."""
+        doubled = 2 * self.chain.L
+        return starts.doubled_shock(self.start) / doubled, self.goal()[0] / doubled
+
     def goal(self) -> tuple[int, int]:
         """The S2 + S0 that counts as the target, and the direction to it: 0 if the start is there."""
         assert isinstance(self.schedule, Until)

@@ -82,6 +82,13 @@ def _positions(ax: Axes, profiles: xr.Dataset, near: xr.Dataset) -> list[Row]:
     ]
 
 
+def _as_in_the_paper(ax: Axes) -> None:
+    """Without the theory of the slow shock, which has a figure of its own."""
+    for line in [line for line in ax.lines if line.get_label() == style.LEADING_ORDER]:
+        line.remove()
+    style.finish(ax, ax.get_xlabel(), ax.get_ylabel())
+
+
 def _widths(ax: Axes, ds: xr.Dataset) -> Row:
     widths = analysis.shock_width(ds)
     fit, L = analysis.power_law(widths, _largest_sizes(ds)), sizes(ds)
@@ -95,6 +102,7 @@ def _widths(ax: Axes, ds: xr.Dataset) -> Row:
     style.logarithmic(ax)
     style.finish(ax, "$L$", r"$\Delta S$", loc="lower right")
     small = plots.shock_distribution(ds.sel(L=200), inset(ax, 0.15, 0.63, 0.36, 0.33))
+    _as_in_the_paper(small)
     place_legend(small)
     small.set_ylabel("$P(S)$, $L$ = 200")
     return fitted("e, rho0 = 1.7", 0.74, fit)
@@ -124,7 +132,7 @@ def maximal_current(figure: Figure, data: Data) -> list[Row]:
     for ax, ds in ((early, data["short-paths"]), (late, data["long-paths"])):
         _name_size(plots.shock_paths(ds, ax), ds)
     times = data["first-passage"]
-    plots.first_passage(times, passage, _largest_sizes(times))
+    _as_in_the_paper(plots.first_passage(times, passage, _largest_sizes(times)))
     fits = analysis.power_law(analysis.mean_first_passage(times), _largest_sizes(times))
     rows = [
         fitted(f"z, rho0 = {rho0}", z, fits.sel(rho0=rho0))

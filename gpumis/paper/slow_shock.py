@@ -59,11 +59,11 @@ def path_estimates(ds: xr.Dataset) -> dict[str, xr.Dataset]:
     width = mean(variance) ** 0.5
     between = (1 - number(ds, "q")) * float(ds["time"][LAGS[1]] - ds["time"][LAGS[0]])
     decay = mean(early) / mean(late)
+    logarithm = xr.apply_ufunc(np.log, decay.where(decay > 0))
     return {
         "width": estimate(width, variance / (2 * width)),
         "mean position": average(shock.mean("time") / number(ds, "L")),
-        "decay rate": estimate(np.log(decay.where(decay > 0)), early / mean(early) - late / mean(late))
-        / between,
+        "decay rate": estimate(logarithm, early / mean(early) - late / mean(late)) / between,
     }
 
 

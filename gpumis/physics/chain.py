@@ -170,9 +170,11 @@ class Chain:
         rate, ends = self.model.p[1, 0], self.ends
         return rate / sum(ends.alpha + ends.gamma) - 1, rate / sum(ends.beta + ends.delta) - 1
 
-    def predicted(self, quantity: Callable[[Misanthrope, float, float], Any]) -> float:
-        """A function from `theory`, or NaN where there is none."""
-        return math.nan if self.reservoirs is None else float(quantity(self.model, *self.reservoirs))
+    def predicted(self, quantity: Callable[..., Any], *others: float) -> float:
+        """A function of the model, the two densities and any `others`. NaN where theory does not apply."""
+        if self.reservoirs is None:
+            return math.nan
+        return float(quantity(self.model, *self.reservoirs, *others))
 
     @property
     def sites(self) -> int:

@@ -85,8 +85,7 @@ class MasterEquation:
         )
         if len(given_rates.listed) > 1:
             raise InputError("The master equation takes one profile of rates at a time.")
-        if given_rates.by_site and all(each is None for each in (rhoL, ring, boundary, beta, delta)):
-            own["beta"] = 1.0
+        own |= given_rates.default_exit({**own, "rhoL": rhoL, "ring": ring, "boundary": boundary})
         own["bond_rates"] = given_rates.rates(0, L, ring is not None)
         self._chain = chain = Chain(model, L, rho0, rhoL, boundary, ring, footprint=footprint, **own)
         states = _configurations(chain)

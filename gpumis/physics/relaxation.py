@@ -1,7 +1,8 @@
 """How long a chain takes to forget, from its phase and its size.
 
 These are estimates, good to a factor of about two. They set default times and warnings, and no result.
-Each constant was fitted to the decay of the total mass, or to the shock's MSD, in chains of 50 to 1000 sites.
+The shock's well comes from theory. Each other constant was fitted to the decay of the total mass, or to the
+shock's MSD, in chains of 50 to 1000 sites.
 """
 
 import math
@@ -13,10 +14,33 @@ import numpy as np
 from gpumis.physics import measures, theory
 from gpumis.physics.chain import Chain
 from gpumis.physics.model import Misanthrope
+from gpumis.physics.well import rough_well
 
-ENOUGH_REPLICAS = 16  # for error bars that need no blocks
-_WELL = 0.1  # times L^2.2: a shock that is held between two maximal currents
 _OPEN_KPZ, _RING_KPZ = 0.28, 0.15  # times L^1.5: the inverse gaps of the TASEP at density 1/2
+
+
+class _Scales(NamedTuple):
+    """Of a shock that is held between two maximal currents."""
+
+    time: float
+    width: float
+
+
+def _net_rate(chain: Chain) -> float:
+    return abs(1 - chain.model.q) * chain.slowest_hop
+
+
+def _released_well(chain: Chain) -> _Scales:
+    """Fits, from which the default times of stream version 1 come. Theory would change a seed's numbers."""
+    return _Scales(_ratio(0.1 * chain.L**2.2, _net_rate(chain)), 0.25 * chain.L**0.75)
+
+
+@lru_cache(maxsize=4096)
+def _known_well(chain: Chain) -> _Scales:
+    """A chain with no well of its own gets the limit of the paper's, to bound a slow drift near one."""
+    if (well := rough_well(chain)) is None:
+        return _Scales(_ratio(chain.L**2 / 3, _net_rate(chain)), math.nan)
+    return _Scales(well.relaxation_time(), well.width())
 
 
 def _ratio(above: float, below: float) -> float:
@@ -30,7 +54,7 @@ def _slope(model: Misanthrope, rho: float, least: float, most: float) -> float:
 
 
 def _diffusive(chain: Chain, densities: np.ndarray) -> float:
-    """(L / pi)^2 / D, with the mean of D^(-1/2) along the profile. A drift only shortens it."""
+    """(L / pi)^2 / D, with the mean of D^(-1/2) along the profile."""
     model = chain.model
     densities = densities[theory.compressibility(model, densities) > 0]
     weights = model.weights(densities)
@@ -51,12 +75,11 @@ def _wall(model: Misanthrope, left: float, right: float, slopes: np.ndarray) -> 
     return spread, float(np.diff(theory.current(model, [left, right]))[0]) / (right - left)
 
 
-def _driven(chain: Chain, rho0: float, rhoL: float, longest_wells: float) -> tuple[float, float]:
+def _driven(chain: Chain, rho0: float, rhoL: float, well: float, longest_wells: float) -> tuple[float, float]:
     """The relaxation time, and the time that a wall takes to cross the chain."""
-    model, L, net = chain.model, chain.L, abs(1 - chain.model.q) * chain.slowest_hop
+    model, L, net = chain.model, chain.L, _net_rate(chain)
     bands = measures.spanned(model.p, min(rho0, rhoL), max(rho0, rhoL))
     least, most = bands[0][0], bands[-1][1]
-    well = _WELL * L**2.2 / net
     bulk = float(theory.bulk_density(model, rho0, rhoL))
     if math.isnan(bulk) and theory.phase(model, rho0, rhoL) not in ("coexistence", "reverse-bias"):
         return well, well
@@ -80,8 +103,11 @@ def _driven(chain: Chain, rho0: float, rhoL: float, longest_wells: float) -> tup
 
 
 @lru_cache(maxsize=4096)
-def _times(chain: Chain, longest_wells: float) -> tuple[float, float]:
-    """The relaxation time, and the time in which a start far from the stationary state is swept out."""
+def _times(chain: Chain, well: float, longest_wells: float, slowing: float) -> tuple[float, float]:
+    """The relaxation time, and the time in which a start far from the stationary state is swept out.
+
+    A drift may make the chain slower than diffusion alone, by the factor `slowing` at most.
+    """
     model, ends = chain.model, chain.reservoirs
     if ends is not None and model.p.any():
         diffusive = _diffusive(chain, np.linspace(*ends, 41))
@@ -89,11 +115,8 @@ def _times(chain: Chain, longest_wells: float) -> tuple[float, float]:
             diffusive += chain.L / model.p.max() / (1 / (lengths + 1)).sum()
         if model.q == 1 or diffusive == math.inf:
             return diffusive, 0.0
-        driven, crossing = _driven(chain, *ends, longest_wells)
-        # A drift shortens the time, unless it presses the particles against ends that hardly let them out.
-        if longest_wells == math.inf and driven > diffusive and _is_held_back(chain):
-            return driven, crossing
-        return min(diffusive, driven), crossing
+        driven, crossing = _driven(chain, *ends, well, longest_wells)
+        return min(slowing * diffusive, driven), crossing
     rho = chain.particles / chain.L
     if chain.ring is None or not chain.is_uniform or model._broken_condition(rho) is not None:
         return math.nan, math.nan
@@ -109,12 +132,32 @@ def _is_held_back(chain: Chain) -> bool:
     return bool((chain.reservoirs[1] - chain.reservoirs[0]) * (1 - chain.model.q) > 0)
 
 
+def _longest_wells(chain: Chain) -> float:
+    """The longest that a wall wanders, in units of the well's time. Only the extreme case has a well."""
+    if not chain.model.extreme or chain.reservoirs is None or _is_held_back(chain):
+        return math.inf
+    rho0, rhoL = chain.reservoirs
+    return 1 if rho0 > 1.5 or rhoL < 0.5 else 4  # one maximal current is enough to push the wall
+
+
+def _most_slowing(chain: Chain) -> float:
+    """A drift shortens the time, unless it keeps a wall between two domains in the chain."""
+    if chain.reservoirs is not None and _is_held_back(chain):
+        return math.inf
+    if math.isnan(chain.predicted(theory.shock_velocity)):
+        return 1
+    # In Burgers' equation a domain of N sites carries (pi D / N)^2 / (1 - q) above the maximal current. That
+    # restores the shock more slowly than diffusion does, by the second term. Noise only adds to the force.
+    q = chain.model.q
+    return 1 + (1 - q) * chain.L / (16 * (1 + q))
+
+
 def relaxation_time(chain: Chain) -> float:
     """The time in which the slowest mode decays by a factor e. NaN where theory is silent.
 
     Default times come from it, and a seed keeps its numbers, so it must stay as it is.
     """
-    time = _times(chain, 4)[0]
+    time = _times(chain, _released_well(chain).time, 4, 1)[0]
     return time if math.isfinite(time) else math.nan
 
 
@@ -132,65 +175,35 @@ def known_times(chain: Chain) -> tuple[float, float]:
     """For warnings: the relaxation time, and the time that sweeps out a far start. NaN if unknown."""
     if is_reverse_biased(chain):
         return math.nan, math.nan
-    has_well = chain.model.extreme and chain.reservoirs is not None and not _is_held_back(chain)
-    times = _times(chain, 4 if has_well else math.inf)
+    times = _times(chain, _known_well(chain).time, _longest_wells(chain), _most_slowing(chain))
     return times if math.isfinite(sum(times)) else (math.nan, math.nan)
 
 
-def travel_time(chain: Chain, start: float) -> float:
-    """How long a shock that starts at the fraction `start` takes to get where it stays."""
+def _travel_time(chain: Chain, start: float, tau: float, well: _Scales) -> float:
     stable = chain.predicted(theory.stable_position)
     if not (distance := abs(stable - start) * chain.L) > 1:
         return 0.0
     speed = abs(chain.predicted(theory.shock_velocity))
     if speed > 0:
-        return min(distance / speed, 20 * _WELL * chain.L**2.2 / ((1 - chain.model.q) * chain.slowest_hop))
+        return min(distance / speed, 20 * well.time)
     # In a well it relaxes from that distance down to the well's width.
-    return relaxation_time(chain) * max(math.log(distance / (0.25 * chain.L**0.75)), 0)
+    return tau * math.log(distance / well.width) if distance > well.width else 0.0
+
+
+def travel_time(chain: Chain, start: float) -> float:
+    """For default times: how long a shock that starts at the fraction `start` takes to get where it stays."""
+    return _travel_time(chain, start, relaxation_time(chain), _released_well(chain))
+
+
+def known_travel_time(chain: Chain, start: float) -> float:
+    """The same for warnings."""
+    return _travel_time(chain, start, known_times(chain)[0], _known_well(chain))
 
 
 def rounded_up(time: float) -> float:
     """To one digit, which is all that an estimate deserves."""
     unit = 10.0 ** math.floor(math.log10(time))
     return float(f"{math.ceil(time / unit) * unit:.1g}")
-
-
-class Window(NamedTuple):
-    """A time average, to be judged by the relaxation time `tau`. Where that is NaN, it passes."""
-
-    chain: Chain
-    tau: float
-    start: float  # S / L, or NaN
-    replicas: int
-    burn_in: float
-    t_max: float
-    blocks: int
-    copies: int = 1  # in each replica. They shrink the error bar, and not the bias of the start.
-    sweep_out: float = 0.0  # the time that brings a far start near the stationary state
-
-    def _wait(self, length: float, share: float) -> float:
-        """The burn-in that brings the bias of the start down to this `share` of the error bar.
-
-        A start is off by about one standard deviation, the same in all replicas, so more replicas need more.
-        """
-        tau = self.tau
-        bias = math.sqrt(self.replicas * self.copies * min(tau / (2 * length), 1))
-        return self.sweep_out + travel_time(self.chain, self.start) + tau * math.log(max(bias / share, 1))
-
-    def is_relaxed(self) -> bool:
-        return not self.burn_in < self._wait(self.t_max - self.burn_in, 0.5)
-
-    def has_long_blocks(self) -> bool:
-        """Blocks of two relaxation times make error bars a quarter too small."""
-        length = (self.t_max - self.burn_in) / self.blocks
-        return self.replicas >= ENOUGH_REPLICAS or self.blocks == 1 or not length < 2 * self.tau
-
-    def advised(self) -> tuple[float, float]:
-        """A burn-in and a t_max that pass with room to spare. The second is at least ten times the first."""
-        tau = self.tau
-        length = tau * (10 if self.replicas >= ENOUGH_REPLICAS else 4 * self.blocks)
-        wait = rounded_up(max(self._wait(length, 0.1), 3 * tau))
-        return wait, max(rounded_up(max(wait, self.burn_in) + length), 10 * wait)
 
 
 def msd_excess(chain: Chain, lag: np.ndarray) -> np.ndarray:

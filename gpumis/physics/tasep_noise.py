@@ -19,7 +19,7 @@ from gpumis.common.docstrings import documented
 
 # Even steps in ln x resolve every scale of A, B and 1 / sqrt(N) alike, to about 1e-12.
 _STEP = 1 / 8
-_X = np.exp(np.arange(-32, 32, _STEP))
+_X = np.exp(np.arange(-48, 32, _STEP))
 _LINE_WEIGHTS = _STEP * _X / (np.pi * (1 + _X**2))
 _CIRCLE = np.exp(2j * np.pi * (np.arange(64) + 0.5) / 64)
 _LEAST_GAP = 1e-9  # at alpha + beta = 1 two poles pinch the contour, though the result is smooth there
@@ -65,10 +65,10 @@ def _variance_rate(alpha: float, beta: float, sites: int) -> float:
     slow, fast = sorted((alpha, beta))
     if slow == 0:
         return 0.0
-    if slow >= 0.5:
-        return float(_moments(_log_f(slow, fast, sites), _LINE_WEIGHTS, _X**2)[1])
     if abs(1 - slow - fast) < _LEAST_GAP:
         fast = 1 - slow + _LEAST_GAP
+    if slow >= 0.5:
+        return float(_moments(_log_f(slow, fast, sites), _LINE_WEIGHTS, _X**2)[1])
     # x^2 is counted from the leading pole, whose share of m_1 and m_2 would otherwise have to cancel.
     log_f, weights, squares = [_log_f(slow, fast, sites)], [_LINE_WEIGHTS], [_X**2 + (1 - 2 * slow) ** 2]
     for centre, radius in _loops(slow, fast, sites):

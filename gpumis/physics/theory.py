@@ -10,7 +10,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpumis.common import checks, decimals
+from gpumis.common import decimals
 from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError
 from gpumis.physics import measures
@@ -423,48 +423,3 @@ def stable_position(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> np.
         [0.0, 1.0, 0.25, 0.75, 0.5],
         np.nan,
     )[()]
-
-
-@documented
-def predictions(model: Misanthrope, rho0: float, rhoL: float, L: int | None = None) -> dict[str, Any]:
-    """All that theory says of one open chain, with None for what does not exist.
-
-    At q = 1 the current is that of a chain of size `L`, or its limit 0 without one.
-
-    Returns
-    -------
-    dict[str, Any]
-        The quantities by name, as ``gpumis theory`` prints them.
-    """
-    rho0, rhoL = checks.fraction("rho0", rho0, model.k), checks.fraction("rhoL", rhoL, model.k)
-    boundary = model.boundary(rho0, rhoL)
-    flow, bulk, name = _extremal_current(model, rho0, rhoL)
-    left, right = domain_densities(model, rho0, rhoL)
-    symmetric = model.q == 1
-    numbers = {
-        "current": symmetric_current(model, rho0, rhoL, L) if symmetric and L else flow,
-        "current_exact": symmetric_current(model, rho0, rhoL, L) if symmetric and L else np.nan,
-        "current_times_L": symmetric_current(model, rho0, rhoL, 1) if symmetric else np.nan,
-        "bulk_density": bulk,
-        "x_star": x_star(model, rho0, rhoL),
-        "left_density": left,
-        "right_density": right,
-        "shock_velocity": shock_velocity(model, rho0, rhoL),
-        "stable_position": stable_position(model, rho0, rhoL),
-        "shock_diffusivity": shock_diffusivity(model, rho0, rhoL),
-    }
-    by_reservoir = {
-        "weights": model.weights([rho0, rhoL]),
-        "h": h(model, [rho0, rhoL]),
-        "diffusivity": diffusivity(model, [rho0, rhoL]),
-    }
-    return {
-        "phase": str(name),
-        **{key: None if np.isnan(value) else float(value) for key, value in numbers.items()},
-        **{
-            f"{key}_{end}": None if np.isnan(values[side]).any() else values[side].tolist()
-            for key, values in by_reservoir.items()
-            for side, end in enumerate(("rho0", "rhoL"))
-        },
-        **{key: list(rates) for key, rates in vars(boundary).items()},
-    }

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from gpumis.common import checks, decimals, limits
 from gpumis.common.docstrings import documented
+from gpumis.physics.chain import Chain
 from gpumis.physics.model import Misanthrope
 from gpumis.physics.tasep_noise import maximal_current_cumulants
 from gpumis.physics.theory import stable_position
@@ -82,11 +83,20 @@ class Well:
 
 
 @lru_cache(maxsize=256)
-def well_of(model: Misanthrope, rho0: float, rhoL: float, L: int) -> Well | None:
-    """None where the theory does not apply."""
-    if not 0 < stable_position(model, rho0, rhoL) < 1 or model.p[1, 0] != model.p[2, 1] or model.q != 0:
+def _scaled_well(model: Misanthrope, rho0: float, rhoL: float, L: int) -> Well | None:
+    if not 0 < stable_position(model, rho0, rhoL) < 1 or model.p[1, 0] != model.p[2, 1]:
         return None
-    return Well(model.p[1, 0], rho0, rhoL, L)
+    return Well((1 - model.q) * model.p[1, 0], rho0, rhoL, L)
+
+
+def rough_well(chain: Chain) -> Well | None:
+    """For warnings and estimates of work. At q > 0, slowing it by 1 - q gives the order of magnitude."""
+    return None if chain.reservoirs is None else _scaled_well(chain.model, *chain.reservoirs, chain.L)
+
+
+def predicted_well(chain: Chain) -> Well | None:
+    """None where the theory does not apply."""
+    return rough_well(chain) if chain.model.q == 0 else None
 
 
 def _for_each(
@@ -95,11 +105,12 @@ def _for_each(
     """`others` are L, and then the quantity's own arguments."""
 
     def one(left: float, right: float, size: int, *own: float) -> float:
-        well = well_of(model, float(left), float(right), checks.whole("L", size, 2, limits.MAX_SIZE))
-        return math.nan if well is None else quantity(well, *own)
+        well = _scaled_well(model, float(left), float(right), checks.whole("L", size, 2, limits.MAX_SIZE))
+        return math.nan if well is None or model.q != 0 else quantity(well, *own)
 
     ends = (decimals.meant(rho, 1) for rho in (rho0, rhoL))
-    return np.vectorize(one, otypes=[float])(*ends, *map(decimals.meant, others))[()]
+    with np.errstate(invalid="ignore"):  # `vectorize` would report each comparison with a NaN
+        return np.vectorize(one, otypes=[float])(*ends, *map(decimals.meant, others))[()]
 
 
 @documented

@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from gpumis import analysis
+from gpumis.analysis import leading_order
 from gpumis.analysis.fits import Range
 from gpumis.analysis.motion import displacement
 from gpumis.analysis.points import along, chain_of, coordinate, parameter, predicted
@@ -33,7 +34,7 @@ def first_passage(
     label: str | None = None,
     color: Any = None,
 ) -> Axes:
-    """Mean time against L, with power laws and the time of a drift. An arrow marks a lower bound.
+    """Mean time against L, with power laws and theory. An arrow marks a lower bound.
 
     Returns
     -------
@@ -57,6 +58,7 @@ def first_passage(
         style.points(ax, L, found, look)
         bound = found["lower_bound"].where(found["censored"] > 0)
         ax.plot(L, bound, linestyle="none", marker=r"$\uparrow$", color=look["color"])
+        style.leading_order(ax, L, leading_order.passage_time(part))
         if {"start", "target"} <= set(part.coords):
             speed = predicted(part, theory.shock_velocity)
             drifting = (

@@ -16,6 +16,7 @@ from gpumis.common.options import CHAIN_PARAMETERS, SWEPT
 from gpumis.physics import theory
 from gpumis.physics.chain import Chain
 from gpumis.physics.currents import exact_current, exclusion_phase, limiting_current
+from gpumis.physics.well import predicted_well
 from gpumis.plots import style
 from gpumis.plots.series import points_with_data, series
 
@@ -154,13 +155,22 @@ def _is_in_a_well(chain: Chain) -> bool:
     return 0 < chain.predicted(theory.stable_position) < 1 or 0 < chain.predicted(theory.x_star) < 1
 
 
+def _draw_predicted_distribution(ax: Axes, chain: Chain) -> None:
+    """S takes a value at every half site, and the line is for the mean of the whole and the half ones."""
+    if (well := predicted_well(chain)) is not None:
+        probability = np.exp(well.log_weights) / (2 * well.step)
+        seen = probability > 1e-3 * probability.max()
+        style.leading_order(ax, well.places[seen] / chain.L, probability[seen])
+
+
 @documented
 def shock_distribution(
     ds: xr.Dataset, ax: Axes | None = None, *, label: str | None = None, color: Any = None
 ) -> Axes:
     """The probability of S.
 
-    Where the shock is held in the bulk, Gaussians go through the whole and the half-integer values.
+    Where the shock is held in the bulk, Gaussians go through the whole and the half-integer values. The
+    theory of the slow shock is for the mean of the two.
 
     Returns
     -------
@@ -177,6 +187,7 @@ def shock_distribution(
             for parity in fits["parity"]:
                 curve = fits["curve"].sel(parity=parity).where(seen["value"].notnull()).dropna("S")
                 ax.plot(curve["S"] / chain.L, curve, **style.THEORY, label=style.GAUSSIANS)
+        _draw_predicted_distribution(ax, chain)
     ax.set_ylim(bottom=0)
     return style.finish(ax, "$S / L$", "probability")
 

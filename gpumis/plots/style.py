@@ -16,6 +16,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 MARKERS = "osD^v<>p"
 THEORY: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 0.9, "zorder": 3}
 LONG_CHAIN, EXACT, GAUSSIANS = r"theory, $L \to \infty$", "theory, exact", "Gaussian fits"
+LEADING_ORDER = "theory, leading order in $L$"
 REFERENCES = ("theory", GAUSSIANS)  # how the labels begin that take no colour
 # A pale backing keeps a legend readable where it has to lie over curves.
 _LEGEND = {"fontsize": "small", "edgecolor": "none", "framealpha": 0.7}
@@ -69,6 +70,20 @@ def band(ax: Axes, x: ArrayLike, found: xr.Dataset, style: dict[str, Any]) -> No
         x, value, color=style["color"], label=style.get("label"), linewidth=1.1, ls=style.get("dashes", "-")
     )
     ax.fill_between(x, value - error, value + error, color=style["color"], alpha=0.3, linewidth=0)
+
+
+def leading_order(ax: Axes, x: ArrayLike, predicted: ArrayLike) -> None:
+    """A dotted line, or a dash for a single value. Nothing where theory is silent."""
+    places, values = np.broadcast_arrays(np.asarray(x), np.asarray(predicted))
+    if (known := np.isfinite(values) & (values != 0)).any():
+        marker = "_" if known.sum() == 1 else None
+        look: dict[str, Any] = THEORY | {
+            "linestyle": ":",
+            "linewidth": 1.3,
+            "marker": marker,
+            "markersize": 12,
+        }
+        ax.plot(places[known], values[known], label=LEADING_ORDER, **look)
 
 
 def logarithmic(ax: Axes, which: str = "xy") -> None:
