@@ -20,7 +20,7 @@ from gpumis.paper import asymmetric, diagrams, exponent, slow_shock, stores, sym
 from gpumis.paper.panels import Data
 from gpumis.paper.runs import RUNS
 from gpumis.paper.scale import Scale
-from gpumis.paper.well_runs import well_runs
+from gpumis.paper.well_runs import runs_of_the_well
 from gpumis.running.workers import allowed_cores
 from gpumis.store import files
 
@@ -66,7 +66,7 @@ class Reproduction:
         self.directory = files.as_path("out", out)
         files.check_writable("out", self.directory / "stores" / "new")
         needed = tuple(prefix for name in self.figures for prefix in FIGURES[name].runs)
-        known = well_runs(self.scale) | RUNS
+        known = runs_of_the_well(self.scale) | RUNS
         self.runs = {name: build(self.scale) for name, build in known.items() if name.startswith(needed)}
         self.paths = {name: stores.store_path(self.directory, name, run) for name, run in self.runs.items()}
 

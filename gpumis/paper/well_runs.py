@@ -63,7 +63,7 @@ def _passages(scale: Scale, q: float) -> Experiment:
     return FPT.design(None, setup)
 
 
-def well_runs(scale: Scale) -> dict[str, Callable[[Scale], Experiment]]:
+def runs_of_the_well(scale: Scale) -> dict[str, Callable[[Scale], Experiment]]:
     runs: dict[str, Callable[[Scale], Experiment]] = {}
     for q in _EFFORT:
         for rho0 in STABLE_POSITIONS:
