@@ -10,6 +10,7 @@ from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
+from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 
 from gpumis.common import checks, decimals, limits
@@ -24,13 +25,17 @@ _KNOTS = 32  # the cumulants are smooth in ln N, so they are interpolated betwee
 _DEEPEST = 40  # a place whose probability is below e^-40 of the largest does not affect the relaxation
 
 
-def _domain(alpha: float, sites: np.ndarray) -> np.ndarray:
-    """The current less 1/4, and the growth rate of its variance, for each of these lengths."""
-    from scipy.interpolate import CubicSpline
+def _places(L: int) -> np.ndarray:
+    return (np.arange(_CELLS) + 0.5) * L / _CELLS
 
-    knots = np.linspace(0, math.log1p(sites.max()), _KNOTS)
-    logarithms = np.log(maximal_current_cumulants(alpha, np.expm1(knots)))
-    return np.exp(CubicSpline(knots, logarithms, axis=1)(np.log1p(sites)))
+
+@lru_cache(maxsize=64)
+def _domain(alpha: float, L: int) -> np.ndarray:
+    """The current less 1/4, and the growth rate of its variance, for a domain that ends at each place."""
+    knots = chebyshev.chebpts1(_KNOTS)
+    logarithms = np.log(maximal_current_cumulants(alpha, np.expm1((knots + 1) / 2 * math.log1p(L))))
+    series = chebyshev.chebfit(knots, logarithms.T, _KNOTS - 1)
+    return np.exp(chebyshev.chebval(2 * np.log1p(_places(L)) / math.log1p(L) - 1, series))
 
 
 class Well:
@@ -38,8 +43,8 @@ class Well:
 
     def __init__(self, rate: float, rho0: float, rhoL: float, L: int) -> None:
         self.L, self.step = L, L / _CELLS
-        self.places = (np.arange(_CELLS) + 0.5) * self.step
-        left, right = rate * _domain(rho0 - 1, self.places), rate * _domain(1 - rhoL, L - self.places)
+        self.places = _places(L)
+        left, right = rate * _domain(rho0 - 1, L), rate * _domain(1 - rhoL, L)[:, ::-1]
         drift, self.diffusivity = left[0] - right[0], (left[1] + right[1]) / 2
         force = drift / self.diffusivity
         # How far the potential falls from each place to the next.
