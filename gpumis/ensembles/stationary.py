@@ -1,5 +1,6 @@
 """`steady`: averages over time."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any, Unpack
 
@@ -137,7 +138,7 @@ class Stationary(Ensemble):
         from gpumis.plots.scaling import scaling_panels
 
         mapped = [name for name in ("density", "current") if name in ds and plane(ds)]
-        drawn = (
+        drawn: tuple[Callable[..., Any], ...] = (
             plots.density_profile,
             plots.current,
             plots.shock_distribution,
