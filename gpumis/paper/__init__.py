@@ -118,7 +118,8 @@ def reproduce(
     Parameters
     ----------
     figures
-        Their names or numbers. By default, all of them.
+        Their names or numbers. By default, all that the paper has. The names exponent and slow-shock add
+        the tests of its exponents, which take hours at the paper's scale.
     scale
         quick, which takes minutes, or paper, which takes an hour or two.
     out

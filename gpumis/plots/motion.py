@@ -101,7 +101,6 @@ def msd(
 ) -> Axes:
     """The mean-squared displacement of the shock from its first sample, with 2 D t from the formula.
 
-
     Returns
     -------
     Axes
