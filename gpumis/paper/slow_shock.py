@@ -144,6 +144,7 @@ def slow_shock(figure: Figure, data: Data) -> list[Row]:
     _finish(biased_ax, f"$q$ = {BIASED_Q}, scaled by $1 - q$, over $q$ = 0")
     excess = kink.kink_excess(data["kink"])
     slopes = kink.slopes(excess, KINK_P10)
-    style.points(kink_ax, sizes(slopes), slopes, {**style.look(0), "label": style.label({"p10": KINK_P10})})
+    style.points(kink_ax, sizes(slopes), slopes, style.look(0))
     _finish(kink_ax, r"slope of $L\,\Delta\rho^2$ in $\ln L$, over $A^2$")
+    kink_ax.set_title(style.label({"p10": KINK_P10}))
     return rows + _by_size(f"excess, p10 = {KINK_P10}", excess) + kink.amplitude_rows(excess, KINK_P10)
