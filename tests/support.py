@@ -38,6 +38,11 @@ RELEASED = ("fpt", "msd", "steady", "trajectory")
 RUNS = [*((ensemble, engine) for ensemble in SMALL for engine in ENGINES), ("steady", "bundle")]
 
 
+def left_end(tau):
+    """An observable of a user's own."""
+    return tau[..., :3].sum(axis=-1)
+
+
 def small(ensemble, **changes):
     run, options = SMALL[ensemble]
     return run(**{"rho0": 1.6, "rhoL": 0.3, "seed": 11, "backend": "cpu", **options, **changes})

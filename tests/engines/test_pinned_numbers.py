@@ -1,11 +1,11 @@
-"""Stream version 1: the numbers of one seed, as releases 0.1.0 and 0.2.0 give them. They never change."""
+"""Stream version 1: the numbers of one seed, as releases 0.1.0 to 0.3.0 give them. They never change."""
 
 import hashlib
 import json
 
 import numpy as np
 import pytest
-from support import ALL_ENGINES, ENGINES, FIXTURES, K3, SMALL, UNEQUAL, UNEVEN
+from support import ALL_ENGINES, ENGINES, FIXTURES, K3, SMALL, UNEQUAL, UNEVEN, left_end
 
 import gpumis
 from gpumis import Boundary, Misanthrope
@@ -14,6 +14,8 @@ _OPEN = {"rho0": 1.6, "rhoL": 0.3}
 _SHORT = {"L": 30, "replicas": 2, "t_max": 50}
 _MANY = {"L": 130, "replicas": 11, "t_max": 200}  # enough to fill a processor's lanes
 _EXCLUSION = {"model": Misanthrope(k=1)}
+_GENES = {"site_rates": {"short": UNEVEN[:11], "long": UNEVEN}, "alpha": 0.3, "replicas": 9, "t_max": 80}
+_STARTS = np.arange(5 * 29).reshape(5, 29) ** 2 % 7 % 3
 RUNS = {
     **{
         f"{ensemble} on {engine}": (run, {**options, **_OPEN, "engine": engine})
@@ -65,6 +67,54 @@ RUNS = {
     "first passage with q above 0": (
         gpumis.first_passage,
         {"q": 0.2, "rho0": [1.3, 1.6], "L": [12, 70], "replicas": 9},
+    ),
+    "a footprint": (gpumis.steady, {"footprint": [1, 4], "alpha": 0.3, "beta": 0.6, **_MANY}),
+    "a step of long particles": (
+        gpumis.integrated_current,
+        {"footprint": 3, "alpha": 1, "beta": 1, "initial": "step", **_MANY},
+    ),
+    "genes": (gpumis.steady, {**_GENES, "footprint": 3, "correlations": True}),
+    "genes of point particles": (gpumis.trajectory, {**_EXCLUSION, **_GENES, "initial": "flat:0.3"}),
+    "uniform disorder": (gpumis.steady, {"disorder": "uniform:0.2:1", "profiles": 3, **_OPEN, **_SHORT}),
+    "binary disorder on rings": (
+        gpumis.steady,
+        {**_EXCLUSION, "disorder": "binary:0.5:0.3", "profiles": 3, "ring": 0.4, **_SHORT, "L": [8, 30]},
+    ),
+    **{
+        f"observed averages on {engine}": (
+            gpumis.steady,
+            {**_OPEN, **_SHORT, "engine": engine, "observe": ["particles", "two_point", "final"]},
+        )
+        for engine in ENGINES
+    },
+    **{
+        f"observed samples on {engine}": (
+            gpumis.trajectory,
+            {**_OPEN, **_SHORT, "engine": engine, "observe": ["tagged", "tau", {"left": left_end}]},
+        )
+        for engine in ENGINES
+    },
+    "a tagged particle on a ring": (
+        gpumis.trajectory,
+        {**_EXCLUSION, "q": 1, "ring": 0.5, "initial": "bernoulli", "observe": "tagged", **_SHORT},
+    ),
+    "four rates on passage": (
+        gpumis.steady,
+        {"p11": 0.3, **_OPEN, **_MANY, "correlations": True, "engine": "passage"},
+    ),
+    "four rates from a step": (
+        gpumis.integrated_current,
+        {"p11": 0.3, "initial": "step", **_MANY, "engine": "passage"},
+    ),
+    "a start for each replica": (gpumis.trajectory, {**_OPEN, "initial": _STARTS, "t_max": 20}),
+    "a shock for each replica": (
+        gpumis.first_passage,
+        {**_OPEN, "initial": np.sort(_STARTS)[:, ::-1], "target": 0.9, "t_max": 500},
+    ),
+    "a random step": (gpumis.integrated_current, {**_EXCLUSION, "initial": "step:0.8:0.2", **_SHORT}),
+    "current's defaults after a burn-in": (
+        gpumis.integrated_current,
+        {"rho0": 1.7, "rhoL": 0.2, "L": 12, "replicas": 3, "burn_in": 30},
     ),
 }
 

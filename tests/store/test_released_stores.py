@@ -1,4 +1,4 @@
-"""Stores that releases 0.1.0 (format 1) and 0.2.0 (format 2) wrote still open, resume and rerun."""
+"""Stores that releases 0.1.0, 0.2.0 and 0.3.0 wrote, in the formats 1 to 3, still open, resume and rerun."""
 
 import shutil
 import tarfile
@@ -6,7 +6,7 @@ import tarfile
 import numpy as np
 import pytest
 import xarray as xr
-from support import ALL_ENGINES, ENGINES, FIXTURES, RELEASED, RUNS, UNEVEN, assert_same, small
+from support import ALL_ENGINES, ENGINES, FIXTURES, RELEASED, RUNS, UNEVEN, assert_same, left_end, small
 
 import gpumis
 
@@ -18,21 +18,42 @@ FORMAT_2 = {
     },
     "pairs": ("steady", {"p11": [0, 0.3], "correlations": True}),
 }
+_NO_RESERVOIRS = {"rho0": None, "rhoL": None}
+_GENES = {"site_rates": {"a": UNEVEN[:8], "b": UNEVEN}, "L": None, "alpha": 0.3, **_NO_RESERVOIRS}
+_STARTS = np.arange(4 * 39).reshape(4, 39) ** 2 % 7 % 3
+FORMAT_3 = {
+    **FORMAT_2,
+    "genes": ("steady", {**_GENES, "footprint": 3}),
+    "disorder": ("current", {"disorder": "uniform:0.2:1", "profiles": 2}),
+    "four-rates": ("steady", {"p11": 0.3, "engine": "passage", "correlations": True}),
+    "observed-blocks": ("steady", {"observe": ["particles", "final", {"left": left_end}]}),
+    "observed-samples": ("trajectory", {"observe": ["tagged", "tau", "structure_factor"], "initial": "flat"}),
+    "own-starts": ("trajectory", {"initial": _STARTS, "L": None, "replicas": None}),
+    "boundary": (
+        "steady",
+        {"boundary": gpumis.Boundary(alpha=[1, 0.5, 0], beta=[0, 1, 2]), **_NO_RESERVOIRS},
+    ),
+    "end-rates": ("current", {"alpha": ["0.9:0.4", 0.5], "rho0": None, "burn_in": 5, "initial": "step"}),
+    "ring": ("trajectory", {"ring": 0.7, "q": 0.5, "times": [0, 3, 40], "samples": None, **_NO_RESERVOIRS}),
+}
+STORES = {(2, name): run for name, run in FORMAT_2.items()} | {
+    (3, name): run for name, run in FORMAT_3.items()
+}
 
 
 @pytest.fixture(scope="session")
 def released(tmp_path_factory):
     folder = tmp_path_factory.mktemp("released")
-    for version in (1, 2):
+    for version in (1, 2, 3):
         with tarfile.open(FIXTURES / f"format-{version}-stores.tar.xz") as archive:
-            archive.extractall(folder, filter="data")
+            archive.extractall(folder / str(version), filter="data")
     return folder
 
 
 @pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize("ensemble", RELEASED)
 def test_an_unfinished_store_of_format_1_resumes(ensemble, engine, released, path, caplog):
-    shutil.copytree(released / f"{ensemble}-{engine}.zarr", path)
+    shutil.copytree(released / "1" / f"{ensemble}-{engine}.zarr", path)
     assert (path / "checkpoint.npz").exists()
     assert_same(gpumis.resume(path), small(ensemble, engine=engine))
     assert "damaged" not in caplog.text
@@ -40,7 +61,7 @@ def test_an_unfinished_store_of_format_1_resumes(ensemble, engine, released, pat
 
 @pytest.mark.parametrize("name", ["noisy-fpt", "noisy-trajectory", "noisy-steady", "table"])
 def test_a_released_store_keeps_its_numbers_and_its_noise(name, released, path):
-    shutil.copytree(released / f"{name}.zarr", path)
+    shutil.copytree(released / "1" / f"{name}.zarr", path)
     plain, stored = xr.load_dataset(path, engine="zarr"), gpumis.open(path)
     for variable in plain:
         held = plain[variable].where(plain[variable] >= 0) if variable == "tau" else plain[variable]
@@ -49,20 +70,27 @@ def test_a_released_store_keeps_its_numbers_and_its_noise(name, released, path):
     assert_same(gpumis.resume(path), stored)
 
 
-@pytest.mark.parametrize("name", FORMAT_2)
-def test_a_finished_store_of_format_2(name, released, path):
-    shutil.copytree(released / "finished" / f"{name}.zarr", path)
+def functions_of(name):
+    return {"left": left_end} if name == "observed-blocks" else None
+
+
+@pytest.mark.parametrize(("version", "name"), STORES)
+def test_a_finished_store(version, name, released, path):
+    shutil.copytree(released / str(version) / "finished" / f"{name}.zarr", path)
     plain, stored = xr.load_dataset(path, engine="zarr"), gpumis.open(path)
+    assert plain.attrs["format_version"] == version
     for variable in plain.variables:
         np.testing.assert_array_equal(stored[variable], plain[variable])
-    assert_same(gpumis.rerun(stored), stored)
-    ensemble, options = FORMAT_2[name]
-    assert_same(gpumis.resume(path, replicas=8), small(ensemble, **options, replicas=8))
+    assert_same(gpumis.rerun(stored, observe=functions_of(name)), stored)
+    ensemble, options = STORES[version, name]
+    more = {} if name == "own-starts" else {"replicas": 8}
+    assert_same(gpumis.resume(path, observe=functions_of(name), **more), small(ensemble, **options, **more))
 
 
-@pytest.mark.parametrize("name", FORMAT_2)
-def test_an_unfinished_store_of_format_2_resumes(name, released, path, caplog):
-    shutil.copytree(released / "unfinished" / f"{name}.zarr", path)
-    assert (path / "checkpoint.npz").exists()
-    assert_same(gpumis.resume(path), gpumis.open(released / "finished" / f"{name}.zarr"))
+@pytest.mark.parametrize(("version", "name"), STORES)
+def test_an_unfinished_store_resumes(version, name, released, path, caplog):
+    shutil.copytree(released / str(version) / "unfinished" / f"{name}.zarr", path)
+    assert len(np.load(path / "checkpoint.npz")["places"])
+    finished = gpumis.open(released / str(version) / "finished" / f"{name}.zarr")
+    assert_same(gpumis.resume(path, observe=functions_of(name)), finished)
     assert "damaged" not in caplog.text
