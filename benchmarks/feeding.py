@@ -63,7 +63,7 @@ def _host_seconds(experiment: Experiment) -> float:
 
 
 def host_share() -> dict[str, Any]:
-    experiments = FPT.design(None, {"rho0": 1.6}), MSD.design(None, {"rho0": 1.3})
+    experiments = FPT.design(rho0=1.6), MSD.design(rho0=1.3)
     found = {}
     for (line, device_seconds), experiment in zip(_DEVICE_SECONDS.items(), experiments, strict=True):
         seconds = min(_host_seconds(experiment) for _ in range(REPEATS + 1))

@@ -151,9 +151,7 @@ def occupancy(
     """The block size on a device of 80 multiprocessors, and the share of its threads that can be in use."""
     most_threads, most_blocks, kibibytes = _CAPACITY[architecture]
     reserved, kernel = 1024 * (architecture >= 80), ENGINES[engine].on_cuda  # by the driver, in each block
-    plan = open_page(
-        STEADY.design(None, {"L": L, "rho0": 1.6, "engine": ENGINES[engine].known_as}, 1).common, 0, 1
-    ).plan
+    plan = open_page(STEADY.design(L=L, rho0=1.6, engine=ENGINES[engine].known_as, t_max=1).common, 0, 1).plan
     allowed = 48 * 1024 if architecture == 60 else kibibytes * 1024 - reserved
     staged = 8 * words if (words := kernel.lattice_words(plan)) <= geometry.room_words(kernel, allowed) else 0
     threads = geometry.block_size(kernel, kernel.useful_threads(plan), replicas, staged, 80, allowed)

@@ -10,11 +10,10 @@ from gpumis.version import __version__
 
 if TYPE_CHECKING:
     from gpumis import analysis, exact, plots, theory
-    from gpumis.api import rerun, resume
-    from gpumis.ensembles import first_passage, integrated_current, msd, steady, trajectory
+    from gpumis.api import first_passage, integrated_current, msd, rerun, resume, steady, trajectory
     from gpumis.exporting import export
+    from gpumis.model.rates import Boundary, Misanthrope
     from gpumis.paper import reproduce
-    from gpumis.physics.model import Boundary, Misanthrope
     from gpumis.store.reader import open
 
 __all__ = [
@@ -43,13 +42,11 @@ __all__ = [
 
 _MODULES = ("analysis", "exact", "plots", "theory")
 _HOMES = {
-    "Boundary": "physics.model",
-    "Misanthrope": "physics.model",
+    "Boundary": "model.rates",
+    "Misanthrope": "model.rates",
     "export": "exporting",
     "open": "store.reader",
     "reproduce": "paper",
-    "rerun": "api",
-    "resume": "api",
 }
 
 
@@ -57,7 +54,7 @@ def __getattr__(name: str) -> Any:
     if name in _MODULES:
         return import_module(f"gpumis.{name}")
     if name in __all__:
-        return getattr(import_module(f"gpumis.{_HOMES.get(name, 'ensembles')}"), name)
+        return getattr(import_module(f"gpumis.{_HOMES.get(name, 'api')}"), name)
     raise AttributeError(f"module 'gpumis' has no attribute {name!r}")
 
 

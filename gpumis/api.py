@@ -1,18 +1,33 @@
-"""Running an experiment, finishing a store, and running a Dataset again. All end with the same warnings."""
+"""Running an ensemble, finishing a store, and running a Dataset again. All end with the same warnings."""
 
 from typing import Unpack
 
 import numpy as np
 import xarray as xr
 
-from gpumis.analysis.summary import cautions
 from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError, warn
-from gpumis.common.options import CHAIN_PARAMETERS, Compute, Destination, Numbers, PathLike, among
+from gpumis.common.options import (
+    CHAIN_PARAMETERS,
+    Compute,
+    CurrentOptions,
+    Destination,
+    FptOptions,
+    MsdOptions,
+    Numbers,
+    Observe,
+    PathLike,
+    SteadyOptions,
+    TrajectoryOptions,
+    among,
+)
+from gpumis.ensembles import CURRENT, FPT, MSD, STEADY, TRAJECTORY
+from gpumis.ensembles.summary import cautions
 from gpumis.experiments.experiment import Experiment
-from gpumis.experiments.functions import Observe, with_functions
+from gpumis.model.rates import Misanthrope
+from gpumis.request.build import with_replicas
+from gpumis.request.functions import with_functions
 from gpumis.running import runner
-from gpumis.running.sizes import with_replicas
 from gpumis.store import files, record, schema
 
 
@@ -24,6 +39,112 @@ def _with_warnings(dataset: xr.Dataset) -> xr.Dataset:
 def run(experiment: Experiment, options: Destination) -> xr.Dataset:
     out, overwrite = options.get("out"), options.get("overwrite")
     return _with_warnings(runner.run(experiment, out, overwrite, among(Compute, options)))
+
+
+@documented
+def first_passage(model: Misanthrope | None = None, **options: Unpack[FptOptions]) -> xr.Dataset:
+    """Run replicas until the shock first reaches a target.
+
+    By default rhoL is 0.2, the shock starts at 0.75 L, and there are 10^5 / L replicas at each of five sizes
+    from 100 to 1600. Lists of sizes, densities or rates form a sweep.
+
+    Returns
+    -------
+    xarray.Dataset
+        The time ``fpt(replica)``, which is inf where the target was missed.
+
+    Examples
+    --------
+    >>> ds = gpumis.first_passage(L=[20, 40], rho0=1.6, replicas=100, seed=1)
+    >>> ds.fpt.dims
+    ('L', 'replica')
+    """
+    return run(FPT.design(model, **options), options)
+
+
+@documented
+def msd(model: Misanthrope | None = None, **options: Unpack[MsdOptions]) -> xr.Dataset:
+    """Follow the shock in time, to measure how it diffuses.
+
+    By default there are 500 replicas at L = 4000, rhoL keeps the shock at rest, and the run ends before the
+    shock feels the ends of the chain.
+
+    Returns
+    -------
+    xarray.Dataset
+        The positions ``shock(replica, time)``. The times include 0.
+
+    Examples
+    --------
+    >>> ds = gpumis.msd(L=200, rho0=1.3, replicas=50, seed=1)
+    >>> float(ds.rhoL), float(ds.shock[0, 0])
+    (0.7, 100.0)
+    """
+    return run(MSD.design(model, **options), options)
+
+
+@documented
+def steady(model: Misanthrope | None = None, **options: Unpack[SteadyOptions]) -> xr.Dataset:
+    """Average over time, once the chain has forgotten its start.
+
+    By default there are 4 replicas at L = 100 with rhoL = 0.2, and they start near the stationary state.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``density(replica, block, site)`` and ``current(replica, block)``. Where there is a shock, and the
+        replicas are no bundles, it also has `shock_histogram` and `gap_histogram`. What `observe` lists is
+        averaged over each block too.
+
+    Examples
+    --------
+    >>> ds = gpumis.steady(k=1, L=11, alpha=1, beta=1, seed=1)
+    >>> round(float(ds.current.mean()), 2)  # the exact current is 2/7
+    0.29
+    """
+    return run(STEADY.design(model, **options), options)
+
+
+@documented
+def trajectory(model: Misanthrope | None = None, **options: Unpack[TrajectoryOptions]) -> xr.Dataset:
+    """Record the configuration at a series of times.
+
+    By default there is one replica at L = 400 with rhoL = 0.2, and it runs for a time of 25 L.
+
+    Returns
+    -------
+    xarray.Dataset
+        The occupations ``tau(replica, time, site)``, and ``shock(replica, time)`` where there is a shock.
+        What `observe` lists takes the place of `tau`, unless it lists tau too.
+
+    Examples
+    --------
+    >>> ds = gpumis.trajectory(rho0=1.6, initial="2121100", times=[0, 5], seed=1)
+    >>> ds.tau.sel(replica=0, time=0).values.tolist()
+    [2, 1, 2, 1, 1, 0, 0]
+    """
+    return run(TRAJECTORY.design(model, **options), options)
+
+
+@documented
+def integrated_current(model: Misanthrope | None = None, **options: Unpack[CurrentOptions]) -> xr.Dataset:
+    """Count the net number of particles that have crossed a bond since time 0.
+
+    By default there are 1000 replicas at L = 1001, and the run ends just before the ends are felt. With
+    neither ends nor a start, it begins from a step.
+
+    Returns
+    -------
+    xarray.Dataset
+        The counts ``crossings(replica, time, bond)``.
+
+    Examples
+    --------
+    >>> ds = gpumis.integrated_current(k=1, L=101, replicas=200, seed=1)
+    >>> gpumis.analysis.cumulants(ds).value.dims
+    ('order', 'time', 'bond')
+    """
+    return run(CURRENT.design(model, **options), options)
 
 
 @documented

@@ -8,11 +8,11 @@ import xarray as xr
 
 from gpumis import analysis
 from gpumis.analysis.points import point_dims
-from gpumis.analysis.summary import cautions, summarise
 from gpumis.common import checks
 from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError, warn
 from gpumis.common.options import PathLike
+from gpumis.ensembles.summary import cautions, summarise
 from gpumis.store import files, reader
 from gpumis.store.durable import replacing
 

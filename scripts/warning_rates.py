@@ -18,7 +18,7 @@ import xarray as xr
 import gpumis
 from gpumis import analysis, theory
 from gpumis.analysis.samples import average
-from gpumis.analysis.summary import cautions
+from gpumis.ensembles.summary import cautions
 
 BAD, GOOD = 2.5, 1.25
 

@@ -1,4 +1,4 @@
-"""A new ensemble with a new observable takes one file. This is one."""
+"""A new ensemble takes one value, and one entry in `ENSEMBLES`. This is one."""
 
 import json
 
@@ -9,56 +9,39 @@ from support import assert_same, split_finely
 import gpumis
 from gpumis import api
 from gpumis.analysis.samples import average, finished
-from gpumis.analysis.summary import estimate_columns
-from gpumis.ensembles.measuring import measure
-from gpumis.ensembles.sampling import sampled
-from gpumis.ensembles.sweep import Defaults, span
-from gpumis.experiments.ensemble import Ensemble
-from gpumis.experiments.point import Observable, Reading
-from gpumis.experiments.variables import Variable
+from gpumis.defaults.setups import Defaults
+from gpumis.ensembles import ENSEMBLES
+from gpumis.ensembles.ensemble import Ensemble, Report, estimate_columns
+from gpumis.experiments.observables import Measurement
+from gpumis.experiments.observed import Particles, along_a_path
+from gpumis.experiments.schedules import At
 
 
-class Census(Observable):
-    needs = (Reading.SNAPSHOTS,)
-    variables = {"census": Variable(("time", "filling"), "sites that hold this many particles", "the census")}
-
-    def labels(self, chain):
-        return {"filling": np.arange(chain.model.k + 1)}
-
-    def results(self, point, readings):
-        holds = readings[Reading.SNAPSHOTS][..., None] == self.labels(point.chain)["filling"]
-        return {"census": holds.sum(axis=-2)}
+def measure(cases, options):
+    return lambda case: Measurement(At(30.0, 7), along_a_path([Particles()], case.has_shock))
 
 
-class Counting(Ensemble):
-    name, marks = "counting", ("census",)
+def columns(ds):
+    return estimate_columns("mass", average(finished(ds, "particles").isel(time=-1)))
 
-    def design(self, setup):
-        bare = span(self, None, setup, Defaults((10, 20), lambda L: 3))
-        return measure(bare, setup, lambda point: {"t_max": 30.0, "samples": 7})
 
-    def schedule(self, settings):
-        return sampled(settings)
-
-    def observables(self, point, settings):
-        return [Census()]
-
-    def columns(self, ds):
-        return estimate_columns("full", average(finished(ds, "census").isel(time=-1, filling=-1)))
-
-    def panels(self, ds):
-        return [lambda ax: ax.plot(ds["time"], ds["census"].isel(L=0, replica=0))]
+WEIGHING = Ensemble(
+    "weighing", Defaults((10, 20), lambda L: 3), measure, Report(("particles",), columns, lambda ds: [])
+)
 
 
 def test_it_runs_stores_resumes_and_is_summarised(path, command, monkeypatch):
     split_finely(monkeypatch.setattr)
+    monkeypatch.setitem(ENSEMBLES, WEIGHING.name, WEIGHING)
     setup = {"rho0": 1.6, "seed": 1}
-    ds = api.run(Counting().design(setup), {"out": path})
-    assert ds.census.dims == ("L", "replica", "time", "filling")
+    ds = api.run(WEIGHING.design(**setup), {"out": path})
+    assert ds.particles.dims == ("L", "replica", "time")
     grown = gpumis.resume(path, replicas=5)
     assert_same(gpumis.rerun(grown), grown)
     tau = gpumis.trajectory(L=[10, 20], replicas=5, t_max=30, samples=7, **setup).tau
-    np.testing.assert_array_equal(grown.census.sel(filling=2), (tau == 2).sum("site"))
-    summary = json.loads(command(f"show {path} --json --plot census.png")[1])
-    assert summary["ensemble"] == "counting"
-    assert summary["points"][1]["full"] == pytest.approx((tau[1, :, -1] == 2).sum() / 5)
+    np.testing.assert_array_equal(grown.particles, tau.sum("site"))
+    summary = json.loads(command(f"show {path} --json --plot mass.png")[1])
+    assert summary["ensemble"] == "weighing"
+    assert summary["points"][1]["mass"] == pytest.approx(tau[1, :, -1].sum() / 5)
+    monkeypatch.delitem(ENSEMBLES, WEIGHING.name)
+    assert_same(gpumis.open(path), grown)  # a store needs no ensemble to be read

@@ -7,12 +7,12 @@ import xarray as xr
 
 from gpumis.analysis.notes import Note, gather
 from gpumis.analysis.points import known_chain, number, text
-from gpumis.analysis.quenched import averaged_over
-from gpumis.analysis.samples import estimate, finished, mean
+from gpumis.analysis.samples import averaged_over, estimate, finished, mean
 from gpumis.common.docstrings import documented
 from gpumis.common.errors import warn
-from gpumis.physics import currents, relaxation
-from gpumis.physics.chain import Chain
+from gpumis.defaults.relaxation import rounded_up
+from gpumis.estimates import feels_the_ends, known_times, size_clear_of_the_ends
+from gpumis.model.chain import Chain
 
 _FORGETTING = 5  # relaxation times, after which what is left of the past does not show
 
@@ -23,9 +23,9 @@ def start_of(ds: xr.Dataset) -> str | None:
 
 
 def _short_burn_in(chain: Chain, burn_in: float) -> Iterator[Note]:
-    if burn_in < _FORGETTING * (tau := relaxation.known_times(chain)[0]):
+    if burn_in < _FORGETTING * (tau := known_times(chain)[0]):
         fault = "The burn-in looks too short for a chain that relaxes in about {}."
-        yield Note(f"{fault} Raise `burn_in` to {{}}.", (tau, relaxation.rounded_up(2 * _FORGETTING * tau)))
+        yield Note(f"{fault} Raise `burn_in` to {{}}.", (tau, rounded_up(2 * _FORGETTING * tau)))
 
 
 def ends_felt(point: xr.Dataset) -> Iterator[Note]:
@@ -40,16 +40,16 @@ def ends_felt(point: xr.Dataset) -> Iterator[Note]:
         return
     bonds = np.unique(seen["bond"].where(seen).fillna(-1))
     initial, last = text(point, "initial"), float(seen["time"].where(seen).max())
-    if not any(currents.feels_the_ends(chain, initial, bond, last) for bond in bonds[bonds >= 0]):
+    if not any(feels_the_ends(chain, initial, bond, last) for bond in bonds[bonds >= 0]):
         return
     what = "The size of the ring is" if chain.ring is not None else "The ends of the chain are"
     fault = f"{what} felt by the last times, so these are not the statistics of an infinite chain."
-    size = currents.size_clear_of_the_ends(chain, initial, last)
+    size = size_clear_of_the_ends(chain, initial, last)
     if size <= chain.L:
         yield Note(f"{fault} For those, watch the middle bond, or lower `t_max`.")
     else:
         advice = "For those, watch the middle bond and raise `L` to {}, or lower `t_max`."
-        yield Note(f"{fault} {advice}", (relaxation.rounded_up(size),))
+        yield Note(f"{fault} {advice}", (rounded_up(size),))
 
 
 @documented

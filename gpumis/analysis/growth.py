@@ -7,12 +7,12 @@ import xarray as xr
 
 from gpumis.analysis.notes import Note, merged
 from gpumis.analysis.points import along, each_point, known_chain, listed, number, point_dims
-from gpumis.analysis.quenched import averaged_over
-from gpumis.analysis.samples import finished
+from gpumis.analysis.samples import averaged_over, finished
 from gpumis.common import checks
 from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError, warn
-from gpumis.physics import relaxation
+from gpumis.defaults.relaxation import rounded_up
+from gpumis.estimates import known_times
 
 _FORGETTING = 5  # relaxation times, after which a cumulant grows at its final rate
 _ORDERS = 4
@@ -56,7 +56,7 @@ def _of_one_point(
     if len(times) < 3:
         raise InputError("A rate of growth needs at least three sample times.")
     chain, span = known_chain(point), np.ptp(times)
-    memory = _FORGETTING * (math.nan if chain is None else relaxation.known_times(chain)[0])
+    memory = _FORGETTING * (math.nan if chain is None else known_times(chain)[0])
     notes = []
     if lag is None and math.isnan(memory):
         notes.append(
@@ -66,7 +66,7 @@ def _of_one_point(
         notes.append(
             Note(
                 "The run is too short for these rates to be final. Raise `t_max` to {}.",
-                (relaxation.rounded_up(20 * memory),),
+                (rounded_up(20 * memory),),
             )
         )
     usual = np.fmin(memory, span / 4)

@@ -1,35 +1,32 @@
 """The theories of the slow shock and of the kink, at each point of a Dataset. NaN where they do not apply."""
 
-import json
 import math
-from collections.abc import Callable
 
+import numpy as np
 import xarray as xr
 
-from gpumis.analysis.points import along, by_point, chains, parameter, predicted
+from gpumis import theory
+from gpumis.analysis.points import along, parameter, predicted
 from gpumis.analysis.samples import average, finished
 from gpumis.analysis.scaling import excess_at
-from gpumis.physics import theory, well
-from gpumis.physics.chain import Chain
-from gpumis.physics.kink import kink_amplitude
+from gpumis.experiments import codec
 
 
 def position(ds: xr.Dataset) -> xr.DataArray:
-    return by_point(ds, lambda chain: chain.predicted(well.mean_shock_position, chain.L))
+    return predicted(ds, theory.mean_shock_position, parameter(ds, "L"))
 
 
 def width(ds: xr.Dataset) -> xr.DataArray:
-    return by_point(ds, lambda chain: chain.predicted(well.shock_width, chain.L))
+    return predicted(ds, theory.shock_width, parameter(ds, "L"))
 
 
 def relaxation_time(ds: xr.Dataset) -> xr.DataArray:
-    return by_point(ds, lambda chain: chain.predicted(well.shock_relaxation_time, chain.L))
+    return predicted(ds, theory.shock_relaxation_time, parameter(ds, "L"))
 
 
 def excess(ds: xr.Dataset) -> xr.DataArray:
-    return by_point(
-        ds, lambda chain: chain.predicted(kink_amplitude) * math.sqrt(math.log(chain.L) / chain.L)
-    )
+    L = parameter(ds, "L")
+    return predicted(ds, theory.kink_amplitude) * np.sqrt(np.log(L) / L)
 
 
 def measured_excess(ds: xr.Dataset) -> xr.Dataset:
@@ -37,35 +34,24 @@ def measured_excess(ds: xr.Dataset) -> xr.Dataset:
     return average(excess_at(along(finished(ds, "density"), "site"), predicted(ds, theory.x_star)))
 
 
-def _has_typical_domains(ds: xr.Dataset) -> bool:
-    """`start` makes them. Those of `initial` may hold any mass, which soon moves the shock by itself."""
-    if "initial" in ds.coords:
-        return False
-    points = json.loads(ds.attrs.get("experiment", "{}")).get("points", ())
-    return not any(point.get("start", [None])[0] == "digits" for point in points)  # no coordinate says so
-
-
-def _by_passage(ds: xr.Dataset, quantity: Callable[[Chain, float, float], float]) -> xr.DataArray:
-    """`quantity` takes a chain, a start and a target."""
-    if not {"start", "target"} <= set(ds.coords) or not _has_typical_domains(ds):
-        return xr.DataArray(math.nan)
-
-    def one(chain: Chain, start: float, target: float) -> float:
-        return math.nan if math.isnan(start + target) else quantity(chain, start, target)
-
-    arguments = chains(ds), parameter(ds, "start"), parameter(ds, "target")
-    return xr.apply_ufunc(one, *arguments, vectorize=True, output_dtypes=[float])
-
-
 def passage_time(ds: xr.Dataset) -> xr.DataArray:
-    return _by_passage(ds, lambda chain, *ends: chain.predicted(well.mean_first_passage, chain.L, *ends))
+    # The domains of `initial` may hold any mass, which soon moves the shock by itself.
+    if (
+        not {"start", "target"} <= set(ds.coords)
+        or "initial" in ds.coords
+        or codec.starts_from_digits(ds.attrs)
+    ):
+        return xr.DataArray(math.nan)
+    return predicted(
+        ds, theory.mean_first_passage, *(parameter(ds, name) for name in ("L", "start", "target"))
+    )
 
 
 def passage_exponent(ds: xr.Dataset) -> xr.DataArray:
     """The limit of z: 2 for a shock that slides to the bottom of its well."""
-
-    def limit(chain: Chain, start: float, target: float) -> float:
-        is_known = chain.predicted(well.mean_first_passage, chain.L, start, target) > 0
-        return 2 if is_known and target == chain.predicted(theory.stable_position) else math.nan
-
-    return _by_passage(ds, limit)
+    is_known = passage_time(ds) > 0
+    if not is_known.any():
+        return xr.DataArray(math.nan)
+    return xr.where(
+        is_known & (parameter(ds, "target") == predicted(ds, theory.stable_position)), 2, math.nan
+    )

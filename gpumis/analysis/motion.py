@@ -7,8 +7,7 @@ from gpumis.analysis import shock_cautions
 from gpumis.analysis.fits import Range, bounds
 from gpumis.analysis.notes import gather
 from gpumis.analysis.points import along, coordinate
-from gpumis.analysis.quenched import averaged_over
-from gpumis.analysis.samples import average, finished, samples_of, unfinished
+from gpumis.analysis.samples import average, averaged_over, finished, samples_of, unfinished
 from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError, warn
 from gpumis.common.messages import message

@@ -5,7 +5,6 @@ A Dataset may have been cut, joined or reordered, and its attributes then descri
 
 import dataclasses
 import itertools
-import json
 import math
 from collections.abc import Callable, Iterator, Mapping
 from functools import lru_cache
@@ -16,11 +15,13 @@ import xarray as xr
 
 from gpumis.common.errors import InputError
 from gpumis.common.options import CHAIN_PARAMETERS, END_RATES, SWEPT
+from gpumis.experiments import codec
 from gpumis.experiments.variables import VARIABLES, own_dims
-from gpumis.physics.bond_rates import BondRates
-from gpumis.physics.chain import Chain
-from gpumis.physics.ends import SIDES
-from gpumis.physics.model import Boundary, Misanthrope
+from gpumis.model.bond_rates import BondRates
+from gpumis.model.chain import Chain
+from gpumis.model.ends import SIDES
+from gpumis.model.rates import Boundary, Misanthrope
+from gpumis.theory.of_chain import Theory, theory_for
 
 Labelled = xr.Dataset | xr.DataArray
 Where = dict[str, Any]
@@ -64,14 +65,6 @@ def along(ds: Any, name: str) -> Any:
     if labels.dims != (name,):
         ds = ds.swap_dims({labels.dims[0]: name})
     return ds if (labels.values[1:] >= labels.values[:-1]).all() else ds.sortby(name)
-
-
-def _format_1_labels(ds: Labelled) -> Where:
-    """A store of format 1 has no coordinates k and rates, unless `gpumis.open` has added them."""
-    if "k" in ds.coords or ds.attrs.get("format_version") != 1 or "experiment" not in ds.attrs:
-        return {}
-    labels = Chain.from_json(json.loads(ds.attrs["experiment"])["points"][0]).labels()
-    return {name: labels[name] for name in ("k", "rates")}
 
 
 @lru_cache(maxsize=4096)
@@ -151,11 +144,15 @@ def _chain_labels(ds: Labelled) -> dict[str, xr.Variable]:
     return labels
 
 
+def _older_labels(ds: Labelled) -> Where:
+    return {} if "k" in ds.coords else codec.missing_labels(ds.attrs)
+
+
 def chains(ds: Labelled) -> xr.DataArray:
     """The `Chain` of each point."""
     labels = _chain_labels(ds)
     dims = list(dict.fromkeys(dim for values in labels.values() for dim in values.dims))
-    sizes, older = {dim: ds.sizes[dim] for dim in dims}, _format_1_labels(ds)
+    sizes, older = {dim: ds.sizes[dim] for dim in dims}, _older_labels(ds)
     columns = [flat(values, sizes).tolist() for values in labels.values()]
     found = np.empty(math.prod(sizes.values()), dtype=object)
     rows = zip(*columns, strict=True) if columns else [()]
@@ -166,7 +163,7 @@ def chains(ds: Labelled) -> xr.DataArray:
 
 def chain_of(point: Labelled) -> Chain:
     labels = {name: values.to_numpy().item() for name, values in _chain_labels(point).items()}
-    return chain_from(labels | _format_1_labels(point))
+    return chain_from(labels | _older_labels(point))
 
 
 def known_chain(point: Labelled) -> Chain | None:
@@ -182,9 +179,19 @@ def by_point(ds: Labelled, quantity: Callable[[Chain], Any], *dims: str, kind: t
     return xr.apply_ufunc(quantity, chains(ds), output_core_dims=[dims], vectorize=True, output_dtypes=[kind])
 
 
-def predicted(ds: Labelled, quantity: Callable[[Misanthrope, float, float], Any]) -> xr.DataArray:
-    """A function from `theory` at each point. NaN for a chain that has no reservoirs."""
-    return by_point(ds, lambda chain: chain.predicted(quantity))
+def known_theory(point: Labelled) -> Theory | None:
+    chain = known_chain(point)
+    return None if chain is None else theory_for(chain)
+
+
+def predicted(ds: Labelled, quantity: Callable[..., Any], *others: xr.DataArray) -> xr.DataArray:
+    """A function from `gpumis.theory` of the model, both densities and any `others`. NaN with no theory."""
+
+    def one(chain: Chain, *own: float) -> Any:
+        theory = theory_for(chain)
+        return math.nan if theory is None or np.isnan(own).any() else quantity(*theory, *own)
+
+    return xr.apply_ufunc(one, chains(ds), *others, vectorize=True, output_dtypes=[float])
 
 
 def number(point: Labelled, name: str) -> float:
@@ -252,3 +259,13 @@ def spelled(value: Any, digits: int = 12) -> str:
 
 def describe(where: Where) -> str:
     return ", ".join(f"{name} = {spelled(value)}" for name, value in where.items())
+
+
+def observed_names(ds: xr.Dataset) -> list[str]:
+    own = [str(name) for name in ds if name not in VARIABLES or name == "tagged"]
+    return [name for name in own if name != "done" and {"time", "block"} & set(ds[name].dims)]
+
+
+def axes_of(values: xr.DataArray) -> list[str]:
+    """Those of the value for one configuration."""
+    return [dim for dim in own_dims(values.dims) if dim not in ("replica", "time", "block")]

@@ -8,9 +8,10 @@ from gpumis.analysis import independence, notes, stationarity
 from gpumis.analysis.points import along, bond_rates_of, parameter
 from gpumis.common.errors import InputError, warn
 from gpumis.common.options import CHAIN_PARAMETERS
+from gpumis.defaults.times import ENOUGH_REPLICAS
 from gpumis.experiments.variables import VARIABLES, own_dims
-from gpumis.physics.window import ENOUGH_REPLICAS
 
+MOST_PROFILES_SHOWN = 7  # one for each colour of a plot
 _FALSE_ALARM = 1e-5
 _MOST_BYTES_AT_ONCE = 2**25
 
@@ -158,3 +159,31 @@ def average(values: xr.DataArray) -> xr.Dataset:
     if values.nbytes <= _MOST_BYTES_AT_ONCE:  # each further step would cost Dask a task for every chunk
         values = values.compute()
     return estimate(values.mean(_sample_dims(values)), values)
+
+
+def averaged_over(found: xr.Dataset, over: str | None, has_gaps: bool = True) -> xr.Dataset:
+    """Each estimate becomes the mean of those along `over`, and `spread` is their standard deviation.
+
+    With `has_gaps` a NaN is padding, and is left out. Otherwise it makes the mean NaN.
+    """
+    if over is None:
+        return found
+    if not isinstance(over, str) or over not in found["value"].dims:
+        dims = ", ".join(map(str, found["value"].dims)) or "none"
+        raise InputError("`over` must be a dimension of the estimate, not {!r:.40}. It has {}.", over, dims)
+    errors = {"value": "error"} | {name: f"{name}_error" for name in found if f"{name}_error" in found}
+    averaged = xr.Dataset()
+    for name, error in errors.items():
+        count = found[name].count(over) if has_gaps else xr.DataArray(found.sizes[over])
+        averaged[name] = found[name].sum(over, skipna=has_gaps) / count.where(count > 0)
+        squares = ((found[name] - averaged[name]) ** 2).sum(over, skipna=has_gaps)
+        spread = (squares / (count - 1).where(count > 1)) ** 0.5
+        averaged[error] = spread / count**0.5
+        averaged["spread" if name == "value" else f"{name}_spread"] = spread
+    return averaged
+
+
+def has_many_profiles(ds: xr.Dataset) -> bool:
+    """Then a summary and an overview show their average."""
+    count = ds.sizes.get("profile", 0)
+    return count > (1 if "disorder" in ds.coords else MOST_PROFILES_SHOWN)

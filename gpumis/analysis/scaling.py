@@ -3,13 +3,14 @@
 import numpy as np
 import xarray as xr
 
+from gpumis import theory
 from gpumis.analysis.fits import Range, bounds, by_size, missing_weights
 from gpumis.analysis.points import along, by_point, parameter, predicted
 from gpumis.analysis.samples import average, finished
 from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError, warn
-from gpumis.physics import theory
-from gpumis.physics.chain import Chain
+from gpumis.model.chain import Chain
+from gpumis.theory.of_chain import theory_for
 
 Number = float | xr.DataArray
 
@@ -37,11 +38,12 @@ def excess_profile(ds: xr.Dataset) -> xr.Dataset:
     site = density["site"].to_numpy()
 
     def hydrodynamic(chain: Chain) -> np.ndarray:
-        if chain.model.q != 1 or chain.reservoirs is None:
+        closed_forms = theory_for(chain)
+        if chain.model.q != 1 or closed_forms is None:
             raise InputError(
                 "The hydrodynamic profile needs q = 1, uniform rates, and the coordinates rho0 and rhoL."
             )
-        return theory.hydrodynamic_profile(chain.model, *chain.reservoirs, np.minimum(site / chain.L, 1))
+        return theory.hydrodynamic_profile(*closed_forms, np.minimum(site / chain.L, 1))
 
     found = average(density - by_point(ds, hydrodynamic, "site"))
     return found.assign_coords(x=(found["site"] / found["L"]).reset_coords(drop=True))

@@ -4,8 +4,7 @@ import numpy as np
 import xarray as xr
 
 from gpumis.analysis.points import along
-from gpumis.analysis.quenched import averaged_over
-from gpumis.analysis.samples import average, estimate, finished, mean
+from gpumis.analysis.samples import average, averaged_over, estimate, finished, mean
 from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError
 

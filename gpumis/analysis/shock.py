@@ -4,8 +4,7 @@ import numpy as np
 import xarray as xr
 
 from gpumis.analysis.points import parameter
-from gpumis.analysis.quenched import averaged_over
-from gpumis.analysis.samples import average, distribution, estimate, mean
+from gpumis.analysis.samples import average, averaged_over, distribution, estimate, mean
 from gpumis.common.docstrings import documented
 
 

@@ -7,65 +7,62 @@ import numpy as np
 import xarray as xr
 
 from gpumis.analysis.notes import Note
-from gpumis.analysis.points import Labelled, known_chain, number
-from gpumis.physics import relaxation, theory
-from gpumis.physics.chain import Chain
+from gpumis.analysis.points import Labelled, known_chain, known_theory, number
+from gpumis.defaults.relaxation import rounded_up
+from gpumis.estimates import msd_excess
+from gpumis.model.chain import Chain
+from gpumis.theory.of_chain import Theory, theory_for
 
 _SIGMAS = 3.5  # of a test on the data
 
 
 def no_front(point: Labelled) -> Iterator[Note]:
-    chain = known_chain(point)
-    for name, density, kind, end in zip(
-        ("rho0", "rhoL"), (chain and chain.reservoirs) or (), "20", ("0", "L"), strict=False
-    ):
-        if density == 1:
-            yield Note(
-                f"At `{name}` = 1 no {kind} enters, so S{kind} stays at {end}, and S is not the front."
-            )
+    theory = known_theory(point)
+    if theory is not None and theory.rho0 == 1:
+        yield Note("At `rho0` = 1 no 2 enters, so S2 stays at 0, and S is not the front.")
+    if theory is not None and theory.rhoL == 1:
+        yield Note("At `rhoL` = 1 no 0 enters, so S0 stays at L, and S is not the front.")
 
 
-def at_target(point: Labelled) -> xr.DataArray:
+def at_target(point: Labelled) -> xr.Variable:
     """Where start and target are the same, but for rounding to the lattice."""
-    if not {"start", "target", "L"} <= set(point.coords):
-        return xr.DataArray(False)
-    return abs(point["start"] - point["target"]) * point["L"] < 0.5
-
-
-def _is_at_target(point: Labelled) -> bool:
-    if any(point.coords.variables[name].ndim for name in ("start", "target") if name in point.coords):
-        return bool(at_target(point).any())
-    return abs(number(point, "start") - number(point, "target")) * number(point, "L") < 0.5
+    labels = point.coords.variables
+    if not {"start", "target", "L"} <= set(labels):
+        return xr.Variable((), False)
+    return abs(labels["start"] - labels["target"]) * labels["L"] < 0.5
 
 
 def passage(point: Labelled) -> Iterator[Note]:
     yield from no_front(point)
-    if _is_at_target(point):
+    if at_target(point).to_numpy().any():
         yield Note(
             "The shock starts at its target, so these times have no exponent. Change `start` or `target`."
         )
-    if (chain := known_chain(point)) is None or chain.reservoirs is None:
+    theory = known_theory(point)
+    if theory is None or not abs(theory.shock_velocity) > 0:
         return
+    left, right = theory.domain_densities
+    if theory.shock_velocity > 0:
+        is_maximal, rate, end = right == 0.5, theory.model.p[1, 0], 1
+    else:
+        is_maximal, rate, end = left == 1.5, theory.model.p[2, 1], 0
     # A maximal-current domain of n sites carries about 3 p / 8 n too much, which stops a slow shock.
-    speed, target = chain.predicted(theory.shock_velocity), number(point, "target")
-    side = int(speed > 0)
-    if abs(speed) > 0 and theory.domain_densities(chain.model, *chain.reservoirs)[side] == (1.5, 0.5)[side]:
-        short = 0.375 * (1 - chain.model.q) * chain.model.p[2 - side, 1 - side] / abs(speed)
-        if short > 10 + abs(side - target) * chain.L:
-            yield Note(
-                "The maximal-current domain ahead holds the shock about {} sites short of the end, so it "
-                "reaches `target` only by a rare fluctuation. Choose one further from the end.",
-                (short,),
-            )
+    short = 0.375 * (1 - theory.model.q) * rate / abs(theory.shock_velocity)
+    if is_maximal and short > 10 + abs(end - number(point, "target")) * number(point, "L"):
+        yield Note(
+            "The maximal-current domain ahead holds the shock about {} sites short of the end, so it "
+            "reaches `target` only by a rare fluctuation. Choose one further from the end.",
+            (short,),
+        )
 
 
 def why_no_diffusivity(chain: Chain | None) -> str | None:
     """What theory has against a linear MSD, at any time."""
-    if chain is None or chain.reservoirs is None or not chain.model.extreme:
+    if chain is None or not chain.model.extreme or (theory := theory_for(chain)) is None:
         return None
-    if abs(chain.predicted(theory.shock_velocity)) > 0:
+    if abs(theory.shock_velocity) > 0:
         return "The shock drifts, so MSD / 2t is not a diffusivity."
-    if not chain.predicted(theory.shock_diffusivity) > 1e-12 * chain.fastest_rate:
+    if not theory.shock_diffusivity > 1e-12 * chain.fastest_rate:
         return "The shock is subdiffusive here, so it has no diffusivity. It has one on the coexistence line."
     return None
 
@@ -86,8 +83,8 @@ def walls(shock: xr.DataArray) -> Iterator[Note]:
         )
 
 
-def _bias(chain: Chain, lag: np.ndarray) -> float:
-    return float((relaxation.msd_excess(chain, lag) / (2 * lag)).mean())
+def _bias(theory: Theory, L: int, lag: np.ndarray) -> float:
+    return float((msd_excess(theory, L, lag) / (2 * lag)).mean())
 
 
 def nonlinear(squares: xr.DataArray) -> Iterator[Note]:
@@ -101,11 +98,15 @@ def nonlinear(squares: xr.DataArray) -> Iterator[Note]:
         return
     estimates = (values / (2 * lag)).mean(axis=1)
     error = estimates.std(ddof=1) / math.sqrt(len(values))
-    if chain is not None and (spread := chain.predicted(theory.shock_diffusivity)) > 0:
+    theory = known_theory(squares)
+    if chain is not None and theory is not None and (spread := theory.shock_diffusivity) > 0:
         # The error that these replicas would have once the MSD is linear.
         error = spread / math.sqrt(len(values))
-        if _bias(chain, lag) > 2 * error:
-            longer = next((2**n for n in range(1, 60) if _bias(chain, 2**n * lag) < error), 2**60) * lag[-1]
+        if _bias(theory, chain.L, lag) > 2 * error:
+            longer = (
+                next((2**n for n in range(1, 60) if _bias(theory, chain.L, 2**n * lag) < error), 2**60)
+                * lag[-1]
+            )
             size = max(
                 8 * math.sqrt(2 * spread * longer),
                 longer / 12.5 * (1 - chain.model.q) * chain.slowest_hop,
@@ -113,7 +114,7 @@ def nonlinear(squares: xr.DataArray) -> Iterator[Note]:
             )
             yield Note(
                 "The MSD is not yet linear, so MSD / 2t is too high. Raise `t_max` to {} and `L` to {}.",
-                (relaxation.rounded_up(longer), relaxation.rounded_up(size)),
+                (rounded_up(longer), rounded_up(size)),
             )
             return
     if len(values) >= 30 and (early := np.searchsorted(lag, lag[-1] / 4)) < len(lag) - 1:

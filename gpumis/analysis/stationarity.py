@@ -9,10 +9,11 @@ import xarray as xr
 from gpumis.analysis.notes import Note, merged
 from gpumis.analysis.points import along, chains, listed, places
 from gpumis.common.errors import InputError
+from gpumis.defaults.times import ENOUGH_REPLICAS, TimeAverage
+from gpumis.estimates import known_times, known_travel_time
 from gpumis.experiments.variables import own_dims
-from gpumis.physics import relaxation
-from gpumis.physics.chain import Chain
-from gpumis.physics.window import ENOUGH_REPLICAS, Window
+from gpumis.model.chain import Chain
+from gpumis.theory.of_chain import is_reverse_biased
 
 _FALSE_ALARM = 1e-4
 _SIGMAS = 3.3  # of the correlation between blocks
@@ -33,7 +34,7 @@ def _replica_counts(ds: xr.Dataset) -> list[int]:
     return listed(count, ds).clip(min=1).tolist()
 
 
-def _windows(ds: xr.Dataset) -> list[Window | None]:
+def _windows(ds: xr.Dataset) -> list[TimeAverage | None]:
     """For each point, the stretch of time that the blocks at hand cover. None if labels are missing."""
     try:
         its_chains = listed(chains(ds), ds).tolist()
@@ -42,7 +43,7 @@ def _windows(ds: xr.Dataset) -> list[Window | None]:
     block = ds["block"].to_numpy()
     first, last, count = int(block.min()), int(block.max()), block.size
     columns = (_least(ds, name) for name in ("burn_in", "t_max", "blocks", "start"))
-    windows: list[Window | None] = []
+    windows: list[TimeAverage | None] = []
     for chain, burn_in, t_max, blocks, start, copies, replicas in zip(
         its_chains, *columns, _least(ds, "copies", 1), _replica_counts(ds), strict=True
     ):
@@ -50,20 +51,20 @@ def _windows(ds: xr.Dataset) -> list[Window | None]:
         if math.isnan(length):
             windows.append(None)
             continue
-        tau, sweep_out = relaxation.known_times(chain)
-        approach = relaxation.known_travel_time(chain, start)
+        tau, sweep_out = known_times(chain)
+        approach = known_travel_time(chain, start)
         if "initial" in ds.coords:  # a named start is off by about sqrt(L) standard deviations
             approach += sweep_out + tau * math.log(chain.model.k * chain.L) / 2
         begin, end = burn_in + first * length, burn_in + (last + 1) * length
         windows.append(
-            Window(chain, tau, approach, replicas, begin, end, count, max(int(np.nan_to_num(copies)), 1))
+            TimeAverage(chain, tau, approach, replicas, begin, end, count, max(int(np.nan_to_num(copies)), 1))
         )
     return windows
 
 
 def _how_to_check(chain: Chain) -> Note:
     cause = "No relaxation time is known for this chain"
-    if relaxation.is_reverse_biased(chain):
+    if is_reverse_biased(chain):
         cause = "The ends push against the drift, and such a chain relaxes exponentially slowly in L"
     full = chain.model.k * 10**6 // (chain.footprint or 1) / 10**6
     starts = ("step", "flat") if chain.ring is not None else ("flat:0", f"flat:{full:g}")
@@ -73,7 +74,7 @@ def _how_to_check(chain: Chain) -> Note:
     )
 
 
-def _by_physics(window: Window) -> Iterator[Note]:
+def _by_physics(window: TimeAverage) -> Iterator[Note]:
     """It reads no data, so it also catches a run too short to show its own drift."""
     faults = []
     if not window.is_relaxed():

@@ -16,12 +16,12 @@ from rich.table import Table
 
 from gpumis.analysis import notes
 from gpumis.analysis.points import describe
-from gpumis.analysis.summary import summarise
 from gpumis.cli.command import Given
 from gpumis.common.errors import InputError, ResultWarning
 from gpumis.common.messages import for_command_line, resume_command
 from gpumis.common.notation import rounded, with_error
 from gpumis.common.options import SWEPT
+from gpumis.ensembles.summary import summarise
 from gpumis.store import files
 
 _PICTURES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
@@ -183,7 +183,7 @@ def _print_summary(summary: dict[str, Any]) -> None:
 
 
 @contextmanager
-def doubts_about_input() -> Iterator[list[str]]:
+def input_warnings() -> Iterator[list[str]]:
     """Print each ResultWarning that the block raises, before the run starts, and keep it for the summary."""
     doubts: list[str] = []
     with warnings.catch_warnings(record=True) as caught:

@@ -5,7 +5,7 @@ import json
 import os
 import warnings
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -36,21 +36,24 @@ def theory(given: Given) -> None:
     and the leading order of the slow shock, whose first passage is from 0.75 L to the stable position.
     """
     from gpumis.cli.report import print_table
-    from gpumis.ensembles.parameters import checked_lists, model_of, with_rates
-    from gpumis.physics.currents import predictions_between_rates
-    from gpumis.physics.predictions import predictions
+    from gpumis.model.chain import Chain
+    from gpumis.request.parameters import checked_lists, model_of, with_rates
+    from gpumis.theory.predictions import predictions, predictions_between_rates
 
     has_rates = bool(set(END_RATES) & set(given))
     if "rho0" not in given and not has_rates:
         raise InputError("`rho0` is missing. Theory needs the density of each reservoir.")
     model, found = model_of(None, given), []
-    predict: Any = predictions_between_rates if has_rates else predictions
     lists = checked_lists(model, given if has_rates else {"rhoL": [0.2], **given})
     for values in itertools.product(*lists.values()):
         where = dict(zip(lists, values, strict=True))
         rates = {name: value for name, value in where.items() if name in HOP_RATES}
         ends = {name: value for name, value in where.items() if name not in HOP_RATES}
-        found.append(where | predict(with_rates(model, rates), **ends))
+        if has_rates:
+            chain = Chain(with_rates(model, rates), **{"L": 2, **ends})
+            found.append(where | predictions_between_rates(chain, "L" in ends))
+        else:
+            found.append(where | predictions(with_rates(model, rates), **ends))
     if given.get("json"):
         print(json.dumps(found if len(found) > 1 else found[0], indent=2))
         return
@@ -127,7 +130,7 @@ def export(
     from gpumis import exporting
     from gpumis.cli import report
 
-    with report.doubts_about_input():
+    with report.input_warnings():
         exporting.export(store, file, **given)
     print(f"Written: {file}")
 

@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence, Sized
+from collections.abc import Callable, Iterable, Mapping, Sequence, Sized
 from contextlib import suppress
 from fractions import Fraction
 from typing import Any, TypeVar
@@ -140,3 +140,10 @@ def distinct_numbers(name: str, value: Any, most: int) -> np.ndarray:
     if len(twice := values[1:][np.diff(values) == 0]):
         raise InputError("`{}` lists {:g} more than once. Give each value once.", name, twice[0])
     return values
+
+
+def optional(
+    check: Callable[..., Item], name: str, options: Mapping[str, Any], *bounds: float
+) -> Item | None:
+    """An option as `check` gives it, or None if it was left out."""
+    return None if options.get(name) is None else check(name, options[name], *bounds)

@@ -18,12 +18,7 @@ store : The path of a store.
 rho : A density, or an array of them.
 site : The number of a site, from 1 to L - 1.
 t : The time.
-t_max : The last time. By default the ensemble chooses one.
-samples : The number of evenly spaced times from 0 to `t_max`. Default 101.
-times : The times themselves, as a list.
-observe : What to record from configurations: the names particles, two_point, structure_factor, tagged and \
-final, or a dictionary of names and functions. A function gets occupations with the sites on their last \
-axis, and gives a value or an array for each configuration.
+times : The times, as a list.
 fit_range : The least and the greatest value to use. None leaves an end open.
 over : A dimension to average over, such as profile. The `error` then comes from the scatter along it, and \
 `spread` is that scatter.
@@ -43,11 +38,10 @@ _OWN_PARAMETERS = re.compile(r"\n\nParameters\n-+\n(.*?)(?=\n\n|$)", re.DOTALL)
 _LATER_SECTIONS = re.compile(r"(?=\n\n(?:Returns|Attributes|Examples)\n-)|$")
 
 
-def _with_keywords(function: Callable[..., Any]) -> Callable[..., Any]:
+def _with_keywords(function: Callable[..., Any], group: type) -> Callable[..., Any]:
     """Show what `**options: Unpack[Group]` stands for in the signature, and refuse any other keyword."""
     signature = inspect.signature(function)
     *own, options = signature.parameters.values()
-    (group,) = get_args(options.annotation)
     types = get_type_hints(group)
     for name, option in declared(group).items():
         own.append(
@@ -68,9 +62,12 @@ def _with_keywords(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def documented(function: Documented) -> Documented:
     """Complete the section Parameters, which need list only those that have no shared text."""
-    if "options" in inspect.signature(function).parameters:
-        function = cast(Documented, _with_keywords(function))
-    text, entries = inspect.cleandoc(function.__doc__ or ""), dict(_TEXTS)
+    text = inspect.cleandoc(function.__doc__ or "")
+    entries = dict(_TEXTS)
+    if options := inspect.signature(function).parameters.get("options"):
+        (group,) = get_args(options.annotation)
+        entries |= {name: option.text for name, option in declared(group).items()}
+        function = cast(Documented, _with_keywords(function, group))
     if own := _OWN_PARAMETERS.search(text):
         entries |= dict(re.findall(r"(?m)^(\w+)\n    (.*(?:\n    .*)*)", own[1]))
         text = text.replace(own[0], "")

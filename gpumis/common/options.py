@@ -1,17 +1,18 @@
-"""The options that ensembles share, each declared once.
+"""The options of the ensembles, each declared once.
 
 Its keyword, its flag, its help and its docstring follow from the declaration. So do the check, the
 dimension and the symbol of one that can be swept. This module imports nothing heavy, since --help needs it.
 """
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from enum import Enum
 from typing import Annotated, Any, TypedDict, get_type_hints
 
 Numbers = float | Iterable[float] | None
 EndRates = float | str | Iterable[float | str] | None
+Observe = str | Iterable[str] | Mapping[str, Callable[[Any], Any] | None] | None
 PathLike = str | os.PathLike[str]
 Profiles = PathLike | Iterable[float] | Iterable[PathLike | Iterable[float]] | Mapping[Any, Any] | None
 
@@ -157,8 +158,67 @@ class Options(Setup, Destination, total=False):
     """The keywords of every ensemble."""
 
 
+def _measuring(text: str, kind: Kind = Kind.NUMBER, default: Any = None) -> Option:
+    return Option(kind, MEASUREMENT, text, default=default)
+
+
+class Sampling(TypedDict, total=False):
+    t_max: Annotated[float | None, _measuring("The last sample time. By default the ensemble chooses one.")]
+    samples: Annotated[int | None, _measuring("Evenly spaced times from 0 to the last. Default 101.")]
+    times: Annotated[Numbers, _measuring("The sample times, listed.", Kind.NUMBERS)]
+
+
+class Observing(TypedDict, total=False):
+    observe: Annotated[
+        Observe,
+        _measuring(
+            "particles, two_point, structure_factor, final, and in a trajectory tagged and tau. Or a "
+            "function of occupations, with the sites on the last axis: module:function, or a dictionary.",
+            Kind.NAMES,
+        ),
+    ]
+
+
+class FptOptions(Options, total=False):
+    target: Annotated[float | None, _measuring("Stop at this fraction of L. Default: the stable position.")]
+    t_max: Annotated[
+        float | None, _measuring("Give up at this time, and record inf. Default: far beyond the mean.")
+    ]
+
+
+class MsdOptions(Options, Sampling, total=False):
+    burn_in: Annotated[float | None, _measuring("Run this long before time 0. Default 0.")]
+
+
+class Averaging(TypedDict, total=False):
+    t_max: Annotated[float | None, _measuring("The average ends here. Default: 1e6, or as relaxation needs.")]
+    burn_in: Annotated[float | None, _measuring("The average begins here. Default: a tenth of the way.")]
+    blocks: Annotated[int | None, _measuring("Blocks of time, averaged apart for error bars. Default 16.")]
+    correlations: Annotated[bool, _measuring("Also occupation and pair probabilities.", Kind.SWITCH, False)]
+
+
+class SteadyOptions(Options, Averaging, Observing):
+    pass
+
+
+class TrajectoryOptions(Options, Sampling, Observing):
+    pass
+
+
+class CurrentOptions(Options, Sampling, total=False):
+    bond: Annotated[Numbers, _measuring("Bond x joins sites x and x + 1. Default: L // 2.", Kind.NUMBERS)]
+    burn_in: Annotated[
+        float | None,
+        _measuring("Run this long before time 0, for a finite chain. It then runs for 100 relaxation times."),
+    ]
+
+
 def declared(group: type) -> dict[str, Option]:
-    return {name: hint.__metadata__[0] for name, hint in get_type_hints(group, include_extras=True).items()}
+    """An ensemble's own come first."""
+    options = {
+        name: hint.__metadata__[0] for name, hint in get_type_hints(group, include_extras=True).items()
+    }
+    return dict(sorted(options.items(), key=lambda item: item[1].heading != MEASUREMENT))
 
 
 def among(group: type, options: Mapping[str, Any]) -> Any:

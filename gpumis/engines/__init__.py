@@ -10,9 +10,10 @@ from gpumis.common.errors import InputError
 from gpumis.common.messages import message
 from gpumis.engines import bundle, cavity, passage, sequential
 from gpumis.engines.base import Engine
-from gpumis.engines.duration import expected_time
 from gpumis.engines.page import Page
-from gpumis.experiments.point import Point
+from gpumis.estimates import expected_time
+from gpumis.experiments.observables import Measurement
+from gpumis.experiments.point import Case, Point
 
 # In the order in which `auto` tries them.
 ENGINES = {
@@ -70,6 +71,11 @@ def choose_engine(point: Point, requested: str) -> str:
     (engine,) = (engine for engine in ENGINES.values() if engine.copies == point.copies)
     name, value = ("engine", requested) if engine in named else ("copies", point.copies)
     raise InputError("`{}` {} cannot run this: {}.", name, value, why_not(engine, point))
+
+
+def with_engine(case: Case, measurement: Measurement, requested: str) -> Point:
+    point = case.measured(measurement, requested)
+    return replace(point, engine=choose_engine(point, requested))
 
 
 def replica_cost(point: Point) -> float:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from gpumis.backends.base import Kernels
 from gpumis.engines.page import Page
-from gpumis.experiments.point import Point, Reading
+from gpumis.experiments.observables import Reading
+from gpumis.experiments.point import Point
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -8,47 +8,50 @@ from collections.abc import Callable
 
 import numpy as np
 
+from gpumis.defaults.setups import named_start, stationary_start
 from gpumis.engines.page import Page
 from gpumis.experiments.observables import (
-    Correlations,
-    Current,
-    Density,
+    Measurement,
     PassageTime,
     Shock,
-    ShockHistograms,
     Snapshots,
+    time_averages,
 )
-from gpumis.experiments.point import Point
+from gpumis.experiments.point import Case, Point
 from gpumis.experiments.schedules import At, Blocks, Until
-from gpumis.physics.chain import Chain
-from gpumis.physics.model import Misanthrope
-from gpumis.physics.starts import named_start, shock_start, stationary_start
+from gpumis.experiments.starts import shock_start
+from gpumis.model.chain import Chain
+from gpumis.model.rates import Misanthrope
 
 _BUDGET = 10**7  # far more than these runs need, and yet it ends a kernel that makes no progress
 
 
-def trial_points(
-    replicas: int, slow_bond: float | None = None, copies: int = 1, p11: float = 0
-) -> list[Point]:
-    """A time average, and where a shock can be followed, snapshots and a first passage too."""
-    chain = Chain(Misanthrope(p10=1.5, p11=p11), 70, 1.7, 0.2, slow_bond=slow_bond)
-    shared = 1, chain, stationary_start(chain) if p11 else shock_start(chain, 0.6), replicas
-    if copies > 1:
-        return [Point(*shared, Blocks(1.0, 3.0, 2), (Density(), Current(), Correlations()), copies=copies)]
-    if p11:
-        return [Point(*shared, Blocks(1.0, 60.0, 2), (Density(), Current(), Correlations()))]
+def _measurements(chain: Chain, copies: int, time: float) -> list[Measurement]:
+    if copies > 1 or not chain.model.extreme:
+        correlations = not chain.has_long_particles
+        return [Measurement(Blocks(1.0, time, 2), time_averages(False, correlations))]
     return [
-        Point(*shared, Blocks(1.0, 120.0, 2), (Density(), Current(), ShockHistograms())),
-        Point(*shared, At(120.0, 3), (Snapshots(), Shock())),
-        Point(*shared, Until(0.75, 200.0), (PassageTime(),)),
+        Measurement(Blocks(1.0, time, 2), time_averages(True, False)),
+        Measurement(At(time, 3), (Snapshots(), Shock())),
+        Measurement(Until(0.75, time * 5 / 3), (PassageTime(),)),
     ]
 
 
-def long_particles(replicas: int) -> Point:
-    chain = Chain(Misanthrope(k=1), 70, alpha=0.7, beta=0.4, slow_bond=0.3, footprint=3)
-    return Point(
-        1, chain, named_start(chain, "flat", ()), replicas, Blocks(1.0, 90.0, 2), (Density(), Current())
-    )
+def trial_points(engine: str, chain: Chain, replicas: int, time: float, copies: int = 1) -> list[Point]:
+    """A time average, and where a shock can be followed, snapshots and a first passage too."""
+    if chain.has_long_particles:
+        start = named_start(chain, "flat", ())
+    else:
+        start = stationary_start(chain) if chain.why_no_shock() else shock_start(chain, 0.6)
+    case = Case(1, chain, start, replicas, copies=copies)
+    return [case.measured(each, engine) for each in _measurements(chain, copies, time)]
+
+
+def trial_chain(L: int = 70, p11: float = 0, slow_bond: float | None = None) -> Chain:
+    return Chain(Misanthrope(p10=1.5, p11=p11), L, rho0=1.7, rhoL=0.2, slow_bond=slow_bond)
+
+
+LONG_PARTICLES = Chain(Misanthrope(k=1), 70, alpha=0.7, beta=0.4, slow_bond=0.3, footprint=3)
 
 
 def hash_of_results(

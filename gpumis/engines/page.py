@@ -9,9 +9,10 @@ import numpy as np
 
 from gpumis.engines import layout
 from gpumis.engines.starting import site_words
-from gpumis.experiments.point import Point, Reading
+from gpumis.experiments import starts
+from gpumis.experiments.observables import Reading
+from gpumis.experiments.point import Point
 from gpumis.experiments.schedules import Until, Within
-from gpumis.physics import starts
 from gpumis.random import streams
 from gpumis.random.philox import uniforms
 
@@ -48,7 +49,7 @@ class Page(ABC):
         self.plan[layout.PLAN_RING] = point.chain.ring is not None
         if isinstance(point.schedule, Until):
             self.times = np.array([point.schedule.t_max])
-            self.plan[[layout.PLAN_TARGET, layout.PLAN_DIRECTION]] = point.goal()
+            self.plan[[layout.PLAN_TARGET, layout.PLAN_DIRECTION]] = point.goal(point.schedule.target)
         else:
             self.times = point.schedule.clock_times(begin, end)
             self.plan[layout.PLAN_TIMES] = len(self.times)
@@ -142,7 +143,7 @@ class Page(ABC):
             )
         results: Results = {}
         for observable in self.point.observables:
-            results |= observable.results(self.point, readings)
+            results |= observable.results(self.point.chain, self.point.schedule, readings)
         is_last = self.end == self.point.schedule.records
         return {
             name: values for name, values in results.items() if is_last or self.point.variables[name].is_paged

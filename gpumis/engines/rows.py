@@ -4,9 +4,10 @@ import math
 from functools import lru_cache
 
 from gpumis.common.messages import message
-from gpumis.experiments.point import Point, Reading
-from gpumis.physics import theory
-from gpumis.physics.chain import Chain
+from gpumis.experiments.observables import Reading
+from gpumis.experiments.point import Point
+from gpumis.model.chain import Chain
+from gpumis.theory.of_chain import theory_for
 
 
 def why_no_rows(chain: Chain) -> str | None:
@@ -20,8 +21,8 @@ def why_no_rows(chain: Chain) -> str | None:
 @lru_cache(maxsize=1024)
 def _rough_current(chain: Chain) -> float:
     assert chain.ends is not None
-    if not math.isnan(current := chain.predicted(theory.stationary_current)):
-        return current
+    if (theory := theory_for(chain)) is not None:
+        return theory.current
     bulk = (
         math.sqrt(chain.slowest_rate * chain.model.p.max() / chain.model.k)
         / (1 + math.sqrt(chain.footprint or 1)) ** 2

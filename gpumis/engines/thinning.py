@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpumis.physics.chain import Chain
+from gpumis.model.chain import Chain
 
 # A stretched fraction stops at its largest value, so every threshold must stay below that.
 _MARGIN = 1 + 2.0**-20

@@ -1,61 +1,98 @@
-"""The observables that the kernels record directly."""
+"""What a kernel can record, and the observables that make variables of it."""
 
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import Enum
+from typing import Any, ClassVar
 
 import numpy as np
 
-from gpumis.experiments.point import Observable, Point, Reading, Readings
-from gpumis.experiments.variables import Variable
-from gpumis.physics.chain import Chain
+from gpumis.experiments.schedules import Schedule
+from gpumis.experiments.variables import VARIABLES, Variable
+from gpumis.model.chain import Chain
 
 Arrays = dict[str, np.ndarray]
-_WITH_A_SHOCK, _WITH_CORRELATIONS = "steady, with a shock", "steady with correlations"
 
 
-class _AsRecorded(Observable):
-    """Its variables are the arrays of one reading."""
+class Reading(Enum):
+    """What a kernel can record. Each comes as an array [replica, record, ...], or as a pair of them."""
 
-    def results(self, point: Point, readings: Readings) -> Arrays:
+    PASSAGE_TIME = "passage times"  # [replica]
+    SHOCK = "the shock"
+    SNAPSHOTS = "snapshots"  # [..., site]
+    CROSSINGS = "crossings"  # [..., watched bond]
+    DENSITY = "densities"  # [..., site]
+    CURRENT = "the current"
+    PAIRS = "correlations"  # [..., site, n] and [..., bond, m, n]
+    HISTOGRAMS = "histograms of the shock"  # [..., S] and [..., gap]
+
+
+Readings = Mapping[Reading, Any]
+
+
+@dataclass(frozen=True)
+class Observable:
+    """Turns what the kernels record into variables of the Dataset."""
+
+    names: ClassVar[tuple[str, ...]]  # of its variables
+    needs: ClassVar[tuple[Reading, ...]]
+
+    def variables(self, schedule: Schedule) -> dict[str, Variable]:
+        return {name: VARIABLES[name] for name in self.names}
+
+    def results(self, chain: Chain, schedule: Schedule, readings: Readings) -> Arrays:
+        """Each variable for some replicas and one page of records. By default, the arrays of one reading."""
         recorded = readings[self.needs[0]]
-        return dict(zip(self.variables, recorded if isinstance(recorded, tuple) else [recorded], strict=True))
+        return dict(zip(self.names, recorded if isinstance(recorded, tuple) else [recorded], strict=True))
+
+    def labels(self, chain: Chain) -> Arrays:
+        """Along each of its dimensions but that of the records. They may depend only on the size."""
+        has_sites = any("site" in VARIABLES[name].dims for name in self.names)
+        return {"site": site_labels(chain)} if has_sites else {}
+
+    def watched_bonds(self, chain: Chain) -> list[int]:
+        """Those whose crossings it needs."""
+        return []
+
+    def own_schedule(self, chain: Chain, schedule: Schedule) -> Any:
+        """Another, if `schedule` does not show what it needs. The replica is then run again for it."""
+        return schedule
+
+
+@dataclass(frozen=True)
+class Measurement:
+    schedule: Schedule
+    observables: tuple[Observable, ...]
 
 
 def site_labels(chain: Chain) -> np.ndarray:
     return np.arange(1, chain.sites + 1)
 
 
-class PassageTime(_AsRecorded):
+class PassageTime(Observable):
+    names = ("fpt",)
     needs = (Reading.PASSAGE_TIME,)
-    variables = {"fpt": Variable((), "first-passage time", "first_passage")}
 
 
-class Shock(_AsRecorded):
+class Shock(Observable):
+    names = ("shock",)
     needs = (Reading.SHOCK,)
-    variables = {"shock": Variable(("time",), "shock position S", "msd or trajectory, with a shock")}
 
 
-class Snapshots(_AsRecorded):
+@dataclass(frozen=True)
+class Snapshots(Observable):
+    names = ("tau",)
     needs = (Reading.SNAPSHOTS,)
-    variables = {"tau": Variable(("time", "site"), "particles on the site", "trajectory", "int8", -1)}
-
-    def labels(self, chain: Chain) -> Arrays:
-        return {"site": site_labels(chain)}
+    is_listed: bool = False  # in `observe`, which a store notes
 
 
+@dataclass(frozen=True)
 class Crossings(Observable):
-    """None, among the `bonds`, holds the place of one that only other points of the sweep watch."""
-
+    names = ("crossings",)
     needs = (Reading.CROSSINGS,)
-    variables = {
-        "crossings": Variable(
-            ("time", "bond"), "net particles that have crossed the bond", "integrated_current"
-        )
-    }
+    bonds: tuple[int | None, ...]  # None holds the place of one that only other points of the sweep watch
 
-    def __init__(self, bonds: tuple[int | None, ...]) -> None:
-        self.bonds = bonds
-
-    def results(self, point: Point, readings: Readings) -> Arrays:
+    def results(self, chain: Chain, schedule: Schedule, readings: Readings) -> Arrays:
         counted = readings[Reading.CROSSINGS]
         crossings = np.full((*counted.shape[:2], len(self.bonds)), np.nan)
         crossings[..., [bond is not None for bond in self.bonds]] = counted
@@ -67,48 +104,39 @@ class Crossings(Observable):
     def watched_bonds(self, chain: Chain) -> list[int]:
         return [bond for bond in self.bonds if bond is not None]
 
-    def settings(self) -> dict[str, Any]:
-        return {"bonds": self.bonds}
 
-
-class Density(_AsRecorded):
+class Density(Observable):
+    names = ("density",)
     needs = (Reading.DENSITY,)
-    variables = {"density": Variable(("block", "site"), "density")}
-
-    def labels(self, chain: Chain) -> Arrays:
-        return {"site": site_labels(chain)}
 
 
-class Current(_AsRecorded):
+class Current(Observable):
+    names = ("current",)
     needs = (Reading.CURRENT,)
-    variables = {"current": Variable(("block",), "current")}
 
 
-class ShockHistograms(_AsRecorded):
+class ShockHistograms(Observable):
+    names = ("shock_histogram", "gap_histogram")
     needs = (Reading.HISTOGRAMS,)
-    variables = {
-        "shock_histogram": Variable(("block", "S"), "probability of S", _WITH_A_SHOCK),
-        "gap_histogram": Variable(("block", "gap"), "probability of S0 - S2", _WITH_A_SHOCK),
-    }
 
     def labels(self, chain: Chain) -> Arrays:
         return {"S": np.arange(1, 2 * chain.L) / 2, "gap": np.arange(1, chain.L + 1)}
 
 
-class Correlations(_AsRecorded):
+class Correlations(Observable):
+    names = ("occupation", "pair")
     needs = (Reading.PAIRS,)
-    variables = {
-        "occupation": Variable(("block", "site", "n"), "probability of n particles", _WITH_CORRELATIONS),
-        "pair": Variable(
-            ("block", "bond", "m", "n"),
-            "probability of m and n particles either side of the bond",
-            _WITH_CORRELATIONS,
-        ),
-    }
 
     def labels(self, chain: Chain) -> Arrays:
-        occupations, bonds = np.arange(chain.model.k + 1), np.arange(1, chain.inner_bonds + 1)
+        occupations = np.arange(chain.model.k + 1)
+        bonds = np.arange(1, chain.inner_bonds + 1)
         return {"site": site_labels(chain), "bond": bonds, "m": occupations, "n": occupations}
 
-    def settings(self) -> dict[str, Any]:
-        return {"correlations": True}
+
+def time_averages(has_shock: bool, correlations: bool) -> tuple[Observable, ...]:
+    observables = [Density(), Current()]
+    if has_shock:
+        observables.append(ShockHistograms())
+    if correlations:
+        observables.append(Correlations())
+    return tuple(observables)

@@ -1,147 +1,201 @@
 """What `observe` names: functions of configurations, a tagged particle, and the last configuration."""
 
 import math
-from collections.abc import Callable
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from gpumis.common.errors import RunError
-from gpumis.experiments.observables import Arrays, site_labels
-from gpumis.experiments.point import Observable, Point, Reading, Readings
-from gpumis.experiments.schedules import At, Blocks, Within
+from gpumis.experiments.observables import (
+    Arrays,
+    Observable,
+    Reading,
+    Readings,
+    Shock,
+    Snapshots,
+    site_labels,
+)
+from gpumis.experiments.schedules import At, Blocks, Schedule, Within
 from gpumis.experiments.variables import Variable
-from gpumis.physics.chain import Chain
+from gpumis.model.chain import Chain
 
 Function = Callable[[np.ndarray], Any]
 
 _NUMBERS_AT_ONCE = 2**20  # that go into a function, or come out of it
-_FEWEST_LOOKS, _MOST_LOOKS = 16, 1024  # in a block
-_WAITS_BETWEEN_LOOKS = 200  # which then cost about as much as the run itself
-_SITES_IN_A_BLOCK = 2**22  # over all its looks
+# The samples of a block decide a seed's numbers, so these four may not change.
+_FEWEST_SAMPLES = 16
+_MOST_SAMPLES = 1024
+_WAITS_BETWEEN_SAMPLES = 200  # which then cost about as much as the run itself
+_SITES_IN_A_BLOCK = 2**22  # over all its samples
 
 
 def _with_marked_nan(values: np.ndarray) -> np.ndarray:
+    """The sign bit tells a NaN that is a result from one that is padding."""
     return np.where(np.isnan(values), np.copysign(np.nan, -1), values)
 
 
-class OfConfigurations(Observable):
-    """A function's value at each sample time, or its average over each block.
-
-    `function` is None in an experiment that was read from a store, until the user gives it again.
-    """
+@dataclass(frozen=True)
+class OfConfigurations(Observable, ABC):
+    """A function's value at each sample time, or its average over each block."""
 
     needs = (Reading.SNAPSHOTS,)
 
-    def __init__(self, name: str, function: Function | None, axes: Arrays, dim: str, stored: Any) -> None:
-        self.name, self.function, self._axes, self._stored = name, function, axes, stored
-        self.variables = {name: Variable((dim, *axes), name, "observe", may_be_nan=True)}
-        self._shape = tuple(map(len, axes.values()))
+    @property
+    @abstractmethod
+    def axes(self) -> tuple[str, ...]:
+        """The dimensions of its value for one configuration."""
 
-    def labels(self, chain: Chain) -> Arrays:
-        return self._axes
+    @abstractmethod
+    def evaluate(self, tau: np.ndarray) -> np.ndarray:
+        """For [configuration, site]. It gets int64, in which its own sums cannot overflow."""
 
-    def settings(self) -> dict[str, Any]:
-        return {f"observe {self.name}": self._stored}
+    def variables(self, schedule: Schedule) -> dict[str, Variable]:
+        (name,) = self.names
+        return {name: Variable((str(schedule.dim), *self.axes), name, "observe", may_be_nan=True)}
 
-    def own_schedule(self, point: Point) -> Within | None:
-        if not isinstance(blocks := point.schedule, Blocks):
-            return None
-        waits = (blocks.t_max - blocks.burn_in) / blocks.records * point.chain.fastest_rate
-        wanted = min(max(int(waits / _WAITS_BETWEEN_LOOKS), _FEWEST_LOOKS), _MOST_LOOKS)
-        looks = min(wanted, max(_SITES_IN_A_BLOCK // point.chain.L, 1))
-        return Within(blocks.burn_in, blocks.t_max, blocks.records, looks)
+    def shape(self, chain: Chain) -> tuple[int, ...]:
+        return tuple(map(len, self.labels(chain).values()))
 
-    def _evaluate(self, tau: np.ndarray) -> np.ndarray:
-        """For [configuration, site]. The function gets int64, in which its own sums cannot overflow."""
-        assert self.function is not None
-        values = np.empty((len(tau), *self._shape))
-        step = max(_NUMBERS_AT_ONCE // max(tau.shape[1], math.prod(self._shape)), 1)
+    def own_schedule(self, chain: Chain, schedule: Schedule) -> Any:
+        if not isinstance(schedule, Blocks):
+            return schedule
+        waits = (schedule.t_max - schedule.burn_in) / schedule.records * chain.fastest_rate
+        wanted = min(max(int(waits / _WAITS_BETWEEN_SAMPLES), _FEWEST_SAMPLES), _MOST_SAMPLES)
+        samples = min(wanted, max(_SITES_IN_A_BLOCK // chain.L, 1))
+        return Within(schedule.burn_in, schedule.t_max, schedule.records, samples)
+
+    def _values(self, tau: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+        (name,) = self.names
+        values = np.empty((len(tau), *shape))
+        step = max(_NUMBERS_AT_ONCE // max(tau.shape[1], math.prod(shape)), 1)
         for first in range(0, len(tau), step):
-            room = values[first : first + step]
-            try:
-                found = np.asarray(self.function(tau[first : first + step].astype(np.int64)), dtype=float)
-            except Exception as error:
-                raise RunError(
-                    f"The function {self.name} failed: {type(error).__name__}: {error}."
-                ) from error
-            if found.shape != room.shape:
-                raise RunError(f"The function {self.name} gave the shape {found.shape}, not {room.shape}.")
-            room[:] = found
+            rows = slice(first, first + step)
+            part = self.evaluate(tau[rows].astype(np.int64))
+            if part.shape != values[rows].shape:
+                raise RunError(f"The function {name} gave the shape {part.shape}, not {values[rows].shape}.")
+            values[rows] = part
         return values
 
-    def results(self, point: Point, readings: Readings) -> Arrays:
-        tau, looks = readings[Reading.SNAPSHOTS], point.schedule.looks
-        by_look = tau.reshape(-1, looks, tau.shape[-1])
-        total = self._evaluate(by_look[:, 0])
-        for look in range(1, looks):  # in a fixed order, so that no split of the work changes a bit
-            total += self._evaluate(by_look[:, look])
-        return {self.name: _with_marked_nan(total / looks).reshape(len(tau), -1, *self._shape)}
+    def results(self, chain: Chain, schedule: Schedule, readings: Readings) -> Arrays:
+        tau = readings[Reading.SNAPSHOTS]
+        shape = self.shape(chain)
+        by_sample = tau.reshape(-1, schedule.looks, tau.shape[-1])
+        total = self._values(by_sample[:, 0], shape)
+        for sample in range(
+            1, schedule.looks
+        ):  # in a fixed order, so that no split of the work changes a bit
+            total += self._values(by_sample[:, sample], shape)
+        return {self.names[0]: _with_marked_nan(total / schedule.looks).reshape(len(tau), -1, *shape)}
 
 
-def _two_point(tau: np.ndarray) -> np.ndarray:
-    return tau[:, :, None] * tau[:, None, :]
+class Particles(OfConfigurations):
+    names = ("particles",)
+    axes = ()
+
+    def labels(self, chain: Chain) -> Arrays:
+        return {}
+
+    def evaluate(self, tau: np.ndarray) -> np.ndarray:
+        return tau.sum(axis=-1)
 
 
-def _structure_factor(tau: np.ndarray) -> np.ndarray:
-    amplitudes = np.fft.rfft(tau)[:, 1:]
-    return (amplitudes.real**2 + amplitudes.imag**2) / tau.shape[-1]
+class TwoPoint(OfConfigurations):
+    names = ("two_point",)
+    axes = ("site", "other_site")
+
+    def labels(self, chain: Chain) -> Arrays:
+        return dict.fromkeys(self.axes, site_labels(chain))
+
+    def evaluate(self, tau: np.ndarray) -> np.ndarray:
+        return tau[:, :, None] * tau[:, None, :]
 
 
-# Each function, and the labels of its axes.
-BUILT_IN: dict[str, tuple[Function, Callable[[Chain], Arrays]]] = {
-    "particles": (lambda tau: tau.sum(axis=-1), lambda chain: {}),
-    "two_point": (_two_point, lambda chain: dict.fromkeys(("site", "other_site"), site_labels(chain))),
-    "structure_factor": (_structure_factor, lambda chain: {"mode": np.arange(1, chain.sites // 2 + 1)}),
-}
+class StructureFactor(OfConfigurations):
+    names = ("structure_factor",)
+    axes = ("mode",)
+
+    def labels(self, chain: Chain) -> Arrays:
+        return {"mode": np.arange(1, chain.sites // 2 + 1)}
+
+    def evaluate(self, tau: np.ndarray) -> np.ndarray:
+        amplitudes = np.fft.rfft(tau)[:, 1:]
+        return (amplitudes.real**2 + amplitudes.imag**2) / tau.shape[-1]
+
+
+@dataclass(frozen=True)
+class UserFunction(OfConfigurations):
+    name: str
+    lengths: tuple[int, ...]  # of its value for one configuration
+    check: tuple[float, ...]  # from a few of its values, by which it is known again
+    # A store keeps no code, so this is None until the user gives it again.
+    function: Function | None = field(default=None, compare=False)
+
+    @property
+    def names(self) -> tuple[str, ...]:  # type: ignore[override]
+        return (self.name,)
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        endings = ["", *(f"_{number}" for number in range(2, len(self.lengths) + 1))]
+        return tuple(f"{self.name}_axis{ending}" for ending in endings[: len(self.lengths)])
+
+    def labels(self, chain: Chain) -> Arrays:
+        return dict(zip(self.axes, map(np.arange, self.lengths), strict=True))
+
+    def evaluate(self, tau: np.ndarray) -> np.ndarray:
+        assert self.function is not None
+        try:
+            return np.asarray(self.function(tau), dtype=float)
+        except Exception as error:
+            raise RunError(f"The function {self.name} failed: {type(error).__name__}: {error}.") from error
 
 
 class Tagged(Observable):
     """The site of the first particle beyond the middle bond. It is NaN while that is in a reservoir."""
 
+    names = ("tagged",)
     needs = (Reading.SNAPSHOTS, Reading.CROSSINGS)
-    variables = {
-        "tagged": Variable(
-            ("time",), "site of the tagged particle", "trajectory, with observe", may_be_nan=True
-        )
-    }
 
     def watched_bonds(self, chain: Chain) -> list[int]:
         return [chain.middle_bond]
 
-    def settings(self) -> dict[str, Any]:
-        return {"observe tagged": None}
-
-    def results(self, point: Point, readings: Readings) -> Arrays:
+    def results(self, chain: Chain, schedule: Schedule, readings: Readings) -> Arrays:
         """Particles keep their order, so as many lie between it and the bond as have crossed the bond."""
-        chain, crossed = point.chain, readings[Reading.CROSSINGS][..., 0]
         up_to = readings[Reading.SNAPSHOTS].cumsum(axis=-1, dtype=np.int32)
-        rank, total = up_to[..., chain.middle_bond - 1] + crossed, up_to[..., -1]
+        rank = up_to[..., chain.middle_bond - 1] + readings[Reading.CROSSINGS][..., 0]
+        total = up_to[..., -1]
         laps = 0
-        if chain.ring is not None:
+        if chain.is_ring:
             laps, rank = np.divmod(rank, np.maximum(total, 1))
         site = (up_to <= rank[..., None]).sum(axis=-1) + 1 + laps * chain.L
         return {"tagged": _with_marked_nan(np.where((rank >= 0) & (rank < total), site, np.nan))}
 
 
 class Final(Observable):
+    names = ("final",)
     needs = (Reading.SNAPSHOTS,)
-    variables = {
-        "final": Variable(("site",), "particles on the site at the end", "a run with observe", "int8", -1)
-    }
 
-    def labels(self, chain: Chain) -> Arrays:
-        return {"site": site_labels(chain)}
-
-    def settings(self) -> dict[str, Any]:
-        return {"observe final": None}
-
-    def own_schedule(self, point: Point) -> At | None:
+    def own_schedule(self, chain: Chain, schedule: Schedule) -> Any:
         """At the edges of the blocks, so that a Poisson clock gives the path that was averaged."""
-        if not isinstance(blocks := point.schedule, Blocks):
-            return None
-        edges = blocks.clock_times(0, blocks.records).tolist()
+        if not isinstance(schedule, Blocks):
+            return schedule
+        edges = schedule.clock_times(0, schedule.records).tolist()
         return At(edges[-1], len(edges), tuple(edges))
 
-    def results(self, point: Point, readings: Readings) -> Arrays:
+    def results(self, chain: Chain, schedule: Schedule, readings: Readings) -> Arrays:
         return {"final": readings[Reading.SNAPSHOTS][:, -1].copy()}
+
+
+BUILT_IN: dict[str, Observable] = {
+    each.names[0]: each
+    for each in (Particles(), TwoPoint(), StructureFactor(), Tagged(), Final(), Snapshots(is_listed=True))
+}
+
+
+def along_a_path(observed: Sequence[Observable], has_shock: bool) -> tuple[Observable, ...]:
+    """What a trajectory records."""
+    observables = tuple(observed) or (Snapshots(),)
+    return (*observables, Shock()) if has_shock else observables

@@ -1,84 +1,31 @@
-"""One parameter point of an ensemble, and the interface of what is observed there."""
+"""One combination of the parameters of a sweep."""
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from enum import Enum
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
-from gpumis.experiments.schedules import At, Schedule, Until, Within
-from gpumis.experiments.variables import Variable, declare
-from gpumis.physics import starts
-from gpumis.physics.chain import Chain
-from gpumis.physics.starts import Start
+from gpumis.experiments import starts
+from gpumis.experiments.observables import Measurement, Observable, Reading
+from gpumis.experiments.schedules import Schedule
+from gpumis.experiments.starts import Start
+from gpumis.experiments.variables import Variable
+from gpumis.model.chain import Chain
 from gpumis.random.philox import Key, make_key
 
 
-class Reading(Enum):
-    """What a kernel can record. Each comes as an array [replica, record, ...], or as a pair of them."""
-
-    PASSAGE_TIME = "passage times"  # [replica]
-    SHOCK = "the shock"
-    SNAPSHOTS = "snapshots"  # [..., site]
-    CROSSINGS = "crossings"  # [..., watched bond]
-    DENSITY = "densities"  # [..., site]
-    CURRENT = "the current"
-    PAIRS = "correlations"  # [..., site, n] and [..., bond, m, n]
-    HISTOGRAMS = "histograms of the shock"  # [..., S] and [..., gap]
-
-
-Readings = Mapping[Reading, Any]
-
-
-class Observable(ABC):
-    """Turns what the kernels record into variables of the Dataset."""
-
-    variables: dict[str, Variable]
-    needs: tuple[Reading, ...]
-
-    def __init_subclass__(cls) -> None:
-        if isinstance(variables := vars(cls).get("variables"), dict):
-            declare(variables)
-
-    @abstractmethod
-    def results(self, point: Point, readings: Readings) -> dict[str, np.ndarray]:
-        """Each variable for some replicas and one page of records."""
-
-    def labels(self, chain: Chain) -> dict[str, np.ndarray]:
-        """Along each of its dimensions but that of the records. They may depend only on the size."""
-        return {}
-
-    def watched_bonds(self, chain: Chain) -> list[int]:
-        """Those whose crossings it needs."""
-        return []
-
-    def own_schedule(self, point: Point) -> Schedule | Within | None:
-        """If that of the point does not show what it needs. The replica is then run again for it."""
-        return None
-
-    def settings(self) -> dict[str, Any]:
-        """What a store must keep, so that its ensemble can make this observable again."""
-        return {}
-
-
 @dataclass(frozen=True)
-class Point:
-    """Enough, by itself, to run any of its replicas."""
+class Case:
+    """What is simulated."""
 
     seed: int
     chain: Chain
     start: Start
     replicas: int
-    schedule: Schedule = At(0.0, 1)  # noqa: RUF009  It is frozen.
-    observables: tuple[Observable, ...] = ()
-    engine: str = "sequential"
     initial: str | None = None  # the name of the start, if it has one
     copies: int = 1  # of the chain in each replica, which are averaged together
     realisation: int | None = None  # of disorder. Two that drew the same rates must not share their noise.
@@ -94,13 +41,43 @@ class Point:
         """Whether one is defined and can be followed. The planes of a bundle do not show it."""
         return self.copies == 1 and self.chain.why_no_shock() is None and starts.is_ordered(self.start)
 
+    def goal(self, target: float) -> tuple[int, int]:
+        """The S2 + S0 that counts as the target, and the direction to it: 0 if the start is there."""
+        L = self.chain.L
+        origin = starts.doubled_shock(self.start)
+        wanted = min(max(round(2 * target * L, 6), 1), 2 * L - 1)
+        if wanted == origin:
+            return origin, 0
+        return (math.ceil(wanted), 1) if wanted > origin else (math.floor(wanted), -1)
+
+    def way_to(self, target: float) -> tuple[float, float]:
+        """S / L at the start and at the target."""
+        doubled = 2 * self.chain.L
+        return starts.doubled_shock(self.start) / doubled, self.goal(target)[0] / doubled
+
+    def measured(self, measurement: Measurement, engine: str) -> Point:
+        own = {each.name: getattr(self, each.name) for each in dataclasses.fields(Case)}
+        return Point(**own, schedule=measurement.schedule, observables=measurement.observables, engine=engine)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Point(Case):
+    """A case with its measurement and its engine: enough, by itself, to run any of its replicas."""
+
+    schedule: Schedule
+    observables: tuple[Observable, ...]
+    engine: str
+
     @cached_property
     def needs(self) -> frozenset[Reading]:
         return frozenset(reading for observable in self.observables for reading in observable.needs)
 
     @cached_property
     def variables(self) -> dict[str, Variable]:
-        return {name: variable for each in self.observables for name, variable in each.variables.items()}
+        variables: dict[str, Variable] = {}
+        for observable in self.observables:
+            variables |= observable.variables(self.schedule)
+        return variables
 
     @property
     def watched(self) -> list[int]:
@@ -113,7 +90,7 @@ class Point:
         """The point once for each schedule that its observables need, with those observables alone."""
         by_schedule: dict[Any, list[Observable]] = {}
         for observable in self.observables:
-            by_schedule.setdefault(observable.own_schedule(self) or self.schedule, []).append(observable)
+            by_schedule.setdefault(observable.own_schedule(self.chain, self.schedule), []).append(observable)
         if list(by_schedule) in ([], [self.schedule]):
             return [self]
         return [
@@ -132,17 +109,3 @@ class Point:
         """How many there are in all, or before the pass that gives a variable."""
         earlier = itertools.takewhile(lambda each: before not in each.variables, self.passes)
         return sum(math.ceil(each.schedule.records / length) for each in earlier)
-
-    def way(self) -> tuple[float, float]:
-        """S / L at the start and at the target."""
-        doubled = 2 * self.chain.L
-        return starts.doubled_shock(self.start) / doubled, self.goal()[0] / doubled
-
-    def goal(self) -> tuple[int, int]:
-        """The S2 + S0 that counts as the target, and the direction to it: 0 if the start is there."""
-        assert isinstance(self.schedule, Until)
-        L, origin = self.chain.L, starts.doubled_shock(self.start)
-        wanted = min(max(round(2 * self.schedule.target * L, 6), 1), 2 * L - 1)
-        if wanted == origin:
-            return origin, 0
-        return (math.ceil(wanted), 1) if wanted > origin else (math.floor(wanted), -1)

@@ -1,4 +1,4 @@
-"""When a replica is looked at. Each look, or each stretch of time that is averaged, gives one *record*."""
+"""When a replica is sampled. Each sample, or each block of time that is averaged, gives one *record*."""
 
 from __future__ import annotations
 
@@ -24,13 +24,9 @@ class Until:
     def end_time(self) -> float:
         return self.t_max
 
-    def settings(self) -> dict[str, Any]:
-        """As a store keeps them."""
-        return {"target": self.target, "t_max": self.t_max}
-
     def parameters(self) -> dict[str, Any]:
         """As the coordinates of a Dataset."""
-        return self.settings()
+        return {"target": self.target, "t_max": self.t_max}
 
 
 @dataclass(frozen=True)
@@ -47,14 +43,6 @@ class At:
     @property
     def end_time(self) -> float:
         return (self.burn_in or 0.0) + self.t_max
-
-    def settings(self) -> dict[str, Any]:
-        return {
-            "t_max": self.t_max,
-            "samples": self.records,
-            "times": self.times,
-            "burn_in": self.burn_in or 0.0,
-        }
 
     def parameters(self) -> dict[str, Any]:
         return {"t_max": self.t_max, "burn_in": self.burn_in}
@@ -89,11 +77,8 @@ class Blocks:
     def end_time(self) -> float:
         return self.t_max
 
-    def settings(self) -> dict[str, Any]:
-        return {"t_max": self.t_max, "burn_in": self.burn_in, "blocks": self.records}
-
     def parameters(self) -> dict[str, Any]:
-        return self.settings()
+        return {"t_max": self.t_max, "burn_in": self.burn_in, "blocks": self.records}
 
     def clock_times(self, begin: int, end: int) -> np.ndarray:
         """The edges of blocks `begin` up to `end`."""
@@ -114,6 +99,7 @@ class Within:
     t_max: float
     records: int
     looks: int
+    dim: ClassVar[str] = "block"
 
     @property
     def end_time(self) -> float:

@@ -1,4 +1,4 @@
-"""What a Dataset can hold. Each observable enters its variables here."""
+"""What a Dataset can hold."""
 
 import math
 import re
@@ -27,14 +27,28 @@ class Variable(NamedTuple):
 
 
 DONE = Variable((), "whether the replica is finished", "any ensemble", "bool", False)
-VARIABLES: dict[str, Variable] = {}
-_OWN_DIMS = {"replica", "other_site", "mode"}
+_WITH_A_SHOCK = "steady, with a shock"
+_WITH_CORRELATIONS = "steady with correlations"
+VARIABLES = {
+    "fpt": Variable((), "first-passage time", "first_passage"),
+    "shock": Variable(("time",), "shock position S", "msd or trajectory, with a shock"),
+    "tau": Variable(("time", "site"), "particles on the site", "trajectory", "int8", -1),
+    "crossings": Variable(("time", "bond"), "net particles that have crossed the bond", "integrated_current"),
+    "density": Variable(("block", "site"), "density"),
+    "current": Variable(("block",), "current"),
+    "shock_histogram": Variable(("block", "S"), "probability of S", _WITH_A_SHOCK),
+    "gap_histogram": Variable(("block", "gap"), "probability of S0 - S2", _WITH_A_SHOCK),
+    "occupation": Variable(("block", "site", "n"), "probability of n particles", _WITH_CORRELATIONS),
+    "pair": Variable(
+        ("block", "bond", "m", "n"),
+        "probability of m and n particles either side of the bond",
+        _WITH_CORRELATIONS,
+    ),
+    "tagged": Variable(("time",), "site of the tagged particle", "trajectory, with observe", may_be_nan=True),
+    "final": Variable(("site",), "particles on the site at the end", "a run with observe", "int8", -1),
+}
+_OWN_DIMS = {"replica", "other_site", "mode", *(dim for each in VARIABLES.values() for dim in each.dims)}
 _AXIS = re.compile(r".+_axis(_[0-9]+)?")  # of an array that a user's function gives
-
-
-def declare(variables: dict[str, Variable]) -> None:
-    VARIABLES.update(variables)
-    _OWN_DIMS.update(dim for variable in variables.values() for dim in variable.dims)
 
 
 def own_dims(dims: Iterable[Hashable]) -> list[str]:

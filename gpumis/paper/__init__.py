@@ -10,12 +10,12 @@ from typing import Any, NamedTuple, Unpack
 import xarray as xr
 from matplotlib.figure import Figure
 
-from gpumis.analysis.summary import cautions
 from gpumis.common import checks
 from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError
 from gpumis.common.messages import message
 from gpumis.common.options import Compute
+from gpumis.ensembles.summary import cautions
 from gpumis.paper import asymmetric, diagrams, exponent, slow_shock, stores, symmetric, table
 from gpumis.paper.panels import Data
 from gpumis.paper.runs import RUNS

@@ -5,13 +5,12 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gpumis import analysis, plots
+from gpumis import analysis, plots, theory
 from gpumis.analysis.fits import Range
+from gpumis.model.rates import Misanthrope
 from gpumis.paper.panels import Data, inset, panels, place_legend, sizes
 from gpumis.paper.runs import COEXISTENCE_RHO0, MSD_RHO0
 from gpumis.paper.table import Row, fitted, measured
-from gpumis.physics import theory
-from gpumis.physics.model import Misanthrope
 from gpumis.plots import style
 from gpumis.plots.series import series
 

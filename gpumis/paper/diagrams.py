@@ -5,12 +5,11 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gpumis import analysis, plots
+from gpumis import analysis, plots, theory
 from gpumis.analysis.points import chain_of
+from gpumis.model.rates import Misanthrope
 from gpumis.paper.panels import Data, panels
 from gpumis.paper.table import Row
-from gpumis.physics import theory
-from gpumis.physics.model import Misanthrope
 from gpumis.plots import style
 
 

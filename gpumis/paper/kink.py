@@ -18,9 +18,9 @@ from gpumis import theory
 from gpumis.analysis.fits import linear_fit
 from gpumis.analysis.points import number
 from gpumis.analysis.samples import average, finished
+from gpumis.model.rates import Misanthrope
 from gpumis.paper.panels import sizes
 from gpumis.paper.table import Row, goodness, measured
-from gpumis.physics.model import Misanthrope
 
 FIT_FROM = 100
 

@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
+from gpumis.defaults.relaxation import relaxation_time
 from gpumis.ensembles import FPT, MSD, STEADY, TRAJECTORY
 from gpumis.experiments.experiment import Experiment
 from gpumis.experiments.schedules import Blocks
 from gpumis.paper.scale import Scale
-from gpumis.physics.relaxation import relaxation_time
 
 _COPIES = 512
 SYMMETRIC_P10 = (2, 3, 6, 9)
@@ -32,7 +32,10 @@ DIAGRAM_RATES += [{"p10": 2, "p21": 1, "p11": 0}]
 def _ring(scale: Scale, index: int) -> Experiment:
     densities = (np.arange(1, 20) / 10).tolist()
     return STEADY.design(
-        None, scale.setup(L=100, ring=densities, replicas=1, **DIAGRAM_RATES[index]), 1e5, 1e4, 8
+        **scale.setup(L=100, ring=densities, replicas=1, **DIAGRAM_RATES[index]),
+        t_max=1e5,
+        burn_in=1e4,
+        blocks=8,
     )
 
 
@@ -53,7 +56,7 @@ def _phases(scale: Scale) -> Experiment:
         **PHASE_RATES,
     )
     t_max = float(f"{scale.fraction * scale.pick(4e4, 3e5):.3g}")
-    return STEADY.design(None, setup, t_max, t_max / 2, 1)
+    return STEADY.design(**setup, t_max=t_max, burn_in=t_max / 2, blocks=1)
 
 
 def _bundles(
@@ -66,7 +69,7 @@ def _bundles(
 ) -> Experiment:
     """The symmetric chain. `times` turns a size and its relaxation time into a burn-in and a length."""
     setup = scale.setup(L=sizes, q=1, rho0=2, rhoL=0, copies=_COPIES, **options)
-    bare, points = STEADY.design(None, setup, 1, 0, blocks, correlations), []
+    bare, points = STEADY.design(**setup, t_max=1, burn_in=0, blocks=blocks, correlations=correlations), []
     for point in bare.points:
         wait, length = times(point.chain.L, relaxation_time(point.chain))
         wait, length = math.ceil(wait), math.ceil(scale.fraction * length)
@@ -130,22 +133,22 @@ def _coexistence_profiles(scale: Scale, rho0: float) -> Experiment:
 
 def _snapshot(scale: Scale, rho0: float) -> Experiment:
     setup = scale.setup(L=scale.pick(4000, 10**4), rho0=rho0, rhoL=round(2 - rho0, 12), start=0.5)
-    return TRAJECTORY.design(None, setup, times=[scale.pick(1e5, 1e6)])
+    return TRAJECTORY.design(**setup, times=[scale.pick(1e5, 1e6)])
 
 
 def _path(scale: Scale, quick: float, paper: float, **options: Any) -> Experiment:
     setup = scale.setup(L=scale.pick(1000, 4000), replicas=1, **options)
-    return MSD.design(None, setup, scale.pick(quick, paper), 1001)
+    return MSD.design(**setup, t_max=scale.pick(quick, paper), samples=1001)
 
 
 def _msd(scale: Scale, rho0: float) -> Experiment:
-    return MSD.design(None, scale.setup(L=scale.pick(1000, 4000), rho0=rho0, replicas=scale.pick(200, 500)))
+    return MSD.design(**scale.setup(L=scale.pick(1000, 4000), rho0=rho0, replicas=scale.pick(200, 500)))
 
 
 def _first_passage(scale: Scale) -> Experiment:
     sizes = scale.pick([50, 100, 200, 400, 800], [50, 100, 200, 400, 800, 1600, 3200])
     replicas = [scale.pick(2 * 10**4, 10**5) // L for L in sizes]
-    return FPT.design(None, scale.setup(L=sizes, rho0=MAXIMAL_RHO0, rhoL=0.2, replicas=replicas))
+    return FPT.design(**scale.setup(L=sizes, rho0=MAXIMAL_RHO0, rhoL=0.2, replicas=replicas))
 
 
 MSD_RHO0 = (1.1, 1.2, 1.3, 1.4, 1.45)

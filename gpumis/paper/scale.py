@@ -25,4 +25,4 @@ class Scale:
         """The paper discards t < 10^6. Shorter runs discard less, but no less than a fifth of that."""
         t_max = float(f"{self.fraction * self.pick(quick, paper):.3g}")
         burn_in = self.pick(t_max / 20, min(1e6 * max(self.fraction, 0.2), t_max / 2))
-        return STEADY.design(None, self.setup(**options), t_max, burn_in, 16)
+        return STEADY.design(**self.setup(**options), t_max=t_max, burn_in=burn_in, blocks=16)

@@ -24,6 +24,7 @@ from gpumis import analysis, theory
 from gpumis.analysis.fits import linear_fit
 from gpumis.analysis.points import number
 from gpumis.analysis.samples import average, estimate, finished, mean
+from gpumis.model.rates import Misanthrope
 from gpumis.paper import kink
 from gpumis.paper.panels import Data, panels, sizes
 from gpumis.paper.runs import KINK_P10
@@ -36,7 +37,6 @@ from gpumis.paper.well_runs import (
     passages_name,
     paths_name,
 )
-from gpumis.physics.model import Misanthrope
 from gpumis.plots import style
 
 LAGS = (SAMPLES_PER_UNIT // 12, SAMPLES_PER_UNIT // 3)  # in samples: L^2 / 12 and L^2 / 3, at q = 0

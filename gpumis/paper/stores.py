@@ -1,6 +1,5 @@
 """The stores that `gpumis reproduce` keeps, and what the missing ones will cost."""
 
-import dataclasses
 import time
 from pathlib import Path
 
@@ -11,14 +10,15 @@ from gpumis.backends.base import Job
 from gpumis.backends.cpu import CpuBackend
 from gpumis.common.errors import RunError
 from gpumis.common.options import Compute
-from gpumis.engines import ENGINES, choose_engine, open_page, replica_cost
+from gpumis.engines import ENGINES, open_page, replica_cost, with_engine
+from gpumis.experiments import codec
 from gpumis.experiments.experiment import Experiment
-from gpumis.experiments.observables import Shock
-from gpumis.experiments.point import Point
+from gpumis.experiments.observables import Measurement, Shock
+from gpumis.experiments.point import Case
 from gpumis.experiments.schedules import At
-from gpumis.physics.chain import Chain
-from gpumis.physics.model import Misanthrope
-from gpumis.physics.starts import shock_start
+from gpumis.experiments.starts import shock_start
+from gpumis.model.chain import Chain
+from gpumis.model.rates import Misanthrope
 from gpumis.random.philox import make_key
 from gpumis.running import runner
 from gpumis.store import reader, record
@@ -27,7 +27,7 @@ from gpumis.version import STREAM_VERSION
 
 def store_path(directory: Path, name: str, experiment: Experiment) -> Path:
     """The name holds a hash of the run, so that no other scale or seed is mistaken for it."""
-    return directory / "stores" / f"{name}-{make_key([experiment.to_json(), STREAM_VERSION])[0]:08x}.zarr"
+    return directory / "stores" / f"{name}-{make_key([codec.encode(experiment), STREAM_VERSION])[0]:08x}.zarr"
 
 
 def is_complete(path: Path) -> bool:
@@ -47,9 +47,10 @@ def obtain(path: Path, experiment: Experiment, compute: Compute) -> xr.Dataset:
 
 def core_seconds(experiments: list[Experiment]) -> float:
     """An estimate, from the speed of a short run on one of this machine's cores."""
-    chain = Chain(Misanthrope(), 1000, 1.6, 0.2)
-    probe = Point(0, chain, shock_start(chain, 0.5), 1, At(4e5, 1), (Shock(),))
-    probe = dataclasses.replace(probe, engine=choose_engine(probe, "auto"))
+    chain = Chain(Misanthrope(), 1000, rho0=1.6, rhoL=0.2)
+    probe = with_engine(
+        Case(0, chain, shock_start(chain, 0.5), 1), Measurement(At(4e5, 1), (Shock(),)), "auto"
+    )
     page, backend = open_page(probe, 0, 1), CpuBackend()
     job = Job(ENGINES[probe.engine], page.plan, page.first_states(np.arange(1)))
     backend.advance([job], 0)  # compiles

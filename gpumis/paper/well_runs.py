@@ -53,14 +53,16 @@ def passages_name(q: float) -> str:
 def _paths(scale: Scale, q: float, rho0: float, L: int) -> Experiment:
     unit, units = L**2 / (1 - q), math.ceil(_share(scale) * _EFFORT[q][L][0])
     setup = scale.setup(L=L, q=q, rho0=rho0, rhoL=RHOL, start=STABLE_POSITIONS[rho0], replicas=_PATHS)
-    return MSD.design(None, setup, units * unit, units * SAMPLES_PER_UNIT + 1, burn_in=_BURN_IN * unit)
+    return MSD.design(
+        **setup, t_max=units * unit, samples=units * SAMPLES_PER_UNIT + 1, burn_in=_BURN_IN * unit
+    )
 
 
 def _passages(scale: Scale, q: float) -> Experiment:
     sizes = _sizes(scale, q)
     replicas = [max(round(_share(scale) * _EFFORT[q][L][1]), 16) for L in sizes]
     setup = scale.setup(L=sizes, q=q, rho0=list(STABLE_POSITIONS), rhoL=RHOL, start=0.75, replicas=replicas)
-    return FPT.design(None, setup)
+    return FPT.design(**setup)
 
 
 def runs_of_the_well(scale: Scale) -> dict[str, Callable[[Scale], Experiment]]:

@@ -12,9 +12,10 @@ from gpumis.analysis.crossings import start_of
 from gpumis.analysis.points import along, known_chain
 from gpumis.analysis.samples import finished
 from gpumis.common.docstrings import documented
-from gpumis.physics import currents, exclusion
+from gpumis.estimates import is_tracy_widom
 from gpumis.plots import style
 from gpumis.plots.series import Look, series
+from gpumis.theory import exclusion
 
 _DASHES = ("-", "--", "-.", ":")
 _TRACY_WIDOM = "theory: Tracy-Widom"
@@ -42,7 +43,7 @@ def _by_bond(ds: xr.Dataset, ax: Axes, label: str | None, color: Any) -> Iterato
 def _is_tracy_widom(part: xr.Dataset) -> bool:
     chain = known_chain(part)
     last = float(part["time"].max())
-    return chain is not None and currents.is_tracy_widom(chain, start_of(part), int(part["bond"]), last)
+    return chain is not None and is_tracy_widom(chain, start_of(part), int(part["bond"]), last)
 
 
 @documented

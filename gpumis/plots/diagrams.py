@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from scipy import ndimage
 
+from gpumis import theory
 from gpumis.common.docstrings import documented
-from gpumis.physics import theory
-from gpumis.physics.model import Misanthrope
+from gpumis.model.rates import Misanthrope
 from gpumis.plots import style
 
 _PHASES = {

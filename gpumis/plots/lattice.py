@@ -13,9 +13,9 @@ from gpumis.analysis.samples import finished
 from gpumis.common import checks
 from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError
-from gpumis.experiments.ensemble import Panel
 from gpumis.plots import style
 from gpumis.plots.series import points_with_data
+from gpumis.plots.style import Panel
 
 _MOST_PIXELS = 1000
 _THREE = ("#F5F0DC", "#56B4E9", "#08306B")  # they differ in lightness too, for print

@@ -4,15 +4,17 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from gpumis import theory
 from gpumis.analysis.points import along, chain_of, each_point, point_dims
 from gpumis.analysis.samples import average, finished
 from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError
 from gpumis.common.options import END_RATES
-from gpumis.physics import exclusion, theory
-from gpumis.physics.chain import Chain
+from gpumis.model.chain import Chain
 from gpumis.plots import style
 from gpumis.plots.series import points_with_data
+from gpumis.theory import exclusion
+from gpumis.theory.of_chain import theory_for
 
 _ENDS = ("rho0", "rhoL", *END_RATES)
 
@@ -32,7 +34,7 @@ def _edges(centres: np.ndarray) -> np.ndarray:
 
 def _draw_boundaries(ax: Axes, chain: Chain, dims: list[str], edges: list[np.ndarray]) -> None:
     model = chain.model
-    if chain.reservoirs is None or model.q == 1:
+    if theory_for(chain) is None or model.q == 1:
         return
     # The two grids differ, so that no cell lies on a boundary.
     grid = np.meshgrid(

@@ -1,13 +1,12 @@
 """Plots of the shock in time."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from gpumis import analysis
+from gpumis import analysis, theory
 from gpumis.analysis import leading_order
 from gpumis.analysis.fits import Range
 from gpumis.analysis.motion import displacement
@@ -16,13 +15,8 @@ from gpumis.analysis.samples import average, finished
 from gpumis.analysis.shock_cautions import at_target
 from gpumis.common.docstrings import documented
 from gpumis.common.notation import with_error
-from gpumis.physics import theory
 from gpumis.plots import style
 from gpumis.plots.series import series
-
-
-def _predicted(point: xr.Dataset, quantity: Callable[..., Any]) -> float:
-    return chain_of(point).predicted(quantity)
 
 
 @documented
@@ -111,7 +105,7 @@ def msd(
         found = average(displacement(finished(part, "shock")) ** 2).dropna("time", subset=["value"])
         found = found.isel(time=slice(1, None))
         style.band(ax, found["lag"], found, look)
-        if (diffusivity := _predicted(part, theory.shock_diffusivity)) > 0:
+        if (diffusivity := float(predicted(part, theory.shock_diffusivity))) > 0:
             ax.plot(found["lag"], 2 * diffusivity * found["lag"], label=style.LONG_CHAIN, **style.THEORY)
     style.logarithmic(ax)
     return style.finish(ax, "$t$", "MSD")
@@ -142,11 +136,11 @@ def shock_paths(
         ax.plot(time, paths.transpose("time", "replica"), color=look["color"], linewidth=0.7)[0].set_label(
             look["label"]
         )
-        if abs(speed := _predicted(part, theory.shock_velocity)) > 0:
+        if abs(speed := float(predicted(part, theory.shock_velocity))) > 0:
             fine = np.linspace(time[0], time[-1], 500)
             line = float(paths.isel(time=0).mean()) + speed * (fine - time[0]) / L
             ax.plot(fine, line.clip(0, 1), label=style.LONG_CHAIN, **style.THEORY)
-        elif np.isfinite(stable := _predicted(part, theory.stable_position)):
+        elif np.isfinite(stable := float(predicted(part, theory.stable_position))):
             ax.axhline(stable, label=style.LONG_CHAIN, **style.THEORY)
     ax.set_ylim(-0.02, 1.02)
     ax.ticklabel_format(axis="x", scilimits=(-3, 4))

@@ -5,12 +5,11 @@ from functools import partial
 import xarray as xr
 from matplotlib.axes import Axes
 
-from gpumis.analysis.observed import axes_of, observed_names
-from gpumis.analysis.points import along, each_point
+from gpumis.analysis.points import along, axes_of, each_point, observed_names
 from gpumis.analysis.samples import average, finished
-from gpumis.experiments.ensemble import Panel
 from gpumis.plots import style
 from gpumis.plots.series import series
+from gpumis.plots.style import Panel
 
 
 def _curves(ds: xr.Dataset, name: str, dim: str, ax: Axes) -> None:

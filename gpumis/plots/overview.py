@@ -1,16 +1,47 @@
 """One figure for any ensemble."""
 
 import io
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import xarray as xr
 from matplotlib.figure import Figure
 
-from gpumis.analysis.quenched import has_many_profiles
-from gpumis.analysis.samples import unfinished
+from gpumis.analysis.samples import has_many_profiles, unfinished
 from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError
-from gpumis.experiments.ensemble import ensemble_of
-from gpumis.plots import quenched
+from gpumis.plots import crossings, motion, quenched, stationary
+from gpumis.plots.lattice import kymographs
+from gpumis.plots.maps import phase_map, plane
+from gpumis.plots.observed import observed_panels
+from gpumis.plots.scaling import scaling_panels
+from gpumis.plots.style import Panel
+
+_MOST_KYMOGRAPHS = 8
+_PLOTS_OF: dict[str, tuple[Callable[..., Any], ...]] = {
+    "fpt": (motion.first_passage, motion.survival),
+    "shock": (motion.shock_paths,),
+    "crossings": (crossings.cumulants, crossings.current_distribution),
+    "density": (stationary.density_profile,),
+    "current": (stationary.current,),
+    "shock_histogram": (stationary.shock_distribution,),
+    "gap_histogram": (stationary.gap_distribution,),
+    "pair": (stationary.correlations,),
+}
+
+
+def _panels(ds: xr.Dataset) -> list[Panel]:
+    panels = kymographs(ds, _MOST_KYMOGRAPHS) if "tau" in ds else []
+    if plane(ds):
+        panels += [partial(phase_map, ds, name=name) for name in ("density", "current") if name in ds]
+    # A trajectory may have a shock too, but too few paths for their mean square.
+    if "shock" in ds and ds.attrs.get("ensemble", "msd") == "msd" and not {"tau", "tagged"} & set(ds):
+        panels.append(partial(motion.msd, ds))
+    for name, plots in _PLOTS_OF.items():
+        if name in ds and ds[name].notnull().any():
+            panels += [partial(plot, ds) for plot in plots]
+    return panels + scaling_panels(ds) + observed_panels(ds)
 
 
 class _Overview(Figure):
@@ -34,7 +65,7 @@ def overview(ds: xr.Dataset) -> Figure:
         raise InputError("This needs a Dataset from gpumis.")
     if "done" in ds and not (ds["done"] == 1).any():
         raise InputError("No replica is finished yet, so there is nothing to plot.")
-    panels = quenched.panels(ds) if has_many_profiles(ds) else ensemble_of(ds).panels(ds)
+    panels = quenched.panels(ds) if has_many_profiles(ds) else _panels(ds)
     if not panels:
         raise InputError("There is nothing to plot: this Dataset has no data from a gpumis ensemble.")
     columns = 2 if len(panels) == 4 else min(len(panels), 3)

@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 
 from gpumis import analysis
 from gpumis.analysis.points import along, each_point, point_dims
-from gpumis.analysis.quenched import averaged_over
-from gpumis.experiments.ensemble import Panel
+from gpumis.analysis.samples import averaged_over
 from gpumis.experiments.variables import VARIABLES, own_dims
 from gpumis.plots import style
+from gpumis.plots.style import Panel
 
 _MOST_BINS = 30
 

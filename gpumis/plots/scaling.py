@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 
 from gpumis import analysis
 from gpumis.analysis import leading_order
-from gpumis.experiments.ensemble import Panel
 from gpumis.plots import style
 from gpumis.plots.series import series
+from gpumis.plots.style import Panel
 
 
 class _Quantity(NamedTuple):

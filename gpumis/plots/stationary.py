@@ -13,31 +13,28 @@ from gpumis.common import limits
 from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError
 from gpumis.common.options import CHAIN_PARAMETERS, SWEPT
-from gpumis.physics import theory
-from gpumis.physics.chain import Chain
-from gpumis.physics.currents import exact_current, exclusion_phase, limiting_current
-from gpumis.physics.well import predicted_well
+from gpumis.model.chain import Chain
 from gpumis.plots import style
 from gpumis.plots.series import points_with_data, series
+from gpumis.theory.hydrodynamics import hydrodynamic_profile, sep_correlation
+from gpumis.theory.of_chain import exact_current, exclusion_phase, extra_lengths, limiting_current, theory_for
+from gpumis.theory.well import predicted_well
 
 
 def _predicted_profile(chain: Chain, x: np.ndarray) -> np.ndarray:
-    if chain.reservoirs is None:
-        return np.full(
-            len(x), chain.particles / chain.L if chain.ring is not None and chain.is_uniform else np.nan
-        )
-    model, (rho0, rhoL), (before, after) = chain.model, chain.reservoirs, chain.extra_lengths
-    if model.q == 1:
-        return theory.hydrodynamic_profile(
-            model, rho0, rhoL, ((x * chain.L + before) / (chain.L + before + after)).clip(0, 1)
-        )
+    theory = theory_for(chain)
+    if theory is None:
+        return np.full(len(x), chain.particles / chain.L if chain.is_ring and chain.is_uniform else np.nan)
+    if chain.model.q == 1:
+        before, after = extra_lengths(chain)
+        return hydrodynamic_profile(*theory, ((x * chain.L + before) / (chain.L + before + after)).clip(0, 1))
     if exclusion_phase(chain) == "reverse-bias":
-        return np.where(x < 0.5, rho0, rhoL)
-    if theory.phase(model, rho0, rhoL) == "coexistence":
-        return rho0 + (rhoL - rho0) * x  # a shock that is equally likely anywhere
-    if np.isfinite(stable := theory.stable_position(model, rho0, rhoL)):
-        return np.where(x < stable, *theory.domain_densities(model, rho0, rhoL))
-    return np.full(len(x), theory.bulk_density(model, rho0, rhoL))
+        return np.where(x < 0.5, theory.rho0, theory.rhoL)
+    if theory.phase == "coexistence":
+        return theory.rho0 + (theory.rhoL - theory.rho0) * x  # a shock that is equally likely anywhere
+    if np.isfinite(theory.stable_position):
+        return np.where(x < theory.stable_position, *theory.domain_densities)
+    return np.full(len(x), theory.bulk_density)
 
 
 @documented
@@ -143,16 +140,18 @@ def correlations(
         if m not in found["m"] or n not in found["n"]:
             raise InputError("There is no C^{{mn}} for m = {} and n = {} here.", m, n)
         style.band(ax, (found["bond"] + 0.5) / chain.L, found.sel(m=m, n=n) * chain.L, look)
-        if chain.model.k == 1 and chain.model.q == 1 and chain.reservoirs and not any(chain.extra_lengths):
+        theory = theory_for(chain)
+        if theory and chain.model.k == 1 and chain.model.q == 1 and not any(extra_lengths(chain)):
             bond = np.arange(1, chain.L - 1)
-            exact = (-1) ** (m + n) * theory.sep_correlation(*chain.reservoirs, chain.L, bond)
+            exact = (-1) ** (m + n) * sep_correlation(theory.rho0, theory.rhoL, chain.L, bond)
             ax.plot((bond + 0.5) / chain.L, exact * chain.L, label=style.EXACT, **style.THEORY)
     return style.finish(ax, "$i / L$", f"$L\\,C_i^{{{m}{n}}}$")
 
 
 def _is_in_a_well(chain: Chain) -> bool:
     """Elsewhere the shock is spread evenly over the chain, or pressed against one end."""
-    return 0 < chain.predicted(theory.stable_position) < 1 or 0 < chain.predicted(theory.x_star) < 1
+    theory = theory_for(chain)
+    return theory is not None and (0 < theory.stable_position < 1 or 0 < theory.x_star < 1)
 
 
 def _draw_predicted_distribution(ax: Axes, chain: Chain) -> None:

@@ -1,5 +1,6 @@
 """What all plots have in common."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ from numpy.typing import ArrayLike
 
 from gpumis.analysis.points import Where, spelled
 from gpumis.common.options import SWEPT
+
+Panel = Callable[[Any], object]  # draws on an Axes
 
 # Okabe and Ito's palette, which stays distinct under every common colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

@@ -1,7 +1,6 @@
 """Short runs that a backend must finish with the CPU's exact bits."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -10,64 +9,44 @@ from gpumis.backends.cpu import CpuBackend
 from gpumis.backends.cuda.device import DEFAULT_SHARED_BYTES
 from gpumis.engines import ENGINES, open_page, why_not
 from gpumis.engines.base import Engine
-from gpumis.engines.known_answer import long_particles
+from gpumis.engines.known_answer import LONG_PARTICLES, trial_chain, trial_points
 from gpumis.experiments.observables import (
-    Correlations,
     Crossings,
-    Current,
-    Density,
-    PassageTime,
-    Shock,
-    ShockHistograms,
-    Snapshots,
+    Measurement,
 )
 from gpumis.experiments.point import Point
-from gpumis.experiments.schedules import At, Blocks, Until
-from gpumis.physics.chain import Chain
-from gpumis.physics.model import Misanthrope
-from gpumis.physics.starts import shock_start, stationary_start
+from gpumis.experiments.schedules import At
+from gpumis.model.chain import Chain
+from gpumis.model.rates import Misanthrope
+
+
+def _served(engine: Engine, chain: Chain, replicas: int, time: float) -> list[Point]:
+    points = trial_points(engine.name, chain, replicas, time, engine.copies)
+    crossings = Measurement(At(time, 3), (Crossings((1, chain.middle_bond)),))
+    points.append(points[0].measured(crossings, engine.name))
+    return [point for point in points if why_not(engine, point) is None]
 
 
 def _points() -> list[Point]:
     """Every observer, on each engine that has it."""
-    chain = Chain(Misanthrope(p10=1.5), 300, 1.7, 0.2)
-    start, ring = shock_start(chain, 0.6), Chain(Misanthrope(p11=0.4, q=0.3), 1030, ring=1.1)
-    uneven = Chain(Misanthrope(k=1), 40, alpha=0.7, beta=0.4, slow_bond=0.3)
-    averages = Density(), Current()
-    runs = [
-        Point(1, ring, stationary_start(ring), 2, Blocks(0.0, 1.0, 2), (*averages, Correlations())),
-        Point(1, chain, start, 2, Until(0.59, 20.0), (PassageTime(),)),
-        Point(1, chain, start, 2, Blocks(1.0, 5.0, 2), (*averages, ShockHistograms())),
-        Point(1, chain, start, 2, At(5.0, 3), (Snapshots(), Shock())),
-        Point(1, uneven, stationary_start(uneven), 2, At(5.0, 3), (Crossings((0, 20)),)),
-        Point(1, uneven, stationary_start(uneven), 1, Blocks(0.0, 5.0, 1), averages),
-    ]
-    general = Chain(Misanthrope(p11=0.3), 200, 1.6, 0.2)
-    runs.append(
-        Point(1, general, stationary_start(general), 2, Blocks(1.0, 5.0, 2), (*averages, Correlations()))
+    ring = Chain(Misanthrope(p11=0.4, q=0.3), 1030, ring=1.1)
+    chains = (
+        ring,
+        trial_chain(300),
+        trial_chain(40, slow_bond=0.3),
+        trial_chain(200, p11=0.3),
+        LONG_PARTICLES,
     )
-    runs.append(long_particles(2))
-    points = [replace(run, engine=name, copies=ENGINES[name].copies) for name in ENGINES for run in runs]
-    return [point for point in points if why_not(ENGINES[point.engine], point) is None]
+    return [
+        point for engine in ENGINES.values() for chain in chains for point in _served(engine, chain, 2, 3.0)
+    ]
 
 
 def _large_point(engine: Engine) -> Point:
     """A lattice just too large for the shared memory that needs no opting in."""
     L = 300
     while True:
-        chain = Chain(Misanthrope(p10=1.5), L, 1.7, 0.2)
-        point = Point(
-            1,
-            chain,
-            shock_start(chain, 0.6),
-            1,
-            At(2e4 / L, 2),
-            (Shock(),),
-            engine.name,
-            copies=engine.copies,
-        )
-        if why_not(engine, point) is not None:
-            point = replace(point, schedule=Blocks(0.0, 1.0, 1), observables=(Density(), Current()))
+        point = _served(engine, trial_chain(L), 1, 1.5)[-1]
         if 8 * engine.on_cuda.lattice_words(open_page(point, 0, 1).plan) > DEFAULT_SHARED_BYTES:
             return point
         L += L // 16

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpumis.experiments import codec
 from gpumis.experiments.experiment import Experiment
-from gpumis.random.philox import make_key
 from gpumis.store.durable import replacing
 from gpumis.store.record import check_stream
 from gpumis.version import STREAM_VERSION
@@ -31,19 +31,11 @@ class Batch(NamedTuple):
         )
 
 
-def _identity(experiment: Experiment) -> list[int]:
-    """Adding replicas leaves a checkpoint valid."""
-    described = experiment.to_json()
-    return list(
-        make_key({**described, "points": [{**point, "replicas": 0} for point in described["points"]]})
-    )
-
-
 def save(path: Path, experiment: Experiment, batches: list[Batch]) -> None:
     begun = [batch for batch in batches if batch.states is not None]
     arrays = {
         "stream_version": np.array(STREAM_VERSION),
-        "identity": np.array(_identity(experiment)),
+        "identity": np.array(codec.checkpoint_identity(experiment)),
         "places": np.array([[batch.point, batch.page] for batch in begun]),
         **{f"replicas{index}": batch.replicas for index, batch in enumerate(begun)},
         **{f"states{index}": np.asarray(batch.states) for index, batch in enumerate(begun)},
@@ -61,7 +53,11 @@ def load(path: Path, experiment: Experiment) -> list[Batch]:
             intact = archive.testzip() is None
         with np.load(path / NAME) as saved:
             version = int(saved["stream_version"])
-            if intact and version == STREAM_VERSION and saved["identity"].tolist() == _identity(experiment):
+            if (
+                intact
+                and version == STREAM_VERSION
+                and tuple(saved["identity"]) == codec.checkpoint_identity(experiment)
+            ):
                 return [
                     Batch(point, page, saved[f"replicas{index}"], saved[f"states{index}"])
                     for index, (point, page) in enumerate(saved["places"].tolist())

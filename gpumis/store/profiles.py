@@ -14,7 +14,7 @@ import numpy as np
 import zarr
 
 from gpumis.experiments.experiment import Experiment
-from gpumis.physics.bond_rates import BondRates
+from gpumis.model.bond_rates import BondRates
 from gpumis.store.durable import replacing
 from gpumis.store.folder import FolderStore
 

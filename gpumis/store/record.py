@@ -9,6 +9,7 @@ import os
 import secrets
 import zipfile
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,7 +17,9 @@ import numpy as np
 import xarray as xr
 
 from gpumis.common.errors import InputError
+from gpumis.experiments import codec
 from gpumis.experiments.experiment import Experiment
+from gpumis.model.bond_rates import BondRates
 from gpumis.store import profiles
 from gpumis.store.durable import replacing
 from gpumis.version import FORMAT_VERSION, STREAM_VERSION
@@ -45,41 +48,25 @@ class Record(NamedTuple):
         return self._replace(attributes={**self.attributes, **changes})
 
 
-def experiment_of(attributes: Mapping[Any, Any], source: Folder | xr.Dataset | None = None) -> Experiment:
+def _profiles_in(dataset: xr.Dataset, wanted: set[str]) -> dict[str, BondRates]:
+    if not {"bond_rate", "entry"} <= set(dataset.coords):
+        return {}
+    rates = dataset["bond_rate"].sortby("entry").transpose(..., "entry").to_numpy()
+    return profiles.by_fingerprint(rates.reshape(-1, rates.shape[-1]))
+
+
+def experiment_of(attributes: Mapping[Any, Any], source: Folder | xr.Dataset) -> Experiment:
     """The rates of many profiles come from the `source`. Of a Dataset, only those that it has kept count."""
     try:
         stored = json.loads(attributes["experiment"])
-        if "profile" not in dict(stored["axes"]):
-            return Experiment.from_json(stored, {})
-        if isinstance(source, xr.Dataset):
-            stored = _only_profiles(stored, source)
-        wanted = {point["bond_rates"] for point in stored["points"]}
         if not isinstance(source, xr.Dataset):
-            found = {} if source is None else profiles.read(source, wanted)
-        elif "bond_rate" in source.coords and "entry" in source.coords:
-            rates = source["bond_rate"].sortby("entry").transpose(..., "entry").to_numpy()
-            found = profiles.by_fingerprint(rates.reshape(-1, rates.shape[-1]))
-        else:
-            found = {}
-        if not wanted <= set(found):
-            raise InputError(
-                "The rates of some profiles, in the coordinate bond_rate, are missing or damaged."
-            )
-        return Experiment.from_json(stored, found)
+            return codec.decode(stored, partial(profiles.read, source))
+        kept = np.ravel(source["profile"]).tolist() if "profile" in source.coords else None
+        return codec.decode(stored, partial(_profiles_in, source), kept)
     except InputError:
         raise
     except (KeyError, TypeError, ValueError):
         raise InputError("The attribute 'experiment' that gpumis writes is missing or damaged.") from None
-
-
-def _only_profiles(stored: dict[str, Any], dataset: xr.Dataset) -> dict[str, Any]:
-    (_, names), *others = stored["axes"]
-    kept = np.ravel(dataset["profile"]).tolist() if "profile" in dataset.coords else names
-    each, first = len(stored["points"]) // len(names), {name: index for index, name in enumerate(names)}
-    if not set(kept) <= set(first) or not 0 < len(set(kept)) == len(kept):
-        raise InputError("This Dataset has other profiles than its run had. Rerun each run by itself.")
-    points = [stored["points"][first[name] * each + index] for name in kept for index in range(each)]
-    return stored | {"axes": [["profile", kept], *others], "points": points}
 
 
 def _parsed(folder: Folder, name: str) -> Record | None:

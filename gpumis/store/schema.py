@@ -8,12 +8,12 @@ import numpy as np
 
 from gpumis.common import decimals
 from gpumis.engines import ENGINES
+from gpumis.experiments import codec, starts
 from gpumis.experiments.experiment import Experiment
 from gpumis.experiments.observed import OfConfigurations
 from gpumis.experiments.point import Point
 from gpumis.experiments.schedules import Blocks
 from gpumis.experiments.variables import Variable
-from gpumis.physics import starts
 from gpumis.store.profiles import PaddedRates
 from gpumis.version import FORMAT_VERSION, STREAM_VERSION, __version__
 
@@ -31,7 +31,7 @@ def has_data(point: Point, name: str) -> bool:
     """Whether the point has this variable, with a length along each of its dimensions."""
     if name not in point.variables:
         return False
-    (observable,) = (each for each in point.observables if name in each.variables)
+    (observable,) = (each for each in point.observables if name in each.names)
     labels = observable.labels(point.chain)
     return all(len(labels[dim]) for dim in point.variables[name].dims if dim in labels)
 
@@ -167,6 +167,6 @@ def attributes(experiment: Experiment) -> dict[str, Any]:
         "copies": experiment.common.copies,
         "engine": ", ".join(sorted({ENGINES[point.engine].known_as for point in points})),
         "rate_resolution": max(ENGINES[point.engine].rate_resolution(point) for point in points),
-        "experiment": json.dumps(experiment.to_json(by_name=True)),
+        "experiment": json.dumps(codec.encode(experiment, by_name=True)),
         "complete": 0,
     }

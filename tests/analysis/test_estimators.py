@@ -9,8 +9,9 @@ from scipy import signal, stats
 
 import gpumis
 from gpumis import ResultWarning, analysis, theory
-from gpumis.analysis.summary import cautions
 from gpumis.ensembles import STEADY
+from gpumis.ensembles.summary import cautions
+from gpumis.experiments import codec
 from gpumis.store import schema
 
 TRIALS = 600
@@ -32,7 +33,7 @@ def dataset(**variables):
 
 def as_run(experiment, **variables):
     ds = dataset(**variables).assign_coords(schema.coordinates(experiment))
-    return ds.assign_attrs(ensemble=experiment.ensemble, experiment=json.dumps(experiment.to_json()))
+    return ds.assign_attrs(ensemble=experiment.ensemble, experiment=json.dumps(codec.encode(experiment)))
 
 
 def assert_covers(value, error, truth):
@@ -162,7 +163,7 @@ def test_shock_histograms(random):
 
 def test_scaling_around_the_kink(random):
     model = gpumis.Misanthrope(p10=3, q=1)
-    experiment = STEADY.design(model, {"L": [400, 800], "rho0": 2, "rhoL": 0, "replicas": 2}, blocks=8)
+    experiment = STEADY.design(model, L=[400, 800], rho0=2, rhoL=0, replicas=2, blocks=8)
     sizes, site = np.array([[400], [800]]), np.arange(1, 800)
     u = (site / sizes - 0.25) * sizes**0.4
     excess = 0.3 * sizes**-0.4 * 2.0 ** -np.where(u > 0, u / 0.5, -u / 0.2)

@@ -11,11 +11,10 @@ from support import SIGMAS, assert_within
 
 import gpumis
 from gpumis import InputError, Misanthrope, ResultWarning, analysis, plots, theory
-from gpumis.engines.duration import expected_time
 from gpumis.ensembles import FPT, STEADY
+from gpumis.estimates import expected_time, known_times
+from gpumis.model.chain import Chain
 from gpumis.paper import kink, slow_shock
-from gpumis.physics.chain import Chain
-from gpumis.physics.relaxation import known_times
 from gpumis.plots import style
 
 PAPER = Misanthrope()
@@ -99,14 +98,14 @@ def test_a_shock_relaxes_within_twice_the_time_that_warnings_assume(rho0, rhoL, 
     [({"L": 1600, "rho0": 1.5, "rhoL": 0.5, "start": 0.05}, 4e7), ({"L": 290, "rho0": 1.7}, 1e6)],
 )
 def test_default_times_are_those_of_the_releases(options, t_max):
-    (point,) = STEADY.design(None, options).points
+    (point,) = STEADY.design(**options).points
     assert (point.schedule.burn_in, point.schedule.t_max) == (t_max / 10, t_max)
 
 
 @pytest.mark.parametrize("chain", [{"rho0": 1.7}, {"rho0": 1.1, "rhoL": 0.9, "q": 1}])
 def test_a_target_out_of_reach_is_warned_of_or_refused(chain):
     def design(L, target):
-        return FPT.design(None, {**chain, "L": L, "start": 0.5}, target)
+        return FPT.design(**{**chain, "L": L, "start": 0.5}, target=target)
 
     with warnings.catch_warnings(action="error", category=ResultWarning):
         design(1000, 0.55)
@@ -117,9 +116,9 @@ def test_a_target_out_of_reach_is_warned_of_or_refused(chain):
 
 
 def test_the_work_of_a_passage_is_estimated_from_theory():
-    (point,) = FPT.design(None, {"rho0": 1.5, "L": 800}).points
+    (point,) = FPT.design(rho0=1.5, L=800).points
     assert expected_time(point) == pytest.approx(theory.mean_first_passage(PAPER, 1.5, 0.2, 800))
-    (point,) = FPT.design(None, {"rho0": 1.2, "L": 800}).points
+    (point,) = FPT.design(rho0=1.2, L=800).points
     assert expected_time(point) == pytest.approx(-600 / theory.shock_velocity(PAPER, 1.2, 0.2), rel=1e-3)
 
 

@@ -8,8 +8,8 @@ import pytest
 
 import gpumis
 from gpumis import ResultWarning, analysis
-from gpumis.analysis.summary import cautions
 from gpumis.ensembles import MSD, STEADY
+from gpumis.ensembles.summary import cautions
 from scripts import warning_rates
 
 
@@ -56,9 +56,9 @@ def test_no_diffusivity_is_printed_for_a_subdiffusive_shock(command):
 
 
 def test_default_times_follow_the_model():
-    plain, slowed = (MSD.design(None, {"rho0": 1.3, "q": q}).schedule.t_max for q in (0, 0.8))
+    plain, slowed = (MSD.design(rho0=1.3, q=q).schedule.t_max for q in (0, 0.8))
     assert slowed == pytest.approx(5 * plain)
-    assert STEADY.design(None, {"rho0": 1.7, "L": 1000}).schedule.t_max > 1e7
+    assert STEADY.design(rho0=1.7, L=1000).schedule.t_max > 1e7
 
 
 def test_a_shock_that_starts_at_its_target_has_no_exponent(command):

@@ -38,7 +38,7 @@ def test_the_main_job(command):
 def test_defaults():
     from gpumis.ensembles import FPT, MSD
 
-    points = FPT.design(None, {"rho0": 1.6}).points
+    points = FPT.design(rho0=1.6).points
     assert [(point.chain.L, point.replicas) for point in points] == [
         (100, 1000),
         (200, 500),
@@ -52,7 +52,7 @@ def test_defaults():
         0.5,
         "passage",
     )
-    point = MSD.design(None, {"rho0": 1.3}).common
+    point = MSD.design(rho0=1.3).common
     assert (point.chain.L, point.chain.rhoL, point.replicas, point.start.value) == (4000, 0.7, 500, 4000)
 
 

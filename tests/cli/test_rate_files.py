@@ -10,7 +10,7 @@ import pytest
 import gpumis
 from gpumis import InputError
 from gpumis.common import limits
-from gpumis.physics import profiles
+from gpumis.request import profiles
 
 RATES = [0.5, 1.25, 2.0]
 CODONS = "index,codon,rate\n1,AUG,0.5\n2,GCU,1.25\n3,UUA,2\n"

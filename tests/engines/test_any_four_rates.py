@@ -115,7 +115,7 @@ def test_pages_lanes_and_a_resume_change_nothing(ensemble, options, path, monkey
 def test_auto_keeps_its_choice_and_names_the_gain(caplog):
     caplog.set_level(logging.INFO, "gpumis")
     setup = {"L": 1000, "rho0": 1.6, "p11": 0.3, "replicas": 16}
-    assert STEADY.design(None, setup).common.engine == "sequential"
+    assert STEADY.design(**setup).common.engine == "sequential"
     assert "`engine` fastest would be about 4 times as fast" in caplog.text
     caplog.clear()
     for changes, engine in (({}, "passage"), ({"p11": 0}, "passage"), ({"q": 0.1}, "sequential")):

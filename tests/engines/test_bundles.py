@@ -114,7 +114,7 @@ def test_refusals(line, cause, command, tmp_path):
 
 def test_the_flag_is_suggested_only_where_it_pays():
     def said(**options):
-        return advice(STEADY.design(None, {"rho0": 2, "rhoL": 0, "L": 100, **options}, 1e7).points)
+        return advice(STEADY.design(**{"rho0": 2, "rhoL": 0, "L": 100, **options}, t_max=1e7).points)
 
     assert "`copies` 512" in said(q=1)[0]
     assert not said(q=0) + said(q=1, copies=512) + said(q=1, L=5000)

@@ -72,7 +72,7 @@ def test_first_passage_is_decided_between_samples():
 @pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize("start", [2**31 - 50, 2**32 - 50, 2**34 - 50])
 def test_counters_pass_powers_of_two(engine, start):
-    point = STEADY.design(None, {"L": 8, "rho0": 1.6, "seed": 1, "engine": engine}, 3000, 0, 1).common
+    point = STEADY.design(L=8, rho0=1.6, seed=1, engine=engine, t_max=3000, burn_in=0, blocks=1).common
     page = open_page(point, 0, 1)
 
     def advanced(offset):
@@ -91,7 +91,7 @@ def test_counters_pass_powers_of_two(engine, start):
 
 @pytest.mark.parametrize("L", [2, 1024, 1025, 10**6, 10**7])
 def test_rates_are_resolved_at_every_size(L):
-    assert rate_resolution(TRAJECTORY.design(Misanthrope(q=1, p11=2), {"L": L, "rho0": 1}, 1).common) < 1e-6
+    assert rate_resolution(TRAJECTORY.design(Misanthrope(q=1, p11=2), L=L, rho0=1, t_max=1).common) < 1e-6
 
 
 def test_a_million_sites():

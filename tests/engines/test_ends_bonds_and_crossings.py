@@ -10,7 +10,7 @@ from support import ALL_ENGINES, ENGINES, K3, UNEQUAL, assert_mean, assert_same,
 import gpumis
 from gpumis import Misanthrope, ResultWarning, analysis, theory
 from gpumis.exact import MasterEquation
-from gpumis.physics.exclusion import tracy_widom_density
+from gpumis.theory.exclusion import tracy_widom_density
 
 TASEP = Misanthrope(k=1)
 PROFILE = [0.7, 1.9, 0.2, 1, 25, 0.6]  # the fast bond makes attempts choose by weight

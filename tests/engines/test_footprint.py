@@ -6,7 +6,7 @@ from support import UNEVEN, assert_mean, assert_same, small, split_finely, stop_
 
 import gpumis
 from gpumis import InputError, Misanthrope
-from gpumis.analysis.summary import summarise
+from gpumis.ensembles.summary import summarise
 from gpumis.exact import MasterEquation
 
 TASEP = Misanthrope(k=1)

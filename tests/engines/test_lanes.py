@@ -32,7 +32,7 @@ def test_any_chain(ensemble, uneven, budget, build_directory, **setup):
     if uneven:
         setup["bond_rates"] = np.random.default_rng(setup["L"]).lognormal(0, 1, setup["L"])
     own = {FPT: {"target": 0.4}, STEADY: {"blocks": 3}}.get(ensemble, {"samples": 6})
-    point = ensemble.design(Misanthrope(), setup, t_max=6 * setup["L"], **own).common
+    point = ensemble.design(Misanthrope(), **setup, t_max=6 * setup["L"], **own).common
     page = open_page(point, 0, min(point.schedule.records, 4))
     job = Job(ENGINES["passage"], page.plan, page.first_states(np.arange(19)))
     singly = [job._replace(states=state[None]) for state in job.states]

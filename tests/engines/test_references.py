@@ -18,7 +18,7 @@ OPEN = {"rho0": 1.6, "rhoL": 0.3}
 
 def before_and_after(model, t_max, **setup):
     """The point, its page, and the first and the last state of replica 5."""
-    point = STEADY.design(model, {"seed": 1, **setup}, t_max, 0, 1).common
+    point = STEADY.design(model, **{"seed": 1, **setup}, t_max=t_max, burn_in=0, blocks=1).common
     page = open_page(point, 0, 1)
     first = page.first_states(np.array([5]))
     (last,) = CpuBackend().advance([Job(ENGINES[point.engine], page.plan, first)], np.inf)

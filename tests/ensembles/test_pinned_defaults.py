@@ -6,9 +6,8 @@ import pytest
 from support import FIXTURES
 
 from gpumis import InputError
-from gpumis.ensembles import CURRENT, FPT, MSD, STEADY, TRAJECTORY
+from gpumis.ensembles import ENSEMBLES
 
-ENSEMBLES = {each.name: each for each in (FPT, MSD, STEADY, TRAJECTORY, CURRENT)}
 CHAINS = [
     *({"rho0": rho0} for rho0 in (0.4, 1, 1.2, 1.45, 1.5, 1.7)),
     {"rho0": 1.3, "rhoL": 0.7},
@@ -39,10 +38,8 @@ VARIANTS = [
 
 
 def choices(name, options):
-    setup = {key: value for key, value in options.items() if key != "burn_in"}
-    own = {key: value for key, value in options.items() if key == "burn_in"}
     try:
-        experiment = ENSEMBLES[name].design(None, {**setup, "seed": 1}, **own)
+        experiment = ENSEMBLES[name].design(**options, seed=1)
     except InputError:
         return "refused"
     # The key is a hash of the chain and the start.

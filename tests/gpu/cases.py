@@ -28,48 +28,97 @@ def experiments(engine):
 
     no_reservoirs = {"rho0": None, "rhoL": None}
     uneven = np.random.default_rng(1).lognormal(0, 1.5, 70)
-    yield STEADY.design(UNEQUAL, setup(bond_rates=uneven, slow_bond=0.1), 3, 1, 2, engine == "cavity")
+    yield STEADY.design(
+        UNEQUAL,
+        **setup(bond_rates=uneven, slow_bond=0.1),
+        t_max=3,
+        burn_in=1,
+        blocks=2,
+        correlations=engine == "cavity",
+    )
     if engine == "cavity":
-        yield STEADY.design(GENERAL, setup(L=[2, 7, 66, 400], replicas=9), 12, 1, 3, True)
-        yield STEADY.design(UNEQUAL, setup(L=[3, 230]), 30, 1, 3, True)  # with a shock, and many passes
-        yield STEADY.design(GENERAL, setup(bond_rates=uneven * (np.arange(70) != 30)), 900, 1, 2)
-        yield TRAJECTORY.design(GENERAL, setup(initial="0220102" * 9), 15, 25)
-        long = {"k": 1, "alpha": [0, 0.7], "beta": [0, 0.4], **no_reservoirs}
-        yield STEADY.design(None, setup(L=[2, 9, 700], footprint=10, initial="flat", **long), 60, 1, 3, True)
-        yield TRAJECTORY.design(None, setup(site_rates=uneven, footprint=2, initial="step", **long), 40, 9)
-        yield CURRENT.design(GENERAL, setup(L=[40, 300], initial="step"), 30, 7, bond=[0, 20, 39])
-        return
-    if engine == "bundle":
-        yield STEADY.design(UNEQUAL, setup(L=[2, 7, 130], q=[0, 1.5], replicas=1), 3, 1, 2, True)
         yield STEADY.design(
-            Misanthrope(p11=0.4), setup(L=[2, 3, 40], ring=1.2, **no_reservoirs), 3, 1, 2, True
+            GENERAL, **setup(L=[2, 7, 66, 400], replicas=9), t_max=12, burn_in=1, blocks=3, correlations=True
         )
         yield STEADY.design(
-            Misanthrope(k=1), setup(L=3, rho0=0.6, replicas=1), 1500, 1, 1
+            UNEQUAL, **setup(L=[3, 230]), t_max=30, burn_in=1, blocks=3, correlations=True
+        )  # with a shock, and many passes
+        yield STEADY.design(
+            GENERAL, **setup(bond_rates=uneven * (np.arange(70) != 30)), t_max=900, burn_in=1, blocks=2
+        )
+        yield TRAJECTORY.design(GENERAL, **setup(initial="0220102" * 9), t_max=15, samples=25)
+        long = {"k": 1, "alpha": [0, 0.7], "beta": [0, 0.4], **no_reservoirs}
+        yield STEADY.design(
+            **setup(L=[2, 9, 700], footprint=10, initial="flat", **long),
+            t_max=60,
+            burn_in=1,
+            blocks=3,
+            correlations=True,
+        )
+        yield TRAJECTORY.design(
+            **setup(site_rates=uneven, footprint=2, initial="step", **long), t_max=40, samples=9
+        )
+        yield CURRENT.design(
+            GENERAL, **setup(L=[40, 300], initial="step"), t_max=30, samples=7, bond=[0, 20, 39]
+        )
+        return
+    if engine == "bundle":
+        yield STEADY.design(
+            UNEQUAL,
+            **setup(L=[2, 7, 130], q=[0, 1.5], replicas=1),
+            t_max=3,
+            burn_in=1,
+            blocks=2,
+            correlations=True,
+        )
+        yield STEADY.design(
+            Misanthrope(p11=0.4),
+            **setup(L=[2, 3, 40], ring=1.2, **no_reservoirs),
+            t_max=3,
+            burn_in=1,
+            blocks=2,
+            correlations=True,
+        )
+        yield STEADY.design(
+            Misanthrope(k=1), **setup(L=3, rho0=0.6, replicas=1), t_max=1500, burn_in=1, blocks=1
         )  # outlasts an epoch
         return
-    yield CURRENT.design(UNEQUAL, setup(L=[40, 300], initial="step"), 30, 7, bond=[0, 20, 39])
-    yield CURRENT.design(Misanthrope(k=1), setup(bond_rates=uneven, rho0=0.7), 9, 4)
-    yield FPT.design(UNEQUAL, setup(bond_rates=uneven, start=0.5), 0.4, 9)
-    yield MSD.design(None, setup(L=600, rho0=1.02, rhoL=0.98, replicas=1), 1500, 3)  # long walks
-    yield FPT.design(UNEQUAL, setup(L=[2, 3, 9, 40], start=0.3, replicas=4), 0.8, 150)
-    yield FPT.design(None, setup(L=[5, 33, 150], rho0=1.3, start=0.15), 0, 60)
-    yield FPT.design(Misanthrope(p10=0), setup(L=20), 0.1, 30)
-    yield MSD.design(UNEQUAL, setup(L=[4, 131, 700]), 6, 40, burn_in=2)
-    yield STEADY.design(UNEQUAL, setup(L=[2, 7, 66]), 40, 5, 3)
-    yield STEADY.design(Misanthrope(k=1), setup(L=37, rho0=[0.2, 1]), 20, 0, 2)
-    yield STEADY.design(None, setup(L=21, rho0=[0.5, 2], rhoL=[0, 2], p21=[0, 1]), 20, 1, 2)
-    yield TRAJECTORY.design(UNEQUAL, setup(L=[3, 64]), 15, 45)
-    yield TRAJECTORY.design(UNEQUAL, setup(L=40), 15, 9, observe="tagged")
+    yield CURRENT.design(UNEQUAL, **setup(L=[40, 300], initial="step"), t_max=30, samples=7, bond=[0, 20, 39])
+    yield CURRENT.design(Misanthrope(k=1), **setup(bond_rates=uneven, rho0=0.7), t_max=9, samples=4)
+    yield FPT.design(UNEQUAL, **setup(bond_rates=uneven, start=0.5), target=0.4, t_max=9)
+    yield MSD.design(**setup(L=600, rho0=1.02, rhoL=0.98, replicas=1), t_max=1500, samples=3)  # long walks
+    yield FPT.design(UNEQUAL, **setup(L=[2, 3, 9, 40], start=0.3, replicas=4), target=0.8, t_max=150)
+    yield FPT.design(**setup(L=[5, 33, 150], rho0=1.3, start=0.15), target=0, t_max=60)
+    yield FPT.design(Misanthrope(p10=0), **setup(L=20), target=0.1, t_max=30)
+    yield MSD.design(UNEQUAL, **setup(L=[4, 131, 700]), t_max=6, samples=40, burn_in=2)
+    yield STEADY.design(UNEQUAL, **setup(L=[2, 7, 66]), t_max=40, burn_in=5, blocks=3)
+    yield STEADY.design(Misanthrope(k=1), **setup(L=37, rho0=[0.2, 1]), t_max=20, burn_in=0, blocks=2)
+    yield STEADY.design(**setup(L=21, rho0=[0.5, 2], rhoL=[0, 2], p21=[0, 1]), t_max=20, burn_in=1, blocks=2)
+    yield TRAJECTORY.design(UNEQUAL, **setup(L=[3, 64]), t_max=15, samples=45)
+    yield TRAJECTORY.design(UNEQUAL, **setup(L=40), t_max=15, samples=9, observe="tagged")
     yield TRAJECTORY.design(
-        None, setup(initial="22" + "1" * 90 + "00", boundary=CLOSED, **no_reservoirs), 200, 4
+        **setup(initial="22" + "1" * 90 + "00", boundary=CLOSED, **no_reservoirs), t_max=200, samples=4
     )
     if engine == "sequential":
-        yield FPT.design(Misanthrope(q=0.5), setup(L=[6, 50], start=0.5), 0.7, 100)
-        yield STEADY.design(Misanthrope(p10=3, q=1), setup(L=[2, 40], rho0=2, rhoL=0), 30, 3, 2, True)
-        yield STEADY.design(K3, setup(L=[2, 3, 70], ring=1.4, **no_reservoirs), 3, 1, 2, True)
-        yield TRAJECTORY.design(K15, setup(L=[5, 2300], ring=7.3, **no_reservoirs), 0.2, 3)
-        yield MSD.design(None, setup(L=3, replicas=1), 5000, 2)  # outlasts an epoch of claims
+        yield FPT.design(Misanthrope(q=0.5), **setup(L=[6, 50], start=0.5), target=0.7, t_max=100)
+        yield STEADY.design(
+            Misanthrope(p10=3, q=1),
+            **setup(L=[2, 40], rho0=2, rhoL=0),
+            t_max=30,
+            burn_in=3,
+            blocks=2,
+            correlations=True,
+        )
+        yield STEADY.design(
+            K3,
+            **setup(L=[2, 3, 70], ring=1.4, **no_reservoirs),
+            t_max=3,
+            burn_in=1,
+            blocks=2,
+            correlations=True,
+        )
+        yield TRAJECTORY.design(K15, **setup(L=[5, 2300], ring=7.3, **no_reservoirs), t_max=0.2, samples=3)
+        yield MSD.design(**setup(L=3, replicas=1), t_max=5000, samples=2)  # outlasts an epoch of claims
 
 
 def jobs(engine):
@@ -87,9 +136,9 @@ def jobs(engine):
         "p11": 0.3 * (engine == "cavity"),
     }
     paged = (
-        STEADY.design(UNEQUAL, setup, 6, 1, 6)
+        STEADY.design(UNEQUAL, **setup, t_max=6, burn_in=1, blocks=6)
         if engine == "bundle"
-        else TRAJECTORY.design(UNEQUAL, setup, 30, 6)
+        else TRAJECTORY.design(UNEQUAL, **setup, t_max=30, samples=6)
     )
     point = paged.common
     page = open_page(point, 0, 3)

@@ -296,7 +296,7 @@ def test_cupy_gets_a_cache_that_it_can_write(tmp_path, monkeypatch):
 
 
 def test_a_row_takes_two_barriers(library):
-    point = MSD.design(None, {"L": 4000, "rho0": 1.3, "seed": 1}, 1500, 2).common
+    point = MSD.design(L=4000, rho0=1.3, seed=1, t_max=1500, samples=2).common
     device, page = host.HostDevice(library), open_page(point, 0, 2)
     job = Job(ENGINES["passage"], page.plan, page.first_states(np.arange(1)))
     rows = CudaBackend(device, block_size=512, budget=2**30).advance([job], np.inf)[0][0, 2]

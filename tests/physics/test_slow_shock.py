@@ -9,7 +9,7 @@ from support import SIGMAS
 import gpumis
 from gpumis import InputError, Misanthrope, analysis, theory
 from gpumis.exact import MasterEquation
-from gpumis.physics.kink import front_spread
+from gpumis.theory.kink import front_spread
 
 PAPER = Misanthrope()
 IN_A_WELL = (

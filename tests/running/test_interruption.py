@@ -73,7 +73,7 @@ def test_a_signal_saves_a_single_long_replica(number, tmp_path):
     assert process.returncode == 130
     assert f"gpumis resume '{store}'" in said
     assert "Traceback" not in said
-    (saved,) = checkpoint.load(store, record.experiment_of(record.read(store).attributes))
+    (saved,) = checkpoint.load(store, record.experiment_of(record.read(store).attributes, store))
     assert saved.states[0, layout.STATE_STEP] > 0
     resumed = gpumis.resume(store)
     assert_same(resumed, gpumis.rerun(resumed))

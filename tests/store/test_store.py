@@ -84,7 +84,7 @@ def test_an_unfinished_store_never_looks_finished(path, monkeypatch, command):
 @pytest.mark.parametrize("ensemble", SMALL)
 def test_resume_goes_on_from_the_checkpoint(ensemble, path, monkeypatch):
     stop_early(monkeypatch, ensemble, path)
-    begun, taken = checkpoint.load(path, record.experiment_of(record.read(path).attributes)), []
+    begun, taken = checkpoint.load(path, record.experiment_of(record.read(path).attributes, path)), []
     original = loop.Loop.__init__
     monkeypatch.setattr(
         loop.Loop, "__init__", lambda self, *given: taken.append(given[-1]) or original(self, *given)

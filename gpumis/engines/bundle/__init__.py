@@ -3,7 +3,7 @@
 from gpumis.engines.base import Engine
 from gpumis.engines.bundle import launch, layout, scope
 from gpumis.engines.bundle.page import BundlePage
-from gpumis.experiments.point import Reading
+from gpumis.experiments.observables import Reading
 
 ENGINE = Engine(
     name="bundle",

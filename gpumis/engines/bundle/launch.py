@@ -7,11 +7,14 @@ from gpumis.backends.cpu.kernel import CpuKernel
 from gpumis.engines import layout as common
 from gpumis.engines.bundle import layout
 from gpumis.engines.bundle.page import BundlePage
-from gpumis.engines.known_answer import hash_of_results, trial_points
+from gpumis.engines.known_answer import hash_of_results, trial_chain, trial_points
 
 
 def _gives_known_answer() -> bool:
-    return hash_of_results(trial_points(1, copies=layout.COPIES), BundlePage, on_cpu) == "5c96fc2431cf25ce"
+    return (
+        hash_of_results(trial_points("bundle", trial_chain(), 1, 3.0, layout.COPIES), BundlePage, on_cpu)
+        == "5c96fc2431cf25ce"
+    )
 
 
 _KERNEL = CpuKernel(f"{__package__}.kernel.advance", _gives_known_answer)

@@ -9,9 +9,10 @@ from gpumis.engines.bundle.scope import attempt_rate
 from gpumis.engines.clock import ClockedPage
 from gpumis.engines.page import SITES_AT_ONCE
 from gpumis.engines.starting import site_words
-from gpumis.experiments.point import Point, Reading
-from gpumis.physics import starts
-from gpumis.physics.chain import Chain
+from gpumis.experiments import starts
+from gpumis.experiments.observables import Reading
+from gpumis.experiments.point import Point
+from gpumis.model.chain import Chain
 
 
 def _coin_tables() -> np.ndarray:

@@ -2,12 +2,12 @@
 
 from gpumis.common import limits
 from gpumis.common.messages import message
+from gpumis.defaults import relaxation
 from gpumis.engines.bundle.layout import COPIES
 from gpumis.engines.thinning import thinning
 from gpumis.experiments.point import Point
 from gpumis.experiments.schedules import Blocks
-from gpumis.physics import relaxation
-from gpumis.physics.chain import Chain
+from gpumis.model.chain import Chain
 
 _LONG_RUN = 2e9  # site-time at the fastest rate: several seconds of `sequential`
 

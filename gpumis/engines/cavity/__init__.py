@@ -7,7 +7,7 @@ from gpumis.engines.base import Engine
 from gpumis.engines.cavity import launch, scope
 from gpumis.engines.cavity.page import CavityPage
 from gpumis.engines.layout import LANES
-from gpumis.experiments.point import Reading
+from gpumis.experiments.observables import Reading
 
 ENGINE = Engine(
     name="cavity",

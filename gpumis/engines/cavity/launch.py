@@ -7,11 +7,13 @@ from gpumis.backends.cpu.kernel import CpuKernel
 from gpumis.engines import layout as common
 from gpumis.engines.cavity import layout
 from gpumis.engines.cavity.page import CavityPage
-from gpumis.engines.known_answer import hash_of_results, long_particles, trial_points
+from gpumis.engines.known_answer import LONG_PARTICLES, hash_of_results, trial_chain, trial_points
 
 
 def _gives_known_answer() -> bool:
-    points = [*trial_points(9, p11=0.3), long_particles(9)]
+    points = trial_points("cavity", trial_chain(p11=0.3), 9, 60.0) + trial_points(
+        "cavity", LONG_PARTICLES, 9, 90.0
+    )
     return hash_of_results(points, CavityPage, on_cpu) == "616a74554b86eb76"
 
 

@@ -7,8 +7,9 @@ import numpy as np
 from gpumis.engines import layout as common
 from gpumis.engines.cavity import layout
 from gpumis.engines.page import Page
-from gpumis.experiments.point import Point, Reading
-from gpumis.physics.chain import Chain
+from gpumis.experiments.observables import Reading
+from gpumis.experiments.point import Point
+from gpumis.model.chain import Chain
 
 _LN2 = 0.6931471805599453
 _NO_RATE = 2.0**-100  # for each tick. It stands for 0, and makes every wait endless.

@@ -6,7 +6,8 @@ from gpumis.common import limits
 from gpumis.common.messages import message
 from gpumis.engines.cavity import layout
 from gpumis.engines.rows import rows_needed, why_no_rows
-from gpumis.experiments.point import Point, Reading
+from gpumis.experiments.observables import Reading
+from gpumis.experiments.point import Point
 
 _NANOSECONDS, _PAIR_NANOSECONDS = 2.1, 4.0  # for a hop
 

@@ -4,7 +4,7 @@ from gpumis.engines.base import Engine
 from gpumis.engines.layout import LANES
 from gpumis.engines.passage import launch, scope
 from gpumis.engines.passage.page import PassagePage
-from gpumis.experiments.point import Reading
+from gpumis.experiments.observables import Reading
 
 ENGINE = Engine(
     name="passage",

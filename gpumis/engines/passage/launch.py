@@ -5,7 +5,7 @@ import numpy as np
 from gpumis.backends.base import CudaKernel
 from gpumis.backends.cpu.kernel import CpuKernel
 from gpumis.engines import layout as common
-from gpumis.engines.known_answer import hash_of_results, trial_points
+from gpumis.engines.known_answer import hash_of_results, trial_chain, trial_points
 from gpumis.engines.layout import LANES
 from gpumis.engines.passage import layout
 from gpumis.engines.passage.page import PassagePage
@@ -15,7 +15,8 @@ _WIDEST_LANES = 2**17  # eight longer rows outgrow every cache, and the scan is 
 
 def _kernel(name: str, replicas: int, slow_bond: float | None, known_answer: str) -> CpuKernel:
     def gives_known_answer() -> bool:
-        return hash_of_results(trial_points(replicas, slow_bond), PassagePage, on_cpu) == known_answer
+        points = trial_points("passage", trial_chain(slow_bond=slow_bond), replicas, 120.0)
+        return hash_of_results(points, PassagePage, on_cpu) == known_answer
 
     return CpuKernel(f"{__package__}.{name}", gives_known_answer)
 

@@ -3,9 +3,10 @@
 from gpumis.common import limits
 from gpumis.common.messages import message
 from gpumis.engines.rows import rows_needed, why_no_rows
-from gpumis.experiments.point import Point, Reading
-from gpumis.physics import starts
-from gpumis.physics.chain import Chain
+from gpumis.experiments import starts
+from gpumis.experiments.observables import Reading
+from gpumis.experiments.point import Point
+from gpumis.model.chain import Chain
 
 _LONG_CHAIN = 20_000
 _NANOSECONDS = 1.1  # for a hop

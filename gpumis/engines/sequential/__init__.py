@@ -3,7 +3,7 @@
 from gpumis.engines.base import Engine
 from gpumis.engines.sequential import launch, scope
 from gpumis.engines.sequential.page import SequentialPage
-from gpumis.experiments.point import Reading
+from gpumis.experiments.observables import Reading
 
 ENGINE = Engine(
     name="sequential",

@@ -5,13 +5,16 @@ import numpy as np
 from gpumis.backends.base import CudaKernel
 from gpumis.backends.cpu.kernel import CpuKernel
 from gpumis.engines import layout as common
-from gpumis.engines.known_answer import hash_of_results, trial_points
+from gpumis.engines.known_answer import hash_of_results, trial_chain, trial_points
 from gpumis.engines.sequential import layout
 from gpumis.engines.sequential.page import SequentialPage
 
 
 def _gives_known_answer() -> bool:
-    return hash_of_results(trial_points(2), SequentialPage, on_cpu) == "0ed4da38bfd04081"
+    return (
+        hash_of_results(trial_points("sequential", trial_chain(), 2, 120.0), SequentialPage, on_cpu)
+        == "0ed4da38bfd04081"
+    )
 
 
 _KERNEL = CpuKernel(f"{__package__}.kernel.advance", _gives_known_answer)

@@ -8,9 +8,10 @@ from gpumis.engines import layout as common
 from gpumis.engines.clock import ClockedPage
 from gpumis.engines.sequential import layout
 from gpumis.engines.sequential.scope import attempt_rate, needs_two_words
-from gpumis.experiments.point import Point, Reading
+from gpumis.experiments import starts
+from gpumis.experiments.observables import Reading
+from gpumis.experiments.point import Point
 from gpumis.experiments.schedules import Until
-from gpumis.physics import starts
 from gpumis.random import samplers
 
 

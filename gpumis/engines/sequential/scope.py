@@ -2,7 +2,7 @@
 
 from gpumis.engines.thinning import thinning
 from gpumis.experiments.point import Point
-from gpumis.physics.chain import Chain
+from gpumis.model.chain import Chain
 
 
 def why_not(point: Point) -> str | None:

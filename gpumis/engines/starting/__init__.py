@@ -4,7 +4,7 @@ import numpy as np
 
 from gpumis.backends.cpu.kernel import CpuKernel
 from gpumis.engines import layout
-from gpumis.physics import starts
+from gpumis.experiments import starts
 from gpumis.random.philox import Key
 
 _WORTH_COMPILING = 2**14  # sites in one draw

@@ -1,0 +1,60 @@
+"""What an ensemble is: defaults, a measurement for each case, and what is said of its result."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gpumis.analysis.points import axes_of
+from gpumis.analysis.samples import average, finished
+from gpumis.defaults.setups import Defaults
+from gpumis.experiments.experiment import Experiment
+from gpumis.experiments.observables import Measurement
+from gpumis.experiments.point import Case
+from gpumis.model.rates import Misanthrope
+from gpumis.request.build import build
+from gpumis.request.sweep import span
+
+Columns = dict[str, xr.DataArray]
+
+
+@dataclass(frozen=True)
+class Report:
+    marks: tuple[str, ...]  # the variables by which a Dataset that has lost its attributes is known
+    columns: Callable[[xr.Dataset], Columns]  # of the summary's table
+    warnings: Callable[[xr.Dataset], Sequence[str | None]]  # it must not read a lazy Dataset through
+    extras: Callable[[xr.Dataset], dict[str, Any]] = lambda ds: {}  # further entries of the summary
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    name: str
+    defaults: Defaults
+    # From the cases of a sweep and the options, to the function that gives a case its measurement.
+    measure: Callable[[Sequence[Case], Any], Callable[[Case], Measurement]]
+    report: Report
+
+    def design(self, model: Misanthrope | None = None, **options: Any) -> Experiment:
+        sweep = span(model, options, self.defaults)
+        return build(self.name, sweep, self.measure(sweep.cases, options))
+
+
+def estimate_columns(name: str, found: xr.Dataset) -> Columns:
+    return {name: found["value"], f"{name}_error": found["error"]}
+
+
+def plain(value: Any) -> Any:
+    number = np.asarray(value).item()
+    return None if isinstance(number, float) and not math.isfinite(number) else number
+
+
+def observed_columns(ds: xr.Dataset, names: list[str], prefix: str = "") -> Columns:
+    """The mean of each that is a single number."""
+    columns: Columns = {}
+    for name in (name for name in names if not axes_of(ds[name])):
+        title = f"observed_{name}" if name in ("position", "width") and not prefix else prefix + name
+        columns |= estimate_columns(title, average(finished(ds, name)))
+    return columns

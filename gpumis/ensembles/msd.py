@@ -1,0 +1,49 @@
+"""`msd`: paths of the shock, for its mean-squared displacement."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import xarray as xr
+
+from gpumis import analysis, theory
+from gpumis.analysis import motion, shock_cautions
+from gpumis.analysis.notes import gather
+from gpumis.analysis.points import by_point, each_point, predicted
+from gpumis.common.options import MsdOptions
+from gpumis.defaults import setups, times
+from gpumis.ensembles.ensemble import Columns, Ensemble, Report, estimate_columns, plain
+from gpumis.experiments import starts
+from gpumis.experiments.observables import Measurement, Shock
+from gpumis.experiments.point import Case
+from gpumis.request.sampling import burn_in_of, sampled
+
+
+def _measure(cases: Sequence[Case], options: MsdOptions) -> Callable[[Case], Measurement]:
+    t_max = min(times.for_msd(case.chain, starts.doubled_shock(case.start) / 2) for case in cases)
+    measurement = Measurement(sampled(options, t_max, burn_in_of(options) or 0.0), (Shock(),))
+    return lambda case: measurement
+
+
+def _columns(ds: xr.Dataset) -> Columns:
+    diffusive = by_point(ds, lambda chain: shock_cautions.why_no_diffusivity(chain) is None) == 1
+    return {
+        **estimate_columns("diffusivity", analysis.diffusivity(ds).where(diffusive)),
+        "diffusivity_theory": predicted(ds, theory.shock_diffusivity).where(diffusive),
+        **estimate_columns("velocity", analysis.velocity(ds)),
+        "velocity_theory": predicted(ds, theory.shock_velocity),
+    }
+
+
+def _curves(ds: xr.Dataset) -> dict[str, Any]:
+    curves = []
+    for where, part in each_point(ds):
+        columns = {"time": ds["time"], **estimate_columns("msd", analysis.msd(part))}
+        curves.append(where | {name: list(map(plain, values.to_numpy())) for name, values in columns.items()})
+    return {"theory": "infinite chain", "curves": curves}
+
+
+def _warnings(ds: xr.Dataset) -> list[str]:
+    return gather(ds, shock_cautions.no_front) if ds["shock"].chunks else motion.diffusion_cautions(ds)
+
+
+MSD = Ensemble("msd", setups.MSD, _measure, Report(("shock",), _columns, _warnings, _curves))

@@ -1,0 +1,90 @@
+"""`steady`: averages over time."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import xarray as xr
+
+from gpumis import analysis
+from gpumis.analysis import leading_order
+from gpumis.analysis.points import by_point, observed_names
+from gpumis.analysis.samples import average, finished, relaxation_cautions
+from gpumis.common import checks, limits
+from gpumis.common.errors import InputError
+from gpumis.common.options import SteadyOptions
+from gpumis.defaults import setups, times
+from gpumis.ensembles.ensemble import Columns, Ensemble, Report, estimate_columns, observed_columns
+from gpumis.experiments.observables import Measurement, time_averages
+from gpumis.experiments.point import Case
+from gpumis.experiments.schedules import Blocks
+from gpumis.model.chain import Chain
+from gpumis.request import functions
+from gpumis.request.sampling import burn_in_of
+from gpumis.theory.of_chain import exact_current, exclusion_phase, limiting_current
+
+
+def _check_blocks(schedule: Blocks, chain: Chain) -> None:
+    if schedule.burn_in >= schedule.t_max:
+        text = "`burn_in` {:g} must be below `t_max` {:g}: the average runs between them."
+        raise InputError(text, schedule.burn_in, schedule.t_max)
+    shortest = max(limits.MIN_BLOCK_TIME / chain.fastest_rate, 1e-9 * schedule.t_max)
+    if (schedule.t_max - schedule.burn_in) / schedule.records < shortest:
+        raise InputError("A block must last at least {:.3g}. Raise `t_max`, or use fewer `blocks`.", shortest)
+
+
+def _measure(cases: Sequence[Case], options: SteadyOptions) -> Callable[[Case], Measurement]:
+    blocks = checks.optional(checks.whole, "blocks", options, 1, limits.MAX_BLOCKS) or times.BLOCKS
+    burn_in = burn_in_of(options)
+    given_t_max = checks.optional(checks.positive, "t_max", options)
+    correlations = checks.switch("correlations", options.get("correlations"))
+    asked = functions.asked_for(options.get("observe"))
+    for name in ("tagged", "tau"):
+        if name in asked:
+            raise InputError(
+                "`observe` {} has no average over time. Take it from the ensemble trajectory.", name
+            )
+
+    def measurement(case: Case) -> Measurement:
+        t_max = given_t_max or times.for_steady(case, burn_in, blocks)
+        schedule = Blocks(times.burn_in_for(t_max) if burn_in is None else burn_in, t_max, blocks)
+        _check_blocks(schedule, case.chain)
+        averages = time_averages(case.has_shock, correlations)
+        return Measurement(schedule, (*averages, *functions.observables_for(asked, case)))
+
+    return measurement
+
+
+def _is_symmetric(ds: xr.Dataset) -> bool:
+    """Then the current of a long chain is 0, and the theory that is shown is exact."""
+    return bool((ds["q"] == 1).all())
+
+
+def _columns(ds: xr.Dataset) -> Columns:
+    exact, is_exclusion = by_point(ds, exact_current), bool((ds["k"] == 1).all())
+    columns = estimate_columns("current", analysis.time_average(ds, "current"))
+    columns["current_theory"] = exact if _is_symmetric(ds) else by_point(ds, limiting_current)
+    if is_exclusion or exact.notnull().any():
+        columns["current_exact"] = exact
+    columns |= estimate_columns("density", average(finished(ds, "density").mean("site")))
+    if is_exclusion:
+        columns["phase"] = by_point(ds, exclusion_phase, kind=object)
+    if "shock_histogram" in ds:
+        columns |= estimate_columns("position", analysis.shock_position(ds))
+        columns["position_theory"] = leading_order.position(ds)
+        columns |= estimate_columns("width", analysis.shock_width(ds))
+        columns["width_theory"] = leading_order.width(ds)
+        columns["relaxation_time_theory"] = leading_order.relaxation_time(ds)
+        columns |= estimate_columns("gap", analysis.mean_gap(ds))
+    excess = leading_order.excess(ds)
+    if excess.notnull().any():
+        columns |= estimate_columns("excess", leading_order.measured_excess(ds))
+        columns["excess_theory"] = excess
+    return columns | observed_columns(ds, observed_names(ds))
+
+
+def _extras(ds: xr.Dataset) -> dict[str, Any]:
+    return {"theory": "exact" if _is_symmetric(ds) else "infinite chain"}
+
+
+_MARKS = ("density", "current", "shock_histogram", "gap_histogram", "pair")
+STEADY = Ensemble("steady", setups.STEADY, _measure, Report(_MARKS, _columns, relaxation_cautions, _extras))

@@ -1,0 +1,106 @@
+"""The headline numbers of a run and its warnings, as plain data for a table or for JSON."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gpumis.analysis import independence, notes
+from gpumis.analysis.samples import (
+    averaged_over,
+    has_many_profiles,
+    samples_of,
+    unfinished,
+    unfinished_caution,
+)
+from gpumis.common.errors import ResultWarning
+from gpumis.common.messages import for_command_line
+from gpumis.common.options import CHAIN_PARAMETERS
+from gpumis.ensembles import report_for
+from gpumis.ensembles.ensemble import Columns, plain
+from gpumis.experiments.variables import VARIABLES
+
+_RUN = ("disorder", "start", "initial", "target", "t_max", "burn_in", "replicas", "copies")
+_PARAMETERS = ("profile", *CHAIN_PARAMETERS, *_RUN)
+
+
+def cautions(ds: xr.Dataset) -> list[str]:
+    """Every sign that a whole run's result may not mean what it seems to."""
+    found = [unfinished_caution(ds)]
+    for name in [name for name in VARIABLES if name in ds][:1]:
+        found += independence.cautions(samples_of(ds, name))
+    return [caution for caution in (*found, *report_for(ds).warnings(ds)) if caution]
+
+
+def _label(ds: xr.Dataset, name: str) -> xr.DataArray:
+    """Runs that are joined along `replica` may differ in their times. Then none is shown."""
+    if "replica" not in ds[name].dims:
+        return ds[name]
+    first = ds[name].isel(replica=0, drop=True)
+    return first.where((ds[name] == first).all("replica"))
+
+
+def _rows(columns: Columns) -> list[dict[str, Any]]:
+    """One for each point, or for each place at which the ensemble's column `shown` is true."""
+    shown = xr.broadcast(columns["finished"], columns.pop("shown", xr.DataArray(True)))[1]
+    cells = [
+        each.broadcast_like(shown).transpose(*shown.dims).to_numpy()[shown.to_numpy()]
+        for each in columns.values()
+    ]
+    return [dict(zip(columns, map(plain, row), strict=True)) for row in zip(*cells, strict=True)]
+
+
+def _merged(rows: list[dict[str, Any]]) -> dict[str, Any]:
+    merged: dict[str, Any] = {}
+    for name in rows[0]:
+        column = [row[name] for row in rows]
+        if f"{name}_error" in rows[0]:
+            estimates = xr.Dataset({"value": ("profile", np.array(column, dtype=float))})
+            mean = averaged_over(estimates, "profile", has_gaps=False)
+            is_rounding = mean["spread"] < 1e-12 * abs(mean["value"])  # as in the density of a ring
+            merged[name] = plain(mean["value"])
+            for part in ("error", "spread"):
+                merged[f"{name}_{part}"] = 0.0 if is_rounding else plain(mean[part])
+        elif name == "profile":
+            merged["profiles"] = len(rows)
+        elif name in ("replicas", "finished", "censored"):
+            merged[name] = sum(column)
+        elif name not in merged:
+            merged[name] = column[0] if len(set(column)) == 1 else None
+    return merged
+
+
+def _averaged_rows(rows: list[dict[str, Any]], others: list[str]) -> list[dict[str, Any]]:
+    """The rows of a summary, with one for all the profiles at each value of the `others`."""
+    groups: dict[tuple[Any, ...], list[dict[str, Any]]] = {}
+    seen: dict[tuple[Any, ...], int] = {}  # a point may have several rows, as for several bonds
+    for row in rows:
+        place = tuple(row.get(name) for name in others)
+        seen[row["profile"], place] = number = seen.get((row["profile"], place), -1) + 1
+        groups.setdefault((place, number), []).append(row)
+    return list(map(_merged, groups.values()))
+
+
+def summarise(ds: xr.Dataset, each_profile: bool = False) -> dict[str, Any]:
+    """Many profiles are averaged, unless `each_profile` is to have its row."""
+    ds = ds if "replica" in ds.dims else ds.expand_dims("replica")
+    report = report_for(ds)
+    said = cautions(ds)
+    finished = (ds["done"] == 1).sum("replica")
+    labels = {name: _label(ds, name) for name in _PARAMETERS if name in ds.coords}
+    labels |= {"replicas": finished + unfinished(ds), "finished": finished}  # runs may have been joined
+    with warnings.catch_warnings(), notes.left_out():
+        warnings.simplefilter("ignore", ResultWarning)
+        warnings.filterwarnings("ignore", "All-NaN|Mean of empty|invalid value", RuntimeWarning)
+        rows, swept = _rows(labels | report.columns(ds)), list(map(str, finished.dims))
+        is_averaged = not each_profile and "profile" in labels and has_many_profiles(ds)
+        swept = [name for name in swept if name != "profile" or not is_averaged]
+        return {
+            **{name: ds.attrs[name] for name in ("ensemble", "seed", "engine", "backend")},
+            "complete": not unfinished(ds).any() and bool(ds.attrs["complete"]),
+            "swept": swept,
+            "points": _averaged_rows(rows, swept) if is_averaged else rows,
+            "warnings": [for_command_line(caution) for caution in said],
+            **({"averaged_over": "profile"} if is_averaged else report.extras(ds)),
+        }

@@ -1,0 +1,95 @@
+"""Rough times and distances, for warnings and for sharing out work. No result depends on them."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from gpumis.defaults import relaxation
+from gpumis.defaults.relaxation import WellScales
+from gpumis.defaults.times import reach
+from gpumis.experiments.point import Point
+from gpumis.experiments.schedules import Until
+from gpumis.model.chain import Chain
+from gpumis.theory.of_chain import Theory, outer_densities, theory_for
+from gpumis.theory.well import rough_well
+
+
+@lru_cache(maxsize=4096)
+def _well_scales(chain: Chain) -> WellScales:
+    well = rough_well(chain)
+    return (
+        relaxation.limiting_well(chain) if well is None else WellScales(well.relaxation_time(), well.width())
+    )
+
+
+@lru_cache(maxsize=4096)
+def known_times(chain: Chain) -> tuple[float, float]:
+    """The relaxation time, and the time that sweeps out a far start. NaN if unknown."""
+    return relaxation.times_with_well(chain, _well_scales(chain).time)
+
+
+def known_travel_time(chain: Chain, start: float) -> float:
+    """How long a shock that starts at the fraction `start` takes to get where it stays."""
+    return relaxation.travel_time_with_well(chain, start, known_times(chain)[0], _well_scales(chain))
+
+
+def _passage_time(point: Point, goal: float) -> float:
+    chain = point.chain
+    start, target = point.way_to(goal)
+    if (well := rough_well(chain)) is not None:
+        return well.passage_time(start, target)
+    wandering = chain.L**2 / chain.slowest_hop
+    theory = theory_for(chain)
+    if theory is not None and theory.shock_velocity * (target - start) > 0:
+        return min((target - start) * chain.L / theory.shock_velocity, wandering)
+    return wandering
+
+
+def expected_time(point: Point) -> float:
+    """How long a replica runs."""
+    if isinstance(point.schedule, Until):
+        return min(point.schedule.t_max, _passage_time(point, point.schedule.target))
+    return point.schedule.end_time
+
+
+def msd_excess(theory: Theory, L: int, lag: np.ndarray) -> np.ndarray:
+    """What the MSD of a shock on the coexistence line has on top of 2 D t.
+
+    S jitters over the spacing of the 2s and the 0s. Each domain also moves it as t^0.6, until the
+    domain's own drift J' takes over, which is late near a maximal current.
+    """
+    model, excess = theory.model, np.zeros(len(lag))
+    for rho, rate in zip(theory.domain_densities, model.p[[2, 1], [1, 0]], strict=True):
+        spacing = max(abs(rho - 1), 1 / L)
+        growth = 0.48 * ((1 + model.q) ** 2 * rate * lag) ** 0.6
+        saturation = 0.275 / (1 - model.q) / max(1 - 2 * spacing, 1e-9) ** 2
+        excess += 0.2 / (1 - model.q) / spacing**2 + growth / np.hypot(1, growth / saturation)
+    return excess
+
+
+def _is_free_step(chain: Chain, initial: str | None) -> bool:
+    """Whether it starts from a step that its ends continue, so that nothing happens there at first."""
+    if initial != "step" or chain.ends is None or chain.model.q >= 1:
+        return False
+    return not any(chain.ends.gamma + chain.ends.delta) and outer_densities(chain) == (chain.model.k, 0)
+
+
+def feels_the_ends(chain: Chain, initial: str | None, bond: int, time: float) -> bool:
+    if not _is_free_step(chain, initial):
+        return reach(chain, None, time) > chain.distance_to_end(bond)
+    if reach(chain, None, time) < chain.L / 2 - 1:  # the fan has yet to arrive there
+        return False
+    return reach(chain, initial if bond == chain.middle_bond else None, time) > chain.distance_to_end(bond)
+
+
+def size_clear_of_the_ends(chain: Chain, initial: str | None, time: float) -> float:
+    """An L whose middle bond does not feel them by this time."""
+    return 2 * reach(chain, initial if _is_free_step(chain, initial) else None, time) + 4
+
+
+def is_tracy_widom(chain: Chain, initial: str | None, bond: int, time: float) -> bool:
+    """Whether the crossings tend to that law, as at a step of an endless chain (Johansson, 2000)."""
+    model = chain.model
+    if model.k != 1 or model.q >= 1 or not model.p.any() or not chain.is_uniform or chain.has_long_particles:
+        return False
+    return initial == "step" and bond == chain.middle_bond and not feels_the_ends(chain, initial, bond, time)

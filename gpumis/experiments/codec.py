@@ -1,0 +1,210 @@
+"""An experiment as the JSON that a store keeps, and back. No other code knows that JSON.
+
+A checkpoint holds a hash of it, so what a released run wrote must stay as it is. Anything newer is written
+only where it is used.
+"""
+
+import json
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from gpumis.common.errors import InputError
+from gpumis.experiments import starts
+from gpumis.experiments.experiment import Experiment
+from gpumis.experiments.observables import (
+    Correlations,
+    Crossings,
+    Measurement,
+    Observable,
+    PassageTime,
+    Shock,
+    time_averages,
+)
+from gpumis.experiments.observed import BUILT_IN, Final, UserFunction, along_a_path
+from gpumis.experiments.point import Case, Point
+from gpumis.experiments.schedules import At, Blocks, Until
+from gpumis.experiments.starts import Start
+from gpumis.model.bond_rates import BondRates
+from gpumis.model.chain import Chain
+from gpumis.random.philox import Key, make_key
+
+Stored = dict[str, Any]
+_OBSERVED = "observe "  # how the key of such an observable begins
+
+
+def _observable_to_json(observable: Observable) -> Stored:
+    key = _OBSERVED + observable.names[0]
+    if isinstance(observable, Crossings):
+        return {"bonds": observable.bonds}
+    if isinstance(observable, UserFunction):
+        return {key: {"shape": list(observable.lengths), "check": list(observable.check)}}
+    return {key: None} if observable in BUILT_IN.values() else {}
+
+
+def _point_to_json(point: Point, by_name: bool) -> Stored:
+    schedule = point.schedule
+    start = point.start.named if by_name and point.start.named else (point.start.kind, point.start.value)
+    stored = point.chain.to_json() | {
+        "start": list(start),
+        "replicas": point.replicas,
+        "t_max": schedule.t_max,
+        "engine": point.engine,
+        "target": schedule.target if isinstance(schedule, Until) else None,
+        "burn_in": 0.0 if isinstance(schedule, Until) else schedule.burn_in or 0.0,
+    }
+    if point.copies != 1:
+        stored["copies"] = point.copies
+    for observable in point.observables:
+        stored |= _observable_to_json(observable)
+    if point.initial is not None:
+        stored["initial"] = point.initial
+    if point.realisation is not None:
+        stored["realisation"] = point.realisation
+    return stored
+
+
+def _in_common(points: list[Stored]) -> Stored:
+    """What thousands of points share is written once."""
+    candidates = {name: value for name, value in points[0].items() if name not in ("bond_rates", "replicas")}
+    return {
+        name: value
+        for name, value in candidates.items()
+        if all(each.get(name, ...) == value for each in points)
+    }
+
+
+def encode(experiment: Experiment, by_name: bool = False) -> Stored:
+    """With `by_name`, a start such as a step is named, and its digits are left out."""
+    schedule = experiment.schedule
+    common = experiment.common
+    points = [_point_to_json(point, by_name) for point in experiment.points]
+    stored = {
+        "ensemble": experiment.ensemble,
+        "samples": schedule.records if isinstance(schedule, At) else 0,
+        "blocks": schedule.records if isinstance(schedule, Blocks) else 0,
+        "correlations": Correlations() in common.observables,
+        "seed": str(common.seed),
+        "times": schedule.times if isinstance(schedule, At) else None,
+    }
+    if experiment.profiles:
+        for described, point in zip(points, experiment.points, strict=True):
+            described["bond_rates"] = point.chain.bond_rates and point.chain.bond_rates.fingerprint
+        shared = _in_common(points)
+        stored |= {"disorder": experiment.disorder, **shared}
+        points = [{name: value for name, value in each.items() if name not in shared} for each in points]
+    elif common.chain.bond_rates is not None:
+        stored["bond_rates"] = common.chain.bond_rates.to_text()
+    return stored | {
+        "axes": [[name, list(values)] for name, values in experiment.axes.items()],
+        "points": points,
+    }
+
+
+def _observed_from_json(stored: Stored) -> list[Observable]:
+    observed = []
+    for key, description in stored.items():
+        name = key.removeprefix(_OBSERVED)
+        if key != name and description is None:
+            observed.append(BUILT_IN[name])
+        elif key != name:
+            observed.append(UserFunction(name, tuple(description["shape"]), tuple(description["check"])))
+    return sorted(observed, key=lambda each: isinstance(each, Final))
+
+
+def _measurement_from_json(stored: Stored, has_shock: bool) -> Measurement:
+    t_max = stored["t_max"]
+    burn_in = stored["burn_in"]
+    if stored["target"] is not None:
+        return Measurement(Until(stored["target"], t_max), (PassageTime(),))
+    if stored["blocks"]:
+        averages = time_averages(has_shock, stored["correlations"])
+        return Measurement(
+            Blocks(burn_in, t_max, stored["blocks"]), (*averages, *_observed_from_json(stored))
+        )
+    if stored["ensemble"] == "msd":
+        return Measurement(At(t_max, stored["samples"], stored["times"], burn_in), (Shock(),))
+    schedule = At(t_max, stored["samples"], stored["times"], burn_in or None)
+    if "bonds" in stored:
+        return Measurement(schedule, (Crossings(tuple(stored["bonds"])),))
+    return Measurement(schedule, along_a_path(_observed_from_json(stored), has_shock))
+
+
+def _point_from_json(stored: Stored, bond_rates: BondRates | None) -> Point:
+    chain = Chain.from_json(stored, bond_rates)
+    kind, value = stored["start"]
+    if kind in ("step", "flat"):
+        start = starts.named_start(chain, kind, () if value is None else (value,))
+    else:
+        start = Start(kind, tuple(value) if isinstance(value, list) else value)
+    case = Case(
+        int(stored["seed"]),
+        chain,
+        start,
+        stored["replicas"],
+        stored.get("initial"),
+        stored.get("copies", 1),
+        stored.get("realisation"),
+    )
+    return case.measured(_measurement_from_json(stored, case.has_shock), stored["engine"])
+
+
+def _only_profiles(stored: Stored, kept: list[Any]) -> Stored:
+    (_, names), *others = stored["axes"]
+    if not set(kept) <= set(names) or not 0 < len(set(kept)) == len(kept):
+        raise InputError("This Dataset has other profiles than its run had. Rerun each run by itself.")
+    count = len(stored["points"]) // len(names)
+    first = {name: index * count for index, name in enumerate(names)}
+    points = [point for name in kept for point in stored["points"][first[name] : first[name] + count]]
+    return stored | {"axes": [["profile", kept], *others], "points": points}
+
+
+def decode(
+    stored: Stored,
+    find_profiles: Callable[[set[str]], Mapping[str, BondRates]],
+    kept: list[Any] | None = None,
+) -> Experiment:
+    """The JSON has only the fingerprints of many profiles, which `find_profiles` looks up.
+
+    `kept` names the profiles that are wanted, if not all.
+    """
+    if "profile" in dict(stored["axes"]):
+        stored = stored if kept is None else _only_profiles(stored, kept)
+        fingerprints = [point["bond_rates"] for point in stored["points"]]
+        known = find_profiles(set(fingerprints))
+        if not set(fingerprints) <= set(known):
+            raise InputError(
+                "The rates of some profiles, in the coordinate bond_rate, are missing or damaged."
+            )
+        bond_rates: list[Any] = [known[each] for each in fingerprints]
+    else:
+        only = BondRates.from_text(stored["bond_rates"]) if "bond_rates" in stored else None
+        bond_rates = [only] * len(stored["points"])
+    shared = stored | {"times": stored["times"] and tuple(stored["times"])}
+    points = tuple(map(_point_from_json, (shared | point for point in stored["points"]), bond_rates))
+    axes = {name: tuple(values) for name, values in stored["axes"]}
+    return Experiment(stored["ensemble"], axes, points, stored.get("disorder"))
+
+
+def checkpoint_identity(experiment: Experiment) -> Key:
+    """Adding replicas leaves a checkpoint valid."""
+    stored = encode(experiment)
+    return make_key(stored | {"points": [point | {"replicas": 0} for point in stored["points"]]})
+
+
+def _first_point(attributes: Mapping[Any, Any]) -> Stored | None:
+    stored = json.loads(attributes.get("experiment", "{}"))
+    return stored | stored["points"][0] if "points" in stored else None
+
+
+def starts_from_digits(attributes: Mapping[Any, Any]) -> bool:
+    """Whether a Dataset's run began from one given configuration, which none of its coordinates says."""
+    point = _first_point(attributes)
+    return point is not None and point["start"][0] == "digits"
+
+
+def missing_labels(attributes: Mapping[Any, Any]) -> dict[str, Any]:
+    """Those that the Datasets of older formats lack, unless `gpumis.open` has added them."""
+    if attributes.get("format_version") != 1 or (point := _first_point(attributes)) is None:
+        return {}
+    labels = Chain.from_json(point).labels()
+    return {name: labels[name] for name in ("k", "rates")}

@@ -1,0 +1,1 @@
+"""The process itself: its rates, its ends and its lattice."""

@@ -1,1 +1,0 @@
-"""The process itself: rates, lattices, starts, theory and the master equation."""

@@ -1,0 +1,91 @@
+"""From the cases of a sweep to an experiment: engines, and the limits on its size."""
+
+import dataclasses
+import logging
+from collections.abc import Callable
+from typing import Any
+
+from gpumis.common import limits
+from gpumis.common.errors import InputError
+from gpumis.common.messages import message
+from gpumis.engines import gain_of_fastest, with_engine
+from gpumis.experiments.experiment import Experiment
+from gpumis.experiments.observables import Measurement
+from gpumis.experiments.point import Case, Point
+from gpumis.request import profiles
+from gpumis.request.parameters import replica_counts
+from gpumis.request.sweep import Sweep
+from gpumis.store import schema
+
+_log = logging.getLogger("gpumis")
+
+
+def _check_point(point: Point) -> None:
+    chain = point.chain
+    if (spread := chain.fastest_rate / chain.slowest_rate) > limits.MAX_RATE_SPREAD * (1 + 1e-9):
+        raise InputError(
+            "The rates span a factor of {:.3g}, and the limit is {:g}. Bring them closer, or set the "
+            "slowest (`q` or a bond's factor times a rate counts) to 0.",
+            spread,
+            limits.MAX_RATE_SPREAD,
+        )
+    if point.schedule.end_time > chain.longest_time:
+        raise InputError(
+            "The run would last to time {:.3g}, and the limit for these rates and this `L` is {:.3g}. "
+            "Lower `t_max`.",
+            point.schedule.end_time,
+            chain.longest_time,
+        )
+    if (size := schema.record_bytes(point)) > limits.MAX_BLOCK_BYTES:
+        raise InputError(
+            "One block of `correlations` or `observe` would take {:.3g} GB, and the limit is {:g} GB. "
+            "Lower `L`.",
+            size / 1e9,
+            limits.MAX_BLOCK_BYTES / 1e9,
+        )
+
+
+def build(ensemble: str, sweep: Sweep, measure: Callable[[Case], Measurement]) -> Experiment:
+    points = []
+    for case, profile in zip(sweep.cases, sweep.along("profile"), strict=True):
+        with profiles.naming(profile):
+            point = with_engine(case, measure(case), sweep.engine)
+            _check_point(point)
+        points.append(point)
+    if sweep.engine == "auto" and _log.isEnabledFor(logging.INFO) and (gain := gain_of_fastest(points)) >= 2:
+        _log.info(
+            message("`engine` fastest would be about {:.0f} times as fast, with other random numbers.", gain)
+        )
+    return check_size(Experiment(ensemble, sweep.axes, tuple(points), sweep.disorder))
+
+
+def check_size(experiment: Experiment) -> Experiment:
+    if (cells := experiment.replicas * len(experiment.points)) > limits.MAX_REPLICAS:
+        raise InputError(
+            "`replicas` times points is {:.3g}, and the limit is {:g}.", cells, limits.MAX_REPLICAS
+        )
+    if (size := schema.total_bytes(experiment)) > limits.MAX_STORE_BYTES:
+        raise InputError(
+            "The output would be {:.3g} TB, and the limit is {:g} TB. Use fewer `replicas`, samples or "
+            "sites.",
+            size / 1e12,
+            limits.MAX_STORE_BYTES / 1e12,
+        )
+    return experiment
+
+
+def with_replicas(experiment: Experiment, replicas: Any) -> Experiment:
+    counts = replica_counts(replicas, tuple(dict.fromkeys(each.chain.L for each in experiment.points)))
+    for point in experiment.points:
+        if point.start.kind == "listed" and counts[point.chain.L] > point.replicas:
+            raise InputError(
+                "`replicas` cannot rise: that run has a start for each of its {}.", point.replicas
+            )
+        if counts[point.chain.L] < point.replicas:
+            raise InputError(
+                "`replicas` is the new total, and cannot fall: L = {} already has {}.",
+                point.chain.L,
+                point.replicas,
+            )
+    points = tuple(dataclasses.replace(point, replicas=counts[point.chain.L]) for point in experiment.points)
+    return check_size(dataclasses.replace(experiment, points=points))

@@ -1,0 +1,138 @@
+"""What the closed forms say of one chain."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from gpumis.model.chain import Chain
+from gpumis.model.rates import Misanthrope
+from gpumis.theory import exclusion, hydrodynamics, phases, shock
+
+
+class Theory(NamedTuple):
+    """The closed forms of a uniform chain between two densities. What does not exist is NaN."""
+
+    model: Misanthrope
+    rho0: float
+    rhoL: float
+
+    @property
+    def phase(self) -> str:
+        return str(phases.phase(*self))
+
+    @property
+    def current(self) -> float:
+        return float(phases.stationary_current(*self))
+
+    @property
+    def bulk_density(self) -> float:
+        return float(phases.bulk_density(*self))
+
+    @property
+    def x_star(self) -> float:
+        return float(hydrodynamics.x_star(*self))
+
+    @property
+    def domain_densities(self) -> tuple[float, float]:
+        left, right = shock.domain_densities(*self)
+        return float(left), float(right)
+
+    @property
+    def shock_velocity(self) -> float:
+        return float(shock.shock_velocity(*self))
+
+    @property
+    def shock_diffusivity(self) -> float:
+        return float(shock.shock_diffusivity(*self))
+
+    @property
+    def stable_position(self) -> float:
+        return float(shock.stable_position(*self))
+
+
+@lru_cache(maxsize=4096)
+def outer_densities(chain: Chain) -> tuple[float, float] | None:
+    """Those of the reservoirs, or for k = 1 the ones that the boundary rates amount to."""
+    if chain.has_long_particles:
+        return None
+    if chain.rho0 is not None and chain.rhoL is not None:
+        return chain.rho0, chain.rhoL
+    if chain.model.k > 1 or chain.ends is None or chain.boundary or not chain.model.p.any():
+        return None
+    rates = (chain.ends.alpha, chain.ends.beta, chain.ends.gamma, chain.ends.delta)
+    left, right = exclusion.effective_densities(chain.model, *map(sum, rates))
+    return None if np.isnan(left + right) else (float(left), float(right))
+
+
+def theory_for(chain: Chain) -> Theory | None:
+    """None on a ring, where the rates vary along the chain, and where the ends amount to no densities."""
+    densities = outer_densities(chain) if chain.is_uniform else None
+    return None if densities is None else Theory(chain.model, *densities)
+
+
+def extra_lengths(chain: Chain) -> tuple[float, float]:
+    """At q = 1 and k = 1: how many bonds further out than a reservoir each end's density is reached."""
+    if theory_for(chain) is None or chain.model.q != 1 or None not in (chain.rho0, chain.rhoL):
+        return 0.0, 0.0
+    rate = chain.model.p[1, 0]
+    ends = chain.ends
+    return rate / sum(ends.alpha + ends.gamma) - 1, rate / sum(ends.beta + ends.delta) - 1
+
+
+def limiting_current(chain: Chain) -> float:
+    """That of a long chain, which is 0 at q = 1."""
+    if (theory := theory_for(chain)) is not None:
+        return theory.current
+    density = chain.particles / chain.L
+    if chain.is_ring and chain.is_uniform and chain.model._broken_condition(density) is None:
+        return float(hydrodynamics.current(chain.model, density))
+    return math.nan
+
+
+def exact_current(chain: Chain) -> float:
+    """At this L: at q = 1, and for simple exclusion on a ring or between ends with q = 0. Otherwise NaN."""
+    model = chain.model
+    theory = theory_for(chain)
+    if model.q == 1 and theory is not None:
+        # An end that is no reservoir acts as a bond of another length.
+        return float(hydrodynamics.symmetric_current(*theory, chain.L + sum(extra_lengths(chain))))
+    if model.q == 1:
+        return limiting_current(chain)
+    rate = model.p[1, 0]
+    if model.k != 1 or not rate or not chain.is_uniform or chain.has_long_particles or chain.boundary:
+        return math.nan
+    ends = chain.ends
+    if ends is None:
+        holes = chain.L - chain.particles
+        return (1 - model.q) * rate * chain.particles * holes / (chain.L * (chain.L - 1))
+    if model.q or any(ends.gamma + ends.delta):
+        return math.nan
+    return rate * float(exclusion.tasep_current(ends.alpha[0] / rate, ends.beta[1] / rate, chain.L))
+
+
+def exclusion_phase(chain: Chain) -> str | None:
+    """For k = 1, by the names that the phases usually have."""
+    theory = theory_for(chain)
+    ends = chain.ends
+    if chain.model.k != 1 or theory is None or ends is None:
+        return None
+    if chain.model.q == 1:
+        return "diffusive"
+    if theory.bulk_density == 0.5:
+        return "maximal-current"
+    if not math.isnan(theory.bulk_density):
+        return "low-density" if theory.bulk_density < 0.5 else "high-density"
+    if theory.phase == "coexistence":
+        return "coexistence"
+    can_pass = any(ends.alpha + ends.gamma) and any(ends.beta + ends.delta) and chain.model.q > 0
+    return "reverse-bias" if can_pass else "blocked"
+
+
+def is_reverse_biased(chain: Chain) -> bool:
+    """Whether domains that carry no current share the chain. It then relaxes exponentially slowly in L."""
+    theory = theory_for(chain)
+    if theory is None or chain.model.q == 1:
+        return False
+    return theory.current == 0 and math.isnan(theory.bulk_density)

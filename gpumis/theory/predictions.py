@@ -1,0 +1,91 @@
+"""All that theory says of one chain between reservoirs."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from gpumis.common import checks
+from gpumis.common.docstrings import documented
+from gpumis.common.errors import InputError
+from gpumis.model.chain import Chain
+from gpumis.model.rates import Misanthrope
+from gpumis.theory import hydrodynamics, phases, shock, well
+from gpumis.theory.kink import kink_amplitude
+from gpumis.theory.of_chain import exact_current, exclusion_phase, theory_for
+
+_IN_A_WELL: dict[str, Callable[..., np.ndarray]] = {
+    "mean_shock_position": well.mean_shock_position,
+    "shock_width": well.shock_width,
+    "shock_relaxation_time": well.shock_relaxation_time,
+    "mean_first_passage": well.mean_first_passage,
+}
+
+
+@documented
+def predictions(model: Misanthrope, rho0: float, rhoL: float, L: int | None = None) -> dict[str, Any]:
+    """All that theory says of one open chain, with None for what does not exist.
+
+    At q = 1 the current is that of a chain of size `L`, or its limit 0 without one. The theory of the
+    slow shock needs a size too, and its first passage is from 0.75 L to the stable position.
+
+    Returns
+    -------
+    dict[str, Any]
+        The quantities by name, as ``gpumis theory`` prints them.
+    """
+    rho0, rhoL = checks.fraction("rho0", rho0, model.k), checks.fraction("rhoL", rhoL, model.k)
+    boundary = model.boundary(rho0, rhoL)
+    flow = phases.stationary_current(model, rho0, rhoL)
+    left, right = shock.domain_densities(model, rho0, rhoL)
+    symmetric = model.q == 1
+    numbers = {
+        "current": hydrodynamics.symmetric_current(model, rho0, rhoL, L) if symmetric and L else flow,
+        "current_exact": hydrodynamics.symmetric_current(model, rho0, rhoL, L) if symmetric and L else np.nan,
+        "current_times_L": hydrodynamics.symmetric_current(model, rho0, rhoL, 1) if symmetric else np.nan,
+        "bulk_density": phases.bulk_density(model, rho0, rhoL),
+        "x_star": hydrodynamics.x_star(model, rho0, rhoL),
+        "left_density": left,
+        "right_density": right,
+        "shock_velocity": shock.shock_velocity(model, rho0, rhoL),
+        "stable_position": shock.stable_position(model, rho0, rhoL),
+        "shock_diffusivity": shock.shock_diffusivity(model, rho0, rhoL),
+        "kink_amplitude": kink_amplitude(model, rho0, rhoL),
+        **{name: quantity(model, rho0, rhoL, L) if L else np.nan for name, quantity in _IN_A_WELL.items()},
+    }
+    by_reservoir = {
+        "weights": model.weights([rho0, rhoL]),
+        "h": hydrodynamics.h(model, [rho0, rhoL]),
+        "diffusivity": hydrodynamics.diffusivity(model, [rho0, rhoL]),
+    }
+    return {
+        "phase": str(phases.phase(model, rho0, rhoL)),
+        **_with_none_for_nan(numbers),
+        **{
+            f"{key}_{end}": None if np.isnan(values[side]).any() else values[side].tolist()
+            for key, values in by_reservoir.items()
+            for side, end in enumerate(("rho0", "rhoL"))
+        },
+        **{key: list(rates) for key, rates in vars(boundary).items()},
+    }
+
+
+def predictions_between_rates(chain: Chain, has_size: bool) -> dict[str, Any]:
+    """What `predictions` is for reservoirs. Unless `has_size`, only what holds for a long chain."""
+    theory = theory_for(chain)
+    if theory is None:
+        raise InputError(
+            "Theory for boundary rates needs k = 1, a nonzero `p10`, and at q = 1 two open ends."
+        )
+    numbers = {
+        "effective_rho0": theory.rho0,
+        "effective_rhoL": theory.rhoL,
+        "current": theory.current,
+        "current_exact": exact_current(chain) if has_size else np.nan,
+        "bulk_density": theory.bulk_density,
+    }
+    return {"phase": exclusion_phase(chain), **_with_none_for_nan(numbers)}
+
+
+def _with_none_for_nan(numbers: dict[str, Any]) -> dict[str, float | None]:
+    return {name: None if np.isnan(value) else float(value) for name, value in numbers.items()}
