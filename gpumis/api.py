@@ -28,7 +28,9 @@ from gpumis.model.rates import Misanthrope
 from gpumis.request.build import with_replicas
 from gpumis.request.functions import with_functions
 from gpumis.running import runner
-from gpumis.store import files, record, schema
+from gpumis.store import files, metadata
+from gpumis.store.layout import Layout
+from gpumis.store.stored_experiment import experiment_of
 
 
 def _with_warnings(dataset: xr.Dataset) -> xr.Dataset:
@@ -180,7 +182,7 @@ def resume(
 
 def _check_one_run(dataset: xr.Dataset, experiment: Experiment) -> None:
     """xarray.concat keeps the attributes of its first Dataset alone."""
-    known = schema.coordinates(experiment)
+    known = Layout(experiment).coordinates
     for name in (*CHAIN_PARAMETERS, "bond_rate", "replica"):
         if name in dataset.coords and name in known and not (name == "bond_rate" and experiment.profiles):
             labels = dataset[name].to_numpy()
@@ -210,8 +212,8 @@ def rerun(dataset: xr.Dataset, *, observe: Observe = None, **options: Unpack[Des
     xarray.Dataset
         The same numbers as the first time.
     """
-    experiment = record.experiment_of(dataset.attrs, dataset)
-    record.check_stream("The dataset", dataset.attrs.get("stream_version"))
+    experiment = experiment_of(dataset.attrs, dataset)
+    metadata.check_stream("The dataset", dataset.attrs.get("stream_version"))
     _check_one_run(dataset, experiment)
     again = run(with_functions(experiment, observe), options)
     return again.isel(profile=0) if experiment.profiles and "profile" not in dataset.dims else again

@@ -14,7 +14,7 @@ from gpumis.common.errors import InputError, warn
 from gpumis.common.options import PathLike
 from gpumis.ensembles.summary import cautions, summarise
 from gpumis.store import files, reader
-from gpumis.store.durable import replacing
+from gpumis.store.system import replacing
 
 _MOST_NETCDF_BYTES = 2**31 - 2**20  # in the classic format, which needs no further library
 

@@ -13,8 +13,7 @@ import xarray as xr
 import gpumis
 from gpumis import Misanthrope, RunError
 from gpumis.backends import cpu
-from gpumis.running import backlog, loop, workers
-from gpumis.store import schema
+from gpumis.running import backlog, loop, sizes, workers
 
 ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -54,7 +53,7 @@ def split_finely(set_attribute):
     set_attribute(workers, "SLICE_SECONDS", {"cpu": 0, "cuda": 0})
     set_attribute(backlog, "BATCH_BYTES", 4000)
     set_attribute(backlog, "SMALL_WORK", 0)
-    set_attribute(schema, "PAGE_BYTES", 150)
+    set_attribute(sizes, "PAGE_BYTES", 150)
     set_attribute(loop, "CHECKPOINT_SECONDS", 0)
 
 

@@ -20,6 +20,7 @@ class Engine(Kernels):
     suits_auto: Callable[[Point], bool] = lambda point: True  # which must choose as release 0.2.0 did
     advice: Callable[[Point], str | None] = lambda point: None  # for a point that another engine runs
     has_footprints: bool = False  # whether its particles may cover several sites
+    site_words: float  # about what a state has for each site, beside its records
     copies: int = 1  # of the chain, in a replica
     together: int = 1  # replicas that one core advances side by side
     always_together: bool = False  # whether fewer cost as much

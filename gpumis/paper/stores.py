@@ -21,7 +21,7 @@ from gpumis.model.chain import Chain
 from gpumis.model.rates import Misanthrope
 from gpumis.random.philox import make_key
 from gpumis.running import runner
-from gpumis.store import reader, record
+from gpumis.store import metadata, reader
 from gpumis.version import STREAM_VERSION
 
 
@@ -31,7 +31,7 @@ def store_path(directory: Path, name: str, experiment: Experiment) -> Path:
 
 
 def is_complete(path: Path) -> bool:
-    return path.exists() and record.read(path).complete
+    return path.exists() and metadata.read(path).complete
 
 
 def obtain(path: Path, experiment: Experiment, compute: Compute) -> xr.Dataset:

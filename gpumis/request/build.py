@@ -15,7 +15,8 @@ from gpumis.experiments.point import Case, Point
 from gpumis.request import profiles
 from gpumis.request.parameters import replica_counts
 from gpumis.request.sweep import Sweep
-from gpumis.store import schema
+from gpumis.running.sizes import record_bytes
+from gpumis.store.layout import Layout
 
 _log = logging.getLogger("gpumis")
 
@@ -36,7 +37,7 @@ def _check_point(point: Point) -> None:
             point.schedule.end_time,
             chain.longest_time,
         )
-    if (size := schema.record_bytes(point)) > limits.MAX_BLOCK_BYTES:
+    if (size := record_bytes(point)) > limits.MAX_BLOCK_BYTES:
         raise InputError(
             "One block of `correlations` or `observe` would take {:.3g} GB, and the limit is {:g} GB. "
             "Lower `L`.",
@@ -64,7 +65,7 @@ def check_size(experiment: Experiment) -> Experiment:
         raise InputError(
             "`replicas` times points is {:.3g}, and the limit is {:g}.", cells, limits.MAX_REPLICAS
         )
-    if (size := schema.total_bytes(experiment)) > limits.MAX_STORE_BYTES:
+    if (size := Layout(experiment).stored_bytes) > limits.MAX_STORE_BYTES:
         raise InputError(
             "The output would be {:.3g} TB, and the limit is {:g} TB. Use fewer `replicas`, samples or "
             "sites.",

@@ -128,6 +128,8 @@ def with_functions(experiment: Experiment, observe: Any) -> Experiment:
     asked = asked_for(observe)
     if unknown := sorted(set(asked) - set(experiment.variables)):
         raise InputError("`observe` {} was not observed in that run.", unknown[0])
+    if not any(isinstance(each, UserFunction) for each in experiment.common.observables):
+        return experiment
     points = [
         replace(point, observables=tuple(_given_again(each, asked, point) for each in point.observables))
         for point in experiment.points

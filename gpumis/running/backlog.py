@@ -5,21 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from gpumis.engines import ENGINES, open_page, replica_cost
-from gpumis.experiments.point import Point
-from gpumis.store import schema
+from gpumis.engines import ENGINES, replica_cost
+from gpumis.running.sizes import page_bytes
 from gpumis.store.checkpoint import Batch
 from gpumis.store.writer import Sink
 
 BATCH_BYTES = 2**23
 _BATCHES_PER_WORKER = 4
 SMALL_WORK = 2e7  # nanoseconds. Less than this is not worth a task of its own.
-
-
-def _page_bytes(point: Point, length: int) -> int:
-    """Of one replica's state, or of its results if they are larger."""
-    states = [open_page(each, 0, min(length, each.schedule.records)).width for each in point.passes]
-    return max(8 * max(states), schema.result_bytes(point) * min(length, point.schedule.records))
 
 
 class Backlog:
@@ -29,7 +22,7 @@ class Backlog:
         experiment, page_length = writer.experiment, writer.page_length
         self.begun = list(begun)
         self.costs = [replica_cost(point) for point in experiment.points]
-        self._state_bytes = [_page_bytes(point, page_length) for point in experiment.points]
+        self._state_bytes = [page_bytes(point, page_length) for point in experiment.points]
         self._together = [ENGINES[point.engine].together for point in experiment.points]
         taken = [each.copy() for each in writer.done]
         for batch in begun:

@@ -1,5 +1,6 @@
 """Start a run or take one up again. Every check comes before the first write."""
 
+import json
 import logging
 import os
 from collections.abc import Callable, Iterator
@@ -17,20 +18,24 @@ from gpumis.common import checks, limits
 from gpumis.common.errors import InputError, Interrupted, RunError
 from gpumis.common.messages import resume_command
 from gpumis.common.options import Compute
-from gpumis.engines import advice
+from gpumis.engines import ENGINES, advice
+from gpumis.experiments import codec
 from gpumis.experiments.experiment import Experiment
 from gpumis.running.loop import Loop
 from gpumis.running.progress import progress_bar
 from gpumis.running.signals import caught_signals
+from gpumis.running.sizes import page_length_of
 from gpumis.running.workers import LocalWorkers, Workers
-from gpumis.store import checkpoint, files, ownership, profiles, reader, record, replacement, schema
-from gpumis.store.arrays import lay_out, make_room_for_replicas
+from gpumis.store import checkpoint, files, metadata, ownership, reader, replacement
+from gpumis.store.arrays import Group, lay_out, make_room_for_replicas
 from gpumis.store.checkpoint import Batch
-from gpumis.store.durable import DurableStore
+from gpumis.store.folder import DurableStore
+from gpumis.store.layout import Layout
 from gpumis.store.lock import locked
-from gpumis.store.memory import Memory
-from gpumis.store.record import Record
-from gpumis.store.writer import Sink, Writer
+from gpumis.store.metadata import Metadata
+from gpumis.store.stored_experiment import experiment_of, write_profiles
+from gpumis.store.writer import Memory, Sink, Writer
+from gpumis.version import FORMAT_VERSION, STREAM_VERSION, __version__
 
 _log = logging.getLogger("gpumis")
 
@@ -78,51 +83,66 @@ def _drive(writer: Sink, workers: Workers, begun: list[Batch], stop: Event, comp
             (writer.path / checkpoint.NAME).unlink()
 
 
-def _lay_out(path: Path, experiment: Experiment, described: Record) -> zarr.Group:
+def _lay_out(path: Path, layout: Layout, page_length: int, described: Metadata) -> Group:
     """One atomic write marks the store unfinished and names its size. The rest then follows."""
     path.mkdir(exist_ok=True)
-    profiles.write_copy(path, experiment)
-    record.write_copy(path, described)
+    write_profiles(path, layout.experiment)
+    metadata.write_copy(path, described)
     store = DurableStore(path)
     zarr.open_group(store, mode="a", zarr_format=3).update_attributes(described.attributes)
     store.settle()
-    group = lay_out(store, experiment, described.attributes)
+    group = lay_out(store, layout, page_length, described.attributes)
     store.settle()
     return group
 
 
-def _begin(path: Path, experiment: Experiment, attributes: dict[str, Any], replaces: bool) -> None:
+def _begin(path: Path, layout: Layout, page_length: int, attributes: dict[str, Any], replaces: bool) -> None:
     """Make an empty store, beside any that it replaces."""
 
     def build(draft: Path) -> None:
-        _lay_out(draft, experiment, Record.new(attributes))
+        _lay_out(draft, layout, page_length, Metadata.new(attributes))
         if replaces:
             replacement.mark(draft, path)
 
     files.put_in_place(replacement.beside(path) if replaces else path, replaces, build)
 
 
-def _run_in_memory(experiment: Experiment, compute: Compute) -> xr.Dataset:
-    if (size := schema.held_bytes(experiment)) > limits.MAX_MEMORY_BYTES:
-        raise InputError(
-            "The result would take {:.3g} GB of memory. Give `out`, and it streams to a store.", size / 1e9
-        )
-    with _workers(experiment, compute) as workers:
-        memory, attributes = Memory(experiment), _attributes(experiment, workers)
+def _run_in_memory(layout: Layout, page_length: int, compute: Compute) -> xr.Dataset:
+    if layout.held_bytes > limits.MAX_MEMORY_BYTES:
+        text = "The result would take {:.3g} GB of memory. Give `out`, and it streams to a store."
+        raise InputError(text, layout.held_bytes / 1e9)
+    with _workers(layout.experiment, compute) as workers:
+        memory = Memory(layout, page_length)
+        attributes = _attributes(layout.experiment, workers)
         _drive(memory, workers, [], Event(), compute)
     return memory.dataset(attributes)
 
 
 def _attributes(experiment: Experiment, workers: Workers) -> dict[str, Any]:
-    created = datetime.now(UTC).isoformat(timespec="seconds")
-    where = {"backend": workers.name, "hardware": workers.hardware, "created": created}
-    return schema.attributes(experiment) | where
+    points = experiment.points
+    return {
+        "gpumis_version": __version__,
+        "format_version": FORMAT_VERSION,
+        "stream_version": STREAM_VERSION,
+        "ensemble": experiment.ensemble,
+        "seed": str(experiment.common.seed),
+        "copies": experiment.common.copies,
+        "engine": ", ".join(sorted({ENGINES[point.engine].known_as for point in points})),
+        "rate_resolution": max(ENGINES[point.engine].rate_resolution(point) for point in points),
+        "experiment": json.dumps(codec.encode(experiment, by_name=True)),
+        "complete": 0,
+        "backend": workers.name,
+        "hardware": workers.hardware,
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+    }
 
 
 def run(experiment: Experiment, out: Any, overwrite: Any, compute: Compute) -> xr.Dataset:
     overwrite = checks.switch("overwrite", overwrite)
+    layout = Layout(experiment)
+    page_length = page_length_of(experiment)
     if out is None:
-        return _run_in_memory(experiment, compute)
+        return _run_in_memory(layout, page_length, compute)
     path = files.as_path("out", out)
     files.check_vacant(path, overwrite)
     if replaces := path.exists() and not files.is_empty(path):
@@ -131,10 +151,10 @@ def run(experiment: Experiment, out: Any, overwrite: Any, compute: Compute) -> x
     with _workers(experiment, compute) as workers:
         try:
             with caught_signals() as stop, _failures_explained(place):
-                _begin(path, experiment, _attributes(experiment, workers), replaces)
+                _begin(path, layout, page_length, _attributes(experiment, workers), replaces)
                 with locked(place) as check_lock:
                     group = zarr.open_group(DurableStore(place), mode="r+")
-                    _drive(Writer(group, experiment, place, check_lock), workers, [], stop, compute)
+                    _drive(Writer(group, layout, page_length, place, check_lock), workers, [], stop, compute)
                 place = replacement.complete(place)
         except KeyboardInterrupt:
             raise Interrupted(place) from None
@@ -154,22 +174,25 @@ def _survivors(writer: Writer, saved: list[Batch]) -> list[Batch]:
 
 
 def _reopen(
-    path: Path, experiment: Experiment, old: Record, workers: Workers, check_lock: Callable[[], None]
+    path: Path, layout: Layout, old: Metadata, workers: Workers, check_lock: Callable[[], None]
 ) -> Writer:
-    changes = schema.attributes(experiment)
-    for key, used in (("backend", workers.name), ("hardware", workers.hardware)):
-        changes[key] = old.attributes[key] + f", {used}" * (used not in old.attributes[key])
-    ownership.clear_debris(path, experiment)
+    changes = _attributes(layout.experiment, workers) | {"created": old.attributes["created"]}
+    for key in ("backend", "hardware"):  # which list all that have worked on the store
+        before = old.attributes[key]
+        changes[key] = before if changes[key] in before else f"{before}, {changes[key]}"
+    ownership.clear_debris(path, layout)
     group = zarr.open_group(DurableStore(path), mode="a", zarr_format=3, use_consolidated=False)
-    make_room_for_replicas(group, experiment)
-    return Writer(_lay_out(path, experiment, old.updated(changes)), experiment, path, check_lock)
+    make_room_for_replicas(group, layout.experiment)
+    page_length = page_length_of(layout.experiment)
+    group = _lay_out(path, layout, page_length, old.updated(changes))
+    return Writer(group, layout, page_length, path, check_lock)
 
 
 def resume(
     path: Path, compute: Compute, adapt: Callable[[Experiment], Experiment] | None = None
 ) -> xr.Dataset:
     """Finish or repair the store at `path`. `adapt` may give its experiment replicas or functions."""
-    record.readable(path)  # before a lock is left in something that is no store
+    metadata.readable(path)  # before a lock is left in something that is no store
     if replacement.is_waiting(path):
         waiting = replacement.beside(path)
         _log.warning(
@@ -177,14 +200,17 @@ def resume(
         )
     try:
         with locked(path) as check_lock:
-            old = record.readable(path)  # under the lock, since another process may have added replicas
-            record.check_stream(path, old.attributes.get("stream_version"))
-            experiment = record.experiment_of(old.attributes, path)
-            ownership.check_resumable(path, experiment)
-            experiment = experiment if adapt is None else adapt(experiment)
+            old = metadata.readable(path)  # under the lock, since another process may have added replicas
+            metadata.check_stream(path, old.attributes.get("stream_version"))
+            experiment = experiment_of(old.attributes, path)
+            layout = Layout(experiment)
+            ownership.check_resumable(path, layout)
+            if adapt is not None and (adapted := adapt(experiment)) is not experiment:
+                experiment = adapted
+                layout = Layout(experiment)
             saved = checkpoint.load(path, experiment)
             with _workers(experiment, compute) as workers, _failures_explained(path):
-                writer = _reopen(path, experiment, old, workers, check_lock)
+                writer = _reopen(path, layout, old, workers, check_lock)
                 begun = _survivors(writer, saved)
                 with caught_signals() as stop:
                     _drive(writer, workers, begun, stop, compute)

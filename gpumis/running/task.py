@@ -110,7 +110,9 @@ class Work:
                 batch.replicas[finished],
                 batch.states if finished.all() else batch.states[finished],
             )
-            outcome.outputs.append(Output(batch.point, batch.page, replicas, page.results(states)))
+            outcome.outputs.append(
+                Output(batch.point, batch.page, page.begin, replicas, page.results(states))
+            )
             point, length = self.task.points[batch.point], self.task.page_length
             if batch.page + 1 < point.pages(length):
                 following = page_of(point, batch.page + 1, length)

@@ -1,5 +1,6 @@
 """The zarr arrays of a store: making them, and finding the chunks that should hold data."""
 
+import math
 import warnings
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -11,8 +12,9 @@ from zarr.codecs import Crc32cCodec, ZstdCodec
 from gpumis.common.errors import InputError
 from gpumis.experiments.experiment import Experiment
 from gpumis.experiments.variables import DONE
-from gpumis.store import schema
-from gpumis.store.profiles import slices_of
+from gpumis.store.layout import Layout, has_data, slices_of
+
+Group = Any  # zarr's own type does not say that a member is an array
 
 # The checksum turns a damaged chunk into an error, where it might have been wrong numbers.
 _CODECS = (ZstdCodec(level=1), Crc32cCodec())
@@ -23,13 +25,9 @@ def _quietly() -> Any:
     return warnings.catch_warnings(action="ignore")
 
 
-def array(group: zarr.Group, name: str) -> Any:
-    return group[name]
-
-
-def _holds(group: zarr.Group, name: str, values: Any) -> bool:
+def _holds(group: Group, name: str, values: Any) -> bool:
     try:
-        stored = array(group, name)
+        stored = group[name]
         return stored.shape == values.shape and all(
             np.array_equal(stored[rows], values[rows], equal_nan=values.dtype == float)
             for rows in slices_of(values)
@@ -38,48 +36,53 @@ def _holds(group: zarr.Group, name: str, values: Any) -> bool:
         return False
 
 
-def lay_out(store: Any, experiment: Experiment, attributes: dict[str, Any]) -> zarr.Group:
+def _write_coordinate(group: Group, name: str, dims: tuple[str, ...], values: Any) -> None:
+    first_chunk = np.shape(values[slices_of(values)[0]])
+    stored = group.create_array(
+        name,
+        shape=values.shape,
+        dtype=str if values.dtype.kind == "U" else values.dtype,
+        chunks=tuple(max(length, 1) for length in first_chunk),
+        compressors=_CODECS,
+        fill_value={"f": np.nan, "i": -1, "U": ""}[values.dtype.kind],
+        dimension_names=dims,
+        attributes={"units": "1"} if name in ("time", "t_max", "burn_in") else {},
+        config={"write_empty_chunks": True},
+        overwrite=True,
+    )
+    for rows in slices_of(values):
+        stored[rows] = values[rows]
+
+
+def lay_out(store: Any, layout: Layout, page_length: int, attributes: dict[str, Any]) -> Group:
     """Make the arrays, or bring those that exist to the experiment's size, and keep their data."""
-    group = zarr.open_group(store, mode="a", zarr_format=3, use_consolidated=False, attributes=attributes)
-    coordinates = schema.coordinates(experiment)
-    for name, (dims, values) in coordinates.items():
-        if _holds(group, name, values):
-            continue
-        labels = group.create_array(
-            name,
-            shape=values.shape,
-            dtype=str if values.dtype.kind == "U" else values.dtype,
-            chunks=tuple(max(length, 1) for length in np.shape(values[slices_of(values)[0]])),
-            compressors=_CODECS,
-            fill_value={"f": np.nan, "i": -1, "U": ""}[values.dtype.kind],
-            dimension_names=dims,
-            attributes={"units": "1"} if name in ("time", "t_max", "burn_in") else {},
-            config={"write_empty_chunks": True},
-            overwrite=True,
-        )
-        for rows in slices_of(values):
-            labels[rows] = values[rows]
-    auxiliary = " ".join(name for name, (dims, _) in coordinates.items() if dims != (name,))
-    for name, variable in {**experiment.variables, "done": DONE}.items():
+    group: Group = zarr.open_group(
+        store, mode="a", zarr_format=3, use_consolidated=False, attributes=attributes
+    )
+    for name, (dims, values) in layout.coordinates.items():
+        if not _holds(group, name, values):
+            _write_coordinate(group, name, dims, values)
+    auxiliary = " ".join(name for name, (dims, _) in layout.coordinates.items() if dims != (name,))
+    for name, variable in layout.variables.items():
         described: dict[str, Any] = {"long_name": variable.meaning, "coordinates": auxiliary}
-        if variable.dtype == "int8" and schema.is_padded(experiment):
+        if layout.needs_nan(name):
             described["_FillValue"] = variable.fill  # so that a plain xarray.open_zarr gives NaN too
         if name in group:
-            stored = array(group, name)
-            if stored.shape != schema.shape(experiment, variable):
-                stored.resize(schema.shape(experiment, variable))
+            stored = group[name]
+            if stored.shape != layout.shape(name):
+                stored.resize(layout.shape(name))
             if not described.items() <= stored.attrs.asdict().items():
                 stored.update_attributes(described)
             continue
         group.create_array(
             name,
-            shape=schema.shape(experiment, variable),
+            shape=layout.shape(name),
             dtype=variable.dtype,
-            chunks=schema.chunks(experiment, variable),
+            chunks=layout.chunks(name, page_length),
             chunk_key_encoding={"name": "default", "separator": "."},
             compressors=_CODECS,
             fill_value=variable.fill,
-            dimension_names=(*experiment.axes, "replica", *variable.dims),
+            dimension_names=layout.dims(name),
             attributes=described,
         )
     with _quietly():
@@ -87,7 +90,7 @@ def lay_out(store: Any, experiment: Experiment, attributes: dict[str, Any]) -> z
     return zarr.open_group(store, mode="r+")
 
 
-def _added_along_replica(group: zarr.Group, experiment: Experiment) -> Iterator[tuple[str, Any, int]]:
+def _added_along_replica(group: Group, experiment: Experiment) -> Iterator[tuple[str, Any, int]]:
     """The arrays that the store's owner has added and that are too short, each with its axis `replica`."""
     ours = *experiment.variables, "done", "replica"
     with _quietly():
@@ -102,7 +105,7 @@ def _added_along_replica(group: zarr.Group, experiment: Experiment) -> Iterator[
             yield name, stored, dims.index("replica")
 
 
-def make_room_for_replicas(group: zarr.Group, experiment: Experiment) -> None:
+def make_room_for_replicas(group: Group, experiment: Experiment) -> None:
     """A variable that the store's owner has added along `replica` must grow too, or nothing would open."""
     added = list(_added_along_replica(group, experiment))
     for name, stored, _ in added:
@@ -127,20 +130,20 @@ class Part(NamedTuple):
 def chunks_of(name: str, shape: tuple[int, ...], experiment: Experiment) -> dict[tuple[int, ...], list[Part]]:
     """The chunks, of this `shape`, that hold data once the run is complete, by their places."""
     axes, is_paged = len(experiment.axes), experiment.variables.get(name, DONE).is_paged
-    found: dict[tuple[int, ...], list[Part]] = {}
+    parts: dict[tuple[int, ...], list[Part]] = {}
     for index, point in enumerate(experiment.points):
-        if name != "done" and not schema.has_data(point, name):
+        if name != "done" and not has_data(point, name):
             continue
         block, within = locate(experiment, index, shape)
-        pages = (
-            [(page,) for page in range(-(-point.schedule.records // shape[axes + 1]))] if is_paged else [()]
-        )
+        pages: list[tuple[int, ...]] = [()]
+        if is_paged:
+            pages = [(page,) for page in range(math.ceil(point.schedule.records / shape[axes + 1]))]
         for first in range(0, point.replicas, shape[axes]):
             count = min(shape[axes], point.replicas - first)
             for page in pages:
                 part = Part(index, slice(first, first + count), (*within, slice(count)))
-                found.setdefault((*block, first // shape[axes], *page), []).append(part)
-    return found
+                parts.setdefault((*block, first // shape[axes], *page), []).append(part)
+    return parts
 
 
 def locate(experiment: Experiment, point: int, shape: tuple[int, ...]) -> tuple[tuple[int, ...], ...]:

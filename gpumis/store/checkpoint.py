@@ -9,8 +9,8 @@ import numpy as np
 
 from gpumis.experiments import codec
 from gpumis.experiments.experiment import Experiment
-from gpumis.store.durable import replacing
-from gpumis.store.record import check_stream
+from gpumis.store.metadata import check_stream
+from gpumis.store.system import replacing
 from gpumis.version import STREAM_VERSION
 
 NAME = "checkpoint.npz"

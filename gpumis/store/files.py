@@ -11,9 +11,11 @@ from typing import Any
 
 from gpumis.common.errors import InputError
 from gpumis.common.messages import resume_command
-from gpumis.store import ownership, record
+from gpumis.store import metadata, ownership
+from gpumis.store.layout import Layout
 from gpumis.store.lock import locked
 from gpumis.store.ownership import DRAFT_FOLDER
+from gpumis.store.stored_experiment import experiment_of
 from gpumis.store.system import busy_file, is_desktop_litter, patiently, sync_folder
 
 # pathlib makes one slash of the two in a URL. A single letter before the colon is a drive.
@@ -51,7 +53,7 @@ def is_empty(path: Path) -> bool:
 
 def check_removable(path: Path) -> None:
     """For a store whose lock we hold."""
-    ownership.check_replaceable(path, record.experiment_of(record.readable(path).attributes, path))
+    ownership.check_replaceable(path, Layout(experiment_of(metadata.readable(path).attributes, path)))
     if (file := busy_file(path)) is not None:
         raise InputError("{} cannot be replaced while another program has {} open. Close it.", path, file)
 
@@ -69,7 +71,7 @@ def check_vacant(path: Path, overwrite: bool) -> None:
     if not os.path.lexists(path) or is_empty(path):
         return
     try:
-        complete = record.read(path).complete
+        complete = metadata.read(path).complete
     except InputError:
         raise InputError(
             "`out` {} exists and is not a gpumis store, so it stays. Choose another path.", path
@@ -117,7 +119,7 @@ def put_in_place(path: Path, overwrite: bool, build: Callable[[Path], object]) -
         if not inside:
             move_over(drafts / "new", path)
             return
-        # `done` holds the record, from which `resume` can rebuild all the rest.
+        # `done` holds the metadata, from which `resume` can rebuild all the rest.
         for entry in sorted((drafts / "new").iterdir(), key=lambda entry: entry.name != "done"):
             patiently(os.rename, entry, path / entry.name)
         sync_folder(path)

@@ -1,16 +1,23 @@
-"""A zarr store in a directory, whose every read goes through `get` and every write through `set`.
+"""zarr stores in a folder or an archive, whose every read goes through `get` and every write through `set`.
 
 A subclass of zarr's own LocalStore would inherit other ways in, such as the `get_sync` and `set_sync` that
-one of zarr's codec pipelines prefers. Those would pass by the guards that our stores add.
+one of zarr's codec pipelines prefers. Those would pass by the guards that ours add.
 """
 
+import asyncio
 import builtins
+import os
+import zipfile
 from collections.abc import AsyncIterator, Iterable
 from pathlib import Path
 from typing import Any
 
 from zarr.abc.store import Store
-from zarr.storage import LocalStore
+from zarr.storage import LocalStore, ZipStore
+
+from gpumis.common.errors import InputError, RunError
+from gpumis.store import metadata
+from gpumis.store.system import replacing, sync_folder
 
 
 class FolderStore(Store):
@@ -55,3 +62,86 @@ class FolderStore(Store):
 
     def list_dir(self, prefix: str) -> AsyncIterator[str]:
         return self._files.list_dir(prefix)
+
+
+class DurableStore(FolderStore):
+    """All that was set before a call of `settle` reaches the disk before anything that is set after it."""
+
+    def __init__(self, root: Path) -> None:
+        super().__init__(root)
+        self._changed: builtins.set[Path] = set()
+
+    def _put(self, path: Path, value: Any) -> None:
+        if not path.parent.is_dir():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            self._changed.update(self.root / parent for parent in path.relative_to(self.root).parents)
+        with replacing(path, with_folder=False) as file:
+            file.write(value.as_buffer_like())
+        self._changed.add(path.parent)
+
+    async def set(self, key: str, value: Any) -> None:
+        await asyncio.to_thread(self._put, self.root / key, value)
+
+    def settle(self) -> None:
+        while self._changed:
+            sync_folder(self._changed.pop())
+
+
+class GuardedStore(FolderStore):
+    """Reads only the store with this `identity`. zarr would read whatever store now has the path."""
+
+    def __init__(self, root: Path, identity: str) -> None:
+        super().__init__(root, read_only=True)
+        self.identity = identity
+        self._seen: builtins.list[tuple[int, int]] = []
+
+    def _is_the_same(self) -> bool:
+        """The metadata is read again only when the folder or its zarr.json has changed."""
+        try:
+            stats = [os.stat(path) for path in (self.root, self.root / "zarr.json") if path.exists()]
+            marks = [(stat.st_ino, stat.st_ctime_ns) for stat in stats]
+            if (not marks or marks != self._seen) and metadata.read(self.root).identity != self.identity:
+                return False
+        except (OSError, InputError):
+            return False
+        self._seen = marks
+        return True
+
+    async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
+        found = await super().get(key, prototype, byte_range)
+        if not self._is_the_same():  # asked afterwards, so that a change in mid-read is caught too
+            raise RunError(
+                f"{self.root} has been replaced, moved or deleted since it was opened. Open it again; "
+                "Dataset.load() keeps a Dataset's data for good."
+            )
+        return found
+
+
+class _Archive(ZipStore):
+    async def list_dir(self, prefix: str) -> Any:
+        """Most zip programs add entries for directories, which zarr lists as members with no name."""
+        async for name in super().list_dir(prefix):
+            if name:
+                yield name
+
+
+def folder_of(path: Path) -> metadata.Folder:
+    """The store's root. In an archive it is at the top, or in a folder."""
+    if not (os.path.isfile(path) and zipfile.is_zipfile(path)):
+        return path
+    try:
+        archive = zipfile.ZipFile(path)
+    except zipfile.BadZipFile as error:
+        raise InputError("The archive {} is damaged: {}.", path, error) from None
+    ending = "done/zarr.json"
+    roots = [name.removesuffix(ending) for name in archive.namelist() if f"/{name}".endswith(f"/{ending}")]
+    if len(roots) != 1:
+        raise InputError("The archive {} holds {} gpumis stores, and must hold one.", path, len(roots))
+    return zipfile.Path(archive, roots[0])
+
+
+def store_of(path: Path, folder: metadata.Folder, identity: str) -> tuple[Any, str]:
+    """The zarr store, and the group in it."""
+    if isinstance(folder, zipfile.Path):
+        return _Archive(path.resolve(), mode="r"), folder.at.rstrip("/")
+    return GuardedStore(path.resolve(), identity), ""

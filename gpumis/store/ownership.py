@@ -9,10 +9,8 @@ import numpy as np
 import zarr
 
 from gpumis.common.errors import InputError
-from gpumis.experiments.experiment import Experiment
-from gpumis.experiments.variables import DONE
-from gpumis.store import schema
 from gpumis.store.folder import FolderStore
+from gpumis.store.layout import Layout, same_labels
 from gpumis.store.system import is_desktop_litter
 
 DRAFT_FOLDER = ".gpumis-"  # how the name of a folder begins in which a store is built or discarded
@@ -22,8 +20,8 @@ _IN_AN_ARRAY = re.compile(r"zarr\.(json|damaged)|(gpumis|replaces)\.json|profile
 _DAMAGE = (OSError, ValueError, KeyError, TypeError, RuntimeError)
 
 
-def _array_folders(path: Path, experiment: Experiment) -> list[Path]:
-    names = *schema.coordinates(experiment), *experiment.variables, "done"
+def _array_folders(path: Path, layout: Layout) -> list[Path]:
+    names = *layout.coordinates, *layout.variables
     return [path / name for name in names if (path / name).is_dir()]
 
 
@@ -59,13 +57,12 @@ def _stored(path: Path, name: str) -> Any:
         return None
 
 
-def _has_our_shape(stored: Any, name: str, experiment: Experiment) -> bool:
+def _has_our_shape(stored: Any, name: str, layout: Layout) -> bool:
     """It may have fewer replicas, if a run that added some was cut short."""
-    variable = experiment.variables.get(name, DONE)
-    ours, axis = list(schema.shape(experiment, variable)), len(experiment.axes)
+    ours, axis = list(layout.shape(name)), len(layout.experiment.axes)
     if stored.ndim == len(ours):
         ours[axis] = min(ours[axis], stored.shape[axis])
-    return list(stored.shape) == ours and stored.dtype == variable.dtype
+    return list(stored.shape) == ours and stored.dtype == layout.variables[name].dtype
 
 
 def _has_our_labels(stored: Any, name: str, ours: np.ndarray) -> bool:
@@ -75,28 +72,27 @@ def _has_our_labels(stored: Any, name: str, ours: np.ndarray) -> bool:
     except _DAMAGE:
         return True
     blank = np.full(labels.shape, stored.fill_value, dtype=labels.dtype)
-    if schema.same_labels(labels, ours) or np.array_equal(labels, blank, equal_nan=labels.dtype.kind == "f"):
+    if same_labels(labels, ours) or np.array_equal(labels, blank, equal_nan=labels.dtype.kind == "f"):
         return True
     if name == "replica":
         return np.array_equal(labels, ours[: labels.size])
     return name == "replicas" and labels.dtype.kind == "i" and labels.max() <= ours.max()
 
 
-def changed_array(path: Path, experiment: Experiment) -> str | None:
+def changed_array(path: Path, layout: Layout) -> str | None:
     """One of our arrays that another program has extended, cut or labelled anew."""
-    for name in (*experiment.variables, "done"):
-        if (stored := _stored(path, name)) is not None and not _has_our_shape(stored, name, experiment):
+    for name in layout.variables:
+        if (stored := _stored(path, name)) is not None and not _has_our_shape(stored, name, layout):
             return name
-    for name, (_, ours) in schema.coordinates(experiment).items():
-        if (stored := _stored(path, name)) is not None and not _has_our_labels(
-            stored, name, np.asarray(ours)
-        ):
+    for name, (_, ours) in layout.coordinates.items():
+        stored = _stored(path, name)
+        if stored is not None and not _has_our_labels(stored, name, np.asarray(ours)):
             return name
     return None
 
 
-def _check_arrays(path: Path, experiment: Experiment, action: str) -> None:
-    if (name := changed_array(path, experiment)) is not None:
+def _check_arrays(path: Path, layout: Layout, action: str) -> None:
+    if (name := changed_array(path, layout)) is not None:
         raise InputError(
             "Another program has changed the array {} of {}, as appending replicas does. {} would lose that "
             "change, so the store stays as it is. xarray.open_zarr reads it.",
@@ -106,28 +102,27 @@ def _check_arrays(path: Path, experiment: Experiment, action: str) -> None:
         )
 
 
-def check_resumable(path: Path, experiment: Experiment) -> None:
+def check_resumable(path: Path, layout: Layout) -> None:
     """Resuming may write the coordinates again. It leaves alone whatever has been added beside them."""
-    _check_arrays(path, experiment, "Resuming")
-    for name in schema.coordinates(experiment):
+    _check_arrays(path, layout, "Resuming")
+    for name in layout.coordinates:
         _refuse(path, "Resuming", _foreign_files_in(path / name))
 
 
-def check_replaceable(path: Path, experiment: Experiment) -> None:
-    _check_arrays(path, experiment, "Overwriting")
-    folders = _array_folders(path, experiment)
+def check_replaceable(path: Path, layout: Layout) -> None:
+    _check_arrays(path, layout, "Overwriting")
+    folders = _array_folders(path, layout)
     foreign = [entry for folder in folders for entry in _foreign_files_in(folder)]
     for entry in set(path.iterdir()) - set(folders):
-        if not (
-            _AT_THE_ROOT.fullmatch(entry.name) or entry.name.startswith(DRAFT_FOLDER) or _is_litter(entry)
-        ):
+        is_ours = _AT_THE_ROOT.fullmatch(entry.name) or entry.name.startswith(DRAFT_FOLDER)
+        if not is_ours and not _is_litter(entry):
             foreign.append(entry)
     _refuse(path, "Overwriting", foreign)
 
 
-def clear_debris(path: Path, experiment: Experiment) -> None:
+def clear_debris(path: Path, layout: Layout) -> None:
     """Remove the drafts of a writer that was killed, and set aside metadata of ours that cannot be read."""
-    for folder in (path, *_array_folders(path, experiment)):
+    for folder in (path, *_array_folders(path, layout)):
         for draft in folder.glob("*.partial"):
             if _is_litter(draft):
                 draft.unlink()

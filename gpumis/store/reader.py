@@ -20,22 +20,24 @@ from gpumis.common.errors import InputError, RunError
 from gpumis.common.messages import one_line, resume_command
 from gpumis.experiments.experiment import Experiment
 from gpumis.experiments.variables import Variable
-from gpumis.store import files, ownership, record, schema, sources
-from gpumis.store.arrays import array
-from gpumis.store.profiles import PaddedRates, slices_of
-from gpumis.store.record import NotAStoreError
+from gpumis.store import files, metadata, ownership
+from gpumis.store.arrays import Group
+from gpumis.store.folder import folder_of, store_of
+from gpumis.store.layout import EAGER_BYTES, FIRST_FORMAT, Layout, has_data, same_labels, slices_of
+from gpumis.store.metadata import NotAStoreError
+from gpumis.store.stored_experiment import experiment_of
 
 _LAZY_CHUNK_BYTES = 2**24  # as floats
 
 
-def _lazy_chunks(dataset: xr.Dataset, names: Iterable[str], stored: zarr.Group) -> dict[Hashable, int]:
+def _lazy_chunks(dataset: xr.Dataset, names: Iterable[str], stored: Group) -> dict[Hashable, int]:
     """Several of the store's chunks to each of Dask's, whose cost goes by their number.
 
     All variables get the same, since xarray refuses to say `chunks` otherwise.
     """
     chunks: dict[Hashable, int] = {}
     for name in sorted(names, key=lambda name: dataset[name].size):  # so the largest has the last word
-        shape = array(stored, name).chunks
+        shape = stored[name].chunks
         chunks.update(zip(dataset[name].dims, shape, strict=True))
     chunks["replica"] *= max(_LAZY_CHUNK_BYTES // (math.prod(shape) * 8), 1)
     return chunks
@@ -50,39 +52,34 @@ def _opened(store: Any, group: str = "") -> xr.Dataset:
         )
 
 
-def _with_our_labels(dataset: xr.Dataset, experiment: Experiment, version: int) -> xr.Dataset:
+def _with_our_labels(dataset: xr.Dataset, layout: Layout, version: int) -> xr.Dataset:
     """The coordinates that the experiment implies. Those in the store must agree."""
-    labels = schema.coordinates(experiment)
+    labels = dict(layout.coordinates)
     for name, (dims, values) in labels.items():
         if name not in dataset.variables:
-            if version >= schema.FIRST_FORMAT.get(name, 1):
+            if version >= FIRST_FORMAT.get(name, 1):
                 raise ValueError(f"the coordinate {name} is missing")
             continue
         stored = dataset.variables[name]
-        if (
-            stored.dims != dims
-            or stored.shape != values.shape
-            or not all(
-                schema.same_labels(stored[rows].values, np.asarray(values[rows]))
-                for rows in slices_of(values)
-            )
-        ):
+        agree = (same_labels(stored[rows].values, np.asarray(values[rows])) for rows in slices_of(values))
+        if stored.dims != dims or stored.shape != values.shape or not all(agree):
             raise ValueError(f"the coordinate {name} is not that of the run")
-    if experiment.profiles:  # they may be many, so `_with_profiles` adds them last
+    if layout.experiment.profiles:  # they may be many, so `_with_profiles` adds them last
         del labels["bond_rate"]
         dataset = dataset.drop_vars("bond_rate")
     return dataset.assign_coords(labels)
 
 
-def _with_profiles(dataset: xr.Dataset, experiment: Experiment) -> xr.Dataset:
-    rates = PaddedRates(experiment)
-    if not schema.is_large(experiment):
-        return dataset.assign_coords(bond_rate=(rates.dims, np.asarray(rates)))
+def _with_profiles(dataset: xr.Dataset, layout: Layout) -> xr.Dataset:
+    dims, rates = layout.coordinates["bond_rate"]
+    if not layout.is_large:
+        return dataset.assign_coords(bond_rate=(dims, np.asarray(rates)))
     import dask.array
 
-    chunks = tuple(dataset[next(iter(experiment.variables))].chunksizes.get(dim, -1) for dim in rates.dims)
+    chunk_sizes = dataset[next(iter(layout.variables))].chunksizes
+    chunks = tuple(chunk_sizes.get(dim, -1) for dim in dims)
     lazy = dask.array.from_array(rates, chunks, name=False, fancy=False, meta=np.empty([0] * rates.ndim))
-    return dataset.assign_coords(bond_rate=(rates.dims, lazy))
+    return dataset.assign_coords(bond_rate=(dims, lazy))
 
 
 def _damaged(path: Path, cause: str) -> RunError:
@@ -106,7 +103,7 @@ def _checked(
         return values
     variable = experiment.variables[name]
     inner = variable.dims[1:] if variable.is_paged else variable.dims
-    holds = [schema.has_data(point, name) for point in experiment.points]
+    holds = [has_data(point, name) for point in experiment.points]
     promised = done & xr.Variable(tuple(experiment.axes), np.reshape(holds, experiment.shape))
     return xr.apply_ufunc(
         functools.partial(_check_block, name=name, variable=variable, path=path),
@@ -120,12 +117,11 @@ def _checked(
     )
 
 
-def _finish(dataset: xr.Dataset, experiment: Experiment, done: xr.DataArray, path: Path) -> xr.Dataset:
+def _finish(dataset: xr.Dataset, layout: Layout, done: xr.Variable, path: Path) -> xr.Dataset:
     """Make all padding NaN, and keep out what a writer adds from now on."""
-    names, done = experiment.variables, done.variable.copy()  # type: ignore[assignment]
-    for name in names:
-        values = _checked(dataset[name].variable, name, experiment, done, path)  # type: ignore[arg-type]
-        if values.dtype.kind == "i" and schema.is_padded(experiment):
+    for name in layout.experiment.variables:
+        values = _checked(dataset[name].variable, name, layout.experiment, done, path)
+        if values.dtype.kind == "i" and layout.is_padded:
             values = values.where(values >= 0)
         dataset[name] = values if done.all() else values.where(done)
     dataset["done"] = done
@@ -154,38 +150,39 @@ def open(store: str | os.PathLike[str], *, partial: bool = False) -> xr.Dataset:
         The Dataset, as its run returned it.
     """
     path = files.as_path("store", store)
-    folder = sources.folder_of(path)
-    found = record.readable(folder)
-    experiment = record.experiment_of(found.attributes, folder)
-    if not checks.switch("partial", partial) and not found.complete:
+    folder = folder_of(path)
+    described = metadata.readable(folder)
+    experiment = experiment_of(described.attributes, folder)
+    layout = Layout(experiment)
+    if not checks.switch("partial", partial) and not described.complete:
         raise InputError(
             "{} is unfinished. Finish it with {}, or open its finished part with partial=True.",
             path,
             resume_command(path),
         )
-    source, group = sources.store_of(path, folder, found.identity)
+    source, group = store_of(path, folder, described.identity)
     try:
-        dataset = _with_our_labels(_opened(source, group), experiment, found.attributes["format_version"])
+        dataset = _with_our_labels(_opened(source, group), layout, described.attributes["format_version"])
         # Read `done` first: a running writer sets it last, so it can then promise nothing unread.
-        done = dataset["done"].load()
-        if found.complete and int(done.sum()) != sum(point.replicas for point in experiment.points):
+        done = dataset["done"].load().variable.copy()
+        if described.complete and int(done.sum()) != sum(point.replicas for point in experiment.points):
             raise ValueError("a part of done is missing")
-        if schema.is_large(experiment):
+        if layout.is_large:
             stored = zarr.open_group(source, path=group, mode="r", zarr_format=3, use_consolidated=False)
             dataset = dataset.chunk(_lazy_chunks(dataset, experiment.variables, stored))
         else:
             dataset = dataset.load()
-        dataset = _finish(dataset, experiment, done, path)
+        dataset = _finish(dataset, layout, done, path)
     except (OSError, ValueError, RuntimeError, KeyError, TypeError, zipfile.BadZipFile, zlib.error) as error:
         if isinstance(error, RunError):
             raise
-        if isinstance(folder, Path) and (name := ownership.changed_array(folder, experiment)):
+        if isinstance(folder, Path) and (name := ownership.changed_array(folder, layout)):
             raise NotAStoreError(
                 "Another program has changed the array {} of {}. Open it with xarray.open_zarr.", name, path
             ) from None
         raise _damaged(path, str(error).partition(".  ")[0][:80]) from error
-    dataset = _with_profiles(dataset, experiment) if experiment.profiles else dataset
-    return dataset.assign_attrs(found.attributes)
+    dataset = _with_profiles(dataset, layout) if experiment.profiles else dataset
+    return dataset.assign_attrs(described.attributes)
 
 
 def open_any(store: str | os.PathLike[str]) -> xr.Dataset:
@@ -202,8 +199,8 @@ def open_any(store: str | os.PathLike[str]) -> xr.Dataset:
         except NotAStoreError:
             dataset = _opened(path)
             if not dataset.attrs:  # appending has replaced them
-                dataset = dataset.assign_attrs(record.read(path).attributes)
-        dataset = dataset.chunk() if dataset.nbytes > schema.EAGER_BYTES else dataset.load()
+                dataset = dataset.assign_attrs(metadata.read(path).attributes)
+        dataset = dataset.chunk() if dataset.nbytes > EAGER_BYTES else dataset.load()
     if not {"ensemble", "seed", "engine", "backend"} <= set(dataset.attrs) or "done" not in dataset:
         raise InputError("{} lacks the attributes or the variable done of a gpumis run.", path)
     return dataset

@@ -5,10 +5,9 @@ import os
 from pathlib import Path
 
 from gpumis.common.errors import InputError, RunError
-from gpumis.store import files, record
-from gpumis.store.durable import replacing
+from gpumis.store import files, metadata
 from gpumis.store.lock import locked
-from gpumis.store.system import sync_folder
+from gpumis.store.system import replacing, sync_folder
 
 _NOTE = "done/replaces.json"
 
@@ -46,7 +45,7 @@ def check_possible(path: Path) -> None:
 
 def mark(draft: Path, old: Path) -> None:
     with replacing(draft / _NOTE) as file:
-        file.write(json.dumps({"name": old.resolve().name, "identity": record.read(old).identity}).encode())
+        file.write(json.dumps({"name": old.resolve().name, "identity": metadata.read(old).identity}).encode())
 
 
 def complete(path: Path) -> Path:
@@ -54,7 +53,7 @@ def complete(path: Path) -> Path:
     if (target := destination(path)) == path:
         return path
     try:
-        if target.exists() and record.read(target).identity != _note(path)["identity"]:
+        if target.exists() and metadata.read(target).identity != _note(path)["identity"]:
             raise InputError("{} is no longer the store that was to be overwritten.", target)
         files.move_over(path, target)
     except InputError as error:

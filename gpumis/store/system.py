@@ -1,14 +1,15 @@
-"""What differs between the file systems and processes of Linux, macOS and Windows."""
+"""Writes that survive a power cut, and what differs between Linux, macOS and Windows."""
 
 import ctypes
 import errno
 import os
+import secrets
 import sys
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TypeVar
+from typing import BinaryIO, TypeVar
 
 Result = TypeVar("Result")
 
@@ -96,3 +97,19 @@ def is_running(process: int) -> bool:
     except PermissionError:  # it belongs to someone else
         pass
     return True
+
+
+@contextmanager
+def replacing(path: Path, with_folder: bool = True) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` once it is on the disk."""
+    draft = path.with_name(f"{path.name}.{secrets.token_hex(4)}.partial")
+    try:
+        with draft.open("wb") as file:
+            yield file
+            file.flush()
+            sync(file.fileno())
+        patiently(os.replace, draft, path)
+    finally:
+        draft.unlink(missing_ok=True)
+    if with_folder:
+        sync_folder(path.parent)

@@ -1,19 +1,18 @@
-"""Results on their way into a store."""
+"""Results on their way into a store, or into a Dataset in memory."""
 
 import itertools
+from abc import abstractmethod
 from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
-import zarr
+import xarray as xr
 
-from gpumis.experiments.experiment import Experiment
-from gpumis.experiments.variables import DONE
-from gpumis.store import record, schema
-from gpumis.store.arrays import array, chunks_of, locate
-from gpumis.store.durable import DurableStore
+from gpumis.store import metadata
+from gpumis.store.arrays import Group, chunks_of, locate
+from gpumis.store.layout import Layout
 
 
 class Output(NamedTuple):
@@ -21,59 +20,92 @@ class Output(NamedTuple):
 
     point: int
     page: int
+    first_record: int
     replicas: np.ndarray
     values: dict[str, np.ndarray]
 
 
-class Sink(Protocol):
+class Sink:
     """Where outputs go: into a store, or into memory."""
 
-    experiment: Experiment
-    path: Path | None
-    page_length: int
-    pages: int
-    done: list[np.ndarray]
-    waiting_bytes: int
+    path: Path | None = None
+    waiting_bytes = 0
+
+    def __init__(self, layout: Layout, page_length: int) -> None:
+        self.layout = layout
+        self.experiment = layout.experiment
+        self.page_length = page_length
+        self.pages = self.experiment.common.pages(page_length)
+        self.done = [np.zeros(point.replicas, dtype=bool) for point in self.experiment.points]
 
     def neighbourhoods(self) -> list[Any]:
         """For each point, a label that it shares with those that are best finished at about the same time."""
+        return [0] * len(self.done)
 
+    @abstractmethod
     def add(self, output: Output) -> None: ...
 
-    def flush(self) -> None: ...
+    def flush(self) -> None:
+        """Write whatever waits."""
 
-    def finish(self) -> None: ...
+    def finish(self) -> None:
+        assert all(done.all() for done in self.done)
+
+
+class Memory(Sink):
+    def __init__(self, layout: Layout, page_length: int) -> None:
+        super().__init__(layout, page_length)
+        self._arrays = {}
+        for name, variable in layout.variables.items():
+            if layout.needs_nan(name):
+                self._arrays[name] = np.full(layout.shape(name), np.nan, "float32")
+            else:
+                self._arrays[name] = np.full(layout.shape(name), variable.fill, variable.dtype)
+
+    def add(self, output: Output) -> None:
+        rows: tuple[Any, ...] = (*self.experiment.place(output.point), output.replicas)
+        for name, values in output.values.items():
+            own = [slice(length) for length in values.shape[1:]]
+            if self.layout.variables[name].is_paged:
+                own[0] = slice(output.first_record, output.first_record + values.shape[1])
+            self._arrays[name][(*rows, *own)] = values
+        if output.page == self.pages - 1:
+            self._arrays["done"][rows] = True
+            self.done[output.point][output.replicas] = True
+
+    def dataset(self, attributes: dict[str, Any]) -> xr.Dataset:
+        variables = {
+            name: (self.layout.dims(name), self._arrays[name], {"long_name": variable.meaning})
+            for name, variable in self.layout.variables.items()
+        }
+        labels = {
+            name: (dims, np.asarray(values)) for name, (dims, values) in self.layout.coordinates.items()
+        }
+        return xr.Dataset(variables, labels, attributes | {"complete": 1})
 
 
 _Piece = tuple[int, np.ndarray, np.ndarray]  # a point, some of its replicas in order, and their values
 
 
-class Writer:
+class Writer(Sink):
     """Gathers outputs, since a chunk costs as much to write for one replica as for all of its own."""
 
+    path: Path
+
     def __init__(
-        self,
-        group: zarr.Group,
-        experiment: Experiment,
-        path: Path | None,
-        check_lock: Callable[[], None] = lambda: None,
+        self, group: Group, layout: Layout, page_length: int, path: Path, check_lock: Callable[[], None]
     ) -> None:
-        self.group, self.experiment, self.path, self._check_lock = group, experiment, path, check_lock
-        self._arrays = {name: array(group, name) for name in (*experiment.variables, "done")}
-        for name in (name for name, variable in experiment.variables.items() if variable.may_be_nan):
-            # zarr would drop a chunk that holds only NaN, as if it were padding.
-            self._arrays[name] = self._arrays[name].with_config({"write_empty_chunks": True})
+        self._arrays = {name: group[name] for name in layout.variables}
+        for name, variable in layout.variables.items():
+            if variable.may_be_nan:  # zarr would drop a chunk that holds only NaN, as if it were padding
+                self._arrays[name] = group[name].with_config({"write_empty_chunks": True})
+            if variable.is_paged:  # an older release may have chosen other pages
+                page_length = self._arrays[name].chunks[len(layout.experiment.axes) + 1]
+        super().__init__(layout, page_length)
+        self.group = group
+        self.path = path
+        self._check_lock = check_lock
         self._waiting: dict[tuple[int, int], list[Output]] = defaultdict(list)
-        self.waiting_bytes = 0
-        # An older release may have chosen other pages, which the chunks show.
-        paged = [
-            self._arrays[name].chunks for name, variable in experiment.variables.items() if variable.is_paged
-        ]
-        self.page_length: int = (
-            paged[0][len(experiment.axes) + 1] if paged else schema.page_length(experiment)
-        )
-        self.pages = experiment.common.pages(self.page_length)
-        self.done = [np.zeros(point.replicas, dtype=bool) for point in experiment.points]
 
     def neighbourhoods(self) -> list[Any]:
         """The points that share a chunk of the largest array, which is written again for each that ends."""
@@ -84,10 +116,6 @@ class Writer:
         self._waiting[output.point, output.page].append(output)
         self.waiting_bytes += sum(values.nbytes for values in output.values.values())
 
-    def _settle(self) -> None:
-        if isinstance(self.group.store, DurableStore):
-            self.group.store.settle()
-
     def flush(self) -> None:
         """Write the data, and only when it is on the disk, `done`."""
         self._check_lock()
@@ -96,25 +124,27 @@ class Writer:
         for (point, page), outputs in sorted(self._waiting.items()):
             # A page comes twice if its worker was lost before its state was saved.
             replicas, rows = np.unique(np.concatenate([each.replicas for each in outputs]), return_index=True)
-            first_record = self.experiment.points[point].page(page, self.page_length)[1]
             for name in outputs[0].values:
                 values = np.concatenate([each.values[name] for each in outputs])
-                pieces[name, first_record // self.page_length].append((point, replicas, values[rows]))
+                pieces[name, outputs[0].first_record // self.page_length].append(
+                    (point, replicas, values[rows])
+                )
             if page == self.pages - 1:
                 finished.append((point, replicas, np.ones(len(replicas), dtype=bool)))
         for (name, page), own in pieces.items():
             self._write(name, page, own)
-        self._settle()
+        self.group.store.settle()
         self._write("done", 0, finished)
         for point, replicas, _ in finished:
             self.done[point][replicas] = True
-        self._settle()
+        self.group.store.settle()
         self._waiting.clear()
         self.waiting_bytes = 0
 
     def _write(self, name: str, page: int, pieces: list[_Piece]) -> None:
         """Each chunk is read and written once. What else it holds stays."""
-        stored, pages = self._arrays[name], (page,) * self.experiment.variables.get(name, DONE).is_paged
+        stored = self._arrays[name]
+        pages = (page,) if self.layout.variables[name].is_paged else ()
         shape, by_chunk = stored.chunks, defaultdict(list)
         length = shape[len(self.experiment.axes)]
         for point, replicas, values in (piece for piece in pieces if piece[2].size):
@@ -131,11 +161,10 @@ class Writer:
 
     def finish(self) -> None:
         self.flush()
-        assert all(done.all() for done in self.done)
+        super().finish()
         self.group.update_attributes({"complete": 1})
-        self._settle()
-        if self.path is not None:
-            record.write_copy(self.path, record.read(self.path).updated({"complete": 1}))
+        self.group.store.settle()
+        metadata.write_copy(self.path, metadata.read(self.path).updated({"complete": 1}))
 
     def audit(self, pages_written: list[np.ndarray]) -> list[np.ndarray]:
         """Read the store back, and set `done` to what it can prove.
@@ -145,7 +174,7 @@ class Writer:
         """
         lost = [np.zeros_like(done) for done in self.done]
         for name in reversed(self._arrays):
-            variable = self.experiment.variables.get(name, DONE)
+            variable = self.layout.variables[name]
             for block, parts in chunks_of(name, self._arrays[name].chunks, self.experiment).items():
                 chunk = self._read(name, block)
                 for index, rows, within in parts:
@@ -162,7 +191,7 @@ class Writer:
         self._write(
             "done", 0, [(index, np.flatnonzero(own), self.done[index][own]) for index, own in enumerate(lost)]
         )
-        self._settle()
+        self.group.store.settle()
         return lost
 
     def _read(self, name: str, block: tuple[int, ...]) -> np.ndarray:

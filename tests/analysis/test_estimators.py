@@ -12,7 +12,7 @@ from gpumis import ResultWarning, analysis, theory
 from gpumis.ensembles import STEADY
 from gpumis.ensembles.summary import cautions
 from gpumis.experiments import codec
-from gpumis.store import schema
+from gpumis.store.layout import Layout
 
 TRIALS = 600
 SIZES = xr.DataArray(L := np.array([50, 100, 200, 400, 800]), {"L": L})
@@ -32,7 +32,7 @@ def dataset(**variables):
 
 
 def as_run(experiment, **variables):
-    ds = dataset(**variables).assign_coords(schema.coordinates(experiment))
+    ds = dataset(**variables).assign_coords(Layout(experiment).coordinates)
     return ds.assign_attrs(ensemble=experiment.ensemble, experiment=json.dumps(codec.encode(experiment)))
 
 

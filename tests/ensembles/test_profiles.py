@@ -146,8 +146,8 @@ def test_profiles_share_chunks_and_survive_damage(path):
 
 
 def test_a_large_store_keeps_its_rates_lazy(path, monkeypatch, command):
-    monkeypatch.setattr("gpumis.store.schema.EAGER_BYTES", 0)
-    monkeypatch.setattr("gpumis.store.profiles._CHUNK_RATES", 100)
+    monkeypatch.setattr("gpumis.store.layout.EAGER_BYTES", 0)
+    monkeypatch.setattr("gpumis.store.layout._CHUNK_RATES", 100)
     expected, lazy = (gpumis.steady(site_rates=many(), out=out, **QUICK) for out in (None, path))
     assert lazy.bond_rate.chunks
     assert lazy.chunks

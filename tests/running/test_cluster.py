@@ -165,7 +165,7 @@ def test_lost_states_are_computed_again(client, outcomes, monkeypatch):
         return submit(self, task)
 
     monkeypatch.setattr(cluster.ClusterWorkers, "submit", forgetful)
-    monkeypatch.setattr("gpumis.store.schema.PAGE_BYTES", 100)
+    monkeypatch.setattr("gpumis.running.sizes.PAGE_BYTES", 100)
     found = small("msd", **LONG, scheduler=client)
     assert any(outcome.lost for outcome in outcomes)
     assert_same(found, small("msd", **LONG))

@@ -11,7 +11,8 @@ from support import ROOT, assert_same, environment, python, small, stop_early, w
 import gpumis
 from gpumis.engines import layout
 from gpumis.running import runner
-from gpumis.store import checkpoint, record
+from gpumis.store import checkpoint, metadata
+from gpumis.store.stored_experiment import experiment_of
 
 
 @pytest.mark.parametrize(
@@ -73,7 +74,7 @@ def test_a_signal_saves_a_single_long_replica(number, tmp_path):
     assert process.returncode == 130
     assert f"gpumis resume '{store}'" in said
     assert "Traceback" not in said
-    (saved,) = checkpoint.load(store, record.experiment_of(record.read(store).attributes, store))
+    (saved,) = checkpoint.load(store, experiment_of(metadata.read(store).attributes, store))
     assert saved.states[0, layout.STATE_STEP] > 0
     resumed = gpumis.resume(store)
     assert_same(resumed, gpumis.rerun(resumed))

@@ -12,7 +12,7 @@ from support import assert_same, environment, small, stop_early
 
 import gpumis
 from gpumis import InputError, RunError
-from gpumis.store import lock, schema
+from gpumis.store import lock
 
 
 @pytest.mark.usefixtures("each_pipeline")
@@ -70,7 +70,7 @@ def test_an_older_chunk_is_not_read_as_data(ensemble, name, lazy, path, monkeypa
     expected = gpumis.resume(path, replicas=4)
     for file, data in older.items():
         file.write_bytes(data)
-    monkeypatch.setattr(schema, "EAGER_BYTES", 0 if lazy else 2**26)
+    monkeypatch.setattr("gpumis.store.layout.EAGER_BYTES", 0 if lazy else 2**26)
     with pytest.raises(RunError, match="lacks a finished replica"):
         gpumis.open(path).load()
     assert_same(gpumis.resume(path), expected)

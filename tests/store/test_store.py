@@ -15,9 +15,12 @@ import gpumis
 from gpumis import InputError, RunError
 from gpumis.ensembles import FPT, MSD, STEADY, TRAJECTORY
 from gpumis.running import loop
-from gpumis.store import checkpoint, record, schema
-from gpumis.store.durable import DurableStore
+from gpumis.running.sizes import page_length_of
+from gpumis.store import checkpoint, metadata
+from gpumis.store.folder import DurableStore
+from gpumis.store.layout import Layout
 from gpumis.store.lock import locked
+from gpumis.store.stored_experiment import experiment_of
 from gpumis.store.writer import Writer
 
 
@@ -48,7 +51,7 @@ def test_dimensions_and_padding():
 
 def test_a_large_store_opens_lazily(path, monkeypatch):
     eager = small("steady", out=path)
-    monkeypatch.setattr("gpumis.store.schema.EAGER_BYTES", 0)
+    monkeypatch.setattr("gpumis.store.layout.EAGER_BYTES", 0)
     lazy = gpumis.open(path)
     assert lazy.density.chunks
     xr.testing.assert_allclose(gpumis.analysis.shock_width(lazy), gpumis.analysis.shock_width(eager))
@@ -56,11 +59,11 @@ def test_a_large_store_opens_lazily(path, monkeypatch):
 
 @pytest.mark.parametrize("build", [FPT.design, MSD.design, STEADY.design, TRAJECTORY.design])
 def test_a_million_replicas_make_few_files(build):
-    experiment = build(None, {"L": 50, "rho0": 1.6, "replicas": 10**6})
-    declared = experiment.variables.values()
+    experiment = build(L=50, rho0=1.6, replicas=10**6)
+    layout = Layout(experiment)
     counts = [
-        np.ceil(np.divide(schema.shape(experiment, each), schema.chunks(experiment, each))).prod()
-        for each in declared
+        np.ceil(np.divide(layout.shape(name), layout.chunks(name, page_length_of(experiment)))).prod()
+        for name in experiment.variables
     ]
     assert sum(counts) < 2000
 
@@ -84,7 +87,7 @@ def test_an_unfinished_store_never_looks_finished(path, monkeypatch, command):
 @pytest.mark.parametrize("ensemble", SMALL)
 def test_resume_goes_on_from_the_checkpoint(ensemble, path, monkeypatch):
     stop_early(monkeypatch, ensemble, path)
-    begun, taken = checkpoint.load(path, record.experiment_of(record.read(path).attributes, path)), []
+    begun, taken = checkpoint.load(path, experiment_of(metadata.read(path).attributes, path)), []
     original = loop.Loop.__init__
     monkeypatch.setattr(
         loop.Loop, "__init__", lambda self, *given: taken.append(given[-1]) or original(self, *given)

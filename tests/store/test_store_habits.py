@@ -22,7 +22,7 @@ from gpumis import InputError, RunError
 )
 @pytest.mark.usefixtures("each_pipeline")
 def test_a_lazy_dataset_has_its_own_data_or_an_error(habit, path, monkeypatch):
-    monkeypatch.setattr("gpumis.store.schema.EAGER_BYTES", 0)
+    monkeypatch.setattr("gpumis.store.layout.EAGER_BYTES", 0)
     lazy = small("msd", out=path)
     habit(path)
     with pytest.raises(RunError, match="replaced, moved or deleted"):
@@ -31,7 +31,7 @@ def test_a_lazy_dataset_has_its_own_data_or_an_error(habit, path, monkeypatch):
 
 def test_a_lazy_dataset_gains_no_replicas(path, monkeypatch):
     expected = small("fpt")
-    monkeypatch.setattr("gpumis.store.schema.EAGER_BYTES", 0)
+    monkeypatch.setattr("gpumis.store.layout.EAGER_BYTES", 0)
     lazy = small("fpt", out=path)
     gpumis.resume(path, replicas=9)
     assert_same(lazy.load(), expected)
@@ -75,7 +75,7 @@ def test_a_file_manager_does_not_fill_a_directory(tmp_path):
 
 @pytest.mark.usefixtures("each_pipeline")
 def test_a_chunk_that_goes_missing_under_a_lazy_dataset_is_an_error(path, monkeypatch):
-    monkeypatch.setattr("gpumis.store.schema.EAGER_BYTES", 0)
+    monkeypatch.setattr("gpumis.store.layout.EAGER_BYTES", 0)
     lazy = small("msd", out=path)
     min((path / "shock").glob("c*")).unlink()
     with pytest.raises(RunError, match="lacks a finished replica"):
@@ -83,7 +83,7 @@ def test_a_chunk_that_goes_missing_under_a_lazy_dataset_is_an_error(path, monkey
 
 
 def test_a_lazy_dataset_pickles(path, monkeypatch):
-    monkeypatch.setattr("gpumis.store.schema.EAGER_BYTES", 0)
+    monkeypatch.setattr("gpumis.store.layout.EAGER_BYTES", 0)
     assert_same(pickle.loads(pickle.dumps(small("steady", out=path))), small("steady"))
 
 

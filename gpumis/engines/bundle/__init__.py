@@ -12,6 +12,7 @@ ENGINE = Engine(
     on_cuda=launch.ON_CUDA,
     page=BundlePage,
     readings=frozenset({Reading.DENSITY, Reading.CURRENT, Reading.PAIRS}),
+    site_words=layout.SITE_WORDS,
     why_not=scope.why_not,
     cost=scope.cost,
     rate_resolution=scope.rate_resolution,

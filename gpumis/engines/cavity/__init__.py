@@ -16,6 +16,7 @@ ENGINE = Engine(
     on_cuda=launch.ON_CUDA,
     page=CavityPage,
     readings=frozenset(Reading) - {Reading.PASSAGE_TIME},
+    site_words=5,
     why_not=scope.why_not,
     suits_auto=lambda point: point.chain.has_long_particles,
     has_footprints=True,

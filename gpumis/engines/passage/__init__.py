@@ -13,6 +13,7 @@ ENGINE = Engine(
     on_cuda=launch.ON_CUDA,
     page=PassagePage,
     readings=frozenset(Reading) - {Reading.PAIRS},
+    site_words=1.25,
     why_not=scope.why_not,
     suits_auto=scope.suits_auto,
     together=LANES,

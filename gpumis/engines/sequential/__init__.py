@@ -12,6 +12,7 @@ ENGINE = Engine(
     on_cuda=launch.ON_CUDA,
     page=SequentialPage,
     readings=frozenset(Reading),
+    site_words=0.125,
     why_not=scope.why_not,
     cost=scope.cost,
     rate_resolution=scope.rate_resolution,

@@ -9,19 +9,11 @@ import os
 import secrets
 import zipfile
 from collections.abc import Mapping
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-import xarray as xr
-
 from gpumis.common.errors import InputError
-from gpumis.experiments import codec
-from gpumis.experiments.experiment import Experiment
-from gpumis.model.bond_rates import BondRates
-from gpumis.store import profiles
-from gpumis.store.durable import replacing
+from gpumis.store.system import replacing
 from gpumis.version import FORMAT_VERSION, STREAM_VERSION
 
 COPY = "done/gpumis.json"
@@ -32,50 +24,31 @@ class NotAStoreError(InputError):
     """It holds a Dataset of ours, but xarray has written or changed it."""
 
 
-class Record(NamedTuple):
+class Metadata(NamedTuple):
     attributes: dict[str, Any]
     identity: str  # tells this store from one that later takes its place
 
     @classmethod
-    def new(cls, attributes: dict[str, Any]) -> "Record":
+    def new(cls, attributes: dict[str, Any]) -> "Metadata":
         return cls(attributes, secrets.token_hex(8))
 
     @property
     def complete(self) -> bool:
         return bool(self.attributes.get("complete"))
 
-    def updated(self, changes: Mapping[str, Any]) -> "Record":
+    def updated(self, changes: Mapping[str, Any]) -> "Metadata":
         return self._replace(attributes={**self.attributes, **changes})
 
 
-def _profiles_in(dataset: xr.Dataset, wanted: set[str]) -> dict[str, BondRates]:
-    if not {"bond_rate", "entry"} <= set(dataset.coords):
-        return {}
-    rates = dataset["bond_rate"].sortby("entry").transpose(..., "entry").to_numpy()
-    return profiles.by_fingerprint(rates.reshape(-1, rates.shape[-1]))
-
-
-def experiment_of(attributes: Mapping[Any, Any], source: Folder | xr.Dataset) -> Experiment:
-    """The rates of many profiles come from the `source`. Of a Dataset, only those that it has kept count."""
-    try:
-        stored = json.loads(attributes["experiment"])
-        if not isinstance(source, xr.Dataset):
-            return codec.decode(stored, partial(profiles.read, source))
-        kept = np.ravel(source["profile"]).tolist() if "profile" in source.coords else None
-        return codec.decode(stored, partial(_profiles_in, source), kept)
-    except InputError:
-        raise
-    except (KeyError, TypeError, ValueError):
-        raise InputError("The attribute 'experiment' that gpumis writes is missing or damaged.") from None
-
-
-def _parsed(folder: Folder, name: str) -> Record | None:
+def _parsed(folder: Folder, name: str) -> Metadata | None:
     try:
         stored = json.loads((folder / name).read_bytes())
         attributes = stored["attributes"]
         if isinstance(attributes["format_version"], int) and "gpumis_version" in attributes:
             # Format 1 has no identity of its own.
-            return Record(attributes, stored.get("identity", f"{attributes['created']} {attributes['seed']}"))
+            return Metadata(
+                attributes, stored.get("identity", f"{attributes['created']} {attributes['seed']}")
+            )
     except PermissionError as error:
         raise InputError("Cannot read {}: {}.", folder, error.strerror) from None
     except (OSError, ValueError, KeyError, TypeError, zipfile.BadZipFile):
@@ -83,13 +56,13 @@ def _parsed(folder: Folder, name: str) -> Record | None:
     return None
 
 
-def read(folder: Folder) -> Record:
-    """The record of a store of any format."""
+def read(folder: Folder) -> Metadata:
+    """The metadata of a store of any format."""
     if isinstance(folder, Path) and not os.path.exists(folder):
         raise InputError("There is no store at {}.", folder)
-    found = [record for name in (COPY, "zarr.json") if (record := _parsed(folder, name)) is not None]
+    found = [metadata for name in (COPY, "zarr.json") if (metadata := _parsed(folder, name)) is not None]
     if found:
-        return max(found, key=lambda record: record.attributes["format_version"])
+        return max(found, key=lambda metadata: metadata.attributes["format_version"])
     if isinstance(folder, Path) and os.path.isfile(folder) and zipfile.is_zipfile(folder):
         raise InputError("{} is a zip archive, which can only be read. Unzip it first.", folder)
     if (folder / "done" / "zarr.json").is_file():
@@ -110,10 +83,10 @@ def is_a_copy(folder: Folder) -> bool:
     return encoding.get("configuration", {}).get("separator") != "."
 
 
-def readable(folder: Folder) -> Record:
-    """The record of a store whose format this release knows."""
-    record = read(folder)
-    if (version := record.attributes["format_version"]) > FORMAT_VERSION:
+def readable(folder: Folder) -> Metadata:
+    """The metadata of a store whose format this release knows."""
+    metadata = read(folder)
+    if (version := metadata.attributes["format_version"]) > FORMAT_VERSION:
         raise InputError(
             "{} has the newer format version {}, and this gpumis reads up to {}. Upgrade gpumis.",
             folder,
@@ -123,13 +96,13 @@ def readable(folder: Folder) -> Record:
     # Dataset.to_zarr keeps our attributes, but not our chunks, and may hold only a selection.
     if is_a_copy(folder):
         raise NotAStoreError("{} is a copy that xarray wrote. Open it with xarray.open_zarr.", folder)
-    return record
+    return metadata
 
 
-def write_copy(path: Path, record: Record) -> None:
+def write_copy(path: Path, metadata: Metadata) -> None:
     (path / COPY).parent.mkdir(exist_ok=True)
     with replacing(path / COPY) as file:
-        file.write(json.dumps(record._asdict()).encode())
+        file.write(json.dumps(metadata._asdict()).encode())
 
 
 def check_stream(what: object, version: Any) -> None:

@@ -1,0 +1,196 @@
+"""The arrays and the coordinates of an experiment's store, and how they are cut into chunks."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gpumis.common import decimals
+from gpumis.experiments import starts
+from gpumis.experiments.experiment import Experiment
+from gpumis.experiments.point import Point
+from gpumis.experiments.schedules import Blocks
+from gpumis.experiments.variables import DONE
+
+Coordinate = tuple[tuple[str, ...], Any]  # its dimensions and its values
+
+EAGER_BYTES = 2**26
+# Chunks grow with the store, so that it has about this many files.
+_FILES = 1000
+_LEAST_CHUNK_BYTES = 2**18
+_MOST_CHUNK_BYTES = 2**25
+# In a sweep of more points than this, small ones share their chunks.
+_MOST_POINTS_APART = 8
+_SHARED_FILES = 200
+_MOST_SHARED_BYTES = 2**24
+_CHUNK_RATES = 2**19
+
+# The coordinates that older stores lack. The reader gives them all.
+FIRST_FORMAT = {"k": 2, "rates": 2, "blocks": 2, "copies": 2, "entry": 3, "boundary": 4}
+
+
+class PaddedRates:
+    """The coordinate, made a slice at a time. NaN pads the shorter profiles, so the whole may be large."""
+
+    dtype = np.dtype(float)
+
+    def __init__(self, experiment: Experiment) -> None:
+        by_size = bool(experiment.disorder) and "L" in experiment.axes  # disorder is drawn for each size
+        self.dims = ("profile", "L", "entry") if by_size else ("profile", "entry")
+        self.shape = (*experiment.shape[: 1 + by_size], max(map(len, experiment.profiles.values())))
+        self.ndim = len(self.shape)
+        self._rates = np.empty(self.shape[:-1], dtype=object)
+        firsts = experiment.points[:: len(experiment.points) // self._rates.size]
+        for place, point in zip(np.ndindex(self._rates.shape), firsts, strict=True):
+            self._rates[place] = point.chain.bond_rates
+
+    def __getitem__(self, slices: tuple[slice, ...]) -> np.ndarray:
+        chosen = self._rates[slices[: self.ndim - 1]]
+        values = np.full((*chosen.shape, self.shape[-1]), np.nan)
+        for place, rates in np.ndenumerate(chosen):
+            values[place][: len(rates)] = rates.values
+        return values[..., slices[-1]] if len(slices) == self.ndim else values
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
+        return self[(slice(None),)]
+
+
+def slices_of(labels: Any) -> list[tuple[slice, ...]]:
+    """The chunks of a coordinate: one, but for the rates of thousands of profiles."""
+    if not isinstance(labels, PaddedRates):
+        return [()]
+    step = max(_CHUNK_RATES // math.prod(labels.shape[1:]), 1)
+    return [(slice(first, first + step),) for first in range(0, labels.shape[0], step)]
+
+
+def has_data(point: Point, name: str) -> bool:
+    """Whether the point has this variable, with a length along each of its dimensions."""
+    if name not in point.variables:
+        return False
+    (observable,) = (each for each in point.observables if name in each.names)
+    labels = observable.labels(point.chain)
+    return all(len(labels[dim]) for dim in point.variables[name].dims if dim in labels)
+
+
+def _parameters(point: Point) -> dict[str, Any]:
+    start = starts.shock_fraction(point.chain, point.start)
+    return {
+        **point.chain.labels(),
+        "replicas": point.replicas,
+        "start": None if math.isnan(start) else start,
+        "initial": point.initial,
+        **dict.fromkeys(("target", "t_max", "burn_in", "blocks")),
+        **point.schedule.parameters(),
+        "copies": point.copies if isinstance(point.schedule, Blocks) else None,
+    }
+
+
+def _as_array(listed: list[Any]) -> np.ndarray:
+    if any(isinstance(value, str) for value in listed):
+        return np.array(["" if value is None else str(value) for value in listed])
+    return np.array(listed, dtype=int if all(type(value) is int for value in listed) else float)
+
+
+def same_labels(one: np.ndarray, other: np.ndarray) -> bool:
+    """Each release has cleaned the rounding noise from its times a little differently."""
+    if one.shape != other.shape or one.dtype.kind != "f" or other.dtype.kind != "f":
+        return bool(np.array_equal(one, other))
+    return one.tobytes() == other.tobytes() or np.allclose(
+        one, other, rtol=2 * decimals.SINGLE_NOISE, atol=0, equal_nan=True
+    )
+
+
+def _along_its_axes(listed: list[Any], experiment: Experiment) -> Coordinate:
+    """From a value for each point, to an array with only the dimensions along which it varies."""
+    values = _as_array(listed).reshape(experiment.shape)
+    dims: list[str] = []
+    for dim in experiment.axes:
+        axis = len(dims)
+        if np.array_equal(values, np.roll(values, 1, axis), equal_nan=values.dtype == float):
+            values = np.asarray(values.take(0, axis), values.dtype)
+        else:
+            dims.append(dim)
+    return tuple(dims), values
+
+
+class Layout:
+    def __init__(self, experiment: Experiment) -> None:
+        self.experiment = experiment
+        self.variables = {**experiment.variables, "done": DONE}
+        self.is_padded = len({(point.chain.L, point.replicas) for point in experiment.points}) > 1
+
+    def dims(self, name: str) -> tuple[str, ...]:
+        return (*self.experiment.axes, "replica", *self.variables[name].dims)
+
+    def shape(self, name: str) -> tuple[int, ...]:
+        experiment = self.experiment
+        own = (len(experiment.labels[dim]) for dim in self.variables[name].dims)
+        return (*experiment.shape, experiment.replicas, *own)
+
+    def needs_nan(self, name: str) -> bool:
+        """Whether its integers have padding, and so are held as float32."""
+        return self.is_padded and np.dtype(self.variables[name].dtype).kind == "i"
+
+    def _bytes(self, name: str, dtype: str | None = None) -> int:
+        return math.prod(self.shape(name)) * np.dtype(dtype or self.variables[name].dtype).itemsize
+
+    @cached_property
+    def stored_bytes(self) -> int:
+        return sum(map(self._bytes, self.experiment.variables))
+
+    @cached_property
+    def held_bytes(self) -> int:
+        return sum(
+            self._bytes(name, "float32" if self.needs_nan(name) else None)
+            for name in self.experiment.variables
+        )
+
+    @property
+    def is_large(self) -> bool:
+        """Whether its store opens lazily."""
+        return self.held_bytes > EAGER_BYTES
+
+    def chunks(self, name: str, page_length: int) -> tuple[int, ...]:
+        """A chunk is one page of some replicas, of one point or several."""
+        experiment = self.experiment
+        variable = self.variables[name]
+        own = [max(len(experiment.labels[dim]), 1) for dim in variable.dims]
+        if variable.is_paged:
+            own[0] = page_length
+        replica_bytes = math.prod(own) * np.dtype(variable.dtype).itemsize
+        point_bytes = replica_bytes * experiment.replicas
+        points = len(experiment.points)
+        shared = min(max(points * point_bytes // _SHARED_FILES, _LEAST_CHUNK_BYTES), _MOST_SHARED_BYTES)
+        if points > _MOST_POINTS_APART and (count := shared // point_bytes) > 1:
+            along: list[int] = []
+            for length in reversed(experiment.shape):
+                along.insert(0, max(min(count, length), 1))
+                count //= length
+            return (*along, max(shared // (math.prod(along) * replica_bytes), experiment.replicas), *own)
+        wanted = min(max(self.stored_bytes // _FILES, _LEAST_CHUNK_BYTES), _MOST_CHUNK_BYTES)
+        return (*[1] * len(experiment.axes), max(wanted // replica_bytes, 1), *own)
+
+    @cached_property
+    def coordinates(self) -> dict[str, Coordinate]:
+        experiment = self.experiment
+        coordinates = {}
+        by_point = [_parameters(point) for point in experiment.points]
+        for name in by_point[0]:
+            listed = [parameters[name] for parameters in by_point]
+            if any(value is not None for value in listed):
+                coordinates[name] = _along_its_axes(listed, experiment)
+        if experiment.disorder is not None:
+            coordinates["disorder"] = (), np.array(experiment.disorder)
+        if experiment.profiles:
+            coordinates["profile"] = ("profile",), np.array(experiment.axes["profile"])
+            rates = PaddedRates(experiment)
+            coordinates["bond_rate"] = rates.dims, rates
+        elif (given := experiment.common.chain.bond_rates) is not None:
+            coordinates["bond_rate"] = ("entry",), given.values
+        if "bond_rate" in coordinates:  # so that xarray can join lists of any lengths
+            _, values = coordinates["bond_rate"]
+            coordinates["entry"] = ("entry",), np.arange(values.shape[-1])
+        for dim, labels in {"replica": np.arange(experiment.replicas), **experiment.labels}.items():
+            coordinates[dim] = (dim,), labels
+        return coordinates
