@@ -69,9 +69,12 @@ def msd_excess(theory: Theory, L: int, lag: np.ndarray) -> np.ndarray:
 
 def _is_free_step(chain: Chain, initial: str | None) -> bool:
     """Whether it starts from a step that its ends continue, so that nothing happens there at first."""
-    if initial != "step" or chain.ends is None or chain.model.q >= 1:
+    if initial != "step" or chain.is_ring or chain.model.q >= 1:
         return False
-    return not any(chain.ends.gamma + chain.ends.delta) and outer_densities(chain) == (chain.model.k, 0)
+    return not any(chain.boundary.gamma + chain.boundary.delta) and outer_densities(chain) == (
+        chain.model.k,
+        0,
+    )
 
 
 def feels_the_ends(chain: Chain, initial: str | None, bond: int, time: float) -> bool:

@@ -1,47 +1,27 @@
-"""The master equation of a short chain, solved by linear algebra. It shares no logic with the kernels."""
+"""The master equation of a short chain, solved by linear algebra."""
 
 import math
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 from scipy import sparse
-from scipy.sparse import csgraph, linalg
+from scipy.sparse import linalg
 
-from gpumis.common import checks, limits
+from gpumis.common import checks
 from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError
-from gpumis.common.options import END_RATES
-from gpumis.defaults import setups
 from gpumis.experiments import starts
-from gpumis.model import ends
-from gpumis.model.chain import Chain
+from gpumis.experiments.observables import Correlations, ShockHistograms
+from gpumis.experiments.starts import Fixed, Independent
+from gpumis.model import markov
+from gpumis.model.generator import transitions
 from gpumis.model.rates import Boundary, Misanthrope
-from gpumis.request import profiles
+from gpumis.request.chains import parse_chains, parse_model
+from gpumis.request.initial import one_configuration
 
 __all__ = ["MasterEquation"]
-
-_MOST_SITES = 62  # a configuration is coded in 64 bits
-
-
-def _configurations(chain: Chain) -> np.ndarray:
-    """[configuration, site], in the order of their digits."""
-    states, covered = np.zeros((1, 0), dtype=int), (chain.footprint or 1) - 1
-    for site in range(chain.sites):
-        added = np.tile(np.arange(chain.model.k + 1), len(states))
-        states = np.c_[states.repeat(chain.model.k + 1, axis=0), added]
-        states = states[(added == 0) | ~states[:, max(site - covered, 0) : site].any(axis=1)]
-        if len(states) > limits.MAX_EXACT_STATES:
-            raise InputError(
-                "`L` = {} gives more than {} configurations, which is the limit.",
-                chain.L,
-                limits.MAX_EXACT_STATES,
-            )
-        if site == _MOST_SITES:
-            raise InputError("The master equation needs `L` up to {}.", _MOST_SITES + 1)
-    return states
 
 
 @documented
@@ -76,58 +56,31 @@ class MasterEquation:
         site_rates: Any = None,
         footprint: int | None = None,
     ) -> None:
-        rho0, rhoL, ring = (
-            None if value is None else checks.parameter(name, value, scale=1)
-            for name, value in (("rho0", rho0), ("rhoL", rhoL), ("ring", ring))
-        )
-        given = zip(END_RATES, (alpha, beta, gamma, delta), strict=True)
-        own: dict[str, Any] = {
-            name: ends.checked(name, rate, model.k) for name, rate in given if rate is not None
+        single: dict[str, Any] = {
+            "L": L,
+            "rho0": rho0,
+            "rhoL": rhoL,
+            "ring": ring,
+            "footprint": footprint,
+            "slow_bond": slow_bond,
         }
-        own["slow_bond"] = None if slow_bond is None else checks.parameter("slow_bond", slow_bond)
-        given_rates = profiles.chosen(
-            {"bond_rates": bond_rates, "site_rates": site_rates, "bond_column": bond_column}, seed=0
-        )
-        if len(given_rates.listed) > 1:
+        single |= {"alpha": alpha, "beta": beta, "gamma": gamma, "delta": delta}
+        others: dict[str, Any] = {
+            "boundary": boundary,
+            "bond_rates": bond_rates,
+            "site_rates": site_rates,
+            "bond_column": bond_column,
+        }
+        # A list is no sweep here: it has a rate for each occupation.
+        given = {name: [value] for name, value in single.items() if value is not None}
+        given |= {name: value for name, value in others.items() if value is not None}
+        chains = parse_chains(parse_model(model, {}), given)
+        if len(chains.profiles.listed) > 1:
             raise InputError("The master equation takes one profile of rates at a time.")
-        own |= given_rates.default_exit({**own, "rhoL": rhoL, "ring": ring, "boundary": boundary})
-        own["bond_rates"] = given_rates.rates(0, L, ring is not None)
-        self._chain = chain = Chain(model, L, rho0, rhoL, boundary, ring, footprint=footprint, **own)
-        states = _configurations(chain)
-        self._places = (model.k + 1) ** np.arange(chain.sites)[::-1]
-        self.states: np.ndarray = states if ring is None else states[states.sum(axis=1) == chain.particles]
-        codes, count = self.states @ self._places, len(self.states)
-        rates, self._net_hops = sparse.csr_array((count, count)), np.zeros(count)
-        self._hops: dict[tuple[int, int], sparse.csr_array] = {}  # by bond and direction
-        for plain, change, bond, step in self._moves():
-            rate = plain * (1 if chain.factors is None else chain.factors[bond - chain.first_bond])
-            possible = np.flatnonzero(rate)
-            results = np.searchsorted(codes, codes[possible] + change)
-            self._hops[bond, step] = sparse.csr_array(
-                (rate[possible], (possible, results)), shape=(count, count)
-            )
-            rates += self._hops[bond, step]
-            self._net_hops += step * rate
+        self._chain = chains.chain({"L": L} | next(chains.places()))
+        self.states, self._hops = transitions(self._chain)
+        rates: Any = sum(self._hops.values())
         self.generator = sparse.csr_array(rates - sparse.diags_array(rates.sum(axis=1)))
-
-    def _moves(self) -> Iterator[tuple[np.ndarray, int, int, int]]:
-        """Each hop: its rate in every state, what it adds to the state's code, its bond and its direction."""
-        p, q, boundary = self._chain.model.p, self._chain.model.q, self._chain.ends
-        tau, places, length = self.states.T, self._places, self._chain.footprint or 1
-
-        def has_room(site: int) -> Any:
-            """Whether no particle is so near ahead of this site that one could not arrive there."""
-            return ~tau[site + 1 : site + length].any(axis=0)
-
-        for left in range(len(tau) - (boundary is not None)):
-            right = (left + 1) % len(tau)
-            yield p[tau[left], tau[right]] * has_room(right), places[right] - places[left], left + 1, 1
-            yield q * p[tau[right], tau[left]], places[left] - places[right], left + 1, -1
-        if boundary is not None:
-            yield np.take(boundary.alpha, tau[0]) * has_room(0), places[0], 0, 1
-            yield np.take(boundary.gamma, tau[0]), -places[0], 0, -1
-            yield np.take(boundary.beta, tau[-1]), -places[-1], len(tau), 1
-            yield np.take(boundary.delta, tau[-1]), places[-1], len(tau), -1
 
     def _checked(self, distribution: ArrayLike) -> np.ndarray:
         given = np.asarray(distribution, dtype=float)
@@ -142,9 +95,9 @@ class MasterEquation:
         if (reason := self._chain.why_no_shock()) is not None:
             raise InputError("There is no shock: {}.", reason)
         site = np.arange(1, self._chain.L)
-        return np.where(self.states == 2, site, 0).max(axis=1), np.where(
-            self.states == 0, site, self._chain.L
-        ).min(axis=1)
+        S2 = np.where(self.states == 2, site, 0).max(axis=1)
+        S0 = np.where(self.states == 0, site, self._chain.L).min(axis=1)
+        return S2, S0
 
     @documented
     def configuration(self, initial: str | ArrayLike) -> np.ndarray:
@@ -155,18 +108,17 @@ class MasterEquation:
         numpy.ndarray
             A probability for each row of `states`.
         """
-        chain, named = self._chain, starts.name_of(initial, self._chain.model.k)
-        start = (
-            setups.named_start(chain, *named)
-            if named
-            else starts.given_start(chain, starts.as_digits(initial, chain.model.k))
-        )
-        if start.kind == "ring":
-            return np.full(len(self.states), 1 / len(self.states))
-        if start.kind in ("uniform", "halves"):
-            weights = np.broadcast_to(starts.site_weights(chain, start), (chain.sites, chain.model.k + 1))
-            return weights[np.arange(chain.sites), self.states].prod(axis=1)
-        return (self.states == starts.occupations(start.value)).all(axis=1).astype(float)
+        start = one_configuration(initial, self._chain.model.k).start_for(self._chain, {})
+        if isinstance(start, Fixed):
+            return (self.states == start.tau).all(axis=1).astype(float)
+        if isinstance(start, Independent):
+            return self._of_independent_sites(start.weights(self._chain))
+        return np.full(len(self.states), 1 / len(self.states))
+
+    def _of_independent_sites(self, weights: np.ndarray) -> np.ndarray:
+        chain = self._chain
+        weights = np.broadcast_to(weights, (chain.sites, chain.model.k + 1))
+        return weights[np.arange(chain.sites), self.states].prod(axis=1)
 
     @documented
     def shock_at(self, start: float) -> np.ndarray:
@@ -177,14 +129,10 @@ class MasterEquation:
         numpy.ndarray
             A probability for each row of `states`.
         """
-        chain, (S2, S0) = self._chain, self._shock()
-        placed = (starts.shock_start(chain, start).value == S2 + S0) & (S2 < S0) & (S2 + 2 >= S0)
-        two = 0.5 if chain.rho0 is None else min(chain.rho0 - 1, 0.5)
-        one = 0.5 if chain.rhoL is None else max(chain.rhoL, 0.5)
-        site = np.arange(1, chain.L)
-        left = np.where(site < S2[:, None], np.where(self.states == 2, two, 1 - two), 1)
-        right = np.where(site > S0[:, None], np.where(self.states == 1, one, 1 - one), 1)
-        return placed * (left * right).prod(axis=1)
+        self._shock()  # refuses a chain that has none
+        densities = starts.shock_start(self._chain, start).densities(self._chain)
+        # Each site holds one of the two whole numbers around its density.
+        return self._of_independent_sites(np.maximum(1 - abs(densities[:, None] - np.arange(3)), 0))
 
     @documented
     def evolve(self, distribution: ArrayLike, t: float) -> np.ndarray:
@@ -224,24 +172,10 @@ class MasterEquation:
             [[coupling(low, high) for high in range(5)] for low in range(5)], format="csr"
         )
         start = np.pad(self._checked(distribution), (0, 4 * len(self.states)))
-        _, m1, m2, m3, m4 = (
-            linalg.expm_multiply(joint.T * checks.real("t", t), start).reshape(5, -1).sum(axis=1)
-        )
+        evolved = linalg.expm_multiply(joint.T * checks.real("t", t), start)
+        _, m1, m2, m3, m4 = evolved.reshape(5, -1).sum(axis=1)
         fourth = m4 - 4 * m3 * m1 - 3 * m2**2 + 12 * m2 * m1**2 - 6 * m1**4
         return np.array([m1, m2 - m1**2, m3 - 3 * m2 * m1 + 2 * m1**3, fourth])
-
-    def _closed_classes(self, generator: sparse.csr_array) -> list[np.ndarray]:
-        _, labels = csgraph.connected_components(generator, connection="strong")
-        source, result = generator.nonzero()
-        leaky = labels[source[labels[source] != labels[result]]]
-        return [np.flatnonzero(labels == label) for label in np.setdiff1d(labels, leaky)]
-
-    def _time_spent(self, states: np.ndarray, entering: np.ndarray) -> np.ndarray:
-        """The mean time in each of `states` before leaving them for good."""
-        if not len(states):
-            return entering
-        within = sparse.csc_array(-self.generator[states][:, states].T)
-        return linalg.splu(within, permc_spec="MMD_AT_PLUS_A").solve(entering)
 
     @documented
     def stationary(self, initial: ArrayLike | None = None) -> np.ndarray:
@@ -257,24 +191,14 @@ class MasterEquation:
         numpy.ndarray
             A probability for each row of `states`.
         """
-        classes, found = self._closed_classes(self.generator), np.zeros(len(self.states))
-        arriving = np.ones(len(self.states))
-        if len(classes) > 1:
-            if initial is None:
-                raise InputError(
-                    "This chain has {} stationary states. Give an initial distribution.", len(classes)
-                )
-            passing, arriving = (
-                np.setdiff1d(np.arange(len(found)), np.concatenate(classes)),
-                self._checked(initial),
+        classes = markov.closed_classes(self.generator)
+        if len(classes) == 1:
+            return markov.stationary(self.generator, classes, None)
+        if initial is None:
+            raise InputError(
+                "This chain has {} stationary states. Give an initial distribution.", len(classes)
             )
-            arriving = arriving + self._time_spent(passing, arriving[passing]) @ self.generator[passing]
-        for members in classes:
-            # Time spent elsewhere between two visits to the first member, per unit of time spent there.
-            leaving = self.generator[members[:1]][:, members[1:]].toarray()[0]
-            weights = np.concatenate([[1], self._time_spent(members[1:], leaving)])
-            found[members] = arriving[members].sum() * weights / weights.sum()
-        return found / found.sum()
+        return markov.stationary(self.generator, classes, self._checked(initial))
 
     @documented
     def averages(self, distribution: ArrayLike) -> xr.Dataset:
@@ -285,31 +209,26 @@ class MasterEquation:
         xarray.Dataset
             Those variables, with no replicas or blocks.
         """
-        chain, weights = self._chain, self._checked(distribution)
+        chain = self._chain
+        weights = self._checked(distribution)
         holds = self.states[..., None] == np.arange(chain.model.k + 1)
         pairs = np.einsum("s,sim,sin->imn", weights, holds, np.roll(holds, -1, axis=1))
+        net_hops = sum(step * rates.sum(axis=1) for (_, step), rates in self._hops.items())
         variables = {
             "density": ("site", weights @ self.states),
-            "current": ((), weights @ self._net_hops / chain.L),
+            "current": ((), weights @ net_hops / chain.L),
             "occupation": (("site", "n"), pairs.sum(axis=2)),
             "pair": (("bond", "m", "n"), pairs[: chain.inner_bonds]),
         }
+        labels = Correlations().labels(chain)
         if chain.why_no_shock() is None:
             S2, S0 = self._shock()
             ordered = S2 < S0
-            variables["shock_histogram"] = (
-                "S",
-                np.bincount((S2 + S0)[ordered], weights[ordered], 2 * chain.L)[1:],
-            )
-            variables["gap_histogram"] = (
-                "gap",
-                np.bincount((S0 - S2)[ordered], weights[ordered], chain.L + 1)[1:],
-            )
-        found = xr.Dataset(variables)
-        labels = {dim: np.arange(length) + (dim not in ("m", "n")) for dim, length in found.sizes.items()}
-        return found.assign_coords(
-            {dim: values / 2 if dim == "S" else values for dim, values in labels.items()}
-        )
+            positions = np.bincount((S2 + S0)[ordered], weights[ordered], 2 * chain.L)
+            gaps = np.bincount((S0 - S2)[ordered], weights[ordered], chain.L + 1)
+            variables |= {"shock_histogram": ("S", positions[1:]), "gap_histogram": ("gap", gaps[1:])}
+            labels |= ShockHistograms().labels(chain)
+        return xr.Dataset(variables, labels)
 
     def _short_of_target(self, distribution: np.ndarray, target: float) -> np.ndarray:
         """Whether the shock of each state has yet to reach the target."""
@@ -333,20 +252,9 @@ class MasterEquation:
         numpy.ndarray
             One moment for each order.
         """
-        given, order = self._checked(distribution), checks.whole("order", order, 1, 20)
-        short = self._short_of_target(given, target)
-        stopped = sparse.csr_array(sparse.diags_array(short * 1.0) @ self.generator)
-        stopped.eliminate_zeros()
-        visited = short & np.isfinite(
-            csgraph.dijkstra(abs(stopped), indices=np.flatnonzero(given), min_only=True)
-        )
-        if any(visited[members[0]] for members in self._closed_classes(stopped)):
-            return np.full(order, np.inf)
-        weights, moments = given[visited], []
-        for power in range(1, order + 1):
-            weights = power * self._time_spent(np.flatnonzero(visited), weights)
-            moments.append(weights.sum())
-        return np.array(moments)
+        given = self._checked(distribution)
+        order = checks.whole("order", order, 1, 20)
+        return markov.exit_moments(self.generator, self._short_of_target(given, target), given, order)
 
     @documented
     def survival(self, distribution: ArrayLike, target: float, times: ArrayLike) -> np.ndarray:
@@ -359,10 +267,8 @@ class MasterEquation:
         """
         given = self._checked(distribution)
         short = np.flatnonzero(self._short_of_target(given, target))
-        within, listed = (
-            self.generator[short][:, short].T,
-            [checks.real("times", t) for t in checks.as_list("times", times)],
-        )
-        return np.array(
-            [linalg.expm_multiply(within * t, given[short]).sum() if len(short) else 0.0 for t in listed]
-        )
+        listed = [checks.real("times", t) for t in checks.as_list("times", times)]
+        if not len(short):
+            return np.zeros(len(listed))
+        within = self.generator[short][:, short].T
+        return np.array([linalg.expm_multiply(within * t, given[short]).sum() for t in listed])

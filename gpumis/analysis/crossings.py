@@ -42,7 +42,7 @@ def ends_felt(point: xr.Dataset) -> Iterator[Note]:
     initial, last = text(point, "initial"), float(seen["time"].where(seen).max())
     if not any(feels_the_ends(chain, initial, bond, last) for bond in bonds[bonds >= 0]):
         return
-    what = "The size of the ring is" if chain.ring is not None else "The ends of the chain are"
+    what = "The size of the ring is" if chain.is_ring else "The ends of the chain are"
     fault = f"{what} felt by the last times, so these are not the statistics of an infinite chain."
     size = size_clear_of_the_ends(chain, initial, last)
     if size <= chain.L:

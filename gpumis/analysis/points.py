@@ -3,38 +3,32 @@
 A Dataset may have been cut, joined or reordered, and its attributes then describe some other one.
 """
 
-import dataclasses
 import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from gpumis.common.errors import InputError
-from gpumis.common.options import CHAIN_PARAMETERS, END_RATES, SWEPT
+from gpumis.common.options import CHAIN_PARAMETERS, SWEPT
 from gpumis.experiments import codec
 from gpumis.experiments.variables import VARIABLES, own_dims
 from gpumis.model.bond_rates import BondRates
 from gpumis.model.chain import Chain
-from gpumis.model.ends import SIDES
-from gpumis.model.rates import Boundary, Misanthrope
+from gpumis.model.ends import END_PARAMETERS
+from gpumis.model.labels import dropped, from_labels
 from gpumis.theory.of_chain import Theory, theory_for
 
 Labelled = xr.Dataset | xr.DataArray
 Where = dict[str, Any]
 
 
-def _dropped(name: str) -> InputError:
-    return InputError("This needs the coordinate {}, which has been dropped. Select without drop=True.", name)
-
-
 def coordinate(ds: Labelled, name: str) -> xr.DataArray:
     """xarray would make up 0, 1, 2, ... for a dimension that has lost its labels."""
     if name not in ds.coords:
-        raise _dropped(name)
+        raise dropped(name)
     return ds.coords[name]
 
 
@@ -65,50 +59,6 @@ def along(ds: Any, name: str) -> Any:
     if labels.dims != (name,):
         ds = ds.swap_dims({labels.dims[0]: name})
     return ds if (labels.values[1:] >= labels.values[:-1]).all() else ds.sortby(name)
-
-
-@lru_cache(maxsize=4096)
-def _chain(items: tuple[tuple[str, Any], ...]) -> Chain:
-    labels = dict(items)
-
-    def need(name: str) -> Any:
-        if name not in labels:
-            raise _dropped(name)
-        return labels[name]
-
-    k = int(need("k"))
-    if "rates" in labels:
-        entries = (entry.replace("=", ",").split(",") for entry in labels["rates"].split())
-        rates = {(int(m), int(n)): float(rate) for m, n, rate in entries}
-    elif k == 2:
-        rates = {
-            (1, 0): need("p10"),
-            (2, 1): need("p21"),
-            (1, 1): need("p11"),
-            (2, 0): need("p21") + need("p10"),
-        }
-    else:
-        rates = {(1, 0): need("p10" if k == 1 else "rates")}
-    model, L = Misanthrope._stored(rates, need("q")), int(need("L"))
-    given: dict[str, Any] = {field.name: labels.get(field.name) for field in dataclasses.fields(Chain)}
-    given |= {"model": model, "L": L, "bond_rates": labels.get("bond_rate")}
-    if "bond_rates" in labels and given["bond_rates"] is None and given["slow_bond"] is None:
-        given["slow_bond"] = 1.0  # the numbers have been dropped, but theory must still keep silent
-    if not {"ring", *SIDES, *END_RATES} & set(labels):
-        # A `Boundary` leaves no coordinates, and closed ends stand in.
-        given["boundary"] = Boundary(alpha=[0] * (k + 1), beta=[0] * (k + 1))
-    elif "ring" not in labels:
-        for density, rates_of_side in SIDES.items():
-            for name in rates_of_side if set(rates_of_side) & set(labels) else [density]:
-                need(name)
-    return Chain(**given)
-
-
-def chain_from(labels: Mapping[str, Any]) -> Chain:
-    """The inverse of `Chain.labels`. Joining Datasets leaves NaN where one lacks a coordinate."""
-    return _chain(
-        tuple((name, value) for name, value in labels.items() if value == value and value not in (None, ""))
-    )
 
 
 def bond_rates_of(ds: Labelled) -> xr.DataArray | None:
@@ -145,25 +95,26 @@ def _chain_labels(ds: Labelled) -> dict[str, xr.Variable]:
 
 
 def _older_labels(ds: Labelled) -> Where:
-    return {} if "k" in ds.coords else codec.missing_labels(ds.attrs)
+    is_whole = "k" in ds.coords and set(END_PARAMETERS) & set(ds.coords)
+    return {} if is_whole else codec.missing_labels(ds.attrs)
 
 
 def chains(ds: Labelled) -> xr.DataArray:
-    """The `Chain` of each point."""
+    """The `Chain` of each point, as `from_labels` gives it."""
     labels = _chain_labels(ds)
-    dims = list(dict.fromkeys(dim for values in labels.values() for dim in values.dims))
-    sizes, older = {dim: ds.sizes[dim] for dim in dims}, _older_labels(ds)
+    older = _older_labels(ds)
+    sizes = {dim: ds.sizes[dim] for values in labels.values() for dim in values.dims}
     columns = [flat(values, sizes).tolist() for values in labels.values()]
-    found = np.empty(math.prod(sizes.values()), dtype=object)
     rows = zip(*columns, strict=True) if columns else [()]
-    found[:] = [chain_from(dict(zip(labels, row, strict=True)) | older) for row in rows]
-    coords = {dim: ds.coords.variables[dim] for dim in dims if dim in ds.coords}
-    return xr.DataArray(found.reshape(list(sizes.values())), coords, dims)
+    each = np.empty(math.prod(sizes.values()), dtype=object)
+    each[:] = [from_labels(older | dict(zip(labels, row, strict=True))) for row in rows]
+    coords = {dim: ds.coords.variables[dim] for dim in sizes if dim in ds.coords}
+    return xr.DataArray(each.reshape(list(sizes.values())), coords, list(sizes))
 
 
-def chain_of(point: Labelled) -> Chain:
+def chain_of(point: Labelled) -> Chain | None:
     labels = {name: values.to_numpy().item() for name, values in _chain_labels(point).items()}
-    return chain_from(labels | _older_labels(point))
+    return from_labels(_older_labels(point) | labels)
 
 
 def known_chain(point: Labelled) -> Chain | None:
@@ -175,8 +126,12 @@ def known_chain(point: Labelled) -> Chain | None:
 
 
 def by_point(ds: Labelled, quantity: Callable[[Chain], Any], *dims: str, kind: type = float) -> xr.DataArray:
-    """A number for each point, or an array along `dims`."""
-    return xr.apply_ufunc(quantity, chains(ds), output_core_dims=[dims], vectorize=True, output_dtypes=[kind])
+    """A number for each point, or an array along `dims`. It is NaN where the chain is not known."""
+
+    def one(chain: Chain | None) -> Any:
+        return np.full([ds.sizes[dim] for dim in dims], np.nan)[()] if chain is None else quantity(chain)
+
+    return xr.apply_ufunc(one, chains(ds), output_core_dims=[dims], vectorize=True, output_dtypes=[kind])
 
 
 def known_theory(point: Labelled) -> Theory | None:
@@ -187,8 +142,8 @@ def known_theory(point: Labelled) -> Theory | None:
 def predicted(ds: Labelled, quantity: Callable[..., Any], *others: xr.DataArray) -> xr.DataArray:
     """A function from `gpumis.theory` of the model, both densities and any `others`. NaN with no theory."""
 
-    def one(chain: Chain, *own: float) -> Any:
-        theory = theory_for(chain)
+    def one(chain: Chain | None, *own: float) -> Any:
+        theory = None if chain is None else theory_for(chain)
         return math.nan if theory is None or np.isnan(own).any() else quantity(*theory, *own)
 
     return xr.apply_ufunc(one, chains(ds), *others, vectorize=True, output_dtypes=[float])
@@ -234,7 +189,7 @@ def each_point(ds: Any, keep: str = "") -> Iterator[tuple[Where, Any]]:
         part = ds.isel(dict(zip(dims, place, strict=True)))
         labels = part.coords.variables
         for name in set(names) - set(labels):
-            raise _dropped(name)
+            raise dropped(name)
         yield {name: labels[name].to_numpy().item() for name in names if not labels[name].ndim}, part
 
 

@@ -37,12 +37,14 @@ def excess_profile(ds: xr.Dataset) -> xr.Dataset:
     density = along(finished(ds, "density"), "site")
     site = density["site"].to_numpy()
 
+    if not (predicted(ds, lambda model, rho0, rhoL: model.q) == 1).all():
+        raise InputError(
+            "The hydrodynamic profile needs q = 1, uniform rates, and the coordinates rho0 and rhoL."
+        )
+
     def hydrodynamic(chain: Chain) -> np.ndarray:
         closed_forms = theory_for(chain)
-        if chain.model.q != 1 or closed_forms is None:
-            raise InputError(
-                "The hydrodynamic profile needs q = 1, uniform rates, and the coordinates rho0 and rhoL."
-            )
+        assert closed_forms is not None
         return theory.hydrodynamic_profile(*closed_forms, np.minimum(site / chain.L, 1))
 
     found = average(density - by_point(ds, hydrodynamic, "site"))

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from gpumis.analysis.notes import Note, merged
-from gpumis.analysis.points import along, chains, listed, places
+from gpumis.analysis.points import along, chains, listed, number, places
 from gpumis.common.errors import InputError
 from gpumis.defaults.times import ENOUGH_REPLICAS, TimeAverage
 from gpumis.estimates import known_times, known_travel_time
@@ -21,9 +21,9 @@ _LEAST_CORRELATION, _PLAIN_CORRELATION = 0.25, 0.75  # one is too small to matte
 _RAISE = "Raise `burn_in` to {} and `t_max` to {}."
 
 
-def _least(ds: xr.Dataset, name: str, otherwise: float = math.nan) -> list[float]:
+def _least(ds: xr.Dataset, name: str) -> list[float]:
     """A run parameter for each point: the least, where its replicas differ."""
-    values = ds.variables[name] if name in ds.coords else xr.Variable((), otherwise)
+    values = ds.variables[name] if name in ds.coords else xr.Variable((), math.nan)
     return listed(values.min(across) if (across := own_dims(values.dims)) else values, ds).tolist()
 
 
@@ -34,40 +34,33 @@ def _replica_counts(ds: xr.Dataset) -> list[int]:
     return listed(count, ds).clip(min=1).tolist()
 
 
-def _windows(ds: xr.Dataset) -> list[TimeAverage | None]:
+def _time_averages(ds: xr.Dataset, its_chains: list[Chain | None]) -> Iterator[TimeAverage | None]:
     """For each point, the stretch of time that the blocks at hand cover. None if labels are missing."""
-    try:
-        its_chains = listed(chains(ds), ds).tolist()
-    except InputError:  # which must not stand in the way of an estimate that needs no theory
-        return [None] * len(places(ds))
     block = ds["block"].to_numpy()
-    first, last, count = int(block.min()), int(block.max()), block.size
-    columns = (_least(ds, name) for name in ("burn_in", "t_max", "blocks", "start"))
-    windows: list[TimeAverage | None] = []
-    for chain, burn_in, t_max, blocks, start, copies, replicas in zip(
-        its_chains, *columns, _least(ds, "copies", 1), _replica_counts(ds), strict=True
-    ):
+    columns = [_least(ds, name) for name in ("burn_in", "t_max", "blocks", "start", "copies")]
+    for chain, replicas, *parameters in zip(its_chains, _replica_counts(ds), *columns, strict=True):
+        burn_in, t_max, blocks, start, copies = parameters
         length = (t_max - burn_in) / blocks
-        if math.isnan(length):
-            windows.append(None)
+        if chain is None or math.isnan(length):
+            yield None
             continue
         tau, sweep_out = known_times(chain)
         approach = known_travel_time(chain, start)
         if "initial" in ds.coords:  # a named start is off by about sqrt(L) standard deviations
             approach += sweep_out + tau * math.log(chain.model.k * chain.L) / 2
-        begin, end = burn_in + first * length, burn_in + (last + 1) * length
-        windows.append(
-            TimeAverage(chain, tau, approach, replicas, begin, end, count, max(int(np.nan_to_num(copies)), 1))
-        )
-    return windows
+        begin = burn_in + int(block.min()) * length
+        end = burn_in + (int(block.max()) + 1) * length
+        yield TimeAverage(chain, tau, approach, replicas, begin, end, block.size, int(np.fmax(copies, 1)))
 
 
-def _how_to_check(chain: Chain) -> Note:
+def _how_to_check(ds: xr.Dataset, chain: Chain | None) -> Note:
     cause = "No relaxation time is known for this chain"
-    if is_reverse_biased(chain):
+    if chain is not None and is_reverse_biased(chain):
         cause = "The ends push against the drift, and such a chain relaxes exponentially slowly in L"
-    full = chain.model.k * 10**6 // (chain.footprint or 1) / 10**6
-    starts = ("step", "flat") if chain.ring is not None else ("flat:0", f"flat:{full:g}")
+    labels = {name: number(ds, name) for name in ("k", "footprint", "ring") if name in ds.coords}
+    labels = labels if chain is None else {"k": chain.model.k, **chain.parameters()}
+    full = labels.get("k", 1) * 10**6 // labels.get("footprint", 1) / 10**6
+    starts = ("step", "flat") if "ring" in labels else ("flat:0", f"flat:{full:g}")
     return Note(
         f"{cause}, so the burn-in may be too short. To check, run it from `initial` {starts[0]} and from "
         f"`initial` {starts[1]}, and raise `burn_in` and `t_max` tenfold until the two agree."
@@ -139,15 +132,22 @@ def cautions(ds: xr.Dataset, modes: list[xr.DataArray]) -> list[str]:
     """Physics gives the better advice, so the blocks of the `modes` speak only where it is content."""
     if "block" not in ds.coords:
         return []
-    modes = [along(mode, "block") for mode in modes if mode.sizes.get("block", 1) > 1]
-    series = [listed(mode, ds, "replica", "block") for mode in modes]
+    series = [
+        listed(along(mode, "block"), ds, "replica", "block")
+        for mode in modes
+        if mode.sizes.get("block", 1) > 1
+    ]
+    labels = places(ds)
+    try:
+        its_chains = listed(chains(ds), ds).tolist()
+    except InputError:  # which must not stand in the way of an estimate that needs no theory
+        its_chains = []
+    averages = list(_time_averages(ds, its_chains)) if its_chains else [None] * len(labels)
     notes = []
-    for index, (where, window, t_max) in enumerate(
-        zip(places(ds), _windows(ds), _least(ds, "t_max"), strict=True)
-    ):
-        found = list(_by_physics(window)) if window else []
-        found = found or list(_by_blocks([each[index] for each in series], t_max))
-        if window and math.isnan(window.tau):
-            found.append(_how_to_check(window.chain))
-        notes += [(where, note) for note in found]
+    for index, (where, average, t_max) in enumerate(zip(labels, averages, _least(ds, "t_max"), strict=True)):
+        own = list(_by_physics(average)) if average else []
+        own = own or list(_by_blocks([each[index] for each in series], t_max))
+        if its_chains and (its_chains[index] is None or (average and math.isnan(average.tau))):
+            own.append(_how_to_check(ds, its_chains[index]))
+        notes += [(where, note) for note in own]
     return merged(notes)

@@ -32,7 +32,7 @@ app = typer.Typer(
 
 def _fresh_name(experiment: "Experiment") -> str:
     chain = experiment.common.chain
-    fixed = {"L": chain.L, "rho0": chain.rho0, "ring": chain.ring}
+    fixed = {"L": chain.L, "rho0": chain.reservoirs[0], "ring": chain.parameters().get("ring")}
     parts = [
         f"{name}-{value:g}"
         for name, value in fixed.items()

@@ -36,24 +36,20 @@ def theory(given: Given) -> None:
     and the leading order of the slow shock, whose first passage is from 0.75 L to the stable position.
     """
     from gpumis.cli.report import print_table
-    from gpumis.model.chain import Chain
-    from gpumis.request.parameters import checked_lists, model_of, with_rates
+    from gpumis.request.chains import parse_chains, parse_model
     from gpumis.theory.predictions import predictions, predictions_between_rates
 
     has_rates = bool(set(END_RATES) & set(given))
     if "rho0" not in given and not has_rates:
         raise InputError("`rho0` is missing. Theory needs the density of each reservoir.")
-    model, found = model_of(None, given), []
-    lists = checked_lists(model, given if has_rates else {"rhoL": [0.2], **given})
-    for values in itertools.product(*lists.values()):
-        where = dict(zip(lists, values, strict=True))
-        rates = {name: value for name, value in where.items() if name in HOP_RATES}
-        ends = {name: value for name, value in where.items() if name not in HOP_RATES}
+    chains = parse_chains(parse_model(None, given), given if has_rates else {"rhoL": 0.2, **given})
+    found = []
+    for where in chains.places():
+        chain = chains.chain({"L": 2, **where})
         if has_rates:
-            chain = Chain(with_rates(model, rates), **{"L": 2, **ends})
-            found.append(where | predictions_between_rates(chain, "L" in ends))
+            found.append(where | predictions_between_rates(chain, "L" in where))
         else:
-            found.append(where | predictions(with_rates(model, rates), **ends))
+            found.append(where | predictions(chain.model, where["rho0"], where["rhoL"], where.get("L")))
     if given.get("json"):
         print(json.dumps(found if len(found) > 1 else found[0], indent=2))
         return

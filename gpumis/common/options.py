@@ -229,4 +229,4 @@ def among(group: type, options: Mapping[str, Any]) -> Any:
 SWEPT = {name: option for name, option in declared(Setup).items() if option.symbol}
 END_RATES = tuple(name for name, option in SWEPT.items() if option.kind is Kind.END_RATES)
 HOP_RATES = tuple(name for name, option in SWEPT.items() if option.heading == RATES)
-CHAIN_PARAMETERS = (*SWEPT, "k", "rates", "bond_rates")  # the coordinates that name a chain
+CHAIN_PARAMETERS = (*SWEPT, "k", "rates", "bond_rates", "boundary")  # the coordinates that name a chain

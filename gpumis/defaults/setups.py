@@ -9,7 +9,7 @@ import numpy as np
 from gpumis.common import checks
 from gpumis.common.errors import InputError
 from gpumis.experiments import starts
-from gpumis.experiments.starts import Start
+from gpumis.experiments.starts import Fixed, Independent, Shuffled, Start
 from gpumis.model.chain import Chain
 from gpumis.model.rates import Misanthrope
 from gpumis.theory import phases
@@ -69,26 +69,18 @@ def start_density(chain: Chain) -> float:
 def stationary_start(chain: Chain) -> Start:
     """A start near the stationary state, to keep the burn-in short."""
     if chain.is_ring:
-        return Start("ring")
+        return Shuffled()
     if chain.has_long_particles:
-        return Start("uniform", 0.0)
+        return Independent((0.0,))
     has_shock = chain.why_no_shock() is None
     densities = outer_densities(chain)
     if densities is None and has_shock:
         return starts.shock_start(chain, 0.5)
     if densities is None:
-        return Start("digits", f"{chain.model.k // 2:x}" * chain.sites)
-    if chain.model.q == 1 and None not in (chain.rho0, chain.rhoL):
-        return Start("profile")
+        return Fixed(f"{chain.model.k // 2:x}" * chain.sites)
+    if chain.model.q == 1 and None not in chain.reservoirs:
+        return Independent(())
     if has_shock:
         stable = Theory(chain.model, *densities).stable_position
         return starts.shock_start(chain, 0.5 if math.isnan(stable) else stable)
-    return Start("uniform", _bulk_density(chain, sum(densities) / 2))
-
-
-def named_start(chain: Chain, name: str, densities: tuple[float, ...]) -> Start:
-    if chain.is_ring and densities:
-        raise InputError("On a ring, `ring` sets the density. Write `initial` {}.", name)
-    if not densities and name != "step" and not chain.is_ring:
-        densities = (start_density(chain),)
-    return starts.named_start(chain, name, densities)
+    return Independent((_bulk_density(chain, sum(densities) / 2),))

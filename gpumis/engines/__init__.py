@@ -14,6 +14,7 @@ from gpumis.engines.page import Page
 from gpumis.estimates import expected_time
 from gpumis.experiments.observables import Measurement
 from gpumis.experiments.point import Case, Point
+from gpumis.model.chain import Feature
 
 # In the order in which `auto` tries them.
 ENGINES = {
@@ -42,8 +43,10 @@ def why_not(engine: Engine, point: Point) -> str | None:
     """The reason that this engine cannot run the point."""
     if engine.copies != point.copies:
         return message("it needs `copies` {}", engine.copies)
-    if point.chain.has_long_particles and not engine.has_footprints:
-        return message("it has no `footprint`")
+    for feature in Feature:
+        if feature in point.chain.features - engine.supports:
+            detail = f", and k is {point.chain.model.k}" if feature is Feature.DEEP_SITES else ""
+            return message(feature.value + detail)
     if (reason := engine.why_not(point)) is not None:
         return reason
     lacking = sorted(reading.value for reading in point.needs - engine.readings)
@@ -66,7 +69,7 @@ def choose_engine(point: Point, requested: str) -> str:
             "`engine` {} cannot run this: {}. Use `engine` {}.", requested, reason, able[0].known_as
         )
     if point.chain.has_long_particles:
-        (engine,) = (engine for engine in ENGINES.values() if engine.has_footprints)
+        (engine,) = (engine for engine in ENGINES.values() if Feature.LONG_PARTICLES in engine.supports)
         raise InputError("`footprint` cannot run this: {}.", why_not(engine, point))
     (engine,) = (engine for engine in ENGINES.values() if engine.copies == point.copies)
     name, value = ("engine", requested) if engine in named else ("copies", point.copies)

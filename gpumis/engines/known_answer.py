@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gpumis.defaults.setups import named_start, stationary_start
+from gpumis.defaults.setups import start_density, stationary_start
 from gpumis.engines.page import Page
 from gpumis.experiments.observables import (
     Measurement,
@@ -19,7 +19,7 @@ from gpumis.experiments.observables import (
 )
 from gpumis.experiments.point import Case, Point
 from gpumis.experiments.schedules import At, Blocks, Until
-from gpumis.experiments.starts import shock_start
+from gpumis.experiments.starts import Start, flat_start, shock_start
 from gpumis.model.chain import Chain
 from gpumis.model.rates import Misanthrope
 
@@ -40,7 +40,7 @@ def _measurements(chain: Chain, copies: int, time: float) -> list[Measurement]:
 def trial_points(engine: str, chain: Chain, replicas: int, time: float, copies: int = 1) -> list[Point]:
     """A time average, and where a shock can be followed, snapshots and a first passage too."""
     if chain.has_long_particles:
-        start = named_start(chain, "flat", ())
+        start: Start = flat_start(chain, start_density(chain))
     else:
         start = stationary_start(chain) if chain.why_no_shock() else shock_start(chain, 0.6)
     case = Case(1, chain, start, replicas, copies=copies)
@@ -48,10 +48,10 @@ def trial_points(engine: str, chain: Chain, replicas: int, time: float, copies: 
 
 
 def trial_chain(L: int = 70, p11: float = 0, slow_bond: float | None = None) -> Chain:
-    return Chain(Misanthrope(p10=1.5, p11=p11), L, rho0=1.7, rhoL=0.2, slow_bond=slow_bond)
+    return Chain.of(Misanthrope(p10=1.5, p11=p11), L, rho0=1.7, rhoL=0.2, slow_bond=slow_bond)
 
 
-LONG_PARTICLES = Chain(Misanthrope(k=1), 70, alpha=0.7, beta=0.4, slow_bond=0.3, footprint=3)
+LONG_PARTICLES = Chain.of(Misanthrope(k=1), 70, alpha=0.7, beta=0.4, slow_bond=0.3, footprint=3)
 
 
 def hash_of_results(

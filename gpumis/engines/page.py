@@ -9,7 +9,6 @@ import numpy as np
 
 from gpumis.engines import layout
 from gpumis.engines.starting import site_words
-from gpumis.experiments import starts
 from gpumis.experiments.observables import Reading
 from gpumis.experiments.point import Point
 from gpumis.experiments.schedules import Until, Within
@@ -46,7 +45,7 @@ class Page(ABC):
         self.plan = np.zeros(plan_words, dtype=np.int64)
         self.plan[[layout.PLAN_KEY0, layout.PLAN_KEY1]] = point.key
         self.plan[[layout.PLAN_SIZE, layout.PLAN_SPAN]] = self.L, self.span
-        self.plan[layout.PLAN_RING] = point.chain.ring is not None
+        self.plan[layout.PLAN_RING] = point.chain.is_ring
         if isinstance(point.schedule, Until):
             self.times = np.array([point.schedule.t_max])
             self.plan[[layout.PLAN_TARGET, layout.PLAN_DIRECTION]] = point.goal(point.schedule.target)
@@ -110,9 +109,7 @@ class Page(ABC):
         lattice[:, [0, self.L]] = point.chain.model.k + 1
         stride = max(SITES_AT_ONCE // self.L, 1)
         for rows in (slice(first, first + stride) for first in range(0, len(replicas), stride)):
-            lattice[rows, self._sites] = starts.draw(
-                point.chain, point.start, point.key, replicas[rows], 0, site_words
-            )
+            lattice[rows, self._sites] = point.first_lattices(replicas[rows], 0, site_words)
 
     def first_states(self, replicas: np.ndarray) -> np.ndarray:
         """The replicas at time 0."""

@@ -7,7 +7,6 @@ import numpy as np
 from gpumis.common.errors import InputError, warn
 from gpumis.common.messages import message
 from gpumis.estimates import known_times
-from gpumis.experiments import starts
 from gpumis.experiments.point import Case
 from gpumis.experiments.schedules import Until
 from gpumis.model.chain import Chain
@@ -50,7 +49,7 @@ def _least_barrier(case: Case, theory: Theory, target: float) -> float:
     if against > 0:  # drift times distance over diffusivity
         left, right = theory.domain_densities
         diffusivity = max(_LEAST_DIFFUSIVITY, 0.5 / (left - right) - 0.5) / chain.unit_time
-        return against * abs(goal - starts.doubled_shock(case.start)) / 2 / diffusivity
+        return against * abs(goal - case.start.doubled_shock) / 2 / diffusivity
     climb = _climb(case, theory, target)
     if against < 0 or not climb > 0:
         return 0

@@ -16,7 +16,7 @@ from gpumis.experiments.observables import Measurement
 from gpumis.experiments.point import Case
 from gpumis.model.rates import Misanthrope
 from gpumis.request.build import build
-from gpumis.request.sweep import span
+from gpumis.request.sweep import parse, sweep_of
 
 Columns = dict[str, xr.DataArray]
 
@@ -38,7 +38,7 @@ class Ensemble:
     report: Report
 
     def design(self, model: Misanthrope | None = None, **options: Any) -> Experiment:
-        sweep = span(model, options, self.defaults)
+        sweep = sweep_of(parse(model, options, self.defaults), self.defaults)
         return build(self.name, sweep, self.measure(sweep.cases, options))
 
 

@@ -17,10 +17,10 @@ from gpumis.common.options import FptOptions
 from gpumis.defaults import setups, times
 from gpumis.ensembles.barriers import check_reachable
 from gpumis.ensembles.ensemble import Columns, Ensemble, Report, estimate_columns, plain
-from gpumis.experiments import starts
 from gpumis.experiments.observables import Measurement, PassageTime
 from gpumis.experiments.point import Case
 from gpumis.experiments.schedules import Until
+from gpumis.experiments.starts import PerReplica
 from gpumis.model.chain import Chain
 from gpumis.theory.of_chain import theory_for
 
@@ -44,9 +44,9 @@ def _measure(cases: Sequence[Case], options: FptOptions) -> Callable[[Case], Mea
 
     def measurement(case: Case) -> Measurement:
         target = _stable_position(case.chain) if given_target is None else given_target
-        if case.start.kind == "listed":
+        if isinstance(case.start, PerReplica):
             goal, direction = case.goal(target)
-            if (direction * (goal - np.asarray(starts.listed_shocks(case.start))) <= 0).any():
+            if (direction * (goal - np.asarray(case.start.shocks)) <= 0).any():
                 raise InputError("`initial` must have every shock on the same side of `target` {:g}.", target)
         schedule = Until(target, given_t_max or times.for_first_passage(case.chain))
         if given_t_max is None:

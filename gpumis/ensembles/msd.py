@@ -12,20 +12,19 @@ from gpumis.analysis.points import by_point, each_point, predicted
 from gpumis.common.options import MsdOptions
 from gpumis.defaults import setups, times
 from gpumis.ensembles.ensemble import Columns, Ensemble, Report, estimate_columns, plain
-from gpumis.experiments import starts
 from gpumis.experiments.observables import Measurement, Shock
 from gpumis.experiments.point import Case
 from gpumis.request.sampling import burn_in_of, sampled
 
 
 def _measure(cases: Sequence[Case], options: MsdOptions) -> Callable[[Case], Measurement]:
-    t_max = min(times.for_msd(case.chain, starts.doubled_shock(case.start) / 2) for case in cases)
+    t_max = min(times.for_msd(case.chain, case.start.doubled_shock / 2) for case in cases)
     measurement = Measurement(sampled(options, t_max, burn_in_of(options) or 0.0), (Shock(),))
     return lambda case: measurement
 
 
 def _columns(ds: xr.Dataset) -> Columns:
-    diffusive = by_point(ds, lambda chain: shock_cautions.why_no_diffusivity(chain) is None) == 1
+    diffusive = by_point(ds, lambda chain: shock_cautions.why_no_diffusivity(chain) is None) != 0
     return {
         **estimate_columns("diffusivity", analysis.diffusivity(ds).where(diffusive)),
         "diffusivity_theory": predicted(ds, theory.shock_diffusivity).where(diffusive),

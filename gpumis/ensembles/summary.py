@@ -22,7 +22,7 @@ from gpumis.ensembles.ensemble import Columns, plain
 from gpumis.experiments.variables import VARIABLES
 
 _RUN = ("disorder", "start", "initial", "target", "t_max", "burn_in", "replicas", "copies")
-_PARAMETERS = ("profile", *CHAIN_PARAMETERS, *_RUN)
+_PARAMETERS = ("profile", *(name for name in CHAIN_PARAMETERS if name != "boundary"), *_RUN)
 
 
 def cautions(ds: xr.Dataset) -> list[str]:

@@ -23,13 +23,25 @@ from gpumis.experiments.observables import (
 from gpumis.experiments.observed import BUILT_IN, Final, UserFunction, along_a_path
 from gpumis.experiments.point import Case, Point
 from gpumis.experiments.schedules import At, Blocks, Until
-from gpumis.experiments.starts import Start
+from gpumis.experiments.starts import Fixed, Independent, PerReplica, ShockAt, Shuffled, Start
+from gpumis.model import labels
 from gpumis.model.bond_rates import BondRates
 from gpumis.model.chain import Chain
 from gpumis.random.philox import Key, make_key
 
 Stored = dict[str, Any]
 _OBSERVED = "observe "  # how the key of such an observable begins
+_STARTS: dict[str, Callable[[Chain, Any], Start]] = {
+    "shock": lambda chain, doubled: ShockAt(doubled),
+    "digits": lambda chain, digits: Fixed(digits),
+    "step": lambda chain, _: starts.step_start(chain),
+    "flat": starts.flat_start,
+    "uniform": lambda chain, density: Independent((density,)),
+    "halves": lambda chain, densities: Independent(tuple(densities)),
+    "profile": lambda chain, _: Independent(()),
+    "ring": lambda chain, _: Shuffled(),
+    "listed": lambda chain, packed: PerReplica(packed),
+}
 
 
 def _observable_to_json(observable: Observable) -> Stored:
@@ -43,9 +55,9 @@ def _observable_to_json(observable: Observable) -> Stored:
 
 def _point_to_json(point: Point, by_name: bool) -> Stored:
     schedule = point.schedule
-    start = point.start.named if by_name and point.start.named else (point.start.kind, point.start.value)
-    stored = point.chain.to_json() | {
-        "start": list(start),
+    named = point.start.named if by_name and isinstance(point.start, Fixed) else None
+    stored = labels.to_json(point.chain) | {
+        "start": list(named or point.start.spelled),
         "replicas": point.replicas,
         "t_max": schedule.t_max,
         "engine": point.engine,
@@ -130,12 +142,9 @@ def _measurement_from_json(stored: Stored, has_shock: bool) -> Measurement:
 
 
 def _point_from_json(stored: Stored, bond_rates: BondRates | None) -> Point:
-    chain = Chain.from_json(stored, bond_rates)
+    chain = labels.from_json(stored, bond_rates)
     kind, value = stored["start"]
-    if kind in ("step", "flat"):
-        start = starts.named_start(chain, kind, () if value is None else (value,))
-    else:
-        start = Start(kind, tuple(value) if isinstance(value, list) else value)
+    start = _STARTS[kind](chain, value)
     case = Case(
         int(stored["seed"]),
         chain,
@@ -204,7 +213,10 @@ def starts_from_digits(attributes: Mapping[Any, Any]) -> bool:
 
 def missing_labels(attributes: Mapping[Any, Any]) -> dict[str, Any]:
     """Those that the Datasets of older formats lack, unless `gpumis.open` has added them."""
-    if attributes.get("format_version") != 1 or (point := _first_point(attributes)) is None:
+    names = {1: ("k", "rates", "boundary"), 2: ("boundary",), 3: ("boundary",)}.get(
+        attributes.get("format_version", 0)
+    )
+    if names is None or (point := _first_point(attributes)) is None:
         return {}
-    labels = Chain.from_json(point).labels()
-    return {name: labels[name] for name in ("k", "rates")}
+    spelled = labels.to_labels(labels.from_json(point))
+    return {name: spelled[name] for name in names}

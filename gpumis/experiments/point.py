@@ -5,15 +5,20 @@ from __future__ import annotations
 import dataclasses
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from gpumis.experiments import starts
 from gpumis.experiments.observables import Measurement, Observable, Reading
 from gpumis.experiments.schedules import Schedule
 from gpumis.experiments.starts import Start
 from gpumis.experiments.variables import Variable
+from gpumis.model import labels
 from gpumis.model.chain import Chain
 from gpumis.random.philox import Key, make_key
 
@@ -33,18 +38,28 @@ class Case:
     @cached_property
     def key(self) -> Key:
         """What is observed stays out of the key: it does not change the dynamics."""
-        identity = [self.seed, self.chain.identity(), self.start.kind, self.start.value]
+        identity = [self.seed, labels.identity(self.chain), *self.start.spelled]
         return make_key(identity if self.realisation is None else [*identity, self.realisation])
 
     @property
     def has_shock(self) -> bool:
         """Whether one is defined and can be followed. The planes of a bundle do not show it."""
-        return self.copies == 1 and self.chain.why_no_shock() is None and starts.is_ordered(self.start)
+        return self.copies == 1 and self.chain.why_no_shock() is None and self.start.is_ordered
+
+    def first_lattices(
+        self,
+        replicas: np.ndarray,
+        copies: ArrayLike = 0,
+        source: Callable[..., np.ndarray] = starts.site_words,
+    ) -> np.ndarray:
+        """The occupations [replica, site] at time 0. In a bundle, `copies` says which copy each row is."""
+        noise = partial(source, self.key, replicas, np.broadcast_to(copies, replicas.shape), self.chain.sites)
+        return self.start.occupations(self.chain, replicas, noise)
 
     def goal(self, target: float) -> tuple[int, int]:
         """The S2 + S0 that counts as the target, and the direction to it: 0 if the start is there."""
         L = self.chain.L
-        origin = starts.doubled_shock(self.start)
+        origin = self.start.doubled_shock
         wanted = min(max(round(2 * target * L, 6), 1), 2 * L - 1)
         if wanted == origin:
             return origin, 0
@@ -53,7 +68,7 @@ class Case:
     def way_to(self, target: float) -> tuple[float, float]:
         """S / L at the start and at the target."""
         doubled = 2 * self.chain.L
-        return starts.doubled_shock(self.start) / doubled, self.goal(target)[0] / doubled
+        return self.start.doubled_shock / doubled, self.goal(target)[0] / doubled
 
     def measured(self, measurement: Measurement, engine: str) -> Point:
         own = {each.name: getattr(self, each.name) for each in dataclasses.fields(Case)}

@@ -11,7 +11,6 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from gpumis.common.errors import InputError
-from gpumis.common.messages import message
 
 _IN_USE: WeakValueDictionary[str, BondRates] = WeakValueDictionary()
 
@@ -47,22 +46,16 @@ class BondRates:
 
     def factors(self, L: int, ring: bool) -> np.ndarray:
         missing = L - len(self)
-        if missing not in ((0,) if ring else (0, 1, 2)):
-            needed = (
-                f"a ring of {L} needs {L}"
-                if ring
-                else (
-                    message(
-                        "`L` = {} needs {} (all bonds), {} (all but the entry) or {} (all but both ends)",
-                        L,
-                        L,
-                        L - 1,
-                        L - 2,
-                    )
-                )
+        if ring and missing:
+            raise InputError("`bond_rates` has {} numbers, and a ring of {} needs {}.", len(self), L, L)
+        if missing not in (0, 1, 2):
+            needed = "needs {} (all bonds), {} (all but the entry) or {} (all but both ends)."
+            raise InputError(
+                "`bond_rates` has {} numbers, and `L` = {} " + needed, len(self), L, L, L - 1, L - 2
             )
-            raise InputError("`bond_rates` has {} numbers, and {}.", len(self), needed)
-        return np.concatenate([[1.0] * min(missing, 1), self.values, [1.0] * (missing // 2)])
+        at_entry = [1.0] if missing >= 1 else []
+        at_exit = [1.0] if missing == 2 else []
+        return np.concatenate([at_entry, self.values, at_exit])
 
     def reading(self, L: int, ring: bool) -> str:
         first = int(ring or len(self) < L)

@@ -1,17 +1,58 @@
-"""The rates alpha, beta, gamma and delta as parameters: one number, or one for each occupation."""
+"""The ends of a chain: none on a ring, and otherwise the rates at which particles enter and leave."""
 
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 from gpumis.common import checks, limits
 from gpumis.common.errors import InputError
+from gpumis.common.options import END_RATES
+from gpumis.model.rates import Boundary, Misanthrope
 
 # A number serves every occupation that allows the move. Text such as "0.9:0.4" has one for each.
 EndRate = float | str
-SIDES = {"rho0": ("alpha", "gamma"), "rhoL": ("beta", "delta")}
+SIDES = {"rho0": ("alpha", "gamma"), "rhoL": ("beta", "delta")}  # each reservoir, and the rates in its place
+END_PARAMETERS = ("rho0", "rhoL", "ring", "boundary", *END_RATES)
 _ENTERING = ("alpha", "delta")
 
 
-def checked(name: str, value: Any, k: int, scale: float = 0) -> EndRate:
+@dataclass(frozen=True)
+class Ring:
+    density: float
+
+    def parameters(self) -> dict[str, Any]:
+        return {"ring": self.density}
+
+
+@dataclass(frozen=True)
+class Open:
+    rates: Boundary
+    # The density of each end that is a reservoir.
+    rho0: float | None = None
+    rhoL: float | None = None
+    came_whole: bool = False  # as a `Boundary`, which gets no theory
+
+    def parameters(self) -> dict[str, Any]:
+        """The inverse of `resolve_ends`."""
+        if self.came_whole:
+            return {"boundary": self.rates}
+        parameters: dict[str, Any] = {}
+        for side, names in SIDES.items():
+            if (density := getattr(self, side)) is not None:
+                parameters[side] = density
+                continue
+            for name in names:
+                rates = getattr(self.rates, name)
+                parameters[name] = _spelled(rates[:-1] if name in _ENTERING else rates[1:])
+        return parameters
+
+
+def _spelled(rates: Sequence[float]) -> EndRate:
+    return rates[0] if len(set(rates)) == 1 else ":".join(map(repr, rates))
+
+
+def checked_end_rate(name: str, value: Any, k: int, scale: float = 0) -> EndRate:
     if isinstance(value, str):
         try:
             value = [checks.real(name, part, -1e300) for part in value.split(":")]
@@ -33,11 +74,53 @@ def checked(name: str, value: Any, k: int, scale: float = 0) -> EndRate:
             low,
             low + k - 1,
         )
-    return rates[0] if len(set(rates)) == 1 else ":".join(map(repr, rates))
+    return _spelled(rates)
 
 
-def by_occupation(name: str, rate: EndRate | None, k: int) -> list[float]:
+def _by_occupation(name: str, rate: EndRate | None, k: int) -> list[float]:
     """For the occupations 0 to k."""
     rates = [float(part) for part in str(rate or 0).split(":")]
     rates *= k // len(rates)
     return [*rates, 0] if name in _ENTERING else [0, *rates]
+
+
+def _between_sides(model: Misanthrope, given: Mapping[str, Any]) -> Open:
+    for side, names in SIDES.items():
+        named = [name for name in names if name in given]
+        if named and side in given:
+            raise InputError("`{}` and `{}` both set the same end. Give one of them.", side, named[0])
+        if not named and side not in given:
+            text = "`{}` is missing. Each end needs the density of its reservoir, or else `{}`."
+            raise InputError(text, side, names[0])
+    densities = {side: given[side] for side in SIDES if side in given}
+    if len(densities) == 2:
+        return Open(model._boundary(**densities), **densities)
+    rates = {name: _by_occupation(name, given.get(name), model.k) for name in END_RATES}
+    for side, density in densities.items():
+        reservoir = model._boundary(density, density)
+        rates |= {name: getattr(reservoir, name) for name in SIDES[side]}
+    return Open(Boundary(**rates), **densities)
+
+
+@lru_cache(maxsize=1024)  # thousands of profiles share their ends
+def _resolved(model: Misanthrope, items: tuple[tuple[str, Any], ...]) -> Ring | Open:
+    given = dict(items)
+    if "ring" in given:
+        return Ring(given["ring"])
+    return Open(given["boundary"], came_whole=True) if "boundary" in given else _between_sides(model, given)
+
+
+def resolve_ends(model: Misanthrope, parameters: Mapping[str, Any]) -> Ring | Open:
+    """From any of the ways in which they can be given."""
+    given = {name: parameters[name] for name in END_PARAMETERS if parameters.get(name) is not None}
+    for name in ("rho0", "rhoL", "ring"):
+        if name in given:
+            given[name] = checks.real(name, given[name], 0, model.k)
+    if len(given) > 1 and {"ring", "boundary"} & set(given):
+        raise InputError(
+            "Give one kind of ends: the reservoirs `rho0` and `rhoL`, or `ring`, or boundary rates."
+        )
+    boundary = given.get("boundary")
+    if boundary is not None and (not isinstance(boundary, Boundary) or len(boundary.alpha) != model.k + 1):
+        raise InputError("`boundary` must be a gpumis.Boundary with rates for occupations 0 to {}.", model.k)
+    return _resolved(model, tuple(given.items()))

@@ -76,7 +76,7 @@ class Misanthrope:
         }
         k = None if k is None else checks.whole("k", k, 1, limits.MAX_K)
         if rates is None:
-            rates = _named_rates(k or 2, given)
+            rates = named_rates(k or 2, given)
         elif given:
             raise InputError(
                 "`{}` cannot be combined with a rate table. Put it in the table.", next(iter(given))
@@ -225,7 +225,7 @@ class Boundary:
             object.__setattr__(self, name, rates)
 
 
-def _named_rates(k: int, given: dict[str, float]) -> dict[tuple[int, int], float]:
+def named_rates(k: int, given: dict[str, float]) -> dict[tuple[int, int], float]:
     p10, p21 = given.get("p10", 1.0), given.get("p21", 1.0)
     if k == 2:
         return {(1, 0): p10, (2, 1): p21, (1, 1): given.get("p11", 0.0), (2, 0): p21 + p10}

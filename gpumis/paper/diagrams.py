@@ -6,17 +6,21 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gpumis import analysis, plots, theory
-from gpumis.analysis.points import chain_of
+from gpumis.analysis.points import chains
 from gpumis.model.rates import Misanthrope
 from gpumis.paper.panels import Data, panels
 from gpumis.paper.table import Row
 from gpumis.plots import style
 
 
+def _model_of(ds: xr.Dataset) -> Misanthrope:
+    return chains(ds).item(0).model
+
+
 def fundamental(figure: Figure, data: Data) -> list[Row]:
     general, extreme = panels(figure, 2)
     for ring in data.values():
-        model = chain_of(ring.isel(ring=0)).model
+        model = _model_of(ring)
         ax, p = extreme if model.extreme else general, model.p
         look = style.look(len(ax.get_legend_handles_labels()[1]))
         plots.fundamental_diagram(model, ax, f"$a$ = {p[1, 1] / p[2, 0]:g}, $b$ = {p[2, 0] / p[1, 0]:g}")
@@ -28,7 +32,7 @@ def fundamental(figure: Figure, data: Data) -> list[Row]:
 
 def _check_phases(ax: Axes, ds: xr.Dataset) -> list[Row]:
     """Each phase has its own density far from the ends, so mark which of those each point is nearest."""
-    model, L = chain_of(ds.isel(rho0=0, rhoL=0)).model, int(ds["L"])
+    model, L = _model_of(ds), int(ds["L"])
     middle = ds["density"].sel(site=slice(0.4 * L, 0.6 * L)).mean(["replica", "block", "site"])
     rho0, rhoL = (grid.to_numpy() for grid in xr.broadcast(ds["rho0"], ds["rhoL"]))
     predicted = theory.bulk_density(model, rho0, rhoL)
@@ -49,7 +53,7 @@ def _check_phases(ax: Axes, ds: xr.Dataset) -> list[Row]:
 
 def phases(figure: Figure, data: Data) -> list[Row]:
     unequal, extreme = panels(figure, 2)
-    plots.phase_diagram(chain_of(data["phases"].isel(rho0=0, rhoL=0)).model, unequal)
+    plots.phase_diagram(_model_of(data["phases"]), unequal)
     unequal.set_title("$a$ = 0.01, $b$ = 1.7; dots: simulation agrees", loc="right", fontsize="small")
     plots.phase_diagram(Misanthrope(), extreme)
     extreme.plot([1.5, 1.5, 2], [0, 0.5, 0.5], **style.THEORY)

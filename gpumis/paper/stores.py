@@ -47,7 +47,7 @@ def obtain(path: Path, experiment: Experiment, compute: Compute) -> xr.Dataset:
 
 def core_seconds(experiments: list[Experiment]) -> float:
     """An estimate, from the speed of a short run on one of this machine's cores."""
-    chain = Chain(Misanthrope(), 1000, rho0=1.6, rhoL=0.2)
+    chain = Chain.of(Misanthrope(), 1000, rho0=1.6, rhoL=0.2)
     probe = with_engine(
         Case(0, chain, shock_start(chain, 0.5), 1), Measurement(At(4e5, 1), (Shock(),)), "auto"
     )

@@ -11,6 +11,7 @@ from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError
 from gpumis.common.options import END_RATES
 from gpumis.model.chain import Chain
+from gpumis.model.labels import to_labels
 from gpumis.plots import style
 from gpumis.plots.series import points_with_data
 from gpumis.theory import exclusion
@@ -32,10 +33,10 @@ def _edges(centres: np.ndarray) -> np.ndarray:
     return np.concatenate([(2 * centres[:1] - middles[:1]).clip(0), middles, 2 * centres[-1:] - middles[-1:]])
 
 
-def _draw_boundaries(ax: Axes, chain: Chain, dims: list[str], edges: list[np.ndarray]) -> None:
-    model = chain.model
-    if theory_for(chain) is None or model.q == 1:
+def _draw_boundaries(ax: Axes, chain: Chain | None, dims: list[str], edges: list[np.ndarray]) -> None:
+    if chain is None or theory_for(chain) is None or chain.model.q == 1:
         return
+    model = chain.model
     # The two grids differ, so that no cell lies on a boundary.
     grid = np.meshgrid(
         *(
@@ -43,7 +44,7 @@ def _draw_boundaries(ax: Axes, chain: Chain, dims: list[str], edges: list[np.nda
             for edge, shift in zip(edges, (0.41, 0.53), strict=True)
         )
     )
-    values = chain.labels() | dict(zip(dims, grid, strict=True))
+    values = to_labels(chain) | dict(zip(dims, grid, strict=True))
     densities = [values["rho0"], values["rhoL"]]
     if any(density is None for density in densities):
         effective = exclusion.effective_densities(

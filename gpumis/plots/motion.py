@@ -10,7 +10,7 @@ from gpumis import analysis, theory
 from gpumis.analysis import leading_order
 from gpumis.analysis.fits import Range
 from gpumis.analysis.motion import displacement
-from gpumis.analysis.points import along, chain_of, coordinate, parameter, predicted
+from gpumis.analysis.points import along, coordinate, parameter, predicted
 from gpumis.analysis.samples import average, finished
 from gpumis.analysis.shock_cautions import at_target
 from gpumis.common.docstrings import documented
@@ -129,7 +129,7 @@ def shock_paths(
     """
     ax = style.axes(ax)
     for part, look in series(ds, "shock", ax, label, color):
-        shock, L = along(finished(part, "shock"), "time"), chain_of(part).L
+        shock, L = along(finished(part, "shock"), "time"), int(parameter(part, "L"))
         shock = shock.sortby("replica") if "replica" in shock.indexes else shock
         paths = shock.dropna("replica", how="all").isel(replica=slice(replicas)).dropna("time", how="all") / L
         time = coordinate(paths, "time").to_numpy()

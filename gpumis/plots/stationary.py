@@ -7,13 +7,14 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from gpumis import analysis
-from gpumis.analysis.points import along, by_point, chain_from, chain_of, point_dims
+from gpumis.analysis.points import along, by_point, chain_of, known_theory, number, point_dims
 from gpumis.analysis.samples import average, finished
 from gpumis.common import limits
 from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError
 from gpumis.common.options import CHAIN_PARAMETERS, SWEPT
 from gpumis.model.chain import Chain
+from gpumis.model.labels import from_labels, to_labels
 from gpumis.plots import style
 from gpumis.plots.series import points_with_data, series
 from gpumis.theory.hydrodynamics import hydrodynamic_profile, sep_correlation
@@ -50,9 +51,10 @@ def density_profile(
     """
     ax, x = style.axes(ax), np.linspace(0.001, 0.999, 400)
     for part, look in series(ds, "density", ax, label or name, color):
-        found, chain = along(analysis.time_average(part), "site"), chain_of(part)
-        style.band(ax, found["site"] / chain.L, found, look)
-        if np.isfinite(profile := _predicted_profile(chain, x)).any():
+        found = along(analysis.time_average(part), "site")
+        chain = chain_of(part)
+        style.band(ax, found["site"] / number(part, "L"), found, look)
+        if chain and np.isfinite(profile := _predicted_profile(chain, x)).any():
             ax.plot(x, profile, label=style.LONG_CHAIN, **style.THEORY)
     ax.set_xlim(0, 1)
     return style.finish(ax, "$i / L$", r"density $\rho_i$")
@@ -69,14 +71,15 @@ def _draw_predicted_current(ax: Axes, part: xr.Dataset, dim: str) -> None:
     if not is_symmetric and np.isfinite(at_this_size).any():
         ax.plot(x, at_this_size, color="black", linestyle="none", marker="x", markersize=5, label=style.EXACT)
     is_smooth = varying == [dim] and x.dtype.kind in "if" and "rates" not in part.coords
-    if is_smooth and chain.is_uniform and np.ptp(x) > 0:
+    if is_smooth and chain and chain.is_uniform and np.ptp(x) > 0:
         if dim == "L":
             x = np.unique(np.geomspace(x[0], x[-1], 100).round())
         else:
             x = np.union1d(np.linspace(x[0], x[-1], 101), x)
         # On a long ring the rounding of the particles makes no steps.
-        labels = chain.labels() | ({"L": limits.MAX_SIZE} if dim == "ring" else {})
-        expected = np.array([predict(chain_from(labels | {dim: value})) for value in x.tolist()])
+        labels = to_labels(chain) | ({"L": limits.MAX_SIZE} if dim == "ring" else {})
+        between = (from_labels(labels | {dim: value}) for value in x.tolist())
+        expected = np.array([predict(each) for each in between if each])
     else:
         expected = by_point(part, predict).broadcast_like(part[dim]).to_numpy()
         line |= {"linestyle": "none", "marker": "_", "markersize": 12} if varying else {}
@@ -139,9 +142,10 @@ def correlations(
         found, chain = along(analysis.correlations(part), "bond"), chain_of(part)
         if m not in found["m"] or n not in found["n"]:
             raise InputError("There is no C^{{mn}} for m = {} and n = {} here.", m, n)
-        style.band(ax, (found["bond"] + 0.5) / chain.L, found.sel(m=m, n=n) * chain.L, look)
-        theory = theory_for(chain)
-        if theory and chain.model.k == 1 and chain.model.q == 1 and not any(extra_lengths(chain)):
+        L = number(part, "L")
+        style.band(ax, (found["bond"] + 0.5) / L, found.sel(m=m, n=n) * L, look)
+        theory = known_theory(part)
+        if chain and theory and chain.model.k == 1 and chain.model.q == 1 and not any(extra_lengths(chain)):
             bond = np.arange(1, chain.L - 1)
             exact = (-1) ** (m + n) * sep_correlation(theory.rho0, theory.rhoL, chain.L, bond)
             ax.plot((bond + 0.5) / chain.L, exact * chain.L, label=style.EXACT, **style.THEORY)
@@ -180,7 +184,9 @@ def shock_distribution(
     for part, look in series(ds, "shock_histogram", ax, label, color):
         found, chain = along(analysis.time_average(part, "shock_histogram"), "S"), chain_of(part)
         seen = found.where(found["value"] > 1e-3 * found["value"].max())
-        style.points(ax, found["S"] / chain.L, seen, {**look, "markersize": 1.5, "capsize": 0})
+        style.points(ax, found["S"] / number(part, "L"), seen, {**look, "markersize": 1.5, "capsize": 0})
+        if chain is None:
+            continue
         if _is_in_a_well(chain) and abs(found["value"].sum() - 1) < 1e-6:
             fits = analysis.gaussian_fits(part)
             for parity in fits["parity"]:

@@ -12,9 +12,9 @@ from gpumis.engines import gain_of_fastest, with_engine
 from gpumis.experiments.experiment import Experiment
 from gpumis.experiments.observables import Measurement
 from gpumis.experiments.point import Case, Point
+from gpumis.experiments.starts import PerReplica
 from gpumis.request import profiles
-from gpumis.request.parameters import replica_counts
-from gpumis.request.sweep import Sweep
+from gpumis.request.sweep import Sweep, parse_replicas, replicas_by_size
 from gpumis.running.sizes import record_bytes
 from gpumis.store.layout import Layout
 
@@ -76,9 +76,9 @@ def check_size(experiment: Experiment) -> Experiment:
 
 
 def with_replicas(experiment: Experiment, replicas: Any) -> Experiment:
-    counts = replica_counts(replicas, tuple(dict.fromkeys(each.chain.L for each in experiment.points)))
+    counts = replicas_by_size(parse_replicas(replicas), (each.chain.L for each in experiment.points))
     for point in experiment.points:
-        if point.start.kind == "listed" and counts[point.chain.L] > point.replicas:
+        if isinstance(point.start, PerReplica) and counts[point.chain.L] > point.replicas:
             raise InputError(
                 "`replicas` cannot rise: that run has a start for each of its {}.", point.replicas
             )

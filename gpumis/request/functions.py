@@ -80,9 +80,9 @@ def _user_function(name: str, function: Function, point: Case) -> UserFunction:
     """Try the function, before any work depends on it."""
     # The start, and random configurations that hold what it holds or may come to hold.
     chain, trials = point.chain, np.arange(_TRIALS)
-    start = starts.draw(chain, point.start, point.key, np.arange(1))[0].astype(np.int64)
+    start = point.first_lattices(np.arange(1))[0].astype(np.int64)
     noise = starts.site_words(point.key, trials, trials, chain.sites).astype(np.int64)
-    tau = start[noise.argsort(kind="stable")] if chain.ring is not None else noise % (chain.model.k + 1)
+    tau = start[noise.argsort(kind="stable")] if chain.is_ring else noise % (chain.model.k + 1)
     tau[0] = start
     alone = _tried(name, function, tau[-1:])
     if alone.size > limits.MAX_OBSERVED_NUMBERS:

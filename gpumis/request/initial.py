@@ -1,7 +1,9 @@
-"""A start for each replica: from an array, from a Dataset's variable, or from a file that holds either."""
+"""The options `start` and `initial`, parsed. Each kind then gives any chain of the sweep its `Start`."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,8 +13,170 @@ from gpumis.common import checks, decimals, limits
 from gpumis.common.errors import InputError
 from gpumis.common.messages import one_line
 from gpumis.common.options import SWEPT
+from gpumis.defaults import setups
 from gpumis.experiments import starts
+from gpumis.experiments.starts import Independent, Shuffled, Start
+from gpumis.model.chain import Chain
 from gpumis.store import files, reader
+
+
+class Initial:
+    """By default, near the stationary state."""
+
+    @property
+    def label(self) -> str | None:
+        """For the coordinate `initial`."""
+        return None
+
+    @property
+    def sites(self) -> int | None:
+        """Their number, if it fixes that."""
+        return None
+
+    @property
+    def swept(self) -> dict[str, Any]:
+        """The sweep that it came from."""
+        return {}
+
+    def matching_ends(self, k: int) -> dict[str, float]:
+        """The reservoirs that continue it, for a run that names no ends."""
+        return {}
+
+    def start_for(self, chain: Chain, where: Mapping[str, Any]) -> Start:
+        return setups.stationary_start(chain)
+
+
+@dataclass(frozen=True)
+class ShockFraction(Initial):
+    fraction: float
+
+    def start_for(self, chain: Chain, where: Mapping[str, Any]) -> Start:
+        return starts.shock_start(chain, self.fraction)
+
+
+@dataclass(frozen=True)
+class Digits(Initial):
+    digits: str
+
+    @property
+    def sites(self) -> int:
+        return len(self.digits)
+
+    def start_for(self, chain: Chain, where: Mapping[str, Any]) -> Start:
+        return starts.given_start(chain, self.digits)
+
+
+@dataclass(frozen=True)
+class Named(Initial):
+    name: str  # step, flat or bernoulli
+    densities: tuple[float, ...]
+
+    @property
+    def label(self) -> str:
+        """A random step must not be taken for the full one."""
+        return "step:{:g}:{:g}".format(*self.densities) if len(self.densities) == 2 else self.name
+
+    def matching_ends(self, k: int) -> dict[str, float]:
+        densities = self.densities or ((k, 0) if self.name == "step" else (k / 2,))
+        return {"rho0": densities[0], "rhoL": densities[-1]}
+
+    def _independent(self, chain: Chain) -> Start:
+        if chain.has_long_particles:
+            raise InputError("With a `footprint`, sites cannot be independent. Use `initial` flat or step.")
+        if chain.is_ring and chain.model.k > 1:
+            raise InputError(
+                "A ring holds a fixed number of particles, so for k > 1 its sites cannot be independent."
+            )
+        if chain.is_ring:
+            return Shuffled()
+        densities = self.densities or (setups.start_density(chain),)
+        for density in densities:
+            if (broken := chain.model._broken_condition(density)) is not None:
+                text = "`initial` {} needs a product measure, and these rates have none: {}."
+                raise InputError(text, self.name, broken)
+        return Independent(densities)
+
+    def start_for(self, chain: Chain, where: Mapping[str, Any]) -> Start:
+        if chain.is_ring and self.densities:
+            raise InputError("On a ring, `ring` sets the density. Write `initial` {}.", self.name)
+        if self.name == "step" and not self.densities:
+            return starts.step_start(chain)
+        if self.name != "flat":
+            return self._independent(chain)
+        if chain.is_ring:
+            return starts.flat_start(chain, None)
+        return starts.flat_start(chain, self.densities[0] if self.densities else setups.start_density(chain))
+
+
+@dataclass(frozen=True, eq=False)
+class Configurations(Initial):
+    table: xr.DataArray  # with the dimensions replica and site, after any swept ones
+
+    @property
+    def label(self) -> str:
+        return "listed"
+
+    @cached_property
+    def swept(self) -> dict[str, Any]:
+        return {str(dim): self.table[dim].to_numpy().tolist() for dim in self.table.dims[:-2]}
+
+    @property
+    def sites(self) -> int:
+        return self.at({name: values[0] for name, values in self.swept.items()}).shape[1]
+
+    def at(self, where: Mapping[str, Any]) -> np.ndarray:
+        """Those of one point, without the padding of a sweep."""
+        for name, values in self.swept.items():
+            if where[name] is None:
+                raise InputError("`initial` runs along {} too. Select one value of it.", name)
+            if where[name] not in values:
+                raise InputError("`initial` has no start for `{}` {}.", name, where[name])
+        place = tuple(values.index(where[name]) for name, values in self.swept.items())
+        tau = self.table.variable[place].to_numpy()
+        if tau.dtype.kind == "f":
+            is_known = ~np.isnan(tau)
+            last_site = np.flatnonzero(is_known.any(axis=0)).max(initial=0)
+            tau = tau[is_known.any(axis=1), : last_site + 1]
+        if (
+            not tau.size
+            or not ((tau >= 0) & (tau <= limits.MAX_K) & (tau == tau.astype(float).round())).all()
+        ):
+            raise InputError("`initial` must hold whole numbers from 0 to k, with none missing.")
+        return tau.astype(np.uint8)
+
+    def start_for(self, chain: Chain, where: Mapping[str, Any]) -> Start:
+        return starts.listed_start(chain, self.at(where))
+
+
+def _as_digits(initial: Any, k: int) -> str:
+    if isinstance(initial, int | np.integer) and initial > k:  # as YAML gives 2121100
+        initial = str(initial)
+    if isinstance(initial, str):
+        if not initial or set(initial.lower()) - set(starts.DIGITS):
+            raise InputError(
+                "`initial` must be one digit for each site (a to f for 10 to 15), or step, flat or "
+                "bernoulli, not {!r:.40}.",
+                initial,
+            )
+        return initial.lower()
+    sites = checks.as_list("initial", initial)
+    if checks.is_several(sites[0]):
+        raise InputError("`initial` must have one dimension for the sites, and may have one for replicas.")
+    return "".join(starts.DIGITS[checks.whole("initial", site, 0, len(starts.DIGITS) - 1)] for site in sites)
+
+
+def _name_of(initial: Any, k: int) -> Named | None:
+    """A named start and its densities, as in flat:0.3, or None for any other."""
+    name, *texts = initial.strip().lower().removesuffix(":").split(":") if isinstance(initial, str) else [""]
+    if name not in ("step", "flat", "bernoulli"):
+        return None
+    if name == "step" and len(texts) not in (0, 2):
+        raise InputError(
+            "`initial` step takes no density, or two as in step:0.8:0.2, but not {!r:.40}.", initial
+        )
+    if name != "step" and len(texts) > 1:
+        raise InputError("`initial` {} takes one density, as in {}:0.3, not {!r:.40}.", name, name, initial)
+    return Named(name, tuple(checks.fraction("initial", text, k) for text in texts))
 
 
 def _is_path(initial: Any) -> bool:
@@ -20,10 +184,10 @@ def _is_path(initial: Any) -> bool:
         return isinstance(initial, os.PathLike)
     is_digits = set(initial.lower()) <= set("0123456789abcdef")
     looks_like_one = initial.lower().endswith((".npy", ".zarr", ".zip")) or os.path.exists(initial)
-    return looks_like_one and not is_digits and starts.name_of(initial, limits.MAX_K) is None
+    return looks_like_one and not is_digits and _name_of(initial, limits.MAX_K) is None
 
 
-def loaded(initial: Any) -> Any:
+def _loaded(initial: Any) -> Any:
     """`initial` as it is, unless it is a path or a Dataset."""
     if _is_path(initial) and (path := files.as_path("initial", initial)).suffix.lower() == ".npy":
         try:
@@ -41,7 +205,7 @@ def loaded(initial: Any) -> Any:
     return initial["tau"].sortby("time").isel(time=-1) if "time" in initial.dims else initial["tau"]
 
 
-def for_each_replica(initial: Any) -> xr.DataArray | None:
+def _for_each_replica(initial: Any) -> xr.DataArray | None:
     """With the dimensions replica and site, after any swept ones. None if all replicas share a start."""
     if not isinstance(initial, xr.DataArray) or not {"site"} < set(initial.dims):
         if not checks.is_several(initial) or not checks.is_several(checks.as_list("initial", initial)[0]):
@@ -60,24 +224,18 @@ def for_each_replica(initial: Any) -> xr.DataArray | None:
     )
 
 
-def swept_with(table: xr.DataArray) -> dict[str, Any]:
-    """The sweep that it came from."""
-    return {str(dim): table[dim].to_numpy().tolist() for dim in table.dims[:-2]}
+def one_configuration(initial: Any, k: int) -> Named | Digits:
+    return _name_of(initial, k) or Digits(_as_digits(initial, k))
 
 
-def configurations(table: xr.DataArray, where: Mapping[str, Any]) -> np.ndarray:
-    """Those of one point, without the padding of a sweep."""
-    for name, values in swept_with(table).items():
-        if where[name] is None:
-            raise InputError("`initial` runs along {} too. Select one value of it.", name)
-        if where[name] not in values:
-            raise InputError("`initial` has no start for `{}` {}.", name, where[name])
-        table = table.isel({name: values.index(where[name])})
-    tau = table.to_numpy()
-    if tau.dtype.kind == "f":
-        is_known = ~np.isnan(tau)
-        last_site = np.flatnonzero(is_known.any(axis=0)).max(initial=0)
-        tau = tau[is_known.any(axis=1), : last_site + 1]
-    if not tau.size or not ((tau >= 0) & (tau <= limits.MAX_K) & (tau == tau.astype(float).round())).all():
-        raise InputError("`initial` must hold whole numbers from 0 to k, with none missing.")
-    return tau.astype(np.uint8)
+def parse_initial(start: Any, initial: Any, k: int) -> Initial:
+    initial = _loaded(initial)
+    if start is not None and initial is not None:
+        raise InputError("Give `start` or `initial`, not both.")
+    if checks.is_several(start):
+        return Digits(_as_digits(start, k))
+    if initial is None:
+        return Initial() if start is None else ShockFraction(start)
+    initial = list(initial) if isinstance(initial, Iterator) else initial
+    table = _for_each_replica(initial)
+    return one_configuration(initial, k) if table is None else Configurations(table)

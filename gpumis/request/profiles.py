@@ -44,11 +44,6 @@ class Profiles(NamedTuple):
         """The L that a listed profile implies."""
         return len(self.listed[index]) + (self.by_site and not ring)
 
-    def default_exit(self, given: Mapping[str, Any]) -> dict[str, float]:
-        """The last of the `site_rates` is the rate of exit, unless something else sets that end."""
-        is_set = any(given.get(name) is not None for name in ("rhoL", "ring", "boundary", "beta", "delta"))
-        return {"beta": 1.0} if self.by_site and not is_set else {}
-
     def rates(self, index: int, L: int, ring: bool) -> BondRates | None:
         if self.disorder is not None:
             return BondRates.of(self.disorder.draw(index, L))
@@ -97,7 +92,7 @@ def _checked(option: str, values: np.ndarray) -> BondRates:
     return BondRates.of(values + 0.0)  # -0.0 would hash to another stream
 
 
-def chosen(options: Mapping[str, Any], seed: int) -> Profiles:
+def parse_profiles(options: Mapping[str, Any], seed: int) -> Profiles:
     given = [name for name in ("site_rates", "bond_rates", "disorder") if options.get(name) is not None]
     if len(given) > 1:
         raise InputError("Give `{}` or `{}`, not both.", *given[:2])

@@ -29,7 +29,7 @@ def _served(engine: Engine, chain: Chain, replicas: int, time: float) -> list[Po
 
 def _points() -> list[Point]:
     """Every observer, on each engine that has it."""
-    ring = Chain(Misanthrope(p11=0.4, q=0.3), 1030, ring=1.1)
+    ring = Chain.of(Misanthrope(p11=0.4, q=0.3), 1030, ring=1.1)
     chains = (
         ring,
         trial_chain(300),

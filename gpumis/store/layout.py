@@ -12,6 +12,7 @@ from gpumis.experiments.experiment import Experiment
 from gpumis.experiments.point import Point
 from gpumis.experiments.schedules import Blocks
 from gpumis.experiments.variables import DONE
+from gpumis.model.labels import to_labels
 
 Coordinate = tuple[tuple[str, ...], Any]  # its dimensions and its values
 
@@ -76,7 +77,7 @@ def has_data(point: Point, name: str) -> bool:
 def _parameters(point: Point) -> dict[str, Any]:
     start = starts.shock_fraction(point.chain, point.start)
     return {
-        **point.chain.labels(),
+        **to_labels(point.chain),
         "replicas": point.replicas,
         "start": None if math.isnan(start) else start,
         "initial": point.initial,

@@ -57,11 +57,12 @@ def outer_densities(chain: Chain) -> tuple[float, float] | None:
     """Those of the reservoirs, or for k = 1 the ones that the boundary rates amount to."""
     if chain.has_long_particles:
         return None
-    if chain.rho0 is not None and chain.rhoL is not None:
-        return chain.rho0, chain.rhoL
-    if chain.model.k > 1 or chain.ends is None or chain.boundary or not chain.model.p.any():
+    rho0, rhoL = chain.reservoirs
+    if rho0 is not None and rhoL is not None:
+        return rho0, rhoL
+    if chain.model.k > 1 or chain.is_ring or "boundary" in chain.parameters() or not chain.model.p.any():
         return None
-    rates = (chain.ends.alpha, chain.ends.beta, chain.ends.gamma, chain.ends.delta)
+    rates = (chain.boundary.alpha, chain.boundary.beta, chain.boundary.gamma, chain.boundary.delta)
     left, right = exclusion.effective_densities(chain.model, *map(sum, rates))
     return None if np.isnan(left + right) else (float(left), float(right))
 
@@ -74,10 +75,10 @@ def theory_for(chain: Chain) -> Theory | None:
 
 def extra_lengths(chain: Chain) -> tuple[float, float]:
     """At q = 1 and k = 1: how many bonds further out than a reservoir each end's density is reached."""
-    if theory_for(chain) is None or chain.model.q != 1 or None not in (chain.rho0, chain.rhoL):
+    if theory_for(chain) is None or chain.model.q != 1 or None not in chain.reservoirs:
         return 0.0, 0.0
     rate = chain.model.p[1, 0]
-    ends = chain.ends
+    ends = chain.boundary
     return rate / sum(ends.alpha + ends.gamma) - 1, rate / sum(ends.beta + ends.delta) - 1
 
 
@@ -101,12 +102,18 @@ def exact_current(chain: Chain) -> float:
     if model.q == 1:
         return limiting_current(chain)
     rate = model.p[1, 0]
-    if model.k != 1 or not rate or not chain.is_uniform or chain.has_long_particles or chain.boundary:
+    if (
+        model.k != 1
+        or not rate
+        or not chain.is_uniform
+        or chain.has_long_particles
+        or "boundary" in chain.parameters()
+    ):
         return math.nan
-    ends = chain.ends
-    if ends is None:
+    if chain.is_ring:
         holes = chain.L - chain.particles
         return (1 - model.q) * rate * chain.particles * holes / (chain.L * (chain.L - 1))
+    ends = chain.boundary
     if model.q or any(ends.gamma + ends.delta):
         return math.nan
     return rate * float(exclusion.tasep_current(ends.alpha[0] / rate, ends.beta[1] / rate, chain.L))
@@ -115,8 +122,7 @@ def exact_current(chain: Chain) -> float:
 def exclusion_phase(chain: Chain) -> str | None:
     """For k = 1, by the names that the phases usually have."""
     theory = theory_for(chain)
-    ends = chain.ends
-    if chain.model.k != 1 or theory is None or ends is None:
+    if chain.model.k != 1 or theory is None:
         return None
     if chain.model.q == 1:
         return "diffusive"
@@ -126,6 +132,7 @@ def exclusion_phase(chain: Chain) -> str | None:
         return "low-density" if theory.bulk_density < 0.5 else "high-density"
     if theory.phase == "coexistence":
         return "coexistence"
+    ends = chain.boundary
     can_pass = any(ends.alpha + ends.gamma) and any(ends.beta + ends.delta) and chain.model.q > 0
     return "reverse-bias" if can_pass else "blocked"
 

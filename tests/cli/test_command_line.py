@@ -46,14 +46,24 @@ def test_defaults():
         (800, 125),
         (1600, 62),
     ]
-    assert (points[0].chain.rhoL, points[0].start.value, points[0].schedule.target, points[0].engine) == (
+    assert (
+        points[0].chain.ends.rhoL,
+        points[0].start.doubled,
+        points[0].schedule.target,
+        points[0].engine,
+    ) == (
         0.2,
         150,
         0.5,
         "passage",
     )
     point = MSD.design(rho0=1.3).common
-    assert (point.chain.L, point.chain.rhoL, point.replicas, point.start.value) == (4000, 0.7, 500, 4000)
+    assert (point.chain.L, point.chain.ends.rhoL, point.replicas, point.start.doubled) == (
+        4000,
+        0.7,
+        500,
+        4000,
+    )
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ CODONS = "index,codon,rate\n1,AUG,0.5\n2,GCU,1.25\n3,UUA,2\n"
 
 
 def read_rates(source, column=None):
-    (rates,) = profiles.chosen({"bond_rates": source, "bond_column": column}, seed=0).listed
+    (rates,) = profiles.parse_profiles({"bond_rates": source, "bond_column": column}, seed=0).listed
     return rates.values
 
 

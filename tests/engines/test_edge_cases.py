@@ -9,7 +9,7 @@ from gpumis import Boundary, Misanthrope, engines
 from gpumis.backends.base import Job
 from gpumis.backends.cpu import CpuBackend
 from gpumis.engines import layout, open_page
-from gpumis.engines.sequential.scope import rate_resolution
+from gpumis.engines.sequential import rate_resolution
 from gpumis.ensembles import STEADY, TRAJECTORY
 
 

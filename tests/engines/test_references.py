@@ -26,7 +26,7 @@ def before_and_after(model, t_max, **setup):
 
 
 def sites(page, state):
-    is_open = page.point.chain.ring is None
+    is_open = not page.point.chain.is_ring
     return state[page.plan[layout.PLAN_LATTICE_AT] :].view(np.uint8)[: page.L + is_open].tolist()
 
 

@@ -16,7 +16,7 @@ TICKS = 2**20  # in the mean wait at the fastest rate
 
 def rows(chain, key, replica, start):
     """Yield row after row. `start` has the sites 0 to L, and all the rates are above 0."""
-    L, p, alpha, beta = chain.L, chain.model.p, chain.ends.alpha, chain.ends.beta
+    L, p, alpha, beta = chain.L, chain.model.p, chain.boundary.alpha, chain.boundary.beta
     # Each bond's rates when its sites hold 11, 21, 10 and 20. The variates are logarithms to base 2.
     rates = (
         [alpha[1], alpha[1], alpha[0], alpha[0]],

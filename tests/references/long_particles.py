@@ -12,7 +12,7 @@ from references.numbers import log2_uniform, philox
 def rows(chain, key, replica, start):
     """Yield row after row, from the rightmost particle on. `start` has the sites 0 to L."""
     L, unit = chain.L, chain.fastest_rate * TICKS * math.log(2)
-    rates = [chain.ends.alpha[0], *[chain.model.p[1, 0]] * (L - 2), chain.ends.beta[1]]
+    rates = [chain.boundary.alpha[0], *[chain.model.p[1, 0]] * (L - 2), chain.boundary.beta[1]]
     on_the_chain = [site for site in reversed(range(1, L)) if start[site]]
     before = [0] * L
     for number in itertools.count():

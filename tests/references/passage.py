@@ -15,7 +15,7 @@ TICKS = 2**22  # in the mean wait at the fastest rate
 
 def rows(chain, key, replica, start):
     """Yield row after row. `start` has the sites 0 to L, and all the rates are above 0."""
-    L, p, alpha, beta = chain.L, chain.model.p, chain.ends.alpha, chain.ends.beta
+    L, p, alpha, beta = chain.L, chain.model.p, chain.boundary.alpha, chain.boundary.beta
     rates = {  # at each bond, of the 2 that steps right and of the 0 that steps left
         +1: [alpha[1], *[p[2, 1]] * (L - 2), beta[2] - beta[1]],
         -1: [alpha[0] - alpha[1], *[p[1, 0]] * (L - 2), beta[1]],

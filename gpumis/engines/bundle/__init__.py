@@ -1,21 +1,98 @@
 """`bundle`: 512 copies of a chain, one to a bit, which share their attempts and toss their own coins."""
 
+import numpy as np
+
+from gpumis.backends.base import CudaKernel
+from gpumis.backends.cpu.kernel import CpuKernel
+from gpumis.common import limits
+from gpumis.common.messages import message
+from gpumis.defaults import relaxation
+from gpumis.engines import layout as common
 from gpumis.engines.base import Engine
-from gpumis.engines.bundle import launch, layout, scope
-from gpumis.engines.bundle.page import BundlePage
+from gpumis.engines.bundle import layout
+from gpumis.engines.bundle.layout import COPIES
+from gpumis.engines.bundle.page import BundlePage, attempt_rate
+from gpumis.engines.known_answer import hash_of_results, trial_chain, trial_points
+from gpumis.engines.thinning import thinning
 from gpumis.experiments.observables import Reading
+from gpumis.experiments.point import Point
+from gpumis.experiments.schedules import Blocks
+from gpumis.model.chain import Feature
+
+_LONG_RUN = 2e9  # site-time at the fastest rate: several seconds of `sequential`
+
+
+def why_not(point: Point) -> str | None:
+    if not isinstance(point.schedule, Blocks):
+        return "its copies are correlated, so it serves only the time averages of the ensemble steady"
+    if point.chain.L > limits.MAX_BUNDLE_SIZE:
+        return message(
+            "it needs `L` up to {:g}, since every copy must relax by itself", limits.MAX_BUNDLE_SIZE
+        )
+    return None
+
+
+def rate_resolution(point: Point) -> float:
+    """Half a step of the fraction, and what choosing a bond from 54 bits leaves uneven."""
+    return (2.0**-32 + point.chain.L * 2.0**-53) * thinning(point.chain).coarseness
+
+
+def cost(point: Point, time: float) -> float:
+    return point.chain.L * (20 * COPIES + 10 * attempt_rate(point.chain) * thinning(point.chain).speed * time)
+
+
+def advice(point: Point) -> str | None:
+    """Near q = 1 the copies are nearly independent, and a long run hides that each needs the burn-in."""
+    chain = point.chain
+    long = chain.L * chain.fastest_rate * point.schedule.t_max * point.replicas > _LONG_RUN
+    relaxes = not point.schedule.t_max < 30 * relaxation.relaxation_time(chain)
+    if (
+        why_not(point) is None
+        and chain.features <= ENGINE.supports
+        and 0.8 <= chain.model.q <= 1.25
+        and chain.L >= 16
+        and long
+        and relaxes
+    ):
+        return message("Near q = 1, `copies` {} reaches the same error bars many times sooner.", COPIES)
+    return None
+
+
+def _gives_known_answer() -> bool:
+    return (
+        hash_of_results(trial_points("bundle", trial_chain(), 1, 3.0, layout.COPIES), BundlePage, on_cpu)
+        == "5c96fc2431cf25ce"
+    )
+
+
+_KERNEL = CpuKernel(f"{__package__}.kernel.advance", _gives_known_answer)
+
+
+def on_cpu(plan: np.ndarray, states: np.ndarray, budget: int) -> None:
+    # Room for the signs of the coins, and for the bond, fraction, toss and allowed hops of each attempt.
+    room = 16 * layout.PLANE_WORDS + layout.BUFFER * (2 + layout.ROW_WORDS)
+    _KERNEL(plan, states, room, budget)
+
 
 ENGINE = Engine(
     name="bundle",
     known_as="bundle",
-    on_cpu=launch.on_cpu,
-    on_cuda=launch.ON_CUDA,
+    on_cpu=on_cpu,
+    on_cuda=CudaKernel(
+        files=("attempts.cuh", "kernel.cu"),
+        layouts=(common, layout),
+        static_shared_bytes=11 * 1024,
+        busy_threads=512,
+        lattice_words=lambda plan: (int(plan[common.PLAN_SIZE]) + 1) * layout.SITE_WORDS,
+        useful_threads=lambda plan: plan[common.PLAN_SIZE],  # eight for an attempt; more mostly collide
+    ),
     page=BundlePage,
+    supports=frozenset({Feature.RING, Feature.LEFTWARD_HOPS, Feature.UNEVEN_BONDS}),
     readings=frozenset({Reading.DENSITY, Reading.CURRENT, Reading.PAIRS}),
     site_words=layout.SITE_WORDS,
-    why_not=scope.why_not,
-    cost=scope.cost,
-    rate_resolution=scope.rate_resolution,
-    advice=scope.advice,
+    why_not=why_not,
+    cost=cost,
+    rate_resolution=rate_resolution,
+    advice=advice,
     copies=layout.COPIES,
 )

@@ -5,11 +5,9 @@ import numpy as np
 from gpumis.engines import layout as common
 from gpumis.engines.bundle import layout
 from gpumis.engines.bundle.layout import COPIES
-from gpumis.engines.bundle.scope import attempt_rate
 from gpumis.engines.clock import ClockedPage
 from gpumis.engines.page import SITES_AT_ONCE
 from gpumis.engines.starting import site_words
-from gpumis.experiments import starts
 from gpumis.experiments.observables import Reading
 from gpumis.experiments.point import Point
 from gpumis.model.chain import Chain
@@ -28,11 +26,16 @@ def _rows(chain: Chain, unit: float) -> np.ndarray:
     k, given = chain.model.k, chain.hop_rates
     rates = np.zeros((3, 2, 3, 3))  # [row, direction, left, right]
     rates[:, :, : k + 1, : k + 1] = given[:, :-1, :-1]
-    if chain.ends is not None:
+    if not chain.is_ring:
         rates[layout.FIRST_ROW, :, 1, : k + 1] = given[:, -1, :-1]
         rates[layout.LAST_ROW, :, : k + 1, 1] = given[:, :-1, -1]
     hops = np.stack([rates[:, 0, 1:, :2], rates[:, 1, :2, 1:].swapaxes(1, 2)], axis=1).reshape(3, layout.HOPS)
     return (np.rint(hops * (2 / unit) * 2.0**common.FRACTION_BITS) - 1).astype(np.int32)
+
+
+def attempt_rate(chain: Chain) -> float:
+    """A copy's coin lets half of the attempts go each way."""
+    return 2 * chain.plain_rate
 
 
 class BundlePage(ClockedPage):
@@ -63,7 +66,7 @@ class BundlePage(ClockedPage):
         stride = max(SITES_AT_ONCE // (8 * self.L), 1)
         for first in range(0, len(planes), stride):
             row, copy = np.divmod(np.arange(8 * first, 8 * min(first + stride, len(planes))), COPIES)
-            tau = starts.draw(point.chain, point.start, point.key, replicas[row], copy, site_words)
+            tau = point.first_lattices(replicas[row], copy, site_words)
             planes[first : first + stride, self._sites] = np.packbits(
                 tau[..., None] == (1, 2), axis=0, bitorder="little"
             )

@@ -17,9 +17,10 @@ _NO_RATE = 2.0**-100  # for each tick. It stands for 0, and makes every wait end
 
 def _laws(chain: Chain, ticks_per_time: float) -> np.ndarray:
     """[bond, LAW_FLOATS]. A reservoir does not change, so an end's rate depends only on its one site."""
-    assert chain.ends is not None
     p = np.pad(chain.model.p, (0, 2 - chain.model.k))
-    alpha, beta = (np.pad(rates, (0, 2 - chain.model.k)) for rates in (chain.ends.alpha, chain.ends.beta))
+    alpha, beta = (
+        np.pad(rates, (0, 2 - chain.model.k)) for rates in (chain.boundary.alpha, chain.boundary.beta)
+    )
     rates = np.tile([p[1, 1], p[2, 1], p[1, 0], p[2, 0]], (chain.L, 1))
     rates[0], rates[-1] = alpha[[1, 1, 0, 0]], beta[[1, 2, 1, 2]]
     if chain.factors is not None:

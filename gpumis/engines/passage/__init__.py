@@ -1,22 +1,114 @@
 """`passage`: totally asymmetric chains, as a recursion for the times at which bonds are crossed."""
 
+import numpy as np
+
+from gpumis.backends.base import CudaKernel
+from gpumis.backends.cpu.kernel import CpuKernel
+from gpumis.common import limits
+from gpumis.common.messages import message
+from gpumis.engines import layout as common
 from gpumis.engines.base import Engine
+from gpumis.engines.known_answer import hash_of_results, trial_chain, trial_points
 from gpumis.engines.layout import LANES
-from gpumis.engines.passage import launch, scope
-from gpumis.engines.passage.page import PassagePage
+from gpumis.engines.passage import layout
+from gpumis.engines.passage.page import PassagePage, walker_rates
+from gpumis.engines.rows import rows_needed
 from gpumis.experiments.observables import Reading
+from gpumis.experiments.point import Point
+from gpumis.model.chain import Feature
+
+_WIDEST_LANES = 2**17  # eight longer rows outgrow every cache, and the scan is as fast
+_LONG_CHAIN = 20_000
+_NANOSECONDS = 1.1  # for a hop
+_HOPS_PER_ROW = 90  # what a row costs by itself
+
+
+def why_not(point: Point) -> str | None:
+    chain, model = point.chain, point.chain.model
+    if model.k != 1 and not model.extreme:
+        return message("it needs k = 1, or k = 2 with `p11` = 0 and p20 = p21 + p10")
+    if not point.start.is_ordered:
+        return "it needs every 2 to start left of every 0"
+    if not model.p.any():
+        return "it needs a nonzero rate in the bulk"
+    if chain.factors is not None and not chain.factors[1:-1].all():
+        return "it needs a nonzero rate at every bond in the bulk"
+    if min(walker_rates(chain)) < 0:
+        return "it needs alpha[0] >= alpha[1] and beta[2] >= beta[1]"
+    if chain.L * chain.fastest_rate / chain.slowest_rate > limits.MAX_PASSAGE_SPREAD:
+        return f"L times the spread of the rates is above {limits.MAX_PASSAGE_SPREAD:g}"
+    return None
+
+
+def suits_auto(point: Point) -> bool:
+    """To see the whole lattice, it follows every 2 on it to its end: L^2 / 4 hops at the least."""
+    chain = point.chain
+    glimpse = chain.L > _LONG_CHAIN and point.schedule.end_time * chain.fastest_rate < chain.L / 32
+    return not (glimpse and point.needs & {Reading.DENSITY, Reading.SNAPSHOTS})
+
+
+def cost(point: Point, time: float) -> float:
+    return _NANOSECONDS * (point.chain.L + _HOPS_PER_ROW) * rows_needed(point, time)
+
+
+def rate_resolution(point: Point) -> float:
+    """Mean waits are kept in float32."""
+    return 2.0**-24
+
+
+def _kernel(name: str, replicas: int, slow_bond: float | None, known_answer: str) -> CpuKernel:
+    def gives_known_answer() -> bool:
+        points = trial_points("passage", trial_chain(slow_bond=slow_bond), replicas, 120.0)
+        return hash_of_results(points, PassagePage, on_cpu) == known_answer
+
+    return CpuKernel(f"{__package__}.{name}", gives_known_answer)
+
+
+# The scan and the lanes, for a uniform chain and for one whose rates vary.
+_UNIFORM = (
+    _kernel("kernel.advance", 2, None, "a17be0716fa1adb3"),
+    _kernel("lanes.advance", 9, None, "413d8cf12335eca5"),
+)
+_UNEVEN = (
+    _kernel("kernel.advance_uneven", 2, 0.5, "fa4a43f609f052c3"),
+    _kernel("lanes.advance_uneven", 9, 0.5, "89d6701f8bdea257"),
+)
+
+
+def _can_fill_lanes(states: np.ndarray) -> bool:
+    return int((states[:, common.STATE_FINISHED] == 0).sum()) >= layout.FEWEST_LANES
+
+
+def on_cpu(plan: np.ndarray, states: np.ndarray, budget: int) -> None:
+    scan, lanes = _UNEVEN if plan[layout.PLAN_TABLE] else _UNIFORM
+    span = int(plan[common.PLAN_SPAN])
+    scan_words = 2 * span + 264  # a second row, and the variates of a row and of the longest walk
+    lane_words = LANES * (4 * span + 256)  # two rows, their sums and those variates, in every lane
+    if span <= _WIDEST_LANES and _can_fill_lanes(states):
+        budget = lanes(plan, states, lane_words, budget)
+    if budget > 0:
+        scan(plan, states, scan_words, budget)
+
 
 ENGINE = Engine(
     name="passage",
     known_as="passage",
-    on_cpu=launch.on_cpu,
-    on_cuda=launch.ON_CUDA,
+    on_cpu=on_cpu,
+    on_cuda=CudaKernel(
+        files=("../common/scan.cuh", "row.cuh", "observers.cuh", "kernel.cu"),
+        layouts=(common, layout),
+        static_shared_bytes=1024,
+        busy_threads=1024,
+        lattice_words=lambda plan: 3 * int(plan[common.PLAN_SPAN]) // 2,  # a row, and its variates
+        useful_threads=lambda plan: plan[common.PLAN_SIZE] / 4,  # each takes four bonds at the least
+    ),
     page=PassagePage,
+    supports=frozenset({Feature.UNEVEN_BONDS}),
     readings=frozenset(Reading) - {Reading.PAIRS},
     site_words=1.25,
-    why_not=scope.why_not,
-    suits_auto=scope.suits_auto,
+    why_not=why_not,
+    suits_auto=suits_auto,
     together=LANES,
-    cost=scope.cost,
-    rate_resolution=scope.rate_resolution,
+    cost=cost,
+    rate_resolution=rate_resolution,
 )

@@ -5,8 +5,8 @@ import numpy as np
 from gpumis.engines import layout as common
 from gpumis.engines.page import Page, span_of
 from gpumis.engines.passage import layout
-from gpumis.engines.passage.scope import walker_rates
 from gpumis.experiments.point import Point
+from gpumis.model.chain import Chain
 
 _LN2 = 0.6931471805599453
 
@@ -17,6 +17,16 @@ def _laws(rates: np.ndarray, fastest: float) -> np.ndarray:
     mantissa, exponent = np.frexp(np.where(possible, fastest / np.where(possible, rates, 1), 2.0**98))
     scale = (-_LN2 * mantissa * 2.0 ** (layout.TICK_BITS + 1)).astype(np.float32)
     return np.minimum(exponent.astype(np.int64) - 1, layout.NEVER_BITS) << 32 | scale.view(np.uint32)
+
+
+def walker_rates(chain: Chain) -> list[float]:
+    """The rates of the six moves, in the order of layout.TWO_ENTERS to layout.HOLE_LEAVES."""
+    p, alpha, beta = chain.model.p, chain.boundary.alpha, chain.boundary.beta
+    if chain.model.k == 1:
+        return [0, 0, 0, beta[1], p[1, 0], alpha[0]]
+    rates = [alpha[1], p[2, 1], beta[2] - beta[1], beta[1], p[1, 0], alpha[0] - alpha[1]]
+    # A difference that should be 0 comes out as rounding, of either sign.
+    return [rate if abs(rate) > 1e-14 * chain.plain_rate else 0.0 for rate in rates]
 
 
 class PassagePage(Page):

@@ -1,19 +1,61 @@
 """`sequential`: every model, by attempts at random bonds in Poisson time."""
 
+import numpy as np
+
+from gpumis.backends.base import CudaKernel
+from gpumis.backends.cpu.kernel import CpuKernel
+from gpumis.engines import layout as common
 from gpumis.engines.base import Engine
-from gpumis.engines.sequential import launch, scope
-from gpumis.engines.sequential.page import SequentialPage
+from gpumis.engines.known_answer import hash_of_results, trial_chain, trial_points
+from gpumis.engines.sequential import layout
+from gpumis.engines.sequential.page import SequentialPage, attempt_rate, needs_two_words, resolution_of
+from gpumis.engines.thinning import thinning
 from gpumis.experiments.observables import Reading
+from gpumis.experiments.point import Point
+from gpumis.model.chain import Feature
+
+
+def rate_resolution(point: Point) -> float:
+    chain = point.chain
+    return resolution_of(chain, needs_two_words(chain)) * thinning(chain).coarseness / chain.plain_rate
+
+
+def cost(point: Point, time: float) -> float:
+    each_attempt = 2.3 if needs_two_words(point.chain) else 1.7
+    return each_attempt * point.chain.L * (1 + attempt_rate(point.chain) * thinning(point.chain).speed * time)
+
+
+def _gives_known_answer() -> bool:
+    return (
+        hash_of_results(trial_points("sequential", trial_chain(), 2, 120.0), SequentialPage, on_cpu)
+        == "0ed4da38bfd04081"
+    )
+
+
+_KERNEL = CpuKernel(f"{__package__}.kernel.advance", _gives_known_answer)
+
+
+def on_cpu(plan: np.ndarray, states: np.ndarray, budget: int) -> None:
+    _KERNEL(plan, states, layout.BUFFER + layout.MAX_CLASSES + layout.TABLE_WORDS, budget)
+
 
 ENGINE = Engine(
     name="sequential",
     known_as="sequential",
-    on_cpu=launch.on_cpu,
-    on_cuda=launch.ON_CUDA,
+    on_cpu=on_cpu,
+    on_cuda=CudaKernel(
+        files=("attempts.cuh", "kernel.cu"),
+        layouts=(common, layout),
+        static_shared_bytes=11 * 1024,
+        busy_threads=1024,
+        lattice_words=lambda plan: int(plan[common.PLAN_SIZE]) // 8 + 1,  # a byte for each site
+        useful_threads=lambda plan: plan[common.PLAN_SIZE] / 2,  # more attempts at once mostly collide
+        buffer_words=lambda threads: 2 * (threads + 8),  # the output of Philox
+    ),
     page=SequentialPage,
+    supports=frozenset({Feature.RING, Feature.LEFTWARD_HOPS, Feature.DEEP_SITES, Feature.UNEVEN_BONDS}),
     readings=frozenset(Reading),
     site_words=0.125,
-    why_not=scope.why_not,
-    cost=scope.cost,
-    rate_resolution=scope.rate_resolution,
+    cost=cost,
+    rate_resolution=rate_resolution,
 )

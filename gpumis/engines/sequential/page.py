@@ -7,12 +7,27 @@ import numpy as np
 from gpumis.engines import layout as common
 from gpumis.engines.clock import ClockedPage
 from gpumis.engines.sequential import layout
-from gpumis.engines.sequential.scope import attempt_rate, needs_two_words
-from gpumis.experiments import starts
 from gpumis.experiments.observables import Reading
 from gpumis.experiments.point import Point
 from gpumis.experiments.schedules import Until
+from gpumis.model.chain import Chain
 from gpumis.random import samplers
+
+
+def attempt_rate(chain: Chain) -> float:
+    """Attempts at each bond in unit time: enough for the busiest pair of occupations."""
+    return max(float(chain.hop_rates.sum(axis=0).max()), chain.plain_rate)
+
+
+def resolution_of(chain: Chain, wide: bool) -> float:
+    return attempt_rate(chain) * (2 + (1 if wide else chain.L)) * 2.0**-32
+
+
+def needs_two_words(chain: Chain) -> bool:
+    """One word serves both bond and hop while L leaves enough of its bits for the hop."""
+    return (
+        chain.L > 1024 or not chain.is_uniform or resolution_of(chain, wide=False) > 1e-3 * chain.slowest_rate
+    )
 
 
 class SequentialPage(ClockedPage):
@@ -43,9 +58,7 @@ class SequentialPage(ClockedPage):
     def read_crossings(self, states: np.ndarray) -> np.ndarray:
         """What has crossed bond 0 and not bond x lies on the sites between them."""
         point = self.point
-        start = starts.draw(point.chain, point.start, point.key, states[:, common.STATE_REPLICA]).astype(
-            np.int8
-        )
+        start = point.first_lattices(states[:, common.STATE_REPLICA]).astype(np.int8)
         gained = self._records(states, common.PLAN_TAU_AT).view(np.int8)[..., : self.L].copy()
         gained[..., self._sites] -= start[:, None]
         gained[..., 0] = 0

@@ -1,0 +1,139 @@
+"""A chain as plain values, and back: the coordinates of a Dataset, and the JSON of keys and stores."""
+
+import hashlib
+import re
+from collections.abc import Callable, Mapping
+from functools import lru_cache
+from typing import Any
+
+from gpumis.common.errors import InputError
+from gpumis.common.options import HOP_RATES, SWEPT
+from gpumis.model.bond_rates import BondRates
+from gpumis.model.chain import Chain
+from gpumis.model.ends import END_PARAMETERS, SIDES
+from gpumis.model.rates import Boundary, Misanthrope, named_rates
+
+Labels = Mapping[str, Any]
+
+# These are in the JSON only where they are used, so that runs without them keep their numbers.
+_OPTIONAL = tuple(name for name in SWEPT if name not in ("L", "rho0", "rhoL", "ring", *HOP_RATES))
+
+
+def dropped(name: str) -> InputError:
+    return InputError("This needs the coordinate {}, which has been dropped. Select without drop=True.", name)
+
+
+def _model_labels(model: Misanthrope) -> dict[str, Any]:
+    p = model.p
+    is_named = model.k == 1 or (model.k == 2 and p[2, 0] == p[2, 1] + p[1, 0])
+    table = " ".join(f"{m},{n}={rate!r}" for (m, n), rate in model.rates.items() if rate or m == model.k)
+    return {
+        "p10": p[1, 0] if model.k <= 2 else None,
+        "p21": p[2, 1] if model.k == 2 else None,
+        "p11": p[1, 1] if model.k == 2 else None,
+        "q": model.q,
+        "k": model.k,
+        "rates": None if is_named else table,
+    }
+
+
+def _model_from(need: Callable[[str], Any], has_table: bool) -> Misanthrope:
+    k = need("k")
+    if has_table or k > 2:
+        entries = (re.split("[,=]", entry) for entry in need("rates").split())
+        rates = {(int(m), int(n)): float(rate) for m, n, rate in entries}
+    else:
+        rates = named_rates(k, {name: need(name) for name in (("p10", "p21", "p11") if k == 2 else ("p10",))})
+    return Misanthrope._stored(rates, need("q"))
+
+
+def _boundary_label(boundary: Boundary) -> str:
+    return " ".join(f"{name}={':'.join(map(repr, rates))}" for name, rates in vars(boundary).items())
+
+
+def _boundary_from(label: str) -> Boundary:
+    entries = (entry.split("=") for entry in label.split())
+    return Boundary(**{name: list(map(float, rates.split(":"))) for name, rates in entries})
+
+
+def _unevenness(chain: Chain) -> str | None:
+    parts = []
+    if chain.bond_rates is not None:
+        parts.append(chain.bond_rates.reading(chain.L, chain.is_ring))
+    if chain.slow_bond is not None:
+        parts.append(f"the slow bond is bond {chain.middle_bond}")
+    return "; ".join(parts) or None
+
+
+def to_labels(chain: Chain) -> dict[str, Any]:
+    """The coordinates that name a chain, but for `bond_rate`. None marks those that it lacks."""
+    given = chain.parameters()
+    return {
+        "L": chain.L,
+        **{name: given.get(name) for name in ("rho0", "rhoL", "ring", *_OPTIONAL)},
+        **_model_labels(chain.model),
+        "bond_rates": _unevenness(chain),
+        "boundary": _boundary_label(given["boundary"]) if "boundary" in given else None,
+    }
+
+
+@lru_cache(maxsize=4096)
+def _chain(items: tuple[tuple[str, Any], ...]) -> Chain | None:
+    labels = dict(items)
+
+    def need(name: str) -> Any:
+        if name not in labels:
+            raise dropped(name)
+        return labels[name]
+
+    model = _model_from(need, "rates" in labels)
+    L = int(need("L"))
+    if not set(END_PARAMETERS) & set(labels):
+        return None
+    if "boundary" in labels:
+        labels["boundary"] = _boundary_from(labels["boundary"])
+    elif "ring" not in labels:
+        for side, rates in SIDES.items():
+            for name in rates if set(rates) & set(labels) else [side]:
+                need(name)
+    given = {name: labels.get(name) for name in (*END_PARAMETERS, *_OPTIONAL)}
+    chain = Chain.of(model, L, bond_rates=labels.get("bond_rate"), **given)
+    return chain if labels.get("bond_rates") in (None, _unevenness(chain)) else None
+
+
+def from_labels(labels: Labels) -> Chain | None:
+    """None if a selection has left out all the ends, or the numbers of the bond rates.
+
+    `bond_rate` is a `BondRates` here. Joining Datasets leaves NaN where one lacks a coordinate.
+    """
+    present = ((name, value) for name, value in labels.items() if value == value and value not in (None, ""))
+    return _chain(tuple(present))
+
+
+def to_json(chain: Chain) -> dict[str, Any]:
+    given = chain.parameters()
+    stored = {
+        "rates": [[m, n, rate] for (m, n), rate in chain.model.rates.items()],
+        "q": chain.model.q,
+        "L": chain.L,
+        **{name: given.get(name) for name in ("rho0", "rhoL", "ring", "boundary")},
+        **{name: given[name] for name in _OPTIONAL if name in given},
+    }
+    if "boundary" in given:
+        stored["boundary"] = {name: list(rates) for name, rates in vars(chain.boundary).items()}
+    if chain.bond_rates is not None:
+        factors = chain.bond_rates.factors(chain.L, chain.is_ring)
+        stored["bond_rates"] = hashlib.sha256(factors.tobytes()).hexdigest()[:32]
+    return stored
+
+
+def from_json(stored: Labels, bond_rates: BondRates | None = None) -> Chain:
+    model = Misanthrope._stored({(m, n): rate for m, n, rate in stored["rates"]}, stored["q"])
+    given = {name: stored.get(name) for name in ("rho0", "rhoL", "ring", *_OPTIONAL)}
+    boundary = stored["boundary"] and Boundary(**stored["boundary"])
+    return Chain.of(model, stored["L"], boundary=boundary, bond_rates=bond_rates, **given)
+
+
+def identity(chain: Chain) -> dict[str, Any]:
+    """What its random numbers depend on. A footprint of 1 is the same as none."""
+    return {name: value for name, value in to_json(chain).items() if (name, value) != ("footprint", 1)}

@@ -1,0 +1,111 @@
+"""The options that describe chains, parsed: the model, the lists of parameters and the profiles."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from typing import Any
+
+from gpumis.common import checks, limits
+from gpumis.common.errors import InputError
+from gpumis.common.options import HOP_RATES, SWEPT, Kind
+from gpumis.model.chain import Chain
+from gpumis.model.ends import END_PARAMETERS, checked_end_rate
+from gpumis.model.rates import Boundary, Misanthrope
+from gpumis.request.initial import Initial
+from gpumis.request.profiles import Profiles, parse_profiles
+
+
+def parse_model(model: Misanthrope | None, given: Mapping[str, Any]) -> Misanthrope:
+    """Before the rates that may be swept."""
+    own = [name for name in ("k", "rates") if name in given]
+    if model is not None and own:
+        raise InputError("Give a model or `{}`, not both.", own[0])
+    if "rates" in given and (named := [name for name in ("p10", "p21", "p11") if name in given]):
+        raise InputError("`{}` cannot be combined with a rate table. Put it in the table.", named[0])
+    if model is not None and not isinstance(model, Misanthrope):
+        raise InputError("The model must be a gpumis.Misanthrope, not {!r:.40}.", model)
+    k = 1 if "footprint" in given and not own else given.get("k")
+    return model or Misanthrope(k=k, rates=given.get("rates"))
+
+
+def _check_of(name: str, listed: list[Any], k: int) -> Callable[[Any], Any]:
+    kind = SWEPT[name].kind
+    if kind is Kind.SIZES:
+        return partial(checks.whole, name, low=2, high=limits.MAX_SIZE)
+    if kind is Kind.LENGTHS:
+        return partial(checks.whole, name, low=1, high=limits.MAX_SIZE)
+    if kind is Kind.DENSITIES:
+        return partial(checks.fraction, name, high=k)
+    # Against this scale a rate that should be 0, as at the end of an np.arange, is rounding noise.
+    if kind is Kind.END_RATES:
+        scale = max((each for each in listed if isinstance(each, float)), default=0)
+        return partial(checked_end_rate, name, k=k, scale=scale)
+    scale = 1 if kind is Kind.RATIOS else max(checks.real(name, each, -1e300) for each in listed)
+    return partial(checks.parameter, name, high=limits.MAX_RATE, scale=scale)
+
+
+@lru_cache(maxsize=1024)
+def _with_rates(model: Misanthrope, changes: tuple[tuple[str, float], ...]) -> Misanthrope:
+    named = dict(changes)
+    q = named.pop("q", model.q)
+    if not named:
+        return Misanthrope(rates=model.rates, q=q)
+    p = model.p
+    if model.k > 2 or (model.k == 2 and not math.isclose(p[2, 0], p[2, 1] + p[1, 0])):
+        raise InputError("`{}` cannot be combined with a rate table. Put it in the table.", next(iter(named)))
+    own = {"p10": p[1, 0], "p21": p[2, 1], "p11": p[1, 1]} if model.k == 2 else {"p10": p[1, 0]}
+    return Misanthrope(k=model.k, q=q, rates=None, **(own | named))
+
+
+@dataclass(frozen=True)
+class Chains:
+    model: Misanthrope  # before the rates that may be swept
+    lists: dict[str, tuple[Any, ...]]  # the values of each parameter that was given, in the order of `SWEPT`
+    boundary: Boundary | None
+    profiles: Profiles
+
+    @property
+    def is_ring(self) -> bool:
+        return "ring" in self.lists
+
+    def places(self) -> Iterator[dict[str, Any]]:
+        """Every combination of the `lists`, in C order."""
+        for values in itertools.product(*self.lists.values()):
+            yield dict(zip(self.lists, values, strict=True))
+
+    def model_at(self, where: Mapping[str, Any]) -> Misanthrope:
+        return _with_rates(self.model, tuple((name, where[name]) for name in HOP_RATES if name in where))
+
+    def chain(self, where: Mapping[str, Any], profile: int = 0) -> Chain:
+        bond_rates = self.profiles.rates(profile, where["L"], self.is_ring)
+        return Chain.of(self.model_at(where), **where, boundary=self.boundary, bond_rates=bond_rates)
+
+
+def check_count(points: int) -> None:
+    if points > limits.MAX_POINTS:
+        raise InputError("The sweep has {} points, and the limit is {}. Split it.", points, limits.MAX_POINTS)
+
+
+def parse_chains(
+    model: Misanthrope, given: Mapping[str, Any], seed: int = 0, initial: Initial | None = None
+) -> Chains:
+    """`given` has no None. What it leaves open, the start may imply."""
+    initial = initial or Initial()
+    profiles = parse_profiles(given, seed)
+    if (
+        profiles.by_site
+        and not {"rhoL", "ring", "boundary", "beta", "delta"} & set(given)
+        and "ring" not in initial.swept
+    ):
+        given = {**given, "beta": 1.0}  # so the last of the `site_rates` is the rate of exit
+    if not set(END_PARAMETERS) & set(given):
+        given = {**initial.matching_ends(model.k), **given}
+    given = {**initial.swept, **given}
+    lists = {}
+    for name in (name for name in SWEPT if name in given):
+        listed = checks.as_list(name, given[name])
+        lists[name] = checks.distinct(name, listed, _check_of(name, listed, model.k))
+    check_count(math.prod(map(len, lists.values())) * (len(profiles.names) or 1))
+    return Chains(model, lists, given.get("boundary"), profiles)
