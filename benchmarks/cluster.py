@@ -17,7 +17,7 @@ def _measure(client: Any, keep: bool) -> dict[str, float]:
 
     def watched(self: loop.Loop, future: Future[Any]) -> None:
         before = time.process_time()
-        sizes.append(len(pickle.dumps((self._flying[future].batches, future.result()))))
+        sizes.append(len(pickle.dumps((self._pending[future].batches, future.result()))))
         clock.append((before, time.process_time() - before))
         collect(self, future)
         if len(sizes) == 25:

@@ -16,7 +16,7 @@ from gpumis.engines import layout
 from gpumis.ensembles import FPT, MSD
 from gpumis.experiments.experiment import Experiment
 from gpumis.running import runner
-from gpumis.running.task import Work
+from gpumis.running.task import LoadedTask
 
 # Lower bounds for an RTX 3090, which docs/performance.md calculates from the machine code.
 _DEVICE_SECONDS = {"fpt --rho0 1.6": 0.9, "msd --rho0 1.3": 0.2}
@@ -42,13 +42,13 @@ class _InstantDevice:
 
 
 def _host_seconds(experiment: Experiment) -> float:
-    moments, prepare, conclude = [], Work.__init__, Work.outcome
+    moments, prepare, conclude = [], LoadedTask.__init__, LoadedTask.outcome
 
     def preparing(*arguments: Any) -> None:
         moments.append(time.perf_counter())
         prepare(*arguments)
 
-    def concluding(work: Work) -> Any:
+    def concluding(work: LoadedTask) -> Any:
         outcome = conclude(work)
         moments.append(time.perf_counter())
         return outcome
@@ -56,7 +56,7 @@ def _host_seconds(experiment: Experiment) -> float:
     with (
         mock.patch("gpumis.running.backend_choice.trusted_gpu", return_value=CudaBackend(_InstantDevice())),
         mock.patch("gpumis.running.workers.other_gpus", list),
-        mock.patch.multiple(Work, __init__=preparing, outcome=concluding),
+        mock.patch.multiple(LoadedTask, __init__=preparing, outcome=concluding),
     ):
         runner.run(experiment, None, False, {"backend": "cuda"})
     return moments[-1] - moments[0]

@@ -22,7 +22,7 @@ from gpumis.common.options import (
     among,
 )
 from gpumis.ensembles import CURRENT, FPT, MSD, STEADY, TRAJECTORY
-from gpumis.ensembles.summary import cautions
+from gpumis.ensembles.summary import warnings_of
 from gpumis.experiments.experiment import Experiment
 from gpumis.model.rates import Misanthrope
 from gpumis.request.build import with_replicas
@@ -34,12 +34,13 @@ from gpumis.store.stored_experiment import experiment_of
 
 
 def _with_warnings(dataset: xr.Dataset) -> xr.Dataset:
-    warn(cautions(dataset))
+    warn(*warnings_of(dataset))
     return dataset
 
 
 def run(experiment: Experiment, options: Destination) -> xr.Dataset:
-    out, overwrite = options.get("out"), options.get("overwrite")
+    out = options.get("out")
+    overwrite = options.get("overwrite")
     return _with_warnings(runner.run(experiment, out, overwrite, among(Compute, options)))
 
 
@@ -50,10 +51,7 @@ def first_passage(model: Misanthrope | None = None, **options: Unpack[FptOptions
     By default rhoL is 0.2, the shock starts at 0.75 L, and there are 10^5 / L replicas at each of five sizes
     from 100 to 1600. Lists of sizes, densities or rates form a sweep.
 
-    Returns
-    -------
-    xarray.Dataset
-        The time ``fpt(replica)``, which is inf where the target was missed.
+    Returns the time ``fpt(replica)``, which is inf where the target was missed.
 
     Examples
     --------
@@ -71,10 +69,7 @@ def msd(model: Misanthrope | None = None, **options: Unpack[MsdOptions]) -> xr.D
     By default there are 500 replicas at L = 4000, rhoL keeps the shock at rest, and the run ends before the
     shock feels the ends of the chain.
 
-    Returns
-    -------
-    xarray.Dataset
-        The positions ``shock(replica, time)``. The times include 0.
+    Returns the positions ``shock(replica, time)``. The times include 0.
 
     Examples
     --------
@@ -91,12 +86,9 @@ def steady(model: Misanthrope | None = None, **options: Unpack[SteadyOptions]) -
 
     By default there are 4 replicas at L = 100 with rhoL = 0.2, and they start near the stationary state.
 
-    Returns
-    -------
-    xarray.Dataset
-        ``density(replica, block, site)`` and ``current(replica, block)``. Where there is a shock, and the
-        replicas are no bundles, it also has `shock_histogram` and `gap_histogram`. What `observe` lists is
-        averaged over each block too.
+    Returns ``density(replica, block, site)`` and ``current(replica, block)``. Where there is a shock, and the
+    replicas are no bundles, it also has `shock_histogram` and `gap_histogram`. What `observe` lists is
+    averaged over each block too.
 
     Examples
     --------
@@ -113,11 +105,8 @@ def trajectory(model: Misanthrope | None = None, **options: Unpack[TrajectoryOpt
 
     By default there is one replica at L = 400 with rhoL = 0.2, and it runs for a time of 25 L.
 
-    Returns
-    -------
-    xarray.Dataset
-        The occupations ``tau(replica, time, site)``, and ``shock(replica, time)`` where there is a shock.
-        What `observe` lists takes the place of `tau`, unless it lists tau too.
+    Returns the occupations ``tau(replica, time, site)``, and ``shock(replica, time)`` where there is a shock.
+    What `observe` lists takes the place of `tau`, unless it lists tau too.
 
     Examples
     --------
@@ -135,10 +124,7 @@ def integrated_current(model: Misanthrope | None = None, **options: Unpack[Curre
     By default there are 1000 replicas at L = 1001, and the run ends just before the ends are felt. With
     neither ends nor a start, it begins from a step.
 
-    Returns
-    -------
-    xarray.Dataset
-        The counts ``crossings(replica, time, bond)``.
+    Returns the counts ``crossings(replica, time, bond)``.
 
     Examples
     --------
@@ -162,10 +148,7 @@ def resume(
     observe
         The functions that the run observed, since a store keeps no code.
 
-    Returns
-    -------
-    xarray.Dataset
-        The numbers of one undisturbed run.
+    Returns the numbers of one undisturbed run.
 
     Examples
     --------
@@ -207,10 +190,7 @@ def rerun(dataset: xr.Dataset, *, observe: Observe = None, **options: Unpack[Des
     observe
         The functions that the run observed, since a store keeps no code.
 
-    Returns
-    -------
-    xarray.Dataset
-        The same numbers as the first time.
+    Returns the same numbers as the first time.
     """
     experiment = experiment_of(dataset.attrs, dataset)
     metadata.check_stream("The dataset", dataset.attrs.get("stream_version"))

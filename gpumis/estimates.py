@@ -1,5 +1,6 @@
 """Rough times and distances, for warnings and for sharing out work. No result depends on them."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from gpumis.defaults import relaxation
 from gpumis.defaults.relaxation import WellScales
 from gpumis.defaults.times import reach
+from gpumis.experiments.observables import Reading
 from gpumis.experiments.point import Point
 from gpumis.experiments.schedules import Until
 from gpumis.model.chain import Chain
@@ -58,7 +60,8 @@ def msd_excess(theory: Theory, L: int, lag: np.ndarray) -> np.ndarray:
     S jitters over the spacing of the 2s and the 0s. Each domain also moves it as t^0.6, until the
     domain's own drift J' takes over, which is late near a maximal current.
     """
-    model, excess = theory.model, np.zeros(len(lag))
+    model = theory.model
+    excess = np.zeros(len(lag))
     for rho, rate in zip(theory.domain_densities, model.p[[2, 1], [1, 0]], strict=True):
         spacing = max(abs(rho - 1), 1 / L)
         growth = 0.48 * ((1 + model.q) ** 2 * rate * lag) ** 0.6
@@ -96,3 +99,22 @@ def is_tracy_widom(chain: Chain, initial: str | None, bond: int, time: float) ->
     if model.k != 1 or model.q >= 1 or not model.p.any() or not chain.is_uniform or chain.has_long_particles:
         return False
     return initial == "step" and bond == chain.middle_bond and not feels_the_ends(chain, initial, bond, time)
+
+
+@lru_cache(maxsize=1024)
+def _rough_current(chain: Chain) -> float:
+    if (theory := theory_for(chain)) is not None:
+        return theory.current
+    bulk = (
+        math.sqrt(chain.slowest_rate * chain.model.p.max() / chain.model.k)
+        / (1 + math.sqrt(chain.particle_length)) ** 2
+    )
+    return min(bulk, max(chain.boundary.alpha), max(chain.boundary.beta))
+
+
+def rows_needed(point: Point, time: float) -> float:
+    """For the engines that find crossings row by row."""
+    rows = 1 + _rough_current(point.chain) * time
+    if point.needs & {Reading.DENSITY, Reading.SNAPSHOTS}:  # what is on the lattice is followed to the ends
+        rows += point.chain.L / 4 / point.chain.particle_length
+    return rows

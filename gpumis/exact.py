@@ -85,9 +85,8 @@ class MasterEquation:
     def _checked(self, distribution: ArrayLike) -> np.ndarray:
         given = np.asarray(distribution, dtype=float)
         if given.shape != (len(self.states),) or not math.isclose(given.sum(), 1, abs_tol=1e-6):
-            raise InputError(
-                "A distribution needs {} probabilities that sum to 1, one for each state.", len(self.states)
-            )
+            text = "A distribution needs {} probabilities that sum to 1, one for each state."
+            raise InputError(text, len(self.states))
         return given
 
     def _shock(self) -> tuple[np.ndarray, np.ndarray]:
@@ -103,10 +102,7 @@ class MasterEquation:
     def configuration(self, initial: str | ArrayLike) -> np.ndarray:
         """The distribution that is certain of one configuration, or that of a named start.
 
-        Returns
-        -------
-        numpy.ndarray
-            A probability for each row of `states`.
+        Returns a probability for each row of `states`.
         """
         start = one_configuration(initial, self._chain.model.k).start_for(self._chain, {})
         if isinstance(start, Fixed):
@@ -124,10 +120,7 @@ class MasterEquation:
     def shock_at(self, start: float) -> np.ndarray:
         """The distribution from which the ensembles draw a shock at the fraction `start`.
 
-        Returns
-        -------
-        numpy.ndarray
-            A probability for each row of `states`.
+        Returns a probability for each row of `states`.
         """
         self._shock()  # refuses a chain that has none
         densities = starts.shock_start(self._chain, start).densities(self._chain)
@@ -138,10 +131,7 @@ class MasterEquation:
     def evolve(self, distribution: ArrayLike, t: float) -> np.ndarray:
         """The distribution a time `t` later.
 
-        Returns
-        -------
-        numpy.ndarray
-            A probability for each row of `states`.
+        Returns a probability for each row of `states`.
         """
         return linalg.expm_multiply(self.generator.T * checks.real("t", t), self._checked(distribution))
 
@@ -154,12 +144,10 @@ class MasterEquation:
         bond
             Bond x joins sites x and x + 1.
 
-        Returns
-        -------
-        numpy.ndarray
-            The mean, the variance, and the third and the fourth cumulant.
+        Returns the mean, the variance, and the third and the fourth cumulant.
         """
-        chain, first = self._chain, self._chain.first_bond
+        chain = self._chain
+        first = self._chain.first_bond
         bond = chain.middle_bond if bond is None else checks.whole("bond", bond, first, chain.L - 1 + first)
 
         def coupling(low: int, high: int) -> sparse.csr_array | None:
@@ -186,28 +174,21 @@ class MasterEquation:
         initial
             The distribution at time 0.
 
-        Returns
-        -------
-        numpy.ndarray
-            A probability for each row of `states`.
+        Returns a probability for each row of `states`.
         """
         classes = markov.closed_classes(self.generator)
         if len(classes) == 1:
             return markov.stationary(self.generator, classes, None)
         if initial is None:
-            raise InputError(
-                "This chain has {} stationary states. Give an initial distribution.", len(classes)
-            )
+            text = "This chain has {} stationary states. Give an initial distribution."
+            raise InputError(text, len(classes))
         return markov.stationary(self.generator, classes, self._checked(initial))
 
     @documented
     def averages(self, distribution: ArrayLike) -> xr.Dataset:
         """The variables of `gpumis.steady`, under a distribution.
 
-        Returns
-        -------
-        xarray.Dataset
-            Those variables, with no replicas or blocks.
+        Returns those variables, with no replicas or blocks.
         """
         chain = self._chain
         weights = self._checked(distribution)
@@ -232,7 +213,8 @@ class MasterEquation:
 
     def _short_of_target(self, distribution: np.ndarray, target: float) -> np.ndarray:
         """Whether the shock of each state has yet to reach the target."""
-        S, L = sum(self._shock()) / 2, self._chain.L
+        S = sum(self._shock()) / 2
+        L = self._chain.L
         if len(origin := np.unique(np.extract(distribution > 0, S))) > 1:
             raise InputError("First passage needs a distribution in which the shock has one position.")
         goal = np.clip(round(checks.fraction("target", target) * L, 6), 0.5, L - 0.5)
@@ -247,10 +229,7 @@ class MasterEquation:
         order
             The highest power of t.
 
-        Returns
-        -------
-        numpy.ndarray
-            One moment for each order.
+        Returns one moment for each order.
         """
         given = self._checked(distribution)
         order = checks.whole("order", order, 1, 20)
@@ -260,10 +239,7 @@ class MasterEquation:
     def survival(self, distribution: ArrayLike, target: float, times: ArrayLike) -> np.ndarray:
         """The probability that the target has not been reached by each of `times`.
 
-        Returns
-        -------
-        numpy.ndarray
-            One probability for each time.
+        Returns one probability for each time.
         """
         given = self._checked(distribution)
         short = np.flatnonzero(self._short_of_target(given, target))

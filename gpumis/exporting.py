@@ -12,7 +12,7 @@ from gpumis.common import checks
 from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError, warn
 from gpumis.common.options import PathLike
-from gpumis.ensembles.summary import cautions, summarise
+from gpumis.ensembles.summary import summarise, warnings_of
 from gpumis.store import files, reader
 from gpumis.store.system import replacing
 
@@ -23,10 +23,10 @@ def _estimates(ds: xr.Dataset, variable: str) -> list[dict[str, Any]]:
     names = [str(name) for name in ds if name != "done"]
     if variable not in names:
         raise InputError("`variable` must be one of {}, not {!r:.40}.", ", ".join(names), variable)
-    found = analysis.mean_first_passage(ds) if variable == "fpt" else analysis.time_average(ds, variable)
-    order = [*point_dims(ds), *(dim for dim in found["value"].dims if dim not in point_dims(ds))]
-    found = found[["value", "error"]].reset_coords(drop=True).expand_dims("row")
-    table = found.to_dataframe(dim_order=["row", *order]).reset_index().drop(columns="row")
+    estimated = analysis.mean_first_passage(ds) if variable == "fpt" else analysis.time_average(ds, variable)
+    order = [*point_dims(ds), *(dim for dim in estimated["value"].dims if dim not in point_dims(ds))]
+    estimated = estimated[["value", "error"]].reset_coords(drop=True).expand_dims("row")
+    table = estimated.to_dataframe(dim_order=["row", *order]).reset_index().drop(columns="row")
     if variable != "fpt":  # whose censored points have no mean, and must still show
         table = table.dropna(subset="value")
     return table.astype(object).where(table.notna(), None).to_dict("records")
@@ -34,7 +34,7 @@ def _estimates(ds: xr.Dataset, variable: str) -> list[dict[str, Any]]:
 
 def _as_csv(ds: xr.Dataset, variable: str | None) -> bytes:
     if variable is None:
-        warn(cautions(ds))
+        warn(*warnings_of(ds))
     rows = summarise(ds, each_profile=True)["points"] if variable is None else _estimates(ds, variable)
     if not rows:
         raise InputError("There is nothing to export: no replica has a value of {}.", variable)
@@ -70,10 +70,6 @@ def export(
         one, the table is the run's summary.
     overwrite
         Replace the file if it exists.
-
-    Returns
-    -------
-    None
     """
     path = files.as_path("file", file)
     formats = {".csv": _as_csv, ".nc": _as_netcdf}

@@ -18,7 +18,7 @@ import xarray as xr
 import gpumis
 from gpumis import analysis, theory
 from gpumis.analysis.samples import average
-from gpumis.ensembles.summary import cautions
+from gpumis.ensembles.summary import warnings_of
 
 BAD, GOOD = 2.5, 1.25
 
@@ -58,7 +58,7 @@ def measure(chosen: list[Setting], seeds: int) -> dict[str, Any]:
             misses = [(found["value"] - reference) / found["error"] for found in map(estimate, runs)]
             miss = np.sqrt(np.mean(np.square(misses)))
             kind = "bad" if miss > BAD else "good" if miss < GOOD else "between"
-            flagged[kind] += [bool(cautions(ds)) for ds in runs]
+            flagged[kind] += [bool(warnings_of(ds)) for ds in runs]
             if __name__ == "__main__":
                 print(f"{run.keywords} t_max {length:g}: {miss:.1f}, {sum(flagged[kind][-seeds:])} flagged")
     return {kind: (sum(flags), len(flags)) for kind, flags in flagged.items()}

@@ -10,7 +10,7 @@ import pytest
 from support import assert_same, small, wait_until
 
 import gpumis
-from gpumis.common.messages import resume_command
+from gpumis.common.errors import resume_command
 
 GPUMIS = [sys.executable, "-m", "gpumis"]
 

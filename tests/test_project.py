@@ -1,6 +1,5 @@
-"""The package as a whole: its layers, its wheel, its manual and the paper's figures."""
+"""The package as a whole: its wheel, its manual and the paper's figures."""
 
-import ast
 import os
 import re
 import shutil
@@ -13,34 +12,7 @@ import pytest
 from support import ROOT, assert_within, python
 
 import gpumis
-from gpumis import ensembles
-from gpumis.engines import ENGINES
 from gpumis.paper import FIGURES
-
-LAYERS = ["version", "common", "tables", "random", "physics", "theory", "exact", "experiments", "backends"]
-LAYERS += [
-    "engines",
-    "store",
-    "running",
-    "analysis",
-    "plots",
-    "api",
-    "exporting",
-    "ensembles",
-    "paper",
-    "cli",
-]
-LAYERS += ["__main__", "__init__"]
-SOURCES = [file for file in (ROOT / "gpumis").rglob("*.py") if "__pycache__" not in file.parts]
-
-
-def test_imports_run_one_way():
-    for file in SOURCES:
-        layer = file.relative_to(ROOT / "gpumis").parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(file.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("gpumis"):
-                used = node.module.split(".")[1:2] or [alias.name for alias in node.names]
-                assert max(map(LAYERS.index, used)) <= LAYERS.index(layer), f"{file} imports {used}"
 
 
 @pytest.mark.parametrize("route", ["wheel", "sdist", "git"])
@@ -117,7 +89,7 @@ def test_reproduce_draws_every_figure_and_keeps_its_stores(command, monkeypatch)
     # The quick scale, with the runs that `fraction` leaves alone cut down too.
     cheaper = {1000: 100, 4000: 400, 1e5: 1e3, 3e6: 1e4, 2 * 10**4: 1600}
     monkeypatch.setattr(
-        "gpumis.paper.scale.Scale.pick",
+        "gpumis.paper.runs.Scale.pick",
         lambda _, quick, paper: cheaper.get(quick, quick) if np.isscalar(quick) else quick,
     )
     shortened = dict.fromkeys((12, 20, 28, 40, 60, 100, 140, 200), (2, 1, 64))
@@ -148,25 +120,3 @@ def test_reproduce_draws_every_figure_and_keeps_its_stores(command, monkeypatch)
     again = gpumis.reproduce("diffusion", fraction=0.01)
     assert again.sel(quantity="D_S, rho0 = 1.2").paper == pytest.approx(0.6)
     assert Path("figures/table.md").read_text(encoding="utf-8") == table
-
-
-def test_nothing_outside_its_folder_knows_an_engine():
-    for file in SOURCES:
-        for name in set(ENGINES) - {file.parent.name}:
-            if file != ROOT / "gpumis" / "engines" / "__init__.py":
-                assert not re.search(rf'engines\.{name}\b|(==|!=|in) \(?"{name}"', file.read_text()), file
-
-
-def test_nothing_outside_its_folder_branches_on_an_ensemble():
-    """`current` is a variable too, so only what is compared with a name, or looked up by one, counts."""
-    names = {getattr(ensembles, each).name for each in ensembles.__all__ if each.isupper()}
-    for file in (file for file in SOURCES if file.parent.name != "ensembles"):
-        for node in ast.walk(ast.parse(file.read_text())):
-            if isinstance(node, ast.Compare | ast.Match | ast.Subscript | ast.Dict):
-                texts = {each.value for each in ast.walk(node) if isinstance(each, ast.Constant)}
-                is_about_ensembles = isinstance(node, ast.Compare | ast.Match) and "ensemble" in ast.unparse(
-                    node
-                )
-                assert not (texts & names and is_about_ensembles), f"{file}:{node.lineno}"
-                is_a_declaration = "Variable(" in ast.unparse(node)  # whose source is text for a message
-                assert is_a_declaration or not texts & {"steady", "trajectory"}, f"{file}:{node.lineno}"

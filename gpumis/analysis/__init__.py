@@ -3,11 +3,10 @@
 They keep the dimensions of a sweep, and warn of censored or unfinished replicas.
 """
 
-from gpumis.analysis.crossings import cumulants
+from gpumis.analysis.averages import coarse_grained, correlations, time_average
+from gpumis.analysis.crossings import cumulant_rates, cumulants
 from gpumis.analysis.fits import inverse_size_fit, power_law, root_log_fit, sliding_exponents
-from gpumis.analysis.growth import cumulant_rates
 from gpumis.analysis.motion import diffusivity, mean_first_passage, msd, velocity
-from gpumis.analysis.profiles import coarse_grained, correlations, time_average
 from gpumis.analysis.scaling import collapse, excess_amplitude, excess_density, excess_profile, rescalers
 from gpumis.analysis.series import autocorrelation, spectrum
 from gpumis.analysis.shock import gaussian_fits, mean_gap, shock_position, shock_width

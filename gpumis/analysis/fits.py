@@ -10,8 +10,8 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from gpumis.analysis.diagnostics import at_target
 from gpumis.analysis.points import along
-from gpumis.analysis.shock_cautions import at_target
 from gpumis.common import checks
 from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError, warn
@@ -32,42 +32,38 @@ def bounds(fit_range: Range) -> tuple[float, float]:
     return max(low, 0), high
 
 
-def by_size(found: xr.Dataset) -> xr.Dataset:
-    if not isinstance(found, xr.Dataset) or not {"value", "error"} <= set(found):
+def by_size(estimated: xr.Dataset) -> xr.Dataset:
+    if not isinstance(estimated, xr.Dataset) or not {"value", "error"} <= set(estimated):
         raise InputError("A fit needs an estimate from gpumis.analysis, with a value and an error along L.")
-    return along(found[["value", "error"]], "L")
+    return along(estimated[["value", "error"]], "L")
 
 
-def missing_weights(found: xr.Dataset, outcome: str) -> str | None:
+def missing_weights(estimated: xr.Dataset, outcome: str) -> str | None:
     """Data whose errors are all 0 are exact, and need no weights."""
-    errors = found["error"].fillna(-1).where(found["value"].notnull())
+    errors = estimated["error"].fillna(-1).where(estimated["value"].notnull())
     if not ((errors <= 0).any("L") & (abs(errors) > 0).any("L")).any():
         return None
     return f"Some sizes have no error bar to weight them by, so {outcome}. Give them more replicas."
 
 
 def _fit_each(
-    found: xr.Dataset,
+    estimated: xr.Dataset,
     fit_range: Range,
     fit: _Fit,
     names: tuple[str, ...],
     parameters: int = 2,
     weighted: bool = True,
 ) -> xr.Dataset:
-    found, (low, high) = by_size(found), bounds(fit_range)
-    found = found.where(~at_target(found))  # such times measure only the rounding of the start
-    sizes = found["L"].to_numpy().astype(float)
+    estimated = by_size(estimated)
+    (low, high) = bounds(fit_range)
+    estimated = estimated.where(~at_target(estimated))  # such times measure only the rounding of the start
+    sizes = estimated["L"].to_numpy().astype(float)
     if len(np.unique(sizes[(sizes >= low) & (sizes <= high)])) < 2:
         raise InputError("A fit needs at least two sizes or times between {:g} and {:g}.", low, high)
 
     if weighted:
-        warn(
-            [
-                missing_weights(
-                    found.where((found["L"] >= low) & (found["L"] <= high)), "all sizes count alike"
-                )
-            ]
-        )
+        inside = (estimated["L"] >= low) & (estimated["L"] <= high)
+        warn(missing_weights(estimated.where(inside), "all sizes count alike"))
 
     def one(value: np.ndarray, error: np.ndarray) -> np.ndarray:
         used = (sizes >= low) & (sizes <= high) & np.isfinite(value)
@@ -79,8 +75,8 @@ def _fit_each(
 
     results = xr.apply_ufunc(
         one,
-        found["value"],
-        found["error"],
+        estimated["value"],
+        estimated["error"],
         input_core_dims=[["L"], ["L"]],
         output_core_dims=[["result"]],
         vectorize=True,
@@ -103,27 +99,23 @@ def linear_fit(
 
 
 def _power_law(L: np.ndarray, value: np.ndarray, error: np.ndarray, weighted: bool) -> tuple[float, ...]:
-    basis, relative = [np.log(L), np.ones(len(L))], error / value
+    basis = [np.log(L), np.ones(len(L))]
+    relative = error / value
     weights = 1 / relative if weighted and np.all(relative > 0) else np.ones(len(L))
     solver = np.linalg.pinv(np.transpose(basis * weights)) * weights
     exponent, log_amplitude = solver @ np.log(value)
     noise = np.random.default_rng(0).standard_normal((_RESAMPLES, len(L)))
     spread = ((np.log(value) + relative * noise) @ solver.T).std(axis=0, ddof=1)
     amplitude = np.exp(log_amplitude)
-    return (
-        exponent,
-        spread[0],
-        amplitude,
-        amplitude * spread[1],
-        linear_fit(basis, np.log(value), relative)[2],
-    )
+    _, _, chi2 = linear_fit(basis, np.log(value), relative)
+    return exponent, spread[0], amplitude, amplitude * spread[1], chi2
 
 
-def _in_place_of_L(found: xr.Dataset, name: str) -> xr.Dataset:
+def _in_place_of_L(estimated: xr.Dataset, name: str) -> xr.Dataset:
     """At its positive values, since a logarithm has no other."""
-    found = along(found, name).drop_vars(["start", "target"], errors="ignore")
-    found = found.isel({name: found[name].to_numpy() > 0})
-    return (found.rename(L="size") if "L" in found.coords else found).rename({name: "L"})
+    estimated = along(estimated, name).drop_vars(["start", "target"], errors="ignore")
+    estimated = estimated.isel({name: estimated[name].to_numpy() > 0})
+    return (estimated.rename(L="size") if "L" in estimated.coords else estimated).rename({name: "L"})
 
 
 @documented
@@ -141,10 +133,7 @@ def power_law(
     along
         The coordinate that takes the place of L, such as time. By default L, or time if there is one size.
 
-    Returns
-    -------
-    xarray.Dataset
-        `exponent` and `amplitude` with their errors, the range `fit_min` to `fit_max`, `chi2` and `dof`.
+    Returns `exponent` and `amplitude` with their errors, the range `fit_min` to `fit_max`, `chi2` and `dof`.
 
     Examples
     --------
@@ -155,18 +144,14 @@ def power_law(
     """
     names = ("exponent", "exponent_error", "amplitude", "amplitude_error")
     weighted = checks.switch("weighted", weighted)
-    if (
-        along is None
-        and isinstance(found, xr.Dataset)
-        and "time" in found.dims
-        and np.size(found.get("L", 0)) < 2
-    ):
+    line = partial(_power_law, weighted=weighted)
+    has_times = isinstance(found, xr.Dataset) and "time" in found.dims
+    if along is None and has_times and np.size(found.get("L", 0)) < 2:
         along = "time"
-    if along not in (None, "L"):
-        in_place = _in_place_of_L(found, along)
-        fit = _fit_each(in_place, fit_range, partial(_power_law, weighted=weighted), names, weighted=weighted)
-        return fit.rename(size="L") if "size" in fit.coords else fit
-    return _fit_each(found, fit_range, partial(_power_law, weighted=weighted), names, weighted=weighted)
+    if along in (None, "L"):
+        return _fit_each(found, fit_range, line, names, weighted=weighted)
+    fit = _fit_each(_in_place_of_L(found, along), fit_range, line, names, weighted=weighted)
+    return fit.rename(size="L") if "size" in fit.coords else fit
 
 
 @documented
@@ -178,10 +163,7 @@ def sliding_exponents(found: xr.Dataset, ratio: float = 5, weighted: bool = Fals
     ratio
         The greatest size in a window over the least.
 
-    Returns
-    -------
-    xarray.Dataset
-        The results of `power_law` along `upper`.
+    Returns the results of `power_law` along `upper`.
     """
     sizes = np.unique(by_size(found)["L"])
     uppers = sizes[1:][sizes[:-1] > sizes[1:] / ratio]
@@ -202,10 +184,7 @@ def root_log_fit(found: xr.Dataset, fit_range: Range = None, free_scale: bool = 
     free_scale
         Fit the scale too.
 
-    Returns
-    -------
-    xarray.Dataset
-        `amplitude` with its error, `scale`, the range `fit_min` to `fit_max`, `chi2` and `dof`.
+    Returns `amplitude` with its error, `scale`, the range `fit_min` to `fit_max`, `chi2` and `dof`.
     """
     free_scale = checks.switch("free_scale", free_scale)
 
@@ -225,10 +204,7 @@ def root_log_fit(found: xr.Dataset, fit_range: Range = None, free_scale: bool = 
 def inverse_size_fit(found: xr.Dataset, fit_range: Range = None) -> xr.Dataset:
     """Fit `v` - `w` / L, weighted.
 
-    Returns
-    -------
-    xarray.Dataset
-        `v` and `w` with their errors, the range `fit_min` to `fit_max`, `chi2` and `dof`.
+    Returns `v` and `w` with their errors, the range `fit_min` to `fit_max`, `chi2` and `dof`.
     """
 
     def fit(L: np.ndarray, value: np.ndarray, error: np.ndarray) -> tuple[float, ...]:

@@ -3,17 +3,16 @@
 import numpy as np
 import xarray as xr
 
-from gpumis.analysis import shock_cautions
+from gpumis.analysis import diagnostics
+from gpumis.analysis.diagnostics import gather
 from gpumis.analysis.fits import Range, bounds
-from gpumis.analysis.notes import gather
 from gpumis.analysis.points import along, coordinate
 from gpumis.analysis.samples import average, averaged_over, finished, samples_of, unfinished
 from gpumis.common.docstrings import documented
-from gpumis.common.errors import InputError, warn
-from gpumis.common.messages import message
+from gpumis.common.errors import InputError, message, warn
 
 
-def censored_caution(ds: xr.Dataset) -> str | None:
+def censored_warning(ds: xr.Dataset) -> str | None:
     if not (count := int((ds["fpt"] == np.inf).sum())):
         return None
     return message(
@@ -29,22 +28,16 @@ def mean_first_passage(ds: xr.Dataset, *, over: str | None = None) -> xr.Dataset
 
     Where any is censored the `value` is NaN, and `lower_bound` counts those at t_max.
 
-    Returns
-    -------
-    xarray.Dataset
-        The `value` and its standard `error`, `lower_bound`, and those counts.
+    Returns the `value` and its standard `error`, `lower_bound`, and those counts.
     """
     times = finished(ds, "fpt")
-    warn([censored_caution(ds), *gather(times, shock_cautions.passage)])
+    warn(censored_warning(ds), *gather(times, diagnostics.passage))
     censored = (times == np.inf).sum("replica")
     bounded = average(times.where(times != np.inf, coordinate(ds, "t_max")) if censored.any() else times)
     waiting = unfinished(ds).broadcast_like(censored)
     counts = {"finished": times.count("replica"), "censored": censored, "unfinished": waiting}
-    return averaged_over(
-        bounded.where(censored == 0).assign({"lower_bound": bounded["value"], **counts}).compute(),
-        over,
-        has_gaps=False,
-    )
+    means = bounded.where(censored == 0).assign({"lower_bound": bounded["value"], **counts})
+    return averaged_over(means.compute(), over, has_gaps=False)
 
 
 def lost_tracers(tagged: xr.DataArray) -> str | None:
@@ -91,16 +84,13 @@ def msd(ds: xr.Dataset, name: str | None = None, *, over: str | None = None) -> 
     name
         shock or tagged. By default the shock, if the Dataset has one.
 
-    Returns
-    -------
-    xarray.Dataset
-        The `value` and its standard `error` along time.
+    Returns the `value` and its standard `error` along time.
     """
     if name is None:
         name = "tagged" if isinstance(ds, xr.Dataset) and "tagged" in ds and "shock" not in ds else "shock"
     positions = finished(ds, name)
     if name == "tagged":
-        warn([lost_tracers(positions)])
+        warn(lost_tracers(positions))
     moved = displacement(positions)
     if (abs(moved["lag"] - moved["time"]) > 0).any():
         raise InputError(
@@ -112,7 +102,8 @@ def msd(ds: xr.Dataset, name: str | None = None, *, over: str | None = None) -> 
 
 def _fitted_squares(shock: xr.DataArray, fit_range: Range) -> xr.DataArray:
     moved = displacement(shock)
-    lag, last = moved["lag"].variable, _last_lag(moved)
+    lag = moved["lag"].variable
+    last = _last_lag(moved)
     low, high = bounds(fit_range) if fit_range is not None else (last / 100, last)
     inside = (lag > 0) & (lag >= low * (1 - 1e-9)) & (lag <= high * (1 + 1e-9))
     if not inside.any() and last.notnull().any():
@@ -120,19 +111,15 @@ def _fitted_squares(shock: xr.DataArray, fit_range: Range) -> xr.DataArray:
     return _only(moved**2, inside)
 
 
-def _diffusion_cautions(shock: xr.DataArray, squares: xr.DataArray) -> list[str]:
-    return [
-        *gather(shock, shock_cautions.no_front),
-        *gather(
-            _only(along(shock, "time"), squares["lag"].variable <= _last_lag(squares)), shock_cautions.walls
-        ),
-        *gather(squares, shock_cautions.nonlinear),
-    ]
+def _diffusion_warnings(shock: xr.DataArray, squares: xr.DataArray) -> list[str]:
+    fitted = _only(along(shock, "time"), squares["lag"].variable <= _last_lag(squares))
+    no_front = gather(shock, diagnostics.no_front)
+    return no_front + gather(fitted, diagnostics.walls) + gather(squares, diagnostics.nonlinear)
 
 
-def diffusion_cautions(ds: xr.Dataset) -> list[str]:
+def diffusion_warnings(ds: xr.Dataset) -> list[str]:
     shock = samples_of(ds, "shock")
-    return _diffusion_cautions(shock, _fitted_squares(shock, None))
+    return _diffusion_warnings(shock, _fitted_squares(shock, None))
 
 
 @documented
@@ -142,34 +129,22 @@ def diffusivity(ds: xr.Dataset, fit_range: Range = None, *, over: str | None = N
     Times count from the first sample. Each replica gives one number, so the error allows for the
     correlation between times. It warns where the MSD is not linear.
 
-    Returns
-    -------
-    xarray.Dataset
-        The `value` and its standard `error`, and the times `fit_min` and `fit_max`.
+    Returns the `value` and its standard `error`, and the times `fit_min` and `fit_max`.
     """
     shock = finished(ds, "shock")
     squares = _fitted_squares(shock, fit_range)
-    warn(_diffusion_cautions(shock, squares))
+    warn(*_diffusion_warnings(shock, squares))
     used = _where_sampled(squares["lag"], squares)
-    return averaged_over(
-        average((squares / (2 * used)).mean("time")).assign(
-            fit_min=_common(used.min("time")), fit_max=_common(used.max("time"))
-        ),
-        over,
-    )
+    estimated = average((squares / (2 * used)).mean("time"))
+    estimated = estimated.assign(fit_min=_common(used.min("time")), fit_max=_common(used.max("time")))
+    return averaged_over(estimated, over)
 
 
 @documented
 def velocity(ds: xr.Dataset, *, over: str | None = None) -> xr.Dataset:
-    """The mean displacement from the first sample to the last, over the time between them.
-
-    Returns
-    -------
-    xarray.Dataset
-        The `value` and its standard `error`.
-    """
+    """The mean displacement from the first sample to the last, over the time between them."""
     shock = finished(ds, "shock")
-    warn(gather(shock, shock_cautions.no_front))
+    warn(*gather(shock, diagnostics.no_front))
     moved = displacement(shock)
     last = _last_lag(moved)
     return averaged_over(average(moved.where(moved["lag"] == last).max("time") / last.where(last > 0)), over)

@@ -86,7 +86,8 @@ def flat(values: xr.Variable, sizes: Mapping[Any, int]) -> np.ndarray:
 
 def _chain_labels(ds: Labelled) -> dict[str, xr.Variable]:
     """A plain Variable is many times quicker to handle than a DataArray."""
-    coords, labels = ds.coords.variables, {}
+    coords = ds.coords.variables
+    labels = {}
     for name in (name for name in CHAIN_PARAMETERS if name in coords):
         labels[name] = parameter(ds, name).variable if own_dims(coords[name].dims) else coords[name]
     if (bond_rates := bond_rates_of(ds)) is not None:
@@ -118,7 +119,7 @@ def chain_of(point: Labelled) -> Chain | None:
 
 
 def known_chain(point: Labelled) -> Chain | None:
-    """For cautions, which must not stand in the way of an estimate that needs no theory."""
+    """For warnings, which must not stand in the way of an estimate that needs no theory."""
     try:
         return chain_of(point)
     except InputError:
@@ -151,17 +152,15 @@ def predicted(ds: Labelled, quantity: Callable[..., Any], *others: xr.DataArray)
 
 def number(point: Labelled, name: str) -> float:
     """A run parameter of one point, the least where its replicas differ. NaN if it is not there."""
-    return (
-        float(np.fmin.reduce(point.coords.variables[name].to_numpy(), axis=None))
-        if name in point.coords
-        else math.nan
-    )
+    if name not in point.coords:
+        return math.nan
+    return float(np.fmin.reduce(point.coords.variables[name].to_numpy(), axis=None))
 
 
 def text(point: Labelled, name: str) -> str | None:
     """A label of one point. None if it is not there, or if its replicas differ."""
-    found = set(point.coords[name].to_numpy().ravel().tolist()) if name in point.coords else set()
-    return str(found.pop()) if len(found) == 1 else None
+    labels = set(point.coords[name].to_numpy().ravel().tolist()) if name in point.coords else set()
+    return str(labels.pop()) if len(labels) == 1 else None
 
 
 def point_dims(ds: Labelled) -> list[str]:

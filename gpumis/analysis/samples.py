@@ -4,7 +4,7 @@ import warnings
 
 import xarray as xr
 
-from gpumis.analysis import independence, notes, stationarity
+from gpumis.analysis import diagnostics
 from gpumis.analysis.points import along, bond_rates_of, parameter
 from gpumis.common.errors import InputError, warn
 from gpumis.common.options import CHAIN_PARAMETERS
@@ -33,10 +33,10 @@ def unfinished(ds: xr.Dataset) -> xr.DataArray:
     return waiting.sum("replica") if "replica" in waiting.dims else waiting.astype(int)
 
 
-def unfinished_caution(ds: xr.Dataset) -> str | None:
+def unfinished_warning(ds: xr.Dataset) -> str | None:
     if "done" not in ds or _all_done(ds) or not (count := int(unfinished(ds).sum())):
         return None
-    bias = " Short passages finish first, so the rest is biased toward short times." * ("fpt" in ds)
+    bias = " Short passages finish first, so the rest is biased toward short times." if "fpt" in ds else ""
     return f"{count} replicas are unfinished, and are left out.{bias}"
 
 
@@ -77,18 +77,18 @@ def samples_of(ds: xr.Dataset, name: str) -> xr.DataArray:
     return values.assign_coords(_realisations(ds))
 
 
-def relaxation_cautions(ds: xr.Dataset) -> list[str]:
+def relaxation_warnings(ds: xr.Dataset) -> list[str]:
     """A large store is not read through for these."""
     loaded = [name for name in ("density", "current") if name in ds and not ds[name].chunks and ds[name].size]
-    modes = stationarity.slowest_modes(ds, {name: samples_of(ds, name) for name in loaded})
-    return stationarity.cautions(ds, modes)
+    modes = diagnostics.slowest_modes(ds, {name: samples_of(ds, name) for name in loaded})
+    return diagnostics.unrelaxed(ds, modes)
 
 
 def finished(ds: xr.Dataset, name: str) -> xr.DataArray:
     """`samples_of`, with a warning of anything that would mislead an average."""
     values = samples_of(ds, name)
-    if notes.are_wanted():
-        warn([unfinished_caution(ds), *independence.cautions(values), *relaxation_cautions(ds)])
+    if diagnostics.are_wanted():
+        warn(unfinished_warning(ds), *diagnostics.dependent_samples(values), *relaxation_warnings(ds))
     return values
 
 
@@ -139,7 +139,8 @@ def standard_error(values: xr.DataArray) -> xr.DataArray:
     from_replicas = _scatter(by_replica, ["replica"])
     if "block" not in values.dims:
         return from_replicas
-    replicas, blocks = by_replica.count("replica"), values.count(["replica", "block"])
+    replicas = by_replica.count("replica")
+    blocks = values.count(["replica", "block"])
     within = (values.var("block").mean("replica") / (blocks - replicas).where(blocks > replicas)) ** 0.5
     disagree = from_replicas**2 > within**2 * fdtri(replicas - 1, blocks - replicas, 1 - _FALSE_ALARM)
     return from_replicas.where(
@@ -151,8 +152,8 @@ def estimate(value: xr.DataArray, influence: xr.DataArray) -> xr.Dataset:
     """The delta method: `influence` is how `value` responds to each sample, to first order."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # about the variance of padding
-        found = xr.Dataset({"value": value, "error": standard_error(influence)})
-        return found.drop_attrs(deep=False).map(lambda values: values.drop_attrs(deep=False)).compute()
+        estimated = xr.Dataset({"value": value, "error": standard_error(influence)})
+        return estimated.drop_attrs(deep=False).map(lambda values: values.drop_attrs(deep=False)).compute()
 
 
 def average(values: xr.DataArray) -> xr.Dataset:
@@ -161,22 +162,24 @@ def average(values: xr.DataArray) -> xr.Dataset:
     return estimate(values.mean(_sample_dims(values)), values)
 
 
-def averaged_over(found: xr.Dataset, over: str | None, has_gaps: bool = True) -> xr.Dataset:
+def averaged_over(estimated: xr.Dataset, over: str | None, has_gaps: bool = True) -> xr.Dataset:
     """Each estimate becomes the mean of those along `over`, and `spread` is their standard deviation.
 
     With `has_gaps` a NaN is padding, and is left out. Otherwise it makes the mean NaN.
     """
     if over is None:
-        return found
-    if not isinstance(over, str) or over not in found["value"].dims:
-        dims = ", ".join(map(str, found["value"].dims)) or "none"
+        return estimated
+    if not isinstance(over, str) or over not in estimated["value"].dims:
+        dims = ", ".join(map(str, estimated["value"].dims)) or "none"
         raise InputError("`over` must be a dimension of the estimate, not {!r:.40}. It has {}.", over, dims)
-    errors = {"value": "error"} | {name: f"{name}_error" for name in found if f"{name}_error" in found}
+    errors = {"value": "error"} | {
+        name: f"{name}_error" for name in estimated if f"{name}_error" in estimated
+    }
     averaged = xr.Dataset()
     for name, error in errors.items():
-        count = found[name].count(over) if has_gaps else xr.DataArray(found.sizes[over])
-        averaged[name] = found[name].sum(over, skipna=has_gaps) / count.where(count > 0)
-        squares = ((found[name] - averaged[name]) ** 2).sum(over, skipna=has_gaps)
+        count = estimated[name].count(over) if has_gaps else xr.DataArray(estimated.sizes[over])
+        averaged[name] = estimated[name].sum(over, skipna=has_gaps) / count.where(count > 0)
+        squares = ((estimated[name] - averaged[name]) ** 2).sum(over, skipna=has_gaps)
         spread = (squares / (count - 1).where(count > 1)) ** 0.5
         averaged[error] = spread / count**0.5
         averaged["spread" if name == "value" else f"{name}_spread"] = spread

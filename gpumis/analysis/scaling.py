@@ -29,10 +29,7 @@ def _x_star(ds: xr.Dataset) -> xr.DataArray:
 def excess_profile(ds: xr.Dataset) -> xr.Dataset:
     """The density less the hydrodynamic profile, with the coordinate `x` = site / L.
 
-    Returns
-    -------
-    xarray.Dataset
-        The `value` and its standard `error` along site.
+    Returns the `value` and its standard `error` along site.
     """
     density = along(finished(ds, "density"), "site")
     site = density["site"].to_numpy()
@@ -47,8 +44,8 @@ def excess_profile(ds: xr.Dataset) -> xr.Dataset:
         assert closed_forms is not None
         return theory.hydrodynamic_profile(*closed_forms, np.minimum(site / chain.L, 1))
 
-    found = average(density - by_point(ds, hydrodynamic, "site"))
-    return found.assign_coords(x=(found["site"] / found["L"]).reset_coords(drop=True))
+    estimated = average(density - by_point(ds, hydrodynamic, "site"))
+    return estimated.assign_coords(x=(estimated["site"] / estimated["L"]).reset_coords(drop=True))
 
 
 def excess_at(density: xr.DataArray, x: xr.DataArray) -> xr.DataArray:
@@ -61,13 +58,7 @@ def excess_at(density: xr.DataArray, x: xr.DataArray) -> xr.DataArray:
 
 @documented
 def excess_density(ds: xr.Dataset) -> xr.Dataset:
-    """The density at x* L, less 1. Between two sites the density is interpolated.
-
-    Returns
-    -------
-    xarray.Dataset
-        The `value` and its standard `error`.
-    """
+    """The density at x* L, less 1. Between two sites the density is interpolated."""
     density = along(finished(ds, "density"), "site")
     excess = excess_at(density, _x_star(ds))
     if (excess.notnull().any("replica") < density.notnull().any(["replica", "site"])).any():
@@ -83,17 +74,13 @@ def excess_amplitude(excess: xr.Dataset, d: float, fit_range: Range = None) -> x
     ----------
     excess
         The result of `excess_density`, along L.
-
-    Returns
-    -------
-    xarray.Dataset
-        The `value` and its standard `error`.
     """
-    excess, (low, high) = by_size(excess), bounds(fit_range)
+    excess = by_size(excess)
+    (low, high) = bounds(fit_range)
     if not (inside := (excess["L"] >= low) & (excess["L"] <= high)).any():
         raise InputError("No size lies between {:g} and {:g}.", low, high)
     scaled = (excess * excess["L"] ** d).where(inside)
-    warn([missing_weights(scaled, "they are left out")])
+    warn(missing_weights(scaled, "they are left out"))
     weights = scaled["error"].where(scaled["error"] > 0) ** -2
     total = weights.sum("L", min_count=1)
     return xr.Dataset({"value": (weights * scaled["value"]).sum("L") / total, "error": total**-0.5})
@@ -110,10 +97,7 @@ def collapse(ds: xr.Dataset, d: float, c: Number, rescaled_by: xr.Dataset | None
     rescaled_by
         The result of `rescalers`.
 
-    Returns
-    -------
-    xarray.Dataset
-        The `value` and its standard `error` along site.
+    Returns the `value` and its standard `error` along site.
     """
     excess = excess_profile(ds)
     u = (excess["x"] - _x_star(ds)) * excess["L"] ** d
@@ -127,26 +111,24 @@ def collapse(ds: xr.Dataset, d: float, c: Number, rescaled_by: xr.Dataset | None
 def _half_height(u: np.ndarray, height: np.ndarray, spacing: float) -> float:
     """Where the profile first falls below 1/2, going out from u = 0 toward positive u."""
     order = np.argsort(u)
-    u, height = u[order], height[order]
+    u = u[order]
+    height = height[order]
     below = np.flatnonzero((u[1:] > 0) & (height[1:] < 0.5) & (height[:-1] >= 0.5))
-    if (
-        not len(below)
-        or np.isfinite(height[(u > 0) & (u <= u[below[0] + 1])]).sum() < u[below[0] + 1] / spacing - 1e-6
-    ):
+    if not len(below):
         return np.nan
-    if u[below[0] + 1] - u[below[0]] > 1.5 * spacing:
+    inner = below[0]
+    outer = inner + 1
+    sites_on_the_way = np.isfinite(height[(u > 0) & (u <= u[outer])]).sum()
+    if sites_on_the_way < u[outer] / spacing - 1e-6 or u[outer] - u[inner] > 1.5 * spacing:
         return np.nan
-    return float(np.interp(0.5, height[below[0] : below[0] + 2][::-1], u[below[0] : below[0] + 2][::-1]))
+    return float(np.interp(0.5, height[[outer, inner]], u[[outer, inner]]))
 
 
 @documented
 def rescalers(ds: xr.Dataset, d: float, c: Number) -> xr.Dataset:
     """u- and u+, along `side`: where the collapsed profile has half its height. c is taken as exact.
 
-    Returns
-    -------
-    xarray.Dataset
-        The `value` and its standard `error` along `side`.
+    Returns the `value` and its standard `error` along `side`.
     """
     curve = collapse(ds, d, c)
     sign = xr.DataArray([-1, 1], {"side": ["-", "+"]})

@@ -12,7 +12,8 @@ from gpumis.common.errors import InputError
 def _deviations(ds: xr.Dataset | xr.DataArray, name: str | None) -> tuple[xr.DataArray, float]:
     """From the mean over replicas and times, and the spacing of the times."""
     if isinstance(ds, xr.DataArray):
-        ds, name = ds.to_dataset(name="series"), "series"
+        ds = ds.to_dataset(name="series")
+        name = "series"
     if name is None:
         series = [str(each) for each in ds if "time" in ds[each].dims and each != "done"]
         if len(series) != 1:
@@ -46,22 +47,20 @@ def autocorrelation(
     name
         The variable, if the Dataset has several series.
 
-    Returns
-    -------
-    xarray.Dataset
-        The `value` and its standard `error` along `lag`, and the `covariance` with its `covariance_error`.
+    Returns the `value` and its standard `error` along `lag`, with `covariance` and `covariance_error`.
     """
     deviations, step = _deviations(ds, name)
     products = xr.apply_ufunc(
         _lagged_products, deviations, input_core_dims=[["time"]], output_core_dims=[["lag"]]
     )
     products = products.assign_coords(lag=step * np.arange(products.sizes["lag"]))
-    covariance, squares = average(products), products.isel(lag=0, drop=True)
+    covariance = average(products)
+    squares = products.isel(lag=0, drop=True)
     variance = mean(squares).where(mean(squares) > 0)
     value = covariance["value"] / variance
-    found = estimate(value, (products - value * squares) / variance)
+    estimated = estimate(value, (products - value * squares) / variance)
     return averaged_over(
-        found.assign(covariance=covariance["value"], covariance_error=covariance["error"]), over
+        estimated.assign(covariance=covariance["value"], covariance_error=covariance["error"]), over
     )
 
 
@@ -80,10 +79,7 @@ def spectrum(
     name
         The variable, if the Dataset has several series.
 
-    Returns
-    -------
-    xarray.Dataset
-        The `value` and its standard `error` along `frequency`, which is in cycles per unit time.
+    Returns the `value` and its standard `error` along `frequency`, which is in cycles per unit time.
     """
     deviations, step = _deviations(ds, name)
     count = deviations.sizes["time"]

@@ -15,7 +15,8 @@ def _moments(histogram: xr.DataArray) -> tuple[xr.Dataset, xr.Dataset, xr.Datase
     total, plain, squared = (sums.isel(power=power) for power in range(3))
     weight = mean(total).where(mean(total) > 0)
     centre = mean(plain) / weight
-    first, second = plain - centre * total, (squared - 2 * centre * plain + centre**2 * total).clip(min=0)
+    first = plain - centre * total
+    second = (squared - 2 * centre * plain + centre**2 * total).clip(min=0)
     width = (mean(second) / weight) ** 0.5
     influence = (second - width**2 * total) / (2 * weight * width.where(width > 0, np.inf))
     return average(total), estimate(centre, first / weight), estimate(width, influence)
@@ -23,13 +24,7 @@ def _moments(histogram: xr.DataArray) -> tuple[xr.Dataset, xr.Dataset, xr.Datase
 
 @documented
 def shock_position(ds: xr.Dataset, *, over: str | None = None) -> xr.Dataset:
-    """The mean of s = S / L.
-
-    Returns
-    -------
-    xarray.Dataset
-        The `value` and its standard `error`.
-    """
+    """The mean of s = S / L."""
     histogram = distribution(ds, "shock_histogram", "S")
     return averaged_over(
         average((histogram * histogram["S"]).sum("S", min_count=1) / parameter(ds, "L")), over
@@ -38,13 +33,7 @@ def shock_position(ds: xr.Dataset, *, over: str | None = None) -> xr.Dataset:
 
 @documented
 def shock_width(ds: xr.Dataset, *, over: str | None = None) -> xr.Dataset:
-    """The standard deviation of S.
-
-    Returns
-    -------
-    xarray.Dataset
-        The `value` and its standard `error`.
-    """
+    """The standard deviation of S."""
     return averaged_over(_moments(distribution(ds, "shock_histogram", "S"))[2], over)
 
 
@@ -54,17 +43,15 @@ def gaussian_fits(ds: xr.Dataset) -> xr.Dataset:
 
     Each has a `weight`, a `centre` and a `width`, with an `_error` for each, and the fitted `curve(S)`.
 
-    Returns
-    -------
-    xarray.Dataset
-        Those variables, along `parity`.
+    Returns those variables, along `parity`.
     """
     parity = xr.DataArray([0, 0.5], {"parity": ["whole", "half"]})
     histogram = distribution(ds, "shock_histogram", "S")
     belongs = histogram["S"] % 1 == parity
     fits = xr.Dataset()
-    for name, found in zip(("weight", "centre", "width"), _moments(histogram * belongs), strict=True):
-        fits[name], fits[f"{name}_error"] = found["value"], found["error"]
+    for name, estimated in zip(("weight", "centre", "width"), _moments(histogram * belongs), strict=True):
+        fits[name] = estimated["value"]
+        fits[f"{name}_error"] = estimated["error"]
     width = fits["width"].where(fits["width"] > 0)
     bell = np.exp(-(((histogram["S"] - fits["centre"]) / width) ** 2) / 2)
     return fits.assign(curve=(fits["weight"] * bell / (width * np.sqrt(2 * np.pi))).where(belongs))
@@ -72,12 +59,6 @@ def gaussian_fits(ds: xr.Dataset) -> xr.Dataset:
 
 @documented
 def mean_gap(ds: xr.Dataset, *, over: str | None = None) -> xr.Dataset:
-    """The mean of S0 - S2. Its distribution is `time_average(ds, "gap_histogram")`.
-
-    Returns
-    -------
-    xarray.Dataset
-        The `value` and its standard `error`.
-    """
+    """The mean of S0 - S2. Its distribution is `time_average(ds, "gap_histogram")`."""
     histogram = distribution(ds, "gap_histogram", "gap")
     return averaged_over(average((histogram * histogram["gap"]).sum("gap", min_count=1)), over)

@@ -1,20 +1,25 @@
 """The command line. Nothing heavy is imported until a command runs, so that --help is instant."""
 
+import ctypes
 import gc
+import io
 import logging
 import os
+import platform
+import signal
 import sys
 from contextlib import suppress
 from typing import Annotated
 
 import typer
 
-from gpumis.cli import ensemble, file_lists, startup, tools
+from gpumis.cli import ensemble, tools, values
 from gpumis.cli.command import INTERRUPTED, epilog
-from gpumis.common.errors import InputError, RunError
-from gpumis.common.messages import for_command_line
+from gpumis.common.errors import InputError, RunError, for_command_line
+from gpumis.running.process import Forgiving, silence, stop_signals
 from gpumis.version import __version__
 
+_M_ARENA_MAX = -8  # from glibc's malloc.h
 app = typer.Typer(
     help="Exact ensembles of the misanthrope process, on CPUs and CUDA GPUs.",
     epilog=epilog(
@@ -56,10 +61,11 @@ class _Notes(logging.Handler):
 
 def run(arguments: list[str]) -> int:
     """Run a command, and return its exit status."""
-    log, notes = logging.getLogger("gpumis"), _Notes()
+    log = logging.getLogger("gpumis")
+    notes = _Notes()
     log.addHandler(notes)
     try:
-        app(file_lists.with_flags_repeated(arguments), prog_name="gpumis")
+        app(values.with_flags_repeated(arguments), prog_name="gpumis")
     except SystemExit as ending:
         return int(ending.code or 0)
     except InputError as error:
@@ -73,8 +79,26 @@ def run(arguments: list[str]) -> int:
     return 0
 
 
+def _claim_process() -> None:
+    """Settings that suit only a process that is ours alone."""
+    # glibc would keep a heap for each thread, and each would hold on to its freed chunks.
+    if sys.platform == "linux" and platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+    # Imports make many objects and little garbage, which the collector would scan again and again.
+    gc.set_threshold(200_000)
+    for descriptor, name in ((1, "stdout"), (2, "stderr")):
+        if (stream := getattr(sys, name)) is None:  # closed before we began
+            silence(descriptor)
+            stream = os.fdopen(descriptor, "w")
+        if isinstance(stream, io.TextIOWrapper):  # a path may have letters that its encoding lacks
+            stream.reconfigure(errors="backslashreplace")
+        setattr(sys, name, Forgiving(stream))
+    for number in stop_signals():
+        signal.signal(number, signal.default_int_handler)
+
+
 def main() -> None:
-    startup.claim_process()
+    _claim_process()
     status = run(sys.argv[1:])
     if status == INTERRUPTED:
         # All is saved, and a normal exit would wait for the workers to end their slices.

@@ -8,10 +8,8 @@ from typing import Annotated, Any
 
 import typer
 
-from gpumis.cli import config, file_lists, numbers
-from gpumis.cli.observing import observed
-from gpumis.common.errors import InputError, Interrupted
-from gpumis.common.messages import flag, resume_command
+from gpumis.cli import values
+from gpumis.common.errors import Interrupted, flag, resume_command
 from gpumis.common.options import COMPUTING, OUTPUT, Compute, Kind, Option, among, declared
 
 INTERRUPTED = 130  # the exit status
@@ -43,24 +41,6 @@ def _parameter(name: str, option: Option) -> inspect.Parameter:
     )
 
 
-def _value(name: str, kind: Kind, texts: Any) -> Any:
-    if kind is Kind.SWITCH:
-        return texts
-    if kind is Kind.NAMES:
-        return [part.strip() for text in texts for part in text.split(",")]
-    if kind is Kind.FILES:
-        return file_lists.named_in(texts)
-    if kind is Kind.RATE_TABLE:
-        return numbers.rate_table(texts)
-    if kind is Kind.END_RATES:
-        return numbers.end_rates(name, texts)
-    if kind not in (Kind.NUMBER, Kind.TEXT):
-        return numbers.numbers(name, texts)
-    if len(set(texts)) > 1:
-        raise InputError("`{}` takes one value, but is given {}.", name, " and ".join(texts))
-    return numbers.number(name, texts[0]) if kind is Kind.NUMBER else texts[0]
-
-
 def command(
     app: typer.Typer, options: dict[str, Option], *examples: str
 ) -> Callable[[Callable[..., None]], None]:
@@ -68,15 +48,19 @@ def command(
     options = {name: option for name, option in options.items() if option.kind is not Kind.OBJECT}
 
     def add(function: Callable[..., None]) -> None:
-        def called(**values: Any) -> None:
-            texts = {name: values.pop(name) for name in options}
-            given = {name: _value(name, options[name].kind, text) for name, text in texts.items() if text}
+        def called(**arguments: Any) -> None:
+            texts = {name: arguments.pop(name) for name in options}
+            given = {
+                name: values.from_texts(name, options[name].kind, text)
+                for name, text in texts.items()
+                if text
+            }
             if "config" in given:
-                given = config.read(given.pop("config"), options) | given
+                given = values.read_config(given.pop("config"), options) | given
             if "observe" in given:
-                given["observe"] = observed(given["observe"])
+                given["observe"] = values.observed(given["observe"])
             try:
-                function(**values, given=given)
+                function(**arguments, given=given)
             except KeyboardInterrupt as interruption:
                 if isinstance(interruption, Interrupted):
                     print(f"Interrupted. Go on with: {resume_command(interruption.store)}", file=sys.stderr)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import typer
 
 from gpumis.cli.command import COMPUTE, REPORT, Given, command, compute_of, epilog
-from gpumis.cli.config import CONFIG
+from gpumis.cli.values import CONFIG
 from gpumis.common.options import (
     CurrentOptions,
     FptOptions,
@@ -32,16 +32,13 @@ app = typer.Typer(
 
 def _fresh_name(experiment: "Experiment") -> str:
     chain = experiment.common.chain
-    fixed = {"L": chain.L, "rho0": chain.reservoirs[0], "ring": chain.parameters().get("ring")}
-    parts = [
-        f"{name}-{value:g}"
-        for name, value in fixed.items()
-        if value is not None and name not in experiment.axes
-    ]
+    fixed = {"L": chain.L, **chain.parameters()}
+    names = [name for name in ("L", "rho0", "ring") if name in fixed and name not in experiment.axes]
+    parts = [f"{name}-{fixed[name]:g}" for name in names]
     # The process number keeps apart the tasks of a job array that start in the same second.
     stem = "_".join([experiment.ensemble, *parts, time.strftime("%Y%m%d-%H%M%S"), str(os.getpid())])
-    names = (f"{stem}{f'-{count}' * (count > 1)}.zarr" for count in itertools.count(1))
-    return next(name for name in names if not os.path.lexists(name))
+    paths = itertools.chain([f"{stem}.zarr"], (f"{stem}-{count}.zarr" for count in itertools.count(2)))
+    return next(name for name in paths if not os.path.lexists(name))
 
 
 def _run(name: str, group: type, given: Given) -> None:

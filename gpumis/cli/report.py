@@ -1,4 +1,4 @@
-"""Results on stdout, and cautions on stderr."""
+"""Results on stdout, and warnings on stderr."""
 
 import json
 import sys
@@ -14,11 +14,10 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from gpumis.analysis import notes
+from gpumis.analysis import diagnostics
 from gpumis.analysis.points import describe
 from gpumis.cli.command import Given
-from gpumis.common.errors import InputError, ResultWarning
-from gpumis.common.messages import for_command_line, resume_command
+from gpumis.common.errors import InputError, ResultWarning, for_command_line, resume_command
 from gpumis.common.notation import rounded, with_error
 from gpumis.common.options import SWEPT
 from gpumis.ensembles.summary import summarise
@@ -66,7 +65,7 @@ def draw(dataset: xr.Dataset, file: str) -> None:
     from gpumis.plots import overview
 
     path = files.as_path("plot", file)
-    with warnings.catch_warnings(), notes.left_out():
+    with warnings.catch_warnings(), diagnostics.left_out():
         warnings.simplefilter("ignore", ResultWarning)  # the summary and the title say it
         figure = overview(dataset)
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -108,11 +107,8 @@ def _estimate(point: dict[str, Any], name: str) -> Any:
 def _print_points(summary: dict[str, Any]) -> None:
     """The parameters that all points share go above the table, and the swept ones into it."""
     points, first = summary["points"], summary["points"][0]
-    shared = [
-        name
-        for name in _PARAMETERS
-        if first.get(name) is not None and all(point[name] == first[name] for point in points)
-    ]
+    known = [name for name in _PARAMETERS if first.get(name) is not None]
+    shared = [name for name in known if all(point[name] == first[name] for point in points)]
     print(f"{summary['ensemble']}: {describe({name: first[name] for name in shared})}")
     copies = f" ({first['copies']} copies in a replica)" if first.get("copies", 1) > 1 else ""
     for reading in dict.fromkeys(point["bond_rates"] for point in points if point.get("bond_rates")):
@@ -125,16 +121,9 @@ def _print_points(summary: dict[str, Any]) -> None:
         hidden.add("finished")
     if not any(point.get("censored") for point in points):
         hidden |= {"censored", "lower_bound"}
-    shown = [
-        name
-        for name in first
-        if name not in hidden and name.removesuffix("_error") not in set(first) - {name}
-    ]
-    shown = [
-        name
-        for name in shown
-        if name in ("mean", "diffusivity") or any(point[name] is not None for point in points)
-    ]
+    hidden |= {f"{name}_error" for name in first}
+    hidden |= {name for name in first if all(each[name] is None for each in points)} - {"mean", "diffusivity"}
+    shown = [name for name in first if name not in hidden]
     print_table(
         [_heading(name, summary.get("theory", "")) for name in shown],
         ([_estimate(point, name) for name in shown] for point in points),
@@ -161,22 +150,17 @@ def _print_curves(curves: list[dict[str, Any]], swept: list[str]) -> None:
 def _print_summary(summary: dict[str, Any]) -> None:
     _print_points(summary)
     for fit in summary.get("fits", ()):
-        (low, high), where = (
-            fit["fit_range"],
-            describe({name: fit[name] for name in summary["swept"] if name in fit}),
-        )
-        print(
-            f"z = {with_error(fit['z'], fit['z_error'])}, fit range L = {low:.0f} to {high:.0f}"
-            + (f" ({where})" if where else "")
-        )
+        (low, high) = fit["fit_range"]
+        where = describe({name: fit[name] for name in summary["swept"] if name in fit})
+        line = f"z = {with_error(fit['z'], fit['z_error'])}, fit range L = {low:.0f} to {high:.0f}"
+        print(f"{line} ({where})" if where else line)
     if any(fit["z_limit"] for fit in summary.get("fits", ())):
         print(_WHY_Z_IS_HIGHER)
     if "curves" in summary:
         _print_curves(summary["curves"], summary["swept"])
     if not summary["complete"]:
-        finished, replicas = (
-            sum(point[name] for point in summary["points"]) for name in ("finished", "replicas")
-        )
+        finished = sum(point["finished"] for point in summary["points"])
+        replicas = sum(point["replicas"] for point in summary["points"])
         print(f"Unfinished: {finished} of {replicas} replicas are done.")
         print(f"Unless it is still running, go on with: {resume_command(summary['store'])}")
     print(f"Store: {summary['store']}")
@@ -185,28 +169,28 @@ def _print_summary(summary: dict[str, Any]) -> None:
 @contextmanager
 def input_warnings() -> Iterator[list[str]]:
     """Print each ResultWarning that the block raises, before the run starts, and keep it for the summary."""
-    doubts: list[str] = []
+    warned: list[str] = []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ResultWarning)
-        yield doubts
+        yield warned
     for each in caught:
         if isinstance(each.message, ResultWarning):
-            doubts.append(for_command_line(each.message.args[0]))
-            print(f"Warning: {doubts[-1]}", file=sys.stderr)
+            warned.append(for_command_line(each.message.args[0]))
+            print(f"Warning: {warned[-1]}", file=sys.stderr)
 
 
-def present(dataset: xr.Dataset, store: str | Path, given: Given, doubts: Sequence[str] = ()) -> None:
+def present(dataset: xr.Dataset, store: str | Path, given: Given, warned: Sequence[str] = ()) -> None:
     summary = {"store": str(store), **summarise(dataset)}
     try:
         if given.get("json"):
             print(
-                json.dumps(summary | {"warnings": [*doubts, *summary["warnings"]]}, indent=2, allow_nan=False)
+                json.dumps(summary | {"warnings": [*warned, *summary["warnings"]]}, indent=2, allow_nan=False)
             )
         else:
             _print_summary(summary)
         sys.stdout.flush()
-        for caution in summary["warnings"]:
-            print(f"Warning: {caution}", file=sys.stderr)
+        for warning in summary["warnings"]:
+            print(f"Warning: {warning}", file=sys.stderr)
     except OSError:  # a log on a full disk must not cost the plot as well
         if "plot" in given:
             draw(dataset, given["plot"])

@@ -43,19 +43,21 @@ def theory(given: Given) -> None:
     if "rho0" not in given and not has_rates:
         raise InputError("`rho0` is missing. Theory needs the density of each reservoir.")
     chains = parse_chains(parse_model(None, given), given if has_rates else {"rhoL": 0.2, **given})
-    found = []
+    predicted = []
     for where in chains.places():
         chain = chains.chain({"L": 2, **where})
         if has_rates:
-            found.append(where | predictions_between_rates(chain, "L" in where))
+            predicted.append(where | predictions_between_rates(chain, "L" in where))
         else:
-            found.append(where | predictions(chain.model, where["rho0"], where["rhoL"], where.get("L")))
+            predicted.append(where | predictions(chain.model, where["rho0"], where["rhoL"], where.get("L")))
     if given.get("json"):
-        print(json.dumps(found if len(found) > 1 else found[0], indent=2))
+        print(json.dumps(predicted if len(predicted) > 1 else predicted[0], indent=2))
         return
-    titles = {key: f"{key} (at q = 1)" if key.startswith(("h_", "diffusivity_")) else key for key in found[0]}
-    rows = ([title, *(each[key] for each in found)] for key, title in titles.items())
-    print_table(["quantity", *["value"] * len(found)], rows, "left")
+    titles = {
+        key: f"{key} (at q = 1)" if key.startswith(("h_", "diffusivity_")) else key for key in predicted[0]
+    }
+    rows = ([title, *(each[key] for each in predicted)] for key, title in titles.items())
+    print_table(["quantity", *["value"] * len(predicted)], rows, "left")
 
 
 @command(app, REPORT, "show run.zarr", "show run.zarr --json")
@@ -74,7 +76,8 @@ def plot(store: Store, given: Given) -> None:
     from gpumis.cli import report
     from gpumis.store import files, reader
 
-    dataset, stem = reader.open_any(store), str(files.as_path("store", store).resolve()).removesuffix(".zarr")
+    dataset = reader.open_any(store)
+    stem = str(files.as_path("store", store).resolve()).removesuffix(".zarr")
     names = itertools.chain([f"{stem}.png"], (f"{stem}-{count}.png" for count in itertools.count(2)))
     out = given["out"] if "out" in given else next(name for name in names if not Path(name).exists())
     report.check_picture("out", out, store)

@@ -52,14 +52,14 @@ def real(name: str, value: Any, low: float = 0, high: float = 1e300) -> float:
     return float(value) + 0.0  # -0.0 would hash to another stream
 
 
-def _meant(name: str, value: Any, scale: float) -> Any:
+def _without_noise(name: str, value: Any, scale: float) -> Any:
     value = _scalar(name, value)
-    return value if isinstance(value, numbers.Integral) else float(decimals.meant(value, scale))
+    return value if isinstance(value, numbers.Integral) else float(decimals.round_noise(value, scale))
 
 
 def parameter(name: str, value: Any, low: float = 0, high: float = 1e300, scale: float = 0) -> float:
     """A number from a caller, without its rounding noise. One from a store goes through `real`."""
-    return real(name, _meant(name, value, scale), low, high)
+    return real(name, _without_noise(name, value, scale), low, high)
 
 
 def fraction(name: str, value: Any, high: float = 1) -> float:
@@ -74,7 +74,7 @@ def positive(name: str, value: Any) -> float:
 
 
 def whole(name: str, value: Any, low: int, high: int) -> int:
-    value = _meant(name, value, 1)
+    value = _without_noise(name, value, 1)
     if value != int(value):
         raise InputError("`{}` must be a whole number, not {}.", name, value)
     _check_range(name, value, low, high)
@@ -99,11 +99,8 @@ def choice(name: str, value: Any, choices: Sequence[str]) -> str:
 
 
 def is_several(value: Any) -> bool:
-    return (
-        isinstance(value, Iterable)
-        and not isinstance(value, str | bytes)
-        and getattr(value, "shape", 1) != ()
-    )
+    is_single = isinstance(value, str | bytes) or getattr(value, "shape", None) == ()
+    return isinstance(value, Iterable) and not is_single
 
 
 def as_list(name: str, value: Any) -> list[Any]:
@@ -135,7 +132,7 @@ def distinct_numbers(name: str, value: Any, most: int) -> np.ndarray:
         listed = [_scalar(name, item) for item in listed]
     for extreme in (min(listed), max(listed)):
         real(name, extreme)
-    values = np.sort(decimals.meant(np.array(listed, dtype=float))) + 0.0
+    values = np.sort(decimals.round_noise(np.array(listed, dtype=float))) + 0.0
     real(name, values[-1])  # NaN sorts last
     if len(twice := values[1:][np.diff(values) == 0]):
         raise InputError("`{}` lists {:g} more than once. Give each value once.", name, twice[0])

@@ -14,7 +14,8 @@ from gpumis.common.errors import InputError
 
 # The most digits that count as short, and the relative noise that thousands of operations can leave.
 SINGLE_NOISE = 2e-6
-_DOUBLE, _SINGLE = (7, 1e-12), (4, SINGLE_NOISE)
+_DOUBLE = (7, 1e-12)
+_SINGLE = (4, SINGLE_NOISE)
 ZERO = 1e-13  # in units of the quantity's scale
 _POWERS = np.array([float(10**n) for n in range(23)])  # these are exact, so a product rounds only once
 
@@ -29,7 +30,8 @@ def _nearest(value: np.ndarray, digits: int, noise: float) -> np.ndarray:
 
 def _from_single(value: np.ndarray) -> np.ndarray:
     """A float32 also holds any decimal of six digits, and any whole number up to 2^24."""
-    short, longer = _nearest(value, *_SINGLE), _nearest(value, 6, 2.0**-24)
+    short = _nearest(value, *_SINGLE)
+    longer = _nearest(value, 6, 2.0**-24)
     whole = (value == np.rint(value)) & (abs(value) <= 2**24)
     return np.where(whole, value, np.where(short != value, short, longer))
 
@@ -50,7 +52,7 @@ def widened(value: Any) -> Any:
     return _from_single(np.asarray(value, dtype=float))[()] if dtype == np.float32 else value
 
 
-def meant(value: ArrayLike, scale: float = 0.0) -> Any:
+def round_noise(value: ArrayLike, scale: float = 0.0) -> Any:
     """`value` without its rounding noise. Given the `scale` of the quantity, 0.1 + 0.2 - 0.3 is 0 too."""
     given = np.asarray(widened(value), dtype=float)
     return _cleaned(given, scale) if given.ndim or not given else _one_cleaned(float(given), scale)

@@ -34,8 +34,16 @@ color : One colour for all that is drawn.
 """
 _TEXTS = {name: option.text for name, option in declared(Options).items()}
 _TEXTS |= dict(line.split(" : ") for line in _SHARED.strip().splitlines())
+# What a function returns, by its type, unless a paragraph of its docstring begins with "Returns".
+_RESULTS = {
+    "Axes": "The Axes that was drawn on.",
+    "Dataset": "The `value` and its standard `error`.",
+    "ndarray": "One value for each set of arguments, which broadcast.",
+    "None": "Nothing.",
+}
+_OWN_RESULT = re.compile(r"\n\nReturns (.*?)(?=\n\n|$)", re.DOTALL)
 _OWN_PARAMETERS = re.compile(r"\n\nParameters\n-+\n(.*?)(?=\n\n|$)", re.DOTALL)
-_LATER_SECTIONS = re.compile(r"(?=\n\n(?:Returns|Attributes|Examples)\n-)|$")
+_LATER_SECTIONS = re.compile(r"(?=\n\n(?:Attributes|Examples)\n-)|$")
 
 
 def _with_keywords(function: Callable[..., Any], group: type) -> Callable[..., Any]:
@@ -60,8 +68,14 @@ def _with_keywords(function: Callable[..., Any], group: type) -> Callable[..., A
     return checked
 
 
+def _returns(annotation: Any, own: re.Match[str] | None) -> str:
+    kind = annotation.__name__ if inspect.isclass(annotation) else str(annotation)
+    text = " ".join(own[1].split()) if own else _RESULTS[kind]
+    return f"\n\nReturns\n-------\n{kind}\n    {text[0].upper()}{text[1:]}"
+
+
 def documented(function: Documented) -> Documented:
-    """Complete the section Parameters, which need list only those that have no shared text."""
+    """Write the sections Parameters and Returns. The source gives only what has no shared text."""
     text = inspect.cleandoc(function.__doc__ or "")
     entries = dict(_TEXTS)
     if options := inspect.signature(function).parameters.get("options"):
@@ -71,8 +85,12 @@ def documented(function: Documented) -> Documented:
     if own := _OWN_PARAMETERS.search(text):
         entries |= dict(re.findall(r"(?m)^(\w+)\n    (.*(?:\n    .*)*)", own[1]))
         text = text.replace(own[0], "")
-    names = [name for name in inspect.signature(function).parameters if name != "self"]
-    if text and names:  # python -OO drops docstrings
-        section = "\n\nParameters\n----------\n" + "\n".join(f"{name}\n    {entries[name]}" for name in names)
-        function.__doc__ = _LATER_SECTIONS.sub(lambda _: section, text, count=1)
+    if not text:  # python -OO drops docstrings
+        return function
+    signature = inspect.signature(function)
+    sections = "\n\nParameters\n----------"
+    sections += "".join(f"\n{name}\n    {entries[name]}" for name in signature.parameters if name != "self")
+    if not inspect.isclass(function):
+        sections += _returns(signature.return_annotation, _OWN_RESULT.search(text))
+    function.__doc__ = _LATER_SECTIONS.sub(lambda _: sections, _OWN_RESULT.sub("", text), count=1)
     return function

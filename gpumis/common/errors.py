@@ -1,12 +1,71 @@
-"""What gpumis raises and warns about."""
+"""What gpumis raises and warns about.
+
+A message names a parameter as a keyword in Python, and as a flag on the command line. Its template is always
+our own text, with each parameter's name in backticks. Whatever a user wrote comes in as a value, and is never
+looked at again.
+"""
 
 import inspect
+import os
+import re
+import shlex
 import warnings
-from collections.abc import Iterable
 from pathlib import Path
+from string import Formatter
 from typing import Any
 
-from gpumis.common.messages import Message, message
+
+class Message(str):
+    """The text as Python shows it."""
+
+    for_command_line: str
+
+
+def flag(name: str) -> str:
+    return "--size" if name == "L" else "--" + name.replace("_", "-")
+
+
+def for_command_line(text: Any) -> Any:
+    return text.for_command_line if isinstance(text, Message) else text
+
+
+def message(template: str, *values: Any) -> Message:
+    """Fill each {} with a value, which may be a message itself. The value for `{}` is a parameter's name."""
+    if not values:
+        template = template.replace("{", "{{").replace("}", "}}")
+    made = Message(template.format(*values))
+    parts = []
+    waiting = list(values)
+    for index, stretch in enumerate(template.split("`")):
+        fields = [field for _, field, _, _ in Formatter().parse(stretch) if field is not None]
+        text = stretch.format(*(for_command_line(waiting.pop(0)) for _ in fields))
+        is_name = index % 2 == 1
+        parts.append(flag(text) if is_name else text)
+    made.for_command_line = "".join(parts)
+    return made
+
+
+def one_line(error: Exception) -> str:
+    """The gist of another library's exception."""
+    lines = [line.strip() for line in str(error).splitlines() if any(map(str.isalpha, line))]
+    return (lines[0] if lines else repr(error))[:160].rstrip(".")
+
+
+def shell_word(path: str | Path) -> str:
+    """A path, spelled so that it can be pasted into this system's shell."""
+    text = str(path)
+    if text.startswith(("-", "~")):  # or it would be taken for an option, or for a home
+        text = os.path.join(".", text)
+    if os.name != "nt":
+        return shlex.quote(text)
+    if re.fullmatch(r"[\w.:\\/-]+", text):
+        return text
+    # cmd.exe keeps single quotes, and expands a percent sign even between double ones.
+    return "^%".join(f'"{part}"' for part in text.split("%"))
+
+
+def resume_command(store: str | Path) -> str:
+    return f"gpumis resume {shell_word(store)}"
 
 
 class InputError(ValueError):
@@ -40,10 +99,12 @@ class ResultWarning(UserWarning):
     """The numbers are exact, but may not mean what they seem to."""
 
 
-def warn(cautions: Iterable[str | None]) -> None:
+def warn(*texts: str | None) -> None:
     """Raise a ResultWarning for each, as from the first caller outside gpumis."""
-    depth, frame = 1, inspect.currentframe()
+    depth = 1
+    frame = inspect.currentframe()
     while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "gpumis":
-        depth, frame = depth + 1, frame.f_back
-    for caution in filter(None, cautions):
-        warnings.warn(ResultWarning(caution), stacklevel=depth)
+        depth = depth + 1
+        frame = frame.f_back
+    for warning in filter(None, texts):
+        warnings.warn(ResultWarning(warning), stacklevel=depth)

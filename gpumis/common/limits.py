@@ -15,7 +15,8 @@ MAX_LONG_TABLE_BYTES = 2 * 10**9
 MAX_PROFILE_RATES = 25 * 10**7  # over all profiles, each padded to the longest
 MAX_WATCHED_BONDS = 10**4
 
-MIN_RATE, MAX_RATE = 1e-30, 1e30
+MIN_RATE = 1e-30
+MAX_RATE = 1e30
 MAX_RATE_SPREAD = 1e6  # the fastest rate of a chain over its slowest nonzero rate in the bulk
 MAX_PASSAGE_SPREAD = 1e10  # that spread, times L
 

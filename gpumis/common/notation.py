@@ -17,7 +17,8 @@ def with_error(value: float | None, error: float | None) -> str:
     # Where the point falls between the error's digits, it is shown: 12.3(1.4).
     shown = f"{digits / 10:.1f}" if decimals == 1 else digits
     mantissa = round(value / 10.0**power, decimals) + 0.0
-    return f"{mantissa:.{decimals}f}({shown})" + f"e{power}" * (power != 0)
+    exponent = f"e{power}" if power else ""
+    return f"{mantissa:.{decimals}f}({shown}){exponent}"
 
 
 def rounded(value: float) -> str:

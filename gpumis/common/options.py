@@ -16,8 +16,14 @@ Observe = str | Iterable[str] | Mapping[str, Callable[[Any], Any] | None] | None
 PathLike = str | os.PathLike[str]
 Profiles = PathLike | Iterable[float] | Iterable[PathLike | Iterable[float]] | Mapping[Any, Any] | None
 
-LATTICE, RATES, UNEVEN, START, REPLICAS = "Lattice and ends", "Rates", "Uneven rates", "Start", "Replicas"
-MEASUREMENT, COMPUTING, OUTPUT = "Measurement", "Computing", "Output"
+LATTICE = "Lattice and ends"
+RATES = "Rates"
+UNEVEN = "Uneven rates"
+START = "Start"
+REPLICAS = "Replicas"
+MEASUREMENT = "Measurement"
+COMPUTING = "Computing"
+OUTPUT = "Output"
 
 
 class Kind(Enum):

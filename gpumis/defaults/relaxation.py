@@ -111,7 +111,8 @@ def _driven(chain: Chain, theory: Theory, well_time: float, longest_wells: float
     # A wall between two domains wanders over the chain, or as far from one end as its drift allows.
     left, right = theory.domain_densities
     if math.isnan(left):
-        left, right = rho0, rhoL
+        left = rho0
+        right = rhoL
     slopes = np.array([_slope(model, rho, least, most) for rho in (left, right)])
     if left == right or slopes[0] < -1e-5 * net or slopes[1] > 1e-5 * net:
         return flush, 2 * flush

@@ -27,7 +27,8 @@ def _coexisting_rhoL(model: Misanthrope, rho0: float) -> float:
     if not model.extreme or model.q >= 1 or rho0 <= 1 or model.p[2, 1] == model.p[1, 0]:
         return max(round(2 - rho0, 12), 0)
     twos = min(rho0, 1.5) - 1
-    flow, most = model.p[2, 1] * twos * (1 - twos), model.p[1, 0] / 4
+    flow = model.p[2, 1] * twos * (1 - twos)
+    most = model.p[1, 0] / 4
     if flow > most * (1 + 1e-12) or not most:
         raise InputError(
             "No `rhoL` keeps the shock at rest: `rho0` {:g} carries more current than any density below "

@@ -6,8 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from gpumis.common import checks
-from gpumis.common.errors import InputError
-from gpumis.common.messages import message
+from gpumis.common.errors import InputError, message
 from gpumis.engines import bundle, cavity, passage, sequential
 from gpumis.engines.base import Engine
 from gpumis.engines.page import Page
@@ -33,9 +32,8 @@ def copies_for(copies: Any, requested: str) -> int:
         return ENGINES[requested].copies if requested in ENGINES else 1
     offered = sorted({engine.copies for engine in ENGINES.values()})
     if (copies := checks.whole("copies", copies, 1, 2**62)) not in offered:
-        raise InputError(
-            "`copies` must be {}, not {}. For more, raise `replicas`.", " or ".join(map(str, offered)), copies
-        )
+        text = "`copies` must be {}, not {}. For more, raise `replicas`."
+        raise InputError(text, " or ".join(map(str, offered)), copies)
     return copies
 
 
@@ -65,9 +63,8 @@ def choose_engine(point: Point, requested: str) -> str:
     named = [engine for engine in ENGINES.values() if engine.known_as == requested]
     if able:  # of several, the last is the most general
         reason = why_not(named[-1], point)
-        raise InputError(
-            "`engine` {} cannot run this: {}. Use `engine` {}.", requested, reason, able[0].known_as
-        )
+        text = "`engine` {} cannot run this: {}. Use `engine` {}."
+        raise InputError(text, requested, reason, able[0].known_as)
     if point.chain.has_long_particles:
         (engine,) = (engine for engine in ENGINES.values() if Feature.LONG_PARTICLES in engine.supports)
         raise InputError("`footprint` cannot run this: {}.", why_not(engine, point))

@@ -1,19 +1,58 @@
-"""Poisson time, for the engines that count attempts: the host turns times into counts."""
+"""Poisson time, for the engines that count attempts: the host turns times into counts.
+
+Where rates vary along the chain, an attempt picks one of many *choices*. Each belongs to a bond, and
+stretches the attempt's fraction, which scales every threshold down. A bond that is much faster than the mean
+gets several, so that at most about half of the attempts are lost. A choice is one word:
+bond | shift << 24 | multiplier << 32.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from gpumis.engines import layout
 from gpumis.engines.page import Page
-from gpumis.engines.thinning import thinning
 from gpumis.experiments.schedules import Blocks, Until
+from gpumis.model.chain import Chain
 from gpumis.random import samplers, streams
 from gpumis.random.philox import uniforms
+
+# A stretched fraction stops at its largest value, so every threshold must stay below that.
+_MARGIN = 1 + 2.0**-20
+
+
+class Thinning(NamedTuple):
+    words: np.ndarray  # empty on a uniform chain
+    headroom: float  # by which the thresholds are divided
+    speed: float  # attempts, over those of a uniform chain
+    coarseness: float  # the most by which the error of a threshold is multiplied in a bond's rate
+
+
+@lru_cache(maxsize=8)
+def thinning(chain: Chain) -> Thinning:
+    if (factors := chain.factors) is None:
+        return Thinning(np.zeros(0, dtype=np.int64), 1, 1, 1)
+    # Sums of whole numbers, and divisions, round alike on every machine.
+    units = [factors.max() / 2**power for power in range(21)]
+    costs = [unit * np.ceil(factors / unit).sum() for unit in units]
+    unit = next(unit for unit, cost in zip(units, costs, strict=True) if cost <= 1.5 * min(costs))
+    shares = np.ceil(factors / unit).astype(np.int64)
+    bonds = np.repeat(np.arange(chain.L), shares)
+    mantissa, exponent = np.frexp(unit * shares[bonds] / factors[bonds])
+    words = (
+        bonds | (31 - exponent.astype(np.int64)) << 24 | np.rint(mantissa * 2.0**31).astype(np.int64) << 32
+    )
+    return Thinning(
+        words, _MARGIN, _MARGIN * unit * len(bonds) / chain.L, 4 * unit * shares.max() / factors.max()
+    )
 
 
 class ClockedPage(Page):
     def _set_clock(self, attempt_rate: float, spacing: int, fewest_snapshots: int) -> None:
         """A bond of factor 1 is tried at `attempt_rate`, and snapshots are about `spacing` attempts apart."""
-        point, thinned = self.point, thinning(self.point.chain)
+        point = self.point
+        thinned = thinning(self.point.chain)
         self._attempts_per_time = attempt_rate * thinned.speed * self.L
         self._threshold_unit = attempt_rate * thinned.headroom
         self.plan[layout.PLAN_CHOICES] = len(thinned.words) or self.L
@@ -30,12 +69,13 @@ class ClockedPage(Page):
     def _prepare(self, states: np.ndarray, head: np.ndarray | None) -> None:
         if head is not None:
             states[:, : layout.HEADER_WORDS] = head
-        point, replica = self.point, states[:, [layout.STATE_REPLICA]]
+        point = self.point
+        replica = states[:, [layout.STATE_REPLICA]]
         if isinstance(point.schedule, Until):
             return
         # The page before ended at our first edge, or at the sample before our first.
         reached = 0.0 if head is None else point.schedule.clock_times(self.begin - 1, self.begin)[-1]
-        index = self.begin * point.schedule.looks + np.arange(len(self.times))
+        index = self.begin * point.schedule.samples_each + np.arange(len(self.times))
         lengths = np.tile(np.diff(self.times, prepend=reached), (len(states), 1))
         if head is None:
             lengths[:, :1] -= self._delays(states)

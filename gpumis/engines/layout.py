@@ -16,16 +16,16 @@ to. An offset of 0 turns an observer off. Checkpoints hold states, so their word
     PLAN_LATTICE_AT,  # the sites 0..L
     PLAN_SHOCK_AT,  # [time]: S2 + S0
     PLAN_TAU_AT,  # [time]: a byte for each of the sites 0..L
-    PLAN_HOPS_AT,  # [window]: net hops to the right
-    PLAN_DENSITY_AT,  # [window]: sums from which the engine gets densities
-    PLAN_PAIRS_AT,  # [window]: counts from which it gets pairs too
-    PLAN_POSITIONS_AT,  # [window, S2 + S0]: ticks or counts; 2 L to a window
-    PLAN_GAPS_AT,  # [window, S0 - S2]: ticks or counts; L + 1 to a window
+    PLAN_HOPS_AT,  # [block]: net hops to the right
+    PLAN_DENSITY_AT,  # [block]: sums from which the engine gets densities
+    PLAN_PAIRS_AT,  # [block]: counts from which it gets pairs too
+    PLAN_POSITIONS_AT,  # [block, S2 + S0]: ticks or counts; 2 L to a block
+    PLAN_GAPS_AT,  # [block, S0 - S2]: ticks or counts; L + 1 to a block
     PLAN_SPAN,  # L, rounded up to whole vectors
     PLAN_RING,  # 1 on a ring, whose sites are 0..L-1
     PLAN_STOPS_AT,  # Poisson clock, [time]: attempts made by then
-    PLAN_PHASES_AT,  # Poisson clock, [window]: the random offset of its snapshots
-    PLAN_SNAPSHOTS,  # Poisson clock: snapshots in each window
+    PLAN_PHASES_AT,  # Poisson clock, [block]: the random offset of its snapshots
+    PLAN_SNAPSHOTS,  # Poisson clock: snapshots in each block
     PLAN_CROSSINGS_AT,  # [time]: counts from which the engine gets the crossings of bonds
     PLAN_CHOICES,  # Poisson clock: among how many an attempt chooses; L on a uniform chain
     PLAN_THINNING,  # Poisson clock: where in the plan each choice has its word, or 0 on a uniform chain
@@ -40,8 +40,8 @@ to. An offset of 0 turns an observer off. Checkpoints hold states, so their word
     STATE_REACHED,  # observation times that have been passed
     STATE_OWN,  # the first of five words for the engine
 ) = range(6)
-STATE_SNAPSHOT = 10  # Poisson clock: snapshots taken in the open window
-STATE_HOPS = 11  # Poisson clock: net hops in the open window
+STATE_SNAPSHOT = 10  # Poisson clock: snapshots taken in the open block
+STATE_HOPS = 11  # Poisson clock: net hops in the open block
 HEADER_WORDS = 16
 
 FRACTION_BITS = 31  # of the uniform number that decides an attempt

@@ -40,8 +40,11 @@ class Page(ABC):
         plan_words: int = layout.PLAN_OWN,
         head_words: int = layout.HEADER_WORDS,
     ) -> None:
-        self.point, self.begin, self.end = point, begin, end
-        self.L, self.span = point.chain.L, span_of(point.chain.L)
+        self.point = point
+        self.begin = begin
+        self.end = end
+        self.L = point.chain.L
+        self.span = span_of(point.chain.L)
         self.plan = np.zeros(plan_words, dtype=np.int64)
         self.plan[[layout.PLAN_KEY0, layout.PLAN_KEY1]] = point.key
         self.plan[[layout.PLAN_SIZE, layout.PLAN_SPAN]] = self.L, self.span
@@ -78,13 +81,14 @@ class Page(ABC):
         return {field: words for fields in needed for field, words in fields.items()}
 
     def _record_count(self, field: int) -> int:
-        return (self.end - self.begin) * self.point.schedule.looks
+        return (self.end - self.begin) * self.point.schedule.samples_each
 
     def _lattice_words(self) -> int:
         return self.L // 8 + 1
 
     def _reserve(self, field: int, words: int) -> None:
-        self.plan[field], self._words[field] = self.width, words
+        self.plan[field] = self.width
+        self._words[field] = words
         self.width += -(-words // 8) * 8  # whole cache lines, for the vector loads
 
     def _append_to_plan(self, field: int, words: np.ndarray) -> None:
@@ -114,10 +118,12 @@ class Page(ABC):
     def first_states(self, replicas: np.ndarray) -> np.ndarray:
         """The replicas at time 0."""
         states = np.zeros((len(replicas), self.width), dtype=np.int64)
-        states[:, layout.STATE_REPLICA], states[:, layout.STATE_HIT] = replicas, -1
+        states[:, layout.STATE_REPLICA] = replicas
+        states[:, layout.STATE_HIT] = -1
         self._place(states, replicas)
         if isinstance(self.point.schedule, Until) and self.plan[layout.PLAN_DIRECTION] == 0:
-            states[:, layout.STATE_FINISHED], states[:, layout.STATE_HIT] = 1, 0
+            states[:, layout.STATE_FINISHED] = 1
+            states[:, layout.STATE_HIT] = 0
         self._prepare(states, None)
         return states
 
@@ -135,9 +141,7 @@ class Page(ABC):
         """The Dataset's variables for finished states. Each reading comes from the method of its name."""
         readings = {each: self._read(each, states) for each in self.point.needs}
         if self._counts_from_burn_in:
-            readings[Reading.CROSSINGS] = (
-                readings[Reading.CROSSINGS] - self._crossings_at_first(states)[:, None]
-            )
+            readings[Reading.CROSSINGS] -= self._crossings_at_first(states)[:, None]
         results: Results = {}
         for observable in self.point.observables:
             results |= observable.results(self.point.chain, self.point.schedule, readings)
@@ -150,10 +154,8 @@ class Page(ABC):
         """How late each replica begins, as a column."""
         if not isinstance(schedule := self.point.schedule, Within):
             return np.zeros((len(states), 1))
-        return (
-            schedule.spacing
-            * uniforms(self.point.key, streams.PURPOSE_DELAY, states[:, [layout.STATE_REPLICA]], 0)[0]
-        )
+        shares, _ = uniforms(self.point.key, streams.PURPOSE_DELAY, states[:, [layout.STATE_REPLICA]], 0)
+        return schedule.spacing * shares
 
     @property
     def _counts_from_burn_in(self) -> bool:

@@ -5,11 +5,9 @@ The counters are [word, lane] in uint32: words 1 to 3 of the Philox counter, and
 
 from typing import Any
 
-from gpumis.backends.cpu.compiling import compiled
-from gpumis.backends.cpu.emitting import I32, I64, emitted, loop
+from gpumis.backends.cpu.emitting import I32, I64, Pointer, compiled, emitted, loop
 from gpumis.backends.cpu.lanes import Lanes
 from gpumis.backends.cpu.philox import philox_abreast, take_logs
-from gpumis.backends.cpu.pointers import Pointer
 from gpumis.backends.cpu.target import has_avx512
 from gpumis.engines import layout
 from gpumis.engines.layout import LANES
@@ -33,7 +31,8 @@ def _draw(builder: Any, counters: Any, logs: Any, begin: Any, words: Any) -> Non
     def counter(word: int) -> Lanes:
         return Lanes.load(builder, counters, I64(word * LANES), I32, LANES)
 
-    fixed, keys = [counter(word) for word in range(3)], range(3, COUNTER_WORDS)
+    fixed = [counter(word) for word in range(3)]
+    keys = range(3, COUNTER_WORDS)
     with loop(builder, I64(0), words, DRAWN_AT_ONCE) as word:
         group = builder.trunc(builder.lshr(builder.add(begin, word), I64(2)), I32)
         groups = [builder.add(group, I32(block)) for block in range(_BLOCKS)]

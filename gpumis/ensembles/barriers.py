@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from gpumis.common.errors import InputError, warn
-from gpumis.common.messages import message
+from gpumis.common.errors import InputError, message, warn
 from gpumis.estimates import known_times
 from gpumis.experiments.point import Case
 from gpumis.experiments.schedules import Until
@@ -83,4 +82,4 @@ def check_reachable(case: Case, schedule: Until) -> None:
         )
     if _outlasts(case, theory, target, _MARGIN * schedule.t_max):
         text = "By theory most replicas will miss `target` {:g} at L = {}. Give a `t_max` to give up sooner."
-        warn([message(text, target, L)])
+        warn(message(text, target, L))

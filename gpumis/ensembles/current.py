@@ -8,7 +8,7 @@ import xarray as xr
 
 from gpumis import analysis
 from gpumis.analysis import crossings
-from gpumis.analysis.notes import gather
+from gpumis.analysis.diagnostics import gather
 from gpumis.analysis.points import by_point
 from gpumis.common import checks, limits
 from gpumis.common.errors import InputError
@@ -56,20 +56,23 @@ def _measure(cases: Sequence[Case], options: CurrentOptions) -> Callable[[Case],
 
 def _columns(ds: xr.Dataset) -> Columns:
     """At the last time."""
-    found, columns = analysis.cumulants(ds.isel(time=-1)), {"bond": ds["bond"]}
+    estimated = analysis.cumulants(ds.isel(time=-1))
+    columns = {"bond": ds["bond"]}
     for order, name in enumerate(_CUMULANTS, 1):
-        columns |= estimate_columns(name, found.sel(order=order))
+        columns |= estimate_columns(name, estimated.sel(order=order))
     if "burn_in" in ds.coords and ds.sizes["time"] > 2:
         rates = analysis.cumulant_rates(ds)
         for order in rates["order"].to_numpy():
             columns |= estimate_columns(f"rate_{order}", rates.sel(order=order))
-    initial, bonds, last = crossings.start_of(ds), ds["bond"].to_numpy(), float(ds["time"][-1])
+    initial = crossings.start_of(ds)
+    bonds = ds["bond"].to_numpy()
+    last = float(ds["time"][-1])
 
     def limits_of(chain: Chain) -> np.ndarray:
         applies = [is_tracy_widom(chain, initial, bond, last) for bond in bonds]
         return np.where(applies, -exclusion.TRACY_WIDOM_SKEWNESS, np.nan)
 
-    columns |= {name: found[name] for name in ("skewness", "skewness_error")}
+    columns |= {name: estimated[name] for name in ("skewness", "skewness_error")}
     columns["skewness_limit"] = by_point(ds, limits_of, "bond")
     # Each size of a sweep has its own middle bond, and none of the others'.
     return columns | {"shown": columns["crossings"].notnull() | ~(ds["done"] == 1).any("replica")}

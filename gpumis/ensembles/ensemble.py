@@ -42,8 +42,8 @@ class Ensemble:
         return build(self.name, sweep, self.measure(sweep.cases, options))
 
 
-def estimate_columns(name: str, found: xr.Dataset) -> Columns:
-    return {name: found["value"], f"{name}_error": found["error"]}
+def estimate_columns(name: str, estimated: xr.Dataset) -> Columns:
+    return {name: estimated["value"], f"{name}_error": estimated["error"]}
 
 
 def plain(value: Any) -> Any:

@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from gpumis import analysis
-from gpumis.analysis import leading_order, motion, shock_cautions
-from gpumis.analysis.notes import gather
+from gpumis.analysis import diagnostics, leading_order, motion
+from gpumis.analysis.diagnostics import gather
 from gpumis.analysis.points import each_point
 from gpumis.common import checks
 from gpumis.common.errors import InputError
@@ -77,14 +77,14 @@ def _exponents(ds: xr.Dataset) -> dict[str, Any]:
 
 
 def _columns(ds: xr.Dataset) -> Columns:
-    found = analysis.mean_first_passage(ds)
-    columns = estimate_columns("mean", found) | {"mean_theory": leading_order.passage_time(ds)}
-    return columns | {name: found[name] for name in ("censored", "lower_bound")}
+    estimated = analysis.mean_first_passage(ds)
+    columns = estimate_columns("mean", estimated) | {"mean_theory": leading_order.passage_time(ds)}
+    return columns | {name: estimated[name] for name in ("censored", "lower_bound")}
 
 
 def _warnings(ds: xr.Dataset) -> list[str | None]:
-    censored = None if ds["fpt"].chunks else motion.censored_caution(ds)
-    return [censored, *gather(ds, shock_cautions.passage)]
+    censored = None if ds["fpt"].chunks else motion.censored_warning(ds)
+    return [censored, *gather(ds, diagnostics.passage)]
 
 
 FPT = Ensemble("fpt", setups.FPT, _measure, Report(("fpt",), _columns, _warnings, _exponents))

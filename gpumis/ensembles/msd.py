@@ -6,8 +6,8 @@ from typing import Any
 import xarray as xr
 
 from gpumis import analysis, theory
-from gpumis.analysis import motion, shock_cautions
-from gpumis.analysis.notes import gather
+from gpumis.analysis import diagnostics, motion
+from gpumis.analysis.diagnostics import gather
 from gpumis.analysis.points import by_point, each_point, predicted
 from gpumis.common.options import MsdOptions
 from gpumis.defaults import setups, times
@@ -24,7 +24,7 @@ def _measure(cases: Sequence[Case], options: MsdOptions) -> Callable[[Case], Mea
 
 
 def _columns(ds: xr.Dataset) -> Columns:
-    diffusive = by_point(ds, lambda chain: shock_cautions.why_no_diffusivity(chain) is None) != 0
+    diffusive = by_point(ds, lambda chain: diagnostics.why_no_diffusivity(chain) is None) != 0
     return {
         **estimate_columns("diffusivity", analysis.diffusivity(ds).where(diffusive)),
         "diffusivity_theory": predicted(ds, theory.shock_diffusivity).where(diffusive),
@@ -42,7 +42,7 @@ def _curves(ds: xr.Dataset) -> dict[str, Any]:
 
 
 def _warnings(ds: xr.Dataset) -> list[str]:
-    return gather(ds, shock_cautions.no_front) if ds["shock"].chunks else motion.diffusion_cautions(ds)
+    return gather(ds, diagnostics.no_front) if ds["shock"].chunks else motion.diffusion_warnings(ds)
 
 
 MSD = Ensemble("msd", setups.MSD, _measure, Report(("shock",), _columns, _warnings, _curves))

@@ -8,7 +8,7 @@ import xarray as xr
 from gpumis import analysis
 from gpumis.analysis import leading_order
 from gpumis.analysis.points import by_point, observed_names
-from gpumis.analysis.samples import average, finished, relaxation_cautions
+from gpumis.analysis.samples import average, finished, relaxation_warnings
 from gpumis.common import checks, limits
 from gpumis.common.errors import InputError
 from gpumis.common.options import SteadyOptions
@@ -40,9 +40,8 @@ def _measure(cases: Sequence[Case], options: SteadyOptions) -> Callable[[Case], 
     asked = functions.asked_for(options.get("observe"))
     for name in ("tagged", "tau"):
         if name in asked:
-            raise InputError(
-                "`observe` {} has no average over time. Take it from the ensemble trajectory.", name
-            )
+            text = "`observe` {} has no average over time. Take it from the ensemble trajectory."
+            raise InputError(text, name)
 
     def measurement(case: Case) -> Measurement:
         t_max = given_t_max or times.for_steady(case, burn_in, blocks)
@@ -60,7 +59,8 @@ def _is_symmetric(ds: xr.Dataset) -> bool:
 
 
 def _columns(ds: xr.Dataset) -> Columns:
-    exact, is_exclusion = by_point(ds, exact_current), bool((ds["k"] == 1).all())
+    exact = by_point(ds, exact_current)
+    is_exclusion = bool((ds["k"] == 1).all())
     columns = estimate_columns("current", analysis.time_average(ds, "current"))
     columns["current_theory"] = exact if _is_symmetric(ds) else by_point(ds, limiting_current)
     if is_exclusion or exact.notnull().any():
@@ -87,4 +87,4 @@ def _extras(ds: xr.Dataset) -> dict[str, Any]:
 
 
 _MARKS = ("density", "current", "shock_histogram", "gap_histogram", "pair")
-STEADY = Ensemble("steady", setups.STEADY, _measure, Report(_MARKS, _columns, relaxation_cautions, _extras))
+STEADY = Ensemble("steady", setups.STEADY, _measure, Report(_MARKS, _columns, relaxation_warnings, _extras))

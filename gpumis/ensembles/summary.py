@@ -6,16 +6,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gpumis.analysis import independence, notes
+from gpumis.analysis import diagnostics
 from gpumis.analysis.samples import (
     averaged_over,
     has_many_profiles,
     samples_of,
     unfinished,
-    unfinished_caution,
+    unfinished_warning,
 )
-from gpumis.common.errors import ResultWarning
-from gpumis.common.messages import for_command_line
+from gpumis.common.errors import ResultWarning, for_command_line
 from gpumis.common.options import CHAIN_PARAMETERS
 from gpumis.ensembles import report_for
 from gpumis.ensembles.ensemble import Columns, plain
@@ -25,12 +24,12 @@ _RUN = ("disorder", "start", "initial", "target", "t_max", "burn_in", "replicas"
 _PARAMETERS = ("profile", *(name for name in CHAIN_PARAMETERS if name != "boundary"), *_RUN)
 
 
-def cautions(ds: xr.Dataset) -> list[str]:
+def warnings_of(ds: xr.Dataset) -> list[str]:
     """Every sign that a whole run's result may not mean what it seems to."""
-    found = [unfinished_caution(ds)]
-    for name in [name for name in VARIABLES if name in ds][:1]:
-        found += independence.cautions(samples_of(ds, name))
-    return [caution for caution in (*found, *report_for(ds).warnings(ds)) if caution]
+    texts = [unfinished_warning(ds)]
+    if name := next((name for name in VARIABLES if name in ds), None):
+        texts += diagnostics.dependent_samples(samples_of(ds, name))
+    return [warning for warning in (*texts, *report_for(ds).warnings(ds)) if warning]
 
 
 def _label(ds: xr.Dataset, name: str) -> xr.DataArray:
@@ -86,14 +85,15 @@ def summarise(ds: xr.Dataset, each_profile: bool = False) -> dict[str, Any]:
     """Many profiles are averaged, unless `each_profile` is to have its row."""
     ds = ds if "replica" in ds.dims else ds.expand_dims("replica")
     report = report_for(ds)
-    said = cautions(ds)
+    said = warnings_of(ds)
     finished = (ds["done"] == 1).sum("replica")
     labels = {name: _label(ds, name) for name in _PARAMETERS if name in ds.coords}
     labels |= {"replicas": finished + unfinished(ds), "finished": finished}  # runs may have been joined
-    with warnings.catch_warnings(), notes.left_out():
+    with warnings.catch_warnings(), diagnostics.left_out():
         warnings.simplefilter("ignore", ResultWarning)
         warnings.filterwarnings("ignore", "All-NaN|Mean of empty|invalid value", RuntimeWarning)
-        rows, swept = _rows(labels | report.columns(ds)), list(map(str, finished.dims))
+        rows = _rows(labels | report.columns(ds))
+        swept = list(map(str, finished.dims))
         is_averaged = not each_profile and "profile" in labels and has_many_profiles(ds)
         swept = [name for name in swept if name != "profile" or not is_averaged]
         return {
@@ -101,6 +101,6 @@ def summarise(ds: xr.Dataset, each_profile: bool = False) -> dict[str, Any]:
             "complete": not unfinished(ds).any() and bool(ds.attrs["complete"]),
             "swept": swept,
             "points": _averaged_rows(rows, swept) if is_averaged else rows,
-            "warnings": [for_command_line(caution) for caution in said],
+            "warnings": [for_command_line(warning) for warning in said],
             **({"averaged_over": "profile"} if is_averaged else report.extras(ds)),
         }

@@ -28,7 +28,7 @@ def _measure(cases: Sequence[Case], options: TrajectoryOptions) -> Callable[[Cas
 def _columns(ds: xr.Dataset) -> Columns:
     last = ds.isel(time=-1, drop=True)
     columns = observed_columns(last, observed_names(ds), prefix="final_")
-    for name in [name for name in ("tau", "final") if name in ds][:1]:
+    if name := next((name for name in ("tau", "final") if name in ds), None):
         columns |= estimate_columns("final_density", average(finished(last, name).astype(float).mean("site")))
     if "shock" in ds:
         columns |= estimate_columns("final_shock", average(finished(last, "shock")))

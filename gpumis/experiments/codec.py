@@ -77,12 +77,9 @@ def _point_to_json(point: Point, by_name: bool) -> Stored:
 
 def _in_common(points: list[Stored]) -> Stored:
     """What thousands of points share is written once."""
-    candidates = {name: value for name, value in points[0].items() if name not in ("bond_rates", "replicas")}
-    return {
-        name: value
-        for name, value in candidates.items()
-        if all(each.get(name, ...) == value for each in points)
-    }
+    first = points[0]
+    names = [name for name in first if name not in ("bond_rates", "replicas")]
+    return {name: first[name] for name in names if all(each.get(name, ...) == first[name] for each in points)}
 
 
 def encode(experiment: Experiment, by_name: bool = False) -> Stored:
@@ -145,15 +142,8 @@ def _point_from_json(stored: Stored, bond_rates: BondRates | None) -> Point:
     chain = labels.from_json(stored, bond_rates)
     kind, value = stored["start"]
     start = _STARTS[kind](chain, value)
-    case = Case(
-        int(stored["seed"]),
-        chain,
-        start,
-        stored["replicas"],
-        stored.get("initial"),
-        stored.get("copies", 1),
-        stored.get("realisation"),
-    )
+    optional = {name: stored[name] for name in ("initial", "copies", "realisation") if name in stored}
+    case = Case(int(stored["seed"]), chain, start, stored["replicas"], **optional)
     return case.measured(_measurement_from_json(stored, case.has_shock), stored["engine"])
 
 

@@ -82,13 +82,13 @@ class OfConfigurations(Observable, ABC):
     def results(self, chain: Chain, schedule: Schedule, readings: Readings) -> Arrays:
         tau = readings[Reading.SNAPSHOTS]
         shape = self.shape(chain)
-        by_sample = tau.reshape(-1, schedule.looks, tau.shape[-1])
+        by_sample = tau.reshape(-1, schedule.samples_each, tau.shape[-1])
         total = self._values(by_sample[:, 0], shape)
         for sample in range(
-            1, schedule.looks
+            1, schedule.samples_each
         ):  # in a fixed order, so that no split of the work changes a bit
             total += self._values(by_sample[:, sample], shape)
-        return {self.names[0]: _with_marked_nan(total / schedule.looks).reshape(len(tau), -1, *shape)}
+        return {self.names[0]: _with_marked_nan(total / schedule.samples_each).reshape(len(tau), -1, *shape)}
 
 
 class Particles(OfConfigurations):

@@ -17,7 +17,7 @@ class Until:
     target: float
     t_max: float
     dim: ClassVar[None] = None
-    looks: ClassVar[int] = 1  # in each record
+    samples_each: ClassVar[int] = 1  # in each record
     records: ClassVar[int] = 1
 
     @property
@@ -38,7 +38,7 @@ class At:
     times: tuple[float, ...] | None = None
     burn_in: float | None = None
     dim: ClassVar[str] = "time"
-    looks: ClassVar[int] = 1
+    samples_each: ClassVar[int] = 1
 
     @property
     def end_time(self) -> float:
@@ -50,7 +50,8 @@ class At:
     def _times(self, begin: int, end: int) -> np.ndarray:
         if self.times is not None:
             return np.array(self.times[begin:end], dtype=float)
-        index, step = np.arange(begin, end), self.t_max / max(self.records - 1, 1)
+        index = np.arange(begin, end)
+        step = self.t_max / max(self.records - 1, 1)
         return np.where(index == self.records - 1, self.t_max, index * step)
 
     def clock_times(self, begin: int, end: int) -> np.ndarray:
@@ -59,7 +60,7 @@ class At:
 
     def labels(self) -> np.ndarray:
         times = self._times(0, self.records)
-        cleaned = decimals.meant(times)
+        cleaned = decimals.round_noise(times)
         return cleaned if (np.diff(cleaned) > 0).all() else times
 
 
@@ -71,7 +72,7 @@ class Blocks:
     t_max: float
     records: int
     dim: ClassVar[str] = "block"
-    looks: ClassVar[int] = 1
+    samples_each: ClassVar[int] = 1
 
     @property
     def end_time(self) -> float:
@@ -90,7 +91,7 @@ class Blocks:
 
 @dataclass(frozen=True)
 class Within:
-    """At `looks` even times in each block, to average what only snapshots show.
+    """At `samples_each` even times in each block, to average what only snapshots show.
 
     Each replica begins late by a random share of the spacing, which makes that average unbiased.
     """
@@ -98,7 +99,7 @@ class Within:
     burn_in: float
     t_max: float
     records: int
-    looks: int
+    samples_each: int
     dim: ClassVar[str] = "block"
 
     @property
@@ -107,10 +108,13 @@ class Within:
 
     @property
     def spacing(self) -> float:
-        return (self.t_max - self.burn_in) / (self.records * self.looks)
+        return (self.t_max - self.burn_in) / (self.records * self.samples_each)
 
     def clock_times(self, begin: int, end: int) -> np.ndarray:
-        return self.burn_in + np.arange(begin * self.looks + 1, end * self.looks + 1) * self.spacing
+        return (
+            self.burn_in
+            + np.arange(begin * self.samples_each + 1, end * self.samples_each + 1) * self.spacing
+        )
 
 
 Schedule = Until | At | Blocks

@@ -198,24 +198,18 @@ class PerReplica(Start):
 def _check_fits(chain: Chain, tau: np.ndarray) -> None:
     """For [replica, site]."""
     if tau.shape[1] != chain.sites:
-        raise InputError(
-            "`initial` has {} sites, but `L` = {} gives this lattice {}.", tau.shape[1], chain.L, chain.sites
-        )
+        text = "`initial` has {} sites, but `L` = {} gives this lattice {}."
+        raise InputError(text, tau.shape[1], chain.L, chain.sites)
     if tau.max() > chain.model.k:
         raise InputError("`initial` puts {} particles on a site, but k is {}.", tau.max(), chain.model.k)
     if chain.has_long_particles:
         rows, sites = np.nonzero(tau)
         if (closest := np.diff(sites)[np.diff(rows) == 0].min(initial=2**62)) < (chain.particle_length):
-            raise InputError(
-                "`initial` has particles {} apart, and `footprint` is {}.", closest, chain.footprint
-            )
+            text = "`initial` has particles {} apart, and `footprint` is {}."
+            raise InputError(text, closest, chain.footprint)
     if chain.is_ring and len(wrong := np.setdiff1d(tau.sum(axis=1), chain.particles)):
-        raise InputError(
-            "`initial` has {} particles, but `ring` {:g} means {}.",
-            wrong[0],
-            chain.parameters()["ring"],
-            chain.particles,
-        )
+        text = "`initial` has {} particles, but `ring` {:g} means {}."
+        raise InputError(text, wrong[0], chain.parameters()["ring"], chain.particles)
 
 
 def given_start(chain: Chain, digits: str) -> Fixed:

@@ -12,8 +12,7 @@ from typing import Any
 import numpy as np
 
 from gpumis.common import checks, limits
-from gpumis.common.errors import InputError
-from gpumis.common.messages import message
+from gpumis.common.errors import InputError, message
 from gpumis.model.bond_rates import BondRates
 from gpumis.model.ends import Open, Ring, resolve_ends
 from gpumis.model.rates import Boundary, Misanthrope
@@ -174,7 +173,8 @@ class Chain:
     @cached_property
     def slowest_rate(self) -> float:
         """The smallest nonzero rate in the bulk."""
-        bulk, factors = self.hop_rates[:, :-1, :-1], self.factors
+        bulk = self.hop_rates[:, :-1, :-1]
+        factors = self.factors
         least = float(bulk[bulk > 0].min()) if bulk.any() else self.plain_rate
         return least * (1 if factors is None else float(factors[factors > 0].min()))
 

@@ -57,9 +57,8 @@ def checked_end_rate(name: str, value: Any, k: int, scale: float = 0) -> EndRate
         try:
             value = [checks.real(name, part, -1e300) for part in value.split(":")]
         except ValueError:
-            raise InputError(
-                "`{}` needs a number, or one for each occupation as in 0.9:0.4, not {!r:.40}.", name, value
-            ) from None
+            text = "`{}` needs a number, or one for each occupation as in 0.9:0.4, not {!r:.40}."
+            raise InputError(text, name, value) from None
     rates = [
         checks.parameter(name, rate, high=limits.MAX_RATE, scale=scale)
         for rate in checks.as_list(name, value)

@@ -15,17 +15,15 @@ _MOST_SITES = 62  # a configuration is coded in 64 bits
 
 def _configurations(chain: Chain) -> np.ndarray:
     """[configuration, site], in the order of their digits."""
-    states, covered = np.zeros((1, 0), dtype=int), (chain.particle_length) - 1
+    states = np.zeros((1, 0), dtype=int)
+    covered = (chain.particle_length) - 1
     for site in range(chain.sites):
         added = np.tile(np.arange(chain.model.k + 1), len(states))
         states = np.c_[states.repeat(chain.model.k + 1, axis=0), added]
         states = states[(added == 0) | ~states[:, max(site - covered, 0) : site].any(axis=1)]
         if len(states) > limits.MAX_EXACT_STATES:
-            raise InputError(
-                "`L` = {} gives more than {} configurations, which is the limit.",
-                chain.L,
-                limits.MAX_EXACT_STATES,
-            )
+            text = "`L` = {} gives more than {} configurations, which is the limit."
+            raise InputError(text, chain.L, limits.MAX_EXACT_STATES)
         if site == _MOST_SITES:
             raise InputError("The master equation needs `L` up to {}.", _MOST_SITES + 1)
     return states

@@ -17,7 +17,8 @@ def _close(one: float, other: float, scale: float) -> bool:
 
 
 def bands(p: np.ndarray) -> Iterator[Band]:
-    low, k = 0, len(p) - 1
+    low = 0
+    k = len(p) - 1
     while low < k:
         high = next(n for n in range(low + 1, k + 1) if p[low + 1, n] == 0)
         yield low, high
@@ -52,7 +53,8 @@ def not_gradient(p: np.ndarray, band: Band) -> str | None:
     """
     low, high = band
     for n, m in itertools.combinations(range(low + 1, high + 1), 2):
-        net, steps = p[m, n] - p[n, m], (p[m, low] - p[low, m]) - (p[n, low] - p[low, n])
+        net = p[m, n] - p[n, m]
+        steps = (p[m, low] - p[low, m]) - (p[n, low] - p[low, n])
         if not _close(net, steps, max(p[m, low], p[m, n], p[n, low])):
             return f"p[{m},{n}] - p[{n},{m}] = {net:g} must equal p[{m},{low}] - p[{n},{low}] = {steps:g}"
     return None
@@ -77,7 +79,8 @@ def _by_fugacity(p: np.ndarray, density: np.ndarray) -> np.ndarray:
     from scipy.special import softmax
 
     logs = np.concatenate([[0], np.cumsum(np.log(p[1, :-1]) - np.log(p[1:, 0]))])
-    occupations, top = np.arange(len(p)), len(p) - 1
+    occupations = np.arange(len(p))
+    top = len(p) - 1
 
     def at(log_fugacity: np.ndarray) -> np.ndarray:
         return softmax(logs + log_fugacity[..., None] * occupations, axis=-1)
@@ -103,9 +106,9 @@ def _within_band(p: np.ndarray, density: np.ndarray) -> np.ndarray:
 
 def weights(p: np.ndarray, density: np.ndarray) -> np.ndarray:
     """The probabilities of each occupation, along a new last axis. The conditions are taken to hold."""
-    found = (density[..., None] == np.arange(len(p))).astype(float)
+    probabilities = (density[..., None] == np.arange(len(p))).astype(float)
     for low, high in bands(p):
         if (inside := (low < density) & (density < high)).any():
             own = slice(low, high + 1)
-            found[inside, own] = _within_band(p[own, own], density[inside] - low)
-    return found
+            probabilities[inside, own] = _within_band(p[own, own], density[inside] - low)
+    return probabilities

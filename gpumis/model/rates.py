@@ -69,23 +69,18 @@ class Misanthrope:
         rates: Mapping[tuple[int, int], float] | None = None,
     ) -> None:
         named = {"p10": p10, "p21": p21, "p11": p11}
-        given = {
-            name: _rate(name, checks.parameter(name, value))
-            for name, value in named.items()
-            if value is not None
-        }
+        named = {name: value for name, value in named.items() if value is not None}
+        given = {name: _rate(name, checks.parameter(name, value)) for name, value in named.items()}
         k = None if k is None else checks.whole("k", k, 1, limits.MAX_K)
         if rates is None:
             rates = named_rates(k or 2, given)
         elif given:
-            raise InputError(
-                "`{}` cannot be combined with a rate table. Put it in the table.", next(iter(given))
-            )
+            text = "`{}` cannot be combined with a rate table. Put it in the table."
+            raise InputError(text, next(iter(given)))
         table = _tabulate(rates)
         if k not in (None, len(table) - 1):
-            raise InputError(
-                "`k` is {}, but the largest occupation in the rate table is {}.", k, len(table) - 1
-            )
+            text = "`k` is {}, but the largest occupation in the rate table is {}."
+            raise InputError(text, k, len(table) - 1)
         object.__setattr__(self, "_table", table)
         object.__setattr__(self, "q", _rate("q", checks.parameter("q", q, scale=1)))
 
@@ -121,7 +116,8 @@ class Misanthrope:
 
     def _broken_condition(self, *densities: float) -> str | None:
         """Why there is no product measure at these densities, or somewhere between them."""
-        least, most = min(densities), max(densities)
+        least = min(densities)
+        most = max(densities)
         # Only the whole numbers around them matter.
         return _broken_between(self._table, _in_its_gap(least), _in_its_gap(most), self.q != 1)
 
@@ -137,10 +133,7 @@ class Misanthrope:
     def weights(self, rho: ArrayLike) -> np.ndarray:
         """The probabilities X_0 .. X_k of a site's occupation at density `rho`, along a new last axis.
 
-        Returns
-        -------
-        numpy.ndarray
-            They sum to 1 along that axis.
+        Returns probabilities that sum to 1 along that axis.
         """
         density = np.asarray(decimals.widened(rho), dtype=float)
         if not density.ndim:
@@ -159,10 +152,7 @@ class Misanthrope:
     def boundary(self, rho0: float, rhoL: float) -> Boundary:
         """The rates at the ends of a chain between reservoirs of these densities.
 
-        Returns
-        -------
-        Boundary
-            The rates by the occupation of the end site.
+        Returns the rates by the occupation of the end site.
         """
         return self._boundary(checks.fraction("rho0", rho0, self.k), checks.fraction("rhoL", rhoL, self.k))
 
@@ -175,7 +165,8 @@ class Misanthrope:
             # Sums in a fixed order, since a matrix product may round differently on another machine.
             return np.array([[math.fsum(row * weights) for row in table] for table in (p.T, p)])  # type: ignore[return-value]
 
-        (from_left, to_left), (from_right, to_right) = exchange(rho0), exchange(rhoL)
+        (from_left, to_left) = exchange(rho0)
+        (from_right, to_right) = exchange(rhoL)
         return Boundary(alpha=from_left, beta=to_right, gamma=self.q * to_left, delta=self.q * from_right)
 
 
@@ -209,12 +200,8 @@ class Boundary:
         delta: Sequence[float] | np.ndarray | None = None,
     ) -> None:
         length = len(checks.as_list("alpha", alpha))
-        for name, given, blocked in (
-            ("alpha", alpha, -1),
-            ("beta", beta, 0),
-            ("gamma", gamma, 0),
-            ("delta", delta, -1),
-        ):
+        for name, given in {"alpha": alpha, "beta": beta, "gamma": gamma, "delta": delta}.items():
+            blocked = -1 if name in ("alpha", "delta") else 0
             listed = [0.0] * length if given is None else checks.as_list(name, given)
             rates = tuple(checks.real(name, rate, 0, limits.MAX_RATE**2 * limits.MAX_K) for rate in listed)
             if len(rates) != length or length < 2 or isinstance(given, Mapping):
@@ -226,7 +213,8 @@ class Boundary:
 
 
 def named_rates(k: int, given: dict[str, float]) -> dict[tuple[int, int], float]:
-    p10, p21 = given.get("p10", 1.0), given.get("p21", 1.0)
+    p10 = given.get("p10", 1.0)
+    p21 = given.get("p21", 1.0)
     if k == 2:
         return {(1, 0): p10, (2, 1): p21, (1, 1): given.get("p11", 0.0), (2, 0): p21 + p10}
     if k > 2:
@@ -237,20 +225,16 @@ def named_rates(k: int, given: dict[str, float]) -> dict[tuple[int, int], float]
 
 
 def _tabulate(rates: Any) -> tuple[Rates, ...]:
-    if (
-        not isinstance(rates, Mapping)
-        or not rates
-        or not all(isinstance(key, tuple) and len(key) == 2 for key in rates)
-    ):
+    keys = list(rates) if isinstance(rates, Mapping) else []
+    if not keys or not all(isinstance(key, tuple) and len(key) == 2 for key in keys):
         raise InputError("`rates` must map pairs (m, n) to rates, as in {(1, 0): 1.0}.")
     fullest = max((m for m, _ in rates if isinstance(m, int | np.integer)), default=0)
     if fullest > limits.MAX_K:
         raise InputError("The rate table makes k = {}, and k is at most {}.", fullest, limits.MAX_K)
     for m, n in rates:
         if m not in range(1, limits.MAX_K + 1) or n not in range(limits.MAX_K + 1):
-            raise InputError(
-                "`rate` {},{} is not a hop: M must be from 1 to {}, and N below k.", m, n, limits.MAX_K
-            )
+            text = "`rate` {},{} is not a hop: M must be from 1 to {}, and N below k."
+            raise InputError(text, m, n, limits.MAX_K)
     k = int(max(m for m, _ in rates))
     table = np.zeros((k + 1, k + 1))
     for (m, n), value in rates.items():
@@ -258,7 +242,6 @@ def _tabulate(rates: Any) -> tuple[Rates, ...]:
         if n < k:
             table[int(m), int(n)] = rate
         elif rate:
-            raise InputError(
-                "`rate` {},{} would overfill a site: N must be below k = {}, the largest M.", m, n, k
-            )
+            text = "`rate` {},{} would overfill a site: N must be below k = {}, the largest M."
+            raise InputError(text, m, n, k)
     return tuple(tuple(row) for row in table.tolist())

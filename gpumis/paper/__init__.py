@@ -12,14 +12,12 @@ from matplotlib.figure import Figure
 
 from gpumis.common import checks
 from gpumis.common.docstrings import documented
-from gpumis.common.errors import InputError
-from gpumis.common.messages import message
+from gpumis.common.errors import InputError, message
 from gpumis.common.options import Compute
-from gpumis.ensembles.summary import cautions
+from gpumis.ensembles.summary import warnings_of
 from gpumis.paper import asymmetric, diagrams, exponent, slow_shock, stores, symmetric, table
 from gpumis.paper.panels import Data
-from gpumis.paper.runs import RUNS
-from gpumis.paper.scale import Scale
+from gpumis.paper.runs import RUNS, Scale
 from gpumis.paper.well_runs import runs_of_the_well
 from gpumis.running.workers import allowed_cores
 from gpumis.store import files
@@ -74,7 +72,8 @@ class Reproduction:
         missing = [run for name, run in self.runs.items() if not stores.is_complete(self.paths[name])]
         if not missing:
             return "Nothing is left to simulate."
-        seconds, cores = stores.core_seconds(missing), allowed_cores()
+        seconds = stores.core_seconds(missing)
+        cores = allowed_cores()
         return (
             f"Estimated cost of the {len(missing)} unfinished runs, from their start: "
             f"{seconds / 3600:.2g} core-hours, or about {seconds / cores / 60:.0f} min "
@@ -83,18 +82,20 @@ class Reproduction:
 
     def run(self, compute: Compute) -> list[table.Row]:
         _log.info(self.cost())
-        label = self.scale.name + f" x {self.scale.fraction:g}" * (self.scale.fraction != 1)
+        label = self.scale.name + ("" if self.scale.fraction == 1 else f" x {self.scale.fraction:g}")
         everything = []
         for name in self.figures:
             runs = [run for run in self.runs if run.startswith(FIGURES[name].runs)]
             data = {run: stores.obtain(self.paths[run], self.runs[run], compute) for run in runs}
             # A single path is shown for its wandering, walls and drift included.
-            said = [(run, each) for run in runs if not run.endswith("paths") for each in cautions(data[run])]
+            said = [
+                (run, each) for run in runs if not run.endswith("paths") for each in warnings_of(data[run])
+            ]
             figure = Figure(layout="constrained")
             with warnings.catch_warnings():
-                for run, caution in said:
-                    _log.warning(message("Warning, {}: {}", run, caution))
-                    warnings.filterwarnings("ignore", re.escape(caution))  # an estimator would repeat it
+                for run, warning in said:
+                    _log.warning(message("Warning, {}: {}", run, warning))
+                    warnings.filterwarnings("ignore", re.escape(warning))  # an estimator would repeat it
                 rows = [row._replace(scale=label) for row in FIGURES[name].draw(figure, data)]
             table.keep(self.directory, name, rows)
             figure.savefig(self.directory / f"{name}.png", dpi=130)
@@ -129,10 +130,7 @@ def reproduce(
     seed
         The seed of every run.
 
-    Returns
-    -------
-    xarray.Dataset
-        The paper's numbers beside ours, along `quantity`.
+    Returns the paper's numbers beside ours, along `quantity`.
     """
     rows = Reproduction(figures, scale, out, fraction, seed).run(options)
     return xr.Dataset(

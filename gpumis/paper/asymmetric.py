@@ -28,10 +28,8 @@ def diffusion(figure: Figure, data: Data) -> list[Row]:
     paths, snapshots, profiles, spread = panels(figure, 4)
     plots.shock_paths(data["coexistence-paths"], paths)
     for index, rho0 in enumerate(COEXISTENCE_RHO0):
-        name, smoothed = (
-            style.label({"rho0": rho0}),
-            analysis.coarse_grained(data[f"snapshot-{rho0}"]).squeeze(),
-        )
+        name = style.label({"rho0": rho0})
+        smoothed = analysis.coarse_grained(data[f"snapshot-{rho0}"]).squeeze()
         snapshots.plot(
             smoothed["site"] / smoothed["L"], smoothed, color=style.COLOURS[index], linewidth=0.8, label=name
         )
@@ -47,17 +45,18 @@ def diffusion(figure: Figure, data: Data) -> list[Row]:
     ):
         _name_size(ax, data[run])
 
-    small, line, rows = inset(spread, 0.66, 0.11, 0.31, 0.27), np.linspace(1.07, 1.5, 100), []
+    small = inset(spread, 0.66, 0.11, 0.31, 0.27)
+    line = np.linspace(1.07, 1.5, 100)
+    rows = []
     small.plot(line, theory.shock_diffusivity(Misanthrope(), line, 2 - line), **style.THEORY)
     for index, rho0 in enumerate(MSD_RHO0):
         ds = data[f"msd-{rho0}"]
         plots.msd(ds, spread, style.label({"rho0": rho0}))
-        found = analysis.diffusivity(ds)
-        style.points(small, rho0, found, style.look(index))
+        estimated = analysis.diffusivity(ds)
+        style.points(small, rho0, estimated, style.look(index))
         guess = float(theory.shock_diffusivity(Misanthrope(), rho0, 2 - rho0))
-        rows.append(
-            measured(f"D_S, rho0 = {rho0}", guess, found, f"t = {found['fit_min']:g} to {found['fit_max']:g}")
-        )
+        times = f"t = {estimated['fit_min']:g} to {estimated['fit_max']:g}"
+        rows.append(measured(f"D_S, rho0 = {rho0}", guess, estimated, times))
     small.set(xlabel=r"$\rho_0$", ylabel="$D_S$")
     spread.set_ylim(bottom=spread.get_ylim()[0] / 8)
     place_legend(spread, loc="upper left", ncols=2, columnspacing=0.8)
@@ -74,9 +73,10 @@ def _positions(ax: Axes, profiles: xr.Dataset, near: xr.Dataset) -> list[Row]:
             small, part["rho0"], analysis.shock_position(part), {**look, "linestyle": "-", "linewidth": 0.6}
         )
     style.finish(small, r"$\rho_0$", r"$\langle s \rangle$", fontsize=6, labelspacing=0.1)
-    found, where = analysis.shock_position(profiles), f"L = {int(profiles['L'])}"
+    estimated = analysis.shock_position(profiles)
+    where = f"L = {int(profiles['L'])}"
     return [
-        measured(f"<s>, rho0 = {rho0}", s, found.sel(rho0=rho0), where)
+        measured(f"<s>, rho0 = {rho0}", s, estimated.sel(rho0=rho0), where)
         for rho0, s in ((1.5, 0.25), (1.6, 0.5))
     ]
 
@@ -90,11 +90,13 @@ def _as_in_the_paper(ax: Axes) -> None:
 
 def _widths(ax: Axes, ds: xr.Dataset) -> Row:
     widths = analysis.shock_width(ds)
-    fit, L = analysis.power_law(widths, _largest_sizes(ds)), sizes(ds)
+    fit = analysis.power_law(widths, _largest_sizes(ds))
+    L = sizes(ds)
     style.points(ax, L, widths, style.look(0))
+    line = float(fit["amplitude"]) * L ** float(fit["exponent"])
     ax.plot(
         L,
-        float(fit["amplitude"]) * L ** float(fit["exponent"]),
+        line,
         label=f"$L^{{{fit['exponent']:.3f}}}$",
         **style.THEORY,
     )
@@ -109,14 +111,13 @@ def _widths(ax: Axes, ds: xr.Dataset) -> Row:
 
 def _gaps(ax: Axes, ds: xr.Dataset) -> list[Row]:
     gaps = analysis.mean_gap(ds)
-    fit, L = (
-        analysis.inverse_size_fit(gaps, _largest_sizes(ds)),
-        np.geomspace(sizes(ds).min(), sizes(ds).max()),
-    )
+    fit = analysis.inverse_size_fit(gaps, _largest_sizes(ds))
+    L = np.geomspace(sizes(ds).min(), sizes(ds).max())
     style.points(ax, ds["L"], gaps, style.look(0))
+    line = float(fit["v"]) - float(fit["w"]) / L
     ax.plot(
         L,
-        float(fit["v"]) - float(fit["w"]) / L,
+        line,
         label=f"{fit['v']:.3f} - {fit['w']:.1f} / $L$",
         **style.THEORY,
     )

@@ -21,7 +21,8 @@ def fundamental(figure: Figure, data: Data) -> list[Row]:
     general, extreme = panels(figure, 2)
     for ring in data.values():
         model = _model_of(ring)
-        ax, p = extreme if model.extreme else general, model.p
+        ax = extreme if model.extreme else general
+        p = model.p
         look = style.look(len(ax.get_legend_handles_labels()[1]))
         plots.fundamental_diagram(model, ax, f"$a$ = {p[1, 1] / p[2, 0]:g}, $b$ = {p[2, 0] / p[1, 0]:g}")
         style.points(ax, ring["ring"], analysis.time_average(ring, "current"), look)
@@ -32,7 +33,8 @@ def fundamental(figure: Figure, data: Data) -> list[Row]:
 
 def _check_phases(ax: Axes, ds: xr.Dataset) -> list[Row]:
     """Each phase has its own density far from the ends, so mark which of those each point is nearest."""
-    model, L = _model_of(ds), int(ds["L"])
+    model = _model_of(ds)
+    L = int(ds["L"])
     middle = ds["density"].sel(site=slice(0.4 * L, 0.6 * L)).mean(["replica", "block", "site"])
     rho0, rhoL = (grid.to_numpy() for grid in xr.broadcast(ds["rho0"], ds["rhoL"]))
     predicted = theory.bulk_density(model, rho0, rhoL)

@@ -10,6 +10,8 @@ The protocol, which no result may change:
 - The burn-in is checked by the exact current, and by X2 = 3 X0.
 """
 
+import math
+
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
@@ -38,38 +40,36 @@ def _fits(excess: xr.Dataset, low: int) -> tuple[xr.Dataset, xr.Dataset]:
 
 
 def _slope(excess: xr.Dataset, low: int, high: int) -> Row:
-    ends, span = excess.sel(L=[low, high], method="nearest"), "L = {} to {}"
-    (low, high), relative = sizes(ends), (ends["error"] / ends["value"]).to_numpy()
-    slope, error = (
-        -np.diff(np.log(ends["value"]))[0] / np.log(high / low),
-        np.hypot(*relative) / np.log(high / low),
-    )
+    ends = excess.sel(L=[low, high], method="nearest")
+    span = "L = {} to {}"
+    (low, high) = sizes(ends)
+    relative = (ends["error"] / ends["value"]).to_numpy()
+    slope = -np.diff(np.log(ends["value"]))[0] / np.log(high / low)
+    error = np.hypot(*relative) / np.log(high / low)
     return Row("local slope", PAPER_D, float(slope), float(error), span.format(low, high))
 
 
 def _check(quantity: str, deviation: xr.Dataset) -> Row:
     """Something that is exactly 0 in the stationary state, in units of its error, over all sizes."""
     misses = (deviation["value"] / deviation["error"]).to_numpy()
-    return Row(
-        f"{quantity}, mean miss in errors",
-        np.nan,
-        float(misses.mean()),
-        len(misses) ** -0.5,
-        "all L",
-        goodness((misses**2).sum(), len(misses)),
-    )
+    title = f"{quantity}, mean miss in errors"
+    judged = goodness((misses**2).sum(), len(misses))
+    return Row(title, np.nan, float(misses.mean()), len(misses) ** -0.5, "all L", judged)
 
 
 def _draw(figure: Figure, excess: xr.Dataset, doublings: dict[float, Row]) -> None:
-    (residuals, slopes), (power, root) = panels(figure, 2), _fits(excess, _DRAWN_FROM)
-    L, line = sizes(excess), np.geomspace(sizes(excess).min(), sizes(excess).max())
-    d, logarithm = -float(power["exponent"]), np.log(line / float(root["scale"]))
+    (residuals, slopes) = panels(figure, 2)
+    (power, root) = _fits(excess, _DRAWN_FROM)
+    L = sizes(excess)
+    line = np.geomspace(sizes(excess).min(), sizes(excess).max())
+    d = -float(power["exponent"])
+    logarithm = np.log(line / float(root["scale"]))
     names = f"$c\\,L^{{-{d:.3f}}}$", f"$A \\sqrt{{\\ln(L / {root['scale']:.2f}) / L}}$"
     style.points(residuals, L, excess * excess["L"] ** PAPER_D, {**style.look(0), "label": "simulation"})
-    found = xr.Dataset(
+    estimated = xr.Dataset(
         {name: ("L", [getattr(row, name) for row in doublings.values()]) for name in ("value", "error")}
     )
-    style.points(slopes, list(doublings), found, {**style.look(0), "label": "between $L$ and $2 L$"})
+    style.points(slopes, list(doublings), estimated, {**style.look(0), "label": "between $L$ and $2 L$"})
     curves = (
         (float(power["amplitude"]) * line**-d, np.full(len(line), d)),
         (float(root["amplitude"]) * np.sqrt(logarithm / line), (1 - 1 / logarithm) / 2),
@@ -87,16 +87,15 @@ def _draw(figure: Figure, excess: xr.Dataset, doublings: dict[float, Row]) -> No
 def exponent(figure: Figure, data: Data) -> list[Row]:
     ds = data["exponent"]
     empty, double = kink.at_kink(ds)
-    excess, L = kink.kink_excess(ds), sizes(ds).tolist()
+    excess = kink.kink_excess(ds)
+    L = sizes(ds).tolist()
     rows = [measured("excess", np.nan, excess.sel(L=size), f"L = {size}") for size in L]
     doublings = {size * 2**0.5: _slope(excess, size, 2 * size) for size in L if 2 * size in L}
     rows += doublings.values()
-    late, early = _slope(excess, L[-1] // 4, L[-1]), _slope(excess, max(L[-1] // 32, L[0]), L[-1] // 8)
-    rows += [
-        early,
-        late,
-        Row("rise between those two", 0, late.value - early.value, float(np.hypot(late.error, early.error))),
-    ]
+    late = _slope(excess, L[-1] // 4, L[-1])
+    early = _slope(excess, max(L[-1] // 32, L[0]), L[-1] // 8)
+    rise = Row("rise between those two", 0, late.value - early.value, math.hypot(late.error, early.error))
+    rows += [early, late, rise]
     for low in (low for low in FIT_FROM if low <= L[-3]):
         power, root = _fits(excess, low)
         rows += [
@@ -104,9 +103,6 @@ def exponent(figure: Figure, data: Data) -> list[Row]:
             _judged(fitted(f"A in A sqrt(ln(L / {root['scale']:.2g}) / L)", np.nan, root, "amplitude"), root),
         ]
     _draw(figure, excess, doublings)
-    return [
-        *rows,
-        *kink.amplitude_rows(excess, 3),
-        _check("current - 4 / L", average(finished(ds, "current") - 4 / ds["L"])),
-        _check("X2 - 3 X0", average(double - 3 * empty)),
-    ]
+    rows += kink.amplitude_rows(excess, 3)
+    rows.append(_check("current - 4 / L", average(finished(ds, "current") - 4 / ds["L"])))
+    return [*rows, _check("X2 - 3 X0", average(double - 3 * empty))]

@@ -33,7 +33,8 @@ def at_kink(ds: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
 
 
 def kink_excess(ds: xr.Dataset) -> xr.Dataset:
-    (empty, double), p10 = at_kink(ds), number(ds, "p10")
+    (empty, double) = at_kink(ds)
+    p10 = number(ds, "p10")
     return average((p10 - 1) / 2 * (empty + double / p10))
 
 
@@ -56,15 +57,17 @@ def slopes(excess: xr.Dataset, p10: float) -> xr.Dataset:
 
 
 def amplitude_rows(excess: xr.Dataset, p10: float) -> list[Row]:
-    name, found = f"slope of L excess^2 in ln L over A^2, p10 = {p10:g}", slopes(excess, p10)
-    rows = [measured(name, np.nan, found.sel(L=L), f"L = {L // 2} to {L}") for L in sizes(found)]
+    name = f"slope of L excess^2 in ln L over A^2, p10 = {p10:g}"
+    estimated = slopes(excess, p10)
+    rows = [measured(name, np.nan, estimated.sel(L=L), f"L = {L // 2} to {L}") for L in sizes(estimated)]
     squared = _squared(excess, p10)
     L = sizes(squared)
     basis = [np.log(L), np.ones(len(L)), L**-0.5]
     (limit, *_), covariance, chi2 = linear_fit(
         basis, *(squared[part].to_numpy() for part in ("value", "error"))
     )
-    span, judged = f"L = {L[0]} to {L[-1]}", goodness(chi2, len(L) - len(basis))
+    span = f"L = {L[0]} to {L[-1]}"
+    judged = goodness(chi2, len(L) - len(basis))
     return [
         *rows,
         Row(f"limit of the {name}", np.nan, float(limit), float(covariance[0, 0] ** 0.5), span, judged),

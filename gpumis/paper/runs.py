@@ -6,9 +6,9 @@ L or rho0 it lists no values, so those are ours.
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -16,8 +16,8 @@ from gpumis.defaults.relaxation import relaxation_time
 from gpumis.ensembles import FPT, MSD, STEADY, TRAJECTORY
 from gpumis.experiments.experiment import Experiment
 from gpumis.experiments.schedules import Blocks
-from gpumis.paper.scale import Scale
 
+Value = TypeVar("Value")
 _COPIES = 512
 SYMMETRIC_P10 = (2, 3, 6, 9)
 COEXISTENCE_RHO0 = (1.1, 1.3, 1.5)
@@ -26,54 +26,62 @@ MAXIMAL_RHO0 = (1.4, 1.5, 1.6)
 DIAGRAM_RATES = [
     {"p10": 1, "p21": b - 1, "p11": a * b} for a, b in ((0.01, 2), (0.1, 1.5), (0.25, 2), (1, 3))
 ]
+PHASE_RATES = {"p10": 1, "p21": 0.7, "p11": 0.017}  # a = 0.01 and b = 1.7
+KINK_P10 = 9
+MSD_RHO0 = (1.1, 1.2, 1.3, 1.4, 1.45)
+_NEAR_BOUNDARY = (1.44, 1.47, 1.5, 1.53, 1.56)
+
+
+@dataclass(frozen=True)
+class Scale:
+    name: str
+    fraction: float  # of the length of each time average
+    seed: int
+
+    def pick(self, quick: Value, paper: Value) -> Value:
+        return quick if self.name == "quick" else paper
+
+    def setup(self, **options: Any) -> Any:
+        return {"seed": self.seed, **options}
+
+    def average(self, quick: float, paper: float, **options: Any) -> Experiment:
+        """The paper discards t < 10^6. Shorter runs discard less, but no less than a fifth of that."""
+        t_max = float(f"{self.fraction * self.pick(quick, paper):.3g}")
+        burn_in = self.pick(t_max / 20, min(1e6 * max(self.fraction, 0.2), t_max / 2))
+        return STEADY.design(**self.setup(**options), t_max=t_max, burn_in=burn_in, blocks=16)
+
+
 DIAGRAM_RATES += [{"p10": 2, "p21": 1, "p11": 0}]
 
 
 def _ring(scale: Scale, index: int) -> Experiment:
     densities = (np.arange(1, 20) / 10).tolist()
-    return STEADY.design(
-        **scale.setup(L=100, ring=densities, replicas=1, **DIAGRAM_RATES[index]),
-        t_max=1e5,
-        burn_in=1e4,
-        blocks=8,
-    )
-
-
-PHASE_RATES = {"p10": 1, "p21": 0.7, "p11": 0.017}  # a = 0.01 and b = 1.7
+    setup = scale.setup(L=100, ring=densities, replicas=1, **DIAGRAM_RATES[index])
+    return STEADY.design(**setup, t_max=1e5, burn_in=1e4, blocks=8)
 
 
 def _phases(scale: Scale) -> Experiment:
     """The two grids differ, so that no point lies on a line of coexistence."""
     rho0, rhoL = ((np.arange(10) / 5 + first).tolist() for first in (0.08, 0.13))
     # Every point starts flat at density 1, so that its start does not know its phase.
-    setup = scale.setup(
-        L=scale.pick(300, 1000),
-        rho0=rho0,
-        rhoL=rhoL,
-        replicas=8,
-        initial="flat:1",
-        engine="passage",
-        **PHASE_RATES,
-    )
+    setup = scale.setup(L=scale.pick(300, 1000), rho0=rho0, rhoL=rhoL, initial="flat:1", **PHASE_RATES)
     t_max = float(f"{scale.fraction * scale.pick(4e4, 3e5):.3g}")
-    return STEADY.design(**setup, t_max=t_max, burn_in=t_max / 2, blocks=1)
+    return STEADY.design(**setup, t_max=t_max, burn_in=t_max / 2, blocks=1, replicas=8, engine="passage")
 
 
-def _bundles(
-    scale: Scale,
-    sizes: list[int],
-    blocks: int,
-    times: Callable[[int, float], tuple[float, float]],
-    correlations: bool,
-    **options: Any,
-) -> Experiment:
-    """The symmetric chain. `times` turns a size and its relaxation time into a burn-in and a length."""
-    setup = scale.setup(L=sizes, q=1, rho0=2, rhoL=0, copies=_COPIES, **options)
-    bare, points = STEADY.design(**setup, t_max=1, burn_in=0, blocks=blocks, correlations=correlations), []
+def _bundles(scale: Scale, **options: Any) -> Experiment:
+    """The symmetric chain, with times that `_timed` replaces."""
+    return STEADY.design(**scale.setup(q=1, rho0=2, rhoL=0, copies=_COPIES, **options), t_max=1, burn_in=0)
+
+
+def _timed(scale: Scale, bare: Experiment, times: Callable[[int, float], tuple[float, float]]) -> Experiment:
+    """`times` turns a size and its relaxation time into a burn-in and a length."""
+    points = []
     for point in bare.points:
         wait, length = times(point.chain.L, relaxation_time(point.chain))
-        wait, length = math.ceil(wait), math.ceil(scale.fraction * length)
-        points.append(replace(point, schedule=Blocks(float(wait), float(wait + length), blocks)))
+        t_max = math.ceil(wait) + math.ceil(scale.fraction * length)
+        schedule = Blocks(float(math.ceil(wait)), float(t_max), point.schedule.records)
+        points.append(replace(point, schedule=schedule))
     return replace(bare, points=tuple(points))
 
 
@@ -82,15 +90,8 @@ def _symmetric(scale: Scale, p10: int) -> Experiment:
     wanted = scale.pick((20, 30, 40, 60, 90, 130), (20, 30, 40, 60, 100, 160, 240, 360, 520, 700))
     sizes = [round(L / (1 + p10)) * (1 + p10) for L in wanted]  # x* L must be a site
     total = scale.pick(2e8, 1e9) if p10 <= 3 else scale.pick(5e7, 1e8)
-    return _bundles(
-        scale,
-        sizes,
-        16,
-        lambda _, tau: (6 * tau, max(total / (2 * _COPIES), 36 * tau)),
-        p10 == 3,
-        p10=p10,
-        replicas=2,
-    )
+    bare = _bundles(scale, L=sizes, p10=p10, replicas=2, blocks=16, correlations=p10 == 3)
+    return _timed(scale, bare, lambda _, tau: (6 * tau, max(total / (2 * _COPIES), 36 * tau)))
 
 
 # For each size: the bundles, and the burn-in and the average of each, in relaxation times.
@@ -110,21 +111,13 @@ _KINK: dict[int, tuple[int, float, float]] = {
     800: (6, 5, 48),
     1600: (2, 4, 28),
 }
-KINK_P10 = 9
 
 
 def _kink(scale: Scale, p10: int, effort: dict[int, tuple[int, float, float]]) -> Experiment:
     sizes = [L for L in effort if scale.pick(400, L) >= L]
     replicas = [scale.pick(max(effort[L][0] // 16, 1), effort[L][0]) for L in sizes]
-    return _bundles(
-        scale,
-        sizes,
-        8,
-        lambda L, tau: (effort[L][1] * tau, effort[L][2] * tau),
-        True,
-        p10=p10,
-        replicas=replicas,
-    )
+    bare = _bundles(scale, L=sizes, p10=p10, replicas=replicas, blocks=8, correlations=True)
+    return _timed(scale, bare, lambda L, tau: (effort[L][1] * tau, effort[L][2] * tau))
 
 
 def _coexistence_profiles(scale: Scale, rho0: float) -> Experiment:
@@ -151,8 +144,6 @@ def _first_passage(scale: Scale) -> Experiment:
     return FPT.design(**scale.setup(L=sizes, rho0=MAXIMAL_RHO0, rhoL=0.2, replicas=replicas))
 
 
-MSD_RHO0 = (1.1, 1.2, 1.3, 1.4, 1.45)
-_NEAR_BOUNDARY = (1.44, 1.47, 1.5, 1.53, 1.56)
 _MAXIMAL: dict[str, Any] = {"rho0": MAXIMAL_RHO0, "rhoL": 0.2}
 
 RUNS: dict[str, Callable[[Scale], Experiment]] = {

@@ -73,24 +73,27 @@ def _ratios(data: Data, q: float, rho0: float) -> dict[str, xr.Dataset]:
     passages = (1 - q) * (passages if "L" in passages.dims else passages.expand_dims("L"))
     names = [name for L in sizes(passages) if (name := paths_name(q, rho0, L)) in data]
     paths = [path_estimates(data[name]) for name in names]
-    found = {
+    estimated = {
         name: xr.concat([each[name] for each in paths], "L", coords="minimal", compat="override")
         for name in paths[0]
     }
-    found["first passage"] = passages
+    estimated["first passage"] = passages
     return {
         name: each.reset_coords(drop=True) / PREDICTIONS[name](Misanthrope(), rho0, RHOL, sizes(each))
-        for name, each in found.items()
+        for name, each in estimated.items()
     }
 
 
 def _limits(name: str, ratio: xr.Dataset) -> list[Row]:
     ratio = ratio.sel(L=ratio["L"] >= FIT_FROM)
-    L, value, error = sizes(ratio), ratio["value"].to_numpy(), ratio["error"].to_numpy()
+    L = sizes(ratio)
+    value = ratio["value"].to_numpy()
+    error = ratio["error"].to_numpy()
     forms = {f"r in r + c L^-{text}": ([L**0.0, L**-power], value) for text, power in CORRECTIONS.items()}
     if name.startswith("first passage"):
         forms["c in 1 + c L^-1/4 + d L^-1/2"] = ([L**-0.25, L**-0.5], value - 1)
-    rows, span = [], f"L = {L[0]} to {L[-1]}"
+    rows = []
+    span = f"L = {L[0]} to {L[-1]}"
     for form, (basis, fitted) in forms.items():
         (first, _), covariance, chi2 = linear_fit(basis, fitted, error)
         judged = goodness(chi2, len(L) - 2)
@@ -106,8 +109,8 @@ def _quotient(above: xr.Dataset, below: xr.Dataset) -> xr.Dataset:
     return xr.Dataset({"value": value, "error": value * relative})
 
 
-def _by_size(name: str, found: xr.Dataset) -> list[Row]:
-    return [measured(name, np.nan, found.sel(L=L), f"L = {L}") for L in sizes(found)]
+def _by_size(name: str, estimated: xr.Dataset) -> list[Row]:
+    return [measured(name, np.nan, estimated.sel(L=L), f"L = {L}") for L in sizes(estimated)]
 
 
 def _bias_rows(name: str, quotient: xr.Dataset) -> list[Row]:
@@ -126,17 +129,15 @@ def slow_shock(figure: Figure, data: Data) -> list[Row]:
     *axes, biased_ax, kink_ax = panels(figure, 6)
     rows = []
     for index, rho0 in enumerate(STABLE_POSITIONS):
-        plain, biased = _ratios(data, 0, rho0), _ratios(data, BIASED_Q, rho0)
+        plain = _ratios(data, 0, rho0)
+        biased = _ratios(data, BIASED_Q, rho0)
         for order, (ax, name) in enumerate(zip(axes, PREDICTIONS, strict=True)):
-            label, quotient = f"{name} over theory, rho0 = {rho0}", _quotient(biased[name], plain[name])
+            label = f"{name} over theory, rho0 = {rho0}"
+            quotient = _quotient(biased[name], plain[name])
             rows += _by_size(label, plain[name]) + _limits(label, plain[name])
             rows += _bias_rows(f"{name}, rho0 = {rho0}", quotient)
-            style.points(
-                ax,
-                sizes(plain[name]),
-                plain[name],
-                {**style.look(index), "label": style.label({"rho0": rho0})},
-            )
+            look = {**style.look(index), "label": style.label({"rho0": rho0})}
+            style.points(ax, sizes(plain[name]), plain[name], look)
             look = {**style.look(order + 2), "label": name, "fillstyle": ("none", "full")[index]}
             style.points(biased_ax, sizes(quotient) * 1.03 ** (2 * order + index - 3.5), quotient, look)
     for ax, name in zip(axes, PREDICTIONS, strict=True):

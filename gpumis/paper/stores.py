@@ -51,7 +51,8 @@ def core_seconds(experiments: list[Experiment]) -> float:
     probe = with_engine(
         Case(0, chain, shock_start(chain, 0.5), 1), Measurement(At(4e5, 1), (Shock(),)), "auto"
     )
-    page, backend = open_page(probe, 0, 1), CpuBackend()
+    page = open_page(probe, 0, 1)
+    backend = CpuBackend()
     job = Job(ENGINES[probe.engine], page.plan, page.first_states(np.arange(1)))
     backend.advance([job], 0)  # compiles
     started = time.process_time()

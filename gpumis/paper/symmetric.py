@@ -25,7 +25,8 @@ def _draw_excess(
 ) -> None:
     windows = inset(ax, 0.13, 0.09, 0.36, 0.24)
     for index, (p10, excess) in enumerate(excesses.items()):
-        L, look = sizes(excess), style.look(index)
+        L = sizes(excess)
+        look = style.look(index)
         style.points(ax, L, excess, {**look, "label": style.label({"p10": p10})})
         ax.plot(L, float(amplitudes[p10]["value"]) * L**-d, color=look["color"], linewidth=0.8)
         root_log = float(analysis.root_log_fit(excess, _window(excess))["amplitude"]) * np.sqrt(np.log(L) / L)
@@ -55,22 +56,13 @@ def _rival_fits(p10: int, excess: xr.Dataset) -> list[Row]:
     """Both forms over the same sizes, for their chi-squared."""
     rows = []
     for span, name in ((_window(excess), f"p10 = {p10}"), (None, f"p10 = {p10}, all sizes")):
-        rows += [
-            fitted(
-                f"d, {name}",
-                PAPER_D if span else np.nan,
-                analysis.power_law(excess, span, weighted=True),
-                sign=-1,
-            ),
-            fitted(
-                f"A in A sqrt(ln L / L), {name}", np.nan, analysis.root_log_fit(excess, span), "amplitude"
-            ),
-        ]
+        power = analysis.power_law(excess, span, weighted=True)
+        root = analysis.root_log_fit(excess, span)
+        rows.append(fitted(f"d, {name}", PAPER_D if span else np.nan, power, sign=-1))
+        rows.append(fitted(f"A in A sqrt(ln L / L), {name}", np.nan, root, "amplitude"))
     free = analysis.root_log_fit(excess, free_scale=True)
-    return [
-        *rows,
-        fitted(f"A in A sqrt(ln(L / {free['scale']:.2g}) / L), p10 = {p10}", np.nan, free, "amplitude"),
-    ]
+    title = f"A in A sqrt(ln(L / {free['scale']:.2g}) / L), p10 = {p10}"
+    return [*rows, fitted(title, np.nan, free, "amplitude")]
 
 
 def symmetric(figure: Figure, data: Data) -> list[Row]:
@@ -96,33 +88,30 @@ def symmetric(figure: Figure, data: Data) -> list[Row]:
         plots.density_profile(runs[p10].isel(L=[0, -1]), profiles, style.label({"p10": p10}))
     _draw_excess(decay, excesses, d, amplitudes)
     collapsed = analysis.collapse(runs[3], d, float(amplitudes[3]["value"]))
-    _draw_collapse(
-        by_size,
-        {style.label({"L": L}): collapsed.sel(L=L) for L in sizes(collapsed)[::-2]},
-        "$(x - x^*) L^d$",
-        2,
-    )
+    curves = {style.label({"L": L}): collapsed.sel(L=L) for L in sizes(collapsed)[::-2]}
+    _draw_collapse(by_size, curves, "$(x - x^*) L^d$", 2)
     curves = {}
     for p10, ds in runs.items():
         # Below the largest size, where the short averages of the fast chains are still sharp.
-        chosen_ds, c = ds.isel(L=-3), float(amplitudes[p10]["value"])
+        chosen_ds = ds.isel(L=-3)
+        c = float(amplitudes[p10]["value"])
         sides = analysis.rescalers(chosen_ds, d, c)
         curves[style.label({"p10": p10, "L": int(chosen_ds["L"])})] = analysis.collapse(
             chosen_ds, d, c, sides
         )
-        rows += (
-            _rival_fits(p10, excesses[p10])
-            if p10 == 3
-            else [fitted(f"d, p10 = {p10}", PAPER_D, fits[p10], sign=-1)]
-        )
+        if p10 == 3:
+            rows += _rival_fits(p10, excesses[p10])
+        else:
+            rows.append(fitted(f"d, p10 = {p10}", PAPER_D, fits[p10], sign=-1))
     _draw_collapse(by_rate, curves, r"$(x - x^*) L^d / |u^\pm|$", 5)
     return rows + [measured(f"c, p10 = {p10}", np.nan, c, "that of d") for p10, c in amplitudes.items()]
 
 
 def correlations(figure: Figure, data: Data) -> list[Row]:
     ds = data["symmetric-3"]
-    found, L = analysis.correlations(ds), ds["L"]
-    at_kink = found.sel(bond=L // 4)
+    estimated = analysis.correlations(ds)
+    L = ds["L"]
+    at_kink = estimated.sel(bond=L // 4)
     for ax, (m, n) in zip(panels(figure, 4), ((0, 0), (1, 1), (2, 2), (2, 0)), strict=True):
         plots.correlations(ds.isel(L=slice(-2, None, -2)), ax, m, n)
         ax.axvline(0.25, color="grey", linewidth=0.5)
@@ -131,14 +120,12 @@ def correlations(figure: Figure, data: Data) -> list[Row]:
         place_legend(ax, loc="lower left")
         small = inset(ax, 0.48, 0.11, 0.34, 0.31)
         # The 2s live left of x*, and the 0s right of it.
-        away, name = (found.sel(bond=L // 8), "1/8") if m == 2 else (found.sel(bond=5 * L // 8), "5/8")
+        away, name = (
+            (estimated.sel(bond=L // 8), "1/8") if m == 2 else (estimated.sel(bond=5 * L // 8), "5/8")
+        )
         for index, (place, where) in enumerate(((at_kink, "x^*"), (away, name))):
-            style.points(
-                small,
-                L,
-                abs(place.sel(m=m, n=n)),
-                {**style.look(6 - 3 * index), "label": f"${where}$", "markersize": 2},
-            )
+            look = {**style.look(6 - 3 * index), "label": f"${where}$", "markersize": 2}
+            style.points(small, L, abs(place.sel(m=m, n=n)), look)
         small.plot(L, abs(at_kink["value"].sel(m=m, n=n))[0] * L[0] / L, label="$1/L$", **style.THEORY)
         style.logarithmic(small)
         style.finish(small, "$L$", "$|C|$", fontsize=7, loc="center left", bbox_to_anchor=(0.98, 0.5))

@@ -32,7 +32,8 @@ class Row(NamedTuple):
 
 
 def fitted(quantity: str, paper: float, fit: xr.Dataset, name: str = "exponent", sign: int = 1) -> Row:
-    span, goodness = f"L = {fit['fit_min']:g} to {fit['fit_max']:g}", f"{fit['chi2']:.1f} / {fit['dof']:g}"
+    span = f"L = {fit['fit_min']:g} to {fit['fit_max']:g}"
+    goodness = f"{fit['chi2']:.1f} / {fit['dof']:g}"
     return Row(quantity, paper, sign * float(fit[name]), float(fit[f"{name}_error"]), span, goodness)
 
 
@@ -40,11 +41,12 @@ def goodness(chi2: float, dof: float) -> str:
     """A fit is rejected if its chi-squared has a probability below `REJECTED_BELOW`."""
     from scipy.special import chdtrc
 
-    return f"{chi2:.1f} / {dof:g}" + ", rejected" * bool(dof and chdtrc(dof, chi2) < REJECTED_BELOW)
+    verdict = ", rejected" if dof and chdtrc(dof, chi2) < REJECTED_BELOW else ""
+    return f"{chi2:.1f} / {dof:g}{verdict}"
 
 
-def measured(quantity: str, paper: float, found: xr.Dataset, where: str = "") -> Row:
-    return Row(quantity, paper, float(found["value"]), float(found["error"]), where)
+def measured(quantity: str, paper: float, estimated: xr.Dataset, where: str = "") -> Row:
+    return Row(quantity, paper, float(estimated["value"]), float(estimated["error"]), where)
 
 
 def keep(directory: Path, figure: str, rows: list[Row]) -> None:

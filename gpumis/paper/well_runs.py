@@ -6,7 +6,7 @@ from functools import partial
 
 from gpumis.ensembles import FPT, MSD
 from gpumis.experiments.experiment import Experiment
-from gpumis.paper.scale import Scale
+from gpumis.paper.runs import Scale
 
 RHOL = 0.2
 STABLE_POSITIONS = {1.5: 0.25, 1.7: 0.5}  # for each rho0
@@ -27,7 +27,8 @@ _EFFORT = {
     },
     BIASED_Q: {100: (80, 6000), 200: (40, 1600), 400: (16, 400)},
 }
-_QUICK_LARGEST, _QUICK_SHARE = {0: 400, BIASED_Q: 100}, 1 / 20
+_QUICK_LARGEST = {0: 400, BIASED_Q: 100}
+_QUICK_SHARE = 1 / 20
 
 
 def _share(scale: Scale) -> float:
@@ -51,7 +52,8 @@ def passages_name(q: float) -> str:
 
 
 def _paths(scale: Scale, q: float, rho0: float, L: int) -> Experiment:
-    unit, units = L**2 / (1 - q), math.ceil(_share(scale) * _EFFORT[q][L][0])
+    unit = L**2 / (1 - q)
+    units = math.ceil(_share(scale) * _EFFORT[q][L][0])
     setup = scale.setup(L=L, q=q, rho0=rho0, rhoL=RHOL, start=STABLE_POSITIONS[rho0], replicas=_PATHS)
     return MSD.design(
         **setup, t_max=units * unit, samples=units * SAMPLES_PER_UNIT + 1, burn_in=_BURN_IN * unit

@@ -14,14 +14,14 @@ from gpumis.analysis.samples import finished
 from gpumis.common.docstrings import documented
 from gpumis.estimates import is_tracy_widom
 from gpumis.plots import style
-from gpumis.plots.series import Look, series
+from gpumis.plots.series import Style, series
 from gpumis.theory import exclusion
 
 _DASHES = ("-", "--", "-.", ":")
 _TRACY_WIDOM = "theory: Tracy-Widom"
 
 
-def _by_bond(ds: xr.Dataset, ax: Axes, label: str | None, color: Any) -> Iterator[tuple[xr.Dataset, Look]]:
+def _by_bond(ds: xr.Dataset, ax: Axes, label: str | None, color: Any) -> Iterator[tuple[xr.Dataset, Style]]:
     """Each bond of each point, with the times at which it has data."""
     if isinstance(ds, xr.Dataset) and "crossings" in ds:
         ds = along(along(ds, "bond"), "time")
@@ -29,15 +29,8 @@ def _by_bond(ds: xr.Dataset, ax: Axes, label: str | None, color: Any) -> Iterato
         ds = ds.rename(bond="x") if ds.sizes["bond"] > 1 else ds.isel(bond=0)
     for part, look in series(ds, "crossings", ax, label, color):
         part = part.rename(x="bond") if "x" in part.coords else part
-        yield (
-            part.isel(
-                time=part["crossings"]
-                .notnull()
-                .any([dim for dim in ["replica"] if dim in part.dims])
-                .compute()
-            ),
-            look,
-        )
+        has_data = part["crossings"].notnull().any(set(part.dims) & {"replica"})
+        yield part.isel(time=has_data.compute()), look
 
 
 def _is_tracy_widom(part: xr.Dataset) -> bool:
@@ -48,31 +41,18 @@ def _is_tracy_widom(part: xr.Dataset) -> bool:
 
 @documented
 def cumulants(ds: xr.Dataset, ax: Axes | None = None, *, label: str | None = None, color: Any = None) -> Axes:
-    """How the size of each of the first four cumulants grows, where it is more than twice its error.
-
-    Returns
-    -------
-    Axes
-        The Axes that was drawn on.
-    """
+    """How the size of each of the first four cumulants grows, where it is more than twice its error."""
     ax = style.axes(ax)
     for part, look in _by_bond(ds, ax, label, color):
-        found = analysis.cumulants(part.isel(time=part["time"] > 0))
-        size, time = (
-            abs(found["value"]).where(abs(found["value"]) > 2 * found["error"].fillna(0)),
-            found["time"],
-        )
+        estimated = analysis.cumulants(part.isel(time=part["time"] > 0))
+        size = abs(estimated["value"]).where(abs(estimated["value"]) > 2 * estimated["error"].fillna(0))
+        time = estimated["time"]
         for order, dashes in enumerate(_DASHES, 1):
-            value, error = size.sel(order=order), found["error"].sel(order=order)
+            value = size.sel(order=order)
+            error = estimated["error"].sel(order=order)
             marker = {"marker": look["marker"], "markersize": 3} if len(time) <= 30 else {}
-            ax.plot(
-                time,
-                value,
-                color=look["color"],
-                ls=dashes,
-                label=look["label"] if order == 1 else "_",
-                **marker,
-            )
+            entry = look["label"] if order == 1 else "_"
+            ax.plot(time, value, color=look["color"], ls=dashes, label=entry, **marker)
             ax.fill_between(time, value - error, value + error, color=look["color"], alpha=0.25, linewidth=0)
         if _is_tracy_widom(part) and (chain := known_chain(part)) is not None:
             scale = (1 - chain.model.q) * chain.model.p[1, 0] * time
@@ -93,13 +73,9 @@ def current_distribution(
     """The crossings at the last time, scaled to mean 0 and variance 1, beside a Gaussian.
 
     From a step of simple exclusion, it also shows the Tracy-Widom law that they tend to.
-
-    Returns
-    -------
-    Axes
-        The Axes that was drawn on.
     """
-    ax, x = style.axes(ax), np.linspace(-4.5, 4.5, 91)
+    ax = style.axes(ax)
+    x = np.linspace(-4.5, 4.5, 91)
     for part, look in _by_bond(ds, ax, label, color):
         counts = finished(part.isel(time=-1), "crossings").dropna("replica").to_numpy()
         if not (spread := counts.std()):
@@ -108,10 +84,10 @@ def current_distribution(
         width = max(round(spread / 4), 1)  # whole numbers of crossings, so that no bin has one more
         bins, hits = np.unique((counts - counts.min()) // width, return_counts=True)
         centres = counts.min() + bins * width + (width - 1) / 2
-        found = (
+        estimated = (
             xr.Dataset({"value": ("x", hits), "error": ("x", np.sqrt(hits))}) * spread / (width * len(counts))
         )
-        style.points(ax, (centres - counts.mean()) / spread, found, look)
+        style.points(ax, (centres - counts.mean()) / spread, estimated, look)
         if _is_tracy_widom(part) and _TRACY_WIDOM not in ax.get_legend_handles_labels()[1]:
             deviation = exclusion.TRACY_WIDOM_VARIANCE**0.5
             law = deviation * exclusion.tracy_widom_density(exclusion.TRACY_WIDOM_MEAN - deviation * x)

@@ -12,7 +12,7 @@ from gpumis.common.docstrings import documented
 from gpumis.model.rates import Misanthrope
 from gpumis.plots import style
 
-_PHASES = {
+PHASES = {
     "left-reservoir": r"$J(\rho_0)$",
     "right-reservoir": r"$J(\rho_L)$",
     "maximal-current": "maximal",
@@ -29,14 +29,9 @@ def fundamental_diagram(
     label: str | None = None,
     color: Any = None,
 ) -> Axes:
-    """The current against the density.
-
-    Returns
-    -------
-    Axes
-        The Axes that was drawn on.
-    """
-    ax, rho = style.axes(ax), np.linspace(0, model.k, 200 * model.k + 1)
+    """The current against the density."""
+    ax = style.axes(ax)
+    rho = np.linspace(0, model.k, 200 * model.k + 1)
     colour = style.look(len(ax.get_legend_handles_labels()[1]))["color"]
     ax.plot(rho, theory.current(model, rho), color=colour if color is None else color, label=label or name)
     return style.finish(ax, r"$\rho$", "current $J$")
@@ -44,24 +39,19 @@ def fundamental_diagram(
 
 @documented
 def phase_diagram(model: Misanthrope, ax: Axes | None = None) -> Axes:
-    """What sets the current, in the plane of the two reservoir densities.
-
-    Returns
-    -------
-    Axes
-        The Axes that was drawn on.
-    """
+    """What sets the current, in the plane of the two reservoir densities."""
     ax = style.axes(ax)
     # The two grids differ, so that no cell lies on the diagonal or on a coexistence line.
     rho0, rhoL = np.meshgrid(*(model.k * (np.arange(600) + offset) / 600 for offset in (0.41, 0.53)))
-    phases, flow = theory.phase(model, rho0, rhoL), theory.stationary_current(model, rho0, rhoL)
-    codes = np.select([phases == name for name in _PHASES], range(len(_PHASES)), np.nan)
+    phases = theory.phase(model, rho0, rhoL)
+    flow = theory.stationary_current(model, rho0, rhoL)
+    codes = np.select([phases == name for name in PHASES], range(len(PHASES)), np.nan)
     extent = (0, model.k, 0, model.k)
     colours = ListedColormap([style.COLOURS[index] for index in (5, 4, 2, 3)])
     ax.imshow(
         codes, colours, vmin=0, vmax=3, alpha=0.55, origin="lower", extent=extent, interpolation="nearest"
     )
-    for name, text in _PHASES.items():
+    for name, text in PHASES.items():
         inside = phases == name
         plateaus = np.unique(flow[inside].round(9)) if name.endswith("current") else [None]
         for level in plateaus:

@@ -21,12 +21,6 @@ _MOST_PIXELS = 1000
 _THREE = ("#F5F0DC", "#56B4E9", "#08306B")  # they differ in lightness too, for print
 
 
-def _edges(centres: np.ndarray) -> np.ndarray:
-    middles = (centres[1:] + centres[:-1]) / 2 if len(centres) > 1 else centres + 0.5
-    edges = np.concatenate([2 * centres[:1] - middles[:1], middles, 2 * centres[-1:] - middles[-1:]])
-    return edges if len(centres) > 1 else edges[:2]
-
-
 @documented
 def kymograph(ds: xr.Dataset, ax: Axes | None = None, replica: int = 0) -> Axes:
     """The lattice in time, one colour to an occupation, with the path of its shock.
@@ -37,11 +31,6 @@ def kymograph(ds: xr.Dataset, ax: Axes | None = None, replica: int = 0) -> Axes:
     ----------
     replica
         Which replica to show.
-
-    Returns
-    -------
-    Axes
-        The Axes that was drawn on.
     """
     points = points_with_data(ds, "tau")
     where, part = points[0]
@@ -61,24 +50,19 @@ def kymograph(ds: xr.Dataset, ax: Axes | None = None, replica: int = 0) -> Axes:
     k = max(int(tau.max()), 1) if chain is None else chain.model.k
     colours = _THREE[:: 3 - k] if k <= 2 else colormaps["YlGnBu"](np.linspace(0, 1, k + 1))
     ax = style.axes(ax)
-    mesh = ax.pcolormesh(
-        *(_edges(tau[dim].to_numpy()) for dim in ("site", "time")),
-        tau,
-        cmap=ListedColormap(colours),
-        vmin=-0.5,
-        vmax=k + 0.5,
-        rasterized=True,
-    )
+    edges = [style.edges(tau[dim].to_numpy()) for dim in ("site", "time")]
+    mesh = ax.pcolormesh(*edges, tau, cmap=ListedColormap(colours), vmin=-0.5, vmax=k + 0.5, rasterized=True)
     ax.figure.colorbar(mesh, ax=ax, label="particles on a site", ticks=range(k + 1))
     if "shock" in part:
+        path = finished(part, "shock").squeeze("replica")
         ax.plot(
-            finished(part, "shock").squeeze("replica"),
+            path,
             part["time"],
             color=style.COLOURS[1],
             linewidth=1,
             scalex=False,
         )
-    among = f" (the first of {len(points)} points)" * (len(points) > 1)
+    among = f" (the first of {len(points)} points)" if len(points) > 1 else ""
     ax.set_title(style.label(where) + among, fontsize="medium")
     return style.finish(ax, "site", "$t$")
 

@@ -13,6 +13,7 @@ from gpumis.common.options import END_RATES
 from gpumis.model.chain import Chain
 from gpumis.model.labels import to_labels
 from gpumis.plots import style
+from gpumis.plots.diagrams import PHASES
 from gpumis.plots.series import points_with_data
 from gpumis.theory import exclusion
 from gpumis.theory.of_chain import theory_for
@@ -28,22 +29,14 @@ def plane(ds: xr.Dataset) -> list[str]:
     return swept[:2] if len(swept) > 1 else []
 
 
-def _edges(centres: np.ndarray) -> np.ndarray:
-    middles = (centres[1:] + centres[:-1]) / 2
-    return np.concatenate([(2 * centres[:1] - middles[:1]).clip(0), middles, 2 * centres[-1:] - middles[-1:]])
-
-
 def _draw_boundaries(ax: Axes, chain: Chain | None, dims: list[str], edges: list[np.ndarray]) -> None:
     if chain is None or theory_for(chain) is None or chain.model.q == 1:
         return
     model = chain.model
     # The two grids differ, so that no cell lies on a boundary.
-    grid = np.meshgrid(
-        *(
-            edge[0] + np.ptp(edge) * (np.arange(300) + shift) / 300
-            for edge, shift in zip(edges, (0.41, 0.53), strict=True)
-        )
-    )
+    across = edges[0][0] + np.ptp(edges[0]) * (np.arange(300) + 0.41) / 300
+    up = edges[1][0] + np.ptp(edges[1]) * (np.arange(300) + 0.53) / 300
+    grid = np.meshgrid(across, up)
     values = to_labels(chain) | dict(zip(dims, grid, strict=True))
     densities = [values["rho0"], values["rhoL"]]
     if any(density is None for density in densities):
@@ -54,12 +47,10 @@ def _draw_boundaries(ax: Axes, chain: Chain | None, dims: list[str], edges: list
     phases = np.broadcast_to(
         theory.phase(model, *(np.clip(density, 0, model.k) for density in densities)), grid[0].shape
     )
-    regions = [
-        phases == name for name in ("left-reservoir", "right-reservoir", "maximal-current", "minimal-current")
-    ]
-    for region in (region for region in regions if region.any() and not region.all()):
+    regions = [phases == name for name in PHASES if 0 < (phases == name).mean() < 1]
+    for region in regions:
         ax.contour(*grid, region, [0.5], colors="red", linewidths=1.2)
-    if any(region.any() and not region.all() for region in regions):
+    if regions:
         ax.plot([], [], color="red", linewidth=1.2, label="theory: phase boundaries")
 
 
@@ -73,11 +64,6 @@ def phase_map(ds: xr.Dataset, ax: Axes | None = None, name: str = "density") -> 
     ----------
     name
         The variable to show.
-
-    Returns
-    -------
-    Axes
-        The Axes that was drawn on.
     """
     points_with_data(ds, name)
     if not (dims := plane(ds[[name]])):
@@ -86,10 +72,11 @@ def phase_map(ds: xr.Dataset, ax: Axes | None = None, name: str = "density") -> 
     where, _ = next(each_point(ds.isel(dict.fromkeys(dims, 0))))
     ds = ds.isel({dim: 0 for dim in point_dims(ds) if dim not in dims})
     values = finished(ds, name)
-    found = average(values.mean("site") if "site" in values.dims else values)["value"]
-    ax, edges = style.axes(ax), [_edges(ds[dim].to_numpy()) for dim in dims]
+    estimated = average(values.mean("site") if "site" in values.dims else values)["value"]
+    ax = style.axes(ax)
+    edges = [style.edges(ds[dim].to_numpy()).clip(0) for dim in dims]
     mesh = ax.pcolormesh(
-        *edges, found.transpose(*dims[::-1]), cmap="viridis" if name == "current" else "YlGnBu"
+        *edges, estimated.transpose(*dims[::-1]), cmap="viridis" if name == "current" else "YlGnBu"
     )
     ax.figure.colorbar(mesh, ax=ax, label="current $J$" if name == "current" else f"mean {name}")
     ax.plot(

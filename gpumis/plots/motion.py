@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 
 from gpumis import analysis, theory
 from gpumis.analysis import leading_order
+from gpumis.analysis.diagnostics import at_target
 from gpumis.analysis.fits import Range
 from gpumis.analysis.motion import displacement
 from gpumis.analysis.points import along, coordinate, parameter, predicted
 from gpumis.analysis.samples import average, finished
-from gpumis.analysis.shock_cautions import at_target
 from gpumis.common.docstrings import documented
 from gpumis.common.notation import with_error
 from gpumis.plots import style
@@ -28,29 +28,21 @@ def first_passage(
     label: str | None = None,
     color: Any = None,
 ) -> Axes:
-    """Mean time against L, with power laws and theory. An arrow marks a lower bound.
-
-    Returns
-    -------
-    Axes
-        The Axes that was drawn on.
-    """
-    ax, ds = style.axes(ax), along(ds, "L") if isinstance(ds, xr.Dataset) else ds
+    """Mean time against L, with power laws and theory. An arrow marks a lower bound."""
+    ax = style.axes(ax)
+    ds = along(ds, "L") if isinstance(ds, xr.Dataset) else ds
     for part, look in series(ds, "fpt", ax, label, color, keep="L"):
-        found, L = analysis.mean_first_passage(part), part["L"].to_numpy()
-        fitted = found.where((found["value"] > 0) & ~at_target(found))
+        estimated = analysis.mean_first_passage(part)
+        L = part["L"].to_numpy()
+        fitted = estimated.where((estimated["value"] > 0) & ~at_target(estimated))
         if len(np.unique(L[fitted["value"].notnull()])) > 1:
             fit = analysis.power_law(fitted, fit_range)
             ends = np.array([fit["fit_min"], fit["fit_max"]])
-            ax.plot(
-                ends,
-                float(fit["amplitude"]) * ends ** float(fit["exponent"]),
-                color=look["color"],
-                linewidth=0.8,
-            )
+            line = float(fit["amplitude"]) * ends ** float(fit["exponent"])
+            ax.plot(ends, line, color=look["color"], linewidth=0.8)
             look["label"] += f": $z$ = {with_error(float(fit['exponent']), float(fit['exponent_error']))}"
-        style.points(ax, L, found, look)
-        bound = found["lower_bound"].where(found["censored"] > 0)
+        style.points(ax, L, estimated, look)
+        bound = estimated["lower_bound"].where(estimated["censored"] > 0)
         ax.plot(L, bound, linestyle="none", marker=r"$\uparrow$", color=look["color"])
         style.leading_order(ax, L, leading_order.passage_time(part))
         if {"start", "target"} <= set(part.coords):
@@ -66,25 +58,15 @@ def first_passage(
 
 @documented
 def survival(ds: xr.Dataset, ax: Axes | None = None, *, label: str | None = None, color: Any = None) -> Axes:
-    """The share of replicas that have yet to reach the target. Censored ones stay among them.
-
-    Returns
-    -------
-    Axes
-        The Axes that was drawn on.
-    """
+    """The share of replicas that have yet to reach the target. Censored ones stay among them."""
     ax = style.axes(ax)
     for part, look in series(ds, "fpt", ax, label, color):
         times = np.sort(finished(part, "fpt").dropna("replica").to_numpy())
         if len(seen := times[np.isfinite(times) & (times > 0)]):
             grid = np.geomspace(seen[0], seen[-1], 100)
             share = xr.DataArray(1 - np.searchsorted(times, grid, side="right") / len(times))
-            style.band(
-                ax,
-                grid,
-                xr.Dataset({"value": share, "error": (share * (1 - share) / len(times)) ** 0.5}),
-                look,
-            )
+            error = (share * (1 - share) / len(times)) ** 0.5
+            style.band(ax, grid, xr.Dataset({"value": share, "error": error}), look)
     style.logarithmic(ax, "x")
     return style.finish(ax, "$t$", "share that has not reached the target")
 
@@ -93,20 +75,16 @@ def survival(ds: xr.Dataset, ax: Axes | None = None, *, label: str | None = None
 def msd(
     ds: xr.Dataset, ax: Axes | None = None, name: str = "", *, label: str | None = None, color: Any = None
 ) -> Axes:
-    """The mean-squared displacement of the shock from its first sample, with 2 D t from the formula.
-
-    Returns
-    -------
-    Axes
-        The Axes that was drawn on.
-    """
+    """The mean-squared displacement of the shock from its first sample, with 2 D t from the formula."""
     ax = style.axes(ax)
     for part, look in series(ds, "shock", ax, label or name, color):
-        found = average(displacement(finished(part, "shock")) ** 2).dropna("time", subset=["value"])
-        found = found.isel(time=slice(1, None))
-        style.band(ax, found["lag"], found, look)
+        estimated = average(displacement(finished(part, "shock")) ** 2).dropna("time", subset=["value"])
+        estimated = estimated.isel(time=slice(1, None))
+        style.band(ax, estimated["lag"], estimated, look)
         if (diffusivity := float(predicted(part, theory.shock_diffusivity))) > 0:
-            ax.plot(found["lag"], 2 * diffusivity * found["lag"], label=style.LONG_CHAIN, **style.THEORY)
+            ax.plot(
+                estimated["lag"], 2 * diffusivity * estimated["lag"], label=style.LONG_CHAIN, **style.THEORY
+            )
     style.logarithmic(ax)
     return style.finish(ax, "$t$", "MSD")
 
@@ -121,21 +99,16 @@ def shock_paths(
     ----------
     replicas
         How many paths to show for each point.
-
-    Returns
-    -------
-    Axes
-        The Axes that was drawn on.
     """
     ax = style.axes(ax)
     for part, look in series(ds, "shock", ax, label, color):
-        shock, L = along(finished(part, "shock"), "time"), int(parameter(part, "L"))
+        shock = along(finished(part, "shock"), "time")
+        L = int(parameter(part, "L"))
         shock = shock.sortby("replica") if "replica" in shock.indexes else shock
         paths = shock.dropna("replica", how="all").isel(replica=slice(replicas)).dropna("time", how="all") / L
         time = coordinate(paths, "time").to_numpy()
-        ax.plot(time, paths.transpose("time", "replica"), color=look["color"], linewidth=0.7)[0].set_label(
-            look["label"]
-        )
+        lines = ax.plot(time, paths.transpose("time", "replica"), color=look["color"], linewidth=0.7)
+        lines[0].set_label(look["label"])
         if abs(speed := float(predicted(part, theory.shock_velocity))) > 0:
             fine = np.linspace(time[0], time[-1], 500)
             line = float(paths.isel(time=0).mean()) + speed * (fine - time[0]) / L

@@ -22,31 +22,33 @@ def _estimate(ds: xr.Dataset, name: str) -> xr.Dataset:
         return analysis.mean_first_passage(ds)[["value", "error"]]
     if name == "tau":
         return analysis.time_average(ds.isel(time=-1, missing_dims="ignore"), name)
-    found = analysis.time_average(ds, name)
-    if name == "crossings" and "bond" in found.dims:  # the first that each profile watches
-        found = found.isel(
-            bond=found["value"].notnull().any(set(own_dims(found.dims)) - {"bond"}).argmax("bond")
+    estimated = analysis.time_average(ds, name)
+    if name == "crossings" and "bond" in estimated.dims:  # the first that each profile watches
+        estimated = estimated.isel(
+            bond=estimated["value"].notnull().any(set(own_dims(estimated.dims)) - {"bond"}).argmax("bond")
         )
-    return found
+    return estimated
 
 
-def _curves(found: xr.Dataset, dim: str, title: str, ax: Axes) -> None:
-    averaged = along(averaged_over(found, "profile", has_gaps=dim in own_dims(found.dims)), dim)
+def _curves(estimated: xr.Dataset, dim: str, title: str, ax: Axes) -> None:
+    averaged = along(averaged_over(estimated, "profile", has_gaps=dim in own_dims(estimated.dims)), dim)
     for index, (where, part) in enumerate(each_point(averaged["value"], keep=dim)):
         own = averaged.sel({name: part[name] for name in averaged.dims if name != dim})
         look = style.look(index) | {"label": style.label(where) or "mean over the profiles"}
         style.band(ax, own[dim], own, look)
-        low, high = own["value"] - own["spread"], own["value"] + own["spread"]
+        low = own["value"] - own["spread"]
+        high = own["value"] + own["spread"]
         ax.fill_between(own[dim], low, high, color=look["color"], alpha=0.12, linewidth=0, label="spread")
     style.finish(ax, style.symbol(dim), title)
 
 
-def _histogram(found: xr.Dataset, title: str, ax: Axes) -> None:
-    values = found["value"].dropna("profile").to_numpy()
+def _histogram(estimated: xr.Dataset, title: str, ax: Axes) -> None:
+    values = estimated["value"].dropna("profile").to_numpy()
     if len(values):
         ax.hist(values, min(int(np.sqrt(len(values))) + 1, _MOST_BINS), color=style.COLOURS[0], alpha=0.6)
-    averaged = averaged_over(found, "profile", has_gaps=False)
-    mean, spread = averaged["value"].item(), averaged["spread"].item()
+    averaged = averaged_over(estimated, "profile", has_gaps=False)
+    mean = averaged["value"].item()
+    spread = averaged["spread"].item()
     if np.isfinite(mean):
         ax.axvline(mean, color="black", linewidth=1, label="mean over the profiles")
         ax.axvspan(mean - spread, mean + spread, color="grey", alpha=0.15, label="spread")
@@ -54,13 +56,13 @@ def _histogram(found: xr.Dataset, title: str, ax: Axes) -> None:
 
 
 def _draw(ds: xr.Dataset, name: str, ax: Axes) -> None:
-    found = _estimate(ds, name)
+    estimated = _estimate(ds, name)
     title = style.plain(VARIABLES[name].meaning if name in VARIABLES else name)
     swept = [dim for dim in point_dims(ds) if dim != "profile"]
-    if dims := own_dims(found.dims) or sorted(swept, key=lambda dim: -ds.sizes[dim]):
-        _curves(found, dims[0], title, ax)
+    if dims := own_dims(estimated.dims) or sorted(swept, key=lambda dim: -ds.sizes[dim]):
+        _curves(estimated, dims[0], title, ax)
     else:
-        _histogram(found, title, ax)
+        _histogram(estimated, title, ax)
 
 
 def panels(ds: xr.Dataset) -> list[Panel]:

@@ -15,7 +15,7 @@ from gpumis.common.errors import InputError
 from gpumis.experiments.variables import VARIABLES
 from gpumis.plots import style
 
-Look = dict[str, Any]
+Style = dict[str, Any]
 _DASHES = ("-", ":", "-.", (0, (5, 1, 1, 1, 1, 1)))
 
 
@@ -23,12 +23,12 @@ def points_with_data(ds: xr.Dataset, name: str, keep: str = "") -> list[tuple[Wh
     if not isinstance(ds, xr.Dataset) or name not in ds:
         source = f", which comes from {VARIABLES[name].source}" if name in VARIABLES else ""
         raise InputError("This needs a Dataset with the variable {}{}.", name, source)
-    if not (found := [(where, part) for where, part in each_point(ds, keep) if part[name].notnull().any()]):
+    if not (points := [(where, part) for where, part in each_point(ds, keep) if part[name].notnull().any()]):
         raise InputError("There is nothing to plot: {} has no finished replica here.", name)
-    return found
+    return points
 
 
-def _by_colour_bar(ax: Axes, places: list[Where], along: str, name: str) -> Iterator[Look]:
+def _by_colour_bar(ax: Axes, places: list[Where], along: str, name: str) -> Iterator[Style]:
     """The other parameters share the markers and dashes, which the legend explains."""
     values = np.array([where[along] for where in places], dtype=float)
     wide = values.min() > 0 and values.max() > 20 * values.min()
@@ -47,13 +47,8 @@ def _by_colour_bar(ax: Axes, places: list[Where], along: str, name: str) -> Iter
     for rest in filter(None, looks):
         ax.plot([], [], color="grey", markersize=3.5, label=rest, **looks[rest])
     for value, rest in zip(values, rests, strict=True):
-        look = looks[rest]
-        yield {
-            "color": scale.to_rgba(value),
-            "marker": look["marker"],
-            "dashes": look["linestyle"],
-            "label": "_",
-        }
+        marker, dashes = looks[rest].values()
+        yield {"color": scale.to_rgba(value), "marker": marker, "dashes": dashes, "label": "_"}
 
 
 def _first_free_colour(ax: Axes) -> int:
@@ -71,7 +66,7 @@ def _new_label(text: str, ax: Axes) -> str:
 
 def series(
     ds: xr.Dataset, variable: str, ax: Axes, label: str | None, color: Any, keep: str = ""
-) -> Iterator[tuple[xr.Dataset, Look]]:
+) -> Iterator[tuple[xr.Dataset, Style]]:
     """Each point that has data, with a look that nothing on `ax` has yet.
 
     `label` leads each point's label, and `color` serves them all.

@@ -42,18 +42,13 @@ def _predicted_profile(chain: Chain, x: np.ndarray) -> np.ndarray:
 def density_profile(
     ds: xr.Dataset, ax: Axes | None = None, name: str = "", *, label: str | None = None, color: Any = None
 ) -> Axes:
-    """The density against site / L, with the profile of a long chain.
-
-    Returns
-    -------
-    Axes
-        The Axes that was drawn on.
-    """
-    ax, x = style.axes(ax), np.linspace(0.001, 0.999, 400)
+    """The density against site / L, with the profile of a long chain."""
+    ax = style.axes(ax)
+    x = np.linspace(0.001, 0.999, 400)
     for part, look in series(ds, "density", ax, label or name, color):
-        found = along(analysis.time_average(part), "site")
+        estimated = along(analysis.time_average(part), "site")
         chain = chain_of(part)
-        style.band(ax, found["site"] / number(part, "L"), found, look)
+        style.band(ax, estimated["site"] / number(part, "L"), estimated, look)
         if chain and np.isfinite(profile := _predicted_profile(chain, x)).any():
             ax.plot(x, profile, label=style.LONG_CHAIN, **style.THEORY)
     ax.set_xlim(0, 1)
@@ -62,10 +57,12 @@ def density_profile(
 
 def _draw_predicted_current(ax: Axes, part: xr.Dataset, dim: str) -> None:
     """A smooth curve where one parameter varies, and otherwise a mark at each point."""
-    x, line = part[dim].to_numpy(), {**style.THEORY}
+    x = part[dim].to_numpy()
+    line = {**style.THEORY}
     x = x if x.dtype.kind in "if" else np.array([style.plain(each) for each in x])
     varying = [name for name in CHAIN_PARAMETERS if name in part.coords and dim in part[name].dims]
-    chain, is_symmetric = chain_of(part.isel({dim: 0})), bool((part["q"] == 1).all())
+    chain = chain_of(part.isel({dim: 0}))
+    is_symmetric = bool((part["q"] == 1).all())
     predict = exact_current if is_symmetric else limiting_current  # whose limit at q = 1 is just 0
     at_this_size = by_point(part, exact_current).broadcast_like(part[dim])
     if not is_symmetric and np.isfinite(at_this_size).any():
@@ -89,21 +86,13 @@ def _draw_predicted_current(ax: Axes, part: xr.Dataset, dim: str) -> None:
 
 @documented
 def current(ds: xr.Dataset, ax: Axes | None = None, *, label: str | None = None, color: Any = None) -> Axes:
-    """The current against the parameter with the most values, or with no sweep, block by block.
-
-    Returns
-    -------
-    Axes
-        The Axes that was drawn on.
-    """
+    """The current against the parameter with the most values, or with no sweep, block by block."""
     points_with_data(ds, "current")
-    ax, swept = style.axes(ax), point_dims(ds[["current"]])
+    ax = style.axes(ax)
+    swept = point_dims(ds[["current"]])
     dim = max(reversed(swept), key=lambda name: ds.sizes[name], default="block")
-    if dim not in (
-        *SWEPT,
-        "block",
-        "profile",
-    ):  # joined along a new name, so show what differs, if only one thing does
+    if dim not in (*SWEPT, "block", "profile"):
+        # Runs were joined along a new name, so show what differs, if only one thing does.
         differing = [name for name in SWEPT if name in ds.coords and ds[name].dims == (dim,)]
         ds, dim = (ds, differing[0]) if len(differing) == 1 else (ds.assign_coords({dim: ds[dim]}), dim)
     for part, look in series(along(ds, dim), "current", ax, label, color, keep=dim):
@@ -131,19 +120,15 @@ def correlations(
         The occupation left of the bond.
     n
         The occupation right of it.
-
-    Returns
-    -------
-    Axes
-        The Axes that was drawn on.
     """
     ax = style.axes(ax)
     for part, look in series(ds, "pair", ax, label, color):
-        found, chain = along(analysis.correlations(part), "bond"), chain_of(part)
-        if m not in found["m"] or n not in found["n"]:
+        estimated = along(analysis.correlations(part), "bond")
+        chain = chain_of(part)
+        if m not in estimated["m"] or n not in estimated["n"]:
             raise InputError("There is no C^{{mn}} for m = {} and n = {} here.", m, n)
         L = number(part, "L")
-        style.band(ax, (found["bond"] + 0.5) / L, found.sel(m=m, n=n) * L, look)
+        style.band(ax, (estimated["bond"] + 0.5) / L, estimated.sel(m=m, n=n) * L, look)
         theory = known_theory(part)
         if chain and theory and chain.model.k == 1 and chain.model.q == 1 and not any(extra_lengths(chain)):
             bond = np.arange(1, chain.L - 1)
@@ -174,20 +159,16 @@ def shock_distribution(
 
     Where the shock is held in the bulk, Gaussians go through the whole and the half-integer values. The
     theory of the slow shock is for the mean of the two.
-
-    Returns
-    -------
-    Axes
-        The Axes that was drawn on.
     """
     ax = style.axes(ax)
     for part, look in series(ds, "shock_histogram", ax, label, color):
-        found, chain = along(analysis.time_average(part, "shock_histogram"), "S"), chain_of(part)
-        seen = found.where(found["value"] > 1e-3 * found["value"].max())
-        style.points(ax, found["S"] / number(part, "L"), seen, {**look, "markersize": 1.5, "capsize": 0})
+        estimated = along(analysis.time_average(part, "shock_histogram"), "S")
+        chain = chain_of(part)
+        seen = estimated.where(estimated["value"] > 1e-3 * estimated["value"].max())
+        style.points(ax, estimated["S"] / number(part, "L"), seen, {**look, "markersize": 1.5, "capsize": 0})
         if chain is None:
             continue
-        if _is_in_a_well(chain) and abs(found["value"].sum() - 1) < 1e-6:
+        if _is_in_a_well(chain) and abs(estimated["value"].sum() - 1) < 1e-6:
             fits = analysis.gaussian_fits(part)
             for parity in fits["parity"]:
                 curve = fits["curve"].sel(parity=parity).where(seen["value"].notnull()).dropna("S")
@@ -201,16 +182,12 @@ def shock_distribution(
 def gap_distribution(
     ds: xr.Dataset, ax: Axes | None = None, *, label: str | None = None, color: Any = None
 ) -> Axes:
-    """The probability of S0 - S2.
-
-    Returns
-    -------
-    Axes
-        The Axes that was drawn on.
-    """
+    """The probability of S0 - S2."""
     ax = style.axes(ax)
     for part, look in series(ds, "gap_histogram", ax, label, color):
-        found = along(analysis.time_average(part, "gap_histogram"), "gap")
-        style.band(ax, found["gap"], found.where(found["value"] > 2 * found["error"].fillna(0)), look)
+        estimated = along(analysis.time_average(part, "gap_histogram"), "gap")
+        style.band(
+            ax, estimated["gap"], estimated.where(estimated["value"] > 2 * estimated["error"].fillna(0)), look
+        )
     style.logarithmic(ax, "y")
     return style.finish(ax, "$S_0 - S_2$", "probability")

@@ -18,7 +18,9 @@ Panel = Callable[[Any], object]  # draws on an Axes
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = "osD^v<>p"
 THEORY: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 0.9, "zorder": 3}
-LONG_CHAIN, EXACT, GAUSSIANS = r"theory, $L \to \infty$", "theory, exact", "Gaussian fits"
+LONG_CHAIN = r"theory, $L \to \infty$"
+EXACT = "theory, exact"
+GAUSSIANS = "Gaussian fits"
 LEADING_ORDER = "theory, leading order in $L$"
 REFERENCES = ("theory", GAUSSIANS)  # how the labels begin that take no colour
 # A pale backing keeps a legend readable where it has to lie over curves.
@@ -54,20 +56,21 @@ def look(index: int) -> dict[str, Any]:
     return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
 
 
-def points(ax: Axes, x: ArrayLike, found: xr.Dataset, style: dict[str, Any]) -> None:
+def points(ax: Axes, x: ArrayLike, estimated: xr.Dataset, style: dict[str, Any]) -> None:
     style = {"linestyle": "none", "markersize": 3.5, "capsize": 1.5, "elinewidth": 0.8, **style}
     style.pop("dashes", None)
     places = np.ravel(x)
     if places.dtype.kind in "UO":
         places = np.array([plain(each) for each in places])
-    ax.errorbar(places, np.ravel(found["value"]), np.nan_to_num(np.ravel(found["error"])), **style)
+    ax.errorbar(places, np.ravel(estimated["value"]), np.nan_to_num(np.ravel(estimated["error"])), **style)
 
 
-def band(ax: Axes, x: ArrayLike, found: xr.Dataset, style: dict[str, Any]) -> None:
+def band(ax: Axes, x: ArrayLike, estimated: xr.Dataset, style: dict[str, Any]) -> None:
     """Error bars where they can be told apart, and otherwise a line in a band of one standard error."""
-    value, error = found["value"].to_numpy(), found["error"].to_numpy()
+    value = estimated["value"].to_numpy()
+    error = estimated["error"].to_numpy()
     if np.isfinite(value).sum() <= 30:
-        points(ax, x, found, style)
+        points(ax, x, estimated, style)
         return
     ax.plot(
         x, value, color=style["color"], label=style.get("label"), linewidth=1.1, ls=style.get("dashes", "-")
@@ -87,6 +90,14 @@ def leading_order(ax: Axes, x: ArrayLike, predicted: ArrayLike) -> None:
             "markersize": 12,
         }
         ax.plot(places[known], values[known], label=LEADING_ORDER, **look)
+
+
+def edges(centres: np.ndarray) -> np.ndarray:
+    """Of the cells around these centres."""
+    if len(centres) == 1:
+        return centres + np.array([-0.5, 0.5])
+    middles = (centres[1:] + centres[:-1]) / 2
+    return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
 
 
 def logarithmic(ax: Axes, which: str = "xy") -> None:

@@ -26,10 +26,14 @@ def philox(counter: Sequence[ArrayLike], key: Key) -> np.ndarray:
     c0, c1, c2, c3 = unsigned
     key0, key1 = key
     for _ in range(streams.PHILOX_ROUNDS):
-        product0, product1 = c0 * streams.PHILOX_M0, c2 * streams.PHILOX_M1
-        c0, c2 = (product1 >> 32) ^ c1 ^ key0, (product0 >> 32) ^ c3 ^ key1
-        c1, c3 = product1 & _LOW, product0 & _LOW
-        key0, key1 = (key0 + streams.PHILOX_W0) & _LOW, (key1 + streams.PHILOX_W1) & _LOW
+        product0 = c0 * streams.PHILOX_M0
+        product1 = c2 * streams.PHILOX_M1
+        c0 = (product1 >> 32) ^ c1 ^ key0
+        c2 = (product0 >> 32) ^ c3 ^ key1
+        c1 = product1 & _LOW
+        c3 = product0 & _LOW
+        key0 = (key0 + streams.PHILOX_W0) & _LOW
+        key1 = (key1 + streams.PHILOX_W1) & _LOW
     return np.stack([c0, c1, c2, c3])
 
 

@@ -19,7 +19,8 @@ _SMALL_MEAN = 10
 
 def _atanh_excess(s: np.ndarray) -> np.ndarray:
     """atanh(s) - s for |s| < 0.18, to full precision."""
-    square, total = s * s, np.zeros_like(s)
+    square = s * s
+    total = np.zeros_like(s)
     for odd in range(23, 1, -2):
         total = (total + 1 / odd) * square
     return total * s
@@ -28,7 +29,8 @@ def _atanh_excess(s: np.ndarray) -> np.ndarray:
 def log(x: np.ndarray) -> np.ndarray:
     mantissa, exponent = np.frexp(x)
     low = mantissa < math.sqrt(0.5)
-    mantissa, exponent = np.where(low, 2 * mantissa, mantissa), exponent - low
+    mantissa = np.where(low, 2 * mantissa, mantissa)
+    exponent = exponent - low
     s = (mantissa - 1) / (mantissa + 1)
     return exponent * _LN2 + 2 * (s + _atanh_excess(s))
 
@@ -58,11 +60,14 @@ def _by_rejection(
     size: int, attempt: Callable[[np.ndarray, int], tuple[np.ndarray, np.ndarray]]
 ) -> np.ndarray:
     """Call `attempt(cells, trial)`, which returns values and which to accept, until no cell is left."""
-    values, pending, trial = np.zeros(size), np.arange(size), 0
+    values = np.zeros(size)
+    pending = np.arange(size)
+    trial = 0
     while len(pending):
         proposed, accepted = attempt(pending, trial)
         values[pending[accepted]] = proposed[accepted]
-        pending, trial = pending[~accepted], trial + 1
+        pending = pending[~accepted]
+        trial = trial + 1
     return values
 
 
@@ -70,7 +75,8 @@ def poisson(key: Key, replica: np.ndarray, index: np.ndarray, mean: np.ndarray) 
     """A Poisson variate for each replica and index. The three arrays broadcast."""
     shape = np.broadcast_shapes(replica.shape, index.shape, mean.shape)
     replica, index, mean = (np.broadcast_to(array, shape).ravel() for array in (replica, index, mean))
-    small, large = np.flatnonzero(mean < _SMALL_MEAN), np.flatnonzero(mean >= _SMALL_MEAN)
+    small = np.flatnonzero(mean < _SMALL_MEAN)
+    large = np.flatnonzero(mean >= _SMALL_MEAN)
     elapsed = np.zeros(len(small))
 
     def count_arrivals(cells: np.ndarray, trial: int) -> tuple[np.ndarray, np.ndarray]:

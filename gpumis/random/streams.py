@@ -3,8 +3,10 @@
 # Philox4x32-10. The key is a hash of the seed and the parameter point. The counter is
 #   word 0: position, bits 0-31      word 2: purpose << 24 | position, bits 64-87
 #   word 1: position, bits 32-63     word 3: replica
-PHILOX_M0, PHILOX_M1 = 0xD2511F53, 0xCD9E8D57
-PHILOX_W0, PHILOX_W1 = 0x9E3779B9, 0xBB67AE85
+PHILOX_M0 = 0xD2511F53
+PHILOX_M1 = 0xCD9E8D57
+PHILOX_W0 = 0x9E3779B9
+PHILOX_W1 = 0xBB67AE85
 PHILOX_ROUNDS = 10
 PURPOSE_SHIFT = 24
 

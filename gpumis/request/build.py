@@ -6,8 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from gpumis.common import limits
-from gpumis.common.errors import InputError
-from gpumis.common.messages import message
+from gpumis.common.errors import InputError, message
 from gpumis.engines import gain_of_fastest, with_engine
 from gpumis.experiments.experiment import Experiment
 from gpumis.experiments.observables import Measurement
@@ -62,9 +61,8 @@ def build(ensemble: str, sweep: Sweep, measure: Callable[[Case], Measurement]) -
 
 def check_size(experiment: Experiment) -> Experiment:
     if (cells := experiment.replicas * len(experiment.points)) > limits.MAX_REPLICAS:
-        raise InputError(
-            "`replicas` times points is {:.3g}, and the limit is {:g}.", cells, limits.MAX_REPLICAS
-        )
+        text = "`replicas` times points is {:.3g}, and the limit is {:g}."
+        raise InputError(text, cells, limits.MAX_REPLICAS)
     if (size := Layout(experiment).stored_bytes) > limits.MAX_STORE_BYTES:
         raise InputError(
             "The output would be {:.3g} TB, and the limit is {:g} TB. Use fewer `replicas`, samples or "
@@ -79,14 +77,10 @@ def with_replicas(experiment: Experiment, replicas: Any) -> Experiment:
     counts = replicas_by_size(parse_replicas(replicas), (each.chain.L for each in experiment.points))
     for point in experiment.points:
         if isinstance(point.start, PerReplica) and counts[point.chain.L] > point.replicas:
-            raise InputError(
-                "`replicas` cannot rise: that run has a start for each of its {}.", point.replicas
-            )
+            text = "`replicas` cannot rise: that run has a start for each of its {}."
+            raise InputError(text, point.replicas)
         if counts[point.chain.L] < point.replicas:
-            raise InputError(
-                "`replicas` is the new total, and cannot fall: L = {} already has {}.",
-                point.chain.L,
-                point.replicas,
-            )
+            text = "`replicas` is the new total, and cannot fall: L = {} already has {}."
+            raise InputError(text, point.chain.L, point.replicas)
     points = tuple(dataclasses.replace(point, replicas=counts[point.chain.L]) for point in experiment.points)
     return check_size(dataclasses.replace(experiment, points=points))

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from gpumis.common import checks, limits
-from gpumis.common.errors import InputError
-from gpumis.common.messages import one_line
+from gpumis.common.errors import InputError, one_line
 from gpumis.common.options import CHAIN_PARAMETERS
 from gpumis.experiments import starts
 from gpumis.experiments.experiment import Experiment
@@ -30,9 +29,8 @@ _TRIALS = 5
 def _check_name(name: Any, function: Any) -> None:
     if function is None:
         if name not in BUILT_IN:
-            raise InputError(
-                "`observe` knows {}, and no {!r:.40}. Give others with a function.", ", ".join(BUILT_IN), name
-            )
+            text = "`observe` knows {}, and no {!r:.40}. Give others with a function."
+            raise InputError(text, ", ".join(BUILT_IN), name)
     elif not callable(function):
         raise InputError("`observe` {!s:.40} needs a function, not {!r:.40}.", name, function)
     elif not (isinstance(name, str) and name.isidentifier()) or name.startswith("_"):
@@ -47,9 +45,8 @@ def asked_for(observe: Any) -> dict[str, Function | None]:
     is_single = isinstance(observe, Mapping) or not checks.is_several(observe)
     for entry in [{} if observe is None else observe] if is_single else observe:
         if not isinstance(entry, str | Mapping):
-            raise InputError(
-                "`observe` takes names, or a dictionary of names and functions, not {!r:.40}.", entry
-            )
+            text = "`observe` takes names, or a dictionary of names and functions, not {!r:.40}."
+            raise InputError(text, entry)
         asked |= {entry: None} if isinstance(entry, str) else entry
     for name, function in asked.items():
         _check_name(name, function)
@@ -79,24 +76,20 @@ def _tried(name: str, function: Function, tau: np.ndarray) -> np.ndarray:
 def _user_function(name: str, function: Function, point: Case) -> UserFunction:
     """Try the function, before any work depends on it."""
     # The start, and random configurations that hold what it holds or may come to hold.
-    chain, trials = point.chain, np.arange(_TRIALS)
+    chain = point.chain
+    trials = np.arange(_TRIALS)
     start = point.first_lattices(np.arange(1))[0].astype(np.int64)
     noise = starts.site_words(point.key, trials, trials, chain.sites).astype(np.int64)
     tau = start[noise.argsort(kind="stable")] if chain.is_ring else noise % (chain.model.k + 1)
     tau[0] = start
     alone = _tried(name, function, tau[-1:])
     if alone.size > limits.MAX_OBSERVED_NUMBERS:
-        raise InputError(
-            "`observe` {} gives {} numbers at once, and the limit is {:g}.",
-            name,
-            alone.size,
-            limits.MAX_OBSERVED_NUMBERS,
-        )
+        text = "`observe` {} gives {} numbers at once, and the limit is {:g}."
+        raise InputError(text, name, alone.size, limits.MAX_OBSERVED_NUMBERS)
     together = _tried(name, function, tau)
     if together[-1:].shape != alone.shape or not np.allclose(together[-1:], alone, equal_nan=True):
-        raise InputError(
-            "`observe` {} must depend on each configuration alone, which is the last axis.", name
-        )
+        text = "`observe` {} must depend on each configuration alone, which is the last axis."
+        raise InputError(text, name)
     rows = np.nan_to_num(together, posinf=0, neginf=0).reshape(_TRIALS, -1)
     check = (rows * np.sqrt(np.arange(rows.shape[1]) + 1)).sum(axis=1)
     return UserFunction(name, alone.shape[1:], tuple(check.tolist()), function)

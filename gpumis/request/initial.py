@@ -10,8 +10,7 @@ import numpy as np
 import xarray as xr
 
 from gpumis.common import checks, decimals, limits
-from gpumis.common.errors import InputError
-from gpumis.common.messages import one_line
+from gpumis.common.errors import InputError, one_line
 from gpumis.common.options import SWEPT
 from gpumis.defaults import setups
 from gpumis.experiments import starts
@@ -171,9 +170,8 @@ def _name_of(initial: Any, k: int) -> Named | None:
     if name not in ("step", "flat", "bernoulli"):
         return None
     if name == "step" and len(texts) not in (0, 2):
-        raise InputError(
-            "`initial` step takes no density, or two as in step:0.8:0.2, but not {!r:.40}.", initial
-        )
+        refusal = "`initial` step takes no density, or two as in step:0.8:0.2, but not {!r:.40}."
+        raise InputError(refusal, initial)
     if name != "step" and len(texts) > 1:
         raise InputError("`initial` {} takes one density, as in {}:0.3, not {!r:.40}.", name, name, initial)
     return Named(name, tuple(checks.fraction("initial", text, k) for text in texts))

@@ -13,7 +13,7 @@ from gpumis.model.bond_rates import BondRates
 from gpumis.random import streams
 from gpumis.random.philox import Key, make_key, uniforms
 from gpumis.tables.long import Columns
-from gpumis.tables.profiles import read_profiles
+from gpumis.tables.sources import read_profiles
 
 
 class Disorder(NamedTuple):
@@ -48,9 +48,8 @@ class Profiles(NamedTuple):
         if self.disorder is not None:
             return BondRates.of(self.disorder.draw(index, L))
         if self.by_site and (size := self.size(index, ring)) != L:
-            raise InputError(
-                "`site_rates` has {} numbers, so `L` is {}, not {}.", len(self.listed[index]), size, L
-            )
+            text = "`site_rates` has {} numbers, so `L` is {}, not {}."
+            raise InputError(text, len(self.listed[index]), size, L)
         return self.listed[index] if self.listed else None
 
 
@@ -68,27 +67,21 @@ def naming(profile: Any) -> Iterator[None]:
 def _disorder(text: Any, seed: int) -> Disorder:
     law, *numbers = str(text).strip().lower().split(":")
     if law not in ("uniform", "binary") or len(numbers) != 2:
-        raise InputError(
-            "`disorder` must be uniform:LOW:HIGH or binary:FACTOR:PROBABILITY, not {!r:.40}.", text
-        )
+        refusal = "`disorder` must be uniform:LOW:HIGH or binary:FACTOR:PROBABILITY, not {!r:.40}."
+        raise InputError(refusal, text)
     first, second = (checks.parameter("disorder", each, high=limits.MAX_RATE) for each in numbers)
     if law == "uniform" and (first > second or not second):
         raise InputError("`disorder` uniform needs its lower bound first, and an upper one above 0.")
     if law == "binary" and second > 1:
-        raise InputError(
-            "`disorder` binary needs a factor and then a probability, which {:g} is not.", second
-        )
+        refusal = "`disorder` binary needs a factor and then a probability, which {:g} is not."
+        raise InputError(refusal, second)
     return Disorder(law, first, second, make_key([seed, "disorder"]))
 
 
 def _checked(option: str, values: np.ndarray) -> BondRates:
     if not values.any() or not limits.MIN_RATE <= values[values > 0].min() <= values.max() <= limits.MAX_RATE:
-        raise InputError(
-            "`{}` must not all be 0, and the others must lie between {:g} and {:g}.",
-            option,
-            limits.MIN_RATE,
-            limits.MAX_RATE,
-        )
+        text = "`{}` must not all be 0, and the others must lie between {:g} and {:g}."
+        raise InputError(text, option, limits.MIN_RATE, limits.MAX_RATE)
     return BondRates.of(values + 0.0)  # -0.0 would hash to another stream
 
 
@@ -110,11 +103,11 @@ def parse_profiles(options: Mapping[str, Any], seed: int) -> Profiles:
     by_site = option == "site_rates"
     columns = Columns(options.get("bond_column"), options.get("profile_column"), guesses_names=by_site)
     try:
-        found = read_profiles(options[option], columns)
+        by_name = read_profiles(options[option], columns)
     except InputError as error:
         raise InputError("`{}`{}.", option, error.message) from None
     listed = []
-    for name in (names := tuple(found)):
+    for name in (names := tuple(by_name)):
         with naming(name):
-            listed.append(_checked(option, found.pop(name)))
+            listed.append(_checked(option, by_name.pop(name)))
     return Profiles(() if names == (None,) else names, tuple(listed), by_site)

@@ -8,8 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from gpumis.common import checks, limits
-from gpumis.common.errors import InputError, warn
-from gpumis.common.messages import message
+from gpumis.common.errors import InputError, message, warn
 from gpumis.defaults.setups import Defaults
 from gpumis.engines import CHOICES, copies_for
 from gpumis.experiments.point import Case
@@ -53,9 +52,8 @@ def parse_replicas(replicas: Any) -> tuple[int, ...]:
 def replicas_by_size(counts: tuple[int, ...], sizes: Iterable[int]) -> dict[int, int]:
     distinct = list(dict.fromkeys(sizes))
     if len(counts) not in (1, len(distinct)):
-        raise InputError(
-            "`replicas` must be one number, or one for each of the {} values of `L`.", len(distinct)
-        )
+        text = "`replicas` must be one number, or one for each of the {} values of `L`."
+        raise InputError(text, len(distinct))
     return dict(zip(distinct, itertools.cycle(counts)))
 
 
@@ -105,16 +103,14 @@ def _case(request: Request, defaults: Defaults, where: dict[str, Any], profile: 
     chain = chains.chain(where, profile)
     follows_a_shock = defaults.shock is not None
     if follows_a_shock and (reason := chain.why_no_shock()) is not None:
-        raise InputError(
-            "There is no shock to follow: {}. The ensembles steady and trajectory need none.", reason
-        )
+        text = "There is no shock to follow: {}. The ensembles steady and trajectory need none."
+        raise InputError(text, reason)
     label = request.initial.label
     start = request.initial.start_for(chain, where)
     if isinstance(start, PerReplica):
         if request.replicas is not None and replicas != start.replicas:
-            raise InputError(
-                "`initial` has a start for each of {} replicas, so leave `replicas` out.", start.replicas
-            )
+            text = "`initial` has a start for each of {} replicas, so leave `replicas` out."
+            raise InputError(text, start.replicas)
         replicas = start.replicas
     if follows_a_shock and isinstance(start, Independent):
         raise InputError("`initial` {} puts the shock elsewhere in each replica. Use `start`.", label)
@@ -129,7 +125,7 @@ def _warn_if_the_entry_is_scaled(chain: Chain) -> None:
     if chain.bond_rates is None or chain.is_ring or len(chain.bond_rates) != chain.L:
         return
     if (factor := chain.bond_rates.factors(chain.L, ring=False)[0]) != 1:
-        doubt = message(
+        text = message(
             "The first number of `bond_rates` multiplies the entry, so particles enter an empty site at rate "
             "{:.6g}, not {:.6g}. If each number is the rate at which a site is left, give `L` {}, or use "
             "`site_rates`. To keep this reading without the warning, give `L` {}.",
@@ -138,7 +134,7 @@ def _warn_if_the_entry_is_scaled(chain: Chain) -> None:
             chain.L + 1,
             chain.L,
         )
-        warn([doubt])
+        warn(text)
 
 
 def sweep_of(request: Request, defaults: Defaults) -> Sweep:
@@ -165,5 +161,5 @@ def sweep_of(request: Request, defaults: Defaults) -> Sweep:
     if "L" not in chains.lists and profiles.listed:
         _warn_if_the_entry_is_scaled(cases[0].chain)
     if profiles.by_site and any(case.chain.hop_rates[1].any() for case in cases):
-        warn([message("A leftward hop takes the factor in `site_rates` of the site at which it arrives.")])
+        warn(message("A leftward hop takes the factor in `site_rates` of the site at which it arrives."))
     return Sweep(axes, tuple(cases), request.engine, profiles.disorder and str(profiles.disorder))

@@ -1,27 +1,78 @@
-"""Which backend a process uses. A GPU must pass the self-check first."""
+"""Which backend a process uses. A GPU must first give the CPU's exact bits in some short runs."""
 
 import logging
+import math
 import threading
 from collections.abc import Sequence
 from functools import cache
 from importlib.util import find_spec
 
-from gpumis.backends.base import Backend
+import numpy as np
+
+from gpumis.backends.base import Backend, Job
 from gpumis.backends.cpu import CpuBackend
 from gpumis.backends.cuda import CudaBackend
-from gpumis.backends.cuda.device import CupyDevice, other_devices
+from gpumis.backends.cuda.device import DEFAULT_SHARED_BYTES, CupyDevice, other_devices
 from gpumis.backends.cuda.geometry import MAX_BLOCK_SIZE
 from gpumis.backends.cuda.source import source
-from gpumis.common.errors import InputError
-from gpumis.common.messages import one_line
-from gpumis.engines import ENGINES, replica_cost
+from gpumis.common.errors import InputError, one_line
+from gpumis.engines import ENGINES, open_page, replica_cost, why_not
+from gpumis.engines.base import Engine
+from gpumis.engines.known_answer import LONG_PARTICLES, trial_chain, trial_points
+from gpumis.experiments.observables import (
+    Crossings,
+    Measurement,
+)
 from gpumis.experiments.point import Point
-from gpumis.running.self_check import disagreement
+from gpumis.experiments.schedules import At
+from gpumis.model.chain import Chain
+from gpumis.model.rates import Misanthrope
 
 _log = logging.getLogger("gpumis")
 _lock = threading.Lock()
 _SITES_LIKE_A_CORE = 800  # a block with this many is about as fast as a core
 _SELF_CHECK_SECONDS = 1.0  # roughly what it takes to begin on a GPU
+
+
+def _served(engine: Engine, chain: Chain, replicas: int, time: float) -> list[Point]:
+    points = trial_points(engine.name, chain, replicas, time, engine.copies)
+    crossings = Measurement(At(time, 3), (Crossings((1, chain.middle_bond)),))
+    points.append(points[0].measured(crossings, engine.name))
+    return [point for point in points if why_not(engine, point) is None]
+
+
+def _points() -> list[Point]:
+    """Every observer, on each engine that has it."""
+    chains = [trial_chain(300), trial_chain(40, slow_bond=0.3), trial_chain(200, p11=0.3), LONG_PARTICLES]
+    chains.append(Chain.of(Misanthrope(p11=0.4, q=0.3), 1030, ring=1.1))
+    return [
+        point for engine in ENGINES.values() for chain in chains for point in _served(engine, chain, 2, 3.0)
+    ]
+
+
+def _large_point(engine: Engine) -> Point:
+    """A lattice just too large for the shared memory that needs no opting in."""
+    L = 300
+    while True:
+        point = _served(engine, trial_chain(L), 1, 1.5)[-1]
+        if 8 * engine.on_cuda.lattice_words(open_page(point, 0, 1).plan) > DEFAULT_SHARED_BYTES:
+            return point
+        L += L // 16
+
+
+def disagreement(backend: Backend, large: bool = False) -> str | None:
+    """The first run on which `backend` differs from the CPU."""
+    points = [_large_point(engine) for engine in ENGINES.values()] if large else _points()
+    jobs = []
+    for point in points:
+        page = open_page(point, 0, point.schedule.records)
+        jobs.append(Job(ENGINES[point.engine], page.plan, page.first_states(np.arange(point.replicas))))
+    expected = CpuBackend().advance(jobs, math.inf)
+    computed = backend.advance(jobs, math.inf)
+    for point, one, other in zip(points, expected, computed, strict=True):
+        if not np.array_equal(one, other):
+            return f"{', '.join(point.variables)} on the {point.engine} engine"
+    return None
 
 
 def _checked_gpu(index: int | None) -> CudaBackend | str:
@@ -54,10 +105,10 @@ def trusted_gpu() -> CudaBackend | str:
 
 @cache
 def _further_gpus() -> list[CudaBackend]:
-    found = [_checked_gpu(index) for index in other_devices()]
-    for reason in (each for each in found if isinstance(each, str)):
+    checked = [_checked_gpu(index) for index in other_devices()]
+    for reason in (each for each in checked if isinstance(each, str)):
         _log.warning(f"One GPU is left out: {reason}.")
-    return [each for each in found if not isinstance(each, str)]
+    return [each for each in checked if not isinstance(each, str)]
 
 
 def other_gpus() -> list[CudaBackend]:

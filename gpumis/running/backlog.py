@@ -19,7 +19,8 @@ class Backlog:
     """Begun replicas go first, which bounds memory. Then the longest, so that the workers end together."""
 
     def __init__(self, writer: Sink, begun: list[Batch], workers: int) -> None:
-        experiment, page_length = writer.experiment, writer.page_length
+        experiment = writer.experiment
+        page_length = writer.page_length
         self.begun = list(begun)
         self.costs = [replica_cost(point) for point in experiment.points]
         self._state_bytes = [page_bytes(point, page_length) for point in experiment.points]
@@ -44,7 +45,8 @@ class Backlog:
     ) -> Iterator[Batch]:
         work_left = sum(cost * int((~each).sum()) for cost, each in zip(self.costs, taken, strict=True))
         for point in self._in_order(neighbourhoods):
-            replicas, cost = np.flatnonzero(~taken[point]), max(self.costs[point], 1)
+            replicas = np.flatnonzero(~taken[point])
+            cost = max(self.costs[point], 1)
             # A point is split only as far as that helps the workers to end together.
             work = max(work_left / (_BATCHES_PER_WORKER * workers) ** 2, SMALL_WORK)
             share = max(
@@ -84,7 +86,8 @@ class Backlog:
         self.begun.sort(key=lambda batch: self.costs[batch.point])
         room = min(room, -(-(self._fresh_bytes + sum(map(self.bytes_of, self.begun))) // vacancies))
         batches: list[Batch] = []
-        work, size = 0.0, 0
+        work = 0.0
+        size = 0
         while (self.begun or self._fresh_bytes) and (
             room > 0 or not batches or (work < SMALL_WORK and size < BATCH_BYTES // 4)
         ):

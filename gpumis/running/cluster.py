@@ -11,8 +11,7 @@ from contextlib import suppress
 from typing import Any
 
 from gpumis.common.errors import InputError, RunError
-from gpumis.running import holding
-from gpumis.running.task import Outcome, Place, Task
+from gpumis.running.task import Outcome, StateHandle, Task, hand_over, perform_and_hold
 from gpumis.store.checkpoint import Batch
 from gpumis.version import release
 
@@ -63,13 +62,12 @@ def _survey(client: Any, backend: str) -> list[dict[str, str]]:
         if client.nthreads():
             reports = client.run(_describer(), backend, release(), on_error="return")
         # A worker that left while it was asked is no fault.
-        reports = {address: found for address, found in reports.items() if not isinstance(found, OSError)}
+        reports = {address: each for address, each in reports.items() if not isinstance(each, OSError)}
         if not reports:
             _log.warning("Waiting for a worker to join the cluster.")
             # An adaptive cluster starts its first worker only for a task.
-            reports = {
-                "the first address": client.submit(_describer(), backend, release(), pure=False).result()
-            }
+            first = client.submit(_describer(), backend, release(), pure=False)
+            reports = {"the first address": first.result()}
     except Exception as error:
         raise RunError(f"The cluster failed: {type(error).__name__}: {error}") from error
     for address, report in reports.items():
@@ -81,10 +79,12 @@ def _survey(client: Any, backend: str) -> list[dict[str, str]]:
 
 
 class ClusterWorkers:
-    seconds, grows = 3.0, True
+    seconds = 3.0
+    grows = True
 
     def __init__(self, backend: str, scheduler: Any) -> None:
-        self.backend, self._client = backend, _connect(scheduler)
+        self.backend = backend
+        self._client = _connect(scheduler)
         self._ours = self._client is not scheduler
         self._executors: dict[str | None, Any] = {}  # by the worker that they prefer
         try:
@@ -92,10 +92,9 @@ class ClusterWorkers:
         except BaseException:
             self.close()
             raise
-        self.name, self.hardware = (
-            ", ".join(sorted({each[key] for each in reports})) for key in ("name", "hardware")
-        )
-        self.note = f"Running on {len(reports)} Dask worker{'s' * (len(reports) > 1)} ({self.name})."
+        self.name = ", ".join(sorted({each["name"] for each in reports}))
+        self.hardware = ", ".join(sorted({each["hardware"] for each in reports}))
+        self.note = f"Running on {len(reports)} Dask worker{'s' if len(reports) > 1 else ''} ({self.name})."
         self._slots: dict[str, int] = {}
         self._counted = -float("inf")
 
@@ -112,7 +111,7 @@ class ClusterWorkers:
             self._counted = time.monotonic()
         return max(sum(self._slots.values()), 1)
 
-    def should_share(self, place: Place, others: list[Place | None], divisible: bool) -> bool:
+    def should_share(self, place: StateHandle, others: list[StateHandle | None], divisible: bool) -> bool:
         load = Counter(each and each.worker for each in (place, *others))
         idle = sum(max(slots - load[worker], 0) for worker, slots in self._slots.items()) > load[None]
         return idle and (divisible or load[place.worker] > self._slots.get(place.worker, 0))
@@ -124,21 +123,21 @@ class ClusterWorkers:
             self._executors[worker] = self._client.get_executor(pure=False, **preferred)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")  # as after a checkpoint
-            return self._executors[worker].submit(holding.perform_and_hold, task)
+            return self._executors[worker].submit(perform_and_hold, task)
 
-    def fetch(self, places: list[Place]) -> dict[str, list[Batch]]:
-        found: dict[str, list[Batch]] = {}
+    def fetch(self, places: list[StateHandle]) -> dict[str, list[Batch]]:
+        held: dict[str, list[Batch]] = {}
 
         def ask() -> None:
             with suppress(Exception):  # the client has older copies, whatever went wrong
                 tokens = [place.token for place in places]
-                for answer in self._client.run(holding.hand_over, tokens, on_error="ignore").values():
-                    found.update(answer)
+                for answer in self._client.run(hand_over, tokens, on_error="ignore").values():
+                    held.update(answer)
 
         if places and self._client.status == "running":
             (asking := threading.Thread(target=ask, daemon=True)).start()
             asking.join(FETCH_SECONDS)
-        return dict(found)
+        return dict(held)
 
     def close(self) -> None:
         if self._client.status == "running":
@@ -147,6 +146,7 @@ class ClusterWorkers:
         if self._ours:
             # A client that is trying to reconnect logs a traceback when it is closed.
             noisy = logging.getLogger("distributed.client")
-            was_disabled, noisy.disabled = noisy.disabled, True
+            was_disabled = noisy.disabled
+            noisy.disabled = True
             self._client.close(timeout=1)
             noisy.disabled = was_disabled

@@ -5,8 +5,7 @@ from importlib import metadata
 
 from gpumis.backends.cpu import CpuBackend
 from gpumis.backends.cpu.target import has_avx512
-from gpumis.running.backend_choice import other_gpus, trusted_gpu
-from gpumis.running.self_check import disagreement
+from gpumis.running.backend_choice import disagreement, other_gpus, trusted_gpu
 from gpumis.running.workers import allowed_cores
 from gpumis.version import release
 
@@ -14,22 +13,23 @@ _PACKAGES = ("numpy", "numba", "xarray", "zarr", "cupy", "cupy-cuda12x", "cupy-c
 
 
 def _installed() -> list[str]:
-    found = []
+    versions = []
     for name in _PACKAGES:
-        found += [f"{name} {each.version}" for each in metadata.distributions(name=name)][:1]
-    return found
+        versions += [f"{name} {each.version}" for each in metadata.distributions(name=name)][:1]
+    return versions
 
 
 def diagnose() -> tuple[list[str], bool]:
     """The lines of the report, and whether every self-check that could run has passed."""
     cpu = CpuBackend(budget=300)
-    fault, gpu = disagreement(cpu), trusted_gpu()
+    fault = disagreement(cpu)
+    gpu = trusted_gpu()
+    verdict = f"FAILED ({fault})" if fault else "passed: short slices give the bits of one long one"
     lines = [
         f"gpumis {release()}, Python {platform.python_version()}, {platform.system()} {platform.machine()}",
         ", ".join(_installed()),
         f"cpu:  {cpu.hardware}, {allowed_cores()} cores allowed, {'with' if has_avx512() else 'no'} AVX-512",
-        "      self-check "
-        + (f"FAILED ({fault})" if fault else "passed: short slices give the bits of one long one"),
+        f"      self-check {verdict}",
     ]
     if isinstance(gpu, str):
         lines += [f"cuda: not used: {gpu}", "--backend auto takes the CPU."]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from gpumis.common.errors import Interrupted, RunError
 from gpumis.running.backlog import Backlog
 from gpumis.running.progress import Report
-from gpumis.running.task import Outcome, Place, Task, page_of, with_progress
+from gpumis.running.task import Outcome, StateHandle, Task, page_of, with_progress
 from gpumis.running.workers import Workers
 from gpumis.store import checkpoint
 from gpumis.store.checkpoint import Batch
@@ -21,23 +21,26 @@ _FLUSH_BYTES = 2**25
 _GPU_TASK_BYTES = 2**27
 
 
-class _Flight(NamedTuple):
+class _PendingTask(NamedTuple):
     """The batches of one task. Where a worker holds their states, `saved` are our own, older copies."""
 
     batches: list[Batch]
     saved: list[Batch]
     saved_at: float
-    held: Place | None = None
+    held: StateHandle | None = None
 
 
 class Loop:
     def __init__(self, writer: Sink, workers: Workers, begun: list[Batch]) -> None:
-        self._writer, self._workers, self._experiment = writer, workers, writer.experiment
+        self._writer = writer
+        self._workers = workers
+        self._experiment = writer.experiment
         self._backlog = Backlog(writer, begun, workers.count())
-        self._flying: dict[Future[Outcome], _Flight] = {}
-        self._onward: list[_Flight] = []  # held by workers, and due for their next slice
+        self._pending: dict[Future[Outcome], _PendingTask] = {}
+        self._onward: list[_PendingTask] = []  # held by workers, and due for their next slice
         self._delivered = [done.copy() for done in writer.done]
-        costs, points = self._backlog.costs, self._experiment.points
+        costs = self._backlog.costs
+        points = self._experiment.points
         self._total = sum(cost * point.replicas for cost, point in zip(costs, points, strict=True))
         self._finished = sum(int(done.sum()) for done in writer.done)
         self._finished_work = sum(
@@ -58,12 +61,12 @@ class Loop:
         flushed = saved = time.monotonic()
         self._report(report)
         self._submit()
-        while self._flying:
+        while self._pending:
             try:
                 if stop.is_set():
                     assert self._writer.path is not None
                     raise Interrupted(self._writer.path)
-                for future in wait(self._flying, timeout=0.1, return_when=FIRST_COMPLETED).done:
+                for future in wait(self._pending, timeout=0.1, return_when=FIRST_COMPLETED).done:
                     self._collect(future)
                 self._submit()
             except (Interrupted, RunError):
@@ -82,41 +85,42 @@ class Loop:
     def _report(self, report: Report) -> None:
         report((self._finished_work + sum(self._partial_work.values())) / self._total, self._finished)
 
-    def _send(self, flight: _Flight, keep: bool) -> None:
-        points = {batch.point: self._experiment.points[batch.point] for batch in flight.batches}
+    def _send(self, pending: _PendingTask, keep: bool) -> None:
+        points = {batch.point: self._experiment.points[batch.point] for batch in pending.batches}
         slicing = self._writer.page_length, self._workers.backend, self._workers.seconds
-        self._flying[
-            self._workers.submit(Task(flight.batches, points, *slicing, release(), flight.held, keep))
-        ] = flight
+        task = Task(pending.batches, points, *slicing, release(), pending.held, keep)
+        self._pending[self._workers.submit(task)] = pending
 
     def _submit(self) -> None:
         # A core has a second task queued, to work on while we write. A GPU wants all its work at once.
-        on_gpus, count, now = self._workers.name == "cuda", self._workers.count(), time.monotonic()
+        on_gpus = self._workers.name == "cuda"
+        count = self._workers.count()
+        now = time.monotonic()
         room, wanted = (_GPU_TASK_BYTES, count) if on_gpus else (0, 2 * count)
         while self._onward:
-            flight = self._onward.pop()
-            assert flight.held is not None
-            others = [each.held for each in (*self._flying.values(), *self._onward)]
-            divisible = sum(len(batch.replicas) for batch in flight.batches) > 1
-            shares = self._backlog.is_empty and self._workers.should_share(flight.held, others, divisible)
-            free = room - sum(map(self._backlog.bytes_of, flight.batches))
+            pending = self._onward.pop()
+            assert pending.held is not None
+            others = [each.held for each in (*self._pending.values(), *self._onward)]
+            divisible = sum(len(batch.replicas) for batch in pending.batches) > 1
+            shares = self._backlog.is_empty and self._workers.should_share(pending.held, others, divisible)
+            free = room - sum(map(self._backlog.bytes_of, pending.batches))
             more = self._backlog.take(free, max(wanted - len(others), 1), 0) if free > 0 else []
-            flight = flight._replace(batches=flight.batches + more, saved=flight.saved + more)
-            self._send(flight, keep=not shares and now < flight.saved_at + CHECKPOINT_SECONDS)
-        while len(self._flying) < self._most_flights(count):
-            vacancies = max(wanted - len(self._flying), 1)
-            if not (batches := self._backlog.take(room, vacancies, count - len(self._flying))):
+            pending = pending._replace(batches=pending.batches + more, saved=pending.saved + more)
+            self._send(pending, keep=not shares and now < pending.saved_at + CHECKPOINT_SECONDS)
+        while len(self._pending) < self._most_pending(count):
+            vacancies = max(wanted - len(self._pending), 1)
+            if not (batches := self._backlog.take(room, vacancies, count - len(self._pending))):
                 break
-            self._send(_Flight(batches, batches, now), keep=True)
+            self._send(_PendingTask(batches, batches, now), keep=True)
 
-    def _most_flights(self, count: int) -> int:
+    def _most_pending(self, count: int) -> int:
         if self._workers.name == "cuda":  # a second is prepared while the first runs
             return 2 * count if self._backlog.has_fresh else count
         return count if self._has_long_replicas() else 2 * count
 
     def _has_long_replicas(self) -> bool:
         """A queued task would take turns with them, and the longest would end long after the rest."""
-        begun = (batch.states is not None for flight in self._flying.values() for batch in flight.batches)
+        begun = (batch.states is not None for pending in self._pending.values() for batch in pending.batches)
         return not self._workers.grows and any(begun)
 
     def _unfinished(self, batches: list[Batch]) -> list[Batch]:
@@ -132,8 +136,8 @@ class Loop:
             raise RunError("The Dask scheduler is lost, or has cancelled the work.") from error
         except Exception as error:
             raise RunError(f"A worker failed: {type(error).__name__}: {error}") from error
-        flight = self._flying.pop(future)
-        for batch in flight.batches:
+        pending = self._pending.pop(future)
+        for batch in pending.batches:
             self._partial_work.pop((batch.point, batch.replicas[0]), None)
         for output in outcome.outputs:
             self._writer.add(output)
@@ -145,20 +149,21 @@ class Loop:
             self._note(batch, progress)
         batches = [batch for batch, _ in outcome.unfinished]
         if outcome.held is not None:
-            self._onward.append(flight._replace(batches=batches, held=outcome.held))
+            self._onward.append(pending._replace(batches=batches, held=outcome.held))
         else:
-            self._backlog.begun += self._unfinished(flight.saved) if outcome.lost else batches
+            self._backlog.begun += self._unfinished(pending.saved) if outcome.lost else batches
 
     def _save(self, last: bool = False) -> None:
         """A checkpoint vouches for all earlier pages, so those go first."""
         self._writer.flush()
-        flights = [*self._flying.values(), *self._onward]
-        newer = self._workers.fetch([flight.held for flight in flights if flight.held]) if last else {}
+        tasks = [*self._pending.values(), *self._onward]
+        newer = self._workers.fetch([pending.held for pending in tasks if pending.held]) if last else {}
         if self._writer.path is not None:
             batches = list(self._backlog.begun)
-            for flight in flights:
-                held = newer.get(flight.held.token) if flight.held else None
-                batches += (
-                    self._unfinished(flight.saved) if held is None else held + flight.batches[len(held) :]
-                )
+            for pending in tasks:
+                held = newer.get(pending.held.token) if pending.held else None
+                if held is None:
+                    batches += self._unfinished(pending.saved)
+                else:  # those that were added since have yet to reach the worker
+                    batches += held + pending.batches[len(held) :]
             checkpoint.save(self._writer.path, self._experiment, batches)

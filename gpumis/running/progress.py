@@ -7,7 +7,7 @@ from contextlib import contextmanager, nullcontext
 from datetime import timedelta
 from typing import Any, cast
 
-from gpumis.running.terminal import Forgiving
+from gpumis.running.process import Forgiving
 
 Report = Callable[[float, int], None]  # the fraction of the work done, and the replicas finished
 _LOG_SECONDS = 60
@@ -29,18 +29,12 @@ def progress_bar(shown: bool, label: str, replicas: int) -> Iterator[Report]:
 
     console = Console(file=cast(Any, Forgiving(sys.stderr)))
     counter = TextColumn(f"{{task.fields[finished]}}/{replicas} replicas")
-    columns = (
-        TextColumn(label),
-        BarColumn(),
-        TaskProgressColumn(),
-        counter,
-        TimeRemainingColumn(),
-        "remaining",
-    )
+    columns = (label, BarColumn(), TaskProgressColumn(), counter, TimeRemainingColumn(), "remaining")
     bar = Progress(*columns, console=console, refresh_per_second=4, speed_estimate_period=300)
     # rich's own live display needs ipywidgets in a notebook.
     with nullcontext() if console.is_jupyter else bar:
-        task, logged = bar.add_task(label, total=1, finished=0), time.monotonic()
+        task = bar.add_task(label, total=1, finished=0)
+        logged = time.monotonic()
         cell = _notebook_output(bar) if console.is_jupyter else None
 
         def report(fraction: float, finished: int) -> None:
@@ -52,7 +46,8 @@ def progress_bar(shown: bool, label: str, replicas: int) -> Iterator[Report]:
                     cell.update(bar.make_tasks_table(bar.tasks))
             # A batch job's log shows no live bar.
             elif not console.is_terminal and time.monotonic() > logged + _LOG_SECONDS:
-                logged, left = time.monotonic(), bar.tasks[0].time_remaining
+                logged = time.monotonic()
+                left = bar.tasks[0].time_remaining
                 remaining = f", about {timedelta(seconds=min(int(left), 10**10))} remaining" if left else ""
                 console.print(
                     f"{label} {fraction:.0%}, {finished}/{replicas} replicas{remaining}", highlight=False

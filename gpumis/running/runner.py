@@ -15,15 +15,14 @@ import xarray as xr
 import zarr
 
 from gpumis.common import checks, limits
-from gpumis.common.errors import InputError, Interrupted, RunError
-from gpumis.common.messages import resume_command
+from gpumis.common.errors import InputError, Interrupted, RunError, resume_command
 from gpumis.common.options import Compute
 from gpumis.engines import ENGINES, advice
 from gpumis.experiments import codec
 from gpumis.experiments.experiment import Experiment
 from gpumis.running.loop import Loop
+from gpumis.running.process import caught_signals
 from gpumis.running.progress import progress_bar
-from gpumis.running.signals import caught_signals
 from gpumis.running.sizes import page_length_of
 from gpumis.running.workers import LocalWorkers, Workers
 from gpumis.store import checkpoint, files, metadata, ownership, reader, replacement
@@ -43,7 +42,8 @@ _log = logging.getLogger("gpumis")
 @contextmanager
 def _workers(experiment: Experiment, compute: Compute) -> Iterator[Workers]:
     backend = checks.choice("backend", compute.get("backend", "auto"), ("auto", "cpu", "cuda"))
-    threads, scheduler = compute.get("threads"), compute.get("scheduler")
+    threads = compute.get("threads")
+    scheduler = compute.get("scheduler")
     if threads is not None:
         threads = checks.whole("threads", threads, 1, limits.MAX_THREADS)
     checks.switch("progress", compute.get("progress"))
@@ -71,7 +71,8 @@ def _failures_explained(path: Path) -> Iterator[None]:
 
 
 def _drive(writer: Sink, workers: Workers, begun: list[Batch], stop: Event, compute: Compute) -> None:
-    common, replicas = writer.experiment.common, sum(map(len, writer.done))
+    common = writer.experiment.common
+    replicas = sum(map(len, writer.done))
     _log.info(workers.note)
     for note in advice(writer.experiment.points) if _log.isEnabledFor(logging.INFO) else ():
         _log.info(note)

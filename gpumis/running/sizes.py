@@ -20,7 +20,9 @@ def _result_bytes(point: Point) -> int:
 def _state_bytes(point: Point) -> int:
     """What one record adds to a replica's state, its time included."""
     page = ENGINES[point.engine].page
-    return 8 * max((sum(page.record_words(each).values()) + 2) * each.schedule.looks for each in point.passes)
+    return 8 * max(
+        (sum(page.record_words(each).values()) + 2) * each.schedule.samples_each for each in point.passes
+    )
 
 
 def record_bytes(point: Point) -> int:

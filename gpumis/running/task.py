@@ -1,5 +1,7 @@
-"""What a worker does: one slice of work on some batches. It touches no store."""
+"""What a worker does: one slice of work on some batches, whose states it may keep for the next."""
 
+import secrets
+import time
 from typing import NamedTuple
 
 import numpy as np
@@ -7,15 +9,20 @@ import numpy as np
 from gpumis.backends.base import Backend, Job
 from gpumis.backends.cuda import CudaBackend
 from gpumis.backends.cuda.resident import Resident
+from gpumis.common.errors import RunError
 from gpumis.engines import ENGINES, layout, open_page
 from gpumis.engines.page import Page
 from gpumis.experiments.point import Point
 from gpumis.experiments.schedules import Until
+from gpumis.running.backend_choice import choose_backend
 from gpumis.store.checkpoint import Batch
 from gpumis.store.writer import Output
+from gpumis.version import release
+
+_EXPIRY_SECONDS = 3600  # for a client that died
 
 
-class Place(NamedTuple):
+class StateHandle(NamedTuple):
     """Where a worker keeps the states of unfinished batches for their next slice."""
 
     worker: str
@@ -29,14 +36,14 @@ class Task(NamedTuple):
     backend: str
     seconds: float
     release: str
-    held: Place | None = None  # where the states of the first batches are
+    held: StateHandle | None = None  # where the states of the first batches are
     keep: bool = False  # whether the states may stay on the worker afterwards
 
 
 class Outcome(NamedTuple):
     outputs: list[Output]
     unfinished: list[tuple[Batch, float]]  # each with the replicas' worth of work that it has behind it
-    held: Place | None = None  # then the batches come without their states
+    held: StateHandle | None = None  # then the batches come without their states
     lost: bool = False  # the states were not where the task said, so nothing was done
 
 
@@ -48,27 +55,23 @@ def with_progress(batch: Batch, page: Page) -> tuple[Batch, float]:
     schedule = page.point.schedule
     if isinstance(schedule, Until) or batch.states is None or not schedule.end_time:
         return batch, 0.0
-    return batch, len(batch.replicas) * float(
-        np.minimum(page.clock(batch.states) / schedule.end_time, 1).mean()
-    )
+    shares = np.minimum(page.clock(batch.states) / schedule.end_time, 1)
+    return batch, float(shares.sum())
 
 
-class Work:
+class LoadedTask:
     """The batches of a task, ready to be advanced. On a GPU their states stay on the device."""
 
     def __init__(self, task: Task, backend: Backend) -> None:
-        self.task, self._backend = task, backend
+        self.task = task
+        self._backend = backend
         self._pages = [
             page_of(task.points[batch.point], batch.page, task.page_length) for batch in task.batches
         ]
-        self._jobs = [
-            Job(
-                ENGINES[page.point.engine],
-                page.plan,
-                page.first_states(batch.replicas) if batch.states is None else batch.states,
-            )
-            for batch, page in zip(task.batches, self._pages, strict=True)
-        ]
+        self._jobs = []
+        for batch, page in zip(task.batches, self._pages, strict=True):
+            states = page.first_states(batch.replicas) if batch.states is None else batch.states
+            self._jobs.append(Job(ENGINES[page.point.engine], page.plan, states))
         self._resident: Resident | None = None
 
     def advance(self) -> None:
@@ -106,22 +109,84 @@ class Work:
                 outcome.unfinished.append(with_progress(batch.subset(~finished), page))
             if not finished.any():
                 continue
-            replicas, states = (
-                batch.replicas[finished],
-                batch.states if finished.all() else batch.states[finished],
-            )
+            replicas = batch.replicas[finished]
+            states = batch.states if finished.all() else batch.states[finished]
             outcome.outputs.append(
                 Output(batch.point, batch.page, page.begin, replicas, page.results(states))
             )
-            point, length = self.task.points[batch.point], self.task.page_length
+            point = self.task.points[batch.point]
+            length = self.task.page_length
             if batch.page + 1 < point.pages(length):
                 following = page_of(point, batch.page + 1, length)
-                onward = (
-                    following.following_states(page, states)
-                    if following.begin
-                    else following.first_states(replicas)
-                )
-                outcome.unfinished.append(
-                    with_progress(Batch(batch.point, batch.page + 1, replicas, onward), following)
-                )
+                if following.begin:
+                    states = following.following_states(page, states)
+                else:  # the first page of another pass
+                    states = following.first_states(replicas)
+                onward = Batch(batch.point, batch.page + 1, replicas, states)
+                outcome.unfinished.append(with_progress(onward, following))
         return outcome
+
+
+class StateCache:
+    """A `remote` one keeps states even on a CPU, so that they need not pass through the client."""
+
+    def __init__(self, remote: bool) -> None:
+        self._remote = remote
+        self._held: dict[str, tuple[float, LoadedTask | list[Batch]]] = {}
+
+    def _work_for(self, task: Task, backend: Backend) -> LoadedTask | None:
+        if task.held is None:
+            return LoadedTask(task, backend)
+        _, held = self._held.get(task.held.token, (0, None))
+        if held is None:
+            return None
+        if isinstance(held, LoadedTask) and len(held.task.batches) == len(task.batches):
+            return held
+        batches = held.batches() if isinstance(held, LoadedTask) else held
+        return LoadedTask(task._replace(batches=batches + task.batches[len(batches) :]), backend)
+
+    def perform(self, task: Task, backend: Backend, worker: str) -> Outcome:
+        if task.release != release():
+            raise RunError(
+                f"Version mismatch: a worker has gpumis {release()}, and the client {task.release}."
+            )
+        if (work := self._work_for(task, backend)) is None:
+            return Outcome([], [], lost=True)
+        work.advance()
+        stays = task.keep and work.is_best_left_on_the_device
+        outcome = Outcome([], work.progress()) if stays else work.outcome()
+        for token, (when, _) in list(self._held.items()):
+            if when < time.monotonic() - _EXPIRY_SECONDS or (task.held and token == task.held.token):
+                self._held.pop(token, None)
+        if not stays and not (self._remote and task.keep and outcome.unfinished):
+            return outcome
+        is_the_same = stays and task.held is not None and work.task.held != task.held
+        place = task.held if task.held and is_the_same else StateHandle(worker, secrets.token_hex(12))
+        self._held[place.token] = (
+            time.monotonic(),
+            work if stays else [batch for batch, _ in outcome.unfinished],
+        )
+        bare = [(batch._replace(states=None), progress) for batch, progress in outcome.unfinished]
+        return Outcome(outcome.outputs, bare, place)
+
+    def hand_over(self, tokens: list[str]) -> dict[str, list[Batch]]:
+        """The states under these tokens, when the run stops."""
+        states = {}
+        for token in tokens:
+            _, held = self._held.pop(token, (0, None))
+            if held:
+                states[token] = held.batches() if isinstance(held, LoadedTask) else held
+        return states
+
+
+_on_this_worker = StateCache(remote=True)
+
+
+def perform_and_hold(task: Task) -> Outcome:
+    from distributed import get_worker
+
+    return _on_this_worker.perform(task, choose_backend(task.backend)[0], get_worker().address)
+
+
+def hand_over(tokens: list[str]) -> dict[str, list[Batch]]:
+    return _on_this_worker.hand_over(tokens)

@@ -11,8 +11,7 @@ from typing import Protocol
 from gpumis.common.errors import RunError
 from gpumis.experiments.point import Point
 from gpumis.running.backend_choice import choose_backend, gains_from_a_gpu, other_gpus
-from gpumis.running.holding import Holder
-from gpumis.running.task import Outcome, Place, Task
+from gpumis.running.task import Outcome, StateCache, StateHandle, Task
 from gpumis.store.checkpoint import Batch
 
 SLICE_SECONDS = {"cpu": 0.25, "cuda": 1.0}
@@ -31,10 +30,10 @@ class Workers(Protocol):
 
     def submit(self, task: Task) -> Future[Outcome]: ...
 
-    def should_share(self, place: Place, others: list[Place | None], divisible: bool) -> bool:
+    def should_share(self, place: StateHandle, others: list[StateHandle | None], divisible: bool) -> bool:
         """Whether held states should come back, for an idle worker. `others` are where the rest must run."""
 
-    def fetch(self, places: list[Place]) -> dict[str, list[Batch]]:
+    def fetch(self, places: list[StateHandle]) -> dict[str, list[Batch]]:
         """The held states that can still be had, by token."""
 
     def close(self) -> None: ...
@@ -64,16 +63,20 @@ class LocalWorkers:
     grows = False
 
     def __init__(self, backend: str, threads: int | None, points: Sequence[Point]) -> None:
-        cores, why_not_cuda = threads or allowed_cores(), None
+        cores = threads or allowed_cores()
+        why_not_cuda = None
         if backend == "auto" and not gains_from_a_gpu(points, cores):
-            backend, why_not_cuda = "cpu", "the ensemble is too small to gain from a GPU"
+            backend = "cpu"
+            why_not_cuda = "the ensemble is too small to gain from a GPU"
         first, lack = choose_backend(backend)
         why_not_cuda = why_not_cuda or lack
         self.backend = self.name = first.name
         backends = [first, *other_gpus()] if self.name == "cuda" else [first] * cores
         self.hardware = ", ".join(dict.fromkeys(each.hardware for each in backends))
-        self._count, self.seconds = len(backends), SLICE_SECONDS[self.name]
-        self._in_turn, self._holder = itertools.cycle(backends), Holder(remote=False)
+        self._count = len(backends)
+        self.seconds = SLICE_SECONDS[self.name]
+        self._in_turn = itertools.cycle(backends)
+        self._cache = StateCache(remote=False)
         where, unit = (self.hardware, "GPU") if self.name == "cuda" else ("the CPU", "thread")
         self.note = f"Running on {where} ({self._count} {unit}{'s' if self._count > 1 else ''})"
         self.note += f": {why_not_cuda}." if why_not_cuda else "."
@@ -83,14 +86,14 @@ class LocalWorkers:
         return self._count
 
     def submit(self, task: Task) -> Future[Outcome]:
-        return self._pool.submit(self._holder.perform, task, next(self._in_turn), "this process")
+        return self._pool.submit(self._cache.perform, task, next(self._in_turn), "this process")
 
-    def should_share(self, place: Place, others: list[Place | None], divisible: bool) -> bool:
+    def should_share(self, place: StateHandle, others: list[StateHandle | None], divisible: bool) -> bool:
         return divisible and len(others) + 1 < self._count
 
-    def fetch(self, places: list[Place]) -> dict[str, list[Batch]]:
+    def fetch(self, places: list[StateHandle]) -> dict[str, list[Batch]]:
         try:
-            return self._holder.hand_over([place.token for place in places])
+            return self._cache.hand_over([place.token for place in places])
         except RunError:  # the device has failed, and the caller has older copies
             return {}
 

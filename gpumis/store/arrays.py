@@ -97,12 +97,9 @@ def _added_along_replica(group: Group, experiment: Experiment) -> Iterator[tuple
         arrays = list(group.arrays())
     for name, stored in arrays:
         dims = getattr(stored.metadata, "dimension_names", None) or ()
-        if (
-            name not in ours
-            and "replica" in dims
-            and stored.shape[dims.index("replica")] < experiment.replicas
-        ):
-            yield name, stored, dims.index("replica")
+        axis = dims.index("replica") if "replica" in dims else None
+        if name not in ours and axis is not None and stored.shape[axis] < experiment.replicas:
+            yield name, stored, axis
 
 
 def make_room_for_replicas(group: Group, experiment: Experiment) -> None:
@@ -129,7 +126,8 @@ class Part(NamedTuple):
 
 def chunks_of(name: str, shape: tuple[int, ...], experiment: Experiment) -> dict[tuple[int, ...], list[Part]]:
     """The chunks, of this `shape`, that hold data once the run is complete, by their places."""
-    axes, is_paged = len(experiment.axes), experiment.variables.get(name, DONE).is_paged
+    axes = len(experiment.axes)
+    is_paged = experiment.variables.get(name, DONE).is_paged
     parts: dict[tuple[int, ...], list[Part]] = {}
     for index, point in enumerate(experiment.points):
         if name != "done" and not has_data(point, name):

@@ -9,8 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from gpumis.common.errors import InputError
-from gpumis.common.messages import resume_command
+from gpumis.common.errors import InputError, resume_command
 from gpumis.store import metadata, ownership
 from gpumis.store.layout import Layout
 from gpumis.store.lock import locked
@@ -73,9 +72,8 @@ def check_vacant(path: Path, overwrite: bool) -> None:
     try:
         complete = metadata.read(path).complete
     except InputError:
-        raise InputError(
-            "`out` {} exists and is not a gpumis store, so it stays. Choose another path.", path
-        ) from None
+        text = "`out` {} exists and is not a gpumis store, so it stays. Choose another path."
+        raise InputError(text, path) from None
     if not overwrite:
         resume = "" if complete else f", or go on with: {resume_command(path)}"
         raise InputError("`out` {} already exists. Choose another path, or use `overwrite`{}", path, resume)

@@ -21,8 +21,10 @@ from typing import Any
 from gpumis.common.errors import InputError, RunError
 from gpumis.store.system import UNSUPPORTED, is_running, patiently
 
-LOCK, OWNER = "writer.lock", "writer.json"
-HEARTBEAT_SECONDS, STALE_SECONDS = 10.0, 120.0
+LOCK = "writer.lock"
+OWNER = "writer.json"
+HEARTBEAT_SECONDS = 10.0
+STALE_SECONDS = 120.0
 
 
 def _in_use(path: Path, detail: str = "") -> InputError:

@@ -60,9 +60,9 @@ def read(folder: Folder) -> Metadata:
     """The metadata of a store of any format."""
     if isinstance(folder, Path) and not os.path.exists(folder):
         raise InputError("There is no store at {}.", folder)
-    found = [metadata for name in (COPY, "zarr.json") if (metadata := _parsed(folder, name)) is not None]
-    if found:
-        return max(found, key=lambda metadata: metadata.attributes["format_version"])
+    copies = [metadata for name in (COPY, "zarr.json") if (metadata := _parsed(folder, name)) is not None]
+    if copies:
+        return max(copies, key=lambda metadata: metadata.attributes["format_version"])
     if isinstance(folder, Path) and os.path.isfile(folder) and zipfile.is_zipfile(folder):
         raise InputError("{} is a zip archive, which can only be read. Unzip it first.", folder)
     if (folder / "done" / "zarr.json").is_file():
@@ -87,12 +87,8 @@ def readable(folder: Folder) -> Metadata:
     """The metadata of a store whose format this release knows."""
     metadata = read(folder)
     if (version := metadata.attributes["format_version"]) > FORMAT_VERSION:
-        raise InputError(
-            "{} has the newer format version {}, and this gpumis reads up to {}. Upgrade gpumis.",
-            folder,
-            version,
-            FORMAT_VERSION,
-        )
+        text = "{} has the newer format version {}, and this gpumis reads up to {}. Upgrade gpumis."
+        raise InputError(text, folder, version, FORMAT_VERSION)
     # Dataset.to_zarr keeps our attributes, but not our chunks, and may hold only a selection.
     if is_a_copy(folder):
         raise NotAStoreError("{} is a copy that xarray wrote. Open it with xarray.open_zarr.", folder)

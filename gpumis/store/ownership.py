@@ -30,23 +30,16 @@ def _is_litter(entry: Path) -> bool:
 
 
 def _foreign_files_in(folder: Path) -> list[Path]:
-    return [
-        entry
-        for entry in folder.rglob("*")
-        if not _IN_AN_ARRAY.fullmatch(entry.relative_to(folder).as_posix()) and not _is_litter(entry)
-    ]
+    entries = [entry for entry in folder.rglob("*") if not _is_litter(entry)]
+    return [entry for entry in entries if not _IN_AN_ARRAY.fullmatch(entry.relative_to(folder).as_posix())]
 
 
 def _refuse(path: Path, action: str, foreign: list[Path]) -> None:
     if foreign:
         names = sorted(str(entry.relative_to(path)) for entry in foreign)
         listed = ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
-        raise InputError(
-            "{} {} would delete what gpumis did not write: {}. Move that out of the store.",
-            action,
-            path,
-            listed,
-        )
+        text = "{} {} would delete what gpumis did not write: {}. Move that out of the store."
+        raise InputError(text, action, path, listed)
 
 
 def _stored(path: Path, name: str) -> Any:
@@ -59,7 +52,8 @@ def _stored(path: Path, name: str) -> Any:
 
 def _has_our_shape(stored: Any, name: str, layout: Layout) -> bool:
     """It may have fewer replicas, if a run that added some was cut short."""
-    ours, axis = list(layout.shape(name)), len(layout.experiment.axes)
+    ours = list(layout.shape(name))
+    axis = len(layout.experiment.axes)
     if stored.ndim == len(ours):
         ours[axis] = min(ours[axis], stored.shape[axis])
     return list(stored.shape) == ours and stored.dtype == layout.variables[name].dtype

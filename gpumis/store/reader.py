@@ -16,8 +16,7 @@ import zarr
 
 from gpumis.common import checks
 from gpumis.common.docstrings import documented
-from gpumis.common.errors import InputError, RunError
-from gpumis.common.messages import one_line, resume_command
+from gpumis.common.errors import InputError, RunError, one_line, resume_command
 from gpumis.experiments.experiment import Experiment
 from gpumis.experiments.variables import Variable
 from gpumis.store import files, metadata, ownership
@@ -144,10 +143,7 @@ def open(store: str | os.PathLike[str], *, partial: bool = False) -> xr.Dataset:
     partial
         Open an unfinished store too.
 
-    Returns
-    -------
-    xarray.Dataset
-        The Dataset, as its run returned it.
+    Returns the Dataset, as its run returned it.
     """
     path = files.as_path("store", store)
     folder = folder_of(path)
@@ -155,11 +151,8 @@ def open(store: str | os.PathLike[str], *, partial: bool = False) -> xr.Dataset:
     experiment = experiment_of(described.attributes, folder)
     layout = Layout(experiment)
     if not checks.switch("partial", partial) and not described.complete:
-        raise InputError(
-            "{} is unfinished. Finish it with {}, or open its finished part with partial=True.",
-            path,
-            resume_command(path),
-        )
+        text = "{} is unfinished. Finish it with {}, or open its finished part with partial=True."
+        raise InputError(text, path, resume_command(path))
     source, group = store_of(path, folder, described.identity)
     try:
         dataset = _with_our_labels(_opened(source, group), layout, described.attributes["format_version"])

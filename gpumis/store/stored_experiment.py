@@ -47,16 +47,16 @@ def _copied_rows(folder: Path | zipfile.Path) -> Iterator[np.ndarray]:
 
 def _profiles_at(folder: Path | zipfile.Path, wanted: set[str]) -> dict[str, BondRates]:
     """As many of the `wanted` as can be had. A fingerprint vouches for each."""
-    found: dict[str, BondRates] = {}
+    known: dict[str, BondRates] = {}
     with suppress(OSError, ValueError, OverflowError, MemoryError, KeyError, zipfile.BadZipFile):
-        found = _by_fingerprint(_copied_rows(folder))
-    if wanted <= set(found) or not isinstance(folder, Path):
-        return found
+        known = _by_fingerprint(_copied_rows(folder))
+    if wanted <= set(known) or not isinstance(folder, Path):
+        return known
     try:
         stored = zarr.open_array(FolderStore(folder, read_only=True), path="bond_rate", mode="r")
-        return found | _by_fingerprint(np.reshape(stored[...], (-1, stored.shape[-1])))
+        return known | _by_fingerprint(np.reshape(stored[...], (-1, stored.shape[-1])))
     except (OSError, ValueError, KeyError, TypeError, RuntimeError):
-        return found
+        return known
 
 
 def _profiles_in(dataset: xr.Dataset, wanted: set[str]) -> dict[str, BondRates]:

@@ -81,7 +81,9 @@ def busy_file(folder: Path) -> Path | None:
 def is_running(process: int) -> bool:
     """Whether this machine has a process with this number."""
     if sys.platform == "win32":  # where os.kill would end it
-        synchronize, no_such_process, still_running = 0x100000, 87, 0x102
+        synchronize = 0x100000
+        no_such_process = 87
+        still_running = 0x102
         kernel = ctypes.WinDLL("kernel32", use_last_error=True)
         kernel.OpenProcess.restype = ctypes.c_void_p
         handle = ctypes.c_void_p(kernel.OpenProcess(synchronize, False, process))

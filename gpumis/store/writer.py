@@ -145,7 +145,8 @@ class Writer(Sink):
         """Each chunk is read and written once. What else it holds stays."""
         stored = self._arrays[name]
         pages = (page,) if self.layout.variables[name].is_paged else ()
-        shape, by_chunk = stored.chunks, defaultdict(list)
+        shape = stored.chunks
+        by_chunk = defaultdict(list)
         length = shape[len(self.experiment.axes)]
         for point, replicas, values in (piece for piece in pieces if piece[2].size):
             block, within = locate(self.experiment, point, shape)

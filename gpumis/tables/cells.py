@@ -33,11 +33,8 @@ def too_many(most: int) -> InputError:
 
 def as_number(cell: str) -> float:
     """NaN if it is none."""
-    return (
-        float(cell.translate(_AS_PYTHON))
-        if _NUMBER.fullmatch(cell.replace("\N{MINUS SIGN}", "-"))
-        else math.nan
-    )
+    is_well_formed = _NUMBER.fullmatch(cell.replace("\N{MINUS SIGN}", "-"))
+    return float(cell.translate(_AS_PYTHON)) if is_well_formed else math.nan
 
 
 def is_number(cell: str) -> bool:

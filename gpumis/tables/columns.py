@@ -23,7 +23,8 @@ def _title(table: Table, column: int) -> str:
 
 
 def column_named(table: Table, wanted: Any, option: str) -> int:
-    names, text = [name.casefold() for name in table.names], str(wanted).strip().casefold()
+    names = [name.casefold() for name in table.names]
+    text = str(wanted).strip().casefold()
     if isinstance(wanted, str) and text and names.count(text) == 1:
         return names.index(text)
     if text.isdecimal() and 1 <= int(text) <= len(names):
@@ -40,10 +41,8 @@ def _is_a_counter(table: Table, column: int) -> bool:
     steps = np.diff(values)
     is_shuffled = len(values) > 3 and is_index(np.sort(values)) and np.ptp(values) == len(values) - 1
     if is_shuffled or 2 * (steps == 1).sum() >= len(steps) > 4 * (steps <= 0).sum():
-        raise InputError(
-            "its index does not count on at {}. Mend that, or give `bond_column` to keep the file's order",
-            table.where(int((steps != 1).argmax()) + 1),
-        )
+        text = "its index does not count on at {}. Mend that, or give `bond_column` to keep the file's order"
+        raise InputError(text, table.where(int((steps != 1).argmax()) + 1))
     return False
 
 
@@ -59,7 +58,8 @@ def guessed(table: Table) -> int:
     if len(left) != 1:
         listed = " and ".join(_title(table, column) for column in left[:4])
         raise InputError("columns {} could each be the rates. Choose one with `bond_column`", listed)
-    column, values = left[0], table.values(left[0])
+    column = left[0]
+    values = table.values(left[0])
     if column == 0 and len(table.names) > 1 and len(values) > 2 and is_index(values):
         return 1  # beside an index, even if most of it is empty or no number
     counts = len(values) > 3 and values[0] < 2 and (np.diff(values) == 1).all()
@@ -67,11 +67,8 @@ def guessed(table: Table) -> int:
         raise InputError("its only numbers look like an index. If they are the rates, give `bond_column`")
     # pandas heads a single unnamed column with 0, and writes every float with a point or an exponent.
     first, *rest = table.lines
-    if (
-        (table.place, first) == ("line {}", Line(1, ["0"]))
-        and rest
-        and not any(line.at(0).isdecimal() for line in rest)
-    ):
+    begins_with_0 = table.place == "line {}" and first == Line(1, ["0"])
+    if begins_with_0 and rest and not any(line.at(0).isdecimal() for line in rest):
         raise InputError(
             "the 0 on line 1 may be a closed bond, or the header that pandas writes. Remove it, or keep it "
             "as a rate with `bond_column` 1"
@@ -79,21 +76,22 @@ def guessed(table: Table) -> int:
     return column
 
 
-def _doubts(table: Table, column: int) -> list[str]:
-    doubts, name = [], table.names[column]
+def _warnings(table: Table, column: int) -> list[str]:
+    warned = []
+    name = table.names[column]
     if not re.search(r"rate|speed|per|/|-1", name.lower()):
         if _TIME.search(name.lower()):
-            doubts.append(f"The column {name!r} is read as rates. If it holds times, give their inverses.")
+            warned.append(f"The column {name!r} is read as rates. If it holds times, give their inverses.")
         elif _NO_RATE.search(name.lower()):
-            doubts.append(f"The column {name!r} is read as rates, though its name says that it holds none.")
+            warned.append(f"The column {name!r} is read as rates, though its name says that it holds none.")
     for other in range(len(table.names)) if _SENSECODONS <= len(table.lines) <= 64 else ():
         labels = {line.at(other).upper() for line in table.lines}
         if len(labels) == len(table.lines) and all(map(CODON.fullmatch, labels)):
-            doubts.append(
+            warned.append(
                 "The rates list each codon once, so they look like a look-up table, and not like a gene. "
                 "They are run as one chain. For a gene, list the rate of each of its codons in turn."
             )
-    return doubts
+    return warned
 
 
 def checked_rates(table: Table, column: int) -> np.ndarray:
@@ -109,10 +107,9 @@ def checked_rates(table: Table, column: int) -> np.ndarray:
         if not math.isfinite(value):
             raise InputError("{} has {!r:.30}, which is no finite number", table.where(index), cell)
         if any(line.cells[width:]):
-            raise InputError(
-                "{} has {} entries, where the others have {}", table.where(index), len(line.cells), width
-            )
-    warn(_doubts(table, column))
+            text = "{} has {} entries, where the others have {}"
+            raise InputError(text, table.where(index), len(line.cells), width)
+    warn(*_warnings(table, column))
     return values
 
 

@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpumis.common.errors import InputError, warn
-from gpumis.common.messages import message
+from gpumis.common.errors import InputError, message, warn
 from gpumis.tables.cells import Line, is_index
 from gpumis.tables.columns import CODON, checked_rates, column_named, guessed
 from gpumis.tables.table import Table
@@ -47,8 +46,8 @@ def column_of_names(table: Table, columns: Columns) -> int | None:
         if len(list(itertools.groupby(labels))) == len(distinct):
             in_blocks.append(column)
     if in_blocks and not columns.guesses_names:
-        doubt = "The rates are read as one chain. If column {} names several, give `profile_column` {}."
-        warn([message(doubt, in_blocks[0] + 1, in_blocks[0] + 1)])
+        text = "The rates are read as one chain. If column {} names several, give `profile_column` {}."
+        warn(message(text, in_blocks[0] + 1, in_blocks[0] + 1))
     return in_blocks[0] if in_blocks and columns.guesses_names else None
 
 
@@ -62,7 +61,8 @@ def pieces(text: str, head: Table) -> Iterator[Table]:
         end = end if 0 < end < len(text) - PIECE // 2 else len(text)
         lines = split(text[begin:end], wants_columns=True)[0]
         yield head._replace(lines=[Line(before + line.number, line.cells) for line in lines])
-        before, begin = before + text.count("\n", begin, end), end
+        before = before + text.count("\n", begin, end)
+        begin = end
 
 
 def _layout(table: Table, names: int, wanted: Any) -> tuple[int, list[int]]:
@@ -103,9 +103,7 @@ def profiles(tables: Iterable[Table], names: int, columns: Columns) -> Found:
             first.setdefault(name, float(places[0].min(initial=np.inf)))
     late = [name for name, position in first.items() if 1 < position < np.inf]
     if late and 2 * len(late) <= len(first):
-        doubt = (
-            "The profile {!r:.40} begins at position {:g}. Are rows lost, or is its name misspelt in some?"
-        )
-        warn([message(doubt, late[0], first[late[0]])])
+        text = "The profile {!r:.40} begins at position {:g}. Are rows lost, or is its name misspelt in some?"
+        warn(message(text, late[0], first[late[0]]))
     are_numbers = all(re.fullmatch("0|[1-9][0-9]{0,8}", name) for name in parts)
     return {int(name) if are_numbers else name: np.concatenate(own) for name, own in parts.items()}

@@ -55,9 +55,11 @@ def _is_header(line: Line, typical: Line, numeric: list[int]) -> bool:
 
 
 def _count_headings(lines: list[Line], typical: Line, numeric: list[int]) -> int:
-    width, rates_are_named = len(typical.cells), False
+    width = len(typical.cells)
+    rates_are_named = False
     for index, line in enumerate(lines):
-        text, cells = " ".join(line.cells), [line.at(column) for column in numeric]
+        text = " ".join(line.cells)
+        cells = [line.at(column) for column in numeric]
         # Only units may follow a header that names the rates. "Hop rates" is a title, and no such header.
         if rates_are_named and not any(map(is_unit, cells)):
             return index
@@ -69,9 +71,7 @@ def _count_headings(lines: list[Line], typical: Line, numeric: list[int]) -> int
         elif not _is_title(line, width):
             return index
         if width == 1 and not is_unit(text) and re.search(r"^$|^\d|\d[.,]\d", text):
-            warn(
-                [f"Line {line.number} of the rates, {text[:40]!r}, is read as a title. Is it the first rate?"]
-            )
+            warn(f"Line {line.number} of the rates, {text[:40]!r}, is read as a title. Is it the first rate?")
     return len(lines)
 
 
@@ -92,9 +92,8 @@ def tabulate(lines: list[Line], names: list[str], unit: str) -> Table:
     if not lines:
         raise InputError("it is empty")
     if not with_numbers:
-        raise InputError(
-            "it holds no numbers: {} {} is {!r:.30}", unit, lines[-1].number, " ".join(lines[-1].cells)
-        )
+        text = "it holds no numbers: {} {} is {!r:.30}"
+        raise InputError(text, unit, lines[-1].number, " ".join(lines[-1].cells))
     width = Counter(len(line.cells) for line in reversed(with_numbers)).most_common(1)[0][0]
     sample = [line for line in with_numbers if len(line.cells) == width]
     looked_at = range(width if len(sample) > 2 else min(width, 50))

@@ -5,8 +5,7 @@ import csv
 import re
 
 from gpumis.common import limits
-from gpumis.common.errors import InputError, warn
-from gpumis.common.messages import message
+from gpumis.common.errors import InputError, message, warn
 from gpumis.tables.cells import Line, as_number, is_index, too_many
 
 _MARKS = (
@@ -50,7 +49,7 @@ def _commas_are_decimal(heads: list[str], lines: list[str]) -> bool:
     one_name = bool(heads) and len(heads[-1].split()) == 1
     if not one_name and is_index([as_number(line.partition(",")[0]) for line in lines], evenly=False):
         return False
-    warn([message("The commas in the rates are read as decimal. If they part columns, give `bond_column`.")])
+    warn(message("The commas in the rates are read as decimal. If they part columns, give `bond_column`."))
     return True
 
 
@@ -59,7 +58,8 @@ def _separator(lines: list[str], wants_columns: bool) -> str:
     first = next((at for at, line in enumerate(lines) if not _WORD.search(line)), len(lines))
     if 2 * first > len(lines):  # every line has a label
         first = next((at for at, line in enumerate(lines) if re.search(r"\d[.,]\d", line)), len(lines) // 2)
-    heads, body = lines[:first], lines[first:]
+    heads = lines[:first]
+    body = lines[first:]
     marks = [mark for mark in ";\t|," if 2 * sum(mark in line.strip() for line in body) > len(body)]
     if not marks or (marks[0] == "\t" and not heads and re.search(r"\d\t\t+[\d.]", body[0])):
         return " "  # or tabs that only align
@@ -72,7 +72,8 @@ def _rows(lines: list[str], separator: str) -> list[Line]:
     if separator == " ":
         lines = [" ".join(line.split()) for line in lines]
     reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
-    rows, number = [], 1
+    rows = []
+    number = 1
     try:
         for cells in reader:
             if any(re.search(r"\d\n", cell) for cell in cells):

@@ -9,7 +9,9 @@ from gpumis.common.errors import InputError
 from gpumis.model.rates import Misanthrope
 
 # The Tracy-Widom law of the Gaussian unitary ensemble.
-TRACY_WIDOM_MEAN, TRACY_WIDOM_VARIANCE, TRACY_WIDOM_SKEWNESS = -1.7710868, 0.8131948, 0.2240842
+TRACY_WIDOM_MEAN = -1.7710868
+TRACY_WIDOM_VARIANCE = 0.8131948
+TRACY_WIDOM_SKEWNESS = 0.2240842
 
 
 def _balanced(drift: float, enters: np.ndarray, leaves: np.ndarray) -> np.ndarray:
@@ -32,20 +34,19 @@ def effective_densities(
     alpha
         The rate of entry on the left.
 
-    Returns
-    -------
-    tuple[numpy.ndarray, numpy.ndarray]
-        The left density, and the right one.
+    Returns the left density, and the right one.
     """
     if model.k != 1:
         raise InputError("Theory for boundary rates needs k = 1, and k is {}.", model.k)
-    rates = np.broadcast_arrays(*(np.asarray(decimals.meant(rate)) for rate in (alpha, gamma, beta, delta)))
+    rates = np.broadcast_arrays(
+        *(np.asarray(decimals.round_noise(rate)) for rate in (alpha, gamma, beta, delta))
+    )
     if any((rate < 0).any() for rate in rates):
         raise InputError("A boundary rate cannot be negative.")
     drift = (1 - model.q) * model.p[1, 0]
-    return decimals.meant(_balanced(drift, *rates[:2]), 1), decimals.meant(
-        1 - _balanced(drift, *rates[2:]), 1
-    )
+    left = _balanced(drift, *rates[:2])
+    right = 1 - _balanced(drift, *rates[2:])
+    return decimals.round_noise(left, 1), decimals.round_noise(right, 1)
 
 
 def _log_normalisation(sites: int, alpha: float, beta: float) -> float:
@@ -67,23 +68,17 @@ def tasep_current(alpha: ArrayLike, beta: ArrayLike, L: ArrayLike) -> np.ndarray
     ----------
     alpha
         The rate of entry on the left.
-
-    Returns
-    -------
-    numpy.ndarray
-        The current for each set of arguments.
     """
 
     def one(entry: float, exit_: float, size: int) -> float:
-        entry, exit_ = checks.real("alpha", entry), checks.real("beta", exit_)
+        entry = checks.real("alpha", entry)
+        exit_ = checks.real("beta", exit_)
         sites = checks.whole("L", size, 2, limits.MAX_SIZE) - 1
         if not entry * exit_:
             return 0.0
         return np.exp(_log_normalisation(sites - 1, entry, exit_) - _log_normalisation(sites, entry, exit_))
 
-    return np.vectorize(one, otypes=[float])(decimals.meant(alpha), decimals.meant(beta), decimals.meant(L))[
-        ()
-    ]
+    return np.vectorize(one, otypes=[float])(*map(decimals.round_noise, (alpha, beta, L)))[()]
 
 
 def tracy_widom_density(s: np.ndarray) -> np.ndarray:
@@ -91,7 +86,8 @@ def tracy_widom_density(s: np.ndarray) -> np.ndarray:
     from scipy.special import airy
 
     nodes, weights = np.polynomial.legendre.leggauss(40)
-    nodes, roots = 7 * (nodes + 1), np.sqrt(7 * weights)
+    nodes = 7 * (nodes + 1)
+    roots = np.sqrt(7 * weights)
 
     def below(edge: np.ndarray) -> np.ndarray:
         half = roots[:, None] * airy(edge[:, None, None] + nodes[:, None] + nodes)[0] * roots

@@ -52,7 +52,8 @@ class Well:
     def passage_time(self, start: float, target: float) -> float:
         """The mean time between two fractions of L. It is inf where it is too long for a float."""
         right, left = self._hop_rates()
-        weights, ends = self.log_weights, np.array([start, target]) * self.L
+        weights = self.log_weights
+        ends = np.array([start, target]) * self.L
         if start < target:
             hops = np.logaddexp.accumulate(weights)[:-1] - weights[:-1] - np.log(right)
         else:

@@ -11,7 +11,7 @@ from gpumis.model.rates import Misanthrope
 
 
 def as_densities(*values: ArrayLike) -> tuple[np.ndarray, ...]:
-    return np.broadcast_arrays(*(np.asarray(decimals.meant(value, 1)) for value in values))
+    return np.broadcast_arrays(*(np.asarray(decimals.round_noise(value, 1)) for value in values))
 
 
 def _is_gradient(model: Misanthrope, rho0: np.ndarray, rhoL: np.ndarray) -> bool:
@@ -30,11 +30,6 @@ def rightward_current(model: Misanthrope, rho: ArrayLike) -> np.ndarray:
 def current(model: Misanthrope, rho: ArrayLike) -> np.ndarray:
     """The fundamental diagram J(rho).
 
-    Returns
-    -------
-    numpy.ndarray
-        One value for each density.
-
     Examples
     --------
     >>> float(gpumis.theory.current(gpumis.Misanthrope(), 1.5))
@@ -45,27 +40,16 @@ def current(model: Misanthrope, rho: ArrayLike) -> np.ndarray:
 
 @documented
 def compressibility(model: Misanthrope, rho: ArrayLike) -> np.ndarray:
-    """The variance of a site's occupation.
-
-    Returns
-    -------
-    numpy.ndarray
-        One value for each density.
-    """
+    """The variance of a site's occupation."""
     deviations = np.arange(model.k + 1) - np.asarray(decimals.widened(rho), dtype=float)[..., None]
     return (model.weights(rho) * deviations**2).sum(axis=-1)
 
 
 @documented
 def h(model: Misanthrope, rho: ArrayLike) -> np.ndarray:
-    """The function whose differences give the current at q = 1: the mean of p[tau, 0].
-
-    Returns
-    -------
-    numpy.ndarray
-        One value for each density.
-    """
-    p, weights = model.p, model.weights(rho)
+    """The function whose differences give the current at q = 1: the mean of p[tau, 0]."""
+    p = model.p
+    weights = model.weights(rho)
     heights = p[:, 0].copy()
     if measures.not_gradient(p, (0, model.k)) is not None:  # then it may still exist band by band
         for low, high in measures.bands(p):
@@ -76,20 +60,16 @@ def h(model: Misanthrope, rho: ArrayLike) -> np.ndarray:
 
 @documented
 def diffusivity(model: Misanthrope, rho: ArrayLike) -> np.ndarray:
-    """D = dh/drho at q = 1. At the extreme case's jump, rho = 1, it is the mean of the two sides.
-
-    Returns
-    -------
-    numpy.ndarray
-        One value for each density.
-    """
-    (density,), p = as_densities(rho), model.p
+    """D = dh/drho at q = 1. At the extreme case's jump, rho = 1, it is the mean of the two sides."""
+    (density,) = as_densities(rho)
+    p = model.p
     if not _is_gradient(model, density, density):
         return np.full(density.shape, np.nan)[()]
     if model.extreme:
         return (p[1, 0] + (p[2, 1] - p[1, 0]) * np.heaviside(density - 1, 0.5))[()]
     # At the edge of a band both the current and the compressibility vanish, so look just inside.
-    total, sides = np.zeros(density.shape), np.zeros(density.shape)
+    total = np.zeros(density.shape)
+    sides = np.zeros(density.shape)
     for low, high in measures.bands(p):
         here = (low <= density) & (density <= high)
         if here.any() and measures.broken_condition(p, low, high, True) is None:
@@ -101,13 +81,7 @@ def diffusivity(model: Misanthrope, rho: ArrayLike) -> np.ndarray:
 
 @documented
 def symmetric_current(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike, L: ArrayLike) -> np.ndarray:
-    """The stationary current at q = 1, exact for every L.
-
-    Returns
-    -------
-    numpy.ndarray
-        One value for each pair of densities.
-    """
+    """The stationary current at q = 1, exact for every L."""
     left, right = as_densities(rho0, rhoL)
     drop = h(model, left) - h(model, right) if _is_gradient(model, left, right) else np.nan
     return np.where(left == right, 0.0, drop) / np.asarray(decimals.widened(L))
@@ -117,10 +91,7 @@ def symmetric_current(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike, L: A
 def x_star(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> np.ndarray:
     """Where the hydrodynamic profile of the symmetric extreme case crosses 1, and has its kink.
 
-    Returns
-    -------
-    numpy.ndarray
-        A fraction of L for each pair of densities.
+    Returns a fraction of L for each pair of densities.
     """
     left, right = as_densities(rho0, rhoL)
     if not (model.extreme and model.q == 1):
@@ -138,11 +109,6 @@ def hydrodynamic_profile(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike, x
     ----------
     x
         Places along the chain, from 0 to 1.
-
-    Returns
-    -------
-    numpy.ndarray
-        The density at each x.
     """
     left, right, x = as_densities(rho0, rhoL, x)
     if not np.all((x >= 0) & (x <= 1)):
@@ -157,7 +123,8 @@ def profile_between(model: Misanthrope, left: np.ndarray, right: np.ndarray, x: 
 
     Rates that have no h get a straight line.
     """
-    p, ends = model.p, (np.minimum(left, right), np.maximum(left, right))
+    p = model.p
+    ends = (np.minimum(left, right), np.maximum(left, right))
     level = np.clip((1 - x) * h(model, left) + x * h(model, right), *(h(model, end) for end in ends))
     if model.k == 1 or not p.any() or not _is_gradient(model, left, right):
         return ((1 - x) * left + x * right)[()]
@@ -175,25 +142,13 @@ def profile_between(model: Misanthrope, left: np.ndarray, right: np.ndarray, x: 
 
 @documented
 def sep_profile(rho0: ArrayLike, rhoL: ArrayLike, L: ArrayLike, site: ArrayLike) -> np.ndarray:
-    """The exact density of the symmetric simple exclusion process.
-
-    Returns
-    -------
-    numpy.ndarray
-        The density at each site.
-    """
+    """The exact density of the symmetric simple exclusion process."""
     left, right, size, i = as_densities(rho0, rhoL, L, site)
     return left + (right - left) * i / size
 
 
 @documented
 def sep_correlation(rho0: ArrayLike, rhoL: ArrayLike, L: ArrayLike, site: ArrayLike) -> np.ndarray:
-    """The exact covariance of `site` and the next in the symmetric simple exclusion process.
-
-    Returns
-    -------
-    numpy.ndarray
-        The covariance at each site.
-    """
+    """The exact covariance of `site` and the next in the symmetric simple exclusion process."""
     left, right, size, i = as_densities(rho0, rhoL, L, site)
     return -i * (size - i - 1) * (left - right) ** 2 / (size**2 * (size - 1))

@@ -24,10 +24,7 @@ def kink_amplitude(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> np.n
 
     It is NaN unless p11 = 0, q = 1, and the reservoirs lie on either side of density 1.
 
-    Returns
-    -------
-    numpy.ndarray
-        One value for each pair of densities. It is negative where p10 is below p21.
+    Returns one value for each pair of densities. It is negative where p10 is below p21.
 
     Examples
     --------

@@ -42,12 +42,12 @@ def _turning_points(model: Misanthrope, low: int, high: int) -> tuple[float, ...
     grid = np.linspace(low, high, 400 * (high - low) + 1)
     slope = np.sign(np.diff(rightward_current(model, grid)))
     turns = np.flatnonzero((slope[:-1] != slope[1:]) & (slope[:-1] != 0))
-    found = find_minimum(
+    minima = find_minimum(
         lambda rho, sign: sign * rightward_current(model, rho),
         (grid[turns], grid[turns + 1], grid[turns + 2]),
         args=(-slope[turns],),
     )
-    return tuple(np.where(found.success, found.x, grid[turns + 1]).round(7).tolist())
+    return tuple(np.where(minima.success, minima.x, grid[turns + 1]).round(7).tolist())
 
 
 @remembered
@@ -66,27 +66,17 @@ def _extremal_current(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> t
     best = merit.max(axis=0)
     ties = merit >= best - current_tolerance(model)
     at_turn = ties[: len(turns)].any(axis=0)
-    names = np.select(
-        [
-            left == right,
-            np.full(left.shape, model.q == 1),
-            at_turn & (sign * (1 - model.q) > 0),  # the names go by the size of the current
-            at_turn,
-            ties[-2] & ties[-1] & (best == 0),  # neither domain carries a current, so no wall wanders
-            ties[-2] & ties[-1],
-            ties[-2],
-        ],
-        [
-            "uniform",
-            "diffusive",
-            "maximal-current",
-            "minimal-current",
-            "reverse-bias",
-            "coexistence",
-            "left-reservoir",
-        ],
-        "right-reservoir",
-    )
+    by_left, by_right = ties[-2:]
+    cases = {
+        "uniform": left == right,
+        "diffusive": np.full(left.shape, model.q == 1),
+        "maximal-current": at_turn & (sign * (1 - model.q) > 0),  # the names go by the size of the current
+        "minimal-current": at_turn,
+        "reverse-bias": by_left & by_right & (best == 0),  # no domain carries a current, so no wall wanders
+        "coexistence": by_left & by_right,
+        "left-reservoir": by_left,
+    }
+    names = np.select(list(cases.values()), list(cases), "right-reservoir")
     low = np.where(ties, candidates, np.inf).min(axis=0)
     high = np.where(ties, candidates, -np.inf).max(axis=0)
     return (sign * best + 0.0)[()], np.where(high - low < 1e-5, low, np.nan)[()], names[()]
@@ -94,25 +84,13 @@ def _extremal_current(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> t
 
 @documented
 def stationary_current(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> np.ndarray:
-    """The current of a long open chain, from the extremal-current principle.
-
-    Returns
-    -------
-    numpy.ndarray
-        One value for each pair of densities.
-    """
+    """The current of a long open chain, from the extremal-current principle."""
     return _extremal_current(model, rho0, rhoL)[0]
 
 
 @documented
 def bulk_density(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> np.ndarray:
-    """The density far from the ends. NaN where two domains share the chain, and at q = 1.
-
-    Returns
-    -------
-    numpy.ndarray
-        One value for each pair of densities.
-    """
+    """The density far from the ends. NaN where two domains share the chain, and at q = 1."""
     return _extremal_current(model, rho0, rhoL)[1]
 
 
@@ -123,9 +101,6 @@ def phase(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> np.ndarray:
     One of left-reservoir, right-reservoir, maximal-current, minimal-current, coexistence, uniform
     (rho0 = rhoL), diffusive (q = 1) and reverse-bias, in which the ends push against the drift of the bulk.
 
-    Returns
-    -------
-    numpy.ndarray
-        A name for each pair of densities.
+    Returns a name for each pair of densities.
     """
     return _extremal_current(model, rho0, rhoL)[2]

@@ -29,12 +29,10 @@ def predictions(model: Misanthrope, rho0: float, rhoL: float, L: int | None = No
     At q = 1 the current is that of a chain of size `L`, or its limit 0 without one. The theory of the
     slow shock needs a size too, and its first passage is from 0.75 L to the stable position.
 
-    Returns
-    -------
-    dict[str, Any]
-        The quantities by name, as ``gpumis theory`` prints them.
+    Returns the quantities by name, as ``gpumis theory`` prints them.
     """
-    rho0, rhoL = checks.fraction("rho0", rho0, model.k), checks.fraction("rhoL", rhoL, model.k)
+    rho0 = checks.fraction("rho0", rho0, model.k)
+    rhoL = checks.fraction("rhoL", rhoL, model.k)
     boundary = model.boundary(rho0, rhoL)
     flow = phases.stationary_current(model, rho0, rhoL)
     left, right = shock.domain_densities(model, rho0, rhoL)

@@ -14,17 +14,14 @@ from gpumis.theory.phases import current_tolerance, remembered
 def domain_densities(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
     """The densities left and right of the shock, in the extreme case with q < 1 and rho0 >= 1 >= rhoL.
 
-    Returns
-    -------
-    tuple[numpy.ndarray, numpy.ndarray]
-        The left density, and the right one.
+    Returns the left density, and the right one.
     """
     left, right = as_densities(rho0, rhoL)
     model.weights([left, right])
     exists = (left >= 1) & (right <= 1) & (left > right) & (model.extreme and model.q < 1)
-    return np.where(exists, np.minimum(left, 1.5), np.nan)[()], np.where(
-        exists, np.maximum(right, 0.5), np.nan
-    )[()]
+    dense = np.where(exists, np.minimum(left, 1.5), np.nan)
+    thin = np.where(exists, np.maximum(right, 0.5), np.nan)
+    return dense[()], thin[()]
 
 
 @documented
@@ -35,16 +32,14 @@ def shock_velocity(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> np.n
     J has two humps, so the jump between the domains may split into a shock and fans. By the entropy
     condition the shock is the chord of J's upper concave hull that passes over density 1.
 
-    Returns
-    -------
-    numpy.ndarray
-        Sites per unit time. It is positive toward the right.
+    Returns sites per unit time. It is positive toward the right.
     """
     left, right = domain_densities(model, rho0, rhoL)
     exists = np.isfinite(left)
     if not exists.any():
         return left
-    left, right = np.where(exists, left, 1.5) - 1, 1 - np.where(exists, right, 0.5)
+    left = np.where(exists, left, 1.5) - 1
+    right = 1 - np.where(exists, right, 0.5)
     p21, p10 = (1 - model.q) * model.p[[2, 1], [1, 0]]
 
     def chord(speed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -55,12 +50,14 @@ def shock_velocity(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> np.n
         )
         return p21 * twos * (1 - twos) - p10 * holes * (1 - holes), twos + holes
 
-    slow, fast = np.full(left.shape, -p10), np.full(left.shape, p21)
+    slow = np.full(left.shape, -p10)
+    fast = np.full(left.shape, p21)
     for _ in range(60):
         speed = (slow + fast) / 2
         flux, jump = chord(speed)
         faster = flux > speed * jump
-        slow, fast = np.where(faster, speed, slow), np.where(faster, fast, speed)
+        slow = np.where(faster, speed, slow)
+        fast = np.where(faster, fast, speed)
     speed = np.where(jump > 1e-6, flux / np.maximum(jump, 1e-6), speed)
     at_rest = (abs(chord(np.zeros(left.shape))[0]) <= current_tolerance(model)) & (left > 0) & (right > 0)
     return np.where(exists, np.where(at_rest | (abs(speed) <= current_tolerance(model)), 0.0, speed), np.nan)[
@@ -72,10 +69,7 @@ def shock_velocity(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> np.n
 def shock_diffusivity(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> np.ndarray:
     """For a shock at rest: the sum over both domains of abs(J') chi, over 2 (rho_left - rho_right)^2.
 
-    Returns
-    -------
-    numpy.ndarray
-        D, such that the MSD tends to 2 D t.
+    Returns D, such that the MSD tends to 2 D t.
     """
     left, right = domain_densities(model, rho0, rhoL)
     if not model.extreme:
@@ -89,24 +83,11 @@ def shock_diffusivity(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> n
 @documented
 @remembered
 def stable_position(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> np.ndarray:
-    """Where the shock settles, as a fraction of L. NaN on the coexistence line.
-
-    Returns
-    -------
-    numpy.ndarray
-        One value for each pair of densities.
-    """
+    """Where the shock settles, as a fraction of L. NaN on the coexistence line."""
     left, right = as_densities(rho0, rhoL)
     velocity = shock_velocity(model, left, right)
     maximal = (velocity == 0) & (left >= 1.5) & (right <= 0.5) & model.p.any()
-    return np.select(
-        [
-            velocity < 0,
-            velocity > 0,
-            maximal & (left == 1.5) & (right < 0.5),
-            maximal & (left > 1.5) & (right == 0.5),
-            maximal,
-        ],
-        [0.0, 1.0, 0.25, 0.75, 0.5],
-        np.nan,
-    )[()]
+    only_left_is_marginal = maximal & (left == 1.5) & (right < 0.5)
+    only_right_is_marginal = maximal & (left > 1.5) & (right == 0.5)
+    cases = [velocity < 0, velocity > 0, only_left_is_marginal, only_right_is_marginal, maximal]
+    return np.select(cases, [0.0, 1.0, 0.25, 0.75, 0.5], np.nan)[()]

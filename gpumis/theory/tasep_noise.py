@@ -39,7 +39,8 @@ def _log_f(alpha: float, beta: float, sites: ArrayLike) -> np.ndarray:
 def _moments(log_f: np.ndarray, weights: np.ndarray, squares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """m_1 / 4, and the growth rate of the variance. The second allows `squares` any offset."""
     f = np.exp(log_f - log_f.real.max(axis=-1, keepdims=True))
-    first, second = f @ weights, f**2 @ weights
+    first = f @ weights
+    second = f**2 @ weights
     mean = f @ (weights * squares) / first
     return mean.real / 4, ((second * mean - f**2 @ (weights * squares)) / first**2).real / 4
 
@@ -83,7 +84,9 @@ def _variance_rate(alpha: float, beta: float, sites: int) -> float:
     if slow >= 0.5:
         return float(_moments(_log_f(slow, fast, sites), _LINE_WEIGHTS, _X**2)[1])
     # x^2 is counted from the leading pole, whose share of m_1 and m_2 would otherwise have to cancel.
-    log_f, weights, squares = [_log_f(slow, fast, sites)], [_LINE_WEIGHTS], [_X**2 + (1 - 2 * slow) ** 2]
+    log_f = [_log_f(slow, fast, sites)]
+    weights = [_LINE_WEIGHTS]
+    squares = [_X**2 + (1 - 2 * slow) ** 2]
     for centre, radius in _loops(slow, fast, sites):
         offset = radius * _CIRCLE
         u = centre + offset
@@ -107,11 +110,6 @@ def tasep_variance_rate(alpha: ArrayLike, beta: ArrayLike, L: ArrayLike) -> np.n
     beta
         The rate of exit on the right.
 
-    Returns
-    -------
-    numpy.ndarray
-        The rate for each set of arguments.
-
     Examples
     --------
     >>> round(float(gpumis.theory.tasep_variance_rate(1, 1, 11)), 7)
@@ -122,4 +120,4 @@ def tasep_variance_rate(alpha: ArrayLike, beta: ArrayLike, L: ArrayLike) -> np.n
         sites = checks.whole("L", size, 2, limits.MAX_SIZE) - 1
         return _variance_rate(checks.real("alpha", entry), checks.real("beta", exit_), sites)
 
-    return np.vectorize(one, otypes=[float])(*map(decimals.meant, (alpha, beta, L)))[()]
+    return np.vectorize(one, otypes=[float])(*map(decimals.round_noise, (alpha, beta, L)))[()]

@@ -53,9 +53,9 @@ def _for_each(
         well = _well(Theory(model, float(left), float(right)), checks.whole("L", size, 2, limits.MAX_SIZE))
         return math.nan if well is None or model.q != 0 else quantity(well, *own)
 
-    ends = (decimals.meant(rho, 1) for rho in (rho0, rhoL))
+    ends = (decimals.round_noise(rho, 1) for rho in (rho0, rhoL))
     with np.errstate(invalid="ignore"):  # `vectorize` would report each comparison with a NaN
-        return np.vectorize(one, otypes=[float])(*ends, *map(decimals.meant, others))[()]
+        return np.vectorize(one, otypes=[float])(*ends, *map(decimals.round_noise, others))[()]
 
 
 @documented
@@ -64,10 +64,7 @@ def shock_width(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike, L: ArrayLi
 
     This is the leading order in L. It is NaN unless p11 = 0, p10 = p21, q = 0, rho0 >= 1.5 and rhoL <= 0.5.
 
-    Returns
-    -------
-    numpy.ndarray
-        A number of sites for each set of arguments.
+    Returns a number of sites for each set of arguments.
 
     Examples
     --------
@@ -81,23 +78,14 @@ def shock_width(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike, L: ArrayLi
 def mean_shock_position(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike, L: ArrayLike) -> np.ndarray:
     """The mean of s = S / L, which tends to `stable_position`. It applies where `shock_width` does.
 
-    Returns
-    -------
-    numpy.ndarray
-        A fraction of L for each set of arguments.
+    Returns a fraction of L for each set of arguments.
     """
     return _for_each(lambda well: well.mean() / well.L, model, rho0, rhoL, L)
 
 
 @documented
 def shock_relaxation_time(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike, L: ArrayLike) -> np.ndarray:
-    """The decay time of the autocorrelation of S, which grows as L^2. It applies where `shock_width` does.
-
-    Returns
-    -------
-    numpy.ndarray
-        A time for each set of arguments.
-    """
+    """The decay time of the autocorrelation of S, which grows as L^2. It applies where `shock_width` does."""
     return _for_each(Well.relaxation_time, model, rho0, rhoL, L)
 
 
@@ -120,11 +108,6 @@ def mean_first_passage(
         Where the shock begins, as a fraction of L.
     target
         Where it must arrive, as a fraction of L. By default, its stable position.
-
-    Returns
-    -------
-    numpy.ndarray
-        A time for each set of arguments.
     """
 
     def time(well: Well, origin: float, goal: float) -> float:

@@ -77,7 +77,7 @@ INLINE bool advance_attempts(BundleShared& shared, i64* state, u64* planes, i64 
             budget -= attempts * ATTEMPT_WORK;
         }
         if (now.made < stop) break;
-        if (in_window(plan, now)) {
+        if (in_block(plan, now)) {
             snapshot(plan, state, planes, now.reached - 1);
             now.snapshot++;
         } else {

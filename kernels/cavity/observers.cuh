@@ -1,7 +1,7 @@
 // What `cavity` reads from its rows. The twin of observers.py.
 
 // Set `totals` to the `earlier` ones, plus the spells up to `until` of the bond that T and P point at.
-INLINE void add_spells(i64* totals, const i64* earlier, const i64* T, const i64* P, i64 until) {
+INLINE void add_dwell_times(i64* totals, const i64* earlier, const i64* T, const i64* P, i64 until) {
     const i64 since = P[0];
     const auto within = [&](i64 time) { return sooner(later(time, since), until); };
     const i64 left_fills = within(P[-1]), left_doubles = within(T[-1]);
@@ -23,21 +23,21 @@ INLINE Progress record_times(const i64* plan, i64* state, const Lattice& lattice
     Progress progress = {false, false};
 #pragma unroll 1
     for (int bond = thread(); bond < lattice.L; bond += threads()) {
-        i64 &cursor = state[plan[PLAN_CURSORS_AT] + bond], *spells = state + plan[PLAN_SPELLS_AT];
+        i64 &cursor = state[plan[PLAN_CURSORS_AT] + bond], *spells = state + plan[PLAN_DWELL_AT];
 #pragma unroll 1
         while (ticks[cursor] < T[bond]) {
             const i64 record = cursor * plan[PLAN_COLUMNS] + plan[plan[PLAN_COLUMN_OF] + bond];
             state[plan[PLAN_CROSSINGS_AT] + record] = row;
             if (plan[PLAN_DENSITY_AT]) state[plan[PLAN_DENSITY_AT] + record] = lattice.sums[bond];
             if (plan[PLAN_PAIRS_AT]) {
-                add_spells(state + plan[PLAN_PAIRS_AT] + record * SPELLS, spells + bond * SPELLS, T + bond,
+                add_dwell_times(state + plan[PLAN_PAIRS_AT] + record * DWELL_TIMES, spells + bond * DWELL_TIMES, T + bond,
                            P + bond, ticks[cursor]);
             }
             progress.passes_horizon |= ++cursor == plan[PLAN_TIMES];
         }
         progress.is_waiting |= cursor < plan[PLAN_TIMES];
         if (plan[PLAN_PAIRS_AT])
-            add_spells(spells + bond * SPELLS, spells + bond * SPELLS, T + bond, P + bond, T[bond]);
+            add_dwell_times(spells + bond * DWELL_TIMES, spells + bond * DWELL_TIMES, T + bond, P + bond, T[bond]);
     }
     return progress;
 }

@@ -12,7 +12,7 @@ struct Attempt {
 };
 
 // The high half of `scaled` is the choice, and the low half is uniform within it. On a chain whose rates
-// vary, `choices` has a word for each, which names its bond and stretches the fraction, as thinning.py
+// vary, `choices` has a word for each, which names its bond and stretches the fraction, as clock.py
 // describes.
 INLINE Attempt attempt_from(u64 scaled, const i64* choices, int wrap) {
     int bond = (int)(scaled >> 32);

@@ -7,14 +7,14 @@ struct Schedule {
     bool finished;
 };
 
-INLINE bool in_window(const i64* plan, const Schedule& now) {
+INLINE bool in_block(const i64* plan, const Schedule& now) {
     return now.reached > 0 && now.snapshot < plan[PLAN_SNAPSHOTS];
 }
 
 INLINE i64 next_stop(const i64* plan, const i64* state, const Schedule& now) {
     if (plan[PLAN_DIRECTION]) return plan[PLAN_HORIZON];
     const i64* stops = state + plan[PLAN_STOPS_AT] + now.reached;
-    if (!in_window(plan, now)) return stops[0];
+    if (!in_block(plan, now)) return stops[0];
     const u64 spells = stops[0] - stops[-1] + 1, snapshots = plan[PLAN_SNAPSHOTS];
     const u64 phase = state[plan[PLAN_PHASES_AT] + now.reached - 1];
     return stops[-1] + now.snapshot * (spells / snapshots) +

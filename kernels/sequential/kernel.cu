@@ -139,7 +139,7 @@ INLINE bool advance_attempts(SequentialShared& shared, i64* state, u8* tau, i64 
         if (now.made < stop) break;
         if (has_target) {
             now.finished = true;
-        } else if (in_window(plan, now)) {
+        } else if (in_block(plan, now)) {
             const i64 weight = jammed ? plan[PLAN_SNAPSHOTS] - now.snapshot : 1;
             snapshot(plan, state, lattice, now.reached - 1, weight, near);
             now.snapshot += weight;

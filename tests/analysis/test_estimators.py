@@ -10,7 +10,7 @@ from scipy import signal, stats
 import gpumis
 from gpumis import ResultWarning, analysis, theory
 from gpumis.ensembles import STEADY
-from gpumis.ensembles.summary import cautions
+from gpumis.ensembles.summary import warnings_of
 from gpumis.experiments import codec
 from gpumis.store.layout import Layout
 
@@ -213,5 +213,5 @@ def test_cautions(run, options, warning):
 
 
 def test_sound_runs_get_no_caution():
-    assert not cautions(gpumis.steady(L=20, rho0=1.6, seed=1))
-    assert not cautions(gpumis.msd(L=200, rho0=1.3, seed=1))
+    assert not warnings_of(gpumis.steady(L=20, rho0=1.6, seed=1))
+    assert not warnings_of(gpumis.msd(L=200, rho0=1.3, seed=1))

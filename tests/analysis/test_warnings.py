@@ -9,12 +9,12 @@ import pytest
 import gpumis
 from gpumis import ResultWarning, analysis
 from gpumis.ensembles import MSD, STEADY
-from gpumis.ensembles.summary import cautions
+from gpumis.ensembles.summary import warnings_of
 from scripts import warning_rates
 
 
 def said(ds):
-    return " ".join(cautions(ds))
+    return " ".join(warnings_of(ds))
 
 
 def test_both_error_rates():

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from support import assert_same, python
 
 import gpumis
-from gpumis.cli.numbers import number, numbers
+from gpumis.cli.values import number, numbers
 from gpumis.common.notation import with_error
 
 FPT = "ensemble fpt --rho0 1.6 -L 10,20,40 --replicas 1e2"

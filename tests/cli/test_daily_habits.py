@@ -8,7 +8,7 @@ import xarray as xr
 from support import assert_same, small
 
 import gpumis
-from gpumis.cli.numbers import end_rates, number, numbers
+from gpumis.cli.values import end_rates, number, numbers
 
 
 def test_flags_override_a_file_of_keywords(command):

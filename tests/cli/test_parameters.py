@@ -43,14 +43,14 @@ def test_times_seeds_and_sizes():
 def test_noise_goes_and_every_other_bit_stays():
     random = np.random.default_rng(1)
     short = random.integers(1, 2000, 5000) / 1000
-    np.testing.assert_array_equal(decimals.meant(short * (1 + random.normal(0, 1e-15, 5000))), short)
-    np.testing.assert_array_equal(decimals.meant(short.astype(np.float32)), short)
+    np.testing.assert_array_equal(decimals.round_noise(short * (1 + random.normal(0, 1e-15, 5000))), short)
+    np.testing.assert_array_equal(decimals.round_noise(short.astype(np.float32)), short)
     kept = [4 / 3, np.pi, 1.5 + 1e-9, 2.0**-20]
-    assert decimals.meant(kept).tolist() == kept
+    assert decimals.round_noise(kept).tolist() == kept
 
 
 def test_a_whole_float32_stays_whole():
-    assert decimals.meant(np.float32([1_000_001, 1e11])).tolist() == [1_000_001, 1e11]
+    assert decimals.round_noise(np.float32([1_000_001, 1e11])).tolist() == [1_000_001, 1e11]
     ds = gpumis.trajectory(L=10, rho0=1.6, t_max=1, seed=np.float32(1_000_001))
     assert ds.attrs["seed"] == "1000001"
 

@@ -6,7 +6,7 @@ from support import ALL_ENGINES, assert_same, python, small
 
 from gpumis import RunError
 from gpumis.backends.cpu import code_cache
-from gpumis.backends.cpu.compiling import compiled
+from gpumis.backends.cpu.emitting import compiled
 from gpumis.backends.cpu.kernel import CpuKernel
 
 KERNEL = "gpumis.engines.bundle.kernel.advance"
@@ -98,9 +98,9 @@ def _flip_a_byte(data):
 @pytest.mark.parametrize("damage", [lambda data: data[:-9], lambda data: b"", _flip_a_byte])
 def test_a_damaged_file_costs_one_compilation(damage, fresh_kernel, tmp_path):
     assert (fresh_kernel(), fresh_kernel()) == (True, False)
-    (seal,) = tmp_path.glob("*.seal")
+    (seal,) = tmp_path.glob("*.checksum")
     for index in range(4):
-        entry = code_cache.sealed_entry(seal)
+        entry = code_cache.verified_entry(seal)
         files = [seal, entry, *code_cache._compiled_files(entry)]
         files[index].write_bytes(damage(files[index].read_bytes()))
         assert (fresh_kernel(), fresh_kernel()) == (True, False)
@@ -109,7 +109,7 @@ def test_a_damaged_file_costs_one_compilation(damage, fresh_kernel, tmp_path):
 def test_code_that_gives_a_wrong_answer_is_neither_used_nor_kept(fresh_kernel, tmp_path):
     with pytest.raises(RunError, match="gives wrong numbers"):
         fresh_kernel(known_answer=43)
-    assert not list(tmp_path.glob("*.seal"))
+    assert not list(tmp_path.glob("*.checksum"))
     assert fresh_kernel()
 
 

@@ -13,7 +13,7 @@ import pytest
 from support import SMALL, assert_same, small
 
 import gpumis
-from gpumis.running import cluster, holding, loop
+from gpumis.running import cluster, loop
 
 pytestmark = pytest.mark.xdist_group("cluster")
 
@@ -74,7 +74,7 @@ def test_a_killed_worker_changes_nothing_and_work_in_flight_is_bounded(client, m
     victim, collect, flying = min(client.run(os.getpid).values()), loop.Loop._collect, []
 
     def watched(self, future):
-        flying.append(len(self._flying))
+        flying.append(len(self._pending))
         if len(flying) == 2:
             os.kill(victim, signal.SIGKILL)
         collect(self, future)
@@ -120,7 +120,7 @@ def test_an_error_on_a_worker_reaches_the_user(client):
         setattr(module, name, getattr(module, f"kept_{name}"))
 
     for place in (("gpumis.running.backend_choice", "choose_backend"), ("gpumis.running.task", "page_of")):
-        client.run(lambda: importlib.import_module("gpumis.running.holding") and None)
+        client.run(lambda: importlib.import_module("gpumis.running.task") and None)
         client.run(spoil, *place)
         with pytest.raises(gpumis.RunError, match="ZeroDivisionError: the cause"):
             small("fpt", scheduler=client)
@@ -149,9 +149,7 @@ def test_states_stay_on_their_workers(client, outcomes):
     assert sum(outcome.held is not None for outcome in outcomes) > 8
     assert sum(len(pickle.dumps(outcome)) > 2000 for outcome in outcomes) <= 2
     assert not any(
-        client.run(
-            lambda: len(importlib.import_module("gpumis.running.holding")._on_this_worker._held)
-        ).values()
+        client.run(lambda: len(importlib.import_module("gpumis.running.task")._on_this_worker._held)).values()
     )
     assert_same(found, small("msd", **LONG))
 
@@ -161,7 +159,7 @@ def test_lost_states_are_computed_again(client, outcomes, monkeypatch):
 
     def forgetful(self, task):
         if task.held and len(outcomes) in (4, 5):
-            client.run(holding.hand_over, [task.held.token])
+            client.run(task.hand_over, [task.held.token])
         return submit(self, task)
 
     monkeypatch.setattr(cluster.ClusterWorkers, "submit", forgetful)

@@ -34,7 +34,8 @@ class CpuBackend:
         self.hardware = processor_name()
 
     def advance(self, jobs: Sequence[Job], seconds: float) -> list[np.ndarray]:
-        deadline, advanced = time.monotonic() + seconds, []
+        deadline = time.monotonic() + seconds
+        advanced = []
         for job in jobs:
             states = aligned(job.states.shape)
             states[:] = job.states

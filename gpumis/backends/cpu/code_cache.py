@@ -2,8 +2,8 @@
 
 numba's cache notices a change only in the file of the function that it holds, and it has no checksums. So
 each compilation gets an *entry module* of its own, a few lines that call the kernel, and numba caches that.
-Once the code has proved itself, a *seal* names the entry and hashes its files. The seal's own name is a hash
-of all that shapes the code, so machines that share a home keep a seal each.
+Once the code has proved itself, a checksum file names the entry and hashes its files. That file's own name is
+a hash of all that shapes the code, so machines that share a home keep one each.
 """
 
 import hashlib
@@ -30,7 +30,7 @@ def entry(plan, states, count, width, scratch, budget):
 
 
 def writable_folder() -> Path | None:
-    """Where the entries and seals are kept. numba uses no cache in a folder that it cannot write to."""
+    """Where the entries and checksums are kept. numba uses no cache in a folder that it cannot write to."""
     personal = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     folders = [_PACKAGE / "__pycache__" / "gpumis", Path(personal, "gpumis")]
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
@@ -79,32 +79,32 @@ def _compiled_files(entry: Path) -> list[Path]:
     return sorted(root.glob(f"*/{entry.stem}*.nb[ci]"))
 
 
-def _seal_text(entry: Path) -> str:
+def _checksum_text(entry: Path) -> str:
     digest = hashlib.sha256()
     for file in (entry, *_compiled_files(entry)):
         digest.update(file.read_bytes())
     return f"{entry.name} {digest.hexdigest()}"
 
 
-def sealed_entry(seal_file: Path) -> Path | None:
-    """The entry that a seal names, if its files are as they were when it proved itself."""
+def verified_entry(checksum_file: Path) -> Path | None:
+    """The entry that a checksum file names, if its files are as they were when it proved itself."""
     with suppress(OSError, ValueError):
-        text = seal_file.read_text()
-        entry = seal_file.with_name(text.partition(" ")[0])
-        if text == _seal_text(entry):
+        text = checksum_file.read_text()
+        entry = checksum_file.with_name(text.partition(" ")[0])
+        if text == _checksum_text(entry):
             return entry
     return None
 
 
-def seal(seal_file: Path, entry: Path) -> None:
+def publish(checksum_file: Path, entry: Path) -> None:
     """Offer an entry to later processes, unless another process has been quicker."""
-    if sealed_entry(seal_file) is not None:
+    if verified_entry(checksum_file) is not None:
         discard(entry)
         return
     with suppress(OSError):
         draft = entry.with_suffix(".partial")
-        draft.write_text(_seal_text(entry))
-        draft.replace(seal_file)
+        draft.write_text(_checksum_text(entry))
+        draft.replace(checksum_file)
 
 
 def discard(entry: Path) -> None:

@@ -1,4 +1,7 @@
-"""Writing LLVM code for a kernel by hand: memory, variables and loops. Every pointer here is opaque."""
+"""The parts of a numba kernel: compiled functions, LLVM code written by hand, and raw pointers.
+
+A raw pointer costs no test for a negative index. In the LLVM code every pointer is opaque.
+"""
 
 import inspect
 from collections.abc import Callable, Iterator
@@ -7,10 +10,15 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
+
+# Division in a kernel is never by zero, so it needs no test that could raise.
+compiled = register_jitable(error_model="numpy")
+
 
 I8, I16, I32, I64 = (ir.IntType(bits) for bits in (8, 16, 32, 64))
 F32, F64 = ir.FloatType(), ir.DoubleType()
+Pointer = Any
 
 
 def _retyped(builder: Any, pointer: Any, kind: Any) -> Any:
@@ -119,3 +127,32 @@ def emitted(write: Callable[..., Any], result: Any = types.void) -> Any:
 def emitted_integer(write: Callable[..., Any]) -> Any:
     """As `emitted`, for a function that returns an int64."""
     return emitted(write, types.int64)
+
+
+@emitted_integer
+def fused_to_integer(builder: Any, one: Any, other: Any) -> Any:
+    """The whole part of 1 + one * other, for two float32. It is rounded once, to a float32."""
+    return builder.fptosi(call_intrinsic(builder, "fma", F32, [one, other, F32(1.0)]), I64)
+
+
+def _view_as(item: Any) -> Any:
+    """Make a function that points `offset` items past a pointer, and reads `item`s there."""
+    return emitted(lambda builder, memory, offset: memory.address(offset), types.CPointer(item))
+
+
+words_at = _view_as(types.int64)
+bytes_at = _view_as(types.uint8)
+uint32s_at = _view_as(types.uint32)
+floats_at = _view_as(types.float32)
+
+
+@emitted_integer
+def load_pair(builder: Any, lattice: Memory, site: Any) -> Any:
+    """Read `lattice[site] + 256 * lattice[site + 1]` in one unaligned load."""
+    return builder.zext(builder.load(lattice.address(site), align=1, typ=I16), I64)
+
+
+@emitted
+def store_pair(builder: Any, lattice: Memory, site: Any, pair: Any) -> None:
+    """Write the low 16 bits of `pair` where `load_pair` reads."""
+    builder.store(builder.trunc(pair, I16), lattice.address(site), align=1)

@@ -55,7 +55,8 @@ class CpuKernel:
     """
 
     def __init__(self, name: str, gives_known_answer: Callable[[], bool]) -> None:
-        self.name, self._gives_known_answer = name, gives_known_answer
+        self.name = name
+        self._gives_known_answer = gives_known_answer
         self._title = " ".join(name.split(".")[2:-1])
         self._code: Any = None
         self._is_trusted = False
@@ -74,8 +75,8 @@ class CpuKernel:
 
     def _load(self) -> None:
         folder = code_cache.writable_folder()
-        seal_file = folder and folder / f"{code_cache.fingerprint(self.name)}.seal"
-        if seal_file and (entry := code_cache.sealed_entry(seal_file)):
+        checksum_file = folder and folder / f"{code_cache.fingerprint(self.name)}.checksum"
+        if checksum_file and (entry := code_cache.verified_entry(checksum_file)):
             with suppress(Exception):  # whatever went wrong, compiling again is the cure
                 code = _through_cache(entry)
                 # numba compiles in silence if it takes the entry for changed, as after a copy.
@@ -84,20 +85,20 @@ class CpuKernel:
         if os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0"):
             raise RunError("NUMBA_DISABLE_JIT is set, and the kernels cannot run uncompiled. Unset it.")
         _log.info(f"Compiling {self._title} for this processor, once.")
-        if seal_file:
+        if checksum_file:
             with suppress(OSError):  # a full disk
-                self._compile_into_cache(seal_file)
+                self._compile_into_cache(checksum_file)
                 return
         self._trust(_compiled(pkgutil.resolve_name(self.name), cache=False), needs_proof=True)
 
-    def _compile_into_cache(self, seal_file: Path) -> None:
-        entry = code_cache.new_entry(seal_file.parent, self.name)
+    def _compile_into_cache(self, checksum_file: Path) -> None:
+        entry = code_cache.new_entry(checksum_file.parent, self.name)
         try:
             self._trust(_through_cache(entry), needs_proof=True)
         except BaseException:
             code_cache.discard(entry)
             raise
-        code_cache.seal(seal_file, entry)
+        code_cache.publish(checksum_file, entry)
 
     def _trust(self, code: Any, needs_proof: bool) -> None:
         self._code = code

@@ -186,7 +186,8 @@ def joined(vectors: list[Lanes]) -> Lanes:
     """One vector from several of equal length, whose number is a power of two."""
     if len(vectors) == 1:
         return vectors[0]
-    first, second = joined(vectors[: len(vectors) // 2]), joined(vectors[len(vectors) // 2 :])
+    first = joined(vectors[: len(vectors) // 2])
+    second = joined(vectors[len(vectors) // 2 :])
     return first.pick(range(2 * first.value.type.count), second)
 
 

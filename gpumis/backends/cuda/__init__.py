@@ -9,15 +9,16 @@ import numpy as np
 from gpumis.backends.base import Job
 from gpumis.backends.cuda.device import Device
 from gpumis.backends.cuda.resident import Overrides, Resident
-from gpumis.common.errors import RunError
-from gpumis.common.messages import one_line
+from gpumis.common.errors import RunError, one_line
 
 
 class CudaBackend:
     name = "cuda"
 
     def __init__(self, device: Device, **overrides: int) -> None:
-        self.device, self.hardware, self.overrides = device, device.name, Overrides(**overrides)
+        self.device = device
+        self.hardware = device.name
+        self.overrides = Overrides(**overrides)
         self._lock = threading.Lock()
         self.fault: str | None = None  # after which the device is not used again
 

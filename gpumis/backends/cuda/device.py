@@ -66,7 +66,8 @@ class CupyDevice:
         if runtime.getDeviceCount() == 0:
             raise RuntimeError("the driver lists no device")
         _settle_cache()
-        self._cupy, self._id = cupy, runtime.getDevice() if index is None else index
+        self._cupy = cupy
+        self._id = runtime.getDevice() if index is None else index
         self.name = runtime.getDeviceProperties(self._id)["name"].decode()
         self.multiprocessors = runtime.deviceGetAttribute(_MULTIPROCESSORS, self._id)
         self.shared_bytes = max(
@@ -75,12 +76,8 @@ class CupyDevice:
         self._module = cupy.RawModule(code=text, options=OPTIONS)
         with cupy.cuda.Device(self._id):  # launches in these overlap each other, and copies wait for them all
             self._streams = itertools.cycle([cupy.cuda.Stream() for _ in range(_STREAMS)])
-        self._signatures = {
-            name: ["*" in parameter for parameter in parameters.split(",")]
-            for name, parameters in re.findall(
-                r"__global__ void __launch_bounds__\([^)]*\)\s+(\w+)\(([^)]*)\)", text
-            )
-        }
+        kernels = re.findall(r"__global__ void __launch_bounds__\([^)]*\)\s+(\w+)\(([^)]*)\)", text)
+        self._signatures = {name: ["*" in each for each in listed.split(",")] for name, listed in kernels}
 
     def upload(self, words: np.ndarray) -> Any:
         with self._cupy.cuda.Device(self._id):

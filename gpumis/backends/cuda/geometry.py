@@ -17,10 +17,7 @@ def block_size(
     kernel: CudaKernel, useful: float, blocks: int, block_bytes: int, multiprocessors: int, shared_bytes: int
 ) -> int:
     """The fewest threads that keep the device busy, since a small block spends least at barriers."""
-    resident = min(
-        blocks / max(multiprocessors, 1), shared_bytes // (block_bytes + kernel.static_shared_bytes)
-    )
-    wanted = kernel.busy_threads >> int(
-        math.log2(max(resident, 1))
-    )  # so that whole blocks fill the registers
+    fitting = shared_bytes // (block_bytes + kernel.static_shared_bytes)
+    resident = max(min(blocks / max(multiprocessors, 1), fitting), 1)
+    wanted = kernel.busy_threads >> int(math.log2(resident))  # so that whole blocks fill the registers
     return min(math.ceil(min(wanted, useful) / WARP) * WARP, MAX_BLOCK_SIZE)

@@ -35,7 +35,9 @@ class Resident:
     """One array on the device holds every plan, state and scratch. Each replica has a row in a table."""
 
     def __init__(self, device: Device, jobs: Sequence[Job], overrides: Overrides) -> None:
-        self._device, self._jobs, self._overrides = device, jobs, overrides
+        self._device = device
+        self._jobs = jobs
+        self._overrides = overrides
         self._offsets: list[int] = []  # of each job's states
         self._tables: list[np.ndarray] = []  # of each job's unfinished replicas
         size = 0
@@ -43,7 +45,8 @@ class Resident:
             waiting = np.flatnonzero(job.states[:, FINISHED] == 0)
             table = np.zeros((len(waiting), 4), dtype=np.int64)
             self._offsets.append(size + job.plan.size)
-            table[:, _PLAN], table[:, _STATE] = size, self._offsets[-1] + waiting * job.states.shape[1]
+            table[:, _PLAN] = size
+            table[:, _STATE] = self._offsets[-1] + waiting * job.states.shape[1]
             size += job.plan.size + job.states.size
             if not self._staged_words(job):
                 words = job.engine.on_cuda.lattice_words(job.plan)
@@ -54,7 +57,8 @@ class Resident:
         for job, offset in zip(jobs, self._offsets, strict=True):
             host[offset - job.plan.size : offset] = job.plan
             host[offset : offset + job.states.size] = job.states.ravel()
-        self._memory, self._at_first = device.upload(host), self.unfinished
+        self._memory = device.upload(host)
+        self._at_first = self.unfinished
         self._budget = max(_FIRST_WORK // max(self._at_first, 256), 1)
 
     @property
@@ -67,7 +71,8 @@ class Resident:
 
     def _staged_words(self, job: Job) -> int:
         """Those of its lattice, if they fit in shared memory."""
-        kernel, allowed = job.engine.on_cuda, self._overrides.shared_bytes
+        kernel = job.engine.on_cuda
+        allowed = self._overrides.shared_bytes
         allowed = self._device.shared_bytes if allowed is None else allowed
         beyond_the_bound = max(
             self._device.static_shared_bytes(job.engine.name) - kernel.static_shared_bytes, 0
@@ -76,15 +81,12 @@ class Resident:
         return words if words <= geometry.room_words(kernel, allowed - beyond_the_bound) else 0
 
     def _shape(self, job: Job, blocks: int) -> _Shape:
-        kernel, staged, device = job.engine.on_cuda, self._staged_words(job), self._device
-        threads = self._overrides.block_size or geometry.block_size(
-            kernel,
-            kernel.useful_threads(job.plan),
-            blocks,
-            8 * staged,
-            device.multiprocessors,
-            device.shared_bytes,
-        )
+        kernel = job.engine.on_cuda
+        staged = self._staged_words(job)
+        device = self._device
+        room = device.multiprocessors, device.shared_bytes
+        useful = kernel.useful_threads(job.plan)
+        threads = self._overrides.block_size or geometry.block_size(kernel, useful, blocks, 8 * staged, *room)
         return _Shape(job.engine.name, threads, 8 * (staged + kernel.buffer_words(threads)))
 
     def _launch_each_shape(self) -> None:
@@ -112,9 +114,8 @@ class Resident:
             started = time.monotonic()
             self._launch_each_shape()
             now = time.monotonic()
-            self._budget = (
-                int(min(self._budget * min(LAUNCH_SECONDS / max(now - started, 1e-9), 4), 2**40)) + 1
-            )
+            growth = min(LAUNCH_SECONDS / max(now - started, 1e-9), 4)
+            self._budget = int(min(self._budget * growth, 2**40)) + 1
             if now >= deadline:
                 break
 
@@ -125,8 +126,8 @@ class Resident:
 
     def one_state_of_each(self) -> list[np.ndarray]:
         """An unfinished one if there is any, which tells how far the job has come."""
-        found = []
+        states = []
         for job, offset, table in zip(self._jobs, self._offsets, self._tables, strict=True):
             begin = int(table[0, _STATE]) if len(table) else offset
-            found.append(self._device.download(self._memory[begin : begin + job.states.shape[1]])[None])
-        return found
+            states.append(self._device.download(self._memory[begin : begin + job.states.shape[1]])[None])
+        return states

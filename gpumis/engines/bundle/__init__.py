@@ -5,15 +5,15 @@ import numpy as np
 from gpumis.backends.base import CudaKernel
 from gpumis.backends.cpu.kernel import CpuKernel
 from gpumis.common import limits
-from gpumis.common.messages import message
+from gpumis.common.errors import message
 from gpumis.defaults import relaxation
 from gpumis.engines import layout as common
 from gpumis.engines.base import Engine
 from gpumis.engines.bundle import layout
 from gpumis.engines.bundle.layout import COPIES
 from gpumis.engines.bundle.page import BundlePage, attempt_rate
+from gpumis.engines.clock import thinning
 from gpumis.engines.known_answer import hash_of_results, trial_chain, trial_points
-from gpumis.engines.thinning import thinning
 from gpumis.experiments.observables import Reading
 from gpumis.experiments.point import Point
 from gpumis.experiments.schedules import Blocks

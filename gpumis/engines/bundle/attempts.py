@@ -4,11 +4,18 @@ from typing import Any
 
 from numba import int64
 
-from gpumis.backends.cpu.compiling import compiled
-from gpumis.backends.cpu.emitting import I32, I64, emitted, emitted_integer
+from gpumis.backends.cpu.emitting import (
+    I32,
+    I64,
+    Pointer,
+    compiled,
+    emitted,
+    emitted_integer,
+    uint32s_at,
+    words_at,
+)
 from gpumis.backends.cpu.lanes import WIDTH, Lanes
 from gpumis.backends.cpu.philox import CHAINS, philox
-from gpumis.backends.cpu.pointers import Pointer, uint32s_at, words_at
 from gpumis.backends.cpu.target import has_avx512
 from gpumis.engines import layout as common
 from gpumis.engines.bundle import layout
@@ -48,19 +55,15 @@ def _compare(builder: Any, allowed: Any, row: Any, fraction: Any) -> None:
 @compiled
 def draw_attempts(plan: Pointer, replica: int, attempt: int, scratch: Pointer) -> None:
     """Fill the buffer from `attempt`, a multiple of its size, so that word 0 cannot overflow in it."""
-    L, key0, key1 = plan[common.PLAN_SIZE], plan[common.PLAN_KEY0], plan[common.PLAN_KEY1]
-    purpose, buffer = layout.PURPOSE_BUNDLE << streams.PURPOSE_SHIFT, uint32s_at(scratch, 0)
+    L = plan[common.PLAN_SIZE]
+    key0 = plan[common.PLAN_KEY0]
+    key1 = plan[common.PLAN_KEY1]
+    purpose = layout.PURPOSE_BUNDLE << streams.PURPOSE_SHIFT
+    buffer = uint32s_at(scratch, 0)
+    choices = plan[common.PLAN_CHOICES]
     for at in range(0, BUFFER, 2 * WIDTH * CHAINS):
-        _write(
-            uint32s_at(buffer, at),
-            plan[common.PLAN_CHOICES],
-            (attempt + at) >> 1,
-            attempt >> 33,
-            purpose,
-            replica,
-            key0,
-            key1,
-        )
+        block = (attempt + at) >> 1
+        _write(uint32s_at(buffer, at), choices, block, attempt >> 33, purpose, replica, key0, key1)
     if plan[common.PLAN_THINNING]:
         thin(plan, uint32s_at(buffer, _BONDS), uint32s_at(buffer, _FRACTIONS), BUFFER)
     for at in range(BUFFER):
@@ -85,7 +88,8 @@ def _mover(records: bool) -> Any:
             places = I64(word), I64(PLANE_WORDS + word)
             a, b = ([Lanes.load(builder, site, at, I64, _PART) for at in places] for site in (left, right))
             coin = Lanes.splat(builder, pattern, _PART) ^ Lanes.load(builder, signs, I64(word), I64, _PART)
-            forth, back = may_hop(a, b, masks[:4]) & coin, may_hop(b, a, masks[4:]) & ~coin
+            forth = may_hop(a, b, masks[:4]) & coin
+            back = may_hop(b, a, masks[4:]) & ~coin
             for site, (single, two), loses, gains in ((left, a, forth, back), (right, b, back, forth)):
                 (single ^ (forth | back)).store(site, places[0])
                 (two & ~loses | single & gains).store(site, places[1])
@@ -115,15 +119,17 @@ def _refill(reservoir: Pointer) -> None:
 @compiled
 def make_attempts(plan: Pointer, planes: Pointer, scratch: Pointer, begin: int, end: int) -> int:
     """Make the buffered attempts from `begin` up to `end`. Return the net hops over bond 0."""
-    L, ring, buffer, hops = plan[common.PLAN_SIZE], plan[common.PLAN_RING], uint32s_at(scratch, 0), 0
+    L = plan[common.PLAN_SIZE]
+    ring = plan[common.PLAN_RING]
+    buffer = uint32s_at(scratch, 0)
+    hops = 0
     moved = words_at(buffer, _SPARE)
     for at in range(begin, end):
         bond, toss = int64(buffer[_BONDS + at]), int64(buffer[_TOSSES + at])
-        left, allowed = words_at(planes, bond * SITE_WORDS), uint32s_at(buffer, _ALLOWED + at * HOPS)
-        pattern, signs = (
-            plan[layout.PLAN_PATTERNS + (toss & 63)],
-            words_at(scratch, (toss >> 6) * PLANE_WORDS),
-        )
+        left = words_at(planes, bond * SITE_WORDS)
+        allowed = uint32s_at(buffer, _ALLOWED + at * HOPS)
+        pattern = plan[layout.PLAN_PATTERNS + (toss & 63)]
+        signs = words_at(scratch, (toss >> 6) * PLANE_WORDS)
         if 0 < bond < L - 1:
             _move(left, words_at(left, SITE_WORDS), allowed, pattern, signs, moved)
             continue

@@ -1,12 +1,11 @@
 """The `bundle` kernel: attempts and their observers. The twin of kernel.cu."""
 
-from gpumis.backends.cpu.compiling import compiled
-from gpumis.backends.cpu.pointers import Pointer, words_at
+from gpumis.backends.cpu.emitting import Pointer, compiled, words_at
 from gpumis.engines import layout as common
 from gpumis.engines.bundle import layout
 from gpumis.engines.bundle.attempts import copies_in_both, draw_attempts, make_attempts
 from gpumis.engines.bundle.layout import BUFFER, PLANE_WORDS, SITE_WORDS
-from gpumis.engines.schedule import in_window, next_stop
+from gpumis.engines.schedule import in_block, next_stop
 
 _ATTEMPT_WORK = 8  # in the units of a budget
 
@@ -19,16 +18,16 @@ def _particles(site: Pointer) -> int:
 
 @compiled
 def _snapshot(plan: Pointer, state: Pointer, planes: Pointer) -> None:
-    """Add all the copies to the open window."""
-    L, window = plan[common.PLAN_SIZE], state[common.STATE_REACHED] - 1
+    """Add all the copies to the open block."""
+    L, block = plan[common.PLAN_SIZE], state[common.STATE_REACHED] - 1
     state[common.STATE_SNAPSHOT] += 1
     if not plan[common.PLAN_PAIRS_AT]:
-        sums = words_at(state, plan[common.PLAN_DENSITY_AT] + window * plan[common.PLAN_SPAN])
+        sums = words_at(state, plan[common.PLAN_DENSITY_AT] + block * plan[common.PLAN_SPAN])
         for site in range(L):
             sums[site] += _particles(words_at(planes, site * SITE_WORDS))
         return
     for site in range(L):
-        counts = words_at(state, plan[common.PLAN_PAIRS_AT] + (window * L + site) * layout.PAIR_COUNTS)
+        counts = words_at(state, plan[common.PLAN_PAIRS_AT] + (block * L + site) * layout.PAIR_COUNTS)
         following = 0 if plan[common.PLAN_RING] and site == L - 1 else site + 1
         for m in range(2):
             own = words_at(planes, site * SITE_WORDS + m * PLANE_WORDS)
@@ -41,7 +40,7 @@ def _snapshot(plan: Pointer, state: Pointer, planes: Pointer) -> None:
 
 @compiled
 def _sample(plan: Pointer, state: Pointer, planes: Pointer) -> None:
-    """Close a window, and open the next."""
+    """Close a block, and open the next."""
     L, sample, moment = plan[common.PLAN_SIZE], state[common.STATE_REACHED], 0
     for site in range(1, L):
         moment += (L - site) * _particles(words_at(planes, site * SITE_WORDS))
@@ -49,7 +48,8 @@ def _sample(plan: Pointer, state: Pointer, planes: Pointer) -> None:
         hops = L * state[common.STATE_HOPS] - (moment - state[layout.STATE_MOMENT])
         state[plan[common.PLAN_HOPS_AT] + sample - 1] = hops
     state[common.STATE_HOPS] = state[common.STATE_SNAPSHOT] = 0
-    state[layout.STATE_MOMENT], state[common.STATE_REACHED] = moment, sample + 1
+    state[layout.STATE_MOMENT] = moment
+    state[common.STATE_REACHED] = sample + 1
     state[common.STATE_FINISHED] = sample + 1 == plan[common.PLAN_TIMES]
 
 
@@ -70,7 +70,7 @@ def _advance_replica(plan: Pointer, state: Pointer, scratch: Pointer, budget: in
             budget -= (end - begin) * _ATTEMPT_WORK
         if made < stop:
             break
-        if in_window(plan, state):
+        if in_block(plan, state):
             _snapshot(plan, state, planes)
         else:
             _sample(plan, state, planes)

@@ -26,9 +26,9 @@ PLAN_ROWS = PLAN_SIGNS + 16 * PLANE_WORDS
 PLAN_END = PLAN_ROWS + 3 * ROW_WORDS
 
 # STATE_HOPS counts only the hops over bond 0. With the change of this moment, it gives those of all bonds.
-STATE_MOMENT = common.STATE_OWN  # the sum of (L - i) tau[i] over sites 1..L-1, when the window opened
+STATE_MOMENT = common.STATE_OWN  # the sum of (L - i) tau[i] over sites 1..L-1, when the block opened
 
-# The pairs of a window count, for each site, the copies in which it holds 1 and 2 particles, and then
+# The pairs of a block count, for each site, the copies in which it holds 1 and 2 particles, and then
 # those in which it and the next hold 11, 12, 21 and 22.
 PAIR_COUNTS = 6
 

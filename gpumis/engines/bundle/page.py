@@ -23,7 +23,8 @@ def _coin_tables() -> np.ndarray:
 
 def _rows(chain: Chain, unit: float) -> np.ndarray:
     """The thresholds of the first bond, the last, and the others."""
-    k, given = chain.model.k, chain.hop_rates
+    k = chain.model.k
+    given = chain.hop_rates
     rates = np.zeros((3, 2, 3, 3))  # [row, direction, left, right]
     rates[:, :, : k + 1, : k + 1] = given[:, :-1, :-1]
     if not chain.is_ring:
@@ -60,7 +61,8 @@ class BundlePage(ClockedPage):
 
     def _place(self, states: np.ndarray, replicas: np.ndarray) -> None:
         """Each copy draws its own start. Eight of them fill a byte of a plane."""
-        point, octets = self.point, COPIES // 8
+        point = self.point
+        octets = COPIES // 8
         planes = np.zeros((len(replicas) * octets, self.L + 1, 2), dtype=np.uint8)
         planes[:, [0, self.L], 0] = 255
         stride = max(SITES_AT_ONCE // (8 * self.L), 1)
@@ -74,20 +76,20 @@ class BundlePage(ClockedPage):
         self._region(states, common.PLAN_LATTICE_AT).view(np.uint8)[:] = by_site.reshape(len(replicas), -1)
 
     @property
-    def _looks(self) -> int:
+    def _samples(self) -> int:
         return COPIES * self.plan[common.PLAN_SNAPSHOTS]
 
     def _counts(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """How often each site held 0, 1 and 2, and how often it and the next held 11, 12, 21 and 22."""
         counts = self._records(states, common.PLAN_PAIRS_AT)
         counts = counts.reshape(len(states), -1, self.L, layout.PAIR_COUNTS)[:, :, self._sites]
-        empty = self._looks - counts[..., :2].sum(axis=-1, keepdims=True)
+        empty = self._samples - counts[..., :2].sum(axis=-1, keepdims=True)
         return np.concatenate([empty, counts[..., :2]], axis=-1), counts[..., 2:]
 
     def read_density(self, states: np.ndarray) -> np.ndarray:
         if self.plan[common.PLAN_PAIRS_AT]:
-            return self._counts(states)[0] @ np.arange(3) / self._looks
-        return self._records(states, common.PLAN_DENSITY_AT)[..., self._sites] / self._looks
+            return self._counts(states)[0] @ np.arange(3) / self._samples
+        return self._records(states, common.PLAN_DENSITY_AT)[..., self._sites] / self._samples
 
     def read_pairs(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         held, both_filled = self._counts(states)
@@ -95,5 +97,6 @@ class BundlePage(ClockedPage):
         pair[..., 1:, 1:] = both_filled.reshape(*held.shape[:-1], 2, 2)
         pair[..., 1:, 0] = (held - pair.sum(axis=-1))[..., 1:]
         pair[..., 0, :] = np.roll(held, -1, axis=2) - pair.sum(axis=-2)
-        kinds, bonds = self.point.chain.model.k + 1, self.point.chain.inner_bonds
-        return held[..., :kinds] / self._looks, pair[:, :, :bonds, :kinds, :kinds] / self._looks
+        kinds = self.point.chain.model.k + 1
+        bonds = self.point.chain.inner_bonds
+        return held[..., :kinds] / self._samples, pair[:, :, :bonds, :kinds, :kinds] / self._samples

@@ -8,14 +8,14 @@ import numpy as np
 from gpumis.backends.base import CudaKernel
 from gpumis.backends.cpu.kernel import CpuKernel
 from gpumis.common import limits
-from gpumis.common.messages import message
+from gpumis.common.errors import message
 from gpumis.engines import layout as common
 from gpumis.engines.base import Engine
 from gpumis.engines.cavity import layout
 from gpumis.engines.cavity.page import CavityPage
 from gpumis.engines.known_answer import LONG_PARTICLES, hash_of_results, trial_chain, trial_points
 from gpumis.engines.layout import LANES
-from gpumis.engines.rows import rows_needed
+from gpumis.estimates import rows_needed
 from gpumis.experiments.observables import Reading
 from gpumis.experiments.point import Point
 from gpumis.model.chain import Feature

@@ -3,11 +3,10 @@
 The twin of kernel.cu.
 """
 
-from gpumis.backends.cpu.compiling import compiled
-from gpumis.backends.cpu.pointers import Pointer, floats_at, uint32s_at, words_at
+from gpumis.backends.cpu.emitting import Pointer, compiled, floats_at, uint32s_at, words_at
 from gpumis.engines import layout as common
 from gpumis.engines.cavity import layout
-from gpumis.engines.cavity.observers import add_all_spells, count_shock, record_times
+from gpumis.engines.cavity.observers import add_all_dwell_times, count_shock, record_times
 from gpumis.engines.cavity.row import sweep_left, sweep_long_particles, sweep_right
 from gpumis.engines.layout import LANES
 from gpumis.engines.variates import COUNTER_WORDS, draw_abreast, set_keys
@@ -36,7 +35,8 @@ def _array(plan: Pointer, scratch: Pointer, which: int) -> Pointer:
 
 @compiled
 def _load(plan: Pointer, state: Pointer, scratch: Pointer, lane: int, row: Pointer) -> None:
-    sums, begins = _array(plan, scratch, _SUMS), uint32s_at(_array(plan, scratch, _BEGINS), 0)
+    sums = _array(plan, scratch, _SUMS)
+    begins = uint32s_at(_array(plan, scratch, _BEGINS), 0)
     scratch[_DUE + lane] = scratch[_LAST_BEGIN + lane] = 0
     for bond in range(plan[common.PLAN_SIZE]):
         row[bond * LANES + lane] = state[common.HEADER_WORDS + bond]
@@ -56,20 +56,15 @@ def _unload(plan: Pointer, state: Pointer, scratch: Pointer, lane: int, row: Poi
 
 @compiled
 def _next_rows(plan: Pointer, states: Pointer, scratch: Pointer, T: Pointer, P: Pointer) -> None:
-    L, counters, laws = (
-        plan[common.PLAN_SIZE],
-        uint32s_at(scratch, _COUNTERS),
-        floats_at(plan, plan[layout.PLAN_LAWS]),
-    )
-    variates, gaps = (
-        floats_at(_array(plan, scratch, _VARIATES), 0),
-        floats_at(_array(plan, scratch, _GAPS), 0),
-    )
-    twos, begins = floats_at(_array(plan, scratch, _TWOS), 0), uint32s_at(_array(plan, scratch, _BEGINS), 0)
-    rows, is_starting = (
-        uint32s_at(scratch, _LATEST),
-        False,
-    )  # those words are free until the sweep to the left
+    L = plan[common.PLAN_SIZE]
+    counters = uint32s_at(scratch, _COUNTERS)
+    laws = floats_at(plan, plan[layout.PLAN_LAWS])
+    variates = floats_at(_array(plan, scratch, _VARIATES), 0)
+    gaps = floats_at(_array(plan, scratch, _GAPS), 0)
+    twos = floats_at(_array(plan, scratch, _TWOS), 0)
+    begins = uint32s_at(_array(plan, scratch, _BEGINS), 0)
+    rows = uint32s_at(scratch, _LATEST)  # those words are free until the sweep to the left
+    is_starting = False
     for lane in range(LANES):
         if scratch[_HELD + lane] >= 0:
             state = words_at(states, scratch[_HELD + lane])
@@ -78,7 +73,8 @@ def _next_rows(plan: Pointer, states: Pointer, scratch: Pointer, T: Pointer, P: 
             counters[2 * LANES + lane] = state[common.STATE_REPLICA]
             rows[lane] = min(row, L)
             is_starting |= row < scratch[_LAST_BEGIN + lane]
-    footprint, sums = plan[layout.PLAN_FOOTPRINT], _array(plan, scratch, _SUMS)
+    footprint = plan[layout.PLAN_FOOTPRINT]
+    sums = _array(plan, scratch, _SUMS)
     for begin in range(0, L, _CHUNK):
         end = min(begin + _CHUNK, L)
         draw_abreast(counters, floats_at(variates, begin * LANES), begin, end)
@@ -102,7 +98,7 @@ def _observe(plan: Pointer, state: Pointer, scratch: Pointer, lane: int, T: Poin
     if scratch[_LATEST + lane] > scratch[_DUE + lane]:
         scratch[_DUE + lane] = record_times(plan, state, T, P, words_at(_array(plan, scratch, _SUMS), lane))
     if plan[common.PLAN_PAIRS_AT]:
-        add_all_spells(plan, state, T, P)
+        add_all_dwell_times(plan, state, T, P)
     if plan[common.PLAN_POSITIONS_AT]:
         count_shock(plan, state, T, P)
     state[common.STATE_STEP] += 1
@@ -112,7 +108,9 @@ def _observe(plan: Pointer, state: Pointer, scratch: Pointer, lane: int, T: Poin
 @compiled
 def advance(plan: Pointer, states: Pointer, count: int, width: int, scratch: Pointer, budget: int) -> int:
     """Make about `budget` hops."""
-    L, T, P = plan[common.PLAN_SIZE], _array(plan, scratch, _ROW), _array(plan, scratch, _OTHER_ROW)
+    L = plan[common.PLAN_SIZE]
+    T = _array(plan, scratch, _ROW)
+    P = _array(plan, scratch, _OTHER_ROW)
     set_keys(plan, uint32s_at(scratch, _COUNTERS))
     for at in range(-LANES, (L + 2) * LANES):
         T[at] = P[at] = layout.ORIGIN

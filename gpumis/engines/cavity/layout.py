@@ -23,7 +23,7 @@ LAW_FLOATS = 8
     PLAN_BEGINS_AT,  # [bond]: the rows that it has crossed at time 0
     PLAN_CURSORS_AT,  # [bond]: the observation times that its crossings have passed
     PLAN_SUMS_AT,  # [bond]: the sum of its times in the rows before this one, which wraps around
-    PLAN_SPELLS_AT,  # [bond, SPELLS]: the ticks that it has spent in each way
+    PLAN_DWELL_AT,  # [bond, DWELL_TIMES]: the ticks that it has spent in each way
     PLAN_COLUMNS,  # how many bonds are observed
     PLAN_COLUMN_OF,  # where in the plan each bond has its column in the records
     PLAN_LAWS,  # where in the plan the laws are
@@ -32,9 +32,9 @@ LAW_FLOATS = 8
 ) = range(common.PLAN_OWN, common.PLAN_OWN + 10)
 
 # At each time, a column records the rows that its bond has crossed at PLAN_CROSSINGS_AT, its sum at
-# PLAN_DENSITY_AT and its spells at PLAN_PAIRS_AT. The spells are those in which the bond's left site holds
+# PLAN_DENSITY_AT and its dwell times at PLAN_PAIRS_AT: the ticks in which the bond's left site holds
 # 0 and 2, and in which its two sites hold 02, 20, 00 and 22.
-SPELLS = 6
+DWELL_TIMES = 6
 
 # The row follows the header.
 STATE_PEAK = common.STATE_OWN  # its latest bond, which is followed only for the histograms of the shock

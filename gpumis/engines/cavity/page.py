@@ -22,12 +22,14 @@ def _laws(chain: Chain, ticks_per_time: float) -> np.ndarray:
         np.pad(rates, (0, 2 - chain.model.k)) for rates in (chain.boundary.alpha, chain.boundary.beta)
     )
     rates = np.tile([p[1, 1], p[2, 1], p[1, 0], p[2, 0]], (chain.L, 1))
-    rates[0], rates[-1] = alpha[[1, 1, 0, 0]], beta[[1, 2, 1, 2]]
+    rates[0] = alpha[[1, 1, 0, 0]]
+    rates[-1] = beta[[1, 2, 1, 2]]
     if chain.factors is not None:
         rates *= chain.factors[:, None]
     rates = np.maximum(rates / (ticks_per_time * _LN2), _NO_RATE)  # the variates are logarithms to base 2
     laws = np.zeros((chain.L, layout.LAW_FLOATS), dtype=np.float32)
-    laws[:, : layout.WAIT_11], laws[:, layout.WAIT_11 : layout.WAIT_20 + 1] = rates[:, :3], 1 / rates
+    laws[:, : layout.WAIT_11] = rates[:, :3]
+    laws[:, layout.WAIT_11 : layout.WAIT_20 + 1] = 1 / rates
     return laws
 
 
@@ -35,13 +37,14 @@ def _observed_bonds(point: Point) -> list[int] | range:
     return point.watched if point.needs == {Reading.CROSSINGS} else range(point.chain.L)
 
 
-def _needs_spells(point: Point) -> bool:
+def _needs_dwell_times(point: Point) -> bool:
     return Reading.PAIRS in point.needs and not point.chain.has_long_particles
 
 
 class CavityPage(Page):
     def __init__(self, point: Point, begin: int, end: int) -> None:
-        L, observed = point.chain.L, _observed_bonds(point)
+        L = point.chain.L
+        observed = _observed_bonds(point)
         self._head_words = common.HEADER_WORDS + 8 * math.ceil(L / 8)
         super().__init__(point, begin, end, layout.PLAN_TICKS, self._head_words)
         self._ticks_per_time = point.chain.fastest_rate * 2.0**layout.TICK_BITS
@@ -58,18 +61,19 @@ class CavityPage(Page):
         self._append_to_plan(layout.PLAN_LAWS, _laws(point.chain, self._ticks_per_time).view(np.int64))
         for field in (layout.PLAN_BEGINS_AT, layout.PLAN_CURSORS_AT, layout.PLAN_SUMS_AT):
             self._reserve(field, L)
-        if _needs_spells(point):
-            self._reserve(layout.PLAN_SPELLS_AT, L * layout.SPELLS)
+        if _needs_dwell_times(point):
+            self._reserve(layout.PLAN_DWELL_AT, L * layout.DWELL_TIMES)
         if end < point.schedule.records:
             self._reserve(layout.PLAN_BOOKMARK_AT, self._head_words)
 
     @classmethod
     def record_words(cls, point: Point) -> dict[int, int]:
-        L, words = point.chain.L, {common.PLAN_CROSSINGS_AT: len(_observed_bonds(point))}
+        L = point.chain.L
+        words = {common.PLAN_CROSSINGS_AT: len(_observed_bonds(point))}
         if Reading.DENSITY in point.needs:
             words[common.PLAN_DENSITY_AT] = L
-        if _needs_spells(point):
-            words[common.PLAN_PAIRS_AT] = L * layout.SPELLS
+        if _needs_dwell_times(point):
+            words[common.PLAN_PAIRS_AT] = L * layout.DWELL_TIMES
         if Reading.HISTOGRAMS in point.needs:
             words |= {common.PLAN_POSITIONS_AT: 2 * L, common.PLAN_GAPS_AT: L + 1}
         return words
@@ -127,18 +131,25 @@ class CavityPage(Page):
     def _pairs_of_long_particles(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """No two neighbouring sites are both tracked."""
         density = self.read_density(states)
-        left, right = density[..., :-1], density[..., 1:]
+        left = density[..., :-1]
+        right = density[..., 1:]
         pair = np.stack([1 - left - right, right, left, 0 * left], axis=-1)
         return np.stack([1 - density, density], axis=-1), pair.reshape(*left.shape, 2, 2)
 
     def read_pairs(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if self.point.chain.has_long_particles:
             return self._pairs_of_long_particles(states)
-        spells = self._records(states, common.PLAN_PAIRS_AT).reshape(len(states), -1, self.L, layout.SPELLS)
-        spells, length = np.diff(spells[:, :, 1:], axis=1), np.diff(self._ticks)[:, None]
-        held = np.stack([spells[..., 0], length - spells[..., 0] - spells[..., 1], spells[..., 1]], axis=-1)
+        dwell_times = self._records(states, common.PLAN_PAIRS_AT).reshape(
+            len(states), -1, self.L, layout.DWELL_TIMES
+        )
+        dwell_times = np.diff(dwell_times[:, :, 1:], axis=1)
+        length = np.diff(self._ticks)[:, None]
+        held = np.stack(
+            [dwell_times[..., 0], length - dwell_times[..., 0] - dwell_times[..., 1], dwell_times[..., 1]],
+            axis=-1,
+        )
         pair = np.zeros((*held.shape[:2], self.L - 2, 3, 3), dtype=np.int64)
-        pair[..., [0, 2, 0, 2], [2, 0, 0, 2]] = spells[:, :, :-1, 2:]
+        pair[..., [0, 2, 0, 2], [2, 0, 0, 2]] = dwell_times[:, :, :-1, 2:]
         pair[..., ::2, 1] = (held[:, :, :-1] - pair.sum(axis=-1))[..., ::2]
         pair[..., 1, :] = held[:, :, 1:] - pair.sum(axis=-2)
         kinds = self.point.chain.model.k + 1

@@ -33,11 +33,8 @@ def _ready(builder: Any, P: Memory, bond: Any) -> Lanes:
 
 def _as_float(ticks: Lanes) -> Lanes:
     """AVX2 has no such conversion. This one is right up to an endless wait, and stays endless beyond."""
-    return (
-        ((ticks + layout.MAGIC).view(F64) - _MAGIC_DOUBLE)
-        .to_single()
-        .smaller(2.0 ** (layout.ENDLESS_BITS + 2))
-    )
+    double = (ticks + layout.MAGIC).view(F64) - _MAGIC_DOUBLE
+    return double.to_single().smaller(2.0 ** (layout.ENDLESS_BITS + 2))
 
 
 def _ticks(wait: Lanes) -> Lanes:
@@ -121,16 +118,16 @@ def sweep_left(
         def law(entry: int) -> Lanes:
             return _law(builder, laws, bond, entry)
 
-        variate, two, zero = (
-            Lanes.load(builder, variates, at, F32),
-            Lanes.load(builder, twos, at, F32),
-            Lanes(builder, delay.get()),
-        )
+        variate = Lanes.load(builder, variates, at, F32)
+        two = Lanes.load(builder, twos, at, F32)
+        zero = Lanes(builder, delay.get())
         gap = Lanes.load(builder, gaps, _at(builder, bond, -1), F32)
         delay.set((_wait(builder, laws, bond, variate, zero, layout.WAIT_10) - gap).larger(0.0).value)
 
         # What is left of the variate when the first neighbour crosses, and when the second does.
-        two_is_first, first, second = two.less_than(zero), two.smaller(zero), two.larger(zero)
+        two_is_first = two.less_than(zero)
+        first = two.smaller(zero)
+        second = two.larger(zero)
         left = (-law(layout.RATE_11)).fma(first, variate)
         rest = two_is_first.choose(law(layout.RATE_21), law(layout.RATE_10)).fma(first - second, left)
         wait = left.fma(two_is_first.choose(law(layout.WAIT_21), law(layout.WAIT_10)), first)

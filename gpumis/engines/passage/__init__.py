@@ -5,14 +5,14 @@ import numpy as np
 from gpumis.backends.base import CudaKernel
 from gpumis.backends.cpu.kernel import CpuKernel
 from gpumis.common import limits
-from gpumis.common.messages import message
+from gpumis.common.errors import message
 from gpumis.engines import layout as common
 from gpumis.engines.base import Engine
 from gpumis.engines.known_answer import hash_of_results, trial_chain, trial_points
 from gpumis.engines.layout import LANES
 from gpumis.engines.passage import layout
 from gpumis.engines.passage.page import PassagePage, walker_rates
-from gpumis.engines.rows import rows_needed
+from gpumis.estimates import rows_needed
 from gpumis.experiments.observables import Reading
 from gpumis.experiments.point import Point
 from gpumis.model.chain import Feature
@@ -24,7 +24,8 @@ _HOPS_PER_ROW = 90  # what a row costs by itself
 
 
 def why_not(point: Point) -> str | None:
-    chain, model = point.chain, point.chain.model
+    chain = point.chain
+    model = point.chain.model
     if model.k != 1 and not model.extreme:
         return message("it needs k = 1, or k = 2 with `p11` = 0 and p20 = p21 + p10")
     if not point.start.is_ordered:

@@ -5,8 +5,7 @@ A row is [bond, lane], and so are its logs.
 
 from typing import Any
 
-from gpumis.backends.cpu.compiling import compiled
-from gpumis.backends.cpu.emitting import F32, I32, I64, Variable, emitted, loop
+from gpumis.backends.cpu.emitting import F32, I32, I64, Variable, compiled, emitted, loop
 from gpumis.backends.cpu.lanes import Lanes
 from gpumis.engines.layout import LANES
 
@@ -58,7 +57,8 @@ def _sweeper(step: int, masked: bool) -> Any:
             free = Lanes.load(builder, P, place(bond, step), I64)
             time = Lanes(builder, carry.get()).later(free) + (ticks << (Lanes.splat(builder, chosen) >> 32))
             if starts is not None:
-                here, start = Lanes.splat(builder, bond), Lanes.load(builder, starts, I64(0), I64)
+                here = Lanes.splat(builder, bond)
+                start = Lanes.load(builder, starts, I64(0), I64)
                 is_behind = here.less_than(start) if step > 0 else start.less_than(here)
                 time = is_behind.choose(Lanes.load(builder, P, place(bond), I64), time)
             carry.set(time.value)
@@ -71,7 +71,9 @@ def _sweeper(step: int, masked: bool) -> Any:
     return sweep
 
 
-sweep_right, sweep_left, sweep_left_to_pivots = _sweeper(1, False), _sweeper(-1, False), _sweeper(-1, True)
+sweep_right = _sweeper(1, False)
+sweep_left = _sweeper(-1, False)
+sweep_left_to_pivots = _sweeper(-1, True)
 
 
 @emitted

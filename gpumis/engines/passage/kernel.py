@@ -1,8 +1,7 @@
 """The `passage` kernel for one replica at a time, which scans along each row. The twin of kernel.cu."""
 
-from gpumis.backends.cpu.compiling import compiled
+from gpumis.backends.cpu.emitting import Pointer, compiled, floats_at, words_at
 from gpumis.backends.cpu.lanes import add_row
-from gpumis.backends.cpu.pointers import Pointer, floats_at, words_at
 from gpumis.engines import layout as common
 from gpumis.engines.passage import layout
 from gpumis.engines.passage.observers import FIXED_WORK, observe
@@ -16,7 +15,9 @@ _USUAL_EXTRAS = 16  # a longer walk draws more as it goes
 @compiled
 def _next_row(plan: Pointer, table: Pointer, state: Pointer, T: Pointer, P: Pointer, logs: Pointer) -> int:
     """Fill T from the row before, P. Return the number of bonds crossed."""
-    L, plane, extras = plan[common.PLAN_SIZE], plan[common.PLAN_SPAN] >> 2, first_extra(plan)
+    L = plan[common.PLAN_SIZE]
+    plane = plan[common.PLAN_SPAN] >> 2
+    extras = first_extra(plan)
     first, last = next_walkers(plan, state)
     pivot = pivot_of(plan, state[layout.STATE_PEAK], first, last)
 

@@ -3,8 +3,7 @@
 It gives the bits of the scan.
 """
 
-from gpumis.backends.cpu.compiling import compiled
-from gpumis.backends.cpu.pointers import Pointer, floats_at, uint32s_at, words_at
+from gpumis.backends.cpu.emitting import Pointer, compiled, floats_at, uint32s_at, words_at
 from gpumis.engines import layout as common
 from gpumis.engines.layout import LANES
 from gpumis.engines.passage import abreast, layout
@@ -81,9 +80,13 @@ def _sweep(
     No walker starts outside `lowest` to `highest`. `firsts` and `lasts` are None if all start at the ends.
     """
     lowest, low, high, highest = bounds
-    L, span, pivots = plan[common.PLAN_SIZE], plan[common.PLAN_SPAN], words_at(scratch, _PIVOTS)
-    counters, near = uint32s_at(scratch, _COUNTERS), floats_at(scratch, _NEAR_LOGS)
-    two, hole = plan[layout.PLAN_LAWS + layout.TWO_HOPS], plan[layout.PLAN_LAWS + layout.HOLE_HOPS]
+    L = plan[common.PLAN_SIZE]
+    span = plan[common.PLAN_SPAN]
+    pivots = words_at(scratch, _PIVOTS)
+    counters = uint32s_at(scratch, _COUNTERS)
+    near = floats_at(scratch, _NEAR_LOGS)
+    two = plan[layout.PLAN_LAWS + layout.TWO_HOPS]
+    hole = plan[layout.PLAN_LAWS + layout.HOLE_HOPS]
     unit = DRAWN_AT_ONCE
     middle, top = (high // unit + 1) * unit, min(highest + 1, L - 1)
     for begin in range(lowest // unit * unit, middle, _CHUNK):
@@ -103,7 +106,9 @@ def _sweep(
 def _next_rows(
     plan: Pointer, table: Pointer, states: Pointer, scratch: Pointer, T: Pointer, P: Pointer
 ) -> None:
-    L, extras, counters = plan[common.PLAN_SIZE], first_extra(plan), uint32s_at(scratch, _COUNTERS)
+    L = plan[common.PLAN_SIZE]
+    extras = first_extra(plan)
+    counters = uint32s_at(scratch, _COUNTERS)
     logs = floats_at(_sums(plan, scratch), LANES * plan[common.PLAN_SPAN])
     lowest, low, high, highest, is_starting = L, L, 0, 0, False
     for lane in range(LANES):
@@ -111,19 +116,19 @@ def _next_rows(
             state = words_at(states, scratch[_HELD + lane])
             scratch[_FIRSTS + lane], scratch[_LASTS + lane] = first, last = next_walkers(plan, state)
             scratch[_PIVOTS + lane] = pivot = pivot_of(plan, state[layout.STATE_PEAK], first, last)
-            lowest, low, high, highest = (
-                min(lowest, first),
-                min(low, pivot),
-                max(high, pivot),
-                max(highest, last),
-            )
+            lowest = min(lowest, first)
+            low = min(low, pivot)
+            high = max(high, pivot)
+            highest = max(highest, last)
             is_starting |= last - first < L - 1
             counters[narrow_lane(lane)] = row = state[common.STATE_STEP]
             counters[LANES + narrow_lane(lane)] = layout.PURPOSE_ROW << streams.PURPOSE_SHIFT | row >> 32
     drawn = draw_abreast(counters, floats_at(logs, extras * LANES), extras, extras + _USUAL_EXTRAS)
     # An entry that is a lane's pivot is written again by its walk.
     for lane in range(LANES):
-        before, own, end = words_at(P, lane), floats_at(logs, narrow_lane(lane)), slot(L - 1, None)
+        before = words_at(P, lane)
+        own = floats_at(logs, narrow_lane(lane))
+        end = slot(L - 1, None)
         log = log_at(own, extras + layout.EXTRA_TWO_ENTERS, None)
         T[lane] = crosses(plan, table, before, None, 1, 0, before[0], log)
         log = log_at(own, extras + layout.EXTRA_HOLE_ENTERS, None)
@@ -141,16 +146,10 @@ def _next_rows(
         _sweep(plan, table, scratch, T, P, logs, bounds, None, None)
     for lane in range(LANES):
         if scratch[_HELD + lane] >= 0:
-            state, rows = words_at(states, scratch[_HELD + lane]), (words_at(T, lane), words_at(P, lane))
-            drawn = finish_row(
-                plan,
-                table,
-                state,
-                rows,
-                None,
-                scratch[_PIVOTS + lane],
-                (counters, logs, narrow_lane(lane), drawn),
-            )
+            state = words_at(states, scratch[_HELD + lane])
+            rows = (words_at(T, lane), words_at(P, lane))
+            variates = counters, logs, narrow_lane(lane), drawn
+            drawn = finish_row(plan, table, state, rows, None, scratch[_PIVOTS + lane], variates)
 
 
 @compiled
@@ -177,7 +176,7 @@ def _advance(
                 state = words_at(states, scratch[_HELD + lane])
                 work, sums_at = observe(plan, state, words_at(T, lane), None)
                 budget -= work + plan[common.PLAN_SIZE] + FIXED_WORK
-                if state[common.STATE_FINISHED]:  # its last row lies past every window
+                if state[common.STATE_FINISHED]:  # its last row lies past every block
                     _unload(plan, state, scratch, lane, T)
                     continue
                 if sums_at:

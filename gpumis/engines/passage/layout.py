@@ -23,9 +23,7 @@ PLAN_CURSORS_AT = PLAN_BOOKMARK_AT + 1  # [watched bond]: the observation times 
 # Offsets into the plan itself, or 0.
 PLAN_WATCHED = PLAN_CURSORS_AT + 1  # the bonds whose crossings are counted
 PLAN_WATCHED_COUNT = PLAN_WATCHED + 1
-PLAN_TABLE = (
-    PLAN_WATCHED_COUNT + 1
-)  # [2 or 0, slot]: each bond's own laws, where the rates vary along the chain
+PLAN_TABLE = PLAN_WATCHED_COUNT + 1  # [2 or 0, slot]: each bond's own laws, on an uneven chain
 PLAN_LAWS = PLAN_TABLE + 1  # [move]
 PLAN_TICKS = PLAN_LAWS + 6  # the observation times
 

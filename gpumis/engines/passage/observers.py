@@ -4,8 +4,7 @@ A row rises to its peak and falls, so at any time the bonds that its pair has ye
 interval [a, b]. The 2 is then on site a, and the 0 on site b + 1.
 """
 
-from gpumis.backends.cpu.compiling import compiled
-from gpumis.backends.cpu.pointers import Pointer, bytes_at, words_at
+from gpumis.backends.cpu.emitting import Pointer, bytes_at, compiled, words_at
 from gpumis.engines import layout as common
 from gpumis.engines.passage import layout
 from gpumis.engines.passage.slots import Plane, copy_row, slot, time_at
@@ -21,7 +20,8 @@ def _uncrossed(plan: Pointer, T: Pointer, plane: Plane, peak: int, time: int) ->
     while 2 * stride < plan[common.PLAN_SIZE]:
         stride *= 2
     while stride:
-        left, right = max(a - stride, 0), min(b + stride, plan[common.PLAN_SIZE] - 1)
+        left = max(a - stride, 0)
+        right = min(b + stride, plan[common.PLAN_SIZE] - 1)
         a = left if T[slot(left, plane)] > time else a
         b = right if T[slot(right, plane)] > time else b
         stride >>= 1
@@ -56,12 +56,12 @@ def _first_hit(plan: Pointer, T: Pointer, plane: Plane, peak: int, since: int, u
 
 @compiled
 def _count_shock(
-    plan: Pointer, state: Pointer, T: Pointer, plane: Plane, window: int, begin: int, end: int
+    plan: Pointer, state: Pointer, T: Pointer, plane: Plane, block: int, begin: int, end: int
 ) -> None:
     """Add this pair's positions between two ticks to the histograms."""
     L = plan[common.PLAN_SIZE]
-    positions = words_at(state, plan[common.PLAN_POSITIONS_AT] + window * 2 * L)
-    gaps = words_at(state, plan[common.PLAN_GAPS_AT] + window * (L + 1))
+    positions = words_at(state, plan[common.PLAN_POSITIONS_AT] + block * 2 * L)
+    gaps = words_at(state, plan[common.PLAN_GAPS_AT] + block * (L + 1))
     a = b = state[layout.STATE_PEAK]
     until = T[slot(a, plane)]
     while until > begin:
@@ -74,17 +74,18 @@ def _count_shock(
 
 @compiled
 def _average(
-    plan: Pointer, state: Pointer, T: Pointer, plane: Plane, window: int, earliest: int, until: int
+    plan: Pointer, state: Pointer, T: Pointer, plane: Plane, block: int, earliest: int, until: int
 ) -> bool:
-    """Add the row to a window. The sums wrap around, but their differences stay exact.
+    """Add the row to a block. The sums wrap around, but their differences stay exact.
 
     Return whether it lies wholly inside. Then the caller adds it, with vectors.
     """
     span, peak = plan[common.PLAN_SPAN], state[layout.STATE_PEAK]
-    begin, end = plan[layout.PLAN_TICKS + window], plan[layout.PLAN_TICKS + window + 1]
+    begin = plan[layout.PLAN_TICKS + block]
+    end = plan[layout.PLAN_TICKS + block + 1]
     inside, hops = begin < earliest and until <= end, plan[common.PLAN_SIZE]
     if not inside:
-        sums = words_at(state, plan[common.PLAN_DENSITY_AT] + window * span)
+        sums = words_at(state, plan[common.PLAN_DENSITY_AT] + block * span)
         if plane is None:
             for bond in range(span):
                 sums[slot(bond, span >> 2)] += min(max(T[slot(bond, plane)], begin), end)
@@ -96,7 +97,7 @@ def _average(
         if until > end:
             a, b = _uncrossed(plan, T, plane, peak, end)
             hops -= b + 1 - a
-    state[plan[common.PLAN_HOPS_AT] + window] += hops
+    state[plan[common.PLAN_HOPS_AT] + block] += hops
     return inside
 
 
@@ -125,7 +126,9 @@ def _count_crossings(plan: Pointer, state: Pointer, T: Pointer, plane: Plane) ->
 
     Return whether every time has been reached at every watched bond.
     """
-    count, times, complete = plan[layout.PLAN_WATCHED_COUNT], plan[common.PLAN_TIMES], True
+    count = plan[layout.PLAN_WATCHED_COUNT]
+    times = plan[common.PLAN_TIMES]
+    complete = True
     cursors = words_at(state, plan[layout.PLAN_CURSORS_AT])
     for index in range(count):
         crossed = T[slot(plan[plan[layout.PLAN_WATCHED] + index], plane)]
@@ -140,7 +143,8 @@ def _count_crossings(plan: Pointer, state: Pointer, T: Pointer, plane: Plane) ->
 
 @compiled
 def _leave_bookmark(plan: Pointer, state: Pointer, T: Pointer, plane: Plane) -> None:
-    bookmark, span = words_at(state, plan[layout.PLAN_BOOKMARK_AT]), plan[common.PLAN_SPAN]
+    bookmark = words_at(state, plan[layout.PLAN_BOOKMARK_AT])
+    span = plan[common.PLAN_SPAN]
     for word in range(common.HEADER_WORDS):
         bookmark[word] = state[word]
     copy_row(words_at(bookmark, common.HEADER_WORDS), span >> 2, T, plane, span)
@@ -153,7 +157,9 @@ def observe(plan: Pointer, state: Pointer, T: Pointer, plane: Plane) -> tuple[in
     Return the work done, and where in the state the caller must add the whole row, or 0.
     """
     L, span = plan[common.PLAN_SIZE], plan[common.PLAN_SPAN]
-    peak, since, horizon = state[layout.STATE_PEAK], state[layout.STATE_SINCE], plan[common.PLAN_HORIZON]
+    peak = state[layout.STATE_PEAK]
+    since = state[layout.STATE_SINCE]
+    horizon = plan[common.PLAN_HORIZON]
     until = T[slot(peak, plane)]
     if plan[common.PLAN_DIRECTION]:
         hit = _first_hit(plan, T, plane, peak, since, until)
@@ -170,8 +176,10 @@ def observe(plan: Pointer, state: Pointer, T: Pointer, plane: Plane) -> tuple[in
 
     ticks, times = words_at(plan, layout.PLAN_TICKS), plan[common.PLAN_TIMES]
     earliest = min(T[0], T[slot(L - 1, plane)])
-    reached, closed, work = state[common.STATE_REACHED], state[layout.STATE_CLOSED], 0
-    first_window, sums_at = max(reached - 1, 0), 0
+    reached = state[common.STATE_REACHED]
+    closed = state[layout.STATE_CLOSED]
+    work = 0
+    first_block, sums_at = max(reached - 1, 0), 0
     while reached < times and ticks[reached] < until:
         if plan[common.PLAN_SHOCK_AT]:
             a, b = _uncrossed(plan, T, plane, peak, ticks[reached])
@@ -186,14 +194,14 @@ def observe(plan: Pointer, state: Pointer, T: Pointer, plane: Plane) -> tuple[in
         _mark_walkers(plan, state, T, plane, closed, reached)
         work += (reached - closed) * FIXED_WORK
     if plan[common.PLAN_DENSITY_AT]:
-        for window in range(max(closed - 1, 0), min(reached, times - 1)):
-            if _average(plan, state, T, plane, window, earliest, until):
-                sums_at = plan[common.PLAN_DENSITY_AT] + window * span
+        for block in range(max(closed - 1, 0), min(reached, times - 1)):
+            if _average(plan, state, T, plane, block, earliest, until):
+                sums_at = plan[common.PLAN_DENSITY_AT] + block * span
             work += span >> 2
     if plan[common.PLAN_POSITIONS_AT]:
         # A pair is the shock from `since` on, even while both still wait in the reservoirs.
-        for window in range(first_window, min(reached, times - 1)):
-            _count_shock(plan, state, T, plane, window, max(since, ticks[window]), ticks[window + 1])
+        for block in range(first_block, min(reached, times - 1)):
+            _count_shock(plan, state, T, plane, block, max(since, ticks[block]), ticks[block + 1])
     needs_whole_row = plan[common.PLAN_TAU_AT] or plan[common.PLAN_DENSITY_AT]
     state[common.STATE_FINISHED] = (earliest if needs_whole_row else until) > horizon
     return work, sums_at

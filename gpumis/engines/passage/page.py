@@ -21,7 +21,9 @@ def _laws(rates: np.ndarray, fastest: float) -> np.ndarray:
 
 def walker_rates(chain: Chain) -> list[float]:
     """The rates of the six moves, in the order of layout.TWO_ENTERS to layout.HOLE_LEAVES."""
-    p, alpha, beta = chain.model.p, chain.boundary.alpha, chain.boundary.beta
+    p = chain.model.p
+    alpha = chain.boundary.alpha
+    beta = chain.boundary.beta
     if chain.model.k == 1:
         return [0, 0, 0, beta[1], p[1, 0], alpha[0]]
     rates = [alpha[1], p[2, 1], beta[2] - beta[1], beta[1], p[1, 0], alpha[0] - alpha[1]]
@@ -29,23 +31,24 @@ def walker_rates(chain: Chain) -> list[float]:
     return [rate if abs(rate) > 1e-14 * chain.plain_rate else 0.0 for rate in rates]
 
 
+def _by_bond(rates: np.ndarray, L: int) -> np.ndarray:
+    """[2 or 0, bond], from the `walker_rates`. A 0 enters on the right."""
+    two_enters, two_hops, two_leaves, hole_enters, hole_hops, hole_leaves = rates
+    twos = np.repeat([two_enters, two_hops, two_leaves], [1, L - 2, 1])
+    holes = np.repeat([hole_leaves, hole_hops, hole_enters], [1, L - 2, 1])
+    return np.stack([twos, holes])
+
+
 class PassagePage(Page):
     def __init__(self, point: Point, begin: int, end: int) -> None:
         self._head_words = common.HEADER_WORDS + span_of(point.chain.L)
-        chain, watched = point.chain, point.watched
-        super().__init__(
-            point,
-            begin,
-            end,
-            plan_words=layout.PLAN_TICKS + (end - begin) * point.schedule.looks + 1,
-            head_words=self._head_words,
-        )
-        rates, factors = np.array(walker_rates(chain)), chain.factors
-        uneven = (
-            None
-            if factors is None
-            else np.stack([rates[:3], rates[:2:-1]]).repeat([1, self.L - 2, 1], 1) * factors
-        )
+        chain = point.chain
+        watched = point.watched
+        plan_words = layout.PLAN_TICKS + (end - begin) * point.schedule.samples_each + 1
+        super().__init__(point, begin, end, plan_words, self._head_words)
+        rates = np.array(walker_rates(chain))
+        factors = chain.factors
+        uneven = None if factors is None else _by_bond(rates, self.L) * factors
         fastest = rates.max() if uneven is None else max(uneven.max(), chain.slowest_rate)
         self._ticks_per_time = fastest * 2.0**layout.TICK_BITS
         self.plan[layout.PLAN_LAWS : layout.PLAN_TICKS] = _laws(rates, rates.max())
@@ -94,10 +97,8 @@ class PassagePage(Page):
 
     def read_crossings(self, states: np.ndarray) -> np.ndarray:
         """The kernel counts rows. A 2 that starts right of a bond, or a 0 left of it, never crosses it."""
-        start, bonds = (
-            self._region(states, common.PLAN_LATTICE_AT).view(np.uint8)[:, : self.L],
-            self.point.watched,
-        )
+        start = self._region(states, common.PLAN_LATTICE_AT).view(np.uint8)[:, : self.L]
+        bonds = self.point.watched
         twos, holes = ((start[:, 1:] == kind).cumsum(axis=1) for kind in (2, 0))
         beyond = np.pad(holes - twos, ((0, 0), (1, 0)))[:, bonds] + twos[:, -1:]
         return self._records(states, common.PLAN_CROSSINGS_AT) - beyond[:, None]

@@ -3,8 +3,7 @@
 `table` has each bond's own laws, or is None on a uniform chain.
 """
 
-from gpumis.backends.cpu.compiling import compiled
-from gpumis.backends.cpu.pointers import Pointer, bytes_at, floats_at, fused_to_integer, words_at
+from gpumis.backends.cpu.emitting import Pointer, bytes_at, compiled, floats_at, fused_to_integer, words_at
 from gpumis.engines import layout as common
 from gpumis.engines.layout import LANES
 from gpumis.engines.passage import layout
@@ -39,7 +38,8 @@ def crosses(
 @compiled
 def next_walkers(plan: Pointer, state: Pointer) -> tuple[int, int]:
     """Find the first bonds of the next 2 and 0: on the starting lattice, or else at its ends."""
-    L, start = plan[common.PLAN_SIZE], bytes_at(state, plan[common.PLAN_LATTICE_AT])
+    L = plan[common.PLAN_SIZE]
+    start = bytes_at(state, plan[common.PLAN_LATTICE_AT])
     first, last = state[layout.STATE_FIRST], state[layout.STATE_LAST]
     while first > 0:
         first -= 1
@@ -90,12 +90,10 @@ def finish_row(
     `variates` has the counters, the logs, our lane and where the logs end. Return where they end now.
     """
     (T, P), (counters, logs, lane, drawn) = rows, variates
-    first, last, extras, own = (
-        state[layout.STATE_FIRST],
-        state[layout.STATE_LAST],
-        first_extra(plan),
-        floats_at(logs, lane),
-    )
+    first = state[layout.STATE_FIRST]
+    last = state[layout.STATE_LAST]
+    extras = first_extra(plan)
+    own = floats_at(logs, lane)
     two = T[slot(pivot - 1, plane)] if pivot > first else P[0]
     hole = T[slot(pivot + 1, plane)] if pivot < last else P[slot(plan[common.PLAN_SIZE] - 1, plane)]
     two = crosses(plan, table, P, plane, 1, pivot, two, log_at(own, extras + layout.EXTRA_TWO_PIVOT, plane))
@@ -119,6 +117,7 @@ def finish_row(
         bond, time, word = bond + step, onward, word + 1
         T[slot(bond, plane)] = time
 
-    state[layout.STATE_SINCE], state[layout.STATE_PEAK] = P[slot(state[layout.STATE_PEAK], plane)], bond
+    state[layout.STATE_SINCE] = P[slot(state[layout.STATE_PEAK], plane)]
+    state[layout.STATE_PEAK] = bond
     state[common.STATE_STEP] += 1
     return drawn

@@ -4,9 +4,8 @@ The kernels take an argument `plane`. It is a quarter of the span for one replic
 eight replicas lie side by side. numba compiles each case by itself, with no test left in the code.
 """
 
-from gpumis.backends.cpu.compiling import compiled
+from gpumis.backends.cpu.emitting import Pointer, compiled
 from gpumis.backends.cpu.philox import VECTOR_WORDS
-from gpumis.backends.cpu.pointers import Pointer
 from gpumis.engines.layout import LANES
 from gpumis.engines.passage import layout
 

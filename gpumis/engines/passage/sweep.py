@@ -5,11 +5,9 @@ A *chunk* is 32 bonds: eight lanes, each with the four bonds of one Philox block
 
 from typing import Any
 
-from gpumis.backends.cpu.compiling import compiled
-from gpumis.backends.cpu.emitting import F32, I64, Variable, emitted, loop
+from gpumis.backends.cpu.emitting import F32, I64, Pointer, Variable, compiled, emitted, loop
 from gpumis.backends.cpu.lanes import WIDTH, Lanes
 from gpumis.backends.cpu.philox import CHAINS, VECTOR_WORDS, philox, take_logs
-from gpumis.backends.cpu.pointers import Pointer
 from gpumis.engines import layout as common
 from gpumis.engines.passage import layout
 from gpumis.random import streams
@@ -27,7 +25,9 @@ def _word_writer(chains: int) -> Any:
     return write
 
 
-_write_many, _write_one, _take_logs = _word_writer(CHAINS), _word_writer(1), emitted(take_logs)
+_write_many = _word_writer(CHAINS)
+_write_one = _word_writer(1)
+_take_logs = emitted(take_logs)
 
 
 @compiled

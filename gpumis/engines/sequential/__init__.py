@@ -6,10 +6,10 @@ from gpumis.backends.base import CudaKernel
 from gpumis.backends.cpu.kernel import CpuKernel
 from gpumis.engines import layout as common
 from gpumis.engines.base import Engine
+from gpumis.engines.clock import thinning
 from gpumis.engines.known_answer import hash_of_results, trial_chain, trial_points
 from gpumis.engines.sequential import layout
 from gpumis.engines.sequential.page import SequentialPage, attempt_rate, needs_two_words, resolution_of
-from gpumis.engines.thinning import thinning
 from gpumis.experiments.observables import Reading
 from gpumis.experiments.point import Point
 from gpumis.model.chain import Feature

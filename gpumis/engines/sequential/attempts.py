@@ -5,11 +5,21 @@ from typing import Any
 from llvmlite import ir
 from numba import int64, uint32
 
-from gpumis.backends.cpu.compiling import compiled
-from gpumis.backends.cpu.emitting import I32, I64, Variable, emitted, emitted_integer, loop
+from gpumis.backends.cpu.emitting import (
+    I32,
+    I64,
+    Pointer,
+    Variable,
+    compiled,
+    emitted,
+    emitted_integer,
+    load_pair,
+    loop,
+    store_pair,
+    uint32s_at,
+)
 from gpumis.backends.cpu.lanes import WIDTH, Lanes, in_step
 from gpumis.backends.cpu.philox import CHAINS, philox_in_order
-from gpumis.backends.cpu.pointers import Pointer, load_pair, store_pair, uint32s_at
 from gpumis.engines import layout as common
 from gpumis.engines.schedule import thin
 from gpumis.engines.sequential import layout
@@ -23,12 +33,12 @@ _SEARCHED = 32  # bonds at once
 
 def _transposed(products: list[Lanes]) -> list[tuple[Lanes, Lanes]]:
     """The low and the high halves of four vectors of int64: first of their even lanes, then of their odd."""
-    words, found = [each.view(I32) for each in products], []
+    words, vectors = [each.view(I32) for each in products], []
     for lane in (0, 2):
         lanes = [half + lane + word + source for half in (0, 4) for word in (0, 1) for source in (0, WIDTH)]
         one, other = (words[first].pick(lanes, words[first + 1]).view(I64) for first in (0, 2))
-        found.append((one.pick([0, 4, 2, 6], other).view(I32), one.pick([1, 5, 3, 7], other).view(I32)))
-    return found
+        vectors.append((one.pick([0, 4, 2, 6], other).view(I32), one.pick([1, 5, 3, 7], other).view(I32)))
+    return vectors
 
 
 def _attempt_writer(wide: bool) -> Any:
@@ -70,7 +80,8 @@ def _attempt_writer(wide: bool) -> Any:
     return write
 
 
-_write_narrow, _write_wide = _attempt_writer(wide=False), _attempt_writer(wide=True)
+_write_narrow = _attempt_writer(wide=False)
+_write_wide = _attempt_writer(wide=True)
 
 
 @emitted
@@ -88,14 +99,16 @@ def classify(builder: Any, fractions: Any, thresholds: Any, count: Any) -> None:
             ]
             for so_far, lower in zip(classes, in_step(lowered), strict=True):
                 so_far.set(lower.value)
-        for at, found in zip(places, classes, strict=True):
-            (Lanes(builder, found.get()) << 4).store(fractions, at)
+        for at, counted in zip(places, classes, strict=True):
+            (Lanes(builder, counted.get()) << 4).store(fractions, at)
 
 
 @compiled
 def draw_attempts(plan: Pointer, replica: int, attempt: int, bonds: Pointer, fractions: Pointer) -> None:
     """Fill the buffer from `attempt`, a multiple of its size, so that word 0 cannot overflow in it."""
-    L, key0, key1 = plan[common.PLAN_CHOICES], plan[common.PLAN_KEY0], plan[common.PLAN_KEY1]
+    L = plan[common.PLAN_CHOICES]
+    key0 = plan[common.PLAN_KEY0]
+    key1 = plan[common.PLAN_KEY1]
     purpose = layout.PURPOSE_ATTEMPT << streams.PURPOSE_SHIFT
     if plan[layout.PLAN_WIDE]:
         for at in range(0, BUFFER, 2 * WIDTH * CHAINS):

@@ -2,10 +2,9 @@
 
 from numba import int64
 
-from gpumis.backends.cpu.compiling import compiled
-from gpumis.backends.cpu.pointers import Pointer, bytes_at, uint32s_at, words_at
+from gpumis.backends.cpu.emitting import Pointer, bytes_at, compiled, uint32s_at, words_at
 from gpumis.engines import layout as common
-from gpumis.engines.schedule import in_window, next_stop
+from gpumis.engines.schedule import in_block, next_stop
 from gpumis.engines.sequential import layout
 from gpumis.engines.sequential.attempts import (
     attempt_by_table,
@@ -46,11 +45,11 @@ def _jammed(plan: Pointer, tau: Pointer) -> bool:
 
 @compiled
 def _snapshot(plan: Pointer, state: Pointer, tau: Pointer, weight: int, near: int) -> int:
-    """Add the lattice to the open window `weight` times. Return a site near the shock."""
-    L, window = plan[common.PLAN_SIZE], state[common.STATE_REACHED] - 1
+    """Add the lattice to the open block `weight` times. Return a site near the shock."""
+    L, block = plan[common.PLAN_SIZE], state[common.STATE_REACHED] - 1
     if plan[common.PLAN_PAIRS_AT]:
         kinds = plan[layout.PLAN_RESERVOIR] + 1
-        pairs = words_at(state, plan[common.PLAN_PAIRS_AT] + window * L * kinds * kinds)
+        pairs = words_at(state, plan[common.PLAN_PAIRS_AT] + block * L * kinds * kinds)
         m = int64(tau[0])
         for site in range(1, L):
             n = int64(tau[site])
@@ -58,13 +57,13 @@ def _snapshot(plan: Pointer, state: Pointer, tau: Pointer, weight: int, near: in
             m, pairs = n, words_at(pairs, kinds * kinds)
         pairs[m * kinds + int64(tau[0 if plan[common.PLAN_RING] else L])] += weight
     else:
-        sums = words_at(state, plan[common.PLAN_DENSITY_AT] + window * plan[common.PLAN_SPAN])
+        sums = words_at(state, plan[common.PLAN_DENSITY_AT] + block * plan[common.PLAN_SPAN])
         for site in range(L):
             sums[site] += weight * int64(tau[site])
     if plan[common.PLAN_POSITIONS_AT]:
         near, S0 = _locate_shock(tau, L, near)
-        state[plan[common.PLAN_POSITIONS_AT] + window * 2 * L + near + S0] += weight
-        state[plan[common.PLAN_GAPS_AT] + window * (L + 1) + S0 - near] += weight
+        state[plan[common.PLAN_POSITIONS_AT] + block * 2 * L + near + S0] += weight
+        state[plan[common.PLAN_GAPS_AT] + block * (L + 1) + S0 - near] += weight
     state[common.STATE_SNAPSHOT] += weight
     return near
 
@@ -120,7 +119,9 @@ def _look_up_until_hit(
     near: int,
 ) -> tuple[int, int]:
     """As `_attempt_until_hit`, but by the table between the attempts that could bring the shock there."""
-    L, target, direction = plan[common.PLAN_SIZE], plan[common.PLAN_TARGET], plan[common.PLAN_DIRECTION]
+    L = plan[common.PLAN_SIZE]
+    target = plan[common.PLAN_TARGET]
+    direction = plan[common.PLAN_DIRECTION]
     S2, S0 = _locate_shock(tau, L, near)
     while begin < end:
         # A 0 short of a target on the right, or a 2 short of one on the left, holds it back by itself.
@@ -153,9 +154,12 @@ def _look_up_on_a_ring(
 @compiled
 def _advance_replica(plan: Pointer, state: Pointer, scratch: Pointer, classes: int, budget: int) -> int:
     """Return what is left of the budget."""
-    L, tau = plan[common.PLAN_SIZE], bytes_at(state, plan[common.PLAN_LATTICE_AT])
-    bonds, fractions = uint32s_at(scratch, 0), uint32s_at(scratch, BUFFER // 2)
-    thresholds, table = uint32s_at(scratch, BUFFER), words_at(scratch, BUFFER + MAX_CLASSES)
+    L = plan[common.PLAN_SIZE]
+    tau = bytes_at(state, plan[common.PLAN_LATTICE_AT])
+    bonds = uint32s_at(scratch, 0)
+    fractions = uint32s_at(scratch, BUFFER // 2)
+    thresholds = uint32s_at(scratch, BUFFER)
+    table = words_at(scratch, BUFFER + MAX_CLASSES)
     # Skipping the attempts of a jammed lattice changes nothing, so it need not be noticed at once.
     jammed = _jammed(plan, tau)
     made, buffered, near = state[common.STATE_STEP], -BUFFER, L // 2
@@ -193,7 +197,7 @@ def _advance_replica(plan: Pointer, state: Pointer, scratch: Pointer, classes: i
             break
         if plan[common.PLAN_DIRECTION]:
             state[common.STATE_FINISHED] = 1
-        elif in_window(plan, state):
+        elif in_block(plan, state):
             weight = plan[common.PLAN_SNAPSHOTS] - state[common.STATE_SNAPSHOT] if jammed else 1
             near = _snapshot(plan, state, tau, weight, near)
         else:

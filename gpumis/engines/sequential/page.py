@@ -63,9 +63,8 @@ class SequentialPage(ClockedPage):
         gained[..., self._sites] -= start[:, None]
         gained[..., 0] = 0
         between = gained.cumsum(axis=-1, dtype=np.int32)
-        first = (
-            self._region(states, common.PLAN_CROSSINGS_AT) + between.sum(axis=-1, dtype=np.int64)
-        ) // self.L
+        all_hops = self._region(states, common.PLAN_CROSSINGS_AT)
+        first = (all_hops + between.sum(axis=-1, dtype=np.int64)) // self.L
         return first[..., None] - between[..., point.watched]
 
     def read_passage_time(self, states: np.ndarray) -> np.ndarray:
@@ -89,7 +88,7 @@ class SequentialPage(ClockedPage):
         return particles / self.plan[common.PLAN_SNAPSHOTS]
 
     def read_pairs(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        counts, snapshots = self._pair_counts(states), self.plan[common.PLAN_SNAPSHOTS]
-        return counts.sum(axis=-1) / snapshots, counts[
-            :, :, : self.point.chain.inner_bonds, :, :-1
-        ] / snapshots
+        counts = self._pair_counts(states)
+        snapshots = self.plan[common.PLAN_SNAPSHOTS]
+        pairs = counts[:, :, : self.point.chain.inner_bonds, :, :-1]
+        return counts.sum(axis=-1) / snapshots, pairs / snapshots

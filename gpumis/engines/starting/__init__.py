@@ -20,7 +20,8 @@ _KERNEL = CpuKernel(f"{__package__}.kernel.draw", _gives_known_answer)
 
 def _by_kernel(key: Key, replicas: np.ndarray, copies: np.ndarray, sites: int) -> np.ndarray:
     rows = np.empty((len(replicas), -(-sites // 128) * 64), dtype=np.int64)
-    rows[:, 0], rows[:, 1] = replicas, copies
+    rows[:, 0] = replicas
+    rows[:, 1] = copies
     plan = np.zeros(layout.PLAN_OWN, dtype=np.int64)
     plan[[layout.PLAN_KEY0, layout.PLAN_KEY1]] = key
     _KERNEL(plan, rows, 1, 0)

@@ -2,11 +2,9 @@
 
 from typing import Any
 
-from gpumis.backends.cpu.compiling import compiled
-from gpumis.backends.cpu.emitting import I64, Memory, emitted
+from gpumis.backends.cpu.emitting import I64, Memory, Pointer, compiled, emitted, words_at
 from gpumis.backends.cpu.lanes import WIDTH, joined
 from gpumis.backends.cpu.philox import philox
-from gpumis.backends.cpu.pointers import Pointer, words_at
 from gpumis.engines import layout
 from gpumis.random import streams
 
@@ -21,11 +19,9 @@ def _write(builder: Any, row: Memory, c0: Any, c1: Any, c2: Any, c3: Any, k0: An
 @compiled
 def draw(plan: Pointer, rows: Pointer, count: int, width: int, scratch: Pointer, budget: int) -> int:
     """Fill each row, which begins with its replica and its copy."""
-    purpose, key0, key1 = (
-        streams.PURPOSE_START << streams.PURPOSE_SHIFT,
-        plan[layout.PLAN_KEY0],
-        plan[layout.PLAN_KEY1],
-    )
+    purpose = streams.PURPOSE_START << streams.PURPOSE_SHIFT
+    key0 = plan[layout.PLAN_KEY0]
+    key1 = plan[layout.PLAN_KEY1]
     for first in range(0, count * width, width):
         replica, copy = rows[first], rows[first + 1]
         for at in range(0, width, 2 * WIDTH):

@@ -1,4 +1,4 @@
-"""Quantities along the chain."""
+"""Averages over time, and along the chain."""
 
 import numpy as np
 import xarray as xr
@@ -19,11 +19,6 @@ def time_average(ds: xr.Dataset, name: str = "density", *, over: str | None = No
     name
         The variable to average.
 
-    Returns
-    -------
-    xarray.Dataset
-        The `value` and its standard `error`.
-
     Examples
     --------
     >>> ds = gpumis.steady(L=20, rho0=1.7, seed=1)
@@ -37,14 +32,13 @@ def time_average(ds: xr.Dataset, name: str = "density", *, over: str | None = No
 def correlations(ds: xr.Dataset, *, over: str | None = None) -> xr.Dataset:
     """C^{mn}: the probability of m and n either side of a bond, less the product of their probabilities.
 
-    Returns
-    -------
-    xarray.Dataset
-        The `value` and its standard `error` along bond, m and n.
+    Returns the `value` and its standard `error` along bond, m and n.
     """
     pair = distribution(ds, "pair", "m", "n")
-    left, right = pair.sum("n", min_count=1), pair.sum("m", min_count=1)
-    mean_left, mean_right = mean(left), mean(right)
+    left = pair.sum("n", min_count=1)
+    right = pair.sum("m", min_count=1)
+    mean_left = mean(left)
+    mean_right = mean(right)
     return averaged_over(
         estimate(mean(pair) - mean_left * mean_right, pair - left * mean_right - mean_left * right), over
     )
@@ -59,21 +53,16 @@ def coarse_grained(ds: xr.Dataset, half_width: int = 100) -> xr.DataArray:
     half_width
         How many sites on either side are averaged.
 
-    Returns
-    -------
-    xarray.DataArray
-        The density along replica, time and site.
+    Returns the density along replica, time and site.
     """
     tau = finished(ds, "tau")
-    if (
-        "site" in tau.dims and "site" not in tau.coords
-    ):  # snapshots from elsewhere, in the order of their sites
+    if "site" in tau.dims and "site" not in tau.coords:  # snapshots from elsewhere, taken to be in order
         return coarse_grained(ds.assign_coords(site=tau["site"] + 1), half_width).drop_vars("site")
     tau = along(tau, "site")
-    site, window = tau["site"].to_numpy(), 2 * checks.whole("half_width", half_width, 0, limits.MAX_SIZE) + 1
+    site = tau["site"].to_numpy()
+    window = 2 * checks.whole("half_width", half_width, 0, limits.MAX_SIZE) + 1
     if not (site[window - 1 :] - site[: max(len(site) - window + 1, 0)] == window - 1).any():
-        raise InputError(
-            "`half_width` {} needs {} consecutive sites, and there are not so many here.", half_width, window
-        )
+        text = "`half_width` {} needs {} consecutive sites, and there are not so many here."
+        raise InputError(text, half_width, window)
     every = tau.reindex(site=np.arange(site[0], site[-1] + 1)).astype(float)
     return every.rolling(site=window, center=True).mean().sel(site=site).rename("density")

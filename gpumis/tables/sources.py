@@ -70,7 +70,7 @@ def _from_rows(rows: Mapping[Any, Any], columns: Columns) -> Found:
     """A row may be a file too."""
     if len(rows) > limits.MAX_POINTS:
         raise InputError("it has {} profiles, and the limit is {}", len(rows), limits.MAX_POINTS)
-    found: Found = {}
+    profiles: Found = {}
     for name, row in rows.items():
         try:
             own = _from_file(row, columns) if _is_path(row) else _from_array(row, columns)
@@ -79,8 +79,8 @@ def _from_rows(rows: Mapping[Any, Any], columns: Columns) -> Found:
         except InputError as error:
             where = row if _is_path(row) else f"the profile {name!s:.60}"
             raise InputError("in {}, {}", where, error.message) from None
-        (found[name],) = own.values()
-    return found
+        (profiles[name],) = own.values()
+    return profiles
 
 
 def _unpadded(row: np.ndarray) -> np.ndarray:

@@ -1,0 +1,221 @@
+"""From what people type, in a flag or in a TOML file, to the keywords of Python. Ranges are checked later."""
+
+import glob
+import importlib
+import os
+import re
+import sys
+import tomllib
+from collections.abc import Callable
+from decimal import Decimal
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from gpumis.common import limits
+from gpumis.common.errors import InputError, flag, message, one_line
+from gpumis.common.options import OUTPUT, Kind, Option, Setup, declared
+
+_COUNTS = ("L", "replicas", "bond", "footprint")
+_MOST_DIGITS = 50
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}(,\d{3})+")
+_FLAGS = [flag(name) for name, option in declared(Setup).items() if option.kind is Kind.FILES]
+CONFIG = {"config": Option(Kind.TEXT, OUTPUT, "A TOML file of Python's keywords. Flags override it.")}
+_LISTS = (Kind.SIZES, Kind.DENSITIES, Kind.RATES, Kind.RATIOS, Kind.LENGTHS, Kind.NUMBERS)
+
+
+def _exact(name: str, text: str) -> Fraction | float:
+    """A float only if it is none of the numbers that anything takes, such as nan."""
+    try:
+        above, slash, below = text.replace("\N{MINUS SIGN}", "-").partition("/")
+        exact = Decimal(above)
+        if not exact.is_finite() or abs(exact.adjusted()) >= _MOST_DIGITS:
+            return float(exact) / float(below or 1)
+        return Fraction(exact) / Fraction(Decimal(below).normalize() if slash else 1)
+    except (ArithmeticError, ValueError):
+        raise InputError("`{}` needs a number, not {!r:.40}.", name, text) from None
+
+
+def _plain(exact: Fraction | float) -> float:
+    """A whole number stays one, since a seed has more digits than a float holds."""
+    return int(exact) if isinstance(exact, Fraction) and exact.denominator == 1 else float(exact)
+
+
+def _one(name: str, text: str) -> float:
+    return _plain(_exact(name, text))
+
+
+def _listed(name: str, text: str) -> list[float]:
+    """In 0.1,0.2,...,0.9 the dots continue the step of the two values before them."""
+    parts = [part.strip() for part in text.split(",")]
+    values = list[Fraction | float]()
+    for index, part in enumerate(parts):
+        if part not in ("...", "\N{HORIZONTAL ELLIPSIS}"):
+            values.append(_exact(name, part))
+            continue
+        if len(values) < 2 or index == len(parts) - 1 or values[-1] == values[-2]:
+            raise InputError("`{}` needs two values before ... and one after, as in 0.1,0.2,...,0.9.", name)
+        last = values[-1]
+        step = values[-1] - values[-2]
+        steps = (_exact(name, parts[index + 1]) - last) / step
+        if not 1 <= steps <= limits.MAX_LISTED_VALUES or steps != int(steps):
+            raise InputError("`{}` does not reach {} in steps of {:g}.", name, parts[index + 1], float(step))
+        values += [last + count * step for count in range(1, int(steps))]
+    return list(map(_plain, values))
+
+
+def _as_one_number(name: str, text: str) -> str | None:
+    """How a list reads if its commas belong to one number."""
+    first, *rest = text.split(",")
+    if _THOUSANDS.fullmatch(text) and (
+        any(part[0] == "0" for part in rest) or (name in _COUNTS and len(text) == 5)
+    ):
+        return text.replace(",", "")
+    if name not in (*_COUNTS, "times") and len(rest) == 1 and first.isdecimal() and rest[0].isdecimal():
+        return text.replace(",", ".")
+    return None
+
+
+def numbers(name: str, texts: list[str] | None) -> list[float] | None:
+    """From a repeated flag, each with a comma-separated list."""
+    if not texts:
+        return None
+    for text in map(str.strip, texts):
+        if (single := _as_one_number(name, text)) is not None:
+            several = message("")
+            for part in text.split(","):
+                several = message("{} `{}` {}", several, name, part.lstrip("0") or 0)
+            refusal = "`{}` {} is ambiguous. Write `{}` {} for one value, or{} for several."
+            raise InputError(refusal, name, text, name, single, several)
+    return [value for text in texts for value in _listed(name, text)]
+
+
+def end_rates(name: str, texts: list[str] | None) -> list[Any] | None:
+    """As `numbers`, where an entry may have a rate for each occupation, as in 0.9:0.4."""
+    rates: list[Any] = []
+    for text in texts or ():
+        if ":" in text and re.search(r"(^|:)\d+,\d+(:|$)", text) and "." not in text:
+            refusal = "`{}` {} is ambiguous. Use decimal points, and one `{}` for each value."
+            raise InputError(refusal, name, text, name)
+        rates += text.split(",") if ":" in text else numbers(name, [text]) or ()
+    return rates or None
+
+
+def number(name: str, text: str | None) -> float | None:
+    if text is None:
+        return None
+    if "," not in text:
+        return _one(name, text)
+    refusal = message("`{}` takes one number, with no comma, not {:.40}.", name, text)
+    single = text.replace(",", "") if _THOUSANDS.fullmatch(text) else text.replace(",", ".", 1)
+    if re.fullmatch(r"\d+(\.\d+)?", single):
+        raise InputError("{} If it is one, write `{}` {}.", refusal, name, single)
+    raise InputError(refusal)
+
+
+def rate_table(entries: list[str] | None) -> dict[tuple[int, int], float] | None:
+    if not entries:
+        return None
+    table: dict[tuple[int, int], float] = {}
+    for entry in entries:
+        if (match := re.fullmatch(r"\s*(\d{1,9})\s*,\s*(\d{1,9})\s*=(.+)", entry)) is None:
+            raise InputError("`rate` must be written M,N=VALUE, as in 2,0=1.5, not {!r:.40}.", entry)
+        hop = int(match[1]), int(match[2])
+        if hop in table:
+            raise InputError("`rate` {},{} is given twice.", hop[0], hop[1])
+        if "," in match[3]:
+            text = "`rate` {:.40} has a comma in its value. Use a decimal point, and one `rate` for each hop."
+            raise InputError(text, entry)
+        table[hop] = _one("rate", match[3])
+    return table
+
+
+def with_flags_repeated(arguments: list[str]) -> list[str]:
+    """typer takes one word for each flag."""
+    spread: list[str] = []
+    for word in arguments:
+        if len(spread) > 1 and spread[-2] in _FLAGS and not word.startswith("-"):
+            spread.append(spread[-2])
+        spread.append(word)
+    return spread
+
+
+def named_in(texts: list[str]) -> str | list[str]:
+    """A text that is no file may list several with commas, or be a pattern, which Windows does not expand."""
+    files = []
+    for text in dict.fromkeys(texts):
+        if os.path.lexists(os.path.expanduser(text)):
+            files.append(text)
+        else:
+            files += [file for part in text.split(",") for file in sorted(glob.glob(part)) or [part]]
+    return files[0] if len(files) == 1 else files
+
+
+def _imported(text: str) -> Callable[[Any], Any]:
+    import cloudpickle
+
+    module_name, _, name = text.partition(":")
+    if os.getcwd() not in sys.path:  # as for python itself
+        sys.path.insert(0, os.getcwd())
+    try:
+        module = importlib.import_module(module_name.removesuffix(".py"))
+        function = getattr(module, name)
+    except Exception as error:
+        raise InputError("`observe` {} cannot be imported: {}.", text, one_line(error)) from None
+    if os.path.dirname(module.__file__ or "") != os.getcwd() or not callable(function):
+        return function
+    # A Dask worker may not have this folder, so the code must travel. Only cloudpickle takes a lambda.
+    cloudpickle.register_pickle_by_value(module)
+    return lambda tau: function(tau)
+
+
+def observed(given: Any) -> Any:
+    """A file of options may also hold a table of names and module:function."""
+    if isinstance(given, dict):
+        return {name: _imported(str(text)) for name, text in given.items()}
+    entries = given if isinstance(given, list) else [given]
+    return [{text.partition(":")[2]: _imported(text)} if ":" in str(text) else text for text in entries]
+
+
+def _config_value(name: str, kind: Kind, value: Any) -> Any:
+    """TOML has no tuples, so a rate table has keys such as "2,0". A list may be text, as in a flag."""
+    if kind is Kind.RATE_TABLE and isinstance(value, dict):
+        return rate_table([f"{hop}={rate}" for hop, rate in value.items()])
+    if kind in _LISTS and isinstance(value, str):
+        return numbers(name, [value])
+    if kind is Kind.END_RATES and isinstance(value, str):
+        return end_rates(name, [value])
+    if kind is Kind.SWITCH and not isinstance(value, bool):
+        raise InputError("`config` must have true or false for {}, not {!r:.40}.", name, value)
+    return value
+
+
+def read_config(file: str, options: dict[str, Option]) -> dict[str, Any]:
+    try:
+        keywords = tomllib.loads(Path(file).expanduser().read_text(encoding="utf-8-sig"))
+    except (OSError, ValueError) as error:
+        text = "`config` {} cannot be read: {}."
+        raise InputError(text, file, getattr(error, "strerror", None) or error) from None
+    if isinstance(keywords.get("progress"), bool):
+        keywords["quiet"] = not keywords.pop("progress")
+    if unknown := [name for name in keywords if name not in options or name == "config"]:
+        raise InputError("`config` {} has {!r:.40}, which is no keyword of this command.", file, unknown[0])
+    return {name: _config_value(name, options[name].kind, value) for name, value in keywords.items()}
+
+
+def from_texts(name: str, kind: Kind, texts: Any) -> Any:
+    if kind is Kind.SWITCH:
+        return texts
+    if kind is Kind.NAMES:
+        return [part.strip() for text in texts for part in text.split(",")]
+    if kind is Kind.FILES:
+        return named_in(texts)
+    if kind is Kind.RATE_TABLE:
+        return rate_table(texts)
+    if kind is Kind.END_RATES:
+        return end_rates(name, texts)
+    if kind not in (Kind.NUMBER, Kind.TEXT):
+        return numbers(name, texts)
+    if len(set(texts)) > 1:
+        raise InputError("`{}` takes one value, but is given {}.", name, " and ".join(texts))
+    return number(name, texts[0]) if kind is Kind.NUMBER else texts[0]
