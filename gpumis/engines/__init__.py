@@ -43,8 +43,7 @@ def why_not(engine: Engine, point: Point) -> str | None:
         return message("it needs `copies` {}", engine.copies)
     for feature in Feature:
         if feature in point.chain.features - engine.supports:
-            detail = f", and k is {point.chain.model.k}" if feature is Feature.DEEP_SITES else ""
-            return message(feature.value + detail)
+            return message(feature.value, point.chain.model.k)
     if (reason := engine.why_not(point)) is not None:
         return reason
     lacking = sorted(reading.value for reading in point.needs - engine.readings)

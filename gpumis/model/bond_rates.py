@@ -49,10 +49,11 @@ class BondRates:
         if ring and missing:
             raise InputError("`bond_rates` has {} numbers, and a ring of {} needs {}.", len(self), L, L)
         if missing not in (0, 1, 2):
-            needed = "needs {} (all bonds), {} (all but the entry) or {} (all but both ends)."
-            raise InputError(
-                "`bond_rates` has {} numbers, and `L` = {} " + needed, len(self), L, L, L - 1, L - 2
+            refusal = (
+                "`bond_rates` has {} numbers, and `L` = {} needs {} (all bonds), {} (all but the entry) "
+                "or {} (all but both ends)."
             )
+            raise InputError(refusal, len(self), L, L, L - 1, L - 2)
         at_entry = [1.0] if missing >= 1 else []
         at_exit = [1.0] if missing == 2 else []
         return np.concatenate([at_entry, self.values, at_exit])

@@ -19,12 +19,12 @@ from gpumis.model.rates import Boundary, Misanthrope
 
 
 class Feature(Enum):
-    """What a chain may have beyond the open TASEP. The text is why an engine that lacks it refuses."""
+    """What a chain may have beyond the open TASEP. The text says why an engine refuses, with {} for k."""
 
     LONG_PARTICLES = "it has no `footprint`"
     RING = "it needs open boundaries"
     LEFTWARD_HOPS = "it needs `q` = 0, with no leftward hops at the ends either"
-    DEEP_SITES = "it needs k = 1 or 2"
+    DEEP_SITES = "it needs k = 1 or 2, and k is {}"
     UNEVEN_BONDS = "it needs the same rates at every bond"
 
 

@@ -83,7 +83,13 @@ def test_chains_that_no_label_tells_apart_are_noticed():
         )
         for alpha in (0.2, 0.3)
     ]
-    assert "differ by more than chance" in said_by(analysis.time_average, xr.concat(runs, "replica", **JOIN))
+    joined = xr.concat(runs, "replica", **JOIN)
+    with pytest.raises(gpumis.InputError, match="varies along replica"):
+        analysis.time_average(joined)
+    unlabelled = joined.drop_vars(
+        [name for name in joined.coords if joined[name].dims == ("replica",) != (name,)]
+    )
+    assert "differ by more than chance" in said_by(analysis.time_average, unlabelled)
 
 
 def test_bond_rates_of_different_lengths_are_padded():

@@ -140,7 +140,7 @@ def test_each_size_has_its_own_block_size(device):
 def test_a_small_ensemble_stays_on_the_cpu(device):
     assert gpumis.steady(rho0=1.6, t_max=1e3).attrs["backend"] == "cpu"
     for design, gains in ((STEADY.design, False), (FPT.design, True), (MSD.design, True)):
-        assert backend_choice.gains_from_a_gpu(design(None, {"rho0": 1.6}).points, cores=8) == gains
+        assert backend_choice.gains_from_a_gpu(design(rho0=1.6).points, cores=8) == gains
 
 
 def test_states_stay_on_the_device_and_a_signal_saves_them(device, path, monkeypatch):

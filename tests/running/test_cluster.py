@@ -14,6 +14,7 @@ from support import SMALL, assert_same, small
 
 import gpumis
 from gpumis.running import cluster, loop
+from gpumis.running.task import hand_over
 
 pytestmark = pytest.mark.xdist_group("cluster")
 
@@ -159,7 +160,7 @@ def test_lost_states_are_computed_again(client, outcomes, monkeypatch):
 
     def forgetful(self, task):
         if task.held and len(outcomes) in (4, 5):
-            client.run(task.hand_over, [task.held.token])
+            client.run(hand_over, [task.held.token])
         return submit(self, task)
 
     monkeypatch.setattr(cluster.ClusterWorkers, "submit", forgetful)
