@@ -5,6 +5,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from gpumis.common.caches import settle_cupy_cache
 from gpumis.common.errors import InputError, Interrupted, ResultWarning, RunError
 from gpumis.version import __version__
 
@@ -39,6 +40,8 @@ __all__ = [
     "theory",
     "trajectory",
 ]
+
+settle_cupy_cache()
 
 _MODULES = ("analysis", "exact", "plots", "theory")
 _HOMES = {

@@ -24,9 +24,11 @@ from gpumis.common.options import (
 from gpumis.ensembles import CURRENT, FPT, MSD, STEADY, TRAJECTORY
 from gpumis.ensembles.summary import warnings_of
 from gpumis.experiments.experiment import Experiment
+from gpumis.experiments.variables import HASH
 from gpumis.model.rates import Misanthrope
 from gpumis.request.build import with_replicas
 from gpumis.request.functions import with_functions
+from gpumis.request.recheck import check_against_dataset, check_against_store
 from gpumis.running import runner
 from gpumis.store import files, metadata
 from gpumis.store.layout import Layout
@@ -158,15 +160,18 @@ def resume(
     """
 
     def adapted(stored: Experiment) -> Experiment:
-        return with_functions(stored if replicas is None else with_replicas(stored, replicas), observe)
+        experiment = with_functions(stored if replicas is None else with_replicas(stored, replicas), observe)
+        check_against_store(experiment, path)
+        return experiment
 
-    return _with_warnings(runner.resume(files.as_path("store", store), options, adapted))
+    path = files.as_path("store", store)
+    return _with_warnings(runner.resume(path, options, adapted))
 
 
 def _check_one_run(dataset: xr.Dataset, experiment: Experiment) -> None:
     """xarray.concat keeps the attributes of its first Dataset alone."""
     known = Layout(experiment).coordinates
-    for name in (*CHAIN_PARAMETERS, "bond_rate", "replica"):
+    for name in (*CHAIN_PARAMETERS, "bond_rate", HASH, "replica"):
         if name in dataset.coords and name in known and not (name == "bond_rate" and experiment.profiles):
             labels = dataset[name].to_numpy()
             if not np.isin(labels, known[name][1]).all() or (
@@ -195,5 +200,7 @@ def rerun(dataset: xr.Dataset, *, observe: Observe = None, **options: Unpack[Des
     experiment = experiment_of(dataset.attrs, dataset)
     metadata.check_stream("The dataset", dataset.attrs.get("stream_version"))
     _check_one_run(dataset, experiment)
-    again = run(with_functions(experiment, observe), options)
+    experiment = with_functions(experiment, observe)
+    check_against_dataset(experiment, dataset)
+    again = run(experiment, options)
     return again.isel(profile=0) if experiment.profiles and "profile" not in dataset.dims else again

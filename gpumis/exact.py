@@ -75,7 +75,7 @@ class MasterEquation:
         given = {name: [value] for name, value in single.items() if value is not None}
         given |= {name: value for name, value in others.items() if value is not None}
         chains = parse_chains(parse_model(model, {}), given)
-        if len(chains.profiles.listed) > 1:
+        if len(chains.profiles.names) > 1:
             raise InputError("The master equation takes one profile of rates at a time.")
         self._chain = chains.chain({"L": L} | next(chains.places()))
         self.states, self._hops = transitions(self._chain)

@@ -1,56 +1,99 @@
-"""A run as a table, or as a netCDF file."""
+"""A run as a table, or as a netCDF file. Many profiles go out a few at a time."""
 
-import csv
-import io
-from typing import Any
+import warnings
+from collections.abc import Iterator
+from typing import Any, BinaryIO
 
+import numpy as np
+import pandas as pd
 import xarray as xr
 
 from gpumis import analysis
-from gpumis.analysis.points import point_dims
+from gpumis.analysis import diagnostics
+from gpumis.analysis.points import point_dims, with_labels_loaded
 from gpumis.common import checks
 from gpumis.common.docstrings import documented
-from gpumis.common.errors import InputError, warn
+from gpumis.common.errors import InputError, ResultWarning, warn
 from gpumis.common.options import PathLike
 from gpumis.ensembles.summary import summarise, warnings_of
-from gpumis.store import files, reader
+from gpumis.store import files, netcdf, reader
 from gpumis.store.system import replacing
 
 _MOST_NETCDF_BYTES = 2**31 - 2**20  # in the classic format, which needs no further library
+_BYTES_AT_ONCE = 2**25
+_FORMULA = ("=", "+", "-", "@", "\t", "\r")  # how the cells begin that a spreadsheet would compute
 
 
-def _estimates(ds: xr.Dataset, variable: str) -> list[dict[str, Any]]:
-    names = [str(name) for name in ds if name != "done"]
-    if variable not in names:
-        raise InputError("`variable` must be one of {}, not {!r:.40}.", ", ".join(names), variable)
+def _parts(ds: xr.Dataset) -> Iterator[xr.Dataset]:
+    """Loaded, if they are small enough."""
+    count = ds.sizes.get("profile", 1)
+    step = max(_BYTES_AT_ONCE * count // max(ds.nbytes, 1), 1)
+    if chunks := next(
+        (each.chunksizes["profile"] for each in ds.values() if "profile" in each.chunksizes), None
+    ):
+        step = max(step - step % chunks[0], min(step, chunks[0]))  # so that no chunk is read twice
+    for first in range(0, count, step):
+        part = ds.isel(profile=slice(first, first + step), missing_dims="ignore")
+        yield part.compute() if "profile" in ds.dims and part.nbytes <= 8 * _BYTES_AT_ONCE else part
+
+
+def _without_padding(ds: xr.Dataset) -> xr.Dataset:
+    """No profile of a part has the sites beyond its longest."""
+    if "L" not in ds.coords or "profile" not in ds.dims:
+        return ds
+    longest = int(ds["L"].max())
+    dims = [dim for dim in ("site", "other_site", "bond", "gap", "S", "mode") if dim in ds.indexes]
+    return ds.isel({dim: np.flatnonzero(ds[dim] <= longest) for dim in dims})
+
+
+def _estimates(ds: xr.Dataset, variable: str) -> pd.DataFrame:
     estimated = analysis.mean_first_passage(ds) if variable == "fpt" else analysis.time_average(ds, variable)
-    order = [*point_dims(ds), *(dim for dim in estimated["value"].dims if dim not in point_dims(ds))]
+    swept = point_dims(ds)
+    order = [*swept, *(dim for dim in estimated["value"].dims if dim not in swept)]
     estimated = estimated[["value", "error"]].reset_coords(drop=True).expand_dims("row")
     table = estimated.to_dataframe(dim_order=["row", *order]).reset_index().drop(columns="row")
-    if variable != "fpt":  # whose censored points have no mean, and must still show
-        table = table.dropna(subset="value")
-    return table.astype(object).where(table.notna(), None).to_dict("records")
+    # A censored point has no mean, and must still show.
+    return table if variable == "fpt" else table.dropna(subset="value")
 
 
-def _as_csv(ds: xr.Dataset, variable: str | None) -> bytes:
-    if variable is None:
-        warn(*warnings_of(ds))
-    rows = summarise(ds, each_profile=True)["points"] if variable is None else _estimates(ds, variable)
-    if not rows:
+def _as_text(cell: Any) -> Any:
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA) else cell
+
+
+def _write_csv(ds: xr.Dataset, variable: str | None, file: BinaryIO) -> None:
+    warn(*warnings_of(ds))
+    if variable is not None:
+        # Only runs that are joined along replica need their bond rates here.
+        is_joined = "bond_rate" in ds.coords and "replica" in ds["bond_rate"].dims
+        ds = ds.drop_vars([name for name in ds if name not in (variable, "done")])
+        ds = ds if is_joined else ds.drop_dims("entry", errors="ignore")
+    columns = None
+    with diagnostics.left_out(), warnings.catch_warnings(action="ignore", category=ResultWarning):
+        for part in map(_without_padding, _parts(ds)):
+            if variable is None:
+                table = pd.DataFrame(summarise(part, each_profile=True)["points"], dtype=object)
+            else:
+                table = _estimates(part, variable)
+            if table.empty:
+                continue
+            for name in table.select_dtypes(exclude="number"):
+                table[name] = pd.Series(map(_as_text, table[name]), table.index, dtype=object)
+            table = table if columns is None else table.reindex(columns=columns)
+            file.write(table.to_csv(header=columns is None, index=False, lineterminator="\n").encode())
+            columns = table.columns
+    if columns is None:
         raise InputError("There is nothing to export: no replica has a value of {}.", variable)
-    writer = csv.DictWriter(text := io.StringIO(), list(rows[0]), lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(rows)
-    return text.getvalue().encode()
 
 
-def _as_netcdf(ds: xr.Dataset, variable: str | None) -> bytes:
-    if variable is not None and variable not in ds:
-        raise InputError("`variable` must be one of {}, not {!r:.40}.", ", ".join(map(str, ds)), variable)
-    chosen = ds if variable is None else ds[[variable, "done"]]
-    if chosen.nbytes > _MOST_NETCDF_BYTES:
+def _write_netcdf(ds: xr.Dataset, variable: str | None, file: BinaryIO) -> None:
+    ds = ds if variable is None else ds[[variable, "done"]]
+    ds = ds.drop_dims([dim for dim, size in ds.sizes.items() if not size])  # the format has no empty one
+    if foreign := [name for name in (*ds.variables, *ds.dims) if not str(name).isascii()]:
+        refusal = "A netCDF file needs names in ASCII, which {} is not. Rename it, or export a .csv file."
+        raise InputError(refusal, foreign[0])
+    if ds.nbytes > _MOST_NETCDF_BYTES:
         raise InputError("That is too large for one netCDF file. Choose a `variable`, or keep the store.")
-    return bytes(chosen.to_netcdf(engine="scipy"))
+    netcdf.write(file, ds, "profile", _parts)
 
 
 @documented
@@ -72,15 +115,16 @@ def export(
         Replace the file if it exists.
     """
     path = files.as_path("file", file)
-    formats = {".csv": _as_csv, ".nc": _as_netcdf}
+    formats = {".csv": _write_csv, ".nc": _write_netcdf}
     if path.suffix.lower() not in formats:
         raise InputError("The file {} must end in .csv or .nc.", path)
     if path.is_dir() or (not checks.switch("overwrite", overwrite) and path.exists()):
         raise InputError("{} already exists. Choose another name, or use `overwrite`.", path)
     files.check_writable("file", path)
-    contents = formats[path.suffix.lower()](
-        source if isinstance(source, xr.Dataset) else reader.open_any(source), variable
-    )
+    ds = with_labels_loaded(source if isinstance(source, xr.Dataset) else reader.open_any(source))
+    names = [str(name) for name in ds if name != "done" or path.suffix.lower() == ".nc"]
+    if variable is not None and variable not in names:
+        raise InputError("`variable` must be one of {}, not {!r:.40}.", ", ".join(names), variable)
     path.parent.mkdir(parents=True, exist_ok=True)
     with replacing(path) as written:
-        written.write(contents)
+        formats[path.suffix.lower()](ds, variable, written)

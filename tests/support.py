@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -116,3 +117,11 @@ def wait_until(condition, seconds=120):
 
 def contents(path):
     return {file: file.read_bytes() for file in path.rglob("*") if file.is_file()}
+
+
+def said_by(function, *arguments, **keywords):
+    """The ResultWarnings of a call, as one text."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        function(*arguments, **keywords)
+    return " ".join(str(each.message) for each in caught if each.category is gpumis.ResultWarning)

@@ -10,7 +10,7 @@ import pytest
 from support import assert_same, small, wait_until
 
 import gpumis
-from gpumis.common.errors import resume_command
+from gpumis.store.metadata import resume_command
 
 GPUMIS = [sys.executable, "-m", "gpumis"]
 

@@ -66,7 +66,7 @@ def test_every_import_by_name_is_among_those_followed():
     assert users == {
         "gpumis",
         "gpumis.backends.cpu.kernel",
-        "gpumis.cli.values",
+        "gpumis.cli.observing",
     }  # the last, of users' modules
 
 

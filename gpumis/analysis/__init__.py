@@ -6,7 +6,7 @@ They keep the dimensions of a sweep, and warn of censored or unfinished replicas
 from gpumis.analysis.averages import coarse_grained, correlations, time_average
 from gpumis.analysis.crossings import cumulant_rates, cumulants
 from gpumis.analysis.fits import inverse_size_fit, power_law, root_log_fit, sliding_exponents
-from gpumis.analysis.motion import diffusivity, mean_first_passage, msd, velocity
+from gpumis.analysis.motion import diffusivity, mean_first_passage, msd, tracer_motion, velocity
 from gpumis.analysis.scaling import collapse, excess_amplitude, excess_density, excess_profile, rescalers
 from gpumis.analysis.series import autocorrelation, spectrum
 from gpumis.analysis.shock import gaussian_fits, mean_gap, shock_position, shock_width
@@ -35,5 +35,6 @@ __all__ = [
     "sliding_exponents",
     "spectrum",
     "time_average",
+    "tracer_motion",
     "velocity",
 ]

@@ -3,14 +3,13 @@
 import numpy as np
 import xarray as xr
 
-from gpumis.analysis.points import along
+from gpumis.analysis.points import along, on_datasets
 from gpumis.analysis.samples import average, averaged_over, distribution, estimate, finished, mean
 from gpumis.common import checks, limits
-from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError
 
 
-@documented
+@on_datasets
 def time_average(ds: xr.Dataset, name: str = "density", *, over: str | None = None) -> xr.Dataset:
     """The mean of any variable of a steady ensemble, over replicas and blocks.
 
@@ -28,7 +27,7 @@ def time_average(ds: xr.Dataset, name: str = "density", *, over: str | None = No
     return averaged_over(average(finished(ds, name)), over)
 
 
-@documented
+@on_datasets
 def correlations(ds: xr.Dataset, *, over: str | None = None) -> xr.Dataset:
     """C^{mn}: the probability of m and n either side of a bond, less the product of their probabilities.
 
@@ -44,7 +43,7 @@ def correlations(ds: xr.Dataset, *, over: str | None = None) -> xr.Dataset:
     )
 
 
-@documented
+@on_datasets
 def coarse_grained(ds: xr.Dataset, half_width: int = 100) -> xr.DataArray:
     """Snapshots averaged over 2 `half_width` + 1 sites. NaN where that window lacks a site.
 

@@ -7,10 +7,18 @@ import numpy as np
 import xarray as xr
 
 from gpumis.analysis.diagnostics import PointWarning, gather, merged
-from gpumis.analysis.points import along, each_point, known_chain, listed, number, point_dims, text
+from gpumis.analysis.points import (
+    along,
+    each_point,
+    known_chain,
+    listed,
+    number,
+    on_datasets,
+    point_dims,
+    text,
+)
 from gpumis.analysis.samples import averaged_over, estimate, finished, mean
 from gpumis.common import checks
-from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError, warn
 from gpumis.defaults.relaxation import rounded_up
 from gpumis.estimates import feels_the_ends, known_times, size_clear_of_the_ends
@@ -56,7 +64,7 @@ def ends_felt(point: xr.Dataset) -> Iterator[PointWarning]:
         yield PointWarning(f"{fault} {advice}", (rounded_up(size),))
 
 
-@documented
+@on_datasets
 def cumulants(ds: xr.Dataset, *, over: str | None = None) -> xr.Dataset:
     """The first four cumulants of `crossings` along `order`, as unbiased k-statistics.
 
@@ -146,7 +154,7 @@ def _of_one_point(
     return np.stack([_rates(own[:, first:], times[first:], lag or usual) for own in counts]), raised
 
 
-@documented
+@on_datasets
 def cumulant_rates(ds: xr.Dataset, lag: float | None = None, *, over: str | None = None) -> xr.Dataset:
     """The rate at which each of the first four cumulants of `crossings` grows, in a finite chain.
 

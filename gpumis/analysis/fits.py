@@ -18,7 +18,6 @@ from gpumis.common.errors import InputError, warn
 
 Range = tuple[float | None, float | None] | None  # None leaves an end open
 _Fit = Callable[[np.ndarray, np.ndarray, np.ndarray], tuple[float, ...]]
-_RESAMPLES = 2000
 
 
 def bounds(fit_range: Range) -> tuple[float, float]:
@@ -104,8 +103,7 @@ def _power_law(L: np.ndarray, value: np.ndarray, error: np.ndarray, weighted: bo
     weights = 1 / relative if weighted and np.all(relative > 0) else np.ones(len(L))
     solver = np.linalg.pinv(np.transpose(basis * weights)) * weights
     exponent, log_amplitude = solver @ np.log(value)
-    noise = np.random.default_rng(0).standard_normal((_RESAMPLES, len(L)))
-    spread = ((np.log(value) + relative * noise) @ solver.T).std(axis=0, ddof=1)
+    spread = np.sqrt(solver**2 @ relative**2)
     amplitude = np.exp(log_amplitude)
     _, _, chi2 = linear_fit(basis, np.log(value), relative)
     return exponent, spread[0], amplitude, amplitude * spread[1], chi2
@@ -125,7 +123,7 @@ def power_law(
     """Fit `amplitude` L^`exponent`, as a straight line through the logarithms.
 
     All sizes count alike unless `weighted`, since the most precise points are the smallest and the least
-    asymptotic. The errors come from a seeded parametric bootstrap. `chi2` is that of the weighted line: far
+    asymptotic. The errors follow from those of the points. `chi2` is that of the weighted line: far
     above `dof`, no single power law holds, and the exponent depends on the range.
 
     Parameters

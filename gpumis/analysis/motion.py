@@ -1,14 +1,15 @@
 """How the shock moves: first passage, mean-squared displacement, diffusivity and velocity."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import xarray as xr
 
 from gpumis.analysis import diagnostics
-from gpumis.analysis.diagnostics import gather
+from gpumis.analysis.diagnostics import PointWarning, gather
 from gpumis.analysis.fits import Range, bounds
-from gpumis.analysis.points import along, coordinate
-from gpumis.analysis.samples import average, averaged_over, finished, samples_of, unfinished
-from gpumis.common.docstrings import documented
+from gpumis.analysis.points import along, coordinate, number, on_datasets, text
+from gpumis.analysis.samples import average, averaged_over, finished, mean, samples_of, unfinished
 from gpumis.common.errors import InputError, message, warn
 
 
@@ -22,7 +23,7 @@ def censored_warning(ds: xr.Dataset) -> str | None:
     )
 
 
-@documented
+@on_datasets
 def mean_first_passage(ds: xr.Dataset, *, over: str | None = None) -> xr.Dataset:
     """The mean time, and the counts of `finished`, `censored` and `unfinished` replicas.
 
@@ -40,10 +41,37 @@ def mean_first_passage(ds: xr.Dataset, *, over: str | None = None) -> xr.Dataset
     return averaged_over(means.compute(), over, has_gaps=False)
 
 
-def lost_tracers(tagged: xr.DataArray) -> str | None:
-    if "time" not in tagged.dims or not (tagged.isnull().any("time") & tagged.notnull().any("time")).any():
-        return None
-    return "Some tagged particles have left the chain, so averages of those that remain are biased."
+def followed_particles(ds: xr.Dataset) -> list[str]:
+    """The variables that hold the site of one particle. A user's function may be called tracer too."""
+    names = [name for name in ("tracer", "tagged") if name in ds]
+    return [
+        name for name in names if "block" not in ds[name].dims and ds[name].attrs.get("long_name") != name
+    ]
+
+
+def _untypical(point: xr.DataArray) -> Iterator[PointWarning]:
+    if (number(point, "q") > 0 or number(point, "k") > 1) and text(point, "initial") != "flat":
+        yield PointWarning(
+            "The tagged particle is the first beyond a bond, so it has more room behind it than most, and "
+            "does not move as they do. For a typical one, `observe` tracer."
+        )
+
+
+def particle_warnings(ds: xr.Dataset, name: str) -> list[str]:
+    """A lazy Dataset is not read for these."""
+    sites = samples_of(ds, name)
+    texts = gather(sites, _untypical) if name == "tagged" else []
+    if sites.chunks or "time" not in sites.dims:
+        return texts
+    is_seen = sites.notnull().any("time")
+    if (sites.isnull().any("time") & is_seen).any():
+        texts.append(
+            "Some tagged particles have left the chain, so averages of those that remain are biased."
+        )
+    if "done" in ds and (count := int((~is_seen & (ds["done"] == 1)).sum())):
+        where = "beyond the middle bond" if name == "tagged" else "in the middle of the chain"
+        texts.append(f"In {count} replicas no particle starts {where}, so {name} is NaN there.")
+    return texts
 
 
 def _common(values: xr.Variable) -> xr.Variable:
@@ -75,22 +103,23 @@ def _only(values: xr.DataArray, kept: xr.Variable) -> xr.DataArray:
     return values.copy(deep=False, data=values.variable.where(kept).data)
 
 
-@documented
+@on_datasets
 def msd(ds: xr.Dataset, name: str | None = None, *, over: str | None = None) -> xr.Dataset:
-    """The mean of (x(t) - x(0))^2, where x is the position of the shock or of the tagged particle.
+    """The mean of (x(t) - x(0))^2, where x is the position of the shock or of one particle.
 
     Parameters
     ----------
     name
-        shock or tagged. By default the shock, if the Dataset has one.
+        shock, tracer or tagged. By default the shock, if the Dataset has one.
 
     Returns the `value` and its standard `error` along time.
     """
+    particles = followed_particles(ds) if isinstance(ds, xr.Dataset) else []
     if name is None:
-        name = "tagged" if isinstance(ds, xr.Dataset) and "tagged" in ds and "shock" not in ds else "shock"
+        name = particles[0] if particles and "shock" not in ds else "shock"
     positions = finished(ds, name)
-    if name == "tagged":
-        warn(lost_tracers(positions))
+    if name in particles:
+        warn(*particle_warnings(ds, name))
     moved = displacement(positions)
     if (abs(moved["lag"] - moved["time"]) > 0).any():
         raise InputError(
@@ -122,7 +151,7 @@ def diffusion_warnings(ds: xr.Dataset) -> list[str]:
     return _diffusion_warnings(shock, _fitted_squares(shock, None))
 
 
-@documented
+@on_datasets
 def diffusivity(ds: xr.Dataset, fit_range: Range = None, *, over: str | None = None) -> xr.Dataset:
     """MSD / 2t, averaged over the times in `fit_range`: by default from T / 100 to T, as in the paper.
 
@@ -140,7 +169,7 @@ def diffusivity(ds: xr.Dataset, fit_range: Range = None, *, over: str | None = N
     return averaged_over(estimated, over)
 
 
-@documented
+@on_datasets
 def velocity(ds: xr.Dataset, *, over: str | None = None) -> xr.Dataset:
     """The mean displacement from the first sample to the last, over the time between them."""
     shock = finished(ds, "shock")
@@ -148,3 +177,48 @@ def velocity(ds: xr.Dataset, *, over: str | None = None) -> xr.Dataset:
     moved = displacement(shock)
     last = _last_lag(moved)
     return averaged_over(average(moved.where(moved["lag"] == last).max("time") / last.where(last > 0)), over)
+
+
+def tracer_estimates(sites: xr.DataArray) -> tuple[xr.Dataset, xr.Dataset]:
+    """The result of `tracer_motion`, and by how much the diffusivity falls short of variance / 2t."""
+    moved = displacement(sites).compute()
+    count = moved.count("replica")
+    squares = (moved - mean(moved)) ** 2 * count / (count - 1).where(count > 1)
+    lag = _where_sampled(moved["lag"], moved)
+    last = lag.max("time")
+    half = lag.where(lag <= last / 2).max("time")
+    at_last, at_half = (_only(squares, lag == each).max("time") for each in (last, half))
+    slope = (at_last - at_half) / (2 * (last - half).where(last > half))
+    estimated = average(moved)
+    for name, samples in {"variance": squares, "diffusivity": slope}.items():
+        estimated[name], estimated[f"{name}_error"] = average(samples).values()
+    return estimated, average(at_last / (2 * last.where(last > 0)) - slope)
+
+
+def nonlinear_variance(sites: xr.DataArray) -> str | None:
+    _, shortfall = tracer_estimates(sites)
+    has_enough = sites.count("replica").max("time") >= 30  # for an error that can be trusted
+    if not (has_enough & (abs(shortfall["value"]) > 4 * shortfall["error"])).any():
+        return None
+    return "The variance of the tracer does not grow linearly, so its diffusivity depends on the time."
+
+
+@on_datasets
+def tracer_motion(ds: xr.Dataset, name: str = "tracer", *, over: str | None = None) -> xr.Dataset:
+    """How far a particle has moved since the first sample: the mean, the variance and the diffusion constant.
+
+    The diffusion constant is half the slope of the variance over the second half of the time. It warns if the
+    first half has another slope.
+
+    Parameters
+    ----------
+    name
+        tracer or tagged.
+
+    Returns the mean as `value` and the `variance` along time, and the `diffusivity`, each with its error.
+    """
+    sites = finished(ds, name)
+    estimated, _ = tracer_estimates(sites)
+    if diagnostics.are_wanted():
+        warn(*particle_warnings(ds, name), nonlinear_variance(sites))
+    return averaged_over(estimated, over)

@@ -3,15 +3,18 @@
 A Dataset may have been cut, joined or reordered, and its attributes then describe some other one.
 """
 
+import inspect
 import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from functools import wraps
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
 
-from gpumis.common.errors import InputError
+from gpumis.common.docstrings import Documented, documented
+from gpumis.common.errors import InputError, printable
 from gpumis.common.options import CHAIN_PARAMETERS, SWEPT
 from gpumis.experiments import codec
 from gpumis.experiments.variables import VARIABLES, own_dims
@@ -96,7 +99,7 @@ def _chain_labels(ds: Labelled) -> dict[str, xr.Variable]:
 
 
 def _older_labels(ds: Labelled) -> Where:
-    is_whole = "k" in ds.coords and set(END_PARAMETERS) & set(ds.coords)
+    is_whole = "k" in ds.coords and {*END_PARAMETERS, "boundary_rates"} & set(ds.coords)
     return {} if is_whole else codec.missing_labels(ds.attrs)
 
 
@@ -208,7 +211,7 @@ def places(ds: Labelled) -> list[Where]:
 
 
 def spelled(value: Any, digits: int = 12) -> str:
-    return f"{value:.{digits}g}" if isinstance(value, int | float) else str(value)
+    return f"{value:.{digits}g}" if isinstance(value, int | float) else printable(value)
 
 
 def describe(where: Where) -> str:
@@ -223,3 +226,25 @@ def observed_names(ds: xr.Dataset) -> list[str]:
 def axes_of(values: xr.DataArray) -> list[str]:
     """Those of the value for one configuration."""
     return [dim for dim in own_dims(values.dims) if dim not in ("replica", "time", "block")]
+
+
+def with_labels_loaded(ds: Any) -> Any:
+    """xarray.open_zarr leaves even small coordinates lazy. Only the rates of many profiles are large."""
+    labels = getattr(getattr(ds, "coords", None), "variables", {})
+    lazy = {name: each for name, each in labels.items() if each.chunks is not None and name != "bond_rate"}
+    return ds.assign_coords({name: each.compute() for name, each in lazy.items()}) if lazy else ds
+
+
+def on_datasets(function: Documented) -> Documented:
+    """As `documented`, for a public function whose first argument is a Dataset from anywhere."""
+    first = next(iter(inspect.signature(function).parameters))
+
+    @wraps(function)
+    def with_labels(*arguments: Any, **keywords: Any) -> Any:
+        if arguments:
+            arguments = (with_labels_loaded(arguments[0]), *arguments[1:])
+        elif first in keywords:
+            keywords[first] = with_labels_loaded(keywords[first])
+        return function(*arguments, **keywords)
+
+    return documented(cast(Documented, with_labels))

@@ -2,6 +2,7 @@
 
 import warnings
 
+import numpy as np
 import xarray as xr
 
 from gpumis.analysis import diagnostics
@@ -9,7 +10,7 @@ from gpumis.analysis.points import along, bond_rates_of, parameter
 from gpumis.common.errors import InputError, warn
 from gpumis.common.options import CHAIN_PARAMETERS
 from gpumis.defaults.times import ENOUGH_REPLICAS
-from gpumis.experiments.variables import VARIABLES, own_dims
+from gpumis.experiments.variables import HASH, VARIABLES, own_dims
 
 MOST_PROFILES_SHOWN = 7  # one for each colour of a plot
 _FALSE_ALARM = 1e-5
@@ -51,6 +52,19 @@ def _realisations(ds: xr.Dataset) -> dict[str, xr.DataArray]:
     return {"realisation": xr.DataArray(labels, dims="replica")} if len(numbers) > 1 else {}
 
 
+def _check_one_point(values: xr.DataArray) -> None:
+    hashes = values.coords.variables.get(HASH)
+    if hashes is None or "replica" not in hashes.dims:
+        return
+    hashes = hashes.compute()
+    axis = hashes.get_axis_num("replica")
+    if (np.fmin.reduce(hashes.values, axis) < np.fmax.reduce(hashes.values, axis)).any():
+        raise InputError(
+            "Runs with different parameters are joined along replica, so these are not samples of one point. "
+            'Join them along a parameter or a new dimension, with coords="different" and compat="equals".'
+        )
+
+
 def samples_of(ds: xr.Dataset, name: str) -> xr.DataArray:
     """A variable as floats along `replica`, with NaN for padding and for unfinished replicas."""
     if not isinstance(ds, xr.Dataset) or name not in ds:
@@ -73,8 +87,11 @@ def samples_of(ds: xr.Dataset, name: str) -> xr.DataArray:
     if across := [each for each in shared if own_dims(labels[each].dims)]:
         values = values.assign_coords({each: parameter(values, each) for each in across})
     if "replica" not in values.dims:
-        return values.expand_dims("replica")
-    return values.assign_coords(_realisations(ds))
+        return values.drop_vars(HASH, errors="ignore").expand_dims("replica")
+    realisations = _realisations(ds)
+    if not realisations:
+        _check_one_point(values)
+    return values.drop_vars(HASH, errors="ignore").assign_coords(realisations)
 
 
 def relaxation_warnings(ds: xr.Dataset) -> list[str]:

@@ -5,7 +5,7 @@ import xarray as xr
 
 from gpumis import theory
 from gpumis.analysis.fits import Range, bounds, by_size, missing_weights
-from gpumis.analysis.points import along, by_point, parameter, predicted
+from gpumis.analysis.points import along, by_point, on_datasets, parameter, predicted
 from gpumis.analysis.samples import average, finished
 from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError, warn
@@ -25,7 +25,7 @@ def _x_star(ds: xr.Dataset) -> xr.DataArray:
     return kink
 
 
-@documented
+@on_datasets
 def excess_profile(ds: xr.Dataset) -> xr.Dataset:
     """The density less the hydrodynamic profile, with the coordinate `x` = site / L.
 
@@ -56,7 +56,7 @@ def excess_at(density: xr.DataArray, x: xr.DataArray) -> xr.DataArray:
     return (density * shares).sum("site").where(abs(covered - 1) < 1e-6) - 1
 
 
-@documented
+@on_datasets
 def excess_density(ds: xr.Dataset) -> xr.Dataset:
     """The density at x* L, less 1. Between two sites the density is interpolated."""
     density = along(finished(ds, "density"), "site")
@@ -86,7 +86,7 @@ def excess_amplitude(excess: xr.Dataset, d: float, fit_range: Range = None) -> x
     return xr.Dataset({"value": (weights * scaled["value"]).sum("L") / total, "error": total**-0.5})
 
 
-@documented
+@on_datasets
 def collapse(ds: xr.Dataset, d: float, c: Number, rescaled_by: xr.Dataset | None = None) -> xr.Dataset:
     """L^d / c times the excess profile, with the coordinate `u` = (x - x*) L^d.
 
@@ -124,7 +124,7 @@ def _half_height(u: np.ndarray, height: np.ndarray, spacing: float) -> float:
     return float(np.interp(0.5, height[[outer, inner]], u[[outer, inner]]))
 
 
-@documented
+@on_datasets
 def rescalers(ds: xr.Dataset, d: float, c: Number) -> xr.Dataset:
     """u- and u+, along `side`: where the collapsed profile has half its height. c is taken as exact.
 

@@ -3,9 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from gpumis.analysis.points import along
+from gpumis.analysis.points import along, on_datasets
 from gpumis.analysis.samples import average, averaged_over, estimate, finished, mean
-from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError
 
 
@@ -34,7 +33,7 @@ def _lagged_products(deviations: np.ndarray) -> np.ndarray:
     return sums / np.arange(count, 0, -1)
 
 
-@documented
+@on_datasets
 def autocorrelation(
     ds: xr.Dataset | xr.DataArray, name: str | None = None, *, over: str | None = None
 ) -> xr.Dataset:
@@ -64,7 +63,7 @@ def autocorrelation(
     )
 
 
-@documented
+@on_datasets
 def spectrum(
     ds: xr.Dataset | xr.DataArray, name: str | None = None, *, over: str | None = None
 ) -> xr.Dataset:

@@ -3,9 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from gpumis.analysis.points import parameter
+from gpumis.analysis.points import on_datasets, parameter
 from gpumis.analysis.samples import average, averaged_over, distribution, estimate, mean
-from gpumis.common.docstrings import documented
 
 
 def _moments(histogram: xr.DataArray) -> tuple[xr.Dataset, xr.Dataset, xr.Dataset]:
@@ -22,7 +21,7 @@ def _moments(histogram: xr.DataArray) -> tuple[xr.Dataset, xr.Dataset, xr.Datase
     return average(total), estimate(centre, first / weight), estimate(width, influence)
 
 
-@documented
+@on_datasets
 def shock_position(ds: xr.Dataset, *, over: str | None = None) -> xr.Dataset:
     """The mean of s = S / L."""
     histogram = distribution(ds, "shock_histogram", "S")
@@ -31,13 +30,13 @@ def shock_position(ds: xr.Dataset, *, over: str | None = None) -> xr.Dataset:
     )
 
 
-@documented
+@on_datasets
 def shock_width(ds: xr.Dataset, *, over: str | None = None) -> xr.Dataset:
     """The standard deviation of S."""
     return averaged_over(_moments(distribution(ds, "shock_histogram", "S"))[2], over)
 
 
-@documented
+@on_datasets
 def gaussian_fits(ds: xr.Dataset) -> xr.Dataset:
     """Maximum-likelihood Gaussians along `parity`, for whole and for half-integer S.
 
@@ -57,7 +56,7 @@ def gaussian_fits(ds: xr.Dataset) -> xr.Dataset:
     return fits.assign(curve=(fits["weight"] * bell / (width * np.sqrt(2 * np.pi))).where(belongs))
 
 
-@documented
+@on_datasets
 def mean_gap(ds: xr.Dataset, *, over: str | None = None) -> xr.Dataset:
     """The mean of S0 - S2. Its distribution is `time_average(ds, "gap_histogram")`."""
     histogram = distribution(ds, "gap_histogram", "gap")

@@ -3,13 +3,17 @@
 import inspect
 import logging
 import sys
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Annotated, Any
 
 import typer
 
 from gpumis.cli import values
-from gpumis.common.errors import Interrupted, flag, resume_command
+from gpumis.cli.config import with_config
+from gpumis.cli.observing import observed
+from gpumis.common.errors import Interrupted, ResultWarning, flag, for_command_line
 from gpumis.common.options import COMPUTING, OUTPUT, Compute, Kind, Option, among, declared
 
 INTERRUPTED = 130  # the exit status
@@ -56,13 +60,17 @@ def command(
                 if text
             }
             if "config" in given:
-                given = values.read_config(given.pop("config"), options) | given
+                with input_warnings() as warned:
+                    given = with_config(given.pop("config"), given, options)
+                given["warnings"] = warned
             if "observe" in given:
-                given["observe"] = values.observed(given["observe"])
+                given["observe"] = observed(given["observe"])
             try:
                 function(**arguments, given=given)
             except KeyboardInterrupt as interruption:
                 if isinstance(interruption, Interrupted):
+                    from gpumis.store.metadata import resume_command
+
                     print(f"Interrupted. Go on with: {resume_command(interruption.store)}", file=sys.stderr)
                 raise typer.Exit(INTERRUPTED) from None
 
@@ -79,3 +87,16 @@ def command(
 
 def epilog(*examples: str) -> str:
     return "\n\n".join(["Examples:", *(f"gpumis {line}" for line in examples)])
+
+
+@contextmanager
+def input_warnings() -> Iterator[list[str]]:
+    """Print each ResultWarning that the block raises, before the run starts, and keep it for the summary."""
+    warned: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ResultWarning)
+        yield warned
+    for each in caught:
+        if isinstance(each.message, ResultWarning) and for_command_line(each.message.args[0]) not in warned:
+            warned.append(for_command_line(each.message.args[0]))
+            print(f"Warning: {warned[-1]}", file=sys.stderr)

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from gpumis.cli.command import COMPUTE, REPORT, Given, command, compute_of, epilog
-from gpumis.cli.values import CONFIG
+from gpumis.cli.command import COMPUTE, REPORT, Given, command, compute_of, epilog, input_warnings
+from gpumis.cli.config import CONFIG
 from gpumis.common.options import (
     CurrentOptions,
     FptOptions,
@@ -47,12 +47,12 @@ def _run(name: str, group: type, given: Given) -> None:
     from gpumis.running import runner
 
     compute = compute_of(given)
-    with report.input_warnings() as warned:
+    with input_warnings() as warned:
         experiment = ENSEMBLES[name].design(**among(group, given))
     out = given["out"] if "out" in given else _fresh_name(experiment)
     report.check_picture("plot", given.get("plot"), out)
     dataset = runner.run(experiment, out, given.get("overwrite"), compute)
-    report.present(dataset, out, given, warned)
+    report.present(dataset, out, given, [*given.get("warnings", ()), *warned])
 
 
 def _ensemble(group: type, *examples: str) -> Callable[[Callable[[], None]], None]:

@@ -3,8 +3,7 @@
 import json
 import sys
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,11 +16,12 @@ from rich.table import Table
 from gpumis.analysis import diagnostics
 from gpumis.analysis.points import describe
 from gpumis.cli.command import Given
-from gpumis.common.errors import InputError, ResultWarning, for_command_line, resume_command
+from gpumis.common.errors import InputError, ResultWarning, printable
 from gpumis.common.notation import rounded, with_error
 from gpumis.common.options import SWEPT
 from gpumis.ensembles.summary import summarise
 from gpumis.store import files
+from gpumis.store.metadata import resume_command
 
 _PICTURES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
 _PARAMETERS = ("k", *list(SWEPT)[1:], "rates", "disorder", "start", "initial", "target", "burn_in", "t_max")
@@ -77,7 +77,7 @@ def _cell(value: Any) -> str:
         return ", ".join(map(_cell, value))
     if isinstance(value, float):
         return f"{float(f'{value:.6g}'):.7g}"
-    return "-" if value is None else str(value)
+    return "-" if value is None else printable(value)
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[Any]], justify: Any = "right") -> None:
@@ -87,7 +87,7 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[Any]], justify:
     for row in rows:
         table.add_row(*map(_cell, row))
     # Wide enough that no number is ever cut short.
-    Console(width=1000, markup=False, highlight=False).print(table)
+    Console(width=1000, markup=False, emoji=False, highlight=False).print(table)
 
 
 def _heading(name: str, theory: str) -> str:
@@ -115,6 +115,8 @@ def _print_points(summary: dict[str, Any]) -> None:
         print(f"bond rates: {reading}")
     print(f"seed {summary['seed']}, engine {summary['engine']}{copies}, backend {summary['backend']}\n")
     hidden = {*shared, "copies", "bond_rates"} | (set(_PARAMETERS) - {*summary["swept"], "target"})
+    if "profile" in summary["swept"]:  # each may have its own parameters
+        hidden -= set(SWEPT) - set(shared)
     if summary.get("theory") == "exact":
         hidden.add("current_exact")
     if summary["complete"]:
@@ -164,19 +166,6 @@ def _print_summary(summary: dict[str, Any]) -> None:
         print(f"Unfinished: {finished} of {replicas} replicas are done.")
         print(f"Unless it is still running, go on with: {resume_command(summary['store'])}")
     print(f"Store: {summary['store']}")
-
-
-@contextmanager
-def input_warnings() -> Iterator[list[str]]:
-    """Print each ResultWarning that the block raises, before the run starts, and keep it for the summary."""
-    warned: list[str] = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", ResultWarning)
-        yield warned
-    for each in caught:
-        if isinstance(each.message, ResultWarning):
-            warned.append(for_command_line(each.message.args[0]))
-            print(f"Warning: {warned[-1]}", file=sys.stderr)
 
 
 def present(dataset: xr.Dataset, store: str | Path, given: Given, warned: Sequence[str] = ()) -> None:

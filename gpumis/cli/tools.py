@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from gpumis.cli.command import COMPUTE, JSON, REPORT, Given, command, compute_of
+from gpumis.cli.command import COMPUTE, JSON, REPORT, Given, command, compute_of, input_warnings
 from gpumis.common.errors import InputError, ResultWarning
 from gpumis.common.options import (
     END_RATES,
@@ -127,9 +127,8 @@ def export(
 ) -> None:
     """Write a tidy table of means and errors, or the Dataset as netCDF."""
     from gpumis import exporting
-    from gpumis.cli import report
 
-    with report.input_warnings():
+    with input_warnings():
         exporting.export(store, file, **given)
     print(f"Written: {file}")
 

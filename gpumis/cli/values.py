@@ -1,27 +1,21 @@
-"""From what people type, in a flag or in a TOML file, to the keywords of Python. Ranges are checked later."""
+"""From the text of a flag to a keyword of Python. Ranges are checked later, with those of Python's calls."""
 
 import glob
-import importlib
 import os
 import re
-import sys
-import tomllib
-from collections.abc import Callable
 from decimal import Decimal
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 from gpumis.common import limits
-from gpumis.common.errors import InputError, flag, message, one_line
-from gpumis.common.options import OUTPUT, Kind, Option, Setup, declared
+from gpumis.common.errors import InputError, flag, message
+from gpumis.common.options import Kind, Setup, declared
 
 _COUNTS = ("L", "replicas", "bond", "footprint")
 _MOST_DIGITS = 50
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}(,\d{3})+")
-_FLAGS = [flag(name) for name, option in declared(Setup).items() if option.kind is Kind.FILES]
-CONFIG = {"config": Option(Kind.TEXT, OUTPUT, "A TOML file of Python's keywords. Flags override it.")}
-_LISTS = (Kind.SIZES, Kind.DENSITIES, Kind.RATES, Kind.RATIOS, Kind.LENGTHS, Kind.NUMBERS)
+_FILE_FLAGS = [flag(name) for name, option in declared(Setup).items() if option.kind is Kind.FILES]
 
 
 def _exact(name: str, text: str) -> Fraction | float:
@@ -90,8 +84,14 @@ def numbers(name: str, texts: list[str] | None) -> list[float] | None:
     return [value for text in texts for value in _listed(name, text)]
 
 
-def end_rates(name: str, texts: list[str] | None) -> list[Any] | None:
-    """As `numbers`, where an entry may have a rate for each occupation, as in 0.9:0.4."""
+def _is_a_table(text: str) -> bool:
+    return not re.fullmatch(r"[-+\d.,:/eE ]*", text) and os.path.isfile(os.path.expanduser(text))
+
+
+def end_rates(name: str, texts: list[str] | None) -> list[Any] | Path | None:
+    """As `numbers`, where an entry may have a rate for each occupation, as in 0.9:0.4. Or else a table."""
+    if texts and len(texts) == 1 and _is_a_table(texts[0]):
+        return Path(texts[0])
     rates: list[Any] = []
     for text in texts or ():
         if ":" in text and re.search(r"(^|:)\d+,\d+(:|$)", text) and "." not in text:
@@ -134,73 +134,23 @@ def with_flags_repeated(arguments: list[str]) -> list[str]:
     """typer takes one word for each flag."""
     spread: list[str] = []
     for word in arguments:
-        if len(spread) > 1 and spread[-2] in _FLAGS and not word.startswith("-"):
+        name, _, value = word.partition("=")
+        if name in _FILE_FLAGS and value:
+            spread += [name, value]
+            continue
+        if len(spread) > 1 and spread[-2] in _FILE_FLAGS and not word.startswith("-"):
             spread.append(spread[-2])
         spread.append(word)
     return spread
 
 
-def named_in(texts: list[str]) -> str | list[str]:
+def files_named(text: str) -> list[str]:
     """A text that is no file may list several with commas, or be a pattern, which Windows does not expand."""
-    files = []
-    for text in dict.fromkeys(texts):
-        if os.path.lexists(os.path.expanduser(text)):
-            files.append(text)
-        else:
-            files += [file for part in text.split(",") for file in sorted(glob.glob(part)) or [part]]
-    return files[0] if len(files) == 1 else files
-
-
-def _imported(text: str) -> Callable[[Any], Any]:
-    import cloudpickle
-
-    module_name, _, name = text.partition(":")
-    if os.getcwd() not in sys.path:  # as for python itself
-        sys.path.insert(0, os.getcwd())
-    try:
-        module = importlib.import_module(module_name.removesuffix(".py"))
-        function = getattr(module, name)
-    except Exception as error:
-        raise InputError("`observe` {} cannot be imported: {}.", text, one_line(error)) from None
-    if os.path.dirname(module.__file__ or "") != os.getcwd() or not callable(function):
-        return function
-    # A Dask worker may not have this folder, so the code must travel. Only cloudpickle takes a lambda.
-    cloudpickle.register_pickle_by_value(module)
-    return lambda tau: function(tau)
-
-
-def observed(given: Any) -> Any:
-    """A file of options may also hold a table of names and module:function."""
-    if isinstance(given, dict):
-        return {name: _imported(str(text)) for name, text in given.items()}
-    entries = given if isinstance(given, list) else [given]
-    return [{text.partition(":")[2]: _imported(text)} if ":" in str(text) else text for text in entries]
-
-
-def _config_value(name: str, kind: Kind, value: Any) -> Any:
-    """TOML has no tuples, so a rate table has keys such as "2,0". A list may be text, as in a flag."""
-    if kind is Kind.RATE_TABLE and isinstance(value, dict):
-        return rate_table([f"{hop}={rate}" for hop, rate in value.items()])
-    if kind in _LISTS and isinstance(value, str):
-        return numbers(name, [value])
-    if kind is Kind.END_RATES and isinstance(value, str):
-        return end_rates(name, [value])
-    if kind is Kind.SWITCH and not isinstance(value, bool):
-        raise InputError("`config` must have true or false for {}, not {!r:.40}.", name, value)
-    return value
-
-
-def read_config(file: str, options: dict[str, Option]) -> dict[str, Any]:
-    try:
-        keywords = tomllib.loads(Path(file).expanduser().read_text(encoding="utf-8-sig"))
-    except (OSError, ValueError) as error:
-        text = "`config` {} cannot be read: {}."
-        raise InputError(text, file, getattr(error, "strerror", None) or error) from None
-    if isinstance(keywords.get("progress"), bool):
-        keywords["quiet"] = not keywords.pop("progress")
-    if unknown := [name for name in keywords if name not in options or name == "config"]:
-        raise InputError("`config` {} has {!r:.40}, which is no keyword of this command.", file, unknown[0])
-    return {name: _config_value(name, options[name].kind, value) for name, value in keywords.items()}
+    if os.path.lexists(os.path.expanduser(text)):
+        return [text]
+    return [
+        file for part in text.split(",") for file in sorted(glob.glob(os.path.expanduser(part))) or [part]
+    ]
 
 
 def from_texts(name: str, kind: Kind, texts: Any) -> Any:
@@ -209,7 +159,8 @@ def from_texts(name: str, kind: Kind, texts: Any) -> Any:
     if kind is Kind.NAMES:
         return [part.strip() for text in texts for part in text.split(",")]
     if kind is Kind.FILES:
-        return named_in(texts)
+        files = [file for text in dict.fromkeys(texts) for file in files_named(text)]
+        return files[0] if len(files) == 1 else files
     if kind is Kind.RATE_TABLE:
         return rate_table(texts)
     if kind is Kind.END_RATES:

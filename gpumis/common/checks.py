@@ -24,6 +24,10 @@ def _from_text(text: str) -> Any:
     return text
 
 
+def is_numeric_text(text: str) -> bool:
+    return not isinstance(_from_text(text), str)
+
+
 def _scalar(name: str, value: Any) -> Any:
     decimals.check_unmasked(name, value)
     if isinstance(value, str):

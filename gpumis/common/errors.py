@@ -10,6 +10,7 @@ import os
 import re
 import shlex
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
 from string import Formatter
 from typing import Any
@@ -29,6 +30,11 @@ def for_command_line(text: Any) -> Any:
     return text.for_command_line if isinstance(text, Message) else text
 
 
+def printable(value: Any) -> str:
+    """A user's text, with its control characters spelled out, so that no terminal obeys them."""
+    return re.sub("[\0-\x1f\x7f-\x9f]", lambda control: repr(control[0])[1:-1], str(value))
+
+
 def message(template: str, *values: Any) -> Message:
     """Fill each {} with a value, which may be a message itself. The value for `{}` is a parameter's name."""
     if not values:
@@ -41,11 +47,11 @@ def message(template: str, *values: Any) -> Message:
         text = stretch.format(*(for_command_line(waiting.pop(0)) for _ in fields))
         is_name = index % 2 == 1
         parts.append(flag(text) if is_name else text)
-    made.for_command_line = "".join(parts)
+    made.for_command_line = printable("".join(parts))
     return made
 
 
-def one_line(error: Exception) -> str:
+def one_line(error: BaseException) -> str:
     """The gist of another library's exception."""
     lines = [line.strip() for line in str(error).splitlines() if any(map(str.isalpha, line))]
     return (lines[0] if lines else repr(error))[:160].rstrip(".")
@@ -62,10 +68,6 @@ def shell_word(path: str | Path) -> str:
         return text
     # cmd.exe keeps single quotes, and expands a percent sign even between double ones.
     return "^%".join(f'"{part}"' for part in text.split("%"))
-
-
-def resume_command(store: str | Path) -> str:
-    return f"gpumis resume {shell_word(store)}"
 
 
 class InputError(ValueError):
@@ -87,12 +89,15 @@ class RunError(RuntimeError):
 class Interrupted(KeyboardInterrupt):
     """A signal stopped the run, and `store` can be resumed."""
 
-    def __init__(self, store: Path) -> None:
-        super().__init__(f"interrupted; gpumis.resume({str(store)!r}) goes on")
+    def __init__(self, store: Path, functions: Iterable[str] = ()) -> None:
         self.store = store
+        self._functions = tuple(functions)
+        named = ", ".join(f"{name!r}: {name}" for name in self._functions)
+        observe = f", observe={{{named}}}" if named else ""
+        super().__init__(f"interrupted; gpumis.resume({str(store)!r}{observe}) goes on")
 
-    def __reduce__(self) -> tuple[type, tuple[Path]]:
-        return type(self), (self.store,)
+    def __reduce__(self) -> tuple[type, tuple[Path, tuple[str, ...]]]:
+        return type(self), (self.store, self._functions)
 
 
 class ResultWarning(UserWarning):

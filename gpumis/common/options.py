@@ -11,9 +11,9 @@ from enum import Enum
 from typing import Annotated, Any, TypedDict, get_type_hints
 
 Numbers = float | Iterable[float] | None
-EndRates = float | str | Iterable[float | str] | None
 Observe = str | Iterable[str] | Mapping[str, Callable[[Any], Any] | None] | None
 PathLike = str | os.PathLike[str]
+EndRates = float | PathLike | Iterable[float | str] | Mapping[Any, float | str] | None
 Profiles = PathLike | Iterable[float] | Iterable[PathLike | Iterable[float]] | Mapping[Any, Any] | None
 
 LATTICE = "Lattice and ends"
@@ -77,7 +77,7 @@ class Setup(TypedDict, total=False):
         Option(
             Kind.END_RATES,
             LATTICE,
-            "Entry on the left, in place of rho0. 0.9:0.4 is by occupation.",
+            "Entry on the left, in place of rho0. 0.9:0.4 is by occupation, and a table by profile.",
             r"\alpha",
         ),
     ]
@@ -136,6 +136,14 @@ class Setup(TypedDict, total=False):
             "or a start for each replica, in an array, a .npy file or a store.",
         ),
     ]
+    after: Annotated[
+        Any,
+        Option(
+            Kind.TEXT,
+            START,
+            "Go on from this run's last configurations, with its chain, but for what is given.",
+        ),
+    ]
     replicas: Annotated[Numbers, Option(Kind.NUMBERS, REPLICAS, "Independent runs, for all L or for each.")]
     copies: Annotated[int | None, Option(Kind.NUMBER, REPLICAS, "For steady, 512 makes each a bundle.")]
     seed: Annotated[int | str | None, Option(Kind.NUMBER, REPLICAS, "By default one is drawn, and stored.")]
@@ -178,8 +186,8 @@ class Observing(TypedDict, total=False):
     observe: Annotated[
         Observe,
         _measuring(
-            "particles, two_point, structure_factor, final, and in a trajectory tagged and tau. Or a "
-            "function of occupations, with the sites on the last axis: module:function, or a dictionary.",
+            "particles, two_point, structure_factor, final, and in a trajectory tracer, tagged and tau. "
+            "Or a function of occupations, whose last axis is the sites: module:function, or a dictionary.",
             Kind.NAMES,
         ),
     ]
@@ -235,4 +243,32 @@ def among(group: type, options: Mapping[str, Any]) -> Any:
 SWEPT = {name: option for name, option in declared(Setup).items() if option.symbol}
 END_RATES = tuple(name for name, option in SWEPT.items() if option.kind is Kind.END_RATES)
 HOP_RATES = tuple(name for name, option in SWEPT.items() if option.heading == RATES)
-CHAIN_PARAMETERS = (*SWEPT, "k", "rates", "bond_rates", "boundary")  # the coordinates that name a chain
+CHAIN_PARAMETERS = (*SWEPT, "k", "rates", "bond_rates", "boundary_rates")  # the coordinates that name a chain
+
+
+# In each row, an option of one group cannot stand beside one of another.
+_ALTERNATIVES = (
+    (("rho0",), ("alpha", "gamma"), ("ring",), ("boundary",)),
+    (("rhoL",), ("beta", "delta"), ("ring",), ("boundary",)),
+    (("site_rates",), ("bond_rates",), ("disorder",)),
+    (("disorder",), ("bond_column", "profile_column")),
+    (("start",), ("initial",)),
+    (("times",), ("t_max", "samples")),
+    (("threads",), ("scheduler",)),
+)
+
+
+def not_replaced(older: Mapping[str, Any], newer: Mapping[str, Any]) -> dict[str, Any]:
+    """The `older` options that are left once the `newer` ones have taken their places."""
+    replaced = set(newer)
+    for groups in _ALTERNATIVES:
+        others = [group for group in groups if set(newer).isdisjoint(group)]
+        if len(others) < len(groups):
+            replaced.update(*others)
+    if {"site_rates", "bond_rates"} & set(newer):
+        replaced.add("profiles")
+    if "rates" in newer:
+        replaced |= {"k", "p10", "p21", "p11"}
+    if newer.get("k") == 1:
+        replaced |= {"p21", "p11"}
+    return {name: value for name, value in older.items() if name not in replaced}

@@ -177,6 +177,11 @@ class Page(ABC):
         time[hit > 0] = hit_times(states[hit > 0])
         return np.where(time <= self.point.schedule.t_max, time, np.inf)
 
+    def read_start(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        replicas = states[:, layout.STATE_REPLICA]
+        chance, _ = uniforms(self.point.key, streams.PURPOSE_TRACER, replicas, 0)
+        return self.point.first_lattices(replicas, 0, site_words), chance
+
     def read_shock(self, states: np.ndarray) -> np.ndarray:
         return self._region(states, layout.PLAN_SHOCK_AT) / 2
 

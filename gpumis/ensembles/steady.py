@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from gpumis import analysis
@@ -38,8 +39,8 @@ def _measure(cases: Sequence[Case], options: SteadyOptions) -> Callable[[Case], 
     given_t_max = checks.optional(checks.positive, "t_max", options)
     correlations = checks.switch("correlations", options.get("correlations"))
     asked = functions.asked_for(options.get("observe"))
-    for name in ("tagged", "tau"):
-        if name in asked:
+    for name in ("tagged", "tracer", "tau"):
+        if name in asked and asked[name] is None:
             text = "`observe` {} has no average over time. Take it from the ensemble trajectory."
             raise InputError(text, name)
 
@@ -86,5 +87,16 @@ def _extras(ds: xr.Dataset) -> dict[str, Any]:
     return {"theory": "exact" if _is_symmetric(ds) else "infinite chain"}
 
 
+def _warnings(ds: xr.Dataset) -> list[str]:
+    texts = relaxation_warnings(ds)
+    for name in observed_names(ds):
+        # Only a NaN that is a result, and no padding, has its sign bit set.
+        if not ds[name].chunks and (np.isnan(ds[name].values) & np.signbit(ds[name].values)).any():
+            texts.append(
+                f"{name} has no value in some blocks, so its mean is biased. Use fewer, longer blocks."
+            )
+    return texts
+
+
 _MARKS = ("density", "current", "shock_histogram", "gap_histogram", "pair")
-STEADY = Ensemble("steady", setups.STEADY, _measure, Report(_MARKS, _columns, relaxation_warnings, _extras))
+STEADY = Ensemble("steady", setups.STEADY, _measure, Report(_MARKS, _columns, _warnings, _extras))

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from gpumis.analysis import diagnostics
+from gpumis.analysis.points import with_labels_loaded
 from gpumis.analysis.samples import (
     averaged_over,
     has_many_profiles,
@@ -21,7 +22,7 @@ from gpumis.ensembles.ensemble import Columns, plain
 from gpumis.experiments.variables import VARIABLES
 
 _RUN = ("disorder", "start", "initial", "target", "t_max", "burn_in", "replicas", "copies")
-_PARAMETERS = ("profile", *(name for name in CHAIN_PARAMETERS if name != "boundary"), *_RUN)
+_PARAMETERS = ("profile", *(name for name in CHAIN_PARAMETERS if name != "boundary_rates"), *_RUN)
 
 
 def warnings_of(ds: xr.Dataset) -> list[str]:
@@ -83,6 +84,7 @@ def _averaged_rows(rows: list[dict[str, Any]], others: list[str]) -> list[dict[s
 
 def summarise(ds: xr.Dataset, each_profile: bool = False) -> dict[str, Any]:
     """Many profiles are averaged, unless `each_profile` is to have its row."""
+    ds = with_labels_loaded(ds)
     ds = ds if "replica" in ds.dims else ds.expand_dims("replica")
     report = report_for(ds)
     said = warnings_of(ds)

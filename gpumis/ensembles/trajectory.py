@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 
 import xarray as xr
 
-from gpumis.analysis.motion import lost_tracers
+from gpumis.analysis import motion
 from gpumis.analysis.points import observed_names
-from gpumis.analysis.samples import average, finished
+from gpumis.analysis.samples import average, finished, samples_of
 from gpumis.common.options import TrajectoryOptions
 from gpumis.defaults import setups, times
 from gpumis.ensembles.ensemble import Columns, Ensemble, Report, estimate_columns, observed_columns
@@ -30,15 +30,24 @@ def _columns(ds: xr.Dataset) -> Columns:
     columns = observed_columns(last, observed_names(ds), prefix="final_")
     if name := next((name for name in ("tau", "final") if name in ds), None):
         columns |= estimate_columns("final_density", average(finished(last, name).astype(float).mean("site")))
+    if "tracer" in motion.followed_particles(ds) and ds.sizes["time"] > 1:
+        moved = motion.tracer_motion(ds).isel(time=-1, drop=True)
+        columns |= estimate_columns("tracer_displacement", moved)
+        for name in ("variance", "variance_error", "diffusivity", "diffusivity_error"):
+            columns[f"tracer_{name}"] = moved[name]
     if "shock" in ds:
         columns |= estimate_columns("final_shock", average(finished(last, "shock")))
     return columns
 
 
 def _warnings(ds: xr.Dataset) -> list[str | None]:
-    return [lost_tracers(ds["tagged"])] if "tagged" in ds and not ds["tagged"].chunks else []
+    particles = motion.followed_particles(ds)
+    texts: list[str | None] = [text for name in particles for text in motion.particle_warnings(ds, name)]
+    if "tracer" in particles and ds.sizes.get("time", 1) > 2 and not ds["tracer"].chunks:
+        texts.append(motion.nonlinear_variance(samples_of(ds, "tracer")))
+    return list(dict.fromkeys(texts))
 
 
 TRAJECTORY = Ensemble(
-    "trajectory", setups.TRAJECTORY, _measure, Report(("tau", "tagged"), _columns, _warnings)
+    "trajectory", setups.TRAJECTORY, _measure, Report(("tau", "tagged", "tracer"), _columns, _warnings)
 )

@@ -154,6 +154,15 @@ def _only_profiles(stored: Stored, kept: list[Any]) -> Stored:
     count = len(stored["points"]) // len(names)
     first = {name: index * count for index, name in enumerate(names)}
     points = [point for name in kept for point in stored["points"][first[name] : first[name] + count]]
+    if "bonds" in points[0]:  # the places of bonds that only the other profiles watched must go
+        columns = [
+            column
+            for column in zip(*(point["bonds"] for point in points), strict=True)
+            if set(column) != {None}
+        ]
+        points = [
+            point | {"bonds": row} for point, row in zip(points, zip(*columns, strict=True), strict=True)
+        ]
     return stored | {"axes": [["profile", kept], *others], "points": points}
 
 
@@ -195,6 +204,11 @@ def _first_point(attributes: Mapping[Any, Any]) -> Stored | None:
     return stored | stored["points"][0] if "points" in stored else None
 
 
+def function_names(attributes: Mapping[Any, Any]) -> list[str]:
+    observed = _observed_from_json(_first_point(attributes) or {})
+    return [each.name for each in observed if isinstance(each, UserFunction)]
+
+
 def starts_from_digits(attributes: Mapping[Any, Any]) -> bool:
     """Whether a Dataset's run began from one given configuration, which none of its coordinates says."""
     point = _first_point(attributes)
@@ -203,10 +217,9 @@ def starts_from_digits(attributes: Mapping[Any, Any]) -> bool:
 
 def missing_labels(attributes: Mapping[Any, Any]) -> dict[str, Any]:
     """Those that the Datasets of older formats lack, unless `gpumis.open` has added them."""
-    names = {1: ("k", "rates", "boundary"), 2: ("boundary",), 3: ("boundary",)}.get(
-        attributes.get("format_version", 0)
-    )
-    if names is None or (point := _first_point(attributes)) is None:
+    version = attributes.get("format_version")
+    if version not in (1, 2, 3) or (point := _first_point(attributes)) is None:
         return {}
     spelled = labels.to_labels(labels.from_json(point))
+    names = ("k", "rates", "boundary_rates") if version == 1 else ("boundary_rates",)
     return {name: spelled[name] for name in names}

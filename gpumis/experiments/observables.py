@@ -24,6 +24,7 @@ class Reading(Enum):
     DENSITY = "densities"  # [..., site]
     CURRENT = "the current"
     PAIRS = "correlations"  # [..., site, n] and [..., bond, m, n]
+    START = "the start"  # [replica, site] at time 0, and a uniform variate for each replica
     HISTOGRAMS = "histograms of the shock"  # [..., S] and [..., gap]
 
 

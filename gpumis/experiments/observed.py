@@ -1,10 +1,10 @@
-"""What `observe` names: functions of configurations, a tagged particle, and the last configuration."""
+"""What `observe` names: functions of configurations, single particles, and the last configuration."""
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -80,15 +80,21 @@ class OfConfigurations(Observable, ABC):
         return values
 
     def results(self, chain: Chain, schedule: Schedule, readings: Readings) -> Arrays:
+        """A block has the mean of those of its samples that have a value."""
         tau = readings[Reading.SNAPSHOTS]
         shape = self.shape(chain)
         by_sample = tau.reshape(-1, schedule.samples_each, tau.shape[-1])
-        total = self._values(by_sample[:, 0], shape)
-        for sample in range(
-            1, schedule.samples_each
-        ):  # in a fixed order, so that no split of the work changes a bit
-            total += self._values(by_sample[:, sample], shape)
-        return {self.names[0]: _with_marked_nan(total / schedule.samples_each).reshape(len(tau), -1, *shape)}
+        total = np.full((len(by_sample), *shape), -0.0)  # which leaves the sign of any 0 that is added
+        count = np.zeros(total.shape)
+        with np.errstate(invalid="ignore"):
+            # In a fixed order, so that no split of the work changes a bit.
+            for sample in range(schedule.samples_each):
+                values = self._values(by_sample[:, sample], shape)
+                has_value = ~np.isnan(values)
+                np.add(total, values, out=total, where=has_value)
+                count += has_value
+            means = total / count
+        return {self.names[0]: _with_marked_nan(means).reshape(len(tau), -1, *shape)}
 
 
 class Particles(OfConfigurations):
@@ -126,6 +132,24 @@ class StructureFactor(OfConfigurations):
 
 
 @dataclass(frozen=True)
+class Imported:
+    """A function that the command line has imported."""
+
+    function: Function
+    origin: str
+
+    def __call__(self, tau: np.ndarray) -> Any:
+        return self.function(tau)
+
+
+def unmasked(values: Any) -> np.ndarray:
+    """With NaN for what is masked. NumPy would hand over whatever lies under the mask."""
+    if np.ma.isMaskedArray(values) and values.dtype.kind in "biuf":
+        return np.ma.filled(values.astype(float), np.nan)
+    return np.asarray(values)
+
+
+@dataclass(frozen=True)
 class UserFunction(OfConfigurations):
     name: str
     lengths: tuple[int, ...]  # of its value for one configuration
@@ -148,30 +172,65 @@ class UserFunction(OfConfigurations):
     def evaluate(self, tau: np.ndarray) -> np.ndarray:
         assert self.function is not None
         try:
-            return np.asarray(self.function(tau), dtype=float)
-        except Exception as error:
+            return unmasked(self.function(tau)).astype(float)
+        except (Exception, SystemExit) as error:
             raise RunError(f"The function {self.name} failed: {type(error).__name__}: {error}.") from error
+
+    @property
+    def origin(self) -> str | None:
+        """How the command line can name it: module:function."""
+        if isinstance(self.function, Imported):
+            return self.function.origin
+        module = getattr(self.function, "__module__", "__main__")
+        name = getattr(self.function, "__qualname__", "")
+        return f"{module}:{name}" if module != "__main__" and name.isidentifier() else None
 
 
 class Tagged(Observable):
     """The site of the first particle beyond the middle bond. It is NaN while that is in a reservoir."""
 
-    names = ("tagged",)
-    needs = (Reading.SNAPSHOTS, Reading.CROSSINGS)
+    names: ClassVar[tuple[str, ...]] = ("tagged",)
+    needs: ClassVar[tuple[Reading, ...]] = (Reading.SNAPSHOTS, Reading.CROSSINGS)
 
     def watched_bonds(self, chain: Chain) -> list[int]:
         return [chain.middle_bond]
+
+    def _offsets(self, chain: Chain, readings: Readings) -> Any:
+        """How many particles further on than that first one it is, in each replica. NaN if there is none."""
+        return 0
 
     def results(self, chain: Chain, schedule: Schedule, readings: Readings) -> Arrays:
         """Particles keep their order, so as many lie between it and the bond as have crossed the bond."""
         up_to = readings[Reading.SNAPSHOTS].cumsum(axis=-1, dtype=np.int32)
         rank = up_to[..., chain.middle_bond - 1] + readings[Reading.CROSSINGS][..., 0]
+        rank = rank + self._offsets(chain, readings)
         total = up_to[..., -1]
         laps = 0
         if chain.is_ring:
             laps, rank = np.divmod(rank, np.maximum(total, 1))
         site = (up_to <= rank[..., None]).sum(axis=-1) + 1 + laps * chain.L
-        return {"tagged": _with_marked_nan(np.where((rank >= 0) & (rank < total), site, np.nan))}
+        return {self.names[0]: _with_marked_nan(np.where((rank >= 0) & (rank < total), site, np.nan))}
+
+
+class Tracer(Tagged):
+    """A particle that is drawn evenly from those of a ring, or from the middle half of an open chain."""
+
+    names = ("tracer",)
+    needs = (*Tagged.needs, Reading.START)
+
+    def variables(self, schedule: Schedule) -> dict[str, Variable]:
+        return {"tracer": Variable(("time",), "site of the tracer", "observe", may_be_nan=True)}
+
+    def labels(self, chain: Chain) -> Arrays:
+        return {}
+
+    def _offsets(self, chain: Chain, readings: Readings) -> np.ndarray:
+        tau, chance = readings[Reading.START]
+        margin = 0 if chain.is_ring else chain.sites // 4
+        candidates = tau[:, margin : chain.sites - margin].sum(axis=1, dtype=np.int64)
+        before_the_bond = tau[:, margin : chain.middle_bond].sum(axis=1, dtype=np.int64)
+        offsets = np.floor(chance * candidates) - before_the_bond
+        return np.where(candidates > 0, offsets, np.nan)[:, None]
 
 
 class Final(Observable):
@@ -191,7 +250,15 @@ class Final(Observable):
 
 BUILT_IN: dict[str, Observable] = {
     each.names[0]: each
-    for each in (Particles(), TwoPoint(), StructureFactor(), Tagged(), Final(), Snapshots(is_listed=True))
+    for each in (
+        Particles(),
+        TwoPoint(),
+        StructureFactor(),
+        Tagged(),
+        Tracer(),
+        Final(),
+        Snapshots(is_listed=True),
+    )
 }
 
 

@@ -26,6 +26,7 @@ class Variable(NamedTuple):
         return np.isnan(values) & ~np.signbit(values) if self.may_be_nan else np.isnan(values)
 
 
+HASH = "parameter_hash"  # the coordinate that marks each replica with the parameters of its point
 DONE = Variable((), "whether the replica is finished", "any ensemble", "bool", False)
 _WITH_A_SHOCK = "steady, with a shock"
 _WITH_CORRELATIONS = "steady with correlations"

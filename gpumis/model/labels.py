@@ -37,11 +37,15 @@ def _model_labels(model: Misanthrope) -> dict[str, Any]:
     }
 
 
+def rates_from(label: str) -> dict[tuple[int, int], float]:
+    entries = (re.split("[,=]", entry) for entry in label.split())
+    return {(int(m), int(n)): float(rate) for m, n, rate in entries}
+
+
 def _model_from(need: Callable[[str], Any], has_table: bool) -> Misanthrope:
     k = need("k")
     if has_table or k > 2:
-        entries = (re.split("[,=]", entry) for entry in need("rates").split())
-        rates = {(int(m), int(n)): float(rate) for m, n, rate in entries}
+        rates = rates_from(need("rates"))
     else:
         rates = named_rates(k, {name: need(name) for name in (("p10", "p21", "p11") if k == 2 else ("p10",))})
     return Misanthrope._stored(rates, need("q"))
@@ -51,7 +55,7 @@ def _boundary_label(boundary: Boundary) -> str:
     return " ".join(f"{name}={':'.join(map(repr, rates))}" for name, rates in vars(boundary).items())
 
 
-def _boundary_from(label: str) -> Boundary:
+def boundary_from(label: str) -> Boundary:
     entries = (entry.split("=") for entry in label.split())
     return Boundary(**{name: list(map(float, rates.split(":"))) for name, rates in entries})
 
@@ -73,7 +77,7 @@ def to_labels(chain: Chain) -> dict[str, Any]:
         **{name: given.get(name) for name in ("rho0", "rhoL", "ring", *_OPTIONAL)},
         **_model_labels(chain.model),
         "bond_rates": _unevenness(chain),
-        "boundary": _boundary_label(given["boundary"]) if "boundary" in given else None,
+        "boundary_rates": _boundary_label(given["boundary"]) if "boundary" in given else None,
     }
 
 
@@ -88,10 +92,10 @@ def _chain(items: tuple[tuple[str, Any], ...]) -> Chain | None:
 
     model = _model_from(need, "rates" in labels)
     L = int(need("L"))
-    if not set(END_PARAMETERS) & set(labels):
+    if "boundary_rates" in labels:
+        labels["boundary"] = boundary_from(labels["boundary_rates"])
+    elif not set(END_PARAMETERS) & set(labels):
         return None
-    if "boundary" in labels:
-        labels["boundary"] = _boundary_from(labels["boundary"])
     elif "ring" not in labels:
         for side, rates in SIDES.items():
             for name in rates if set(rates) & set(labels) else [side]:

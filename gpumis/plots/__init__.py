@@ -4,7 +4,7 @@ from gpumis.plots.crossings import cumulants, current_distribution
 from gpumis.plots.diagrams import fundamental_diagram, phase_diagram
 from gpumis.plots.lattice import kymograph
 from gpumis.plots.maps import phase_map
-from gpumis.plots.motion import first_passage, msd, shock_paths, survival
+from gpumis.plots.motion import first_passage, msd, shock_paths, survival, tracer
 from gpumis.plots.overview import overview
 from gpumis.plots.stationary import (
     correlations,
@@ -31,4 +31,5 @@ __all__ = [
     "shock_distribution",
     "shock_paths",
     "survival",
+    "tracer",
 ]

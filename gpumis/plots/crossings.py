@@ -9,9 +9,8 @@ from matplotlib.axes import Axes
 
 from gpumis import analysis
 from gpumis.analysis.crossings import start_of
-from gpumis.analysis.points import along, known_chain
+from gpumis.analysis.points import along, known_chain, on_datasets
 from gpumis.analysis.samples import finished
-from gpumis.common.docstrings import documented
 from gpumis.estimates import is_tracy_widom
 from gpumis.plots import style
 from gpumis.plots.series import Style, series
@@ -39,7 +38,7 @@ def _is_tracy_widom(part: xr.Dataset) -> bool:
     return chain is not None and is_tracy_widom(chain, start_of(part), int(part["bond"]), last)
 
 
-@documented
+@on_datasets
 def cumulants(ds: xr.Dataset, ax: Axes | None = None, *, label: str | None = None, color: Any = None) -> Axes:
     """How the size of each of the first four cumulants grows, where it is more than twice its error."""
     ax = style.axes(ax)
@@ -66,7 +65,7 @@ def cumulants(ds: xr.Dataset, ax: Axes | None = None, *, label: str | None = Non
     return style.finish(ax, "$t$", "cumulants of the crossings $N$")
 
 
-@documented
+@on_datasets
 def current_distribution(
     ds: xr.Dataset, ax: Axes | None = None, *, label: str | None = None, color: Any = None
 ) -> Axes:

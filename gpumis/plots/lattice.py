@@ -8,10 +8,9 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
-from gpumis.analysis.points import along, known_chain
+from gpumis.analysis.points import along, known_chain, on_datasets
 from gpumis.analysis.samples import finished
 from gpumis.common import checks
-from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError
 from gpumis.plots import style
 from gpumis.plots.series import points_with_data
@@ -21,7 +20,7 @@ _MOST_PIXELS = 1000
 _THREE = ("#F5F0DC", "#56B4E9", "#08306B")  # they differ in lightness too, for print
 
 
-@documented
+@on_datasets
 def kymograph(ds: xr.Dataset, ax: Axes | None = None, replica: int = 0) -> Axes:
     """The lattice in time, one colour to an occupation, with the path of its shock.
 

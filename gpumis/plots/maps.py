@@ -5,9 +5,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from gpumis import theory
-from gpumis.analysis.points import along, chain_of, each_point, point_dims
+from gpumis.analysis.points import along, chain_of, each_point, on_datasets, point_dims
 from gpumis.analysis.samples import average, finished
-from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError
 from gpumis.common.options import END_RATES
 from gpumis.model.chain import Chain
@@ -54,7 +53,7 @@ def _draw_boundaries(ax: Axes, chain: Chain | None, dims: list[str], edges: list
         ax.plot([], [], color="red", linewidth=1.2, label="theory: phase boundaries")
 
 
-@documented
+@on_datasets
 def phase_map(ds: xr.Dataset, ax: Axes | None = None, name: str = "density") -> Axes:
     """The mean `density` or the `current` over two swept parameters of the ends, with phase boundaries.
 

@@ -11,15 +11,14 @@ from gpumis.analysis import leading_order
 from gpumis.analysis.diagnostics import at_target
 from gpumis.analysis.fits import Range
 from gpumis.analysis.motion import displacement
-from gpumis.analysis.points import along, coordinate, parameter, predicted
+from gpumis.analysis.points import along, coordinate, on_datasets, parameter, predicted
 from gpumis.analysis.samples import average, finished
-from gpumis.common.docstrings import documented
 from gpumis.common.notation import with_error
 from gpumis.plots import style
 from gpumis.plots.series import series
 
 
-@documented
+@on_datasets
 def first_passage(
     ds: xr.Dataset,
     ax: Axes | None = None,
@@ -56,7 +55,7 @@ def first_passage(
     return style.finish(ax, "$L$", "mean first-passage time")
 
 
-@documented
+@on_datasets
 def survival(ds: xr.Dataset, ax: Axes | None = None, *, label: str | None = None, color: Any = None) -> Axes:
     """The share of replicas that have yet to reach the target. Censored ones stay among them."""
     ax = style.axes(ax)
@@ -71,7 +70,7 @@ def survival(ds: xr.Dataset, ax: Axes | None = None, *, label: str | None = None
     return style.finish(ax, "$t$", "share that has not reached the target")
 
 
-@documented
+@on_datasets
 def msd(
     ds: xr.Dataset, ax: Axes | None = None, name: str = "", *, label: str | None = None, color: Any = None
 ) -> Axes:
@@ -89,7 +88,7 @@ def msd(
     return style.finish(ax, "$t$", "MSD")
 
 
-@documented
+@on_datasets
 def shock_paths(
     ds: xr.Dataset, ax: Axes | None = None, replicas: int = 5, *, label: str | None = None, color: Any = None
 ) -> Axes:
@@ -118,3 +117,36 @@ def shock_paths(
     ax.set_ylim(-0.02, 1.02)
     ax.ticklabel_format(axis="x", scilimits=(-3, 4))
     return style.finish(ax, "$t$", "$S / L$")
+
+
+@on_datasets
+def tracer(
+    ds: xr.Dataset,
+    ax: Axes | None = None,
+    variance: bool = False,
+    *,
+    label: str | None = None,
+    color: Any = None,
+) -> Axes:
+    """The mean displacement of the tracer, or its variance with the slope that gives the diffusion constant.
+
+    Parameters
+    ----------
+    variance
+        Draw the variance, in place of the mean.
+    """
+    ax = style.axes(ax)
+    for part, look in series(ds, "tracer", ax, label, color):
+        moved = analysis.tracer_motion(part)
+        lag = moved["lag"].to_numpy()
+        if not variance:
+            style.band(ax, lag, moved, look)
+            continue
+        D = float(moved["diffusivity"])
+        if np.isfinite(D):
+            look["label"] += f": $D$ = {with_error(D, float(moved['diffusivity_error']))}"
+            late = lag[[np.flatnonzero(lag <= lag[-1] / 2)[-1], -1]]
+            line = float(moved["variance"][-1]) + 2 * D * (late - lag[-1])
+            ax.plot(late, line, label="slope $2 D$", **style.THEORY)
+        style.band(ax, lag, xr.Dataset({"value": moved["variance"], "error": moved["variance_error"]}), look)
+    return style.finish(ax, "$t$", f"{'variance of the' if variance else 'mean'} displacement of the tracer")

@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 
 from gpumis import analysis
 from gpumis.analysis import leading_order
-from gpumis.analysis.points import along, axes_of, each_point, observed_names
+from gpumis.analysis.motion import followed_particles
+from gpumis.analysis.points import along, axes_of, each_point, observed_names, on_datasets
 from gpumis.analysis.samples import average, finished, has_many_profiles, unfinished
-from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError
 from gpumis.plots import crossings, motion, quenched, stationary, style
 from gpumis.plots.lattice import kymographs
@@ -77,6 +77,11 @@ def _image(ds: xr.Dataset, name: str, ax: Axes) -> None:
     style.finish(ax, style.plain(across), style.plain(up))
 
 
+def _no_values(name: str, ax: Axes) -> None:
+    ax.set_title(f"{style.plain(name)} has no value in any replica", fontsize="medium")
+    ax.set_axis_off()
+
+
 def _observed_panels(ds: xr.Dataset) -> list[Panel]:
     """A number is drawn against time. An array is drawn at the last time, or as its average."""
     panels: list[Panel] = []
@@ -84,8 +89,10 @@ def _observed_panels(ds: xr.Dataset) -> list[Panel]:
     for name in [*observed_names(ds), *(name for name in ["final"] if name in ds)]:
         axes = axes_of(ds[name])
         if not ds[name].notnull().any():
-            continue
-        if not axes:
+            panels.append(partial(_no_values, name))
+        elif name == "tracer" and name in followed_particles(ds) and ds.sizes.get("time", 1) > 1:
+            panels += [partial(motion.tracer, ds), partial(motion.tracer, ds, variance=True)]
+        elif not axes:
             panels.append(partial(_curves, ds, name, "time" if "time" in ds.dims else "block"))
         elif len(axes) <= 2 and last[name].notnull().any():
             panels.append(
@@ -111,7 +118,11 @@ def _panels(ds: xr.Dataset) -> list[Panel]:
     if plane(ds):
         panels += [partial(phase_map, ds, name=name) for name in ("density", "current") if name in ds]
     # A trajectory may have a shock too, but too few paths for their mean square.
-    if "shock" in ds and ds.attrs.get("ensemble", "msd") == "msd" and not {"tau", "tagged"} & set(ds):
+    if (
+        "shock" in ds
+        and ds.attrs.get("ensemble", "msd") == "msd"
+        and not {"tau", "tagged", "tracer"} & set(ds)
+    ):
         panels.append(partial(motion.msd, ds))
     for name, plots in _PLOTS_OF.items():
         if name in ds and ds[name].notnull().any():
@@ -127,7 +138,7 @@ class _Overview(Figure):
         return picture.getvalue()
 
 
-@documented
+@on_datasets
 def overview(ds: xr.Dataset) -> Figure:
     """A new Figure with the panels that suit the Dataset's variables. pyplot does not know of it.
 

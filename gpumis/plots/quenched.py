@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from gpumis import analysis
+from gpumis.analysis.motion import followed_particles
 from gpumis.analysis.points import along, each_point, point_dims
 from gpumis.analysis.samples import averaged_over
 from gpumis.experiments.variables import VARIABLES, own_dims
@@ -20,6 +21,8 @@ def _estimate(ds: xr.Dataset, name: str) -> xr.Dataset:
     """For each profile, along one dimension of its own at the most."""
     if name == "fpt":
         return analysis.mean_first_passage(ds)[["value", "error"]]
+    if name == "tracer" and name in followed_particles(ds) and ds.sizes.get("time", 1) > 1:
+        return analysis.tracer_motion(ds)[["value", "error"]]
     if name == "tau":
         return analysis.time_average(ds.isel(time=-1, missing_dims="ignore"), name)
     estimated = analysis.time_average(ds, name)
@@ -58,6 +61,8 @@ def _histogram(estimated: xr.Dataset, title: str, ax: Axes) -> None:
 def _draw(ds: xr.Dataset, name: str, ax: Axes) -> None:
     estimated = _estimate(ds, name)
     title = style.plain(VARIABLES[name].meaning if name in VARIABLES else name)
+    if name == "tracer" and "lag" in estimated.coords:
+        title = "displacement of the tracer"
     swept = [dim for dim in point_dims(ds) if dim != "profile"]
     if dims := own_dims(estimated.dims) or sorted(swept, key=lambda dim: -ds.sizes[dim]):
         _curves(estimated, dims[0], title, ax)

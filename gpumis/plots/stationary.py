@@ -7,10 +7,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from gpumis import analysis
-from gpumis.analysis.points import along, by_point, chain_of, known_theory, number, point_dims
+from gpumis.analysis.points import along, by_point, chain_of, known_theory, number, on_datasets, point_dims
 from gpumis.analysis.samples import average, finished
 from gpumis.common import limits
-from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError
 from gpumis.common.options import CHAIN_PARAMETERS, SWEPT
 from gpumis.model.chain import Chain
@@ -38,7 +37,7 @@ def _predicted_profile(chain: Chain, x: np.ndarray) -> np.ndarray:
     return np.full(len(x), theory.bulk_density)
 
 
-@documented
+@on_datasets
 def density_profile(
     ds: xr.Dataset, ax: Axes | None = None, name: str = "", *, label: str | None = None, color: Any = None
 ) -> Axes:
@@ -84,7 +83,7 @@ def _draw_predicted_current(ax: Axes, part: xr.Dataset, dim: str) -> None:
         ax.plot(x, expected, label=style.EXACT if is_symmetric else style.LONG_CHAIN, **line)
 
 
-@documented
+@on_datasets
 def current(ds: xr.Dataset, ax: Axes | None = None, *, label: str | None = None, color: Any = None) -> Axes:
     """The current against the parameter with the most values, or with no sweep, block by block."""
     points_with_data(ds, "current")
@@ -102,7 +101,7 @@ def current(ds: xr.Dataset, ax: Axes | None = None, *, label: str | None = None,
     return style.finish(ax, style.symbol(dim) if swept else "block of time", "current $J$")
 
 
-@documented
+@on_datasets
 def correlations(
     ds: xr.Dataset,
     ax: Axes | None = None,
@@ -151,7 +150,7 @@ def _draw_predicted_distribution(ax: Axes, chain: Chain) -> None:
         style.leading_order(ax, well.places[seen] / chain.L, probability[seen])
 
 
-@documented
+@on_datasets
 def shock_distribution(
     ds: xr.Dataset, ax: Axes | None = None, *, label: str | None = None, color: Any = None
 ) -> Axes:
@@ -178,7 +177,7 @@ def shock_distribution(
     return style.finish(ax, "$S / L$", "probability")
 
 
-@documented
+@on_datasets
 def gap_distribution(
     ds: xr.Dataset, ax: Axes | None = None, *, label: str | None = None, color: Any = None
 ) -> Axes:

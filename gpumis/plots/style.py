@@ -10,6 +10,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from numpy.typing import ArrayLike
 
 from gpumis.analysis.points import Where, spelled
+from gpumis.common.errors import printable
 from gpumis.common.options import SWEPT
 
 Panel = Callable[[Any], object]  # draws on an Axes
@@ -39,7 +40,7 @@ def axes(ax: Axes | None) -> Axes:
 
 def plain(text: object) -> str:
     """A user's text, which matplotlib must neither typeset as mathematics nor hide from the legend."""
-    escaped = str(text).replace("$", r"\$")
+    escaped = printable(text).replace("$", r"\$")
     return f" {escaped}" if escaped.startswith("_") else escaped
 
 

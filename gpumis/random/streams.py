@@ -16,6 +16,7 @@ PURPOSE_COUNT = 4  # position: trial << 32 | index of the time
 PURPOSE_PHASE = 5  # position: index of the window
 PURPOSE_ARRIVAL = 6  # position: trial << 32
 PURPOSE_DELAY = 9  # position: 0
+PURPOSE_TRACER = 11  # position: 0
 PURPOSE_DISORDER = 10  # position: bond; the profile stands for the replica, and the key is of the seed alone
 
 # log2(1 + m) / m for 1 + m within a factor sqrt(2) of 1, from scripts/fit_logarithm.py.

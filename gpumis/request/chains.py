@@ -14,7 +14,7 @@ from gpumis.model.chain import Chain
 from gpumis.model.ends import END_PARAMETERS, checked_end_rate
 from gpumis.model.rates import Boundary, Misanthrope
 from gpumis.request.initial import Initial
-from gpumis.request.profiles import Profiles, parse_profiles
+from gpumis.request.profiles import Profiles, for_each_profile, naming, parse_profiles
 
 
 def parse_model(model: Misanthrope | None, given: Mapping[str, Any]) -> Misanthrope:
@@ -63,12 +63,13 @@ def _with_rates(model: Misanthrope, changes: tuple[tuple[str, float], ...]) -> M
 class Chains:
     model: Misanthrope  # before the rates that may be swept
     lists: dict[str, tuple[Any, ...]]  # the values of each parameter that was given, in the order of `SWEPT`
+    by_profile: dict[str, list[Any]]  # those of which each profile has its own
     boundary: Boundary | None
     profiles: Profiles
 
     @property
     def is_ring(self) -> bool:
-        return "ring" in self.lists
+        return "ring" in self.lists or "ring" in self.by_profile
 
     def places(self) -> Iterator[dict[str, Any]]:
         """Every combination of the `lists`, in C order."""
@@ -94,18 +95,22 @@ def parse_chains(
     """`given` has no None. What it leaves open, the start may imply."""
     initial = initial or Initial()
     profiles = parse_profiles(given, seed)
-    if (
-        profiles.by_site
-        and not {"rhoL", "ring", "boundary", "beta", "delta"} & set(given)
-        and "ring" not in initial.swept
-    ):
+    has_an_exit = {"rhoL", "ring", "boundary", "beta", "delta"} & set(given) or "ring" in initial.swept
+    if "site_rates" in given and not has_an_exit:
         given = {**given, "beta": 1.0}  # so the last of the `site_rates` is the rate of exit
     if not set(END_PARAMETERS) & set(given):
         given = {**initial.matching_ends(model.k), **given}
     given = {**initial.swept, **given}
     lists = {}
+    by_profile: dict[str, list[Any]] = {}
     for name in (name for name in SWEPT if name in given):
-        listed = checks.as_list(name, given[name])
-        lists[name] = checks.distinct(name, listed, _check_of(name, listed, model.k))
+        own = for_each_profile(name, given[name], profiles)
+        if own is None:
+            listed = checks.as_list(name, given[name])
+            lists[name] = checks.distinct(name, listed, _check_of(name, listed, model.k))
+            continue
+        for profile, value in zip(profiles.names, own, strict=True):
+            with naming(profile):
+                by_profile.setdefault(name, []).append(_check_of(name, [value], model.k)(value))
     check_count(math.prod(map(len, lists.values())) * (len(profiles.names) or 1))
-    return Chains(model, lists, given.get("boundary"), profiles)
+    return Chains(model, lists, by_profile, given.get("boundary"), profiles)

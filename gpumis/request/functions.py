@@ -1,29 +1,31 @@
 """From the option `observe` to observables. A user's function is tried before the run, and never stored."""
 
-import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gpumis.common import checks, limits
-from gpumis.common.errors import InputError, one_line
+from gpumis.common.errors import InputError, RunError, one_line
 from gpumis.common.options import CHAIN_PARAMETERS
 from gpumis.experiments import starts
 from gpumis.experiments.experiment import Experiment
 from gpumis.experiments.observables import Observable
-from gpumis.experiments.observed import BUILT_IN, Final, Function, UserFunction
+from gpumis.experiments.observed import BUILT_IN, Final, Function, UserFunction, unmasked
 from gpumis.experiments.point import Case, Point
 from gpumis.experiments.variables import VARIABLES, own_dims
 
-# The coordinates of a Dataset, and the names in the results of `analysis`.
-_TAKEN = re.compile(
-    "done|start|initial|target|t_max|burn_in|blocks|replicas|copies|bond_rate|profile|disorder|entry|value|"
-    f"error|lag|frequency|order|shown|finished|phase|{'|'.join([*BUILT_IN, *VARIABLES, *CHAIN_PARAMETERS])}",
-    re.IGNORECASE,
-)
+_RESULTS = "done start initial target t_max burn_in blocks replicas copies bond_rate profile disorder"
+_RESULTS += " entry value error lag frequency order shown finished phase parameter_hash"
+# A function was free to be called tracer before there was one built in, so it still is.
+_TAKEN = {name.lower() for name in (*_RESULTS.split(), *BUILT_IN, *VARIABLES, *CHAIN_PARAMETERS)} - {"tracer"}
+_FURTHER_TRIALS = 48
+_MOST_TRIAL_NUMBERS = 2**22
 _TRIALS = 5
+_SAME_ON_ANY_MACHINE = 1e-6  # even in float32
 
 
 def _check_name(name: Any, function: Any) -> None:
@@ -35,7 +37,7 @@ def _check_name(name: Any, function: Any) -> None:
         raise InputError("`observe` {!s:.40} needs a function, not {!r:.40}.", name, function)
     elif not (isinstance(name, str) and name.isidentifier()) or name.startswith("_"):
         raise InputError("`observe` needs names of letters, digits and underscores, not {!r:.40}.", name)
-    elif _TAKEN.fullmatch(name) or own_dims([name]):
+    elif name.lower() in _TAKEN or own_dims([name]):
         raise InputError("`observe` cannot use the name {}, which a Dataset has already.", name)
 
 
@@ -47,7 +49,11 @@ def asked_for(observe: Any) -> dict[str, Function | None]:
         if not isinstance(entry, str | Mapping):
             text = "`observe` takes names, or a dictionary of names and functions, not {!r:.40}."
             raise InputError(text, entry)
-        asked |= {entry: None} if isinstance(entry, str) else entry
+        for name, function in ({entry: None} if isinstance(entry, str) else entry).items():
+            if asked.setdefault(name, function) != function:
+                raise InputError(
+                    "`observe` has two functions called {!s:.40}. Write NAME=module:function.", name
+                )
     for name, function in asked.items():
         _check_name(name, function)
     return asked
@@ -56,7 +62,9 @@ def asked_for(observe: Any) -> dict[str, Function | None]:
 def _tried(name: str, function: Function, tau: np.ndarray) -> np.ndarray:
     try:
         with np.errstate(all="ignore"):
-            values = np.asarray(function(tau.copy()))
+            values = unmasked(function(tau.copy()))
+    except SystemExit as error:
+        raise RunError(f"The function {name} tried to end the program, with status {error.code}.") from error
     except Exception as error:
         cause = f"{type(error).__name__}: {one_line(error)}"
         raise InputError("`observe` {} fails on an array of shape {}: {}.", name, tau.shape, cause) from error
@@ -73,6 +81,30 @@ def _tried(name: str, function: Function, tau: np.ndarray) -> np.ndarray:
     return values.astype(float)
 
 
+def agree(one: ArrayLike, other: ArrayLike, tolerance: float) -> bool:
+    """To a share of their own size, however small that is."""
+    sizes = np.abs(np.asarray(other))
+    scale = sizes[np.isfinite(sizes)].max(initial=0)
+    return bool(np.allclose(one, other, rtol=tolerance, atol=tolerance * scale, equal_nan=True))
+
+
+def _mixes_configurations(
+    name: str, function: Function, case: Case, trials: np.ndarray, numbers: int
+) -> bool:
+    """Whether a value depends on the other configurations in the array, as when an axis is forgotten."""
+    count = min(_FURTHER_TRIALS, _MOST_TRIAL_NUMBERS // max(case.chain.sites, numbers))
+    # Shuffles hold what the trials hold, so the function has no new reason to fail.
+    shuffles = np.random.default_rng(0).permuted(trials[np.arange(count) % len(trials)], axis=1)
+    for tau in (np.concatenate([trials, shuffles]), trials):
+        with suppress(InputError):  # and if it does, the run may never meet such a configuration
+            alone = [_tried(name, function, row[None]) for row in tau[1:]]
+            together = _tried(name, function, tau)[1:]
+            if {each.shape for each in alone} != {together[:1].shape}:
+                return True
+            return not agree(together, np.concatenate(alone), 1e-5)
+    return False
+
+
 def _user_function(name: str, function: Function, point: Case) -> UserFunction:
     """Try the function, before any work depends on it."""
     # The start, and random configurations that hold what it holds or may come to hold.
@@ -87,7 +119,7 @@ def _user_function(name: str, function: Function, point: Case) -> UserFunction:
         text = "`observe` {} gives {} numbers at once, and the limit is {:g}."
         raise InputError(text, name, alone.size, limits.MAX_OBSERVED_NUMBERS)
     together = _tried(name, function, tau)
-    if together[-1:].shape != alone.shape or not np.allclose(together[-1:], alone, equal_nan=True):
+    if together[-1:].shape != alone.shape or _mixes_configurations(name, function, point, tau, alone.size):
         text = "`observe` {} must depend on each configuration alone, which is the last axis."
         raise InputError(text, name)
     rows = np.nan_to_num(together, posinf=0, neginf=0).reshape(_TRIALS, -1)
@@ -98,11 +130,17 @@ def _user_function(name: str, function: Function, point: Case) -> UserFunction:
 def observables_for(asked: dict[str, Function | None], case: Case) -> list[Observable]:
     if "two_point" in asked and case.chain.L > limits.MAX_TWO_POINT_SIZE:
         raise InputError("`observe` two_point needs `L` up to {}.", limits.MAX_TWO_POINT_SIZE)
+    if "structure_factor" in asked and case.chain.sites < 2:
+        raise InputError("`observe` structure_factor needs two sites or more. Raise `L`.")
     observables = [
         BUILT_IN[name] if function is None else _user_function(name, function, case)
         for name, function in asked.items()
     ]
     return sorted(observables, key=lambda each: isinstance(each, Final))  # which ends the run
+
+
+def other_function(name: str) -> InputError:
+    return InputError("`observe` {} gives other values than the function of that run.", name)
 
 
 def _given_again(stored: Observable, asked: dict[str, Function | None], point: Point) -> Observable:
@@ -111,8 +149,8 @@ def _given_again(stored: Observable, asked: dict[str, Function | None], point: P
     if (function := asked.get(stored.name)) is None:
         raise InputError("A store keeps no code, so give the function {} again with `observe`.", stored.name)
     given = _user_function(stored.name, function, point)
-    if given.lengths != stored.lengths or not np.allclose(given.check, stored.check):
-        raise InputError("`observe` {} gives other values than the function of that run.", stored.name)
+    if given.lengths != stored.lengths or not agree(given.check, stored.check, _SAME_ON_ANY_MACHINE):
+        raise other_function(stored.name)
     return replace(stored, function=function)
 
 

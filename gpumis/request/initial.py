@@ -16,7 +16,8 @@ from gpumis.defaults import setups
 from gpumis.experiments import starts
 from gpumis.experiments.starts import Independent, Shuffled, Start
 from gpumis.model.chain import Chain
-from gpumis.store import files, reader
+from gpumis.request import earlier
+from gpumis.store import files
 
 
 class Initial:
@@ -185,22 +186,28 @@ def _is_path(initial: Any) -> bool:
     return looks_like_one and not is_digits and _name_of(initial, limits.MAX_K) is None
 
 
-def _loaded(initial: Any) -> Any:
-    """`initial` as it is, unless it is a path or a Dataset."""
-    if _is_path(initial) and (path := files.as_path("initial", initial)).suffix.lower() == ".npy":
-        try:
-            return np.load(path, allow_pickle=False)
-        except (OSError, ValueError, EOFError) as error:
-            raise InputError("`initial` {} cannot be read: {}.", path, one_line(error)) from None
-    if _is_path(initial):
-        initial = reader.open(initial)
-    if not isinstance(initial, xr.Dataset):
+def loaded(initial: Any) -> Any:
+    """`initial` as it is, unless it is a path."""
+    if not _is_path(initial):
         return initial
-    if "final" not in initial and "tau" not in initial:
-        raise InputError("`initial` needs a run that kept its last configuration, with `observe` final.")
-    if "final" in initial:
-        return initial["final"]
-    return initial["tau"].sortby("time").isel(time=-1) if "time" in initial.dims else initial["tau"]
+    path = files.as_path("initial", initial)
+    if path.suffix.lower() != ".npy":
+        return earlier.opened("initial", path)
+    try:
+        mapped = np.load(path, allow_pickle=False, mmap_mode="r")  # so that its size is known first
+    except (OSError, ValueError, EOFError) as error:
+        raise InputError("`initial` {} cannot be read: {}.", path, one_line(error)) from None
+    check_listed_sites(mapped.size)
+    if mapped.ndim and mapped.shape[-1] > limits.MAX_SIZE:
+        raise InputError("`initial` has {} sites, and the limit is {:g}.", mapped.shape[-1], limits.MAX_SIZE)
+    return np.array(mapped)
+
+
+def check_listed_sites(sites: int) -> None:
+    if sites > limits.MAX_LISTED_SITES:
+        raise InputError(
+            "`initial` has {:.3g} sites in all, and the limit is {:g}.", sites, limits.MAX_LISTED_SITES
+        )
 
 
 def _for_each_replica(initial: Any) -> xr.DataArray | None:
@@ -227,7 +234,8 @@ def one_configuration(initial: Any, k: int) -> Named | Digits:
 
 
 def parse_initial(start: Any, initial: Any, k: int) -> Initial:
-    initial = _loaded(initial)
+    if isinstance(initial, xr.Dataset):
+        initial = earlier.last_configurations("initial", initial)
     if start is not None and initial is not None:
         raise InputError("Give `start` or `initial`, not both.")
     if checks.is_several(start):

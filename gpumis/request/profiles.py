@@ -1,17 +1,22 @@
 """The profiles of rates in a run: none, one, a named set, or realisations of disorder."""
 
+import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from gpumis.common import checks, limits
-from gpumis.common.errors import InputError
+from gpumis.common.errors import InputError, message, warn
 from gpumis.defaults.setups import REALISATIONS
 from gpumis.model.bond_rates import BondRates
 from gpumis.random import streams
 from gpumis.random.philox import Key, make_key, uniforms
+from gpumis.tables.by_name import read_values
+from gpumis.tables.cells import OF_NAMES
 from gpumis.tables.long import Columns
 from gpumis.tables.sources import read_profiles
 
@@ -34,23 +39,79 @@ class Disorder(NamedTuple):
         return np.where(chance < self.second, self.first, 1.0)
 
 
-class Profiles(NamedTuple):
-    names: tuple[Any, ...] = ()  # along the dimension `profile`, if there is one
-    listed: tuple[BondRates, ...] = ()
-    by_site: bool = False
-    disorder: Disorder | None = None
+@dataclass(frozen=True)
+class Profiles:
+    """By default, a uniform chain."""
 
-    def size(self, index: int, ring: bool) -> int:
-        """The L that a listed profile implies."""
-        return len(self.listed[index]) + (self.by_site and not ring)
+    names: tuple[Any, ...] = ()  # along the dimension `profile`, if there is one
+
+    @property
+    def law(self) -> str | None:
+        """That of the disorder from which they were drawn."""
+        return None
+
+    def sizes(self, ring: bool) -> list[int]:
+        """The L of each, if they imply one."""
+        return []
 
     def rates(self, index: int, L: int, ring: bool) -> BondRates | None:
-        if self.disorder is not None:
-            return BondRates.of(self.disorder.draw(index, L))
-        if self.by_site and (size := self.size(index, ring)) != L:
-            text = "`site_rates` has {} numbers, so `L` is {}, not {}."
-            raise InputError(text, len(self.listed[index]), size, L)
-        return self.listed[index] if self.listed else None
+        return None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Listed(Profiles):
+    listed: tuple[BondRates, ...]
+    zeros: tuple[dict[int, str], ...]  # where each rate of 0 stands in its source
+    by_site: bool
+
+    @property
+    def option(self) -> str:
+        return "site_rates" if self.by_site else "bond_rates"
+
+    def _size(self, index: int, ring: bool) -> int:
+        return len(self.listed[index]) + (1 if self.by_site and not ring else 0)
+
+    def sizes(self, ring: bool) -> list[int]:
+        return [self._size(index, ring) for index in range(len(self.listed))]
+
+    def rates(self, index: int, L: int, ring: bool) -> BondRates:
+        if self.by_site and (size := self._size(index, ring)) != L:
+            raise InputError(
+                "`site_rates` has {} numbers, so `L` is {}, not {}.", len(self.listed[index]), size, L
+            )
+        return self.listed[index]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Drawn(Profiles):
+    disorder: Disorder
+
+    @property
+    def law(self) -> str:
+        return str(self.disorder)
+
+    def rates(self, index: int, L: int, ring: bool) -> BondRates:
+        return BondRates.of(self.disorder.draw(index, L))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Inherited(Profiles):
+    """Those of an earlier run."""
+
+    by_size: tuple[dict[int, BondRates], ...]  # for each profile
+    earlier_law: str | None
+
+    @property
+    def law(self) -> str | None:
+        return self.earlier_law
+
+    def sizes(self, ring: bool) -> list[int]:
+        return [next(iter(rates)) for rates in self.by_size]
+
+    def rates(self, index: int, L: int, ring: bool) -> BondRates:
+        if L not in self.by_size[index]:
+            raise InputError("`after` has no bond rates for `L` {}. Give them anew, or leave `L` out.", L)
+        return self.by_size[index][L]
 
 
 @contextmanager
@@ -97,17 +158,65 @@ def parse_profiles(options: Mapping[str, Any], seed: int) -> Profiles:
     if not given:
         return Profiles()
     (option,) = given
+    if isinstance(options[option], Inherited):
+        return options[option]
     if option == "disorder":
         count = checks.whole("profiles", options.get("profiles", REALISATIONS), 1, limits.MAX_POINTS)
-        return Profiles(tuple(range(count)), disorder=_disorder(options[option], seed))
+        return Drawn(tuple(range(count)), disorder=_disorder(options[option], seed))
     by_site = option == "site_rates"
     columns = Columns(options.get("bond_column"), options.get("profile_column"), guesses_names=by_site)
     try:
         by_name = read_profiles(options[option], columns)
     except InputError as error:
         raise InputError("`{}`{}.", option, error.message) from None
+    names = tuple(by_name)
+    zeros = tuple(rates.zeros for rates in by_name.values())
     listed = []
-    for name in (names := tuple(by_name)):
+    for name in names:
         with naming(name):
-            listed.append(_checked(option, by_name.pop(name)))
-    return Profiles(() if names == (None,) else names, tuple(listed), by_site)
+            listed.append(_checked(option, by_name.pop(name).values))  # so that no rate is held twice
+    return Listed(() if names == (None,) else names, listed=tuple(listed), zeros=zeros, by_site=by_site)
+
+
+def _is_a_file(value: Any) -> bool:
+    if isinstance(value, str):  # which may be a number too, or a rate for each occupation
+        return not all(map(checks.is_numeric_text, value.split(":"))) and os.path.exists(
+            os.path.expanduser(value)
+        )
+    return isinstance(value, os.PathLike)
+
+
+def _by_label(name: str, value: Any, profiles: Profiles) -> Mapping[Any, Any] | None:
+    """None for a plain number or a sweep."""
+    if isinstance(value, Mapping):
+        return value
+    if _is_a_file(value) or (hasattr(value, "columns") and hasattr(value, "iloc")):
+        return read_values(value, name)
+    if isinstance(value, xr.DataArray) and value.ndim == 1:
+        value = value.to_series()
+    if not profiles.names or not hasattr(value, "iloc"):
+        return None
+    index = value.index
+    if index.dtype.kind in "iuf" and not OF_NAMES.fullmatch(str(index.name)):
+        if set(index) == set(profiles.names) and len(index) > 1:
+            text = "Every profile runs at every `{}`. To give each its own, name the index profile."
+            warn(message(text, name))
+        return None
+    if index.has_duplicates:
+        raise InputError("`{}` has the name {!r:.40} twice.", name, index[index.duplicated()][0])
+    return dict(zip(index, value.to_numpy(), strict=True))
+
+
+def for_each_profile(name: str, value: Any, profiles: Profiles) -> list[Any] | None:
+    """A parameter that comes labelled by profile, in the order of the profiles. None if it has no labels."""
+    labelled = _by_label(name, value, profiles)
+    if labelled is None:
+        return None
+    if not profiles.names or name == "L":
+        cause = "each profile sets its own size" if profiles.names else "this run has no named profiles"
+        raise InputError("`{}` has a value for each name, but {}.", name, cause)
+    by_text = {str(label): own for label, own in labelled.items()}
+    if missing := [each for each in profiles.names if str(each) not in by_text]:
+        others = f" or for {len(missing) - 1} more" if len(missing) > 1 else ""
+        raise InputError("`{}` has no value for the profile {!r:.40}{}.", name, missing[0], others)
+    return [by_text[str(each)] for each in profiles.names]

@@ -7,18 +7,21 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import xarray as xr
+
 from gpumis.common import checks, limits
-from gpumis.common.errors import InputError, message, warn
+from gpumis.common.errors import InputError
 from gpumis.defaults.setups import Defaults
 from gpumis.engines import CHOICES, copies_for
 from gpumis.experiments.point import Case
 from gpumis.experiments.starts import Independent, PerReplica
-from gpumis.model.chain import Chain
 from gpumis.model.ends import END_PARAMETERS
 from gpumis.model.rates import Misanthrope
+from gpumis.request import earlier
 from gpumis.request.chains import Chains, check_count, parse_chains, parse_model
-from gpumis.request.initial import Configurations, Initial, parse_initial
-from gpumis.request.profiles import naming
+from gpumis.request.initial import Configurations, Initial, check_listed_sites, loaded, parse_initial
+from gpumis.request.profiles import Listed, naming
+from gpumis.request.readings import check_reading
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,7 @@ class Request:
     replicas: tuple[int, ...] | None  # one number, or one for each size
     copies: int
     engine: str
+    given: dict[str, Any]  # the options that the user gave, with `initial` loaded
 
 
 @dataclass(frozen=True)
@@ -58,42 +62,44 @@ def replicas_by_size(counts: tuple[int, ...], sizes: Iterable[int]) -> dict[int,
 
 
 def parse(model: Misanthrope | None, options: Mapping[str, Any], defaults: Defaults) -> Request:
-    given = {name: value for name, value in options.items() if value is not None}
-    if not {"start", "initial"} & set(given):
-        given["start"] = defaults.shock
-        given["initial"] = None if set(END_PARAMETERS) & set(given) else defaults.initial
-    model = parse_model(model, given)
-    initial = parse_initial(given.get("start"), given.get("initial"), model.k)
+    given = {name: value for name, value in {**options, "model": model}.items() if value is not None}
+    if "initial" in given:
+        given["initial"] = loaded(given["initial"])
+    whole = (
+        earlier.continued(earlier.opened("after", given["after"]), given) if "after" in given else dict(given)
+    )
+    if not {"start", "initial"} & set(whole):
+        whole["start"] = defaults.shock
+        whole["initial"] = None if set(END_PARAMETERS) & set(whole) else defaults.initial
+    model = parse_model(model, whole)
+    initial = parse_initial(whole.get("start"), whole.get("initial"), model.k)
     seed = checks.seed(given.get("seed", secrets.randbits(63)))
-    chains = parse_chains(model, given, seed, initial)
+    chains = parse_chains(model, whole, seed, initial)
     replicas = parse_replicas(given["replicas"]) if "replicas" in given else None
     engine = checks.choice("engine", given.get("engine", "auto"), CHOICES)
-    return Request(chains, initial, seed, replicas, copies_for(given.get("copies"), engine), engine)
+    return Request(chains, initial, seed, replicas, copies_for(given.get("copies"), engine), engine, given)
 
 
-def _shared_sizes(request: Request, defaults: Defaults) -> tuple[int, ...] | None:
+def _shared_sizes(request: Request, defaults: Defaults, has_own: bool) -> tuple[int, ...] | None:
     """Those that were given, or else what the start implies. None where each profile has its own."""
     chains = request.chains
     if "L" in chains.lists:
         return chains.lists["L"]
-    is_by_profile = chains.profiles.listed and "profile" in request.initial.swept
+    is_by_profile = has_own and "profile" in request.initial.swept
     if not is_by_profile and (sites := request.initial.sites) is not None:
         return (sites if chains.is_ring else sites + 1,)
-    return None if chains.profiles.listed else defaults.sizes
+    return None if has_own else defaults.sizes
 
 
 def _check_room(request: Request, sizes: Sequence[int], points: int) -> None:
     check_count(points)
     profiles = request.chains.profiles
-    rows = len(profiles.names) * (len(sizes) if profiles.disorder else 1)
+    rows = len(profiles.names) * (len(set(sizes)) if profiles.law else 1)
     if rows * max(sizes) > limits.MAX_PROFILE_RATES:
         text = "{} profiles of up to {} rates are above the limit of {:g} in all. Split the run."
         raise InputError(text, rows, max(sizes), limits.MAX_PROFILE_RATES)
     if isinstance(request.initial, Configurations):
-        sites = math.prod(request.initial.table.shape[-2:]) * points
-        if sites > limits.MAX_LISTED_SITES:
-            text = "`initial` has {:.3g} sites in all, and the limit is {:g}."
-            raise InputError(text, sites, limits.MAX_LISTED_SITES)
+        check_listed_sites(math.prod(request.initial.table.shape[-2:]) * points)
 
 
 def _case(request: Request, defaults: Defaults, where: dict[str, Any], profile: int, replicas: int) -> Case:
@@ -116,32 +122,15 @@ def _case(request: Request, defaults: Defaults, where: dict[str, Any], profile: 
         raise InputError("`initial` {} puts the shock elsewhere in each replica. Use `start`.", label)
     if follows_a_shock and not start.is_ordered:
         raise InputError("There is no shock in `initial`: every 2 must be left of every 0.")
-    realisation = profile if chains.profiles.disorder else None
+    realisation = where["profile"] if chains.profiles.law else None
     return Case(request.seed, chain, start, replicas, label, request.copies, realisation)
-
-
-def _warn_if_the_entry_is_scaled(chain: Chain) -> None:
-    """Most files have a rate for each site, and their owners take the entry rate to be the one they gave."""
-    if chain.bond_rates is None or chain.is_ring or len(chain.bond_rates) != chain.L:
-        return
-    if (factor := chain.bond_rates.factors(chain.L, ring=False)[0]) != 1:
-        text = message(
-            "The first number of `bond_rates` multiplies the entry, so particles enter an empty site at rate "
-            "{:.6g}, not {:.6g}. If each number is the rate at which a site is left, give `L` {}, or use "
-            "`site_rates`. To keep this reading without the warning, give `L` {}.",
-            factor * chain.boundary.alpha[0],
-            chain.boundary.alpha[0],
-            chain.L + 1,
-            chain.L,
-        )
-        warn(text)
 
 
 def sweep_of(request: Request, defaults: Defaults) -> Sweep:
     chains = request.chains
     profiles = chains.profiles
-    shared = _shared_sizes(request, defaults)
-    own = [profiles.size(index, chains.is_ring) for index in range(len(profiles.listed))]
+    own = profiles.sizes(chains.is_ring)
+    shared = _shared_sizes(request, defaults, bool(own))
     sizes = shared or own
     counts = {L: defaults.replicas(L) for L in sizes}
     if request.replicas is not None:
@@ -153,13 +142,15 @@ def sweep_of(request: Request, defaults: Defaults) -> Sweep:
 
     cases = []
     for index, name in enumerate(profiles.names or [None]):
+        its_own = {"profile": name} | {option: values[index] for option, values in chains.by_profile.items()}
         with naming(name):
             for values in itertools.product(*lists.values()):
-                where: dict[str, Any] = dict(zip(lists, values, strict=True), profile=name)
+                where: dict[str, Any] = dict(zip(lists, values, strict=True)) | its_own
                 where["L"] = where["L"] or own[index]
                 cases.append(_case(request, defaults, where, index, counts[where["L"]]))
-    if "L" not in chains.lists and profiles.listed:
-        _warn_if_the_entry_is_scaled(cases[0].chain)
-    if profiles.by_site and any(case.chain.hop_rates[1].any() for case in cases):
-        warn(message("A leftward hop takes the factor in `site_rates` of the site at which it arrives."))
-    return Sweep(axes, tuple(cases), request.engine, profiles.disorder and str(profiles.disorder))
+    its_chains = [case.chain for case in cases]
+    if isinstance(profiles, Listed):
+        check_reading(profiles, request.given, its_chains)
+    if isinstance(request.given.get("initial"), xr.Dataset | xr.DataArray) and "after" not in request.given:
+        earlier.warn_of_changes(request.given["initial"], request.given, its_chains)
+    return Sweep(axes, tuple(cases), request.engine, profiles.law)

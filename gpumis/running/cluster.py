@@ -4,18 +4,21 @@ import logging
 import threading
 import time
 import warnings
-from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any
 
-from gpumis.common.errors import InputError, RunError
+import cloudpickle
+
+from gpumis.common.errors import InputError, RunError, one_line
+from gpumis.experiments.point import Point
 from gpumis.running.task import Outcome, StateHandle, Task, hand_over, perform_and_hold
 from gpumis.store.checkpoint import Batch
 from gpumis.version import release
 
 CONNECT_SECONDS = 10
+ALONE_SECONDS = 300.0  # for a batch system to replace the last worker
 FETCH_SECONDS = 5  # for the newest states, when a run is stopped
 _log = logging.getLogger("gpumis")
 
@@ -37,17 +40,27 @@ def _connect(scheduler: Any) -> Any:
         raise InputError("`scheduler` {} cannot be reached: {}.", scheduler, error) from None
 
 
-def _describer() -> Callable[[str, str], dict[str, str]]:
+def _packed(points: Any) -> bytes:
+    """Dask would lose the worker, and the task with it, if it failed to unpickle a user's function."""
+    try:
+        return cloudpickle.dumps(points)
+    except Exception as error:
+        raise InputError("A function in `observe` cannot be sent to a worker: {}.", one_line(error)) from None
+
+
+def _describer() -> Callable[[str, str, bytes], dict[str, str]]:
     # A nested function travels whole, so it runs on a worker that lacks gpumis too.
-    def describe(requested: str, wanted: str) -> dict[str, str]:
+    def describe(requested: str, wanted: str, point: bytes) -> dict[str, str]:
         try:
             from gpumis import version
             from gpumis.running.backend_choice import choose_backend
+            from gpumis.running.task import unpacked
         except ImportError as error:
             return {"fault": f"gpumis cannot be imported there ({error})."}
         if version.release() != wanted:
             return {"fault": f"version mismatch: it has gpumis {version.release()}, the client {wanted}."}
         try:
+            unpacked(point)
             chosen = choose_backend(requested)[0]
         except ValueError as error:
             return {"fault": getattr(error, "message", str(error))}
@@ -56,17 +69,17 @@ def _describer() -> Callable[[str, str], dict[str, str]]:
     return describe
 
 
-def _survey(client: Any, backend: str) -> list[dict[str, str]]:
+def _survey(client: Any, backend: str, point: bytes) -> list[dict[str, str]]:
     reports = {}
     try:
         if client.nthreads():
-            reports = client.run(_describer(), backend, release(), on_error="return")
+            reports = client.run(_describer(), backend, release(), point, on_error="return")
         # A worker that left while it was asked is no fault.
         reports = {address: each for address, each in reports.items() if not isinstance(each, OSError)}
         if not reports:
             _log.warning("Waiting for a worker to join the cluster.")
             # An adaptive cluster starts its first worker only for a task.
-            first = client.submit(_describer(), backend, release(), pure=False)
+            first = client.submit(_describer(), backend, release(), point, pure=False)
             reports = {"the first address": first.result()}
     except Exception as error:
         raise RunError(f"The cluster failed: {type(error).__name__}: {error}") from error
@@ -82,21 +95,23 @@ class ClusterWorkers:
     seconds = 3.0
     grows = True
 
-    def __init__(self, backend: str, scheduler: Any) -> None:
+    def __init__(self, backend: str, scheduler: Any, point: Point) -> None:
+        packed = _packed(point)
         self.backend = backend
         self._client = _connect(scheduler)
         self._ours = self._client is not scheduler
         self._executors: dict[str | None, Any] = {}  # by the worker that they prefer
         try:
-            reports = _survey(self._client, backend)
+            reports = _survey(self._client, backend, packed)
         except BaseException:
             self.close()
             raise
         self.name = ", ".join(sorted({each["name"] for each in reports}))
         self.hardware = ", ".join(sorted({each["hardware"] for each in reports}))
         self.note = f"Running on {len(reports)} Dask worker{'s' if len(reports) > 1 else ''} ({self.name})."
-        self._slots: dict[str, int] = {}
+        self.slots: dict[str, int] = {}
         self._counted = -float("inf")
+        self._alone_since: float | None = None
 
     def count(self) -> int:
         """Workers come and go, as a batch system starts and ends their jobs."""
@@ -107,14 +122,19 @@ class ClusterWorkers:
                 threads = self._client.nthreads()
             except OSError as error:
                 raise RunError("The connection to the Dask scheduler is lost.") from error
-            self._slots = dict.fromkeys(threads, 1) if self.name == "cuda" else threads
+            self.slots = dict.fromkeys(threads, 1) if self.name == "cuda" else threads
             self._counted = time.monotonic()
-        return max(sum(self._slots.values()), 1)
+            self._notice_if_alone()
+        return max(sum(self.slots.values()), 1)
 
-    def should_share(self, place: StateHandle, others: list[StateHandle | None], divisible: bool) -> bool:
-        load = Counter(each and each.worker for each in (place, *others))
-        idle = sum(max(slots - load[worker], 0) for worker, slots in self._slots.items()) > load[None]
-        return idle and (divisible or load[place.worker] > self._slots.get(place.worker, 0))
+    def _notice_if_alone(self) -> None:
+        if self.slots:
+            self._alone_since = None
+        elif self._alone_since is None:
+            self._alone_since = time.monotonic()
+            _log.warning(f"The cluster has no worker left. Waiting up to {ALONE_SECONDS:g} s for another.")
+        elif time.monotonic() > self._alone_since + ALONE_SECONDS:
+            raise RunError(f"Every worker has left the cluster, and none came within {ALONE_SECONDS:g} s.")
 
     def submit(self, task: Task) -> Future[Outcome]:
         if (worker := task.held and task.held.worker) not in self._executors:
@@ -123,7 +143,9 @@ class ClusterWorkers:
             self._executors[worker] = self._client.get_executor(pure=False, **preferred)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")  # as after a checkpoint
-            return self._executors[worker].submit(perform_and_hold, task)
+            return self._executors[worker].submit(
+                perform_and_hold, task._replace(points={}), _packed(task.points)
+            )
 
     def fetch(self, places: list[StateHandle]) -> dict[str, list[Batch]]:
         held: dict[str, list[Batch]] = {}

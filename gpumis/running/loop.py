@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections import Counter
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from typing import NamedTuple
 
@@ -91,6 +92,13 @@ class Loop:
         task = Task(pending.batches, points, *slicing, release(), pending.held, keep)
         self._pending[self._workers.submit(task)] = pending
 
+    def _should_share(self, place: StateHandle, others: list[StateHandle | None], divisible: bool) -> bool:
+        """Whether held states should come back, for an idle worker. `others` are where the rest must run."""
+        slots = self._workers.slots
+        load = Counter(each and each.worker for each in (place, *others))
+        idle = sum(max(count - load[worker], 0) for worker, count in slots.items()) > load[None]
+        return idle and (divisible or load[place.worker] > slots.get(place.worker, 0))
+
     def _submit(self) -> None:
         # A core has a second task queued, to work on while we write. A GPU wants all its work at once.
         on_gpus = self._workers.name == "cuda"
@@ -102,7 +110,7 @@ class Loop:
             assert pending.held is not None
             others = [each.held for each in (*self._pending.values(), *self._onward)]
             divisible = sum(len(batch.replicas) for batch in pending.batches) > 1
-            shares = self._backlog.is_empty and self._workers.should_share(pending.held, others, divisible)
+            shares = self._backlog.is_empty and self._should_share(pending.held, others, divisible)
             free = room - sum(map(self._backlog.bytes_of, pending.batches))
             more = self._backlog.take(free, max(wanted - len(others), 1), 0) if free > 0 else []
             pending = pending._replace(batches=pending.batches + more, saved=pending.saved + more)

@@ -15,11 +15,12 @@ import xarray as xr
 import zarr
 
 from gpumis.common import checks, limits
-from gpumis.common.errors import InputError, Interrupted, RunError, resume_command
+from gpumis.common.errors import InputError, Interrupted, RunError
 from gpumis.common.options import Compute
 from gpumis.engines import ENGINES, advice
 from gpumis.experiments import codec
 from gpumis.experiments.experiment import Experiment
+from gpumis.experiments.observed import UserFunction
 from gpumis.running.loop import Loop
 from gpumis.running.process import caught_signals
 from gpumis.running.progress import progress_bar
@@ -31,7 +32,7 @@ from gpumis.store.checkpoint import Batch
 from gpumis.store.folder import DurableStore
 from gpumis.store.layout import Layout
 from gpumis.store.lock import locked
-from gpumis.store.metadata import Metadata
+from gpumis.store.metadata import Metadata, resume_command
 from gpumis.store.stored_experiment import experiment_of, write_profiles
 from gpumis.store.writer import Memory, Sink, Writer
 from gpumis.version import FORMAT_VERSION, STREAM_VERSION, __version__
@@ -55,7 +56,7 @@ def _workers(experiment: Experiment, compute: Compute) -> Iterator[Workers]:
     else:
         from gpumis.running.cluster import ClusterWorkers
 
-        workers = ClusterWorkers(backend, scheduler)
+        workers = ClusterWorkers(backend, scheduler, experiment.common)
     with closing(workers):
         yield workers
 
@@ -121,6 +122,9 @@ def _run_in_memory(layout: Layout, page_length: int, compute: Compute) -> xr.Dat
 
 def _attributes(experiment: Experiment, workers: Workers) -> dict[str, Any]:
     points = experiment.points
+    functions = {
+        each.name: each.origin for each in experiment.common.observables if isinstance(each, UserFunction)
+    }
     return {
         "gpumis_version": __version__,
         "format_version": FORMAT_VERSION,
@@ -131,6 +135,7 @@ def _attributes(experiment: Experiment, workers: Workers) -> dict[str, Any]:
         "engine": ", ".join(sorted({ENGINES[point.engine].known_as for point in points})),
         "rate_resolution": max(ENGINES[point.engine].rate_resolution(point) for point in points),
         "experiment": json.dumps(codec.encode(experiment, by_name=True)),
+        **({"functions": json.dumps(functions)} if functions else {}),
         "complete": 0,
         "backend": workers.name,
         "hardware": workers.hardware,
@@ -158,7 +163,7 @@ def run(experiment: Experiment, out: Any, overwrite: Any, compute: Compute) -> x
                     _drive(Writer(group, layout, page_length, place, check_lock), workers, [], stop, compute)
                 place = replacement.complete(place)
         except KeyboardInterrupt:
-            raise Interrupted(place) from None
+            raise Interrupted(place, metadata.functions_of(place)) from None
     return reader.open(place)
 
 
@@ -218,5 +223,5 @@ def resume(
         with caught_signals(), _failures_explained(path):
             path = replacement.complete(path)
     except KeyboardInterrupt:  # reading a large store back takes long, and may be cut short at any point
-        raise Interrupted(path) from None
+        raise Interrupted(path, metadata.functions_of(path)) from None
     return reader.open(path)

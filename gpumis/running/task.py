@@ -1,15 +1,18 @@
 """What a worker does: one slice of work on some batches, whose states it may keep for the next."""
 
+import pickle
 import secrets
 import time
-from typing import NamedTuple
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpumis.backends.base import Backend, Job
 from gpumis.backends.cuda import CudaBackend
 from gpumis.backends.cuda.resident import Resident
-from gpumis.common.errors import RunError
+from gpumis.common.errors import InputError, RunError, one_line
 from gpumis.engines import ENGINES, layout, open_page
 from gpumis.engines.page import Page
 from gpumis.experiments.point import Point
@@ -20,6 +23,10 @@ from gpumis.store.writer import Output
 from gpumis.version import release
 
 _EXPIRY_SECONDS = 3600  # for a client that died
+
+
+# Waits for the worker of this name, or for any, and lends its backend with its name.
+Turn = Callable[[str | None], AbstractContextManager[tuple[Backend, str]]]
 
 
 class StateHandle(NamedTuple):
@@ -62,9 +69,8 @@ def with_progress(batch: Batch, page: Page) -> tuple[Batch, float]:
 class LoadedTask:
     """The batches of a task, ready to be advanced. On a GPU their states stay on the device."""
 
-    def __init__(self, task: Task, backend: Backend) -> None:
+    def __init__(self, task: Task) -> None:
         self.task = task
-        self._backend = backend
         self._pages = [
             page_of(task.points[batch.point], batch.page, task.page_length) for batch in task.batches
         ]
@@ -73,16 +79,27 @@ class LoadedTask:
             states = page.first_states(batch.replicas) if batch.states is None else batch.states
             self._jobs.append(Job(ENGINES[page.point.engine], page.plan, states))
         self._resident: Resident | None = None
+        self._gpu: CudaBackend | None = None  # on which they are resident
 
-    def advance(self) -> None:
-        if isinstance(self._backend, CudaBackend):
-            with self._backend.in_use():
-                self._resident = self._resident or self._backend.load(self._jobs)
+    def _with_states(self, states: list[np.ndarray]) -> list[Job]:
+        return [job._replace(states=own) for job, own in zip(self._jobs, states, strict=True)]
+
+    def advance(self, backend: Backend) -> None:
+        if isinstance(backend, CudaBackend):
+            self._gpu = backend
+            with backend.in_use():
+                self._resident = self._resident or backend.load(self._jobs)
                 if self._resident is not None:
-                    self._resident.advance(self.task.seconds)
-                    return
-        advanced = self._backend.advance(self._jobs, self.task.seconds)
-        self._jobs = [job._replace(states=states) for job, states in zip(self._jobs, advanced, strict=True)]
+                    if self._resident.advance(self.task.seconds):
+                        return
+                    self._jobs = self._with_states(self._resident.states())
+                    self._resident = None
+        # A GPU that has no room for them all at once takes them in parts.
+        self._jobs = self._with_states(backend.advance(self._jobs, self.task.seconds))
+
+    @property
+    def is_resident(self) -> bool:
+        return self._resident is not None
 
     @property
     def is_best_left_on_the_device(self) -> bool:
@@ -92,8 +109,8 @@ class LoadedTask:
     def batches(self, whole: bool = True) -> list[Batch]:
         """With their states, or from a device with only one each, unless `whole`."""
         states = [job.states for job in self._jobs]
-        if isinstance(self._backend, CudaBackend) and self._resident is not None:
-            with self._backend.in_use():
+        if self._gpu is not None and self._resident is not None:
+            with self._gpu.in_use():
                 states = self._resident.states() if whole else self._resident.one_state_of_each()
         return [batch._replace(states=own) for batch, own in zip(self.task.batches, states, strict=True)]
 
@@ -134,25 +151,26 @@ class StateCache:
         self._remote = remote
         self._held: dict[str, tuple[float, LoadedTask | list[Batch]]] = {}
 
-    def _work_for(self, task: Task, backend: Backend) -> LoadedTask | None:
+    def _loaded(self, task: Task) -> LoadedTask | None:
         if task.held is None:
-            return LoadedTask(task, backend)
+            return LoadedTask(task)
         _, held = self._held.get(task.held.token, (0, None))
         if held is None:
             return None
         if isinstance(held, LoadedTask) and len(held.task.batches) == len(task.batches):
             return held
         batches = held.batches() if isinstance(held, LoadedTask) else held
-        return LoadedTask(task._replace(batches=batches + task.batches[len(batches) :]), backend)
+        return LoadedTask(task._replace(batches=batches + task.batches[len(batches) :]))
 
-    def perform(self, task: Task, backend: Backend, worker: str) -> Outcome:
+    def perform(self, task: Task, turn: Turn) -> Outcome:
         if task.release != release():
             raise RunError(
                 f"Version mismatch: a worker has gpumis {release()}, and the client {task.release}."
             )
-        if (work := self._work_for(task, backend)) is None:
+        if (work := self._loaded(task)) is None:
             return Outcome([], [], lost=True)
-        work.advance()
+        with turn(task.held.worker if task.held and work.is_resident else None) as (backend, worker):
+            work.advance(backend)
         stays = task.keep and work.is_best_left_on_the_device
         outcome = Outcome([], work.progress()) if stays else work.outcome()
         for token, (when, _) in list(self._held.items()):
@@ -182,10 +200,19 @@ class StateCache:
 _on_this_worker = StateCache(remote=True)
 
 
-def perform_and_hold(task: Task) -> Outcome:
+def unpacked(points: bytes) -> Any:
+    try:
+        return pickle.loads(points)
+    except (Exception, SystemExit) as error:
+        raise InputError("it cannot load a function in `observe`: {}.", one_line(error)) from None
+
+
+def perform_and_hold(task: Task, points: bytes) -> Outcome:
     from distributed import get_worker
 
-    return _on_this_worker.perform(task, choose_backend(task.backend)[0], get_worker().address)
+    backend, _ = choose_backend(task.backend)
+    task = task._replace(points=unpacked(points))
+    return _on_this_worker.perform(task, lambda wanted: nullcontext((backend, get_worker().address)))
 
 
 def hand_over(tokens: list[str]) -> dict[str, list[Batch]]:

@@ -1,13 +1,15 @@
 """Where tasks run: what the runner needs of any workers, and the threads of this process."""
 
-import itertools
 import math
 import os
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Protocol
 
+from gpumis.backends.base import Backend
 from gpumis.common.errors import RunError
 from gpumis.experiments.point import Point
 from gpumis.running.backend_choice import choose_backend, gains_from_a_gpu, other_gpus
@@ -23,15 +25,13 @@ class Workers(Protocol):
     hardware: str
     note: str
     seconds: float  # in a slice
+    slots: dict[str, int]  # the tasks that each worker can run at once
     grows: bool  # whether queued tasks may bring more workers
 
     def count(self) -> int:
         """How many tasks can run at once."""
 
     def submit(self, task: Task) -> Future[Outcome]: ...
-
-    def should_share(self, place: StateHandle, others: list[StateHandle | None], divisible: bool) -> bool:
-        """Whether held states should come back, for an idle worker. `others` are where the rest must run."""
 
     def fetch(self, places: list[StateHandle]) -> dict[str, list[Batch]]:
         """The held states that can still be had, by token."""
@@ -75,7 +75,10 @@ class LocalWorkers:
         self.hardware = ", ".join(dict.fromkeys(each.hardware for each in backends))
         self._count = len(backends)
         self.seconds = SLICE_SECONDS[self.name]
-        self._in_turn = itertools.cycle(backends)
+        self._backends = {str(number): each for number, each in enumerate(backends)}
+        self.slots = dict.fromkeys(self._backends, 1)
+        self._free = list(self._backends)
+        self._freed = threading.Condition()
         self._cache = StateCache(remote=False)
         where, unit = (self.hardware, "GPU") if self.name == "cuda" else ("the CPU", "thread")
         self.note = f"Running on {where} ({self._count} {unit}{'s' if self._count > 1 else ''})"
@@ -85,11 +88,22 @@ class LocalWorkers:
     def count(self) -> int:
         return self._count
 
-    def submit(self, task: Task) -> Future[Outcome]:
-        return self._pool.submit(self._cache.perform, task, next(self._in_turn), "this process")
+    @contextmanager
+    def _turn(self, wanted: str | None) -> Iterator[tuple[Backend, str]]:
+        """A task gets its GPU only once it is prepared, so that none idles beside another's queue."""
+        with self._freed:
+            self._freed.wait_for(lambda: wanted in self._free if wanted else self._free)
+            name = wanted or self._free[0]
+            self._free.remove(name)
+        try:
+            yield self._backends[name], name
+        finally:
+            with self._freed:
+                self._free.append(name)
+                self._freed.notify_all()
 
-    def should_share(self, place: StateHandle, others: list[StateHandle | None], divisible: bool) -> bool:
-        return divisible and len(others) + 1 < self._count
+    def submit(self, task: Task) -> Future[Outcome]:
+        return self._pool.submit(self._cache.perform, task, self._turn)
 
     def fetch(self, places: list[StateHandle]) -> dict[str, list[Batch]]:
         try:

@@ -11,7 +11,7 @@ from zarr.codecs import Crc32cCodec, ZstdCodec
 
 from gpumis.common.errors import InputError
 from gpumis.experiments.experiment import Experiment
-from gpumis.experiments.variables import DONE
+from gpumis.experiments.variables import DONE, HASH
 from gpumis.store.layout import Layout, has_data, slices_of
 
 Group = Any  # zarr's own type does not say that a member is an array
@@ -92,7 +92,7 @@ def lay_out(store: Any, layout: Layout, page_length: int, attributes: dict[str, 
 
 def _added_along_replica(group: Group, experiment: Experiment) -> Iterator[tuple[str, Any, int]]:
     """The arrays that the store's owner has added and that are too short, each with its axis `replica`."""
-    ours = *experiment.variables, "done", "replica"
+    ours = *experiment.variables, "done", "replica", HASH
     with _quietly():
         arrays = list(group.arrays())
     for name, stored in arrays:

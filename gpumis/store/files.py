@@ -9,10 +9,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from gpumis.common.errors import InputError, resume_command
+from gpumis.common.errors import InputError
 from gpumis.store import metadata, ownership
 from gpumis.store.layout import Layout
 from gpumis.store.lock import locked
+from gpumis.store.metadata import resume_command
 from gpumis.store.ownership import DRAFT_FOLDER
 from gpumis.store.stored_experiment import experiment_of
 from gpumis.store.system import busy_file, is_desktop_litter, patiently, sync_folder

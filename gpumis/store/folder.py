@@ -12,12 +12,15 @@ from collections.abc import AsyncIterator, Iterable
 from pathlib import Path
 from typing import Any
 
+import zarr
 from zarr.abc.store import Store
 from zarr.storage import LocalStore, ZipStore
 
 from gpumis.common.errors import InputError, RunError
 from gpumis.store import metadata
 from gpumis.store.system import replacing, sync_folder
+
+DAMAGE = (OSError, ValueError, KeyError, TypeError, RuntimeError)  # what zarr raises for it
 
 
 class FolderStore(Store):
@@ -145,3 +148,11 @@ def store_of(path: Path, folder: metadata.Folder, identity: str) -> tuple[Any, s
     if isinstance(folder, zipfile.Path):
         return _Archive(path.resolve(), mode="r"), folder.at.rstrip("/")
     return GuardedStore(path.resolve(), identity), ""
+
+
+def stored_array(path: Path, name: str) -> Any:
+    """The array, or None if it is missing or damaged."""
+    try:
+        return zarr.open_array(FolderStore(path, read_only=True), path=name, mode="r", zarr_format=3)
+    except DAMAGE:
+        return None

@@ -10,9 +10,11 @@ from gpumis.common import decimals
 from gpumis.experiments import starts
 from gpumis.experiments.experiment import Experiment
 from gpumis.experiments.point import Point
-from gpumis.experiments.schedules import Blocks
-from gpumis.experiments.variables import DONE
-from gpumis.model.labels import to_labels
+from gpumis.experiments.schedules import Blocks, Until
+from gpumis.experiments.starts import Fixed
+from gpumis.experiments.variables import DONE, HASH
+from gpumis.model.labels import identity, to_labels
+from gpumis.random.philox import make_key
 
 Coordinate = tuple[tuple[str, ...], Any]  # its dimensions and its values
 
@@ -26,9 +28,19 @@ _MOST_POINTS_APART = 8
 _SHARED_FILES = 200
 _MOST_SHARED_BYTES = 2**24
 _CHUNK_RATES = 2**19
+_CHUNK_LABELS = 2**24
 
 # The coordinates that older stores lack. The reader gives them all.
-FIRST_FORMAT = {"k": 2, "rates": 2, "blocks": 2, "copies": 2, "entry": 3, "boundary": 4}
+FIRST_FORMAT = {
+    "k": 2,
+    "rates": 2,
+    "blocks": 2,
+    "copies": 2,
+    "entry": 3,
+    "boundary_rates": 4,
+    "initial": 4,
+    HASH: 4,
+}
 
 
 class PaddedRates:
@@ -58,11 +70,15 @@ class PaddedRates:
 
 
 def slices_of(labels: Any) -> list[tuple[slice, ...]]:
-    """The chunks of a coordinate: one, but for the rates of thousands of profiles."""
-    if not isinstance(labels, PaddedRates):
+    """The chunks of a coordinate: one, but for thousands of profiles or millions of replicas."""
+    if isinstance(labels, PaddedRates):
+        step = max(_CHUNK_RATES // math.prod(labels.shape[1:]), 1)
+        return [(slice(first, first + step),) for first in range(0, labels.shape[0], step)]
+    if labels.size <= _CHUNK_LABELS:
         return [()]
-    step = max(_CHUNK_RATES // math.prod(labels.shape[1:]), 1)
-    return [(slice(first, first + step),) for first in range(0, labels.shape[0], step)]
+    step = max(_CHUNK_LABELS // math.prod(labels.shape[:-1]), 1)
+    leading = [slice(None)] * (labels.ndim - 1)
+    return [(*leading, slice(first, first + step)) for first in range(0, labels.shape[-1], step)]
 
 
 def has_data(point: Point, name: str) -> bool:
@@ -74,13 +90,27 @@ def has_data(point: Point, name: str) -> bool:
     return all(len(labels[dim]) for dim in point.variables[name].dims if dim in labels)
 
 
+def _name_of_start(point: Point) -> str | None:
+    """Theory has a first-passage time only for typical domains, so any other start needs a name."""
+    is_given = isinstance(point.start, Fixed) and isinstance(point.schedule, Until)
+    return point.initial or ("digits" if is_given else None)
+
+
+def _hash(point: Point, parameters: dict[str, Any]) -> int:
+    """Of all that replicas must share to be averaged together. Their seeds and their times may differ."""
+    word, _ = make_key(
+        [identity(point.chain), *(parameters[name] for name in ("start", "initial", "target"))]
+    )
+    return word >> 1
+
+
 def _parameters(point: Point) -> dict[str, Any]:
     start = starts.shock_fraction(point.chain, point.start)
     return {
         **to_labels(point.chain),
         "replicas": point.replicas,
         "start": None if math.isnan(start) else start,
-        "initial": point.initial,
+        "initial": _name_of_start(point),
         **dict.fromkeys(("target", "t_max", "burn_in", "blocks")),
         **point.schedule.parameters(),
         "copies": point.copies if isinstance(point.schedule, Blocks) else None,
@@ -181,6 +211,11 @@ class Layout:
             listed = [parameters[name] for parameters in by_point]
             if any(value is not None for value in listed):
                 coordinates[name] = _along_its_axes(listed, experiment)
+        # xarray.concat may keep only the first run's scalar coordinates, but never drops one along replica.
+        hashes = np.array(list(map(_hash, experiment.points, by_point)), np.int32).reshape(
+            *experiment.shape, 1
+        )
+        coordinates[HASH] = self.dims("done"), np.broadcast_to(hashes, self.shape("done"))
         if experiment.disorder is not None:
             coordinates["disorder"] = (), np.array(experiment.disorder)
         if experiment.profiles:

@@ -12,7 +12,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gpumis.common.errors import InputError
+from gpumis.common.errors import InputError, shell_word
+from gpumis.experiments import codec
 from gpumis.store.system import replacing
 from gpumis.version import FORMAT_VERSION, STREAM_VERSION
 
@@ -110,3 +111,22 @@ def check_stream(what: object, version: Any) -> None:
             version,
             STREAM_VERSION,
         )
+
+
+def functions_of(path: Path) -> dict[str, str | None]:
+    """The user's functions that a store's run observes, each as module:function if that is known."""
+    try:
+        attributes = read(path).attributes
+        return json.loads(attributes.get("functions", "{}")) or dict.fromkeys(
+            codec.function_names(attributes)
+        )
+    except (InputError, ValueError, KeyError, TypeError):
+        return {}
+
+
+def resume_command(store: str | Path) -> str:
+    words = ["gpumis", "resume", shell_word(store)]
+    for name, origin in functions_of(Path(store).expanduser()).items():
+        origin = origin or "MODULE:FUNCTION"
+        words += ["--observe", shell_word(origin if origin.endswith(f":{name}") else f"{name}={origin}")]
+    return " ".join(words)

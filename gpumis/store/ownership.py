@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import zarr
 
 from gpumis.common.errors import InputError
-from gpumis.store.folder import FolderStore
+from gpumis.experiments.variables import HASH
+from gpumis.store.folder import DAMAGE, stored_array
 from gpumis.store.layout import Layout, same_labels
 from gpumis.store.system import is_desktop_litter
 
@@ -17,7 +17,6 @@ DRAFT_FOLDER = ".gpumis-"  # how the name of a folder begins in which a store is
 _DRAFT = re.compile(r".+\.([0-9a-f]{8}|[0-9a-f]{32})\.partial")  # a file that was still being written
 _AT_THE_ROOT = re.compile(r"zarr\.(json|damaged)|checkpoint\.npz|writer\.(lock|json)")
 _IN_AN_ARRAY = re.compile(r"zarr\.(json|damaged)|(gpumis|replaces)\.json|profiles\.bin|c([./][0-9]+)*")
-_DAMAGE = (OSError, ValueError, KeyError, TypeError, RuntimeError)
 
 
 def _array_folders(path: Path, layout: Layout) -> list[Path]:
@@ -42,14 +41,6 @@ def _refuse(path: Path, action: str, foreign: list[Path]) -> None:
         raise InputError(text, action, path, listed)
 
 
-def _stored(path: Path, name: str) -> Any:
-    """The array, or None if it is missing or damaged."""
-    try:
-        return zarr.open_array(FolderStore(path, read_only=True), path=name, mode="r", zarr_format=3)
-    except _DAMAGE:
-        return None
-
-
 def _has_our_shape(stored: Any, name: str, layout: Layout) -> bool:
     """It may have fewer replicas, if a run that added some was cut short."""
     ours = list(layout.shape(name))
@@ -63,23 +54,23 @@ def _has_our_labels(stored: Any, name: str, ours: np.ndarray) -> bool:
     """Or none at all, since a lost or damaged chunk is ours to write again."""
     try:
         labels = np.asarray(stored[...])
-    except _DAMAGE:
+    except DAMAGE:
         return True
     blank = np.full(labels.shape, stored.fill_value, dtype=labels.dtype)
     if same_labels(labels, ours) or np.array_equal(labels, blank, equal_nan=labels.dtype.kind == "f"):
         return True
-    if name == "replica":
-        return np.array_equal(labels, ours[: labels.size])
+    if name in ("replica", HASH):  # which grow when replicas are added
+        return labels.ndim == ours.ndim and np.array_equal(labels, ours[..., : labels.shape[-1]])
     return name == "replicas" and labels.dtype.kind == "i" and labels.max() <= ours.max()
 
 
 def changed_array(path: Path, layout: Layout) -> str | None:
     """One of our arrays that another program has extended, cut or labelled anew."""
     for name in layout.variables:
-        if (stored := _stored(path, name)) is not None and not _has_our_shape(stored, name, layout):
+        if (stored := stored_array(path, name)) is not None and not _has_our_shape(stored, name, layout):
             return name
     for name, (_, ours) in layout.coordinates.items():
-        stored = _stored(path, name)
+        stored = stored_array(path, name)
         if stored is not None and not _has_our_labels(stored, name, np.asarray(ours)):
             return name
     return None

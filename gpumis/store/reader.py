@@ -3,6 +3,7 @@
 import functools
 import math
 import os
+import secrets
 import warnings
 import zipfile
 import zlib
@@ -16,14 +17,14 @@ import zarr
 
 from gpumis.common import checks
 from gpumis.common.docstrings import documented
-from gpumis.common.errors import InputError, RunError, one_line, resume_command
+from gpumis.common.errors import InputError, RunError, one_line
 from gpumis.experiments.experiment import Experiment
 from gpumis.experiments.variables import Variable
 from gpumis.store import files, metadata, ownership
 from gpumis.store.arrays import Group
-from gpumis.store.folder import folder_of, store_of
+from gpumis.store.folder import DAMAGE, folder_of, store_of, stored_array
 from gpumis.store.layout import EAGER_BYTES, FIRST_FORMAT, Layout, has_data, same_labels, slices_of
-from gpumis.store.metadata import NotAStoreError
+from gpumis.store.metadata import NotAStoreError, resume_command
 from gpumis.store.stored_experiment import experiment_of
 
 _LAZY_CHUNK_BYTES = 2**24  # as floats
@@ -124,6 +125,11 @@ def _finish(dataset: xr.Dataset, layout: Layout, done: xr.Variable, path: Path) 
             values = values.where(values >= 0)
         dataset[name] = values if done.all() else values.where(done)
     dataset["done"] = done
+    # zarr lists the arrays in no fixed order.
+    added = sorted(map(str, set(dataset) - set(layout.variables)))
+    dataset = xr.Dataset(
+        {name: dataset.variables[name] for name in (*layout.variables, *added)}, dataset.coords
+    )
     dataset = dataset.assign_coords(
         {name: labels.compute() for name, labels in dataset.coords.variables.items()}
     )
@@ -197,3 +203,22 @@ def open_any(store: str | os.PathLike[str]) -> xr.Dataset:
     if not {"ensemble", "seed", "engine", "backend"} <= set(dataset.attrs) or "done" not in dataset:
         raise InputError("{} lacks the attributes or the variable done of a gpumis run.", path)
     return dataset
+
+
+def readable_values(path: Path, name: str) -> Any:
+    """An array of floats as a lazy one, with padding in place of any damaged chunk. None if it is missing."""
+    import dask.array
+
+    if (stored := stored_array(path, name)) is None:
+        return None
+
+    def read(blank: np.ndarray, block_id: tuple[int, ...] = ()) -> np.ndarray:
+        try:
+            return stored.blocks[block_id]
+        except DAMAGE:
+            return blank
+
+    blank = dask.array.full(stored.shape, np.nan, chunks=stored.chunks)
+    return blank.map_blocks(
+        read, dtype=float, meta=np.empty([0] * stored.ndim), name=f"read-{secrets.token_hex(8)}"
+    )

@@ -14,13 +14,12 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-import zarr
 
 from gpumis.common.errors import InputError
 from gpumis.experiments import codec
 from gpumis.experiments.experiment import Experiment
 from gpumis.model.bond_rates import BondRates
-from gpumis.store.folder import FolderStore
+from gpumis.store.folder import DAMAGE, stored_array
 from gpumis.store.metadata import Folder
 from gpumis.store.system import replacing
 
@@ -52,11 +51,10 @@ def _profiles_at(folder: Path | zipfile.Path, wanted: set[str]) -> dict[str, Bon
         known = _by_fingerprint(_copied_rows(folder))
     if wanted <= set(known) or not isinstance(folder, Path):
         return known
-    try:
-        stored = zarr.open_array(FolderStore(folder, read_only=True), path="bond_rate", mode="r")
-        return known | _by_fingerprint(np.reshape(stored[...], (-1, stored.shape[-1])))
-    except (OSError, ValueError, KeyError, TypeError, RuntimeError):
-        return known
+    with suppress(*DAMAGE):
+        if (stored := stored_array(folder, "bond_rate")) is not None:
+            known |= _by_fingerprint(np.reshape(stored[...], (-1, stored.shape[-1])))
+    return known
 
 
 def _profiles_in(dataset: xr.Dataset, wanted: set[str]) -> dict[str, BondRates]:

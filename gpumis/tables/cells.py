@@ -17,6 +17,9 @@ _UNIT = re.compile(
 )
 # It begins with a word, or is a name such as k1. O.5 and l2 are mistyped numbers.
 _NAME = re.compile(r"\W*([^\W\d]{2}.*|[^\W\d][^\d.]*|[^\W\dOoIl]\w*(\W+[^\W\d].*)?)", re.DOTALL)
+# Headings that say that a column names profiles, and those that may say so.
+OF_PROFILES = re.compile(r"(gene|profile|transcript|orf|mrna|reali[sz]ation)s?[ _.-]?(id|name)?", re.I)
+OF_NAMES = re.compile(rf"{OF_PROFILES.pattern}|[ _.-]?(id|name)", re.I)
 
 
 class Line(NamedTuple):

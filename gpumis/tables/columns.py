@@ -2,7 +2,7 @@
 
 import math
 import re
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,14 +12,11 @@ from gpumis.tables.table import Table
 
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average)[:=]?", re.IGNORECASE)
 _COUNTER = re.compile(r"i|x|n|no|nr|id|idx|index|site|bond|pos|position|codon", re.IGNORECASE)
+_POSITION = re.compile(r"((codon|site)[ _.-]?)?(pos|position|index|idx)|site|bond", re.IGNORECASE)
 _TIME = re.compile(r"time|dwell|wait|duration|residence|pause|^(t|tau)\b|[(\[_](m?s|sec|seconds?|min)[)\]]?$")
 _NO_RATE = re.compile(r"^(log|ln)|energy|barrier|density|occupancy|count|reads|error|std")
 CODON = re.compile("[ACGTU]{3}")
-_SENSECODONS = 61
-
-
-def _title(table: Table, column: int) -> str:
-    return f"{column + 1} ({table.names[column]:.20})" if table.names[column] else str(column + 1)
+_SENSE_CODONS = 61
 
 
 def column_named(table: Table, wanted: Any, option: str) -> int:
@@ -29,8 +26,24 @@ def column_named(table: Table, wanted: Any, option: str) -> int:
         return names.index(text)
     if text.isdecimal() and 1 <= int(text) <= len(names):
         return int(text) - 1
-    listed = ", ".join(_title(table, column) for column in range(min(len(names), 8)))
+    listed = ", ".join(table.title(column) for column in range(min(len(names), 8)))
     raise InputError("`{}` {!s:.30} names no single column. They are {}", option, wanted, listed)
+
+
+class Rates(NamedTuple):
+    """One profile, as it was read."""
+
+    values: np.ndarray
+    zeros: dict[int, str]  # where each rate of 0 stands in its source
+
+
+def headed_as_positions(table: Table) -> list[int]:
+    return [column for column in table.numeric if _POSITION.fullmatch(table.names[column])]
+
+
+def not_counting(where: str) -> InputError:
+    refusal = "its index does not count on at {}. Mend that, or give `bond_column` to keep the file's order"
+    return InputError(refusal, where)
 
 
 def _is_a_counter(table: Table, column: int) -> bool:
@@ -41,8 +54,7 @@ def _is_a_counter(table: Table, column: int) -> bool:
     steps = np.diff(values)
     is_shuffled = len(values) > 3 and is_index(np.sort(values)) and np.ptp(values) == len(values) - 1
     if is_shuffled or 2 * (steps == 1).sum() >= len(steps) > 4 * (steps <= 0).sum():
-        text = "its index does not count on at {}. Mend that, or give `bond_column` to keep the file's order"
-        raise InputError(text, table.where(int((steps != 1).argmax()) + 1))
+        raise not_counting(table.where(int((steps != 1).argmax()) + 1))
     return False
 
 
@@ -56,7 +68,7 @@ def guessed(table: Table) -> int:
     if len(called) == 1 and table.names[called[0]].lower() in ("rate", "rates"):
         return called[0]
     if len(left) != 1:
-        listed = " and ".join(_title(table, column) for column in left[:4])
+        listed = " and ".join(table.title(column) for column in left[:4])
         raise InputError("columns {} could each be the rates. Choose one with `bond_column`", listed)
     column = left[0]
     values = table.values(left[0])
@@ -84,7 +96,7 @@ def _warnings(table: Table, column: int) -> list[str]:
             warned.append(f"The column {name!r} is read as rates. If it holds times, give their inverses.")
         elif _NO_RATE.search(name.lower()):
             warned.append(f"The column {name!r} is read as rates, though its name says that it holds none.")
-    for other in range(len(table.names)) if _SENSECODONS <= len(table.lines) <= 64 else ():
+    for other in range(len(table.names)) if _SENSE_CODONS <= len(table.lines) <= 64 else ():
         labels = {line.at(other).upper() for line in table.lines}
         if len(labels) == len(table.lines) and all(map(CODON.fullmatch, labels)):
             warned.append(
@@ -113,8 +125,12 @@ def checked_rates(table: Table, column: int) -> np.ndarray:
     return values
 
 
-def rates(table: Table, wanted: Any) -> np.ndarray:
+def rates(table: Table, wanted: Any) -> Rates:
     """`wanted` is a column's name, its number from 1, or None."""
-    return checked_rates(
-        table, guessed(table) if wanted is None else column_named(table, wanted, "bond_column")
-    )
+    column = guessed(table) if wanted is None else column_named(table, wanted, "bond_column")
+    for other in set(headed_as_positions(table)) - {column} if wanted is None else ():
+        steps = np.diff(table.values(other))
+        if (is_wrong := (steps != steps[:1]) | (steps <= 0)).any():
+            raise not_counting(table.where(int(is_wrong.argmax()) + 1))
+    values = checked_rates(table, column)
+    return Rates(values, {index: table.where(index) for index in np.flatnonzero(values == 0).tolist()})

@@ -2,11 +2,13 @@
 
 import gzip
 import io
+import math
 import os
 import zlib
 from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
+from tokenize import TokenError
 from typing import Any
 
 import numpy as np
@@ -15,10 +17,10 @@ from gpumis.common import checks, decimals, limits
 from gpumis.common.errors import InputError
 from gpumis.tables import long
 from gpumis.tables.cells import Line, is_index, is_number, too_many
-from gpumis.tables.columns import rates
-from gpumis.tables.long import Columns, Found
-from gpumis.tables.table import Table, tabulate
-from gpumis.tables.text import decoded, split
+from gpumis.tables.columns import Rates
+from gpumis.tables.long import ByName, Columns
+from gpumis.tables.table import tabulate
+from gpumis.tables.text import Text, decoded, split
 
 _MOST_COLUMNS = 4  # of an array that may be a table
 _OTHER_FORMATS = {
@@ -41,19 +43,24 @@ def _contents(path: Path, most: int) -> bytes:
         raise InputError("it cannot be read ({})", getattr(error, "strerror", None) or error) from None
 
 
+def _check_format(data: bytes) -> None:
+    for mark, kind in _OTHER_FORMATS.items():
+        if data.startswith(mark):
+            raise InputError("it is {}. Save the rates as CSV, or with numpy.save", kind)
+
+
+def text_of(source: Any) -> str:
+    path = Path(os.path.expanduser(source))
+    data = _contents(path, limits.MAX_RATE_FILE_BYTES)
+    _check_format(data)
+    return decoded(_whole(path, data, limits.MAX_RATE_FILE_BYTES))
+
+
 def _whole(path: Path, head: bytes, most: int) -> bytes:
     data = head if len(head) <= limits.MAX_RATE_FILE_BYTES else _contents(path, most)
     if len(data) > most:
         raise InputError("it is larger than the limit of {:g} MB", most / 1e6)
     return data
-
-
-def _from_table(table: Table, columns: Columns) -> Found:
-    if (names := long.column_of_names(table, columns)) is not None:
-        return long.profiles([table], names, columns)
-    if len(table.lines) > limits.MAX_BOND_RATES:
-        raise too_many(limits.MAX_BOND_RATES)
-    return {None: rates(table, columns.rates)}
 
 
 def _has_an_index(values: np.ndarray) -> bool:
@@ -66,11 +73,11 @@ def _has_an_index(values: np.ndarray) -> bool:
     return any(are_indices[:2]) and (len(are_indices) == 2 or not all(are_indices))
 
 
-def _from_rows(rows: Mapping[Any, Any], columns: Columns) -> Found:
+def _from_rows(rows: Mapping[Any, Any], columns: Columns) -> ByName:
     """A row may be a file too."""
     if len(rows) > limits.MAX_POINTS:
         raise InputError("it has {} profiles, and the limit is {}", len(rows), limits.MAX_POINTS)
-    profiles: Found = {}
+    profiles: ByName = {}
     for name, row in rows.items():
         try:
             own = _from_file(row, columns) if _is_path(row) else _from_array(row, columns)
@@ -87,7 +94,19 @@ def _unpadded(row: np.ndarray) -> np.ndarray:
     return row[: np.flatnonzero(~np.isnan(row)).max(initial=0) + 1]
 
 
-def _from_array(given: Any, columns: Columns) -> Found:
+def with_its_index(given: Any) -> Any:
+    """A DataFrame or a Series whose index says more than the order of its rows, with that as columns."""
+    if not hasattr(given, "reset_index") or not hasattr(given, "iloc"):
+        return given
+    index = given.index
+    names = [name for name in index.names if name not in getattr(given, "columns", ())]
+    if not names or (names == [None] and index.dtype.kind in "iufM"):
+        return given
+    return given.reset_index(name="rate") if given.ndim == 1 else given.reset_index(allow_duplicates=True)
+
+
+def _from_array(given: Any, columns: Columns) -> ByName:
+    given = with_its_index(given)
     names = getattr(given, "columns", None)
     try:
         values = (
@@ -106,39 +125,54 @@ def _from_array(given: Any, columns: Columns) -> Found:
         values = np.asarray(decimals.widened(values), dtype=float)
         is_plain = values.size and columns.names is None and columns.rates is None and names is None
         if is_plain and values.ndim == 1 and ((values >= 0) & np.isfinite(values)).all():
-            return {None: values}
+            zeros = {index: f"entry {index + 1}" for index in np.flatnonzero(values == 0).tolist()}
+            return {None: Rates(values, zeros)}
         if is_plain and values.ndim == 2 and not _has_an_index(values):
             return _from_rows(dict(enumerate(map(_unpadded, values))), columns)
-    rows = [row if isinstance(row, list | tuple) else [row] for row in values.tolist()]
+    return long.from_table(tabulate(cells_of(values, names), "row"), columns)
+
+
+def cells_of(array: Any, names: Any = None) -> Text:
+    """Those of an array or a DataFrame, as if they came from a file."""
+    rows = [row if isinstance(row, list | tuple) else [row] for row in np.asarray(array).tolist()]
     lines = [Line(number, [str(cell) for cell in row]) for number, row in enumerate(rows, 1)]
-    return _from_table(
-        tabulate(lines, [] if names is None else [str(name) for name in names], "row"), columns
-    )
+    return Text(lines, [str(name) for name in getattr(array, "columns", () if names is None else names)], [])
 
 
-def _as_table(text: str, columns: Columns) -> Table:
-    return tabulate(*split(text, wants_columns=columns.rates is not None), "line")
+def _numpy_file(path: Path, head: bytes) -> np.ndarray:
+    try:
+        header = io.BytesIO(head)
+        is_first_version = np.lib.format.read_magic(header) == (1, 0)
+        read = (
+            np.lib.format.read_array_header_1_0 if is_first_version else np.lib.format.read_array_header_2_0
+        )
+        shape, _, dtype = read(header)
+        if dtype.names is None and max(shape, default=0) > limits.MAX_BOND_RATES:
+            raise too_many(limits.MAX_BOND_RATES)
+        if math.prod(shape) > limits.MAX_PROFILE_RATES:
+            raise too_many(limits.MAX_PROFILE_RATES)
+        return np.load(io.BytesIO(_whole(path, head, limits.MAX_LONG_TABLE_BYTES)), allow_pickle=False)
+    except InputError:
+        raise
+    except (ValueError, EOFError, MemoryError, SyntaxError, TokenError) as error:
+        raise InputError("it is no plain NumPy array ({!s:.60})", error) from None
 
 
-def _from_file(source: Any, columns: Columns) -> Found:
+def _from_file(source: Any, columns: Columns) -> ByName:
     path = Path(os.path.expanduser(source))
     data = _contents(path, limits.MAX_RATE_FILE_BYTES)
-    for mark, kind in _OTHER_FORMATS.items():
-        if data.startswith(mark):
-            raise InputError("it is {}. Save the rates as CSV, or with numpy.save", kind)
+    _check_format(data)
     if data.startswith(b"\x93NUMPY"):
-        data = _whole(path, data, limits.MAX_LONG_TABLE_BYTES)
-        try:
-            stored = np.load(io.BytesIO(data), allow_pickle=False)
-        except (ValueError, EOFError, MemoryError, SyntaxError) as error:
-            raise InputError("it is no plain NumPy array ({!s:.60})", error) from None
-        return _from_array(stored, columns)
+        return _from_array(_numpy_file(path, data), columns)
+    wants_columns = columns.rates is not None
     if len(data) > 4 * long.PIECE and b"\n" in data[: long.PIECE]:
-        head = _as_table(decoded(data[: 4 * long.PIECE])[: long.PIECE].rpartition("\n")[0], columns)
+        text = split(decoded(data[: 4 * long.PIECE])[: long.PIECE].rpartition("\n")[0], wants_columns)
+        head = tabulate(text, "line")
         if (names := long.column_of_names(head, columns)) is not None:
             data = _whole(path, data, limits.MAX_LONG_TABLE_BYTES)
-            return long.profiles(long.pieces(decoded(data), head), names, columns)
-    return _from_table(_as_table(decoded(_whole(path, data, limits.MAX_RATE_FILE_BYTES)), columns), columns)
+            return long.profiles(long.pieces(decoded(data), head, text.separator), names, columns)
+    text = split(decoded(_whole(path, data, limits.MAX_RATE_FILE_BYTES)), wants_columns)
+    return long.from_table(tabulate(text, "line"), columns)
 
 
 def _is_path(source: Any) -> bool:
@@ -174,7 +208,7 @@ def _named(source: Any) -> Mapping[Any, Any] | None:
     return None
 
 
-def read_profiles(source: Any, columns: Columns) -> Found:
+def read_profiles(source: Any, columns: Columns) -> ByName:
     """By their names. The one profile of a plain file or array has the name None.
 
     An error's message is to follow the option's name.

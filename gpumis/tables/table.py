@@ -6,12 +6,14 @@ A line that is none of these is refused. Passing over it would move every later 
 import itertools
 import re
 from collections import Counter
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from gpumis.common.errors import InputError, warn
-from gpumis.tables.cells import Line, as_number, is_index, is_name, is_number, is_unit
+from gpumis.tables.cells import OF_PROFILES, Line, as_number, is_index, is_name, is_number, is_unit
+from gpumis.tables.text import Text
 
 _RATE = re.compile(r"rates?(\W.*)?|\w+_rates?")
 
@@ -21,9 +23,16 @@ class Table(NamedTuple):
     names: list[str]  # one for each column, and empty where there is none
     numeric: list[int]  # the columns that hold mostly numbers
     place: str  # how to name a line, with a field for its number and one for its entry
+    comments: Sequence[Line] = ()  # as in `Text`
 
     def where(self, index: int) -> str:
         return self.place.format(self.lines[index].number, index + 1)
+
+    def title(self, column: int) -> str:
+        return f"{column + 1} ({self.names[column]:.20})" if self.names[column] else str(column + 1)
+
+    def labels(self, column: int) -> list[str]:
+        return [line.at(column) for line in self.lines]
 
     def values(self, column: int) -> np.ndarray:
         return np.array([as_number(line.at(column)) for line in self.lines])
@@ -86,15 +95,21 @@ def _turned(lines: list[Line], unit: str) -> Table | None:
     return Table(columns, [""] * len(rows), list(range(len(rows))), unit + " {}, entry {},")
 
 
-def tabulate(lines: list[Line], names: list[str], unit: str) -> Table:
+def tabulate(text: Text, unit: str, may_be_a_row: bool = True) -> Table:
     """`unit` is line for a file, which may begin with titles and a header, and row for an array."""
+    lines, names, comments, _ = text
     with_numbers = [line for line in lines[:1000] if any(map(is_number, line.cells))]
     if not lines:
         raise InputError("it is empty")
     if not with_numbers:
-        text = "it holds no numbers: {} {} is {!r:.30}"
-        raise InputError(text, unit, lines[-1].number, " ".join(lines[-1].cells))
+        refusal = "it holds no numbers: {} {} is {!r:.30}"
+        raise InputError(refusal, unit, lines[-1].number, " ".join(lines[-1].cells))
     width = Counter(len(line.cells) for line in reversed(with_numbers)).most_common(1)[0][0]
+    if comments and any(map(OF_PROFILES.fullmatch, lines[0].cells)) and len(lines[0].cells) > width:
+        refusal = (
+            "most rows are shorter than the header. If a mark such as # in line {} is no comment, quote it"
+        )
+        raise InputError(refusal, comments[0].number)
     sample = [line for line in with_numbers if len(line.cells) == width]
     looked_at = range(width if len(sample) > 2 else min(width, 50))
     numeric = [at for at in looked_at if 2 * sum(is_number(line.at(at)) for line in sample) >= len(sample)]
@@ -107,5 +122,7 @@ def tabulate(lines: list[Line], names: list[str], unit: str) -> Table:
         names = [""] * (width - len(headers[-1])) + headers[-1]
     if not data:
         raise InputError("it holds only titles")
-    turned = _turned(data, unit) if width > 1 and len(data) <= 2 else None
-    return turned or Table(data, names if len(names) == width else [""] * width, numeric, unit + " {}")
+    is_row = may_be_a_row and width > 1 and len(data) <= 2 and not any(map(OF_PROFILES.fullmatch, names))
+    if is_row and (turned := _turned(data, unit)):
+        return turned
+    return Table(data, names if len(names) == width else [""] * width, numeric, unit + " {}", comments)

@@ -3,10 +3,11 @@
 import codecs
 import csv
 import re
+from typing import NamedTuple
 
 from gpumis.common import limits
 from gpumis.common.errors import InputError, message, warn
-from gpumis.tables.cells import Line, as_number, is_index, too_many
+from gpumis.tables.cells import OF_PROFILES, Line, as_number, is_index, too_many
 
 _MARKS = (
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
@@ -17,9 +18,12 @@ _PLAIN = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0xA0: 0x20, 
 _QUOTED = r'(?<![^\s,;|])"(?:[^"]|"")*"'
 # A spreadsheet's #N/A or #DIV/0! is a rate that went wrong, and no comment.
 _COMMENT = r"(?:^|(?<=[\s,;\d]))(?:#(?!N/A|[A-Z/0]+[!?])|//).*|^[ \t]*[%!].*|[ \t][%!][ \t].*"
+# Between separators, a mark that is joined to what follows it is part of a name, as in clone #1.
+_MARKED_NAME = r"(?:^|(?<=[,;\t|]))(?=[^,;\t|#/%!\n]*[^\W\deE])[^,;\t|#/%!\n]*(?:#|//)[^\s,;|]+"
 _DECORATION = re.compile(r"[ \t,;|]*|\s*(sep=.|```\w*|[-=+|: ]{3,})\s*")
 _COMMA_NUMBER = re.compile(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?")
 _WORD = re.compile(r"[^\W\deE]")  # a letter that no number has
+_APOSTROPHES = re.compile(r"^'(.*)'$")
 _SAMPLE = 500  # lines from which the separator is guessed
 
 
@@ -68,6 +72,15 @@ def _separator(lines: list[str], wants_columns: bool) -> str:
     return " " if _commas_are_decimal(heads, body) else ","
 
 
+def _separator_of_header(lines: list[str]) -> str | None:
+    """A header that names a column of profiles shows it, whatever marks their names contain."""
+    for separator in ";\t,":
+        cells = [cell.strip(' "') for cell in lines[0].split(separator)]
+        if len(cells) > 1 and any(map(OF_PROFILES.fullmatch, cells)):
+            return separator
+    return None
+
+
 def _rows(lines: list[str], separator: str) -> list[Line]:
     if separator == " ":
         lines = [" ".join(line.split()) for line in lines]
@@ -79,26 +92,60 @@ def _rows(lines: list[str], separator: str) -> list[Line]:
             if any(re.search(r"\d\n", cell) for cell in cells):
                 raise csv.Error("a quotation mark is not closed")
             if cells:
-                rows.append(Line(number, [cell.strip().strip("'") for cell in cells]))
+                rows.append(Line(number, [cell.strip() for cell in cells]))
             number = reader.line_num + 1
     except csv.Error as error:
         raise InputError("line {} cannot be read: {}", number, error) from None
     return rows
 
 
-def split(text: str, wants_columns: bool, most: int = limits.MAX_BOND_RATES) -> tuple[list[Line], list[str]]:
-    """The lines that hold cells, and the cells of the comment above them, where NumPy puts a header."""
+def _without_apostrophes(rows: list[Line]) -> list[Line]:
+    """Where they quote cells in every row, as Python prints text. Elsewhere they belong to a name."""
+    if not all(any(map(_APOSTROPHES.fullmatch, row.cells)) for row in rows[1:] or rows):
+        return rows
+    return [Line(row.number, [_APOSTROPHES.sub(r"\1", cell) for cell in row.cells]) for row in rows]
+
+
+def _without_comments(text: str, protected: str) -> list[str]:
+    bare = re.sub(f"(?m)({protected})|{_COMMENT}", r"\1", text) if re.search("[#%!/]", text) else text
+    return ["" if _DECORATION.fullmatch(line) else line for line in bare.split("\n")]
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    try:
+        return [cell for row in _rows([line], separator) for cell in row.cells]
+    except InputError:  # a comment may hold anything
+        return []
+
+
+class Text(NamedTuple):
+    lines: list[Line]  # that hold cells
+    header: list[str]  # the cells of the comment above them, where NumPy puts a header
+    comments: list[Line]  # every line that has one, with its cells as they were before it was cut
+    separator: str = ""
+
+
+def split(text: str, wants_columns: bool, separator: str | None = None) -> Text:
+    """The `separator` is guessed, unless an earlier piece of the file has shown it."""
     if re.fullmatch(r"\s*[\[(][^\[\]]*[\])]\s*", text) and not _WORD.search(text):
         text = " ".join(text.strip()[1:-1].split())  # a printed list
-    if text.count("\n") > 2 * most + 1000:
-        raise too_many(most)
-    bare = re.sub(f"(?m)({_QUOTED})|{_COMMENT}", r"\1", text) if re.search("[#%!/]", text) else text
-    lines = ["" if _DECORATION.fullmatch(line) else line for line in bare.split("\n")]
+    if text.count("\n") > 2 * limits.MAX_BOND_RATES + 1000:
+        raise too_many(limits.MAX_BOND_RATES)
+    lines = _without_comments(text, f"{_QUOTED}|{_MARKED_NAME}" if re.search("#|//", text) else _QUOTED)
     filled = [index for index, line in enumerate(lines) if line]
     if not filled:
         raise InputError("it holds no numbers" if text.strip() else "it is empty")
-    sample = [re.sub(_QUOTED, "0.0", lines[index]) for index in filled[:_SAMPLE]]
-    separator = _separator(sample, wants_columns)
-    above = [line.lstrip("#%!/ \t") for line in text.split("\n", filled[0])[:-1] if line.strip()]
-    comment = above[-1].split(separator.strip() or None) if above else []
-    return _rows(lines, separator), [cell.strip(" \"'") for cell in comment]
+    sample = [lines[index] for index in filled[:_SAMPLE]]
+    separator = separator or _separator_of_header(sample)
+    separator = separator or _separator([re.sub(_QUOTED, "0.0", line) for line in sample], wants_columns)
+    if separator == " ":
+        lines = _without_comments(text, _QUOTED)
+    written = text.split("\n")
+    above = [line.lstrip("#%!/ \t") for line in written[: filled[0]] if line.strip()]
+    header = [cell.strip(" \"'") for cell in above[-1].split(separator.strip() or None)] if above else []
+    comments = [
+        Line(number, _cells(whole, separator))
+        for number, (whole, bare) in enumerate(zip(written, lines, strict=True), 1)
+        if whole != bare and not _DECORATION.fullmatch(whole)
+    ]
+    return Text(_without_apostrophes(_rows(lines, separator)), header, comments, separator)

@@ -1,11 +1,9 @@
 """An error bar counts only what is independent."""
 
-import warnings
-
 import numpy as np
 import pytest
 import xarray as xr
-from support import JOIN
+from support import JOIN, said_by
 
 import gpumis
 from gpumis import Boundary, Misanthrope, ResultWarning, analysis
@@ -31,13 +29,6 @@ HANDLING = {
     "shuffled": lambda ds: ds.isel(replica=np.random.default_rng(1).permutation(ds.sizes["replica"])),
     "relabelled": lambda ds: ds.assign_coords(replica=np.arange(ds.sizes["replica"])),
 }
-
-
-def said_by(estimator, ds):
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        estimator(ds)
-    return " ".join(str(each.message) for each in caught)
 
 
 @pytest.mark.parametrize("handling", HANDLING)

@@ -130,3 +130,16 @@ def test_without_the_compiler_a_warm_cache_serves_and_a_cold_one_says_why(tmp_pa
     python("-c", script, NUMBA_DISABLE_JIT="1")
     with pytest.raises(AssertionError, match="RunError: NUMBA_DISABLE_JIT is set"):
         python("-c", script, NUMBA_DISABLE_JIT="1", NUMBA_CACHE_DIR=str(tmp_path))
+
+
+def test_the_processor_in_a_file_of_numba_settings(tmp_path, monkeypatch):
+    (tmp_path / ".numba_config.yaml").write_text("cpu_name: generic\n")
+    script = "from gpumis.backends.cpu.target import processor; import numba"
+    script += "; print(*processor(), numba.config.CPU_NAME)"
+    assert python("-c", script, cwd=tmp_path).split() == ["generic", "generic"]
+
+
+def test_no_code_is_kept_inside_the_package(tmp_path, monkeypatch):
+    monkeypatch.delenv("NUMBA_CACHE_DIR")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    assert code_cache.writable_folder() == tmp_path / "gpumis"

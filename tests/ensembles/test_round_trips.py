@@ -7,40 +7,16 @@ import pytest
 import xarray as xr
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from support import K3, UNEQUAL, UNEVEN
+from strategies import chains
 
 import gpumis
-from gpumis import Boundary, InputError, Misanthrope
+from gpumis import Boundary, InputError
 from gpumis.analysis.points import chain_of
 from gpumis.engines import ENGINES, open_page, why_not
 from gpumis.ensembles import ENSEMBLES, STEADY
 from gpumis.experiments import codec
 from gpumis.running.sizes import page_bytes
 from gpumis.store.layout import Layout
-
-rates = st.floats(0.01, 1)
-MODELS = [Misanthrope(k=1), Misanthrope(k=1, q=0.3), UNEQUAL, Misanthrope(p11=1 / 3, q=1), K3]
-
-
-@st.composite
-def chains(draw):
-    """The options of a run with one point."""
-    model = draw(st.sampled_from(MODELS))
-    by_occupation = st.lists(rates, min_size=model.k, max_size=model.k)
-    end_rate = rates | by_occupation.map(lambda own: ":".join(map(repr, own)))
-    density = st.floats(0, model.k)
-    left = st.fixed_dictionaries({"rho0": density}) | st.fixed_dictionaries(
-        {"alpha": end_rate}, optional={"gamma": end_rate}
-    )
-    right = st.fixed_dictionaries({"rhoL": density}) | st.fixed_dictionaries(
-        {"beta": end_rate}, optional={"delta": end_rate}
-    )
-    whole = st.builds(
-        lambda a, b: {"boundary": Boundary(alpha=[*a, 0], beta=[0, *b])}, by_occupation, by_occupation
-    )
-    ends = draw(st.builds(dict.__or__, left, right) | whole | st.fixed_dictionaries({"ring": density}))
-    uneven = {"slow_bond": rates, "bond_rates": st.just(UNEVEN[:9]), "footprint": st.sampled_from([1, 3])}
-    return {"model": model, "L": 9, **ends, **draw(st.fixed_dictionaries({}, optional=uneven))}
 
 
 def designed(name, **options):
@@ -76,8 +52,8 @@ def test_a_boundary_is_not_taken_for_closed_ends():
     boundary = Boundary(alpha=[0.3, 0], beta=[0, 0.8])
     ds = gpumis.steady(k=1, L=6, boundary=boundary, t_max=10, seed=1)
     assert chain_of(ds.drop_attrs()).boundary == boundary
-    assert chain_of(ds.drop_attrs().drop_vars("boundary")) is None
-    assert chain_of(ds.drop_vars("boundary").assign_attrs(format_version=3)).boundary == boundary
+    assert chain_of(ds.drop_attrs().drop_vars("boundary_rates")) is None
+    assert chain_of(ds.drop_vars("boundary_rates").assign_attrs(format_version=3)).boundary == boundary
 
 
 @pytest.mark.parametrize("engine", ENGINES.values(), ids=list(ENGINES))

@@ -85,6 +85,11 @@ def experiments(engine):
         return
     yield CURRENT.design(UNEQUAL, **setup(L=[40, 300], initial="step"), t_max=30, samples=7, bond=[0, 20, 39])
     yield CURRENT.design(Misanthrope(k=1), **setup(bond_rates=uneven, rho0=0.7), t_max=9, samples=4)
+    yield MSD.design(UNEQUAL, **setup(bond_rates=uneven, start=0.5), t_max=40, samples=90)
+    yield STEADY.design(UNEQUAL, **setup(bond_rates=uneven), t_max=400, burn_in=5, blocks=3)
+    yield TRAJECTORY.design(UNEQUAL, **setup(bond_rates=uneven), t_max=60, samples=45, observe="tracer")
+    yield TRAJECTORY.design(UNEQUAL, **setup(bond_rates=uneven), t_max=300, samples=3)
+    yield FPT.design(UNEQUAL, **setup(bond_rates=uneven, start=0.8), target=0.2, t_max=90)
     yield FPT.design(UNEQUAL, **setup(bond_rates=uneven, start=0.5), target=0.4, t_max=9)
     yield MSD.design(**setup(L=600, rho0=1.02, rhoL=0.98, replicas=1), t_max=1500, samples=3)  # long walks
     yield FPT.design(UNEQUAL, **setup(L=[2, 3, 9, 40], start=0.3, replicas=4), target=0.8, t_max=150)

@@ -5,6 +5,8 @@ cupy's extension modules find each other's functions in tables of capsules when 
 """
 
 import ctypes
+import importlib
+import itertools
 import sys
 
 from cupy_backends.cuda.api import driver, runtime
@@ -19,7 +21,6 @@ _C_TYPES = {
 _IGNORED = (
     "setDevice",
     "deviceSynchronize",
-    "streamSynchronize",
     "eventRecord",
     "eventDestroy",
     "_ensure_context",
@@ -50,7 +51,8 @@ class StandInDriver:
     def __init__(self, library):
         self._emulate = ctypes.PyDLL(library).emulate
         self._allocations, self._functions, self._allowed = {}, [], {}
-        self.images, self.launches = [], []
+        self.images, self.launches, self.unordered = [], [], []
+        self._stream_numbers, self._busy = itertools.count(10), {}
 
     def _allocate(self, size, *_):
         memory = ctypes.create_string_buffer(b"\xa5" * size)
@@ -60,7 +62,22 @@ class StandInDriver:
     def _free(self, address):
         del self._allocations[address]
 
-    def _copy(self, destination, source, size, *_):
+    def _new_stream(self, *_):
+        return next(self._stream_numbers)
+
+    def _wait_for(self, stream):
+        self._busy.pop(stream, None)
+
+    def _begin(self, stream, what):
+        """Work in two streams has no order until the host has waited for one. Only launches may overlap."""
+        others = {kind for number, kind in self._busy.items() if number != stream}
+        if "copy" in others or (others and what == "copy"):
+            self.unordered.append(what)
+        self._busy[stream] = what
+
+    def _copy(self, destination, source, size, *kind_and_stream):
+        if len(kind_and_stream) == 2:
+            self._begin(kind_and_stream[1], "copy")
         ctypes.memmove(destination, source, size)
 
     def _load(self, image):
@@ -94,6 +111,7 @@ class StandInDriver:
             shared_bytes <= self._allowed.get(function, 48 * 1024) <= 64 * 1024
             and grid_y * grid_z * block_y * block_z == 1
         )
+        self._begin(stream, "launch")
         self.launches.append((name, shared_bytes, legal))
         self._emulate(name.encode(), blocks, threads, shared_bytes, 2, ctypes.c_void_p(arguments))
 
@@ -101,9 +119,6 @@ class StandInDriver:
         assert "cupy" not in sys.modules
         answers = {"getDevice": 0, "getDeviceCount": 1, "streamIsCapturing": 0, "pointerGetMemoryType": 0}
         answers |= {
-            "streamCreate": 1,
-            "streamCreateWithFlags": 1,
-            "streamCreateWithPriority": 1,
             "streamDestroy": None,
             "eventCreateWithFlags": 1,
             "eventQuery": 0,
@@ -113,6 +128,8 @@ class StandInDriver:
             _replace(runtime, name, lambda *_, answer=answer: answer)
         for module, names, function in (
             (runtime, "malloc hostAlloc", self._allocate),
+            (runtime, "streamCreate streamCreateWithFlags streamCreateWithPriority", self._new_stream),
+            (runtime, "streamSynchronize", self._wait_for),
             (runtime, "free freeHost", self._free),
             (runtime, "memcpy memcpyAsync", self._copy),
             (runtime, "deviceGetAttribute", lambda attribute, device: _ATTRIBUTES.get(attribute, 0)),
@@ -135,8 +152,10 @@ if __name__ == "__main__":
     from gpu.through_cupy import compare_with_the_cpu
     from gpumis.running.backend_choice import trusted_gpu
 
-    gpu = trusted_gpu()
+    with importlib.import_module("cupy").cuda.Stream():
+        gpu = trusted_gpu()
     assert not isinstance(gpu, str), gpu
+    assert not stand_in.unordered  # in the self-check, which ran under a stream of the caller's
     compare_with_the_cpu(gpu.device)
     assert all(image.startswith(b"\x7fELF") for image in stand_in.images)
     assert all(legal for _, _, legal in stand_in.launches)

@@ -1,13 +1,12 @@
 """The .cu files, run by the emulator, against numba."""
 
-import os
 import signal
 import threading
 
 import numpy as np
 import pytest
 from known_answers import KNOWN_ANSWERS
-from support import SMALL, assert_same, small, stop_early
+from support import SMALL, assert_same, small, stop_early, wait_until
 
 import gpumis
 from gpu import cases, host
@@ -15,7 +14,6 @@ from gpu.host import source
 from gpumis.backends.base import Job
 from gpumis.backends.cpu import CpuBackend
 from gpumis.backends.cuda import CudaBackend
-from gpumis.backends.cuda.device import _settle_cache
 from gpumis.backends.cuda.resident import Overrides
 from gpumis.engines import ENGINES, open_page
 from gpumis.engines.page import Page
@@ -288,11 +286,38 @@ def test_the_self_check_takes_the_largest_block_and_opts_in(library, plug_in):
     assert large == set(ENGINES)
 
 
-def test_cupy_gets_a_cache_that_it_can_write(tmp_path, monkeypatch):
-    (tmp_path / "file").touch()
-    monkeypatch.setattr("os.environ", {"CUPY_CACHE_DIR": str(tmp_path / "file" / "cache")})
-    _settle_cache()
-    assert os.environ["CUPY_CACHE_IN_MEMORY"] == "1"
+def test_memory_that_runs_out_for_a_table_shrinks_the_batch_and_spares_the_gpu(library, plug_in, monkeypatch):
+    device = host.HostDevice(library)
+    plug_in(lambda: device)
+    gpu, upload, refused = backend_choice.trusted_gpu(), device.upload, []
+
+    def tight(words):
+        if words.ndim == 2 and len(words) > 3:
+            refused.append(len(words))
+            raise MemoryError
+        return upload(words)
+
+    monkeypatch.setattr(device, "upload", tight)
+    assert_same(small("fpt", backend="cuda", replicas=30), small("fpt", replicas=30))
+    assert refused
+    assert gpu.fault is None
+
+
+def test_a_task_takes_whichever_gpu_is_free(library, plug_in, monkeypatch):
+    """One GPU is held until the other has run ten launches, so taking them in turn would never end."""
+    slow, fast = host.HostDevice(library), host.HostDevice(library)
+    plug_in(iter([slow, fast]).__next__)
+    monkeypatch.setattr(backend_choice, "other_devices", lambda: [1])
+    monkeypatch.setattr(backend_choice, "disagreement", lambda *_: None)
+    monkeypatch.setattr("gpumis.running.backlog.SMALL_WORK", 0)
+    monkeypatch.setattr("gpumis.running.backlog.BATCH_BYTES", 1)
+    monkeypatch.setattr("gpumis.running.loop._GPU_TASK_BYTES", 1)
+    launch = slow.launch
+    monkeypatch.setattr(
+        slow, "launch", lambda *given: wait_until(lambda: len(fast.launches) > 10, 30) or launch(*given)
+    )
+    assert_same(small("fpt", backend="cuda", replicas=20), small("fpt", replicas=20))
+    assert len(slow.launches) < len(fast.launches)
 
 
 def test_a_row_takes_two_barriers(library):

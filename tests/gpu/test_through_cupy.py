@@ -15,8 +15,10 @@ def test_over_the_stand_in_driver(build_directory, tmp_path):
     if interpreter == sys.executable and find_spec("cupy") is None and "CI" not in os.environ:
         pytest.skip("cupy is not installed, and CUPY_PYTHON is not set")
     library = host.build(build_directory, "library")
+    (tmp_path / "file").touch()
+    unwritable = str(tmp_path / "file" / "cache")  # as in a home that is read-only
     launched = python(
-        "-m", "gpu.stand_in_driver", library, interpreter=interpreter, CUPY_CACHE_DIR=str(tmp_path)
+        "-m", "gpu.stand_in_driver", library, interpreter=interpreter, CUPY_CACHE_DIR=unwritable
     )
     assert launched.split() == ["bundle", "cavity", "known_answers", "passage", "sequential"]
 

@@ -18,6 +18,7 @@ def compare_with_the_cpu(device):
     lines = device.upload(np.array([line for line, _ in KNOWN_ANSWERS]))
     kernel = cupy.RawKernel(host.with_known_answers(host.source()), "known_answers", OPTIONS)
     kernel((len(KNOWN_ANSWERS),), (32,), (lines, lines, np.int64(0)))
+    cupy.cuda.get_current_stream().synchronize()
     assert device.download(lines)[:, :4].tolist() == [expected for _, expected in KNOWN_ANSWERS]
     for wrong in (
         (lines, lines),

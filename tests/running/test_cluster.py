@@ -10,7 +10,7 @@ import socket
 import distributed
 import numpy as np
 import pytest
-from support import SMALL, assert_same, small
+from support import SMALL, assert_same, small, wait_until
 
 import gpumis
 from gpumis.running import cluster, loop
@@ -195,3 +195,43 @@ def test_an_adaptive_cluster_grows_from_nothing():
     with distributed.LocalCluster(**options) as local, distributed.Client(local, set_as_default=False) as own:
         local.adapt(minimum=0, maximum=2, interval="100ms")
         assert_same(small("fpt", scheduler=own), small("fpt"))
+
+
+def test_a_function_that_a_worker_cannot_import_is_refused(client, tmp_path, monkeypatch):
+    (tmp_path / "only_on_the_client.py").write_text("def f(tau):\n    return tau.sum(-1)\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    observe = {"f": importlib.import_module("only_on_the_client").f}
+    with pytest.raises(gpumis.InputError, match="No module named 'only_on_the_client'"):
+        small("steady", observe=observe, scheduler=client)
+    monkeypatch.setattr(cluster, "_survey", lambda *_: [{"name": "cpu", "hardware": "one that joined later"}])
+    with pytest.raises(gpumis.RunError, match="No module named 'only_on_the_client'"):
+        small("steady", observe=observe, scheduler=client)
+
+
+def test_a_tracer_and_a_restart_on_a_cluster(client):
+    genes = {
+        "site_rates": {"a": [1, 0.5] * 6, "b": [2, 1] * 9},
+        "alpha": {"a": 0.2, "b": 0.6},
+        "footprint": 2,
+    }
+    before = gpumis.steady(**genes, t_max=99, observe="final", seed=1, scheduler=client)
+    options = {"after": before, "t_max": 9, "observe": "tracer", "seed": 2}
+    assert_same(gpumis.trajectory(**options, scheduler=client), gpumis.trajectory(**options))
+
+
+def test_a_run_ends_when_its_last_worker_has_gone(path, monkeypatch):
+    import distributed
+
+    monkeypatch.setattr(cluster, "ALONE_SECONDS", 1)
+    quiet = {"processes": False, "dashboard_address": None, "n_workers": 1, "threads_per_worker": 1}
+    with distributed.LocalCluster(**quiet) as own, distributed.Client(own, set_as_default=False) as lonely:
+        run = loop.Loop.run
+        monkeypatch.setattr(
+            loop.Loop,
+            "run",
+            lambda *given: (own.scale(0), wait_until(lambda: not lonely.nthreads()), run(*given)),
+        )
+        with pytest.raises(gpumis.RunError, match=r"Every worker has left.*gpumis resume"):
+            small("fpt", scheduler=lonely, out=path)
+    monkeypatch.undo()
+    assert_same(gpumis.resume(path), small("fpt"))

@@ -11,12 +11,12 @@ import os
 import platform
 import secrets
 import sys
-import tempfile
 from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 
-from gpumis.backends.cpu.target import processor
+from gpumis.backends.cpu.target import numba_setting, processor
+from gpumis.common.caches import is_writable
 
 _PACKAGE = Path(__file__).parents[2]
 # Any other setting of numba may change the code, as NUMBA_OPT does.
@@ -30,17 +30,10 @@ def entry(plan, states, count, width, scratch, budget):
 
 
 def writable_folder() -> Path | None:
-    """Where the entries and checksums are kept. numba uses no cache in a folder that it cannot write to."""
-    personal = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    folders = [_PACKAGE / "__pycache__" / "gpumis", Path(personal, "gpumis")]
-    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        folders = [Path(chosen, "gpumis").absolute()]
-    for folder in folders:
-        with suppress(OSError):
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-            return folder
-    return None
+    """Where the entries and checksums are kept. In the package they would outlive its removal."""
+    base = numba_setting("CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    folder = Path(base, "gpumis").absolute()
+    return folder if is_writable(folder) else None
 
 
 def _sources(kernel: str) -> list[Path]:
@@ -75,7 +68,7 @@ def new_entry(folder: Path, kernel: str) -> Path:
 
 def _compiled_files(entry: Path) -> list[Path]:
     """numba keeps them beside the entry, or else in a folder of NUMBA_CACHE_DIR."""
-    root = Path(os.environ.get("NUMBA_CACHE_DIR") or entry.parent)
+    root = Path(numba_setting("CACHE_DIR") or entry.parent)
     return sorted(root.glob(f"*/{entry.stem}*.nb[ci]"))
 
 

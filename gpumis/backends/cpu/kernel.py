@@ -4,7 +4,6 @@ import ctypes
 import importlib.util
 import logging
 import math
-import os
 import pkgutil
 import sys
 import threading
@@ -16,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from gpumis.backends.cpu import code_cache
+from gpumis.backends.cpu.target import numba_setting
 from gpumis.common.errors import RunError
 
 _log = logging.getLogger("gpumis")
@@ -82,7 +82,7 @@ class CpuKernel:
                 # numba compiles in silence if it takes the entry for changed, as after a copy.
                 self._trust(code, needs_proof=not code.cache_hits)
                 return
-        if os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0"):
+        if numba_setting("DISABLE_JIT") not in (None, "", "0"):
             raise RunError("NUMBA_DISABLE_JIT is set, and the kernels cannot run uncompiled. Unset it.")
         _log.info(f"Compiling {self._title} for this processor, once.")
         if checksum_file:

@@ -51,8 +51,13 @@ class CudaBackend:
 
     def _advance(self, jobs: Sequence[Job], seconds: float) -> list[np.ndarray]:
         if (resident := self.load(jobs)) is not None:
-            resident.advance(seconds)
-            return resident.states()
+            has_run = resident.advance(seconds)
+            states = resident.states()
+            if has_run:
+                return states
+            jobs = [job._replace(states=own) for job, own in zip(jobs, states, strict=True)]
+            del resident
+            self.device.release()
         if len(jobs) > 1:
             halves = jobs[: len(jobs) // 2], jobs[len(jobs) // 2 :]
             return [states for half in halves for states in self._advance(half, seconds / 2)]

@@ -1,11 +1,8 @@
 """All that touches cupy. Only copies and our own kernels run on the device."""
 
 import itertools
-import os
 import re
 import sys
-import tempfile
-from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
@@ -37,16 +34,6 @@ class Device(Protocol):
         """Give back the memory that is no longer in use."""
 
 
-def _settle_cache() -> None:
-    """cupy fails where it cannot keep what it compiles, as in a home that is read-only."""
-    folder = Path(os.environ.get("CUPY_CACHE_DIR") or os.path.expanduser("~/.cupy/kernel_cache"))
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        os.environ["CUPY_CACHE_IN_MEMORY"] = "1"
-
-
 def other_devices() -> list[int]:
     """Those that this process can see, besides the current one."""
     try:
@@ -65,7 +52,6 @@ class CupyDevice:
         runtime = cupy.cuda.runtime
         if runtime.getDeviceCount() == 0:
             raise RuntimeError("the driver lists no device")
-        _settle_cache()
         self._cupy = cupy
         self._id = runtime.getDevice() if index is None else index
         self.name = runtime.getDeviceProperties(self._id)["name"].decode()
@@ -74,20 +60,27 @@ class CupyDevice:
             runtime.deviceGetAttribute(_MOST_SHARED_BYTES, self._id), DEFAULT_SHARED_BYTES
         )
         self._module = cupy.RawModule(code=text, options=OPTIONS)
-        with cupy.cuda.Device(self._id):  # launches in these overlap each other, and copies wait for them all
-            self._streams = itertools.cycle([cupy.cuda.Stream() for _ in range(_STREAMS)])
+        # The caller's current stream may be any, so we use only our own, and wait for them by name.
+        with cupy.cuda.Device(self._id):
+            self._copying = cupy.cuda.Stream(non_blocking=True)
+            self._streams = [cupy.cuda.Stream(non_blocking=True) for _ in range(_STREAMS)]
+        self._in_turn = itertools.cycle(self._streams)  # so that launches overlap each other
         kernels = re.findall(r"__global__ void __launch_bounds__\([^)]*\)\s+(\w+)\(([^)]*)\)", text)
         self._signatures = {name: ["*" in each for each in listed.split(",")] for name, listed in kernels}
 
     def upload(self, words: np.ndarray) -> Any:
-        with self._cupy.cuda.Device(self._id):
+        with self._cupy.cuda.Device(self._id), self._copying:
             copy = self._cupy.empty(words.shape, dtype=np.int64)
-            copy.set(words)
+            words = np.ascontiguousarray(words)  # or cupy would copy from a buffer that it has freed
+            copy.set(words, self._copying)
+            self._copying.synchronize()
             return copy
 
     def download(self, words: Any) -> np.ndarray:
         with self._cupy.cuda.Device(self._id):
-            return words.get()
+            for stream in self._streams:
+                stream.synchronize()
+            return words.get(self._copying, blocking=True)
 
     def _check(self, kernel: str, arguments: tuple[Any, ...]) -> None:
         """cupy checks neither the count, the types nor the strides. Ours are int64 or int64*."""
@@ -105,7 +98,7 @@ class CupyDevice:
         with self._cupy.cuda.Device(self._id):
             function = self._module.get_function(kernel)
             function.max_dynamic_shared_size_bytes = shared_bytes
-            with next(self._streams):
+            with next(self._in_turn):
                 function((blocks,), (threads,), arguments, shared_mem=shared_bytes)
 
     def static_shared_bytes(self, kernel: str) -> int:

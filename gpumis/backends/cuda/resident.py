@@ -108,16 +108,21 @@ class Resident:
             for index, own in zip(chosen, np.split(self._device.download(table), ends[:-1]), strict=True):
                 self._tables[index] = own[own[:, _FINISHED] == 0]
 
-    def advance(self, seconds: float) -> None:
+    def advance(self, seconds: float) -> bool:
+        """Return False if the device ran out of memory for a table. The states are still whole then."""
         deadline = time.monotonic() + seconds
         while self.unfinished:
             started = time.monotonic()
-            self._launch_each_shape()
+            try:
+                self._launch_each_shape()
+            except MemoryError:
+                return False
             now = time.monotonic()
             growth = min(LAUNCH_SECONDS / max(now - started, 1e-9), 4)
             self._budget = int(min(self._budget * growth, 2**40)) + 1
             if now >= deadline:
                 break
+        return True
 
     def states(self) -> list[np.ndarray]:
         host = self._device.download(self._memory)

@@ -1,0 +1,144 @@
+"""An earlier run that a new one goes on from: its last configurations, and its chain as options."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gpumis.analysis import points
+from gpumis.analysis.points import Labelled
+from gpumis.common.errors import InputError, message, warn
+from gpumis.common.options import HOP_RATES, SWEPT, not_replaced
+from gpumis.experiments import codec
+from gpumis.model import labels
+from gpumis.model.chain import Chain
+from gpumis.model.ends import END_PARAMETERS, Open
+from gpumis.request.profiles import Inherited
+from gpumis.store import files, reader
+from gpumis.store.metadata import NotAStoreError
+
+_MODEL = ("k", "rates", *HOP_RATES)
+
+
+def opened(option: str, run: Any) -> xr.Dataset:
+    """From a Dataset, a store, or what xarray has saved of one."""
+    if not isinstance(run, xr.Dataset):
+        path = files.as_path(option, run)
+        try:
+            run = reader.open_any(path) if path.suffix == ".nc" else reader.open(path)
+        except NotAStoreError:
+            run = reader.open_any(path)
+    return run
+
+
+def last_configurations(option: str, run: xr.Dataset) -> xr.DataArray:
+    """Those of its last time, which a selection may have changed."""
+    if "tau" in run and ("time" in run.coords or "final" not in run):
+        return run["tau"].sortby("time").isel(time=-1) if "time" in run.dims else run["tau"]
+    if "final" not in run:
+        raise InputError("`{}` needs a run that kept its last configuration, with `observe` final.", option)
+    t_max = points.number(run, "t_max")
+    if "time" in run.coords and float(run["time"].max()) < t_max * (1 - 1e-5):
+        text = "`{}` starts from time {:g}, the only one that run kept. For an earlier one, `observe` tau."
+        warn(message(text, option, t_max))
+    return run["final"]
+
+
+def _value(run: Labelled, name: str) -> Any:
+    """One value, a list for a sweep, or a dictionary with one for each profile. None if there is none."""
+    values = points.parameter(run, name)
+    # Joining runs leaves NaN or an empty text where one lacks the coordinate.
+    listed = [None if each != each or each == "" else each for each in values.to_numpy().ravel().tolist()]
+    if values.dims == (name,):
+        return listed
+    if len(set(listed)) == 1:
+        return listed[0]
+    if values.dims == ("profile",) and name in SWEPT and None not in listed:
+        return dict(zip(run["profile"].to_numpy().tolist(), listed, strict=True))
+    raise InputError("That run's {} varies along {}. Select one value of it.", name, values.dims[0])
+
+
+def _profiles(run: Labelled) -> Inherited | None:
+    rates = points.bond_rates_of(run)
+    if rates is None:
+        return None
+    if others := set(rates.dims) - {"profile", "L"}:
+        raise InputError("That run's bond rates vary along {}. Select one value of it.", others.pop())
+    sizes = points.parameter(run, "L")
+    # A selected realisation of disorder at several sizes keeps its name, since only a profile can have those.
+    is_named = "profile" in run.dims or "L" in rates.dims
+    names = np.ravel(points.coordinate(run, "profile")).tolist() if is_named else []
+    grid = {"profile": len(names) or 1, "L": sizes.sizes.get("L", 1)}
+    rows = [points.flat(each.variable, grid).reshape(*grid.values()).tolist() for each in (sizes, rates)]
+    by_size = tuple(dict(zip(*row, strict=True)) for row in zip(*rows, strict=True))
+    return Inherited(
+        tuple(names), by_size=by_size, earlier_law=points.text(run, "disorder") if names else None
+    )
+
+
+def _has_bond_rates(run: Labelled) -> bool:
+    return "bond_rates" in run.coords and any(
+        "numbers" in text for text in np.ravel(run["bond_rates"]).tolist()
+    )
+
+
+def _labelled_options(run: Labelled, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of its chain that are not `given` anew, but for the bond rates."""
+    older = {name: xr.DataArray(value) for name, value in codec.missing_labels(run.attrs).items() if value}
+    run = run.assign_coords({name: value for name, value in older.items() if name not in run.coords})
+    names = [name for name in (*SWEPT, "k", "rates", "boundary_rates") if name in run.coords and name != "L"]
+    options = {
+        name: value for name in names if name not in given and (value := _value(run, name)) is not None
+    }
+    if "rates" in options:
+        options = {name: value for name, value in options.items() if name not in ("p10", "p21", "p11")}
+        options["rates"] = labels.rates_from(options["rates"])
+    if "boundary_rates" in options:
+        boundary = labels.boundary_from(options.pop("boundary_rates"))
+        keeps_an_end = not set(END_PARAMETERS).isdisjoint(given)
+        options |= Open(boundary, came_whole=not keeps_an_end).parameters()
+    if "model" in given:
+        options = {name: value for name, value in options.items() if name not in _MODEL}
+    return not_replaced(options, given)
+
+
+def continued(run: xr.Dataset, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The options of a run that goes on from `run`. Those that are `given` win, and may name a `model`."""
+    if any(chain is None for chain in points.chains(run).to_numpy().flat):
+        raise InputError("`after` needs that run's ends and bond rates, which a selection has left out.")
+    options = _labelled_options(run, given)
+    if "L" in run.dims or "profile" not in run.dims:
+        options["L"] = _value(run, "L")
+    if {"site_rates", "bond_rates", "disorder"}.isdisjoint(given) and (profiles := _profiles(run)):
+        options["bond_rates"] = profiles
+    if {"start", "initial"}.isdisjoint(given):
+        options["initial"] = last_configurations("after", run)
+    return options | dict(given)
+
+
+def _differing(run: Labelled, given: Mapping[str, Any], chains: Sequence[Chain]) -> Iterator[str]:
+    ours = [labels.to_labels(chain) for chain in chains]
+    for name in _labelled_options(run, given):
+        label = "boundary_rates" if name == "boundary" else name
+        if label in run.coords and {each[label] for each in ours} - set(np.ravel(run[label]).tolist()):
+            yield name
+    if _has_bond_rates(run) and {"site_rates", "bond_rates"}.isdisjoint(given):
+        theirs = points.bond_rates_of(run)
+        if theirs is None or {chain.bond_rates for chain in chains} - set(theirs.to_numpy().flat):
+            yield "bond_rates"
+
+
+def warn_of_changes(run: Labelled, given: Mapping[str, Any], chains: Sequence[Chain]) -> None:
+    """`initial` takes only the configurations of a run. Say what else differs, and was not given."""
+    if "k" not in run.coords:
+        return
+    try:
+        names = list(_differing(run, given, chains))
+    except InputError:  # runs that were joined, so there is no one chain to compare with
+        return
+    if names:
+        text = (
+            "`initial` is from a run with other {}, which it does not bring along. `after` keeps that chain."
+        )
+        warn(message(text, ", ".join(names)))
