@@ -69,7 +69,7 @@ def test_the_worked_examples_run(command):
             assert (status, err.count("Warning")) == (0, err.count("No relaxation time is known")), err
     assert len(list(Path().glob("*.png"))) == 7
     assert (names["protein"].diff("profile") < 0).all()
-    assert_within(names["squares"].value, names["squares"].error, 70 + 70**2)
+    assert_within(names["moved"].variance, names["moved"].variance_error, 70)
     assert (names["jammed"].value.diff("alpha") > 0).all()
     particles = np.loadtxt("particles.csv", delimiter=",", skiprows=1, usecols=1)
     assert particles[0] < 35 < 85 < particles[-1]  # the two phases have the densities 0.3 and 0.9
