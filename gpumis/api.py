@@ -5,10 +5,10 @@ from typing import Unpack
 import numpy as np
 import xarray as xr
 
+from gpumis.analysis.points import chain_parameters
 from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError, warn
 from gpumis.common.options import (
-    CHAIN_PARAMETERS,
     Compute,
     CurrentOptions,
     Destination,
@@ -171,7 +171,7 @@ def resume(
 def _check_one_run(dataset: xr.Dataset, experiment: Experiment) -> None:
     """xarray.concat keeps the attributes of its first Dataset alone."""
     known = Layout(experiment).coordinates
-    for name in (*CHAIN_PARAMETERS, "bond_rate", HASH, "replica"):
+    for name in (*chain_parameters(dataset), "bond_rate", HASH, "replica"):
         if name in dataset.coords and name in known and not (name == "bond_rate" and experiment.profiles):
             labels = dataset[name].to_numpy()
             if not np.isin(labels, known[name][1]).all() or (

@@ -1,6 +1,7 @@
 """Rough times and distances, for warnings and for sharing out work. No result depends on them."""
 
 import math
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -27,6 +28,9 @@ def _well_scales(chain: Chain) -> WellScales:
 @lru_cache(maxsize=4096)
 def known_times(chain: Chain) -> tuple[float, float]:
     """The relaxation time, and the time that sweeps out a far start. NaN if unknown."""
+    if chain.k == 1 and (renewal := (chain.attach or 0) + (chain.detach or 0)):
+        # Two copies of the chain forget each difference at least this fast, whatever the hops do.
+        return float(np.fmin(1 / renewal, known_times(replace(chain, attach=None, detach=None))[0])), 0.0
     return relaxation.times_with_well(chain, _well_scales(chain).time)
 
 
@@ -72,7 +76,7 @@ def msd_excess(theory: Theory, L: int, lag: np.ndarray) -> np.ndarray:
 
 def _is_free_step(chain: Chain, initial: str | None) -> bool:
     """Whether it starts from a step that its ends continue, so that nothing happens there at first."""
-    if initial != "step" or chain.is_ring or chain.model.q >= 1:
+    if initial != "step" or chain.is_ring or not chain.only_hops or chain.model.q >= 1:
         return False
     return not any(chain.boundary.gamma + chain.boundary.delta) and outer_densities(chain) == (
         chain.model.k,
@@ -95,6 +99,8 @@ def size_clear_of_the_ends(chain: Chain, initial: str | None, time: float) -> fl
 
 def is_tracy_widom(chain: Chain, initial: str | None, bond: int, time: float) -> bool:
     """Whether the crossings tend to that law, as at a step of an endless chain (Johansson, 2000)."""
+    if not chain.only_hops:
+        return False
     model = chain.model
     if model.k != 1 or model.q >= 1 or not model.p.any() or not chain.is_uniform or chain.has_long_particles:
         return False

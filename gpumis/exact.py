@@ -1,6 +1,7 @@
 """The master equation of a short chain, solved by linear algebra."""
 
 import math
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,9 @@ from scipy.sparse import linalg
 from gpumis.common import checks
 from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError
+from gpumis.common.options import RuleRates
 from gpumis.experiments import starts
-from gpumis.experiments.observables import Correlations, ShockHistograms
+from gpumis.experiments.observables import Correlations, ShockHistograms, check_countable
 from gpumis.experiments.starts import Fixed, Independent
 from gpumis.model import markov
 from gpumis.model.generator import transitions
@@ -39,12 +41,12 @@ class MasterEquation:
 
     def __init__(
         self,
-        model: Misanthrope,
-        L: int,
+        model: Misanthrope | None = None,
+        L: int | None = None,
         *,
         rho0: float | None = None,
         rhoL: float | None = None,
-        ring: float | None = None,
+        ring: float | str | None = None,
         boundary: Boundary | None = None,
         alpha: ArrayLike | None = None,
         beta: ArrayLike | None = None,
@@ -55,6 +57,12 @@ class MasterEquation:
         slow_bond: float | None = None,
         site_rates: Any = None,
         footprint: int | None = None,
+        attach: float | None = None,
+        detach: float | None = None,
+        rules: RuleRates = None,
+        left: RuleRates = None,
+        right: RuleRates = None,
+        parameters: Mapping[str, float] | None = None,
     ) -> None:
         single: dict[str, Any] = {
             "L": L,
@@ -65,22 +73,32 @@ class MasterEquation:
             "slow_bond": slow_bond,
         }
         single |= {"alpha": alpha, "beta": beta, "gamma": gamma, "delta": delta}
+        single |= {"attach": attach, "detach": detach}
         others: dict[str, Any] = {
             "boundary": boundary,
             "bond_rates": bond_rates,
             "site_rates": site_rates,
             "bond_column": bond_column,
         }
+        others |= {"model": model, "rules": rules, "left": left, "right": right, "parameters": parameters}
+        if L is None:
+            raise InputError("The master equation needs `L`.")
         # A list is no sweep here: it has a rate for each occupation.
         given = {name: [value] for name, value in single.items() if value is not None}
         given |= {name: value for name, value in others.items() if value is not None}
-        chains = parse_chains(parse_model(model, {}), given)
+        chains = parse_chains(parse_model(model, given), given)
         if len(chains.profiles.names) > 1:
             raise InputError("The master equation takes one profile of rates at a time.")
-        self._chain = chains.chain({"L": L} | next(chains.places()))
-        self.states, self._hops = transitions(self._chain)
-        rates: Any = sum(self._hops.values())
+        where, *further = chains.places()
+        if further:
+            raise InputError("The master equation takes one value for each name in `parameters`.")
+        self._chain = chains.chain(where)
+        self.states, self._transitions = transitions(self._chain)
+        rates = self._total(each.rates for each in self._transitions)
         self.generator = sparse.csr_array(rates - sparse.diags_array(rates.sum(axis=1)))
+
+    def _total(self, parts: Iterable[sparse.csr_array]) -> Any:
+        return sum(parts, sparse.csr_array((len(self.states),) * 2))
 
     def _checked(self, distribution: ArrayLike) -> np.ndarray:
         given = np.asarray(distribution, dtype=float)
@@ -104,16 +122,19 @@ class MasterEquation:
 
         Returns a probability for each row of `states`.
         """
-        start = one_configuration(initial, self._chain.model.k).start_for(self._chain, {})
+        start = one_configuration(initial, self._chain.k).start_for(self._chain, {})
         if isinstance(start, Fixed):
             return (self.states == start.tau).all(axis=1).astype(float)
         if isinstance(start, Independent):
             return self._of_independent_sites(start.weights(self._chain))
-        return np.full(len(self.states), 1 / len(self.states))
+        shuffled = (
+            np.sort(self.states) == np.repeat(np.arange(self._chain.k + 1), self._chain.ring_counts)
+        ).all(axis=1)
+        return shuffled / shuffled.sum()
 
     def _of_independent_sites(self, weights: np.ndarray) -> np.ndarray:
         chain = self._chain
-        weights = np.broadcast_to(weights, (chain.sites, chain.model.k + 1))
+        weights = np.broadcast_to(weights, (chain.sites, chain.k + 1))
         return weights[np.arange(chain.sites), self.states].prod(axis=1)
 
     @documented
@@ -148,13 +169,15 @@ class MasterEquation:
         """
         chain = self._chain
         first = self._chain.first_bond
+        check_countable(chain)
         bond = chain.middle_bond if bond is None else checks.whole("bond", bond, first, chain.L - 1 + first)
 
         def coupling(low: int, high: int) -> sparse.csr_array | None:
-            """How a hop, which makes N into N + 1 or N - 1, feeds the moment `high` from the moment `low`."""
+            """How a move, which adds its step to N, feeds the moment `high` from the moment `low`."""
             if low >= high:
                 return self.generator if low == high else None
-            return math.comb(high, low) * (self._hops[bond, 1] + (-1) ** (high - low) * self._hops[bond, -1])
+            own = (each for each in self._transitions if each.bond == bond)
+            return math.comb(high, low) * self._total(each.step ** (high - low) * each.rates for each in own)
 
         joint = sparse.block_array(
             [[coupling(low, high) for high in range(5)] for low in range(5)], format="csr"
@@ -192,12 +215,16 @@ class MasterEquation:
         """
         chain = self._chain
         weights = self._checked(distribution)
-        holds = self.states[..., None] == np.arange(chain.model.k + 1)
+        holds = self.states[..., None] == np.arange(chain.k + 1)
         pairs = np.einsum("s,sim,sin->imn", weights, holds, np.roll(holds, -1, axis=1))
-        net_hops = sum(step * rates.sum(axis=1) for (_, step), rates in self._hops.items())
-        variables = {
-            "density": ("site", weights @ self.states),
-            "current": ((), weights @ net_hops / chain.L),
+        variables: dict[str, Any] = {}
+        if not chain.has_rules:
+            net_hops = self._total(each.step * each.rates for each in self._transitions).sum(axis=1)
+            variables = {
+                "density": ("site", weights @ self.states),
+                "current": ((), weights @ net_hops / chain.L),
+            }
+        variables |= {
             "occupation": (("site", "n"), pairs.sum(axis=2)),
             "pair": (("bond", "m", "n"), pairs[: chain.inner_bonds]),
         }

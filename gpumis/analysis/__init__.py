@@ -7,6 +7,7 @@ from gpumis.analysis.averages import coarse_grained, correlations, time_average
 from gpumis.analysis.crossings import cumulant_rates, cumulants
 from gpumis.analysis.fits import inverse_size_fit, power_law, root_log_fit, sliding_exponents
 from gpumis.analysis.motion import diffusivity, mean_first_passage, msd, tracer_motion, velocity
+from gpumis.analysis.moves import move_frequencies, state_currents
 from gpumis.analysis.scaling import collapse, excess_amplitude, excess_density, excess_profile, rescalers
 from gpumis.analysis.series import autocorrelation, spectrum
 from gpumis.analysis.shock import gaussian_fits, mean_gap, shock_position, shock_width
@@ -26,6 +27,7 @@ __all__ = [
     "inverse_size_fit",
     "mean_first_passage",
     "mean_gap",
+    "move_frequencies",
     "msd",
     "power_law",
     "rescalers",
@@ -34,6 +36,7 @@ __all__ = [
     "shock_width",
     "sliding_exponents",
     "spectrum",
+    "state_currents",
     "time_average",
     "tracer_motion",
     "velocity",

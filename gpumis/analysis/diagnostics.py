@@ -20,6 +20,7 @@ from gpumis.analysis.points import (
     chains,
     describe,
     each_point,
+    has_rules,
     known_chain,
     known_theory,
     listed,
@@ -212,7 +213,7 @@ def _time_averages(ds: xr.Dataset, its_chains: list[Chain | None]) -> Iterator[T
         tau, sweep_out = known_times(chain)
         approach = known_travel_time(chain, start)
         if "initial" in ds.coords:  # a named start is off by about sqrt(L) standard deviations
-            approach += sweep_out + tau * math.log(chain.model.k * chain.L) / 2
+            approach += sweep_out + tau * math.log(chain.k * chain.L) / 2
         begin = burn_in + int(block.min()) * length
         end = burn_in + (int(block.max()) + 1) * length
         yield TimeAverage(chain, tau, approach, replicas, begin, end, block.size, int(np.fmax(copies, 1)))
@@ -222,8 +223,11 @@ def _how_to_check(ds: xr.Dataset, chain: Chain | None) -> PointWarning:
     cause = "No relaxation time is known for this chain"
     if chain is not None and is_reverse_biased(chain):
         cause = "The ends push against the drift, and such a chain relaxes exponentially slowly in L"
+    if has_rules(ds):
+        advice = "To check, raise `burn_in` and `t_max` tenfold, or start from another `initial`."
+        return PointWarning(f"{cause}, so the burn-in may be too short. {advice}")
     labels = {name: number(ds, name) for name in ("k", "footprint", "ring") if name in ds.coords}
-    labels = labels if chain is None else {"k": chain.model.k, **chain.parameters()}
+    labels = labels if chain is None else {"k": chain.k, **chain.parameters()}
     full = labels.get("k", 1) * 10**6 // labels.get("footprint", 1) / 10**6
     starts = ("step", "flat") if "ring" in labels else ("flat:0", f"flat:{full:g}")
     return PointWarning(
@@ -290,7 +294,13 @@ def _by_blocks(watched: list[np.ndarray], t_max: float) -> Iterator[PointWarning
 
 
 def slowest_modes(ds: xr.Dataset, variables: dict[str, xr.DataArray]) -> list[xr.DataArray]:
-    """The current, and the total mass of an open chain or the mass in one half of a ring."""
+    """The current, and the total mass of an open chain or the mass in one half of a ring.
+
+    Under rules, they are the shares of the states.
+    """
+    if (occupation := variables.get("occupation")) is not None:
+        shares = occupation.mean("site") if "site" in occupation.dims else occupation
+        return [shares.isel(n=n) for n in range(shares.sizes["n"])] if "n" in shares.dims else [shares]
     modes = [variables["current"]] if "current" in variables else []
     if (density := variables.get("density")) is not None:
         if "ring" in ds.coords and {"site", "L"} <= set(ds.coords):
@@ -367,7 +377,7 @@ def passage(point: Labelled) -> Iterator[PointWarning]:
 
 def why_no_diffusivity(chain: Chain | None) -> str | None:
     """What theory has against a linear MSD, at any time."""
-    if chain is None or not chain.model.extreme or (theory := theory_for(chain)) is None:
+    if chain is None or (theory := theory_for(chain)) is None or not chain.model.extreme:
         return None
     if abs(theory.shock_velocity) > 0:
         return "The shock drifts, so MSD / 2t is not a diffusivity."

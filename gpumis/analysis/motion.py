@@ -84,15 +84,22 @@ def _where_sampled(labels: xr.DataArray, values: xr.DataArray) -> xr.Variable:
     return labels.variable.where(values.variable.notnull().any("replica").compute())
 
 
-def displacement(shock: xr.DataArray) -> xr.DataArray:
+def _since_the_first(positions: xr.DataArray) -> xr.DataArray:
     """From each point's first sample, with `lag` as the time since then."""
-    shock = along(shock, "time")
-    time, times = shock["time"].variable, _where_sampled(shock["time"], shock)
-    first = _common(times.min("time"))
-    if shock.sizes["time"] < 2 or (times.count("time").max() == 1):
+    positions = along(positions, "time")
+    if positions.sizes["time"] < 2:
         raise InputError("A displacement needs at least two sample times.")
-    moved = shock.variable - shock.variable.where(time == first).max("time")
-    return shock.copy(deep=False, data=moved.data).assign_coords(lag=time - first)
+    time = positions["time"].variable
+    first = _common(_where_sampled(positions["time"], positions).min("time"))
+    moved = positions.variable - positions.variable.where(time == first).max("time")
+    return positions.copy(deep=False, data=moved.data).assign_coords(lag=time - first)
+
+
+def displacement(shock: xr.DataArray) -> xr.DataArray:
+    moved = _since_the_first(shock)
+    if _where_sampled(moved["time"], moved).count("time").max() == 1:
+        raise InputError("A displacement needs at least two sample times.")
+    return moved
 
 
 def _last_lag(moved: xr.DataArray) -> xr.Variable:
@@ -181,7 +188,7 @@ def velocity(ds: xr.Dataset, *, over: str | None = None) -> xr.Dataset:
 
 def tracer_estimates(sites: xr.DataArray) -> tuple[xr.Dataset, xr.Dataset]:
     """The result of `tracer_motion`, and by how much the diffusivity falls short of variance / 2t."""
-    moved = displacement(sites).compute()
+    moved = _since_the_first(sites).compute()  # all may have left the chain by the second sample
     count = moved.count("replica")
     squares = (moved - mean(moved)) ** 2 * count / (count - 1).where(count > 1)
     lag = _where_sampled(moved["lag"], moved)

@@ -22,6 +22,7 @@ from gpumis.model.bond_rates import BondRates
 from gpumis.model.chain import Chain
 from gpumis.model.ends import END_PARAMETERS
 from gpumis.model.labels import dropped, from_labels
+from gpumis.model.rules import RULE_LABELS, split_rules
 from gpumis.theory.of_chain import Theory, theory_for
 
 Labelled = xr.Dataset | xr.DataArray
@@ -87,11 +88,33 @@ def flat(values: xr.Variable, sizes: Mapping[Any, int]) -> np.ndarray:
     return values.set_dims(dict(sizes)).transpose(*sizes).to_numpy().ravel()
 
 
+def rate_names(ds: Labelled) -> list[str]:
+    """Those that a user has given to the rates of rules."""
+    coords = ds.coords.variables
+    texts = {text for label in RULE_LABELS.values() if label in coords for text in coords[label].values.flat}
+    rates = {rate for text in texts if isinstance(text, str) for rate in split_rules(text).values()}
+    return sorted(rate for rate in rates if isinstance(rate, str))
+
+
+def chain_parameters(ds: Labelled) -> list[str]:
+    """The coordinates that name its chains."""
+    return [name for name in dict.fromkeys((*CHAIN_PARAMETERS, *rate_names(ds))) if name in ds.coords]
+
+
+def has_rules(ds: Labelled) -> bool:
+    return "rules" in ds.coords
+
+
+def is_symmetric(ds: Labelled) -> bool:
+    """Then the current of a long chain is 0, and the theory that is shown is exact."""
+    return not has_rules(ds) and bool((ds["q"] == 1).all())
+
+
 def _chain_labels(ds: Labelled) -> dict[str, xr.Variable]:
     """A plain Variable is many times quicker to handle than a DataArray."""
     coords = ds.coords.variables
     labels = {}
-    for name in (name for name in CHAIN_PARAMETERS if name in coords):
+    for name in chain_parameters(ds):
         labels[name] = parameter(ds, name).variable if own_dims(coords[name].dims) else coords[name]
     if (bond_rates := bond_rates_of(ds)) is not None:
         labels["bond_rate"] = bond_rates.variable.isel(replica=0, missing_dims="ignore")
@@ -179,7 +202,8 @@ def _names(ds: Labelled, dim: str) -> list[str]:
     """The coordinates that tell apart the points along a dimension."""
     if dim in ds.coords and (dim in SWEPT or dim == "profile"):
         return [dim]
-    return [name for name in SWEPT if name in ds.coords and dim in ds[name].dims] or [dim]
+    swept = dict.fromkeys((*SWEPT, *rate_names(ds)))
+    return [name for name in swept if name in ds.coords and dim in ds[name].dims] or [dim]
 
 
 def each_point(ds: Any, keep: str = "") -> Iterator[tuple[Where, Any]]:

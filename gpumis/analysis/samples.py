@@ -6,9 +6,8 @@ import numpy as np
 import xarray as xr
 
 from gpumis.analysis import diagnostics
-from gpumis.analysis.points import along, bond_rates_of, parameter
+from gpumis.analysis.points import along, bond_rates_of, chain_parameters, has_rules, parameter
 from gpumis.common.errors import InputError, warn
-from gpumis.common.options import CHAIN_PARAMETERS
 from gpumis.defaults.times import ENOUGH_REPLICAS
 from gpumis.experiments.variables import HASH, VARIABLES, own_dims
 
@@ -83,20 +82,19 @@ def samples_of(ds: xr.Dataset, name: str) -> xr.DataArray:
     if "done" in ds and not (is_plain and _all_done(ds)):
         values = values.where(_marked(ds, True))
     labels = values.coords.variables
-    shared = [each for each in (*CHAIN_PARAMETERS, "start", "initial", "target") if each in labels]
+    shared = [each for each in (*chain_parameters(values), "start", "initial", "target") if each in labels]
     if across := [each for each in shared if own_dims(labels[each].dims)]:
         values = values.assign_coords({each: parameter(values, each) for each in across})
     if "replica" not in values.dims:
         return values.drop_vars(HASH, errors="ignore").expand_dims("replica")
-    realisations = _realisations(ds)
-    if not realisations:
-        _check_one_point(values)
-    return values.drop_vars(HASH, errors="ignore").assign_coords(realisations)
+    _check_one_point(values)
+    return values.drop_vars(HASH, errors="ignore").assign_coords(_realisations(ds))
 
 
 def relaxation_warnings(ds: xr.Dataset) -> list[str]:
     """A large store is not read through for these."""
-    loaded = [name for name in ("density", "current") if name in ds and not ds[name].chunks and ds[name].size]
+    watched = ("occupation",) if has_rules(ds) else ("density", "current")
+    loaded = [name for name in watched if name in ds and not ds[name].chunks and ds[name].size]
     modes = diagnostics.slowest_modes(ds, {name: samples_of(ds, name) for name in loaded})
     return diagnostics.unrelaxed(ds, modes)
 

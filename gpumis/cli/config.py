@@ -10,12 +10,19 @@ from typing import Any
 
 from gpumis.cli import values
 from gpumis.common.errors import InputError, message, warn
-from gpumis.common.options import END_RATES, OUTPUT, Kind, Option, not_replaced
+from gpumis.common.options import END_RATES, OUTPUT, Kind, Option, not_replaced, overridden
 
 CONFIG = {"config": Option(Kind.TEXT, OUTPUT, "A TOML file of Python's keywords. Flags override it.")}
 
-_LISTS = (Kind.SIZES, Kind.DENSITIES, Kind.RATES, Kind.RATIOS, Kind.LENGTHS, Kind.NUMBERS)
-_INPUTS = ("site_rates", "bond_rates", "initial", "after", *END_RATES)  # which may name files to read
+_LISTS = (Kind.SIZES, Kind.DENSITIES, Kind.SHARES, Kind.RATES, Kind.RATIOS, Kind.LENGTHS, Kind.NUMBERS)
+_INPUTS = (
+    "site_rates",
+    "bond_rates",
+    "initial",
+    "after",
+    "parameters",
+    *END_RATES,
+)  # which may name files to read
 
 
 def _located(name: str, value: Any, folder: Path) -> Any:
@@ -52,6 +59,10 @@ def _value(name: str, kind: Kind, value: Any) -> Any:
         return [file for each in value for file in values.files_named(each)]
     if kind in (*_LISTS, Kind.END_RATES, Kind.FILES, Kind.NAMES) and isinstance(value, str):
         return values.from_texts(name, kind, [value])
+    if kind is Kind.PARAMETERS and isinstance(value, dict):
+        return value | values.parameters(
+            [f"{key}={text}" for key, text in value.items() if isinstance(text, str)]
+        )
     if kind is Kind.SWITCH and not isinstance(value, bool):
         raise InputError("`config` must have true or false for {}, not {!r:.40}.", name, value)
     return value
@@ -71,8 +82,10 @@ def with_config(file: str, flags: dict[str, Any], options: dict[str, Option]) ->
         raise InputError("`config` {} has {!r:.40}, which is no keyword of this command.", file, unknown[0])
     if "observe" in keywords:
         sys.path.append(str(path.parent.resolve()))  # for its modules, after the working folder
+    kept = not_replaced(keywords, flags)
     given = {}
-    for name, value in not_replaced(keywords, flags).items():
+    for name in (name for name in keywords if name in kept or name == "parameters"):
+        value = keywords[name]
         value = _located(name, value, path.parent) if name in _INPUTS else value
         given[name] = _value(name, options[name].kind, value)
-    return given | flags
+    return overridden(given, flags)

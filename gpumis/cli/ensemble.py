@@ -33,7 +33,11 @@ app = typer.Typer(
 def _fresh_name(experiment: "Experiment") -> str:
     chain = experiment.common.chain
     fixed = {"L": chain.L, **chain.parameters()}
-    names = [name for name in ("L", "rho0", "ring") if name in fixed and name not in experiment.axes]
+    names = [
+        name
+        for name in ("L", "rho0", "ring")
+        if isinstance(fixed.get(name), int | float) and name not in experiment.axes
+    ]
     parts = [f"{name}-{fixed[name]:g}" for name in names]
     # The process number keeps apart the tasks of a job array that start in the same second.
     stem = "_".join([experiment.ensemble, *parts, time.strftime("%Y%m%d-%H%M%S"), str(os.getpid())])

@@ -24,7 +24,8 @@ from gpumis.store import files
 from gpumis.store.metadata import resume_command
 
 _PICTURES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
-_PARAMETERS = ("k", *list(SWEPT)[1:], "rates", "disorder", "start", "initial", "target", "burn_in", "t_max")
+_MODEL = ("k", *list(SWEPT)[1:], "rates", "rules", "left_rules", "right_rules")
+_RUN = ("disorder", "start", "initial", "target", "burn_in", "t_max")
 _LEADING_ORDER = {
     **{f"{name}_theory": "theory\n(leading order)" for name in ("mean", "position", "width", "excess")},
     "relaxation_time_theory": "relaxation time\n(leading order)",
@@ -38,6 +39,8 @@ _HEADINGS = {
     "width": "width of S",
     "gap": "mean S0-S2",
     "excess": "excess at x*",
+    "wall": "wall / L",
+    "wall_theory": "theory\n(mean field)",
     **_LEADING_ORDER,
     **{f"rate_{order}": f"rate of cumulant {order}" for order in range(1, 5)},
 }
@@ -107,16 +110,19 @@ def _estimate(point: dict[str, Any], name: str) -> Any:
 def _print_points(summary: dict[str, Any]) -> None:
     """The parameters that all points share go above the table, and the swept ones into it."""
     points, first = summary["points"], summary["points"][0]
-    known = [name for name in _PARAMETERS if first.get(name) is not None]
+    names = summary.get("parameters", [])
+    # What has an error is a user's function of the same name.
+    parameters = [name for name in dict.fromkeys((*_MODEL, *names, *_RUN)) if f"{name}_error" not in first]
+    known = [name for name in parameters if first.get(name) is not None]
     shared = [name for name in known if all(point[name] == first[name] for point in points)]
     print(f"{summary['ensemble']}: {describe({name: first[name] for name in shared})}")
     copies = f" ({first['copies']} copies in a replica)" if first.get("copies", 1) > 1 else ""
     for reading in dict.fromkeys(point["bond_rates"] for point in points if point.get("bond_rates")):
         print(f"bond rates: {reading}")
     print(f"seed {summary['seed']}, engine {summary['engine']}{copies}, backend {summary['backend']}\n")
-    hidden = {*shared, "copies", "bond_rates"} | (set(_PARAMETERS) - {*summary["swept"], "target"})
+    hidden = {*shared, "copies", "bond_rates"} | (set(parameters) - {*summary["swept"], "target"})
     if "profile" in summary["swept"]:  # each may have its own parameters
-        hidden -= set(SWEPT) - set(shared)
+        hidden -= {*SWEPT, *names} - set(shared)
     if summary.get("theory") == "exact":
         hidden.add("current_exact")
     if summary["complete"]:
@@ -127,7 +133,7 @@ def _print_points(summary: dict[str, Any]) -> None:
     hidden |= {name for name in first if all(each[name] is None for each in points)} - {"mean", "diffusivity"}
     shown = [name for name in first if name not in hidden]
     print_table(
-        [_heading(name, summary.get("theory", "")) for name in shown],
+        [name if name in names else _heading(name, summary.get("theory", "")) for name in shown],
         ([_estimate(point, name) for name in shown] for point in points),
     )
     print("\nIn brackets: the standard error, in the last digits.")

@@ -130,6 +130,39 @@ def rate_table(entries: list[str] | None) -> dict[tuple[int, int], float] | None
     return table
 
 
+def _assignments(name: str, entries: list[str], example: str) -> dict[str, str]:
+    table: dict[str, str] = {}
+    for entry in entries:
+        key, _, value = (part.strip() for part in entry.partition("="))
+        if not key or not value or "=" in value:
+            raise InputError(
+                "`{}` must be written as in {}, once for each, not {!r:.40}.", name, example, entry
+            )
+        if key in table:
+            raise InputError("`{}` {:.40} is given twice.", name, key)
+        table[key] = value
+    return table
+
+
+def rules(name: str, entries: list[str]) -> dict[str, float | str]:
+    """A rate is a number, or a name."""
+    table: dict[str, float | str] = {}
+    for move, rate in _assignments(name, entries, "10:01=1" if name == "rules" else "0:1=0.5").items():
+        if "," in rate:
+            text = "`{}` {:.40} takes one rate, with no comma. To sweep it, name it in `parameters`."
+            raise InputError(text, name, move)
+        table[move] = rate if rate[0].isalpha() else _one(name, rate)
+    return table
+
+
+def parameters(entries: list[str]) -> dict[str, Any]:
+    """Each has a list of numbers, or a table with one for each profile."""
+    return {
+        name: Path(text) if _is_a_table(text) else numbers("parameters", [text])
+        for name, text in _assignments("parameters", entries, "b=1.6,1.7").items()
+    }
+
+
 def with_flags_repeated(arguments: list[str]) -> list[str]:
     """typer takes one word for each flag."""
     spread: list[str] = []
@@ -163,7 +196,11 @@ def from_texts(name: str, kind: Kind, texts: Any) -> Any:
         return files[0] if len(files) == 1 else files
     if kind is Kind.RATE_TABLE:
         return rate_table(texts)
-    if kind is Kind.END_RATES:
+    if kind is Kind.RULES:
+        return rules(name, texts)
+    if kind is Kind.PARAMETERS:
+        return parameters(texts)
+    if kind in (Kind.END_RATES, Kind.SHARES):
         return end_rates(name, texts)
     if kind not in (Kind.NUMBER, Kind.TEXT):
         return numbers(name, texts)

@@ -1,6 +1,7 @@
 """The largest requests that gpumis accepts. docs/limits.md gives the reasons."""
 
 MAX_K = 15
+MAX_STATES = 15  # of rules
 MAX_SIZE = 10**7
 MAX_BUNDLE_SIZE = 10**5
 MAX_REPLICAS = 10**8  # over all points

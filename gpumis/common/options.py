@@ -14,10 +14,12 @@ Numbers = float | Iterable[float] | None
 Observe = str | Iterable[str] | Mapping[str, Callable[[Any], Any] | None] | None
 PathLike = str | os.PathLike[str]
 EndRates = float | PathLike | Iterable[float | str] | Mapping[Any, float | str] | None
+RuleRates = Mapping[str, float | str] | None
 Profiles = PathLike | Iterable[float] | Iterable[PathLike | Iterable[float]] | Mapping[Any, Any] | None
 
 LATTICE = "Lattice and ends"
 RATES = "Rates"
+MOVES = "Other moves"
 UNEVEN = "Uneven rates"
 START = "Start"
 REPLICAS = "Replicas"
@@ -38,6 +40,9 @@ class Kind(Enum):
     NUMBERS = "N,..."
     NUMBER = "N"
     RATE_TABLE = "M,N=RATE"
+    RULES = "MOVE=RATE"
+    PARAMETERS = "NAME=RATE,..."
+    SHARES = "RHO|SHARES,..."
     TEXT = "TEXT"
     FILES = "FILE..."
     NAMES = "NAME,..."
@@ -71,7 +76,15 @@ class Setup(TypedDict, total=False):
             Kind.DENSITIES, LATTICE, "The density of the right reservoir.", r"\rho_L", ("--rhoL", "--rhol")
         ),
     ]
-    ring: Annotated[Numbers, Option(Kind.DENSITIES, LATTICE, "The density of a ring of L sites.", r"\rho")]
+    ring: Annotated[
+        float | str | Iterable[float | str] | None,
+        Option(
+            Kind.SHARES,
+            LATTICE,
+            "The density of a ring of L sites. With rules, 0.3:0.2 gives the shares of the states 1 and 2.",
+            r"\rho",
+        ),
+    ]
     alpha: Annotated[
         EndRates,
         Option(
@@ -124,6 +137,33 @@ class Setup(TypedDict, total=False):
             "Any table of hops from M particles onto N. Others are 0.",
             "",
             ("--rate",),
+        ),
+    ]
+    attach: Annotated[
+        Numbers,
+        Option(Kind.RATES, MOVES, "A site that is not full gains a particle at this rate.", r"\omega_a"),
+    ]
+    detach: Annotated[
+        Numbers, Option(Kind.RATES, MOVES, "Each particle leaves its site at this rate.", r"\omega_d")
+    ]
+    rules: Annotated[
+        RuleRates,
+        Option(
+            Kind.RULES,
+            MOVES,
+            "In place of a model: 10:01=1 turns the pair 10 into 01 at rate 1, and 0:1=b any site at rate b.",
+            flags=("--rule", "--rules"),
+        ),
+    ]
+    left: Annotated[RuleRates, Option(Kind.RULES, MOVES, "Rules for the first site, such as 0:1=0.5.")]
+    right: Annotated[RuleRates, Option(Kind.RULES, MOVES, "Rules for the last site, such as 1:0=0.5.")]
+    parameters: Annotated[
+        Mapping[str, EndRates] | None,
+        Option(
+            Kind.PARAMETERS,
+            MOVES,
+            "The values of the names in the rules. b=1.6,1.7 sweeps along a dimension b.",
+            flags=("--parameter", "--parameters"),
         ),
     ]
     start: Annotated[Numbers, Option(Kind.NUMBER, START, "Begin with a shock at this fraction of L.")]
@@ -243,13 +283,27 @@ def among(group: type, options: Mapping[str, Any]) -> Any:
 SWEPT = {name: option for name, option in declared(Setup).items() if option.symbol}
 END_RATES = tuple(name for name, option in SWEPT.items() if option.kind is Kind.END_RATES)
 HOP_RATES = tuple(name for name, option in SWEPT.items() if option.heading == RATES)
-CHAIN_PARAMETERS = (*SWEPT, "k", "rates", "bond_rates", "boundary_rates")  # the coordinates that name a chain
+RULE_OPTIONS = ("rules", "left", "right", "parameters")
+# The options that rules have no use for.
+MISANTHROPE_OPTIONS = (
+    "model",
+    "k",
+    "rates",
+    "boundary",
+    *(name for name in SWEPT if name not in ("L", "ring", "slow_bond")),
+)
+# The coordinates that name a chain, beside the names in its rules.
+CHAIN_PARAMETERS = (
+    *SWEPT,
+    *("k", "rates", "rules", "left_rules", "right_rules"),
+    *("bond_rates", "boundary_rates", "site_moves"),
+)
 
 
 # In each row, an option of one group cannot stand beside one of another.
 _ALTERNATIVES = (
-    (("rho0",), ("alpha", "gamma"), ("ring",), ("boundary",)),
-    (("rhoL",), ("beta", "delta"), ("ring",), ("boundary",)),
+    (("rho0",), ("alpha", "gamma"), ("ring",), ("boundary",), ("left",)),
+    (("rhoL",), ("beta", "delta"), ("ring",), ("boundary",), ("right",)),
     (("site_rates",), ("bond_rates",), ("disorder",)),
     (("disorder",), ("bond_column", "profile_column")),
     (("start",), ("initial",)),
@@ -269,6 +323,23 @@ def not_replaced(older: Mapping[str, Any], newer: Mapping[str, Any]) -> dict[str
         replaced.add("profiles")
     if "rates" in newer:
         replaced |= {"k", "p10", "p21", "p11"}
+    if "rules" in newer:
+        replaced.update(MISANTHROPE_OPTIONS)
+    if {"model", "k", "rates"} & set(newer):
+        replaced.update(RULE_OPTIONS)
     if newer.get("k") == 1:
         replaced |= {"p21", "p11"}
     return {name: value for name, value in older.items() if name not in replaced}
+
+
+def overridden(older: Mapping[str, Any], newer: Mapping[str, Any]) -> dict[str, Any]:
+    """Both together. The `parameters` of rules are replaced name by name."""
+    options = not_replaced(older, newer) | dict(newer)
+    old = older.get("parameters")
+    new = newer.get("parameters", {})
+    if "parameters" in options and isinstance(old, Mapping) and isinstance(new, Mapping):
+        tables = [options.get(name) for name in ("rules", "left", "right")]
+        rates = [rate for table in tables if isinstance(table, Mapping) for rate in table.values()]
+        used = {rate for rate in rates if isinstance(rate, str)}
+        options["parameters"] = {name: value for name, value in old.items() if name in used} | dict(new)
+    return options

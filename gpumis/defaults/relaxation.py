@@ -29,7 +29,7 @@ class WellScales(NamedTuple):
 
 
 def _net_rate(chain: Chain) -> float:
-    return abs(1 - chain.model.q) * chain.slowest_hop
+    return abs(1 - chain.model.q) * chain.slowest_hop if chain.only_hops else 0.0
 
 
 def _fitted_well(chain: Chain) -> WellScales:
@@ -44,8 +44,7 @@ def limiting_well(chain: Chain) -> WellScales:
 def _solved_well_time(chain: Chain) -> float:
     """The heuristic of `theory.well`, repeated here so that it is free to improve there."""
     theory = theory_for(chain)
-    p = chain.model.p
-    if theory is None or not 0 < theory.stable_position < 1 or p[1, 0] != p[2, 1]:
+    if theory is None or not 0 < theory.stable_position < 1 or chain.model.p[1, 0] != chain.model.p[2, 1]:
         return limiting_well(chain).time
     left = _net_rate(chain) * domain_cumulants(theory.rho0 - 1, chain.L)
     right = _net_rate(chain) * domain_cumulants(1 - theory.rhoL, chain.L)[:, ::-1]
@@ -140,6 +139,8 @@ def _times(chain: Chain, well_time: float, longest_wells: float, slowing: float)
 
     A drift may make the chain slower than diffusion alone, by the factor `slowing` at most.
     """
+    if not chain.only_hops:
+        return math.nan, math.nan
     if chain.is_ring:
         return _on_a_ring(chain), 0.0
     model = chain.model

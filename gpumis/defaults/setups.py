@@ -64,21 +64,21 @@ def start_density(chain: Chain) -> float:
     """Of a flat or a bernoulli start."""
     if chain.has_long_particles:
         return 0.5 / chain.particle_length
-    return _bulk_density(chain, chain.model.k / 2)
+    return _bulk_density(chain, chain.k / 2)
 
 
 def stationary_start(chain: Chain) -> Start:
     """A start near the stationary state, to keep the burn-in short."""
     if chain.is_ring:
         return Shuffled()
-    if chain.has_long_particles:
+    if chain.has_long_particles or chain.has_rules:
         return Independent((0.0,))
     has_shock = chain.why_no_shock() is None
     densities = outer_densities(chain)
     if densities is None and has_shock:
         return starts.shock_start(chain, 0.5)
     if densities is None:
-        return Fixed(f"{chain.model.k // 2:x}" * chain.sites)
+        return Fixed(f"{chain.k // 2:x}" * chain.sites)
     if chain.model.q == 1 and None not in chain.reservoirs:
         return Independent(())
     if has_shock:

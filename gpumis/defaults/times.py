@@ -122,6 +122,8 @@ def for_stationary_current(chain: Chain) -> float:
 
 def reach(chain: Chain, initial: str | None, time: float) -> float:
     """From how far away a bond can have had news by this time: by drift, and by diffusion on top of it."""
+    if chain.has_rules:
+        return chain.fastest_rate * time + 2.5 * math.sqrt(chain.fastest_rate * time)
     model = chain.model
     fastest = 1 if chain.factors is None else chain.factors.max()
     if chain.has_long_particles:

@@ -43,7 +43,7 @@ def why_not(engine: Engine, point: Point) -> str | None:
         return message("it needs `copies` {}", engine.copies)
     for feature in Feature:
         if feature in point.chain.features - engine.supports:
-            return message(feature.value, point.chain.model.k)
+            return message(feature.value, point.chain.k)
     if (reason := engine.why_not(point)) is not None:
         return reason
     lacking = sorted(reading.value for reading in point.needs - engine.readings)

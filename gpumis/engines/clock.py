@@ -3,7 +3,10 @@
 Where rates vary along the chain, an attempt picks one of many *choices*. Each belongs to a bond, and
 stretches the attempt's fraction, which scales every threshold down. A bond that is much faster than the mean
 gets several, so that at most about half of the attempts are lost. A choice is one word:
-bond | shift << 24 | multiplier << 32.
+bond | shift << 24 | CHOICE_HAS_SITE | multiplier << 32.
+
+No factor may scale the move of one site. Such moves have the lowest fractions, which are not stretched, in
+one choice of each bond. A closed bond then has a choice too, with the multiplier 0.
 """
 
 from functools import lru_cache
@@ -15,6 +18,7 @@ from gpumis.engines import layout
 from gpumis.engines.page import Page
 from gpumis.experiments.schedules import Blocks, Until
 from gpumis.model.chain import Chain
+from gpumis.model.moves import Place
 from gpumis.random import samplers, streams
 from gpumis.random.philox import uniforms
 
@@ -27,25 +31,35 @@ class Thinning(NamedTuple):
     headroom: float  # by which the thresholds are divided
     speed: float  # attempts, over those of a uniform chain
     coarseness: float  # the most by which the error of a threshold is multiplied in a bond's rate
+    unit: float  # how often a choice is tried, over a bond of a uniform chain
 
 
 @lru_cache(maxsize=8)
 def thinning(chain: Chain) -> Thinning:
     if (factors := chain.factors) is None:
-        return Thinning(np.zeros(0, dtype=np.int64), 1, 1, 1)
+        return Thinning(np.zeros(0, dtype=np.int64), 1, 1, 1, 1)
+    has_site_moves = bool(chain.rates_at(Place.SITE))
+
+    def shares_of(unit: float) -> np.ndarray:
+        return np.maximum(np.ceil(factors / unit), has_site_moves).astype(np.int64)
+
     # Sums of whole numbers, and divisions, round alike on every machine.
     units = [factors.max() / 2**power for power in range(21)]
-    costs = [unit * np.ceil(factors / unit).sum() for unit in units]
+    costs = [unit * shares_of(unit).sum() for unit in units]
     unit = next(unit for unit, cost in zip(units, costs, strict=True) if cost <= 1.5 * min(costs))
-    shares = np.ceil(factors / unit).astype(np.int64)
+    shares = shares_of(unit)
     bonds = np.repeat(np.arange(chain.L), shares)
-    mantissa, exponent = np.frexp(unit * shares[bonds] / factors[bonds])
+    stretch = np.divide(
+        unit * shares[bonds], factors[bonds], out=np.zeros(len(bonds)), where=factors[bonds] > 0
+    )
+    mantissa, exponent = np.frexp(stretch)
     words = (
         bonds | (31 - exponent.astype(np.int64)) << 24 | np.rint(mantissa * 2.0**31).astype(np.int64) << 32
     )
-    return Thinning(
-        words, _MARGIN, _MARGIN * unit * len(bonds) / chain.L, 4 * unit * shares.max() / factors.max()
-    )
+    if has_site_moves:
+        words[shares.cumsum() - 1] |= layout.CHOICE_HAS_SITE
+    speed = _MARGIN * unit * len(bonds) / chain.L
+    return Thinning(words, _MARGIN, speed, 4 * unit * shares.max() / factors.max(), unit)
 
 
 class ClockedPage(Page):

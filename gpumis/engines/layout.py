@@ -29,8 +29,9 @@ to. An offset of 0 turns an observer off. Checkpoints hold states, so their word
     PLAN_CROSSINGS_AT,  # [time]: counts from which the engine gets the crossings of bonds
     PLAN_CHOICES,  # Poisson clock: among how many an attempt chooses; L on a uniform chain
     PLAN_THINNING,  # Poisson clock: where in the plan each choice has its word, or 0 on a uniform chain
+    PLAN_SITE_SHARE,  # Poisson clock: fractions below this are kept for the moves of one site
     PLAN_OWN,  # where the engine's own fields begin
-) = range(24)
+) = range(25)
 
 (
     STATE_FINISHED,
@@ -45,4 +46,5 @@ STATE_HOPS = 11  # Poisson clock: net hops in the open block
 HEADER_WORDS = 16
 
 FRACTION_BITS = 31  # of the uniform number that decides an attempt
+CHOICE_HAS_SITE = 1 << 30  # in the word of the one choice of a bond that tries the moves of its site
 LANES = 8  # replicas that a CPU advances side by side

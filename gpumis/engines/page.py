@@ -73,7 +73,7 @@ class Page(ABC):
             Reading.SNAPSHOTS: {layout.PLAN_TAU_AT: L // 8 + 1},
             Reading.CROSSINGS: {layout.PLAN_CROSSINGS_AT: len(point.watched)},
             Reading.CURRENT: {layout.PLAN_HOPS_AT: 1},
-            Reading.PAIRS: {layout.PLAN_PAIRS_AT: L * (point.chain.model.k + 2) ** 2},
+            Reading.PAIRS: {layout.PLAN_PAIRS_AT: L * (point.chain.k + 2) ** 2},
             Reading.DENSITY: {} if Reading.PAIRS in point.needs else {layout.PLAN_DENSITY_AT: span_of(L)},
             Reading.HISTOGRAMS: {layout.PLAN_POSITIONS_AT: 2 * L, layout.PLAN_GAPS_AT: L + 1},
         }
@@ -110,7 +110,7 @@ class Page(ABC):
         """Draw the starting lattices, a byte to a site."""
         point = self.point
         lattice = self._region(states, layout.PLAN_LATTICE_AT).view(np.uint8)
-        lattice[:, [0, self.L]] = point.chain.model.k + 1
+        lattice[:, [0, self.L]] = point.chain.k + 1
         stride = max(SITES_AT_ONCE // self.L, 1)
         for rows in (slice(first, first + stride) for first in range(0, len(replicas), stride)):
             lattice[rows, self._sites] = point.first_lattices(replicas[rows], 0, site_words)

@@ -39,3 +39,20 @@ def thin(plan: Pointer, bonds: Pointer, fractions: Pointer, count: int) -> None:
         stretched = int64(fractions[index]) * (word >> 32 & 0xFFFFFFFF) >> (word >> 24 & 63)
         bonds[index] = word & 0xFFFFFF
         fractions[index] = min(stretched, (1 << layout.FRACTION_BITS) - 1)
+
+
+@compiled
+def thin_above_sites(plan: Pointer, bonds: Pointer, fractions: Pointer, count: int) -> None:
+    """As `thin`, on a chain with moves of one site."""
+    choices = words_at(plan, plan[layout.PLAN_THINNING])
+    share = plan[layout.PLAN_SITE_SHARE]
+    nothing = (1 << layout.FRACTION_BITS) - 1
+    for index in range(count):
+        word = choices[int64(bonds[index])]
+        fraction = int64(fractions[index])
+        multiplier = word >> 32 & 0xFFFFFFFF
+        stretched = share + ((fraction - share) * multiplier >> (word >> 24 & 63))
+        at_the_site = fraction if word & layout.CHOICE_HAS_SITE else nothing
+        across_the_bond = min(stretched, nothing) if multiplier else nothing
+        bonds[index] = word & 0xFFFFFF
+        fractions[index] = at_the_site if fraction < share else across_the_bond

@@ -11,14 +11,15 @@ from gpumis.analysis import crossings
 from gpumis.analysis.diagnostics import gather
 from gpumis.analysis.points import by_point
 from gpumis.common import checks, limits
-from gpumis.common.errors import InputError
+from gpumis.common.errors import InputError, message, warn
 from gpumis.common.options import CurrentOptions
 from gpumis.defaults import setups, times
 from gpumis.ensembles.ensemble import Columns, Ensemble, Report, estimate_columns
 from gpumis.estimates import is_tracy_widom
-from gpumis.experiments.observables import Crossings, Measurement
+from gpumis.experiments.observables import Crossings, Measurement, check_countable
 from gpumis.experiments.point import Case
 from gpumis.model.chain import Chain
+from gpumis.model.rules import Rules
 from gpumis.request.sampling import burn_in_of, sampled
 from gpumis.theory import exclusion
 
@@ -40,7 +41,18 @@ def _watched(cases: Sequence[Case], bond: Any) -> dict[int, tuple[int | None, ..
     return dict.fromkeys(chains, tuple(sorted(listed)))
 
 
+def _check_counted(chain: Chain) -> None:
+    check_countable(chain)
+    if isinstance(chain.process, Rules) and len(chain.process.ways_to_count) > 1:
+        text = (
+            "The crossings count every state but 0 as one particle. The ensemble steady, with "
+            "`correlations`, gives the current of each state."
+        )
+        warn(message(text))
+
+
 def _measure(cases: Sequence[Case], options: CurrentOptions) -> Callable[[Case], Measurement]:
+    _check_counted(cases[0].chain)
     watched = {L: Crossings(bonds) for L, bonds in _watched(cases, options.get("bond")).items()}
     burn_in = burn_in_of(options) or None
     if burn_in:

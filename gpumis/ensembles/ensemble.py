@@ -1,7 +1,7 @@
 """What an ensemble is: defaults, a measurement for each case, and what is said of its result."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -51,10 +51,13 @@ def plain(value: Any) -> Any:
     return None if isinstance(number, float) and not math.isfinite(number) else number
 
 
-def observed_columns(ds: xr.Dataset, names: list[str], prefix: str = "") -> Columns:
+def observed_columns(
+    ds: xr.Dataset, names: list[str], prefix: str = "", taken: Container[str] = ()
+) -> Columns:
     """The mean of each that is a single number."""
     columns: Columns = {}
     for name in (name for name in names if not axes_of(ds[name])):
-        title = f"observed_{name}" if name in ("position", "width") and not prefix else prefix + name
+        is_taken = name in taken or name in ("position", "width")
+        title = f"observed_{name}" if is_taken and not prefix else prefix + name
         columns |= estimate_columns(title, average(finished(ds, name)))
     return columns

@@ -1,5 +1,6 @@
 """`steady`: averages over time."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -7,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from gpumis import analysis
-from gpumis.analysis import leading_order
-from gpumis.analysis.points import by_point, observed_names
+from gpumis.analysis import leading_order, moves
+from gpumis.analysis.points import along, by_point, has_rules, is_symmetric, observed_names
 from gpumis.analysis.samples import average, finished, relaxation_warnings
 from gpumis.common import checks, limits
 from gpumis.common.errors import InputError
@@ -21,6 +22,7 @@ from gpumis.experiments.schedules import Blocks
 from gpumis.model.chain import Chain
 from gpumis.request import functions
 from gpumis.request.sampling import burn_in_of
+from gpumis.theory.langmuir import langmuir_for
 from gpumis.theory.of_chain import exact_current, exclusion_phase, limiting_current
 
 
@@ -48,22 +50,54 @@ def _measure(cases: Sequence[Case], options: SteadyOptions) -> Callable[[Case], 
         t_max = given_t_max or times.for_steady(case, burn_in, blocks)
         schedule = Blocks(times.burn_in_for(t_max) if burn_in is None else burn_in, t_max, blocks)
         _check_blocks(schedule, case.chain)
-        averages = time_averages(case.has_shock, correlations)
+        averages = time_averages(case.chain, case.has_shock, correlations)
         return Measurement(schedule, (*averages, *functions.observables_for(asked, case)))
 
     return measurement
 
 
-def _is_symmetric(ds: xr.Dataset) -> bool:
-    """Then the current of a long chain is 0, and the theory that is shown is exact."""
-    return bool((ds["q"] == 1).all())
+def _state_columns(ds: xr.Dataset) -> Columns:
+    """Means along the chain."""
+    columns: Columns = {}
+    shares = (
+        average(along(finished(ds, "occupation"), "n").mean("site")) if "occupation" in ds else xr.Dataset()
+    )
+    for state in shares["n"].to_numpy() if shares else ():
+        columns |= estimate_columns(f"share_{state}", shares.sel(n=state, drop=True))
+    if "pair" in ds and shares:
+        currents = average(moves.state_current_samples(ds).mean("bond"))
+        for state in currents["n"].to_numpy()[1:]:
+            columns |= estimate_columns(f"current_{state}", currents.sel(n=state, drop=True))
+    return columns
 
 
-def _columns(ds: xr.Dataset) -> Columns:
+def _wall(chain: Chain) -> float:
+    langmuir = langmuir_for(chain)
+    return math.nan if langmuir is None else langmuir.wall
+
+
+def _attachment_columns(ds: xr.Dataset) -> Columns:
+    """The wall is measured as the share of the sites that are less than half full in a block."""
+    columns: Columns = {}
+    if "site_moves" not in ds.coords or "ring" in ds.coords:
+        return columns
+    if "occupation" in ds and "footprint" not in ds.coords and 1 in ds["site"]:
+        entering, leaving = moves.end_currents(ds)
+        columns |= estimate_columns("entry_current", entering) | estimate_columns("exit_current", leaving)
+    wall = by_point(ds, _wall)
+    if wall.notnull().any():
+        density = finished(ds, "density")
+        is_dilute = (density < 0.5).where(density.notnull())
+        columns |= estimate_columns("wall", average(is_dilute.mean("site")).where(wall.notnull()))
+        columns["wall_theory"] = wall
+    return columns
+
+
+def _hop_columns(ds: xr.Dataset) -> Columns:
     exact = by_point(ds, exact_current)
     is_exclusion = bool((ds["k"] == 1).all())
     columns = estimate_columns("current", analysis.time_average(ds, "current"))
-    columns["current_theory"] = exact if _is_symmetric(ds) else by_point(ds, limiting_current)
+    columns["current_theory"] = exact if is_symmetric(ds) else by_point(ds, limiting_current)
     if is_exclusion or exact.notnull().any():
         columns["current_exact"] = exact
     columns |= estimate_columns("density", average(finished(ds, "density").mean("site")))
@@ -80,11 +114,16 @@ def _columns(ds: xr.Dataset) -> Columns:
     if excess.notnull().any():
         columns |= estimate_columns("excess", leading_order.measured_excess(ds))
         columns["excess_theory"] = excess
-    return columns | observed_columns(ds, observed_names(ds))
+    return columns | _attachment_columns(ds)
+
+
+def _columns(ds: xr.Dataset) -> Columns:
+    own = _state_columns(ds) if has_rules(ds) else _hop_columns(ds)
+    return own | observed_columns(ds, observed_names(ds), taken=own)
 
 
 def _extras(ds: xr.Dataset) -> dict[str, Any]:
-    return {"theory": "exact" if _is_symmetric(ds) else "infinite chain"}
+    return {"theory": "exact" if is_symmetric(ds) else "infinite chain"}
 
 
 def _warnings(ds: xr.Dataset) -> list[str]:
@@ -98,5 +137,5 @@ def _warnings(ds: xr.Dataset) -> list[str]:
     return texts
 
 
-_MARKS = ("density", "current", "shock_histogram", "gap_histogram", "pair")
+_MARKS = ("density", "current", "shock_histogram", "gap_histogram", "occupation", "pair")
 STEADY = Ensemble("steady", setups.STEADY, _measure, Report(_MARKS, _columns, _warnings, _extras))

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from gpumis.analysis import diagnostics
-from gpumis.analysis.points import with_labels_loaded
+from gpumis.analysis.points import chain_parameters, has_rules, rate_names, with_labels_loaded
 from gpumis.analysis.samples import (
     averaged_over,
     has_many_profiles,
@@ -16,13 +16,12 @@ from gpumis.analysis.samples import (
     unfinished_warning,
 )
 from gpumis.common.errors import ResultWarning, for_command_line
-from gpumis.common.options import CHAIN_PARAMETERS
 from gpumis.ensembles import report_for
 from gpumis.ensembles.ensemble import Columns, plain
 from gpumis.experiments.variables import VARIABLES
 
 _RUN = ("disorder", "start", "initial", "target", "t_max", "burn_in", "replicas", "copies")
-_PARAMETERS = ("profile", *(name for name in CHAIN_PARAMETERS if name != "boundary_rates"), *_RUN)
+_UNLISTED = ("boundary_rates", "site_moves")
 
 
 def warnings_of(ds: xr.Dataset) -> list[str]:
@@ -89,7 +88,8 @@ def summarise(ds: xr.Dataset, each_profile: bool = False) -> dict[str, Any]:
     report = report_for(ds)
     said = warnings_of(ds)
     finished = (ds["done"] == 1).sum("replica")
-    labels = {name: _label(ds, name) for name in _PARAMETERS if name in ds.coords}
+    names = ("profile", *chain_parameters(ds), *_RUN)
+    labels = {name: _label(ds, name) for name in names if name in ds.coords and name not in _UNLISTED}
     labels |= {"replicas": finished + unfinished(ds), "finished": finished}  # runs may have been joined
     with warnings.catch_warnings(), diagnostics.left_out():
         warnings.simplefilter("ignore", ResultWarning)
@@ -102,6 +102,7 @@ def summarise(ds: xr.Dataset, each_profile: bool = False) -> dict[str, Any]:
             **{name: ds.attrs[name] for name in ("ensemble", "seed", "engine", "backend")},
             "complete": not unfinished(ds).any() and bool(ds.attrs["complete"]),
             "swept": swept,
+            **({"parameters": rate_names(ds)} if has_rules(ds) else {}),
             "points": _averaged_rows(rows, swept) if is_averaged else rows,
             "warnings": [for_command_line(warning) for warning in said],
             **({"averaged_over": "profile"} if is_averaged else report.extras(ds)),

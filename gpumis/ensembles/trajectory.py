@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import xarray as xr
 
 from gpumis.analysis import motion
-from gpumis.analysis.points import observed_names
+from gpumis.analysis.points import by_point, has_rules, observed_names
 from gpumis.analysis.samples import average, finished, samples_of
 from gpumis.common.options import TrajectoryOptions
 from gpumis.defaults import setups, times
@@ -29,7 +29,13 @@ def _columns(ds: xr.Dataset) -> Columns:
     last = ds.isel(time=-1, drop=True)
     columns = observed_columns(last, observed_names(ds), prefix="final_")
     if name := next((name for name in ("tau", "final") if name in ds), None):
-        columns |= estimate_columns("final_density", average(finished(last, name).astype(float).mean("site")))
+        tau = finished(last, name).astype(float)
+        if has_rules(ds):
+            for state in range(int(by_point(ds, lambda chain: chain.k).fillna(tau.max()).max()) + 1):
+                share = (tau == state).where(tau.notnull()).mean("site")
+                columns |= estimate_columns(f"final_share_{state}", average(share))
+        else:
+            columns |= estimate_columns("final_density", average(tau.mean("site")))
     if "tracer" in motion.followed_particles(ds) and ds.sizes["time"] > 1:
         moved = motion.tracer_motion(ds).isel(time=-1, drop=True)
         columns |= estimate_columns("tracer_displacement", moved)

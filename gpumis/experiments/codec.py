@@ -120,13 +120,14 @@ def _observed_from_json(stored: Stored) -> list[Observable]:
     return sorted(observed, key=lambda each: isinstance(each, Final))
 
 
-def _measurement_from_json(stored: Stored, has_shock: bool) -> Measurement:
+def _measurement_from_json(stored: Stored, case: Case) -> Measurement:
+    has_shock = case.has_shock
     t_max = stored["t_max"]
     burn_in = stored["burn_in"]
     if stored["target"] is not None:
         return Measurement(Until(stored["target"], t_max), (PassageTime(),))
     if stored["blocks"]:
-        averages = time_averages(has_shock, stored["correlations"])
+        averages = time_averages(case.chain, has_shock, stored["correlations"])
         return Measurement(
             Blocks(burn_in, t_max, stored["blocks"]), (*averages, *_observed_from_json(stored))
         )
@@ -144,7 +145,7 @@ def _point_from_json(stored: Stored, bond_rates: BondRates | None) -> Point:
     start = _STARTS[kind](chain, value)
     optional = {name: stored[name] for name in ("initial", "copies", "realisation") if name in stored}
     case = Case(int(stored["seed"]), chain, start, stored["replicas"], **optional)
-    return case.measured(_measurement_from_json(stored, case.has_shock), stored["engine"])
+    return case.measured(_measurement_from_json(stored, case), stored["engine"])
 
 
 def _only_profiles(stored: Stored, kept: list[Any]) -> Stored:

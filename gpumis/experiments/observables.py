@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from gpumis.common.errors import InputError
 from gpumis.experiments.schedules import Schedule
 from gpumis.experiments.variables import VARIABLES, Variable
 from gpumis.model.chain import Chain
@@ -106,6 +107,14 @@ class Crossings(Observable):
         return [bond for bond in self.bonds if bond is not None]
 
 
+def check_countable(chain: Chain) -> None:
+    if chain.amounts is None:
+        raise InputError(
+            "Crossings need particles that move, and these `rules` conserve none between neighbours. "
+            "The ensemble steady, with `correlations`, gives the current of each state."
+        )
+
+
 class Density(Observable):
     names = ("density",)
     needs = (Reading.DENSITY,)
@@ -124,20 +133,34 @@ class ShockHistograms(Observable):
         return {"S": np.arange(1, 2 * chain.L) / 2, "gap": np.arange(1, chain.L + 1)}
 
 
+class Occupation(Observable):
+    names = ("occupation",)
+    needs = (Reading.PAIRS,)
+
+    def results(self, chain: Chain, schedule: Schedule, readings: Readings) -> Arrays:
+        occupation, _ = readings[Reading.PAIRS]
+        return {"occupation": occupation}
+
+    def labels(self, chain: Chain) -> Arrays:
+        return {"site": site_labels(chain), "n": np.arange(chain.k + 1)}
+
+
 class Correlations(Observable):
     names = ("occupation", "pair")
     needs = (Reading.PAIRS,)
 
     def labels(self, chain: Chain) -> Arrays:
-        occupations = np.arange(chain.model.k + 1)
+        occupations = np.arange(chain.k + 1)
         bonds = np.arange(1, chain.inner_bonds + 1)
         return {"site": site_labels(chain), "bond": bonds, "m": occupations, "n": occupations}
 
 
-def time_averages(has_shock: bool, correlations: bool) -> tuple[Observable, ...]:
-    observables = [Density(), Current()]
+def time_averages(chain: Chain, has_shock: bool, correlations: bool) -> tuple[Observable, ...]:
+    observables = [] if chain.has_rules else [Density(), Current()]
     if has_shock:
         observables.append(ShockHistograms())
     if correlations:
         observables.append(Correlations())
+    elif chain.has_rules or chain.attach is not None:  # from which it follows how often each move is made
+        observables.append(Occupation())
     return tuple(observables)

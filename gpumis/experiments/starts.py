@@ -14,11 +14,11 @@ import numpy as np
 from gpumis.common import checks
 from gpumis.common.errors import InputError
 from gpumis.model.chain import Chain
+from gpumis.model.moves import DIGITS
 from gpumis.random import streams
 from gpumis.random.philox import Key, words
 from gpumis.theory.hydrodynamics import profile_between
 
-DIGITS = "0123456789abcdef"
 Noise = Callable[[], np.ndarray]  # draws a random word for each [replica, site]
 
 
@@ -150,16 +150,15 @@ class Independent(Start):
 
 @dataclass(frozen=True)
 class Shuffled(Start):
-    """A ring that is filled evenly, with the rest of its particles placed at random."""
+    """A ring that is filled evenly, or with its shares of the states, in a random order."""
 
     @property
     def spelled(self) -> tuple[str, Any]:
         return "ring", None
 
     def occupations(self, chain: Chain, replicas: np.ndarray, noise: Noise) -> np.ndarray:
-        each, extra = divmod(chain.particles, chain.L)
-        ranks = noise().argsort(kind="stable").argsort()
-        return (each + (ranks < extra)).astype(np.uint8)
+        highest_first = np.repeat(np.arange(chain.k + 1, dtype=np.uint8), chain.ring_counts)[::-1]
+        return highest_first[noise().argsort(kind="stable").argsort()]
 
 
 @lru_cache(maxsize=4)
@@ -200,16 +199,24 @@ def _check_fits(chain: Chain, tau: np.ndarray) -> None:
     if tau.shape[1] != chain.sites:
         text = "`initial` has {} sites, but `L` = {} gives this lattice {}."
         raise InputError(text, tau.shape[1], chain.L, chain.sites)
-    if tau.max() > chain.model.k:
-        raise InputError("`initial` puts {} particles on a site, but k is {}.", tau.max(), chain.model.k)
+    if tau.max() > chain.k and chain.has_rules:
+        raise InputError("`initial` has the state {}, which no rule names.", DIGITS[int(tau.max())])
+    if tau.max() > chain.k:
+        raise InputError("`initial` puts {} particles on a site, but k is {}.", tau.max(), chain.k)
     if chain.has_long_particles:
         rows, sites = np.nonzero(tau)
         if (closest := np.diff(sites)[np.diff(rows) == 0].min(initial=2**62)) < (chain.particle_length):
             text = "`initial` has particles {} apart, and `footprint` is {}."
             raise InputError(text, closest, chain.footprint)
-    if chain.is_ring and len(wrong := np.setdiff1d(tau.sum(axis=1), chain.particles)):
-        text = "`initial` has {} particles, but `ring` {:g} means {}."
-        raise InputError(text, wrong[0], chain.parameters()["ring"], chain.particles)
+    if not chain.is_ring or not len(wrong := tau[~chain.fits_the_ring(tau)].astype(int)):
+        return
+    ring = chain.parameters()["ring"]
+    if chain.has_rules:
+        counts = np.bincount(wrong[0], minlength=chain.k + 1)
+        text = "`initial` has {} sites in each state, which the rules cannot make from the {} of `ring` {}."
+        raise InputError(text, counts.tolist(), chain.ring_counts.tolist(), ring)
+    text = "`initial` has {} particles, but `ring` {:g} means {}."
+    raise InputError(text, wrong.sum(axis=1).min(), ring, chain.particles)
 
 
 def given_start(chain: Chain, digits: str) -> Fixed:
@@ -241,7 +248,7 @@ def _named(chain: Chain, tau: np.ndarray, name: str, density: float | None = Non
 
 def step_start(chain: Chain) -> Fixed:
     """Full up to the middle bond. A ring packs its particles before that bond."""
-    k = chain.model.k
+    k = chain.k
     behind = chain.middle_bond - np.arange(1, chain.sites + 1)
     if chain.is_ring:
         return _named(chain, (chain.particles - k * (behind % chain.L)).clip(0, k), "step")

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,13 +14,17 @@ import numpy as np
 from gpumis.common import checks, limits
 from gpumis.common.errors import InputError, message
 from gpumis.model.bond_rates import BondRates
-from gpumis.model.ends import Open, Ring, resolve_ends
-from gpumis.model.rates import Boundary, Misanthrope
+from gpumis.model.ends import Mixture, Open, Ring, Walls, mixture_of, resolve_ends
+from gpumis.model.moves import Moves, Place, can_bring_about, compile_misanthrope
+from gpumis.model.rates import Boundary, Misanthrope, checked_rate
+from gpumis.model.rules import Rules
 
 
 class Feature(Enum):
     """What a chain may have beyond the open TASEP. The text says why an engine refuses, with {} for k."""
 
+    RULES = "it has no `rules`"
+    SITE_MOVES = "it has no `attach` or `detach`"
     LONG_PARTICLES = "it has no `footprint`"
     RING = "it needs open boundaries"
     LEFTWARD_HOPS = "it needs `q` = 0, with no leftward hops at the ends either"
@@ -31,6 +35,8 @@ class Feature(Enum):
 def _check_long_particles(model: Misanthrope, given: Mapping[str, Any]) -> None:
     if model.k != 1:
         raise InputError("`footprint` needs `k` 1, and k is {}.", model.k)
+    if given.get("attach") or given.get("detach"):
+        raise InputError("`footprint` cannot be combined with `attach` or `detach`.")
     if "ring" in given:
         raise InputError("`footprint` needs an open chain, and not a `ring`.")
     whole = given.get("boundary")
@@ -43,25 +49,60 @@ def _check_long_particles(model: Misanthrope, given: Mapping[str, Any]) -> None:
         raise InputError("`footprint` needs `alpha` and `beta`, since reservoirs hold point particles.")
 
 
+def _ends_under(rules: Rules, L: int, ring: Any) -> Mixture | Walls:
+    if ring is None:
+        return Walls()
+    if any(move.place.is_an_end for move in rules.rates):
+        raise InputError("A `ring` has no ends, so it takes no `left` or `right`.")
+    mixture = mixture_of(ring, rules.k)
+    counts = [_rounded(share * L) for share in mixture.shares]
+    for state, (share, count) in enumerate(zip(mixture.shares, counts, strict=True), 1):
+        if share and not count:
+            raise InputError("`ring` gives the state {} none of the {} sites. Raise `L`.", state, L)
+    if sum(counts) > L:
+        raise InputError("The shares in `ring` round to {} of the {} sites. Change `L`.", sum(counts), L)
+    return mixture
+
+
+def _rounded(count: float) -> int:
+    return math.floor(count + 0.5)
+
+
+@lru_cache(maxsize=1024)  # thousands of profiles share their table
+def _compiled(process: Misanthrope | Rules, ends: Boundary | None, attach: float, detach: float) -> Moves:
+    if isinstance(process, Rules):
+        return {move: rate for move, rate in process.rates.items() if rate}
+    return compile_misanthrope(process, ends, attach, detach)
+
+
 @dataclass(frozen=True)
 class Chain:
-    model: Misanthrope
+    process: Misanthrope | Rules
     L: int
-    ends: Ring | Open
+    ends: Ring | Open | Mixture | Walls
     bond_rates: BondRates | None = None
     slow_bond: float | None = None  # one more factor, at the middle bond
     footprint: int | None = None  # the least distance between the tracked sites of two particles
+    attach: float | None = None  # both are None, or neither
+    detach: float | None = None
 
     @classmethod
-    def of(cls, model: Misanthrope, L: int, **parameters: Any) -> Chain:
+    def of(cls, process: Misanthrope | Rules, L: int, **parameters: Any) -> Chain:
         """From parameters by the names that users know, checked. None is the same as leaving one out."""
         given = {name: value for name, value in parameters.items() if value is not None}
         L = checks.whole("L", L, 2, limits.MAX_SIZE)
         footprint = checks.optional(checks.whole, "footprint", given, 1, limits.MAX_SIZE)
-        if footprint not in (None, 1):
-            _check_long_particles(model, given)
-        ends = resolve_ends(model, given)
-        chain = cls(model, L, ends, given.get("bond_rates"), given.get("slow_bond"), footprint)
+        ends: Ring | Open | Mixture | Walls
+        if isinstance(process, Rules):
+            ends = _ends_under(process, L, given.get("ring"))
+        else:
+            if footprint not in (None, 1):
+                _check_long_particles(process, given)
+            ends = resolve_ends(process, given)
+        chain = cls(process, L, ends, given.get("bond_rates"), given.get("slow_bond"), footprint)
+        if "attach" in given or "detach" in given:
+            rates = {name: checked_rate(name, given.get(name, 0)) for name in ("attach", "detach")}
+            chain = replace(chain, attach=rates["attach"], detach=rates["detach"])
         if not chain.is_uniform and L > limits.MAX_BOND_RATES + 2:
             raise InputError("Rates that vary along the chain need `L` up to {:g}.", limits.MAX_BOND_RATES)
         if chain.factors is not None and not chain.factors.any():
@@ -71,22 +112,61 @@ class Chain:
     def parameters(self) -> dict[str, Any]:
         """The inverse of `of`, but for the model and the size."""
         own = {"footprint": self.footprint, "slow_bond": self.slow_bond, "bond_rates": self.bond_rates}
+        own |= {"attach": self.attach, "detach": self.detach}
         return self.ends.parameters() | {name: value for name, value in own.items() if value is not None}
 
     @cached_property
     def features(self) -> frozenset[Feature]:
         has = {
+            Feature.RULES: self.has_rules,
+            Feature.SITE_MOVES: bool(self.rates_at(Place.SITE)),
             Feature.LONG_PARTICLES: self.has_long_particles,
             Feature.RING: self.is_ring,
-            Feature.LEFTWARD_HOPS: self.model.q > 0 or self.hop_rates[1].any(),
-            Feature.DEEP_SITES: self.model.k > 2,
+            Feature.LEFTWARD_HOPS: not self.has_rules and (self.model.q > 0 or self.hop_rates[1].any()),
+            Feature.DEEP_SITES: self.k > 2,
             Feature.UNEVEN_BONDS: not self.is_uniform,
         }
         return frozenset(feature for feature in Feature if has[feature])
 
     @property
+    def has_rules(self) -> bool:
+        return isinstance(self.process, Rules)
+
+    @property
+    def only_hops(self) -> bool:
+        """Whether this is the misanthrope process itself, which theory and the faster engines need."""
+        return not (self.has_rules or self.attach or self.detach)
+
+    @property
+    def model(self) -> Misanthrope:
+        """The hops of a chain that has no rules."""
+        assert isinstance(self.process, Misanthrope)
+        return self.process
+
+    @property
+    def k(self) -> int:
+        """The highest state of a site."""
+        return self.process.k
+
+    @property
+    def moves(self) -> Moves:
+        """Those that can be made, with their rates before any bond's factor."""
+        ends = self.ends.rates if isinstance(self.ends, Open) else None
+        return _compiled(self.process, ends, self.attach or 0.0, self.detach or 0.0)
+
+    def rates_at(self, *places: Place) -> list[float]:
+        return [rate for move, rate in self.moves.items() if move.place in places]
+
+    @property
+    def amounts(self) -> tuple[int, ...] | None:
+        """The particles on a site in each state. None if the moves between neighbours keep no such number."""
+        if isinstance(self.process, Rules):
+            return next(iter(self.process.ways_to_count), None)
+        return tuple(range(self.k + 1))
+
+    @property
     def is_ring(self) -> bool:
-        return isinstance(self.ends, Ring)
+        return isinstance(self.ends, Ring | Mixture)
 
     @property
     def boundary(self) -> Boundary:
@@ -97,7 +177,7 @@ class Chain:
     @property
     def reservoirs(self) -> tuple[float | None, float | None]:
         """The density of each end that is a reservoir."""
-        return (None, None) if isinstance(self.ends, Ring) else (self.ends.rho0, self.ends.rhoL)
+        return (self.ends.rho0, self.ends.rhoL) if isinstance(self.ends, Open) else (None, None)
 
     @property
     def is_uniform(self) -> bool:
@@ -146,8 +226,31 @@ class Chain:
 
     @property
     def particles(self) -> int:
-        """How many a ring holds: its density times L, rounded."""
-        return math.floor(self.ends.density * self.L + 0.5) if isinstance(self.ends, Ring) else 0
+        """How many a ring holds at first: its density times L, rounded."""
+        if isinstance(self.ends, Mixture):
+            return self.L - int(self.ring_counts[0])
+        return _rounded(self.ends.density * self.L) if isinstance(self.ends, Ring) else 0
+
+    @property
+    def ring_counts(self) -> np.ndarray:
+        """How many sites of a ring are in each state, if they are filled evenly."""
+        counts = np.zeros(self.k + 2, dtype=int)
+        if isinstance(self.ends, Mixture):
+            counts[1 : len(self.ends.shares) + 1] = [_rounded(share * self.L) for share in self.ends.shares]
+            counts[0] = self.L - counts.sum()
+        else:
+            each, extra = divmod(self.particles, self.L)
+            counts[each : each + 2] = self.L - extra, extra
+        return counts[:-1]
+
+    def fits_the_ring(self, tau: np.ndarray) -> np.ndarray:
+        """For each configuration [..., site], whether it agrees with `ring` in all that is conserved."""
+        if self.only_hops:
+            return tau.sum(axis=-1) == self.particles
+        if not self.has_rules:
+            return np.ones(tau.shape[:-1], dtype=bool)
+        counts = np.stack([(tau == state).sum(axis=-1) for state in range(self.k + 1)], axis=-1)
+        return can_bring_about(self.moves, counts - self.ring_counts)
 
     @cached_property
     def hop_rates(self) -> np.ndarray:
@@ -160,23 +263,27 @@ class Chain:
             rates[:, :-1, -1] = self.boundary.beta, self.boundary.delta
         return rates
 
-    @property
+    @cached_property
     def plain_rate(self) -> float:
         """The largest rate before any bond's factor, or 1 if nothing can move."""
-        return max(float(self.hop_rates.max()), limits.MIN_RATE) if self.hop_rates.any() else 1.0
+        return max(*self.moves.values(), limits.MIN_RATE) if self.moves else 1.0
 
     @cached_property
     def fastest_rate(self) -> float:
         """The scale of time: the largest rate."""
-        return self.plain_rate * (1 if self.factors is None else float(self.factors.max()))
+        factor = 1 if self.factors is None else float(self.factors.max())
+        if not (on_sites := self.rates_at(Place.SITE)):
+            return self.plain_rate * factor
+        across_bonds = max(self.rates_at(Place.PAIR, Place.LEFT, Place.RIGHT), default=0)
+        return max(across_bonds * factor, *on_sites)
 
     @cached_property
     def slowest_rate(self) -> float:
         """The smallest nonzero rate in the bulk."""
-        bulk = self.hop_rates[:, :-1, :-1]
         factors = self.factors
-        least = float(bulk[bulk > 0].min()) if bulk.any() else self.plain_rate
-        return least * (1 if factors is None else float(factors[factors > 0].min()))
+        factor = 1 if factors is None else float(factors[factors > 0].min())
+        rates = [rate * factor for rate in self.rates_at(Place.PAIR)] + self.rates_at(Place.SITE)
+        return min(rates, default=self.plain_rate * factor)
 
     @property
     def slowest_hop(self) -> float:
@@ -187,7 +294,7 @@ class Chain:
     def unit_time(self) -> float:
         """The scale of default times. It is 1 for the paper's rates."""
         typical = 1 if self.factors is None else float(np.median(self.factors[self.factors > 0]))
-        return self.model.k / self.plain_rate / typical
+        return (1 if self.has_rules else self.k) / self.plain_rate / typical
 
     @property
     def longest_time(self) -> float:
@@ -195,6 +302,10 @@ class Chain:
 
     def why_no_shock(self) -> str | None:
         """Why the 2s need not stay left of the 0s, which is what defines S."""
+        if self.has_rules:
+            return message("the states of `rules` are no numbers of particles, so they define no shock")
+        if not self.only_hops:
+            return message("`attach` and `detach` put 2s and 0s anywhere, so there is no shock")
         if self.is_ring:
             return "a ring has no shock"
         if self.model.k != 2:

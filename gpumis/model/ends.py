@@ -26,6 +26,24 @@ class Ring:
 
 
 @dataclass(frozen=True)
+class Mixture:
+    """A ring under rules."""
+
+    shares: tuple[float, ...]  # of the states 1, 2, ...
+
+    def parameters(self) -> dict[str, Any]:
+        return {"ring": self.shares[0] if len(self.shares) == 1 else ":".join(map(repr, self.shares))}
+
+
+@dataclass(frozen=True)
+class Walls:
+    """The ends of an open chain under rules, which say themselves what happens there."""
+
+    def parameters(self) -> dict[str, Any]:
+        return {}
+
+
+@dataclass(frozen=True)
 class Open:
     rates: Boundary
     # The density of each end that is a reservoir.
@@ -123,3 +141,16 @@ def resolve_ends(model: Misanthrope, parameters: Mapping[str, Any]) -> Ring | Op
     if boundary is not None and (not isinstance(boundary, Boundary) or len(boundary.alpha) != model.k + 1):
         raise InputError("`boundary` must be a gpumis.Boundary with rates for occupations 0 to {}.", model.k)
     return _resolved(model, tuple(given.items()))
+
+
+def mixture_of(ring: Any, k: int) -> Mixture:
+    """From one share, a list of them, or text such as 0.3:0.2."""
+    parts = ring.split(":") if isinstance(ring, str) else checks.as_list("ring", ring)
+    shares = [checks.fraction("ring", part) for part in parts]
+    while len(shares) > 1 and not shares[-1]:
+        shares.pop()
+    if len(shares) > k:
+        raise InputError("`ring` has a share for the state {}, which no rule names.", len(shares))
+    if sum(shares) > 1 + 1e-9:
+        raise InputError("The shares in `ring` add up to {:g}, which is more than 1.", sum(shares))
+    return Mixture(tuple(shares))

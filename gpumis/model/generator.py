@@ -1,7 +1,6 @@
-"""The configurations of a short chain, and the rates between them. It shares no logic with the kernels."""
+"""The configurations of a short chain, and the rates between them."""
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -9,6 +8,7 @@ from scipy import sparse
 from gpumis.common import limits
 from gpumis.common.errors import InputError
 from gpumis.model.chain import Chain
+from gpumis.model.moves import Place
 
 _MOST_SITES = 62  # a configuration is coded in 64 bits
 
@@ -18,8 +18,8 @@ def _configurations(chain: Chain) -> np.ndarray:
     states = np.zeros((1, 0), dtype=int)
     covered = (chain.particle_length) - 1
     for site in range(chain.sites):
-        added = np.tile(np.arange(chain.model.k + 1), len(states))
-        states = np.c_[states.repeat(chain.model.k + 1, axis=0), added]
+        added = np.tile(np.arange(chain.k + 1), len(states))
+        states = np.c_[states.repeat(chain.k + 1, axis=0), added]
         states = states[(added == 0) | ~states[:, max(site - covered, 0) : site].any(axis=1)]
         if len(states) > limits.MAX_EXACT_STATES:
             text = "`L` = {} gives more than {} configurations, which is the limit."
@@ -29,46 +29,42 @@ def _configurations(chain: Chain) -> np.ndarray:
     return states
 
 
-class Hop(NamedTuple):
-    bond: int
-    step: int  # +1 to the right
-    rate: np.ndarray  # in every configuration, before the bond's factor
-    change: int  # what it adds to the configuration's code
+class Transition(NamedTuple):
+    bond: int | None  # None for a move of one site
+    step: int  # the particles that it takes to the right
+    rates: sparse.csr_array  # [from, to]
 
 
-def _hops(chain: Chain, states: np.ndarray, places: np.ndarray) -> Iterator[Hop]:
-    p = chain.model.p
-    tau = states.T
-
-    def has_room(site: int) -> Any:
-        """Whether no particle is so near ahead of this site that one could not arrive there."""
-        return ~tau[site + 1 : site + chain.particle_length].any(axis=0)
-
-    for left in range(chain.inner_bonds):
-        right = (left + 1) % chain.sites
-        yield Hop(left + 1, 1, p[tau[left], tau[right]] * has_room(right), places[right] - places[left])
-        yield Hop(left + 1, -1, chain.model.q * p[tau[right], tau[left]], places[left] - places[right])
-    if not chain.is_ring:
-        yield Hop(0, 1, np.take(chain.boundary.alpha, tau[0]) * has_room(0), places[0])
-        yield Hop(0, -1, np.take(chain.boundary.gamma, tau[0]), -places[0])
-        yield Hop(chain.sites, 1, np.take(chain.boundary.beta, tau[-1]), -places[-1])
-        yield Hop(chain.sites, -1, np.take(chain.boundary.delta, tau[-1]), places[-1])
+def _wherever(chain: Chain, place: Place) -> list[tuple[int | None, list[int]]]:
+    """Each bond at which a move can be made, with its sites numbered from 0."""
+    if place is Place.PAIR:
+        return [(left + 1, [left, (left + 1) % chain.sites]) for left in range(chain.inner_bonds)]
+    if place is Place.SITE:
+        return [(None, [site]) for site in range(chain.sites)]
+    return [(0, [0])] if place is Place.LEFT else [(chain.sites, [chain.sites - 1])]
 
 
-def transitions(chain: Chain) -> tuple[np.ndarray, dict[tuple[int, int], sparse.csr_array]]:
-    """The configurations, and the rates [from, to] between them for each bond and step."""
+def transitions(chain: Chain) -> tuple[np.ndarray, list[Transition]]:
+    """The configurations, and each move at each of its places."""
     states = _configurations(chain)
     if chain.is_ring:
-        states = states[states.sum(axis=1) == chain.particles]
-    places = (chain.model.k + 1) ** np.arange(chain.sites)[::-1]
-    codes = states @ places
+        states = states[chain.fits_the_ring(states)]
+    weights = (chain.k + 1) ** np.arange(chain.sites)[::-1]
+    codes = states @ weights
     factors = np.ones(chain.L) if chain.factors is None else chain.factors
-    rates = {}
-    for hop in _hops(chain, states, places):
-        rate = hop.rate * factors[hop.bond - chain.first_bond]
-        possible = np.flatnonzero(rate)
-        results = np.searchsorted(codes, codes[possible] + hop.change)
-        rates[hop.bond, hop.step] = sparse.csr_array(
-            (rate[possible], (possible, results)), shape=(len(states),) * 2
-        )
-    return states, rates
+    found = []
+    for move, rate in chain.moves.items():
+        step = move.carried(chain.amounts) if chain.amounts else 0
+        for bond, sites in _wherever(chain, move.place):
+            factor = 1 if bond is None else factors[bond - chain.first_bond]
+            possible = (states[:, sites] == move.before).all(axis=1) & (factor > 0)
+            # A long particle cannot arrive too near behind another.
+            possible &= ~states[:, sites[-1] + 1 : sites[-1] + chain.particle_length].any(axis=1)
+            sources = np.flatnonzero(possible)
+            results = np.searchsorted(
+                codes, codes[sources] + np.subtract(move.after, move.before) @ weights[sites]
+            )
+            values = np.full(len(sources), rate * factor)
+            rates = sparse.csr_array((values, (sources, results)), shape=(len(states),) * 2)
+            found.append(Transition(bond, step, rates))
+    return states, found

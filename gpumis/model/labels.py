@@ -3,6 +3,7 @@
 import hashlib
 import re
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -12,11 +13,15 @@ from gpumis.model.bond_rates import BondRates
 from gpumis.model.chain import Chain
 from gpumis.model.ends import END_PARAMETERS, SIDES
 from gpumis.model.rates import Boundary, Misanthrope, named_rates
+from gpumis.model.rules import NO_RULES, Rules
 
 Labels = Mapping[str, Any]
 
 # These are in the JSON only where they are used, so that runs without them keep their numbers.
 _OPTIONAL = tuple(name for name in SWEPT if name not in ("L", "rho0", "rhoL", "ring", *HOP_RATES))
+
+
+RULED_ENDS = ("left_rules", "right_rules")
 
 
 def dropped(name: str) -> InputError:
@@ -35,6 +40,14 @@ def _model_labels(model: Misanthrope) -> dict[str, Any]:
         "k": model.k,
         "rates": None if is_named else table,
     }
+
+
+def _rule_labels(rules: Rules, is_ring: bool) -> dict[str, Any]:
+    """An open chain always names its ends, so that a ring whose label was dropped is not taken for one."""
+    labels: dict[str, Any] = rules.labels()
+    if not is_ring:
+        labels |= {name: labels[name] or NO_RULES for name in RULED_ENDS}
+    return labels | rules.parameters
 
 
 def rates_from(label: str) -> dict[tuple[int, int], float]:
@@ -72,10 +85,12 @@ def _unevenness(chain: Chain) -> str | None:
 def to_labels(chain: Chain) -> dict[str, Any]:
     """The coordinates that name a chain, but for `bond_rate`. None marks those that it lacks."""
     given = chain.parameters()
+    process = chain.process
     return {
         "L": chain.L,
         **{name: given.get(name) for name in ("rho0", "rhoL", "ring", *_OPTIONAL)},
-        **_model_labels(chain.model),
+        **(_rule_labels(process, chain.is_ring) if isinstance(process, Rules) else _model_labels(process)),
+        "site_moves": "attach, detach" if "attach" in given else None,  # it outlasts a selection of both
         "bond_rates": _unevenness(chain),
         "boundary_rates": _boundary_label(given["boundary"]) if "boundary" in given else None,
     }
@@ -90,18 +105,26 @@ def _chain(items: tuple[tuple[str, Any], ...]) -> Chain | None:
             raise dropped(name)
         return labels[name]
 
-    model = _model_from(need, "rates" in labels)
+    process: Misanthrope | Rules
+    if "rules" in labels:
+        rules = Rules.from_labels(labels)
+        process = rules.at({name: need(name) for name in rules.names})
+    else:
+        process = _model_from(need, "rates" in labels)
     L = int(need("L"))
+    if "site_moves" in labels:
+        need("attach")
+        need("detach")
     if "boundary_rates" in labels:
         labels["boundary"] = boundary_from(labels["boundary_rates"])
-    elif not set(END_PARAMETERS) & set(labels):
+    elif not set(("ring", *RULED_ENDS) if "rules" in labels else END_PARAMETERS) & set(labels):
         return None
-    elif "ring" not in labels:
+    elif "ring" not in labels and "rules" not in labels:
         for side, rates in SIDES.items():
             for name in rates if set(rates) & set(labels) else [side]:
                 need(name)
     given = {name: labels.get(name) for name in (*END_PARAMETERS, *_OPTIONAL)}
-    chain = Chain.of(model, L, bond_rates=labels.get("bond_rate"), **given)
+    chain = Chain.of(process, L, bond_rates=labels.get("bond_rate"), **given)
     return chain if labels.get("bond_rates") in (None, _unevenness(chain)) else None
 
 
@@ -114,11 +137,22 @@ def from_labels(labels: Labels) -> Chain | None:
     return _chain(tuple(present))
 
 
+def _process_to_json(process: Misanthrope | Rules) -> dict[str, Any]:
+    if isinstance(process, Rules):
+        return {**process.labels(), "parameters": process.parameters}
+    return {"rates": [[m, n, rate] for (m, n), rate in process.rates.items()], "q": process.q}
+
+
+def _process_from_json(stored: Labels) -> Misanthrope | Rules:
+    if "rules" in stored:
+        return Rules.from_labels(stored).at(stored["parameters"])
+    return Misanthrope._stored({(m, n): rate for m, n, rate in stored["rates"]}, stored["q"])
+
+
 def to_json(chain: Chain) -> dict[str, Any]:
     given = chain.parameters()
     stored = {
-        "rates": [[m, n, rate] for (m, n), rate in chain.model.rates.items()],
-        "q": chain.model.q,
+        **_process_to_json(chain.process),
         "L": chain.L,
         **{name: given.get(name) for name in ("rho0", "rhoL", "ring", "boundary")},
         **{name: given[name] for name in _OPTIONAL if name in given},
@@ -132,12 +166,16 @@ def to_json(chain: Chain) -> dict[str, Any]:
 
 
 def from_json(stored: Labels, bond_rates: BondRates | None = None) -> Chain:
-    model = Misanthrope._stored({(m, n): rate for m, n, rate in stored["rates"]}, stored["q"])
     given = {name: stored.get(name) for name in ("rho0", "rhoL", "ring", *_OPTIONAL)}
     boundary = stored["boundary"] and Boundary(**stored["boundary"])
-    return Chain.of(model, stored["L"], boundary=boundary, bond_rates=bond_rates, **given)
+    return Chain.of(
+        _process_from_json(stored), stored["L"], boundary=boundary, bond_rates=bond_rates, **given
+    )
 
 
 def identity(chain: Chain) -> dict[str, Any]:
-    """What its random numbers depend on. A footprint of 1 is the same as none."""
-    return {name: value for name, value in to_json(chain).items() if (name, value) != ("footprint", 1)}
+    """What its random numbers depend on. A name is its value, and an option that does nothing is none."""
+    if isinstance(chain.process, Rules):
+        chain = replace(chain, process=chain.process.resolved())
+    idle = (("footprint", 1), ("attach", 0), ("detach", 0))
+    return {name: value for name, value in to_json(chain).items() if (name, value) not in idle}

@@ -19,7 +19,7 @@ from gpumis.model import measures
 Rates = tuple[float, ...]
 
 
-def _rate(name: str, value: Any) -> float:
+def checked_rate(name: str, value: Any) -> float:
     rate = checks.real(name, value, 0, limits.MAX_RATE)
     if 0 < rate < limits.MIN_RATE:
         raise InputError("`{}` must be 0 or at least {:g}, not {:g}.", name, limits.MIN_RATE, rate)
@@ -70,7 +70,7 @@ class Misanthrope:
     ) -> None:
         named = {"p10": p10, "p21": p21, "p11": p11}
         named = {name: value for name, value in named.items() if value is not None}
-        given = {name: _rate(name, checks.parameter(name, value)) for name, value in named.items()}
+        given = {name: checked_rate(name, checks.parameter(name, value)) for name, value in named.items()}
         k = None if k is None else checks.whole("k", k, 1, limits.MAX_K)
         if rates is None:
             rates = named_rates(k or 2, given)
@@ -82,13 +82,13 @@ class Misanthrope:
             text = "`k` is {}, but the largest occupation in the rate table is {}."
             raise InputError(text, k, len(table) - 1)
         object.__setattr__(self, "_table", table)
-        object.__setattr__(self, "q", _rate("q", checks.parameter("q", q, scale=1)))
+        object.__setattr__(self, "q", checked_rate("q", checks.parameter("q", q, scale=1)))
 
     @classmethod
     def _stored(cls, rates: Mapping[tuple[int, int], float], q: float) -> Misanthrope:
         """With every bit of q, as a store needs it to give its numbers again."""
         model = cls(rates=rates)
-        object.__setattr__(model, "q", _rate("q", q))
+        object.__setattr__(model, "q", checked_rate("q", q))
         return model
 
     def __repr__(self) -> str:
@@ -238,7 +238,7 @@ def _tabulate(rates: Any) -> tuple[Rates, ...]:
     k = int(max(m for m, _ in rates))
     table = np.zeros((k + 1, k + 1))
     for (m, n), value in rates.items():
-        rate = _rate("rate", value)
+        rate = checked_rate("rate", value)
         if n < k:
             table[int(m), int(n)] = rate
         elif rate:

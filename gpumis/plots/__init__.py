@@ -6,6 +6,7 @@ from gpumis.plots.lattice import kymograph
 from gpumis.plots.maps import phase_map
 from gpumis.plots.motion import first_passage, msd, shock_paths, survival, tracer
 from gpumis.plots.overview import overview
+from gpumis.plots.states import occupations, state_currents
 from gpumis.plots.stationary import (
     correlations,
     current,
@@ -25,11 +26,13 @@ __all__ = [
     "gap_distribution",
     "kymograph",
     "msd",
+    "occupations",
     "overview",
     "phase_diagram",
     "phase_map",
     "shock_distribution",
     "shock_paths",
+    "state_currents",
     "survival",
     "tracer",
 ]

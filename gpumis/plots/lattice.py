@@ -8,7 +8,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
-from gpumis.analysis.points import along, known_chain, on_datasets
+from gpumis.analysis.points import along, has_rules, known_chain, on_datasets
 from gpumis.analysis.samples import finished
 from gpumis.common import checks
 from gpumis.common.errors import InputError
@@ -46,12 +46,15 @@ def kymograph(ds: xr.Dataset, ax: Axes | None = None, replica: int = 0) -> Axes:
     tau = finished(part, "tau").squeeze("replica").transpose("time", "site").compute()
     if tau.isnull().all():
         raise InputError("`replica` {} has no data at this point.", replica)
-    k = max(int(tau.max()), 1) if chain is None else chain.model.k
+    k = max(int(tau.max()), 1) if chain is None else chain.k
     colours = _THREE[:: 3 - k] if k <= 2 else colormaps["YlGnBu"](np.linspace(0, 1, k + 1))
+    colours = style.STATE_COLOURS[: k + 1] if has_rules(ds) else colours
     ax = style.axes(ax)
     edges = [style.edges(tau[dim].to_numpy()) for dim in ("site", "time")]
     mesh = ax.pcolormesh(*edges, tau, cmap=ListedColormap(colours), vmin=-0.5, vmax=k + 0.5, rasterized=True)
-    ax.figure.colorbar(mesh, ax=ax, label="particles on a site", ticks=range(k + 1))
+    ax.figure.colorbar(
+        mesh, ax=ax, label="state" if has_rules(ds) else "particles on a site", ticks=range(k + 1)
+    )
     if "shock" in part:
         path = finished(part, "shock").squeeze("replica")
         ax.plot(

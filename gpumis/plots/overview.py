@@ -12,10 +12,18 @@ from matplotlib.figure import Figure
 from gpumis import analysis
 from gpumis.analysis import leading_order
 from gpumis.analysis.motion import followed_particles
-from gpumis.analysis.points import along, axes_of, each_point, observed_names, on_datasets
+from gpumis.analysis.points import (
+    along,
+    axes_of,
+    each_point,
+    has_rules,
+    observed_names,
+    on_datasets,
+    point_dims,
+)
 from gpumis.analysis.samples import average, finished, has_many_profiles, unfinished
 from gpumis.common.errors import InputError
-from gpumis.plots import crossings, motion, quenched, stationary, style
+from gpumis.plots import crossings, motion, quenched, states, stationary, style
 from gpumis.plots.lattice import kymographs
 from gpumis.plots.maps import phase_map, plane
 from gpumis.plots.series import series
@@ -86,7 +94,7 @@ def _observed_panels(ds: xr.Dataset) -> list[Panel]:
     """A number is drawn against time. An array is drawn at the last time, or as its average."""
     panels: list[Panel] = []
     last = ds.isel(time=-1) if "time" in ds.dims else ds
-    for name in [*observed_names(ds), *(name for name in ["final"] if name in ds)]:
+    for name in [*observed_names(ds), *(["final"] if "final" in ds and not has_rules(ds) else [])]:
         axes = axes_of(ds[name])
         if not ds[name].notnull().any():
             panels.append(partial(_no_values, name))
@@ -124,6 +132,10 @@ def _panels(ds: xr.Dataset) -> list[Panel]:
         and not {"tau", "tagged", "tracer"} & set(ds)
     ):
         panels.append(partial(motion.msd, ds))
+    if has_rules(ds) and "occupation" in ds:
+        panels.append(partial(states.occupations, ds))
+        panels += [partial(states.shares, ds)] if point_dims(ds) else []
+        panels += [partial(states.state_currents, ds)] if "pair" in ds else []
     for name, plots in _PLOTS_OF.items():
         if name in ds and ds[name].notnull().any():
             panels += [partial(plot, ds) for plot in plots]

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 
 from gpumis import analysis
 from gpumis.analysis.motion import followed_particles
-from gpumis.analysis.points import along, each_point, point_dims
-from gpumis.analysis.samples import averaged_over
+from gpumis.analysis.points import along, each_point, has_rules, point_dims
+from gpumis.analysis.samples import averaged_over, samples_of
 from gpumis.experiments.variables import VARIABLES, own_dims
 from gpumis.plots import style
 from gpumis.plots.style import Panel
@@ -70,6 +70,20 @@ def _draw(ds: xr.Dataset, name: str, ax: Axes) -> None:
         _histogram(estimated, title, ax)
 
 
+def _with_a_variable_for_each_state(ds: xr.Dataset) -> xr.Dataset:
+    """A mean of the states' numbers would say nothing."""
+    if "occupation" in ds:
+        occupation = along(ds["occupation"], "n")
+        ds = ds.assign(
+            {f"state {n}": occupation.sel(n=n, drop=True) for n in occupation["n"].to_numpy() if n}
+        )
+    for name in (name for name in ("tau", "final") if name in ds):
+        tau = samples_of(ds, name).isel(time=-1, missing_dims="ignore", drop=True)
+        states = range(1, max(int(tau.max()), 1) + 1)
+        ds = ds.assign({f"state {n} at the end": (tau == n).where(tau.notnull()) for n in states})
+    return ds.drop_vars(["tau", "final"], errors="ignore")
+
+
 def panels(ds: xr.Dataset) -> list[Panel]:
     """One for each variable that is a number or a curve."""
 
@@ -79,4 +93,6 @@ def panels(ds: xr.Dataset) -> list[Panel]:
             name != "done" and "replica" in ds[name].dims and len(dims) < 2
         )
 
+    if has_rules(ds):
+        ds = _with_a_variable_for_each_state(ds)
     return [partial(_draw, ds, name) for name in map(str, ds) if can_be_drawn(name)]

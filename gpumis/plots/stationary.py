@@ -17,14 +17,18 @@ from gpumis.model.labels import from_labels, to_labels
 from gpumis.plots import style
 from gpumis.plots.series import points_with_data, series
 from gpumis.theory.hydrodynamics import hydrodynamic_profile, sep_correlation
+from gpumis.theory.langmuir import langmuir_for
 from gpumis.theory.of_chain import exact_current, exclusion_phase, extra_lengths, limiting_current, theory_for
 from gpumis.theory.well import predicted_well
 
 
 def _predicted_profile(chain: Chain, x: np.ndarray) -> np.ndarray:
+    if (langmuir := langmuir_for(chain)) is not None:
+        return langmuir.profile(x)
     theory = theory_for(chain)
     if theory is None:
-        return np.full(len(x), chain.particles / chain.L if chain.is_ring and chain.is_uniform else np.nan)
+        is_flat = chain.is_ring and chain.is_uniform and chain.only_hops
+        return np.full(len(x), chain.particles / chain.L if is_flat else np.nan)
     if chain.model.q == 1:
         before, after = extra_lengths(chain)
         return hydrodynamic_profile(*theory, ((x * chain.L + before) / (chain.L + before + after)).clip(0, 1))
@@ -49,7 +53,9 @@ def density_profile(
         chain = chain_of(part)
         style.band(ax, estimated["site"] / number(part, "L"), estimated, look)
         if chain and np.isfinite(profile := _predicted_profile(chain, x)).any():
-            ax.plot(x, profile, label=style.LONG_CHAIN, **style.THEORY)
+            ax.plot(
+                x, profile, label=style.LONG_CHAIN if chain.only_hops else style.MEAN_FIELD, **style.THEORY
+            )
     ax.set_xlim(0, 1)
     return style.finish(ax, "$i / L$", r"density $\rho_i$")
 

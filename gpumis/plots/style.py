@@ -17,9 +17,22 @@ Panel = Callable[[Any], object]  # draws on an Axes
 
 # Okabe and Ito's palette, which stays distinct under every common colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+# States have no order, so each has a hue of its own. Beyond eight they follow Tol's muted palette.
+STATE_COLOURS = (
+    "#F5F0DC",
+    *COLOURS,
+    "#882255",
+    "#999933",
+    "#332288",
+    "#44AA99",
+    "#AA4499",
+    "#DDCC77",
+    "#888888",
+)
 MARKERS = "osD^v<>p"
 THEORY: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 0.9, "zorder": 3}
 LONG_CHAIN = r"theory, $L \to \infty$"
+MEAN_FIELD = "theory, mean field"
 EXACT = "theory, exact"
 GAUSSIANS = "Gaussian fits"
 LEADING_ORDER = "theory, leading order in $L$"

@@ -9,16 +9,48 @@ from typing import Any
 
 from gpumis.common import checks, limits
 from gpumis.common.errors import InputError
-from gpumis.common.options import HOP_RATES, SWEPT, Kind
+from gpumis.common.options import END_RATES, HOP_RATES, MISANTHROPE_OPTIONS, RULE_OPTIONS, SWEPT, Kind, Setup
 from gpumis.model.chain import Chain
-from gpumis.model.ends import END_PARAMETERS, checked_end_rate
+from gpumis.model.ends import END_PARAMETERS, checked_end_rate, mixture_of
 from gpumis.model.rates import Boundary, Misanthrope
+from gpumis.model.rules import Rules, names_in
 from gpumis.request.initial import Initial
+from gpumis.request.names import is_taken
 from gpumis.request.profiles import Profiles, for_each_profile, naming, parse_profiles
 
+_FREE_NAMES = (*END_RATES, "q")  # which rules may give to their own rates
 
-def parse_model(model: Misanthrope | None, given: Mapping[str, Any]) -> Misanthrope:
+
+def _parse_rules(given: Mapping[str, Any]) -> Rules:
+    if other := next((name for name in MISANTHROPE_OPTIONS if name in given), None):
+        if other in _FREE_NAMES:
+            text = "`{}` has no meaning for `rules`. For a rate of that name, use `parameters`."
+            raise InputError(text, other)
+        raise InputError("`{}` cannot be combined with `rules`, which are the whole model.", other)
+    rules = Rules.of(given)
+    parameters = given.get("parameters", {})
+    if not isinstance(parameters, Mapping):
+        raise InputError('`parameters` must map names to rates, as in {"b": [1.6, 1.7]}.')
+    for name in rules.names:
+        if name not in _FREE_NAMES and (is_taken(name) or name in Setup.__annotations__):
+            raise InputError(
+                "A rate cannot be called {}, which a Dataset or an option uses. Rename it.", name
+            )
+    if len({name.lower() for name in rules.names}) < len(rules.names):
+        raise InputError(
+            "Two names in `rules` differ only in case, which some file systems cannot tell apart."
+        )
+    if unused := [name for name in parameters if name not in rules.names]:
+        raise InputError("`parameters` has {!r:.40}, which no rule uses.", unused[0])
+    return rules
+
+
+def parse_model(model: Misanthrope | None, given: Mapping[str, Any]) -> Misanthrope | Rules:
     """Before the rates that may be swept."""
+    if "rules" in given:
+        return _parse_rules(given)
+    if alone := next((name for name in RULE_OPTIONS if name in given), None):
+        raise InputError("`{}` needs `rules`.", alone)
     own = [name for name in ("k", "rates") if name in given]
     if model is not None and own:
         raise InputError("Give a model or `{}`, not both.", own[0])
@@ -30,8 +62,21 @@ def parse_model(model: Misanthrope | None, given: Mapping[str, Any]) -> Misanthr
     return model or Misanthrope(k=k, rates=given.get("rates"))
 
 
-def _check_of(name: str, listed: list[Any], k: int) -> Callable[[Any], Any]:
-    kind = SWEPT[name].kind
+def _density(value: Any, model: Misanthrope | Rules) -> float | str:
+    if isinstance(model, Rules):
+        return mixture_of(value, model.k).parameters()["ring"]
+    if isinstance(value, str) and ":" in value:
+        raise InputError(
+            "`ring` {:.40} gives shares of states, which needs `rules`. Give one density.", value
+        )
+    return checks.fraction("ring", value, model.k)
+
+
+def _check_of(name: str, listed: list[Any], model: Misanthrope | Rules) -> Callable[[Any], Any]:
+    k = model.k
+    kind = Kind.RATES if name == "parameters" else SWEPT[name].kind
+    if kind is Kind.SHARES:
+        return partial(_density, model=model)
     if kind is Kind.SIZES:
         return partial(checks.whole, name, low=2, high=limits.MAX_SIZE)
     if kind is Kind.LENGTHS:
@@ -61,7 +106,7 @@ def _with_rates(model: Misanthrope, changes: tuple[tuple[str, float], ...]) -> M
 
 @dataclass(frozen=True)
 class Chains:
-    model: Misanthrope  # before the rates that may be swept
+    model: Misanthrope | Rules  # before the rates that may be swept
     lists: dict[str, tuple[Any, ...]]  # the values of each parameter that was given, in the order of `SWEPT`
     by_profile: dict[str, list[Any]]  # those of which each profile has its own
     boundary: Boundary | None
@@ -76,12 +121,15 @@ class Chains:
         for values in itertools.product(*self.lists.values()):
             yield dict(zip(self.lists, values, strict=True))
 
-    def model_at(self, where: Mapping[str, Any]) -> Misanthrope:
+    def model_at(self, where: Mapping[str, Any]) -> Misanthrope | Rules:
+        if isinstance(self.model, Rules):
+            return self.model.at(where)
         return _with_rates(self.model, tuple((name, where[name]) for name in HOP_RATES if name in where))
 
     def chain(self, where: Mapping[str, Any], profile: int = 0) -> Chain:
         bond_rates = self.profiles.rates(profile, where["L"], self.is_ring)
-        return Chain.of(self.model_at(where), **where, boundary=self.boundary, bond_rates=bond_rates)
+        own = {name: value for name, value in where.items() if name not in names_in(self.model)}
+        return Chain.of(self.model_at(where), **own, boundary=self.boundary, bond_rates=bond_rates)
 
 
 def check_count(points: int) -> None:
@@ -89,28 +137,38 @@ def check_count(points: int) -> None:
         raise InputError("The sweep has {} points, and the limit is {}. Split it.", points, limits.MAX_POINTS)
 
 
+def _with_implied_ends(model: Misanthrope, given: Mapping[str, Any], initial: Initial) -> Mapping[str, Any]:
+    has_an_exit = {"rhoL", "ring", "boundary", "beta", "delta"} & set(given) or "ring" in initial.swept
+    if "site_rates" in given and not has_an_exit:
+        return {**given, "beta": 1.0}  # so the last of the `site_rates` is the rate of exit
+    return given if set(END_PARAMETERS) & set(given) else {**initial.matching_ends(model.k), **given}
+
+
 def parse_chains(
-    model: Misanthrope, given: Mapping[str, Any], seed: int = 0, initial: Initial | None = None
+    model: Misanthrope | Rules, given: Mapping[str, Any], seed: int = 0, initial: Initial | None = None
 ) -> Chains:
     """`given` has no None. What it leaves open, the start may imply."""
     initial = initial or Initial()
     profiles = parse_profiles(given, seed)
-    has_an_exit = {"rhoL", "ring", "boundary", "beta", "delta"} & set(given) or "ring" in initial.swept
-    if "site_rates" in given and not has_an_exit:
-        given = {**given, "beta": 1.0}  # so the last of the `site_rates` is the rate of exit
-    if not set(END_PARAMETERS) & set(given):
-        given = {**initial.matching_ends(model.k), **given}
+    if isinstance(model, Rules):
+        given = {**given, **given.get("parameters", {})}
+    else:
+        given = _with_implied_ends(model, given, initial)
     given = {**initial.swept, **given}
+    names = names_in(model)
+    if lacking := [name for name in names if given.get(name) is None]:
+        raise InputError("The rate {} has no value. Give it one in `parameters`.", lacking[0])
     lists = {}
     by_profile: dict[str, list[Any]] = {}
-    for name in (name for name in SWEPT if name in given):
-        own = for_each_profile(name, given[name], profiles)
+    for name in (name for name in dict.fromkeys((*SWEPT, *names)) if name in given):
+        option = "parameters" if name in names else name
+        own = for_each_profile(option, given[name], profiles)
         if own is None:
-            listed = checks.as_list(name, given[name])
-            lists[name] = checks.distinct(name, listed, _check_of(name, listed, model.k))
+            listed = checks.as_list(option, given[name])
+            lists[name] = checks.distinct(option, listed, _check_of(option, listed, model))
             continue
         for profile, value in zip(profiles.names, own, strict=True):
             with naming(profile):
-                by_profile.setdefault(name, []).append(_check_of(name, [value], model.k)(value))
+                by_profile.setdefault(name, []).append(_check_of(option, [value], model)(value))
     check_count(math.prod(map(len, lists.values())) * (len(profiles.names) or 1))
     return Chains(model, lists, by_profile, given.get("boundary"), profiles)

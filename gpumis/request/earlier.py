@@ -9,11 +9,12 @@ import xarray as xr
 from gpumis.analysis import points
 from gpumis.analysis.points import Labelled
 from gpumis.common.errors import InputError, message, warn
-from gpumis.common.options import HOP_RATES, SWEPT, not_replaced
+from gpumis.common.options import HOP_RATES, SWEPT, not_replaced, overridden
 from gpumis.experiments import codec
 from gpumis.model import labels
 from gpumis.model.chain import Chain
 from gpumis.model.ends import END_PARAMETERS, Open
+from gpumis.model.rules import RULE_LABELS, split_rules
 from gpumis.request.profiles import Inherited
 from gpumis.store import files, reader
 from gpumis.store.metadata import NotAStoreError
@@ -54,7 +55,7 @@ def _value(run: Labelled, name: str) -> Any:
         return listed
     if len(set(listed)) == 1:
         return listed[0]
-    if values.dims == ("profile",) and name in SWEPT and None not in listed:
+    if values.dims == ("profile",) and name in (*SWEPT, *points.rate_names(run)) and None not in listed:
         return dict(zip(run["profile"].to_numpy().tolist(), listed, strict=True))
     raise InputError("That run's {} varies along {}. Select one value of it.", name, values.dims[0])
 
@@ -83,11 +84,25 @@ def _has_bond_rates(run: Labelled) -> bool:
     )
 
 
+def _rule_options(run: Labelled, given: Mapping[str, Any]) -> dict[str, Any]:
+    if "rules" not in run.coords:
+        return {}
+    options: dict[str, Any] = {
+        option: split_rules(_value(run, label))
+        for option, label in RULE_LABELS.items()
+        if label in run.coords
+    }
+    anew = given["parameters"] if isinstance(given.get("parameters"), Mapping) else {}
+    options["parameters"] = {name: _value(run, name) for name in points.rate_names(run) if name not in anew}
+    return {name: value for name, value in options.items() if value}
+
+
 def _labelled_options(run: Labelled, given: Mapping[str, Any]) -> dict[str, Any]:
-    """Those of its chain that are not `given` anew, but for the bond rates."""
+    """Those of its chain, but for the bond rates. What is `given` anew need not have one value there."""
     older = {name: xr.DataArray(value) for name, value in codec.missing_labels(run.attrs).items() if value}
     run = run.assign_coords({name: value for name, value in older.items() if name not in run.coords})
-    names = [name for name in (*SWEPT, "k", "rates", "boundary_rates") if name in run.coords and name != "L"]
+    names = [name for name in (*SWEPT, "k", "rates", "boundary_rates") if name in run.coords]
+    names = [name for name in names if name not in ("L", *points.rate_names(run))]
     options = {
         name: value for name in names if name not in given and (value := _value(run, name)) is not None
     }
@@ -100,7 +115,7 @@ def _labelled_options(run: Labelled, given: Mapping[str, Any]) -> dict[str, Any]
         options |= Open(boundary, came_whole=not keeps_an_end).parameters()
     if "model" in given:
         options = {name: value for name, value in options.items() if name not in _MODEL}
-    return not_replaced(options, given)
+    return options | _rule_options(run, given)
 
 
 def continued(run: xr.Dataset, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -114,14 +129,14 @@ def continued(run: xr.Dataset, given: Mapping[str, Any]) -> dict[str, Any]:
         options["bond_rates"] = profiles
     if {"start", "initial"}.isdisjoint(given):
         options["initial"] = last_configurations("after", run)
-    return options | dict(given)
+    return overridden(options, given)
 
 
 def _differing(run: Labelled, given: Mapping[str, Any], chains: Sequence[Chain]) -> Iterator[str]:
     ours = [labels.to_labels(chain) for chain in chains]
-    for name in _labelled_options(run, given):
-        label = "boundary_rates" if name == "boundary" else name
-        if label in run.coords and {each[label] for each in ours} - set(np.ravel(run[label]).tolist()):
+    for name in not_replaced(_labelled_options(run, given), given):
+        label = {"boundary": "boundary_rates", **RULE_LABELS}.get(name, name)
+        if label in run.coords and {each.get(label) for each in ours} - set(np.ravel(run[label]).tolist()):
             yield name
     if _has_bond_rates(run) and {"site_rates", "bond_rates"}.isdisjoint(given):
         theirs = points.bond_rates_of(run)
@@ -131,7 +146,7 @@ def _differing(run: Labelled, given: Mapping[str, Any], chains: Sequence[Chain])
 
 def warn_of_changes(run: Labelled, given: Mapping[str, Any], chains: Sequence[Chain]) -> None:
     """`initial` takes only the configurations of a run. Say what else differs, and was not given."""
-    if "k" not in run.coords:
+    if "k" not in run.coords and "rules" not in run.coords:
         return
     try:
         names = list(_differing(run, given, chains))

@@ -10,18 +10,23 @@ from numpy.typing import ArrayLike
 
 from gpumis.common import checks, limits
 from gpumis.common.errors import InputError, RunError, one_line
-from gpumis.common.options import CHAIN_PARAMETERS
 from gpumis.experiments import starts
 from gpumis.experiments.experiment import Experiment
 from gpumis.experiments.observables import Observable
-from gpumis.experiments.observed import BUILT_IN, Final, Function, UserFunction, unmasked
+from gpumis.experiments.observed import (
+    BUILT_IN,
+    Final,
+    Function,
+    OfConfigurations,
+    Tagged,
+    UserFunction,
+    unmasked,
+)
 from gpumis.experiments.point import Case, Point
-from gpumis.experiments.variables import VARIABLES, own_dims
+from gpumis.model.chain import Chain
+from gpumis.model.labels import to_labels
+from gpumis.request.names import is_taken_from_functions
 
-_RESULTS = "done start initial target t_max burn_in blocks replicas copies bond_rate profile disorder"
-_RESULTS += " entry value error lag frequency order shown finished phase parameter_hash"
-# A function was free to be called tracer before there was one built in, so it still is.
-_TAKEN = {name.lower() for name in (*_RESULTS.split(), *BUILT_IN, *VARIABLES, *CHAIN_PARAMETERS)} - {"tracer"}
 _FURTHER_TRIALS = 48
 _MOST_TRIAL_NUMBERS = 2**22
 _TRIALS = 5
@@ -37,7 +42,7 @@ def _check_name(name: Any, function: Any) -> None:
         raise InputError("`observe` {!s:.40} needs a function, not {!r:.40}.", name, function)
     elif not (isinstance(name, str) and name.isidentifier()) or name.startswith("_"):
         raise InputError("`observe` needs names of letters, digits and underscores, not {!r:.40}.", name)
-    elif name.lower() in _TAKEN or own_dims([name]):
+    elif is_taken_from_functions(name):
         raise InputError("`observe` cannot use the name {}, which a Dataset has already.", name)
 
 
@@ -112,7 +117,8 @@ def _user_function(name: str, function: Function, point: Case) -> UserFunction:
     trials = np.arange(_TRIALS)
     start = point.first_lattices(np.arange(1))[0].astype(np.int64)
     noise = starts.site_words(point.key, trials, trials, chain.sites).astype(np.int64)
-    tau = start[noise.argsort(kind="stable")] if chain.is_ring else noise % (chain.model.k + 1)
+    is_conserved = chain.is_ring and not chain.attach and not chain.detach
+    tau = start[noise.argsort(kind="stable")] if is_conserved else noise % (chain.k + 1)
     tau[0] = start
     alone = _tried(name, function, tau[-1:])
     if alone.size > limits.MAX_OBSERVED_NUMBERS:
@@ -127,7 +133,26 @@ def _user_function(name: str, function: Function, point: Case) -> UserFunction:
     return UserFunction(name, alone.shape[1:], tuple(check.tolist()), function)
 
 
+def _check_meaning(asked: dict[str, Function | None], chain: Chain) -> None:
+    labels = {name.lower() for name, value in to_labels(chain).items() if value is not None}
+    for name, function in asked.items():
+        if name.lower() in labels:
+            raise InputError("`observe` cannot use the name {}, which a Dataset has already.", name)
+        if function is not None:
+            continue
+        if isinstance(BUILT_IN[name], Tagged) and not chain.only_hops:
+            text = "`observe` {} finds a particle by its rank, which only hops keep. Give a function of tau."
+            raise InputError(text, name)
+        if isinstance(BUILT_IN[name], OfConfigurations) and chain.has_rules and chain.k > 1:
+            text = (
+                "`observe` {} takes a state for a number of particles, which `rules` do not. Give a function."
+            )
+            raise InputError(text, name)
+
+
 def observables_for(asked: dict[str, Function | None], case: Case) -> list[Observable]:
+    if asked:
+        _check_meaning(asked, case.chain)
     if "two_point" in asked and case.chain.L > limits.MAX_TWO_POINT_SIZE:
         raise InputError("`observe` two_point needs `L` up to {}.", limits.MAX_TWO_POINT_SIZE)
     if "structure_factor" in asked and case.chain.sites < 2:

@@ -16,6 +16,9 @@ from gpumis.defaults import setups
 from gpumis.experiments import starts
 from gpumis.experiments.starts import Independent, Shuffled, Start
 from gpumis.model.chain import Chain
+from gpumis.model.moves import DIGITS
+from gpumis.model.rates import Misanthrope
+from gpumis.model.rules import Rules, names_in
 from gpumis.request import earlier
 from gpumis.store import files
 
@@ -81,6 +84,8 @@ class Named(Initial):
         return {"rho0": densities[0], "rhoL": densities[-1]}
 
     def _independent(self, chain: Chain) -> Start:
+        if chain.has_rules:
+            raise InputError("`rules` have no independent sites. Give `initial` a start for each replica.")
         if chain.has_long_particles:
             raise InputError("With a `footprint`, sites cannot be independent. Use `initial` flat or step.")
         if chain.is_ring and chain.model.k > 1:
@@ -99,6 +104,11 @@ class Named(Initial):
     def start_for(self, chain: Chain, where: Mapping[str, Any]) -> Start:
         if chain.is_ring and self.densities:
             raise InputError("On a ring, `ring` sets the density. Write `initial` {}.", self.name)
+        if chain.has_rules and chain.is_ring and self.name == "bernoulli":
+            return Shuffled()
+        if chain.has_rules and chain.k > 1:
+            text = "`initial` {} places particles, and `rules` have {} states. Give a digit for each site."
+            raise InputError(text, self.name, chain.k + 1)
         if self.name == "step" and not self.densities:
             return starts.step_start(chain)
         if self.name != "flat":
@@ -126,13 +136,16 @@ class Configurations(Initial):
 
     def at(self, where: Mapping[str, Any]) -> np.ndarray:
         """Those of one point, without the padding of a sweep."""
+        place = []
         for name, values in self.swept.items():
             if where[name] is None:
                 raise InputError("`initial` runs along {} too. Select one value of it.", name)
-            if where[name] not in values:
+            # One value such as 0.3:0.2 makes text of all the labels of a sweep.
+            label = where[name] if where[name] in values else str(where[name])
+            if label not in values:
                 raise InputError("`initial` has no start for `{}` {}.", name, where[name])
-        place = tuple(values.index(where[name]) for name, values in self.swept.items())
-        tau = self.table.variable[place].to_numpy()
+            place.append(values.index(label))
+        tau = self.table.variable[tuple(place)].to_numpy()
         if tau.dtype.kind == "f":
             is_known = ~np.isnan(tau)
             last_site = np.flatnonzero(is_known.any(axis=0)).max(initial=0)
@@ -152,7 +165,7 @@ def _as_digits(initial: Any, k: int) -> str:
     if isinstance(initial, int | np.integer) and initial > k:  # as YAML gives 2121100
         initial = str(initial)
     if isinstance(initial, str):
-        if not initial or set(initial.lower()) - set(starts.DIGITS):
+        if not initial or set(initial.lower()) - set(DIGITS):
             raise InputError(
                 "`initial` must be one digit for each site (a to f for 10 to 15), or step, flat or "
                 "bernoulli, not {!r:.40}.",
@@ -162,7 +175,7 @@ def _as_digits(initial: Any, k: int) -> str:
     sites = checks.as_list("initial", initial)
     if checks.is_several(sites[0]):
         raise InputError("`initial` must have one dimension for the sites, and may have one for replicas.")
-    return "".join(starts.DIGITS[checks.whole("initial", site, 0, len(starts.DIGITS) - 1)] for site in sites)
+    return "".join(DIGITS[checks.whole("initial", site, 0, len(DIGITS) - 1)] for site in sites)
 
 
 def _name_of(initial: Any, k: int) -> Named | None:
@@ -210,7 +223,7 @@ def check_listed_sites(sites: int) -> None:
         )
 
 
-def _for_each_replica(initial: Any) -> xr.DataArray | None:
+def _for_each_replica(initial: Any, names: tuple[str, ...]) -> xr.DataArray | None:
     """With the dimensions replica and site, after any swept ones. None if all replicas share a start."""
     if not isinstance(initial, xr.DataArray) or not {"site"} < set(initial.dims):
         if not checks.is_several(initial) or not checks.is_several(checks.as_list("initial", initial)[0]):
@@ -219,7 +232,7 @@ def _for_each_replica(initial: Any) -> xr.DataArray | None:
         if len({len(row) for row in initial}) > 1 or np.ndim(initial) != 2:
             raise InputError("`initial` must have two dimensions at most: the replicas, and then the sites.")
         initial = xr.DataArray(np.asarray(initial), dims=("replica", "site"))
-    if others := [dim for dim in initial.dims if dim not in ("replica", "site", "profile", *SWEPT)]:
+    if others := [dim for dim in initial.dims if dim not in ("replica", "site", "profile", *SWEPT, *names)]:
         raise InputError("`initial` runs along {} too. Select one value of it.", others[0])
     if initial.dtype.kind not in "biuf" or not initial.size:
         raise InputError("`initial` must hold the number of particles on each site.")
@@ -233,7 +246,8 @@ def one_configuration(initial: Any, k: int) -> Named | Digits:
     return _name_of(initial, k) or Digits(_as_digits(initial, k))
 
 
-def parse_initial(start: Any, initial: Any, k: int) -> Initial:
+def parse_initial(start: Any, initial: Any, process: Misanthrope | Rules) -> Initial:
+    k = process.k
     if isinstance(initial, xr.Dataset):
         initial = earlier.last_configurations("initial", initial)
     if start is not None and initial is not None:
@@ -243,5 +257,5 @@ def parse_initial(start: Any, initial: Any, k: int) -> Initial:
     if initial is None:
         return Initial() if start is None else ShockFraction(start)
     initial = list(initial) if isinstance(initial, Iterator) else initial
-    table = _for_each_replica(initial)
+    table = _for_each_replica(initial, names_in(process))
     return one_configuration(initial, k) if table is None else Configurations(table)

@@ -11,7 +11,7 @@ from gpumis.request.profiles import Listed, naming
 def _scaled_entry(profiles: Listed, chains: Sequence[Chain]) -> str | None:
     """Most files have a rate for each site, and their owners take the entry rate to be the one they gave."""
     for chain in chains:
-        if chain.is_ring or chain.bond_rates is None or len(chain.bond_rates) != chain.L:
+        if chain.is_ring or chain.has_rules or chain.bond_rates is None or len(chain.bond_rates) != chain.L:
             continue
         factor = chain.bond_rates.values[0]
         if factor == 1:
@@ -61,9 +61,11 @@ def check_reading(profiles: Listed, given: Mapping[str, Any], chains: Sequence[C
     warn(_closed_bonds(profiles, chains))
     if "L" not in given and "after" not in given:
         warn(_scaled_entry(profiles, chains))
-    if profiles.by_site and any(chain.hop_rates[1].any() for chain in chains):
+    if profiles.by_site and any(not chain.has_rules and chain.hop_rates[1].any() for chain in chains):
         warn(message("A leftward hop takes the factor in `site_rates` of the site at which it arrives."))
-    says_which_model = {"model", "k", "rates", "p21", "p11", "footprint", "after", "boundary"} & set(given)
+    says_which_model = {"model", "k", "rates", "p21", "p11", "footprint", "after", "boundary", "rules"} & set(
+        given
+    )
     is_by_occupation = ":" in str(chains[0].parameters().get("alpha"))
     if not says_which_model and not is_by_occupation and (profiles.by_site or "alpha" in given):
         text = "k is 2 by default, so a site holds two particles. For the TASEP give `k` 1, or else `k` 2."

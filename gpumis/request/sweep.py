@@ -10,11 +10,12 @@ from typing import Any
 import xarray as xr
 
 from gpumis.common import checks, limits
-from gpumis.common.errors import InputError
+from gpumis.common.errors import InputError, message, warn
 from gpumis.defaults.setups import Defaults
 from gpumis.engines import CHOICES, copies_for
 from gpumis.experiments.point import Case
 from gpumis.experiments.starts import Independent, PerReplica
+from gpumis.model.chain import Chain
 from gpumis.model.ends import END_PARAMETERS
 from gpumis.model.rates import Misanthrope
 from gpumis.request import earlier
@@ -70,11 +71,11 @@ def parse(model: Misanthrope | None, options: Mapping[str, Any], defaults: Defau
     )
     if not {"start", "initial"} & set(whole):
         whole["start"] = defaults.shock
-        whole["initial"] = None if set(END_PARAMETERS) & set(whole) else defaults.initial
-    model = parse_model(model, whole)
-    initial = parse_initial(whole.get("start"), whole.get("initial"), model.k)
+        whole["initial"] = None if {*END_PARAMETERS, "rules"} & set(whole) else defaults.initial
+    process = parse_model(model, whole)
+    initial = parse_initial(whole.get("start"), whole.get("initial"), process)
     seed = checks.seed(given.get("seed", secrets.randbits(63)))
-    chains = parse_chains(model, whole, seed, initial)
+    chains = parse_chains(process, whole, seed, initial)
     replicas = parse_replicas(given["replicas"]) if "replicas" in given else None
     engine = checks.choice("engine", given.get("engine", "auto"), CHOICES)
     return Request(chains, initial, seed, replicas, copies_for(given.get("copies"), engine), engine, given)
@@ -104,8 +105,9 @@ def _check_room(request: Request, sizes: Sequence[int], points: int) -> None:
 
 def _case(request: Request, defaults: Defaults, where: dict[str, Any], profile: int, replicas: int) -> Case:
     chains = request.chains
-    if "rho0" in where and not {"rhoL", "beta", "delta"} & set(where):
-        where = where | {"rhoL": defaults.rhoL(chains.model_at(where), where["rho0"])}
+    model = chains.model_at(where)
+    if isinstance(model, Misanthrope) and "rho0" in where and not {"rhoL", "beta", "delta"} & set(where):
+        where = where | {"rhoL": defaults.rhoL(model, where["rho0"])}
     chain = chains.chain(where, profile)
     follows_a_shock = defaults.shock is not None
     if follows_a_shock and (reason := chain.why_no_shock()) is not None:
@@ -124,6 +126,14 @@ def _case(request: Request, defaults: Defaults, where: dict[str, Any], profile: 
         raise InputError("There is no shock in `initial`: every 2 must be left of every 0.")
     realisation = where["profile"] if chains.profiles.law else None
     return Case(request.seed, chain, start, replicas, label, request.copies, realisation)
+
+
+def _check_first_move(chains: Sequence[Chain]) -> None:
+    """Rules leave an open chain in state 0, so a forgotten start would give a run of zeros."""
+    if not chains[0].has_rules or chains[0].is_ring:
+        return
+    if all(any(move.before) for chain in chains for move in chain.moves):
+        warn(message("The chain starts in state 0, where no rule applies. Give `ring`, `initial` or `left`."))
 
 
 def sweep_of(request: Request, defaults: Defaults) -> Sweep:
@@ -149,6 +159,8 @@ def sweep_of(request: Request, defaults: Defaults) -> Sweep:
                 where["L"] = where["L"] or own[index]
                 cases.append(_case(request, defaults, where, index, counts[where["L"]]))
     its_chains = [case.chain for case in cases]
+    if type(request.initial) is Initial:
+        _check_first_move(its_chains)
     if isinstance(profiles, Listed):
         check_reading(profiles, request.given, its_chains)
     if isinstance(request.given.get("initial"), xr.Dataset | xr.DataArray) and "after" not in request.given:

@@ -1,6 +1,7 @@
 """The arrays and the coordinates of an experiment's store, and how they are cut into chunks."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -97,10 +98,12 @@ def _name_of_start(point: Point) -> str | None:
 
 
 def _hash(point: Point, parameters: dict[str, Any]) -> int:
-    """Of all that replicas must share to be averaged together. Their seeds and their times may differ."""
-    word, _ = make_key(
-        [identity(point.chain), *(parameters[name] for name in ("start", "initial", "target"))]
-    )
+    """Of all that replicas must share to be averaged together.
+
+    Their seeds and their times may differ, and so may their bond rates, as realisations of disorder.
+    """
+    shared = identity(replace(point.chain, bond_rates=None))
+    word, _ = make_key([shared, *(parameters[name] for name in ("start", "initial", "target"))])
     return word >> 1
 
 

@@ -55,7 +55,7 @@ class Theory(NamedTuple):
 @lru_cache(maxsize=4096)
 def outer_densities(chain: Chain) -> tuple[float, float] | None:
     """Those of the reservoirs, or for k = 1 the ones that the boundary rates amount to."""
-    if chain.has_long_particles:
+    if chain.has_long_particles or not chain.only_hops:
         return None
     rho0, rhoL = chain.reservoirs
     if rho0 is not None and rhoL is not None:
@@ -87,13 +87,20 @@ def limiting_current(chain: Chain) -> float:
     if (theory := theory_for(chain)) is not None:
         return theory.current
     density = chain.particles / chain.L
-    if chain.is_ring and chain.is_uniform and chain.model._broken_condition(density) is None:
+    if (
+        chain.only_hops
+        and chain.is_ring
+        and chain.is_uniform
+        and chain.model._broken_condition(density) is None
+    ):
         return float(hydrodynamics.current(chain.model, density))
     return math.nan
 
 
 def exact_current(chain: Chain) -> float:
     """At this L: at q = 1, and for simple exclusion on a ring or between ends with q = 0. Otherwise NaN."""
+    if not chain.only_hops:
+        return math.nan
     model = chain.model
     theory = theory_for(chain)
     if model.q == 1 and theory is not None:
@@ -122,7 +129,7 @@ def exact_current(chain: Chain) -> float:
 def exclusion_phase(chain: Chain) -> str | None:
     """For k = 1, by the names that the phases usually have."""
     theory = theory_for(chain)
-    if chain.model.k != 1 or theory is None:
+    if theory is None or chain.k != 1:
         return None
     if chain.model.q == 1:
         return "diffusive"

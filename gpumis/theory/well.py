@@ -41,7 +41,7 @@ def rough_well(chain: Chain) -> Well | None:
 
 def predicted_well(chain: Chain) -> Well | None:
     """None where the theory does not apply."""
-    return rough_well(chain) if chain.model.q == 0 else None
+    return rough_well(chain) if chain.only_hops and chain.model.q == 0 else None
 
 
 def _for_each(

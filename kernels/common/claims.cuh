@@ -13,14 +13,21 @@ struct Attempt {
 
 // The high half of `scaled` is the choice, and the low half is uniform within it. On a chain whose rates
 // vary, `choices` has a word for each, which names its bond and stretches the fraction, as clock.py
-// describes.
-INLINE Attempt attempt_from(u64 scaled, const i64* choices, int wrap) {
+// describes. Fractions below `site_share` are for the moves of one site.
+INLINE Attempt attempt_from(u64 scaled, const i64* choices, int wrap, u32 site_share = 0) {
     int bond = (int)(scaled >> 32);
     u32 fraction = (u32)scaled >> 1;
     if (choices) {
         const u64 word = choices[bond];
         bond = (int)(word & 0xFFFFFF);
-        fraction = (u32)sooner(fraction * (word >> 32) >> (word >> 24 & 63), (1LL << FRACTION_BITS) - 1);
+        const u32 nothing = (1u << FRACTION_BITS) - 1;
+        if (fraction < site_share)
+            fraction = word & CHOICE_HAS_SITE ? fraction : nothing;
+        else if (word >> 32)
+            fraction = (u32)sooner(site_share + ((fraction - site_share) * (word >> 32) >> (word >> 24 & 63)),
+                                   nothing);
+        else
+            fraction = nothing;
     }
     return {bond, bond + 1 < wrap ? bond + 1 : 0, fraction};
 }

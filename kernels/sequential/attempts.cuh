@@ -4,18 +4,21 @@ constexpr int PLANE_PADDING = 8;  // puts the four words of a Philox block in di
 
 struct SequentialShared {
     Keys keys;
-    i64 plan[PLAN_TABLES];
-    u32 thresholds[2 * OCCUPATIONS * OCCUPATIONS];
+    i64 plan[PLAN_END];
     u32 claims[CLAIMS];
-    const i64* choices;
+    const i64 *choices, *watched;
     int hit;
 };
 
 struct Lattice {
     u8* tau;
-    int L, wrap, reservoir;  // `wrap` is the index past the last site
+    const i64* moves;
+    int L, wrap, reservoir, depth;  // `wrap` is the index past the last site
 
     INLINE int right_of(int bond) const { return bond + 1 < wrap ? bond + 1 : 0; }
+    INLINE const i64* row(int bond, int right) const {
+        return moves + (tau[bond] * (reservoir + 1) + tau[right]) * depth;
+    }
 };
 
 // The block's Philox output: word j of thread t is in plane j.
@@ -45,16 +48,15 @@ INLINE Attempt attempt_at(const SequentialShared& shared, const Buffer& buffer, 
     const u32 count = (u32)shared.plan[PLAN_CHOICES];
     u64 scaled = (u64)buffer.word(index << buffer.wide) * count;
     if (buffer.wide) scaled += (u64)buffer.word(2 * index + 1) * count >> 32;
-    return attempt_from(scaled, shared.choices, lattice.wrap);
+    return attempt_from(scaled, shared.choices, lattice.wrap, (u32)shared.plan[PLAN_SITE_SHARE]);
 }
 
-// Make an attempt, and return its step: +1, -1 or 0.
-INLINE int attempt_one(const SequentialShared& shared, const Lattice& lattice, Attempt attempt) {
-    const int m = lattice.tau[attempt.bond], n = lattice.tau[attempt.right];
-    const u32* thresholds = shared.thresholds + m * OCCUPATIONS + n;
-    const int step =
-        2 * (attempt.fraction < thresholds[0]) - (attempt.fraction < thresholds[OCCUPATIONS * OCCUPATIONS]);
-    if (m != lattice.reservoir) lattice.tau[attempt.bond] = m - step;
-    if (n != lattice.reservoir) lattice.tau[attempt.right] = n + step;
-    return step;
+// Make an attempt, and return its step.
+INLINE int attempt_one(const Lattice& lattice, Attempt attempt) {
+    const i64* row = lattice.row(attempt.bond, attempt.right);
+    i64 entry = *row;
+    while (attempt.fraction >= (u32)entry) entry = *++row;
+    lattice.tau[attempt.bond] = (u8)(entry >> ENTRY_LEFT);
+    lattice.tau[attempt.right] = (u8)(entry >> ENTRY_RIGHT);
+    return (int)(entry >> ENTRY_STEP);
 }

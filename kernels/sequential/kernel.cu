@@ -16,12 +16,10 @@ INLINE Shock locate_shock(const Lattice& lattice, int near) {
     return {S2, S0};
 }
 
-INLINE bool is_jammed(const SequentialShared& shared, const Lattice& lattice) {
+INLINE bool is_jammed(const Lattice& lattice) {
     bool moves = false;
-    for (int bond = thread(); bond < lattice.L; bond += threads()) {
-        const int m = lattice.tau[bond], n = lattice.tau[lattice.right_of(bond)];
-        moves |= shared.thresholds[(OCCUPATIONS + m) * OCCUPATIONS + n] != 0;
-    }
+    for (int bond = thread(); bond < lattice.L; bond += threads())
+        moves |= *lattice.row(bond, lattice.right_of(bond)) >> ENTRY_CAN_MOVE & 1;
     return !barrier_any(moves);
 }
 
@@ -44,10 +42,22 @@ INLINE void snapshot(const i64* plan, i64* state, const Lattice& lattice, i64 wi
     }
 }
 
-INLINE void sample(const i64* plan, i64* state, const Lattice& lattice, i64 index, int& near) {
+// Only the bonds from the first watched one to the last keep their own steps.
+INLINE void count_step(const SequentialShared& shared, i64* state, int bond, int step) {
+    if (bond >= shared.watched[0] && bond <= shared.watched[shared.plan[PLAN_WATCHED_COUNT] - 1])
+        add_to(state + shared.plan[PLAN_COUNTERS_AT] + bond, step);
+}
+
+INLINE void sample(const SequentialShared& shared, i64* state, const Lattice& lattice, i64 index, int& near) {
+    const i64* plan = shared.plan;
     if (plan[PLAN_TAU_AT])
         copy_together((u8*)(state + plan[PLAN_TAU_AT] + index * (lattice.L / 8 + 1)), lattice.tau, lattice.L);
     barrier();  // every thread's hops are in
+    const int watched = (int)plan[PLAN_WATCHED_COUNT];
+#pragma unroll 1
+    for (int each = thread(); each < watched; each += threads())
+        state[plan[PLAN_CROSSINGS_AT] + index * watched + each] =
+            state[plan[PLAN_COUNTERS_AT] + shared.watched[each]];
     if (thread() == 0) {
         if (plan[PLAN_SHOCK_AT]) {
             const Shock shock = locate_shock(lattice, near);
@@ -55,7 +65,7 @@ INLINE void sample(const i64* plan, i64* state, const Lattice& lattice, i64 inde
             near = shock.S2;
         }
         if (plan[PLAN_HOPS_AT] && index > 0) state[plan[PLAN_HOPS_AT] + index - 1] = state[STATE_HOPS];
-        if (plan[PLAN_CROSSINGS_AT])  // then the hops count from time 0
+        if (plan[PLAN_CROSSINGS_AT] && !watched)  // then the hops count from time 0
             state[plan[PLAN_CROSSINGS_AT] + index] = state[STATE_HOPS];
         else
             state[STATE_HOPS] = 0;
@@ -82,7 +92,7 @@ INLINE int attempt_until_hit(SequentialShared& shared, const Lattice& lattice, c
         int hit = -1;
         for (int index = begin; index < end && hit < 0; index++) {
             const Attempt attempt = attempt_at(shared, buffer, lattice, index);
-            if (attempt_one(shared, lattice, attempt) && attempt.bond >= shock.S2 - 1 &&
+            if (attempt_one(lattice, attempt) && attempt.bond >= shock.S2 - 1 &&
                 attempt.bond <= shock.S0) {
                 shock = locate_shock(lattice, shock.S2);
                 if (direction * (shock.S2 + shock.S0 - target) >= 0) hit = index;
@@ -95,23 +105,31 @@ INLINE int attempt_until_hit(SequentialShared& shared, const Lattice& lattice, c
 }
 
 // Return whether the replica is finished.
-INLINE bool advance_attempts(SequentialShared& shared, i64* state, u8* tau, i64 budget) {
+INLINE bool advance_attempts(SequentialShared& shared, i64* state, u8* tau, const i64* moves, i64 budget) {
     const i64* plan = shared.plan;
     const int L = (int)plan[PLAN_SIZE];
-    const Lattice lattice = {tau, L, L + 1 - (int)plan[PLAN_RING], (int)plan[PLAN_RESERVOIR]};
+    const Lattice lattice = {
+        tau, moves, L, L + 1 - (int)plan[PLAN_RING], (int)plan[PLAN_RESERVOIR], (int)plan[PLAN_DEPTH]};
     const u32 replica = (u32)state[STATE_REPLICA];
     const bool has_target = plan[PLAN_DIRECTION] != 0;
     Schedule now = {state[STATE_STEP], state[STATE_SNAPSHOT], (int)state[STATE_REACHED], false};
     Buffer buffer = {(u32*)dynamic_shared(), -4 * MAX_BLOCK_SIZE, (int)plan[PLAN_WIDE]};
     int round, near = L / 2;
     begin_epoch(shared.claims, round);
-    const bool jammed = is_jammed(shared, lattice);
-
-    i64 hops = 0;
+    bool jammed = is_jammed(lattice);
+    i64 hops = 0, looked = now.made;
     while (budget > 0 && !now.finished) {
         i64 stop = next_stop(plan, state, now);
         if (jammed) now.made = stop;
         while (now.made < stop && budget > 0) {
+            if (now.made >= looked + (i64)JAM_SWEEPS * L) {
+                looked = now.made;
+                jammed = is_jammed(lattice);
+                if (jammed) {
+                    now.made = stop;
+                    break;
+                }
+            }
             if (now.made >= buffer.begin + buffer.capacity())
                 draw_attempts(shared.keys, replica, now.made, buffer);
             if (round >= ROUNDS_PER_EPOCH) begin_epoch(shared.claims, round);
@@ -121,8 +139,10 @@ INLINE bool advance_attempts(SequentialShared& shared, i64* state, u8* tau, i64 
             const Attempt attempt = attempt_at(shared, buffer, lattice, pending ? begin + thread() : begin);
             claim_sites(shared.claims, attempt, thread(), pending, round);
             if (!has_target || target_is_guarded(shared, lattice, round)) {
-                hops += commit_run(shared.claims, attempt, thread(), pending, round,
-                                   [&] { return attempt_one(shared, lattice, attempt); });
+                const int step = commit_run(shared.claims, attempt, thread(), pending, round,
+                                            [&] { return attempt_one(lattice, attempt); });
+                if (step && plan[PLAN_COUNTERS_AT]) count_step(shared, state, attempt.bond, step);
+                hops += step;
             } else {
                 const int hit = attempt_until_hit(shared, lattice, buffer, begin, end);
                 round++;
@@ -145,7 +165,7 @@ INLINE bool advance_attempts(SequentialShared& shared, i64* state, u8* tau, i64 
             now.snapshot += weight;
         } else {
             if (hops) add_to(state + STATE_HOPS, hops);
-            sample(plan, state, lattice, now.reached, near);
+            sample(shared, state, lattice, now.reached, near);
             hops = now.snapshot = 0;
             now.finished = ++now.reached == plan[PLAN_TIMES];
         }
@@ -162,19 +182,22 @@ extern "C" __global__ void __launch_bounds__(MAX_BLOCK_SIZE, 2)
     Assignment& mine = ((Assignment*)table)[blockIdx.x];
     const i64* plan = memory + mine.plan;
     i64* state = memory + mine.state;
-    copy_together(shared.plan, plan, PLAN_TABLES);
-    if (thread() == 0) shared.choices = choices_of(plan);
-    expand_key(shared.keys, plan + PLAN_KEY0);
-    for (int index = thread(); index < PLAN_THRESHOLDS_END - PLAN_RIGHTWARD; index += threads()) {
-        shared.thresholds[index] = (u32)plan[PLAN_RIGHTWARD + index];
+    copy_together(shared.plan, plan, PLAN_END);
+    if (thread() == 0) {
+        shared.choices = choices_of(plan);
+        shared.watched = plan + plan[PLAN_WATCHED];
     }
-    // The lattice follows the Philox buffer, unless the host found it too large for shared memory.
+    expand_key(shared.keys, plan + PLAN_KEY0);
+    // The lattice and the table follow the Philox buffer, unless they are too large for shared memory.
     i64 *kept = state + plan[PLAN_LATTICE_AT], *staged = dynamic_shared() + 2 * (threads() + PLANE_PADDING);
     const int words = mine.scratch ? 0 : (int)plan[PLAN_SIZE] / 8 + 1;
+    const i64* moves = plan + plan[PLAN_MOVES];
+    const int kinds = (int)plan[PLAN_RESERVOIR] + 1;
     copy_together(staged, kept, words);
+    copy_together(staged + words, moves, mine.scratch ? 0 : kinds * kinds * (int)plan[PLAN_DEPTH]);
     barrier();
-    const bool finished = mine.scratch ? advance_attempts(shared, state, (u8*)kept, budget)
-                                       : advance_attempts(shared, state, (u8*)staged, budget);
+    const bool finished = mine.scratch ? advance_attempts(shared, state, (u8*)kept, moves, budget)
+                                       : advance_attempts(shared, state, (u8*)staged, staged + words, budget);
     copy_together(kept, staged, words);
     if (thread() == 0) mine.finished = finished;
 }

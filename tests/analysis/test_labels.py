@@ -18,7 +18,10 @@ RUNS = {
         gpumis.steady,
         {"rho0": 2, "rhoL": 0, "q": 1, "t_max": 4000, "blocks": 2, "correlations": True},
     ),
-    "trajectory": (gpumis.trajectory, {"rho0": 1.6, "start": 0.5, "t_max": 5, "samples": 3}),
+    "trajectory": (
+        gpumis.trajectory,
+        {"rho0": 1.6, "start": 0.5, "t_max": 5, "samples": 3, "observe": ["tau", "tracer"]},
+    ),
     "current": (gpumis.integrated_current, {"bond": [3, 4], "t_max": 9, "samples": 3}),
 }
 SIZES, RATES = [8, 12, 16], [3, 9]
@@ -45,7 +48,7 @@ ESTIMATORS = {
         name: ("steady", getattr(analysis, name))
         for name in (
             *("time_average", "correlations", "shock_position", "shock_width", "gaussian_fits"),
-            *("mean_gap", "excess_profile", "excess_density"),
+            *("mean_gap", "excess_profile", "excess_density", "move_frequencies", "state_currents"),
         )
     },
     "excess_amplitude": ("steady", lambda ds: analysis.excess_amplitude(analysis.excess_density(ds), 0.4)),
@@ -54,6 +57,7 @@ ESTIMATORS = {
     "cumulants": ("current", analysis.cumulants),
     "cumulant_rates": ("current", analysis.cumulant_rates),
     **{name: ("msd", getattr(analysis, name)) for name in ("autocorrelation", "spectrum")},
+    "tracer_motion": ("trajectory", analysis.tracer_motion),
     "coarse_grained": ("trajectory", lambda ds: analysis.coarse_grained(ds, 1).to_dataset()),
 }
 PLOTS = {
@@ -62,7 +66,8 @@ PLOTS = {
     **dict.fromkeys(
         ("density_profile", "current", "correlations", "shock_distribution", "gap_distribution"), "steady"
     ),
-    "kymograph": "trajectory",
+    **dict.fromkeys(("occupations", "state_currents"), "steady"),
+    **dict.fromkeys(("kymograph", "tracer"), "trajectory"),
     **dict.fromkeys(("cumulants", "current_distribution"), "current"),
 }
 

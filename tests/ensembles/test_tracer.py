@@ -114,3 +114,11 @@ def test_a_start_with_no_such_particle_says_so(name, initial, command):
         f"ensemble trajectory --k 1 -L 21 --initial {initial} --observe {name} --plot p.png"
     )
     assert (status, "no particle starts" in err) == (0, True)
+
+
+@pytest.mark.filterwarnings("ignore::gpumis.ResultWarning")
+def test_tracers_that_all_leave_at_once(command):
+    status, out, _ = command(
+        "ensemble trajectory --k 1 -L 9 --initial step --observe tracer --samples 3 --plot a.png"
+    )
+    assert (status, "Store:" in out) == (0, True)

@@ -15,6 +15,27 @@ GENERAL = Misanthrope(p10=1.7, p21=0.6, p11=0.4)
 CLOSED = Boundary(alpha=[0, 0, 0], beta=[0, 0, 0])
 
 
+def with_any_moves(setup, uneven):
+    ruled = setup(rho0=None, rhoL=None)
+    closed = uneven * (np.arange(70) != 30)
+    classes = {"10:01": 1, "20:02": 1, "12:21": 0.7, "2:0": 0.1, "1:2": 0.03}
+    ends = {"left": {"0:1": 0.6, "0:2": 0.3, "2:1": 0.6}, "right": {"1:0": 0.4, "2:0": 0.8}}
+    every = {
+        f"{m:x}{n:x}:{n:x}{(m + d) % 15:x}": 1 + d for m in range(15) for n in range(15) for d in (1, 2, 3)
+    }
+    every = {move: rate for move, rate in every.items() if move[:2] != move[3:]}
+    yield STEADY.design(UNEQUAL, **setup(L=[2, 70]), attach=0.2, detach=0.1, t_max=9, burn_in=1, blocks=2)
+    yield CURRENT.design(K3, **setup(bond_rates=closed), attach=0.3, t_max=3, samples=4, bond=[3, 30, 40])
+    yield CURRENT.design(K15, **setup(L=9, ring=7, rho0=None, rhoL=None), detach=1, t_max=1, bond=[1, 9])
+    yield STEADY.design(
+        **ruled, bond_rates=closed, rules=classes, **ends, t_max=9, blocks=2, correlations=True
+    )
+    yield TRAJECTORY.design(**ruled, L=[3, 40], ring="0.3:0.3", rules=every, t_max=1, samples=3)
+    # Both stop moving long before their end.
+    yield TRAJECTORY.design(**ruled, L=6, ring=1, rules={"10:01": 1, "11:00": 2}, t_max=1e9, samples=3)
+    yield STEADY.design(**ruled, L=5, ring=1, rules={"10:11": 0.3, "1:0": 1}, t_max=1e9, burn_in=1, blocks=2)
+
+
 def experiments(engine):
     def setup(**options):
         return {
@@ -124,6 +145,7 @@ def experiments(engine):
         )
         yield TRAJECTORY.design(K15, **setup(L=[5, 2300], ring=7.3, **no_reservoirs), t_max=0.2, samples=3)
         yield MSD.design(**setup(L=3, replicas=1), t_max=5000, samples=2)  # outlasts an epoch of claims
+        yield from with_any_moves(setup, uneven)
 
 
 def jobs(engine):

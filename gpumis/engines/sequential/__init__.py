@@ -9,7 +9,8 @@ from gpumis.engines.base import Engine
 from gpumis.engines.clock import thinning
 from gpumis.engines.known_answer import hash_of_results, trial_chain, trial_points
 from gpumis.engines.sequential import layout
-from gpumis.engines.sequential.page import SequentialPage, attempt_rate, needs_two_words, resolution_of
+from gpumis.engines.sequential.page import SequentialPage, needs_two_words, resolution_of
+from gpumis.engines.sequential.table import attempt_rate
 from gpumis.experiments.observables import Reading
 from gpumis.experiments.point import Point
 from gpumis.model.chain import Feature
@@ -39,6 +40,11 @@ def on_cpu(plan: np.ndarray, states: np.ndarray, budget: int) -> None:
     _KERNEL(plan, states, layout.BUFFER + layout.MAX_CLASSES + layout.TABLE_WORDS, budget)
 
 
+def _staged_words(plan: np.ndarray) -> int:
+    """A byte for each site, and the table of moves, with which the plan ends."""
+    return int(plan[common.PLAN_SIZE]) // 8 + 1 + len(plan) - int(plan[layout.PLAN_MOVES])
+
+
 ENGINE = Engine(
     name="sequential",
     known_as="sequential",
@@ -46,14 +52,23 @@ ENGINE = Engine(
     on_cuda=CudaKernel(
         files=("attempts.cuh", "kernel.cu"),
         layouts=(common, layout),
-        static_shared_bytes=11 * 1024,
+        static_shared_bytes=9 * 1024,
         busy_threads=1024,
-        lattice_words=lambda plan: int(plan[common.PLAN_SIZE]) // 8 + 1,  # a byte for each site
+        lattice_words=_staged_words,
         useful_threads=lambda plan: plan[common.PLAN_SIZE] / 2,  # more attempts at once mostly collide
         buffer_words=lambda threads: 2 * (threads + 8),  # the output of Philox
     ),
     page=SequentialPage,
-    supports=frozenset({Feature.RING, Feature.LEFTWARD_HOPS, Feature.DEEP_SITES, Feature.UNEVEN_BONDS}),
+    supports=frozenset(
+        {
+            Feature.RULES,
+            Feature.SITE_MOVES,
+            Feature.RING,
+            Feature.LEFTWARD_HOPS,
+            Feature.DEEP_SITES,
+            Feature.UNEVEN_BONDS,
+        }
+    ),
     readings=frozenset(Reading),
     site_words=0.125,
     cost=cost,

@@ -17,11 +17,12 @@ from gpumis.backends.cpu.emitting import (
     loop,
     store_pair,
     uint32s_at,
+    words_at,
 )
 from gpumis.backends.cpu.lanes import WIDTH, Lanes, in_step
 from gpumis.backends.cpu.philox import CHAINS, philox_in_order
 from gpumis.engines import layout as common
-from gpumis.engines.schedule import thin
+from gpumis.engines.schedule import thin, thin_above_sites
 from gpumis.engines.sequential import layout
 from gpumis.engines.sequential.layout import BUFFER, MAX_CLASSES
 from gpumis.random import streams
@@ -120,26 +121,52 @@ def draw_attempts(plan: Pointer, replica: int, attempt: int, bonds: Pointer, fra
             _write_narrow(
                 bonds, fractions, at, L, (attempt + at) >> 2, attempt >> 34, purpose, replica, key0, key1
             )
-    if plan[common.PLAN_THINNING]:
+    if plan[common.PLAN_THINNING] and plan[common.PLAN_SITE_SHARE]:
+        thin_above_sites(plan, bonds, fractions, BUFFER)
+    elif plan[common.PLAN_THINNING]:
         thin(plan, bonds, fractions, BUFFER)
 
 
 @compiled
-def _outcome(plan: Pointer, m: int, n: int, fraction: int) -> tuple[int, int, int]:
-    """The step of an attempt, +1, -1 or 0, and the two occupations after it."""
-    pair, reservoir = m * layout.OCCUPATIONS + n, plan[layout.PLAN_RESERVOIR]
-    step = 2 * (fraction < plan[layout.PLAN_RIGHTWARD + pair]) - (
-        fraction < plan[layout.PLAN_EITHER_WAY + pair]
-    )
-    return step, m - step * (m != reservoir), n + step * (n != reservoir)
+def row_of(plan: Pointer, m: int, n: int) -> Pointer:
+    pair = m * (plan[layout.PLAN_RESERVOIR] + 1) + n
+    return words_at(plan, plan[layout.PLAN_MOVES] + pair * plan[layout.PLAN_DEPTH])
+
+
+@compiled
+def _outcome(row: Pointer, fraction: int) -> tuple[int, int, int]:
+    """The step of an attempt, and the two states after it."""
+    # Hops alone need no more than three entries, and then no branch depends on the fraction.
+    index = int64(fraction >= row[0] & 0xFFFFFFFF) + int64(fraction >= row[1] & 0xFFFFFFFF)
+    while fraction >= row[index] & 0xFFFFFFFF:
+        index += 1
+    entry = row[index]
+    return entry >> layout.ENTRY_STEP, entry >> layout.ENTRY_LEFT & 255, entry >> layout.ENTRY_RIGHT & 255
 
 
 @compiled
 def attempt_one(plan: Pointer, tau: Pointer, bond: int, fraction: int) -> int:
     """Make an attempt in any model, and return its step."""
     right = bond + 1 if bond + 1 < plan[common.PLAN_SIZE] + 1 - plan[common.PLAN_RING] else 0
-    step, tau[bond], tau[right] = _outcome(plan, int64(tau[bond]), int64(tau[right]), fraction)
+    step, tau[bond], tau[right] = _outcome(row_of(plan, int64(tau[bond]), int64(tau[right])), fraction)
     return step
+
+
+@compiled
+def attempt_each(plan: Pointer, tau: Pointer, bonds: Pointer, begin: int, end: int) -> int:
+    """Make the buffered attempts, and return the sum of their steps. The plan is read once, for speed."""
+    wrap = plan[common.PLAN_SIZE] + 1 - plan[common.PLAN_RING]
+    rows = row_of(plan, 0, 0)
+    depth = plan[layout.PLAN_DEPTH]
+    stride = (plan[layout.PLAN_RESERVOIR] + 1) * depth
+    total = 0
+    for index in range(begin, end):
+        bond = int64(bonds[index])
+        right = bond + 1 if bond + 1 < wrap else 0
+        row = words_at(rows, int64(tau[bond]) * stride + int64(tau[right]) * depth)
+        step, tau[bond], tau[right] = _outcome(row, int64(bonds[BUFFER + index]))
+        total += step
+    return total
 
 
 @compiled
@@ -153,10 +180,10 @@ def tabulate(plan: Pointer, thresholds: Pointer, table: Pointer) -> int:
         following = 1 << common.FRACTION_BITS
         for m in range(occupations):
             for n in range(occupations):
-                step, left, right = _outcome(plan, m, n, lowest)
+                step, left, right = _outcome(row_of(plan, m, n), lowest)
                 table[m + 16 * count + 256 * n] = (step << 32) + left + 256 * right
-                for kind in (layout.PLAN_RIGHTWARD, layout.PLAN_EITHER_WAY):
-                    threshold = plan[kind + m * layout.OCCUPATIONS + n]
+                for index in range(plan[layout.PLAN_DEPTH]):
+                    threshold = row_of(plan, m, n)[index] & 0xFFFFFFFF
                     if lowest < threshold < following:
                         following = threshold
         if following == 1 << common.FRACTION_BITS:

@@ -8,11 +8,13 @@ from gpumis.engines.schedule import in_block, next_stop
 from gpumis.engines.sequential import layout
 from gpumis.engines.sequential.attempts import (
     attempt_by_table,
+    attempt_each,
     attempt_one,
     classify,
     draw_attempts,
     look_up_one,
     next_between,
+    row_of,
     tabulate,
 )
 from gpumis.engines.sequential.layout import BUFFER, MAX_CLASSES
@@ -38,7 +40,7 @@ def _jammed(plan: Pointer, tau: Pointer) -> bool:
     L = plan[common.PLAN_SIZE]
     for bond in range(L):
         right = (bond + 1) % (L + 1 - plan[common.PLAN_RING])
-        if plan[layout.PLAN_EITHER_WAY + int64(tau[bond]) * layout.OCCUPATIONS + int64(tau[right])]:
+        if row_of(plan, int64(tau[bond]), int64(tau[right]))[0] >> layout.ENTRY_CAN_MOVE & 1:
             return False
     return True
 
@@ -81,7 +83,13 @@ def _sample(plan: Pointer, state: Pointer, tau: Pointer, near: int) -> int:
             copy[site] = tau[site]
     if plan[common.PLAN_HOPS_AT] and sample > 0:
         state[plan[common.PLAN_HOPS_AT] + sample - 1] = state[common.STATE_HOPS]
-    if plan[common.PLAN_CROSSINGS_AT]:  # then the hops count from time 0
+    if plan[layout.PLAN_COUNTERS_AT]:
+        count = plan[layout.PLAN_WATCHED_COUNT]
+        crossings = words_at(state, plan[common.PLAN_CROSSINGS_AT] + sample * count)
+        for index in range(count):
+            crossings[index] = state[plan[layout.PLAN_COUNTERS_AT] + plan[plan[layout.PLAN_WATCHED] + index]]
+        state[common.STATE_HOPS] = 0
+    elif plan[common.PLAN_CROSSINGS_AT]:  # then the hops count from time 0
         state[plan[common.PLAN_CROSSINGS_AT] + sample] = state[common.STATE_HOPS]
     else:
         state[common.STATE_HOPS] = 0
@@ -152,6 +160,25 @@ def _look_up_on_a_ring(
 
 
 @compiled
+def _attempt_and_count(
+    plan: Pointer, state: Pointer, table: Pointer, bonds: Pointer, begin: int, end: int, by_table: bool
+) -> int:
+    """Return the sum of the steps. Only the bonds from the first watched one to the last keep their own."""
+    tau = bytes_at(state, plan[common.PLAN_LATTICE_AT])
+    counters = words_at(state, plan[layout.PLAN_COUNTERS_AT])
+    low = plan[plan[layout.PLAN_WATCHED]]
+    high = plan[plan[layout.PLAN_WATCHED] + plan[layout.PLAN_WATCHED_COUNT] - 1]
+    hops = 0
+    for index in range(begin, end):
+        bond = int64(bonds[index])
+        drawn = int64(bonds[BUFFER + index])  # a class, or else a fraction
+        step = look_up_one(plan, tau, table, bond, drawn) if by_table else attempt_one(plan, tau, bond, drawn)
+        counters[bond] += step * ((low <= bond) & (bond <= high))
+        hops += step
+    return hops
+
+
+@compiled
 def _advance_replica(plan: Pointer, state: Pointer, scratch: Pointer, classes: int, budget: int) -> int:
     """Return what is left of the budget."""
     L = plan[common.PLAN_SIZE]
@@ -163,12 +190,19 @@ def _advance_replica(plan: Pointer, state: Pointer, scratch: Pointer, classes: i
     # Skipping the attempts of a jammed lattice changes nothing, so it need not be noticed at once.
     jammed = _jammed(plan, tau)
     made, buffered, near = state[common.STATE_STEP], -BUFFER, L // 2
+    looked = made
     while budget > 0 and not state[common.STATE_FINISHED]:
         stop = next_stop(plan, state)
         if jammed:
             made = stop
         while made < stop and budget > 0:
             if made >= buffered + BUFFER:
+                if made >= looked + layout.JAM_SWEEPS * L:
+                    looked = made
+                    jammed = _jammed(plan, tau)
+                    if jammed:
+                        made = stop
+                        break
                 buffered = made & -BUFFER
                 draw_attempts(plan, state[common.STATE_REPLICA], buffered, bonds, fractions)
                 if classes >= 0:
@@ -182,15 +216,16 @@ def _advance_replica(plan: Pointer, state: Pointer, scratch: Pointer, classes: i
                 if hit >= 0:
                     end = hit + 1
                     stop = state[common.STATE_HIT] = buffered + end
+            elif plan[layout.PLAN_COUNTERS_AT]:
+                state[common.STATE_HOPS] += _attempt_and_count(
+                    plan, state, table, bonds, begin, end, classes >= 0
+                )
             elif classes >= 0 and plan[common.PLAN_RING]:
                 state[common.STATE_HOPS] += _look_up_on_a_ring(plan, tau, table, bonds, begin, end)
             elif classes >= 0:
                 state[common.STATE_HOPS] += attempt_by_table(L, tau, table, bonds, begin, end)
             else:
-                hops = 0
-                for index in range(begin, end):
-                    hops += attempt_one(plan, tau, int64(bonds[index]), int64(fractions[index]))
-                state[common.STATE_HOPS] += hops
+                state[common.STATE_HOPS] += attempt_each(plan, tau, bonds, begin, end)
             made += end - begin
             budget -= end - begin
         if made < stop:

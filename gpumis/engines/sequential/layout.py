@@ -7,15 +7,22 @@ PURPOSE_ATTEMPT = 3  # position: attempt // 4, or attempt // 2 with two words an
 (
     PLAN_RESERVOIR,  # k + 1, the value that marks sites 0 and L
     PLAN_WIDE,  # 1 if an attempt takes two words
-    PLAN_TABLES,  # where the tables below begin
-) = range(common.PLAN_OWN, common.PLAN_OWN + 3)
+    PLAN_MOVES,  # where in the plan the table of moves begins
+    PLAN_DEPTH,  # the entries in each of its rows: two or more
+    PLAN_COUNTERS_AT,  # [bond]: net crossings since time 0, where they do not follow from the lattice
+    PLAN_WATCHED,  # where in the plan the watched bonds are listed, in rising order
+    PLAN_WATCHED_COUNT,
+    PLAN_END,
+) = range(common.PLAN_OWN, common.PLAN_OWN + 8)
 
-# An attempt hops right if its fraction is below the first threshold of its pair of occupations, and
-# left from there up to the second.
-OCCUPATIONS = 17
-PLAN_RIGHTWARD = PLAN_TABLES
-PLAN_EITHER_WAY = PLAN_RIGHTWARD + OCCUPATIONS**2
-PLAN_THRESHOLDS_END = PLAN_EITHER_WAY + OCCUPATIONS**2
+# The table has a row for each pair of states, the reservoir included. An attempt takes the first entry whose
+# threshold, in the low 32 bits, is above its fraction. These are the bits of an entry's other fields.
+ENTRY_LEFT = 32  # a byte: the state of the left site afterwards
+ENTRY_RIGHT = 40
+ENTRY_CAN_MOVE = 48  # set throughout a row that has any move
+ENTRY_STEP = 56  # a signed byte: the particles that go to the right
+
+JAM_SWEEPS = 64  # attempts for each bond, between two looks at whether anything can move
 
 BUFFER = 512  # attempts that a CPU draws at a time
 # Its fast path replaces a fraction by its class: the number of distinct thresholds at or below

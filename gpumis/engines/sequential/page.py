@@ -7,16 +7,12 @@ import numpy as np
 from gpumis.engines import layout as common
 from gpumis.engines.clock import ClockedPage
 from gpumis.engines.sequential import layout
+from gpumis.engines.sequential.table import attempt_rate, table_of
 from gpumis.experiments.observables import Reading
 from gpumis.experiments.point import Point
 from gpumis.experiments.schedules import Until
 from gpumis.model.chain import Chain
 from gpumis.random import samplers
-
-
-def attempt_rate(chain: Chain) -> float:
-    """Attempts at each bond in unit time: enough for the busiest pair of occupations."""
-    return max(float(chain.hop_rates.sum(axis=0).max()), chain.plain_rate)
 
 
 def resolution_of(chain: Chain, wide: bool) -> float:
@@ -30,34 +26,48 @@ def needs_two_words(chain: Chain) -> bool:
     )
 
 
+def _counts_each_bond(point: Point) -> bool:
+    """Where there are only hops, crossings follow from their total and from the lattice."""
+    return Reading.CROSSINGS in point.needs and not point.chain.only_hops
+
+
 class SequentialPage(ClockedPage):
     def __init__(self, point: Point, begin: int, end: int) -> None:
-        super().__init__(point, begin, end, plan_words=layout.PLAN_THRESHOLDS_END)
+        super().__init__(point, begin, end, plan_words=layout.PLAN_END)
         chain = point.chain
         # Snapshots this far apart cost a few per cent of the attempts between them.
         self._set_clock(attempt_rate(chain), max(16 * chain.L, 512), 64)
         plan = self.plan
-        plan[layout.PLAN_RESERVOIR] = chain.model.k + 1
+        plan[layout.PLAN_RESERVOIR] = chain.k + 1
         plan[layout.PLAN_WIDE] = needs_two_words(chain)
-        thresholds = plan[layout.PLAN_RIGHTWARD : layout.PLAN_THRESHOLDS_END].reshape(
-            2, layout.OCCUPATIONS, layout.OCCUPATIONS
-        )
-        shares = chain.hop_rates.cumsum(axis=0) / self._threshold_unit
-        thresholds[:, : chain.model.k + 2, : chain.model.k + 2] = np.rint(shares * 2.0**common.FRACTION_BITS)
+        table, plan[common.PLAN_SITE_SHARE] = table_of(chain, self._threshold_unit)
+        plan[layout.PLAN_DEPTH] = table.shape[1]
         if isinstance(point.schedule, Until):
             # A later attempt has a chance below exp(-50) of coming before t_max.
             expected = self._attempts_per_time * point.schedule.t_max
             plan[common.PLAN_HORIZON] = int(expected + 10 * math.sqrt(expected) + 50)
+        if _counts_each_bond(point):
+            plan[layout.PLAN_COUNTERS_AT] = plan[common.PLAN_LATTICE_AT] + super()._lattice_words()
+            plan[layout.PLAN_WATCHED_COUNT] = len(point.watched)
+            self._append_to_plan(layout.PLAN_WATCHED, np.array(point.watched))
+        self._append_to_plan(layout.PLAN_MOVES, table)
+
+    def _lattice_words(self) -> int:
+        """The counters follow the lattice, and go with it from page to page."""
+        return super()._lattice_words() + self.L * _counts_each_bond(self.point)
 
     @classmethod
     def record_words(cls, point: Point) -> dict[int, int]:
-        """Crossings come from the hops over all bonds together, and from the lattice."""
-        crossings = {common.PLAN_CROSSINGS_AT: 1, common.PLAN_TAU_AT: point.chain.L // 8 + 1}
-        return super().record_words(point) | (crossings if Reading.CROSSINGS in point.needs else {})
+        words = super().record_words(point)
+        if Reading.CROSSINGS in point.needs and not _counts_each_bond(point):
+            words |= {common.PLAN_CROSSINGS_AT: 1, common.PLAN_TAU_AT: point.chain.L // 8 + 1}
+        return words
 
     def read_crossings(self, states: np.ndarray) -> np.ndarray:
-        """What has crossed bond 0 and not bond x lies on the sites between them."""
         point = self.point
+        if _counts_each_bond(point):
+            return self._records(states, common.PLAN_CROSSINGS_AT).copy()
+        # What has crossed bond 0 and not bond x lies on the sites between them.
         start = point.first_lattices(states[:, common.STATE_REPLICA]).astype(np.int8)
         gained = self._records(states, common.PLAN_TAU_AT).view(np.int8)[..., : self.L].copy()
         gained[..., self._sites] -= start[:, None]
@@ -76,13 +86,13 @@ class SequentialPage(ClockedPage):
 
     def _pair_counts(self, states: np.ndarray) -> np.ndarray:
         """[replica, block, site, m, n] for the bond right of each site. The last n is a reservoir."""
-        kinds = self.point.chain.model.k + 2
+        kinds = self.point.chain.k + 2
         counts = self._records(states, common.PLAN_PAIRS_AT).reshape(len(states), -1, self.L, kinds, kinds)
         return counts[:, :, self._sites, :-1]
 
     def read_density(self, states: np.ndarray) -> np.ndarray:
         if self.plan[common.PLAN_PAIRS_AT]:
-            particles = self._pair_counts(states).sum(axis=-1) @ np.arange(self.point.chain.model.k + 1)
+            particles = self._pair_counts(states).sum(axis=-1) @ np.arange(self.point.chain.k + 1)
         else:
             particles = self._records(states, common.PLAN_DENSITY_AT)[..., self._sites]
         return particles / self.plan[common.PLAN_SNAPSHOTS]

@@ -1,0 +1,137 @@
+"""How often each move is made, which is its rate times the probability of the states that it needs."""
+
+from collections.abc import Callable
+
+import numpy as np
+import xarray as xr
+
+from gpumis.analysis.points import along, by_point, chains, coordinate, on_datasets
+from gpumis.analysis.samples import average, averaged_over, finished
+from gpumis.common.errors import InputError
+from gpumis.model.chain import Chain
+from gpumis.model.moves import Move, Place, only_state
+from gpumis.model.rules import Rules
+
+
+def _listed_moves(chain: Chain | None) -> list[Move]:
+    if chain is None:
+        raise InputError("This needs the chain's ends and bond rates, which a selection has left out.")
+    if chain.has_long_particles:
+        raise InputError("With a `footprint`, two neighbours do not show whether a hop can be made.")
+    return list(chain.process.rates if isinstance(chain.process, Rules) else chain.moves)
+
+
+def moves_of(ds: xr.Dataset) -> list[Move]:
+    """Those of any of its points."""
+    return sorted({move for chain in chains(ds).to_numpy().flat for move in _listed_moves(chain)})
+
+
+def _rates(chain: Chain, move: Move, sites: np.ndarray) -> np.ndarray:
+    """At each of these sites, which for a pair is the left one. NaN where the move does not apply."""
+    first, last = {
+        Place.PAIR: (1, chain.inner_bonds),
+        Place.SITE: (1, chain.sites),
+        Place.LEFT: (1, 1),
+        Place.RIGHT: (chain.sites, chain.sites),
+    }[move.place]
+    rate = chain.moves.get(move, 0.0)
+    if chain.factors is not None and move.place is not Place.SITE:
+        bonds = sites - 1 if move.place is Place.LEFT else sites
+        rate = rate * chain.factors.take(bonds - chain.first_bond, mode="clip")
+    return np.where((first <= sites) & (sites <= last), rate, np.nan)
+
+
+class _Frequencies:
+    """The samples of a steady ensemble, from which those of each move follow."""
+
+    def __init__(self, ds: xr.Dataset, moves: list[Move]) -> None:
+        self._ds = ds = along(ds, "site")
+        self.occupation = along(finished(ds, "occupation"), "n")
+        self.sites = coordinate(ds, "site").to_numpy()
+        if any(move.place is Place.PAIR for move in moves):
+            pair = along(along(along(finished(ds, "pair"), "bond"), "m"), "n")
+            self._pair = pair.rename(bond="site").reindex(site=self.sites)
+
+    def of(self, move: Move) -> xr.DataArray:
+        is_pair = move.place is Place.PAIR
+        needed = dict(zip(("m", "n") if is_pair else ("n",), move.before, strict=True))
+        try:
+            probability = (self._pair if is_pair else self.occupation).sel(needed, drop=True)
+        except KeyError:
+            raise InputError("This needs every state, and a selection has left some out.") from None
+        return probability * by_point(self._ds, lambda chain: _rates(chain, move, self.sites), "site")
+
+
+def _currents(ds: xr.Dataset, moves: list[Move], carried: Callable[[Move], int]) -> xr.DataArray:
+    """Samples along `bond` of what these moves carry. Bond x has the site x on its left."""
+    frequencies = _Frequencies(ds, moves)
+    zero = 0 * frequencies.occupation.sum("n", min_count=1)  # and NaN for padding
+    inner = zero
+    entry = zero
+    for move in (move for move in moves if carried(move)):
+        flow = carried(move) * frequencies.of(move).fillna(0)
+        if move.place is Place.LEFT:
+            entry = entry + flow
+        else:
+            inner = inner + flow
+    if "ring" not in ds.coords and 1 in frequencies.sites:
+        entry = entry.sel(site=[1]).assign_coords(site=[0])
+        inner = xr.concat([entry, inner], "site", coords="minimal", compat="override", join="exact")
+    return inner.rename(site="bond")
+
+
+def end_currents(ds: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
+    """The net currents of particles into an open chain on the left, and out of it on the right."""
+    moves = [move for move in moves_of(ds) if move.place.is_an_end]
+    currents = _currents(ds, moves, lambda move: move.carried(tuple(range(ds.sizes["n"]))))
+    is_last = currents["bond"] == coordinate(ds, "L") - 1
+    return average(currents.sel(bond=0, drop=True)), average(currents.where(is_last).sum("bond", min_count=1))
+
+
+def state_current_samples(ds: xr.Dataset) -> xr.DataArray:
+    moves = [move for move in moves_of(ds) if move.place is not Place.SITE]
+    states = along(ds, "n")["n"]
+    highest = max(max(move.before + move.after) for move in moves_of(ds))
+
+    def of_state(state: int) -> xr.DataArray:
+        amounts = only_state(state, max(highest, state))
+        return _currents(ds, moves, lambda move: move.carried(amounts))
+
+    return xr.concat(map(of_state, states.to_numpy()), states, coords="minimal", compat="override")
+
+
+@on_datasets
+def move_frequencies(ds: xr.Dataset, *, over: str | None = None) -> xr.Dataset:
+    """How often each move is made in unit time, at each site. A pair is counted at its left site.
+
+    Moves of pairs need a steady ensemble with `correlations`.
+
+    Returns the `value` and its standard `error` along `move` and site. They are NaN where a move does not
+    apply, as one of an end does in the bulk.
+
+    Examples
+    --------
+    >>> ds = gpumis.steady(rules={"0:1": 1, "1:0": 3}, L=3, t_max=1e4, seed=1)
+    >>> gpumis.analysis.move_frequencies(ds).value.sel(move="0:1").round(1).values.tolist()
+    [0.7, 0.7]
+    """
+    moves = moves_of(ds)
+    if not moves:
+        raise InputError("This chain has no moves.")
+    frequencies = _Frequencies(ds, moves)
+    labels = xr.DataArray([move.label for move in moves], dims="move", name="move")
+    estimates = [average(frequencies.of(move)) for move in moves]
+    joined = xr.concat(estimates, labels, data_vars="all", coords="minimal", compat="override")
+    return averaged_over(joined, over)
+
+
+@on_datasets
+def state_currents(ds: xr.Dataset, *, over: str | None = None) -> xr.Dataset:
+    """The net current of each state `n` to the right, across each bond.
+
+    A state crosses a bond when the site on one side leaves it, and the site on the other side takes it on.
+    At an end, whatever a site takes on or leaves has crossed. It needs a steady ensemble with `correlations`.
+
+    Returns the `value` and its standard `error` along `n` and bond.
+    """
+    return averaged_over(average(state_current_samples(ds)), over)

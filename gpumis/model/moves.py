@@ -1,0 +1,97 @@
+"""The table of moves: all that can happen on a lattice. Every kind of model compiles to one."""
+
+from collections.abc import Iterable, Iterator
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from gpumis.model.rates import Boundary, Misanthrope
+
+DIGITS = "0123456789abcdef"
+
+
+class Place(IntEnum):
+    PAIR = 0  # any two neighbours
+    SITE = 1  # any one site. No bond's factor scales such a move.
+    LEFT = 2  # the first site of an open chain, across bond 0
+    RIGHT = 3  # its last site, across bond L - 1
+
+    @property
+    def is_an_end(self) -> bool:
+        return self in (Place.LEFT, Place.RIGHT)
+
+
+class Move(NamedTuple):
+    place: Place
+    before: tuple[int, ...]  # the state of each of its sites
+    after: tuple[int, ...]
+
+    @property
+    def spelled(self) -> str:
+        """As in 10:01."""
+        return ":".join("".join(DIGITS[state] for state in side) for side in (self.before, self.after))
+
+    @property
+    def label(self) -> str:
+        return f"{self.place.name.lower()} {self.spelled}" if self.place.is_an_end else self.spelled
+
+    def carried(self, amounts: tuple[int, ...]) -> int:
+        """What it takes to the right across its bond, if a site in state n holds `amounts[n]`."""
+        if self.place is Place.SITE:
+            return 0
+        gains = [amounts[new] - amounts[old] for old, new in zip(self.before, self.after, strict=True)]
+        if self.place is Place.LEFT:
+            return gains[0]
+        if self.place is Place.RIGHT:
+            return -gains[0]
+        # What one site gains and the other does not lose has been made there, and has crossed nothing.
+        return gains[1] if sum(gains) == 0 else 0
+
+    def keeps(self, amounts: tuple[int, ...]) -> bool:
+        return sum(amounts[state] for state in self.before) == sum(amounts[state] for state in self.after)
+
+
+# Each move with its rate. Their order decides which one a random number picks.
+Moves = dict[Move, float]
+
+
+def only_state(state: int, k: int) -> tuple[int, ...]:
+    """The amounts that count the sites in one state."""
+    return tuple(int(each == state) for each in range(k + 1))
+
+
+def _hops(model: Misanthrope) -> Iterator[tuple[Move, float]]:
+    for (m, n), rate in model.rates.items():
+        yield Move(Place.PAIR, (m, n), (m - 1, n + 1)), rate
+    for (m, n), rate in model.rates.items():
+        yield Move(Place.PAIR, (n, m), (n + 1, m - 1)), model.q * rate
+
+
+def _steps(place: Place, step: int, rates: Iterable[float]) -> Iterator[tuple[Move, float]]:
+    """One site gains or loses a particle, at a rate for each of its occupations."""
+    for n, rate in enumerate(rates):
+        yield Move(place, (n,), (n + step,)), rate
+
+
+def compile_misanthrope(model: Misanthrope, ends: Boundary | None, attach: float, detach: float) -> Moves:
+    """Across each bond, rightward comes before leftward."""
+    moves = list(_hops(model))
+    if ends is not None:
+        moves += _steps(Place.LEFT, 1, ends.alpha)
+        moves += _steps(Place.LEFT, -1, ends.gamma)
+        moves += _steps(Place.RIGHT, -1, ends.beta)
+        moves += _steps(Place.RIGHT, 1, ends.delta)
+    moves += _steps(Place.SITE, 1, [attach] * model.k)
+    moves += _steps(Place.SITE, -1, [n * detach for n in range(model.k + 1)])
+    return {move: rate for move, rate in moves if rate}
+
+
+def can_bring_about(moves: Iterable[Move], differences: np.ndarray) -> np.ndarray:
+    """Whether the moves' conservation laws allow each change [..., state] in the numbers of sites."""
+    states = differences.shape[-1]
+    changes: list[np.ndarray] = [np.zeros(states)]
+    for move in moves:
+        changes.append(np.bincount(move.after, minlength=states) - np.bincount(move.before, minlength=states))
+    onto_their_span = np.linalg.pinv(changes, rtol=1e-9) @ changes
+    return np.isclose(differences @ onto_their_span, differences, rtol=0, atol=1e-4).all(axis=-1)

@@ -1,0 +1,20 @@
+"""The names that a Dataset, a summary or an estimate uses, and so no user's function or rate can have."""
+
+from gpumis.common.options import CHAIN_PARAMETERS
+from gpumis.experiments.observed import BUILT_IN
+from gpumis.experiments.variables import VARIABLES, own_dims
+
+_RESULTS = "done start initial target t_max burn_in blocks replicas copies bond_rate profile disorder"
+_RESULTS += " entry value error lag frequency order shown finished phase parameter_hash"
+_TAKEN = {name.lower() for name in (*_RESULTS.split(), *BUILT_IN, *VARIABLES, *CHAIN_PARAMETERS)}
+# Release 0.3.0 left these to functions, which keep them in the runs that it could make.
+_NEWER = {"tracer", "attach", "detach", "site_moves", "rules", "left_rules", "right_rules"}
+
+
+def is_taken(name: str) -> bool:
+    """For the name of a rate. It may not differ from another only in case, as stores on Windows need."""
+    return name.lower() in {*_TAKEN, "move", "model", "spread", "realisation"} or bool(own_dims([name]))
+
+
+def is_taken_from_functions(name: str) -> bool:
+    return name.lower() in _TAKEN - _NEWER or bool(own_dims([name]))
