@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 import gpumis
-from benchmarks import charts, cluster, commands, cores, devices, feeding, peers, precision, profiles
+from benchmarks import charts, cluster, commands, cores, devices, feeding, moves, peers, precision, profiles
 from gpumis.backends.cpu import CpuBackend
 from gpumis.backends.cpu.target import has_avx512
 from gpumis.running.backend_choice import trusted_gpu
@@ -19,6 +19,7 @@ PARTS = {
     "ratios": cores.ratios,
     "floor": cores.floor,
     "uneven": cores.uneven,
+    "moves": moves.compare,
     "precision": precision.compare,
     "threads": cores.threads,
     "start": commands.start,
