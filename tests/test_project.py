@@ -9,7 +9,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import ROOT, assert_within, python
+from scipy.special import i0e
+from support import ROOT, assert_mean, assert_within, python
 
 import gpumis
 from gpumis.paper import FIGURES
@@ -67,13 +68,22 @@ def test_the_worked_examples_run(command):
         for line in block.splitlines() if kind == "sh" else ():
             status, _, err = command(line.removeprefix("gpumis "))
             assert (status, err.count("Warning")) == (0, err.count("No relaxation time is known")), err
-    assert len(list(Path().glob("*.png"))) == 7
+    assert len(list(Path().glob("*.png"))) == 11
     assert (names["protein"].diff("profile") < 0).all()
     assert_within(names["moved"].variance, names["moved"].variance_error, 70)
     assert (names["jammed"].value.diff("alpha") > 0).all()
     particles = np.loadtxt("particles.csv", delimiter=",", skiprows=1, usecols=1)
     assert particles[0] < 35 < 85 < particles[-1]  # the two phases have the densities 0.3 and 0.9
     assert_within(names["found"].skewness, names["found"].skewness_error, -0.2241)
+    assert_mean(names["in_a_shock"].sel(time=200) - names["in_a_shock"].sel(time=100), 30)
+    assert_mean(names["in_a_fan"] > 0.5, 0.25)
+    assert_within(
+        names["annihilated"].value, names["annihilated"].error, i0e(4 * names["annihilated"].time.values)
+    )
+    late = names["critical"].isel(time=[5, -1])
+    span = np.log(late.time[1] / late.time[0])
+    error = np.hypot(*(late.error / late.value)) / span
+    assert_within(np.log(late.value[0] / late.value[1]) / span, error, 0.1595)
 
 
 def test_the_walk_through_runs(tmp_path, monkeypatch):
