@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from gpumis.analysis.points import along, on_datasets
+from gpumis.analysis.points import along, has_rules, on_datasets
 from gpumis.analysis.samples import average, averaged_over, distribution, estimate, finished, mean
 from gpumis.common import checks, limits
 from gpumis.common.errors import InputError
@@ -55,6 +55,8 @@ def coarse_grained(ds: xr.Dataset, half_width: int = 100) -> xr.DataArray:
     Returns the density along replica, time and site.
     """
     tau = finished(ds, "tau")
+    if has_rules(ds) and tau.max() > 1:
+        raise InputError("The states of rules are no numbers of particles. Average tau == n, for a state n.")
     if "site" in tau.dims and "site" not in tau.coords:  # snapshots from elsewhere, taken to be in order
         return coarse_grained(ds.assign_coords(site=tau["site"] + 1), half_width).drop_vars("site")
     tau = along(tau, "site")

@@ -7,9 +7,10 @@ import xarray as xr
 
 from gpumis.analysis.points import along, by_point, chains, coordinate, on_datasets
 from gpumis.analysis.samples import average, averaged_over, finished
+from gpumis.common import limits
 from gpumis.common.errors import InputError
 from gpumis.model.chain import Chain
-from gpumis.model.moves import Move, Place, only_state
+from gpumis.model.moves import Move, Place
 from gpumis.model.rules import Rules
 
 
@@ -48,18 +49,22 @@ class _Frequencies:
         self._ds = ds = along(ds, "site")
         self.occupation = along(finished(ds, "occupation"), "n")
         self.sites = coordinate(ds, "site").to_numpy()
-        if any(move.place is Place.PAIR for move in moves):
+        if ds.sizes.get("bond") == 0:  # a single site
+            self._pair = self.occupation * self.occupation.rename(n="m") * np.nan
+        elif any(move.place is Place.PAIR for move in moves):
             pair = along(along(along(finished(ds, "pair"), "bond"), "m"), "n")
             self._pair = pair.rename(bond="site").reindex(site=self.sites)
 
-    def of(self, move: Move) -> xr.DataArray:
+    def of(self, move: Move, elsewhere: float = np.nan) -> xr.DataArray:
+        """It is `elsewhere` at the sites to which the move does not apply."""
         is_pair = move.place is Place.PAIR
         needed = dict(zip(("m", "n") if is_pair else ("n",), move.before, strict=True))
         try:
             probability = (self._pair if is_pair else self.occupation).sel(needed, drop=True)
         except KeyError:
             raise InputError("This needs every state, and a selection has left some out.") from None
-        return probability * by_point(self._ds, lambda chain: _rates(chain, move, self.sites), "site")
+        rates = by_point(self._ds, lambda chain: _rates(chain, move, self.sites), "site")
+        return (probability * rates).where(rates.notnull(), elsewhere)
 
 
 def _currents(ds: xr.Dataset, moves: list[Move], carried: Callable[[Move], int]) -> xr.DataArray:
@@ -69,7 +74,7 @@ def _currents(ds: xr.Dataset, moves: list[Move], carried: Callable[[Move], int])
     inner = zero
     entry = zero
     for move in (move for move in moves if carried(move)):
-        flow = carried(move) * frequencies.of(move).fillna(0)
+        flow = carried(move) * frequencies.of(move, elsewhere=0)
         if move.place is Place.LEFT:
             entry = entry + flow
         else:
@@ -83,7 +88,7 @@ def _currents(ds: xr.Dataset, moves: list[Move], carried: Callable[[Move], int])
 def end_currents(ds: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
     """The net currents of particles into an open chain on the left, and out of it on the right."""
     moves = [move for move in moves_of(ds) if move.place.is_an_end]
-    currents = _currents(ds, moves, lambda move: move.carried(tuple(range(ds.sizes["n"]))))
+    currents = _currents(ds, moves, lambda move: move.carried(tuple(range(limits.MAX_K + 1))))
     is_last = currents["bond"] == coordinate(ds, "L") - 1
     return average(currents.sel(bond=0, drop=True)), average(currents.where(is_last).sum("bond", min_count=1))
 
@@ -91,10 +96,9 @@ def end_currents(ds: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
 def state_current_samples(ds: xr.Dataset) -> xr.DataArray:
     moves = [move for move in moves_of(ds) if move.place is not Place.SITE]
     states = along(ds, "n")["n"]
-    highest = max(max(move.before + move.after) for move in moves_of(ds))
 
     def of_state(state: int) -> xr.DataArray:
-        amounts = only_state(state, max(highest, state))
+        amounts = tuple(int(each == state) for each in range(limits.MAX_K + 1))
         return _currents(ds, moves, lambda move: move.carried(amounts))
 
     return xr.concat(map(of_state, states.to_numpy()), states, coords="minimal", compat="override")

@@ -105,6 +105,15 @@ def has_rules(ds: Labelled) -> bool:
     return "rules" in ds.coords
 
 
+def check_variable(ds: Any, name: str) -> None:
+    if isinstance(ds, xr.Dataset) and name in ds:
+        return
+    if isinstance(ds, xr.Dataset) and has_rules(ds) and name in ("density", "current"):
+        raise InputError("Rules have no {}. Take the variable occupation, or analysis.state_currents.", name)
+    source = f", which comes from {VARIABLES[name].source}" if name in VARIABLES else ""
+    raise InputError("This needs a Dataset with the variable {}{}.", name, source)
+
+
 def is_symmetric(ds: Labelled) -> bool:
     """Then the current of a long chain is 0, and the theory that is shown is exact."""
     return not has_rules(ds) and bool((ds["q"] == 1).all())

@@ -6,7 +6,14 @@ import numpy as np
 import xarray as xr
 
 from gpumis.analysis import diagnostics
-from gpumis.analysis.points import along, bond_rates_of, chain_parameters, has_rules, parameter
+from gpumis.analysis.points import (
+    along,
+    bond_rates_of,
+    chain_parameters,
+    check_variable,
+    has_rules,
+    parameter,
+)
 from gpumis.common.errors import InputError, warn
 from gpumis.defaults.times import ENOUGH_REPLICAS
 from gpumis.experiments.variables import HASH, VARIABLES, own_dims
@@ -66,9 +73,7 @@ def _check_one_point(values: xr.DataArray) -> None:
 
 def samples_of(ds: xr.Dataset, name: str) -> xr.DataArray:
     """A variable as floats along `replica`, with NaN for padding and for unfinished replicas."""
-    if not isinstance(ds, xr.Dataset) or name not in ds:
-        source = f", which comes from {VARIABLES[name].source}" if name in VARIABLES else ""
-        raise InputError("This needs a Dataset with the variable {}{}.", name, source)
+    check_variable(ds, name)
     values = ds[name].assign_attrs(ds.attrs)
     empty = [dim for dim in values.dims if dim != "bond" and not values.sizes[dim]]
     if empty:

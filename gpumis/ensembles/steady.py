@@ -56,16 +56,20 @@ def _measure(cases: Sequence[Case], options: SteadyOptions) -> Callable[[Case], 
     return measurement
 
 
+def _along_the_chain(values: xr.DataArray) -> xr.DataArray:
+    """The mean over the sites or the bonds that a selection has left."""
+    return values.mean([dim for dim in ("site", "bond") if dim in values.dims])
+
+
 def _state_columns(ds: xr.Dataset) -> Columns:
-    """Means along the chain."""
     columns: Columns = {}
-    shares = (
-        average(along(finished(ds, "occupation"), "n").mean("site")) if "occupation" in ds else xr.Dataset()
-    )
-    for state in shares["n"].to_numpy() if shares else ():
+    if "occupation" not in ds:
+        return columns
+    shares = average(_along_the_chain(along(finished(ds, "occupation"), "n")))
+    for state in shares["n"].to_numpy():
         columns |= estimate_columns(f"share_{state}", shares.sel(n=state, drop=True))
-    if "pair" in ds and shares:
-        currents = average(moves.state_current_samples(ds).mean("bond"))
+    if "pair" in ds:
+        currents = average(_along_the_chain(moves.state_current_samples(ds)))
         for state in currents["n"].to_numpy()[1:]:
             columns |= estimate_columns(f"current_{state}", currents.sel(n=state, drop=True))
     return columns
@@ -86,9 +90,10 @@ def _attachment_columns(ds: xr.Dataset) -> Columns:
         columns |= estimate_columns("entry_current", entering) | estimate_columns("exit_current", leaving)
     wall = by_point(ds, _wall)
     if wall.notnull().any():
-        density = finished(ds, "density")
-        is_dilute = (density < 0.5).where(density.notnull())
-        columns |= estimate_columns("wall", average(is_dilute.mean("site")).where(wall.notnull()))
+        density = along(finished(ds, "density"), "site")
+        share = (density < 0.5).sum("site") / (ds["L"] - 1)
+        is_whole = density.count("site") == ds["L"] - 1
+        columns |= estimate_columns("wall", average(share.where(is_whole & wall.notnull())))
         columns["wall_theory"] = wall
     return columns
 
@@ -100,7 +105,7 @@ def _hop_columns(ds: xr.Dataset) -> Columns:
     columns["current_theory"] = exact if is_symmetric(ds) else by_point(ds, limiting_current)
     if is_exclusion or exact.notnull().any():
         columns["current_exact"] = exact
-    columns |= estimate_columns("density", average(finished(ds, "density").mean("site")))
+    columns |= estimate_columns("density", average(_along_the_chain(finished(ds, "density"))))
     if is_exclusion:
         columns["phase"] = by_point(ds, exclusion_phase, kind=object)
     if "shock_histogram" in ds:

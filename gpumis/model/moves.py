@@ -56,11 +56,6 @@ class Move(NamedTuple):
 Moves = dict[Move, float]
 
 
-def only_state(state: int, k: int) -> tuple[int, ...]:
-    """The amounts that count the sites in one state."""
-    return tuple(int(each == state) for each in range(k + 1))
-
-
 def _hops(model: Misanthrope) -> Iterator[tuple[Move, float]]:
     for (m, n), rate in model.rates.items():
         yield Move(Place.PAIR, (m, n), (m - 1, n + 1)), rate

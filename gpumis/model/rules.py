@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from gpumis.common import limits
+from gpumis.common import checks, limits
 from gpumis.common.errors import InputError
 from gpumis.model.moves import DIGITS, Move, Moves, Place
 from gpumis.model.rates import Misanthrope, checked_rate
@@ -59,7 +59,7 @@ class Rules:
                 if move in written:
                     raise InputError("`{}` {} is given twice.", option, move.spelled)
                 is_name = isinstance(rate, str) and NAME.fullmatch(rate)
-                written[move] = rate if is_name else checked_rate(option, rate)
+                written[move] = rate if is_name else checked_rate(option, checks.parameter(option, rate))
         if all(move.place.is_an_end for move in written):
             raise InputError("`rules` needs at least one move, such as 10:01 at rate 1.")
         return cls(tuple(sorted(written.items())))

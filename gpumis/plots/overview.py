@@ -135,7 +135,7 @@ def _panels(ds: xr.Dataset) -> list[Panel]:
     if has_rules(ds) and "occupation" in ds:
         panels.append(partial(states.occupations, ds))
         panels += [partial(states.shares, ds)] if point_dims(ds) else []
-        panels += [partial(states.state_currents, ds)] if "pair" in ds else []
+        panels += [partial(states.state_currents, ds)] if "pair" in ds and ds["pair"].size else []
     for name, plots in _PLOTS_OF.items():
         if name in ds and ds[name].notnull().any():
             panels += [partial(plot, ds) for plot in plots]

@@ -10,9 +10,8 @@ from matplotlib import colormaps, colors
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 
-from gpumis.analysis.points import Where, each_point
+from gpumis.analysis.points import Where, check_variable, each_point
 from gpumis.common.errors import InputError
-from gpumis.experiments.variables import VARIABLES
 from gpumis.plots import style
 
 Style = dict[str, Any]
@@ -20,9 +19,7 @@ _DASHES = ("-", ":", "-.", (0, (5, 1, 1, 1, 1, 1)))
 
 
 def points_with_data(ds: xr.Dataset, name: str, keep: str = "") -> list[tuple[Where, xr.Dataset]]:
-    if not isinstance(ds, xr.Dataset) or name not in ds:
-        source = f", which comes from {VARIABLES[name].source}" if name in VARIABLES else ""
-        raise InputError("This needs a Dataset with the variable {}{}.", name, source)
+    check_variable(ds, name)
     if not (points := [(where, part) for where, part in each_point(ds, keep) if part[name].notnull().any()]):
         raise InputError("There is nothing to plot: {} has no finished replica here.", name)
     return points

@@ -8,7 +8,7 @@ from functools import lru_cache, partial
 from typing import Any
 
 from gpumis.common import checks, limits
-from gpumis.common.errors import InputError
+from gpumis.common.errors import InputError, message, warn
 from gpumis.common.options import END_RATES, HOP_RATES, MISANTHROPE_OPTIONS, RULE_OPTIONS, SWEPT, Kind, Setup
 from gpumis.model.chain import Chain
 from gpumis.model.ends import END_PARAMETERS, checked_end_rate, mixture_of
@@ -144,6 +144,12 @@ def _with_implied_ends(model: Misanthrope, given: Mapping[str, Any], initial: In
     return given if set(END_PARAMETERS) & set(given) else {**initial.matching_ends(model.k), **given}
 
 
+def _check_shares(listed: list[Any], k: int) -> None:
+    if 1 < len(listed) <= k and all(isinstance(each, int | float) for each in listed) and sum(listed) <= 1:
+        text = "`ring` sweeps the share of the state 1. For one ring with these shares, write {}."
+        warn(message(text, ":".join(f"{each:g}" for each in listed)))
+
+
 def parse_chains(
     model: Misanthrope | Rules, given: Mapping[str, Any], seed: int = 0, initial: Initial | None = None
 ) -> Chains:
@@ -170,5 +176,7 @@ def parse_chains(
         for profile, value in zip(profiles.names, own, strict=True):
             with naming(profile):
                 by_profile.setdefault(name, []).append(_check_of(option, [value], model)(value))
+    if isinstance(model, Rules) and "ring" in lists:
+        _check_shares(checks.as_list("ring", given["ring"]), model.k)
     check_count(math.prod(map(len, lists.values())) * (len(profiles.names) or 1))
     return Chains(model, lists, by_profile, given.get("boundary"), profiles)

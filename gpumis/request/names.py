@@ -1,5 +1,7 @@
 """The names that a Dataset, a summary or an estimate uses, and so no user's function or rate can have."""
 
+import re
+
 from gpumis.common.options import CHAIN_PARAMETERS
 from gpumis.experiments.observed import BUILT_IN
 from gpumis.experiments.variables import VARIABLES, own_dims
@@ -9,11 +11,16 @@ _RESULTS += " entry value error lag frequency order shown finished phase paramet
 _TAKEN = {name.lower() for name in (*_RESULTS.split(), *BUILT_IN, *VARIABLES, *CHAIN_PARAMETERS)}
 # Release 0.3.0 left these to functions, which keep them in the runs that it could make.
 _NEWER = {"tracer", "attach", "detach", "site_moves", "rules", "left_rules", "right_rules"}
+# The other dimensions of estimates, and the columns of a summary under rules.
+_IN_ESTIMATES = re.compile(
+    r"move|model|spread|realisation|window|row|variance|skewness|kurtosis"
+    r"|(share|current|rate)_\d+|final_.+|.+_(error|spread|cumulant|limit)"
+)
 
 
 def is_taken(name: str) -> bool:
     """For the name of a rate. It may not differ from another only in case, as stores on Windows need."""
-    return name.lower() in {*_TAKEN, "move", "model", "spread", "realisation"} or bool(own_dims([name]))
+    return name.lower() in _TAKEN or bool(own_dims([name.lower()]) or _IN_ESTIMATES.fullmatch(name))
 
 
 def is_taken_from_functions(name: str) -> bool:

@@ -208,7 +208,9 @@ def test_a_lattice_that_cannot_move_ends_at_once():
 
 def test_what_changes_no_rate_changes_no_number():
     run = {"L": 9, "ring": "0.3:0.2", "t_max": 9, "seed": 1}
-    named = gpumis.trajectory(**run, rules={"12:21": "b", "20:02": "b", "10:01": 1}, parameters={"b": [1, 2]})
+    named = gpumis.trajectory(
+        **run, rules={"12:21": "b", "20:02": "b", "10:01": 1 + 2e-16}, parameters={"b": [1, 2]}
+    )
     np.testing.assert_array_equal(named.tau.sel(b=1), gpumis.trajectory(**run, rules=SECOND_CLASS).tau)
     run = {"L": 9, "rho0": 1.6, "t_max": 9, "seed": 1}
     idle = gpumis.trajectory(**run, attach=[0, 1]).sel(attach=0)

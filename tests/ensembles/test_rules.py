@@ -104,6 +104,15 @@ def test_labels_that_are_lost_or_mixed():
         analysis.time_average(xr.concat([ds.sel(b=2), ds.sel(b=0.5)], "replica", **JOIN), "occupation")
     with pytest.raises(InputError, match="variable pair"):
         analysis.state_currents(ds.drop_vars("pair"))
+    with pytest.raises(InputError, match="Rules have no density"):
+        analysis.time_average(ds)
+    with pytest.raises(InputError, match="no numbers of particles"):
+        analysis.coarse_grained(small("trajectory", **CHAINS["rules"]), 1)
+    one_bond = analysis.state_currents(ds.sel(bond=[2])).value.sel(n=1, b=2).dropna("bond")
+    assert_same(one_bond, analysis.state_currents(ds).value.sel(n=1, b=2, bond=[0, 2, 8]))
+    assert summarise(ds.sel(site=2, b=2))["points"][0]["share_1"] == pytest.approx(
+        float(ds.occupation.sel(site=2, b=2, n=1).mean())
+    )
     both = small("steady", attach=[0.1, 0.2], detach=[0.1, 0.2]).sel(attach=0.1, detach=0.1, drop=True)
     with pytest.raises(InputError, match="coordinate attach"):
         plots.density_profile(both)
@@ -220,6 +229,7 @@ def test_what_can_mean_two_things_is_said(command):
     assert "no rule applies" in command(TASEP)[2]
     exchanges = "--rule 10:01=1 --rule 12:21=1 --ring 0.3:0.2"
     assert "every state but 0 as one particle" in command(f"ensemble current -L 10 {exchanges}")[2]
+    assert "write 0.3:0.2" in command(f"{TASEP} --rule 2:0=1 --ring 0.3,0.2")[2]
     with pytest.raises(InputError, match="one value for each name"):
         MasterEquation(L=4, rules={"1:0": "b"}, parameters={"b": [1, 2]})
 
@@ -229,3 +239,26 @@ def test_a_function_keeps_a_name_that_was_free():
     assert {"attach", "rules"} <= set(ds.data_vars)
     with pytest.raises(InputError, match="cannot use the name attach"):
         small("trajectory", attach=1, observe={"attach": left_end})
+
+
+def test_no_rate_can_take_the_name_of_a_column():
+    for ensemble, measured in MEASURED.items():
+        ds = small(ensemble, **CHAINS["rules in disorder"], **measured)
+        names = {*summarise(ds)["points"][0], *ds.variables} - {"b", "alpha"}
+        for name in names:
+            with pytest.raises(InputError, match="cannot be called"):
+                gpumis.steady(rules={"1:0": name}, parameters={name: 1})
+
+
+def test_rules_on_a_single_site():
+    ds = gpumis.steady(rules={"10:01": 1}, left={"0:1": 1}, right={"1:0": 3}, L=2, correlations=True, seed=1)
+    (point,) = summarise(ds)["points"]
+    assert_within(point["current_1"], point["current_1_error"], 0.75)
+    assert plots.overview(ds).axes[0].has_data()
+
+
+def test_the_wall_is_measured():
+    ds = gpumis.steady(k=1, L=10, alpha=0.2, beta=0.25, attach=0.02, detach=0.02, t_max=99)
+    ds["density"] = 0 * ds.density + xr.where(ds.site <= 6, 0.3, 0.7)
+    assert summarise(ds)["points"][0]["wall"] == pytest.approx(6 / 9)
+    assert summarise(ds.sel(site=[1, 2]))["points"][0]["wall"] is None
