@@ -71,9 +71,10 @@ class MasterEquation:
             "ring": ring,
             "footprint": footprint,
             "slow_bond": slow_bond,
+            "attach": attach,
+            "detach": detach,
         }
         single |= {"alpha": alpha, "beta": beta, "gamma": gamma, "delta": delta}
-        single |= {"attach": attach, "detach": detach}
         others: dict[str, Any] = {
             "boundary": boundary,
             "bond_rates": bond_rates,
@@ -127,10 +128,9 @@ class MasterEquation:
             return (self.states == start.tau).all(axis=1).astype(float)
         if isinstance(start, Independent):
             return self._of_independent_sites(start.weights(self._chain))
-        shuffled = (
-            np.sort(self.states) == np.repeat(np.arange(self._chain.k + 1), self._chain.ring_counts)
-        ).all(axis=1)
-        return shuffled / shuffled.sum()
+        in_order = np.repeat(np.arange(self._chain.k + 1), self._chain.ring_counts)
+        is_a_shuffle = (np.sort(self.states) == in_order).all(axis=1)
+        return is_a_shuffle / is_a_shuffle.sum()
 
     def _of_independent_sites(self, weights: np.ndarray) -> np.ndarray:
         chain = self._chain

@@ -15,14 +15,8 @@ from gpumis.common.options import END_RATES, OUTPUT, Kind, Option, not_replaced,
 CONFIG = {"config": Option(Kind.TEXT, OUTPUT, "A TOML file of Python's keywords. Flags override it.")}
 
 _LISTS = (Kind.SIZES, Kind.DENSITIES, Kind.SHARES, Kind.RATES, Kind.RATIOS, Kind.LENGTHS, Kind.NUMBERS)
-_INPUTS = (
-    "site_rates",
-    "bond_rates",
-    "initial",
-    "after",
-    "parameters",
-    *END_RATES,
-)  # which may name files to read
+# The keywords that may name files to read.
+_INPUTS = ("site_rates", "bond_rates", "initial", "after", "parameters", *END_RATES)
 
 
 def _located(name: str, value: Any, folder: Path) -> Any:
@@ -60,9 +54,8 @@ def _value(name: str, kind: Kind, value: Any) -> Any:
     if kind in (*_LISTS, Kind.END_RATES, Kind.FILES, Kind.NAMES) and isinstance(value, str):
         return values.from_texts(name, kind, [value])
     if kind is Kind.PARAMETERS and isinstance(value, dict):
-        return value | values.parameters(
-            [f"{key}={text}" for key, text in value.items() if isinstance(text, str)]
-        )
+        texts = [f"{key}={text}" for key, text in value.items() if isinstance(text, str)]
+        return value | values.parameters(texts)
     if kind is Kind.SWITCH and not isinstance(value, bool):
         raise InputError("`config` must have true or false for {}, not {!r:.40}.", name, value)
     return value
@@ -82,9 +75,9 @@ def with_config(file: str, flags: dict[str, Any], options: dict[str, Option]) ->
         raise InputError("`config` {} has {!r:.40}, which is no keyword of this command.", file, unknown[0])
     if "observe" in keywords:
         sys.path.append(str(path.parent.resolve()))  # for its modules, after the working folder
-    kept = not_replaced(keywords, flags)
+    kept = {*not_replaced(keywords, flags), "parameters"}  # of which a flag may replace only some
     given = {}
-    for name in (name for name in keywords if name in kept or name == "parameters"):
+    for name in (name for name in keywords if name in kept):
         value = keywords[name]
         value = _located(name, value, path.parent) if name in _INPUTS else value
         given[name] = _value(name, options[name].kind, value)

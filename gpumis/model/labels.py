@@ -19,9 +19,7 @@ Labels = Mapping[str, Any]
 
 # These are in the JSON only where they are used, so that runs without them keep their numbers.
 _OPTIONAL = tuple(name for name in SWEPT if name not in ("L", "rho0", "rhoL", "ring", *HOP_RATES))
-
-
-RULED_ENDS = ("left_rules", "right_rules")
+_RULED_ENDS = ("left_rules", "right_rules")
 
 
 def dropped(name: str) -> InputError:
@@ -46,7 +44,7 @@ def _rule_labels(rules: Rules, is_ring: bool) -> dict[str, Any]:
     """An open chain always names its ends, so that a ring whose label was dropped is not taken for one."""
     labels: dict[str, Any] = rules.labels()
     if not is_ring:
-        labels |= {name: labels[name] or NO_RULES for name in RULED_ENDS}
+        labels |= {name: labels[name] or NO_RULES for name in _RULED_ENDS}
     return labels | rules.parameters
 
 
@@ -115,9 +113,10 @@ def _chain(items: tuple[tuple[str, Any], ...]) -> Chain | None:
     if "site_moves" in labels:
         need("attach")
         need("detach")
+    ends = ("ring", *_RULED_ENDS) if "rules" in labels else END_PARAMETERS
     if "boundary_rates" in labels:
         labels["boundary"] = boundary_from(labels["boundary_rates"])
-    elif not set(("ring", *RULED_ENDS) if "rules" in labels else END_PARAMETERS) & set(labels):
+    elif not set(ends) & set(labels):
         return None
     elif "ring" not in labels and "rules" not in labels:
         for side, rates in SIDES.items():

@@ -1,7 +1,7 @@
 """The options `start` and `initial`, parsed. Each kind then gives any chain of the sweep its `Start`."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,14 +11,14 @@ import xarray as xr
 
 from gpumis.common import checks, decimals, limits
 from gpumis.common.errors import InputError, one_line
-from gpumis.common.options import SWEPT
+from gpumis.common.options import MISANTHROPE_OPTIONS, SWEPT
 from gpumis.defaults import setups
 from gpumis.experiments import starts
 from gpumis.experiments.starts import Independent, Shuffled, Start
 from gpumis.model.chain import Chain
 from gpumis.model.moves import DIGITS
 from gpumis.model.rates import Misanthrope
-from gpumis.model.rules import Rules, names_in
+from gpumis.model.rules import Rules
 from gpumis.request import earlier
 from gpumis.store import files
 
@@ -223,7 +223,7 @@ def check_listed_sites(sites: int) -> None:
         )
 
 
-def _for_each_replica(initial: Any, names: tuple[str, ...]) -> xr.DataArray | None:
+def _for_each_replica(initial: Any, sweepable: Container[str]) -> xr.DataArray | None:
     """With the dimensions replica and site, after any swept ones. None if all replicas share a start."""
     if not isinstance(initial, xr.DataArray) or not {"site"} < set(initial.dims):
         if not checks.is_several(initial) or not checks.is_several(checks.as_list("initial", initial)[0]):
@@ -232,7 +232,8 @@ def _for_each_replica(initial: Any, names: tuple[str, ...]) -> xr.DataArray | No
         if len({len(row) for row in initial}) > 1 or np.ndim(initial) != 2:
             raise InputError("`initial` must have two dimensions at most: the replicas, and then the sites.")
         initial = xr.DataArray(np.asarray(initial), dims=("replica", "site"))
-    if others := [dim for dim in initial.dims if dim not in ("replica", "site", "profile", *SWEPT, *names)]:
+    own = ("replica", "site", "profile")
+    if others := [dim for dim in initial.dims if dim not in own and dim not in sweepable]:
         raise InputError("`initial` runs along {} too. Select one value of it.", others[0])
     if initial.dtype.kind not in "biuf" or not initial.size:
         raise InputError("`initial` must hold the number of particles on each site.")
@@ -257,5 +258,8 @@ def parse_initial(start: Any, initial: Any, process: Misanthrope | Rules) -> Ini
     if initial is None:
         return Initial() if start is None else ShockFraction(start)
     initial = list(initial) if isinstance(initial, Iterator) else initial
-    table = _for_each_replica(initial, names_in(process))
+    sweepable = set(SWEPT)
+    if isinstance(process, Rules):
+        sweepable = sweepable.difference(MISANTHROPE_OPTIONS).union(process.names)
+    table = _for_each_replica(initial, sweepable)
     return one_configuration(initial, k) if table is None else Configurations(table)

@@ -7,6 +7,8 @@ from gpumis.common.errors import InputError, message, warn
 from gpumis.model.chain import Chain
 from gpumis.request.profiles import Listed, naming
 
+_NAMING_A_MODEL = {"model", "k", "rates", "rules", "p21", "p11", "footprint", "after", "boundary"}
+
 
 def _scaled_entry(profiles: Listed, chains: Sequence[Chain]) -> str | None:
     """Most files have a rate for each site, and their owners take the entry rate to be the one they gave."""
@@ -63,9 +65,7 @@ def check_reading(profiles: Listed, given: Mapping[str, Any], chains: Sequence[C
         warn(_scaled_entry(profiles, chains))
     if profiles.by_site and any(not chain.has_rules and chain.hop_rates[1].any() for chain in chains):
         warn(message("A leftward hop takes the factor in `site_rates` of the site at which it arrives."))
-    says_which_model = {"model", "k", "rates", "p21", "p11", "footprint", "after", "boundary", "rules"} & set(
-        given
-    )
+    says_which_model = not _NAMING_A_MODEL.isdisjoint(given)
     is_by_occupation = ":" in str(chains[0].parameters().get("alpha"))
     if not says_which_model and not is_by_occupation and (profiles.by_site or "alpha" in given):
         text = "k is 2 by default, so a site holds two particles. For the TASEP give `k` 1, or else `k` 2."

@@ -159,7 +159,7 @@ def sweep_of(request: Request, defaults: Defaults) -> Sweep:
                 where["L"] = where["L"] or own[index]
                 cases.append(_case(request, defaults, where, index, counts[where["L"]]))
     its_chains = [case.chain for case in cases]
-    if type(request.initial) is Initial:
+    if {"initial", "after"}.isdisjoint(request.given):
         _check_first_move(its_chains)
     if isinstance(profiles, Listed):
         check_reading(profiles, request.given, its_chains)

@@ -1,6 +1,6 @@
 """The mean-field profile of exclusion with equal rates of attachment and detachment.
 
-It is that of Parmeggiani, Franosch and Frey, Phys. Rev. Lett. 90, 086601 (2003).
+It is that of Parmeggiani, Franosch and Frey (2003).
 """
 
 import math

@@ -8,11 +8,14 @@ import pandas as pd
 import pytest
 import xarray as xr
 from distributed import Client
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from support import JOIN, assert_same, assert_within, left_end, small, split_finely, stop_early
 
 import gpumis
 from gpumis import InputError, ResultWarning, analysis, plots
 from gpumis.analysis.points import chains
+from gpumis.ensembles import TRAJECTORY
 from gpumis.ensembles.summary import summarise
 from gpumis.exact import MasterEquation
 
@@ -91,6 +94,10 @@ def test_after_changes_only_what_is_given():
         gpumis.trajectory(after=first, beta=1)
     with pytest.warns(ResultWarning, match="other left, right"):
         gpumis.trajectory(initial=first, rules=CLASSES, parameters={"b": 2}, t_max=1)
+    with pytest.raises(InputError, match="runs along attach too"):
+        gpumis.trajectory(
+            after=small("trajectory", **CHAINS["attachment"]), rules=CLASSES, parameters={"b": 1}
+        )
     hops = small("steady", **CHAINS["attachment on a ring"], observe="final").sel(L=9)
     assert gpumis.trajectory(after=hops, detach=1, t_max=1).attach == 0.1
     assert "attach" not in gpumis.trajectory(after=hops, rules={"2:0": 1, "1:0": 1}, t_max=1).coords
@@ -262,3 +269,22 @@ def test_the_wall_is_measured():
     ds["density"] = 0 * ds.density + xr.where(ds.site <= 6, 0.3, 0.7)
     assert summarise(ds)["points"][0]["wall"] == pytest.approx(6 / 9)
     assert summarise(ds.sel(site=[1, 2]))["points"][0]["wall"] is None
+
+
+def tables(sites, least=0):
+    side = st.text("012e", min_size=sites, max_size=sites)
+    moves = st.lists(side, min_size=2, max_size=2, unique=True).map(":".join)
+    rates = st.sampled_from(["b", "q", "k_on", 0, 100]) | st.floats(0.01, 10)
+    return st.dictionaries(moves, rates, min_size=least, max_size=4)
+
+
+@settings(max_examples=25)
+@given(tables(2, least=1), tables(1), tables(1), tables(1), st.booleans())
+def test_any_rules_go_on_as_they_were(pairs, sites, left, right, is_ring):
+    chain = {"rules": pairs | sites, **({} if is_ring else {"left": left, "right": right})}
+    names = {rate for table in chain.values() for rate in table.values() if isinstance(rate, str)}
+    chain |= {"parameters": dict.fromkeys(names, 1 / 3), "ring": 0.5 if is_ring else None}
+    first = gpumis.trajectory(**chain, L=6, t_max=1, samples=2, seed=1)
+    second = gpumis.trajectory(after=first, t_max=1, samples=2, seed=2)
+    assert chains(second).item() == chains(first).item() == TRAJECTORY.design(**chain, L=6).common.chain
+    np.testing.assert_array_equal(second.tau[:, 0], first.tau[:, -1])

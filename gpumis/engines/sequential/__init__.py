@@ -1,5 +1,7 @@
 """`sequential`: every model, by attempts at random bonds in Poisson time."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gpumis.backends.base import CudaKernel
@@ -11,8 +13,9 @@ from gpumis.engines.known_answer import hash_of_results, trial_chain, trial_poin
 from gpumis.engines.sequential import layout
 from gpumis.engines.sequential.page import SequentialPage, needs_two_words, resolution_of
 from gpumis.engines.sequential.table import attempt_rate
-from gpumis.experiments.observables import Reading
+from gpumis.experiments.observables import Crossings, Reading
 from gpumis.experiments.point import Point
+from gpumis.experiments.schedules import At
 from gpumis.model.chain import Feature
 
 
@@ -26,11 +29,16 @@ def cost(point: Point, time: float) -> float:
     return each_attempt * point.chain.L * (1 + attempt_rate(point.chain) * thinning(point.chain).speed * time)
 
 
+def _hash(points: list[Point]) -> str:
+    return hash_of_results(points, SequentialPage, on_cpu)
+
+
 def _gives_known_answer() -> bool:
-    return (
-        hash_of_results(trial_points("sequential", trial_chain(), 2, 120.0), SequentialPage, on_cpu)
-        == "0ed4da38bfd04081"
-    )
+    of_hops = trial_points("sequential", trial_chain(), 2, 120.0)
+    attaching = replace(trial_chain(slow_bond=0.3), attach=0.2, detach=0.1)
+    (averaged,) = trial_points("sequential", attaching, 2, 30.0)
+    counted = replace(averaged, schedule=At(30.0, 3), observables=(Crossings((0, 35)),))
+    return _hash(of_hops) == "0ed4da38bfd04081" and _hash([averaged, counted]) == "ce25dc565d08b7d8"
 
 
 _KERNEL = CpuKernel(f"{__package__}.kernel.advance", _gives_known_answer)
