@@ -128,8 +128,7 @@ class MasterEquation:
             return (self.states == start.tau).all(axis=1).astype(float)
         if isinstance(start, Independent):
             return self._of_independent_sites(start.weights(self._chain))
-        in_order = np.repeat(np.arange(self._chain.k + 1), self._chain.ring_counts)
-        is_a_shuffle = (np.sort(self.states) == in_order).all(axis=1)
+        is_a_shuffle = (np.sort(self.states) == self._chain.ring_filling).all(axis=1)
         return is_a_shuffle / is_a_shuffle.sum()
 
     def _of_independent_sites(self, weights: np.ndarray) -> np.ndarray:
@@ -215,8 +214,10 @@ class MasterEquation:
         """
         chain = self._chain
         weights = self._checked(distribution)
-        holds = self.states[..., None] == np.arange(chain.k + 1)
-        pairs = np.einsum("s,sim,sin->imn", weights, holds, np.roll(holds, -1, axis=1))
+        pairs = np.zeros((chain.sites, chain.fullest + 1, chain.fullest + 1))
+        np.add.at(
+            pairs, (np.arange(chain.sites), self.states, np.roll(self.states, -1, axis=1)), weights[:, None]
+        )
         variables: dict[str, Any] = {}
         if not chain.has_rules:
             net_hops = self._total(each.step * each.rates for each in self._transitions).sum(axis=1)
@@ -228,6 +229,8 @@ class MasterEquation:
             "occupation": (("site", "n"), pairs.sum(axis=2)),
             "pair": (("bond", "m", "n"), pairs[: chain.inner_bonds]),
         }
+        if chain.has_large_sites:
+            variables["occupation_histogram"] = ("n", pairs.sum(axis=2).mean(axis=0))
         labels = Correlations().labels(chain)
         if chain.why_no_shock() is None:
             S2, S0 = self._shock()

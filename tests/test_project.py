@@ -68,7 +68,7 @@ def test_the_worked_examples_run(command):
         for line in block.splitlines() if kind == "sh" else ():
             status, _, err = command(line.removeprefix("gpumis "))
             assert (status, err.count("Warning")) == (0, err.count("No relaxation time is known")), err
-    assert len(list(Path().glob("*.png"))) == 11
+    assert len(list(Path().glob("*.png"))) == 14
     assert (names["protein"].diff("profile") < 0).all()
     assert_within(names["moved"].variance, names["moved"].variance_error, 70)
     assert (names["jammed"].value.diff("alpha") > 0).all()

@@ -27,6 +27,7 @@ from gpumis.analysis.points import (
     number,
     places,
 )
+from gpumis.common import limits
 from gpumis.common.errors import InputError, message
 from gpumis.defaults.relaxation import rounded_up
 from gpumis.defaults.times import ENOUGH_REPLICAS, TimeAverage
@@ -213,7 +214,7 @@ def _time_averages(ds: xr.Dataset, its_chains: list[Chain | None]) -> Iterator[T
         tau, sweep_out = known_times(chain)
         approach = known_travel_time(chain, start)
         if "initial" in ds.coords:  # a named start is off by about sqrt(L) standard deviations
-            approach += sweep_out + tau * math.log(chain.k * chain.L) / 2
+            approach += sweep_out + tau * math.log(max(chain.fullest, 1) * chain.L) / 2
         begin = burn_in + int(block.min()) * length
         end = burn_in + (int(block.max()) + 1) * length
         yield TimeAverage(chain, tau, approach, replicas, begin, end, block.size, int(np.fmax(copies, 1)))
@@ -228,7 +229,7 @@ def _how_to_check(ds: xr.Dataset, chain: Chain | None) -> PointWarning:
         return PointWarning(f"{cause}, so the burn-in may be too short. {advice}")
     labels = {name: number(ds, name) for name in ("k", "footprint", "ring") if name in ds.coords}
     labels = labels if chain is None else {"k": chain.k, **chain.parameters()}
-    full = labels.get("k", 1) * 10**6 // labels.get("footprint", 1) / 10**6
+    full = min(labels.get("k", 1), limits.MAX_K) * 10**6 // labels.get("footprint", 1) / 10**6
     starts = ("step", "flat") if "ring" in labels else ("flat:0", f"flat:{full:g}")
     return PointWarning(
         f"{cause}, so the burn-in may be too short. To check, run it from `initial` {starts[0]} and from "

@@ -1,5 +1,6 @@
 """How often each move is made, which is its rate times the probability of the states that it needs."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -17,6 +18,8 @@ from gpumis.model.rules import Rules
 def _listed_moves(chain: Chain | None) -> list[Move]:
     if chain is None:
         raise InputError("This needs the chain's ends and bond rates, which a selection has left out.")
+    if chain.k == math.inf:
+        raise InputError("With `k` inf there is no end to the moves. Take the variable pair itself.")
     if chain.has_long_particles:
         raise InputError("With a `footprint`, two neighbours do not show whether a hop can be made.")
     return list(chain.process.rates if isinstance(chain.process, Rules) else chain.moves)
@@ -88,7 +91,7 @@ def _currents(ds: xr.Dataset, moves: list[Move], carried: Callable[[Move], int])
 def end_currents(ds: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
     """The net currents of particles into an open chain on the left, and out of it on the right."""
     moves = [move for move in moves_of(ds) if move.place.is_an_end]
-    currents = _currents(ds, moves, lambda move: move.carried(tuple(range(limits.MAX_K + 1))))
+    currents = _currents(ds, moves, lambda move: move.carried(range(limits.MAX_K + 1)))
     is_last = currents["bond"] == coordinate(ds, "L") - 1
     return average(currents.sel(bond=0, drop=True)), average(currents.where(is_last).sum("bond", min_count=1))
 

@@ -25,28 +25,34 @@ from gpumis.common.options import (
 
 app = typer.Typer()
 Store = Annotated[str, typer.Argument(metavar="STORE", help="A store that gpumis wrote.")]
-_CHAIN = {name: declared(Setup)[name] for name in ("L", "rho0", "rhoL", *END_RATES, *HOP_RATES, "k", "rates")}
+_CHAIN = {
+    name: declared(Setup)[name]
+    for name in ("L", "rho0", "rhoL", "ring", *END_RATES, *HOP_RATES, "k", "rates")
+}
 
 
 @command(app, _CHAIN | JSON, "theory --rho0 1.4 --rhoL 0.2", "theory --rho0 2 --rhoL 0 --q 1 --p10 3 -L 400")
 def theory(given: Given) -> None:
-    """Closed-form predictions for an open chain.
+    """Closed-form predictions for an open chain, or for a ring.
 
     rhoL is 0.2 by default. Boundary rates need k = 1. A size adds the exact current where it is known,
     and the leading order of the slow shock, whose first passage is from 0.75 L to the stable position.
     """
     from gpumis.cli.report import print_table
     from gpumis.request.chains import parse_chains, parse_model
-    from gpumis.theory.predictions import predictions, predictions_between_rates
+    from gpumis.theory.predictions import predictions, predictions_between_rates, predictions_on_a_ring
 
     has_rates = bool(set(END_RATES) & set(given))
-    if "rho0" not in given and not has_rates:
-        raise InputError("`rho0` is missing. Theory needs the density of each reservoir.")
-    chains = parse_chains(parse_model(None, given), given if has_rates else {"rhoL": 0.2, **given})
+    if not has_rates and not {"rho0", "ring"} & set(given):
+        raise InputError("`rho0` is missing. Theory needs the density of each reservoir, or a `ring`.")
+    needs_rhoL = not has_rates and "ring" not in given
+    chains = parse_chains(parse_model(None, given), {"rhoL": 0.2, **given} if needs_rhoL else given)
     predicted = []
     for where in chains.places():
         chain = chains.chain({"L": 2, **where})
-        if has_rates:
+        if chain.is_ring:
+            predicted.append(where | predictions_on_a_ring(chain.model, where["ring"], where.get("L")))
+        elif has_rates:
             predicted.append(where | predictions_between_rates(chain, "L" in where))
         else:
             predicted.append(where | predictions(chain.model, where["rho0"], where["rhoL"], where.get("L")))

@@ -1,6 +1,9 @@
 """The largest requests that gpumis accepts. docs/limits.md gives the reasons."""
 
-MAX_K = 15
+MAX_SMALL_K = 15  # up to which a site is a byte in the kernels and in a store
+MAX_K = 255  # unless it is infinite
+MAX_OCCUPATION = 10**9
+MAX_TABLE_ENTRIES = 2**16
 MAX_STATES = 15  # of rules
 MAX_SIZE = 10**7
 MAX_BUNDLE_SIZE = 10**5
@@ -30,6 +33,10 @@ MAX_STORE_BYTES = 10**13
 MAX_MEMORY_BYTES = 4 * 10**9  # a result that has no store
 MAX_BLOCK_BYTES = 5 * 10**8  # the counters of one time block of one replica
 MAX_EXACT_STATES = 3**9
+MAX_EXACT_PARTICLES = 2 * 10**4  # on a ring whose current and distribution are to be found by convolution
+# The last bin of the distribution of the occupation, where there is no limit on a site.
+LAST_BIN_ON_A_RING = 10**5
+LAST_BIN_ON_AN_OPEN_CHAIN = 10**3
 
 # For `passage` outside the extreme case.
 MAX_GENERAL_PASSAGE_SIZE = 10**6

@@ -10,10 +10,13 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import Annotated, Any, TypedDict, get_type_hints
 
+from gpumis.common.limits import MAX_SMALL_K
+
 Numbers = float | Iterable[float] | None
 Observe = str | Iterable[str] | Mapping[str, Callable[[Any], Any] | None] | None
 PathLike = str | os.PathLike[str]
 EndRates = float | PathLike | Iterable[float | str] | Mapping[Any, float | str] | None
+RateTable = Mapping[tuple[int, int], float] | Iterable[float] | Iterable[Iterable[float]] | None
 RuleRates = Mapping[str, float | str] | None
 Profiles = PathLike | Iterable[float] | Iterable[PathLike | Iterable[float]] | Mapping[Any, Any] | None
 
@@ -128,13 +131,18 @@ class Setup(TypedDict, total=False):
     ]
     p11: Annotated[Numbers, Option(Kind.RATES, RATES, "The rate of 11 -> 02. Default 0.", "p_{11}")]
     q: Annotated[Numbers, Option(Kind.RATIOS, RATES, "Leftward rates over rightward ones. Default 0.", "q")]
-    k: Annotated[int | None, Option(Kind.NUMBER, RATES, "The most particles on a site. Default 2.")]
+    zero_range: Annotated[
+        Numbers,
+        Option(Kind.RATES, RATES, "B, for the rate 1 + B / m of leaving a site of m. k is then inf.", "B"),
+    ]
+    k: Annotated[float | None, Option(Kind.NUMBER, RATES, "The most particles on a site, or inf. Default 2.")]
     rates: Annotated[
-        Mapping[tuple[int, int], float] | None,
+        RateTable,
         Option(
             Kind.RATE_TABLE,
             RATES,
-            "Any table of hops from M particles onto N. Others are 0.",
+            "Any table of hops from M particles onto N. Others are 0. For k = inf its last row and column "
+            "hold for all larger occupations.",
             "",
             ("--rate",),
         ),
@@ -172,8 +180,8 @@ class Setup(TypedDict, total=False):
         Option(
             Kind.TEXT,
             START,
-            "step, flat or bernoulli; step:0.8:0.2 or flat:0.3 with densities; digits such as 2121100; "
-            "or a start for each replica, in an array, a .npy file or a store.",
+            "step, flat or bernoulli; step:0.8:0.2 or flat:0.3 with densities; digits such as 2121100, or "
+            "40,0,3; or a start for each replica, in an array, a .npy file or a store.",
         ),
     ]
     after: Annotated[
@@ -226,8 +234,9 @@ class Observing(TypedDict, total=False):
     observe: Annotated[
         Observe,
         _measuring(
-            "particles, two_point, structure_factor, final, and in a trajectory tracer, tagged and tau. "
-            "Or a function of occupations, whose last axis is the sites: module:function, or a dictionary.",
+            "particles, largest, two_point, structure_factor, final, and in a trajectory tracer, tagged and "
+            "tau. Or a function of occupations, whose last axis is the sites: module:function, or a "
+            "dictionary.",
             Kind.NAMES,
         ),
     ]
@@ -321,11 +330,17 @@ def not_replaced(older: Mapping[str, Any], newer: Mapping[str, Any]) -> dict[str
             replaced.update(*others)
     if {"site_rates", "bond_rates"} & set(newer):
         replaced.add("profiles")
-    if "rates" in newer:
-        replaced |= {"k", "p10", "p21", "p11"}
+    if {"rates", "zero_range"} & set(newer):
+        replaced |= {"rates", "zero_range", "p10", "p21", "p11"}
+        k = older.get("k")
+        # A small k is that of the old table. A large one was chosen apart from it.
+        if not (isinstance(k, int | float) and k > MAX_SMALL_K) and not (
+            "zero_range" in older and "zero_range" in newer
+        ):
+            replaced.add("k")
     if "rules" in newer:
         replaced.update(MISANTHROPE_OPTIONS)
-    if {"model", "k", "rates"} & set(newer):
+    if {"model", "k", "rates", "zero_range"} & set(newer):
         replaced.update(RULE_OPTIONS)
     if newer.get("k") == 1:
         replaced |= {"p21", "p11"}

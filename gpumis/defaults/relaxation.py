@@ -139,7 +139,7 @@ def _times(chain: Chain, well_time: float, longest_wells: float, slowing: float)
 
     A drift may make the chain slower than diffusion alone, by the factor `slowing` at most.
     """
-    if not chain.only_hops:
+    if not chain.only_hops or chain.k == math.inf:
         return math.nan, math.nan
     if chain.is_ring:
         return _on_a_ring(chain), 0.0

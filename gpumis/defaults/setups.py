@@ -16,6 +16,7 @@ from gpumis.theory import phases
 from gpumis.theory.of_chain import Theory, outer_densities
 
 REALISATIONS = 100  # of disorder
+NO_DENSITY = "With `k` inf, `initial` needs a density, as in flat:2."
 
 
 def usual_rhoL(model: Misanthrope, rho0: float) -> float:
@@ -64,6 +65,8 @@ def start_density(chain: Chain) -> float:
     """Of a flat or a bernoulli start."""
     if chain.has_long_particles:
         return 0.5 / chain.particle_length
+    if chain.k == math.inf:
+        raise InputError(NO_DENSITY)
     return _bulk_density(chain, chain.k / 2)
 
 
@@ -71,14 +74,14 @@ def stationary_start(chain: Chain) -> Start:
     """A start near the stationary state, to keep the burn-in short."""
     if chain.is_ring:
         return Shuffled()
-    if chain.has_long_particles or chain.has_rules:
+    if chain.has_long_particles or chain.has_rules or chain.k == math.inf:
         return Independent((0.0,))
     has_shock = chain.why_no_shock() is None
     densities = outer_densities(chain)
     if densities is None and has_shock:
         return starts.shock_start(chain, 0.5)
     if densities is None:
-        return Fixed(f"{chain.k // 2:x}" * chain.sites)
+        return Fixed(starts.as_digits(np.full(chain.sites, chain.k // 2)))
     if chain.model.q == 1 and None not in chain.reservoirs:
         return Independent(())
     if has_shock:

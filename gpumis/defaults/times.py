@@ -122,7 +122,7 @@ def for_stationary_current(chain: Chain) -> float:
 
 def reach(chain: Chain, initial: str | None, time: float) -> float:
     """From how far away a bond can have had news by this time: by drift, and by diffusion on top of it."""
-    if chain.has_rules:
+    if chain.has_rules or chain.k == math.inf:
         return chain.fastest_rate * time + 2.5 * math.sqrt(chain.fastest_rate * time)
     model = chain.model
     fastest = 1 if chain.factors is None else chain.factors.max()
@@ -131,8 +131,9 @@ def reach(chain: Chain, initial: str | None, time: float) -> float:
     elif model.k == 1 and model.q < 1 and initial == "step":
         speed = (1 - model.q) * model.p.max() / 4  # only the particles and holes that have crossed matter
     elif model._broken_condition(0, model.k) is None:
-        currents = hydrodynamics.current(model, np.linspace(0, model.k, 100 * model.k + 1))
-        speed = abs(np.diff(currents)).max() * 100
+        steps = 10 if chain.has_large_sites else 100
+        currents = hydrodynamics.current(model, np.linspace(0, model.k, steps * model.k + 1))
+        speed = abs(np.diff(currents)).max() * steps
     else:
         speed = abs(1 - model.q) * model.p.max()
     return speed * fastest * time + 2.5 * math.sqrt(model.p.max() * max(model.q, 1) * fastest * time)

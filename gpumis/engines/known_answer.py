@@ -28,7 +28,7 @@ _BUDGET = 10**7  # far more than these runs need, and yet it ends a kernel that 
 
 def _measurements(chain: Chain, copies: int, time: float) -> list[Measurement]:
     if copies > 1 or not chain.only_hops or not chain.model.extreme:
-        correlations = not chain.has_long_particles
+        correlations = not chain.has_long_particles and not chain.has_large_sites
         return [Measurement(Blocks(1.0, time, 2), time_averages(chain, False, correlations))]
     return [
         Measurement(Blocks(1.0, time, 2), time_averages(chain, True, False)),

@@ -15,7 +15,7 @@ to. An offset of 0 turns an observer off. Checkpoints hold states, so their word
     PLAN_HORIZON,  # the last tick or attempt that matters
     PLAN_LATTICE_AT,  # the sites 0..L
     PLAN_SHOCK_AT,  # [time]: S2 + S0
-    PLAN_TAU_AT,  # [time]: a byte for each of the sites 0..L
+    PLAN_TAU_AT,  # [time]: the sites 0..L
     PLAN_HOPS_AT,  # [block]: net hops to the right
     PLAN_DENSITY_AT,  # [block]: sums from which the engine gets densities
     PLAN_PAIRS_AT,  # [block]: counts from which it gets pairs too

@@ -12,6 +12,7 @@ from gpumis.engines.starting import site_words
 from gpumis.experiments.observables import Reading
 from gpumis.experiments.point import Point
 from gpumis.experiments.schedules import Until, Within
+from gpumis.model.chain import Chain
 from gpumis.random import streams
 from gpumis.random.philox import uniforms
 
@@ -22,6 +23,11 @@ SITES_AT_ONCE = 2**18  # drawing a start takes many times the memory that it fil
 def span_of(L: int) -> int:
     """L, rounded up to whole vectors."""
     return -(-L // 32) * 32
+
+
+def lattice_words(chain: Chain) -> int:
+    """For the sites 0 to L."""
+    return chain.L * chain.site_type.itemsize // 8 + 1
 
 
 class Page(ABC):
@@ -70,10 +76,10 @@ class Page(ABC):
         L = point.chain.L
         by_reading = {  # in the order in which they lie in a state
             Reading.SHOCK: {layout.PLAN_SHOCK_AT: 1},
-            Reading.SNAPSHOTS: {layout.PLAN_TAU_AT: L // 8 + 1},
+            Reading.SNAPSHOTS: {layout.PLAN_TAU_AT: lattice_words(point.chain)},
             Reading.CROSSINGS: {layout.PLAN_CROSSINGS_AT: len(point.watched)},
             Reading.CURRENT: {layout.PLAN_HOPS_AT: 1},
-            Reading.PAIRS: {layout.PLAN_PAIRS_AT: L * (point.chain.k + 2) ** 2},
+            Reading.PAIRS: {layout.PLAN_PAIRS_AT: L * (point.chain.fullest + 2) ** 2},
             Reading.DENSITY: {} if Reading.PAIRS in point.needs else {layout.PLAN_DENSITY_AT: span_of(L)},
             Reading.HISTOGRAMS: {layout.PLAN_POSITIONS_AT: 2 * L, layout.PLAN_GAPS_AT: L + 1},
         }
@@ -84,7 +90,7 @@ class Page(ABC):
         return (self.end - self.begin) * self.point.schedule.samples_each
 
     def _lattice_words(self) -> int:
-        return self.L // 8 + 1
+        return lattice_words(self.point.chain)
 
     def _reserve(self, field: int, words: int) -> None:
         self.plan[field] = self.width
@@ -107,10 +113,10 @@ class Page(ABC):
         return slice(self.L - self.point.chain.sites, self.L)
 
     def _place(self, states: np.ndarray, replicas: np.ndarray) -> None:
-        """Draw the starting lattices, a byte to a site."""
+        """Draw the starting lattices."""
         point = self.point
-        lattice = self._region(states, layout.PLAN_LATTICE_AT).view(np.uint8)
-        lattice[:, [0, self.L]] = point.chain.k + 1
+        lattice = self._region(states, layout.PLAN_LATTICE_AT).view(point.chain.site_type)
+        lattice[:, [0, self.L]] = point.chain.fullest + 1
         stride = max(SITES_AT_ONCE // self.L, 1)
         for rows in (slice(first, first + stride) for first in range(0, len(replicas), stride)):
             lattice[rows, self._sites] = point.first_lattices(replicas[rows], 0, site_words)
@@ -186,7 +192,11 @@ class Page(ABC):
         return self._region(states, layout.PLAN_SHOCK_AT) / 2
 
     def read_snapshots(self, states: np.ndarray) -> np.ndarray:
-        return self._records(states, layout.PLAN_TAU_AT).view(np.int8)[..., self._sites].copy()
+        return (
+            self._records(states, layout.PLAN_TAU_AT)
+            .view(self.point.chain.site_type)[..., self._sites]
+            .copy()
+        )
 
     def read_current(self, states: np.ndarray) -> np.ndarray:
         return self._region(states, layout.PLAN_HOPS_AT) / (self.point.copies * self.L * np.diff(self.times))

@@ -22,6 +22,7 @@ from gpumis.experiments.schedules import Blocks
 from gpumis.model.chain import Chain
 from gpumis.request import functions
 from gpumis.request.sampling import burn_in_of
+from gpumis.theory.hydrodynamics import critical_density
 from gpumis.theory.langmuir import langmuir_for
 from gpumis.theory.of_chain import exact_current, exclusion_phase, limiting_current
 
@@ -106,6 +107,9 @@ def _hop_columns(ds: xr.Dataset) -> Columns:
     if is_exclusion or exact.notnull().any():
         columns["current_exact"] = exact
     columns |= estimate_columns("density", average(_along_the_chain(finished(ds, "density"))))
+    critical = by_point(ds, lambda chain: critical_density(chain.model))
+    if np.isfinite(critical).any():
+        columns["critical_density"] = critical
     if is_exclusion:
         columns["phase"] = by_point(ds, exclusion_phase, kind=object)
     if "shock_histogram" in ds:
@@ -142,5 +146,13 @@ def _warnings(ds: xr.Dataset) -> list[str]:
     return texts
 
 
-_MARKS = ("density", "current", "shock_histogram", "gap_histogram", "occupation", "pair")
+_MARKS = (
+    "density",
+    "current",
+    "shock_histogram",
+    "gap_histogram",
+    "occupation",
+    "pair",
+    "occupation_histogram",
+)
 STEADY = Ensemble("steady", setups.STEADY, _measure, Report(_MARKS, _columns, _warnings, _extras))

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from gpumis.analysis import diagnostics
+from gpumis.analysis.large_sites import large_site_warnings
 from gpumis.analysis.points import chain_parameters, has_rules, rate_names, with_labels_loaded
 from gpumis.analysis.samples import (
     averaged_over,
@@ -27,9 +28,11 @@ _UNLISTED = ("boundary_rates", "site_moves")
 def warnings_of(ds: xr.Dataset) -> list[str]:
     """Every sign that a whole run's result may not mean what it seems to."""
     texts = [unfinished_warning(ds)]
-    if name := next((name for name in VARIABLES if name in ds), None):
+    if name := next((name for name in VARIABLES if name in ds and name != "hops_per_attempt"), None):
         texts += diagnostics.dependent_samples(samples_of(ds, name))
-    return [warning for warning in (*texts, *report_for(ds).warnings(ds)) if warning]
+    return [
+        warning for warning in (*texts, *large_site_warnings(ds), *report_for(ds).warnings(ds)) if warning
+    ]
 
 
 def _label(ds: xr.Dataset, name: str) -> xr.DataArray:
@@ -90,6 +93,8 @@ def summarise(ds: xr.Dataset, each_profile: bool = False) -> dict[str, Any]:
     finished = (ds["done"] == 1).sum("replica")
     names = ("profile", *chain_parameters(ds), *_RUN)
     labels = {name: _label(ds, name) for name in names if name in ds.coords and name not in _UNLISTED}
+    if "k" in labels and (labels["k"] == np.inf).any():  # which JSON has no number for
+        labels["k"] = labels["k"].astype(object).where(labels["k"] < np.inf, "inf")
     labels |= {"replicas": finished + unfinished(ds), "finished": finished}  # runs may have been joined
     with warnings.catch_warnings(), diagnostics.left_out():
         warnings.simplefilter("ignore", ResultWarning)

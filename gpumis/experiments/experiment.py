@@ -44,7 +44,7 @@ class Experiment:
     def labels(self) -> dict[str, np.ndarray]:
         """Along each dimension of the variables, after `replica`."""
         by_size = {
-            (point.chain.L, *each.names): (point.chain, each)
+            (point.chain.L, point.chain.fullest, *each.names): (point.chain, each)
             for point in self.points
             for each in point.observables
         }

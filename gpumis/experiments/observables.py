@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from gpumis.common import limits
 from gpumis.common.errors import InputError
 from gpumis.experiments.schedules import Schedule
 from gpumis.experiments.variables import VARIABLES, Variable
@@ -27,6 +28,8 @@ class Reading(Enum):
     PAIRS = "correlations"  # [..., site, n] and [..., bond, m, n]
     START = "the start"  # [replica, site] at time 0, and a uniform variate for each replica
     HISTOGRAMS = "histograms of the shock"  # [..., S] and [..., gap]
+    OCCUPATIONS = "the distribution of the occupation"  # [..., n]
+    HOPS = "the share of the attempts that move a particle"  # [replica]
 
 
 Readings = Mapping[Reading, Any]
@@ -48,7 +51,7 @@ class Observable:
         return dict(zip(self.names, recorded if isinstance(recorded, tuple) else [recorded], strict=True))
 
     def labels(self, chain: Chain) -> Arrays:
-        """Along each of its dimensions but that of the records. They may depend only on the size."""
+        """Along each of its dimensions but that of the records. They depend only on L and on k or N."""
         has_sites = any("site" in VARIABLES[name].dims for name in self.names)
         return {"site": site_labels(chain)} if has_sites else {}
 
@@ -133,6 +136,28 @@ class ShockHistograms(Observable):
         return {"S": np.arange(1, 2 * chain.L) / 2, "gap": np.arange(1, chain.L + 1)}
 
 
+def last_bin(chain: Chain) -> int:
+    """Of the distribution of the occupation. It holds all larger ones too."""
+    return min(
+        chain.fullest, limits.LAST_BIN_ON_A_RING if chain.is_ring else limits.LAST_BIN_ON_AN_OPEN_CHAIN
+    )
+
+
+class OccupationHistogram(Observable):
+    names = ("occupation_histogram",)
+    needs = (Reading.OCCUPATIONS,)
+
+    def labels(self, chain: Chain) -> Arrays:
+        return {"n": np.arange(last_bin(chain) + 1)}
+
+
+class Hops(Observable):
+    """Every run with large sites has it, since their rates may be so far apart that most attempts fail."""
+
+    names = ("hops_per_attempt",)
+    needs = (Reading.HOPS,)
+
+
 class Occupation(Observable):
     names = ("occupation",)
     needs = (Reading.PAIRS,)
@@ -150,7 +175,7 @@ class Correlations(Observable):
     needs = (Reading.PAIRS,)
 
     def labels(self, chain: Chain) -> Arrays:
-        occupations = np.arange(chain.k + 1)
+        occupations = np.arange(chain.fullest + 1)
         bonds = np.arange(1, chain.inner_bonds + 1)
         return {"site": site_labels(chain), "bond": bonds, "m": occupations, "n": occupations}
 
@@ -159,6 +184,12 @@ def time_averages(chain: Chain, has_shock: bool, correlations: bool) -> tuple[Ob
     observables = [] if chain.has_rules else [Density(), Current()]
     if has_shock:
         observables.append(ShockHistograms())
+    if chain.has_large_sites:
+        observables.append(OccupationHistogram())
+    if correlations and chain.fullest > limits.LAST_BIN_ON_A_RING:
+        raise InputError(
+            "`correlations` need a finite `k`, or a `ring` with few particles. `observe` two_point."
+        )
     if correlations:
         observables.append(Correlations())
     elif chain.has_rules or chain.attach is not None:  # from which it follows how often each move is made

@@ -108,6 +108,13 @@ class Particles(OfConfigurations):
         return tau.sum(axis=-1)
 
 
+class Largest(Particles):
+    names = ("largest",)
+
+    def evaluate(self, tau: np.ndarray) -> np.ndarray:
+        return tau.max(axis=-1)
+
+
 class TwoPoint(OfConfigurations):
     names = ("two_point",)
     axes = ("site", "other_site")
@@ -201,7 +208,9 @@ class Tagged(Observable):
 
     def results(self, chain: Chain, schedule: Schedule, readings: Readings) -> Arrays:
         """Particles keep their order, so as many lie between it and the bond as have crossed the bond."""
-        up_to = readings[Reading.SNAPSHOTS].cumsum(axis=-1, dtype=np.int32)
+        up_to = readings[Reading.SNAPSHOTS].cumsum(
+            axis=-1, dtype=np.int64 if chain.has_large_sites else np.int32
+        )
         rank = up_to[..., chain.middle_bond - 1] + readings[Reading.CROSSINGS][..., 0]
         rank = rank + self._offsets(chain, readings)
         total = up_to[..., -1]
@@ -252,6 +261,7 @@ BUILT_IN: dict[str, Observable] = {
     each.names[0]: each
     for each in (
         Particles(),
+        Largest(),
         TwoPoint(),
         StructureFactor(),
         Tagged(),

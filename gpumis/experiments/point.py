@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpumis.experiments import starts
-from gpumis.experiments.observables import Measurement, Observable, Reading
+from gpumis.experiments.observables import Hops, Measurement, Observable, Reading
 from gpumis.experiments.schedules import Schedule
 from gpumis.experiments.starts import Start
 from gpumis.experiments.variables import Variable
@@ -72,7 +72,10 @@ class Case:
 
     def measured(self, measurement: Measurement, engine: str) -> Point:
         own = {each.name: getattr(self, each.name) for each in dataclasses.fields(Case)}
-        return Point(**own, schedule=measurement.schedule, observables=measurement.observables, engine=engine)
+        observables = measurement.observables
+        if self.chain.has_large_sites:
+            observables = (Hops(), *observables)
+        return Point(**own, schedule=measurement.schedule, observables=observables, engine=engine)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,6 +95,8 @@ class Point(Case):
         variables: dict[str, Variable] = {}
         for observable in self.observables:
             variables |= observable.variables(self.schedule)
+        for name in {"tau", "final"} & set(variables):
+            variables[name] = variables[name]._replace(dtype=self.chain.site_type.name)
         return variables
 
     @property

@@ -11,13 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from gpumis.common import checks
+from gpumis.common import checks, limits
 from gpumis.common.errors import InputError
 from gpumis.model.chain import Chain
 from gpumis.model.moves import DIGITS
 from gpumis.random import streams
 from gpumis.random.philox import Key, words
 from gpumis.theory.hydrodynamics import profile_between
+
+NO_FULL_STEP = "With `k` inf no site is full, so `initial` step needs densities, as in step:2:0."
 
 Noise = Callable[[], np.ndarray]  # draws a random word for each [replica, site]
 
@@ -87,7 +89,7 @@ class ShockAt(Start):
 
 @dataclass(frozen=True)
 class Fixed(Start):
-    digits: str  # a hexadecimal one for each site
+    digits: str  # a hexadecimal one for each site, or else a number and a comma for each
     named: tuple[str, float | None] | None = field(default=None, compare=False)  # what made them
 
     @property
@@ -106,6 +108,8 @@ class Fixed(Start):
 
     @property
     def tau(self) -> np.ndarray:
+        if "," in self.digits:
+            return np.array(self.digits.split(",")[:-1], dtype=np.int64)
         codes = np.frombuffer(self.digits.encode(), dtype=np.uint8)
         return np.where(codes > ord("9"), codes - (ord("a") - 10), codes - ord("0")).astype(np.uint8)
 
@@ -144,8 +148,20 @@ class Independent(Start):
     def occupations(self, chain: Chain, replicas: np.ndarray, noise: Noise) -> np.ndarray:
         if self.densities == (0,):
             return np.zeros((len(replicas), chain.sites), dtype=np.uint8)
+        if chain.k == math.inf:
+            return self._without_a_limit(chain, noise())
         fullest_first = self.weights(chain).T[:0:-1]
         return _drawn(np.cumsum(fullest_first, axis=0), noise())
+
+    def _without_a_limit(self, chain: Chain, noise: np.ndarray) -> np.ndarray:
+        """The occupations are too many to be tried one by one."""
+        parts = np.split(noise, [chain.middle_bond], axis=1) if len(self.densities) == 2 else [noise]
+        at_most = [
+            np.rint(chain.model.weights(density).cumsum()[:-1] * 2.0**32) for density in self.densities
+        ]
+        return np.hstack(
+            [edges.searchsorted(part, "right") for edges, part in zip(at_most, parts, strict=True)]
+        )
 
 
 @dataclass(frozen=True)
@@ -157,19 +173,21 @@ class Shuffled(Start):
         return "ring", None
 
     def occupations(self, chain: Chain, replicas: np.ndarray, noise: Noise) -> np.ndarray:
-        highest_first = np.repeat(np.arange(chain.k + 1, dtype=np.uint8), chain.ring_counts)[::-1]
+        highest_first = chain.ring_filling[::-1].astype(chain.site_type)
         return highest_first[noise().argsort(kind="stable").argsort()]
 
 
 @lru_cache(maxsize=4)
 def _unpacked(packed: str) -> np.ndarray:
-    sites, _, text = packed.partition(":")
-    return np.frombuffer(bz2.decompress(base64.b64decode(text)), np.uint8).reshape(-1, int(sites))
+    sites, text, *wide = packed.split(":")
+    return np.frombuffer(bz2.decompress(base64.b64decode(text)), "<i4" if wide else "u1").reshape(
+        -1, int(sites)
+    )
 
 
 @dataclass(frozen=True)
 class PerReplica(Start):
-    packed: str  # the number of sites, and all the configurations compressed
+    packed: str  # the number of sites, all the configurations compressed, and int32 unless they are bytes
 
     @property
     def spelled(self) -> tuple[str, Any]:
@@ -200,9 +218,16 @@ def _check_fits(chain: Chain, tau: np.ndarray) -> None:
         text = "`initial` has {} sites, but `L` = {} gives this lattice {}."
         raise InputError(text, tau.shape[1], chain.L, chain.sites)
     if tau.max() > chain.k and chain.has_rules:
-        raise InputError("`initial` has the state {}, which no rule names.", DIGITS[int(tau.max())])
+        state = int(tau.max())
+        raise InputError(
+            "`initial` has the state {}, which no rule names.", DIGITS[state : state + 1] or state
+        )
     if tau.max() > chain.k:
         raise InputError("`initial` puts {} particles on a site, but k is {}.", tau.max(), chain.k)
+    if tau.max() > limits.MAX_OCCUPATION:
+        raise InputError(
+            "`initial` puts {} particles on a site, and the limit is {:g}.", tau.max(), limits.MAX_OCCUPATION
+        )
     if chain.has_long_particles:
         rows, sites = np.nonzero(tau)
         if (closest := np.diff(sites)[np.diff(rows) == 0].min(initial=2**62)) < (chain.particle_length):
@@ -214,9 +239,17 @@ def _check_fits(chain: Chain, tau: np.ndarray) -> None:
     if chain.has_rules:
         counts = np.bincount(wrong[0], minlength=chain.k + 1)
         text = "`initial` has {} sites in each state, which the rules cannot make from the {} of `ring` {}."
-        raise InputError(text, counts.tolist(), chain.ring_counts.tolist(), ring)
+        expected = np.bincount(chain.ring_filling, minlength=chain.k + 1)
+        raise InputError(text, counts.tolist(), expected.tolist(), ring)
     text = "`initial` has {} particles, but `ring` {:g} means {}."
     raise InputError(text, wrong.sum(axis=1).min(), ring, chain.particles)
+
+
+def as_digits(tau: np.ndarray) -> str:
+    """As `Fixed` holds a configuration."""
+    if tau.max() >= len(DIGITS):
+        return "".join(f"{each}," for each in tau.astype(np.int64).tolist())
+    return np.frombuffer(DIGITS.encode(), np.uint8)[tau.astype(int)].tobytes().decode()
 
 
 def given_start(chain: Chain, digits: str) -> Fixed:
@@ -228,8 +261,10 @@ def given_start(chain: Chain, digits: str) -> Fixed:
 def listed_start(chain: Chain, tau: np.ndarray) -> PerReplica:
     """From a configuration for each replica. bzip2 gives the same bytes everywhere, and so the same key."""
     _check_fits(chain, tau)
-    packed = base64.b64encode(bz2.compress(tau.astype(np.uint8).tobytes())).decode()
-    return PerReplica(f"{chain.sites}:{packed}")
+    packed = base64.b64encode(
+        bz2.compress(tau.astype("<i4" if chain.has_large_sites else "u1").tobytes())
+    ).decode()
+    return PerReplica(f"{chain.sites}:{packed}" + ":int32" * chain.has_large_sites)
 
 
 def shock_start(chain: Chain, fraction: float) -> ShockAt:
@@ -241,14 +276,14 @@ def shock_start(chain: Chain, fraction: float) -> ShockAt:
 
 def _named(chain: Chain, tau: np.ndarray, name: str, density: float | None = None) -> Fixed:
     _check_fits(chain, tau[None])
-    return Fixed(
-        np.frombuffer(DIGITS.encode(), np.uint8)[tau.astype(int)].tobytes().decode(), (name, density)
-    )
+    return Fixed(as_digits(tau), (name, density))
 
 
 def step_start(chain: Chain) -> Fixed:
     """Full up to the middle bond. A ring packs its particles before that bond."""
-    k = chain.k
+    k = chain.fullest
+    if chain.k == math.inf and not chain.is_ring:
+        raise InputError(NO_FULL_STEP)
     behind = chain.middle_bond - np.arange(1, chain.sites + 1)
     if chain.is_ring:
         return _named(chain, (chain.particles - k * (behind % chain.L)).clip(0, k), "step")

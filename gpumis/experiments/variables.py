@@ -40,6 +40,10 @@ VARIABLES = {
     "shock_histogram": Variable(("block", "S"), "probability of S", _WITH_A_SHOCK),
     "gap_histogram": Variable(("block", "gap"), "probability of S0 - S2", _WITH_A_SHOCK),
     "occupation": Variable(("block", "site", "n"), "probability of n particles", _WITH_CORRELATIONS),
+    "occupation_histogram": Variable(
+        ("block", "n"), "share of the sites with n particles", "steady, with k above 15"
+    ),
+    "hops_per_attempt": Variable((), "share of the attempts that moved a particle", "a run with k above 15"),
     "pair": Variable(
         ("block", "bond", "m", "n"),
         "probability of m and n particles either side of the bond",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum
 from functools import cached_property, lru_cache
@@ -16,7 +16,8 @@ from gpumis.common.errors import InputError, message
 from gpumis.model.bond_rates import BondRates
 from gpumis.model.ends import Mixture, Open, Ring, Walls, mixture_of, resolve_ends
 from gpumis.model.moves import Moves, Place, can_bring_about, compile_misanthrope
-from gpumis.model.rates import Boundary, Misanthrope, checked_rate
+from gpumis.model.rate_tables import Capacity, checked_rate
+from gpumis.model.rates import Boundary, Misanthrope
 from gpumis.model.rules import Rules
 
 
@@ -68,11 +69,13 @@ def _rounded(count: float) -> int:
     return math.floor(count + 0.5)
 
 
-@lru_cache(maxsize=1024)  # thousands of profiles share their table
-def _compiled(process: Misanthrope | Rules, ends: Boundary | None, attach: float, detach: float) -> Moves:
+@lru_cache(maxsize=64)  # thousands of profiles share their table
+def _compiled(
+    process: Misanthrope | Rules, fullest: int, ends: Boundary | None, attach: float, detach: float
+) -> Moves:
     if isinstance(process, Rules):
         return {move: rate for move, rate in process.rates.items() if rate}
-    return compile_misanthrope(process, ends, attach, detach)
+    return compile_misanthrope(process, fullest, ends, attach, detach)
 
 
 @dataclass(frozen=True)
@@ -102,6 +105,9 @@ class Chain:
         chain = cls(process, L, ends, given.get("bond_rates"), given.get("slow_bond"), footprint)
         if "attach" in given or "detach" in given:
             rates = {name: checked_rate(name, given.get(name, 0)) for name in ("attach", "detach")}
+            if process.k == math.inf:
+                text = "`attach` and `detach` need a finite `k`, or a site would lose particles ever faster."
+                raise InputError(text)
             chain = replace(chain, attach=rates["attach"], detach=rates["detach"])
         if not chain.is_uniform and L > limits.MAX_BOND_RATES + 2:
             raise InputError("Rates that vary along the chain need `L` up to {:g}.", limits.MAX_BOND_RATES)
@@ -122,7 +128,7 @@ class Chain:
             Feature.SITE_MOVES: bool(self.rates_at(Place.SITE)),
             Feature.LONG_PARTICLES: self.has_long_particles,
             Feature.RING: self.is_ring,
-            Feature.LEFTWARD_HOPS: not self.has_rules and (self.model.q > 0 or self.hop_rates[1].any()),
+            Feature.LEFTWARD_HOPS: self.has_leftward_hops,
             Feature.DEEP_SITES: self.k > 2,
             Feature.UNEVEN_BONDS: not self.is_uniform,
         }
@@ -144,25 +150,62 @@ class Chain:
         return self.process
 
     @property
-    def k(self) -> int:
+    def k(self) -> Capacity:
         """The highest state of a site."""
         return self.process.k
+
+    @property
+    def fullest(self) -> int:
+        """As k, but always a number."""
+        if self.k < math.inf:
+            return self.k
+        return min(self.particles, limits.MAX_OCCUPATION) if self.is_ring else limits.MAX_OCCUPATION
+
+    @property
+    def has_large_sites(self) -> bool:
+        """Then its moves may be too many to list."""
+        return self.k > limits.MAX_SMALL_K
+
+    @property
+    def site_type(self) -> np.dtype:
+        """That of an occupation, in the kernels and in a store."""
+        return np.dtype(np.int32 if self.has_large_sites else np.int8)
+
+    @property
+    def has_leftward_hops(self) -> bool:
+        if self.has_rules:
+            return False
+        return self.model.q > 0 or (not self.is_ring and any(self.boundary.gamma + self.boundary.delta))
 
     @property
     def moves(self) -> Moves:
         """Those that can be made, with their rates before any bond's factor."""
         ends = self.ends.rates if isinstance(self.ends, Open) else None
-        return _compiled(self.process, ends, self.attach or 0.0, self.detach or 0.0)
+        return _compiled(self.process, self.fullest, ends, self.attach or 0.0, self.detach or 0.0)
 
     def rates_at(self, *places: Place) -> list[float]:
-        return [rate for move, rate in self.moves.items() if move.place in places]
+        """Rates of the moves there, before any bond's factor. The slowest and the fastest are among them."""
+        if isinstance(self.process, Rules):
+            return [rate for move, rate in self.moves.items() if move.place in places]
+        return [rate for place in places for rate in self._misanthrope_rates(place) if rate]
+
+    def _misanthrope_rates(self, place: Place) -> Sequence[float]:
+        model = self.model
+        if place is Place.PAIR:
+            return [factor * rate for factor in (1, model.q) for rate in model._hop_range]
+        if place is Place.SITE:
+            return [self.attach or 0, *([self.detach, self.k * self.detach] if self.detach else [])]
+        if self.is_ring:
+            return []
+        ends = self.boundary
+        return ends.alpha + ends.gamma if place is Place.LEFT else ends.beta + ends.delta
 
     @property
-    def amounts(self) -> tuple[int, ...] | None:
+    def amounts(self) -> Sequence[int] | None:
         """The particles on a site in each state. None if the moves between neighbours keep no such number."""
         if isinstance(self.process, Rules):
             return next(iter(self.process.ways_to_count), None)
-        return tuple(range(self.k + 1))
+        return range(self.fullest + 1)
 
     @property
     def is_ring(self) -> bool:
@@ -228,20 +271,17 @@ class Chain:
     def particles(self) -> int:
         """How many a ring holds at first: its density times L, rounded."""
         if isinstance(self.ends, Mixture):
-            return self.L - int(self.ring_counts[0])
+            return sum(_rounded(share * self.L) for share in self.ends.shares)
         return _rounded(self.ends.density * self.L) if isinstance(self.ends, Ring) else 0
 
     @property
-    def ring_counts(self) -> np.ndarray:
-        """How many sites of a ring are in each state, if they are filled evenly."""
-        counts = np.zeros(self.k + 2, dtype=int)
+    def ring_filling(self) -> np.ndarray:
+        """The states of a ring that is filled evenly, in rising order."""
         if isinstance(self.ends, Mixture):
-            counts[1 : len(self.ends.shares) + 1] = [_rounded(share * self.L) for share in self.ends.shares]
-            counts[0] = self.L - counts.sum()
-        else:
-            each, extra = divmod(self.particles, self.L)
-            counts[each : each + 2] = self.L - extra, extra
-        return counts[:-1]
+            counts = [_rounded(share * self.L) for share in self.ends.shares]
+            return np.repeat(np.arange(len(counts) + 1), [self.L - sum(counts), *counts])
+        each, extra = divmod(self.particles, self.L)
+        return np.repeat([each, each + 1], [self.L - extra, extra])
 
     def fits_the_ring(self, tau: np.ndarray) -> np.ndarray:
         """For each configuration [..., site], whether it agrees with `ring` in all that is conserved."""
@@ -250,7 +290,7 @@ class Chain:
         if not self.has_rules:
             return np.ones(tau.shape[:-1], dtype=bool)
         counts = np.stack([(tau == state).sum(axis=-1) for state in range(self.k + 1)], axis=-1)
-        return can_bring_about(self.moves, counts - self.ring_counts)
+        return can_bring_about(self.moves, counts - np.bincount(self.ring_filling, minlength=self.k + 1))
 
     @cached_property
     def hop_rates(self) -> np.ndarray:
@@ -266,7 +306,8 @@ class Chain:
     @cached_property
     def plain_rate(self) -> float:
         """The largest rate before any bond's factor, or 1 if nothing can move."""
-        return max(*self.moves.values(), limits.MIN_RATE) if self.moves else 1.0
+        rates = self.rates_at(*Place)
+        return max(*rates, limits.MIN_RATE) if rates else 1.0
 
     @cached_property
     def fastest_rate(self) -> float:
@@ -288,13 +329,16 @@ class Chain:
     @property
     def slowest_hop(self) -> float:
         """The smallest nonzero p[m, n]."""
-        return min((rate for rate in self.model.rates.values() if rate), default=self.fastest_rate)
+        return min(self.model._hop_range, default=self.fastest_rate)
 
     @cached_property
     def unit_time(self) -> float:
         """The scale of default times. It is 1 for the paper's rates."""
         typical = 1 if self.factors is None else float(np.median(self.factors[self.factors > 0]))
-        return (1 if self.has_rules else self.k) / self.plain_rate / typical
+        usual_rate = (
+            1 if self.has_rules else 2 if self.has_large_sites else self.k
+        )  # the fastest, in such units
+        return usual_rate / self.plain_rate / typical
 
     @property
     def longest_time(self) -> float:

@@ -1,5 +1,6 @@
 """The ends of a chain: none on a ring, and otherwise the rates at which particles enter and leave."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -8,7 +9,8 @@ from typing import Any
 from gpumis.common import checks, limits
 from gpumis.common.errors import InputError
 from gpumis.common.options import END_RATES
-from gpumis.model.rates import Boundary, Misanthrope
+from gpumis.model.rate_tables import Capacity
+from gpumis.model.rates import Boundary, ContinuedBoundary, Misanthrope
 
 # A number serves every occupation that allows the move. Text such as "0.9:0.4" has one for each.
 EndRate = float | str
@@ -62,7 +64,11 @@ class Open:
                 continue
             for name in names:
                 rates = getattr(self.rates, name)
-                parameters[name] = _spelled(rates[:-1] if name in _ENTERING else rates[1:])
+                if name not in _ENTERING:
+                    rates = rates[1:]
+                elif not isinstance(self.rates, ContinuedBoundary):
+                    rates = rates[:-1]
+                parameters[name] = _spelled(rates)
         return parameters
 
 
@@ -70,7 +76,7 @@ def _spelled(rates: Sequence[float]) -> EndRate:
     return rates[0] if len(set(rates)) == 1 else ":".join(map(repr, rates))
 
 
-def checked_end_rate(name: str, value: Any, k: int, scale: float = 0) -> EndRate:
+def checked_end_rate(name: str, value: Any, k: Capacity, scale: float = 0) -> EndRate:
     if isinstance(value, str):
         try:
             value = [checks.real(name, part, -1e300) for part in value.split(":")]
@@ -81,7 +87,7 @@ def checked_end_rate(name: str, value: Any, k: int, scale: float = 0) -> EndRate
         checks.parameter(name, rate, high=limits.MAX_RATE, scale=scale)
         for rate in checks.as_list(name, value)
     ]
-    if len(rates) not in (1, k):
+    if len(rates) not in (1, k) and k < math.inf:
         low = int(name not in _ENTERING)
         raise InputError(
             "`{}` has {} rates. A colon is no range: it parts the rates for each occupation that allows the "
@@ -94,9 +100,11 @@ def checked_end_rate(name: str, value: Any, k: int, scale: float = 0) -> EndRate
     return _spelled(rates)
 
 
-def _by_occupation(name: str, rate: EndRate | None, k: int) -> list[float]:
-    """For the occupations 0 to k."""
+def _by_occupation(name: str, rate: EndRate | None, k: Capacity) -> list[float]:
+    """For the occupations from 0 on."""
     rates = [float(part) for part in str(rate or 0).split(":")]
+    if k == math.inf:
+        return rates if name in _ENTERING else [0, *rates]
     rates *= k // len(rates)
     return [*rates, 0] if name in _ENTERING else [0, *rates]
 
@@ -114,9 +122,10 @@ def _between_sides(model: Misanthrope, given: Mapping[str, Any]) -> Open:
         return Open(model._boundary(**densities), **densities)
     rates = {name: _by_occupation(name, given.get(name), model.k) for name in END_RATES}
     for side, density in densities.items():
-        reservoir = model._boundary(density, density)
+        reservoir = model._boundary(density, density, (side, side))
         rates |= {name: getattr(reservoir, name) for name in SIDES[side]}
-    return Open(Boundary(**rates), **densities)
+    kind = Boundary if model.k < math.inf else ContinuedBoundary
+    return Open(kind(**rates), **densities)
 
 
 @lru_cache(maxsize=1024)  # thousands of profiles share their ends
@@ -132,12 +141,16 @@ def resolve_ends(model: Misanthrope, parameters: Mapping[str, Any]) -> Ring | Op
     given = {name: parameters[name] for name in END_PARAMETERS if parameters.get(name) is not None}
     for name in ("rho0", "rhoL", "ring"):
         if name in given:
-            given[name] = checks.real(name, given[name], 0, model.k)
+            given[name] = checks.real(name, given[name], 0, min(model.k, limits.MAX_OCCUPATION))
     if len(given) > 1 and {"ring", "boundary"} & set(given):
         raise InputError(
             "Give one kind of ends: the reservoirs `rho0` and `rhoL`, or `ring`, or boundary rates."
         )
     boundary = given.get("boundary")
+    if boundary is not None and model.k == math.inf:
+        raise InputError(
+            "`boundary` needs a finite `k`. Give `alpha` and `beta`, which may be as in 0.9:0.4."
+        )
     if boundary is not None and (not isinstance(boundary, Boundary) or len(boundary.alpha) != model.k + 1):
         raise InputError("`boundary` must be a gpumis.Boundary with rates for occupations 0 to {}.", model.k)
     return _resolved(model, tuple(given.items()))

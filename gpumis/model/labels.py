@@ -12,13 +12,15 @@ from gpumis.common.options import HOP_RATES, SWEPT
 from gpumis.model.bond_rates import BondRates
 from gpumis.model.chain import Chain
 from gpumis.model.ends import END_PARAMETERS, SIDES
-from gpumis.model.rates import Boundary, Misanthrope, named_rates
+from gpumis.model.rate_tables import named_rates
+from gpumis.model.rates import Boundary, Misanthrope
 from gpumis.model.rules import NO_RULES, Rules
 
 Labels = Mapping[str, Any]
 
 # These are in the JSON only where they are used, so that runs without them keep their numbers.
 _OPTIONAL = tuple(name for name in SWEPT if name not in ("L", "rho0", "rhoL", "ring", *HOP_RATES))
+_NAMED_HOPS = {"p10": (1, 0), "p21": (2, 1), "p11": (1, 1)}
 _RULED_ENDS = ("left_rules", "right_rules")
 
 
@@ -27,17 +29,17 @@ def dropped(name: str) -> InputError:
 
 
 def _model_labels(model: Misanthrope) -> dict[str, Any]:
-    p = model.p
-    is_named = model.k == 1 or (model.k == 2 and p[2, 0] == p[2, 1] + p[1, 0])
-    table = " ".join(f"{m},{n}={rate!r}" for (m, n), rate in model.rates.items() if rate or m == model.k)
-    return {
-        "p10": p[1, 0] if model.k <= 2 else None,
-        "p21": p[2, 1] if model.k == 2 else None,
-        "p11": p[1, 1] if model.k == 2 else None,
-        "q": model.q,
-        "k": model.k,
-        "rates": None if is_named else table,
-    }
+    labels = dict.fromkeys((*HOP_RATES, "k", "rates")) | {"q": model.q, "k": model.k}
+    if model.zero_range is not None:
+        return labels | {"zero_range": model.zero_range}
+    rates = model.rates
+    if model.k <= 2:
+        labels |= {name: rates.get(hop) for name, hop in _NAMED_HOPS.items()}
+    if model.k == 1 or (model.k == 2 and rates[2, 0] == rates[2, 1] + rates[1, 0]):
+        return labels
+    last_row, _ = max(rates)  # which shows the size of the table
+    listed = (f"{m},{n}={rate!r}" for (m, n), rate in rates.items() if rate or m == last_row)
+    return labels | {"rates": " ".join(listed)}
 
 
 def _rule_labels(rules: Rules, is_ring: bool) -> dict[str, Any]:
@@ -53,13 +55,15 @@ def rates_from(label: str) -> dict[tuple[int, int], float]:
     return {(int(m), int(n)): float(rate) for m, n, rate in entries}
 
 
-def _model_from(need: Callable[[str], Any], has_table: bool) -> Misanthrope:
+def _model_from(need: Callable[[str], Any], labels: Labels) -> Misanthrope:
     k = need("k")
-    if has_table or k > 2:
+    if "zero_range" in labels:
+        return Misanthrope(k=k, zero_range=labels["zero_range"])._with_q(need("q"))
+    if "rates" in labels or k > 2:
         rates = rates_from(need("rates"))
     else:
-        rates = named_rates(k, {name: need(name) for name in (("p10", "p21", "p11") if k == 2 else ("p10",))})
-    return Misanthrope._stored(rates, need("q"))
+        rates = named_rates(k, {name: need(name) for name in (_NAMED_HOPS if k == 2 else ["p10"])})
+    return Misanthrope(k=k, rates=rates)._with_q(need("q"))
 
 
 def _boundary_label(boundary: Boundary) -> str:
@@ -108,7 +112,7 @@ def _chain(items: tuple[tuple[str, Any], ...]) -> Chain | None:
         rules = Rules.from_labels(labels)
         process = rules.at({name: need(name) for name in rules.names})
     else:
-        process = _model_from(need, "rates" in labels)
+        process = _model_from(need, labels)
     L = int(need("L"))
     if "site_moves" in labels:
         need("attach")
@@ -139,13 +143,21 @@ def from_labels(labels: Labels) -> Chain | None:
 def _process_to_json(process: Misanthrope | Rules) -> dict[str, Any]:
     if isinstance(process, Rules):
         return {**process.labels(), "parameters": process.parameters}
-    return {"rates": [[m, n, rate] for (m, n), rate in process.rates.items()], "q": process.q}
+    stored = process._arguments()
+    if "rates" in stored:
+        stored["rates"] = [[m, n, rate] for (m, n), rate in stored["rates"].items()]
+    if "k" in stored:
+        stored["k"] = str(process.k)  # JSON has no inf
+    return stored | {"q": process.q}
 
 
 def _process_from_json(stored: Labels) -> Misanthrope | Rules:
     if "rules" in stored:
         return Rules.from_labels(stored).at(stored["parameters"])
-    return Misanthrope._stored({(m, n): rate for m, n, rate in stored["rates"]}, stored["q"])
+    rates = {(m, n): rate for m, n, rate in stored["rates"]} if "rates" in stored else None
+    return Misanthrope(k=stored.get("k"), rates=rates, zero_range=stored.get("zero_range"))._with_q(
+        stored["q"]
+    )
 
 
 def to_json(chain: Chain) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """The table of moves: all that can happen on a lattice. Every kind of model compiles to one."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -29,14 +29,17 @@ class Move(NamedTuple):
 
     @property
     def spelled(self) -> str:
-        """As in 10:01."""
-        return ":".join("".join(DIGITS[state] for state in side) for side in (self.before, self.after))
+        """As in 10:01, or as in 20,0:19,1 where a digit is too small."""
+        sides = (self.before, self.after)
+        if max(map(max, sides)) >= len(DIGITS):
+            return ":".join(",".join(map(str, side)) for side in sides)
+        return ":".join("".join(DIGITS[state] for state in side) for side in sides)
 
     @property
     def label(self) -> str:
         return f"{self.place.name.lower()} {self.spelled}" if self.place.is_an_end else self.spelled
 
-    def carried(self, amounts: tuple[int, ...]) -> int:
+    def carried(self, amounts: Sequence[int]) -> int:
         """What it takes to the right across its bond, if a site in state n holds `amounts[n]`."""
         if self.place is Place.SITE:
             return 0
@@ -48,7 +51,7 @@ class Move(NamedTuple):
         # What one site gains and the other does not lose has been made there, and has crossed nothing.
         return gains[1] if sum(gains) == 0 else 0
 
-    def keeps(self, amounts: tuple[int, ...]) -> bool:
+    def keeps(self, amounts: Sequence[int]) -> bool:
         return sum(amounts[state] for state in self.before) == sum(amounts[state] for state in self.after)
 
 
@@ -56,11 +59,13 @@ class Move(NamedTuple):
 Moves = dict[Move, float]
 
 
-def _hops(model: Misanthrope) -> Iterator[tuple[Move, float]]:
-    for (m, n), rate in model.rates.items():
-        yield Move(Place.PAIR, (m, n), (m - 1, n + 1)), rate
-    for (m, n), rate in model.rates.items():
-        yield Move(Place.PAIR, (n, m), (n + 1, m - 1)), model.q * rate
+def _hops(model: Misanthrope, fullest: int) -> Iterator[tuple[Move, float]]:
+    p = model.rate(*np.ogrid[: fullest + 1, :fullest]).tolist()
+    hops = [(m, n) for m in range(1, fullest + 1) for n in range(fullest)]
+    for m, n in hops:
+        yield Move(Place.PAIR, (m, n), (m - 1, n + 1)), p[m][n]
+    for m, n in hops:
+        yield Move(Place.PAIR, (n, m), (n + 1, m - 1)), model.q * p[m][n]
 
 
 def _steps(place: Place, step: int, rates: Iterable[float]) -> Iterator[tuple[Move, float]]:
@@ -69,16 +74,18 @@ def _steps(place: Place, step: int, rates: Iterable[float]) -> Iterator[tuple[Mo
         yield Move(place, (n,), (n + step,)), rate
 
 
-def compile_misanthrope(model: Misanthrope, ends: Boundary | None, attach: float, detach: float) -> Moves:
-    """Across each bond, rightward comes before leftward."""
-    moves = list(_hops(model))
+def compile_misanthrope(
+    model: Misanthrope, fullest: int, ends: Boundary | None, attach: float, detach: float
+) -> Moves:
+    """For sites of up to `fullest` particles. Across each bond, rightward comes before leftward."""
+    moves = list(_hops(model, fullest))
     if ends is not None:
         moves += _steps(Place.LEFT, 1, ends.alpha)
         moves += _steps(Place.LEFT, -1, ends.gamma)
         moves += _steps(Place.RIGHT, -1, ends.beta)
         moves += _steps(Place.RIGHT, 1, ends.delta)
-    moves += _steps(Place.SITE, 1, [attach] * model.k)
-    moves += _steps(Place.SITE, -1, [n * detach for n in range(model.k + 1)])
+    moves += _steps(Place.SITE, 1, [attach] * fullest)
+    moves += _steps(Place.SITE, -1, [n * detach for n in range(fullest + 1)])
     return {move: rate for move, rate in moves if rate}
 
 

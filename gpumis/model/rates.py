@@ -14,16 +14,17 @@ from numpy.typing import ArrayLike
 from gpumis.common import checks, decimals, limits
 from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError
-from gpumis.model import measures
-
-Rates = tuple[float, ...]
-
-
-def checked_rate(name: str, value: Any) -> float:
-    rate = checks.real(name, value, 0, limits.MAX_RATE)
-    if 0 < rate < limits.MIN_RATE:
-        raise InputError("`{}` must be 0 or at least {:g}, not {:g}.", name, limits.MIN_RATE, rate)
-    return rate
+from gpumis.common.options import RateTable
+from gpumis.model import measures, unbounded
+from gpumis.model.rate_tables import (
+    Capacity,
+    Rates,
+    Table,
+    checked_capacity,
+    checked_rate,
+    named_rates,
+    tabulated,
+)
 
 
 def _in_its_gap(density: float) -> float:
@@ -31,8 +32,8 @@ def _in_its_gap(density: float) -> float:
 
 
 @lru_cache(maxsize=4096)
-def _broken_between(table: tuple[Rates, ...], least: float, most: float, gradient: bool) -> str | None:
-    return measures.broken_condition(np.array(table), least, most, gradient)
+def _broken_between(model: Misanthrope, least: float, most: float) -> str | None:
+    return measures.broken_condition(model.p, least, most, gradient=model.q != 1)
 
 
 @lru_cache(maxsize=4096)
@@ -53,10 +54,14 @@ class Misanthrope:
     3.0
     >>> gpumis.Misanthrope(rates={(3, 0): 2, (1, 0): 1}).k  # the largest m of the table
     3
+    >>> float(gpumis.Misanthrope(zero_range=4).rate(8, 0))
+    1.5
     """
 
-    _table: tuple[Rates, ...]
+    _table: Table  # where k lies beyond it, its last row and column hold up to k
     q: float
+    k: Capacity
+    zero_range: float | None  # B, which adds B / m to the table
 
     def __init__(
         self,
@@ -65,61 +70,122 @@ class Misanthrope:
         p21: float | None = None,
         p11: float | None = None,
         q: float = 0.0,
-        k: int | None = None,
-        rates: Mapping[tuple[int, int], float] | None = None,
+        k: float | None = None,
+        rates: RateTable = None,
+        zero_range: float | None = None,
     ) -> None:
         named = {"p10": p10, "p21": p21, "p11": p11}
         named = {name: value for name, value in named.items() if value is not None}
         given = {name: checked_rate(name, checks.parameter(name, value)) for name, value in named.items()}
-        k = None if k is None else checks.whole("k", k, 1, limits.MAX_K)
-        if rates is None:
-            rates = named_rates(k or 2, given)
-        elif given:
+        k = None if k is None else checked_capacity(k)
+        if zero_range is not None:
+            if given or rates is not None:
+                raise InputError(
+                    "`zero_range` sets all the rates, so leave `{}` out.", next(iter(given), "rates")
+                )
+            zero_range = checked_rate("zero_range", checks.parameter("zero_range", zero_range))
+            table: Table = ((0.0,), (1.0,))
+            k = k or math.inf
+        elif rates is not None and given:
             text = "`{}` cannot be combined with a rate table. Put it in the table."
             raise InputError(text, next(iter(given)))
-        table = _tabulate(rates)
-        if k not in (None, len(table) - 1):
-            text = "`k` is {}, but the largest occupation in the rate table is {}."
-            raise InputError(text, k, len(table) - 1)
+        else:
+            table, k = tabulated(named_rates(k or 2, given) if rates is None else rates, k)
         object.__setattr__(self, "_table", table)
+        object.__setattr__(self, "k", k)
+        object.__setattr__(self, "zero_range", zero_range)
         object.__setattr__(self, "q", checked_rate("q", checks.parameter("q", q, scale=1)))
 
-    @classmethod
-    def _stored(cls, rates: Mapping[tuple[int, int], float], q: float) -> Misanthrope:
+    def _with_q(self, q: float) -> Misanthrope:
         """With every bit of q, as a store needs it to give its numbers again."""
-        model = cls(rates=rates)
+        model = Misanthrope(**self._arguments())
         object.__setattr__(model, "q", checked_rate("q", q))
         return model
 
     def __repr__(self) -> str:
-        return f"Misanthrope(rates={self.rates}, q={self.q})"
+        arguments = ", ".join(f"{name}={value}" for name, value in self._arguments().items())
+        return f"Misanthrope({arguments}, q={self.q})"
 
-    @property
-    def k(self) -> int:
-        """The most particles that a site holds."""
-        return len(self._table) - 1
+    def _arguments(self) -> dict[str, Any]:
+        """The fewest that give these rates again, but for q."""
+        if self.zero_range is not None:
+            return {"zero_range": self.zero_range, "k": self.k}
+        return {"rates": self.rates} if self.k < len(self._table) else {"rates": self.rates, "k": self.k}
+
+    @documented
+    def rate(self, m: ArrayLike, n: ArrayLike) -> np.ndarray:
+        """The rate of a rightward hop.
+
+        Parameters
+        ----------
+        m
+            The particles on the site that it leaves.
+        n
+            The particles on the site that it reaches.
+
+        Returns a rate for each pair of occupations, which broadcast.
+        """
+        m, n = np.broadcast_arrays(m, n)
+        if not all(
+            each.dtype.kind in "iu" and (each >= 0).all() and (each <= self.k).all() for each in (m, n)
+        ):
+            raise InputError("An occupation must be a whole number between 0 and k = {}.", self.k)
+        table = np.array(self._table)
+        listed = table[np.minimum(m, table.shape[0] - 1), np.minimum(n, table.shape[1] - 1)]
+        return (listed + (self.zero_range or 0) / np.maximum(m, 1)) * ((m > 0) & (n < self.k))
+
+    def _require_finite(self) -> None:
+        if self.k == math.inf:
+            raise InputError("This needs a finite `k`.")
+
+    @cached_property
+    def _p(self) -> np.ndarray:
+        self._require_finite()
+        return self.rate(*np.ogrid[: self.k + 1, : self.k + 1])
+
+    @cached_property
+    def _hop_range(self) -> list[float]:
+        """The slowest and the fastest of the rates that are not 0, if there are any."""
+        if self.k < math.inf:
+            rates = self._p
+        else:
+            rates = np.append(self._table, 1 + self.zero_range if self.zero_range else 0)
+        return [float(rates[rates > 0].min()), float(rates.max())] if rates.any() else []
+
+    @cached_property
+    def _measure(self) -> unbounded.Measure:
+        """For k = inf."""
+        if self.zero_range is not None:
+            return unbounded.ZeroRange(self.zero_range)
+        return unbounded.Continued(np.array(self._table), needs_gradient=self.q != 1)
 
     @property
     def p(self) -> np.ndarray:
-        """The rightward rates, indexed [m, n] from 0 to k."""
-        return np.array(self._table)
+        """The rightward rates, indexed [m, n] from 0 to k, which must be finite."""
+        return self._p.copy()
 
     @property
     def rates(self) -> dict[tuple[int, int], float]:
         """The rightward rates in the form that the constructor takes."""
-        return {(m, n): self._table[m][n] for m in range(1, self.k + 1) for n in range(self.k)}
+        if self.zero_range is not None and self.k == math.inf:
+            raise InputError("`zero_range` has no last row, and so no table. Use the method rate.")
+        table = self._table if self.zero_range is None else self._p.tolist()
+        columns = range(min(len(table[0]), self.k))
+        return {(m, n): table[m][n] for m in range(1, len(table)) for n in columns}
 
     @cached_property
     def extreme(self) -> bool:
         """Whether this is the paper's extreme case: k = 2, p11 = 0 and p20 = p21 + p10."""
-        return self.k == 2 and self._table[1][1] == 0 and measures.not_gradient(self.p, (0, 2)) is None
+        return self.k == 2 and self.p[1, 1] == 0 and measures.not_gradient(self.p, (0, 2)) is None
 
     def _broken_condition(self, *densities: float) -> str | None:
         """Why there is no product measure at these densities, or somewhere between them."""
         least = min(densities)
         most = max(densities)
+        if self.k == math.inf:
+            return self._measure.broken_condition
         # Only the whole numbers around them matter.
-        return _broken_between(self._table, _in_its_gap(least), _in_its_gap(most), self.q != 1)
+        return _broken_between(self, _in_its_gap(least), _in_its_gap(most))
 
     def _require_measure(self, *densities: float) -> None:
         if (condition := self._broken_condition(*densities)) is not None:
@@ -133,6 +199,9 @@ class Misanthrope:
     def weights(self, rho: ArrayLike) -> np.ndarray:
         """The probabilities X_0 .. X_k of a site's occupation at density `rho`, along a new last axis.
 
+        For k = inf they end where the rest is negligible. Above the critical density they are those of the
+        sites beside the condensate.
+
         Returns probabilities that sum to 1 along that axis.
         """
         density = np.asarray(decimals.widened(rho), dtype=float)
@@ -140,13 +209,22 @@ class Misanthrope:
             return _weights_at(self, float(density)).copy()
         return self._weights(density)
 
-    def _weights(self, density: np.ndarray) -> np.ndarray:
+    def _with_a_measure(self, density: np.ndarray) -> np.ndarray:
+        """The densities without their rounding noise, if they have a product measure."""
         least, most = (float(density.min()), float(density.max())) if density.size else (0, 0)
         if not -decimals.ZERO < least <= most < self.k * (1 + decimals.ZERO):
             raise InputError("A density must be between 0 and k = {}.", self.k)
         if density.size:
             self._require_measure(min(max(least, 0), self.k), min(max(most, 0), self.k))
-        return measures.weights(self.p, np.asarray(np.minimum(np.maximum(density, 0), self.k)))
+        return np.asarray(np.minimum(np.maximum(density, 0), self.k))
+
+    def _weights(self, density: np.ndarray) -> np.ndarray:
+        density = self._with_a_measure(density)
+        if self.k < math.inf:
+            return measures.weights(self.p, density)
+        listed = [self._measure.weights(each) for each in density.flat]
+        count = max(map(len, listed), default=1)
+        return np.reshape([np.pad(each, (0, count - len(each))) for each in listed], (*density.shape, count))
 
     @documented
     def boundary(self, rho0: float, rhoL: float) -> Boundary:
@@ -154,20 +232,30 @@ class Misanthrope:
 
         Returns the rates by the occupation of the end site.
         """
+        self._require_finite()
         return self._boundary(checks.fraction("rho0", rho0, self.k), checks.fraction("rhoL", rhoL, self.k))
 
-    def _boundary(self, rho0: float, rhoL: float) -> Boundary:
-        p = self.p
-        self._require_measure(rho0, rhoL)
-
-        def exchange(rho: float) -> tuple[np.ndarray, np.ndarray]:
+    def _exchange(self, name: str, rho: float) -> tuple[np.ndarray, np.ndarray]:
+        """The mean rates at which a reservoir gives to a site of n, and takes from a site of m."""
+        if self.k < math.inf:
             weights = self.weights(rho)
             # Sums in a fixed order, since a matrix product may round differently on another machine.
-            return np.array([[math.fsum(row * weights) for row in table] for table in (p.T, p)])  # type: ignore[return-value]
+            gives = [math.fsum(column * weights) for column in self._p.T]
+            takes = [math.fsum(row * weights) for row in self._p]
+            return np.array(gives), np.array(takes)
+        if rho > (critical := self._measure.critical_density):
+            text = (
+                "`{}` {:g} is above the critical density {:g}, which no reservoir can be. Use boundary rates."
+            )
+            raise InputError(text, name, rho, critical)
+        return self._measure.exchange(self._measure.decay_at(rho))
 
-        (from_left, to_left) = exchange(rho0)
-        (from_right, to_right) = exchange(rhoL)
-        return Boundary(alpha=from_left, beta=to_right, gamma=self.q * to_left, delta=self.q * from_right)
+    def _boundary(self, rho0: float, rhoL: float, names: tuple[str, str] = ("rho0", "rhoL")) -> Boundary:
+        self._require_measure(rho0, rhoL)
+        from_left, to_left = self._exchange(names[0], rho0)
+        from_right, to_right = self._exchange(names[1], rhoL)
+        kind = Boundary if self.k < math.inf else ContinuedBoundary
+        return kind(alpha=from_left, beta=to_right, gamma=self.q * to_left, delta=self.q * from_right)
 
 
 @documented
@@ -203,7 +291,9 @@ class Boundary:
         for name, given in {"alpha": alpha, "beta": beta, "gamma": gamma, "delta": delta}.items():
             blocked = -1 if name in ("alpha", "delta") else 0
             listed = [0.0] * length if given is None else checks.as_list(name, given)
-            rates = tuple(checks.real(name, rate, 0, limits.MAX_RATE**2 * limits.MAX_K) for rate in listed)
+            rates = tuple(
+                checks.real(name, rate, 0, limits.MAX_RATE**2 * limits.MAX_SMALL_K) for rate in listed
+            )
             if len(rates) != length or length < 2 or isinstance(given, Mapping):
                 raise InputError("`{}` must list one rate for each occupation from 0 to k.", name)
             if rates[blocked]:
@@ -212,36 +302,12 @@ class Boundary:
             object.__setattr__(self, name, rates)
 
 
-def named_rates(k: int, given: dict[str, float]) -> dict[tuple[int, int], float]:
-    p10 = given.get("p10", 1.0)
-    p21 = given.get("p21", 1.0)
-    if k == 2:
-        return {(1, 0): p10, (2, 1): p21, (1, 1): given.get("p11", 0.0), (2, 0): p21 + p10}
-    if k > 2:
-        raise InputError("`k` = {} needs a rate table: --rate M,N=VALUE, or rates= in Python.", k)
-    if unused := sorted(set(given) - {"p10"}):
-        raise InputError("`{}` has no meaning for k = 1, whose only rate is `p10`.", unused[0])
-    return {(1, 0): p10}
+class ContinuedBoundary(Boundary):
+    """For k = inf. The last of each list holds for all larger occupations.
 
+    A reservoir of a zero-range process takes particles at B / m beyond what is listed.
+    """
 
-def _tabulate(rates: Any) -> tuple[Rates, ...]:
-    keys = list(rates) if isinstance(rates, Mapping) else []
-    if not keys or not all(isinstance(key, tuple) and len(key) == 2 for key in keys):
-        raise InputError("`rates` must map pairs (m, n) to rates, as in {(1, 0): 1.0}.")
-    fullest = max((m for m, _ in rates if isinstance(m, int | np.integer)), default=0)
-    if fullest > limits.MAX_K:
-        raise InputError("The rate table makes k = {}, and k is at most {}.", fullest, limits.MAX_K)
-    for m, n in rates:
-        if m not in range(1, limits.MAX_K + 1) or n not in range(limits.MAX_K + 1):
-            text = "`rate` {},{} is not a hop: M must be from 1 to {}, and N below k."
-            raise InputError(text, m, n, limits.MAX_K)
-    k = int(max(m for m, _ in rates))
-    table = np.zeros((k + 1, k + 1))
-    for (m, n), value in rates.items():
-        rate = checked_rate("rate", value)
-        if n < k:
-            table[int(m), int(n)] = rate
-        elif rate:
-            text = "`rate` {},{} would overfill a site: N must be below k = {}, the largest M."
-            raise InputError(text, m, n, k)
-    return tuple(tuple(row) for row in table.tolist())
+    def __init__(self, **rates: Sequence[float] | np.ndarray) -> None:
+        for name, listed in rates.items():
+            object.__setattr__(self, name, tuple(map(float, listed)))

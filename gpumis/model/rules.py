@@ -11,7 +11,8 @@ from typing import Any
 from gpumis.common import checks, limits
 from gpumis.common.errors import InputError
 from gpumis.model.moves import DIGITS, Move, Moves, Place
-from gpumis.model.rates import Misanthrope, checked_rate
+from gpumis.model.rate_tables import checked_rate
+from gpumis.model.rates import Misanthrope
 
 # The options that hold rules, and the coordinate of each.
 RULE_LABELS = {"rules": "rules", "left": "left_rules", "right": "right_rules"}

@@ -12,6 +12,7 @@ from gpumis.plots.stationary import (
     current,
     density_profile,
     gap_distribution,
+    occupation_distribution,
     shock_distribution,
 )
 
@@ -26,6 +27,7 @@ __all__ = [
     "gap_distribution",
     "kymograph",
     "msd",
+    "occupation_distribution",
     "occupations",
     "overview",
     "phase_diagram",

@@ -1,5 +1,6 @@
 """Plots of theory alone."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,12 @@ from matplotlib.colors import ListedColormap
 from scipy import ndimage
 
 from gpumis import theory
+from gpumis.common import checks
 from gpumis.common.docstrings import documented
 from gpumis.model.rates import Misanthrope
 from gpumis.plots import style
 
+_MOST_DENSITIES = 3000
 PHASES = {
     "left-reservoir": r"$J(\rho_0)$",
     "right-reservoir": r"$J(\rho_L)$",
@@ -28,18 +31,32 @@ def fundamental_diagram(
     *,
     label: str | None = None,
     color: Any = None,
+    up_to: float | None = None,
 ) -> Axes:
-    """The current against the density."""
+    """The current against the density, with a dot at any critical density.
+
+    Parameters
+    ----------
+    up_to
+        The highest density. By default it is k, and for k = inf it is 5, or twice the critical density.
+    """
     ax = style.axes(ax)
-    rho = np.linspace(0, model.k, 200 * model.k + 1)
+    critical = theory.critical_density(model)
+    usual = model.k if model.k < math.inf else max(2 * critical if critical < math.inf else 0, 5)
+    highest = usual if up_to is None else checks.fraction("up_to", up_to, model.k)
+    rho = np.linspace(0, highest, min(200 * math.ceil(highest), _MOST_DENSITIES) + 1)
     colour = style.look(len(ax.get_legend_handles_labels()[1]))["color"]
-    ax.plot(rho, theory.current(model, rho), color=colour if color is None else color, label=label or name)
+    colour = colour if color is None else color
+    ax.plot(rho, theory.current(model, rho), color=colour, label=label or name)
+    if critical <= highest:
+        ax.plot(critical, theory.current(model, critical), "o", color=colour, markersize=4)
     return style.finish(ax, r"$\rho$", "current $J$")
 
 
 @documented
 def phase_diagram(model: Misanthrope, ax: Axes | None = None) -> Axes:
     """What sets the current, in the plane of the two reservoir densities."""
+    model._require_finite()
     ax = style.axes(ax)
     # The two grids differ, so that no cell lies on the diagonal or on a coexistence line.
     rho0, rhoL = np.meshgrid(*(model.k * (np.arange(600) + offset) / 600 for offset in (0.41, 0.53)))

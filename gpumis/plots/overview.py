@@ -117,6 +117,7 @@ _PLOTS_OF: dict[str, tuple[Callable[..., Any], ...]] = {
     "current": (stationary.current,),
     "shock_histogram": (stationary.shock_distribution,),
     "gap_histogram": (stationary.gap_distribution,),
+    "occupation_histogram": (stationary.occupation_distribution,),
     "pair": (stationary.correlations,),
 }
 

@@ -90,7 +90,7 @@ def panels(ds: xr.Dataset) -> list[Panel]:
     def can_be_drawn(name: str) -> bool:
         dims = set(own_dims(ds[name].dims)) - {"replica", "block"}
         return name in ("tau", "crossings") or (
-            name != "done" and "replica" in ds[name].dims and len(dims) < 2
+            name not in ("done", "hops_per_attempt") and "replica" in ds[name].dims and len(dims) < 2
         )
 
     if has_rules(ds):

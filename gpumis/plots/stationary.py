@@ -18,8 +18,17 @@ from gpumis.plots import style
 from gpumis.plots.series import points_with_data, series
 from gpumis.theory.hydrodynamics import hydrodynamic_profile, sep_correlation
 from gpumis.theory.langmuir import langmuir_for
-from gpumis.theory.of_chain import exact_current, exclusion_phase, extra_lengths, limiting_current, theory_for
+from gpumis.theory.of_chain import (
+    exact_current,
+    exclusion_phase,
+    extra_lengths,
+    limiting_current,
+    ring_for,
+    theory_for,
+)
 from gpumis.theory.well import predicted_well
+
+_MOST_LINEAR_OCCUPATIONS = 50
 
 
 def _predicted_profile(chain: Chain, x: np.ndarray) -> np.ndarray:
@@ -72,7 +81,7 @@ def _draw_predicted_current(ax: Axes, part: xr.Dataset, dim: str) -> None:
     at_this_size = by_point(part, exact_current).broadcast_like(part[dim])
     if not is_symmetric and np.isfinite(at_this_size).any():
         ax.plot(x, at_this_size, color="black", linestyle="none", marker="x", markersize=5, label=style.EXACT)
-    is_smooth = varying == [dim] and x.dtype.kind in "if" and "rates" not in part.coords
+    is_smooth = varying == [dim] and x.dtype.kind in "if" and (dim == "ring" or "rates" not in part.coords)
     if is_smooth and chain and chain.is_uniform and np.ptp(x) > 0:
         if dim == "L":
             x = np.unique(np.geomspace(x[0], x[-1], 100).round())
@@ -196,3 +205,25 @@ def gap_distribution(
         )
     style.logarithmic(ax, "y")
     return style.finish(ax, "$S_0 - S_2$", "probability")
+
+
+@on_datasets
+def occupation_distribution(
+    ds: xr.Dataset, ax: Axes | None = None, *, label: str | None = None, color: Any = None
+) -> Axes:
+    """The share of the sites that hold n particles, with the exact curve of a ring. It needs k above 15."""
+    ax = style.axes(ax)
+    for part, look in series(ds, "occupation_histogram", ax, label, color):
+        estimated = along(analysis.time_average(part, "occupation_histogram"), "n")
+        seen = estimated.where(estimated["value"] > estimated["error"].fillna(0))
+        style.band(ax, seen["n"], seen, look)
+        chain = chain_of(part)
+        if chain is not None and (ring := ring_for(chain)) is not None:
+            likely = np.where(ring.distribution > float(seen["value"].min()) / 10, ring.distribution, np.nan)
+            ax.plot(likely, label=style.EXACT, **style.THEORY)
+    highest = ax.dataLim.xmax
+    if highest > _MOST_LINEAR_OCCUPATIONS:
+        ax.set_xscale("symlog", linthresh=1, linscale=0.3)
+        ax.set_xlim(-0.2, 1.2 * highest)
+    style.logarithmic(ax, "y")
+    return style.finish(ax, "$n$", "share of the sites")

@@ -52,6 +52,8 @@ def parse_model(model: Misanthrope | None, given: Mapping[str, Any]) -> Misanthr
     if alone := next((name for name in RULE_OPTIONS if name in given), None):
         raise InputError("`{}` needs `rules`.", alone)
     own = [name for name in ("k", "rates") if name in given]
+    if model is None and "zero_range" in given:
+        return Misanthrope(k=given.get("k"), rates=given.get("rates"), zero_range=0)
     if model is not None and own:
         raise InputError("Give a model or `{}`, not both.", own[0])
     if "rates" in given and (named := [name for name in ("p10", "p21", "p11") if name in given]):
@@ -69,7 +71,7 @@ def _density(value: Any, model: Misanthrope | Rules) -> float | str:
         raise InputError(
             "`ring` {:.40} gives shares of states, which needs `rules`. Give one density.", value
         )
-    return checks.fraction("ring", value, model.k)
+    return checks.fraction("ring", value, min(model.k, limits.MAX_OCCUPATION))
 
 
 def _check_of(name: str, listed: list[Any], model: Misanthrope | Rules) -> Callable[[Any], Any]:
@@ -82,7 +84,7 @@ def _check_of(name: str, listed: list[Any], model: Misanthrope | Rules) -> Calla
     if kind is Kind.LENGTHS:
         return partial(checks.whole, name, low=1, high=limits.MAX_SIZE)
     if kind is Kind.DENSITIES:
-        return partial(checks.fraction, name, high=k)
+        return partial(checks.fraction, name, high=min(k, limits.MAX_OCCUPATION))
     # Against this scale a rate that should be 0, as at the end of an np.arange, is rounding noise.
     if kind is Kind.END_RATES:
         scale = max((each for each in listed if isinstance(each, float)), default=0)
@@ -93,15 +95,20 @@ def _check_of(name: str, listed: list[Any], model: Misanthrope | Rules) -> Calla
 
 @lru_cache(maxsize=1024)
 def _with_rates(model: Misanthrope, changes: tuple[tuple[str, float], ...]) -> Misanthrope:
-    named = dict(changes)
+    named: dict[str, Any] = dict(changes)
     q = named.pop("q", model.q)
     if not named:
-        return Misanthrope(rates=model.rates, q=q)
-    p = model.p
+        return Misanthrope(**model._arguments(), q=q)
+    if model.zero_range is not None:
+        return Misanthrope(**(model._arguments() | named), q=q)
+    if "zero_range" in named:
+        raise InputError("Give a model or `zero_range`, not both.")
+    p = model.rates
     if model.k > 2 or (model.k == 2 and not math.isclose(p[2, 0], p[2, 1] + p[1, 0])):
         raise InputError("`{}` cannot be combined with a rate table. Put it in the table.", next(iter(named)))
+    own: dict[str, Any]
     own = {"p10": p[1, 0], "p21": p[2, 1], "p11": p[1, 1]} if model.k == 2 else {"p10": p[1, 0]}
-    return Misanthrope(k=model.k, q=q, rates=None, **(own | named))
+    return Misanthrope(k=model.k, q=q, **(own | named))
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from gpumis.common import checks, limits
 from gpumis.common.errors import InputError, RunError, one_line
 from gpumis.experiments import starts
 from gpumis.experiments.experiment import Experiment
-from gpumis.experiments.observables import Observable
+from gpumis.experiments.observables import Hops, Observable, OccupationHistogram
 from gpumis.experiments.observed import (
     BUILT_IN,
     Final,
@@ -118,7 +118,7 @@ def _user_function(name: str, function: Function, point: Case) -> UserFunction:
     start = point.first_lattices(np.arange(1))[0].astype(np.int64)
     noise = starts.site_words(point.key, trials, trials, chain.sites).astype(np.int64)
     is_conserved = chain.is_ring and not chain.attach and not chain.detach
-    tau = start[noise.argsort(kind="stable")] if is_conserved else noise % (chain.k + 1)
+    tau = start[noise.argsort(kind="stable")] if is_conserved else noise % (min(chain.k, limits.MAX_K) + 1)
     tau[0] = start
     alone = _tried(name, function, tau[-1:])
     if alone.size > limits.MAX_OBSERVED_NUMBERS:
@@ -135,6 +135,7 @@ def _user_function(name: str, function: Function, point: Case) -> UserFunction:
 
 def _check_meaning(asked: dict[str, Function | None], chain: Chain) -> None:
     labels = {name.lower() for name, value in to_labels(chain).items() if value is not None}
+    labels |= {*Hops.names, *OccupationHistogram.names} if chain.has_large_sites else set()
     for name, function in asked.items():
         if name.lower() in labels:
             raise InputError("`observe` cannot use the name {}, which a Dataset has already.", name)

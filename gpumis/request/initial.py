@@ -1,6 +1,8 @@
 """The options `start` and `initial`, parsed. Each kind then gives any chain of the sweep its `Start`."""
 
+import math
 import os
+import re
 from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,13 +16,15 @@ from gpumis.common.errors import InputError, one_line
 from gpumis.common.options import MISANTHROPE_OPTIONS, SWEPT
 from gpumis.defaults import setups
 from gpumis.experiments import starts
-from gpumis.experiments.starts import Independent, Shuffled, Start
+from gpumis.experiments.starts import Fixed, Independent, Shuffled, Start
 from gpumis.model.chain import Chain
 from gpumis.model.moves import DIGITS
+from gpumis.model.rate_tables import Capacity
 from gpumis.model.rates import Misanthrope
 from gpumis.model.rules import Rules
 from gpumis.request import earlier
 from gpumis.store import files
+from gpumis.theory.hydrodynamics import critical_density
 
 
 class Initial:
@@ -41,7 +45,7 @@ class Initial:
         """The sweep that it came from."""
         return {}
 
-    def matching_ends(self, k: int) -> dict[str, float]:
+    def matching_ends(self, k: Capacity) -> dict[str, float]:
         """The reservoirs that continue it, for a run that names no ends."""
         return {}
 
@@ -63,7 +67,7 @@ class Digits(Initial):
 
     @property
     def sites(self) -> int:
-        return len(self.digits)
+        return len(Fixed(self.digits).tau)
 
     def start_for(self, chain: Chain, where: Mapping[str, Any]) -> Start:
         return starts.given_start(chain, self.digits)
@@ -79,7 +83,9 @@ class Named(Initial):
         """A random step must not be taken for the full one."""
         return "step:{:g}:{:g}".format(*self.densities) if len(self.densities) == 2 else self.name
 
-    def matching_ends(self, k: int) -> dict[str, float]:
+    def matching_ends(self, k: Capacity) -> dict[str, float]:
+        if k == math.inf and not self.densities:
+            raise InputError(starts.NO_FULL_STEP if self.name == "step" else setups.NO_DENSITY)
         densities = self.densities or ((k, 0) if self.name == "step" else (k / 2,))
         return {"rho0": densities[0], "rhoL": densities[-1]}
 
@@ -99,6 +105,10 @@ class Named(Initial):
             if (broken := chain.model._broken_condition(density)) is not None:
                 text = "`initial` {} needs a product measure, and these rates have none: {}."
                 raise InputError(text, self.name, broken)
+            if density > (critical := critical_density(chain.model)):
+                text = "Independent sites cannot be above the critical density {:g}. Use `initial` flat:{:g}."
+                raise InputError(text, critical, density)
+            chain.model.weights(density)  # which refuses one that cannot be listed
         return Independent(densities)
 
     def start_for(self, chain: Chain, where: Mapping[str, Any]) -> Start:
@@ -152,33 +162,37 @@ class Configurations(Initial):
             tau = tau[is_known.any(axis=1), : last_site + 1]
         if (
             not tau.size
-            or not ((tau >= 0) & (tau <= limits.MAX_K) & (tau == tau.astype(float).round())).all()
+            or not ((tau >= 0) & (tau <= limits.MAX_OCCUPATION) & (tau == tau.astype(float).round())).all()
         ):
             raise InputError("`initial` must hold whole numbers from 0 to k, with none missing.")
-        return tau.astype(np.uint8)
+        return tau.astype(np.int32)
 
     def start_for(self, chain: Chain, where: Mapping[str, Any]) -> Start:
         return starts.listed_start(chain, self.at(where))
 
 
-def _as_digits(initial: Any, k: int) -> str:
+def _as_digits(initial: Any, k: Capacity) -> str:
     if isinstance(initial, int | np.integer) and initial > k:  # as YAML gives 2121100
         initial = str(initial)
+    if isinstance(initial, str) and re.fullmatch(r"\d+(, ?\d+)+", initial):
+        initial = initial.split(",")
     if isinstance(initial, str):
         if not initial or set(initial.lower()) - set(DIGITS):
             raise InputError(
-                "`initial` must be one digit for each site (a to f for 10 to 15), or step, flat or "
-                "bernoulli, not {!r:.40}.",
+                "`initial` must be one digit for each site (a to f for 10 to 15), numbers with commas, or "
+                "step, flat or bernoulli, not {!r:.40}.",
                 initial,
             )
         return initial.lower()
     sites = checks.as_list("initial", initial)
     if checks.is_several(sites[0]):
         raise InputError("`initial` must have one dimension for the sites, and may have one for replicas.")
-    return "".join(DIGITS[checks.whole("initial", site, 0, len(DIGITS) - 1)] for site in sites)
+    return starts.as_digits(
+        np.array([checks.whole("initial", site, 0, limits.MAX_OCCUPATION) for site in sites])
+    )
 
 
-def _name_of(initial: Any, k: int) -> Named | None:
+def _name_of(initial: Any, k: Capacity) -> Named | None:
     """A named start and its densities, as in flat:0.3, or None for any other."""
     name, *texts = initial.strip().lower().removesuffix(":").split(":") if isinstance(initial, str) else [""]
     if name not in ("step", "flat", "bernoulli"):
@@ -188,7 +202,9 @@ def _name_of(initial: Any, k: int) -> Named | None:
         raise InputError(refusal, initial)
     if name != "step" and len(texts) > 1:
         raise InputError("`initial` {} takes one density, as in {}:0.3, not {!r:.40}.", name, name, initial)
-    return Named(name, tuple(checks.fraction("initial", text, k) for text in texts))
+    return Named(
+        name, tuple(checks.fraction("initial", text, min(k, limits.MAX_OCCUPATION)) for text in texts)
+    )
 
 
 def _is_path(initial: Any) -> bool:
@@ -196,7 +212,7 @@ def _is_path(initial: Any) -> bool:
         return isinstance(initial, os.PathLike)
     is_digits = set(initial.lower()) <= set("0123456789abcdef")
     looks_like_one = initial.lower().endswith((".npy", ".zarr", ".zip")) or os.path.exists(initial)
-    return looks_like_one and not is_digits and _name_of(initial, limits.MAX_K) is None
+    return looks_like_one and not is_digits and _name_of(initial, math.inf) is None
 
 
 def loaded(initial: Any) -> Any:
@@ -243,7 +259,7 @@ def _for_each_replica(initial: Any, sweepable: Container[str]) -> xr.DataArray |
     )
 
 
-def one_configuration(initial: Any, k: int) -> Named | Digits:
+def one_configuration(initial: Any, k: Capacity) -> Named | Digits:
     return _name_of(initial, k) or Digits(_as_digits(initial, k))
 
 

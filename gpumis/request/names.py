@@ -11,6 +11,7 @@ _RESULTS += " entry value error lag frequency order shown finished phase paramet
 _TAKEN = {name.lower() for name in (*_RESULTS.split(), *BUILT_IN, *VARIABLES, *CHAIN_PARAMETERS)}
 # Release 0.3.0 left these to functions, which keep them in the runs that it could make.
 _NEWER = {"tracer", "attach", "detach", "site_moves", "rules", "left_rules", "right_rules"}
+_NEWER |= {"largest", "zero_range", "occupation_histogram", "hops_per_attempt"}
 # The other dimensions of estimates, and the columns of a summary under rules.
 _IN_ESTIMATES = re.compile(
     r"move|model|spread|realisation|window|row|variance|skewness|kurtosis"

@@ -7,7 +7,18 @@ from gpumis.common.errors import InputError, message, warn
 from gpumis.model.chain import Chain
 from gpumis.request.profiles import Listed, naming
 
-_NAMING_A_MODEL = {"model", "k", "rates", "rules", "p21", "p11", "footprint", "after", "boundary"}
+_NAMING_A_MODEL = {
+    "model",
+    "k",
+    "rates",
+    "zero_range",
+    "rules",
+    "p21",
+    "p11",
+    "footprint",
+    "after",
+    "boundary",
+}
 
 
 def _scaled_entry(profiles: Listed, chains: Sequence[Chain]) -> str | None:
@@ -63,7 +74,7 @@ def check_reading(profiles: Listed, given: Mapping[str, Any], chains: Sequence[C
     warn(_closed_bonds(profiles, chains))
     if "L" not in given and "after" not in given:
         warn(_scaled_entry(profiles, chains))
-    if profiles.by_site and any(not chain.has_rules and chain.hop_rates[1].any() for chain in chains):
+    if profiles.by_site and any(chain.has_leftward_hops for chain in chains):
         warn(message("A leftward hop takes the factor in `site_rates` of the site at which it arrives."))
     says_which_model = not _NAMING_A_MODEL.isdisjoint(given)
     is_by_occupation = ":" in str(chains[0].parameters().get("alpha"))

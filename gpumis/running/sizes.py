@@ -37,5 +37,7 @@ def page_length_of(experiment: Experiment) -> int:
 def page_bytes(point: Point, length: int) -> int:
     """About those of one replica's state, or of its results if they are larger."""
     records = min(length, point.schedule.records)
-    fixed = 8 * (HEADER_WORDS + ENGINES[point.engine].site_words * point.chain.L)
+    fixed = 8 * (
+        HEADER_WORDS + ENGINES[point.engine].site_words * point.chain.L * point.chain.site_type.itemsize
+    )
     return max(int(fixed) + records * _state_bytes(point), records * _result_bytes(point))

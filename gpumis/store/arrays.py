@@ -65,7 +65,7 @@ def lay_out(store: Any, layout: Layout, page_length: int, attributes: dict[str, 
     auxiliary = " ".join(name for name, (dims, _) in layout.coordinates.items() if dims != (name,))
     for name, variable in layout.variables.items():
         described: dict[str, Any] = {"long_name": variable.meaning, "coordinates": auxiliary}
-        if layout.needs_nan(name):
+        if layout.held_type(name) != variable.dtype:
             described["_FillValue"] = variable.fill  # so that a plain xarray.open_zarr gives NaN too
         if name in group:
             stored = group[name]

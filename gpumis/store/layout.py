@@ -162,12 +162,16 @@ class Layout:
         own = (len(experiment.labels[dim]) for dim in self.variables[name].dims)
         return (*experiment.shape, experiment.replicas, *own)
 
-    def needs_nan(self, name: str) -> bool:
-        """Whether its integers have padding, and so are held as float32."""
-        return self.is_padded and np.dtype(self.variables[name].dtype).kind == "i"
+    def held_type(self, name: str) -> np.dtype:
+        """Integers that have padding are held as floats."""
+        stored = np.dtype(self.variables[name].dtype)
+        return np.promote_types(stored, np.float32) if self.is_padded and stored.kind == "i" else stored
 
-    def _bytes(self, name: str, dtype: str | None = None) -> int:
-        return math.prod(self.shape(name)) * np.dtype(dtype or self.variables[name].dtype).itemsize
+    def _bytes(self, name: str, dtype: np.dtype | None = None) -> int:
+        return (
+            math.prod(self.shape(name))
+            * np.dtype(self.variables[name].dtype if dtype is None else dtype).itemsize
+        )
 
     @cached_property
     def stored_bytes(self) -> int:
@@ -175,10 +179,7 @@ class Layout:
 
     @cached_property
     def held_bytes(self) -> int:
-        return sum(
-            self._bytes(name, "float32" if self.needs_nan(name) else None)
-            for name in self.experiment.variables
-        )
+        return sum(self._bytes(name, self.held_type(name)) for name in self.experiment.variables)
 
     @property
     def is_large(self) -> bool:

@@ -57,10 +57,10 @@ class Memory(Sink):
         super().__init__(layout, page_length)
         self._arrays = {}
         for name, variable in layout.variables.items():
-            if layout.needs_nan(name):
-                self._arrays[name] = np.full(layout.shape(name), np.nan, "float32")
-            else:
-                self._arrays[name] = np.full(layout.shape(name), variable.fill, variable.dtype)
+            dtype = layout.held_type(name)
+            self._arrays[name] = np.full(
+                layout.shape(name), np.nan if dtype.kind == "f" else variable.fill, dtype
+            )
 
     def add(self, output: Output) -> None:
         rows: tuple[Any, ...] = (*self.experiment.place(output.point), output.replicas)

@@ -3,6 +3,7 @@
 from gpumis.theory.exclusion import effective_densities, tasep_current
 from gpumis.theory.hydrodynamics import (
     compressibility,
+    critical_density,
     current,
     diffusivity,
     h,
@@ -15,6 +16,7 @@ from gpumis.theory.hydrodynamics import (
 from gpumis.theory.kink import kink_amplitude
 from gpumis.theory.phases import bulk_density, phase, stationary_current
 from gpumis.theory.predictions import predictions
+from gpumis.theory.rings import ring_current, ring_distribution
 from gpumis.theory.shock import domain_densities, shock_diffusivity, shock_velocity, stable_position
 from gpumis.theory.tasep_noise import tasep_variance_rate
 from gpumis.theory.well import mean_first_passage, mean_shock_position, shock_relaxation_time, shock_width
@@ -22,6 +24,7 @@ from gpumis.theory.well import mean_first_passage, mean_shock_position, shock_re
 __all__ = [
     "bulk_density",
     "compressibility",
+    "critical_density",
     "current",
     "diffusivity",
     "domain_densities",
@@ -33,6 +36,8 @@ __all__ = [
     "mean_shock_position",
     "phase",
     "predictions",
+    "ring_current",
+    "ring_distribution",
     "sep_correlation",
     "sep_profile",
     "shock_diffusivity",

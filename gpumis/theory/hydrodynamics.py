@@ -1,9 +1,12 @@
 """The bulk current, and the closed forms at q = 1, after Arita and Matsui."""
 
+import math
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpumis.common import decimals
+from gpumis.common import decimals, limits
 from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError
 from gpumis.model import measures
@@ -16,14 +19,39 @@ def as_densities(*values: ArrayLike) -> tuple[np.ndarray, ...]:
 
 def _is_gradient(model: Misanthrope, rho0: np.ndarray, rhoL: np.ndarray) -> bool:
     """Whether the closed forms at q = 1 hold. The weights alone need less there."""
+    model._require_finite()
     model.weights([rho0, rhoL])
     both = np.append(rho0, rhoL)
     return not both.size or measures.broken_condition(model.p, both.min(), both.max(), True) is None
 
 
+def _without_a_limit(model: Misanthrope, quantity: Callable[[float], float], rho: ArrayLike) -> np.ndarray:
+    density = model._with_a_measure(np.asarray(decimals.widened(rho), dtype=float))
+    return np.vectorize(quantity, otypes=[float])(density)[()]
+
+
+@documented
+def critical_density(model: Misanthrope) -> float:
+    """The density beyond which all further particles gather on one site of a long ring.
+
+    Returns inf where that never happens, and NaN where there is no product measure.
+
+    Examples
+    --------
+    >>> gpumis.theory.critical_density(gpumis.Misanthrope(zero_range=4))
+    0.5
+    """
+    if model.k < math.inf:
+        return math.inf
+    return math.nan if model._measure.broken_condition else model._measure.critical_density
+
+
 def rightward_current(model: Misanthrope, rho: ArrayLike) -> np.ndarray:
+    if model.k == math.inf:
+        measure = model._measure
+        return _without_a_limit(model, lambda density: measure.current(measure.decay_at(density)), rho)
     weights = model.weights(rho)
-    return np.einsum("...m,mn,...n->...", weights, model.p, weights)
+    return np.einsum("...m,mn,...n->...", weights, model.p, weights, optimize=model.k > limits.MAX_SMALL_K)
 
 
 @documented
@@ -40,7 +68,9 @@ def current(model: Misanthrope, rho: ArrayLike) -> np.ndarray:
 
 @documented
 def compressibility(model: Misanthrope, rho: ArrayLike) -> np.ndarray:
-    """The variance of a site's occupation."""
+    """The variance of a site's occupation. It is NaN from the critical density on."""
+    if model.k == math.inf:
+        return _without_a_limit(model, model._measure.variance_at, rho)
     deviations = np.arange(model.k + 1) - np.asarray(decimals.widened(rho), dtype=float)[..., None]
     return (model.weights(rho) * deviations**2).sum(axis=-1)
 

@@ -9,6 +9,8 @@ import numpy as np
 from gpumis.model.chain import Chain
 from gpumis.model.rates import Misanthrope
 from gpumis.theory import exclusion, hydrodynamics, phases, shock
+from gpumis.theory.open_zero_range import open_current
+from gpumis.theory.rings import ExactRing, exact_ring
 
 
 class Theory(NamedTuple):
@@ -55,7 +57,7 @@ class Theory(NamedTuple):
 @lru_cache(maxsize=4096)
 def outer_densities(chain: Chain) -> tuple[float, float] | None:
     """Those of the reservoirs, or for k = 1 the ones that the boundary rates amount to."""
-    if chain.has_long_particles or not chain.only_hops:
+    if chain.has_long_particles or not chain.only_hops or chain.k == math.inf:
         return None
     rho0, rhoL = chain.reservoirs
     if rho0 is not None and rhoL is not None:
@@ -97,11 +99,21 @@ def limiting_current(chain: Chain) -> float:
     return math.nan
 
 
+def ring_for(chain: Chain) -> ExactRing | None:
+    is_solved = chain.is_ring and chain.is_uniform and chain.only_hops
+    return exact_ring(chain.model, chain.L, chain.particles) if is_solved else None
+
+
 def exact_current(chain: Chain) -> float:
-    """At this L: at q = 1, and for simple exclusion on a ring or between ends with q = 0. Otherwise NaN."""
+    """At this L, or NaN. It is known at q = 1, and for some chains of simple exclusion or of large sites."""
     if not chain.only_hops:
         return math.nan
     model = chain.model
+    if chain.has_large_sites and chain.is_ring:
+        ring = ring_for(chain)
+        return math.nan if ring is None else ring.current
+    if chain.k == math.inf:
+        return open_current(chain)
     theory = theory_for(chain)
     if model.q == 1 and theory is not None:
         # An end that is no reservoir acts as a bond of another length.

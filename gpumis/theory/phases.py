@@ -13,6 +13,7 @@ from gpumis.model.rates import Misanthrope
 from gpumis.theory.hydrodynamics import as_densities, current, rightward_current
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_MOST_STEPS = 6000  # of the grid on which turning points are sought
 _TIE = 1e-12  # currents that differ by less than this fraction of the largest rate are equal
 
 
@@ -39,7 +40,7 @@ def _turning_points(model: Misanthrope, low: int, high: int) -> tuple[float, ...
         return (low + 0.5,)
     from scipy.optimize.elementwise import find_minimum
 
-    grid = np.linspace(low, high, 400 * (high - low) + 1)
+    grid = np.linspace(low, high, min(400 * (high - low), _MOST_STEPS) + 1)
     slope = np.sign(np.diff(rightward_current(model, grid)))
     turns = np.flatnonzero((slope[:-1] != slope[1:]) & (slope[:-1] != 0))
     minima = find_minimum(
@@ -54,6 +55,7 @@ def _turning_points(model: Misanthrope, low: int, high: int) -> tuple[float, ...
 def _extremal_current(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> tuple[np.ndarray, ...]:
     """The current, bulk density and phase: J is largest between rho0 > rhoL, and else least."""
     left, right = as_densities(rho0, rhoL)
+    model._require_finite()
     model.weights([left, right])
     both = np.append(left, right)
     bands = measures.spanned(model.p, both.min(initial=model.k), both.max(initial=0))

@@ -10,7 +10,7 @@ from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError
 from gpumis.model.chain import Chain
 from gpumis.model.rates import Misanthrope
-from gpumis.theory import hydrodynamics, phases, shock, well
+from gpumis.theory import hydrodynamics, phases, rings, shock, well
 from gpumis.theory.kink import kink_amplitude
 from gpumis.theory.of_chain import exact_current, exclusion_phase, theory_for
 
@@ -83,6 +83,18 @@ def predictions_between_rates(chain: Chain, has_size: bool) -> dict[str, Any]:
         "bulk_density": theory.bulk_density,
     }
     return {"phase": exclusion_phase(chain), **_with_none_for_nan(numbers)}
+
+
+def predictions_on_a_ring(model: Misanthrope, density: float, L: int | None) -> dict[str, Any]:
+    critical = hydrodynamics.critical_density(model)
+    numbers = {
+        "current": hydrodynamics.current(model, density),
+        "current_exact": rings.ring_current(model, density, L) if L else np.nan,
+        "compressibility": hydrodynamics.compressibility(model, density),
+        "critical_density": critical if critical < np.inf else np.nan,
+        "share_in_the_condensate": max(1 - critical / density, 0) if density else 0,
+    }
+    return _with_none_for_nan(numbers)
 
 
 def _with_none_for_nan(numbers: dict[str, Any]) -> dict[str, float | None]:

@@ -11,6 +11,7 @@ struct SequentialShared {
 };
 
 struct Lattice {
+    static constexpr bool IS_LARGE = false;
     u8* tau;
     const i64* moves;
     int L, wrap, reservoir, depth;  // `wrap` is the index past the last site
@@ -43,12 +44,11 @@ INLINE void draw_attempts(const Keys& keys, u32 replica, i64 attempt, Buffer& bu
     barrier();
 }
 
-INLINE Attempt attempt_at(const SequentialShared& shared, const Buffer& buffer, const Lattice& lattice,
-                          int index) {
+INLINE Attempt attempt_at(const SequentialShared& shared, const Buffer& buffer, int wrap, int index) {
     const u32 count = (u32)shared.plan[PLAN_CHOICES];
     u64 scaled = (u64)buffer.word(index << buffer.wide) * count;
     if (buffer.wide) scaled += (u64)buffer.word(2 * index + 1) * count >> 32;
-    return attempt_from(scaled, shared.choices, lattice.wrap, (u32)shared.plan[PLAN_SITE_SHARE]);
+    return attempt_from(scaled, shared.choices, wrap, (u32)shared.plan[PLAN_SITE_SHARE]);
 }
 
 // Make an attempt, and return its step.
@@ -59,4 +59,11 @@ INLINE int attempt_one(const Lattice& lattice, Attempt attempt) {
     lattice.tau[attempt.bond] = (u8)(entry >> ENTRY_LEFT);
     lattice.tau[attempt.right] = (u8)(entry >> ENTRY_RIGHT);
     return (int)(entry >> ENTRY_STEP);
+}
+
+INLINE bool is_jammed(const Lattice& lattice, i64*) {
+    bool moves = false;
+    for (int bond = thread(); bond < lattice.L; bond += threads())
+        moves |= *lattice.row(bond, lattice.right_of(bond)) >> ENTRY_CAN_MOVE & 1;
+    return !barrier_any(moves);
 }

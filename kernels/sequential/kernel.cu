@@ -2,6 +2,8 @@
 
 constexpr int SERIAL_WORK = 52;  // what an attempt costs on one thread, over its share of a parallel run
 
+INLINE int lattice_words(const i64* plan) { return (int)(plan[PLAN_SIZE] * plan[PLAN_SITE_BYTES]) / 8 + 1; }
+
 struct Shock {
     int S2, S0;
 };
@@ -16,15 +18,9 @@ INLINE Shock locate_shock(const Lattice& lattice, int near) {
     return {S2, S0};
 }
 
-INLINE bool is_jammed(const Lattice& lattice) {
-    bool moves = false;
-    for (int bond = thread(); bond < lattice.L; bond += threads())
-        moves |= *lattice.row(bond, lattice.right_of(bond)) >> ENTRY_CAN_MOVE & 1;
-    return !barrier_any(moves);
-}
-
-INLINE void snapshot(const i64* plan, i64* state, const Lattice& lattice, i64 window, i64 weight, int& near) {
-    const int L = lattice.L, kinds = lattice.reservoir + 1;
+template <typename Sites>
+INLINE void snapshot(const i64* plan, i64* state, const Sites& lattice, i64 window, i64 weight, int& near) {
+    const int L = lattice.L, kinds = (int)plan[PLAN_RESERVOIR] + 1;
     for (int site = thread(); site < L; site += threads()) {
         const int m = lattice.tau[site];
         if (plan[PLAN_PAIRS_AT]) {
@@ -34,7 +30,9 @@ INLINE void snapshot(const i64* plan, i64* state, const Lattice& lattice, i64 wi
             add_to(state + plan[PLAN_DENSITY_AT] + window * plan[PLAN_SPAN] + site, weight * m);
         }
     }
-    if (thread() == 0 && plan[PLAN_POSITIONS_AT]) {
+    if constexpr (Sites::IS_LARGE) {
+        count_occupations(lattice, state, window, weight);
+    } else if (thread() == 0 && plan[PLAN_POSITIONS_AT]) {
         const Shock shock = locate_shock(lattice, near);
         add_to(state + plan[PLAN_POSITIONS_AT] + window * 2 * L + shock.S2 + shock.S0, weight);
         add_to(state + plan[PLAN_GAPS_AT] + window * (L + 1) + shock.S0 - shock.S2, weight);
@@ -48,10 +46,12 @@ INLINE void count_step(const SequentialShared& shared, i64* state, int bond, int
         add_to(state + shared.plan[PLAN_COUNTERS_AT] + bond, step);
 }
 
-INLINE void sample(const SequentialShared& shared, i64* state, const Lattice& lattice, i64 index, int& near) {
+template <typename Sites>
+INLINE void sample(const SequentialShared& shared, i64* state, const Sites& lattice, i64 index, int& near) {
     const i64* plan = shared.plan;
     if (plan[PLAN_TAU_AT])
-        copy_together((u8*)(state + plan[PLAN_TAU_AT] + index * (lattice.L / 8 + 1)), lattice.tau, lattice.L);
+        copy_together((decltype(lattice.tau))(state + plan[PLAN_TAU_AT] + index * lattice_words(plan)),
+                      lattice.tau, lattice.L);
     barrier();  // every thread's hops are in
     const int watched = (int)plan[PLAN_WATCHED_COUNT];
 #pragma unroll 1
@@ -59,10 +59,12 @@ INLINE void sample(const SequentialShared& shared, i64* state, const Lattice& la
         state[plan[PLAN_CROSSINGS_AT] + index * watched + each] =
             state[plan[PLAN_COUNTERS_AT] + shared.watched[each]];
     if (thread() == 0) {
-        if (plan[PLAN_SHOCK_AT]) {
-            const Shock shock = locate_shock(lattice, near);
-            state[plan[PLAN_SHOCK_AT] + index] = shock.S2 + shock.S0;
-            near = shock.S2;
+        if constexpr (!Sites::IS_LARGE) {
+            if (plan[PLAN_SHOCK_AT]) {
+                const Shock shock = locate_shock(lattice, near);
+                state[plan[PLAN_SHOCK_AT] + index] = shock.S2 + shock.S0;
+                near = shock.S2;
+            }
         }
         if (plan[PLAN_HOPS_AT] && index > 0) state[plan[PLAN_HOPS_AT] + index - 1] = state[STATE_HOPS];
         if (plan[PLAN_CROSSINGS_AT] && !watched)  // then the hops count from time 0
@@ -75,7 +77,8 @@ INLINE void sample(const SequentialShared& shared, i64* state, const Lattice& la
 
 // A 0 short of a target on the right, or a 2 short of one on the left, holds the shock back for as long as
 // no attempt touches it. Each thread looks at one site, once the run's first claims are in.
-INLINE bool target_is_guarded(const SequentialShared& shared, const Lattice& lattice, int round) {
+template <typename Sites>
+INLINE bool target_is_guarded(const SequentialShared& shared, const Sites& lattice, int round) {
     const int target = (int)shared.plan[PLAN_TARGET];
     const bool rightward = shared.plan[PLAN_DIRECTION] > 0;
     const int site = rightward ? target / 2 - thread() : (target + 1) / 2 + thread();
@@ -91,7 +94,7 @@ INLINE int attempt_until_hit(SequentialShared& shared, const Lattice& lattice, c
         Shock shock = locate_shock(lattice, target / 2);
         int hit = -1;
         for (int index = begin; index < end && hit < 0; index++) {
-            const Attempt attempt = attempt_at(shared, buffer, lattice, index);
+            const Attempt attempt = attempt_at(shared, buffer, lattice.wrap, index);
             if (attempt_one(lattice, attempt) && attempt.bond >= shock.S2 - 1 &&
                 attempt.bond <= shock.S0) {
                 shock = locate_shock(lattice, shock.S2);
@@ -105,26 +108,25 @@ INLINE int attempt_until_hit(SequentialShared& shared, const Lattice& lattice, c
 }
 
 // Return whether the replica is finished.
-INLINE bool advance_attempts(SequentialShared& shared, i64* state, u8* tau, const i64* moves, i64 budget) {
+template <typename Sites>
+INLINE bool advance_attempts(SequentialShared& shared, i64* state, const Sites& lattice, i64 budget) {
     const i64* plan = shared.plan;
-    const int L = (int)plan[PLAN_SIZE];
-    const Lattice lattice = {
-        tau, moves, L, L + 1 - (int)plan[PLAN_RING], (int)plan[PLAN_RESERVOIR], (int)plan[PLAN_DEPTH]};
+    const int L = lattice.L;
     const u32 replica = (u32)state[STATE_REPLICA];
-    const bool has_target = plan[PLAN_DIRECTION] != 0;
+    const bool has_target = !Sites::IS_LARGE && plan[PLAN_DIRECTION] != 0;
     Schedule now = {state[STATE_STEP], state[STATE_SNAPSHOT], (int)state[STATE_REACHED], false};
     Buffer buffer = {(u32*)dynamic_shared(), -4 * MAX_BLOCK_SIZE, (int)plan[PLAN_WIDE]};
     int round, near = L / 2;
     begin_epoch(shared.claims, round);
-    bool jammed = is_jammed(lattice);
-    i64 hops = 0, looked = now.made;
+    bool jammed = is_jammed(lattice, state);
+    i64 hops = 0, moved = 0, looked = now.made;
     while (budget > 0 && !now.finished) {
         i64 stop = next_stop(plan, state, now);
         if (jammed) now.made = stop;
         while (now.made < stop && budget > 0) {
             if (now.made >= looked + (i64)JAM_SWEEPS * L) {
                 looked = now.made;
-                jammed = is_jammed(lattice);
+                jammed = is_jammed(lattice, state);
                 if (jammed) {
                     now.made = stop;
                     break;
@@ -136,14 +138,16 @@ INLINE bool advance_attempts(SequentialShared& shared, i64* state, u8* tau, cons
             const int begin = (int)(now.made - buffer.begin);
             int end = (int)sooner(stop - buffer.begin, min(begin + threads(), buffer.capacity()));
             const bool pending = begin + thread() < end;
-            const Attempt attempt = attempt_at(shared, buffer, lattice, pending ? begin + thread() : begin);
+            const Attempt attempt = attempt_at(shared, buffer, lattice.wrap, begin + pending * thread());
             claim_sites(shared.claims, attempt, thread(), pending, round);
             if (!has_target || target_is_guarded(shared, lattice, round)) {
-                const int step = commit_run(shared.claims, attempt, thread(), pending, round,
-                                            [&] { return attempt_one(lattice, attempt); });
+                const int step = commit_run(shared.claims, attempt, thread(), pending, round, [&] {
+                    if constexpr (Sites::IS_LARGE) return attempt_one(lattice, attempt, moved);
+                    else return attempt_one(lattice, attempt);
+                });
                 if (step && plan[PLAN_COUNTERS_AT]) count_step(shared, state, attempt.bond, step);
                 hops += step;
-            } else {
+            } else if constexpr (!Sites::IS_LARGE) {
                 const int hit = attempt_until_hit(shared, lattice, buffer, begin, end);
                 round++;
                 budget -= SERIAL_WORK * (end - begin);
@@ -172,8 +176,20 @@ INLINE bool advance_attempts(SequentialShared& shared, i64* state, u8* tau, cons
         budget -= L + threads();
     }
     if (hops && !has_target) add_to(state + STATE_HOPS, hops);
+    if (moved) add_to(state + STATE_MOVED, moved);
     if (thread() == 0) save_schedule(state, now);
     return now.finished;
+}
+
+// The table of large sites stays in the plan.
+INLINE bool advance_lattice(SequentialShared& shared, i64* state, i64* sites, const i64* small_moves,
+                            const i64* large_moves, i64 budget) {
+    const i64* plan = shared.plan;
+    const int L = (int)plan[PLAN_SIZE], wrap = L + 1 - (int)plan[PLAN_RING];
+    if (plan[PLAN_SITE_BYTES] > 1)
+        return advance_attempts(shared, state, LargeSites{(u32*)sites, large_moves, plan, L, wrap}, budget);
+    const Lattice lattice = {(u8*)sites, small_moves, L, wrap, (int)plan[PLAN_RESERVOIR], (int)plan[PLAN_DEPTH]};
+    return advance_attempts(shared, state, lattice, budget);
 }
 
 extern "C" __global__ void __launch_bounds__(MAX_BLOCK_SIZE, 2)
@@ -190,14 +206,14 @@ extern "C" __global__ void __launch_bounds__(MAX_BLOCK_SIZE, 2)
     expand_key(shared.keys, plan + PLAN_KEY0);
     // The lattice and the table follow the Philox buffer, unless they are too large for shared memory.
     i64 *kept = state + plan[PLAN_LATTICE_AT], *staged = dynamic_shared() + 2 * (threads() + PLANE_PADDING);
-    const int words = mine.scratch ? 0 : (int)plan[PLAN_SIZE] / 8 + 1;
+    const int words = mine.scratch ? 0 : lattice_words(plan);
     const i64* moves = plan + plan[PLAN_MOVES];
-    const int kinds = (int)plan[PLAN_RESERVOIR] + 1;
+    const int kinds = mine.scratch || plan[PLAN_SITE_BYTES] > 1 ? 0 : (int)plan[PLAN_RESERVOIR] + 1;
     copy_together(staged, kept, words);
-    copy_together(staged + words, moves, mine.scratch ? 0 : kinds * kinds * (int)plan[PLAN_DEPTH]);
+    copy_together(staged + words, moves, kinds * kinds * (int)plan[PLAN_DEPTH]);
     barrier();
-    const bool finished = mine.scratch ? advance_attempts(shared, state, (u8*)kept, moves, budget)
-                                       : advance_attempts(shared, state, (u8*)staged, staged + words, budget);
+    const bool finished = mine.scratch ? advance_lattice(shared, state, kept, moves, moves, budget)
+                                       : advance_lattice(shared, state, staged, staged + words, moves, budget);
     copy_together(kept, staged, words);
     if (thread() == 0) mine.finished = finished;
 }

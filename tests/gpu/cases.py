@@ -36,6 +36,22 @@ def with_any_moves(setup, uneven):
     yield STEADY.design(**ruled, L=5, ring=1, rules={"10:11": 0.3, "1:0": 1}, t_max=1e9, burn_in=1, blocks=2)
 
 
+def with_large_sites(setup, uneven):
+    ringed = setup(rho0=None, rhoL=None)
+    kls = Misanthrope(k=np.inf, rates=[[0, 0], [0.5, 0.1], [1.9, 1.5]], q=0.3)
+    blocks = {"t_max": 6, "burn_in": 1, "blocks": 2}
+    yield STEADY.design(**ringed, zero_range=4, L=[2, 70], ring=3, q=[0, 0.5], **blocks)
+    yield STEADY.design(kls, **ringed, L=5, ring=2, correlations=True, **blocks)
+    yield STEADY.design(**ringed, zero_range=1, L=3, alpha=1, beta=0.5, initial="2000,0", **blocks)
+    yield CURRENT.design(**setup(L=[2, 40], rho0=0.4), zero_range=3, q=0.7, t_max=4, samples=3, bond=[0, 1])
+    yield TRAJECTORY.design(kls, **setup(bond_rates=uneven), t_max=2, samples=3)
+    limited = {"zero_range": 2, "k": 17, "attach": 3, "detach": 0.1, "initial": "flat:16"}
+    yield CURRENT.design(**setup(bond_rates=uneven), **limited, t_max=2, samples=3, bond=[3, 69])
+    yield STEADY.design(**ringed, **limited, L=4, alpha=1, beta=1, **blocks)
+    # It runs dry.
+    yield STEADY.design(**ringed, zero_range=1, L=4, alpha=0, beta=1, initial="303", t_max=1e9, blocks=2)
+
+
 def experiments(engine):
     def setup(**options):
         return {
@@ -146,6 +162,7 @@ def experiments(engine):
         yield TRAJECTORY.design(K15, **setup(L=[5, 2300], ring=7.3, **no_reservoirs), t_max=0.2, samples=3)
         yield MSD.design(**setup(L=3, replicas=1), t_max=5000, samples=2)  # outlasts an epoch of claims
         yield from with_any_moves(setup, uneven)
+        yield from with_large_sites(setup, uneven)
 
 
 def jobs(engine):
@@ -154,6 +171,11 @@ def jobs(engine):
         for point in experiment.points:
             page = open_page(point, 0, point.schedule.records)
             found.append(Job(ENGINES[point.engine], page.plan, page.first_states(np.arange(point.replicas))))
+    if engine == "sequential":  # a site that has overflowed
+        page = open_page(TRAJECTORY.design(zero_range=1, L=3, alpha=1, beta=0, t_max=9, seed=1).common, 0, 2)
+        states = page.first_states(np.arange(1))
+        states[:, page.plan[layout.PLAN_LATTICE_AT] + 1] += 10**9 + 1
+        found.append(Job(ENGINES[engine], page.plan, states))
     # A page that leaves a bookmark, with the step counter about to pass 2^32 and the stream's 2^34.
     setup = {
         "L": 50,

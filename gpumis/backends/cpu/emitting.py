@@ -135,6 +135,14 @@ def fused_to_integer(builder: Any, one: Any, other: Any) -> Any:
     return builder.fptosi(call_intrinsic(builder, "fma", F32, [one, other, F32(1.0)]), I64)
 
 
+@emitted_integer
+def smaller(builder: Any, one: Any, other: Any) -> Any:
+    """As min, which LLVM may turn into a branch that no processor could predict."""
+    chosen = builder.select(builder.icmp_signed("<", one, other), one, other)
+    chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+    return chosen
+
+
 def _view_as(item: Any) -> Any:
     """Make a function that points `offset` items past a pointer, and reads `item`s there."""
     return emitted(lambda builder, memory, offset: memory.address(offset), types.CPointer(item))

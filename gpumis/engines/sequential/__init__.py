@@ -16,7 +16,8 @@ from gpumis.engines.sequential.table import attempt_rate
 from gpumis.experiments.observables import Crossings, Reading
 from gpumis.experiments.point import Point
 from gpumis.experiments.schedules import At
-from gpumis.model.chain import Feature
+from gpumis.model.chain import Chain, Feature
+from gpumis.model.rates import Misanthrope
 
 
 def rate_resolution(point: Point) -> float:
@@ -38,7 +39,12 @@ def _gives_known_answer() -> bool:
     attaching = replace(trial_chain(slow_bond=0.3), attach=0.2, detach=0.1)
     (averaged,) = trial_points("sequential", attaching, 2, 30.0)
     counted = replace(averaged, schedule=At(30.0, 3), observables=(Crossings((0, 35)),))
-    return _hash(of_hops) == "0ed4da38bfd04081" and _hash([averaged, counted]) == "ce25dc565d08b7d8"
+    models = (Misanthrope(zero_range=4), Misanthrope(k=20, zero_range=1), Misanthrope(zero_range=1, q=0.5))
+    large = [
+        trial_points("sequential", Chain.of(each, 9, alpha=0.9, beta=0.5), 2, 30.0)[0] for each in models
+    ]
+    hashes = [_hash(points) for points in (of_hops, [averaged, counted], large)]
+    return hashes == ["0ed4da38bfd04081", "ce25dc565d08b7d8", "c529bae243e49251"]
 
 
 _KERNEL = CpuKernel(f"{__package__}.kernel.advance", _gives_known_answer)
@@ -49,8 +55,9 @@ def on_cpu(plan: np.ndarray, states: np.ndarray, budget: int) -> None:
 
 
 def _staged_words(plan: np.ndarray) -> int:
-    """A byte for each site, and the table of moves, with which the plan ends."""
-    return int(plan[common.PLAN_SIZE]) // 8 + 1 + len(plan) - int(plan[layout.PLAN_MOVES])
+    """The sites, and the table of moves, with which the plan ends. That of large sites is not staged."""
+    lattice = int(plan[common.PLAN_SIZE] * plan[layout.PLAN_SITE_BYTES]) // 8 + 1
+    return lattice if plan[layout.PLAN_SITE_BYTES] > 1 else lattice + len(plan) - int(plan[layout.PLAN_MOVES])
 
 
 ENGINE = Engine(
@@ -58,7 +65,7 @@ ENGINE = Engine(
     known_as="sequential",
     on_cpu=on_cpu,
     on_cuda=CudaKernel(
-        files=("attempts.cuh", "kernel.cu"),
+        files=("attempts.cuh", "large_sites.cuh", "kernel.cu"),
         layouts=(common, layout),
         static_shared_bytes=9 * 1024,
         busy_threads=1024,

@@ -128,6 +128,19 @@ def draw_attempts(plan: Pointer, replica: int, attempt: int, bonds: Pointer, fra
 
 
 @compiled
+def right_of(plan: Pointer, bond: int) -> int:
+    return bond + 1 if bond + 1 < plan[common.PLAN_SIZE] + 1 - plan[common.PLAN_RING] else 0
+
+
+@compiled
+def count_step(plan: Pointer, state: Pointer, bond: int, step: int) -> None:
+    """Only the bonds from the first watched one to the last keep their own steps."""
+    watched = words_at(plan, plan[layout.PLAN_WATCHED])
+    is_counted = (watched[0] <= bond) & (bond <= watched[plan[layout.PLAN_WATCHED_COUNT] - 1])
+    state[plan[layout.PLAN_COUNTERS_AT] + bond] += step * is_counted
+
+
+@compiled
 def row_of(plan: Pointer, m: int, n: int) -> Pointer:
     pair = m * (plan[layout.PLAN_RESERVOIR] + 1) + n
     return words_at(plan, plan[layout.PLAN_MOVES] + pair * plan[layout.PLAN_DEPTH])
@@ -147,7 +160,7 @@ def _outcome(row: Pointer, fraction: int) -> tuple[int, int, int]:
 @compiled
 def attempt_one(plan: Pointer, tau: Pointer, bond: int, fraction: int) -> int:
     """Make an attempt in any model, and return its step."""
-    right = bond + 1 if bond + 1 < plan[common.PLAN_SIZE] + 1 - plan[common.PLAN_RING] else 0
+    right = right_of(plan, bond)
     step, tau[bond], tau[right] = _outcome(row_of(plan, int64(tau[bond]), int64(tau[right])), fraction)
     return step
 
@@ -173,7 +186,7 @@ def attempt_each(plan: Pointer, tau: Pointer, bonds: Pointer, begin: int, end: i
 def tabulate(plan: Pointer, thresholds: Pointer, table: Pointer) -> int:
     """Prepare the fast path. Return the number of distinct thresholds, or -1 if it cannot serve."""
     occupations = plan[layout.PLAN_RESERVOIR] + 1
-    if occupations > 16:
+    if occupations > 16 or plan[layout.PLAN_SITE_BYTES] > 1:
         return -1
     count, lowest = 0, 0
     while count < MAX_CLASSES:
@@ -230,7 +243,7 @@ def attempt_by_table(L: int, tau: Pointer, table: Pointer, bonds: Pointer, begin
 @compiled
 def look_up_one(plan: Pointer, tau: Pointer, table: Pointer, bond: int, column: int) -> int:
     """Make one attempt at any bond, the last of a ring included, and return its step."""
-    right = bond + 1 if bond + 1 < plan[common.PLAN_SIZE] + 1 - plan[common.PLAN_RING] else 0
+    right = right_of(plan, bond)
     entry = table[int64(tau[bond]) + column + 256 * int64(tau[right])]
     tau[bond], tau[right] = entry, entry >> 8
     return entry >> 32

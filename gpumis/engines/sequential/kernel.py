@@ -5,15 +5,17 @@ from numba import int64
 from gpumis.backends.cpu.emitting import Pointer, bytes_at, compiled, uint32s_at, words_at
 from gpumis.engines import layout as common
 from gpumis.engines.schedule import in_block, next_stop
-from gpumis.engines.sequential import layout
+from gpumis.engines.sequential import large_sites, layout
 from gpumis.engines.sequential.attempts import (
     attempt_by_table,
     attempt_each,
     attempt_one,
     classify,
+    count_step,
     draw_attempts,
     look_up_one,
     next_between,
+    right_of,
     row_of,
     tabulate,
 )
@@ -36,19 +38,19 @@ def _locate_shock(tau: Pointer, L: int, near: int) -> tuple[int, int]:
 
 
 @compiled
-def _jammed(plan: Pointer, tau: Pointer) -> bool:
-    L = plan[common.PLAN_SIZE]
-    for bond in range(L):
-        right = (bond + 1) % (L + 1 - plan[common.PLAN_RING])
-        if row_of(plan, int64(tau[bond]), int64(tau[right]))[0] >> layout.ENTRY_CAN_MOVE & 1:
+def _jammed(plan: Pointer, state: Pointer) -> bool:
+    if plan[layout.PLAN_SITE_BYTES] > 1:
+        return large_sites.is_over(plan, state)
+    tau = bytes_at(state, plan[common.PLAN_LATTICE_AT])
+    for bond in range(plan[common.PLAN_SIZE]):
+        if row_of(plan, int64(tau[bond]), int64(tau[right_of(plan, bond)]))[0] >> layout.ENTRY_CAN_MOVE & 1:
             return False
     return True
 
 
 @compiled
-def _snapshot(plan: Pointer, state: Pointer, tau: Pointer, weight: int, near: int) -> int:
-    """Add the lattice to the open block `weight` times. Return a site near the shock."""
-    L, block = plan[common.PLAN_SIZE], state[common.STATE_REACHED] - 1
+def _add_sites(plan: Pointer, state: Pointer, tau: Pointer, block: int, weight: int) -> None:
+    L = plan[common.PLAN_SIZE]
     if plan[common.PLAN_PAIRS_AT]:
         kinds = plan[layout.PLAN_RESERVOIR] + 1
         pairs = words_at(state, plan[common.PLAN_PAIRS_AT] + block * L * kinds * kinds)
@@ -62,6 +64,18 @@ def _snapshot(plan: Pointer, state: Pointer, tau: Pointer, weight: int, near: in
         sums = words_at(state, plan[common.PLAN_DENSITY_AT] + block * plan[common.PLAN_SPAN])
         for site in range(L):
             sums[site] += weight * int64(tau[site])
+
+
+@compiled
+def _snapshot(plan: Pointer, state: Pointer, tau: Pointer, weight: int, near: int) -> int:
+    """Add the lattice to the open block `weight` times. Return a site near the shock."""
+    L = plan[common.PLAN_SIZE]
+    block = state[common.STATE_REACHED] - 1
+    if plan[layout.PLAN_SITE_BYTES] > 1:
+        _add_sites(plan, state, uint32s_at(tau, 0), block, weight)
+        large_sites.count_occupations(plan, state, block, weight)
+    else:
+        _add_sites(plan, state, tau, block, weight)
     if plan[common.PLAN_POSITIONS_AT]:
         near, S0 = _locate_shock(tau, L, near)
         state[plan[common.PLAN_POSITIONS_AT] + block * 2 * L + near + S0] += weight
@@ -78,9 +92,10 @@ def _sample(plan: Pointer, state: Pointer, tau: Pointer, near: int) -> int:
         near, S0 = _locate_shock(tau, L, near)
         state[plan[common.PLAN_SHOCK_AT] + sample] = near + S0
     if plan[common.PLAN_TAU_AT]:
-        copy = bytes_at(state, plan[common.PLAN_TAU_AT] + sample * (L // 8 + 1))
-        for site in range(L):
-            copy[site] = tau[site]
+        size = L * plan[layout.PLAN_SITE_BYTES]
+        copy = bytes_at(state, plan[common.PLAN_TAU_AT] + sample * (size // 8 + 1))
+        for byte in range(size):
+            copy[byte] = tau[byte]
     if plan[common.PLAN_HOPS_AT] and sample > 0:
         state[plan[common.PLAN_HOPS_AT] + sample - 1] = state[common.STATE_HOPS]
     if plan[layout.PLAN_COUNTERS_AT]:
@@ -163,17 +178,14 @@ def _look_up_on_a_ring(
 def _attempt_and_count(
     plan: Pointer, state: Pointer, table: Pointer, bonds: Pointer, begin: int, end: int, by_table: bool
 ) -> int:
-    """Return the sum of the steps. Only the bonds from the first watched one to the last keep their own."""
+    """Return the sum of the steps."""
     tau = bytes_at(state, plan[common.PLAN_LATTICE_AT])
-    counters = words_at(state, plan[layout.PLAN_COUNTERS_AT])
-    low = plan[plan[layout.PLAN_WATCHED]]
-    high = plan[plan[layout.PLAN_WATCHED] + plan[layout.PLAN_WATCHED_COUNT] - 1]
     hops = 0
     for index in range(begin, end):
         bond = int64(bonds[index])
         drawn = int64(bonds[BUFFER + index])  # a class, or else a fraction
         step = look_up_one(plan, tau, table, bond, drawn) if by_table else attempt_one(plan, tau, bond, drawn)
-        counters[bond] += step * ((low <= bond) & (bond <= high))
+        count_step(plan, state, bond, step)
         hops += step
     return hops
 
@@ -188,7 +200,7 @@ def _advance_replica(plan: Pointer, state: Pointer, scratch: Pointer, classes: i
     thresholds = uint32s_at(scratch, BUFFER)
     table = words_at(scratch, BUFFER + MAX_CLASSES)
     # Skipping the attempts of a jammed lattice changes nothing, so it need not be noticed at once.
-    jammed = _jammed(plan, tau)
+    jammed = _jammed(plan, state)
     made, buffered, near = state[common.STATE_STEP], -BUFFER, L // 2
     looked = made
     while budget > 0 and not state[common.STATE_FINISHED]:
@@ -199,7 +211,7 @@ def _advance_replica(plan: Pointer, state: Pointer, scratch: Pointer, classes: i
             if made >= buffered + BUFFER:
                 if made >= looked + layout.JAM_SWEEPS * L:
                     looked = made
-                    jammed = _jammed(plan, tau)
+                    jammed = _jammed(plan, state)
                     if jammed:
                         made = stop
                         break
@@ -216,6 +228,8 @@ def _advance_replica(plan: Pointer, state: Pointer, scratch: Pointer, classes: i
                 if hit >= 0:
                     end = hit + 1
                     stop = state[common.STATE_HIT] = buffered + end
+            elif plan[layout.PLAN_SITE_BYTES] > 1:
+                state[common.STATE_HOPS] += large_sites.attempt_all(plan, state, bonds, begin, end)
             elif plan[layout.PLAN_COUNTERS_AT]:
                 state[common.STATE_HOPS] += _attempt_and_count(
                     plan, state, table, bonds, begin, end, classes >= 0

@@ -4,11 +4,13 @@ import math
 
 import numpy as np
 
+from gpumis.common.errors import RunError
 from gpumis.engines import layout as common
 from gpumis.engines.clock import ClockedPage
-from gpumis.engines.sequential import layout
+from gpumis.engines.page import Results, lattice_words
+from gpumis.engines.sequential import large_table, layout
 from gpumis.engines.sequential.table import attempt_rate, table_of
-from gpumis.experiments.observables import Reading
+from gpumis.experiments.observables import Reading, last_bin
 from gpumis.experiments.point import Point
 from gpumis.experiments.schedules import Until
 from gpumis.model.chain import Chain
@@ -16,7 +18,10 @@ from gpumis.random import samplers
 
 
 def resolution_of(chain: Chain, wide: bool) -> float:
-    return attempt_rate(chain) * (2 + (1 if wide else chain.L)) * 2.0**-32
+    rounding = 2  # of two thresholds, in units of 2^-32
+    if chain.has_large_sites:  # of a, of b and of b / m. That of detachment counts once for each particle.
+        rounding = 4 + (chain.fullest if chain.detach else 0)
+    return attempt_rate(chain) * (rounding + (1 if wide else chain.L)) * 2.0**-32
 
 
 def needs_two_words(chain: Chain) -> bool:
@@ -38,10 +43,9 @@ class SequentialPage(ClockedPage):
         # Snapshots this far apart cost a few per cent of the attempts between them.
         self._set_clock(attempt_rate(chain), max(16 * chain.L, 512), 64)
         plan = self.plan
-        plan[layout.PLAN_RESERVOIR] = chain.k + 1
+        plan[layout.PLAN_RESERVOIR] = chain.fullest + 1
+        plan[layout.PLAN_SITE_BYTES] = chain.site_type.itemsize
         plan[layout.PLAN_WIDE] = needs_two_words(chain)
-        table, plan[common.PLAN_SITE_SHARE] = table_of(chain, self._threshold_unit)
-        plan[layout.PLAN_DEPTH] = table.shape[1]
         if isinstance(point.schedule, Until):
             # A later attempt has a chance below exp(-50) of coming before t_max.
             expected = self._attempts_per_time * point.schedule.t_max
@@ -50,6 +54,12 @@ class SequentialPage(ClockedPage):
             plan[layout.PLAN_COUNTERS_AT] = plan[common.PLAN_LATTICE_AT] + super()._lattice_words()
             plan[layout.PLAN_WATCHED_COUNT] = len(point.watched)
             self._append_to_plan(layout.PLAN_WATCHED, np.array(point.watched))
+        if chain.has_large_sites:
+            table = large_table.fill_plan(self.plan, chain, self._threshold_unit)
+            self.plan[layout.PLAN_LAST_BIN] = last_bin(chain)
+        else:
+            table, self.plan[common.PLAN_SITE_SHARE] = table_of(chain, self._threshold_unit)
+            self.plan[layout.PLAN_DEPTH] = table.shape[1]
         self._append_to_plan(layout.PLAN_MOVES, table)
 
     def _lattice_words(self) -> int:
@@ -60,19 +70,38 @@ class SequentialPage(ClockedPage):
     def record_words(cls, point: Point) -> dict[int, int]:
         words = super().record_words(point)
         if Reading.CROSSINGS in point.needs and not _counts_each_bond(point):
-            words |= {common.PLAN_CROSSINGS_AT: 1, common.PLAN_TAU_AT: point.chain.L // 8 + 1}
+            words |= {common.PLAN_CROSSINGS_AT: 1, common.PLAN_TAU_AT: lattice_words(point.chain)}
+        if Reading.OCCUPATIONS in point.needs:
+            words[layout.PLAN_OCCUPATIONS_AT] = last_bin(point.chain) + 1
         return words
+
+    def results(self, states: np.ndarray) -> Results:
+        if states[:, layout.STATE_OVERFLOWED].any():
+            raise RunError(
+                f"A site has gathered more than {layout.MOST_PARTICLES:g} particles, which is the limit. "
+                "Begin a shorter run, or one in which they do not pile up."
+            )
+        return super().results(states)
+
+    def read_hops(self, states: np.ndarray) -> np.ndarray:
+        attempts = states[:, common.STATE_STEP]
+        return np.where(attempts > 0, states[:, layout.STATE_MOVED] / np.maximum(attempts, 1), 1)
+
+    def read_occupations(self, states: np.ndarray) -> np.ndarray:
+        seen = self.plan[common.PLAN_SNAPSHOTS] * self.point.chain.sites
+        return self._records(states, layout.PLAN_OCCUPATIONS_AT) / seen
 
     def read_crossings(self, states: np.ndarray) -> np.ndarray:
         point = self.point
         if _counts_each_bond(point):
             return self._records(states, common.PLAN_CROSSINGS_AT).copy()
         # What has crossed bond 0 and not bond x lies on the sites between them.
-        start = point.first_lattices(states[:, common.STATE_REPLICA]).astype(np.int8)
-        gained = self._records(states, common.PLAN_TAU_AT).view(np.int8)[..., : self.L].copy()
+        site_type = point.chain.site_type
+        start = point.first_lattices(states[:, common.STATE_REPLICA]).astype(site_type)
+        gained = self._records(states, common.PLAN_TAU_AT).view(site_type)[..., : self.L].copy()
         gained[..., self._sites] -= start[:, None]
         gained[..., 0] = 0
-        between = gained.cumsum(axis=-1, dtype=np.int32)
+        between = gained.cumsum(axis=-1, dtype=np.int64 if point.chain.has_large_sites else np.int32)
         all_hops = self._region(states, common.PLAN_CROSSINGS_AT)
         first = (all_hops + between.sum(axis=-1, dtype=np.int64)) // self.L
         return first[..., None] - between[..., point.watched]
@@ -86,13 +115,13 @@ class SequentialPage(ClockedPage):
 
     def _pair_counts(self, states: np.ndarray) -> np.ndarray:
         """[replica, block, site, m, n] for the bond right of each site. The last n is a reservoir."""
-        kinds = self.point.chain.k + 2
+        kinds = self.point.chain.fullest + 2
         counts = self._records(states, common.PLAN_PAIRS_AT).reshape(len(states), -1, self.L, kinds, kinds)
         return counts[:, :, self._sites, :-1]
 
     def read_density(self, states: np.ndarray) -> np.ndarray:
         if self.plan[common.PLAN_PAIRS_AT]:
-            particles = self._pair_counts(states).sum(axis=-1) @ np.arange(self.point.chain.k + 1)
+            particles = self._pair_counts(states).sum(axis=-1) @ np.arange(self.point.chain.fullest + 1)
         else:
             particles = self._records(states, common.PLAN_DENSITY_AT)[..., self._sites]
         return particles / self.plan[common.PLAN_SNAPSHOTS]

@@ -2,6 +2,7 @@
 
 import itertools
 from collections import defaultdict
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from gpumis.engines import layout as common
 from gpumis.engines.clock import thinning
-from gpumis.engines.sequential import layout
+from gpumis.engines.sequential import large_table, layout
 from gpumis.model.chain import Chain
 from gpumis.model.moves import Move, Place
 
@@ -42,7 +43,7 @@ def _on_pairs(move: Move, reservoir: int) -> list[tuple[Pair, Pair]]:
 
 
 @lru_cache(maxsize=1024)
-def _rows_of(moves: tuple[tuple[Move, float], ...], k: int, amounts: tuple[int, ...] | None) -> _Rows:
+def _rows_of(moves: tuple[tuple[Move, float], ...], k: int, amounts: Sequence[int] | None) -> _Rows:
     rows = _Rows(defaultdict(list), defaultdict(list))
     for move, rate in moves:
         step = move.carried(amounts) if amounts else 0
@@ -63,6 +64,8 @@ def _busiest(rows: dict[Pair, list[_Outcome]]) -> float:
 @lru_cache(maxsize=4096)
 def attempt_rate(chain: Chain) -> float:
     """Attempts at each bond in unit time: enough for the busiest pair of states, and the busiest site."""
+    if chain.has_large_sites:
+        return large_table.attempt_rate(chain)
     rows = _rows(chain)
     if not rows.of_sites:
         return max(_busiest(rows.of_bonds), chain.plain_rate)
