@@ -215,7 +215,7 @@ def occupation_distribution(
     ax = style.axes(ax)
     for part, look in series(ds, "occupation_histogram", ax, label, color):
         estimated = along(analysis.time_average(part, "occupation_histogram"), "n")
-        seen = estimated.where(estimated["value"] > estimated["error"].fillna(0))
+        seen = estimated.where(estimated["value"] > 2 * estimated["error"].fillna(0))
         style.band(ax, seen["n"], seen, look)
         chain = chain_of(part)
         if chain is not None and (ring := ring_for(chain)) is not None:

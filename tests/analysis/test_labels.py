@@ -121,7 +121,9 @@ def operated(operation, ensemble):
 
 def test_every_public_function_is_covered():
     assert set(ESTIMATORS) == set(analysis.__all__)
-    assert {*PLOTS, "fundamental_diagram", "phase_diagram", "phase_map"} == set(plots.__all__)
+    assert {*PLOTS, "fundamental_diagram", "phase_diagram", "phase_map", "occupation_distribution"} == set(
+        plots.__all__
+    )
 
 
 @cache
