@@ -1,13 +1,13 @@
 """Running an ensemble, finishing a store, and running a Dataset again. All end with the same warnings."""
 
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 import xarray as xr
 
 from gpumis.analysis.points import chain_parameters
 from gpumis.common.docstrings import documented
-from gpumis.common.errors import InputError, warn
+from gpumis.common.errors import InputError, each_warning_once, warn
 from gpumis.common.options import (
     Compute,
     CurrentOptions,
@@ -22,6 +22,7 @@ from gpumis.common.options import (
     among,
 )
 from gpumis.ensembles import CURRENT, FPT, MSD, STEADY, TRAJECTORY
+from gpumis.ensembles.ensemble import Ensemble
 from gpumis.ensembles.summary import warnings_of
 from gpumis.experiments.experiment import Experiment
 from gpumis.experiments.variables import HASH
@@ -36,7 +37,8 @@ from gpumis.store.stored_experiment import experiment_of
 
 
 def _with_warnings(dataset: xr.Dataset) -> xr.Dataset:
-    warn(*warnings_of(dataset))
+    with each_warning_once(dataset):
+        warn(*warnings_of(dataset))
     return dataset
 
 
@@ -44,6 +46,10 @@ def run(experiment: Experiment, options: Destination) -> xr.Dataset:
     out = options.get("out")
     overwrite = options.get("overwrite")
     return _with_warnings(runner.run(experiment, out, overwrite, among(Compute, options)))
+
+
+def _run_anew(ensemble: Ensemble, model: Misanthrope | None, options: Any) -> xr.Dataset:
+    return run(ensemble.for_precision(ensemble.design(model, **options), options), options)
 
 
 @documented
@@ -61,7 +67,7 @@ def first_passage(model: Misanthrope | None = None, **options: Unpack[FptOptions
     >>> ds.fpt.dims
     ('L', 'replica')
     """
-    return run(FPT.design(model, **options), options)
+    return _run_anew(FPT, model, options)
 
 
 @documented
@@ -79,7 +85,7 @@ def msd(model: Misanthrope | None = None, **options: Unpack[MsdOptions]) -> xr.D
     >>> float(ds.rhoL), float(ds.shock[0, 0])
     (0.7, 100.0)
     """
-    return run(MSD.design(model, **options), options)
+    return _run_anew(MSD, model, options)
 
 
 @documented
@@ -98,7 +104,7 @@ def steady(model: Misanthrope | None = None, **options: Unpack[SteadyOptions]) -
     >>> round(float(ds.current.mean()), 2)  # the exact current is 2/7
     0.29
     """
-    return run(STEADY.design(model, **options), options)
+    return _run_anew(STEADY, model, options)
 
 
 @documented
@@ -116,7 +122,7 @@ def trajectory(model: Misanthrope | None = None, **options: Unpack[TrajectoryOpt
     >>> ds.tau.sel(replica=0, time=0).values.tolist()
     [2, 1, 2, 1, 1, 0, 0]
     """
-    return run(TRAJECTORY.design(model, **options), options)
+    return _run_anew(TRAJECTORY, model, options)
 
 
 @documented
@@ -134,7 +140,7 @@ def integrated_current(model: Misanthrope | None = None, **options: Unpack[Curre
     >>> gpumis.analysis.cumulants(ds).value.dims
     ('order', 'time', 'bond')
     """
-    return run(CURRENT.design(model, **options), options)
+    return _run_anew(CURRENT, model, options)
 
 
 @documented

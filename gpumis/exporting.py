@@ -13,7 +13,7 @@ from gpumis.analysis import diagnostics
 from gpumis.analysis.points import point_dims, with_labels_loaded
 from gpumis.common import checks
 from gpumis.common.docstrings import documented
-from gpumis.common.errors import InputError, ResultWarning, warn
+from gpumis.common.errors import InputError, ResultWarning, each_warning_once, warn
 from gpumis.common.options import PathLike
 from gpumis.ensembles.summary import summarise, warnings_of
 from gpumis.store import files, netcdf, reader
@@ -61,7 +61,6 @@ def _as_text(cell: Any) -> Any:
 
 
 def _write_csv(ds: xr.Dataset, variable: str | None, file: BinaryIO) -> None:
-    warn(*warnings_of(ds))
     if variable is not None:
         # Only runs that are joined along replica need their bond rates here.
         is_joined = "bond_rate" in ds.coords and "replica" in ds["bond_rate"].dims
@@ -126,5 +125,8 @@ def export(
     if variable is not None and variable not in names:
         raise InputError("`variable` must be one of {}, not {!r:.40}.", ", ".join(names), variable)
     path.parent.mkdir(parents=True, exist_ok=True)
+    if path.suffix.lower() == ".csv":
+        with each_warning_once(source if isinstance(source, xr.Dataset) else ds):
+            warn(*warnings_of(ds, reads_all=True))
     with replacing(path) as written:
         formats[path.suffix.lower()](ds, variable, written)

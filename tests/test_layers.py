@@ -13,8 +13,8 @@ from gpumis.engines import ENGINES
 from gpumis.ensembles import ENSEMBLES
 
 LAYERS = ["version", "common", "tables", "random", "model", "theory", "experiments", "defaults", "estimates"]
-LAYERS += ["backends", "engines", "store", "running", "analysis", "plots", "request", "ensembles"]
-LAYERS += ["api", "exact", "exporting", "paper", "cli", "__init__", "__main__"]
+LAYERS += ["backends", "engines", "store", "running", "analysis", "plots", "request", "precision"]
+LAYERS += ["ensembles", "api", "exact", "exporting", "paper", "cli", "__init__", "__main__"]
 # What a layer may not import, though it lies below.
 BARRED = {
     "backends": {"model", "theory", "experiments", "defaults", "estimates"},

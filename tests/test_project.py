@@ -67,7 +67,7 @@ def test_the_worked_examples_run(command):
             exec(block, names)
         for line in block.splitlines() if kind == "sh" else ():
             status, _, err = command(line.removeprefix("gpumis "))
-            assert (status, err.count("Warning")) == (0, err.count("No relaxation time is known")), err
+            assert (status, err.count("Warning")) == (0, 0), err
     assert len(list(Path().glob("*.png"))) == 14
     assert (names["protein"].diff("profile") < 0).all()
     assert_within(names["moved"].variance, names["moved"].variance_error, 70)

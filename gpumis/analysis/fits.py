@@ -10,8 +10,8 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from gpumis.analysis.diagnostics import at_target
 from gpumis.analysis.points import along
+from gpumis.analysis.shock_warnings import at_target
 from gpumis.common import checks
 from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError, warn

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from gpumis.analysis import diagnostics
+from gpumis.analysis import diagnostics, shock_warnings
 from gpumis.analysis.diagnostics import PointWarning, gather
 from gpumis.analysis.fits import Range, bounds
 from gpumis.analysis.points import along, coordinate, number, on_datasets, text
@@ -32,7 +32,7 @@ def mean_first_passage(ds: xr.Dataset, *, over: str | None = None) -> xr.Dataset
     Returns the `value` and its standard `error`, `lower_bound`, and those counts.
     """
     times = finished(ds, "fpt")
-    warn(censored_warning(ds), *gather(times, diagnostics.passage))
+    warn(censored_warning(ds), *gather(times, shock_warnings.passage))
     censored = (times == np.inf).sum("replica")
     bounded = average(times.where(times != np.inf, coordinate(ds, "t_max")) if censored.any() else times)
     waiting = unfinished(ds).broadcast_like(censored)
@@ -149,13 +149,19 @@ def _fitted_squares(shock: xr.DataArray, fit_range: Range) -> xr.DataArray:
 
 def _diffusion_warnings(shock: xr.DataArray, squares: xr.DataArray) -> list[str]:
     fitted = _only(along(shock, "time"), squares["lag"].variable <= _last_lag(squares))
-    no_front = gather(shock, diagnostics.no_front)
-    return no_front + gather(fitted, diagnostics.walls) + gather(squares, diagnostics.nonlinear)
+    no_front = gather(shock, shock_warnings.no_front)
+    return no_front + gather(fitted, shock_warnings.walls) + gather(squares, shock_warnings.nonlinear)
 
 
 def diffusion_warnings(ds: xr.Dataset) -> list[str]:
     shock = samples_of(ds, "shock")
     return _diffusion_warnings(shock, _fitted_squares(shock, None))
+
+
+def diffusivity_samples(shock: xr.DataArray, fit_range: Range = None) -> xr.DataArray:
+    """The number that each replica gives."""
+    squares = _fitted_squares(shock, fit_range)
+    return (squares / (2 * _where_sampled(squares["lag"], squares))).mean("time")
 
 
 @on_datasets
@@ -171,7 +177,7 @@ def diffusivity(ds: xr.Dataset, fit_range: Range = None, *, over: str | None = N
     squares = _fitted_squares(shock, fit_range)
     warn(*_diffusion_warnings(shock, squares))
     used = _where_sampled(squares["lag"], squares)
-    estimated = average((squares / (2 * used)).mean("time"))
+    estimated = average(diffusivity_samples(shock, fit_range))
     estimated = estimated.assign(fit_min=_common(used.min("time")), fit_max=_common(used.max("time")))
     return averaged_over(estimated, over)
 
@@ -180,7 +186,7 @@ def diffusivity(ds: xr.Dataset, fit_range: Range = None, *, over: str | None = N
 def velocity(ds: xr.Dataset, *, over: str | None = None) -> xr.Dataset:
     """The mean displacement from the first sample to the last, over the time between them."""
     shock = finished(ds, "shock")
-    warn(*gather(shock, diagnostics.no_front))
+    warn(*gather(shock, shock_warnings.no_front))
     moved = displacement(shock)
     last = _last_lag(moved)
     return averaged_over(average(moved.where(moved["lag"] == last).max("time") / last.where(last > 0)), over)

@@ -14,7 +14,7 @@ import numpy as np
 import xarray as xr
 
 from gpumis.common.docstrings import Documented, documented
-from gpumis.common.errors import InputError, printable
+from gpumis.common.errors import InputError, each_warning_once, printable
 from gpumis.common.options import CHAIN_PARAMETERS, SWEPT
 from gpumis.experiments import codec
 from gpumis.experiments.variables import VARIABLES, own_dims
@@ -274,10 +274,14 @@ def on_datasets(function: Documented) -> Documented:
 
     @wraps(function)
     def with_labels(*arguments: Any, **keywords: Any) -> Any:
+        ds = arguments[0] if arguments else keywords.get(first)
+        if not isinstance(ds, xr.Dataset | xr.DataArray):
+            return function(*arguments, **keywords)
         if arguments:
-            arguments = (with_labels_loaded(arguments[0]), *arguments[1:])
-        elif first in keywords:
-            keywords[first] = with_labels_loaded(keywords[first])
-        return function(*arguments, **keywords)
+            arguments = (with_labels_loaded(ds), *arguments[1:])
+        else:
+            keywords[first] = with_labels_loaded(ds)
+        with each_warning_once(ds):
+            return function(*arguments, **keywords)
 
     return documented(cast(Documented, with_labels))

@@ -14,6 +14,8 @@ from gpumis.analysis.points import (
     has_rules,
     parameter,
 )
+from gpumis.analysis.relaxation import unrelaxed
+from gpumis.analysis.repeats import dependent_samples
 from gpumis.common.errors import InputError, warn
 from gpumis.defaults.times import ENOUGH_REPLICAS
 from gpumis.experiments.variables import HASH, VARIABLES, own_dims
@@ -96,19 +98,20 @@ def samples_of(ds: xr.Dataset, name: str) -> xr.DataArray:
     return values.drop_vars(HASH, errors="ignore").assign_coords(_realisations(ds))
 
 
-def relaxation_warnings(ds: xr.Dataset) -> list[str]:
-    """A large store is not read through for these."""
-    watched = ("occupation",) if has_rules(ds) else ("density", "current")
-    loaded = [name for name in watched if name in ds and not ds[name].chunks and ds[name].size]
-    modes = diagnostics.slowest_modes(ds, {name: samples_of(ds, name) for name in loaded})
-    return diagnostics.unrelaxed(ds, modes)
+def relaxation_warnings(ds: xr.Dataset, reads_all: bool) -> list[str]:
+    """Unless it `reads_all`, only the current of a large store is read."""
+    watched = ("occupation",) if has_rules(ds) else ("density", "current", "occupation_histogram")
+    names = [name for name in watched if name in ds and ds[name].size]
+    names = [name for name in names if reads_all or name == "current" or not ds[name].chunks]
+    return unrelaxed(ds, {name: samples_of(ds, name) for name in names})
 
 
 def finished(ds: xr.Dataset, name: str) -> xr.DataArray:
     """`samples_of`, with a warning of anything that would mislead an average."""
     values = samples_of(ds, name)
     if diagnostics.are_wanted():
-        warn(unfinished_warning(ds), *diagnostics.dependent_samples(values), *relaxation_warnings(ds))
+        warn(unfinished_warning(ds), *dependent_samples(values))
+        warn(*relaxation_warnings(ds, reads_all=name != "current"))
     return values
 
 

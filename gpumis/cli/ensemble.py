@@ -55,6 +55,7 @@ def _run(name: str, group: type, given: Given) -> None:
         experiment = ENSEMBLES[name].design(**among(group, given))
     out = given["out"] if "out" in given else _fresh_name(experiment)
     report.check_picture("plot", given.get("plot"), out)
+    experiment = ENSEMBLES[name].for_precision(experiment, {**given, **compute, "out": out})
     dataset = runner.run(experiment, out, given.get("overwrite"), compute)
     report.present(dataset, out, given, [*given.get("warnings", ()), *warned])
 
@@ -98,7 +99,7 @@ def msd() -> None:
     "ensemble steady --rho0 1.7 --rhoL 0.2 -L 100,200",
     "ensemble steady --rho0 2 --rhoL 0 --q 1 --p10 3 -L 40 --correlations",
     "ensemble steady --k 1 -L 51 --alpha 0.1,0.3,0.7 --beta 0.2,0.8",
-    "ensemble steady --ring 0.5,1.0,1.5 --p11 0.3",
+    "ensemble steady --ring 0.5,1.0,1.5 --p11 0.3 --precision 0.1%",
 )
 def steady() -> None:
     """Time averages: density, current, and the distribution of the shock.

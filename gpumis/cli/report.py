@@ -25,7 +25,7 @@ from gpumis.store.metadata import resume_command
 
 _PICTURES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
 _MODEL = ("k", *list(SWEPT)[1:], "rates", "rules", "left_rules", "right_rules")
-_RUN = ("disorder", "start", "initial", "target", "burn_in", "t_max")
+_RUN = ("disorder", "start", "initial", "target", "precision", "burn_in", "t_max")
 _LEADING_ORDER = {
     **{f"{name}_theory": "theory\n(leading order)" for name in ("mean", "position", "width", "excess")},
     "relaxation_time_theory": "relaxation time\n(leading order)",
@@ -123,6 +123,8 @@ def _print_points(summary: dict[str, Any]) -> None:
     hidden = {*shared, "copies", "bond_rates"} | (set(parameters) - {*summary["swept"], "target"})
     if "profile" in summary["swept"]:  # each may have its own parameters
         hidden -= {*SWEPT, *names} - set(shared)
+    if first.get("precision"):  # each point has its own lengths
+        hidden -= {"burn_in", "t_max"} - set(shared)
     if summary.get("theory") == "exact":
         hidden.add("current_exact")
     if summary["complete"]:

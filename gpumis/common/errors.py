@@ -10,7 +10,10 @@ import os
 import re
 import shlex
 import warnings
-from collections.abc import Iterable
+import weakref
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from string import Formatter
 from typing import Any
@@ -20,6 +23,7 @@ class Message(str):
     """The text as Python shows it."""
 
     for_command_line: str
+    kind: str | None = None  # shared by warnings that differ only in their numbers and their points
 
 
 def flag(name: str) -> str:
@@ -104,12 +108,45 @@ class ResultWarning(UserWarning):
     """The numbers are exact, but may not mean what they seem to."""
 
 
+_given: dict[int, set[str]] = {}  # by the id of a Dataset, for as long as that lives
+_given_here: ContextVar[set[str] | None] = ContextVar("given", default=None)
+
+
+@contextmanager
+def each_warning_once(dataset: object) -> Iterator[None]:
+    """Leave out those that this Dataset has given before. Its parts, in nested calls, count as itself."""
+    if _given_here.get() is not None:
+        yield
+        return
+    if id(dataset) not in _given:
+        weakref.finalize(dataset, _given.pop, id(dataset), None)
+    token = _given_here.set(_given.setdefault(id(dataset), set()))
+    try:
+        yield
+    finally:
+        _given_here.reset(token)
+
+
+def _is_new(text: str, depth: int) -> bool:
+    """A warning that a filter hides does not count as given."""
+    if (given := _given_here.get()) is None:
+        return True
+    if (kind := getattr(text, "kind", None) or text) in given:
+        return False
+    with warnings.catch_warnings(record=True) as shown:
+        warnings.warn(ResultWarning(text), stacklevel=depth + 1)
+    if shown:
+        given.add(kind)
+    return bool(shown)
+
+
 def warn(*texts: str | None) -> None:
     """Raise a ResultWarning for each, as from the first caller outside gpumis."""
     depth = 1
     frame = inspect.currentframe()
     while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "gpumis":
-        depth = depth + 1
+        depth += 1
         frame = frame.f_back
     for warning in filter(None, texts):
-        warnings.warn(ResultWarning(warning), stacklevel=depth)
+        if _is_new(warning, depth):
+            warnings.warn(ResultWarning(warning), stacklevel=depth)

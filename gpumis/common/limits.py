@@ -19,6 +19,7 @@ MAX_LONG_TABLE_BYTES = 2 * 10**9
 MAX_PROFILE_RATES = 25 * 10**7  # over all profiles, each padded to the longest
 MAX_WATCHED_BONDS = 10**4
 
+MIN_PRECISION = 1e-7
 MIN_RATE = 1e-30
 MAX_RATE = 1e30
 MAX_RATE_SPREAD = 1e6  # the fastest rate of a chain over its slowest nonzero rate in the bulk

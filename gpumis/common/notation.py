@@ -25,3 +25,10 @@ def rounded(value: float) -> str:
     """To three digits, for a number that is no better known."""
     mantissa, power = f"{value:.2e}".split("e")
     return f"{float(f'{value:.3g}'):g}" if -4 <= int(power) < 4 else f"{mantissa}e{int(power)}"
+
+
+def core_time(seconds: float) -> str:
+    """In the largest unit of which there are two or more."""
+    units = {"days": 86400, "hours": 3600, "minutes": 60}
+    name, unit = next(((name, unit) for name, unit in units.items() if seconds >= 2 * unit), ("seconds", 1))
+    return f"{float(f'{max(seconds / unit, 0.1):.2g}'):g} {name} on one core"

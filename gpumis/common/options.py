@@ -242,14 +242,25 @@ class Observing(TypedDict, total=False):
     ]
 
 
-class FptOptions(Options, total=False):
+class Precise(TypedDict, total=False):
+    precision: Annotated[
+        float | str | None,
+        _measuring(
+            "The relative standard error that is wanted, such as 1%. Pilot runs then choose the lengths and "
+            "the replicas, and any that are given are ceilings.",
+            Kind.TEXT,
+        ),
+    ]
+
+
+class FptOptions(Options, Precise, total=False):
     target: Annotated[float | None, _measuring("Stop at this fraction of L. Default: the stable position.")]
     t_max: Annotated[
         float | None, _measuring("Give up at this time, and record inf. Default: far beyond the mean.")
     ]
 
 
-class MsdOptions(Options, Sampling, total=False):
+class MsdOptions(Options, Precise, Sampling, total=False):
     burn_in: Annotated[float | None, _measuring("Run this long before time 0. Default 0.")]
 
 
@@ -260,7 +271,7 @@ class Averaging(TypedDict, total=False):
     correlations: Annotated[bool, _measuring("Also occupation and pair probabilities.", Kind.SWITCH, False)]
 
 
-class SteadyOptions(Options, Averaging, Observing):
+class SteadyOptions(Options, Precise, Averaging, Observing):
     pass
 
 

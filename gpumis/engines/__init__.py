@@ -11,8 +11,7 @@ from gpumis.engines import bundle, cavity, passage, sequential
 from gpumis.engines.base import Engine
 from gpumis.engines.page import Page
 from gpumis.estimates import expected_time
-from gpumis.experiments.observables import Measurement
-from gpumis.experiments.point import Case, Point
+from gpumis.experiments.point import Point
 from gpumis.model.chain import Feature
 
 # In the order in which `auto` tries them.
@@ -70,11 +69,6 @@ def choose_engine(point: Point, requested: str) -> str:
     (engine,) = (engine for engine in ENGINES.values() if engine.copies == point.copies)
     name, value = ("engine", requested) if engine in named else ("copies", point.copies)
     raise InputError("`{}` {} cannot run this: {}.", name, value, why_not(engine, point))
-
-
-def with_engine(case: Case, measurement: Measurement, requested: str) -> Point:
-    point = case.measured(measurement, requested)
-    return replace(point, engine=choose_engine(point, requested))
 
 
 def replica_cost(point: Point) -> float:

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from gpumis import analysis
-from gpumis.analysis import diagnostics, leading_order, motion
+from gpumis.analysis import leading_order, motion, shock_warnings
 from gpumis.analysis.diagnostics import gather
 from gpumis.analysis.points import each_point
 from gpumis.common import checks
@@ -22,6 +23,7 @@ from gpumis.experiments.point import Case
 from gpumis.experiments.schedules import Until
 from gpumis.experiments.starts import PerReplica
 from gpumis.model.chain import Chain
+from gpumis.precision.replicas import choose_replicas
 from gpumis.theory.of_chain import theory_for
 
 
@@ -84,7 +86,14 @@ def _columns(ds: xr.Dataset) -> Columns:
 
 def _warnings(ds: xr.Dataset) -> list[str | None]:
     censored = None if ds["fpt"].chunks else motion.censored_warning(ds)
-    return [censored, *gather(ds, diagnostics.passage)]
+    return [censored, *gather(ds, shock_warnings.passage)]
 
 
-FPT = Ensemble("fpt", setups.FPT, _measure, Report(("fpt",), _columns, _warnings, _exponents))
+def _targets(ds: xr.Dataset) -> dict[str, xr.Dataset]:
+    return {"mean time": analysis.mean_first_passage(ds)}
+
+
+_REPORT = Report(("fpt",), _columns, _warnings, _exponents, _targets)
+FPT = Ensemble(
+    "fpt", setups.FPT, _measure, _REPORT, partial(choose_replicas, estimator=lambda _, times: times[:, 0])
+)

@@ -3,17 +3,22 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from gpumis import analysis, theory
-from gpumis.analysis import diagnostics, motion
+from gpumis.analysis import motion, shock_warnings
 from gpumis.analysis.diagnostics import gather
 from gpumis.analysis.points import by_point, each_point, predicted
+from gpumis.common.errors import InputError
 from gpumis.common.options import MsdOptions
 from gpumis.defaults import setups, times
 from gpumis.ensembles.ensemble import Columns, Ensemble, Report, estimate_columns, plain
+from gpumis.experiments.experiment import Experiment
 from gpumis.experiments.observables import Measurement, Shock
-from gpumis.experiments.point import Case
+from gpumis.experiments.point import Case, Point
+from gpumis.experiments.schedules import At
+from gpumis.precision.replicas import choose_replicas
 from gpumis.request.sampling import burn_in_of, sampled
 
 
@@ -24,7 +29,7 @@ def _measure(cases: Sequence[Case], options: MsdOptions) -> Callable[[Case], Mea
 
 
 def _columns(ds: xr.Dataset) -> Columns:
-    diffusive = by_point(ds, lambda chain: diagnostics.why_no_diffusivity(chain) is None) != 0
+    diffusive = by_point(ds, lambda chain: shock_warnings.why_no_diffusivity(chain) is None) != 0
     return {
         **estimate_columns("diffusivity", analysis.diffusivity(ds).where(diffusive)),
         "diffusivity_theory": predicted(ds, theory.shock_diffusivity).where(diffusive),
@@ -42,7 +47,24 @@ def _curves(ds: xr.Dataset) -> dict[str, Any]:
 
 
 def _warnings(ds: xr.Dataset) -> list[str]:
-    return gather(ds, diagnostics.no_front) if ds["shock"].chunks else motion.diffusion_warnings(ds)
+    return gather(ds, shock_warnings.no_front) if ds["shock"].chunks else motion.diffusion_warnings(ds)
 
 
-MSD = Ensemble("msd", setups.MSD, _measure, Report(("shock",), _columns, _warnings, _curves))
+def _targets(ds: xr.Dataset) -> dict[str, xr.Dataset]:
+    return {"diffusivity": analysis.diffusivity(ds)}
+
+
+def _diffusivities(point: Point, paths: np.ndarray) -> np.ndarray:
+    assert isinstance(point.schedule, At)
+    shock = xr.DataArray(paths, {"time": point.schedule.labels()}, ("replica", "time"))
+    return motion.diffusivity_samples(shock).to_numpy()
+
+
+def _plan(experiment: Experiment, precision: float, options: MsdOptions) -> list[Point]:
+    for point in experiment.points:
+        if (reason := shock_warnings.why_no_diffusivity(point.chain)) is not None:
+            raise InputError("`precision` is for the diffusivity. {}", reason)
+    return choose_replicas(experiment, precision, options, _diffusivities)
+
+
+MSD = Ensemble("msd", setups.MSD, _measure, Report(("shock",), _columns, _warnings, _curves, _targets), _plan)

@@ -10,7 +10,7 @@ import xarray as xr
 from gpumis import analysis
 from gpumis.analysis import leading_order, moves
 from gpumis.analysis.points import along, by_point, has_rules, is_symmetric, observed_names
-from gpumis.analysis.samples import average, finished, relaxation_warnings
+from gpumis.analysis.samples import average, finished
 from gpumis.common import checks, limits
 from gpumis.common.errors import InputError
 from gpumis.common.options import SteadyOptions
@@ -20,6 +20,7 @@ from gpumis.experiments.observables import Measurement, time_averages
 from gpumis.experiments.point import Case
 from gpumis.experiments.schedules import Blocks
 from gpumis.model.chain import Chain
+from gpumis.precision.lengths import choose_lengths
 from gpumis.request import functions
 from gpumis.request.sampling import burn_in_of
 from gpumis.theory.hydrodynamics import critical_density
@@ -131,12 +132,22 @@ def _columns(ds: xr.Dataset) -> Columns:
     return own | observed_columns(ds, observed_names(ds), taken=own)
 
 
+def _targets(ds: xr.Dataset) -> dict[str, xr.Dataset]:
+    if has_rules(ds) and "occupation" in ds:
+        shares = average(_along_the_chain(along(finished(ds, "occupation"), "n")))
+        return {f"share of the state {n}": shares.sel(n=n, drop=True) for n in shares["n"].to_numpy()}
+    titles = {"current": "current", "density": "mean density"}
+    return {
+        title: average(_along_the_chain(finished(ds, name))) for name, title in titles.items() if name in ds
+    }
+
+
 def _extras(ds: xr.Dataset) -> dict[str, Any]:
     return {"theory": "exact" if is_symmetric(ds) else "infinite chain"}
 
 
 def _warnings(ds: xr.Dataset) -> list[str]:
-    texts = relaxation_warnings(ds)
+    texts = []
     for name in observed_names(ds):
         # Only a NaN that is a result, and no padding, has its sign bit set.
         if not ds[name].chunks and (np.isnan(ds[name].values) & np.signbit(ds[name].values)).any():
@@ -155,4 +166,6 @@ _MARKS = (
     "pair",
     "occupation_histogram",
 )
-STEADY = Ensemble("steady", setups.STEADY, _measure, Report(_MARKS, _columns, _warnings, _extras))
+STEADY = Ensemble(
+    "steady", setups.STEADY, _measure, Report(_MARKS, _columns, _warnings, _extras, _targets), choose_lengths
+)

@@ -9,30 +9,46 @@ import xarray as xr
 from gpumis.analysis import diagnostics
 from gpumis.analysis.large_sites import large_site_warnings
 from gpumis.analysis.points import chain_parameters, has_rules, rate_names, with_labels_loaded
+from gpumis.analysis.repeats import dependent_samples
 from gpumis.analysis.samples import (
     averaged_over,
     has_many_profiles,
+    relaxation_warnings,
     samples_of,
     unfinished,
     unfinished_warning,
 )
+from gpumis.analysis.shortfall import shortfalls
 from gpumis.common.errors import ResultWarning, for_command_line
 from gpumis.ensembles import report_for
-from gpumis.ensembles.ensemble import Columns, plain
+from gpumis.ensembles.ensemble import Columns, Report, plain
 from gpumis.experiments.variables import VARIABLES
 
-_RUN = ("disorder", "start", "initial", "target", "t_max", "burn_in", "replicas", "copies")
+_RUN = ("disorder", "start", "initial", "target", "precision", "t_max", "burn_in", "replicas", "copies")
 _UNLISTED = ("boundary_rates", "site_moves")
 
 
-def warnings_of(ds: xr.Dataset) -> list[str]:
-    """Every sign that a whole run's result may not mean what it seems to."""
+def _precision_warnings(ds: xr.Dataset, report: Report) -> list[str]:
+    if "precision" not in ds.coords or "replica" not in ds.dims or unfinished(ds).any():
+        return []
+    with warnings.catch_warnings(action="ignore", category=ResultWarning), diagnostics.left_out():
+        return shortfalls(ds, report.targets(ds))
+
+
+def warnings_of(ds: xr.Dataset, reads_all: bool = False) -> list[str]:
+    """Every sign that a whole run's result may not mean what it seems to.
+
+    Unless it `reads_all`, a lazy Dataset is read through only to see whether it has reached its precision.
+    """
+    report = report_for(ds)
     texts = [unfinished_warning(ds)]
     if name := next((name for name in VARIABLES if name in ds and name != "hops_per_attempt"), None):
-        texts += diagnostics.dependent_samples(samples_of(ds, name))
-    return [
-        warning for warning in (*texts, *large_site_warnings(ds), *report_for(ds).warnings(ds)) if warning
-    ]
+        texts += dependent_samples(samples_of(ds, name))
+    texts += large_site_warnings(ds)
+    texts += relaxation_warnings(ds, reads_all)
+    texts += report.warnings(ds)
+    texts += _precision_warnings(ds, report)
+    return [text for text in texts if text]
 
 
 def _label(ds: xr.Dataset, name: str) -> xr.DataArray:
@@ -89,7 +105,7 @@ def summarise(ds: xr.Dataset, each_profile: bool = False) -> dict[str, Any]:
     ds = with_labels_loaded(ds)
     ds = ds if "replica" in ds.dims else ds.expand_dims("replica")
     report = report_for(ds)
-    said = warnings_of(ds)
+    said = warnings_of(ds, reads_all=True)
     finished = (ds["done"] == 1).sum("replica")
     names = ("profile", *chain_parameters(ds), *_RUN)
     labels = {name: _label(ds, name) for name in names if name in ds.coords and name not in _UNLISTED}

@@ -6,6 +6,7 @@ only where it is used.
 
 import json
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from gpumis.common.errors import InputError
@@ -21,7 +22,7 @@ from gpumis.experiments.observables import (
     time_averages,
 )
 from gpumis.experiments.observed import BUILT_IN, Final, UserFunction, along_a_path
-from gpumis.experiments.point import Case, Point
+from gpumis.experiments.point import Case, Point, Precision
 from gpumis.experiments.schedules import At, Blocks, Until
 from gpumis.experiments.starts import Fixed, Independent, PerReplica, ShockAt, Shuffled, Start
 from gpumis.model import labels
@@ -72,6 +73,8 @@ def _point_to_json(point: Point, by_name: bool) -> Stored:
         stored["initial"] = point.initial
     if point.realisation is not None:
         stored["realisation"] = point.realisation
+    if point.precision is not None:
+        stored["precision"] = list(point.precision)
     return stored
 
 
@@ -145,7 +148,8 @@ def _point_from_json(stored: Stored, bond_rates: BondRates | None) -> Point:
     start = _STARTS[kind](chain, value)
     optional = {name: stored[name] for name in ("initial", "copies", "realisation") if name in stored}
     case = Case(int(stored["seed"]), chain, start, stored["replicas"], **optional)
-    return case.measured(_measurement_from_json(stored, case), stored["engine"])
+    point = case.measured(_measurement_from_json(stored, case), stored["engine"])
+    return replace(point, precision=Precision(*stored["precision"])) if "precision" in stored else point
 
 
 def _only_profiles(stored: Stored, kept: list[Any]) -> Stored:

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -78,6 +78,12 @@ class Case:
         return Point(**own, schedule=measurement.schedule, observables=observables, engine=engine)
 
 
+class Precision(NamedTuple):
+    wanted: float  # the relative standard error
+    pilot_time: float  # that the pilot runs simulated, over all their replicas
+    pilots_agreed: bool | None = None  # whether those from opposite starts did, within the burn-in
+
+
 @dataclass(frozen=True, kw_only=True)
 class Point(Case):
     """A case with its measurement and its engine: enough, by itself, to run any of its replicas."""
@@ -85,6 +91,7 @@ class Point(Case):
     schedule: Schedule
     observables: tuple[Observable, ...]
     engine: str
+    precision: Precision | None = None  # for which pilot runs chose its lengths or its replicas
 
     @cached_property
     def needs(self) -> frozenset[Reading]:

@@ -1,6 +1,7 @@
 """The stores that `gpumis reproduce` keeps, and what the missing ones will cost."""
 
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ from gpumis.backends.base import Job
 from gpumis.backends.cpu import CpuBackend
 from gpumis.common.errors import RunError
 from gpumis.common.options import Compute
-from gpumis.engines import ENGINES, open_page, replica_cost, with_engine
+from gpumis.engines import ENGINES, choose_engine, open_page, replica_cost
 from gpumis.experiments import codec
 from gpumis.experiments.experiment import Experiment
 from gpumis.experiments.observables import Measurement, Shock
@@ -48,9 +49,8 @@ def obtain(path: Path, experiment: Experiment, compute: Compute) -> xr.Dataset:
 def core_seconds(experiments: list[Experiment]) -> float:
     """An estimate, from the speed of a short run on one of this machine's cores."""
     chain = Chain.of(Misanthrope(), 1000, rho0=1.6, rhoL=0.2)
-    probe = with_engine(
-        Case(0, chain, shock_start(chain, 0.5), 1), Measurement(At(4e5, 1), (Shock(),)), "auto"
-    )
+    probe = Case(0, chain, shock_start(chain, 0.5), 1).measured(Measurement(At(4e5, 1), (Shock(),)), "auto")
+    probe = replace(probe, engine=choose_engine(probe, "auto"))
     page = open_page(probe, 0, 1)
     backend = CpuBackend()
     job = Job(ENGINES[probe.engine], page.plan, page.first_states(np.arange(1)))

@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 
 from gpumis import analysis, theory
 from gpumis.analysis import leading_order
-from gpumis.analysis.diagnostics import at_target
 from gpumis.analysis.fits import Range
 from gpumis.analysis.motion import displacement
 from gpumis.analysis.points import along, coordinate, on_datasets, parameter, predicted
 from gpumis.analysis.samples import average, finished
+from gpumis.analysis.shock_warnings import at_target
 from gpumis.common.notation import with_error
 from gpumis.plots import style
 from gpumis.plots.series import series

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 
 from gpumis.analysis.points import Where, check_variable, each_point
+from gpumis.analysis.samples import finished
 from gpumis.common.errors import InputError
 from gpumis.plots import style
 
@@ -71,6 +72,7 @@ def series(
     if color is not None and not colors.is_color_like(color):
         raise InputError("`color` must be one of matplotlib's colours, not {!r:.40}.", color)
     places, parts = zip(*points_with_data(ds, variable, keep), strict=True)
+    finished(ds, variable)  # so that each warning comes for the whole sweep, and names its points
     numeric = [key for key, value in places[0].items() if isinstance(value, int | float)]
     if len(places) > len(style.COLOURS) and numeric and color is None:
         along = max(numeric, key=lambda key: len({where[key] for where in places}))

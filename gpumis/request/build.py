@@ -1,13 +1,13 @@
 """From the cases of a sweep to an experiment: engines, and the limits on its size."""
 
-import dataclasses
 import logging
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from gpumis.common import limits
 from gpumis.common.errors import InputError, message
-from gpumis.engines import gain_of_fastest, with_engine
+from gpumis.engines import choose_engine, gain_of_fastest
 from gpumis.experiments.experiment import Experiment
 from gpumis.experiments.observables import Measurement
 from gpumis.experiments.point import Case, Point
@@ -45,13 +45,18 @@ def _check_point(point: Point) -> None:
         )
 
 
+def checked_point(point: Point, engine: str) -> Point:
+    """With the engine for the one that was asked for."""
+    point = replace(point, engine=choose_engine(point, engine))
+    _check_point(point)
+    return point
+
+
 def build(ensemble: str, sweep: Sweep, measure: Callable[[Case], Measurement]) -> Experiment:
     points = []
     for case, profile in zip(sweep.cases, sweep.along("profile"), strict=True):
         with profiles.naming(profile):
-            point = with_engine(case, measure(case), sweep.engine)
-            _check_point(point)
-        points.append(point)
+            points.append(checked_point(case.measured(measure(case), sweep.engine), sweep.engine))
     if sweep.engine == "auto" and _log.isEnabledFor(logging.INFO) and (gain := gain_of_fastest(points)) >= 2:
         _log.info(
             message("`engine` fastest would be about {:.0f} times as fast, with other random numbers.", gain)
@@ -79,8 +84,10 @@ def with_replicas(experiment: Experiment, replicas: Any) -> Experiment:
         if isinstance(point.start, PerReplica) and counts[point.chain.L] > point.replicas:
             text = "`replicas` cannot rise: that run has a start for each of its {}."
             raise InputError(text, point.replicas)
-        if counts[point.chain.L] < point.replicas:
+        if counts[point.chain.L] < point.replicas and point.precision is None:
             text = "`replicas` is the new total, and cannot fall: L = {} already has {}."
             raise InputError(text, point.chain.L, point.replicas)
-    points = tuple(dataclasses.replace(point, replicas=counts[point.chain.L]) for point in experiment.points)
-    return check_size(dataclasses.replace(experiment, points=points))
+    points = tuple(
+        replace(point, replicas=max(counts[point.chain.L], point.replicas)) for point in experiment.points
+    )
+    return check_size(replace(experiment, points=points))

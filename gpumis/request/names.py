@@ -8,10 +8,11 @@ from gpumis.experiments.variables import VARIABLES, own_dims
 
 _RESULTS = "done start initial target t_max burn_in blocks replicas copies bond_rate profile disorder"
 _RESULTS += " entry value error lag frequency order shown finished phase parameter_hash"
+_RESULTS += " precision pilots_agreed"
 _TAKEN = {name.lower() for name in (*_RESULTS.split(), *BUILT_IN, *VARIABLES, *CHAIN_PARAMETERS)}
 # Release 0.3.0 left these to functions, which keep them in the runs that it could make.
 _NEWER = {"tracer", "attach", "detach", "site_moves", "rules", "left_rules", "right_rules"}
-_NEWER |= {"largest", "zero_range", "occupation_histogram", "hops_per_attempt"}
+_NEWER |= {"largest", "zero_range", "occupation_histogram", "hops_per_attempt", "precision", "pilots_agreed"}
 # The other dimensions of estimates, and the columns of a summary under rules.
 _IN_ESTIMATES = re.compile(
     r"move|model|spread|realisation|window|row|variance|skewness|kurtosis"

@@ -20,7 +20,7 @@ def _notebook_output(bar: Any) -> Any:
 
 
 @contextmanager
-def progress_bar(shown: bool, label: str, replicas: int) -> Iterator[Report]:
+def progress_bar(shown: bool, label: str, replicas: int, stays: bool = True) -> Iterator[Report]:
     if not shown:
         yield lambda fraction, finished: None
         return
@@ -30,12 +30,14 @@ def progress_bar(shown: bool, label: str, replicas: int) -> Iterator[Report]:
     console = Console(file=cast(Any, Forgiving(sys.stderr)))
     counter = TextColumn(f"{{task.fields[finished]}}/{replicas} replicas")
     columns = (label, BarColumn(), TaskProgressColumn(), counter, TimeRemainingColumn(), "remaining")
-    bar = Progress(*columns, console=console, refresh_per_second=4, speed_estimate_period=300)
+    bar = Progress(
+        *columns, console=console, refresh_per_second=4, speed_estimate_period=300, transient=not stays
+    )
     # rich's own live display needs ipywidgets in a notebook.
-    with nullcontext() if console.is_jupyter else bar:
+    with bar if not console.is_jupyter and (stays or console.is_terminal) else nullcontext():
         task = bar.add_task(label, total=1, finished=0)
         logged = time.monotonic()
-        cell = _notebook_output(bar) if console.is_jupyter else None
+        cell = _notebook_output(bar) if console.is_jupyter and stays else None
 
         def report(fraction: float, finished: int) -> None:
             nonlocal logged

@@ -3,7 +3,7 @@
 import json
 import logging
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -34,7 +34,7 @@ from gpumis.store.layout import Layout
 from gpumis.store.lock import locked
 from gpumis.store.metadata import Metadata, resume_command
 from gpumis.store.stored_experiment import experiment_of, write_profiles
-from gpumis.store.writer import Memory, Sink, Writer
+from gpumis.store.writer import Memory, Output, Sink, Stream, Writer
 from gpumis.version import FORMAT_VERSION, STREAM_VERSION, __version__
 
 _log = logging.getLogger("gpumis")
@@ -110,9 +110,6 @@ def _begin(path: Path, layout: Layout, page_length: int, attributes: dict[str, A
 
 
 def _run_in_memory(layout: Layout, page_length: int, compute: Compute) -> xr.Dataset:
-    if layout.held_bytes > limits.MAX_MEMORY_BYTES:
-        text = "The result would take {:.3g} GB of memory. Give `out`, and it streams to a store."
-        raise InputError(text, layout.held_bytes / 1e9)
     with _workers(layout.experiment, compute) as workers:
         memory = Memory(layout, page_length)
         attributes = _attributes(layout.experiment, workers)
@@ -143,14 +140,34 @@ def _attributes(experiment: Experiment, workers: Workers) -> dict[str, Any]:
     }
 
 
+def stream(experiment: Experiment, consume: Callable[[Output], None], compute: Compute) -> None:
+    """Hand over each output as it comes, and keep nothing. After the loss of a worker, one may come twice."""
+    sink = Stream(Layout(experiment), page_length_of(experiment), consume)
+    replicas = sum(point.replicas for point in experiment.points)
+    is_shown = bool(compute.get("progress"))
+    with (
+        _workers(experiment, compute) as workers,
+        progress_bar(is_shown, "pilot", replicas, stays=False) as report,
+    ):
+        Loop(sink, workers, []).run(Event(), report)
+
+
+def check_destination(experiment: Experiment, options: Mapping[str, Any]) -> None:
+    overwrite = checks.switch("overwrite", options.get("overwrite"))
+    if options.get("out") is not None:
+        files.check_vacant(files.as_path("out", options["out"]), overwrite)
+    elif (size := Layout(experiment).held_bytes) > limits.MAX_MEMORY_BYTES:
+        text = "The result would take {:.3g} GB of memory. Give `out`, and it streams to a store."
+        raise InputError(text, size / 1e9)
+
+
 def run(experiment: Experiment, out: Any, overwrite: Any, compute: Compute) -> xr.Dataset:
-    overwrite = checks.switch("overwrite", overwrite)
+    check_destination(experiment, {"out": out, "overwrite": overwrite})
     layout = Layout(experiment)
     page_length = page_length_of(experiment)
     if out is None:
         return _run_in_memory(layout, page_length, compute)
     path = files.as_path("out", out)
-    files.check_vacant(path, overwrite)
     if replaces := path.exists() and not files.is_empty(path):
         replacement.check_possible(path)
     place = replacement.beside(path) if replaces else path

@@ -109,6 +109,7 @@ def _hash(point: Point, parameters: dict[str, Any]) -> int:
 
 def _parameters(point: Point) -> dict[str, Any]:
     start = starts.shock_fraction(point.chain, point.start)
+    precision = point.precision
     return {
         **to_labels(point.chain),
         "replicas": point.replicas,
@@ -116,6 +117,10 @@ def _parameters(point: Point) -> dict[str, Any]:
         "initial": _name_of_start(point),
         **dict.fromkeys(("target", "t_max", "burn_in", "blocks")),
         **point.schedule.parameters(),
+        "precision": None if precision is None else precision.wanted,
+        "pilots_agreed": None
+        if precision is None or precision.pilots_agreed is None
+        else int(precision.pilots_agreed),
         "copies": point.copies if isinstance(point.schedule, Blocks) else None,
     }
 

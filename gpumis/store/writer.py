@@ -26,7 +26,7 @@ class Output(NamedTuple):
 
 
 class Sink:
-    """Where outputs go: into a store, or into memory."""
+    """Where outputs go: into a store, into memory, or to a function."""
 
     path: Path | None = None
     waiting_bytes = 0
@@ -50,6 +50,17 @@ class Sink:
 
     def finish(self) -> None:
         assert all(done.all() for done in self.done)
+
+
+class Stream(Sink):
+    def __init__(self, layout: Layout, page_length: int, consume: Callable[[Output], None]) -> None:
+        super().__init__(layout, page_length)
+        self._consume = consume
+
+    def add(self, output: Output) -> None:
+        self._consume(output)
+        if output.page == self.pages - 1:
+            self.done[output.point][output.replicas] = True
 
 
 class Memory(Sink):

@@ -50,14 +50,9 @@ def follow_the_advice(model, chain, seed):
     times = {"burn_in": 3, "t_max": 30}
     for _ in range(12):
         ds, said = with_warnings(gpumis.steady, model, **chain, **times, initial="flat:0", seed=seed)
-        if advice := re.search(r"`burn_in` to (\S+) and `t_max` to (\S+)\.", said):
+        if advice := re.search(r"`burn_in` to (\S+) and `t_max` to ([\de.]*\d)", said):
             times = {"burn_in": float(advice[1]), "t_max": float(advice[2])}
             continue
-        if other := re.search(r"from `initial` flat:0 and from `initial` (\S+),", said):
-            one, two = mass(ds), mass(gpumis.steady(model, **chain, **times, initial=other[1], seed=seed))
-            if abs(one.value - two.value) > 2 * np.hypot(one.error, two.error):
-                times = {name: 10 * time for name, time in times.items()}
-                continue
         return ds
     raise AssertionError(f"The advice never ends: {said}")
 
@@ -93,7 +88,9 @@ def test_bond_rates_set_the_speed_at_which_the_ends_are_felt(factor, is_felt):
     options = {"L": 101, "t_max": 100, "replicas": 5}
     for rates in ({"p10": factor}, {"bond_rates": np.full(101, factor)}):
         ds, said = with_warnings(gpumis.integrated_current, TASEP, **rates, **options)
-        assert ("are felt" in said) == ("are felt" in with_warnings(analysis.cumulants, ds)[1]) == is_felt
+        assert (
+            ("are felt" in said) == ("are felt" in with_warnings(analysis.cumulants, ds.copy())[1]) == is_felt
+        )
 
 
 def test_resume_and_estimators_repeat_the_warnings_of_the_run(path):
@@ -102,7 +99,7 @@ def test_resume_and_estimators_repeat_the_warnings_of_the_run(path):
     assert with_warnings(gpumis.resume, path)[1] == said
     ds, said = with_warnings(gpumis.steady, TASEP, L=200, alpha=1, beta=1, slow_bond=0.2, t_max=300, seed=1)
     assert "too short" in said
-    assert with_warnings(analysis.time_average, ds)[1] == said
+    assert with_warnings(analysis.time_average, ds.copy())[1] == said
 
 
 def test_a_chain_is_never_told_to_grow_to_a_smaller_size():

@@ -46,7 +46,9 @@ def with_large_sites(setup, uneven):
     yield CURRENT.design(**setup(L=[2, 40], rho0=0.4), zero_range=3, q=0.7, t_max=4, samples=3, bond=[0, 1])
     yield TRAJECTORY.design(kls, **setup(bond_rates=uneven), t_max=2, samples=3)
     limited = {"zero_range": 2, "k": 17, "attach": 3, "detach": 0.1, "initial": "flat:16"}
-    yield CURRENT.design(**setup(bond_rates=uneven), **limited, t_max=2, samples=3, bond=[3, 69])
+    yield CURRENT.design(
+        **ringed, bond_rates=uneven, alpha=1, beta=1, **limited, t_max=2, samples=3, bond=[3, 69]
+    )
     yield STEADY.design(**ringed, **limited, L=4, alpha=1, beta=1, **blocks)
     # It runs dry.
     yield STEADY.design(**ringed, zero_range=1, L=4, alpha=0, beta=1, initial="303", t_max=1e9, blocks=2)

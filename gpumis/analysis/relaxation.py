@@ -1,0 +1,192 @@
+"""Signs that a time average was too short: from the chain's relaxation time, and from the run's own data."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from gpumis.analysis import evidence
+from gpumis.analysis.diagnostics import PointWarning, merged
+from gpumis.analysis.points import (
+    along,
+    chains,
+    listed,
+    places,
+)
+from gpumis.common.errors import InputError
+from gpumis.defaults.relaxation import rounded_up
+from gpumis.defaults.times import ENOUGH_REPLICAS, TimeAverage
+from gpumis.estimates import known_times, known_travel_time
+from gpumis.experiments.variables import own_dims
+from gpumis.model.chain import Chain
+from gpumis.model.moves import Place
+from gpumis.theory.of_chain import is_reverse_biased
+
+_RAISE = "Raise `burn_in` to {} and `t_max` to {}."
+_OR_ASK = "Raise `burn_in` to {} and `t_max` to {}, or ask for a `precision`."
+_NO_AGREEMENT = (
+    "Pilot runs from opposite starts need a longer burn-in than `t_max` allows, so the start may bias the "
+    "averages. Raise it, or leave it out."
+)
+_FALSE_ALARM = 2e-3  # of each test, over all the points of a sweep
+
+
+def _least(ds: xr.Dataset, name: str) -> list[float]:
+    """A run parameter for each point: the least, where its replicas differ."""
+    values = ds.variables[name] if name in ds.coords else xr.Variable((), math.nan)
+    return listed(values.min(across) if (across := own_dims(values.dims)) else values, ds).tolist()
+
+
+def _replica_counts(ds: xr.Dataset) -> list[int]:
+    count: xr.Variable = xr.Variable((), ds.sizes.get("replica", 1))
+    if {"replica", "replicas"} <= set(ds.coords) and "replica" in ds.dims:
+        count = (ds.variables["replica"] < ds.variables["replicas"]).sum("replica")
+    return listed(count, ds).clip(min=1).tolist()
+
+
+def _time_averages(ds: xr.Dataset, its_chains: list[Chain | None]) -> Iterator[TimeAverage | None]:
+    """For each point, the stretch of time that the blocks at hand cover. None if labels are missing."""
+    block = ds["block"].to_numpy()
+    columns = [_least(ds, name) for name in ("burn_in", "t_max", "blocks", "start", "copies")]
+    for chain, replicas, *parameters in zip(its_chains, _replica_counts(ds), *columns, strict=True):
+        burn_in, t_max, blocks, start, copies = parameters
+        length = (t_max - burn_in) / blocks
+        if chain is None or math.isnan(length):
+            yield None
+            continue
+        tau, sweep_out = known_times(chain)
+        approach = known_travel_time(chain, start)
+        if "initial" in ds.coords:  # a named start is off by about sqrt(L) standard deviations
+            approach += sweep_out + tau * math.log(max(chain.fullest, 1) * chain.L) / 2
+        begin = burn_in + int(block.min()) * length
+        end = burn_in + (int(block.max()) + 1) * length
+        yield TimeAverage(chain, tau, approach, replicas, begin, end, block.size, int(np.fmax(copies, 1)))
+
+
+def _by_physics(window: TimeAverage) -> Iterator[PointWarning]:
+    """It reads no data, so it also catches a run too short to show its own drift."""
+    faults = []
+    if not window.is_relaxed():
+        faults.append("The burn-in looks too short, so the start biases the averages.")
+    if not window.has_long_blocks():
+        faults.append("The blocks are too short, so the errors are too small.")
+    if not faults:
+        return
+    fault = " ".join([*faults, "This chain relaxes in about {}."])
+    burn_in, t_max = window.advised()
+    if t_max > window.chain.longest_time:
+        yield PointWarning(f"{fault} No run can last long enough, so lower `L`.", (window.tau,))
+    else:
+        yield PointWarning(f"{fault} {_RAISE}", (window.tau, burn_in, t_max))
+
+
+def _by_blocks(watched: list[np.ndarray], t_max: float, chance: float) -> Iterator[PointWarning]:
+    """For the series [replica, block] of one point."""
+    watched = [series[~np.isnan(series).any(axis=1)] for series in watched]
+    watched = [series for series in watched if series.size and evidence.varies(series)]
+    few = [series for series in watched if len(series) < ENOUGH_REPLICAS]
+    if any(evidence.drifts(series, chance) for series in watched):
+        fault = "The burn-in looks too short: the early blocks differ from the later ones."
+    elif any(
+        evidence.is_correlated(series, chance) or evidence.replicas_disagree(series, chance) for series in few
+    ):
+        fault = "The blocks are too short to be independent, so the errors are too small."
+    elif any(map(evidence.wanders, watched)):
+        fault = "The run looks too short: each replica barely changes from one block to the next."
+    else:
+        return
+    yield (
+        PointWarning(fault) if math.isnan(t_max) else PointWarning(f"{fault} {_OR_ASK}", (t_max, 10 * t_max))
+    )
+
+
+def _crossing_time(chain: Chain, density: float, current: float) -> float:
+    """How long a particle or a hole takes to cross the chain. It is 0 if that says nothing of relaxation."""
+    carriers = min(density, chain.k / chain.particle_length - density) * chain.sites
+    times = [carriers / abs(current)] if current else []
+    if chain.has_leftward_hops:  # diffusion needs no current
+        factors = np.ones(chain.L) if chain.factors is None else chain.factors
+        times.append(chain.L * (1 / factors[factors > 0]).sum() / (np.pi**2 * chain.slowest_hop))
+    if chain.detach:
+        times.append(1 / chain.detach)
+    return float(np.nan_to_num(min(times, default=0)))
+
+
+def _by_slow_moves(window: TimeAverage, density: float, current: float) -> Iterator[PointWarning]:
+    """A run that is shorter than these may be too short to show its own drift."""
+    chain = window.chain
+    if is_reverse_biased(chain):
+        yield PointWarning(
+            "The ends push against the drift, and such a chain relaxes exponentially slowly in L. Ask for a "
+            "`precision`, which compares runs from opposite starts."
+        )
+        return
+    if chain.has_rules:
+        time = 1 / min(chain.rates_at(*Place), default=math.inf)
+        fault = "The run looks too short: its slowest move takes about {}."
+    else:
+        time = _crossing_time(chain, density, current)
+        fault = "The run looks too short: a particle takes about {} to cross the chain."
+    if window.t_max < time:
+        yield PointWarning(f"{fault} {_OR_ASK}", (time, rounded_up(3 * time), rounded_up(30 * time)))
+
+
+def _along_the_chain(values: xr.DataArray) -> xr.DataArray:
+    return values.mean("site") if "site" in values.dims else values
+
+
+def _slowest_modes(ds: xr.Dataset, variables: dict[str, xr.DataArray]) -> dict[str, xr.DataArray]:
+    """The current and the mean density, or the shares of the states. A ring adds one that can change."""
+    if (occupation := variables.get("occupation")) is not None:
+        shares = along(_along_the_chain(occupation), "n") if "n" in occupation.coords else None
+        return (
+            {}
+            if shares is None
+            else {f"state {n}": shares.isel(n=n, drop=True) for n in range(shares.sizes["n"])}
+        )
+    modes: dict[str, xr.DataArray]
+    modes = {name: _along_the_chain(variables[name]) for name in ("current", "density") if name in variables}
+    is_a_ring = {"ring", "site", "L"} <= set(ds.coords)
+    if is_a_ring and "n" in (histogram := variables.get("occupation_histogram", xr.DataArray())).dims:
+        # Where a condensate stands matters to no average but the profile, and may take for ever to change.
+        modes["squares"] = (histogram * histogram["n"] ** 2).sum("n", min_count=1)
+    elif is_a_ring and "density" in variables:
+        modes["half"] = _along_the_chain(variables["density"].where(ds["site"] <= ds["L"] // 2))
+    return modes
+
+
+def _mean(series: dict[str, np.ndarray], name: str, index: int) -> float:
+    values = series[name][index] if name in series else np.zeros(0)
+    return float(np.nanmean(values)) if np.isfinite(values).any() else math.nan
+
+
+def unrelaxed(ds: xr.Dataset, variables: dict[str, xr.DataArray]) -> list[str]:
+    """A known relaxation time gives the better advice, so the `variables` speak only where it is content."""
+    if "block" not in ds.coords:
+        return []
+    modes = _slowest_modes(ds, variables)
+    series = {name: listed(along(mode, "block"), ds, "replica", "block") for name, mode in modes.items()}
+    labels = places(ds)
+    try:
+        its_chains = listed(chains(ds), ds).tolist()
+    except InputError:  # which must not stand in the way of an estimate that needs no theory
+        its_chains = []
+    windows = list(_time_averages(ds, its_chains)) if its_chains else [None] * len(labels)
+    columns = zip(labels, windows, _least(ds, "t_max"), _least(ds, "pilots_agreed"), strict=True)
+    raised = []
+    for index, (where, window, t_max, pilots_agreed) in enumerate(columns):
+        own = []
+        if pilots_agreed == 0:
+            own.append(PointWarning(_NO_AGREEMENT))
+        elif window is not None and math.isnan(pilots_agreed):
+            own += _by_physics(window)
+        if not own and ds.sizes.get("block", 1) > 1:
+            own += _by_blocks([each[index] for each in series.values()], t_max, _FALSE_ALARM / len(labels))
+        if window is not None and math.isnan(window.tau) and math.isnan(pilots_agreed):
+            slow = list(
+                _by_slow_moves(window, _mean(series, "density", index), _mean(series, "current", index))
+            )
+            own = slow or own
+        raised += [(where, warning) for warning in own]
+    return merged(raised)

@@ -1,0 +1,60 @@
+"""Starts that lie far apart, and yet lead to one stationary state."""
+
+import math
+
+import numpy as np
+
+from gpumis.defaults.setups import stationary_start
+from gpumis.experiments import starts
+from gpumis.experiments.point import Case
+from gpumis.experiments.starts import Fixed, Shuffled, Start
+from gpumis.model.chain import Chain
+from gpumis.model.moves import Place, can_bring_about
+
+_HEAP = 16  # particles on each site of a full start, where there is no limit
+
+
+def _fixed(tau: np.ndarray) -> Fixed:
+    return Fixed(starts.as_digits(tau))
+
+
+def _is_frozen(chain: Chain, state: int) -> bool:
+    """Whether no rule applies to a chain that is all in this state."""
+    return not any(set(move.before) == {state} for move in chain.moves)
+
+
+def _under_rules(case: Case) -> list[Start]:
+    chain = case.chain
+    own = case.first_lattices(np.arange(1))[0].astype(int)
+    if len(set(own)) == 1 and _is_frozen(chain, own[0]):
+        return []
+    counts = np.bincount(own, minlength=chain.k + 1)
+    uniform = [
+        _fixed(np.full(chain.sites, state))
+        for state, filled in enumerate(chain.sites * np.eye(chain.k + 1))
+        if not _is_frozen(chain, state) and can_bring_about(chain.moves, filled - counts)
+    ]
+    return list(uniform[:: max(len(uniform) - 1, 1)])  # the lowest and the highest
+
+
+def _of_particles(chain: Chain) -> list[Start]:
+    is_closed = chain.factors is not None and not chain.factors.all()
+    can_enter = chain.attach or (not chain.is_ring and any(chain.boundary.alpha + chain.boundary.delta))
+    can_leave = chain.detach or (not chain.is_ring and any(chain.boundary.beta + chain.boundary.gamma))
+    if is_closed or not chain.rates_at(Place.PAIR):
+        return []
+    if chain.is_ring and chain.only_hops:
+        return [Shuffled(), starts.step_start(chain)]
+    if not (can_enter and can_leave):
+        return []
+    full = _HEAP if chain.k == math.inf else chain.k
+    is_tracked = np.arange(chain.sites) % chain.particle_length == 0
+    return [_fixed(np.zeros(chain.sites)), _fixed(full * is_tracked)]
+
+
+def far_starts(case: Case) -> list[Start]:
+    """The case's own is among them, unless it is the default one between two others."""
+    chain = case.chain
+    far = _under_rules(case) if chain.has_rules else _of_particles(chain)
+    lies_between = len(far) == 2 and not chain.has_rules and case.start == stationary_start(chain)
+    return far if lies_between else list(dict.fromkeys([*far, case.start]))

@@ -1,0 +1,227 @@
+"""The burn-in and the length of a time average.
+
+Pilots run from starts that lie far apart, ever longer, until all forget them within the first quarter.
+Their second halves then give the errors.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpumis.analysis import evidence
+from gpumis.common import limits
+from gpumis.common.errors import InputError
+from gpumis.defaults.times import ENOUGH_REPLICAS
+from gpumis.engines import choose_engine
+from gpumis.estimates import known_times
+from gpumis.experiments.experiment import Experiment
+from gpumis.experiments.observables import Measurement, time_averages
+from gpumis.experiments.point import Point, Precision
+from gpumis.experiments.schedules import Blocks
+from gpumis.experiments.starts import PerReplica
+from gpumis.model.chain import Chain
+from gpumis.model.moves import Place
+from gpumis.precision.far_starts import far_starts
+from gpumis.precision.pilots import AIM, rounded_up, run_pilots, with_own_numbers
+from gpumis.theory.of_chain import exact_current
+from gpumis.theory.open_zero_range import piles_up
+
+_PILOT_REPLICAS = 8  # from each start
+_PILOT_BLOCKS = 32
+_WINDOWS = 4  # into which the second half of a pilot is cut
+_SIGMAS = 3.5  # by which a block must be off to count as remembering the start
+_MOST_CORRELATION = 0.35  # between windows
+_RESOLVED = 6  # errors, from which a mean is known well enough to plan with
+_NOT_ZERO = 4
+_MOST_PATIENCE = 64  # how much longer pilots get for a mean that may be 0
+_MOST_REPLICAS = 64  # unless `t_max` calls for more
+
+
+def _quantities(point: Point, values: dict[str, np.ndarray]) -> np.ndarray:
+    """Those that the precision is for come first. The others only show how the chain relaxes."""
+    chain = point.chain
+    left = slice(max(chain.sites // 2, 1))
+    if chain.has_rules:
+        occupation = values["occupation"]
+        return np.concatenate([occupation.mean(axis=2), occupation[:, :, left].mean(axis=2)], axis=-1)
+    density = values["density"]
+    if chain.has_large_sites and chain.is_ring:  # a condensate may stand anywhere
+        histogram = values["occupation_histogram"]
+        shape = histogram @ np.arange(histogram.shape[-1]) ** 2
+    else:
+        shape = density[..., left].mean(axis=-1)
+    return np.stack([values["current"], density.mean(axis=-1), shape], axis=-1)
+
+
+def _targets(chain: Chain) -> list[int]:
+    if chain.has_rules:
+        return list(range(chain.k + 1))
+    return [1] if exact_current(chain) == 0 else [0, 1]
+
+
+def _first_time(chain: Chain) -> float:
+    """Long enough to cross the chain, and for the rarest move to be seen."""
+    rates = chain.rates_at(*Place) or [1]
+    factor = 1 if chain.factors is None else chain.factors[chain.factors > 0].min()
+    guess = np.fmax(4 * known_times(chain)[0], 4 * chain.L * chain.unit_time)
+    rarest = min(max(4 / (factor * min(rates)), guess), 1e4 * guess)
+    return rounded_up(max(rarest, 32 / chain.fastest_rate))
+
+
+def _remembered_blocks(groups: list[np.ndarray]) -> int:
+    """How many blocks of the series [replica, block] from each start still show that start."""
+    late = np.concatenate([group[:, _PILOT_BLOCKS // 2 :] for group in groups])
+    if not evidence.varies(np.concatenate(groups)):
+        return 0
+    spread = max(late.std(), 1e-9 * abs(late.mean()))
+    remembered = 0
+    for group in groups:
+        is_off = abs(group.mean(axis=0) - late.mean()) > _SIGMAS * spread / math.sqrt(len(group))
+        # Chance puts a lone block off, so the memory ends at the first two in a row that are not.
+        forgotten = np.flatnonzero(~is_off[:-1] & ~is_off[1:])
+        remembered = max(remembered, forgotten[0] if len(forgotten) else _PILOT_BLOCKS)
+    return remembered
+
+
+def _windows(series: np.ndarray) -> np.ndarray:
+    return series[:, _PILOT_BLOCKS // 2 :].reshape(len(series), _WINDOWS, -1).mean(axis=2)
+
+
+class _Finding(NamedTuple):
+    memory: float  # the time for which a start shows
+    has_relaxed: bool
+    total: float  # the time to average over, in all replicas together
+    is_resolved: bool  # whether every mean is known well enough
+
+
+def _read(chain: Chain, groups: list[np.ndarray], time: float, precision: float) -> _Finding:
+    """From the samples [replica, block, quantity] of each start."""
+    samples = np.concatenate(groups)
+    quantities = range(samples.shape[2])
+    blocks = max(_remembered_blocks([group[..., index] for group in groups]) for index in quantities)
+    windows = [_windows(samples[..., index]) for index in quantities]
+    correlations = [evidence.correlation(each) for each in windows if evidence.varies(each)]
+    has_relaxed = blocks <= _PILOT_BLOCKS // 4 and max(correlations, default=0) < _MOST_CORRELATION
+    total = 0.0
+    is_resolved = True
+    for series in (windows[index] for index in _targets(chain) if evidence.varies(windows[index])):
+        # What a window shares with its neighbours adds to the variance of a long average.
+        variance = series.var(ddof=1) * (1 + 2 * max(evidence.correlation(series), 0))
+        error = math.sqrt(variance / series.size)
+        mean = abs(series.mean())
+        is_resolved &= mean > _RESOLVED * error
+        if mean > _NOT_ZERO * error:
+            total = max(total, variance * time / (2 * _WINDOWS) / (AIM * precision * (mean - error)) ** 2)
+    return _Finding((blocks + 1) * time / _PILOT_BLOCKS, has_relaxed, total, is_resolved)
+
+
+class _Search:
+    """For one point. It depends on no other, so a point has the same lengths in any sweep."""
+
+    def __init__(self, point: Point, precision: float, options: Mapping[str, Any]) -> None:
+        assert isinstance(point.schedule, Blocks)
+        chain = point.chain
+        if piles_up(chain):
+            raise InputError("`precision` needs a stationary state, and here particles pile up without end.")
+        self._point = point
+        self._blocks = point.schedule.records
+        self._precision = precision
+        self._least_burn_in = 0 if options.get("burn_in") is None else point.schedule.burn_in
+        self._has_t_max = options.get("t_max") is not None
+        self._t_max = point.schedule.t_max if self._has_t_max else chain.longest_time
+        self._most_replicas = point.replicas if options.get("replicas") is not None else math.inf
+        self._starts = far_starts(point)
+        self._time = min(_first_time(chain), self._t_max)
+        # By then even diffusion has long mixed the chain, so it is unlikely ever to relax.
+        hopeless = rounded_up(300 * chain.L * self._time)
+        self._longest_pilot = self._t_max if self._has_t_max else min(hopeless, self._t_max)
+        self._stage = 0
+        self._spent = 0.0
+        self._relaxed_by: float | None = None
+        self._finding = _Finding(math.inf, False, 0, False)
+        self._memory = math.inf
+        self.is_over = False
+
+    def pilots(self) -> list[Point]:
+        point = self._point
+        measurement = Measurement(
+            Blocks(0, self._time, _PILOT_BLOCKS), time_averages(point.chain, False, False)
+        )
+        pilots = []
+        for start in self._starts:
+            replicas = _PILOT_REPLICAS * (2 if len(self._starts) == 1 else 1)
+            replicas = min(replicas, start.replicas) if isinstance(start, PerReplica) else replicas
+            pilot = replace(point, start=start, replicas=replicas).measured(measurement, point.engine)
+            pilots.append(
+                with_own_numbers(replace(pilot, engine=choose_engine(pilot, "fastest")), self._stage)
+            )
+        return pilots
+
+    def learn(self, groups: list[np.ndarray]) -> None:
+        time = self._time
+        self._stage += 1
+        self._spent += time * sum(map(len, groups))
+        self._finding = finding = _read(self._point.chain, groups, time, self._precision)
+        if not finding.has_relaxed:
+            self._relaxed_by = None
+            self._memory = math.inf
+            growth = 2 if finding.memory < time / 2 else 4
+        else:
+            self._relaxed_by = self._relaxed_by or time
+            self._memory = (
+                min(self._memory, finding.memory)
+                if finding.memory <= time / _PILOT_BLOCKS
+                else finding.memory
+            )
+            may_be_zero = not finding.is_resolved and time < _MOST_PATIENCE * self._relaxed_by
+            # A run that is far longer than its pilot can afford one more, for better errors.
+            is_cheap = time == self._relaxed_by and finding.total > 16 * ENOUGH_REPLICAS * time
+            growth = 4 if may_be_zero or is_cheap else 1
+        self.is_over = growth == 1 or time >= self._longest_pilot
+        self._time = min(growth * time, self._longest_pilot)
+
+    def _replicas(self, burn_in: float) -> int:
+        """More give better errors and use more cores, but each needs the whole burn-in."""
+        if isinstance(self._point.start, PerReplica):
+            return self._point.replicas
+        total = self._finding.total
+        replicas = ENOUGH_REPLICAS
+        while replicas < _MOST_REPLICAS and total / (2 * replicas) > 8 * burn_in:
+            replicas *= 2
+        within_t_max = (
+            math.ceil(rounded_up(max(total / (self._t_max - burn_in), 1))) if self._has_t_max else 1
+        )
+        return int(min(max(replicas, within_t_max), self._most_replicas, limits.MAX_REPLICAS + 1))
+
+    def planned(self) -> Point:
+        if not self._finding.has_relaxed and not self._has_t_max:
+            raise InputError(
+                "`precision` cannot be reached: at time {:g}, pilot runs still remember their starts. "
+                "This chain relaxes very slowly, or has no one stationary state. Give a `t_max`.",
+                self._time,
+            )
+        needed = 2 * self._memory
+        burn_in = max(rounded_up(min(needed, self._t_max / 2)), self._least_burn_in)
+        replicas = self._replicas(burn_in)
+        # With few replicas the errors come from the blocks, which must then be independent.
+        shortest = self._memory * (2 if replicas >= ENOUGH_REPLICAS else 2 * self._blocks)
+        shortest = max(shortest, self._blocks / self._point.chain.fastest_rate)
+        t_max = rounded_up(min(burn_in + max(self._finding.total / replicas, shortest), 1e300))
+        t_max = min(t_max, self._t_max) if self._has_t_max else t_max
+        precision = Precision(self._precision, self._spent, pilots_agreed=bool(needed <= burn_in))
+        return replace(
+            self._point, replicas=replicas, schedule=Blocks(burn_in, t_max, self._blocks), precision=precision
+        )
+
+
+def choose_lengths(experiment: Experiment, precision: float, options: Mapping[str, Any]) -> list[Point]:
+    searches = [_Search(point, precision, options) for point in experiment.points]
+    while going := [search for search in searches if not search.is_over]:
+        pilots = [search.pilots() for search in going]
+        samples = iter(run_pilots([pilot for own in pilots for pilot in own], _quantities, options))
+        for search, own in zip(going, pilots, strict=True):
+            search.learn([next(samples) for _ in own])
+    return [search.planned() for search in searches]
