@@ -209,8 +209,14 @@ class _Search:
         # With few replicas the errors come from the blocks, which must then be independent.
         shortest = self._memory * (2 if replicas >= ENOUGH_REPLICAS else 2 * self._blocks)
         shortest = max(shortest, self._blocks / self._point.chain.fastest_rate)
-        t_max = rounded_up(min(burn_in + max(self._finding.total / replicas, shortest), 1e300))
+        t_max = rounded_up(burn_in + max(self._finding.total / replicas, shortest))
         t_max = min(t_max, self._t_max) if self._has_t_max else t_max
+        if t_max > self._point.chain.longest_time:
+            raise InputError(
+                "`precision` {:g} would need a time of {:g}, which is beyond the limit.",
+                self._precision,
+                t_max,
+            )
         precision = Precision(self._precision, self._spent, pilots_agreed=bool(needed <= burn_in))
         return replace(
             self._point, replicas=replicas, schedule=Blocks(burn_in, t_max, self._blocks), precision=precision

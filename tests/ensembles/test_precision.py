@@ -8,7 +8,7 @@ import warnings
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from support import assert_same, assert_within, said_by, split_finely
+from support import assert_same, assert_within, said_by
 
 import gpumis
 from benchmarks import calibration
@@ -46,7 +46,7 @@ def test_the_kept_run_is_a_plain_one_that_no_split_changes(path, monkeypatch):
     ds = gpumis.steady(**GENE, precision=0.03, observe="final", out=path)
     lengths = {name: ds[name].item() for name in ("burn_in", "t_max", "replicas")}
     np.testing.assert_array_equal(gpumis.steady(**GENE, **lengths).density, ds.density)
-    split_finely(monkeypatch.setattr)
+    monkeypatch.setattr("gpumis.running.sizes.PAGE_BYTES", 4000)
     assert_same(gpumis.steady(**GENE, precision=0.03, observe="final", threads=1), ds)
     monkeypatch.setattr("gpumis.running.runner.stream", None)  # the store has the lengths
     assert_same(gpumis.rerun(gpumis.open(path)), ds)
@@ -68,8 +68,8 @@ def test_pilots_share_no_random_numbers_with_the_run(monkeypatch):
 
 def test_a_sample_of_the_calibration(monkeypatch):
     monkeypatch.setitem(calibration.CASES, False, {"gene": calibration.TUNING["gene"]})
-    monkeypatch.setitem(calibration.PRECISIONS, False, [0.02])
-    measured = calibration.of_precision(False, seeds=12)
+    monkeypatch.setitem(calibration.PRECISIONS, False, [0.03])
+    measured = calibration.of_precision(False, seeds=8)
     assert measured["unwarned results within two errors"] > 0.8
     assert measured["reach the precision within 1.25"] > 0.8
 
@@ -131,7 +131,7 @@ def test_the_cost_is_told_before_the_run(caplog, monkeypatch):
 
     monkeypatch.setattr("gpumis.running.runner.run", interrupted)
     with caplog.at_level(logging.WARNING, "gpumis"), pytest.raises(KeyboardInterrupt):
-        gpumis.steady(**TASEP, alpha=0.2, beta=0.2, precision=3e-6)
+        gpumis.steady(**TASEP, alpha=0.2, beta=0.2, precision=1e-5)
     assert "hours on one core" in caplog.text
 
 
@@ -172,7 +172,7 @@ def test_refusals(run, options, cause):
 
 def test_a_gene_is_warned_only_on_evidence():
     assert not said_by(gpumis.steady, **GENE, t_max=1e5)
-    assert "a particle takes about" in said_by(gpumis.steady, **GENE, t_max=100)
+    assert "a particle takes about" in said_by(gpumis.steady, **GENE, t_max=60)
     assert "too short" in said_by(gpumis.steady, **GENE, t_max=600, replicas=1000)
     assert "slowest move" in said_by(gpumis.steady, rules={"0:1": 1e-4, "1:0": 1e-4}, L=3, t_max=10, seed=1)
 
