@@ -9,7 +9,19 @@ from typing import Annotated
 import typer
 
 import gpumis
-from benchmarks import charts, cluster, commands, cores, devices, feeding, moves, peers, precision, profiles
+from benchmarks import (
+    charts,
+    cluster,
+    commands,
+    cores,
+    devices,
+    feeding,
+    habits,
+    moves,
+    peers,
+    precision,
+    profiles,
+)
 from gpumis.backends.cpu import CpuBackend
 from gpumis.backends.cpu.target import has_avx512
 from gpumis.running.backend_choice import trusted_gpu
@@ -20,6 +32,10 @@ PARTS = {
     "floor": cores.floor,
     "uneven": cores.uneven,
     "moves": moves.compare,
+    "lanes": habits.lanes,
+    "observing": habits.observing,
+    "short": habits.short_runs,
+    "launches": feeding.launches,
     "precision": precision.compare,
     "threads": cores.threads,
     "start": commands.start,

@@ -46,7 +46,7 @@ def overheads() -> dict[str, float]:
     }
 
 
-def _genes(count: int) -> np.ndarray:
+def random_genes(count: int) -> np.ndarray:
     """Of 100 to 2000 codons, padded with NaN. Each codon has one of 61 rates."""
     rng = np.random.default_rng(1)
     rates = rng.choice(rng.lognormal(0, 0.5, 61), (count, 2000))
@@ -63,7 +63,7 @@ def _c_loop(rates: np.ndarray) -> dict[str, float]:
 
 
 def _run(count: int, options: str) -> dict[str, float]:
-    np.save(file := scratch("genes.npy"), rates := _genes(count))
+    np.save(file := scratch("genes.npy"), rates := random_genes(count))
     line = f"steady --site-rates {file} --alpha {_ALPHA} --footprint {_FOOTPRINT} --backend cpu {options}"
     done = command(line)
     ds = gpumis.open(done.store)

@@ -118,9 +118,20 @@ def _rough_current(chain: Chain) -> float:
     return min(bulk, max(chain.boundary.alpha), max(chain.boundary.beta))
 
 
+def is_short(point: Point) -> bool:
+    """Whether the run ends long before anything has crossed its chain, which is a long one."""
+    chain = point.chain
+    return chain.L >= 1024 and point.schedule.end_time * chain.fastest_rate < chain.L / 4
+
+
 def rows_needed(point: Point, time: float) -> float:
     """For the engines that find crossings row by row."""
     rows = 1 + _rough_current(point.chain) * time
     if point.needs & {Reading.DENSITY, Reading.SNAPSHOTS}:  # what is on the lattice is followed to the ends
-        rows += point.chain.L / 4 / point.chain.particle_length
+        followed = (
+            min(point.chain.L, 4 * time * point.chain.fastest_rate + 200)
+            if is_short(point)
+            else point.chain.L
+        )
+        rows += followed / 4 / point.chain.particle_length
     return rows

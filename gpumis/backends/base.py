@@ -10,6 +10,11 @@ import numpy as np
 FINISHED = 0  # the word of a state that says so
 
 
+class Work(NamedTuple):
+    plan: np.ndarray
+    states: np.ndarray  # [replica, word]
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CudaKernel:
     """What it takes to compile and launch an engine, one replica to a block."""
@@ -26,8 +31,9 @@ class CudaKernel:
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Kernels:
     name: str
-    # Given a plan, states and a budget of hops or attempts, it advances the states in place.
-    on_cpu: Callable[[np.ndarray, np.ndarray, int], None]
+    on_cpu: Callable[
+        [Sequence[Work], int], None
+    ]  # advances the states in place, by a budget of hops or attempts
     on_cuda: CudaKernel
 
 
@@ -46,3 +52,6 @@ class Backend(Protocol):
 
         The given states are left as they are, so that they can be saved at any moment.
         """
+
+    def free_bytes(self) -> int:
+        """Of a device's own memory. A CPU has none."""

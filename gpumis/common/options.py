@@ -268,6 +268,10 @@ class Averaging(TypedDict, total=False):
     t_max: Annotated[float | None, _measuring("The average ends here. Default: 1e6, or as relaxation needs.")]
     burn_in: Annotated[float | None, _measuring("The average begins here. Default: a tenth of the way.")]
     blocks: Annotated[int | None, _measuring("Blocks of time, averaged apart for error bars. Default 16.")]
+    samples: Annotated[
+        int | None,
+        _measuring("Snapshots in each block, for observe. More give smaller errors. Default: 16 to 1024."),
+    ]
     correlations: Annotated[bool, _measuring("Also occupation and pair probabilities.", Kind.SWITCH, False)]
 
 

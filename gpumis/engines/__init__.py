@@ -73,7 +73,7 @@ def choose_engine(point: Point, requested: str) -> str:
 
 def replica_cost(point: Point) -> float:
     """The work of one replica, in rough nanoseconds. No number depends on it, but for those of `fastest`."""
-    return sum(ENGINES[point.engine].cost(each, expected_time(each)) for each in point.passes)
+    return ENGINES[point.engine].cost(point, expected_time(point))
 
 
 def point_cost(point: Point) -> float:

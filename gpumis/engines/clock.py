@@ -89,10 +89,8 @@ class ClockedPage(Page):
             return
         # The page before ended at our first edge, or at the sample before our first.
         reached = 0.0 if head is None else point.schedule.clock_times(self.begin - 1, self.begin)[-1]
-        index = self.begin * point.schedule.samples_each + np.arange(len(self.times))
+        index = self.begin + np.arange(len(self.times))
         lengths = np.tile(np.diff(self.times, prepend=reached), (len(states), 1))
-        if head is None:
-            lengths[:, :1] -= self._delays(states)
         counts = samplers.poisson(point.key, replica, index, np.maximum(lengths, 0) * self._attempts_per_time)
         self._region(states, layout.PLAN_STOPS_AT)[:] = states[:, [layout.STATE_STEP]] + counts.cumsum(axis=1)
         if isinstance(point.schedule, Blocks):

@@ -4,10 +4,11 @@ Each engine states the hash that they must give. A seed keeps its numbers, so th
 """
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from gpumis.backends.base import Work
 from gpumis.defaults.setups import start_density, stationary_start
 from gpumis.engines.page import Page
 from gpumis.experiments.observables import (
@@ -55,15 +56,15 @@ LONG_PARTICLES = Chain.of(Misanthrope(k=1), 70, alpha=0.7, beta=0.4, slow_bond=0
 
 
 def hash_of_results(
-    points: list[Point], page_type: type[Page], on_cpu: Callable[[np.ndarray, np.ndarray, int], None]
+    points: list[Point], page_type: type[Page], on_cpu: Callable[[Sequence[Work], int], None]
 ) -> str:
+    pages = [page_type(point, 0, point.schedule.records) for point in points]
+    works = [Work(page.plan, page.first_states(np.arange(page.point.replicas))) for page in pages]
+    on_cpu(works, _BUDGET)
     digest = hashlib.sha256()
-    for point in points:
-        page = page_type(point, 0, point.schedule.records)
-        states = page.first_states(np.arange(point.replicas))
-        on_cpu(page.plan, states, _BUDGET)
+    for page, work in zip(pages, works, strict=True):
         with np.errstate(all="ignore"):  # a wrong kernel may leave anything
-            results = page.results(states)
+            results = page.results(work.states)
         for name in sorted(results):
             digest.update(results[name].astype("<f8").tobytes())
     return digest.hexdigest()[:16]

@@ -11,7 +11,7 @@ from gpumis.engines import layout
 from gpumis.engines.starting import site_words
 from gpumis.experiments.observables import Reading
 from gpumis.experiments.point import Point
-from gpumis.experiments.schedules import Until, Within
+from gpumis.experiments.schedules import Blocks, Until
 from gpumis.model.chain import Chain
 from gpumis.random import streams
 from gpumis.random.philox import uniforms
@@ -61,7 +61,7 @@ class Page(ABC):
         else:
             self.times = point.schedule.clock_times(begin, end)
             self.plan[layout.PLAN_TIMES] = len(self.times)
-        self.width = head_words
+        self.width = self.head_words = head_words
         self._words: dict[int, int] = {}
         self._reserve(layout.PLAN_LATTICE_AT, self._lattice_words())
         for field, words in self.record_words(point).items():
@@ -76,7 +76,9 @@ class Page(ABC):
         L = point.chain.L
         by_reading = {  # in the order in which they lie in a state
             Reading.SHOCK: {layout.PLAN_SHOCK_AT: 1},
-            Reading.SNAPSHOTS: {layout.PLAN_TAU_AT: lattice_words(point.chain)},
+            Reading.SNAPSHOTS: {}
+            if point.has_snapshots_in_blocks
+            else {layout.PLAN_TAU_AT: lattice_words(point.chain)},
             Reading.CROSSINGS: {layout.PLAN_CROSSINGS_AT: len(point.watched)},
             Reading.CURRENT: {layout.PLAN_HOPS_AT: 1},
             Reading.PAIRS: {layout.PLAN_PAIRS_AT: L * (point.chain.fullest + 2) ** 2},
@@ -87,7 +89,7 @@ class Page(ABC):
         return {field: words for fields in needed for field, words in fields.items()}
 
     def _record_count(self, field: int) -> int:
-        return (self.end - self.begin) * self.point.schedule.samples_each
+        return self.end - self.begin
 
     def _lattice_words(self) -> int:
         return lattice_words(self.point.chain)
@@ -96,6 +98,14 @@ class Page(ABC):
         self.plan[field] = self.width
         self._words[field] = words
         self.width += -(-words // 8) * 8  # whole cache lines, for the vector loads
+
+    def _reserve_looks(self) -> None:
+        """They come last, so that a GPU need not be sent the empty snapshots."""
+        if self.point.has_snapshots_in_blocks:
+            count = (self.end - self.begin) * self.point.samples_in_a_block + 1
+            self.plan[layout.PLAN_LOOKS] = count
+            self._reserve(layout.PLAN_LOOKS_AT, count + 1)
+            self._reserve(layout.PLAN_SEEN_AT, count * lattice_words(self.point.chain))
 
     def _append_to_plan(self, field: int, words: np.ndarray) -> None:
         self.plan[field] = len(self.plan)
@@ -141,6 +151,7 @@ class Page(ABC):
         if self._counts_from_burn_in:
             states[:, self._first_crossings] = previous._crossings_at_first(finished)
         states[:, [layout.STATE_FINISHED, layout.STATE_REACHED]] = 0
+        states[:, [layout.STATE_LOOKS_BEGUN, layout.STATE_LOOKS_DONE]] = 0
         return states
 
     def results(self, states: np.ndarray) -> Results:
@@ -156,12 +167,18 @@ class Page(ABC):
             name: values for name, values in results.items() if is_last or self.point.variables[name].is_paged
         }
 
-    def _delays(self, states: np.ndarray) -> np.ndarray:
-        """How late each replica begins, as a column."""
-        if not isinstance(schedule := self.point.schedule, Within):
-            return np.zeros((len(states), 1))
+    def _sample_times(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The first edge and the samples, and as a column, by how much each replica takes them earlier.
+
+        That is a random share of their spacing, which makes their average unbiased.
+        """
+        schedule = self.point.schedule
+        assert isinstance(schedule, Blocks)
+        samples = self.point.samples_in_a_block
+        spacing = (schedule.t_max - schedule.burn_in) / (schedule.records * max(samples, 1))
+        times = schedule.burn_in + np.arange(self.begin * samples, self.end * samples + 1) * spacing
         shares, _ = uniforms(self.point.key, streams.PURPOSE_DELAY, states[:, [layout.STATE_REPLICA]], 0)
-        return schedule.spacing * shares
+        return times, spacing * shares
 
     @property
     def _counts_from_burn_in(self) -> bool:
@@ -197,6 +214,13 @@ class Page(ABC):
             .view(self.point.chain.site_type)[..., self._sites]
             .copy()
         )
+
+    def _seen(self, states: np.ndarray) -> np.ndarray:
+        """[replica, look, site], in the engine's own code."""
+        seen = self._region(states, layout.PLAN_SEEN_AT).reshape(
+            len(states), self.plan[layout.PLAN_LOOKS], -1
+        )
+        return seen.view(self.point.chain.site_type)
 
     def read_current(self, states: np.ndarray) -> np.ndarray:
         return self._region(states, layout.PLAN_HOPS_AT) / (self.point.copies * self.L * np.diff(self.times))

@@ -47,10 +47,13 @@ def _measure(cases: Sequence[Case], options: SteadyOptions) -> Callable[[Case], 
         if name in asked and asked[name] is None:
             text = "`observe` {} has no average over time. Take it from the ensemble trajectory."
             raise InputError(text, name)
+    samples = checks.optional(checks.whole, "samples", options, 1, limits.MAX_SAMPLES)
+    if samples is not None and not any(function or name != "final" for name, function in asked.items()):
+        raise InputError("`samples` counts the snapshots for `observe`, which lists nothing to average.")
 
     def measurement(case: Case) -> Measurement:
         t_max = given_t_max or times.for_steady(case, burn_in, blocks)
-        schedule = Blocks(times.burn_in_for(t_max) if burn_in is None else burn_in, t_max, blocks)
+        schedule = Blocks(times.burn_in_for(t_max) if burn_in is None else burn_in, t_max, blocks, samples)
         _check_blocks(schedule, case.chain)
         averages = time_averages(case.chain, case.has_shock, correlations)
         return Measurement(schedule, (*averages, *functions.observables_for(asked, case)))

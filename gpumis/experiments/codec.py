@@ -92,7 +92,7 @@ def encode(experiment: Experiment, by_name: bool = False) -> Stored:
     points = [_point_to_json(point, by_name) for point in experiment.points]
     stored = {
         "ensemble": experiment.ensemble,
-        "samples": schedule.records if isinstance(schedule, At) else 0,
+        "samples": schedule.records if isinstance(schedule, At) else getattr(schedule, "samples", None) or 0,
         "blocks": schedule.records if isinstance(schedule, Blocks) else 0,
         "correlations": Correlations() in common.observables,
         "seed": str(common.seed),
@@ -132,7 +132,8 @@ def _measurement_from_json(stored: Stored, case: Case) -> Measurement:
     if stored["blocks"]:
         averages = time_averages(case.chain, has_shock, stored["correlations"])
         return Measurement(
-            Blocks(burn_in, t_max, stored["blocks"]), (*averages, *_observed_from_json(stored))
+            Blocks(burn_in, t_max, stored["blocks"], stored["samples"] or None),
+            (*averages, *_observed_from_json(stored)),
         )
     if stored["ensemble"] == "msd":
         return Measurement(At(t_max, stored["samples"], stored["times"], burn_in), (Shock(),))
@@ -201,6 +202,10 @@ def decode(
 def checkpoint_identity(experiment: Experiment) -> Key:
     """Adding replicas leaves a checkpoint valid."""
     stored = encode(experiment)
+    if (
+        experiment.common.has_snapshots_in_blocks
+    ):  # release 0.3.0 took those in passes of their own, with other states
+        stored["passes"] = 1
     return make_key(stored | {"points": [point | {"replicas": 0} for point in stored["points"]]})
 
 

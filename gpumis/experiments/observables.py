@@ -21,7 +21,9 @@ class Reading(Enum):
 
     PASSAGE_TIME = "passage times"  # [replica]
     SHOCK = "the shock"
-    SNAPSHOTS = "snapshots"  # [..., site]
+    SNAPSHOTS = (
+        "snapshots"  # [..., site]. With blocks: all their samples in a row, and then the end of the last.
+    )
     CROSSINGS = "crossings"  # [..., watched bond]
     DENSITY = "densities"  # [..., site]
     CURRENT = "the current"
@@ -58,10 +60,6 @@ class Observable:
     def watched_bonds(self, chain: Chain) -> list[int]:
         """Those whose crossings it needs."""
         return []
-
-    def own_schedule(self, chain: Chain, schedule: Schedule) -> Any:
-        """Another, if `schedule` does not show what it needs. The replica is then run again for it."""
-        return schedule
 
 
 @dataclass(frozen=True)

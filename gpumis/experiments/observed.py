@@ -18,18 +18,13 @@ from gpumis.experiments.observables import (
     Snapshots,
     site_labels,
 )
-from gpumis.experiments.schedules import At, Blocks, Schedule, Within
+from gpumis.experiments.schedules import Blocks, Schedule
 from gpumis.experiments.variables import Variable
 from gpumis.model.chain import Chain
 
 Function = Callable[[np.ndarray], Any]
 
-_NUMBERS_AT_ONCE = 2**20  # that go into a function, or come out of it
-# The samples of a block decide a seed's numbers, so these four may not change.
-_FEWEST_SAMPLES = 16
-_MOST_SAMPLES = 1024
-_WAITS_BETWEEN_SAMPLES = 200  # which then cost about as much as the run itself
-_SITES_IN_A_BLOCK = 2**22  # over all its samples
+_NUMBERS_AT_ONCE = 2**17  # that go into a function, or come out of it
 
 
 def _with_marked_nan(values: np.ndarray) -> np.ndarray:
@@ -59,14 +54,6 @@ class OfConfigurations(Observable, ABC):
     def shape(self, chain: Chain) -> tuple[int, ...]:
         return tuple(map(len, self.labels(chain).values()))
 
-    def own_schedule(self, chain: Chain, schedule: Schedule) -> Any:
-        if not isinstance(schedule, Blocks):
-            return schedule
-        waits = (schedule.t_max - schedule.burn_in) / schedule.records * chain.fastest_rate
-        wanted = min(max(int(waits / _WAITS_BETWEEN_SAMPLES), _FEWEST_SAMPLES), _MOST_SAMPLES)
-        samples = min(wanted, max(_SITES_IN_A_BLOCK // chain.L, 1))
-        return Within(schedule.burn_in, schedule.t_max, schedule.records, samples)
-
     def _values(self, tau: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
         (name,) = self.names
         values = np.empty((len(tau), *shape))
@@ -83,18 +70,26 @@ class OfConfigurations(Observable, ABC):
         """A block has the mean of those of its samples that have a value."""
         tau = readings[Reading.SNAPSHOTS]
         shape = self.shape(chain)
-        by_sample = tau.reshape(-1, schedule.samples_each, tau.shape[-1])
-        total = np.full((len(by_sample), *shape), -0.0)  # which leaves the sign of any 0 that is added
+        if not isinstance(schedule, Blocks):
+            values = self._values(tau.reshape(-1, chain.sites), shape)
+            return {self.names[0]: _with_marked_nan(values).reshape(len(tau), -1, *shape)}
+        samples = schedule.samples_for(chain)
+        by_block = tau[:, :-1].reshape(len(tau), -1, samples, chain.sites)
+        total = np.full(
+            (*by_block.shape[:2], 1, *shape), -0.0
+        )  # which leaves the sign of any 0 that is added
         count = np.zeros(total.shape)
+        step = max(_NUMBERS_AT_ONCE // total.size, 1)
         with np.errstate(invalid="ignore"):
-            # In a fixed order, so that no split of the work changes a bit.
-            for sample in range(schedule.samples_each):
-                values = self._values(by_sample[:, sample], shape)
+            for first in range(0, samples, step):
+                part = by_block[:, :, first : first + step]
+                values = self._values(part.reshape(-1, chain.sites), shape).reshape(*part.shape[:3], *shape)
                 has_value = ~np.isnan(values)
-                np.add(total, values, out=total, where=has_value)
-                count += has_value
-            means = total / count
-        return {self.names[0]: _with_marked_nan(means).reshape(len(tau), -1, *shape)}
+                count += has_value.sum(axis=2, keepdims=True)
+                # One after another, so that no split of the work changes a bit.
+                terms = np.concatenate([total, np.where(has_value, values, -0.0)], axis=2)
+                total = terms.cumsum(axis=2)[:, :, -1:]
+            return {self.names[0]: _with_marked_nan((total / count)[:, :, 0])}
 
 
 class Particles(OfConfigurations):
@@ -245,13 +240,6 @@ class Tracer(Tagged):
 class Final(Observable):
     names = ("final",)
     needs = (Reading.SNAPSHOTS,)
-
-    def own_schedule(self, chain: Chain, schedule: Schedule) -> Any:
-        """At the edges of the blocks, so that a Poisson clock gives the path that was averaged."""
-        if not isinstance(schedule, Blocks):
-            return schedule
-        edges = schedule.clock_times(0, schedule.records).tolist()
-        return At(edges[-1], len(edges), tuple(edges))
 
     def results(self, chain: Chain, schedule: Schedule, readings: Readings) -> Arrays:
         return {"final": readings[Reading.SNAPSHOTS][:, -1].copy()}

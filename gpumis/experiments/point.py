@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 import dataclasses
-import itertools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gpumis.experiments import starts
 from gpumis.experiments.observables import Hops, Measurement, Observable, Reading
-from gpumis.experiments.schedules import Schedule
+from gpumis.experiments.observed import OfConfigurations
+from gpumis.experiments.schedules import Blocks, Schedule
 from gpumis.experiments.starts import Start
 from gpumis.experiments.variables import Variable
 from gpumis.model import labels
@@ -112,27 +112,13 @@ class Point(Case):
         bonds = [bond for each in self.observables for bond in each.watched_bonds(self.chain)]
         return [bond - self.chain.first_bond for bond in bonds]
 
-    @cached_property
-    def passes(self) -> list[Point]:
-        """The point once for each schedule that its observables need, with those observables alone."""
-        by_schedule: dict[Any, list[Observable]] = {}
-        for observable in self.observables:
-            by_schedule.setdefault(observable.own_schedule(self.chain, self.schedule), []).append(observable)
-        if list(by_schedule) in ([], [self.schedule]):
-            return [self]
-        return [
-            replace(self, schedule=schedule, observables=tuple(own)) for schedule, own in by_schedule.items()
-        ]
+    @property
+    def has_snapshots_in_blocks(self) -> bool:
+        return isinstance(self.schedule, Blocks) and Reading.SNAPSHOTS in self.needs
 
-    def page(self, number: int, length: int) -> tuple[Point, int, int]:
-        """The pass that a page belongs to, and its records. Pages count on from one pass to the next."""
-        for each in self.passes:
-            if number * length < each.schedule.records:
-                return each, number * length, min((number + 1) * length, each.schedule.records)
-            number -= math.ceil(each.schedule.records / length)
-        raise IndexError(number)
-
-    def pages(self, length: int, before: str | None = None) -> int:
-        """How many there are in all, or before the pass that gives a variable."""
-        earlier = itertools.takewhile(lambda each: before not in each.variables, self.passes)
-        return sum(math.ceil(each.schedule.records / length) for each in earlier)
+    @property
+    def samples_in_a_block(self) -> int:
+        is_sampled = any(isinstance(each, OfConfigurations) for each in self.observables)
+        return (
+            self.schedule.samples_for(self.chain) if is_sampled and isinstance(self.schedule, Blocks) else 0
+        )

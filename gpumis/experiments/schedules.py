@@ -8,6 +8,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 from gpumis.common import decimals
+from gpumis.model.chain import Chain
+
+# The samples of a block decide a seed's numbers, so these four may not change.
+_FEWEST_SAMPLES = 16
+_MOST_SAMPLES = 1024
+_WAITS_BETWEEN_SAMPLES = 200
+_SITES_IN_A_BLOCK = 2**22  # over all its samples
 
 
 @dataclass(frozen=True)
@@ -17,7 +24,6 @@ class Until:
     target: float
     t_max: float
     dim: ClassVar[None] = None
-    samples_each: ClassVar[int] = 1  # in each record
     records: ClassVar[int] = 1
 
     @property
@@ -38,7 +44,6 @@ class At:
     times: tuple[float, ...] | None = None
     burn_in: float | None = None
     dim: ClassVar[str] = "time"
-    samples_each: ClassVar[int] = 1
 
     @property
     def end_time(self) -> float:
@@ -71,8 +76,10 @@ class Blocks:
     burn_in: float
     t_max: float
     records: int
+    samples: int | None = (
+        None  # snapshots in each block, for what only they show. None leaves it to the chain.
+    )
     dim: ClassVar[str] = "block"
-    samples_each: ClassVar[int] = 1
 
     @property
     def end_time(self) -> float:
@@ -88,33 +95,12 @@ class Blocks:
     def labels(self) -> np.ndarray:
         return np.arange(self.records)
 
-
-@dataclass(frozen=True)
-class Within:
-    """At `samples_each` even times in each block, to average what only snapshots show.
-
-    Each replica begins late by a random share of the spacing, which makes that average unbiased.
-    """
-
-    burn_in: float
-    t_max: float
-    records: int
-    samples_each: int
-    dim: ClassVar[str] = "block"
-
-    @property
-    def end_time(self) -> float:
-        return self.t_max
-
-    @property
-    def spacing(self) -> float:
-        return (self.t_max - self.burn_in) / (self.records * self.samples_each)
-
-    def clock_times(self, begin: int, end: int) -> np.ndarray:
-        return (
-            self.burn_in
-            + np.arange(begin * self.samples_each + 1, end * self.samples_each + 1) * self.spacing
-        )
+    def samples_for(self, chain: Chain) -> int:
+        if self.samples is not None:
+            return self.samples
+        waits = (self.t_max - self.burn_in) / self.records * chain.fastest_rate
+        wanted = min(max(int(waits / _WAITS_BETWEEN_SAMPLES), _FEWEST_SAMPLES), _MOST_SAMPLES)
+        return min(wanted, max(_SITES_IN_A_BLOCK // chain.L, 1))
 
 
 Schedule = Until | At | Blocks

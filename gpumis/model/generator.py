@@ -15,8 +15,6 @@ _MOST_SITES = 62
 
 def _configurations(chain: Chain) -> np.ndarray:
     """[configuration, site], in the order of their digits."""
-    if chain.sites > _MOST_SITES:
-        raise InputError("The master equation needs `L` up to {}.", _MOST_SITES + 1)
     if chain.fullest > limits.MAX_K:
         raise InputError(
             "With `k` inf, the master equation needs a `ring` of up to {} particles.", limits.MAX_K
@@ -34,6 +32,8 @@ def _configurations(chain: Chain) -> np.ndarray:
         if len(states) > limits.MAX_EXACT_STATES:
             text = "`L` = {} gives more than {} configurations, which is the limit."
             raise InputError(text, chain.L, limits.MAX_EXACT_STATES)
+        if site == _MOST_SITES:
+            raise InputError("The master equation needs `L` up to {}.", _MOST_SITES + 1)
     return states[chain.fits_the_ring(states)] if chain.is_ring else states
 
 

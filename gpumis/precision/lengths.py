@@ -127,6 +127,7 @@ class _Search:
         if piles_up(chain):
             raise InputError("`precision` needs a stationary state, and here particles pile up without end.")
         self._point = point
+        self._schedule = point.schedule
         self._blocks = point.schedule.records
         self._precision = precision
         self._least_burn_in = 0 if options.get("burn_in") is None else point.schedule.burn_in
@@ -208,7 +209,7 @@ class _Search:
         replicas = self._replicas(burn_in)
         # With few replicas the errors come from the blocks, which must then be independent.
         shortest = self._memory * (2 if replicas >= ENOUGH_REPLICAS else 2 * self._blocks)
-        shortest = max(shortest, self._blocks / self._point.chain.fastest_rate)
+        shortest = min(max(shortest, self._blocks / self._point.chain.fastest_rate), self._t_max)
         t_max = rounded_up(burn_in + max(self._finding.total / replicas, shortest))
         t_max = min(t_max, self._t_max) if self._has_t_max else t_max
         if t_max > self._point.chain.longest_time:
@@ -219,7 +220,10 @@ class _Search:
             )
         precision = Precision(self._precision, self._spent, pilots_agreed=bool(needed <= burn_in))
         return replace(
-            self._point, replicas=replicas, schedule=Blocks(burn_in, t_max, self._blocks), precision=precision
+            self._point,
+            replicas=replicas,
+            schedule=replace(self._schedule, burn_in=burn_in, t_max=t_max),
+            precision=precision,
         )
 
 

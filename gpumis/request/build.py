@@ -39,7 +39,7 @@ def _check_point(point: Point) -> None:
     if (size := record_bytes(point)) > limits.MAX_BLOCK_BYTES:
         raise InputError(
             "One block of `correlations` or `observe` would take {:.3g} GB, and the limit is {:g} GB. "
-            "Lower `L`.",
+            "Lower `L` or `samples`.",
             size / 1e9,
             limits.MAX_BLOCK_BYTES / 1e9,
         )

@@ -27,12 +27,11 @@ _LAST_BITS = 1e-13  # in which two processors' exp or log may differ
 
 def _computed_again(point: Point, name: str, replicas: np.ndarray, work: float, length: int) -> np.ndarray:
     """The first records of the first of these replicas, as far as `work` goes."""
-    (own,) = (each for each in point.passes if name in each.variables)
-    share = work / replica_cost(own)
-    records = min(max(int(share * own.schedule.records), 2), length)
-    count = max(min(int(share), _MOST_REPLICAS, _MOST_BYTES // page_bytes(own, records)), 1)
-    page = open_page(own, 0, records)
-    job = Job(ENGINES[own.engine], page.plan, page.first_states(replicas[:count]))
+    share = work / replica_cost(point)
+    records = min(max(int(share * point.schedule.records), 2), length)
+    count = max(min(int(share), _MOST_REPLICAS, _MOST_BYTES // page_bytes(point, records)), 1)
+    page = open_page(point, 0, records)
+    job = Job(ENGINES[point.engine], page.plan, page.first_states(replicas[:count]))
     (states,) = CpuBackend().advance([job], math.inf)
     return page.results(states)[name]
 

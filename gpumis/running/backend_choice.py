@@ -19,6 +19,7 @@ from gpumis.common.errors import InputError, one_line
 from gpumis.engines import ENGINES, open_page, replica_cost, why_not
 from gpumis.engines.base import Engine
 from gpumis.engines.known_answer import LONG_PARTICLES, trial_chain, trial_points
+from gpumis.engines.layout import PLAN_CUTOFF
 from gpumis.experiments.observables import (
     Crossings,
     Measurement,
@@ -64,9 +65,10 @@ def _large_point(engine: Engine) -> Point:
 def disagreement(backend: Backend, large: bool = False) -> str | None:
     """The first run on which `backend` differs from the CPU."""
     points = [_large_point(engine) for engine in ENGINES.values()] if large else _points()
+    pages = [open_page(point, 0, point.schedule.records) for point in points]
     jobs = []
-    for point in points:
-        page = open_page(point, 0, point.schedule.records)
+    for point, page in zip(points, pages, strict=True):
+        page.plan[PLAN_CUTOFF] = 0  # beyond which a CPU would leave other words in a state
         jobs.append(Job(ENGINES[point.engine], page.plan, page.first_states(np.arange(point.replicas))))
     expected = CpuBackend().advance(jobs, math.inf)
     computed = backend.advance(jobs, math.inf)

@@ -1,5 +1,6 @@
 """The replicas that are waiting, and the order in which they go."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,6 +13,7 @@ from gpumis.store.writer import Sink
 
 BATCH_BYTES = 2**23
 _BATCHES_PER_WORKER = 4
+_LANE_FILLS = 8  # a task has replicas for so many fillings of the lanes, if it can
 SMALL_WORK = 2e7  # nanoseconds. Less than this is not worth a task of its own.
 
 
@@ -25,16 +27,19 @@ class Backlog:
         self.costs = [replica_cost(point) for point in experiment.points]
         self._state_bytes = [page_bytes(point, page_length) for point in experiment.points]
         self._together = [ENGINES[point.engine].together for point in experiment.points]
+        self._sizes = [point.chain.L if experiment.profiles else 0 for point in experiment.points]
         taken = [each.copy() for each in writer.done]
         for batch in begun:
             taken[batch.point][batch.replicas] = True
         self._fresh_bytes = sum(
             int((~each).sum()) * size for each, size in zip(taken, self._state_bytes, strict=True)
         )
+        self._fresh_replicas = sum(int((~each).sum()) for each in taken)
         self._fresh = self._fresh_batches(taken, writer.neighbourhoods(), workers)
 
     def _in_order(self, neighbourhoods: list[Any]) -> list[int]:
-        longest_first = np.argsort(self.costs)[::-1].tolist()
+        # Profiles share lanes, which are as long as the longest of them.
+        longest_first = np.lexsort(np.array([self.costs, self._sizes]))[::-1].tolist()
         groups: dict[Any, list[int]] = {}
         for point in longest_first:
             groups.setdefault(neighbourhoods[point], []).append(point)
@@ -54,8 +59,8 @@ class Backlog:
             )
             work_left -= cost * len(replicas)
             if (together := self._together[point]) > 1:
-                # Lanes are refilled from their own batch, so small batches would leave them empty.
-                share = max(share, min(8 * together, -(-len(replicas) // workers)))
+                # Lanes are refilled from their own task, so small batches could leave them empty.
+                share = max(share, min(_LANE_FILLS * together, -(-len(replicas) // workers)))
                 share += -share % together if share > together else 0
             size = max(min(share, BATCH_BYTES // self._state_bytes[point]), 1)
             for first in range(0, len(replicas), size):
@@ -73,7 +78,8 @@ class Backlog:
         return not self.begun and not self._fresh_bytes
 
     def take(self, room: int, vacancies: int, idle: int) -> list[Batch]:
-        """One task's batches: one if any is left, and more up to `room` bytes or while they are small.
+        """One task's batches: one if any is left, and more up to `room` bytes, while they are small, or
+        to fill a core's lanes.
 
         `vacancies` tasks are wanted, this one among them, and the last of the work is shared between them.
         A batch is split only for the `idle` workers.
@@ -88,15 +94,25 @@ class Backlog:
         batches: list[Batch] = []
         work = 0.0
         size = 0
-        while (self.begun or self._fresh_bytes) and (
-            room > 0 or not batches or (work < SMALL_WORK and size < BATCH_BYTES // 4)
-        ):
+        replicas = 0
+        waiting = self._fresh_replicas + sum(len(batch.replicas) for batch in self.begun)
+        while self.begun or self._fresh_bytes:
+            if batches and room <= 0:
+                is_small = work < SMALL_WORK and size < BATCH_BYTES // 4
+                together = self._together[batches[-1].point]
+                for_lanes = (
+                    min(_LANE_FILLS * together, math.ceil(waiting / max(idle, 1))) if together > 1 else 0
+                )
+                if not is_small and (replicas >= for_lanes or size >= 4 * BATCH_BYTES):
+                    break
             if self.begun:
                 batches.append(self.begun.pop())
             else:
                 batches.append(next(self._fresh))
                 self._fresh_bytes -= self.bytes_of(batches[-1])
+                self._fresh_replicas -= len(batches[-1].replicas)
             room -= self.bytes_of(batches[-1])
             size += self.bytes_of(batches[-1])
+            replicas += len(batches[-1].replicas)
             work += self.costs[batches[-1].point] * len(batches[-1].replicas)
         return batches

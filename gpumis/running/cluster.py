@@ -64,7 +64,7 @@ def _describer() -> Callable[[str, str, bytes], dict[str, str]]:
             chosen = choose_backend(requested)[0]
         except ValueError as error:
             return {"fault": getattr(error, "message", str(error))}
-        return {"name": chosen.name, "hardware": chosen.hardware}
+        return {"name": chosen.name, "hardware": chosen.hardware, "free_bytes": str(chosen.free_bytes())}
 
     return describe
 
@@ -108,6 +108,7 @@ class ClusterWorkers:
             raise
         self.name = ", ".join(sorted({each["name"] for each in reports}))
         self.hardware = ", ".join(sorted({each["hardware"] for each in reports}))
+        self.free_bytes = min(int(each["free_bytes"]) for each in reports)
         self.note = f"Running on {len(reports)} Dask worker{'s' if len(reports) > 1 else ''} ({self.name})."
         self.slots: dict[str, int] = {}
         self._counted = -float("inf")

@@ -19,7 +19,7 @@ from gpumis.version import release
 CHECKPOINT_SECONDS = 60.0
 FLUSH_SECONDS = 2.0
 _FLUSH_BYTES = 2**25
-_GPU_TASK_BYTES = 2**27
+_GPU_TASK_BYTES = 2**30  # at the most, since the host holds them too
 
 
 class _PendingTask(NamedTuple):
@@ -53,9 +53,6 @@ class Loop:
             self._note(*with_progress(batch, page_of(points[batch.point], batch.page, writer.page_length)))
 
     def _note(self, batch: Batch, progress: float) -> None:
-        point = self._experiment.points[batch.point]
-        passes_done = point.passes.index(point.page(batch.page, self._writer.page_length)[0])
-        progress = (progress + passes_done * len(batch.replicas)) / len(point.passes)
         self._partial_work[batch.point, batch.replicas[0]] = progress * self._backlog.costs[batch.point]
 
     def run(self, stop: threading.Event, report: Report) -> None:
@@ -104,7 +101,9 @@ class Loop:
         on_gpus = self._workers.name == "cuda"
         count = self._workers.count()
         now = time.monotonic()
-        room, wanted = (_GPU_TASK_BYTES, count) if on_gpus else (0, 2 * count)
+        # It holds two tasks, with their plans and scratch.
+        room = min(_GPU_TASK_BYTES, self._workers.free_bytes // 4) if on_gpus else 0
+        wanted = count if on_gpus else 2 * count
         while self._onward:
             pending = self._onward.pop()
             assert pending.held is not None

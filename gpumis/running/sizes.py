@@ -4,6 +4,7 @@ import math
 
 from gpumis.engines import ENGINES
 from gpumis.engines.layout import HEADER_WORDS
+from gpumis.engines.page import lattice_words
 from gpumis.experiments.experiment import Experiment
 from gpumis.experiments.observed import OfConfigurations
 from gpumis.experiments.point import Point
@@ -18,11 +19,9 @@ def _result_bytes(point: Point) -> int:
 
 
 def _state_bytes(point: Point) -> int:
-    """What one record adds to a replica's state, its time included."""
-    page = ENGINES[point.engine].page
-    return 8 * max(
-        (sum(page.record_words(each).values()) + 2) * each.schedule.samples_each for each in point.passes
-    )
+    """What one record adds to a replica's state, its times included."""
+    words = sum(ENGINES[point.engine].page.record_words(point).values()) + 2
+    return 8 * (words + point.samples_in_a_block * (lattice_words(point.chain) + 1))
 
 
 def record_bytes(point: Point) -> int:
@@ -31,7 +30,9 @@ def record_bytes(point: Point) -> int:
 
 def page_length_of(experiment: Experiment) -> int:
     largest = max(map(record_bytes, experiment.points))
-    return min(max(PAGE_BYTES // largest, 1), experiment.schedule.records)
+    # Long runs have many snapshots, and a GPU must hold those of all its replicas at once.
+    room = PAGE_BYTES // 8 if experiment.common.has_snapshots_in_blocks else PAGE_BYTES
+    return min(max(room // largest, 1), experiment.schedule.records)
 
 
 def page_bytes(point: Point, length: int) -> int:

@@ -55,14 +55,14 @@ class Outcome(NamedTuple):
 
 
 def page_of(point: Point, page: int, length: int) -> Page:
-    return open_page(*point.page(page, length))
+    return open_page(point, page * length, min((page + 1) * length, point.schedule.records))
 
 
 def with_progress(batch: Batch, page: Page) -> tuple[Batch, float]:
     schedule = page.point.schedule
     if isinstance(schedule, Until) or batch.states is None or not schedule.end_time:
         return batch, 0.0
-    shares = np.minimum(page.clock(batch.states) / schedule.end_time, 1)
+    shares = np.minimum(page.clock(batch.states) / schedule.end_time, 1).clip(0)
     return batch, float(shares.sum())
 
 
@@ -107,11 +107,12 @@ class LoadedTask:
         return self._resident is not None and self._resident.is_mostly_unfinished
 
     def batches(self, whole: bool = True) -> list[Batch]:
-        """With their states, or from a device with only one each, unless `whole`."""
+        """With their states, or from a device with only the head of one each, unless `whole`."""
         states = [job.states for job in self._jobs]
         if self._gpu is not None and self._resident is not None:
             with self._gpu.in_use():
-                states = self._resident.states() if whole else self._resident.one_state_of_each()
+                heads = [page.head_words for page in self._pages]
+                states = self._resident.states() if whole else self._resident.one_state_of_each(heads)
         return [batch._replace(states=own) for batch, own in zip(self.task.batches, states, strict=True)]
 
     def progress(self) -> list[tuple[Batch, float]]:
@@ -133,12 +134,9 @@ class LoadedTask:
             )
             point = self.task.points[batch.point]
             length = self.task.page_length
-            if batch.page + 1 < point.pages(length):
+            if page.end < point.schedule.records:
                 following = page_of(point, batch.page + 1, length)
-                if following.begin:
-                    states = following.following_states(page, states)
-                else:  # the first page of another pass
-                    states = following.first_states(replicas)
+                states = following.following_states(page, states)
                 onward = Batch(batch.point, batch.page + 1, replicas, states)
                 outcome.unfinished.append(with_progress(onward, following))
         return outcome

@@ -26,6 +26,7 @@ class Workers(Protocol):
     note: str
     seconds: float  # in a slice
     slots: dict[str, int]  # the tasks that each worker can run at once
+    free_bytes: int  # the least that any of their GPUs had at first
     grows: bool  # whether queued tasks may bring more workers
 
     def count(self) -> int:
@@ -74,6 +75,7 @@ class LocalWorkers:
         backends = [first, *other_gpus()] if self.name == "cuda" else [first] * cores
         self.hardware = ", ".join(dict.fromkeys(each.hardware for each in backends))
         self._count = len(backends)
+        self.free_bytes = min(each.free_bytes() for each in backends)
         self.seconds = SLICE_SECONDS[self.name]
         self._backends = {str(number): each for number, each in enumerate(backends)}
         self.slots = dict.fromkeys(self._backends, 1)

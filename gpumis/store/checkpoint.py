@@ -66,5 +66,7 @@ def load(path: Path, experiment: Experiment) -> list[Batch]:
         intact = False
     if intact:
         check_stream(f"The checkpoint {path / NAME}", version)
-    _log.warning("The checkpoint is damaged or from another run, so the replicas in flight start again.")
+    _log.warning(
+        "The checkpoint is damaged, or from another run or release, so the replicas in flight start again."
+    )
     return []

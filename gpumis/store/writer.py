@@ -1,6 +1,7 @@
 """Results on their way into a store, or into a Dataset in memory."""
 
 import itertools
+import math
 from abc import abstractmethod
 from collections import defaultdict
 from collections.abc import Callable
@@ -35,7 +36,7 @@ class Sink:
         self.layout = layout
         self.experiment = layout.experiment
         self.page_length = page_length
-        self.pages = self.experiment.common.pages(page_length)
+        self.pages = math.ceil(self.experiment.schedule.records / page_length)
         self.done = [np.zeros(point.replicas, dtype=bool) for point in self.experiment.points]
 
     def neighbourhoods(self) -> list[Any]:
@@ -194,8 +195,7 @@ class Writer(Sink):
                         self.done[index][rows] = chunk[within]
                         continue
                     empty = variable.is_padding(chunk[within]).reshape(rows.stop - rows.start, -1).all(axis=1)
-                    earlier = self.experiment.points[index].pages(self.page_length, before=name)
-                    page = earlier + block[-1] if variable.is_paged else self.pages
+                    page = block[-1] if variable.is_paged else self.pages
                     promised = self.done[index][rows] | (pages_written[index][rows] > page)
                     lost[index][rows] |= promised & empty
         for done, damaged in zip(self.done, lost, strict=True):

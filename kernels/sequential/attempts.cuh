@@ -7,7 +7,10 @@ struct SequentialShared {
     i64 plan[PLAN_END];
     u32 claims[CLAIMS];
     const i64 *choices, *watched;
-    int hit;
+    // These would not fit in the registers.
+    i64 *state, next_look;
+    u32 replica;
+    int hit, near;  // `near` is a site near the shock, for thread 0
 };
 
 struct Lattice {

@@ -1,8 +1,30 @@
 // The `sequential` kernel: attempts and their observers, one lattice to a block. The twin of kernel.py.
 
+constexpr int MOST_WORK = 1 << 30;  // in a launch, so that its counts fit in 32 bits
 constexpr int SERIAL_WORK = 52;  // what an attempt costs on one thread, over its share of a parallel run
 
 INLINE int lattice_words(const i64* plan) { return (int)(plan[PLAN_SIZE] * plan[PLAN_SITE_BYTES]) / 8 + 1; }
+
+template <typename Sites>
+INLINE void copy_lattice(const i64* plan, i64* copies, i64 index, const Sites& lattice) {
+    copy_together((decltype(lattice.tau))(copies + index * lattice_words(plan)), lattice.tau, lattice.L);
+}
+
+INLINE i64 next_look(const i64* plan, const i64* state) {
+    return plan[PLAN_LOOKS] ? state[plan[PLAN_LOOKS_AT] + state[STATE_LOOKS_DONE]] : NO_LOOK;
+}
+
+template <typename Sites>
+INLINE void look(SequentialShared& shared, const Sites& lattice) {
+    i64* state = shared.state;
+    copy_lattice(shared.plan, state + shared.plan[PLAN_SEEN_AT], state[STATE_LOOKS_DONE], lattice);
+    barrier();
+    if (thread() == 0) {
+        state[STATE_LOOKS_DONE]++;
+        shared.next_look = next_look(shared.plan, state);
+    }
+    barrier();
+}
 
 struct Shock {
     int S2, S0;
@@ -49,9 +71,7 @@ INLINE void count_step(const SequentialShared& shared, i64* state, int bond, int
 template <typename Sites>
 INLINE void sample(const SequentialShared& shared, i64* state, const Sites& lattice, i64 index, int& near) {
     const i64* plan = shared.plan;
-    if (plan[PLAN_TAU_AT])
-        copy_together((decltype(lattice.tau))(state + plan[PLAN_TAU_AT] + index * lattice_words(plan)),
-                      lattice.tau, lattice.L);
+    if (plan[PLAN_TAU_AT]) copy_lattice(plan, state + plan[PLAN_TAU_AT], index, lattice);
     barrier();  // every thread's hops are in
     const int watched = (int)plan[PLAN_WATCHED_COUNT];
 #pragma unroll 1
@@ -59,12 +79,13 @@ INLINE void sample(const SequentialShared& shared, i64* state, const Sites& latt
         state[plan[PLAN_CROSSINGS_AT] + index * watched + each] =
             state[plan[PLAN_COUNTERS_AT] + shared.watched[each]];
     if (thread() == 0) {
-        if constexpr (!Sites::IS_LARGE) {
-            if (plan[PLAN_SHOCK_AT]) {
-                const Shock shock = locate_shock(lattice, near);
-                state[plan[PLAN_SHOCK_AT] + index] = shock.S2 + shock.S0;
-                near = shock.S2;
-            }
+        if constexpr (Sites::IS_LARGE) {
+            if (index > 0 || !plan[PLAN_SNAPSHOTS]) state[STATE_MOVED_IN_ALL] += state[STATE_MOVED];
+            state[STATE_MOVED] = 0;
+        } else if (plan[PLAN_SHOCK_AT]) {
+            const Shock shock = locate_shock(lattice, near);
+            state[plan[PLAN_SHOCK_AT] + index] = shock.S2 + shock.S0;
+            near = shock.S2;
         }
         if (plan[PLAN_HOPS_AT] && index > 0) state[plan[PLAN_HOPS_AT] + index - 1] = state[STATE_HOPS];
         if (plan[PLAN_CROSSINGS_AT] && !watched)  // then the hops count from time 0
@@ -109,23 +130,24 @@ INLINE int attempt_until_hit(SequentialShared& shared, const Lattice& lattice, c
 
 // Return whether the replica is finished.
 template <typename Sites>
-INLINE bool advance_attempts(SequentialShared& shared, i64* state, const Sites& lattice, i64 budget) {
+INLINE bool advance_attempts(SequentialShared& shared, const Sites& lattice, int budget) {
     const i64* plan = shared.plan;
     const int L = lattice.L;
-    const u32 replica = (u32)state[STATE_REPLICA];
+    i64* const& state = shared.state;
     const bool has_target = !Sites::IS_LARGE && plan[PLAN_DIRECTION] != 0;
     Schedule now = {state[STATE_STEP], state[STATE_SNAPSHOT], (int)state[STATE_REACHED], false};
     Buffer buffer = {(u32*)dynamic_shared(), -4 * MAX_BLOCK_SIZE, (int)plan[PLAN_WIDE]};
-    int round, near = L / 2;
+    int round;
     begin_epoch(shared.claims, round);
     bool jammed = is_jammed(lattice, state);
-    i64 hops = 0, moved = 0, looked = now.made;
+    int hops = 0, moved = 0, unchecked = 0;
     while (budget > 0 && !now.finished) {
-        i64 stop = next_stop(plan, state, now);
+        const bool has_times_left = has_target || now.reached < plan[PLAN_TIMES];
+        i64 stop = has_times_left ? sooner(next_stop(plan, state, now), shared.next_look) : shared.next_look;
         if (jammed) now.made = stop;
         while (now.made < stop && budget > 0) {
-            if (now.made >= looked + (i64)JAM_SWEEPS * L) {
-                looked = now.made;
+            if (unchecked >= JAM_SWEEPS * L) {
+                unchecked = 0;
                 jammed = is_jammed(lattice, state);
                 if (jammed) {
                     now.made = stop;
@@ -133,7 +155,7 @@ INLINE bool advance_attempts(SequentialShared& shared, i64* state, const Sites& 
                 }
             }
             if (now.made >= buffer.begin + buffer.capacity())
-                draw_attempts(shared.keys, replica, now.made, buffer);
+                draw_attempts(shared.keys, shared.replica, now.made, buffer);
             if (round >= ROUNDS_PER_EPOCH) begin_epoch(shared.claims, round);
             const int begin = (int)(now.made - buffer.begin);
             int end = (int)sooner(stop - buffer.begin, min(begin + threads(), buffer.capacity()));
@@ -158,21 +180,27 @@ INLINE bool advance_attempts(SequentialShared& shared, i64* state, const Sites& 
                 }
             }
             now.made += end - begin;
+            unchecked += end - begin;
             budget -= threads();
         }
         if (now.made < stop) break;
         if (has_target) {
             now.finished = true;
+            break;
+        }
+        if (stop == shared.next_look) {
+            look(shared, lattice);
         } else if (in_block(plan, now)) {
             const i64 weight = jammed ? plan[PLAN_SNAPSHOTS] - now.snapshot : 1;
-            snapshot(plan, state, lattice, now.reached - 1, weight, near);
+            snapshot(plan, state, lattice, now.reached - 1, weight, shared.near);
             now.snapshot += weight;
         } else {
             if (hops) add_to(state + STATE_HOPS, hops);
-            sample(shared, state, lattice, now.reached, near);
-            hops = now.snapshot = 0;
-            now.finished = ++now.reached == plan[PLAN_TIMES];
+            if (moved) add_to(state + STATE_MOVED, moved);
+            sample(shared, state, lattice, now.reached++, shared.near);
+            now.snapshot = hops = moved = 0;
         }
+        now.finished = now.reached == plan[PLAN_TIMES] && shared.next_look == NO_LOOK;
         budget -= L + threads();
     }
     if (hops && !has_target) add_to(state + STATE_HOPS, hops);
@@ -182,17 +210,24 @@ INLINE bool advance_attempts(SequentialShared& shared, i64* state, const Sites& 
 }
 
 // The table of large sites stays in the plan.
-INLINE bool advance_lattice(SequentialShared& shared, i64* state, i64* sites, const i64* small_moves,
-                            const i64* large_moves, i64 budget) {
+INLINE bool advance_lattice(SequentialShared& shared, i64* sites, const i64* small_moves,
+                            const i64* large_moves, int budget) {
     const i64* plan = shared.plan;
     const int L = (int)plan[PLAN_SIZE], wrap = L + 1 - (int)plan[PLAN_RING];
     if (plan[PLAN_SITE_BYTES] > 1)
-        return advance_attempts(shared, state, LargeSites{(u32*)sites, large_moves, plan, L, wrap}, budget);
+        return advance_attempts(shared, LargeSites{(u32*)sites, large_moves, plan, L, wrap}, budget);
     const Lattice lattice = {(u8*)sites, small_moves, L, wrap, (int)plan[PLAN_RESERVOIR], (int)plan[PLAN_DEPTH]};
-    return advance_attempts(shared, state, lattice, budget);
+    return advance_attempts(shared, lattice, budget);
 }
 
-extern "C" __global__ void __launch_bounds__(MAX_BLOCK_SIZE, 2)
+// Two blocks of the largest size hold a thread to 64 registers, which Pascal and Volta would spill.
+#if __CUDA_ARCH__ < 750
+constexpr int RESIDENT_BLOCKS = 1;
+#else
+constexpr int RESIDENT_BLOCKS = 2;
+#endif
+
+extern "C" __global__ void __launch_bounds__(MAX_BLOCK_SIZE, RESIDENT_BLOCKS)
     sequential(i64* memory, i64* table, i64 budget) {
     __shared__ SequentialShared shared;
     Assignment& mine = ((Assignment*)table)[blockIdx.x];
@@ -202,6 +237,10 @@ extern "C" __global__ void __launch_bounds__(MAX_BLOCK_SIZE, 2)
     if (thread() == 0) {
         shared.choices = choices_of(plan);
         shared.watched = plan + plan[PLAN_WATCHED];
+        shared.state = state;
+        shared.next_look = next_look(plan, state);
+        shared.replica = (u32)state[STATE_REPLICA];
+        shared.near = (int)plan[PLAN_SIZE] / 2;
     }
     expand_key(shared.keys, plan + PLAN_KEY0);
     // The lattice and the table follow the Philox buffer, unless they are too large for shared memory.
@@ -212,8 +251,9 @@ extern "C" __global__ void __launch_bounds__(MAX_BLOCK_SIZE, 2)
     copy_together(staged, kept, words);
     copy_together(staged + words, moves, kinds * kinds * (int)plan[PLAN_DEPTH]);
     barrier();
-    const bool finished = mine.scratch ? advance_lattice(shared, state, kept, moves, moves, budget)
-                                       : advance_lattice(shared, state, staged, staged + words, moves, budget);
+    const int work = (int)sooner(budget, MOST_WORK);
+    const bool finished = mine.scratch ? advance_lattice(shared, kept, moves, moves, work)
+                                       : advance_lattice(shared, staged, staged + words, moves, work);
     copy_together(kept, staged, words);
     if (thread() == 0) mine.finished = finished;
 }

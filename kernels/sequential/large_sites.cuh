@@ -27,7 +27,7 @@ struct LargeSites {
 };
 
 // Make an attempt, and return its step. `moved` counts those that move a particle.
-INLINE int attempt_one(const LargeSites& lattice, Attempt attempt, i64& moved) {
+INLINE int attempt_one(const LargeSites& lattice, Attempt attempt, int& moved) {
     const i64* plan = lattice.plan;
     const int place = lattice.place_of(attempt.bond);
     const int m = lattice.tau[attempt.bond], n = lattice.tau[attempt.right];

@@ -169,7 +169,7 @@ REFUSED = {
     "ensemble fpt --rho0 1.6 --L 14.1": "--size must be a whole number",
     "ensemble fpt --rho0 1.6 --engine bundle": "--engine bundle cannot run",
     "ensemble steady --k 1 --alpha 0.1:0.9:0.1 --beta 1": "A colon is no range",
-    "ensemble steady --ring 1 --rate 1,0=1 --rate 30,0=1": "k = 30, and k is at most 15",
+    "ensemble steady --ring 1 --rate 1,0=1 --rate 300,0=1": "k = 300, and k is at most 255",
     "theory --rho0 3": "--rho0",
     "show nothing.zarr": "no store at",
     "resume notes.txt": "not a gpumis store",

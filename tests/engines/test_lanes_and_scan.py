@@ -18,7 +18,7 @@ def random_points(rng):
         setup |= {"rho0": rng.choice([1, 1.6, 2]), "rhoL": rng.choice([0, 0.3, 1]), "start": rng.random()}
         setup["p10"] = rng.choice([0, 1, 1.7])
     t_max = rng.choice([0.5, 8, 200])
-    yield from STEADY.design(**setup, t_max=t_max, burn_in=0, blocks=3, observe="particles").common.passes
+    yield STEADY.design(**setup, t_max=t_max, burn_in=0, blocks=3, observe="particles").common
     yield from (ensemble.design(**setup, t_max=t_max, samples=5).common for ensemble in (TRAJECTORY, CURRENT))
 
 

@@ -60,6 +60,15 @@ class HostDevice:
     def upload(self, words):
         return words.copy()
 
+    def assemble(self, size, parts):
+        words = np.zeros(size, dtype=np.int64)
+        for offset, part in parts:
+            words[offset : offset + len(part)] = part
+        return words
+
+    def free_bytes(self):
+        return 2**33
+
     def download(self, words):
         return words.copy()
 

@@ -9,6 +9,7 @@ import importlib
 import itertools
 import sys
 
+import numpy as np
 from cupy_backends.cuda.api import driver, runtime
 
 _C_TYPES = {
@@ -80,6 +81,10 @@ class StandInDriver:
             self._begin(kind_and_stream[1], "copy")
         ctypes.memmove(destination, source, size)
 
+    def _fill(self, destination, value, size, stream):
+        self._begin(stream, "copy")
+        ctypes.memset(destination, value, size)
+
     def _load(self, image):
         self.images.append(bytes(image))
         return len(self.images)
@@ -117,7 +122,13 @@ class StandInDriver:
 
     def install(self):
         assert "cupy" not in sys.modules
-        answers = {"getDevice": 0, "getDeviceCount": 1, "streamIsCapturing": 0, "pointerGetMemoryType": 0}
+        answers = {
+            "getDevice": 0,
+            "getDeviceCount": 1,
+            "memGetInfo": (2**33, 2**34),
+            "streamIsCapturing": 0,
+            "pointerGetMemoryType": 0,
+        }
         answers |= {
             "streamDestroy": None,
             "eventCreateWithFlags": 1,
@@ -131,6 +142,7 @@ class StandInDriver:
             (runtime, "streamCreate streamCreateWithFlags streamCreateWithPriority", self._new_stream),
             (runtime, "streamSynchronize", self._wait_for),
             (runtime, "free freeHost", self._free),
+            (runtime, "memsetAsync", self._fill),
             (runtime, "memcpy memcpyAsync", self._copy),
             (runtime, "deviceGetAttribute", lambda attribute, device: _ATTRIBUTES.get(attribute, 0)),
             (runtime, "getDeviceProperties", lambda device: {"name": b"stand-in"}),
@@ -157,6 +169,9 @@ if __name__ == "__main__":
     assert not isinstance(gpu, str), gpu
     assert not stand_in.unordered  # in the self-check, which ran under a stream of the caller's
     compare_with_the_cpu(gpu.device)
+    assembled = gpu.device.assemble(5, [(1, np.array([7, 8])), (4, np.array([9]))])
+    assert gpu.device.download(assembled).tolist() == [0, 7, 8, 0, 9]
+    assert gpu.free_bytes() >= 2**33
     assert all(image.startswith(b"\x7fELF") for image in stand_in.images)
     assert all(legal for _, _, legal in stand_in.launches)
     assert max(shared_bytes for _, shared_bytes, _ in stand_in.launches) > 48 * 1024

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gpumis.backends.base import FINISHED, Job
+from gpumis.backends.base import FINISHED, Job, Kernels, Work
 from gpumis.backends.cpu.kernel import aligned
 
 BUDGET = 2**25  # hops or attempts between two looks at the clock
@@ -35,12 +35,17 @@ class CpuBackend:
 
     def advance(self, jobs: Sequence[Job], seconds: float) -> list[np.ndarray]:
         deadline = time.monotonic() + seconds
-        advanced = []
-        for job in jobs:
-            states = aligned(job.states.shape)
+        advanced = [aligned(job.states.shape) for job in jobs]
+        by_engine: dict[Kernels, list[Work]] = {}
+        for job, states in zip(jobs, advanced, strict=True):
             states[:] = job.states
-            job.engine.on_cpu(job.plan, states, self.budget)
-            while not states[:, FINISHED].all() and time.monotonic() < deadline:
-                job.engine.on_cpu(job.plan, states, self.budget)
-            advanced.append(states)
+            by_engine.setdefault(job.engine, []).append(Work(job.plan, states))
+        for engine, works in by_engine.items():
+            while works := [work for work in works if not work.states[:, FINISHED].all()]:
+                engine.on_cpu(works, self.budget)
+                if time.monotonic() >= deadline:
+                    break
         return advanced
+
+    def free_bytes(self) -> int:
+        return 0

@@ -143,11 +143,22 @@ def smaller(builder: Any, one: Any, other: Any) -> Any:
     return chosen
 
 
+@emitted_integer
+def lowest_bit(builder: Any, bits: Any) -> Any:
+    """Its index. Some bit must be set."""
+    return builder.cttz(bits, ir.IntType(1)(1))
+
+
 def _view_as(item: Any) -> Any:
     """Make a function that points `offset` items past a pointer, and reads `item`s there."""
     return emitted(lambda builder, memory, offset: memory.address(offset), types.CPointer(item))
 
 
+def _at_address(builder: Any, address: Any) -> Any:
+    return builder.inttoptr(address, ir.PointerType())
+
+
+words_from = emitted(_at_address, types.CPointer(types.int64))
 words_at = _view_as(types.int64)
 bytes_at = _view_as(types.uint8)
 uint32s_at = _view_as(types.uint32)

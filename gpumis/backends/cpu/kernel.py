@@ -7,13 +7,14 @@ import math
 import pkgutil
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from gpumis.backends.base import FINISHED, Work
 from gpumis.backends.cpu import code_cache
 from gpumis.backends.cpu.target import numba_setting
 from gpumis.common.errors import RunError
@@ -31,6 +32,19 @@ def aligned(shape: tuple[int, ...]) -> np.ndarray:
     room = np.zeros(words + _LINE_WORDS, dtype=np.int64)
     first = -room.ctypes.data // 8 % _LINE_WORDS
     return room[first : first + words].reshape(shape)
+
+
+def queue_of(works: Sequence[Work]) -> np.ndarray:
+    """The addresses of the plan and the state of each unfinished replica, for a kernel that mixes plans."""
+    queue: list[tuple[int, int]] = []
+    for plan, states in works:
+        assert plan.flags.c_contiguous
+        assert states.flags.c_contiguous
+        plan_at = plan.ctypes.data
+        states_at = states.ctypes.data
+        waiting = np.flatnonzero(states[:, FINISHED] == 0) * states.strides[0]
+        queue += [(plan_at, states_at + offset) for offset in waiting.tolist()]
+    return np.array(queue, dtype=np.int64).reshape(-1, 2)
 
 
 def _compiled(function: Callable[..., int], cache: bool) -> Any:
@@ -72,6 +86,13 @@ class CpuKernel:
         scratch = aligned((scratch_words,))
         plan_at, states_at, scratch_at = (array.ctypes.data_as(_WORDS) for array in (plan, states, scratch))
         return self._code.ctypes(plan_at, states_at, *states.shape, scratch_at, budget)
+
+    def in_turn(self, works: Sequence[Work], scratch_words: int, budget: int) -> int:
+        """One plan after another, for as long as the budget lasts."""
+        for plan, states in works:
+            if budget > 0:
+                budget = self(plan, states, scratch_words, budget)
+        return budget
 
     def _load(self) -> None:
         folder = code_cache.writable_folder()

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from gpumis.backends.cpu.emitting import F32, I32, I64, loop
+from gpumis.backends.cpu.emitting import F32, I32, I64, compiled, loop
 from gpumis.backends.cpu.lanes import WIDTH, Lanes, in_step
 from gpumis.backends.cpu.target import has_avx512
 from gpumis.random import streams
@@ -57,17 +57,29 @@ def _packed_round(block: list[Lanes], key0: Lanes, key1: Lanes) -> list[Lanes]:
     ]
 
 
+_HAS_AVX512 = has_avx512()
+
+
+@compiled
+def key_place(lane: int, round_: int) -> int:
+    """Where the vector of a round's key has this lane."""
+    if _HAS_AVX512:
+        return 2 * lane
+    return lane if round_ % 2 else lane & 4 | (lane & 1) << 1 | (lane & 2) >> 1  # as `_SWAPPED`
+
+
 def philox_abreast(
     builder: Any, firsts: Sequence[Any], rest: Sequence[Lanes], key: Callable[[int], Lanes]
 ) -> list[Lanes]:
     """The blocks of counters whose word 0 is one of `firsts`, and whose `rest` differs from lane to lane.
 
-    All is int32, and `key(n)` is key n % 2 of round n // 2. Joined, the vectors run [first, word, lane].
+    All is int32, and `key(n)` is key n % 2 of round n // 2, laid out by `key_place`. Joined, the vectors run
+    [first, word, lane].
     """
     if has_avx512():
         blocks = [[word.widened() for word in (Lanes.splat(builder, first), *rest)] for first in firsts]
         for n in range(0, 2 * streams.PHILOX_ROUNDS, 2):
-            keys = [key(n + half).pick([0] * 2 * WIDTH).view(I64) for half in (0, 1)]
+            keys = [key(n + half).view(I64) for half in (0, 1)]
             blocks = [_round(block, *keys) for block in blocks]
         low = range(0, 4 * WIDTH, 2)
         return [block[at].view(I32).pick(low, block[at + 1].view(I32)) for block in blocks for at in (0, 2)]

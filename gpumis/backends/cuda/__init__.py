@@ -36,6 +36,10 @@ class CudaBackend:
                     self.fault = one_line(error)
         raise RunError(f"The GPU {self.hardware} failed ({self.fault}). Its last slice is discarded.")
 
+    def free_bytes(self) -> int:
+        with self.in_use():
+            return self.device.free_bytes()
+
     def load(self, jobs: Sequence[Job]) -> Resident | None:
         """None if the device has no room for them. The caller has it `in_use`."""
         try:

@@ -3,6 +3,7 @@
 import itertools
 import re
 import sys
+from collections.abc import Iterable
 from typing import Any, Protocol
 
 import numpy as np
@@ -21,7 +22,12 @@ class Device(Protocol):
 
     def upload(self, words: np.ndarray) -> Any: ...
 
+    def assemble(self, size: int, parts: Iterable[tuple[int, np.ndarray]]) -> Any:
+        """So many words, which are 0 but for these parts, each at its offset."""
+
     def download(self, words: Any) -> np.ndarray: ...
+
+    def free_bytes(self) -> int: ...
 
     def launch(
         self, kernel: str, blocks: int, threads: int, shared_bytes: int, arguments: tuple[Any, ...]
@@ -75,6 +81,20 @@ class CupyDevice:
             copy.set(words, self._copying)
             self._copying.synchronize()
             return copy
+
+    def assemble(self, size: int, parts: Iterable[tuple[int, np.ndarray]]) -> Any:
+        with self._cupy.cuda.Device(self._id), self._copying:
+            words = self._cupy.zeros(size, dtype=np.int64)
+            for offset, part in parts:
+                assert part.flags.c_contiguous  # or cupy would copy from a buffer that it has freed
+                words[offset : offset + len(part)].set(part, self._copying)
+            self._copying.synchronize()
+            return words
+
+    def free_bytes(self) -> int:
+        with self._cupy.cuda.Device(self._id):
+            free, _ = self._cupy.cuda.runtime.memGetInfo()
+            return free + self._cupy.get_default_memory_pool().free_bytes()
 
     def download(self, words: Any) -> np.ndarray:
         with self._cupy.cuda.Device(self._id):

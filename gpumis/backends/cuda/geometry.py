@@ -6,11 +6,22 @@ from gpumis.backends.base import CudaKernel
 
 WARP = 32
 MAX_BLOCK_SIZE = 512
+_LEAST_STAGED = 256  # words. So few limit no multiprocessor's blocks.
 
 
 def room_words(kernel: CudaKernel, shared_bytes: int) -> int:
     """The largest lattice that fits in shared memory."""
     return (shared_bytes - kernel.static_shared_bytes) // 8 - kernel.buffer_words(MAX_BLOCK_SIZE)
+
+
+def _power_of_two(least: float) -> int:
+    return 1 << (math.ceil(least) - 1).bit_length()
+
+
+def staged_class(words: int, room: int) -> int:
+    """Rounded up to one of a few sizes, two for each doubling, so that many lengths share a launch."""
+    whole = _power_of_two(max(words, _LEAST_STAGED))
+    return min(whole * 3 // 4 if words <= whole * 3 // 4 else whole, room) if words else 0
 
 
 def block_size(
@@ -20,4 +31,4 @@ def block_size(
     fitting = shared_bytes // (block_bytes + kernel.static_shared_bytes)
     resident = max(min(blocks / max(multiprocessors, 1), fitting), 1)
     wanted = kernel.busy_threads >> int(math.log2(resident))  # so that whole blocks fill the registers
-    return min(math.ceil(min(wanted, useful) / WARP) * WARP, MAX_BLOCK_SIZE)
+    return min(_power_of_two(max(min(wanted, useful), WARP)), MAX_BLOCK_SIZE)

@@ -2,16 +2,17 @@
 
 import time
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpumis.backends.base import FINISHED, Job
+from gpumis.backends.base import FINISHED, Job, Kernels
 from gpumis.backends.cuda import geometry
 from gpumis.backends.cuda.device import Device
 
 LAUNCH_SECONDS = 0.05  # far below the 2 s after which a display GPU kills a launch
 _FIRST_WORK = 2**22  # hops or attempts, over all the blocks of a first launch
+_LONG_BLANK = 2**13  # words. To leave out so many zeros is worth a further copy.
 _PLAN, _STATE, _SCRATCH, _FINISHED = range(4)  # the fields of an Assignment in block.cuh
 
 
@@ -31,54 +32,82 @@ class _Shape(NamedTuple):
     shared_bytes: int
 
 
+def _written_words(states: np.ndarray) -> int:
+    """How many of each state must be sent. Fresh ones end in empty records."""
+    if states.shape[1] < _LONG_BLANK:
+        return states.shape[1]
+    written = int(np.flatnonzero(states.any(axis=0)).max()) + 1
+    return written if states.shape[1] - written >= _LONG_BLANK else states.shape[1]
+
+
 class Resident:
-    """One array on the device holds every plan, state and scratch. Each replica has a row in a table."""
+    """One array on the device holds the plans, the states and the scratch. A table lists the replicas."""
 
     def __init__(self, device: Device, jobs: Sequence[Job], overrides: Overrides) -> None:
         self._device = device
         self._jobs = jobs
         self._overrides = overrides
-        self._offsets: list[int] = []  # of each job's states
-        self._tables: list[np.ndarray] = []  # of each job's unfinished replicas
-        size = 0
-        for job in jobs:
+        self._rooms = {engine: self._room_words(engine) for engine in {job.engine for job in jobs}}
+        ends = np.cumsum([job.plan.size + job.states.size for job in jobs]).tolist()
+        self._offsets = [end - job.states.size for job, end in zip(jobs, ends, strict=True)]  # of the states
+        self._kept_words = size = ends[-1]
+        tables = []
+        for job, offset in zip(jobs, self._offsets, strict=True):
             waiting = np.flatnonzero(job.states[:, FINISHED] == 0)
             table = np.zeros((len(waiting), 4), dtype=np.int64)
-            self._offsets.append(size + job.plan.size)
-            table[:, _PLAN] = size
-            table[:, _STATE] = self._offsets[-1] + waiting * job.states.shape[1]
-            size += job.plan.size + job.states.size
+            table[:, _PLAN] = offset - job.plan.size
+            table[:, _STATE] = offset + waiting * job.states.shape[1]
             if not self._staged_words(job):
                 words = job.engine.on_cuda.lattice_words(job.plan)
                 table[:, _SCRATCH] = size + words * np.arange(len(table))
                 size += words * len(table)
-            self._tables.append(table)
-        host = np.zeros(size, dtype=np.int64)
-        for job, offset in zip(jobs, self._offsets, strict=True):
-            host[offset - job.plan.size : offset] = job.plan
-            host[offset : offset + job.states.size] = job.states.ravel()
-        self._memory = device.upload(host)
+            tables.append(table)
+        self._table = np.concatenate(tables)  # of the unfinished replicas
+        self._memory = self._uploaded(size)
         self._at_first = self.unfinished
         self._budget = max(_FIRST_WORK // max(self._at_first, 256), 1)
+        self._shape_for(self.unfinished)
+
+    def _uploaded(self, size: int) -> Any:
+        written = [_written_words(job.states) for job in self._jobs]
+        parts = []
+        for job, offset, words in zip(self._jobs, self._offsets, written, strict=True):
+            parts.append((offset - job.plan.size, job.plan))
+            width = job.states.shape[1]
+            if words == width:
+                parts.append((offset, job.states.ravel()))
+            else:
+                parts += [(offset + row * width, state[:words]) for row, state in enumerate(job.states)]
+        sent = sum(len(part) for _, part in parts)
+        if size - sent > max(sent, _LONG_BLANK * len(parts)):
+            return self._device.assemble(size, parts)
+        whole = np.zeros(size, dtype=np.int64)
+        for offset, part in parts:
+            whole[offset : offset + len(part)] = part
+        return self._device.upload(whole)
 
     @property
     def unfinished(self) -> int:
-        return sum(map(len, self._tables))
+        return len(self._table)
 
     @property
     def is_mostly_unfinished(self) -> bool:
         return 2 * self.unfinished > self._at_first
 
-    def _staged_words(self, job: Job) -> int:
-        """Those of its lattice, if they fit in shared memory."""
-        kernel = job.engine.on_cuda
+    def _room_words(self, engine: Kernels) -> int:
+        """For a lattice in shared memory."""
         allowed = self._overrides.shared_bytes
         allowed = self._device.shared_bytes if allowed is None else allowed
         beyond_the_bound = max(
-            self._device.static_shared_bytes(job.engine.name) - kernel.static_shared_bytes, 0
+            self._device.static_shared_bytes(engine.name) - engine.on_cuda.static_shared_bytes, 0
         )
-        words = kernel.lattice_words(job.plan)
-        return words if words <= geometry.room_words(kernel, allowed - beyond_the_bound) else 0
+        return geometry.room_words(engine.on_cuda, allowed - beyond_the_bound)
+
+    def _staged_words(self, job: Job) -> int:
+        """Those for its lattice, if that fits in shared memory."""
+        room = self._rooms[job.engine]
+        words = job.engine.on_cuda.lattice_words(job.plan)
+        return geometry.staged_class(words, room) if words <= room else 0
 
     def _shape(self, job: Job, blocks: int) -> _Shape:
         kernel = job.engine.on_cuda
@@ -89,24 +118,32 @@ class Resident:
         threads = self._overrides.block_size or geometry.block_size(kernel, useful, blocks, 8 * staged, *room)
         return _Shape(job.engine.name, threads, 8 * (staged + kernel.buffer_words(threads)))
 
+    def _shape_for(self, blocks: int) -> None:
+        """Fewer blocks may each have more threads."""
+        shapes: dict[_Shape, int] = {}
+        self._shape_of_job = np.array(
+            [shapes.setdefault(self._shape(job, blocks), len(shapes)) for job in self._jobs]
+        )
+        self._shapes = list(shapes)
+        self._shaped_for = blocks
+
+    def _job_of(self, table: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self._offsets, table[:, _STATE], side="right") - 1
+
     def _launch_each_shape(self) -> None:
-        by_shape: dict[_Shape, list[int]] = {}
-        blocks = self.unfinished
-        for index, job in enumerate(self._jobs):
-            if len(self._tables[index]):
-                by_shape.setdefault(self._shape(job, blocks), []).append(index)
+        kinds = self._shape_of_job[self._job_of(self._table)]
         # No copy comes between the launches, so that the device can run them side by side.
-        tables = [np.concatenate([self._tables[index] for index in chosen]) for chosen in by_shape.values()]
-        uploaded = [self._device.upload(table) for table in tables]
+        tables = {
+            self._shapes[kind]: self._device.upload(self._table[kinds == kind]) for kind in np.unique(kinds)
+        }
         budget = np.int64(self._overrides.budget or self._budget)
-        for shape, table in zip(by_shape, uploaded, strict=True):
-            self._device.launch(
-                shape.kernel, len(table), shape.threads, shape.shared_bytes, (self._memory, table, budget)
-            )
-        for chosen, table in zip(by_shape.values(), uploaded, strict=True):
-            ends = np.cumsum([len(self._tables[index]) for index in chosen])
-            for index, own in zip(chosen, np.split(self._device.download(table), ends[:-1]), strict=True):
-                self._tables[index] = own[own[:, _FINISHED] == 0]
+        for shape, table in tables.items():
+            arguments = (self._memory, table, budget)
+            self._device.launch(shape.kernel, len(table), shape.threads, shape.shared_bytes, arguments)
+        if 4 * self.unfinished < 3 * self._shaped_for:  # for the next round, while this one runs
+            self._shape_for(self.unfinished)
+        table = np.concatenate([self._device.download(table) for table in tables.values()])
+        self._table = table[table[:, _FINISHED] == 0]
 
     def advance(self, seconds: float) -> bool:
         """Return False if the device ran out of memory for a table. The states are still whole then."""
@@ -125,14 +162,15 @@ class Resident:
         return True
 
     def states(self) -> list[np.ndarray]:
-        host = self._device.download(self._memory)
+        host = self._device.download(self._memory[: self._kept_words])
         places = zip(self._jobs, self._offsets, strict=True)
         return [host[offset : offset + job.states.size].reshape(job.states.shape) for job, offset in places]
 
-    def one_state_of_each(self) -> list[np.ndarray]:
-        """An unfinished one if there is any, which tells how far the job has come."""
-        states = []
-        for job, offset, table in zip(self._jobs, self._offsets, self._tables, strict=True):
-            begin = int(table[0, _STATE]) if len(table) else offset
-            states.append(self._device.download(self._memory[begin : begin + job.states.shape[1]])[None])
-        return states
+    def one_state_of_each(self, lengths: Sequence[int]) -> list[np.ndarray]:
+        """The first words of an unfinished one if there is any, which tell how far the job has come."""
+        begins = np.array(self._offsets)
+        begins[self._job_of(self._table)] = self._table[:, _STATE]
+        return [
+            self._device.download(self._memory[begin : begin + words])[None]
+            for begin, words in zip(begins.tolist(), lengths, strict=True)
+        ]

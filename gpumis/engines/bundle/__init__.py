@@ -1,8 +1,8 @@
 """`bundle`: 512 copies of a chain, one to a bit, which share their attempts and toss their own coins."""
 
-import numpy as np
+from collections.abc import Sequence
 
-from gpumis.backends.base import CudaKernel
+from gpumis.backends.base import CudaKernel, Work
 from gpumis.backends.cpu.kernel import CpuKernel
 from gpumis.common import limits
 from gpumis.common.errors import message
@@ -68,10 +68,10 @@ def _gives_known_answer() -> bool:
 _KERNEL = CpuKernel(f"{__package__}.kernel.advance", _gives_known_answer)
 
 
-def on_cpu(plan: np.ndarray, states: np.ndarray, budget: int) -> None:
+def on_cpu(works: Sequence[Work], budget: int) -> None:
     # Room for the signs of the coins, and for the bond, fraction, toss and allowed hops of each attempt.
     room = 16 * layout.PLANE_WORDS + layout.BUFFER * (2 + layout.ROW_WORDS)
-    _KERNEL(plan, states, room, budget)
+    _KERNEL.in_turn(works, room, budget)
 
 
 ENGINE = Engine(

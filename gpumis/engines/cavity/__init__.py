@@ -3,10 +3,13 @@
 Long particles need only one sweep, and share everything else.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from gpumis.backends.base import CudaKernel
-from gpumis.backends.cpu.kernel import CpuKernel
+from gpumis.backends.base import CudaKernel, Work
+from gpumis.backends.cpu.kernel import CpuKernel, queue_of
+from gpumis.backends.cpu.target import has_avx512
 from gpumis.common import limits
 from gpumis.common.errors import message
 from gpumis.engines import layout as common
@@ -20,6 +23,7 @@ from gpumis.experiments.observables import Reading
 from gpumis.experiments.point import Point
 from gpumis.model.chain import Feature
 
+_LONGEST_IN_SIXTEEN = 4096  # beyond which their rows outgrow the second cache
 _NANOSECONDS, _PAIR_NANOSECONDS = 2.1, 4.0  # for a hop
 
 
@@ -60,9 +64,32 @@ def _gives_known_answer() -> bool:
 _KERNEL = CpuKernel(f"{__package__}.kernel.advance", _gives_known_answer)
 
 
-def on_cpu(plan: np.ndarray, states: np.ndarray, budget: int) -> None:
-    # Five words for each bond and lane, and some to spare before and after.
-    _KERNEL(plan, states, 5 * common.LANES * (int(plan[common.PLAN_SPAN]) + 128), budget)
+def _advance(works: list[Work], lanes: int, budget: int) -> int:
+    works.sort(key=lambda work: -work.plan[common.PLAN_SIZE])
+    queue = np.zeros(layout.QUEUE_WORDS, dtype=np.int64)
+    queue[layout.QUEUE_WIDTH] = lanes
+    queue[layout.QUEUE_LONGEST] = works[0].plan[common.PLAN_SIZE]
+    queue[layout.QUEUE_SHORTEST] = works[-1].plan[common.PLAN_SIZE]
+    queue[layout.QUEUE_ALL_UNIFORM] = all(work.plan[layout.PLAN_IS_UNIFORM] for work in works)
+    queue[layout.QUEUE_FOOTPRINT] = works[0].plan[layout.PLAN_FOOTPRINT]
+    room = 10 * lanes * (int(queue[layout.QUEUE_LONGEST]) + 128)  # for each bond and lane, with some to spare
+    return _KERNEL(queue, queue_of(works), room, budget)
+
+
+def lanes_for(works: Sequence[Work]) -> int:
+    """AVX-512 has room for sixteen float32, which pay if most are filled."""
+    waiting = sum(int((work.states[:, common.STATE_FINISHED] == 0).sum()) for work in works)
+    is_short = max(work.plan[common.PLAN_SIZE] for work in works) <= _LONGEST_IN_SIXTEEN
+    return 2 * LANES if has_avx512() and is_short and waiting > 3 * LANES // 2 else LANES
+
+
+def on_cpu(works: Sequence[Work], budget: int) -> None:
+    by_footprint: dict[int, list[Work]] = {}
+    for work in works:
+        by_footprint.setdefault(work.plan[layout.PLAN_FOOTPRINT], []).append(work)
+    for alike in by_footprint.values():
+        if budget > 0:
+            budget = _advance(alike, lanes_for(alike), budget)
 
 
 ENGINE = Engine(

@@ -16,6 +16,7 @@ MAGIC = 0x4338 << 48
 
 # A bond's *law* is eight float32: rates for each tick, and their inverses, which are mean waits.
 RATE_11, RATE_21, RATE_10, WAIT_11, WAIT_21, WAIT_10, WAIT_20 = range(7)
+LAW_ENTRIES = 7
 LAW_FLOATS = 8
 
 (
@@ -28,13 +29,19 @@ LAW_FLOATS = 8
     PLAN_COLUMN_OF,  # where in the plan each bond has its column in the records
     PLAN_LAWS,  # where in the plan the laws are
     PLAN_FOOTPRINT,  # of long particles, or 0
+    PLAN_IS_UNIFORM,  # 1 if all the bonds between the two ends have one law
+    PLAN_LOOK_CURSORS_AT,  # [bond]: the looks that its crossings have passed
     PLAN_TICKS,  # the observation times, and then one that no row passes
-) = range(common.PLAN_OWN, common.PLAN_OWN + 10)
+) = range(common.PLAN_OWN, common.PLAN_OWN + 12)
 
 # At each time, a column records the rows that its bond has crossed at PLAN_CROSSINGS_AT, its sum at
 # PLAN_DENSITY_AT and its dwell times at PLAN_PAIRS_AT: the ticks in which the bond's left site holds
 # 0 and 2, and in which its two sites hold 02, 20, 00 and 22.
 DWELL_TIMES = 6
+# At each look, a bond records the low byte of the rows that it has crossed.
 
 # The row follows the header.
 STATE_PEAK = common.STATE_OWN  # its latest bond, which is followed only for the histograms of the shock
+
+# What the host says of the replicas that it gives a CPU at once, in place of a plan.
+QUEUE_WIDTH, QUEUE_LONGEST, QUEUE_SHORTEST, QUEUE_ALL_UNIFORM, QUEUE_FOOTPRINT, QUEUE_WORDS = range(6)

@@ -6,7 +6,7 @@ import numpy as np
 
 from gpumis.engines import layout as common
 from gpumis.engines.cavity import layout
-from gpumis.engines.page import Page
+from gpumis.engines.rows import RowPage
 from gpumis.experiments.observables import Reading
 from gpumis.experiments.point import Point
 from gpumis.model.chain import Chain
@@ -41,16 +41,18 @@ def _needs_dwell_times(point: Point) -> bool:
     return Reading.PAIRS in point.needs and not point.chain.has_long_particles
 
 
-class CavityPage(Page):
+class CavityPage(RowPage):
     def __init__(self, point: Point, begin: int, end: int) -> None:
         L = point.chain.L
         observed = _observed_bonds(point)
-        self._head_words = common.HEADER_WORDS + 8 * math.ceil(L / 8)
-        super().__init__(point, begin, end, layout.PLAN_TICKS, self._head_words)
-        self._ticks_per_time = point.chain.fastest_rate * 2.0**layout.TICK_BITS
-        self._ticks = layout.ORIGIN + (self.times * self._ticks_per_time).astype(np.int64)
+        head_words = common.HEADER_WORDS + 8 * math.ceil(L / 8)
+        super().__init__(point, begin, end, layout.PLAN_TICKS, head_words)
+        self._set_ticks(layout.ORIGIN, point.chain.fastest_rate * 2.0**layout.TICK_BITS)
+        if Reading.HISTOGRAMS in point.needs:  # which follow the peak of each row
+            self.plan[common.PLAN_CUTOFF] = 0
         self.plan = np.concatenate([self.plan, self._ticks, [layout.NEVER]])
-        self.plan[[common.PLAN_HORIZON, layout.PLAN_COLUMNS]] = self._ticks[-1], len(observed)
+        self.plan[layout.PLAN_COLUMNS] = len(observed)
+        self.plan[layout.PLAN_IS_UNIFORM] = point.chain.is_uniform
         # A row is one long particle. Otherwise it is a 2 and a 0, on a background of 1s.
         self._background = 0 if point.chain.has_long_particles else 1
         if point.chain.has_long_particles:
@@ -64,7 +66,10 @@ class CavityPage(Page):
         if _needs_dwell_times(point):
             self._reserve(layout.PLAN_DWELL_AT, L * layout.DWELL_TIMES)
         if end < point.schedule.records:
-            self._reserve(layout.PLAN_BOOKMARK_AT, self._head_words)
+            self._reserve(layout.PLAN_BOOKMARK_AT, self.head_words)
+        if point.has_snapshots_in_blocks:
+            self._reserve(layout.PLAN_LOOK_CURSORS_AT, L)
+        self._reserve_looks()
 
     @classmethod
     def record_words(cls, point: Point) -> dict[int, int]:
@@ -91,11 +96,11 @@ class CavityPage(Page):
         begins -= begins.min(axis=1, keepdims=True)
         self._region(states, layout.PLAN_CURSORS_AT)[:] = np.where(self._columns < 0, len(self.times), 0)
         if head is None:
-            delays = (self._delays(states) * self._ticks_per_time).astype(np.int64)
-            states[:, common.HEADER_WORDS : self._head_words] = layout.ORIGIN + delays
+            states[:, common.HEADER_WORDS : self.head_words] = layout.ORIGIN
             states[:, layout.STATE_PEAK] = begins.argmin(axis=1)
         else:
-            states[:, : self._head_words] = head
+            states[:, : self.head_words] = head
+        self._prepare_looks(states)
 
     def _head(self, finished: np.ndarray) -> np.ndarray:
         return self._region(finished, layout.PLAN_BOOKMARK_AT)
@@ -108,7 +113,8 @@ class CavityPage(Page):
         return self._records(states, common.PLAN_CROSSINGS_AT)
 
     def read_snapshots(self, states: np.ndarray) -> np.ndarray:
-        return (self._background - np.diff(self._rows(states))).astype(np.int8)
+        rows = self._seen(states)[..., : self.L] if self.plan[common.PLAN_LOOKS] else self._rows(states)
+        return (self._background - np.diff(rows)).astype(np.int8, copy=False)
 
     def read_shock(self, states: np.ndarray) -> np.ndarray:
         """Between S2 and S0 lie the bonds that have crossed fewest rows."""

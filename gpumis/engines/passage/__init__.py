@@ -1,9 +1,9 @@
 """`passage`: totally asymmetric chains, as a recursion for the times at which bonds are crossed."""
 
-import numpy as np
+from collections.abc import Sequence
 
-from gpumis.backends.base import CudaKernel
-from gpumis.backends.cpu.kernel import CpuKernel
+from gpumis.backends.base import CudaKernel, Work
+from gpumis.backends.cpu.kernel import CpuKernel, queue_of
 from gpumis.common import limits
 from gpumis.common.errors import message
 from gpumis.engines import layout as common
@@ -76,19 +76,31 @@ _UNEVEN = (
 )
 
 
-def _can_fill_lanes(states: np.ndarray) -> bool:
-    return int((states[:, common.STATE_FINISHED] == 0).sum()) >= layout.FEWEST_LANES
-
-
-def on_cpu(plan: np.ndarray, states: np.ndarray, budget: int) -> None:
+def _advance(works: list[Work], budget: int) -> int:
+    """For plans that can share lanes."""
+    plan = works[0].plan
     scan, lanes = _UNEVEN if plan[layout.PLAN_TABLE] else _UNIFORM
     span = int(plan[common.PLAN_SPAN])
     scan_words = 2 * span + 264  # a second row, and the variates of a row and of the longest walk
-    lane_words = LANES * (4 * span + 256)  # two rows, their sums and those variates, in every lane
-    if span <= _WIDEST_LANES and _can_fill_lanes(states):
-        budget = lanes(plan, states, lane_words, budget)
-    if budget > 0:
-        scan(plan, states, scan_words, budget)
+    lane_words = LANES * (6 * span + 384)  # two rows, their sums and laws, and those variates, in every lane
+    if span <= _WIDEST_LANES and not plan[common.PLAN_CUTOFF]:
+        queue = queue_of(works)
+        if len(queue) >= layout.FEWEST_LANES:
+            budget = lanes(plan, queue, lane_words, budget)
+    return scan.in_turn(
+        [work for work in works if not work.states[:, common.STATE_FINISHED].all()], scan_words, budget
+    )
+
+
+def on_cpu(works: Sequence[Work], budget: int) -> None:
+    by_shape: dict[tuple[int, bool, bool], list[Work]] = {}
+    for work in works:
+        plan = work.plan
+        shape = plan[common.PLAN_SIZE], bool(plan[layout.PLAN_TABLE]), bool(plan[common.PLAN_CUTOFF])
+        by_shape.setdefault(shape, []).append(work)
+    for alike in by_shape.values():
+        if budget > 0:
+            budget = _advance(alike, budget)
 
 
 ENGINE = Engine(

@@ -29,33 +29,33 @@ def _sweeper(step: int, masked: bool) -> Any:
         end: Any,
         pivots: Any,
         starts: Any,
-        law: Any,
-        table: Any,
-        span: Any,
+        laws: Any,
+        uneven: Any,
     ) -> None:
         """Cross the bonds from `begin` to short of `end`. If `masked`, each lane stops short of its pivot.
 
         Unless `starts` is None, it has the bond at which each lane's walker starts. Those behind keep time 0.
+        The `laws` are [bond, scale or shift, lane] in 32 bits. If `uneven` is None, the first serves for all.
         """
 
         def place(bond: Any, offset: int = 0) -> Any:
             return builder.mul(builder.add(bond, I64(offset)), I64(LANES))
 
-        def own_law(bond: Any) -> Any:
-            plane = builder.add(builder.and_(bond, I64(3)), I64(4 * (step < 0)))
-            at = builder.add(builder.mul(plane, builder.lshr(span, I64(2))), builder.lshr(bond, I64(2)))
-            return table.load(at)
+        def law_of(bond: Any) -> tuple[Lanes, Lanes]:
+            at = builder.mul(bond, I64(2 * LANES))
+            shifts = Lanes.load(builder, laws, builder.add(at, I64(LANES)), I32)
+            return Lanes.load(builder, laws, at, F32), shifts.pick(_WIDEN).view(I64)
 
+        uniform = law_of(I64(0))
         carry = Variable(builder, Lanes.load(builder, T, place(begin, -step), I64).value)
         limits = Lanes.load(builder, pivots, I64(0), I64)
         with loop(builder, begin, end, step) as bond:
-            chosen = law if table is None else own_law(bond)
-            scale = Lanes.splat(builder, builder.trunc(chosen, I32)).view(F32)
+            scale, shift = uniform if uneven is None else law_of(bond)
             ticks = (
                 Lanes.load(builder, logs, place(bond), F32).fma(scale, 1.0).truncated().pick(_WIDEN).view(I64)
             )
             free = Lanes.load(builder, P, place(bond, step), I64)
-            time = Lanes(builder, carry.get()).later(free) + (ticks << (Lanes.splat(builder, chosen) >> 32))
+            time = Lanes(builder, carry.get()).later(free) + (ticks << shift)
             if starts is not None:
                 here = Lanes.splat(builder, bond)
                 start = Lanes.load(builder, starts, I64(0), I64)

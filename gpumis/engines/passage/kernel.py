@@ -3,7 +3,7 @@
 from gpumis.backends.cpu.emitting import Pointer, compiled, floats_at, words_at
 from gpumis.backends.cpu.lanes import add_row
 from gpumis.engines import layout as common
-from gpumis.engines.passage import layout
+from gpumis.engines.passage import layout, tail
 from gpumis.engines.passage.observers import FIXED_WORK, observe
 from gpumis.engines.passage.row import crosses, draw_more, finish_row, first_extra, next_walkers, pivot_of
 from gpumis.engines.passage.slots import log_at, slot
@@ -63,8 +63,8 @@ def _advance(
         state = words_at(states, replica * width)
         kept = words_at(state, common.HEADER_WORDS)
         T, P, rows = kept, spare, 0
-        while budget > 0 and not state[common.STATE_FINISHED]:
-            work, sums_at = observe(plan, state, T, span >> 2)
+        while budget > 0 and not state[common.STATE_FINISHED] and not tail.has_begun(plan, state):
+            work, sums_at = observe(plan, state, T, span >> 2, False)
             if sums_at:
                 add_row(words_at(state, sums_at), T, span)
             if not state[common.STATE_FINISHED]:
@@ -76,6 +76,8 @@ def _advance(
             budget -= work
         if rows & 1:
             _copy(kept, spare, span)
+        if budget > 0 and not state[common.STATE_FINISHED]:
+            budget = tail.advance_tail(plan, table, state, floats_at(spare, span), budget)
     return budget
 
 

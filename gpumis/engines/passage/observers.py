@@ -13,7 +13,7 @@ FIXED_WORK = 100  # what a row or a search costs, in hops
 
 
 @compiled
-def _uncrossed(plan: Pointer, T: Pointer, plane: Plane, peak: int, time: int) -> tuple[int, int]:
+def uncrossed(plan: Pointer, T: Pointer, plane: Plane, peak: int, time: int) -> tuple[int, int]:
     """The interval [a, b] at a time before the peak's."""
     a, b = peak, peak
     stride = 1
@@ -92,32 +92,62 @@ def _average(
         else:
             for index in range(span):
                 sums[index] += min(max(T[index], begin), end)
-        a, b = _uncrossed(plan, T, plane, peak, begin)
+        a, b = uncrossed(plan, T, plane, peak, begin)
         hops = b + 1 - a
         if until > end:
-            a, b = _uncrossed(plan, T, plane, peak, end)
+            a, b = uncrossed(plan, T, plane, peak, end)
             hops -= b + 1 - a
     state[plan[common.PLAN_HOPS_AT] + block] += hops
     return inside
 
 
 @compiled
-def _mark_walkers(plan: Pointer, state: Pointer, T: Pointer, plane: Plane, closed: int, reached: int) -> None:
-    """Put this pair into the snapshots that it lives through."""
-    L, peak = plan[common.PLAN_SIZE], state[layout.STATE_PEAK]
-    dense = 32 * (reached - closed) > L  # then one walk down the row is cheaper than a search for each
-    a, b = peak, peak
-    for sample in range(reached - 1, closed - 1, -1):
-        time = plan[layout.PLAN_TICKS + sample]
+def _mark_walkers(
+    plan: Pointer,
+    T: Pointer,
+    plane: Plane,
+    peak: int,
+    ticks: Pointer,
+    lattices: Pointer,
+    count: int,
+    code: int,
+) -> None:
+    """Put this pair into the snapshots that it lives through. They hold each occupation ^ `code`."""
+    L = plan[common.PLAN_SIZE]
+    dense = 32 * count > L  # then one walk down the row is cheaper than a search for each
+    a = b = peak
+    for sample in range(count - 1, -1, -1):
+        time = ticks[sample]
         if dense:
             while time_at(T, a - 1, L, plane) > time:
                 a -= 1
             while time_at(T, b + 1, L, plane) > time:
                 b += 1
         else:
-            a, b = _uncrossed(plan, T, plane, peak, time)
-        tau = bytes_at(state, plan[common.PLAN_TAU_AT] + sample * (L // 8 + 1))
-        tau[a], tau[b + 1] = 2, 0
+            a, b = uncrossed(plan, T, plane, peak, time)
+        tau = bytes_at(lattices, sample * (L // 8 + 1))
+        tau[a] = 2 ^ code
+        tau[b + 1] = code
+
+
+@compiled
+def _look(plan: Pointer, state: Pointer, T: Pointer, plane: Plane, earliest: int, until: int) -> int:
+    """Return the work done."""
+    looks = words_at(state, plan[common.PLAN_LOOKS_AT])
+    begun = state[common.STATE_LOOKS_BEGUN]
+    done = state[common.STATE_LOOKS_DONE]
+    while looks[begun] < until:
+        begun += 1
+    while looks[done] < earliest:
+        done += 1
+    state[common.STATE_LOOKS_BEGUN] = begun
+    state[common.STATE_LOOKS_DONE] = done
+    if done < begun:
+        lattices = words_at(state, plan[common.PLAN_SEEN_AT] + done * (plan[common.PLAN_SIZE] // 8 + 1))
+        _mark_walkers(
+            plan, T, plane, state[layout.STATE_PEAK], words_at(looks, done), lattices, begun - done, 1
+        )
+    return (begun - done) * FIXED_WORK
 
 
 @compiled
@@ -147,14 +177,16 @@ def _leave_bookmark(plan: Pointer, state: Pointer, T: Pointer, plane: Plane) -> 
     span = plan[common.PLAN_SPAN]
     for word in range(common.HEADER_WORDS):
         bookmark[word] = state[word]
+    bookmark[common.STATE_LOOKS_BEGUN] = bookmark[common.STATE_LOOKS_DONE] = 0
     copy_row(words_at(bookmark, common.HEADER_WORDS), span >> 2, T, plane, span)
 
 
 @compiled
-def observe(plan: Pointer, state: Pointer, T: Pointer, plane: Plane) -> tuple[int, int]:
+def observe(plan: Pointer, state: Pointer, T: Pointer, plane: Plane, is_tail: bool) -> tuple[int, int]:
     """Show the row to every observer, and decide whether it is the last.
 
-    Return the work done, and where in the state the caller must add the whole row, or 0.
+    Return the work done, and where in the state the caller must add the whole row, or 0. The rows of tail.py
+    are not averaged here.
     """
     L, span = plan[common.PLAN_SIZE], plan[common.PLAN_SPAN]
     peak = state[layout.STATE_PEAK]
@@ -182,18 +214,22 @@ def observe(plan: Pointer, state: Pointer, T: Pointer, plane: Plane) -> tuple[in
     first_block, sums_at = max(reached - 1, 0), 0
     while reached < times and ticks[reached] < until:
         if plan[common.PLAN_SHOCK_AT]:
-            a, b = _uncrossed(plan, T, plane, peak, ticks[reached])
+            a, b = uncrossed(plan, T, plane, peak, ticks[reached])
             state[plan[common.PLAN_SHOCK_AT] + reached] = a + b + 1
             work += FIXED_WORK
         reached += 1
     while closed < times and ticks[closed] < earliest:
         closed += 1
-    state[common.STATE_REACHED], state[layout.STATE_CLOSED] = reached, closed
+    state[common.STATE_REACHED] = reached
+    state[layout.STATE_CLOSED] = closed
 
     if plan[common.PLAN_TAU_AT] and closed < reached:
-        _mark_walkers(plan, state, T, plane, closed, reached)
+        lattices = words_at(state, plan[common.PLAN_TAU_AT] + closed * (L // 8 + 1))
+        _mark_walkers(plan, T, plane, peak, words_at(ticks, closed), lattices, reached - closed, 0)
         work += (reached - closed) * FIXED_WORK
-    if plan[common.PLAN_DENSITY_AT]:
+    if plan[common.PLAN_LOOKS]:
+        work += _look(plan, state, T, plane, earliest, until)
+    if plan[common.PLAN_DENSITY_AT] and not is_tail:
         for block in range(max(closed - 1, 0), min(reached, times - 1)):
             if _average(plan, state, T, plane, block, earliest, until):
                 sums_at = plan[common.PLAN_DENSITY_AT] + block * span

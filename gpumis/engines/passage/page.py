@@ -3,8 +3,10 @@
 import numpy as np
 
 from gpumis.engines import layout as common
-from gpumis.engines.page import Page, span_of
+from gpumis.engines.page import span_of
 from gpumis.engines.passage import layout
+from gpumis.engines.rows import RowPage
+from gpumis.experiments.observables import Reading
 from gpumis.experiments.point import Point
 from gpumis.model.chain import Chain
 
@@ -39,18 +41,20 @@ def _by_bond(rates: np.ndarray, L: int) -> np.ndarray:
     return np.stack([twos, holes])
 
 
-class PassagePage(Page):
+class PassagePage(RowPage):
     def __init__(self, point: Point, begin: int, end: int) -> None:
-        self._head_words = common.HEADER_WORDS + span_of(point.chain.L)
+        head_words = common.HEADER_WORDS + span_of(point.chain.L)
         chain = point.chain
         watched = point.watched
-        plan_words = layout.PLAN_TICKS + (end - begin) * point.schedule.samples_each + 1
-        super().__init__(point, begin, end, plan_words, self._head_words)
+        plan_words = layout.PLAN_TICKS + end - begin + 1
+        super().__init__(point, begin, end, plan_words, head_words)
         rates = np.array(walker_rates(chain))
         factors = chain.factors
         uneven = None if factors is None else _by_bond(rates, self.L) * factors
         fastest = rates.max() if uneven is None else max(uneven.max(), chain.slowest_rate)
-        self._ticks_per_time = fastest * 2.0**layout.TICK_BITS
+        self._set_ticks(layout.ORIGIN, fastest * 2.0**layout.TICK_BITS)
+        if not point.needs & {Reading.DENSITY, Reading.SNAPSHOTS}:  # no others follow a row beyond the end
+            self.plan[common.PLAN_CUTOFF] = 0
         self.plan[layout.PLAN_LAWS : layout.PLAN_TICKS] = _laws(rates, rates.max())
         if watched:
             self.plan[layout.PLAN_WATCHED_COUNT] = len(watched)
@@ -60,11 +64,10 @@ class PassagePage(Page):
             table = np.zeros((2, self.span), dtype=np.int64)
             table[:, self._slots] = _laws(uneven, fastest)
             self._append_to_plan(layout.PLAN_TABLE, table)
-        self._ticks = layout.ORIGIN + (self.times * self._ticks_per_time).astype(np.int64)
         self.plan[layout.PLAN_TICKS :][: len(self.times)] = self._ticks
-        self.plan[common.PLAN_HORIZON] = self._ticks[-1]
         if end < point.schedule.records:
-            self._reserve(layout.PLAN_BOOKMARK_AT, self._head_words)
+            self._reserve(layout.PLAN_BOOKMARK_AT, self.head_words)
+        self._reserve_looks()
 
     @property
     def _slots(self) -> np.ndarray:
@@ -73,13 +76,13 @@ class PassagePage(Page):
 
     def _prepare(self, states: np.ndarray, head: np.ndarray | None) -> None:
         if head is None:
-            time_0 = layout.ORIGIN + (self._delays(states) * self._ticks_per_time).astype(np.int64)
             # The row before the first: a pair that crossed everything at time 0.
-            states[:, common.HEADER_WORDS : self._head_words] = states[:, [layout.STATE_SINCE]] = time_0
+            states[:, common.HEADER_WORDS : self.head_words] = states[:, [layout.STATE_SINCE]] = layout.ORIGIN
             states[:, [layout.STATE_FIRST, layout.STATE_LAST, layout.STATE_PEAK]] = self.L, -1, self.L // 2
         else:
-            states[:, : self._head_words] = head
+            states[:, : self.head_words] = head
             states[:, layout.STATE_CLOSED] = 0
+        self._prepare_looks(states)
         if self.plan[common.PLAN_TAU_AT]:
             self._region(states, common.PLAN_TAU_AT).view(np.uint8)[:] = 1
 
@@ -90,6 +93,11 @@ class PassagePage(Page):
         return self._censored(
             states, lambda hit: (hit[:, common.STATE_HIT] - layout.ORIGIN) / self._ticks_per_time
         )
+
+    def read_snapshots(self, states: np.ndarray) -> np.ndarray:
+        if not self.plan[common.PLAN_LOOKS]:
+            return super().read_snapshots(states)
+        return self._seen(states)[..., self._sites] ^ 1
 
     def read_density(self, states: np.ndarray) -> np.ndarray:
         sums = self._records(states, common.PLAN_DENSITY_AT)[..., self._slots]

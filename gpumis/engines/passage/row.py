@@ -1,6 +1,6 @@
 """What a row does one bond at a time: its entries, its pivot and its walk. The twin of row.cuh.
 
-`table` has each bond's own laws, or is None on a uniform chain.
+`uneven` is None on a uniform chain, which numba then compiles by itself.
 """
 
 from gpumis.backends.cpu.emitting import Pointer, bytes_at, compiled, floats_at, fused_to_integer, words_at
@@ -13,13 +13,13 @@ from gpumis.engines.variates import draw_abreast
 
 
 @compiled
-def _after_wait(plan: Pointer, table: Pointer, step: int, bond: int, ready: int, log: float) -> int:
+def _after_wait(plan: Pointer, uneven: Pointer, step: int, bond: int, ready: int, log: float) -> int:
     L, span = plan[common.PLAN_SIZE], plan[common.PLAN_SPAN]
-    if table is None:
+    if uneven is None:
         move = (layout.TWO_HOPS if step > 0 else layout.HOLE_HOPS) + step * ((bond == L - 1) - (bond == 0))
         law = words_at(plan, layout.PLAN_LAWS + move)
     else:
-        law = words_at(table, (step < 0) * span + slot(bond, span >> 2))
+        law = words_at(plan, plan[layout.PLAN_TABLE] + (step < 0) * span + slot(bond, span >> 2))
     ticks, shift = fused_to_integer(log, floats_at(law, 0)[0]), law[0] >> 32
     if ticks >> (layout.NEVER_BITS - shift):
         return layout.NEVER
@@ -28,11 +28,11 @@ def _after_wait(plan: Pointer, table: Pointer, step: int, bond: int, ready: int,
 
 @compiled
 def crosses(
-    plan: Pointer, table: Pointer, P: Pointer, plane: Plane, step: int, bond: int, arrives: int, log: float
+    plan: Pointer, uneven: Pointer, P: Pointer, plane: Plane, step: int, bond: int, arrives: int, log: float
 ) -> int:
     """The 2 crosses with step +1, and the 0 with step -1."""
     ready = max(arrives, time_at(P, bond + step, plan[common.PLAN_SIZE], plane))
-    return _after_wait(plan, table, step, bond, ready, log)
+    return _after_wait(plan, uneven, step, bond, ready, log)
 
 
 @compiled
@@ -78,7 +78,7 @@ def draw_more(plan: Pointer, counters: Pointer, logs: Pointer, plane: Plane, dra
 @compiled
 def finish_row(
     plan: Pointer,
-    table: Pointer,
+    uneven: Pointer,
     state: Pointer,
     rows: tuple[Pointer, Pointer],
     plane: Plane,
@@ -96,9 +96,9 @@ def finish_row(
     own = floats_at(logs, lane)
     two = T[slot(pivot - 1, plane)] if pivot > first else P[0]
     hole = T[slot(pivot + 1, plane)] if pivot < last else P[slot(plan[common.PLAN_SIZE] - 1, plane)]
-    two = crosses(plan, table, P, plane, 1, pivot, two, log_at(own, extras + layout.EXTRA_TWO_PIVOT, plane))
+    two = crosses(plan, uneven, P, plane, 1, pivot, two, log_at(own, extras + layout.EXTRA_TWO_PIVOT, plane))
     hole = crosses(
-        plan, table, P, plane, -1, pivot, hole, log_at(own, extras + layout.EXTRA_HOLE_PIVOT, plane)
+        plan, uneven, P, plane, -1, pivot, hole, log_at(own, extras + layout.EXTRA_HOLE_PIVOT, plane)
     )
 
     # Whichever crosses the pivot first walks on, until it meets a bond that the other crossed sooner.
@@ -110,7 +110,7 @@ def finish_row(
         if word >= drawn:
             drawn = draw_more(plan, counters, logs, plane, drawn)
         rival = T[slot(bond + step, plane)]
-        onward = _after_wait(plan, table, step, bond + step, time, log_at(own, word, plane))
+        onward = _after_wait(plan, uneven, step, bond + step, time, log_at(own, word, plane))
         if onward >= rival:
             bond += step * (rival > time)
             break

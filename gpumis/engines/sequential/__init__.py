@@ -1,10 +1,11 @@
 """`sequential`: every model, by attempts at random bonds in Poisson time."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from gpumis.backends.base import CudaKernel
+from gpumis.backends.base import CudaKernel, Work
 from gpumis.backends.cpu.kernel import CpuKernel
 from gpumis.engines import layout as common
 from gpumis.engines.base import Engine
@@ -44,14 +45,14 @@ def _gives_known_answer() -> bool:
         trial_points("sequential", Chain.of(each, 9, alpha=0.9, beta=0.5), 2, 30.0)[0] for each in models
     ]
     hashes = [_hash(points) for points in (of_hops, [averaged, counted], large)]
-    return hashes == ["0ed4da38bfd04081", "ce25dc565d08b7d8", "c529bae243e49251"]
+    return hashes == ["0ed4da38bfd04081", "ce25dc565d08b7d8", "63d4528902b475c5"]
 
 
 _KERNEL = CpuKernel(f"{__package__}.kernel.advance", _gives_known_answer)
 
 
-def on_cpu(plan: np.ndarray, states: np.ndarray, budget: int) -> None:
-    _KERNEL(plan, states, layout.BUFFER + layout.MAX_CLASSES + layout.TABLE_WORDS, budget)
+def on_cpu(works: Sequence[Work], budget: int) -> None:
+    _KERNEL.in_turn(works, layout.BUFFER + layout.MAX_CLASSES + layout.TABLE_WORDS, budget)
 
 
 def _staged_words(plan: np.ndarray) -> int:

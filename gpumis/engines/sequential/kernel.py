@@ -85,6 +85,26 @@ def _snapshot(plan: Pointer, state: Pointer, tau: Pointer, weight: int, near: in
 
 
 @compiled
+def _copy_lattice(plan: Pointer, copies: Pointer, index: int, tau: Pointer) -> None:
+    size = plan[common.PLAN_SIZE] * plan[layout.PLAN_SITE_BYTES]
+    copy = bytes_at(copies, index * (size // 8 + 1))
+    for byte in range(size):
+        copy[byte] = tau[byte]
+
+
+@compiled
+def _next_look(plan: Pointer, state: Pointer) -> int:
+    if not plan[common.PLAN_LOOKS]:
+        return common.NO_LOOK
+    return state[plan[common.PLAN_LOOKS_AT] + state[common.STATE_LOOKS_DONE]]
+
+
+@compiled
+def _has_times_left(plan: Pointer, state: Pointer) -> bool:
+    return plan[common.PLAN_DIRECTION] != 0 or state[common.STATE_REACHED] < plan[common.PLAN_TIMES]
+
+
+@compiled
 def _sample(plan: Pointer, state: Pointer, tau: Pointer, near: int) -> int:
     """Record the lattice at an observation time. Return a site near the shock."""
     L, sample = plan[common.PLAN_SIZE], state[common.STATE_REACHED]
@@ -92,10 +112,10 @@ def _sample(plan: Pointer, state: Pointer, tau: Pointer, near: int) -> int:
         near, S0 = _locate_shock(tau, L, near)
         state[plan[common.PLAN_SHOCK_AT] + sample] = near + S0
     if plan[common.PLAN_TAU_AT]:
-        size = L * plan[layout.PLAN_SITE_BYTES]
-        copy = bytes_at(state, plan[common.PLAN_TAU_AT] + sample * (size // 8 + 1))
-        for byte in range(size):
-            copy[byte] = tau[byte]
+        _copy_lattice(plan, words_at(state, plan[common.PLAN_TAU_AT]), sample, tau)
+    if sample > 0 or not plan[common.PLAN_SNAPSHOTS]:
+        state[layout.STATE_MOVED_IN_ALL] += state[layout.STATE_MOVED]
+    state[layout.STATE_MOVED] = 0
     if plan[common.PLAN_HOPS_AT] and sample > 0:
         state[plan[common.PLAN_HOPS_AT] + sample - 1] = state[common.STATE_HOPS]
     if plan[layout.PLAN_COUNTERS_AT]:
@@ -110,7 +130,6 @@ def _sample(plan: Pointer, state: Pointer, tau: Pointer, near: int) -> int:
         state[common.STATE_HOPS] = 0
     state[common.STATE_SNAPSHOT] = 0
     state[common.STATE_REACHED] = sample + 1
-    state[common.STATE_FINISHED] = sample + 1 == plan[common.PLAN_TIMES]
     return near
 
 
@@ -201,16 +220,19 @@ def _advance_replica(plan: Pointer, state: Pointer, scratch: Pointer, classes: i
     table = words_at(scratch, BUFFER + MAX_CLASSES)
     # Skipping the attempts of a jammed lattice changes nothing, so it need not be noticed at once.
     jammed = _jammed(plan, state)
-    made, buffered, near = state[common.STATE_STEP], -BUFFER, L // 2
-    looked = made
+    made = state[common.STATE_STEP]
+    buffered = -BUFFER
+    near = L // 2
+    checked = made
     while budget > 0 and not state[common.STATE_FINISHED]:
-        stop = next_stop(plan, state)
+        look = _next_look(plan, state)
+        stop = min(next_stop(plan, state), look) if _has_times_left(plan, state) else look
         if jammed:
             made = stop
         while made < stop and budget > 0:
             if made >= buffered + BUFFER:
-                if made >= looked + layout.JAM_SWEEPS * L:
-                    looked = made
+                if made >= checked + layout.JAM_SWEEPS * L:
+                    checked = made
                     jammed = _jammed(plan, state)
                     if jammed:
                         made = stop
@@ -246,11 +268,20 @@ def _advance_replica(plan: Pointer, state: Pointer, scratch: Pointer, classes: i
             break
         if plan[common.PLAN_DIRECTION]:
             state[common.STATE_FINISHED] = 1
+            break
+        if stop == look:
+            _copy_lattice(
+                plan, words_at(state, plan[common.PLAN_SEEN_AT]), state[common.STATE_LOOKS_DONE], tau
+            )
+            state[common.STATE_LOOKS_DONE] += 1
         elif in_block(plan, state):
             weight = plan[common.PLAN_SNAPSHOTS] - state[common.STATE_SNAPSHOT] if jammed else 1
             near = _snapshot(plan, state, tau, weight, near)
         else:
             near = _sample(plan, state, tau, near)
+        state[common.STATE_FINISHED] = (
+            not _has_times_left(plan, state) and _next_look(plan, state) == common.NO_LOOK
+        )
         budget -= L
     state[common.STATE_STEP] = made
     return budget

@@ -24,8 +24,11 @@ PURPOSE_ATTEMPT = 3  # position: attempt // 4, or attempt // 2 with two words an
     PLAN_END,
 ) = range(common.PLAN_OWN, common.PLAN_OWN + 16)
 
-STATE_MOVED = common.STATE_OWN  # large sites: the attempts that have moved a particle
-STATE_OVERFLOWED = common.STATE_OWN + 1
+STATE_MOVED = (
+    common.STATE_OWN
+)  # large sites: the attempts that have moved a particle since the last observation
+STATE_MOVED_IN_ALL = common.STATE_OWN + 1
+STATE_OVERFLOWED = common.STATE_OWN + 2
 
 # The table has a row for each pair of states, the reservoir included. An attempt takes the first entry whose
 # threshold, in the low 32 bits, is above its fraction. These are the bits of an entry's other fields.

@@ -7,12 +7,12 @@ import numpy as np
 from gpumis.common.errors import RunError
 from gpumis.engines import layout as common
 from gpumis.engines.clock import ClockedPage
-from gpumis.engines.page import Results, lattice_words
+from gpumis.engines.page import Page, Results, lattice_words
 from gpumis.engines.sequential import large_table, layout
 from gpumis.engines.sequential.table import attempt_rate, table_of
 from gpumis.experiments.observables import Reading, last_bin
 from gpumis.experiments.point import Point
-from gpumis.experiments.schedules import Until
+from gpumis.experiments.schedules import Blocks, Until
 from gpumis.model.chain import Chain
 from gpumis.random import samplers
 
@@ -61,10 +61,69 @@ class SequentialPage(ClockedPage):
             table, self.plan[common.PLAN_SITE_SHARE] = table_of(chain, self._threshold_unit)
             self.plan[layout.PLAN_DEPTH] = table.shape[1]
         self._append_to_plan(layout.PLAN_MOVES, table)
+        self._reserve_looks()
 
     def _lattice_words(self) -> int:
         """The counters follow the lattice, and go with it from page to page."""
         return super()._lattice_words() + self.L * _counts_each_bond(self.point)
+
+    def _look_counts(self, states: np.ndarray, so_far: np.ndarray | int) -> np.ndarray:
+        """The samples have a Poisson clock of their own, which had counted `so_far` by the sample before."""
+        times, leads = self._sample_times(states)
+        index = self.begin * self.point.samples_in_a_block + np.arange(len(times) - 1)
+        lengths = np.tile(np.diff(times), (len(states), 1))
+        if not self.begin:
+            lengths[:, :1] = times[1:2] - leads
+        means = np.maximum(lengths, 0) * self._attempts_per_time
+        counts = samplers.poisson(self.point.key, states[:, [common.STATE_REPLICA]], index, means)
+        return so_far + counts.cumsum(axis=1)
+
+    def _prepare_looks(self, states: np.ndarray, so_far: np.ndarray | int) -> None:
+        last_edge = self._region(states, common.PLAN_STOPS_AT)[:, -1:]
+        counts = self._look_counts(states, so_far)
+        looks = self._region(states, common.PLAN_LOOKS_AT)
+        looks[:, :-1] = np.sort(np.hstack([counts, last_edge]))
+        looks[:, -1] = common.NO_LOOK
+
+    def _order_of_looks(self, states: np.ndarray) -> np.ndarray:
+        """Where each sample lies among the looks, and then the last edge."""
+        looks = self._region(states, common.PLAN_LOOKS_AT)[:, :-1]
+        edge = (looks < self._region(states, common.PLAN_STOPS_AT)[:, -1:]).sum(axis=1, keepdims=True)
+        samples = np.arange(looks.shape[1] - 1)
+        return np.hstack([samples + (samples >= edge), edge])
+
+    def first_states(self, replicas: np.ndarray) -> np.ndarray:
+        states = super().first_states(replicas)
+        if self.plan[common.PLAN_LOOKS]:
+            self._prepare_looks(states, 0)
+        return states
+
+    def following_states(self, previous: Page, finished: np.ndarray) -> np.ndarray:
+        """With two clocks, a page goes on from where the slower one ended the page before."""
+        if not self.plan[common.PLAN_LOOKS]:
+            return super().following_states(previous, finished)
+        assert isinstance(previous, SequentialPage)
+        rows = np.arange(len(finished))
+        looks = previous._region(finished, common.PLAN_LOOKS_AT)
+        last_two = previous._order_of_looks(finished)[:, -2:]
+        last_sample = last_two[:, 0]
+        earlier = last_two.min(axis=1)
+        states = super().following_states(previous, finished)
+        self._prepare_looks(states, looks[rows, last_sample][:, None])
+        states[:, common.STATE_STEP] = looks[rows, earlier]
+        lattice = self._region(states, common.PLAN_LATTICE_AT).view(self.point.chain.site_type)
+        lattice[:, : self.L] = previous._seen(finished)[rows, earlier, : self.L]
+        return states
+
+    def _head(self, finished: np.ndarray) -> np.ndarray:
+        head = super()._head(finished).copy()
+        head[:, common.STATE_STEP] = self._region(finished, common.PLAN_STOPS_AT)[:, -1]
+        return head
+
+    def read_snapshots(self, states: np.ndarray) -> np.ndarray:
+        if not self.plan[common.PLAN_LOOKS]:
+            return super().read_snapshots(states)
+        return self._seen(states)[np.arange(len(states))[:, None], self._order_of_looks(states), self._sites]
 
     @classmethod
     def record_words(cls, point: Point) -> dict[int, int]:
@@ -84,8 +143,10 @@ class SequentialPage(ClockedPage):
         return super().results(states)
 
     def read_hops(self, states: np.ndarray) -> np.ndarray:
-        attempts = states[:, common.STATE_STEP]
-        return np.where(attempts > 0, states[:, layout.STATE_MOVED] / np.maximum(attempts, 1), 1)
+        """Over the attempts that are expected. A time average leaves out its burn-in."""
+        schedule = self.point.schedule
+        time = schedule.t_max - schedule.burn_in if isinstance(schedule, Blocks) else schedule.end_time
+        return states[:, layout.STATE_MOVED_IN_ALL] / max(self._attempts_per_time * time, 1)
 
     def read_occupations(self, states: np.ndarray) -> np.ndarray:
         seen = self.plan[common.PLAN_SNAPSHOTS] * self.point.chain.sites
