@@ -22,7 +22,7 @@ def lanes() -> dict[str, dict[str, float]]:
         "16 points at p11 = 0.3": (sweep | {"p11": 0.3, "engine": "passage"}, 1e6),
         "16 points of the extreme case": (sweep, 2e6),
         "100 genes with a footprint": (genes | {"footprint": 10}, 5e5),
-        "100 genes of point particles": (genes | {"k": 1}, 1e5),
+        "16 genes of point particles": ({"site_rates": random_genes(16), "alpha": 0.2, "k": 1}, 1e6),
     }
     speeds = {}
     for name, (options, t_max) in runs.items():
@@ -62,7 +62,7 @@ def short_runs() -> dict[str, dict[str, float]]:
         "the TASEP": {"k": 1, "alpha": 0.5, "beta": 0.5},
         "p11 = 0.3": {"p11": 0.3, "rho0": 0.5, "rhoL": 0.5},
     }
-    sizes = (3000, 30_000, 300_000)
+    sizes = (3000, 30_000)
     run = partial(
         gpumis.steady, initial="flat", t_max=100, engine="passage", seed=1, backend="cpu", threads=1
     )

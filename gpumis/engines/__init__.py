@@ -51,9 +51,10 @@ def why_not(engine: Engine, point: Point) -> str | None:
 
 def choose_engine(point: Point, requested: str) -> str:
     """`requested` is one of `CHOICES`. No choice depends on the replicas, the backend or the machine."""
+    for engine in ENGINES.values() if requested == "auto" else ():
+        if engine.suits_auto(point) and why_not(engine, point) is None:
+            return engine.name
     able = [engine for engine in ENGINES.values() if why_not(engine, point) is None]
-    if able and requested == "auto":
-        return next(engine.name for engine in able if engine.suits_auto(point))
     if able and requested == "fastest":
         return min(able, key=lambda engine: engine.cost(point, expected_time(point))).name
     if chosen := [engine for engine in able if engine.known_as == requested]:

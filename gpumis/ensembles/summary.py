@@ -38,11 +38,13 @@ def _precision_warnings(ds: xr.Dataset, report: Report) -> list[str]:
 def warnings_of(ds: xr.Dataset, reads_all: bool = False) -> list[str]:
     """Every sign that a whole run's result may not mean what it seems to.
 
-    Unless it `reads_all`, a lazy Dataset is read through only to see whether it has reached its precision.
+    Unless it `reads_all`, the Dataset comes straight from its run, and a lazy one is read through only to see
+    whether it has reached its precision.
     """
     report = report_for(ds)
     texts = [unfinished_warning(ds)]
-    if name := next((name for name in VARIABLES if name in ds and name != "hops_per_attempt"), None):
+    name = next((name for name in VARIABLES if name in ds and name != "hops_per_attempt"), None)
+    if name is not None and reads_all:
         texts += dependent_samples(samples_of(ds, name))
     texts += large_site_warnings(ds)
     texts += relaxation_warnings(ds, reads_all)

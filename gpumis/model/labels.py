@@ -2,9 +2,9 @@
 
 import hashlib
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 from gpumis.common.errors import InputError
@@ -26,6 +26,12 @@ _RULED_ENDS = ("left_rules", "right_rules")
 
 def dropped(name: str) -> InputError:
     return InputError("This needs the coordinate {}, which has been dropped. Select without drop=True.", name)
+
+
+def _needed(labels: Labels, name: str) -> Any:
+    if name not in labels:
+        raise dropped(name)
+    return labels[name]
 
 
 def _model_labels(model: Misanthrope) -> dict[str, Any]:
@@ -55,7 +61,10 @@ def rates_from(label: str) -> dict[tuple[int, int], float]:
     return {(int(m), int(n)): float(rate) for m, n, rate in entries}
 
 
-def _model_from(need: Callable[[str], Any], labels: Labels) -> Misanthrope:
+@lru_cache(maxsize=256)  # the points of a sweep mostly share their model, and all that is known of it
+def _model_from(items: tuple[tuple[str, Any], ...]) -> Misanthrope:
+    labels = dict(items)
+    need = partial(_needed, labels)
     k = need("k")
     if "zero_range" in labels:
         return Misanthrope(k=k, zero_range=labels["zero_range"])._with_q(need("q"))
@@ -101,18 +110,13 @@ def to_labels(chain: Chain) -> dict[str, Any]:
 @lru_cache(maxsize=4096)
 def _chain(items: tuple[tuple[str, Any], ...]) -> Chain | None:
     labels = dict(items)
-
-    def need(name: str) -> Any:
-        if name not in labels:
-            raise dropped(name)
-        return labels[name]
-
+    need = partial(_needed, labels)
     process: Misanthrope | Rules
     if "rules" in labels:
         rules = Rules.from_labels(labels)
         process = rules.at({name: need(name) for name in rules.names})
     else:
-        process = _model_from(need, labels)
+        process = _model_from(tuple(item for item in items if item[0] in (*HOP_RATES, "k", "rates")))
     L = int(need("L"))
     if "site_moves" in labels:
         need("attach")

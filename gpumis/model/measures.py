@@ -106,6 +106,8 @@ def _within_band(p: np.ndarray, density: np.ndarray) -> np.ndarray:
 
 def weights(p: np.ndarray, density: np.ndarray) -> np.ndarray:
     """The probabilities of each occupation, along a new last axis. The conditions are taken to hold."""
+    if len(p) == 2:
+        return _within_band(p, density)
     probabilities = (density[..., None] == np.arange(len(p))).astype(float)
     for low, high in bands(p):
         if (inside := (low < density) & (density < high)).any():

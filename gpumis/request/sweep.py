@@ -23,6 +23,7 @@ from gpumis.request.chains import Chains, check_count, parse_chains, parse_model
 from gpumis.request.initial import Configurations, Initial, check_listed_sites, loaded, parse_initial
 from gpumis.request.profiles import Listed, naming
 from gpumis.request.readings import check_reading
+from gpumis.theory.of_chain import prepare_theory
 
 
 @dataclass(frozen=True)
@@ -103,12 +104,14 @@ def _check_room(request: Request, sizes: Sequence[int], points: int) -> None:
         check_listed_sites(math.prod(request.initial.table.shape[-2:]) * points)
 
 
-def _case(request: Request, defaults: Defaults, where: dict[str, Any], profile: int, replicas: int) -> Case:
-    chains = request.chains
+def _chain(chains: Chains, defaults: Defaults, where: dict[str, Any], profile: int) -> Chain:
     model = chains.model_at(where)
     if isinstance(model, Misanthrope) and "rho0" in where and not {"rhoL", "beta", "delta"} & set(where):
         where = where | {"rhoL": defaults.rhoL(model, where["rho0"])}
-    chain = chains.chain(where, profile)
+    return chains.chain(where, profile)
+
+
+def _case(request: Request, defaults: Defaults, where: dict[str, Any], chain: Chain, replicas: int) -> Case:
     follows_a_shock = defaults.shock is not None
     if follows_a_shock and (reason := chain.why_no_shock()) is not None:
         text = "There is no shock to follow: {}. The ensembles steady and trajectory need none."
@@ -124,7 +127,7 @@ def _case(request: Request, defaults: Defaults, where: dict[str, Any], profile: 
         raise InputError("`initial` {} puts the shock elsewhere in each replica. Use `start`.", label)
     if follows_a_shock and not start.is_ordered:
         raise InputError("There is no shock in `initial`: every 2 must be left of every 0.")
-    realisation = where["profile"] if chains.profiles.law else None
+    realisation = where["profile"] if request.chains.profiles.law else None
     return Case(request.seed, chain, start, replicas, label, request.copies, realisation)
 
 
@@ -150,15 +153,21 @@ def sweep_of(request: Request, defaults: Defaults) -> Sweep:
     axes |= {name: values for name, values in lists.items() if len(values) > 1}
     _check_room(request, sizes, math.prod(map(len, axes.values())))
 
-    cases = []
+    places = []
+    its_chains = []
     for index, name in enumerate(profiles.names or [None]):
         its_own = {"profile": name} | {option: values[index] for option, values in chains.by_profile.items()}
         with naming(name):
             for values in itertools.product(*lists.values()):
                 where: dict[str, Any] = dict(zip(lists, values, strict=True)) | its_own
                 where["L"] = where["L"] or own[index]
-                cases.append(_case(request, defaults, where, index, counts[where["L"]]))
-    its_chains = [case.chain for case in cases]
+                places.append(where)
+                its_chains.append(_chain(chains, defaults, where, index))
+    prepare_theory(its_chains)
+    cases = []
+    for where, chain in zip(places, its_chains, strict=True):
+        with naming(where["profile"]):
+            cases.append(_case(request, defaults, where, chain, counts[chain.L]))
     if {"initial", "after"}.isdisjoint(request.given):
         _check_first_move(its_chains)
     if isinstance(profiles, Listed):

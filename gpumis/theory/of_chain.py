@@ -1,6 +1,7 @@
 """What the closed forms say of one chain."""
 
 import math
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -73,6 +74,17 @@ def theory_for(chain: Chain) -> Theory | None:
     """None on a ring, where the rates vary along the chain, and where the ends amount to no densities."""
     densities = outer_densities(chain) if chain.is_uniform else None
     return None if densities is None else Theory(chain.model, *densities)
+
+
+def prepare_theory(chains: Iterable[Chain]) -> None:
+    """For a sweep. Only the closed forms of k up to 2 are sure to give the same bits for arrays."""
+    by_model: dict[Misanthrope, list[tuple[float, float]]] = {}
+    for chain in chains:
+        if chain.k <= 2 and (densities := outer_densities(chain)) is not None:
+            by_model.setdefault(chain.model, []).append(densities)
+    for model, ends in by_model.items():
+        if len(ends := list(dict.fromkeys(ends))) > 2:
+            phases.foresee(model, ends)
 
 
 def extra_lengths(chain: Chain) -> tuple[float, float]:

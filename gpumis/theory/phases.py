@@ -1,6 +1,6 @@
 """The phases of a long open chain, from the extremal-current principle."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache, wraps
 from typing import Any, TypeVar, cast
 
@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpumis.common.docstrings import documented
+from gpumis.common.errors import InputError
 from gpumis.model import measures
 from gpumis.model.rates import Misanthrope
 from gpumis.theory.hydrodynamics import as_densities, current, rightward_current
@@ -17,16 +18,43 @@ _MOST_STEPS = 6000  # of the grid on which turning points are sought
 _TIE = 1e-12  # currents that differ by less than this fraction of the largest rate are equal
 
 
+_known: dict[tuple[Any, ...], Any] = {}  # by the function, the model and the two densities
+_remembered: list[Callable[..., Any]] = []
+_MOST_KNOWN = 2**19
+
+
 def remembered(function: _Function) -> _Function:
     """For single densities. A run asks the same of each chain for its start, its times and its warnings."""
-    cached = lru_cache(maxsize=2**14)(function)
+    _remembered.append(function)
 
     @wraps(function)
     def remembering(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> Any:
         ends: list[Any] = [rho[()] if type(rho) is np.ndarray else rho for rho in (rho0, rhoL)]
-        return (cached if all(isinstance(rho, float) for rho in ends) else function)(model, *ends)
+        if not all(isinstance(rho, float) for rho in ends):
+            return function(model, *ends)
+        key = (function, model, *ends)
+        if (answer := _known.get(key)) is None:
+            if len(_known) > _MOST_KNOWN:
+                _known.clear()
+            answer = _known[key] = function(model, *ends)
+        return answer
 
     return cast(_Function, remembering)
+
+
+def foresee(model: Misanthrope, ends: Sequence[tuple[float, float]]) -> None:
+    """Evaluate all that is `remembered` for many pairs of densities, at little more than the cost of one."""
+    if len(_known) > _MOST_KNOWN:
+        _known.clear()
+    for function in _remembered:
+        try:
+            answers = function(model, *np.transpose(ends))
+        except InputError:  # each pair may have a product measure, and yet not all that lies between them
+            return
+        for pair, answer in zip(
+            ends, zip(*answers, strict=True) if isinstance(answers, tuple) else answers, strict=True
+        ):
+            _known[(function, model, *pair)] = answer
 
 
 def current_tolerance(model: Misanthrope) -> float:

@@ -36,7 +36,7 @@ def _well(theory: Theory, L: int) -> Well | None:
 def rough_well(chain: Chain) -> Well | None:
     """For warnings and estimates of work. At q > 0, slowing it by 1 - q gives the order of magnitude."""
     theory = theory_for(chain)
-    return None if theory is None else _well(theory, chain.L)
+    return None if theory is None or not theory.model.extreme else _well(theory, chain.L)
 
 
 def predicted_well(chain: Chain) -> Well | None:

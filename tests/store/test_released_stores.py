@@ -93,4 +93,5 @@ def test_an_unfinished_store_resumes(version, name, released, path, caplog):
     assert len(np.load(path / "checkpoint.npz")["places"])
     finished = gpumis.open(released / str(version) / "finished" / f"{name}.zarr")
     assert_same(gpumis.resume(path, observe=functions_of(name)), finished)
-    assert "damaged" not in caplog.text
+    # Release 0.3.0 took the snapshots of blocks in a second pass, whose states no kernel has now.
+    assert ("start again" in caplog.text) == (name == "observed-blocks")

@@ -136,11 +136,16 @@ def fused_to_integer(builder: Any, one: Any, other: Any) -> Any:
 
 
 @emitted_integer
-def smaller(builder: Any, one: Any, other: Any) -> Any:
-    """As min, which LLVM may turn into a branch that no processor could predict."""
-    chosen = builder.select(builder.icmp_signed("<", one, other), one, other)
+def if_less(builder: Any, one: Any, other: Any, if_so: Any, if_not: Any) -> Any:
+    """Without the branch that LLVM may make of a condition, and that no processor could predict."""
+    chosen = builder.select(builder.icmp_signed("<", one, other), if_so, if_not)
     chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
     return chosen
+
+
+@compiled
+def smaller(one: int, other: int) -> int:
+    return if_less(one, other, one, other)
 
 
 @emitted_integer

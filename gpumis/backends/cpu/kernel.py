@@ -36,15 +36,17 @@ def aligned(shape: tuple[int, ...]) -> np.ndarray:
 
 def queue_of(works: Sequence[Work]) -> np.ndarray:
     """The addresses of the plan and the state of each unfinished replica, for a kernel that mixes plans."""
-    queue: list[tuple[int, int]] = []
+    plans = []
+    states_at = []
     for plan, states in works:
         assert plan.flags.c_contiguous
         assert states.flags.c_contiguous
-        plan_at = plan.ctypes.data
-        states_at = states.ctypes.data
-        waiting = np.flatnonzero(states[:, FINISHED] == 0) * states.strides[0]
-        queue += [(plan_at, states_at + offset) for offset in waiting.tolist()]
-    return np.array(queue, dtype=np.int64).reshape(-1, 2)
+        plans.append(plan.ctypes.data)
+        states_at.append(states.ctypes.data + np.flatnonzero(states[:, FINISHED] == 0) * states.strides[0])
+    queue = np.empty((sum(map(len, states_at)), 2), dtype=np.int64)
+    queue[:, 0] = np.repeat(plans, list(map(len, states_at)))
+    queue[:, 1] = np.concatenate(states_at)
+    return queue
 
 
 def _compiled(function: Callable[..., int], cache: bool) -> Any:

@@ -73,7 +73,11 @@ def _advance(works: list[Work], lanes: int, budget: int) -> int:
     queue[layout.QUEUE_ALL_UNIFORM] = all(work.plan[layout.PLAN_IS_UNIFORM] for work in works)
     queue[layout.QUEUE_FOOTPRINT] = works[0].plan[layout.PLAN_FOOTPRINT]
     room = 10 * lanes * (int(queue[layout.QUEUE_LONGEST]) + 128)  # for each bond and lane, with some to spare
-    return _KERNEL(queue, queue_of(works), room, budget)
+    # A short run sweeps little of a long chain, and must get as far before its lanes are loaded again.
+    stretch = (
+        int(queue[layout.QUEUE_LONGEST]) // _LONGEST_IN_SIXTEEN if works[0].plan[common.PLAN_CUTOFF] else 0
+    )
+    return _KERNEL(queue, queue_of(works), room, budget * max(stretch, 1))
 
 
 def lanes_for(works: Sequence[Work]) -> int:

@@ -4,7 +4,16 @@ It gives the bits of the scan. The lanes may have any plans of one size, if all 
 `uneven` is None for uniform ones, which numba compiles by themselves.
 """
 
-from gpumis.backends.cpu.emitting import Pointer, compiled, floats_at, uint32s_at, words_at, words_from
+from gpumis.backends.cpu.emitting import (
+    Pointer,
+    compiled,
+    floats_at,
+    if_less,
+    smaller,
+    uint32s_at,
+    words_at,
+    words_from,
+)
 from gpumis.engines import layout as common
 from gpumis.engines.layout import LANES
 from gpumis.engines.passage import abreast, layout
@@ -160,8 +169,8 @@ def _next_rows(shape: Pointer, uneven: Pointer, scratch: Pointer, T: Pointer, P:
             scratch[_FIRSTS + lane], scratch[_LASTS + lane] = first, last = next_walkers(plan, state)
             scratch[_PIVOTS + lane] = pivot = pivot_of(plan, state[layout.STATE_PEAK], first, last)
             lowest = min(lowest, first)
-            low = min(low, pivot)
-            high = max(high, pivot)
+            low = smaller(low, pivot)
+            high = if_less(high, pivot, pivot, high)
             highest = max(highest, last)
             is_starting |= last - first < L - 1
             counters[narrow_lane(lane)] = row = state[common.STATE_STEP]

@@ -4,7 +4,7 @@ A row rises to its peak and falls, so at any time the bonds that its pair has ye
 interval [a, b]. The 2 is then on site a, and the 0 on site b + 1.
 """
 
-from gpumis.backends.cpu.emitting import Pointer, bytes_at, compiled, words_at
+from gpumis.backends.cpu.emitting import Pointer, bytes_at, compiled, if_less, smaller, words_at
 from gpumis.engines import layout as common
 from gpumis.engines.passage import layout
 from gpumis.engines.passage.slots import Plane, copy_row, slot, time_at
@@ -20,10 +20,10 @@ def uncrossed(plan: Pointer, T: Pointer, plane: Plane, peak: int, time: int) -> 
     while 2 * stride < plan[common.PLAN_SIZE]:
         stride *= 2
     while stride:
-        left = max(a - stride, 0)
-        right = min(b + stride, plan[common.PLAN_SIZE] - 1)
-        a = left if T[slot(left, plane)] > time else a
-        b = right if T[slot(right, plane)] > time else b
+        left = a - smaller(stride, a)
+        right = smaller(b + stride, plan[common.PLAN_SIZE] - 1)
+        a = if_less(time, T[slot(left, plane)], left, a)
+        b = if_less(time, T[slot(right, plane)], right, b)
         stride >>= 1
     return a, b
 
@@ -33,7 +33,7 @@ def _step_back(plan: Pointer, T: Pointer, plane: Plane, a: int, b: int) -> tuple
     """When the interval became [a, b], and what it was before."""
     L = plan[common.PLAN_SIZE]
     left, right = time_at(T, a - 1, L, plane), time_at(T, b + 1, L, plane)
-    return max(left, right), a - (left > right), b + (left <= right)
+    return if_less(right, left, left, right), a - (left > right), b + (left <= right)
 
 
 @compiled
@@ -66,7 +66,7 @@ def _count_shock(
     until = T[slot(a, plane)]
     while until > begin:
         began, earlier_a, earlier_b = _step_back(plan, T, plane, a, b)
-        ticks = max(min(until, end) - max(began, begin), 0)
+        ticks = max(min(until, end) - if_less(began, begin, begin, began), 0)
         positions[a + b + 1] += ticks
         gaps[b + 1 - a] += ticks
         a, b, until = earlier_a, earlier_b, began

@@ -3,7 +3,16 @@
 `uneven` is None on a uniform chain, which numba then compiles by itself.
 """
 
-from gpumis.backends.cpu.emitting import Pointer, bytes_at, compiled, floats_at, fused_to_integer, words_at
+from gpumis.backends.cpu.emitting import (
+    Pointer,
+    bytes_at,
+    compiled,
+    floats_at,
+    fused_to_integer,
+    if_less,
+    smaller,
+    words_at,
+)
 from gpumis.engines import layout as common
 from gpumis.engines.layout import LANES
 from gpumis.engines.passage import layout
@@ -16,7 +25,8 @@ from gpumis.engines.variates import draw_abreast
 def _after_wait(plan: Pointer, uneven: Pointer, step: int, bond: int, ready: int, log: float) -> int:
     L, span = plan[common.PLAN_SIZE], plan[common.PLAN_SPAN]
     if uneven is None:
-        move = (layout.TWO_HOPS if step > 0 else layout.HOLE_HOPS) + step * ((bond == L - 1) - (bond == 0))
+        hops = if_less(0, step, layout.TWO_HOPS, layout.HOLE_HOPS)
+        move = hops + step * ((bond == L - 1) - (bond == 0))
         law = words_at(plan, layout.PLAN_LAWS + move)
     else:
         law = words_at(plan, plan[layout.PLAN_TABLE] + (step < 0) * span + slot(bond, span >> 2))
@@ -31,7 +41,8 @@ def crosses(
     plan: Pointer, uneven: Pointer, P: Pointer, plane: Plane, step: int, bond: int, arrives: int, log: float
 ) -> int:
     """The 2 crosses with step +1, and the 0 with step -1."""
-    ready = max(arrives, time_at(P, bond + step, plan[common.PLAN_SIZE], plane))
+    free = time_at(P, bond + step, plan[common.PLAN_SIZE], plane)
+    ready = if_less(arrives, free, free, arrives)
     return _after_wait(plan, uneven, step, bond, ready, log)
 
 
@@ -103,8 +114,11 @@ def finish_row(
 
     # Whichever crosses the pivot first walks on, until it meets a bond that the other crossed sooner.
     # Past its own peak the row before only falls, so it holds up no step of the walk.
-    step, end = (1, last) if two < hole else (-1, first)
-    bond, time, word = pivot, min(two, hole), extras + layout.EXTRA_WALK
+    step = if_less(two, hole, 1, -1)
+    end = if_less(two, hole, last, first)
+    bond = pivot
+    time = smaller(two, hole)
+    word = extras + layout.EXTRA_WALK
     T[slot(bond, plane)] = time
     while bond != end:
         if word >= drawn:
