@@ -1,6 +1,5 @@
 """The replicas that are waiting, and the order in which they go."""
 
-import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -27,19 +26,25 @@ class Backlog:
         self.costs = [replica_cost(point) for point in experiment.points]
         self._state_bytes = [page_bytes(point, page_length) for point in experiment.points]
         self._together = [ENGINES[point.engine].together for point in experiment.points]
-        self._sizes = [point.chain.L if experiment.profiles else 0 for point in experiment.points]
+        self._sizes = [point.chain.L for point in experiment.points]
+        self._has_profiles = bool(experiment.profiles)
         taken = [each.copy() for each in writer.done]
         for batch in begun:
             taken[batch.point][batch.replicas] = True
         self._fresh_bytes = sum(
             int((~each).sum()) * size for each, size in zip(taken, self._state_bytes, strict=True)
         )
-        self._fresh_replicas = sum(int((~each).sum()) for each in taken)
+        self._fresh_work = sum(
+            cost * int((~each).sum()) for cost, each in zip(self.costs, taken, strict=True)
+        )
         self._fresh = self._fresh_batches(taken, writer.neighbourhoods(), workers)
+        self._next_fresh = next(self._fresh, None)
 
     def _in_order(self, neighbourhoods: list[Any]) -> list[int]:
         # Profiles share lanes, which are as long as the longest of them.
-        longest_first = np.lexsort(np.array([self.costs, self._sizes]))[::-1].tolist()
+        longest_first = np.lexsort(
+            np.array([self.costs, self._sizes] if self._has_profiles else [self.costs])
+        )[::-1].tolist()
         groups: dict[Any, list[int]] = {}
         for point in longest_first:
             groups.setdefault(neighbourhoods[point], []).append(point)
@@ -48,7 +53,7 @@ class Backlog:
     def _fresh_batches(
         self, taken: list[np.ndarray], neighbourhoods: list[Any], workers: int
     ) -> Iterator[Batch]:
-        work_left = sum(cost * int((~each).sum()) for cost, each in zip(self.costs, taken, strict=True))
+        work_left = self._fresh_work
         for point in self._in_order(neighbourhoods):
             replicas = np.flatnonzero(~taken[point])
             cost = max(self.costs[point], 1)
@@ -68,6 +73,25 @@ class Backlog:
 
     def bytes_of(self, batch: Batch) -> int:
         return len(batch.replicas) * self._state_bytes[batch.point]
+
+    def _work_of(self, batch: Batch) -> float:
+        return len(batch.replicas) * self.costs[batch.point]
+
+    def _take_fresh(self) -> Batch:
+        batch = self._next_fresh
+        assert batch is not None
+        self._next_fresh = next(self._fresh, None)
+        self._fresh_bytes -= self.bytes_of(batch)
+        self._fresh_work -= self._work_of(batch)
+        return batch
+
+    def _fills_lanes(self, last: Batch, following: Batch, replicas: int) -> bool:
+        """Whether a task that has so many replicas would keep its lanes fuller with the `following`."""
+        together = min(self._together[last.point], self._together[following.point])
+        is_alike = (
+            self._has_profiles or 2 / 3 < self._sizes[last.point] / self._sizes[following.point] < 3 / 2
+        )
+        return together > 1 and replicas < _LANE_FILLS * together and is_alike
 
     @property
     def has_fresh(self) -> bool:
@@ -91,28 +115,19 @@ class Backlog:
             self.begun[-1:] = self.begun[-1].subset(slice(half)), self.begun[-1].subset(slice(half, None))
         self.begun.sort(key=lambda batch: self.costs[batch.point])
         room = min(room, -(-(self._fresh_bytes + sum(map(self.bytes_of, self.begun))) // vacancies))
+        fair_work = (self._fresh_work + sum(map(self._work_of, self.begun))) / max(idle, 1)
         batches: list[Batch] = []
         work = 0.0
         size = 0
         replicas = 0
-        waiting = self._fresh_replicas + sum(len(batch.replicas) for batch in self.begun)
-        while self.begun or self._fresh_bytes:
-            if batches and room <= 0:
-                is_small = work < SMALL_WORK and size < BATCH_BYTES // 4
-                together = self._together[batches[-1].point]
-                for_lanes = (
-                    min(_LANE_FILLS * together, math.ceil(waiting / max(idle, 1))) if together > 1 else 0
-                )
-                if not is_small and (replicas >= for_lanes or size >= 4 * BATCH_BYTES):
+        while (following := self.begun[-1] if self.begun else self._next_fresh) is not None:
+            is_small = work < SMALL_WORK and size < BATCH_BYTES // 4
+            if batches and size >= room and not is_small:
+                is_fair = work + self._work_of(following) / 2 < fair_work and size < 4 * BATCH_BYTES
+                if not is_fair or not self._fills_lanes(batches[-1], following, replicas):
                     break
-            if self.begun:
-                batches.append(self.begun.pop())
-            else:
-                batches.append(next(self._fresh))
-                self._fresh_bytes -= self.bytes_of(batches[-1])
-                self._fresh_replicas -= len(batches[-1].replicas)
-            room -= self.bytes_of(batches[-1])
-            size += self.bytes_of(batches[-1])
-            replicas += len(batches[-1].replicas)
-            work += self.costs[batches[-1].point] * len(batches[-1].replicas)
+            batches.append(self.begun.pop() if self.begun else self._take_fresh())
+            size += self.bytes_of(following)
+            work += self._work_of(following)
+            replicas += len(following.replicas)
         return batches

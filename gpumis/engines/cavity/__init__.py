@@ -81,10 +81,11 @@ def _advance(works: list[Work], lanes: int, budget: int) -> int:
 
 
 def lanes_for(works: Sequence[Work]) -> int:
-    """AVX-512 has room for sixteen float32, which pay if most are filled."""
+    """Sixteen float32 fill a vector of AVX-512. Without it they gain little, and only if all are in use."""
     waiting = sum(int((work.states[:, common.STATE_FINISHED] == 0).sum()) for work in works)
     is_short = max(work.plan[common.PLAN_SIZE] for work in works) <= _LONGEST_IN_SIXTEEN
-    return 2 * LANES if has_avx512() and is_short and waiting > 3 * LANES // 2 else LANES
+    fewest = 13 if has_avx512() else 16
+    return 2 * LANES if is_short and waiting >= fewest else LANES
 
 
 def on_cpu(works: Sequence[Work], budget: int) -> None:
