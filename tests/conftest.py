@@ -22,7 +22,7 @@ settings.load_profile("seeded")
 
 def pytest_collection_modifyitems(items):
     """The longest go first, so that the processes end together."""
-    items.sort(key=lambda item: item.path.name != "test_project.py")
+    items.sort(key=lambda item: item.path.name not in ("test_manual.py", "test_project.py"))
 
 
 @pytest.fixture(scope="session", autouse=True)

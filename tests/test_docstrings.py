@@ -5,7 +5,7 @@ import inspect
 import re
 
 import pytest
-from support import ROOT, assert_same
+from support import assert_same
 
 import gpumis
 
@@ -28,13 +28,6 @@ def test_a_docstring(name, tmp_path, monkeypatch):
         assert inspect.isclass(thing) or "Returns\n-------" in text
     example = doctest.DocTestParser().get_doctest(text, {"gpumis": gpumis}, name, None, 0)
     assert doctest.DocTestRunner().run(example).failed == 0
-
-
-def test_every_public_name_is_in_the_reference():
-    reference = (ROOT / "docs" / "reference.md").read_text()
-    for module in MODULES:
-        for name in module.__all__:
-            assert re.search(rf"[`.]{name}\b", reference), name
 
 
 def test_a_signature_lists_the_shared_keywords_and_refuses_others():

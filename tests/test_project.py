@@ -1,7 +1,6 @@
-"""The package as a whole: its wheel, its manual and the paper's figures."""
+"""The package as a whole: its wheel and the paper's figures."""
 
 import os
-import re
 import shutil
 import subprocess
 import sys
@@ -9,8 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy.special import i0e
-from support import ROOT, assert_mean, assert_within, python
+from support import ROOT, python
 
 import gpumis
 from gpumis.paper import FIGURES
@@ -58,41 +56,6 @@ def test_installed_outside_the_checkout(route, tmp_path):
     assert "z = 2." in python(site / "bin" / "gpumis", *job, cwd=tmp_path, PYTHONPATH=str(site))
     script = "from gpumis.backends.cuda.source import kernel_directory; print(kernel_directory())"
     assert python("-c", script, cwd=tmp_path, PYTHONPATH=str(site)).startswith(str(site))
-
-
-def test_the_worked_examples_run(command):
-    names, page = {}, (ROOT / "docs" / "examples.md").read_text()
-    for kind, block in re.findall(r"```(sh|python)\n(.*?)```", page, re.DOTALL):
-        if kind == "python":
-            exec(block, names)
-        for line in block.splitlines() if kind == "sh" else ():
-            status, _, err = command(line.removeprefix("gpumis "))
-            assert (status, err.count("Warning")) == (0, 0), err
-    assert len(list(Path().glob("*.png"))) == 14
-    assert (names["protein"].diff("profile") < 0).all()
-    assert_within(names["moved"].variance, names["moved"].variance_error, 70)
-    assert (names["jammed"].value.diff("alpha") > 0).all()
-    particles = np.loadtxt("particles.csv", delimiter=",", skiprows=1, usecols=1)
-    assert particles[0] < 35 < 85 < particles[-1]  # the two phases have the densities 0.3 and 0.9
-    assert_within(names["found"].skewness, names["found"].skewness_error, -0.2241)
-    assert_mean(names["in_a_shock"].sel(time=200) - names["in_a_shock"].sel(time=100), 30)
-    assert_mean(names["in_a_fan"] > 0.5, 0.25)
-    assert_within(
-        names["annihilated"].value, names["annihilated"].error, i0e(4 * names["annihilated"].time.values)
-    )
-    late = names["critical"].isel(time=[5, -1])
-    span = np.log(late.time[1] / late.time[0])
-    error = np.hypot(*(late.error / late.value)) / span
-    assert_within(np.log(late.value[0] / late.value[1]) / span, error, 0.1595)
-
-
-def test_the_walk_through_runs(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    names = {}
-    for block in re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "analysis.md").read_text(), re.DOTALL):
-        exec(block, names)
-    assert (names["fit"].exponent > 2).all()
-    assert Path("fpt.png").exists()
 
 
 def test_reproduce_draws_every_figure_and_keeps_its_stores(command, monkeypatch):

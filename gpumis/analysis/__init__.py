@@ -3,7 +3,7 @@
 They keep the dimensions of a sweep, and warn of censored or unfinished replicas.
 """
 
-from gpumis.analysis.averages import coarse_grained, correlations, time_average
+from gpumis.analysis.averages import coarse_grained, connected_two_point, correlations, time_average
 from gpumis.analysis.crossings import cumulant_rates, cumulants
 from gpumis.analysis.fits import inverse_size_fit, power_law, root_log_fit, sliding_exponents
 from gpumis.analysis.motion import diffusivity, mean_first_passage, msd, tracer_motion, velocity
@@ -16,6 +16,7 @@ __all__ = [
     "autocorrelation",
     "coarse_grained",
     "collapse",
+    "connected_two_point",
     "correlations",
     "cumulant_rates",
     "cumulants",

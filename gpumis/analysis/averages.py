@@ -3,8 +3,16 @@
 import numpy as np
 import xarray as xr
 
-from gpumis.analysis.points import along, has_rules, on_datasets
-from gpumis.analysis.samples import average, averaged_over, distribution, estimate, finished, mean
+from gpumis.analysis.points import along, coordinate, has_rules, on_datasets
+from gpumis.analysis.samples import (
+    average,
+    averaged_over,
+    distribution,
+    estimate,
+    finished,
+    mean,
+    sample_dims,
+)
 from gpumis.common import checks, limits
 from gpumis.common.errors import InputError
 
@@ -41,6 +49,44 @@ def correlations(ds: xr.Dataset, *, over: str | None = None) -> xr.Dataset:
     return averaged_over(
         estimate(mean(pair) - mean_left * mean_right, pair - left * mean_right - mean_left * right), over
     )
+
+
+def _occupations_beside(products: xr.DataArray, ds: xr.Dataset) -> xr.DataArray:
+    """The occupations in each sample. Those of the same snapshots as the `products` give smaller errors."""
+    sites = products["site"].to_numpy()
+    if not np.array_equal(sites, products["other_site"]):
+        raise InputError(
+            "This needs the same sites along site and other_site. Select from the result instead."
+        )
+    squares = products.isel(other_site=xr.DataArray(np.arange(len(sites)), dims="site")).drop_vars(
+        "other_site"
+    )
+    if "time" in products.coords:  # a sample is one configuration
+        return squares**0.5
+    if has_rules(ds) or (coordinate(ds, "k") == 1).all():
+        return squares
+    return along(finished(ds, "density"), "site")
+
+
+@on_datasets
+def connected_two_point(ds: xr.Dataset, *, over: str | None = None) -> xr.Dataset:
+    """The covariance of the occupations of two sites, from a run that observed `two_point`.
+
+    In a trajectory it is taken over the replicas at each time, so it needs two of them at least.
+    In `steady`, more `samples` give smaller errors.
+
+    Returns the `value` and its standard `error` along site and other_site.
+    """
+    products = along(along(finished(ds, "two_point"), "site"), "other_site")
+    here = _occupations_beside(products, ds)
+    there = here.rename(site="other_site")
+    mean_here = mean(here)
+    mean_there = mean(there)
+    covariances = products - here * mean_there - mean_here * there + mean_here * mean_there
+    # The two means come from the same samples, so their product lacks the covariance of their errors.
+    samples = covariances.count(sample_dims(covariances))
+    of_the_means = mean((here - mean_here) * (there - mean_there)) / (samples - 1).where(samples > 1)
+    return averaged_over(estimate(mean(covariances) + of_the_means, covariances), over)
 
 
 @on_datasets

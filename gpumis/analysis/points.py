@@ -65,6 +65,11 @@ def along(ds: Any, name: str) -> Any:
     return ds if (labels.values[1:] >= labels.values[:-1]).all() else ds.sortby(name)
 
 
+def along_the_chain(values: xr.DataArray) -> xr.DataArray:
+    """The mean over the sites or the bonds that a selection has left."""
+    return values.mean([dim for dim in ("site", "bond") if dim in values.dims])
+
+
 def bond_rates_of(ds: Labelled) -> xr.DataArray | None:
     """The `BondRates` of each point, or of each replica where runs with different ones are joined."""
     if "bond_rate" not in ds.coords or "entry" not in ds["bond_rate"].dims:

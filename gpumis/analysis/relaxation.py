@@ -10,6 +10,7 @@ from gpumis.analysis import evidence
 from gpumis.analysis.diagnostics import PointWarning, merged
 from gpumis.analysis.points import (
     along,
+    along_the_chain,
     chains,
     listed,
     places,
@@ -132,27 +133,21 @@ def _by_slow_moves(window: TimeAverage, density: float, current: float) -> Itera
         yield PointWarning(f"{fault} {_OR_ASK}", (time, rounded_up(3 * time), rounded_up(30 * time)))
 
 
-def _along_the_chain(values: xr.DataArray) -> xr.DataArray:
-    return values.mean("site") if "site" in values.dims else values
-
-
 def _slowest_modes(ds: xr.Dataset, variables: dict[str, xr.DataArray]) -> dict[str, xr.DataArray]:
     """The current and the mean density, or the shares of the states. A ring adds one that can change."""
     if (occupation := variables.get("occupation")) is not None:
-        shares = along(_along_the_chain(occupation), "n") if "n" in occupation.coords else None
-        return (
-            {}
-            if shares is None
-            else {f"state {n}": shares.isel(n=n, drop=True) for n in range(shares.sizes["n"])}
-        )
+        if "n" not in occupation.coords:
+            return {}
+        shares = along(along_the_chain(occupation), "n")
+        return {f"state {n}": shares.isel(n=n, drop=True) for n in range(shares.sizes["n"])}
     modes: dict[str, xr.DataArray]
-    modes = {name: _along_the_chain(variables[name]) for name in ("current", "density") if name in variables}
+    modes = {name: along_the_chain(variables[name]) for name in ("current", "density") if name in variables}
     is_a_ring = {"ring", "site", "L"} <= set(ds.coords)
     if is_a_ring and "n" in (histogram := variables.get("occupation_histogram", xr.DataArray())).dims:
         # Where a condensate stands matters to no average but the profile, and may take for ever to change.
         modes["squares"] = (histogram * histogram["n"] ** 2).sum("n", min_count=1)
     elif is_a_ring and "density" in variables:
-        modes["half"] = _along_the_chain(variables["density"].where(ds["site"] <= ds["L"] // 2))
+        modes["half"] = along_the_chain(variables["density"].where(ds["site"] <= ds["L"] // 2))
     return modes
 
 

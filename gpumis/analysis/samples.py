@@ -130,13 +130,13 @@ def distribution(ds: xr.Dataset, name: str, *dims: str) -> xr.DataArray:
     return values
 
 
-def _sample_dims(values: xr.DataArray) -> list[str]:
+def sample_dims(values: xr.DataArray) -> list[str]:
     return [dim for dim in ("replica", "block") if dim in values.dims]
 
 
 def mean(values: xr.DataArray) -> xr.DataArray:
     """Computed at once: left lazy, any later use would make Dask keep all of `values` in memory."""
-    return values.mean(_sample_dims(values)).compute()
+    return values.mean(sample_dims(values)).compute()
 
 
 def _scatter(values: xr.DataArray, dims: list[str]) -> xr.DataArray:
@@ -182,7 +182,7 @@ def estimate(value: xr.DataArray, influence: xr.DataArray) -> xr.Dataset:
 def average(values: xr.DataArray) -> xr.Dataset:
     if values.nbytes <= _MOST_BYTES_AT_ONCE:  # each further step would cost Dask a task for every chunk
         values = values.compute()
-    return estimate(values.mean(_sample_dims(values)), values)
+    return estimate(values.mean(sample_dims(values)), values)
 
 
 def averaged_over(estimated: xr.Dataset, over: str | None, has_gaps: bool = True) -> xr.Dataset:

@@ -14,13 +14,14 @@ from typing import Annotated
 import typer
 
 from gpumis.cli import ensemble, tools, values
-from gpumis.cli.command import INTERRUPTED, epilog
+from gpumis.cli.command import INTERRUPTED, Group, epilog
 from gpumis.common.errors import InputError, RunError, for_command_line
 from gpumis.running.process import Forgiving, silence, stop_signals
 from gpumis.version import __version__
 
 _M_ARENA_MAX = -8  # from glibc's malloc.h
 app = typer.Typer(
+    cls=Group,
     help="Exact ensembles of the misanthrope process, on CPUs and CUDA GPUs.",
     epilog=epilog(
         "ensemble fpt --rho0 1.6",
@@ -47,7 +48,7 @@ def _print_version(wanted: bool) -> None:
 @app.callback()
 def _common(
     version: Annotated[
-        bool, typer.Option("--version", help="Print the version.", callback=_print_version)
+        bool, typer.Option("--version", metavar="", help="Print the version.", callback=_print_version)
     ] = False,
 ) -> None:
     """Only here to carry --version."""

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from gpumis.cli import values
 from gpumis.cli.config import with_config
@@ -24,6 +25,23 @@ REPORT = {"plot": Option(Kind.TEXT, OUTPUT, "Also draw the result, into a .png, 
 COMPUTE = declared(Compute) | {"quiet": Option(Kind.SWITCH, COMPUTING, "No progress or notes on stderr.")}
 
 
+def _without_type(help_option: Any) -> Any:
+    """typer would list --help with the type <bool>, as if it took a value."""
+    if help_option is not None:
+        help_option.metavar = Kind.SWITCH.value
+    return help_option
+
+
+class Command(TyperCommand):
+    def get_help_option(self, ctx: Any) -> Any:
+        return _without_type(super().get_help_option(ctx))
+
+
+class Group(TyperGroup):
+    def get_help_option(self, ctx: Any) -> Any:
+        return _without_type(super().get_help_option(ctx))
+
+
 def compute_of(given: Given) -> Compute:
     logging.getLogger("gpumis").setLevel(logging.WARNING if given.get("quiet") else logging.INFO)
     return among(Compute, given) | {"progress": not given.get("quiet")}
@@ -34,7 +52,7 @@ def _parameter(name: str, option: Option) -> inspect.Parameter:
     is_switch = option.kind is Kind.SWITCH
     described = typer.Option(
         *(option.flags or [flag(name)]),
-        metavar=option.kind.value or None,
+        metavar=option.kind.value,
         help=option.text,
         show_default=False,
         rich_help_panel=option.heading,
@@ -80,7 +98,9 @@ def command(
         parameters += [_parameter(name, option) for name, option in options.items()]
         called.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         called.__annotations__ = {each.name: each.annotation for each in parameters}
-        app.command(function.__name__, help=inspect.getdoc(function), epilog=epilog(*examples))(called)
+        app.command(function.__name__, cls=Command, help=inspect.getdoc(function), epilog=epilog(*examples))(
+            called
+        )
 
     return add
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from gpumis.cli.command import COMPUTE, REPORT, Given, command, compute_of, epilog, input_warnings
+from gpumis.cli.command import COMPUTE, REPORT, Given, Group, command, compute_of, epilog, input_warnings
 from gpumis.cli.config import CONFIG
 from gpumis.common.options import (
     CurrentOptions,
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from gpumis.experiments.experiment import Experiment
 
 app = typer.Typer(
+    cls=Group,
     help="Run independent replicas into a zarr store. Lists of sizes, densities or rates form a sweep.",
     epilog=epilog("ensemble fpt --rho0 1.6", "ensemble steady --rho0 2 --rhoL 0 --q 1 --p10 3 -L 20,40,80"),
     no_args_is_help=True,

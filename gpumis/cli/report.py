@@ -24,7 +24,9 @@ from gpumis.store import files
 from gpumis.store.metadata import resume_command
 
 _PICTURES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
-_MODEL = ("k", *list(SWEPT)[1:], "rates", "rules", "left_rules", "right_rules")
+_TABLES = ("rates", "rules", "left_rules", "right_rules")
+_MOST_ENTRIES = 8
+_MODEL = ("k", *list(SWEPT)[1:], *_TABLES)
 _RUN = ("disorder", "start", "initial", "target", "precision", "burn_in", "t_max")
 _LEADING_ORDER = {
     **{f"{name}_theory": "theory\n(leading order)" for name in ("mean", "position", "width", "excess")},
@@ -99,12 +101,22 @@ def _heading(name: str, theory: str) -> str:
     return _HEADINGS.get(name, name.replace("_", " "))
 
 
+def _shortened(name: str, value: Any) -> Any:
+    """A large table of rates or of rules would fill the screen."""
+    entries = value.split() if name in _TABLES and isinstance(value, str) else []
+    if len(entries) <= _MOST_ENTRIES:
+        return value
+    return f"{' '.join(entries[:3])} ... ({len(entries)} entries, which --json lists)"
+
+
 def _estimate(point: dict[str, Any], name: str) -> Any:
     if point[name] is not None and name.endswith("_spread"):
         return f"{point[name]:.3g}"
     if point[name] is not None and name in _LEADING_ORDER:
         return rounded(point[name])
-    return with_error(point[name], point[f"{name}_error"]) if f"{name}_error" in point else point[name]
+    if f"{name}_error" in point:
+        return with_error(point[name], point[f"{name}_error"])
+    return _shortened(name, point[name])
 
 
 def _print_points(summary: dict[str, Any]) -> None:
@@ -115,7 +127,7 @@ def _print_points(summary: dict[str, Any]) -> None:
     parameters = [name for name in dict.fromkeys((*_MODEL, *names, *_RUN)) if f"{name}_error" not in first]
     known = [name for name in parameters if first.get(name) is not None]
     shared = [name for name in known if all(point[name] == first[name] for point in points)]
-    print(f"{summary['ensemble']}: {describe({name: first[name] for name in shared})}")
+    print(f"{summary['ensemble']}: {describe({name: _shortened(name, first[name]) for name in shared})}")
     copies = f" ({first['copies']} copies in a replica)" if first.get("copies", 1) > 1 else ""
     for reading in dict.fromkeys(point["bond_rates"] for point in points if point.get("bond_rates")):
         print(f"bond rates: {reading}")

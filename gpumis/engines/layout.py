@@ -30,9 +30,9 @@ to. An offset of 0 turns an observer off. Checkpoints hold states, so their word
     PLAN_CHOICES,  # Poisson clock: among how many an attempt chooses; L on a uniform chain
     PLAN_THINNING,  # Poisson clock: where in the plan each choice has its word, or 0 on a uniform chain
     PLAN_SITE_SHARE,  # Poisson clock: fractions below this are kept for the moves of one site
-    PLAN_LOOKS,  # how many snapshots a run in blocks takes. Each replica has its own times for them.
-    PLAN_LOOKS_AT,  # [look]: its tick or its count of attempts, in rising order, and then NO_LOOK
-    PLAN_SEEN_AT,  # [look]: the snapshot, in the engine's own code
+    PLAN_SAMPLES,  # how many snapshots a run in blocks takes. Each replica has its own times for them.
+    PLAN_SAMPLES_AT,  # [sample]: its tick or its count of attempts, in rising order, and then NO_SAMPLE
+    PLAN_SEEN_AT,  # [sample]: the snapshot, in the engine's own code
     PLAN_CUTOFF,  # of a short run in rows, or 0: a CPU need not find the times that lie beyond this tick
     PLAN_OWN,  # where the engine's own fields begin
 ) = range(29)
@@ -47,10 +47,10 @@ to. An offset of 0 turns an observer off. Checkpoints hold states, so their word
 ) = range(6)
 STATE_SNAPSHOT = 10  # Poisson clock: snapshots taken in the open block
 STATE_HOPS = 11  # Poisson clock: net hops in the open block
-STATE_LOOKS_BEGUN = 12  # by some part of the lattice
-STATE_LOOKS_DONE = 13
+STATE_SAMPLES_BEGUN = 12  # by some part of the lattice
+STATE_SAMPLES_DONE = 13
 HEADER_WORDS = 16
-NO_LOOK = 1 << 61
+NO_SAMPLE = 1 << 61
 
 FRACTION_BITS = 31  # of the uniform number that decides an attempt
 CHOICE_HAS_SITE = 1 << 30  # in the word of the one choice of a bond that tries the moves of its site

@@ -99,12 +99,12 @@ class Page(ABC):
         self._words[field] = words
         self.width += -(-words // 8) * 8  # whole cache lines, for the vector loads
 
-    def _reserve_looks(self) -> None:
+    def _reserve_samples(self) -> None:
         """They come last, so that a GPU need not be sent the empty snapshots."""
         if self.point.has_snapshots_in_blocks:
             count = (self.end - self.begin) * self.point.samples_in_a_block + 1
-            self.plan[layout.PLAN_LOOKS] = count
-            self._reserve(layout.PLAN_LOOKS_AT, count + 1)
+            self.plan[layout.PLAN_SAMPLES] = count
+            self._reserve(layout.PLAN_SAMPLES_AT, count + 1)
             self._reserve(layout.PLAN_SEEN_AT, count * lattice_words(self.point.chain))
 
     def _append_to_plan(self, field: int, words: np.ndarray) -> None:
@@ -151,7 +151,7 @@ class Page(ABC):
         if self._counts_from_burn_in:
             states[:, self._first_crossings] = previous._crossings_at_first(finished)
         states[:, [layout.STATE_FINISHED, layout.STATE_REACHED]] = 0
-        states[:, [layout.STATE_LOOKS_BEGUN, layout.STATE_LOOKS_DONE]] = 0
+        states[:, [layout.STATE_SAMPLES_BEGUN, layout.STATE_SAMPLES_DONE]] = 0
         return states
 
     def results(self, states: np.ndarray) -> Results:
@@ -216,9 +216,9 @@ class Page(ABC):
         )
 
     def _seen(self, states: np.ndarray) -> np.ndarray:
-        """[replica, look, site], in the engine's own code."""
+        """[replica, sample, site], in the engine's own code."""
         seen = self._region(states, layout.PLAN_SEEN_AT).reshape(
-            len(states), self.plan[layout.PLAN_LOOKS], -1
+            len(states), self.plan[layout.PLAN_SAMPLES], -1
         )
         return seen.view(self.point.chain.site_type)
 

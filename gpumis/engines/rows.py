@@ -21,12 +21,12 @@ class RowPage(Page):
     def _ticks_at(self, times: np.ndarray) -> np.ndarray:
         return self._origin + (times * self._ticks_per_time).astype(np.int64)
 
-    def _prepare_looks(self, states: np.ndarray) -> None:
-        if not self.plan[layout.PLAN_LOOKS]:
+    def _prepare_samples(self, states: np.ndarray) -> None:
+        if not self.plan[layout.PLAN_SAMPLES]:
             return
         times, leads = self._sample_times(states)
-        looks = self._region(states, layout.PLAN_LOOKS_AT)
+        samples = self._region(states, layout.PLAN_SAMPLES_AT)
         ticks = self._ticks_at(times[1:]) - (leads * self._ticks_per_time).astype(np.int64)
-        looks[:, :-2] = ticks.clip(self._ticks[0], self._ticks[-1])  # which rounding could pass by a tick
-        looks[:, -2] = self._ticks[-1]
-        looks[:, -1] = layout.NO_LOOK
+        samples[:, :-2] = ticks.clip(self._ticks[0], self._ticks[-1])  # which rounding could pass by a tick
+        samples[:, -2] = self._ticks[-1]
+        samples[:, -1] = layout.NO_SAMPLE

@@ -9,7 +9,7 @@ import xarray as xr
 
 from gpumis import analysis
 from gpumis.analysis import leading_order, moves
-from gpumis.analysis.points import along, by_point, has_rules, is_symmetric, observed_names
+from gpumis.analysis.points import along, along_the_chain, by_point, has_rules, is_symmetric, observed_names
 from gpumis.analysis.samples import average, finished
 from gpumis.common import checks, limits
 from gpumis.common.errors import InputError
@@ -61,20 +61,15 @@ def _measure(cases: Sequence[Case], options: SteadyOptions) -> Callable[[Case], 
     return measurement
 
 
-def _along_the_chain(values: xr.DataArray) -> xr.DataArray:
-    """The mean over the sites or the bonds that a selection has left."""
-    return values.mean([dim for dim in ("site", "bond") if dim in values.dims])
-
-
 def _state_columns(ds: xr.Dataset) -> Columns:
     columns: Columns = {}
     if "occupation" not in ds:
         return columns
-    shares = average(_along_the_chain(along(finished(ds, "occupation"), "n")))
+    shares = average(along_the_chain(along(finished(ds, "occupation"), "n")))
     for state in shares["n"].to_numpy():
         columns |= estimate_columns(f"share_{state}", shares.sel(n=state, drop=True))
     if "pair" in ds:
-        currents = average(_along_the_chain(moves.state_current_samples(ds)))
+        currents = average(along_the_chain(moves.state_current_samples(ds)))
         for state in currents["n"].to_numpy()[1:]:
             columns |= estimate_columns(f"current_{state}", currents.sel(n=state, drop=True))
     return columns
@@ -110,7 +105,7 @@ def _hop_columns(ds: xr.Dataset) -> Columns:
     columns["current_theory"] = exact if is_symmetric(ds) else by_point(ds, limiting_current)
     if is_exclusion or exact.notnull().any():
         columns["current_exact"] = exact
-    columns |= estimate_columns("density", average(_along_the_chain(finished(ds, "density"))))
+    columns |= estimate_columns("density", average(along_the_chain(finished(ds, "density"))))
     critical = by_point(ds, lambda chain: critical_density(chain.model))
     if np.isfinite(critical).any():
         columns["critical_density"] = critical
@@ -137,11 +132,11 @@ def _columns(ds: xr.Dataset) -> Columns:
 
 def _targets(ds: xr.Dataset) -> dict[str, xr.Dataset]:
     if has_rules(ds) and "occupation" in ds:
-        shares = average(_along_the_chain(along(finished(ds, "occupation"), "n")))
+        shares = average(along_the_chain(along(finished(ds, "occupation"), "n")))
         return {f"share of the state {n}": shares.sel(n=n, drop=True) for n in shares["n"].to_numpy()}
     titles = {"current": "current", "density": "mean density"}
     return {
-        title: average(_along_the_chain(finished(ds, name))) for name, title in titles.items() if name in ds
+        title: average(along_the_chain(finished(ds, name))) for name, title in titles.items() if name in ds
     }
 
 

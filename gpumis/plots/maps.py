@@ -5,7 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from gpumis import theory
-from gpumis.analysis.points import along, chain_of, each_point, on_datasets, point_dims
+from gpumis.analysis.points import along, along_the_chain, chain_of, each_point, on_datasets, point_dims
 from gpumis.analysis.samples import average, finished
 from gpumis.common.errors import InputError
 from gpumis.common.options import END_RATES
@@ -71,9 +71,11 @@ def phase_map(ds: xr.Dataset, ax: Axes | None = None, name: str = "density") -> 
     where, _ = next(each_point(ds.isel(dict.fromkeys(dims, 0))))
     ds = ds.isel({dim: 0 for dim in point_dims(ds) if dim not in dims})
     values = finished(ds, name)
-    estimated = average(values.mean("site") if "site" in values.dims else values)["value"]
+    estimated = average(along_the_chain(values))["value"]
     ax = style.axes(ax)
-    edges = [style.edges(ds[dim].to_numpy()).clip(0) for dim in dims]
+    chain = chain_of(ds.isel(dict.fromkeys(dims, 0)))
+    highest = [chain.k if chain and dim not in END_RATES else np.inf for dim in dims]
+    edges = [style.edges(ds[dim].to_numpy()).clip(0, top) for dim, top in zip(dims, highest, strict=True)]
     mesh = ax.pcolormesh(
         *edges, estimated.transpose(*dims[::-1]), cmap="viridis" if name == "current" else "YlGnBu"
     )
@@ -81,7 +83,7 @@ def phase_map(ds: xr.Dataset, ax: Axes | None = None, name: str = "density") -> 
     ax.plot(
         *(grid.ravel() for grid in np.meshgrid(*(ds[dim] for dim in dims))), ".", color="grey", markersize=2
     )
-    _draw_boundaries(ax, chain_of(ds.isel(dict.fromkeys(dims, 0))), dims, edges)
+    _draw_boundaries(ax, chain, dims, edges)
     ax.set_title(style.label(where), fontsize="medium")
     return style.finish(
         ax, *map(style.symbol, dims), loc="lower left", bbox_to_anchor=(0, 1), fontsize="x-small"

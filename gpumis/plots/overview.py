@@ -11,22 +11,17 @@ from matplotlib.figure import Figure
 
 from gpumis import analysis
 from gpumis.analysis import leading_order
-from gpumis.analysis.motion import followed_particles
 from gpumis.analysis.points import (
-    along,
-    axes_of,
-    each_point,
     has_rules,
-    observed_names,
     on_datasets,
     point_dims,
 )
-from gpumis.analysis.samples import average, finished, has_many_profiles, unfinished
+from gpumis.analysis.samples import has_many_profiles, unfinished
 from gpumis.common.errors import InputError
-from gpumis.plots import crossings, motion, quenched, states, stationary, style
+from gpumis.plots import crossings, motion, observed, quenched, states, stationary, style
 from gpumis.plots.lattice import kymographs
 from gpumis.plots.maps import phase_map, plane
-from gpumis.plots.series import series
+from gpumis.plots.series import of_few_points, series
 from gpumis.plots.style import Panel
 
 _MOST_KYMOGRAPHS = 8
@@ -65,50 +60,6 @@ def _scaling_panels(ds: xr.Dataset) -> list[Panel]:
     ]
 
 
-def _curves(ds: xr.Dataset, name: str, dim: str, ax: Axes) -> None:
-    for part, look in series(ds, name, ax, None, None):
-        values = along(finished(part, name), dim).astype(float)
-        style.band(
-            ax, values[dim], average(values.rename(block="window") if dim == "block" else values), look
-        )
-    style.finish(ax, "$t$" if dim == "time" else style.plain(dim), f"mean of {style.plain(name)}")
-
-
-def _image(ds: xr.Dataset, name: str, ax: Axes) -> None:
-    where, part = next(each_point(ds))
-    across, up = axes_of(part[name])
-    mean = average(finished(part, name))["value"].transpose(up, across)
-    ax.figure.colorbar(
-        ax.pcolormesh(mean[across], mean[up], mean), ax=ax, label=f"mean of {style.plain(name)}"
-    )
-    ax.set_title(style.label(where), fontsize="medium")
-    style.finish(ax, style.plain(across), style.plain(up))
-
-
-def _no_values(name: str, ax: Axes) -> None:
-    ax.set_title(f"{style.plain(name)} has no value in any replica", fontsize="medium")
-    ax.set_axis_off()
-
-
-def _observed_panels(ds: xr.Dataset) -> list[Panel]:
-    """A number is drawn against time. An array is drawn at the last time, or as its average."""
-    panels: list[Panel] = []
-    last = ds.isel(time=-1) if "time" in ds.dims else ds
-    for name in [*observed_names(ds), *(["final"] if "final" in ds and not has_rules(ds) else [])]:
-        axes = axes_of(ds[name])
-        if not ds[name].notnull().any():
-            panels.append(partial(_no_values, name))
-        elif name == "tracer" and name in followed_particles(ds) and ds.sizes.get("time", 1) > 1:
-            panels += [partial(motion.tracer, ds), partial(motion.tracer, ds, variance=True)]
-        elif not axes:
-            panels.append(partial(_curves, ds, name, "time" if "time" in ds.dims else "block"))
-        elif len(axes) <= 2 and last[name].notnull().any():
-            panels.append(
-                partial(_curves, last, name, axes[0]) if len(axes) == 1 else partial(_image, last, name)
-            )
-    return panels
-
-
 _PLOTS_OF: dict[str, tuple[Callable[..., Any], ...]] = {
     "fpt": (motion.first_passage, motion.survival),
     "shock": (motion.shock_paths,),
@@ -120,6 +71,10 @@ _PLOTS_OF: dict[str, tuple[Callable[..., Any], ...]] = {
     "occupation_histogram": (stationary.occupation_distribution,),
     "pair": (stationary.correlations,),
 }
+_ALONG_A_SWEEP = (
+    motion.first_passage,
+    stationary.current,
+)  # a point is a mark in these, and a curve in the others
 
 
 def _panels(ds: xr.Dataset) -> list[Panel]:
@@ -132,15 +87,17 @@ def _panels(ds: xr.Dataset) -> list[Panel]:
         and ds.attrs.get("ensemble", "msd") == "msd"
         and not {"tau", "tagged", "tracer"} & set(ds)
     ):
-        panels.append(partial(motion.msd, ds))
+        panels.append(of_few_points(motion.msd, ds))
     if has_rules(ds) and "occupation" in ds:
-        panels.append(partial(states.occupations, ds))
+        panels.append(of_few_points(states.occupations, ds))
         panels += [partial(states.shares, ds)] if point_dims(ds) else []
-        panels += [partial(states.state_currents, ds)] if "pair" in ds and ds["pair"].size else []
+        panels += [of_few_points(states.state_currents, ds)] if "pair" in ds and ds["pair"].size else []
     for name, plots in _PLOTS_OF.items():
         if name in ds and ds[name].notnull().any():
-            panels += [partial(plot, ds) for plot in plots]
-    return panels + _scaling_panels(ds) + _observed_panels(ds)
+            panels += [
+                partial(plot, ds) if plot in _ALONG_A_SWEEP else of_few_points(plot, ds) for plot in plots
+            ]
+    return panels + _scaling_panels(ds) + observed.panels(ds)
 
 
 class _Overview(Figure):
@@ -152,13 +109,20 @@ class _Overview(Figure):
 
 
 @on_datasets
-def overview(ds: xr.Dataset) -> Figure:
-    """A new Figure with the panels that suit the Dataset's variables. pyplot does not know of it.
+def overview(ds: xr.Dataset, figure: Figure | None = None) -> Figure:
+    """A Figure with the panels that suit the Dataset's variables.
+
+    Parameters
+    ----------
+    figure
+        An empty Figure to draw on, such as `plt.figure()`. By default, a new one outside pyplot.
 
     Returns the figure, whose `savefig` writes it to a file.
     """
     if not isinstance(ds, xr.Dataset):
         raise InputError("This needs a Dataset from gpumis.")
+    if figure is not None and (not isinstance(figure, Figure) or figure.axes):
+        raise InputError("`figure` must be an empty Figure.")
     if "done" in ds and not (ds["done"] == 1).any():
         raise InputError("No replica is finished yet, so there is nothing to plot.")
     panels = quenched.panels(ds) if has_many_profiles(ds) else _panels(ds)
@@ -166,7 +130,9 @@ def overview(ds: xr.Dataset) -> Figure:
         raise InputError("There is nothing to plot: this Dataset has no data from a gpumis ensemble.")
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
     rows = -(-len(panels) // columns)
-    figure = _Overview(figsize=(5 * columns, 4.3 * rows), layout="constrained")
+    figure = _Overview() if figure is None else figure
+    figure.set_size_inches(5 * columns, 4.3 * rows)
+    figure.set_layout_engine("constrained")
     for index, panel in enumerate(panels, 1):
         panel(figure.add_subplot(rows, columns, index))
     if unfinished(ds).any():

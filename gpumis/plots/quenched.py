@@ -1,5 +1,6 @@
 """The average and the spread of many profiles of rates."""
 
+import warnings
 from functools import partial
 
 import numpy as np
@@ -12,9 +13,12 @@ from gpumis.analysis.points import along, each_point, has_rules, point_dims
 from gpumis.analysis.samples import averaged_over, samples_of
 from gpumis.experiments.variables import VARIABLES, own_dims
 from gpumis.plots import style
+from gpumis.plots.series import looks
 from gpumis.plots.style import Panel
 
 _MOST_BINS = 30
+_MEAN = "mean over the profiles"
+_RANGE = "middle 68% of the profiles"
 
 
 def _estimate(ds: xr.Dataset, name: str) -> xr.Dataset:
@@ -33,15 +37,25 @@ def _estimate(ds: xr.Dataset, name: str) -> xr.Dataset:
     return estimated
 
 
-def _curves(estimated: xr.Dataset, dim: str, title: str, ax: Axes) -> None:
-    averaged = along(averaged_over(estimated, "profile", has_gaps=dim in own_dims(estimated.dims)), dim)
-    for index, (where, part) in enumerate(each_point(averaged["value"], keep=dim)):
-        own = averaged.sel({name: part[name] for name in averaged.dims if name != dim})
-        look = style.look(index) | {"label": style.label(where) or "mean over the profiles"}
-        style.band(ax, own[dim], own, look)
-        low = own["value"] - own["spread"]
-        high = own["value"] + own["spread"]
-        ax.fill_between(own[dim], low, high, color=look["color"], alpha=0.12, linewidth=0, label="spread")
+def _middle_range(estimated: xr.Dataset) -> xr.DataArray:
+    """It is the mean plus and minus the spread for a Gaussian, but never reaches what cannot occur."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # where no profile has a value
+        return estimated["value"].quantile([0.16, 0.84], "profile")
+
+
+def _curves(estimated: xr.Dataset, ax: Axes, dim: str, title: str) -> None:
+    estimated = along(estimated, dim)
+    averaged = averaged_over(estimated, "profile", has_gaps=dim in own_dims(estimated.dims))
+    places, parts = zip(*each_point(averaged["value"], keep=dim), strict=True)
+    for where, part, look in zip(places, parts, looks(ax, places), strict=True):
+        at = {name: part[name] for name in averaged.dims if name != dim}
+        style.band(ax, part[dim], averaged.sel(at), look if where else look | {"label": _MEAN})
+        low, high = _middle_range(estimated.sel(at)).where(part.notnull())
+        ax.fill_between(part[dim], low, high, color=look["color"], alpha=0.12, linewidth=0)
+    ax.fill_between(
+        [], [], color="grey" if places[0] else look["color"], alpha=0.12, linewidth=0, label=_RANGE
+    )
     style.finish(ax, style.symbol(dim), title)
 
 
@@ -51,10 +65,9 @@ def _histogram(estimated: xr.Dataset, title: str, ax: Axes) -> None:
         ax.hist(values, min(int(np.sqrt(len(values))) + 1, _MOST_BINS), color=style.COLOURS[0], alpha=0.6)
     averaged = averaged_over(estimated, "profile", has_gaps=False)
     mean = averaged["value"].item()
-    spread = averaged["spread"].item()
     if np.isfinite(mean):
-        ax.axvline(mean, color="black", linewidth=1, label="mean over the profiles")
-        ax.axvspan(mean - spread, mean + spread, color="grey", alpha=0.15, label="spread")
+        ax.axvline(mean, color="black", linewidth=1, label=_MEAN)
+        ax.axvspan(*_middle_range(estimated).to_numpy(), color="grey", alpha=0.15, label=_RANGE)
     style.finish(ax, title, "profiles")
 
 
@@ -65,7 +78,7 @@ def _draw(ds: xr.Dataset, name: str, ax: Axes) -> None:
         title = "displacement of the tracer"
     swept = [dim for dim in point_dims(ds) if dim != "profile"]
     if dims := own_dims(estimated.dims) or sorted(swept, key=lambda dim: -ds.sizes[dim]):
-        _curves(estimated, dims[0], title, ax)
+        _curves(estimated, ax, dims[0], title)
     else:
         _histogram(estimated, title, ax)
 

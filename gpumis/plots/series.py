@@ -1,7 +1,9 @@
 """One look for each point of a sweep: a legend entry if they are few, and a colour bar if they are many."""
 
 import itertools
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,13 +12,15 @@ from matplotlib import colormaps, colors
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 
-from gpumis.analysis.points import Where, check_variable, each_point
+from gpumis.analysis.points import Where, check_variable, each_point, point_dims
 from gpumis.analysis.samples import finished
 from gpumis.common.errors import InputError
 from gpumis.plots import style
 
 Style = dict[str, Any]
 _DASHES = ("-", ":", "-.", (0, (5, 1, 1, 1, 1, 1)))
+_ORDERED = colors.ListedColormap(colormaps["viridis"](np.linspace(0, 0.9, 256)))  # its yellow is too pale
+_MOST_CURVES = 12
 
 
 def points_with_data(ds: xr.Dataset, name: str, keep: str = "") -> list[tuple[Where, xr.Dataset]]:
@@ -26,26 +30,25 @@ def points_with_data(ds: xr.Dataset, name: str, keep: str = "") -> list[tuple[Wh
     return points
 
 
-def _by_colour_bar(ax: Axes, places: list[Where], along: str, name: str) -> Iterator[Style]:
+def _by_colour_bar(ax: Axes, places: Sequence[Where], along: str, name: str) -> Iterator[Style]:
     """The other parameters share the markers and dashes, which the legend explains."""
     values = np.array([where[along] for where in places], dtype=float)
     wide = values.min() > 0 and values.max() > 20 * values.min()
     scale = ScalarMappable(
-        (colors.LogNorm if wide else colors.Normalize)(values.min(), values.max()),
-        colors.ListedColormap(colormaps["viridis"](np.linspace(0, 0.9, 256))),
+        (colors.LogNorm if wide else colors.Normalize)(values.min(), values.max()), _ORDERED
     )
     ax.figure.colorbar(scale, ax=ax, label=style.symbol(along))
     rests = [
         style.label({key: value for key, value in where.items() if key != along}, name) for where in places
     ]
-    looks = {
+    marks = {
         rest: {"marker": style.look(index)["marker"], "linestyle": _DASHES[index % len(_DASHES)]}
         for index, rest in enumerate(dict.fromkeys(rests))
     }
-    for rest in filter(None, looks):
-        ax.plot([], [], color="grey", markersize=3.5, label=rest, **looks[rest])
+    for rest in filter(None, marks):
+        ax.plot([], [], color="grey", markersize=3.5, label=rest, **marks[rest])
     for value, rest in zip(values, rests, strict=True):
-        marker, dashes = looks[rest].values()
+        marker, dashes = marks[rest].values()
         yield {"color": scale.to_rgba(value), "marker": marker, "dashes": dashes, "label": "_"}
 
 
@@ -62,23 +65,52 @@ def _new_label(text: str, ax: Axes) -> str:
     return next(each for each in candidates if each not in taken)
 
 
+def looks(ax: Axes, places: Sequence[Where], label: str = "", color: Any = None) -> list[Style]:
+    """One for each place, which nothing on `ax` has yet. `label` leads each label, and `color` serves all."""
+    numeric = [key for key, value in places[0].items() if isinstance(value, int | float)]
+    if len(places) > len(style.COLOURS) and numeric and color is None:
+        along = max(numeric, key=lambda key: len({where[key] for where in places}))
+        return list(_by_colour_bar(ax, places, along, label))
+    first = _first_free_colour(ax)
+    chosen = [style.look(index) for index in range(first, first + len(places))]
+    if len(places) > len(style.COLOURS):
+        for look, colour in zip(chosen, _ORDERED(np.linspace(0, 1, len(places))), strict=True):
+            look["color"] = tuple(colour)
+    for look, where in zip(chosen, places, strict=True):
+        look["label"] = _new_label(style.label(where, label) or style.SIMULATION, ax)
+        look["color"] = look["color"] if color is None else color
+    return chosen
+
+
 def series(
     ds: xr.Dataset, variable: str, ax: Axes, label: str | None, color: Any, keep: str = ""
 ) -> Iterator[tuple[xr.Dataset, Style]]:
-    """Each point that has data, with a look that nothing on `ax` has yet.
-
-    `label` leads each point's label, and `color` serves them all.
-    """
+    """Each point that has data, with its look."""
     if color is not None and not colors.is_color_like(color):
         raise InputError("`color` must be one of matplotlib's colours, not {!r:.40}.", color)
     places, parts = zip(*points_with_data(ds, variable, keep), strict=True)
     finished(ds, variable)  # so that each warning comes for the whole sweep, and names its points
-    numeric = [key for key, value in places[0].items() if isinstance(value, int | float)]
-    if len(places) > len(style.COLOURS) and numeric and color is None:
-        along = max(numeric, key=lambda key: len({where[key] for where in places}))
-        return zip(parts, _by_colour_bar(ax, list(places), along, label or ""), strict=True)
-    looks = []
-    for index, where in enumerate(places, _first_free_colour(ax)):
-        look = {**style.look(index), "label": _new_label(style.label(where, label or "") or "simulation", ax)}
-        looks.append(look if color is None else look | {"color": color})
-    return zip(parts, looks, strict=True)
+    return zip(parts, looks(ax, places, label or "", color), strict=True)
+
+
+def of_few_points(plot: Callable[[xr.Dataset, Axes], object], ds: xr.Dataset) -> style.Panel:
+    """A panel with a curve for each point. Of a large sweep it shows one line through the middle."""
+    sizes = {dim: ds.sizes[dim] for dim in point_dims(ds)}
+    count = math.prod(sizes.values())
+    if count <= _MOST_CURVES:
+        return partial(plot, ds)
+    longest = max(sizes, key=lambda dim: sizes[dim])
+    for dim in sizes:
+        ds = ds.sortby(dim) if dim in ds.indexes else ds
+    line = ds.isel({dim: size // 2 for dim, size in sizes.items() if dim != longest})
+    line = line.isel({longest: slice(None, None, math.ceil(sizes[longest] / _MOST_CURVES))})
+    if not (line.get("done", xr.DataArray(1)) == 1).any():
+        return partial(plot, ds)
+    held = next(each_point(ds.isel({dim: [size // 2] for dim, size in sizes.items()}), keep=longest))[0]
+
+    def draw(ax: Axes) -> None:
+        plot(line, ax)
+        title = f"{style.label(held)} ({line.sizes[longest]} of {count} points)"
+        ax.set_title(title.strip(), fontsize="medium")
+
+    return draw

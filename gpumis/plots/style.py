@@ -34,6 +34,7 @@ THEORY: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 0.9,
 LONG_CHAIN = r"theory, $L \to \infty$"
 MEAN_FIELD = "theory, mean field"
 EXACT = "theory, exact"
+SIMULATION = "simulation"
 GAUSSIANS = "Gaussian fits"
 LEADING_ORDER = "theory, leading order in $L$"
 REFERENCES = ("theory", GAUSSIANS)  # how the labels begin that take no colour
@@ -140,7 +141,7 @@ def finish(ax: Axes, x: str, y: str, **legend: Any) -> Axes:
             "ncols": 3 if is_short else 2,
             **legend,
         }
-    if entries:
+    if set(entries) - {SIMULATION}:  # which alone explains nothing, and could be taken for a point
         crowded = {"fontsize": "xx-small"} if len(entries) > 12 else {}
         ax.legend(entries.values(), entries, **{**_LEGEND, **crowded, **legend})
     return ax

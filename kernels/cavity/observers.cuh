@@ -35,11 +35,11 @@ INLINE Progress record_times(const i64* plan, i64* state, const Lattice& lattice
             }
             progress.passes_horizon |= ++cursor == plan[PLAN_TIMES];
         }
-        if (plan[PLAN_LOOKS]) {
-            i64& look = state[plan[PLAN_LOOK_CURSORS_AT] + bond];
+        if (plan[PLAN_SAMPLES]) {
+            i64& sample = state[plan[PLAN_SAMPLE_CURSORS_AT] + bond];
 #pragma unroll 1
-            for (; state[plan[PLAN_LOOKS_AT] + look] < T[bond]; look++)
-                ((u8*)(state + plan[PLAN_SEEN_AT] + look * (lattice.L / 8 + 1)))[bond] = (u8)row;
+            for (; state[plan[PLAN_SAMPLES_AT] + sample] < T[bond]; sample++)
+                ((u8*)(state + plan[PLAN_SEEN_AT] + sample * (lattice.L / 8 + 1)))[bond] = (u8)row;
         }
         progress.is_waiting |= cursor < plan[PLAN_TIMES];
         if (plan[PLAN_PAIRS_AT])

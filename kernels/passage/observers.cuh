@@ -119,25 +119,25 @@ INLINE bool count_crossings(const i64* plan, const i64* ticks, i64* state, const
     return !barrier_any(waiting);
 }
 
-// Put this pair into the looks that it lives through. Return the work done.
-INLINE int look(const PassageShared& shared, const Row& row, const i64* T, i64 earliest, i64 until) {
+// Put this pair into the samples that it lives through. Return the work done.
+INLINE int take_samples(const PassageShared& shared, const Row& row, const i64* T, i64 earliest, i64 until) {
     const i64* plan = shared.plan;
     i64* state = shared.state;
-    const i64* looks = state + plan[PLAN_LOOKS_AT];
-    int begun = (int)state[STATE_LOOKS_BEGUN], done = (int)state[STATE_LOOKS_DONE];
+    const i64* samples = state + plan[PLAN_SAMPLES_AT];
+    int begun = (int)state[STATE_SAMPLES_BEGUN], done = (int)state[STATE_SAMPLES_DONE];
 #pragma unroll 1
-    while (looks[begun] < until) begun++;
+    while (samples[begun] < until) begun++;
 #pragma unroll 1
-    while (looks[done] < earliest) done++;
+    while (samples[done] < earliest) done++;
 #pragma unroll 1
     for (int sample = done + thread(); sample < begun; sample += threads()) {
         u8* tau = (u8*)(state + plan[PLAN_SEEN_AT] + (i64)sample * (row.L / 8 + 1));
-        const Interval open = uncrossed(row, T, looks[sample]);
+        const Interval open = uncrossed(row, T, samples[sample]);
         tau[open.a] = 2 ^ 1;
         tau[open.b + 1] = 0 ^ 1;
     }
     barrier();  // every thread has read the two counts
-    if (thread() == 0) state[STATE_LOOKS_BEGUN] = begun, state[STATE_LOOKS_DONE] = done;
+    if (thread() == 0) state[STATE_SAMPLES_BEGUN] = begun, state[STATE_SAMPLES_DONE] = done;
     return min(begun - done, 1 << 20) * FIXED_WORK;
 }
 
@@ -186,7 +186,6 @@ INLINE i64 observe(const PassageShared& shared, const Row& row, const i64* T, Ob
         }
         work += (i64)(seen.reached - seen.closed) * FIXED_WORK;
     }
-    if (plan[PLAN_LOOKS]) work += look(shared, row, T, earliest, until);
     if (plan[PLAN_DENSITY_AT]) {
 #pragma unroll 1
         for (int window = max(seen.closed - 1, 0); window < min(seen.reached, times - 1); window++) {
@@ -201,6 +200,7 @@ INLINE i64 observe(const PassageShared& shared, const Row& row, const i64* T, Ob
             count_shock(plan, state, row, T, window, later(since, ticks[window]), ticks[window + 1]);
         }
     }
+    if (plan[PLAN_SAMPLES]) work += take_samples(shared, row, T, earliest, until);
     seen.finished = (plan[PLAN_TAU_AT] || plan[PLAN_DENSITY_AT] ? earliest : until) > horizon;
     return work;
 }

@@ -8,7 +8,7 @@ struct SequentialShared {
     u32 claims[CLAIMS];
     const i64 *choices, *watched;
     // These would not fit in the registers.
-    i64 *state, next_look;
+    i64 *state, next_sample;
     u32 replica;
     int hit, near;  // `near` is a site near the shock, for thread 0
 };

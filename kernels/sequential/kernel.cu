@@ -10,18 +10,18 @@ INLINE void copy_lattice(const i64* plan, i64* copies, i64 index, const Sites& l
     copy_together((decltype(lattice.tau))(copies + index * lattice_words(plan)), lattice.tau, lattice.L);
 }
 
-INLINE i64 next_look(const i64* plan, const i64* state) {
-    return plan[PLAN_LOOKS] ? state[plan[PLAN_LOOKS_AT] + state[STATE_LOOKS_DONE]] : NO_LOOK;
+INLINE i64 next_sample(const i64* plan, const i64* state) {
+    return plan[PLAN_SAMPLES] ? state[plan[PLAN_SAMPLES_AT] + state[STATE_SAMPLES_DONE]] : NO_SAMPLE;
 }
 
 template <typename Sites>
-INLINE void look(SequentialShared& shared, const Sites& lattice) {
+INLINE void take_samples(SequentialShared& shared, const Sites& lattice) {
     i64* state = shared.state;
-    copy_lattice(shared.plan, state + shared.plan[PLAN_SEEN_AT], state[STATE_LOOKS_DONE], lattice);
+    copy_lattice(shared.plan, state + shared.plan[PLAN_SEEN_AT], state[STATE_SAMPLES_DONE], lattice);
     barrier();
     if (thread() == 0) {
-        state[STATE_LOOKS_DONE]++;
-        shared.next_look = next_look(shared.plan, state);
+        state[STATE_SAMPLES_DONE]++;
+        shared.next_sample = next_sample(shared.plan, state);
     }
     barrier();
 }
@@ -143,7 +143,8 @@ INLINE bool advance_attempts(SequentialShared& shared, const Sites& lattice, int
     int hops = 0, moved = 0, unchecked = 0;
     while (budget > 0 && !now.finished) {
         const bool has_times_left = has_target || now.reached < plan[PLAN_TIMES];
-        i64 stop = has_times_left ? sooner(next_stop(plan, state, now), shared.next_look) : shared.next_look;
+        i64 stop = shared.next_sample;
+        if (has_times_left) stop = sooner(next_stop(plan, state, now), stop);
         if (jammed) now.made = stop;
         while (now.made < stop && budget > 0) {
             if (unchecked >= JAM_SWEEPS * L) {
@@ -188,8 +189,8 @@ INLINE bool advance_attempts(SequentialShared& shared, const Sites& lattice, int
             now.finished = true;
             break;
         }
-        if (stop == shared.next_look) {
-            look(shared, lattice);
+        if (stop == shared.next_sample) {
+            take_samples(shared, lattice);
         } else if (in_block(plan, now)) {
             const i64 weight = jammed ? plan[PLAN_SNAPSHOTS] - now.snapshot : 1;
             snapshot(plan, state, lattice, now.reached - 1, weight, shared.near);
@@ -200,7 +201,7 @@ INLINE bool advance_attempts(SequentialShared& shared, const Sites& lattice, int
             sample(shared, state, lattice, now.reached++, shared.near);
             now.snapshot = hops = moved = 0;
         }
-        now.finished = now.reached == plan[PLAN_TIMES] && shared.next_look == NO_LOOK;
+        now.finished = now.reached == plan[PLAN_TIMES] && shared.next_sample == NO_SAMPLE;
         budget -= L + threads();
     }
     if (hops && !has_target) add_to(state + STATE_HOPS, hops);
@@ -238,7 +239,7 @@ extern "C" __global__ void __launch_bounds__(MAX_BLOCK_SIZE, RESIDENT_BLOCKS)
         shared.choices = choices_of(plan);
         shared.watched = plan + plan[PLAN_WATCHED];
         shared.state = state;
-        shared.next_look = next_look(plan, state);
+        shared.next_sample = next_sample(plan, state);
         shared.replica = (u32)state[STATE_REPLICA];
         shared.near = (int)plan[PLAN_SIZE] / 2;
     }

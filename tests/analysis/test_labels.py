@@ -16,7 +16,15 @@ RUNS = {
     "msd": (gpumis.msd, {"rho0": 1.3, "rhoL": 0.7, "t_max": 10, "samples": 6}),
     "steady": (
         gpumis.steady,
-        {"rho0": 2, "rhoL": 0, "q": 1, "t_max": 4000, "blocks": 2, "correlations": True},
+        {
+            "rho0": 2,
+            "rhoL": 0,
+            "q": 1,
+            "t_max": 4000,
+            "blocks": 2,
+            "correlations": True,
+            "observe": "two_point",
+        },
     ),
     "trajectory": (
         gpumis.trajectory,
@@ -49,6 +57,7 @@ ESTIMATORS = {
         for name in (
             *("time_average", "correlations", "shock_position", "shock_width", "gaussian_fits"),
             *("mean_gap", "excess_profile", "excess_density", "move_frequencies", "state_currents"),
+            "connected_two_point",
         )
     },
     "excess_amplitude": ("steady", lambda ds: analysis.excess_amplitude(analysis.excess_density(ds), 0.4)),
@@ -132,6 +141,7 @@ def answer(name, whole):
     return estimator(run(ensemble) if whole else run(ensemble, p10=9))
 
 
+@pytest.mark.xdist_group("estimates")
 @pytest.mark.parametrize("operation", OPERATIONS)
 def test_estimates(operation):
     for name, (ensemble, estimator) in ESTIMATORS.items():
@@ -157,7 +167,11 @@ def picture(name, whole):
     return drawn(name, run(PLOTS[name]) if whole else run(PLOTS[name], p10=9))
 
 
-@pytest.mark.parametrize("operation", OPERATIONS)
+# Plots are slow, and the operations that are left out have twins among the others.
+@pytest.mark.xdist_group("pictures")
+@pytest.mark.parametrize(
+    "operation", sorted(set(OPERATIONS) - {"sortby", "netCDF", "squeeze", "sel after concat"})
+)
 def test_pictures(operation):
     for name, ensemble in PLOTS.items():
         found, expected = drawn(name, operated(operation, ensemble)[0]), picture(name, operation in KEEPING)

@@ -74,3 +74,19 @@ def test_a_long_legend_leaves_the_curves_free():
     ax = plots.density_profile(ds, Figure().subplots())
     ax.figure.draw_without_rendering()
     assert not ax.get_legend().get_window_extent().overlaps(ax.get_window_extent())
+
+
+@pytest.mark.parametrize("name", ["", "ensemble", "ensemble steady", "export", "doctor"])
+def test_a_switch_shows_no_type(name, command):
+    status, out, _ = command(f"{name} --help")
+    assert status == 0
+    assert "--help" in out
+    assert "bool" not in out.lower()
+
+
+def test_a_large_table_does_not_fill_the_header(command):
+    rates = " ".join(f"--rate {m},{n}={m}" for m in range(1, 9) for n in range(8))
+    header = command(f"ensemble steady {rates} --ring 3 -L 5 --t-max 9 --out run.zarr")[1].splitlines()[0]
+    assert "64 entries" in header
+    assert len(header) < 160
+    assert command("show run.zarr --json")[1].count("=") >= 64

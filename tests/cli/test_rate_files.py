@@ -152,7 +152,8 @@ def test_the_first_bond_may_be_closed(read):
 
 
 @pytest.mark.parametrize("separator", ["\n", ",", " "])
-def test_the_size_limit(separator, read):
+def test_the_size_limit(separator, read, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_BOND_RATES", 1000)
     with pytest.raises(InputError, match="more than the limit"):
         read(separator.join(["0.5"] * (limits.MAX_BOND_RATES + 2000)))
 

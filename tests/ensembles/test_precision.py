@@ -176,7 +176,7 @@ def test_a_gene_is_warned_only_on_evidence():
         gpumis.steady, k=1, L=21, rho0=1, slow_bond=0.01, t_max=200, seed=1
     )
     assert "too short" in said_by(gpumis.steady, **GENE, t_max=600, replicas=1000)
-    assert "slowest move" in said_by(gpumis.steady, rules={"0:1": 1e-4, "1:0": 1e-4}, L=3, t_max=10, seed=1)
+    assert "slowest move" in said_by(gpumis.steady, rules={"0:1": 1e-4, "1:0": 1e-4}, L=3, t_max=1e3, seed=1)
 
 
 @pytest.mark.parametrize("test", [evidence.drifts, evidence.is_correlated, evidence.replicas_disagree])

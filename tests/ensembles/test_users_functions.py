@@ -73,7 +73,7 @@ def test_samples_without_a_value_are_left_out():
     assert "no value in some blocks" in said_by(gpumis.steady, **THIN | {"t_max": 50}, beta=0.1, observe=some)
 
 
-@pytest.mark.parametrize("after", [0, 200])
+@pytest.mark.parametrize("after", [0, 40])
 def test_a_function_that_exits_fails_the_run(after):
     calls = iter(range(10**9))
     with pytest.raises(RunError, match="quits"):

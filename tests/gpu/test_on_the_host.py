@@ -13,7 +13,7 @@ from gpu import cases, host
 from gpu.host import source
 from gpumis.backends.base import Job
 from gpumis.backends.cpu import CpuBackend
-from gpumis.backends.cuda import CudaBackend
+from gpumis.backends.cuda import CudaBackend, geometry
 from gpumis.backends.cuda.resident import Overrides
 from gpumis.engines import ENGINES, open_page
 from gpumis.engines.page import Page
@@ -68,6 +68,13 @@ def test_same_bits(engine, order, options, library):
     cases.assert_same_bits(CudaBackend(host.HostDevice(library, order), **options), engine)
 
 
+@pytest.fixture
+def no_slack(monkeypatch):
+    """Shared memory that is rounded up would hide an overrun."""
+    monkeypatch.setattr(geometry, "staged_class", lambda words, room: words)
+
+
+@pytest.mark.usefixtures("no_slack")
 @pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize("sanitizer", ["thread", "address"])
 @pytest.mark.parametrize(
@@ -78,6 +85,7 @@ def test_clean_under_the_sanitizers(engine, sanitizer, options, build_directory)
         cases.assert_same_bits(CudaBackend(device, **options), engine)
 
 
+@pytest.mark.usefixtures("no_slack")
 def test_the_sanitizers_do_catch_faults(build_directory, monkeypatch):
     def run(program):
         with host.SanitizedDevice(program, "ascending") as device:
@@ -132,7 +140,7 @@ def device(library, plug_in):
 
 def test_each_size_has_its_own_block_size(device):
     gpumis.first_passage(L=[20, 600], rho0=1.6, q=0.2, replicas=2, t_max=1, backend="cuda")
-    assert sorted(threads for _, _, threads, _ in device.launches[:2]) == [32, 320]
+    assert sorted(threads for _, _, threads, _ in device.launches[:2]) == [32, 512]
 
 
 def test_a_small_ensemble_stays_on_the_cpu(device):

@@ -203,7 +203,9 @@ def test_a_function_that_a_worker_cannot_import_is_refused(client, tmp_path, mon
     observe = {"f": importlib.import_module("only_on_the_client").f}
     with pytest.raises(gpumis.InputError, match="No module named 'only_on_the_client'"):
         small("steady", observe=observe, scheduler=client)
-    monkeypatch.setattr(cluster, "_survey", lambda *_: [{"name": "cpu", "hardware": "one that joined later"}])
+    monkeypatch.setattr(
+        cluster, "_survey", lambda *_: [{"name": "cpu", "hardware": "one that joined later", "free_bytes": 0}]
+    )
     with pytest.raises(gpumis.RunError, match="No module named 'only_on_the_client'"):
         small("steady", observe=observe, scheduler=client)
 

@@ -30,7 +30,7 @@ LAW_FLOATS = 8
     PLAN_LAWS,  # where in the plan the laws are
     PLAN_FOOTPRINT,  # of long particles, or 0
     PLAN_IS_UNIFORM,  # 1 if all the bonds between the two ends have one law
-    PLAN_LOOK_CURSORS_AT,  # [bond]: the looks that its crossings have passed
+    PLAN_SAMPLE_CURSORS_AT,  # [bond]: the samples that its crossings have passed
     PLAN_TICKS,  # the observation times, and then one that no row passes
 ) = range(common.PLAN_OWN, common.PLAN_OWN + 12)
 
@@ -38,7 +38,7 @@ LAW_FLOATS = 8
 # PLAN_DENSITY_AT and its dwell times at PLAN_PAIRS_AT: the ticks in which the bond's left site holds
 # 0 and 2, and in which its two sites hold 02, 20, 00 and 22.
 DWELL_TIMES = 6
-# At each look, a bond records the low byte of the rows that it has crossed.
+# At each sample, a bond records the low byte of the rows that it has crossed.
 
 # The row follows the header.
 STATE_PEAK = common.STATE_OWN  # its latest bond, which is followed only for the histograms of the shock

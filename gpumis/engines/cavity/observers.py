@@ -51,10 +51,12 @@ def _leave_bookmark(plan: Pointer, state: Pointer, rows: Rows) -> None:
 
 @compiled
 def next_due(plan: Pointer, state: Pointer, bond: int) -> int:
-    """The first observation time or look that the bond has yet to pass. The last look is the last time."""
+    """The first observation time or sample that the bond has yet to pass. Both end at the same tick."""
     due = plan[layout.PLAN_TICKS + state[plan[layout.PLAN_CURSORS_AT] + bond]]
-    if plan[common.PLAN_LOOKS]:
-        return min(due, state[plan[common.PLAN_LOOKS_AT] + state[plan[layout.PLAN_LOOK_CURSORS_AT] + bond]])
+    if plan[common.PLAN_SAMPLES]:
+        return min(
+            due, state[plan[common.PLAN_SAMPLES_AT] + state[plan[layout.PLAN_SAMPLE_CURSORS_AT] + bond]]
+        )
     return due
 
 
@@ -77,12 +79,12 @@ def record_times(plan: Pointer, state: Pointer, rows: Rows, bond: int, its_sum: 
         cursor[0] += 1
         if cursor[0] == plan[common.PLAN_TIMES]:
             _leave_bookmark(plan, state, rows)
-    if plan[common.PLAN_LOOKS]:
-        look = words_at(state, plan[layout.PLAN_LOOK_CURSORS_AT] + bond)
-        while state[plan[common.PLAN_LOOKS_AT] + look[0]] < time:
-            seen = bytes_at(state, plan[common.PLAN_SEEN_AT] + look[0] * (plan[common.PLAN_SIZE] // 8 + 1))
+    if plan[common.PLAN_SAMPLES]:
+        sample = words_at(state, plan[layout.PLAN_SAMPLE_CURSORS_AT] + bond)
+        while state[plan[common.PLAN_SAMPLES_AT] + sample[0]] < time:
+            seen = bytes_at(state, plan[common.PLAN_SEEN_AT] + sample[0] * (plan[common.PLAN_SIZE] // 8 + 1))
             seen[bond] = state[common.STATE_STEP]
-            look[0] += 1
+            sample[0] += 1
     return next_due(plan, state, bond)
 
 

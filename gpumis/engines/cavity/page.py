@@ -68,8 +68,8 @@ class CavityPage(RowPage):
         if end < point.schedule.records:
             self._reserve(layout.PLAN_BOOKMARK_AT, self.head_words)
         if point.has_snapshots_in_blocks:
-            self._reserve(layout.PLAN_LOOK_CURSORS_AT, L)
-        self._reserve_looks()
+            self._reserve(layout.PLAN_SAMPLE_CURSORS_AT, L)
+        self._reserve_samples()
 
     @classmethod
     def record_words(cls, point: Point) -> dict[int, int]:
@@ -100,7 +100,7 @@ class CavityPage(RowPage):
             states[:, layout.STATE_PEAK] = begins.argmin(axis=1)
         else:
             states[:, : self.head_words] = head
-        self._prepare_looks(states)
+        self._prepare_samples(states)
 
     def _head(self, finished: np.ndarray) -> np.ndarray:
         return self._region(finished, layout.PLAN_BOOKMARK_AT)
@@ -113,7 +113,7 @@ class CavityPage(RowPage):
         return self._records(states, common.PLAN_CROSSINGS_AT)
 
     def read_snapshots(self, states: np.ndarray) -> np.ndarray:
-        rows = self._seen(states)[..., : self.L] if self.plan[common.PLAN_LOOKS] else self._rows(states)
+        rows = self._seen(states)[..., : self.L] if self.plan[common.PLAN_SAMPLES] else self._rows(states)
         return (self._background - np.diff(rows)).astype(np.int8, copy=False)
 
     def read_shock(self, states: np.ndarray) -> np.ndarray:

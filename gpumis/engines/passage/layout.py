@@ -27,7 +27,7 @@ PLAN_TABLE = PLAN_WATCHED_COUNT + 1  # [2 or 0, slot]: each bond's own laws, on 
 PLAN_LAWS = PLAN_TABLE + 1  # [move]
 PLAN_TICKS = PLAN_LAWS + 6  # the observation times
 
-# A look has each occupation ^ 1, so that it begins as zeros.
+# A sample has each occupation ^ 1, so that it begins as zeros.
 
 FEWEST_LANES = 6  # with fewer, a scan along each row is faster
 

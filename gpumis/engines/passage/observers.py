@@ -131,21 +131,21 @@ def _mark_walkers(
 
 
 @compiled
-def _look(plan: Pointer, state: Pointer, T: Pointer, plane: Plane, earliest: int, until: int) -> int:
+def _take_samples(plan: Pointer, state: Pointer, T: Pointer, plane: Plane, earliest: int, until: int) -> int:
     """Return the work done."""
-    looks = words_at(state, plan[common.PLAN_LOOKS_AT])
-    begun = state[common.STATE_LOOKS_BEGUN]
-    done = state[common.STATE_LOOKS_DONE]
-    while looks[begun] < until:
+    samples = words_at(state, plan[common.PLAN_SAMPLES_AT])
+    begun = state[common.STATE_SAMPLES_BEGUN]
+    done = state[common.STATE_SAMPLES_DONE]
+    while samples[begun] < until:
         begun += 1
-    while looks[done] < earliest:
+    while samples[done] < earliest:
         done += 1
-    state[common.STATE_LOOKS_BEGUN] = begun
-    state[common.STATE_LOOKS_DONE] = done
+    state[common.STATE_SAMPLES_BEGUN] = begun
+    state[common.STATE_SAMPLES_DONE] = done
     if done < begun:
         lattices = words_at(state, plan[common.PLAN_SEEN_AT] + done * (plan[common.PLAN_SIZE] // 8 + 1))
         _mark_walkers(
-            plan, T, plane, state[layout.STATE_PEAK], words_at(looks, done), lattices, begun - done, 1
+            plan, T, plane, state[layout.STATE_PEAK], words_at(samples, done), lattices, begun - done, 1
         )
     return (begun - done) * FIXED_WORK
 
@@ -177,7 +177,7 @@ def _leave_bookmark(plan: Pointer, state: Pointer, T: Pointer, plane: Plane) -> 
     span = plan[common.PLAN_SPAN]
     for word in range(common.HEADER_WORDS):
         bookmark[word] = state[word]
-    bookmark[common.STATE_LOOKS_BEGUN] = bookmark[common.STATE_LOOKS_DONE] = 0
+    bookmark[common.STATE_SAMPLES_BEGUN] = bookmark[common.STATE_SAMPLES_DONE] = 0
     copy_row(words_at(bookmark, common.HEADER_WORDS), span >> 2, T, plane, span)
 
 
@@ -227,8 +227,8 @@ def observe(plan: Pointer, state: Pointer, T: Pointer, plane: Plane, is_tail: bo
         lattices = words_at(state, plan[common.PLAN_TAU_AT] + closed * (L // 8 + 1))
         _mark_walkers(plan, T, plane, peak, words_at(ticks, closed), lattices, reached - closed, 0)
         work += (reached - closed) * FIXED_WORK
-    if plan[common.PLAN_LOOKS]:
-        work += _look(plan, state, T, plane, earliest, until)
+    if plan[common.PLAN_SAMPLES]:
+        work += _take_samples(plan, state, T, plane, earliest, until)
     if plan[common.PLAN_DENSITY_AT] and not is_tail:
         for block in range(max(closed - 1, 0), min(reached, times - 1)):
             if _average(plan, state, T, plane, block, earliest, until):

@@ -67,7 +67,7 @@ class PassagePage(RowPage):
         self.plan[layout.PLAN_TICKS :][: len(self.times)] = self._ticks
         if end < point.schedule.records:
             self._reserve(layout.PLAN_BOOKMARK_AT, self.head_words)
-        self._reserve_looks()
+        self._reserve_samples()
 
     @property
     def _slots(self) -> np.ndarray:
@@ -82,7 +82,7 @@ class PassagePage(RowPage):
         else:
             states[:, : self.head_words] = head
             states[:, layout.STATE_CLOSED] = 0
-        self._prepare_looks(states)
+        self._prepare_samples(states)
         if self.plan[common.PLAN_TAU_AT]:
             self._region(states, common.PLAN_TAU_AT).view(np.uint8)[:] = 1
 
@@ -95,7 +95,7 @@ class PassagePage(RowPage):
         )
 
     def read_snapshots(self, states: np.ndarray) -> np.ndarray:
-        if not self.plan[common.PLAN_LOOKS]:
+        if not self.plan[common.PLAN_SAMPLES]:
             return super().read_snapshots(states)
         return self._seen(states)[..., self._sites] ^ 1
 

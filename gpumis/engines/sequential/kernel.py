@@ -93,10 +93,10 @@ def _copy_lattice(plan: Pointer, copies: Pointer, index: int, tau: Pointer) -> N
 
 
 @compiled
-def _next_look(plan: Pointer, state: Pointer) -> int:
-    if not plan[common.PLAN_LOOKS]:
-        return common.NO_LOOK
-    return state[plan[common.PLAN_LOOKS_AT] + state[common.STATE_LOOKS_DONE]]
+def _next_sample(plan: Pointer, state: Pointer) -> int:
+    if not plan[common.PLAN_SAMPLES]:
+        return common.NO_SAMPLE
+    return state[plan[common.PLAN_SAMPLES_AT] + state[common.STATE_SAMPLES_DONE]]
 
 
 @compiled
@@ -225,8 +225,8 @@ def _advance_replica(plan: Pointer, state: Pointer, scratch: Pointer, classes: i
     near = L // 2
     checked = made
     while budget > 0 and not state[common.STATE_FINISHED]:
-        look = _next_look(plan, state)
-        stop = min(next_stop(plan, state), look) if _has_times_left(plan, state) else look
+        sample = _next_sample(plan, state)
+        stop = min(next_stop(plan, state), sample) if _has_times_left(plan, state) else sample
         if jammed:
             made = stop
         while made < stop and budget > 0:
@@ -269,18 +269,18 @@ def _advance_replica(plan: Pointer, state: Pointer, scratch: Pointer, classes: i
         if plan[common.PLAN_DIRECTION]:
             state[common.STATE_FINISHED] = 1
             break
-        if stop == look:
+        if stop == sample:
             _copy_lattice(
-                plan, words_at(state, plan[common.PLAN_SEEN_AT]), state[common.STATE_LOOKS_DONE], tau
+                plan, words_at(state, plan[common.PLAN_SEEN_AT]), state[common.STATE_SAMPLES_DONE], tau
             )
-            state[common.STATE_LOOKS_DONE] += 1
+            state[common.STATE_SAMPLES_DONE] += 1
         elif in_block(plan, state):
             weight = plan[common.PLAN_SNAPSHOTS] - state[common.STATE_SNAPSHOT] if jammed else 1
             near = _snapshot(plan, state, tau, weight, near)
         else:
             near = _sample(plan, state, tau, near)
         state[common.STATE_FINISHED] = (
-            not _has_times_left(plan, state) and _next_look(plan, state) == common.NO_LOOK
+            not _has_times_left(plan, state) and _next_sample(plan, state) == common.NO_SAMPLE
         )
         budget -= L
     state[common.STATE_STEP] = made

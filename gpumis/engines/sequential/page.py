@@ -61,13 +61,13 @@ class SequentialPage(ClockedPage):
             table, self.plan[common.PLAN_SITE_SHARE] = table_of(chain, self._threshold_unit)
             self.plan[layout.PLAN_DEPTH] = table.shape[1]
         self._append_to_plan(layout.PLAN_MOVES, table)
-        self._reserve_looks()
+        self._reserve_samples()
 
     def _lattice_words(self) -> int:
         """The counters follow the lattice, and go with it from page to page."""
         return super()._lattice_words() + self.L * _counts_each_bond(self.point)
 
-    def _look_counts(self, states: np.ndarray, so_far: np.ndarray | int) -> np.ndarray:
+    def _sample_counts(self, states: np.ndarray, so_far: np.ndarray | int) -> np.ndarray:
         """The samples have a Poisson clock of their own, which had counted `so_far` by the sample before."""
         times, leads = self._sample_times(states)
         index = self.begin * self.point.samples_in_a_block + np.arange(len(times) - 1)
@@ -78,39 +78,39 @@ class SequentialPage(ClockedPage):
         counts = samplers.poisson(self.point.key, states[:, [common.STATE_REPLICA]], index, means)
         return so_far + counts.cumsum(axis=1)
 
-    def _prepare_looks(self, states: np.ndarray, so_far: np.ndarray | int) -> None:
+    def _prepare_samples(self, states: np.ndarray, so_far: np.ndarray | int) -> None:
         last_edge = self._region(states, common.PLAN_STOPS_AT)[:, -1:]
-        counts = self._look_counts(states, so_far)
-        looks = self._region(states, common.PLAN_LOOKS_AT)
-        looks[:, :-1] = np.sort(np.hstack([counts, last_edge]))
-        looks[:, -1] = common.NO_LOOK
+        counts = self._sample_counts(states, so_far)
+        samples = self._region(states, common.PLAN_SAMPLES_AT)
+        samples[:, :-1] = np.sort(np.hstack([counts, last_edge]))
+        samples[:, -1] = common.NO_SAMPLE
 
-    def _order_of_looks(self, states: np.ndarray) -> np.ndarray:
-        """Where each sample lies among the looks, and then the last edge."""
-        looks = self._region(states, common.PLAN_LOOKS_AT)[:, :-1]
-        edge = (looks < self._region(states, common.PLAN_STOPS_AT)[:, -1:]).sum(axis=1, keepdims=True)
-        samples = np.arange(looks.shape[1] - 1)
+    def _order_of_samples(self, states: np.ndarray) -> np.ndarray:
+        """Where each sample lies among the kernel's snapshots, and then the one at the last edge."""
+        counts = self._region(states, common.PLAN_SAMPLES_AT)[:, :-1]
+        edge = (counts < self._region(states, common.PLAN_STOPS_AT)[:, -1:]).sum(axis=1, keepdims=True)
+        samples = np.arange(counts.shape[1] - 1)
         return np.hstack([samples + (samples >= edge), edge])
 
     def first_states(self, replicas: np.ndarray) -> np.ndarray:
         states = super().first_states(replicas)
-        if self.plan[common.PLAN_LOOKS]:
-            self._prepare_looks(states, 0)
+        if self.plan[common.PLAN_SAMPLES]:
+            self._prepare_samples(states, 0)
         return states
 
     def following_states(self, previous: Page, finished: np.ndarray) -> np.ndarray:
         """With two clocks, a page goes on from where the slower one ended the page before."""
-        if not self.plan[common.PLAN_LOOKS]:
+        if not self.plan[common.PLAN_SAMPLES]:
             return super().following_states(previous, finished)
         assert isinstance(previous, SequentialPage)
         rows = np.arange(len(finished))
-        looks = previous._region(finished, common.PLAN_LOOKS_AT)
-        last_two = previous._order_of_looks(finished)[:, -2:]
+        samples = previous._region(finished, common.PLAN_SAMPLES_AT)
+        last_two = previous._order_of_samples(finished)[:, -2:]
         last_sample = last_two[:, 0]
         earlier = last_two.min(axis=1)
         states = super().following_states(previous, finished)
-        self._prepare_looks(states, looks[rows, last_sample][:, None])
-        states[:, common.STATE_STEP] = looks[rows, earlier]
+        self._prepare_samples(states, samples[rows, last_sample][:, None])
+        states[:, common.STATE_STEP] = samples[rows, earlier]
         lattice = self._region(states, common.PLAN_LATTICE_AT).view(self.point.chain.site_type)
         lattice[:, : self.L] = previous._seen(finished)[rows, earlier, : self.L]
         return states
@@ -121,9 +121,11 @@ class SequentialPage(ClockedPage):
         return head
 
     def read_snapshots(self, states: np.ndarray) -> np.ndarray:
-        if not self.plan[common.PLAN_LOOKS]:
+        if not self.plan[common.PLAN_SAMPLES]:
             return super().read_snapshots(states)
-        return self._seen(states)[np.arange(len(states))[:, None], self._order_of_looks(states), self._sites]
+        return self._seen(states)[
+            np.arange(len(states))[:, None], self._order_of_samples(states), self._sites
+        ]
 
     @classmethod
     def record_words(cls, point: Point) -> dict[int, int]:
