@@ -84,6 +84,7 @@ class TestPages:
 
 def test_the_commands_of_the_readme_and_the_gallery_are_accepted(command, monkeypatch):
     command("ensemble steady --k 1 -L 11 --alpha 0.3 --beta 0.8 --t-max 99 --observe final --out before.zarr")
+    Path("genes.csv").write_text("gene,rate\n" + "a,1\n" * 20 + "b,0.5\n" * 30)
     texts = "\n".join(file.read_text(encoding="utf-8") for file in (ROOT / "README.md", *EXAMPLES))
     lines = re.findall(r"gpumis (ensemble [^`\n]*)", texts)
     assert len(lines) > 15

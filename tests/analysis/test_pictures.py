@@ -27,7 +27,7 @@ def test_the_connected_part_in_the_stationary_state(k):
     connected = analysis.connected_two_point(ds)
     expected = covariance(equation, equation.stationary())
     assert_within(connected.value, connected.error, expected)
-    assert expected[1, 2] < -8 * connected.error[1, 2]
+    assert (connected.error < 0.01).all()
 
 
 def test_the_connected_part_of_few_replicas_is_unbiased():

@@ -1,4 +1,4 @@
-"""Stream version 1: the numbers of one seed, as releases 0.1.0 to 0.3.0 give them. They never change."""
+"""Stream version 1: the numbers of one seed, as the releases give them. They never change."""
 
 import hashlib
 import json
@@ -15,6 +15,7 @@ _SHORT = {"L": 30, "replicas": 2, "t_max": 50}
 _MANY = {"L": 130, "replicas": 11, "t_max": 200}  # enough to fill a processor's lanes
 _EXCLUSION = {"model": Misanthrope(k=1)}
 _GENES = {"site_rates": {"short": UNEVEN[:11], "long": UNEVEN}, "alpha": 0.3, "replicas": 9, "t_max": 80}
+_CLASSES = {"10:01": 1, "20:02": 1, "12:21": 0.5}
 _STARTS = np.arange(5 * 29).reshape(5, 29) ** 2 % 7 % 3
 RUNS = {
     **{
@@ -115,6 +116,21 @@ RUNS = {
     "current's defaults after a burn-in": (
         gpumis.integrated_current,
         {"rho0": 1.7, "rhoL": 0.2, "L": 12, "replicas": 3, "burn_in": 30},
+    ),
+    "a tracer": (gpumis.trajectory, {**_OPEN, **_SHORT, "observe": "tracer"}),
+    "attachment": (gpumis.steady, {**_OPEN, **_SHORT, "attach": 0.01, "detach": 0.02}),
+    "rules on a ring": (
+        gpumis.steady,
+        {"rules": _CLASSES, "ring": "0.3:0.2", **_SHORT, "correlations": True},
+    ),
+    "rules between ends": (
+        gpumis.trajectory,
+        {"rules": _CLASSES | {"1:2": 0.1}, "left": {"0:1": 0.5}, "right": {"2:0": 0.4}, **_SHORT},
+    ),
+    "a zero-range ring": (gpumis.steady, {"zero_range": 4, "ring": 2, **_SHORT, "observe": "largest"}),
+    "an open table with no limit": (
+        gpumis.integrated_current,
+        {"k": np.inf, "rates": [3, 2], "q": 0.3, "alpha": 1, "beta": 2, **_SHORT},
     ),
 }
 

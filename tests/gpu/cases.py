@@ -78,6 +78,7 @@ def experiments(engine):
     if engine != "bundle":
         yield STEADY.design(UNEQUAL, **setup(L=[3, 40]), t_max=30, blocks=2, observe="particles", samples=20)
     if engine == "cavity":
+        yield STEADY.design(GENERAL, **setup(L=[3, 40]), t_max=30, blocks=2, observe="particles", samples=20)
         yield STEADY.design(
             GENERAL, **setup(L=[2, 7, 66, 400], replicas=9), t_max=12, burn_in=1, blocks=3, correlations=True
         )
