@@ -1,4 +1,4 @@
-"""Rough times and distances, for warnings and for sharing out work. No result depends on them."""
+"""Rough times and distances, for warnings, pilot runs and sharing out work. No default depends on them."""
 
 import math
 from dataclasses import replace
@@ -20,9 +20,9 @@ from gpumis.theory.well import rough_well
 @lru_cache(maxsize=4096)
 def _well_scales(chain: Chain) -> WellScales:
     well = rough_well(chain)
-    return (
-        relaxation.limiting_well(chain) if well is None else WellScales(well.relaxation_time(), well.width())
-    )
+    if well is None:
+        return relaxation.limiting_well(chain)
+    return WellScales(well.relaxation_time(), well.width())
 
 
 @lru_cache(maxsize=4096)
@@ -78,10 +78,8 @@ def _is_free_step(chain: Chain, initial: str | None) -> bool:
     """Whether it starts from a step that its ends continue, so that nothing happens there at first."""
     if initial != "step" or chain.is_ring or not chain.only_hops or chain.model.q >= 1:
         return False
-    return not any(chain.boundary.gamma + chain.boundary.delta) and outer_densities(chain) == (
-        chain.model.k,
-        0,
-    )
+    has_leftward_ends = any(chain.boundary.gamma + chain.boundary.delta)
+    return not has_leftward_ends and outer_densities(chain) == (chain.k, 0)
 
 
 def feels_the_ends(chain: Chain, initial: str | None, bond: int, time: float) -> bool:
@@ -111,10 +109,8 @@ def is_tracy_widom(chain: Chain, initial: str | None, bond: int, time: float) ->
 def _rough_current(chain: Chain) -> float:
     if (theory := theory_for(chain)) is not None:
         return theory.current
-    bulk = (
-        math.sqrt(chain.slowest_rate * chain.model.p.max() / chain.model.k)
-        / (1 + math.sqrt(chain.particle_length)) ** 2
-    )
+    typical_rate = math.sqrt(chain.slowest_rate * chain.model.p.max() / chain.model.k)
+    bulk = typical_rate / (1 + math.sqrt(chain.particle_length)) ** 2
     return min(bulk, max(chain.boundary.alpha), max(chain.boundary.beta))
 
 
@@ -128,10 +124,8 @@ def rows_needed(point: Point, time: float) -> float:
     """For the engines that find crossings row by row."""
     rows = 1 + _rough_current(point.chain) * time
     if point.needs & {Reading.DENSITY, Reading.SNAPSHOTS}:  # what is on the lattice is followed to the ends
-        followed = (
-            min(point.chain.L, 4 * time * point.chain.fastest_rate + 200)
-            if is_short(point)
-            else point.chain.L
-        )
+        followed: float = point.chain.L
+        if is_short(point):
+            followed = min(followed, 4 * time * point.chain.fastest_rate + 200)
         rows += followed / 4 / point.chain.particle_length
     return rows

@@ -18,8 +18,9 @@ from gpumis.experiments import starts
 from gpumis.experiments.observables import Correlations, ShockHistograms, check_countable
 from gpumis.experiments.starts import Fixed, Independent
 from gpumis.model import markov
+from gpumis.model.boundary import Boundary
 from gpumis.model.generator import transitions
-from gpumis.model.rates import Boundary, Misanthrope
+from gpumis.model.rates import Misanthrope
 from gpumis.request.chains import parse_chains, parse_model
 from gpumis.request.initial import one_configuration
 

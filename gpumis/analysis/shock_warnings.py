@@ -112,10 +112,8 @@ def nonlinear(squares: xr.DataArray) -> Iterator[PointWarning]:
         # The error that these replicas would have once the MSD is linear.
         error = spread / math.sqrt(len(values))
         if _bias(theory, chain.L, lag) > 2 * error:
-            longer = (
-                next((2**n for n in range(1, 60) if _bias(theory, chain.L, 2**n * lag) < error), 2**60)
-                * lag[-1]
-            )
+            enough = (2**n for n in range(1, 60) if _bias(theory, chain.L, 2**n * lag) < error)
+            longer = next(enough, 2**60) * lag[-1]
             usual_size = longer / 12.5 * (1 - chain.model.q) * chain.slowest_hop
             size = max(8 * math.sqrt(2 * spread * longer), usual_size, chain.L)
             yield PointWarning(

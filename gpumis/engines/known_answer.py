@@ -60,7 +60,8 @@ def hash_of_results(
 ) -> str:
     pages = [page_type(point, 0, point.schedule.records) for point in points]
     works = [Work(page.plan, page.first_states(np.arange(page.point.replicas))) for page in pages]
-    on_cpu(works, _BUDGET)
+    for work in works:  # together, few replicas could fill lanes, and so need another kernel
+        on_cpu([work], _BUDGET)
     digest = hashlib.sha256()
     for page, work in zip(pages, works, strict=True):
         with np.errstate(all="ignore"):  # a wrong kernel may leave anything

@@ -209,11 +209,8 @@ class Page(ABC):
         return self._region(states, layout.PLAN_SHOCK_AT) / 2
 
     def read_snapshots(self, states: np.ndarray) -> np.ndarray:
-        return (
-            self._records(states, layout.PLAN_TAU_AT)
-            .view(self.point.chain.site_type)[..., self._sites]
-            .copy()
-        )
+        lattices = self._records(states, layout.PLAN_TAU_AT).view(self.point.chain.site_type)
+        return lattices[..., self._sites].copy()
 
     def _seen(self, states: np.ndarray) -> np.ndarray:
         """[replica, sample, site], in the engine's own code."""

@@ -29,9 +29,7 @@ class Report:
     columns: Callable[[xr.Dataset], Columns]  # of the summary's table
     warnings: Callable[[xr.Dataset], Sequence[str | None]]  # it must not read a lazy Dataset through
     extras: Callable[[xr.Dataset], dict[str, Any]] = lambda ds: {}  # further entries of the summary
-    targets: Callable[[xr.Dataset], dict[str, xr.Dataset]] = (
-        lambda ds: {}
-    )  # the estimates that a precision is for
+    targets: Callable[[xr.Dataset], dict[str, xr.Dataset]] = lambda ds: {}  # what a precision is for
 
 
 @dataclass(frozen=True)

@@ -61,13 +61,18 @@ def _measure(cases: Sequence[Case], options: SteadyOptions) -> Callable[[Case], 
     return measurement
 
 
+def _shares(ds: xr.Dataset) -> dict[int, xr.Dataset]:
+    """Of the sites in each state."""
+    shares = average(along_the_chain(along(finished(ds, "occupation"), "n")))
+    return {state: shares.sel(n=state, drop=True) for state in shares["n"].to_numpy()}
+
+
 def _state_columns(ds: xr.Dataset) -> Columns:
     columns: Columns = {}
     if "occupation" not in ds:
         return columns
-    shares = average(along_the_chain(along(finished(ds, "occupation"), "n")))
-    for state in shares["n"].to_numpy():
-        columns |= estimate_columns(f"share_{state}", shares.sel(n=state, drop=True))
+    for state, share in _shares(ds).items():
+        columns |= estimate_columns(f"share_{state}", share)
     if "pair" in ds:
         currents = average(along_the_chain(moves.state_current_samples(ds)))
         for state in currents["n"].to_numpy()[1:]:
@@ -132,8 +137,7 @@ def _columns(ds: xr.Dataset) -> Columns:
 
 def _targets(ds: xr.Dataset) -> dict[str, xr.Dataset]:
     if has_rules(ds) and "occupation" in ds:
-        shares = average(along_the_chain(along(finished(ds, "occupation"), "n")))
-        return {f"share of the state {n}": shares.sel(n=n, drop=True) for n in shares["n"].to_numpy()}
+        return {f"share of the state {state}": share for state, share in _shares(ds).items()}
     titles = {"current": "current", "density": "mean density"}
     return {
         title: average(along_the_chain(finished(ds, name))) for name, title in titles.items() if name in ds

@@ -202,9 +202,8 @@ def decode(
 def checkpoint_identity(experiment: Experiment) -> Key:
     """Adding replicas leaves a checkpoint valid."""
     stored = encode(experiment)
-    if (
-        experiment.common.has_snapshots_in_blocks
-    ):  # release 0.3.0 took those in passes of their own, with other states
+    if experiment.common.has_snapshots_in_blocks:
+        # Release 0.3.0 took those in a second pass, whose states no kernel can go on from.
         stored["passes"] = 1
     return make_key(stored | {"points": [point | {"replicas": 0} for point in stored["points"]]})
 

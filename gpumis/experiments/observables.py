@@ -21,9 +21,7 @@ class Reading(Enum):
 
     PASSAGE_TIME = "passage times"  # [replica]
     SHOCK = "the shock"
-    SNAPSHOTS = (
-        "snapshots"  # [..., site]. With blocks: all their samples in a row, and then the end of the last.
-    )
+    SNAPSHOTS = "snapshots"  # [..., site]. Of blocks: all their samples, and then the end of the last.
     CROSSINGS = "crossings"  # [..., watched bond]
     DENSITY = "densities"  # [..., site]
     CURRENT = "the current"

@@ -75,9 +75,8 @@ class OfConfigurations(Observable, ABC):
             return {self.names[0]: _with_marked_nan(values).reshape(len(tau), -1, *shape)}
         samples = schedule.samples_for(chain)
         by_block = tau[:, :-1].reshape(len(tau), -1, samples, chain.sites)
-        total = np.full(
-            (*by_block.shape[:2], 1, *shape), -0.0
-        )  # which leaves the sign of any 0 that is added
+        # -0.0 leaves the sign of any 0 that is added.
+        total = np.full((*by_block.shape[:2], 1, *shape), -0.0)
         count = np.zeros(total.shape)
         step = max(_NUMBERS_AT_ONCE // total.size, 1)
         with np.errstate(invalid="ignore"):

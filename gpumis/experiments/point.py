@@ -119,6 +119,6 @@ class Point(Case):
     @property
     def samples_in_a_block(self) -> int:
         is_sampled = any(isinstance(each, OfConfigurations) for each in self.observables)
-        return (
-            self.schedule.samples_for(self.chain) if is_sampled and isinstance(self.schedule, Blocks) else 0
-        )
+        if not is_sampled or not isinstance(self.schedule, Blocks):
+            return 0
+        return self.schedule.samples_for(self.chain)

@@ -76,9 +76,7 @@ class Blocks:
     burn_in: float
     t_max: float
     records: int
-    samples: int | None = (
-        None  # snapshots in each block, for what only they show. None leaves it to the chain.
-    )
+    samples: int | None = None  # snapshots in each block, for `observe`. None leaves it to the chain.
     dim: ClassVar[str] = "block"
 
     @property

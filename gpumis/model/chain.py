@@ -14,10 +14,11 @@ import numpy as np
 from gpumis.common import checks, limits
 from gpumis.common.errors import InputError, message
 from gpumis.model.bond_rates import BondRates
+from gpumis.model.boundary import Boundary
 from gpumis.model.ends import Mixture, Open, Ring, Walls, mixture_of, resolve_ends
 from gpumis.model.moves import Moves, Place, can_bring_about, compile_misanthrope
 from gpumis.model.rate_tables import Capacity, checked_rate
-from gpumis.model.rates import Boundary, Misanthrope
+from gpumis.model.rates import Misanthrope
 from gpumis.model.rules import Rules
 
 
@@ -41,9 +42,9 @@ def _check_long_particles(model: Misanthrope, given: Mapping[str, Any]) -> None:
     if "ring" in given:
         raise InputError("`footprint` needs an open chain, and not a `ring`.")
     whole = given.get("boundary")
-    leftward = (
-        whole.gamma + whole.delta if isinstance(whole, Boundary) else (given.get("gamma"), given.get("delta"))
-    )
+    leftward: Sequence[Any] = [given.get("gamma"), given.get("delta")]
+    if isinstance(whole, Boundary):
+        leftward = whole.gamma + whole.delta
     if model.q or any(leftward):
         raise InputError("`footprint` needs `q` = 0, with no leftward hops at the ends either.")
     if whole is None and not {"alpha", "beta"} <= set(given):
@@ -251,9 +252,9 @@ class Chain:
         """What multiplies the rates of each bond, from the first on. None on a uniform chain."""
         if self.is_uniform:
             return None
-        factors = (
-            np.ones(self.L) if self.bond_rates is None else self.bond_rates.factors(self.L, self.is_ring)
-        )
+        factors = np.ones(self.L)
+        if self.bond_rates is not None:
+            factors = self.bond_rates.factors(self.L, self.is_ring)
         if self.slow_bond is not None:
             factors[self.middle_bond - self.first_bond] *= self.slow_bond
         return factors
@@ -335,10 +336,10 @@ class Chain:
     def unit_time(self) -> float:
         """The scale of default times. It is 1 for the paper's rates."""
         typical = 1 if self.factors is None else float(np.median(self.factors[self.factors > 0]))
-        usual_rate = (
-            1 if self.has_rules else 2 if self.has_large_sites else self.k
-        )  # the fastest, in such units
-        return usual_rate / self.plain_rate / typical
+        usual_fastest = 2 if self.has_large_sites else self.k
+        if self.has_rules:
+            usual_fastest = 1
+        return usual_fastest / self.plain_rate / typical
 
     @property
     def longest_time(self) -> float:

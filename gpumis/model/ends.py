@@ -9,8 +9,9 @@ from typing import Any
 from gpumis.common import checks, limits
 from gpumis.common.errors import InputError
 from gpumis.common.options import END_RATES
+from gpumis.model.boundary import Boundary, ContinuedBoundary
 from gpumis.model.rate_tables import Capacity
-from gpumis.model.rates import Boundary, ContinuedBoundary, Misanthrope
+from gpumis.model.rates import Misanthrope
 
 # A number serves every occupation that allows the move. Text such as "0.9:0.4" has one for each.
 EndRate = float | str

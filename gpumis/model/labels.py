@@ -10,10 +10,11 @@ from typing import Any
 from gpumis.common.errors import InputError
 from gpumis.common.options import HOP_RATES, SWEPT
 from gpumis.model.bond_rates import BondRates
+from gpumis.model.boundary import Boundary
 from gpumis.model.chain import Chain
 from gpumis.model.ends import END_PARAMETERS, SIDES
 from gpumis.model.rate_tables import named_rates
-from gpumis.model.rates import Boundary, Misanthrope
+from gpumis.model.rates import Misanthrope
 from gpumis.model.rules import NO_RULES, Rules
 
 Labels = Mapping[str, Any]

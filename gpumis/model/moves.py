@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpumis.model.rates import Boundary, Misanthrope
+from gpumis.model.boundary import Boundary
+from gpumis.model.rates import Misanthrope
 
 DIGITS = "0123456789abcdef"
 

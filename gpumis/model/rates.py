@@ -1,9 +1,8 @@
-"""The hop rates of a misanthrope process, its single-site weights, and the rates at its ends."""
+"""The hop rates of a misanthrope process, its single-site weights, and the reservoirs that follow."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
@@ -11,14 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpumis.common import checks, decimals, limits
+from gpumis.common import checks, decimals
 from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError
 from gpumis.common.options import RateTable
 from gpumis.model import measures, unbounded
+from gpumis.model.boundary import Boundary, ContinuedBoundary
 from gpumis.model.rate_tables import (
     Capacity,
-    Rates,
     Table,
     checked_capacity,
     checked_rate,
@@ -256,58 +255,3 @@ class Misanthrope:
         from_right, to_right = self._exchange(names[1], rhoL)
         kind = Boundary if self.k < math.inf else ContinuedBoundary
         return kind(alpha=from_left, beta=to_right, gamma=self.q * to_left, delta=self.q * from_right)
-
-
-@documented
-@dataclass(frozen=True, init=False)
-class Boundary:
-    """The rates at the ends of an open chain, each listed by the end site's occupation, 0 to k.
-
-    Particles enter on the left at `alpha` and leave there at `gamma`. They leave on the right at
-    `beta` and enter there at `delta`.
-
-    Parameters
-    ----------
-    alpha
-        Entry on the left. The last must be 0, since a full site takes no particle.
-    beta
-        Exit on the right. The first must be 0, since an empty site gives none.
-    """
-
-    alpha: Rates
-    beta: Rates
-    gamma: Rates
-    delta: Rates
-
-    def __init__(
-        self,
-        *,
-        alpha: Sequence[float] | np.ndarray,
-        beta: Sequence[float] | np.ndarray,
-        gamma: Sequence[float] | np.ndarray | None = None,
-        delta: Sequence[float] | np.ndarray | None = None,
-    ) -> None:
-        length = len(checks.as_list("alpha", alpha))
-        for name, given in {"alpha": alpha, "beta": beta, "gamma": gamma, "delta": delta}.items():
-            blocked = -1 if name in ("alpha", "delta") else 0
-            listed = [0.0] * length if given is None else checks.as_list(name, given)
-            rates = tuple(
-                checks.real(name, rate, 0, limits.MAX_RATE**2 * limits.MAX_SMALL_K) for rate in listed
-            )
-            if len(rates) != length or length < 2 or isinstance(given, Mapping):
-                raise InputError("`{}` must list one rate for each occupation from 0 to k.", name)
-            if rates[blocked]:
-                fault = "a full site takes no particle" if blocked else "an empty site gives no particle"
-                raise InputError("`{}`[{}] must be 0: {}.", name, blocked % length, fault)
-            object.__setattr__(self, name, rates)
-
-
-class ContinuedBoundary(Boundary):
-    """For k = inf. The last of each list holds for all larger occupations.
-
-    A reservoir of a zero-range process takes particles at B / m beyond what is listed.
-    """
-
-    def __init__(self, **rates: Sequence[float] | np.ndarray) -> None:
-        for name, listed in rates.items():
-            object.__setattr__(self, name, tuple(map(float, listed)))

@@ -83,9 +83,8 @@ def current_distribution(
         width = max(round(spread / 4), 1)  # whole numbers of crossings, so that no bin has one more
         bins, hits = np.unique((counts - counts.min()) // width, return_counts=True)
         centres = counts.min() + bins * width + (width - 1) / 2
-        estimated = (
-            xr.Dataset({"value": ("x", hits), "error": ("x", np.sqrt(hits))}) * spread / (width * len(counts))
-        )
+        histogram = xr.Dataset({"value": ("x", hits), "error": ("x", np.sqrt(hits))})
+        estimated = histogram * spread / (width * len(counts))
         style.points(ax, (centres - counts.mean()) / spread, estimated, look)
         if _is_tracy_widom(part) and _TRACY_WIDOM not in ax.get_legend_handles_labels()[1]:
             deviation = exclusion.TRACY_WIDOM_VARIANCE**0.5

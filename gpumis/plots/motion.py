@@ -46,9 +46,8 @@ def first_passage(
         style.leading_order(ax, L, leading_order.passage_time(part))
         if {"start", "target"} <= set(part.coords):
             speed = predicted(part, theory.shock_velocity)
-            drifting = (
-                part["L"] * (parameter(part, "target") - parameter(part, "start")) / speed.where(speed != 0)
-            )
+            distance = part["L"] * (parameter(part, "target") - parameter(part, "start"))
+            drifting = distance / speed.where(speed != 0)
             if (drifting > 0).any():
                 ax.plot(L, drifting, label=style.LONG_CHAIN, **style.THEORY)
     style.logarithmic(ax)

@@ -71,10 +71,8 @@ _PLOTS_OF: dict[str, tuple[Callable[..., Any], ...]] = {
     "occupation_histogram": (stationary.occupation_distribution,),
     "pair": (stationary.correlations,),
 }
-_ALONG_A_SWEEP = (
-    motion.first_passage,
-    stationary.current,
-)  # a point is a mark in these, and a curve in the others
+# A point is a mark in these, and a curve in the others.
+_ALONG_A_SWEEP = (motion.first_passage, stationary.current)
 
 
 def _panels(ds: xr.Dataset) -> list[Panel]:

@@ -31,9 +31,8 @@ def _estimate(ds: xr.Dataset, name: str) -> xr.Dataset:
         return analysis.time_average(ds.isel(time=-1, missing_dims="ignore"), name)
     estimated = analysis.time_average(ds, name)
     if name == "crossings" and "bond" in estimated.dims:  # the first that each profile watches
-        estimated = estimated.isel(
-            bond=estimated["value"].notnull().any(set(own_dims(estimated.dims)) - {"bond"}).argmax("bond")
-        )
+        is_watched = estimated["value"].notnull().any(set(own_dims(estimated.dims)) - {"bond"})
+        estimated = estimated.isel(bond=is_watched.argmax("bond"))
     return estimated
 
 
@@ -53,9 +52,8 @@ def _curves(estimated: xr.Dataset, ax: Axes, dim: str, title: str) -> None:
         style.band(ax, part[dim], averaged.sel(at), look if where else look | {"label": _MEAN})
         low, high = _middle_range(estimated.sel(at)).where(part.notnull())
         ax.fill_between(part[dim], low, high, color=look["color"], alpha=0.12, linewidth=0)
-    ax.fill_between(
-        [], [], color="grey" if places[0] else look["color"], alpha=0.12, linewidth=0, label=_RANGE
-    )
+    colour = "grey" if len(places) > 1 else look["color"]
+    ax.fill_between([], [], color=colour, alpha=0.12, linewidth=0, label=_RANGE)
     style.finish(ax, style.symbol(dim), title)
 
 

@@ -22,6 +22,7 @@ from gpumis.theory.of_chain import (
     exact_current,
     exclusion_phase,
     extra_lengths,
+    is_plain_ring,
     limiting_current,
     ring_for,
     theory_for,
@@ -36,8 +37,7 @@ def _predicted_profile(chain: Chain, x: np.ndarray) -> np.ndarray:
         return langmuir.profile(x)
     theory = theory_for(chain)
     if theory is None:
-        is_flat = chain.is_ring and chain.is_uniform and chain.only_hops
-        return np.full(len(x), chain.particles / chain.L if is_flat else np.nan)
+        return np.full(len(x), chain.particles / chain.L if is_plain_ring(chain) else np.nan)
     if chain.model.q == 1:
         before, after = extra_lengths(chain)
         return hydrodynamic_profile(*theory, ((x * chain.L + before) / (chain.L + before + after)).clip(0, 1))

@@ -25,7 +25,7 @@ from gpumis.experiments.starts import PerReplica
 from gpumis.model.chain import Chain
 from gpumis.model.moves import Place
 from gpumis.precision.far_starts import far_starts
-from gpumis.precision.pilots import AIM, rounded_up, run_pilots, with_own_numbers
+from gpumis.precision.pilots import AIM, run_pilots, to_two_digits, with_own_numbers
 from gpumis.theory.of_chain import exact_current
 from gpumis.theory.open_zero_range import piles_up
 
@@ -68,7 +68,7 @@ def _first_time(chain: Chain) -> float:
     factor = 1 if chain.factors is None else chain.factors[chain.factors > 0].min()
     guess = np.fmax(4 * known_times(chain)[0], 4 * chain.L * chain.unit_time)
     rarest = min(max(4 / (factor * min(rates)), guess), 1e4 * guess)
-    return rounded_up(max(rarest, 32 / chain.fastest_rate))
+    return to_two_digits(max(rarest, 32 / chain.fastest_rate))
 
 
 def _remembered_blocks(groups: list[np.ndarray]) -> int:
@@ -137,7 +137,7 @@ class _Search:
         self._starts = far_starts(point)
         self._time = min(_first_time(chain), self._t_max)
         # By then even diffusion has long mixed the chain, so it is unlikely ever to relax.
-        hopeless = rounded_up(300 * chain.L * self._time)
+        hopeless = to_two_digits(300 * chain.L * self._time)
         self._longest_pilot = self._t_max if self._has_t_max else min(hopeless, self._t_max)
         self._stage = 0
         self._spent = 0.0
@@ -172,11 +172,9 @@ class _Search:
             growth = 2 if finding.memory < time / 2 else 4
         else:
             self._relaxed_by = self._relaxed_by or time
-            self._memory = (
-                min(self._memory, finding.memory)
-                if finding.memory <= time / _PILOT_BLOCKS
-                else finding.memory
-            )
+            # A memory of one block is only a bound, and a shorter pilot gave a better one.
+            is_a_bound = finding.memory <= time / _PILOT_BLOCKS
+            self._memory = min(self._memory, finding.memory) if is_a_bound else finding.memory
             may_be_zero = not finding.is_resolved and time < _MOST_PATIENCE * self._relaxed_by
             # A run that is far longer than its pilot can afford one more, for better errors.
             is_cheap = time == self._relaxed_by and finding.total > 16 * ENOUGH_REPLICAS * time
@@ -192,10 +190,10 @@ class _Search:
         replicas = ENOUGH_REPLICAS
         while replicas < _MOST_REPLICAS and total / (2 * replicas) > 8 * burn_in:
             replicas *= 2
-        within_t_max = (
-            math.ceil(rounded_up(max(total / (self._t_max - burn_in), 1))) if self._has_t_max else 1
-        )
-        return int(min(max(replicas, within_t_max), self._most_replicas, limits.MAX_REPLICAS + 1))
+        if self._has_t_max:
+            within_t_max = to_two_digits(max(total / (self._t_max - burn_in), 1))
+            replicas = max(replicas, math.ceil(within_t_max))
+        return int(min(replicas, self._most_replicas, limits.MAX_REPLICAS + 1))
 
     def planned(self) -> Point:
         if not self._finding.has_relaxed and not self._has_t_max:
@@ -205,12 +203,12 @@ class _Search:
                 self._time,
             )
         needed = 2 * self._memory
-        burn_in = max(rounded_up(min(needed, self._t_max / 2)), self._least_burn_in)
+        burn_in = max(to_two_digits(min(needed, self._t_max / 2)), self._least_burn_in)
         replicas = self._replicas(burn_in)
         # With few replicas the errors come from the blocks, which must then be independent.
         shortest = self._memory * (2 if replicas >= ENOUGH_REPLICAS else 2 * self._blocks)
         shortest = min(max(shortest, self._blocks / self._point.chain.fastest_rate), self._t_max)
-        t_max = rounded_up(burn_in + max(self._finding.total / replicas, shortest))
+        t_max = to_two_digits(burn_in + max(self._finding.total / replicas, shortest))
         t_max = min(t_max, self._t_max) if self._has_t_max else t_max
         if t_max > self._point.chain.longest_time:
             raise InputError(

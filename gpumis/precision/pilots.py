@@ -40,8 +40,8 @@ def parse_precision(given: Any) -> float | None:
     return checks.parameter("precision", number / 100 if is_percent else number, limits.MIN_PRECISION, 0.5)
 
 
-def rounded_up(value: float) -> float:
-    """To two digits, so that no rounding error of another machine changes a choice."""
+def to_two_digits(value: float) -> float:
+    """Rounded up, so that no rounding error of another machine changes a choice."""
     unit = 10.0 ** (math.floor(math.log10(value)) - 1)
     return float(f"{math.ceil(value / unit - 1e-6) * unit:.3g}")
 

@@ -12,7 +12,7 @@ from gpumis.experiments.experiment import Experiment
 from gpumis.experiments.point import Point, Precision
 from gpumis.experiments.schedules import Until
 from gpumis.experiments.starts import PerReplica
-from gpumis.precision.pilots import AIM, rounded_up, run_pilots, with_own_numbers
+from gpumis.precision.pilots import AIM, run_pilots, to_two_digits, with_own_numbers
 
 _FEWEST = 32  # whose scatter can be trusted as an error. The first pilot has as many.
 _MOST_IN_A_PILOT = 512
@@ -27,7 +27,7 @@ def _needed(numbers: np.ndarray, precision: float) -> int:
     if len(numbers) < 2 or not np.isfinite(numbers).all() or not numbers.mean() > 0:
         return _FEWEST
     count = (numbers.std(ddof=1) / (AIM * precision * numbers.mean())) ** 2
-    return min(math.ceil(rounded_up(max(count, _FEWEST))), limits.MAX_REPLICAS + 1)
+    return min(math.ceil(to_two_digits(max(count, _FEWEST))), limits.MAX_REPLICAS + 1)
 
 
 def choose_replicas(
@@ -54,9 +54,9 @@ def choose_replicas(
     planned = []
     for point, count, ceiling, own in zip(points, counts, ceilings, records, strict=True):
         is_passage = isinstance(point.schedule, Until)
-        times = (
-            np.minimum(own, point.schedule.t_max).sum() if is_passage else len(own) * point.schedule.end_time
-        )
+        times = len(own) * point.schedule.end_time
+        if is_passage:
+            times = np.minimum(own, point.schedule.t_max).sum()
         replicas = point.replicas if isinstance(point.start, PerReplica) else int(min(count, ceiling))
         planned.append(replace(point, replicas=replicas, precision=Precision(precision, round(times))))
     return planned

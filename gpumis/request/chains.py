@@ -10,9 +10,10 @@ from typing import Any
 from gpumis.common import checks, limits
 from gpumis.common.errors import InputError, message, warn
 from gpumis.common.options import END_RATES, HOP_RATES, MISANTHROPE_OPTIONS, RULE_OPTIONS, SWEPT, Kind, Setup
+from gpumis.model.boundary import Boundary
 from gpumis.model.chain import Chain
 from gpumis.model.ends import END_PARAMETERS, checked_end_rate, mixture_of
-from gpumis.model.rates import Boundary, Misanthrope
+from gpumis.model.rates import Misanthrope
 from gpumis.model.rules import Rules, names_in
 from gpumis.request.initial import Initial
 from gpumis.request.names import is_taken

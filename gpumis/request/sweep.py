@@ -67,9 +67,9 @@ def parse(model: Misanthrope | None, options: Mapping[str, Any], defaults: Defau
     given = {name: value for name, value in {**options, "model": model}.items() if value is not None}
     if "initial" in given:
         given["initial"] = loaded(given["initial"])
-    whole = (
-        earlier.continued(earlier.opened("after", given["after"]), given) if "after" in given else dict(given)
-    )
+    whole = dict(given)
+    if "after" in given:
+        whole = earlier.continued(earlier.opened("after", given["after"]), given)
     if not {"start", "initial"} & set(whole):
         whole["start"] = defaults.shock
         whole["initial"] = None if {*END_PARAMETERS, "rules"} & set(whole) else defaults.initial

@@ -1,5 +1,6 @@
 """The replicas that are waiting, and the order in which they go."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -31,20 +32,16 @@ class Backlog:
         taken = [each.copy() for each in writer.done]
         for batch in begun:
             taken[batch.point][batch.replicas] = True
-        self._fresh_bytes = sum(
-            int((~each).sum()) * size for each, size in zip(taken, self._state_bytes, strict=True)
-        )
-        self._fresh_work = sum(
-            cost * int((~each).sum()) for cost, each in zip(self.costs, taken, strict=True)
-        )
+        waiting = [int((~each).sum()) for each in taken]
+        self._fresh_bytes = sum(count * size for count, size in zip(waiting, self._state_bytes, strict=True))
+        self._fresh_work = sum(count * cost for count, cost in zip(waiting, self.costs, strict=True))
         self._fresh = self._fresh_batches(taken, writer.neighbourhoods(), workers)
         self._next_fresh = next(self._fresh, None)
 
     def _in_order(self, neighbourhoods: list[Any]) -> list[int]:
         # Profiles share lanes, which are as long as the longest of them.
-        longest_first = np.lexsort(
-            np.array([self.costs, self._sizes] if self._has_profiles else [self.costs])
-        )[::-1].tolist()
+        keys = [self.costs, self._sizes] if self._has_profiles else [self.costs]
+        longest_first = np.lexsort(np.array(keys))[::-1].tolist()
         groups: dict[Any, list[int]] = {}
         for point in longest_first:
             groups.setdefault(neighbourhoods[point], []).append(point)
@@ -59,13 +56,12 @@ class Backlog:
             cost = max(self.costs[point], 1)
             # A point is split only as far as that helps the workers to end together.
             work = max(work_left / (_BATCHES_PER_WORKER * workers) ** 2, SMALL_WORK)
-            share = max(
-                -(-len(replicas) // (_BATCHES_PER_WORKER * workers)), min(int(work / cost), len(replicas))
-            )
+            even_share = math.ceil(len(replicas) / (_BATCHES_PER_WORKER * workers))
+            share = max(even_share, min(int(work / cost), len(replicas)))
             work_left -= cost * len(replicas)
             if (together := self._together[point]) > 1:
                 # Lanes are refilled from their own task, so small batches could leave them empty.
-                share = max(share, min(_LANE_FILLS * together, -(-len(replicas) // workers)))
+                share = max(share, min(_LANE_FILLS * together, math.ceil(len(replicas) / workers)))
                 share += -share % together if share > together else 0
             size = max(min(share, BATCH_BYTES // self._state_bytes[point]), 1)
             for first in range(0, len(replicas), size):
@@ -88,9 +84,8 @@ class Backlog:
     def _fills_lanes(self, last: Batch, following: Batch, replicas: int) -> bool:
         """Whether a task that has so many replicas would keep its lanes fuller with the `following`."""
         together = min(self._together[last.point], self._together[following.point])
-        is_alike = (
-            self._has_profiles or 2 / 3 < self._sizes[last.point] / self._sizes[following.point] < 3 / 2
-        )
+        size_ratio = self._sizes[last.point] / self._sizes[following.point]
+        is_alike = self._has_profiles or 2 / 3 < size_ratio < 3 / 2
         return together > 1 and replicas < _LANE_FILLS * together and is_alike
 
     @property
@@ -114,7 +109,8 @@ class Backlog:
                 break
             self.begun[-1:] = self.begun[-1].subset(slice(half)), self.begun[-1].subset(slice(half, None))
         self.begun.sort(key=lambda batch: self.costs[batch.point])
-        room = min(room, -(-(self._fresh_bytes + sum(map(self.bytes_of, self.begun))) // vacancies))
+        waiting_bytes = self._fresh_bytes + sum(map(self.bytes_of, self.begun))
+        room = min(room, math.ceil(waiting_bytes / vacancies))
         fair_work = (self._fresh_work + sum(map(self._work_of, self.begun))) / max(idle, 1)
         batches: list[Batch] = []
         work = 0.0

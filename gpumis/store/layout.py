@@ -173,10 +173,8 @@ class Layout:
         return np.promote_types(stored, np.float32) if self.is_padded and stored.kind == "i" else stored
 
     def _bytes(self, name: str, dtype: np.dtype | None = None) -> int:
-        return (
-            math.prod(self.shape(name))
-            * np.dtype(self.variables[name].dtype if dtype is None else dtype).itemsize
-        )
+        item = np.dtype(self.variables[name].dtype if dtype is None else dtype)
+        return math.prod(self.shape(name)) * item.itemsize
 
     @cached_property
     def stored_bytes(self) -> int:

@@ -96,24 +96,22 @@ def extra_lengths(chain: Chain) -> tuple[float, float]:
     return rate / sum(ends.alpha + ends.gamma) - 1, rate / sum(ends.beta + ends.delta) - 1
 
 
+def is_plain_ring(chain: Chain) -> bool:
+    return chain.is_ring and chain.is_uniform and chain.only_hops
+
+
 def limiting_current(chain: Chain) -> float:
     """That of a long chain, which is 0 at q = 1."""
     if (theory := theory_for(chain)) is not None:
         return theory.current
     density = chain.particles / chain.L
-    if (
-        chain.only_hops
-        and chain.is_ring
-        and chain.is_uniform
-        and chain.model._broken_condition(density) is None
-    ):
+    if is_plain_ring(chain) and chain.model._broken_condition(density) is None:
         return float(hydrodynamics.current(chain.model, density))
     return math.nan
 
 
 def ring_for(chain: Chain) -> ExactRing | None:
-    is_solved = chain.is_ring and chain.is_uniform and chain.only_hops
-    return exact_ring(chain.model, chain.L, chain.particles) if is_solved else None
+    return exact_ring(chain.model, chain.L, chain.particles) if is_plain_ring(chain) else None
 
 
 def exact_current(chain: Chain) -> float:

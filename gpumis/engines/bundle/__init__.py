@@ -59,10 +59,8 @@ def advice(point: Point) -> str | None:
 
 
 def _gives_known_answer() -> bool:
-    return (
-        hash_of_results(trial_points("bundle", trial_chain(), 1, 3.0, layout.COPIES), BundlePage, on_cpu)
-        == "5c96fc2431cf25ce"
-    )
+    points = trial_points("bundle", trial_chain(), 1, 3.0, layout.COPIES)
+    return hash_of_results(points, BundlePage, on_cpu) == "5c96fc2431cf25ce"
 
 
 _KERNEL = CpuKernel(f"{__package__}.kernel.advance", _gives_known_answer)

@@ -24,7 +24,8 @@ from gpumis.experiments.point import Point
 from gpumis.model.chain import Feature
 
 _LONGEST_IN_SIXTEEN = 4096  # beyond which their rows outgrow the second cache
-_NANOSECONDS, _PAIR_NANOSECONDS = 2.1, 4.0  # for a hop
+_NANOSECONDS = 2.1  # for a hop
+_PAIR_NANOSECONDS = 4.0  # more, with correlations
 
 
 def why_not(point: Point) -> str | None:
@@ -55,9 +56,8 @@ def rate_resolution(point: Point) -> float:
 
 
 def _gives_known_answer() -> bool:
-    points = trial_points("cavity", trial_chain(p11=0.3), 9, 60.0) + trial_points(
-        "cavity", LONG_PARTICLES, 9, 90.0
-    )
+    points = trial_points("cavity", trial_chain(p11=0.3), 9, 60.0)
+    points += trial_points("cavity", LONG_PARTICLES, 9, 90.0)
     return hash_of_results(points, CavityPage, on_cpu) == "616a74554b86eb76"
 
 
@@ -74,10 +74,9 @@ def _advance(works: list[Work], lanes: int, budget: int) -> int:
     queue[layout.QUEUE_FOOTPRINT] = works[0].plan[layout.PLAN_FOOTPRINT]
     room = 10 * lanes * (int(queue[layout.QUEUE_LONGEST]) + 128)  # for each bond and lane, with some to spare
     # A short run sweeps little of a long chain, and must get as far before its lanes are loaded again.
-    stretch = (
-        int(queue[layout.QUEUE_LONGEST]) // _LONGEST_IN_SIXTEEN if works[0].plan[common.PLAN_CUTOFF] else 0
-    )
-    return _KERNEL(queue, queue_of(works), room, budget * max(stretch, 1))
+    if works[0].plan[common.PLAN_CUTOFF]:
+        budget *= max(int(queue[layout.QUEUE_LONGEST]) // _LONGEST_IN_SIXTEEN, 1)
+    return _KERNEL(queue, queue_of(works), room, budget)
 
 
 def lanes_for(works: Sequence[Work]) -> int:

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from gpumis.backends.base import CudaKernel, Work
 from gpumis.backends.cpu.kernel import CpuKernel, queue_of
 from gpumis.common import limits
@@ -18,6 +20,7 @@ from gpumis.experiments.point import Point
 from gpumis.model.chain import Feature
 
 _WIDEST_LANES = 2**17  # eight longer rows outgrow every cache, and the scan is as fast
+_SHORT_CHAIN = 256
 _LONG_CHAIN = 20_000
 _NANOSECONDS = 1.1  # for a hop
 _HOPS_PER_ROW = 90  # what a row costs by itself
@@ -76,6 +79,18 @@ _UNEVEN = (
 )
 
 
+def _suits_lanes(plan: np.ndarray) -> bool:
+    L = int(plan[common.PLAN_SIZE])
+    if L > _WIDEST_LANES or plan[common.PLAN_CUTOFF]:
+        return False
+    if not plan[common.PLAN_DENSITY_AT]:
+        return True
+    # A row lasts about L waits, and lanes add one that lies across the edge of a block without vectors.
+    # In blocks this short, that costs more than the lanes save on each row.
+    waits_in_a_block = int(plan[layout.PLAN_TICKS + 1] - plan[layout.PLAN_TICKS]) / 2**layout.TICK_BITS
+    return L < _SHORT_CHAIN or waits_in_a_block > L**2 / 70
+
+
 def _advance(works: list[Work], budget: int) -> int:
     """For plans that can share lanes."""
     plan = works[0].plan
@@ -83,20 +98,17 @@ def _advance(works: list[Work], budget: int) -> int:
     span = int(plan[common.PLAN_SPAN])
     scan_words = 2 * span + 264  # a second row, and the variates of a row and of the longest walk
     lane_words = LANES * (6 * span + 384)  # two rows, their sums and laws, and those variates, in every lane
-    if span <= _WIDEST_LANES and not plan[common.PLAN_CUTOFF]:
-        queue = queue_of(works)
-        if len(queue) >= layout.FEWEST_LANES:
-            budget = lanes(plan, queue, lane_words, budget)
-    return scan.in_turn(
-        [work for work in works if not work.states[:, common.STATE_FINISHED].all()], scan_words, budget
-    )
+    if _suits_lanes(plan) and len(queue := queue_of(works)) >= layout.FEWEST_LANES:
+        budget = lanes(plan, queue, lane_words, budget)
+    unfinished = [work for work in works if not work.states[:, common.STATE_FINISHED].all()]
+    return scan.in_turn(unfinished, scan_words, budget)
 
 
 def on_cpu(works: Sequence[Work], budget: int) -> None:
     by_shape: dict[tuple[int, bool, bool], list[Work]] = {}
     for work in works:
         plan = work.plan
-        shape = plan[common.PLAN_SIZE], bool(plan[layout.PLAN_TABLE]), bool(plan[common.PLAN_CUTOFF])
+        shape = plan[common.PLAN_SIZE], bool(plan[layout.PLAN_TABLE]), _suits_lanes(plan)
         by_shape.setdefault(shape, []).append(work)
     for alike in by_shape.values():
         if budget > 0:

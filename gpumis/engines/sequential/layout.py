@@ -24,9 +24,8 @@ PURPOSE_ATTEMPT = 3  # position: attempt // 4, or attempt // 2 with two words an
     PLAN_END,
 ) = range(common.PLAN_OWN, common.PLAN_OWN + 16)
 
-STATE_MOVED = (
-    common.STATE_OWN
-)  # large sites: the attempts that have moved a particle since the last observation
+# Of large sites: the attempts that have moved a particle since the last observation.
+STATE_MOVED = common.STATE_OWN
 STATE_MOVED_IN_ALL = common.STATE_OWN + 1
 STATE_OVERFLOWED = common.STATE_OWN + 2
 
