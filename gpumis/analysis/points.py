@@ -208,6 +208,8 @@ def point_dims(ds: Labelled) -> list[str]:
     arrays: list[Any] = [ds]
     if isinstance(ds, xr.Dataset):
         arrays = [ds.variables[name] for name in (*VARIABLES, "done") if name in ds]
+        # A selection may have left only what was observed.
+        arrays = arrays or [each for each in ds.data_vars.values() if "replica" in each.dims]
     dims = {str(dim) for array in arrays for dim in array.dims if not own_dims([dim])}
     return [*sorted(dims - set(SWEPT)), *(name for name in SWEPT if name in dims)]
 

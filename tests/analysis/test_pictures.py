@@ -84,3 +84,10 @@ def test_a_plane_of_points():
     assert profiles.get_title() == r"$\rho_L$ = 1 (5 of 25 points)"
     with pytest.raises(InputError, match="empty Figure"):
         plots.overview(ds, figure)
+
+
+def test_a_sweep_of_which_only_an_observable_is_left():
+    ds = gpumis.steady(rho0=[1.2, 1.6], observe="particles", **TINY)
+    alone = ds[["particles"]]
+    assert analysis.time_average(alone, "particles").equals(analysis.time_average(ds, "particles"))
+    assert len(plots.overview(alone).axes[0].containers) == 2
