@@ -153,7 +153,9 @@ def occupancy(
     reserved, kernel = 1024 * (architecture >= 80), ENGINES[engine].on_cuda  # by the driver, in each block
     plan = open_page(STEADY.design(L=L, rho0=1.6, engine=ENGINES[engine].known_as, t_max=1).common, 0, 1).plan
     allowed = 48 * 1024 if architecture == 60 else kibibytes * 1024 - reserved
-    staged = 8 * words if (words := kernel.lattice_words(plan)) <= geometry.room_words(kernel, allowed) else 0
+    words = kernel.lattice_words(plan)
+    room = geometry.room_words(kernel, allowed)
+    staged = 8 * geometry.staged_class(words, room) if words <= room else 0
     threads = geometry.block_size(kernel, kernel.useful_threads(plan), replicas, staged, 80, allowed)
     shared = staged + 8 * kernel.buffer_words(threads) + usage["static_shared_bytes"] + reserved
     blocks = min(

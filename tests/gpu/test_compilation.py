@@ -12,8 +12,7 @@ def test_no_spills(architecture):
     cubin, usage = machine_code.compile_for(architecture)
     assert set(usage) == set(ENGINES)
     for kernel, used in usage.items():
-        # Volta needs two more registers for the same code.
-        assert max(used["spilled_bytes"], used["stack_bytes"]) <= (16 if architecture == 70 else 0)
+        assert used["spilled_bytes"] == used["stack_bytes"] == 0
         assert used["static_shared_bytes"] <= ENGINES[kernel].on_cuda.static_shared_bytes
     if architecture == 86:
         assert min(machine_code.inner_loops(cubin).values()) > 5
