@@ -110,7 +110,7 @@ class ZeroRange(Measure):
         if B > 12:  # scipy's function loses digits there, and the series is short
             n = np.arange(400)
             weights = np.exp(self._log_weights(decay, len(n)))
-            return [weights.sum(), weights @ n, weights @ (n * (n - 1))]
+            return [float(np.sum(weights * factor)) for factor in (1, n, n * (n - 1))]
         z = math.exp(-decay)
         factors = (1, z / (1 + B), 4 * z**2 / ((1 + B) * (2 + B)))
         return [factor * hyp2f1(order, order, order + B, z) for order, factor in enumerate(factors, 1)]

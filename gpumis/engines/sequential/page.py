@@ -164,7 +164,8 @@ class SequentialPage(ClockedPage):
         gained = self._records(states, common.PLAN_TAU_AT).view(site_type)[..., : self.L].copy()
         gained[..., self._sites] -= start[:, None]
         gained[..., 0] = 0
-        between = gained.cumsum(axis=-1, dtype=np.int64 if point.chain.has_large_sites else np.int32)
+        sum_type = np.int64 if point.chain.has_large_sites else np.int32
+        between: np.ndarray = gained.cumsum(axis=-1, dtype=sum_type)
         all_hops = self._region(states, common.PLAN_CROSSINGS_AT)
         first = (all_hops + between.sum(axis=-1, dtype=np.int64)) // self.L
         return first[..., None] - between[..., point.watched]
