@@ -9,6 +9,7 @@ Each function sweeps one chunk of bonds. Its arrays are [bond, lane] and begin a
 laws, which are [bond, entry, lane], and the logarithms, which are [vector, bond, lane].
 """
 
+import math
 from collections.abc import Callable
 from functools import wraps
 from typing import Any
@@ -100,9 +101,9 @@ def _as_float(ticks: Lanes) -> Lanes:
 
 
 def _ticks(wait: Lanes) -> Lanes:
-    double = wait.to_double()
-    ticks = (double + _MAGIC_DOUBLE).view(I64) - layout.MAGIC
-    return double.less_than(2.0**layout.ENDLESS_BITS).choose(ticks, layout.NEVER)
+    """An endless wait gives between `NEVER` and twice that, from the bits of infinity."""
+    double = wait.less_than(2.0**layout.ENDLESS_BITS).choose(wait, math.inf).to_double()
+    return (double + _MAGIC_DOUBLE).view(I64) - layout.MAGIC
 
 
 @_for_each_width
@@ -217,11 +218,10 @@ def sweep_long_particles(
         ahead = builder.add(bond, footprint)
         ahead = builder.select(builder.icmp_signed("<", ahead, last), ahead, last)
         ready = code.get(carry).later(code.load(P, I64, ahead))
-        time = ready + _ticks(
-            code.variate(logs, begins, first, rows, bond) * code.load(mean_waits, F32, bond)
-        )
-        carry.set(time.value)  # only the ends can be closed, so this does not overflow
-        code.store(time.sooner(ready.like(layout.NEVER)), T, bond)
+        wait = code.variate(logs, begins, first, rows, bond) * code.load(mean_waits, F32, bond)
+        time = (ready + _ticks(wait)).sooner(ready.like(layout.NEVER))
+        carry.set(time.value)
+        code.store(time, T, bond)
         code.add_to_sums(sums, P, bond)
     code.store(code.load(T, I64, count, -1), latest)
 
