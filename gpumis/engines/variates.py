@@ -15,7 +15,7 @@ from gpumis.random import streams
 
 _KEY_WORDS = 2 if has_avx512() else 1
 COUNTER_WORDS = 3 + 2 * streams.PHILOX_ROUNDS * _KEY_WORDS
-_BLOCKS = 4 if has_avx512() else 2  # drawn at once, to hide the latency of the multiplier
+_BLOCKS = 4  # drawn at once, to hide the latency of the multiplier
 DRAWN_AT_ONCE = 4 * _BLOCKS
 
 
