@@ -32,7 +32,7 @@ def mean_first_passage(ds: xr.Dataset, *, over: str | None = None) -> xr.Dataset
     Returns the `value` and its standard `error`, `lower_bound`, and those counts.
     """
     times = finished(ds, "fpt")
-    warn(censored_warning(ds), *gather(times, shock_warnings.passage))
+    warn(censored_warning(ds), *shock_warnings.passage(times))
     censored = (times == np.inf).sum("replica")
     bounded = average(times.where(times != np.inf, coordinate(ds, "t_max")) if censored.any() else times)
     waiting = unfinished(ds).broadcast_like(censored)

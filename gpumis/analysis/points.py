@@ -250,6 +250,21 @@ def places(ds: Labelled) -> list[Where]:
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)] or [{}]
 
 
+def numbers(ds: Labelled, name: str) -> list[float]:
+    """The `number` of each point, without the cost of selecting it."""
+    values = ds.coords.variables.get(name, xr.Variable((), math.nan))
+    across = own_dims(values.dims)
+    return listed(values.min(across) if across else values, ds).tolist()
+
+
+def known_chains(ds: Labelled) -> list[Chain | None]:
+    """The `known_chain` of each point, likewise."""
+    try:
+        return listed(chains(ds), ds).tolist()
+    except InputError:
+        return [None] * len(places(ds))
+
+
 def spelled(value: Any, digits: int = 12) -> str:
     return f"{value:.{digits}g}" if isinstance(value, int | float) else printable(value)
 

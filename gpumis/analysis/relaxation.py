@@ -11,15 +11,14 @@ from gpumis.analysis.diagnostics import PointWarning, merged
 from gpumis.analysis.points import (
     along,
     along_the_chain,
-    chains,
+    known_chains,
     listed,
+    numbers,
     places,
 )
-from gpumis.common.errors import InputError
 from gpumis.defaults.relaxation import rounded_up
 from gpumis.defaults.times import ENOUGH_REPLICAS, TimeAverage
 from gpumis.estimates import known_times, known_travel_time
-from gpumis.experiments.variables import own_dims
 from gpumis.model.chain import Chain
 from gpumis.model.moves import Place
 from gpumis.theory.of_chain import is_reverse_biased
@@ -33,12 +32,6 @@ _NO_AGREEMENT = (
 _FALSE_ALARM = 2e-3  # of each test, over all the points of a sweep
 
 
-def _least(ds: xr.Dataset, name: str) -> list[float]:
-    """A run parameter for each point: the least, where its replicas differ."""
-    values = ds.variables[name] if name in ds.coords else xr.Variable((), math.nan)
-    return listed(values.min(across) if (across := own_dims(values.dims)) else values, ds).tolist()
-
-
 def _replica_counts(ds: xr.Dataset) -> list[int]:
     count: xr.Variable = xr.Variable((), ds.sizes.get("replica", 1))
     if {"replica", "replicas"} <= set(ds.coords) and "replica" in ds.dims:
@@ -46,11 +39,11 @@ def _replica_counts(ds: xr.Dataset) -> list[int]:
     return listed(count, ds).clip(min=1).tolist()
 
 
-def _time_averages(ds: xr.Dataset, its_chains: list[Chain | None]) -> Iterator[TimeAverage | None]:
+def _time_averages(ds: xr.Dataset) -> Iterator[TimeAverage | None]:
     """For each point, the stretch of time that the blocks at hand cover. None if labels are missing."""
     block = ds["block"].to_numpy()
-    columns = [_least(ds, name) for name in ("burn_in", "t_max", "blocks", "start", "copies")]
-    for chain, replicas, *parameters in zip(its_chains, _replica_counts(ds), *columns, strict=True):
+    columns = [numbers(ds, name) for name in ("burn_in", "t_max", "blocks", "start", "copies")]
+    for chain, replicas, *parameters in zip(known_chains(ds), _replica_counts(ds), *columns, strict=True):
         burn_in, t_max, blocks, start, copies = parameters
         length = (t_max - burn_in) / blocks
         if chain is None or math.isnan(length):
@@ -65,21 +58,21 @@ def _time_averages(ds: xr.Dataset, its_chains: list[Chain | None]) -> Iterator[T
         yield TimeAverage(chain, tau, approach, replicas, begin, end, block.size, int(np.fmax(copies, 1)))
 
 
-def _by_physics(window: TimeAverage) -> Iterator[PointWarning]:
+def _by_physics(average: TimeAverage) -> Iterator[PointWarning]:
     """It reads no data, so it also catches a run too short to show its own drift."""
     faults = []
-    if not window.is_relaxed():
+    if not average.is_relaxed():
         faults.append("The burn-in looks too short, so the start biases the averages.")
-    if not window.has_long_blocks():
+    if not average.has_long_blocks():
         faults.append("The blocks are too short, so the errors are too small.")
     if not faults:
         return
     fault = " ".join([*faults, "This chain relaxes in about {}."])
-    burn_in, t_max = window.advised()
-    if t_max > window.chain.longest_time:
-        yield PointWarning(f"{fault} No run can last long enough, so lower `L`.", (window.tau,))
+    burn_in, t_max = average.advised()
+    if t_max > average.chain.longest_time:
+        yield PointWarning(f"{fault} No run can last long enough, so lower `L`.", (average.tau,))
     else:
-        yield PointWarning(f"{fault} {_RAISE}", (window.tau, burn_in, t_max))
+        yield PointWarning(f"{fault} {_RAISE}", (average.tau, burn_in, t_max))
 
 
 def _by_blocks(watched: list[np.ndarray], t_max: float, chance: float) -> Iterator[PointWarning]:
@@ -114,9 +107,9 @@ def _crossing_time(chain: Chain, density: float, current: float) -> float:
     return float(np.nan_to_num(min(times, default=0)))
 
 
-def _by_slow_moves(window: TimeAverage, density: float, current: float) -> Iterator[PointWarning]:
+def _by_slow_moves(average: TimeAverage, density: float, current: float) -> Iterator[PointWarning]:
     """A run that is shorter than these may be too short to show its own drift."""
-    chain = window.chain
+    chain = average.chain
     if is_reverse_biased(chain):
         yield PointWarning(
             "The ends push against the drift, and such a chain relaxes exponentially slowly in L. Ask for a "
@@ -129,7 +122,7 @@ def _by_slow_moves(window: TimeAverage, density: float, current: float) -> Itera
     else:
         time = _crossing_time(chain, density, current)
         fault = "The run looks too short: a particle takes about {} to cross the chain."
-    if window.t_max < time:
+    if average.t_max < time:
         yield PointWarning(f"{fault} {_OR_ASK}", (time, rounded_up(3 * time), rounded_up(30 * time)))
 
 
@@ -163,24 +156,19 @@ def unrelaxed(ds: xr.Dataset, variables: dict[str, xr.DataArray]) -> list[str]:
     modes = _slowest_modes(ds, variables)
     series = {name: listed(along(mode, "block"), ds, "replica", "block") for name, mode in modes.items()}
     labels = places(ds)
-    try:
-        its_chains = listed(chains(ds), ds).tolist()
-    except InputError:  # which must not stand in the way of an estimate that needs no theory
-        its_chains = []
-    windows = list(_time_averages(ds, its_chains)) if its_chains else [None] * len(labels)
-    columns = zip(labels, windows, _least(ds, "t_max"), _least(ds, "pilots_agreed"), strict=True)
+    columns = zip(labels, _time_averages(ds), numbers(ds, "t_max"), numbers(ds, "pilots_agreed"), strict=True)
     raised = []
-    for index, (where, window, t_max, pilots_agreed) in enumerate(columns):
+    for index, (where, average, t_max, pilots_agreed) in enumerate(columns):
         own = []
         if pilots_agreed == 0:
             own.append(PointWarning(_NO_AGREEMENT))
-        elif window is not None and math.isnan(pilots_agreed):
-            own += _by_physics(window)
+        elif average is not None and math.isnan(pilots_agreed):
+            own += _by_physics(average)
         if not own and ds.sizes.get("block", 1) > 1:
             own += _by_blocks([each[index] for each in series.values()], t_max, _FALSE_ALARM / len(labels))
-        if window is not None and math.isnan(window.tau) and math.isnan(pilots_agreed):
+        if average is not None and math.isnan(average.tau) and math.isnan(pilots_agreed):
             slow = list(
-                _by_slow_moves(window, _mean(series, "density", index), _mean(series, "current", index))
+                _by_slow_moves(average, _mean(series, "density", index), _mean(series, "current", index))
             )
             own = slow or own
         raised += [(where, warning) for warning in own]

@@ -6,27 +6,35 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from gpumis.analysis.diagnostics import PointWarning
+from gpumis.analysis.diagnostics import PointWarning, are_wanted, merged
 from gpumis.analysis.points import (
     Labelled,
     known_chain,
+    known_chains,
     known_theory,
+    listed,
     number,
+    numbers,
+    places,
 )
 from gpumis.defaults.relaxation import rounded_up
 from gpumis.estimates import msd_excess
+from gpumis.experiments.variables import own_dims
 from gpumis.model.chain import Chain
 from gpumis.theory.of_chain import Theory, theory_for
 
 _MSD_SIGMAS = 3.5  # of a test on the data
 
 
-def no_front(point: Labelled) -> Iterator[PointWarning]:
-    theory = known_theory(point)
+def _no_front(theory: Theory | None) -> Iterator[PointWarning]:
     if theory is not None and theory.rho0 == 1:
         yield PointWarning("At `rho0` = 1 no 2 enters, so S2 stays at 0, and S is not the front.")
     if theory is not None and theory.rhoL == 1:
         yield PointWarning("At `rhoL` = 1 no 0 enters, so S0 stays at L, and S is not the front.")
+
+
+def no_front(point: Labelled) -> Iterator[PointWarning]:
+    return _no_front(known_theory(point))
 
 
 def at_target(point: Labelled) -> xr.Variable:
@@ -37,14 +45,14 @@ def at_target(point: Labelled) -> xr.Variable:
     return abs(labels["start"] - labels["target"]) * labels["L"] < 0.5
 
 
-def passage(point: Labelled) -> Iterator[PointWarning]:
-    yield from no_front(point)
-    if at_target(point).to_numpy().any():
+def _of_one_passage(chain: Chain | None, target: float, starts_there: bool) -> Iterator[PointWarning]:
+    theory = None if chain is None else theory_for(chain)
+    yield from _no_front(theory)
+    if starts_there:
         yield PointWarning(
             "The shock starts at its target, so these times have no exponent. Change `start` or `target`."
         )
-    theory = known_theory(point)
-    if theory is None or not abs(theory.shock_velocity) > 0:
+    if chain is None or theory is None or not abs(theory.shock_velocity) > 0:
         return
     left, right = theory.domain_densities
     if theory.shock_velocity > 0:
@@ -57,12 +65,21 @@ def passage(point: Labelled) -> Iterator[PointWarning]:
         end = 0
     # A maximal-current domain of n sites carries about 3 p / 8 n too much, which stops a slow shock.
     short = 0.375 * (1 - theory.model.q) * rate / abs(theory.shock_velocity)
-    if is_maximal and short > 10 + abs(end - number(point, "target")) * number(point, "L"):
+    if is_maximal and short > 10 + abs(end - target) * chain.L:
         yield PointWarning(
             "The maximal-current domain ahead holds the shock about {} sites short of the end, so it "
             "reaches `target` only by a rare fluctuation. Choose one further from the end.",
             (short,),
         )
+
+
+def passage(ds: Labelled) -> list[str]:
+    if not are_wanted():
+        return []
+    is_there = at_target(ds)
+    starts_there = listed(is_there.any(own_dims(is_there.dims)), ds)
+    columns = zip(places(ds), known_chains(ds), numbers(ds, "target"), starts_there, strict=True)
+    return merged((where, warning) for where, *point in columns for warning in _of_one_passage(*point))
 
 
 def why_no_diffusivity(chain: Chain | None) -> str | None:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import xarray as xr
 
 from gpumis.analysis.diagnostics import PointWarning, merged
-from gpumis.analysis.points import listed, places
+from gpumis.analysis.points import listed, numbers, places
 
 _NEAR_ENOUGH = 1.25  # an error is itself uncertain by about this factor
 _NOT_ZERO = 3  # errors
@@ -16,9 +16,7 @@ def shortfalls(ds: xr.Dataset, estimates: Mapping[str, xr.Dataset]) -> list[str]
     """The names of the `estimates` are our own, and become part of the texts."""
     raised = []
     labels = places(ds)
-    wanted = listed(
-        ds["precision"].min("replica") if "replica" in ds["precision"].dims else ds["precision"], ds
-    )
+    wanted = numbers(ds, "precision")
     counts = listed((ds["done"] == 1).sum("replica"), ds)
     for name, estimated in estimates.items():
         values = abs(listed(estimated["value"], ds))

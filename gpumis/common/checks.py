@@ -29,6 +29,8 @@ def is_numeric_text(text: str) -> bool:
 
 
 def _scalar(name: str, value: Any) -> Any:
+    if isinstance(value, float) and math.isfinite(value):  # a sweep brings thousands of these
+        return float(value)
     decimals.check_unmasked(name, value)
     if isinstance(value, str):
         value = _from_text(value)

@@ -18,7 +18,9 @@ from gpumis.theory.fokker_planck import Well
 from gpumis.theory.of_chain import Theory, extra_lengths, is_reverse_biased, theory_for
 from gpumis.theory.tasep_noise import domain_cumulants
 
-_OPEN_KPZ, _RING_KPZ = 0.28, 0.15  # times L^1.5: the inverse gaps of the TASEP at density 1/2
+# Times L^1.5, these are the inverse gaps of the TASEP at density 1/2.
+_OPEN_KPZ = 0.28
+_RING_KPZ = 0.15
 
 
 class WellScales(NamedTuple):
@@ -55,23 +57,23 @@ def _ratio(above: float, below: float) -> float:
     return above / below if below > 0 else math.inf
 
 
-def _slope(model: Misanthrope, rho: float, least: float, most: float) -> float:
-    """The speed J' of a small disturbance, from densities between `least` and `most`."""
-    around = np.clip([rho - 1e-6, rho + 1e-6], least, most)
-    return float(np.diff(hydrodynamics.current(model, around))[0] / max(np.diff(around)[0], 1e-300))
+def _slopes(model: Misanthrope, densities: list[float], least: float, most: float) -> np.ndarray:
+    """The speeds J' of a small disturbance, from densities between `least` and `most`."""
+    around = np.clip(np.add.outer(densities, [-1e-6, 1e-6]), least, most)
+    rises = np.diff(hydrodynamics.current(model, around))
+    return np.ravel(rises / np.maximum(np.diff(around), 1e-300))
 
 
 def _diffusive(chain: Chain, densities: np.ndarray) -> float:
     """(L / pi)^2 / D, with the mean of D^(-1/2) along the profile."""
     model = chain.model
-    densities = densities[hydrodynamics.compressibility(model, densities) > 0]
-    weights = model.weights(densities)
+    variances = hydrodynamics.compressibility(model, densities)
+    fluctuates = variances > 0
+    weights = model.weights(densities[fluctuates])
     hops = np.einsum("...m,mn,...n->...", weights, model.p, weights) * (1 + model.q) / 2
     if not len(hops) or not (hops > 0).all():
         return math.inf
-    return (
-        float(chain.L / np.pi * np.sqrt(hydrodynamics.compressibility(model, densities) / hops).mean()) ** 2
-    )
+    return float(chain.L / np.pi * np.sqrt(variances[fluctuates] / hops).mean()) ** 2
 
 
 def _hop_rate(model: Misanthrope, rho: float) -> float:
@@ -105,14 +107,14 @@ def _driven(chain: Chain, theory: Theory, well_time: float, longest_wells: float
     elif hydrodynamics.compressibility(model, bulk) == 0:
         flush = L / net
     else:
-        speed = abs(_slope(model, bulk, least, most))
+        speed = abs(_slopes(model, [bulk], least, most).item())
         flush = min(_ratio(L / 2, speed), _ratio(_OPEN_KPZ * L**1.5, _hop_rate(model, bulk)))
     # A wall between two domains wanders over the chain, or as far from one end as its drift allows.
     left, right = theory.domain_densities
     if math.isnan(left):
         left = rho0
         right = rhoL
-    slopes = np.array([_slope(model, rho, least, most) for rho in (left, right)])
+    slopes = _slopes(model, [left, right], least, most)
     if left == right or slopes[0] < -1e-5 * net or slopes[1] > 1e-5 * net:
         return flush, 2 * flush
     spread, drift = _wall(model, left, right, slopes)

@@ -58,13 +58,15 @@ def _least_barrier(case: Case, theory: Theory, target: float) -> float:
 def _outlasts(case: Case, theory: Theory, target: float, time: float) -> bool:
     """Whether theory puts the mean wait beyond `time`."""
     chain = case.chain
+    climb = _climb(case, theory, target)
+    if not climb > 0:  # the way down a well never takes so long
+        return False
     if (well := predicted_well(chain)) is not None:
         return well.passage_time(*case.way_to(target)) > time
     if not front_spread(*theory) > 0:
         return False
-    return _climb(case, theory, target) / _predicted_width(chain, theory) ** 2 > math.log(
-        time / known_times(chain)[0]
-    )
+    barrier = climb / _predicted_width(chain, theory) ** 2
+    return barrier > math.log(time / known_times(chain)[0])
 
 
 def check_reachable(case: Case, schedule: Until) -> None:

@@ -10,7 +10,6 @@ import xarray as xr
 
 from gpumis import analysis
 from gpumis.analysis import leading_order, motion, shock_warnings
-from gpumis.analysis.diagnostics import gather
 from gpumis.analysis.points import each_point
 from gpumis.common import checks
 from gpumis.common.errors import InputError
@@ -86,7 +85,7 @@ def _columns(ds: xr.Dataset) -> Columns:
 
 def _warnings(ds: xr.Dataset) -> list[str | None]:
     censored = None if ds["fpt"].chunks else motion.censored_warning(ds)
-    return [censored, *gather(ds, shock_warnings.passage)]
+    return [censored, *shock_warnings.passage(ds)]
 
 
 def _targets(ds: xr.Dataset) -> dict[str, xr.Dataset]:

@@ -73,6 +73,10 @@ class ShockAt(Start):
     def shocks(self) -> np.ndarray:
         return np.array([self.doubled])
 
+    @property
+    def doubled_shock(self) -> int:
+        return self.doubled
+
     def densities(self, chain: Chain) -> np.ndarray:
         site = np.arange(1, chain.L)
         S2 = (self.doubled - 1) // 2

@@ -111,13 +111,13 @@ class GuardedStore(FolderStore):
         return True
 
     async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
-        estimated = await super().get(key, prototype, byte_range)
+        contents = await super().get(key, prototype, byte_range)
         if not self._is_the_same():  # asked afterwards, so that a change in mid-read is caught too
             raise RunError(
                 f"{self.root} has been replaced, moved or deleted since it was opened. Open it again; "
                 "Dataset.load() keeps a Dataset's data for good."
             )
-        return estimated
+        return contents
 
 
 class _Archive(ZipStore):

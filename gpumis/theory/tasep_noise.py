@@ -26,6 +26,7 @@ _X = np.exp(np.arange(-48, 32, _STEP))
 _LINE_WEIGHTS = _STEP * _X / (np.pi * (1 + _X**2))
 _CIRCLE = np.exp(2j * np.pi * (np.arange(64) + 0.5) / 64)
 _KNOTS = 32  # the cumulants are smooth in ln N, so they are interpolated between this many lengths
+_NEGLIGIBLE = -200  # a logarithm. Far smaller numbers would be subnormal, and slow to multiply.
 _LEAST_GAP = 1e-9  # at alpha + beta = 1 two poles pinch the contour, though the result is smooth there
 
 
@@ -38,11 +39,13 @@ def _log_f(alpha: float, beta: float, sites: ArrayLike) -> np.ndarray:
 
 def _moments(log_f: np.ndarray, weights: np.ndarray, squares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """m_1 / 4, and the growth rate of the variance. The second allows `squares` any offset."""
-    f = np.exp(log_f - log_f.real.max(axis=-1, keepdims=True))
+    relative = log_f - log_f.real.max(axis=-1, keepdims=True)
+    f = np.exp(np.maximum(relative, _NEGLIGIBLE))
+    f_squared = f * f
     first = f @ weights
-    second = f**2 @ weights
+    second = f_squared @ weights
     mean = f @ (weights * squares) / first
-    return mean.real / 4, ((second * mean - f**2 @ (weights * squares)) / first**2).real / 4
+    return mean.real / 4, ((second * mean - f_squared @ (weights * squares)) / first**2).real / 4
 
 
 def _maximal_current_cumulants(alpha: float, sites: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
@@ -53,13 +56,21 @@ def _maximal_current_cumulants(alpha: float, sites: ArrayLike) -> tuple[np.ndarr
     return _moments(_log_f(alpha, 1, sites), _LINE_WEIGHTS, _X**2)
 
 
+@lru_cache(maxsize=16)
+def _interpolation(L: int) -> tuple[np.ndarray, np.ndarray]:
+    """The lengths at the knots, and the matrix that takes values there to values on the grid."""
+    knots = chebyshev.chebpts1(_KNOTS)
+    places = 2 * np.log1p(grid(L)) / math.log1p(L) - 1
+    to_series = np.linalg.inv(chebyshev.chebvander(knots, _KNOTS - 1))
+    to_grid = chebyshev.chebvander(places, _KNOTS - 1) @ to_series
+    return np.expm1((knots + 1) / 2 * math.log1p(L)), to_grid.T
+
+
 @lru_cache(maxsize=64)
 def domain_cumulants(alpha: float, L: int) -> np.ndarray:
     """The current less 1/4, and the growth rate of its variance, for a domain that ends at each place."""
-    knots = chebyshev.chebpts1(_KNOTS)
-    logarithms = np.log(_maximal_current_cumulants(alpha, np.expm1((knots + 1) / 2 * math.log1p(L))))
-    series = chebyshev.chebfit(knots, logarithms.T, _KNOTS - 1)
-    return np.exp(chebyshev.chebval(2 * np.log1p(grid(L)) / math.log1p(L) - 1, series))
+    lengths, to_grid = _interpolation(L)
+    return np.exp(np.log(_maximal_current_cumulants(alpha, lengths)) @ to_grid)
 
 
 def _loops(slow: float, fast: float, sites: int) -> list[tuple[float, float]]:
