@@ -155,7 +155,7 @@ def occupancy(
     allowed = 48 * 1024 if architecture == 60 else kibibytes * 1024 - reserved
     words = kernel.lattice_words(plan)
     room = geometry.room_words(kernel, allowed)
-    staged = 8 * geometry.staged_class(words, room) if words <= room else 0
+    staged = 8 * words if words <= room else 0
     threads = geometry.block_size(kernel, kernel.useful_threads(plan), replicas, staged, 80, allowed)
     shared = staged + 8 * kernel.buffer_words(threads) + usage["static_shared_bytes"] + reserved
     blocks = min(

@@ -71,7 +71,7 @@ def test_same_bits(engine, order, options, library):
 @pytest.fixture
 def no_slack(monkeypatch):
     """Shared memory that is rounded up would hide an overrun."""
-    monkeypatch.setattr(geometry, "staged_class", lambda words, room: words)
+    monkeypatch.setattr(geometry, "staged_class", lambda words: words)
 
 
 @pytest.mark.usefixtures("no_slack")
@@ -141,6 +141,12 @@ def device(library, plug_in):
 def test_each_size_has_its_own_block_size(device):
     gpumis.first_passage(L=[20, 600], rho0=1.6, q=0.2, replicas=2, t_max=1, backend="cuda")
     assert sorted(threads for _, _, threads, _ in device.launches[:2]) == [32, 512]
+
+
+def test_a_class_of_sizes_shares_a_launch_and_takes_no_spare_memory(device):
+    gpumis.first_passage(L=[600, 640], rho0=1.6, replicas=2, t_max=1, backend="cuda")
+    _, blocks, _, shared_bytes = device.launches[0]
+    assert (blocks, shared_bytes) == (4, 12 * 640)
 
 
 def test_a_small_ensemble_stays_on_the_cpu(device):

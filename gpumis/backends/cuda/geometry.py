@@ -18,10 +18,11 @@ def _power_of_two(least: float) -> int:
     return 1 << (math.ceil(least) - 1).bit_length()
 
 
-def staged_class(words: int, room: int) -> int:
+def staged_class(words: int) -> int:
     """Rounded up to one of a few sizes, two for each doubling, so that many lengths share a launch."""
     whole = _power_of_two(max(words, _LEAST_STAGED))
-    return min(whole * 3 // 4 if words <= whole * 3 // 4 else whole, room) if words else 0
+    three_quarters = whole * 3 // 4
+    return three_quarters if words <= three_quarters else whole
 
 
 def block_size(

@@ -47,17 +47,17 @@ class Resident:
         self._device = device
         self._jobs = jobs
         self._overrides = overrides
-        self._rooms = {engine: self._room_words(engine) for engine in {job.engine for job in jobs}}
+        self._staged = self._staged_words()
         ends = np.cumsum([job.plan.size + job.states.size for job in jobs]).tolist()
         self._offsets = [end - job.states.size for job, end in zip(jobs, ends, strict=True)]  # of the states
         self._kept_words = size = ends[-1]
         tables = []
-        for job, offset in zip(jobs, self._offsets, strict=True):
+        for job, offset, staged in zip(jobs, self._offsets, self._staged, strict=True):
             waiting = np.flatnonzero(job.states[:, FINISHED] == 0)
             table = np.zeros((len(waiting), 4), dtype=np.int64)
             table[:, _PLAN] = offset - job.plan.size
             table[:, _STATE] = offset + waiting * job.states.shape[1]
-            if not self._staged_words(job):
+            if not staged:
                 words = job.engine.on_cuda.lattice_words(job.plan)
                 table[:, _SCRATCH] = size + words * np.arange(len(table))
                 size += words * len(table)
@@ -103,15 +103,25 @@ class Resident:
         )
         return geometry.room_words(engine.on_cuda, allowed - beyond_the_bound)
 
-    def _staged_words(self, job: Job) -> int:
-        """Those for its lattice, if that fits in shared memory."""
-        room = self._rooms[job.engine]
-        words = job.engine.on_cuda.lattice_words(job.plan)
-        return geometry.staged_class(words, room) if words <= room else 0
+    def _staged_words(self) -> list[int]:
+        """The shared memory for each job's lattice, or 0 if that does not fit.
 
-    def _shape(self, job: Job, blocks: int) -> _Shape:
+        A class of sizes gets what its largest needs. Any more could cost a multiprocessor one of its blocks.
+        """
+        rooms = {engine: self._room_words(engine) for engine in {job.engine for job in self._jobs}}
+        classes = []
+        largest: dict[tuple[Kernels, int], int] = {}
+        for job in self._jobs:
+            words = job.engine.on_cuda.lattice_words(job.plan)
+            its_class = job.engine, geometry.staged_class(words)
+            fits = words <= rooms[job.engine]
+            classes.append(its_class if fits else None)
+            if fits:
+                largest[its_class] = max(largest.get(its_class, 0), words)
+        return [0 if each is None else largest[each] for each in classes]
+
+    def _shape(self, job: Job, staged: int, blocks: int) -> _Shape:
         kernel = job.engine.on_cuda
-        staged = self._staged_words(job)
         device = self._device
         room = device.multiprocessors, device.shared_bytes
         useful = kernel.useful_threads(job.plan)
@@ -120,11 +130,11 @@ class Resident:
 
     def _shape_for(self, blocks: int) -> None:
         """Fewer blocks may each have more threads."""
-        shapes: dict[_Shape, int] = {}
-        self._shape_of_job = np.array(
-            [shapes.setdefault(self._shape(job, blocks), len(shapes)) for job in self._jobs]
-        )
-        self._shapes = list(shapes)
+        shapes = [
+            self._shape(job, staged, blocks) for job, staged in zip(self._jobs, self._staged, strict=True)
+        ]
+        self._shapes = list(dict.fromkeys(shapes))
+        self._shape_of_job = np.array([self._shapes.index(shape) for shape in shapes])
         self._shaped_for = blocks
 
     def _job_of(self, table: np.ndarray) -> np.ndarray:
