@@ -54,7 +54,7 @@ def _fit_each(
     weighted: bool = True,
 ) -> xr.Dataset:
     estimated = by_size(estimated)
-    (low, high) = bounds(fit_range)
+    low, high = bounds(fit_range)
     estimated = estimated.where(~at_target(estimated))  # such times measure only the rounding of the start
     sizes = estimated["L"].to_numpy().astype(float)
     if len(np.unique(sizes[(sizes >= low) & (sizes <= high)])) < 2:

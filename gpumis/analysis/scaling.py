@@ -76,7 +76,7 @@ def excess_amplitude(excess: xr.Dataset, d: float, fit_range: Range = None) -> x
         The result of `excess_density`, along L.
     """
     excess = by_size(excess)
-    (low, high) = bounds(fit_range)
+    low, high = bounds(fit_range)
     if not (inside := (excess["L"] >= low) & (excess["L"] <= high)).any():
         raise InputError("No size lies between {:g} and {:g}.", low, high)
     scaled = (excess * excess["L"] ** d).where(inside)

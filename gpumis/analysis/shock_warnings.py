@@ -79,7 +79,10 @@ def passage(ds: Labelled) -> list[str]:
     is_there = at_target(ds)
     starts_there = listed(is_there.any(own_dims(is_there.dims)), ds)
     columns = zip(places(ds), known_chains(ds), numbers(ds, "target"), starts_there, strict=True)
-    return merged((where, warning) for where, *point in columns for warning in _of_one_passage(*point))
+    raised = []
+    for where, chain, target, is_at_target in columns:
+        raised += [(where, warning) for warning in _of_one_passage(chain, target, is_at_target)]
+    return merged(raised)
 
 
 def why_no_diffusivity(chain: Chain | None) -> str | None:

@@ -121,7 +121,8 @@ def _estimate(point: dict[str, Any], name: str) -> Any:
 
 def _print_points(summary: dict[str, Any]) -> None:
     """The parameters that all points share go above the table, and the swept ones into it."""
-    points, first = summary["points"], summary["points"][0]
+    points = summary["points"]
+    first = summary["points"][0]
     names = summary.get("parameters", [])
     # What has an error is a user's function of the same name.
     parameters = [name for name in dict.fromkeys((*_MODEL, *names, *_RUN)) if f"{name}_error" not in first]
@@ -172,7 +173,7 @@ def _print_curves(curves: list[dict[str, Any]], swept: list[str]) -> None:
 def _print_summary(summary: dict[str, Any]) -> None:
     _print_points(summary)
     for fit in summary.get("fits", ()):
-        (low, high) = fit["fit_range"]
+        low, high = fit["fit_range"]
         where = describe({name: fit[name] for name in summary["swept"] if name in fit})
         line = f"z = {with_error(fit['z'], fit['z_error'])}, fit range L = {low:.0f} to {high:.0f}"
         print(f"{line} ({where})" if where else line)

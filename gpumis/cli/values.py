@@ -155,12 +155,20 @@ def rules(name: str, entries: list[str]) -> dict[str, float | str]:
     return table
 
 
+def _values_of_rate(name: str, text: str) -> list[float] | Path:
+    if _is_a_table(text):
+        return Path(text)
+    if (single := _as_one_number("parameters", text)) is not None:
+        several = ",".join(f"{int(part)}.0" for part in text.split(","))
+        refusal = "`parameters` {}={} is ambiguous. Write {}={} for one value, or {}={} for several."
+        raise InputError(refusal, name, text, name, single, name, several)
+    return _listed("parameters", text)
+
+
 def parameters(entries: list[str]) -> dict[str, Any]:
     """Each has a list of numbers, or a table with one for each profile."""
-    return {
-        name: Path(text) if _is_a_table(text) else numbers("parameters", [text])
-        for name, text in _assignments("parameters", entries, "b=1.6,1.7").items()
-    }
+    texts = _assignments("parameters", entries, "b=1.6,1.7")
+    return {name: _values_of_rate(name, text) for name, text in texts.items()}
 
 
 def with_flags_repeated(arguments: list[str]) -> list[str]:

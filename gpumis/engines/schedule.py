@@ -26,7 +26,8 @@ def next_stop(plan: Pointer, state: Pointer) -> int:
     snapshots = plan[layout.PLAN_SNAPSHOTS]
     taken = state[layout.STATE_SNAPSHOT]
     phase = state[plan[layout.PLAN_PHASES_AT] + reached - 1]
-    whole, rest = intervals // snapshots, intervals % snapshots  # apart, so that no product overflows
+    whole = intervals // snapshots  # apart from the rest, so that no product overflows
+    rest = intervals % snapshots
     return stops[reached - 1] + taken * whole + (taken * rest + phase) // snapshots
 
 

@@ -183,9 +183,8 @@ def time_averages(chain: Chain, has_shock: bool, correlations: bool) -> tuple[Ob
     if chain.has_large_sites:
         observables.append(OccupationHistogram())
     if correlations and chain.fullest > limits.LAST_BIN_ON_A_RING:
-        raise InputError(
-            "`correlations` need a finite `k`, or a `ring` with few particles. `observe` two_point."
-        )
+        text = "`correlations` need a finite `k`, or a `ring` with few particles. Use `observe` two_point."
+        raise InputError(text)
     if correlations:
         observables.append(Correlations())
     elif chain.has_rules or chain.attach is not None:  # from which it follows how often each move is made

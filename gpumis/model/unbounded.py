@@ -162,12 +162,14 @@ class Continued(Measure):
         forward = self._p(m, n) * self._ratios(m - 1)
         backward = self._p(n + 1, m - 1) * self._ratios(n)
         if (is_broken := ~np.isclose(forward, backward, rtol=1e-9, atol=0)).any():
-            i, j = m[is_broken][0], n[is_broken][0]
+            i = m[is_broken][0]
+            j = n[is_broken][0]
             return f"p[{i},{j}] w[{i}] w[{j}] must equal p[{j + 1},{i - 1}] w[{i - 1}] w[{j + 1}]"
         net = self._p(m, n) - self._p(n, m)
         steps = self._p(m, 0) - self._p(n, 0)
         if self._needs_gradient and (is_broken := abs(net - steps) > 1e-9 * table.max()).any():
-            i, j = m[is_broken][0], n[is_broken][0]
+            i = m[is_broken][0]
+            j = n[is_broken][0]
             return f"p[{i},{j}] - p[{j},{i}] must equal p[{i},0] - p[{j},0]"
         return None
 

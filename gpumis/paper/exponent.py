@@ -42,7 +42,7 @@ def _fits(excess: xr.Dataset, low: int) -> tuple[xr.Dataset, xr.Dataset]:
 def _slope(excess: xr.Dataset, low: int, high: int) -> Row:
     ends = excess.sel(L=[low, high], method="nearest")
     span = "L = {} to {}"
-    (low, high) = sizes(ends)
+    low, high = sizes(ends)
     relative = (ends["error"] / ends["value"]).to_numpy()
     slope = -np.diff(np.log(ends["value"]))[0] / np.log(high / low)
     error = np.hypot(*relative) / np.log(high / low)

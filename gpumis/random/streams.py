@@ -13,7 +13,7 @@ PURPOSE_SHIFT = 24
 # Each engine has one more purpose, in its own layout: 2, 3, 7 and 8 are taken.
 PURPOSE_START = 1  # position: copy << 32 | site // 4
 PURPOSE_COUNT = 4  # position: trial << 32 | index of the time
-PURPOSE_PHASE = 5  # position: index of the window
+PURPOSE_PHASE = 5  # position: index of the block
 PURPOSE_ARRIVAL = 6  # position: trial << 32
 PURPOSE_DELAY = 9  # position: 0
 PURPOSE_TRACER = 11  # position: 0

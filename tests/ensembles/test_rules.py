@@ -198,7 +198,7 @@ def test_each_of_fifteen_states_has_its_colour():
         (f"{TASEP} --rule 1:0=L --parameter L=1", "cannot be called L"),
         (f"{TASEP} --rule 1:0=n --parameter n=1", "cannot be called n"),
         (f"{TASEP} --rule 1:0=b --rule 0:1=B --parameter b=1 --parameter B=2", "only in case"),
-        (f"{TASEP} --rule 1:0=b --parameter b=1,5", "ambiguous"),
+        (f"{TASEP} --rule 1:0=b --parameter b=1,5", "Write b=1.5 for one value, or b=1.0,5.0 for several"),
         (f"{TASEP} --parameter b=1", "no rule uses"),
         (f"{TASEP} --left 00:10=1", "such as 0:1"),
         (f"{TASEP} --left 0:1=1 --ring 0.5", "has no ends"),

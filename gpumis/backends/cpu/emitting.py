@@ -17,7 +17,8 @@ compiled = register_jitable(error_model="numpy")
 
 
 I8, I16, I32, I64 = (ir.IntType(bits) for bits in (8, 16, 32, 64))
-F32, F64 = ir.FloatType(), ir.DoubleType()
+F32 = ir.FloatType()
+F64 = ir.DoubleType()
 Pointer = Any
 
 
@@ -33,7 +34,8 @@ class Memory:
     """An array of `item`s, in the function that `builder` is writing."""
 
     def __init__(self, builder: Any, pointer: Any, item: Any) -> None:
-        self.builder, self.item = builder, item
+        self.builder = builder
+        self.item = item
         self.pointer = _retyped(builder, pointer, ir.PointerType())
 
     def address(self, index: Any) -> Any:
@@ -47,7 +49,8 @@ class Variable:
     """A value that a loop may change. LLVM keeps it in a register."""
 
     def __init__(self, builder: Any, first: Any) -> None:
-        self._builder, self._type = builder, first.type
+        self._builder = builder
+        self._type = first.type
         with builder.goto_entry_block():
             self._place = builder.alloca(first.type)
         self.set(first)

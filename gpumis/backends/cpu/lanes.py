@@ -34,7 +34,8 @@ class Lanes:
     """A vector in the function that `builder` is writing."""
 
     def __init__(self, builder: Any, value: Any) -> None:
-        self.builder, self.value = builder, value
+        self.builder = builder
+        self.value = value
 
     @classmethod
     def constant(cls, builder: Any, item: Any, values: Iterable[float]) -> Lanes:
@@ -200,7 +201,8 @@ def in_step(vectors: list[Lanes]) -> list[Lanes]:
     if "+avx2" not in processor()[1]:
         return vectors
     binding.initialize_native_asmparser()
-    builder, kinds = vectors[0].builder, [each.value.type for each in vectors]
+    builder = vectors[0].builder
+    kinds = [each.value.type for each in vectors]
     constraints = ",".join(["=v"] * len(kinds) + [str(index) for index in range(len(kinds))])
     signature = ir.FunctionType(ir.LiteralStructType(kinds), kinds)
     same = builder.asm(signature, "", constraints, [each.value for each in vectors], side_effect=False)

@@ -33,7 +33,8 @@ def philox(builder: Any, counter: Sequence[Any], key: Sequence[Any], chains: int
     key0, key1 = (Lanes.splat(builder, word) for word in key)
     for _ in range(streams.PHILOX_ROUNDS):
         blocks = [_round(block, key0, key1) for block in blocks]
-        key0, key1 = key0 + streams.PHILOX_W0, key1 + streams.PHILOX_W1
+        key0 += streams.PHILOX_W0
+        key1 += streams.PHILOX_W1
     return blocks
 
 
@@ -113,7 +114,8 @@ def philox_in_order(
     for _ in range(streams.PHILOX_ROUNDS):
         words = in_step([word for block in blocks for word in _packed_round(block, key0, key1)])
         blocks = [words[4 * chain : 4 * chain + 4] for chain in range(CHAINS)]
-        key0, key1 = key0 + streams.PHILOX_W0, key1 + streams.PHILOX_W1
+        key0 += streams.PHILOX_W0
+        key1 += streams.PHILOX_W1
     return [
         [word.pick(_SWAPPED) if index % 2 else word for index, word in enumerate(block)] for block in blocks
     ]

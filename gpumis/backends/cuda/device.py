@@ -12,7 +12,9 @@ from gpumis.backends.cuda.source import OPTIONS
 
 DEFAULT_SHARED_BYTES = 48 * 1024
 _STREAMS = 8
-_MULTIPROCESSORS, _MOST_SHARED_BYTES = 16, 97  # values of cudaDeviceAttr
+# Values of cudaDeviceAttr.
+_MULTIPROCESSORS = 16
+_MOST_SHARED_BYTES = 97
 
 
 class Device(Protocol):

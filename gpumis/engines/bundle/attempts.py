@@ -31,7 +31,8 @@ _BONDS, _FRACTIONS, _TOSSES, _SPARE, _ALLOWED = (2 * 16 * PLANE_WORDS + BUFFER *
 @emitted
 def _write(builder: Any, buffer: Any, L: Any, c0: Any, c1: Any, c2: Any, c3: Any, k0: Any, k1: Any) -> None:
     """The high half of word * L is the bond, and the low half is uniform within that bond."""
-    size, toss = Lanes.splat(builder, L), 2**layout.COIN_BITS - 1
+    size = Lanes.splat(builder, L)
+    toss = 2**layout.COIN_BITS - 1
     for chain, block in enumerate(philox(builder, (c0, c1, c2, c3), (k0, k1), CHAINS)):
         even, odd = (
             high.times_low_half(size) + ((low & ~toss).times_low_half(size) >> 32)
@@ -100,7 +101,8 @@ def _mover(records: bool) -> Any:
     return move
 
 
-_move, _move_and_record = _mover(records=False), _mover(records=True)
+_move = _mover(records=False)
+_move_and_record = _mover(records=True)
 
 
 @emitted_integer
@@ -113,7 +115,8 @@ def copies_in_both(builder: Any, one: Any, other: Any) -> Any:
 @compiled
 def _refill(reservoir: Pointer) -> None:
     for word in range(PLANE_WORDS):
-        reservoir[word], reservoir[PLANE_WORDS + word] = -1, 0
+        reservoir[word] = -1
+        reservoir[PLANE_WORDS + word] = 0
 
 
 @compiled
@@ -125,7 +128,8 @@ def make_attempts(plan: Pointer, planes: Pointer, scratch: Pointer, begin: int, 
     hops = 0
     moved = words_at(buffer, _SPARE)
     for at in range(begin, end):
-        bond, toss = int64(buffer[_BONDS + at]), int64(buffer[_TOSSES + at])
+        bond = int64(buffer[_BONDS + at])
+        toss = int64(buffer[_TOSSES + at])
         left = words_at(planes, bond * SITE_WORDS)
         allowed = uint32s_at(buffer, _ALLOWED + at * HOPS)
         pattern = plan[layout.PLAN_PATTERNS + (toss & 63)]

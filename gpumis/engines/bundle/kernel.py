@@ -19,7 +19,8 @@ def _particles(site: Pointer) -> int:
 @compiled
 def _snapshot(plan: Pointer, state: Pointer, planes: Pointer) -> None:
     """Add all the copies to the open block."""
-    L, block = plan[common.PLAN_SIZE], state[common.STATE_REACHED] - 1
+    L = plan[common.PLAN_SIZE]
+    block = state[common.STATE_REACHED] - 1
     state[common.STATE_SNAPSHOT] += 1
     if not plan[common.PLAN_PAIRS_AT]:
         sums = words_at(state, plan[common.PLAN_DENSITY_AT] + block * plan[common.PLAN_SPAN])
@@ -41,7 +42,9 @@ def _snapshot(plan: Pointer, state: Pointer, planes: Pointer) -> None:
 @compiled
 def _sample(plan: Pointer, state: Pointer, planes: Pointer) -> None:
     """Close a block, and open the next."""
-    L, sample, moment = plan[common.PLAN_SIZE], state[common.STATE_REACHED], 0
+    L = plan[common.PLAN_SIZE]
+    sample = state[common.STATE_REACHED]
+    moment = 0
     for site in range(1, L):
         moment += (L - site) * _particles(words_at(planes, site * SITE_WORDS))
     if sample > 0:
@@ -57,14 +60,16 @@ def _sample(plan: Pointer, state: Pointer, planes: Pointer) -> None:
 def _advance_replica(plan: Pointer, state: Pointer, scratch: Pointer, budget: int) -> int:
     """Return what is left of the budget."""
     planes = words_at(state, plan[common.PLAN_LATTICE_AT])
-    made, buffered = state[common.STATE_STEP], -BUFFER
+    made = state[common.STATE_STEP]
+    buffered = -BUFFER
     while budget > 0 and not state[common.STATE_FINISHED]:
         stop = next_stop(plan, state)
         while made < stop and budget > 0:
             if made >= buffered + BUFFER:
                 buffered = made & -BUFFER
                 draw_attempts(plan, state[common.STATE_REPLICA], buffered, scratch)
-            begin, end = made - buffered, min(stop - buffered, BUFFER)
+            begin = made - buffered
+            end = min(stop - buffered, BUFFER)
             state[common.STATE_HOPS] += make_attempts(plan, planes, scratch, begin, end)
             made += end - begin
             budget -= (end - begin) * _ATTEMPT_WORK

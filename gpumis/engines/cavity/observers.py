@@ -106,9 +106,13 @@ def count_shock(plan: Pointer, state: Pointer, rows: Rows) -> None:
     block = state[common.STATE_REACHED]
     while block < plan[common.PLAN_TIMES] - 1 and ticks[block] < T[peak * lanes]:
         state[common.STATE_REACHED] = block
-        a, b, until, begin = peak, peak, T[peak * lanes], max(since, ticks[block])
+        a = peak
+        b = peak
+        until = T[peak * lanes]
+        begin = max(since, ticks[block])
         while until > begin:
-            left, right = T[(a - 1) * lanes], T[(b + 1) * lanes]
+            left = T[(a - 1) * lanes]
+            right = T[(b + 1) * lanes]
             spent = max(min(until, ticks[block + 1]) - max(left, right, begin), 0)
             state[plan[common.PLAN_POSITIONS_AT] + block * 2 * L + a + b + 1] += spent
             state[plan[common.PLAN_GAPS_AT] + block * (L + 1) + b + 1 - a] += spent

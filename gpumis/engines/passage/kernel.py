@@ -27,14 +27,18 @@ def _next_row(plan: Pointer, table: Pointer, state: Pointer, T: Pointer, P: Poin
         drawn = draw_more(plan, state, logs, plane, extras)
 
     # The entries have rates of their own, so they stay out of the sweeps.
-    two, low = P[0], first
+    two = P[0]
+    low = first
     if first == 0 and pivot > 0:
         log = log_at(logs, extras + layout.EXTRA_TWO_ENTERS, plane)
-        two, low = crosses(plan, table, P, plane, 1, 0, two, log), 1
-    hole, high = P[slot(L - 1, plane)], last
+        two = crosses(plan, table, P, plane, 1, 0, two, log)
+        low = 1
+    hole = P[slot(L - 1, plane)]
+    high = last
     if last == L - 1 and pivot < L - 1:
         log = log_at(logs, extras + layout.EXTRA_HOLE_ENTERS, plane)
-        hole, high = crosses(plan, table, P, plane, -1, L - 1, hole, log), L - 2
+        hole = crosses(plan, table, P, plane, -1, L - 1, hole, log)
+        high = L - 2
     if low < pivot:
         sweep_right(T, P, plane, logs, low, pivot - 1, two, plan[layout.PLAN_LAWS + layout.TWO_HOPS], table)
     if high > pivot:
@@ -58,11 +62,14 @@ def _advance(
     plan: Pointer, table: Pointer, states: Pointer, count: int, width: int, scratch: Pointer, budget: int
 ) -> int:
     """Advance replica after replica by about `budget` hops in all."""
-    span, spare = plan[common.PLAN_SPAN], words_at(scratch, 8)
+    span = plan[common.PLAN_SPAN]
+    spare = words_at(scratch, 8)
     for replica in range(count):
         state = words_at(states, replica * width)
         kept = words_at(state, common.HEADER_WORDS)
-        T, P, rows = kept, spare, 0
+        T = kept
+        P = spare
+        rows = 0
         while budget > 0 and not state[common.STATE_FINISHED] and not tail.has_begun(plan, state):
             work, sums_at = observe(plan, state, T, span >> 2, False)
             if sums_at:
@@ -71,7 +78,8 @@ def _advance(
                 if not rows:
                     # A row is written only between its walkers' first bonds, and must hold time 0 elsewhere.
                     _copy(spare, kept, span)
-                T, P, rows = P, T, rows + 1
+                T, P = P, T
+                rows += 1
                 work += _next_row(plan, table, state, T, P, floats_at(spare, span)) + FIXED_WORK
             budget -= work
         if rows & 1:

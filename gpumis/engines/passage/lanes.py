@@ -121,7 +121,8 @@ def _sweep(
     two = _laws(span, scratch, 0)
     hole = _laws(span, scratch, 1)
     unit = DRAWN_AT_ONCE
-    middle, top = (high // unit + 1) * unit, min(highest + 1, L - 1)
+    middle = (high // unit + 1) * unit
+    top = min(highest + 1, L - 1)
     for begin in range(lowest // unit * unit, middle, _CHUNK):
         end = min(begin + _CHUNK, middle)
         drawn = logs if end > low else floats_at(near, -begin * LANES)

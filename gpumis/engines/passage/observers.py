@@ -15,7 +15,8 @@ FIXED_WORK = 100  # what a row or a search costs, in hops
 @compiled
 def uncrossed(plan: Pointer, T: Pointer, plane: Plane, peak: int, time: int) -> tuple[int, int]:
     """The interval [a, b] at a time before the peak's."""
-    a, b = peak, peak
+    a = peak
+    b = peak
     stride = 1
     while 2 * stride < plan[common.PLAN_SIZE]:
         stride *= 2
@@ -32,7 +33,8 @@ def uncrossed(plan: Pointer, T: Pointer, plane: Plane, peak: int, time: int) -> 
 def _step_back(plan: Pointer, T: Pointer, plane: Plane, a: int, b: int) -> tuple[int, int, int]:
     """When the interval became [a, b], and what it was before."""
     L = plan[common.PLAN_SIZE]
-    left, right = time_at(T, a - 1, L, plane), time_at(T, b + 1, L, plane)
+    left = time_at(T, a - 1, L, plane)
+    right = time_at(T, b + 1, L, plane)
     return if_less(right, left, left, right), a - (left > right), b + (left <= right)
 
 
@@ -40,17 +42,22 @@ def _step_back(plan: Pointer, T: Pointer, plane: Plane, a: int, b: int) -> tuple
 def _first_hit(plan: Pointer, T: Pointer, plane: Plane, peak: int, since: int, until: int) -> int:
     """The first tick from `since` at which this pair is at the target or beyond it, or -1."""
     L = plan[common.PLAN_SIZE]
-    target, direction = plan[common.PLAN_TARGET], plan[common.PLAN_DIRECTION]
+    target = plan[common.PLAN_TARGET]
+    direction = plan[common.PLAN_DIRECTION]
     # With the near end of the interval at the peak, the far end would have to be here.
     needed = target - peak - 1
     if direction * (needed - peak) > 0 and time_at(T, needed, L, plane) <= since:
         return -1
-    a, b, hit = peak, peak, -1
+    a = peak
+    b = peak
+    hit = -1
     while until > since:
         began, earlier_a, earlier_b = _step_back(plan, T, plane, a, b)
         if began < until and direction * (a + b + 1 - target) >= 0:
             hit = max(began, since)
-        a, b, until = earlier_a, earlier_b, began
+        a = earlier_a
+        b = earlier_b
+        until = began
     return hit
 
 
@@ -69,7 +76,9 @@ def _count_shock(
         ticks = max(min(until, end) - if_less(began, begin, begin, began), 0)
         positions[a + b + 1] += ticks
         gaps[b + 1 - a] += ticks
-        a, b, until = earlier_a, earlier_b, began
+        a = earlier_a
+        b = earlier_b
+        until = began
 
 
 @compiled
@@ -80,10 +89,12 @@ def _average(
 
     Return whether it lies wholly inside. Then the caller adds it, with vectors.
     """
-    span, peak = plan[common.PLAN_SPAN], state[layout.STATE_PEAK]
+    span = plan[common.PLAN_SPAN]
+    peak = state[layout.STATE_PEAK]
     begin = plan[layout.PLAN_TICKS + block]
     end = plan[layout.PLAN_TICKS + block + 1]
-    inside, hops = begin < earliest and until <= end, plan[common.PLAN_SIZE]
+    inside = begin < earliest and until <= end
+    hops = plan[common.PLAN_SIZE]
     if not inside:
         sums = words_at(state, plan[common.PLAN_DENSITY_AT] + block * span)
         if plane is None:
@@ -188,7 +199,8 @@ def observe(plan: Pointer, state: Pointer, T: Pointer, plane: Plane, is_tail: bo
     Return the work done, and where in the state the caller must add the whole row, or 0. The rows of tail.py
     are not averaged here.
     """
-    L, span = plan[common.PLAN_SIZE], plan[common.PLAN_SPAN]
+    L = plan[common.PLAN_SIZE]
+    span = plan[common.PLAN_SPAN]
     peak = state[layout.STATE_PEAK]
     since = state[layout.STATE_SINCE]
     horizon = plan[common.PLAN_HORIZON]
@@ -206,12 +218,14 @@ def observe(plan: Pointer, state: Pointer, T: Pointer, plane: Plane, is_tail: bo
         if not plan[common.PLAN_TAU_AT]:
             return plan[layout.PLAN_WATCHED_COUNT], 0
 
-    ticks, times = words_at(plan, layout.PLAN_TICKS), plan[common.PLAN_TIMES]
+    ticks = words_at(plan, layout.PLAN_TICKS)
+    times = plan[common.PLAN_TIMES]
     earliest = min(T[0], T[slot(L - 1, plane)])
     reached = state[common.STATE_REACHED]
     closed = state[layout.STATE_CLOSED]
     work = 0
-    first_block, sums_at = max(reached - 1, 0), 0
+    first_block = max(reached - 1, 0)
+    sums_at = 0
     while reached < times and ticks[reached] < until:
         if plan[common.PLAN_SHOCK_AT]:
             a, b = uncrossed(plan, T, plane, peak, ticks[reached])

@@ -23,14 +23,16 @@ from gpumis.engines.variates import draw_abreast
 
 @compiled
 def _after_wait(plan: Pointer, uneven: Pointer, step: int, bond: int, ready: int, log: float) -> int:
-    L, span = plan[common.PLAN_SIZE], plan[common.PLAN_SPAN]
+    L = plan[common.PLAN_SIZE]
+    span = plan[common.PLAN_SPAN]
     if uneven is None:
         hops = if_less(0, step, layout.TWO_HOPS, layout.HOLE_HOPS)
         move = hops + step * ((bond == L - 1) - (bond == 0))
         law = words_at(plan, layout.PLAN_LAWS + move)
     else:
         law = words_at(plan, plan[layout.PLAN_TABLE] + (step < 0) * span + slot(bond, span >> 2))
-    ticks, shift = fused_to_integer(log, floats_at(law, 0)[0]), law[0] >> 32
+    ticks = fused_to_integer(log, floats_at(law, 0)[0])
+    shift = law[0] >> 32
     if ticks >> (layout.NEVER_BITS - shift):
         return layout.NEVER
     return min(ready + (ticks << shift), layout.NEVER)
@@ -51,7 +53,8 @@ def next_walkers(plan: Pointer, state: Pointer) -> tuple[int, int]:
     """Find the first bonds of the next 2 and 0: on the starting lattice, or else at its ends."""
     L = plan[common.PLAN_SIZE]
     start = bytes_at(state, plan[common.PLAN_LATTICE_AT])
-    first, last = state[layout.STATE_FIRST], state[layout.STATE_LAST]
+    first = state[layout.STATE_FIRST]
+    last = state[layout.STATE_LAST]
     while first > 0:
         first -= 1
         if start[first] == 2:
@@ -60,7 +63,8 @@ def next_walkers(plan: Pointer, state: Pointer) -> tuple[int, int]:
         last += 1
         if start[last + 1] == 0:
             break
-    state[layout.STATE_FIRST], state[layout.STATE_LAST] = first, last
+    state[layout.STATE_FIRST] = first
+    state[layout.STATE_LAST] = last
     return first, last
 
 
@@ -100,7 +104,8 @@ def finish_row(
 
     `variates` has the counters, the logs, our lane and where the logs end. Return where they end now.
     """
-    (T, P), (counters, logs, lane, drawn) = rows, variates
+    T, P = rows
+    counters, logs, lane, drawn = variates
     first = state[layout.STATE_FIRST]
     last = state[layout.STATE_LAST]
     extras = first_extra(plan)
@@ -128,7 +133,9 @@ def finish_row(
         if onward >= rival:
             bond += step * (rival > time)
             break
-        bond, time, word = bond + step, onward, word + 1
+        bond += step
+        time = onward
+        word += 1
         T[slot(bond, plane)] = time
 
     state[layout.STATE_SINCE] = P[slot(state[layout.STATE_PEAK], plane)]

@@ -33,9 +33,11 @@ _take_logs = emitted(take_logs)
 @compiled
 def draw_logs(plan: Pointer, state: Pointer, logs: Pointer, begin: int, end: int) -> int:
     """Draw the row's variates from `begin` up to `end`. Return where they really end."""
-    row, replica = state[common.STATE_STEP], state[common.STATE_REPLICA]
+    row = state[common.STATE_STEP]
+    replica = state[common.STATE_REPLICA]
     purpose = layout.PURPOSE_ROW << streams.PURPOSE_SHIFT | row >> 32
-    key0, key1 = plan[common.PLAN_KEY0], plan[common.PLAN_KEY1]
+    key0 = plan[common.PLAN_KEY0]
+    key1 = plan[common.PLAN_KEY1]
     word = begin & -VECTOR_WORDS
     while word + CHAINS // 2 * VECTOR_WORDS < end:
         _write_many(logs, word, row, purpose, replica, key0, key1)
@@ -59,7 +61,8 @@ def _scan(waits: list[Lanes], free: list[Lanes], carry: Lanes, step: int) -> tup
         return [source if 0 <= source < WIDTH else WIDTH + lane for lane, source in enumerate(sources)]
 
     # Through the first bonds of its lane, a walker that arrives at t leaves at max(t + total, earliest).
-    total, earliest = [waits[0]], [free[0] + waits[0]]
+    total = [waits[0]]
+    earliest = [free[0] + waits[0]]
     for wait, ready in zip(waits[1:], free[1:], strict=True):
         total.append(total[-1] + wait)
         earliest.append(earliest[-1].later(ready) + wait)
@@ -139,4 +142,5 @@ def _sweeper(step: int) -> Any:
     return sweep
 
 
-sweep_right, sweep_left = _sweeper(+1), _sweeper(-1)
+sweep_right = _sweeper(+1)
+sweep_left = _sweeper(-1)

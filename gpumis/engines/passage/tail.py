@@ -75,7 +75,8 @@ def _average(plan: Pointer, state: Pointer, T: Pointer) -> None:
     a, b = uncrossed(plan, T, plane, peak, ticks[0])
     for block in range(plan[common.PLAN_TIMES] - 1):
         sums = words_at(state, plan[common.PLAN_DENSITY_AT] + block * span)
-        before_a, before_b = a, b
+        before_a = a
+        before_b = b
         # The 2 holds site a, and the 0 site b + 1, until they cross the next bond.
         since = ticks[block]
         while since < ticks[block + 1]:

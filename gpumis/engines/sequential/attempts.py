@@ -34,7 +34,8 @@ _SEARCHED = 32  # bonds at once
 
 def _transposed(products: list[Lanes]) -> list[tuple[Lanes, Lanes]]:
     """The low and the high halves of four vectors of int64: first of their even lanes, then of their odd."""
-    words, vectors = [each.view(I32) for each in products], []
+    words = [each.view(I32) for each in products]
+    vectors = []
     for lane in (0, 2):
         lanes = [half + lane + word + source for half in (0, 4) for word in (0, 1) for source in (0, WIDTH)]
         one, other = (words[first].pick(lanes, words[first + 1]).view(I64) for first in (0, 2))
@@ -71,7 +72,8 @@ def _attempt_writer(wide: bool) -> Any:
                 )
                 stored = _transposed([*even, *odd])
             else:
-                (first, third), (second, fourth) = _transposed(even), _transposed(odd)
+                first, third = _transposed(even)
+                second, fourth = _transposed(odd)
                 stored = [first, second, third, fourth]
             for lows, highs in stored:
                 (lows >> 1).store(fractions, at)
@@ -188,7 +190,8 @@ def tabulate(plan: Pointer, thresholds: Pointer, table: Pointer) -> int:
     occupations = plan[layout.PLAN_RESERVOIR] + 1
     if occupations > 16 or plan[layout.PLAN_SITE_BYTES] > 1:
         return -1
-    count, lowest = 0, 0
+    count = 0
+    lowest = 0
     while count < MAX_CLASSES:
         following = 1 << common.FRACTION_BITS
         for m in range(occupations):
@@ -210,7 +213,8 @@ def tabulate(plan: Pointer, thresholds: Pointer, table: Pointer) -> int:
 def _look_up(tau: Pointer, table: Pointer, bond: int, column: int, bytewise: bool) -> int:
     if bytewise:
         entry = table[int64(tau[bond]) + column + 256 * int64(tau[bond + 1])]
-        tau[bond], tau[bond + 1] = entry, entry >> 8
+        tau[bond] = entry
+        tau[bond + 1] = entry >> 8
     else:
         # In 32 bits, the addition can read its operand from memory.
         entry = table[int64(uint32(load_pair(tau, bond) + column))]
@@ -245,7 +249,8 @@ def look_up_one(plan: Pointer, tau: Pointer, table: Pointer, bond: int, column: 
     """Make one attempt at any bond, the last of a ring included, and return its step."""
     right = right_of(plan, bond)
     entry = table[int64(tau[bond]) + column + 256 * int64(tau[right])]
-    tau[bond], tau[right] = entry, entry >> 8
+    tau[bond] = entry
+    tau[right] = entry >> 8
     return entry >> 32
 
 

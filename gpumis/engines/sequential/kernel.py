@@ -58,7 +58,8 @@ def _add_sites(plan: Pointer, state: Pointer, tau: Pointer, block: int, weight: 
         for site in range(1, L):
             n = int64(tau[site])
             pairs[m * kinds + n] += weight
-            m, pairs = n, words_at(pairs, kinds * kinds)
+            m = n
+            pairs = words_at(pairs, kinds * kinds)
         pairs[m * kinds + int64(tau[0 if plan[common.PLAN_RING] else L])] += weight
     else:
         sums = words_at(state, plan[common.PLAN_DENSITY_AT] + block * plan[common.PLAN_SPAN])
@@ -107,7 +108,8 @@ def _has_times_left(plan: Pointer, state: Pointer) -> bool:
 @compiled
 def _sample(plan: Pointer, state: Pointer, tau: Pointer, near: int) -> int:
     """Record the lattice at an observation time. Return a site near the shock."""
-    L, sample = plan[common.PLAN_SIZE], state[common.STATE_REACHED]
+    L = plan[common.PLAN_SIZE]
+    sample = state[common.STATE_REACHED]
     if plan[common.PLAN_SHOCK_AT]:
         near, S0 = _locate_shock(tau, L, near)
         state[plan[common.PLAN_SHOCK_AT] + sample] = near + S0
@@ -183,7 +185,8 @@ def _look_up_on_a_ring(
     plan: Pointer, tau: Pointer, table: Pointer, bonds: Pointer, begin: int, end: int
 ) -> int:
     """Return the sum of the steps. Only the last bond's two sites do not lie side by side."""
-    L, hops = plan[common.PLAN_SIZE], 0
+    L = plan[common.PLAN_SIZE]
+    hops = 0
     while begin < end:
         index = next_between(bonds, begin, end, L - 1, L - 1)
         hops += attempt_by_table(L, tau, table, bonds, begin, index)
@@ -241,7 +244,8 @@ def _advance_replica(plan: Pointer, state: Pointer, scratch: Pointer, classes: i
                 draw_attempts(plan, state[common.STATE_REPLICA], buffered, bonds, fractions)
                 if classes >= 0:
                     classify(fractions, thresholds, classes)
-            begin, end = made - buffered, min(stop - buffered, BUFFER)
+            begin = made - buffered
+            end = min(stop - buffered, BUFFER)
             if plan[common.PLAN_DIRECTION]:
                 if classes >= 0:
                     hit, near = _look_up_until_hit(plan, tau, table, bonds, begin, end, near)

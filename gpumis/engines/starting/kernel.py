@@ -23,7 +23,8 @@ def draw(plan: Pointer, rows: Pointer, count: int, width: int, scratch: Pointer,
     key0 = plan[layout.PLAN_KEY0]
     key1 = plan[layout.PLAN_KEY1]
     for first in range(0, count * width, width):
-        replica, copy = rows[first], rows[first + 1]
+        replica = rows[first]
+        copy = rows[first + 1]
         for at in range(0, width, 2 * WIDTH):
             _write(words_at(rows, first + at), at >> 1, copy, purpose, replica, key0, key1)
     return budget
