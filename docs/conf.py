@@ -1,5 +1,6 @@
 """The manual as a site: python scripts/bootstrap.py sphinx docs site"""
 
+import logging
 import sys
 import warnings
 from pathlib import Path
@@ -38,5 +39,7 @@ sphinx_gallery_conf = {
     "min_reported_time": 3600,
 }
 
+# Sphinx would print the notes of every run.
+logging.getLogger("gpumis").setLevel(logging.WARNING)
 # An example must not show a result that gpumis itself doubts.
 warnings.simplefilter("error", gpumis.ResultWarning)

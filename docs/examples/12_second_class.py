@@ -5,7 +5,7 @@ A second-class particle
 A particle in state 2 hops like any other, but those in state 1 take it for a hole. Between the densities
 :math:`a < b` it marks the shock. Its speed is :math:`1 - a - b`, and its variance grows at the rate
 :math:`(a (1 - a) + b (1 - b)) / (b - a)`. From the foot of a full step, it takes a speed that is uniform
-between -1 and 1 (Ferrari and Kipnis, 1995).
+between -1 and 1 (Ferrari and Kipnis, 1995). At a finite time, the edges of that range are blurred.
 """
 
 import matplotlib.pyplot as plt
@@ -45,6 +45,9 @@ for name, samples in {"mean": in_a_shock, "variance": squares}.items():
 left.plot(times, np.outer(times, [0.3, 0.66]), "k--", label=[r"theory, $t \to \infty$", "_"])
 left.set(xlabel="$t$", ylabel="displacement in a shock")
 left.legend()
-right.hist(in_a_fan.squeeze(), bins=np.linspace(-1.2, 1.2, 13), density=True)
-right.plot([-1, -1, 1, 1], [0, 0.5, 0.5, 0], "k--")
+counts, edges = np.histogram(in_a_fan, bins=np.linspace(-1.4, 1.4, 15))
+scale = 0.2 * in_a_fan.size
+right.errorbar(edges[1:] - 0.1, counts / scale, np.sqrt(counts) / scale, fmt="o", label="$t$ = 200")
+right.plot([-1, -1, 1, 1], [0, 0.5, 0.5, 0], "k--", label=r"theory, $t \to \infty$")
 right.set(xlabel="speed in a fan", ylabel="probability density")
+right.legend()

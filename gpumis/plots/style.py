@@ -125,6 +125,9 @@ def logarithmic(ax: Axes, which: str = "xy") -> None:
                 axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
                 axis.set_major_formatter("{x:g}")
                 axis.set_minor_formatter(NullFormatter())
+            elif high / low <= 3:  # and here matplotlib labels the minor ticks, as powers of ten
+                axis.set_major_formatter("{x:g}")
+                axis.set_minor_formatter("{x:g}")
 
 
 def finish(ax: Axes, x: str, y: str, **legend: Any) -> Axes:
