@@ -78,10 +78,10 @@ def main(
     results = {"gpumis": gpumis.__version__, "platform": platform.platform(), "hardware": hardware}
     out.mkdir(parents=True, exist_ok=True)
     for name in parts or PARTS:
-        results[name] = found = PARTS[name]()
+        results[name] = part = PARTS[name]()
         (out / "benchmark.json").write_text(json.dumps(results, indent=1))
         print(f"\n{name}")
-        rounded = json.loads(json.dumps(found), parse_float=lambda text: f"{float(text):.4g}")
+        rounded = json.loads(json.dumps(part), parse_float=lambda text: f"{float(text):.4g}")
         for line in rounded.items() if isinstance(rounded, dict) else rounded:
             print(" ", str(line).translate(str.maketrans("", "", "'(){}")), flush=True)
     for name, draw, file in (

@@ -39,7 +39,7 @@ def _measure(client: Any, keep: bool) -> dict[str, float]:
 
 def _sender(keep: bool) -> Any:
     send = loop.Loop._send
-    return lambda self, flight, **_: send(self, flight, keep)
+    return lambda self, pending, **_: send(self, pending, keep)
 
 
 def feeding() -> dict[str, Any]:

@@ -76,14 +76,14 @@ def growth() -> dict[str, Any]:
     """Ten times the sites, the replicas and the samples, a large store, an observable in place
     of 20 GB of snapshots, and a million replicas.
     """
-    found = {}
+    results = {}
     for L, replicas, samples in ((4000, 500, 101), (40_000, 5000, 1010)):
         line = f"msd --rho0 1.3 -L {L} --replicas {replicas} --samples {samples} --t-max 200"
-        found[line] = {"work": L * replicas / (4000 * 500), **_cost(f"{line} --backend cpu")}
+        results[line] = {"work": L * replicas / (4000 * 500), **_cost(f"{line} --backend cpu")}
     for line in (
         "trajectory --rho0 1.6 -L 4000 --replicas 500 --samples 1010 --t-max 1000",
         "trajectory --rho0 1.6 -L 4000 --replicas 500 --samples 10001 --t-max 1000 --observe particles",
         "fpt --rho0 1.6 -L 10 --replicas 1e6",
     ):
-        found[line] = _cost(f"{line} --backend cpu")
-    return found
+        results[line] = _cost(f"{line} --backend cpu")
+    return results

@@ -118,12 +118,12 @@ def _hops_per_second(replicas: int, **options: Any) -> float:
 
 def uneven() -> dict[str, float]:
     """The speed per hop of `passage` with random bond rates, over that of a uniform chain."""
-    found, rates = {}, np.random.default_rng(1).uniform(0.5, 1.5, 1000)
+    results, rates = {}, np.random.default_rng(1).uniform(0.5, 1.5, 1000)
     for replicas in (1, 16):
         run = partial(_hops_per_second, replicas)
         plain, varied = best_of(run, partial(run, bond_rates=rates))
-        found[f"{replicas} replicas"] = varied / plain
-    return found
+        results[f"{replicas} replicas"] = varied / plain
+    return results
 
 
 def _draw(counters: Any, logs: Any, turns: int) -> None:

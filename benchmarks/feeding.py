@@ -76,11 +76,11 @@ def _host_seconds(experiment: Experiment) -> float:
 
 def host_share() -> dict[str, Any]:
     experiments = FPT.design(rho0=1.6), MSD.design(rho0=1.3)
-    found = {}
+    results = {}
     for (line, device_seconds), experiment in zip(_DEVICE_SECONDS.items(), experiments, strict=True):
         seconds = min(_host_seconds(experiment) for _ in range(REPEATS + 1))
-        found[line] = {"host_seconds": seconds, "over_the_device": seconds / device_seconds}
-    return found
+        results[line] = {"host_seconds": seconds, "over_the_device": seconds / device_seconds}
+    return results
 
 
 class _CountingDevice(_InstantDevice):

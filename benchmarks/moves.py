@@ -23,18 +23,18 @@ def _textbook(name: str, *numbers: float) -> float:
 
 def compare() -> dict[str, dict[str, float]]:
     """Site-time per second on one core."""
-    found = {}
+    results = {}
     for rate in (3e-4, 1e-4):  # the second needs two random words for each attempt
         ours = partial(_steady, k=1, alpha=0.2, beta=0.25, attach=rate, detach=rate)
         speed, baseline = best_of(ours, partial(_textbook, "langmuir", L, TIME, 0.2, 0.25, rate, rate))
-        found[f"attachment at {rate:g}"] = {"gpumis": speed, "C": baseline, "ratio": speed / baseline}
+        results[f"attachment at {rate:g}"] = {"gpumis": speed, "C": baseline, "ratio": speed / baseline}
     speed, asep = best_of(
         partial(_steady, rules=SECOND_CLASS, ring="0.3:0.2"), partial(_steady, k=1, ring=0.5)
     )
-    found["second class"] = {"gpumis": speed, "ASEP": asep, "ratio": speed / asep}
+    results["second class"] = {"gpumis": speed, "ASEP": asep, "ratio": speed / asep}
     speed, baseline = best_of(
         partial(_steady, zero_range=4, ring=2, L=1000, t_max=TIME / 4),
         partial(_textbook, "zero_range", 1000, TIME / 4, 2, 4),
     )
-    found["zero range"] = {"gpumis": speed, "C": baseline, "ratio": speed / baseline}
-    return found
+    results["zero range"] = {"gpumis": speed, "C": baseline, "ratio": speed / baseline}
+    return results

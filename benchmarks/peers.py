@@ -61,25 +61,25 @@ def _gillespy2() -> Entries:
 def compare() -> dict[str, Any]:
     """Site-time per second on one core, and the current."""
     options = {"L": L, **ASYMMETRIC, "replicas": 1, "seed": 1}
-    found: dict[str, Any] = {loop: {**baseline(loop, L, 1e6, ASYMMETRIC), "t": 1e6} for loop in LOOPS}
+    results: dict[str, Any] = {loop: {**baseline(loop, L, 1e6, ASYMMETRIC), "t": 1e6} for loop in LOOPS}
     for engine, t_max in (("passage", 1e7), ("sequential", 3e6), ("bundle", 3e5)):
         current = float(gpumis.steady(**options, engine=engine, t_max=t_max)["current"].mean())
         speed = throughput(gpumis.steady, **options, engine=engine, t_max=t_max)
-        found[engine] = {"site_time_per_second": speed, "current": current, "t": t_max}
+        results[engine] = {"site_time_per_second": speed, "current": current, "t": t_max}
     for name, prepare in (("rebop", _rebop), ("gillespy2", _gillespy2)):
-        found[name] = None
+        results[name] = None
         if find_spec(name) is not None:
             entries, t = prepare(), 5e4
             started = time.perf_counter()
             current = entries(t) / t
-            found[name] = {
+            results[name] = {
                 "site_time_per_second": L * t / (time.perf_counter() - started),
                 "current": current,
                 "t": t,
             }
-    reference = found["passage"]
-    for each in filter(None, found.values()):
+    reference = results["passage"]
+    for each in filter(None, results.values()):
         # Exclusion makes the count steadier than a Poisson one, so this bounds the standard error.
         error = math.sqrt(reference["current"] * (1 / each["t"] + 1 / reference["t"]))
         each["agrees"] = bool(np.abs(each["current"] - reference["current"]) < 4 * error)
-    return found
+    return results

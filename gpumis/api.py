@@ -180,9 +180,9 @@ def _check_one_run(dataset: xr.Dataset, experiment: Experiment) -> None:
     for name in (*chain_parameters(dataset), "bond_rate", HASH, "replica"):
         if name in dataset.coords and name in known and not (name == "bond_rate" and experiment.profiles):
             labels = dataset[name].to_numpy()
-            if not np.isin(labels, known[name][1]).all() or (
-                name == "replica" and len(set(labels.flat)) < labels.size
-            ):
+            has_other_labels = not np.isin(labels, known[name][1]).all()
+            has_a_replica_twice = name == "replica" and len(set(labels.flat)) < labels.size
+            if has_other_labels or has_a_replica_twice:
                 raise InputError(
                     "This Dataset joins several runs, which differ in {}, and its attributes describe only "
                     "the first. Rerun each by itself.",

@@ -65,28 +65,35 @@ class MasterEquation:
         right: RuleRates = None,
         parameters: Mapping[str, float] | None = None,
     ) -> None:
-        single: dict[str, Any] = {
+        if L is None:
+            raise InputError("The master equation needs `L`.")
+        sweepable: dict[str, Any] = {
             "L": L,
             "rho0": rho0,
             "rhoL": rhoL,
             "ring": ring,
+            "alpha": alpha,
+            "beta": beta,
+            "gamma": gamma,
+            "delta": delta,
             "footprint": footprint,
             "slow_bond": slow_bond,
             "attach": attach,
             "detach": detach,
         }
-        single |= {"alpha": alpha, "beta": beta, "gamma": gamma, "delta": delta}
         others: dict[str, Any] = {
+            "model": model,
             "boundary": boundary,
             "bond_rates": bond_rates,
             "site_rates": site_rates,
             "bond_column": bond_column,
+            "rules": rules,
+            "left": left,
+            "right": right,
+            "parameters": parameters,
         }
-        others |= {"model": model, "rules": rules, "left": left, "right": right, "parameters": parameters}
-        if L is None:
-            raise InputError("The master equation needs `L`.")
         # A list is no sweep here: it has a rate for each occupation.
-        given = {name: [value] for name, value in single.items() if value is not None}
+        given = {name: [value] for name, value in sweepable.items() if value is not None}
         given |= {name: value for name, value in others.items() if value is not None}
         chains = parse_chains(parse_model(model, given), given)
         if len(chains.profiles.names) > 1:
@@ -179,9 +186,8 @@ class MasterEquation:
             own = (each for each in self._transitions if each.bond == bond)
             return math.comb(high, low) * self._total(each.step ** (high - low) * each.rates for each in own)
 
-        joint = sparse.block_array(
-            [[coupling(low, high) for high in range(5)] for low in range(5)], format="csr"
-        )
+        blocks = [[coupling(low, high) for high in range(5)] for low in range(5)]
+        joint = sparse.block_array(blocks, format="csr")
         start = np.pad(self._checked(distribution), (0, 4 * len(self.states)))
         evolved = linalg.expm_multiply(joint.T * checks.real("t", t), start)
         _, m1, m2, m3, m4 = evolved.reshape(5, -1).sum(axis=1)
@@ -216,9 +222,8 @@ class MasterEquation:
         chain = self._chain
         weights = self._checked(distribution)
         pairs = np.zeros((chain.sites, chain.fullest + 1, chain.fullest + 1))
-        np.add.at(
-            pairs, (np.arange(chain.sites), self.states, np.roll(self.states, -1, axis=1)), weights[:, None]
-        )
+        neighbours = np.roll(self.states, -1, axis=1)
+        np.add.at(pairs, (np.arange(chain.sites), self.states, neighbours), weights[:, None])
         variables: dict[str, Any] = {}
         if not chain.has_rules:
             net_hops = self._total(each.step * each.rates for each in self._transitions).sum(axis=1)

@@ -28,10 +28,10 @@ def _parts(ds: xr.Dataset) -> Iterator[xr.Dataset]:
     """Loaded, if they are small enough."""
     count = ds.sizes.get("profile", 1)
     step = max(_BYTES_AT_ONCE * count // max(ds.nbytes, 1), 1)
-    if chunks := next(
-        (each.chunksizes["profile"] for each in ds.values() if "profile" in each.chunksizes), None
-    ):
-        step = max(step - step % chunks[0], min(step, chunks[0]))  # so that no chunk is read twice
+    chunked = [each.chunksizes["profile"] for each in ds.values() if "profile" in each.chunksizes]
+    if chunked:
+        length = chunked[0][0]
+        step = max(step - step % length, min(step, length))  # so that no chunk is read twice
     for first in range(0, count, step):
         part = ds.isel(profile=slice(first, first + step), missing_dims="ignore")
         yield part.compute() if "profile" in ds.dims and part.nbytes <= 8 * _BYTES_AT_ONCE else part

@@ -46,9 +46,9 @@ def correlations(ds: xr.Dataset, *, over: str | None = None) -> xr.Dataset:
     right = pair.sum("m", min_count=1)
     mean_left = mean(left)
     mean_right = mean(right)
-    return averaged_over(
-        estimate(mean(pair) - mean_left * mean_right, pair - left * mean_right - mean_left * right), over
-    )
+    value = mean(pair) - mean_left * mean_right
+    influence = pair - left * mean_right - mean_left * right
+    return averaged_over(estimate(value, influence), over)
 
 
 def _occupations_beside(products: xr.DataArray, ds: xr.Dataset) -> xr.DataArray:
@@ -58,9 +58,8 @@ def _occupations_beside(products: xr.DataArray, ds: xr.Dataset) -> xr.DataArray:
         raise InputError(
             "This needs the same sites along site and other_site. Select from the result instead."
         )
-    squares = products.isel(other_site=xr.DataArray(np.arange(len(sites)), dims="site")).drop_vars(
-        "other_site"
-    )
+    diagonal = xr.DataArray(np.arange(len(sites)), dims="site")
+    squares = products.isel(other_site=diagonal).drop_vars("other_site")
     if "time" in products.coords:  # a sample is one configuration
         return squares**0.5
     if has_rules(ds) or (coordinate(ds, "k") == 1).all():

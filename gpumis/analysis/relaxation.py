@@ -90,9 +90,10 @@ def _by_blocks(watched: list[np.ndarray], t_max: float, chance: float) -> Iterat
         fault = "The run looks too short: each replica barely changes from one block to the next."
     else:
         return
-    yield (
-        PointWarning(fault) if math.isnan(t_max) else PointWarning(f"{fault} {_OR_ASK}", (t_max, 10 * t_max))
-    )
+    if math.isnan(t_max):
+        yield PointWarning(fault)
+    else:
+        yield PointWarning(f"{fault} {_OR_ASK}", (t_max, 10 * t_max))
 
 
 def _crossing_time(chain: Chain, density: float, current: float) -> float:
@@ -167,9 +168,8 @@ def unrelaxed(ds: xr.Dataset, variables: dict[str, xr.DataArray]) -> list[str]:
         if not own and ds.sizes.get("block", 1) > 1:
             own += _by_blocks([each[index] for each in series.values()], t_max, _FALSE_ALARM / len(labels))
         if average is not None and math.isnan(average.tau) and math.isnan(pilots_agreed):
-            slow = list(
-                _by_slow_moves(average, _mean(series, "density", index), _mean(series, "current", index))
-            )
-            own = slow or own
+            density = _mean(series, "density", index)
+            current = _mean(series, "current", index)
+            own = list(_by_slow_moves(average, density, current)) or own
         raised += [(where, warning) for warning in own]
     return merged(raised)

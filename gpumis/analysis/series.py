@@ -85,7 +85,6 @@ def spectrum(
     amplitudes = xr.apply_ufunc(
         np.fft.rfft, deviations, input_core_dims=[["time"]], output_core_dims=[["frequency"]]
     )
-    return averaged_over(
-        average((abs(amplitudes) ** 2 * step / count).assign_coords(frequency=np.fft.rfftfreq(count, step))),
-        over,
-    )
+    power = abs(amplitudes) ** 2 * step / count
+    power = power.assign_coords(frequency=np.fft.rfftfreq(count, step))
+    return averaged_over(average(power), over)

@@ -25,9 +25,8 @@ def _moments(histogram: xr.DataArray) -> tuple[xr.Dataset, xr.Dataset, xr.Datase
 def shock_position(ds: xr.Dataset, *, over: str | None = None) -> xr.Dataset:
     """The mean of s = S / L."""
     histogram = distribution(ds, "shock_histogram", "S")
-    return averaged_over(
-        average((histogram * histogram["S"]).sum("S", min_count=1) / parameter(ds, "L")), over
-    )
+    positions = (histogram * histogram["S"]).sum("S", min_count=1)
+    return averaged_over(average(positions / parameter(ds, "L")), over)
 
 
 @on_datasets

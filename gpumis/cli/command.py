@@ -98,9 +98,9 @@ def command(
         parameters += [_parameter(name, option) for name, option in options.items()]
         called.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         called.__annotations__ = {each.name: each.annotation for each in parameters}
-        app.command(function.__name__, cls=Command, help=inspect.getdoc(function), epilog=epilog(*examples))(
-            called
-        )
+        text = inspect.getdoc(function)
+        register = app.command(function.__name__, cls=Command, help=text, epilog=epilog(*examples))
+        register(called)
 
     return add
 

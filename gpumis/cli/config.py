@@ -10,7 +10,8 @@ from typing import Any
 
 from gpumis.cli import values
 from gpumis.common.errors import InputError, message, warn
-from gpumis.common.options import END_RATES, OUTPUT, Kind, Option, not_replaced, overridden
+from gpumis.common.options import END_RATES, OUTPUT, Kind, Option
+from gpumis.common.overriding import not_replaced, overridden
 
 CONFIG = {"config": Option(Kind.TEXT, OUTPUT, "A TOML file of Python's keywords. Flags override it.")}
 

@@ -147,10 +147,10 @@ def _print_points(summary: dict[str, Any]) -> None:
     hidden |= {f"{name}_error" for name in first}
     hidden |= {name for name in first if all(each[name] is None for each in points)} - {"mean", "diffusivity"}
     shown = [name for name in first if name not in hidden]
-    print_table(
-        [name if name in names else _heading(name, summary.get("theory", "")) for name in shown],
-        ([_estimate(point, name) for name in shown] for point in points),
-    )
+    theory = summary.get("theory", "")
+    headings = [name if name in names else _heading(name, theory) for name in shown]
+    rows = [[_estimate(point, name) for name in shown] for point in points]
+    print_table(headings, rows)
     print("\nIn brackets: the standard error, in the last digits.")
     if "averaged_over" in summary:
         print("These are means over the profiles, and a spread is the standard deviation between them.")

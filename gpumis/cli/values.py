@@ -189,9 +189,11 @@ def files_named(text: str) -> list[str]:
     """A text that is no file may list several with commas, or be a pattern, which Windows does not expand."""
     if os.path.lexists(os.path.expanduser(text)):
         return [text]
-    return [
-        file for part in text.split(",") for file in sorted(glob.glob(os.path.expanduser(part))) or [part]
-    ]
+    files = []
+    for part in text.split(","):
+        matches = sorted(glob.glob(os.path.expanduser(part)))
+        files += matches or [part]
+    return files
 
 
 def from_texts(name: str, kind: Kind, texts: Any) -> Any:

@@ -31,9 +31,10 @@ def _watched(cases: Sequence[Case], bond: Any) -> dict[int, tuple[int | None, ..
     chains = {case.chain.L: case.chain for case in cases}
     if bond is None:
         middles = sorted({chain.middle_bond for chain in chains.values()})
-        return {
-            L: tuple(x if x == chain.middle_bond else None for x in middles) for L, chain in chains.items()
-        }
+        watched = {}
+        for L, chain in chains.items():
+            watched[L] = tuple(x if x == chain.middle_bond else None for x in middles)
+        return watched
     first = cases[0].chain.first_bond
     listed = checks.distinct("bond", bond, lambda x: checks.whole("bond", x, first, min(chains) - 1 + first))
     if len(listed) > limits.MAX_WATCHED_BONDS:

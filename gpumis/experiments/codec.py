@@ -23,7 +23,7 @@ from gpumis.experiments.observables import (
 )
 from gpumis.experiments.observed import BUILT_IN, Final, UserFunction, along_a_path
 from gpumis.experiments.point import Case, Point, Precision
-from gpumis.experiments.schedules import At, Blocks, Until
+from gpumis.experiments.schedules import At, Blocks, Schedule, Until
 from gpumis.experiments.starts import Fixed, Independent, PerReplica, ShockAt, Shuffled, Start
 from gpumis.model import labels
 from gpumis.model.bond_rates import BondRates
@@ -85,6 +85,13 @@ def _in_common(points: list[Stored]) -> Stored:
     return {name: first[name] for name in names if all(each.get(name, ...) == first[name] for each in points)}
 
 
+def _samples(schedule: Schedule) -> int:
+    """In a whole run, or in each of its blocks. 0 leaves them to the chain."""
+    if isinstance(schedule, Blocks):
+        return schedule.samples or 0
+    return schedule.records if isinstance(schedule, At) else 0
+
+
 def encode(experiment: Experiment, by_name: bool = False) -> Stored:
     """With `by_name`, a start such as a step is named, and its digits are left out."""
     schedule = experiment.schedule
@@ -92,7 +99,7 @@ def encode(experiment: Experiment, by_name: bool = False) -> Stored:
     points = [_point_to_json(point, by_name) for point in experiment.points]
     stored = {
         "ensemble": experiment.ensemble,
-        "samples": schedule.records if isinstance(schedule, At) else getattr(schedule, "samples", None) or 0,
+        "samples": _samples(schedule),
         "blocks": schedule.records if isinstance(schedule, Blocks) else 0,
         "correlations": Correlations() in common.observables,
         "seed": str(common.seed),

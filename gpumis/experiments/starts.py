@@ -184,9 +184,8 @@ class Shuffled(Start):
 @lru_cache(maxsize=4)
 def _unpacked(packed: str) -> np.ndarray:
     sites, text, *wide = packed.split(":")
-    return np.frombuffer(bz2.decompress(base64.b64decode(text)), "<i4" if wide else "u1").reshape(
-        -1, int(sites)
-    )
+    raw = bz2.decompress(base64.b64decode(text))
+    return np.frombuffer(raw, "<i4" if wide else "u1").reshape(-1, int(sites))
 
 
 @dataclass(frozen=True)
@@ -234,10 +233,18 @@ def _check_fits(chain: Chain, tau: np.ndarray) -> None:
         )
     if chain.has_long_particles:
         rows, sites = np.nonzero(tau)
-        if (closest := np.diff(sites)[np.diff(rows) == 0].min(initial=2**62)) < (chain.particle_length):
+        gaps = np.diff(sites)[np.diff(rows) == 0]  # within each replica
+        closest = gaps.min(initial=chain.particle_length)
+        if closest < chain.particle_length:
             text = "`initial` has particles {} apart, and `footprint` is {}."
             raise InputError(text, closest, chain.footprint)
-    if not chain.is_ring or not len(wrong := tau[~chain.fits_the_ring(tau)].astype(int)):
+    if chain.is_ring:
+        _check_fits_the_ring(chain, tau)
+
+
+def _check_fits_the_ring(chain: Chain, tau: np.ndarray) -> None:
+    wrong = tau[~chain.fits_the_ring(tau)].astype(int)
+    if not len(wrong):
         return
     ring = chain.parameters()["ring"]
     if chain.has_rules:
@@ -265,10 +272,10 @@ def given_start(chain: Chain, digits: str) -> Fixed:
 def listed_start(chain: Chain, tau: np.ndarray) -> PerReplica:
     """From a configuration for each replica. bzip2 gives the same bytes everywhere, and so the same key."""
     _check_fits(chain, tau)
-    packed = base64.b64encode(
-        bz2.compress(tau.astype("<i4" if chain.has_large_sites else "u1").tobytes())
-    ).decode()
-    return PerReplica(f"{chain.sites}:{packed}" + ":int32" * chain.has_large_sites)
+    raw = tau.astype("<i4" if chain.has_large_sites else "u1").tobytes()
+    text = base64.b64encode(bz2.compress(raw)).decode()
+    width = ":int32" if chain.has_large_sites else ""
+    return PerReplica(f"{chain.sites}:{text}{width}")
 
 
 def shock_start(chain: Chain, fraction: float) -> ShockAt:

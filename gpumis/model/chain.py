@@ -15,7 +15,7 @@ from gpumis.common import checks, limits
 from gpumis.common.errors import InputError, message
 from gpumis.model.bond_rates import BondRates
 from gpumis.model.boundary import Boundary
-from gpumis.model.ends import Mixture, Open, Ring, Walls, mixture_of, resolve_ends
+from gpumis.model.ends import Mixture, Open, Ring, Walls, ends_under, resolve_ends
 from gpumis.model.moves import Moves, Place, can_bring_about, compile_misanthrope
 from gpumis.model.rate_tables import Capacity, checked_rate
 from gpumis.model.rates import Misanthrope
@@ -51,25 +51,6 @@ def _check_long_particles(model: Misanthrope, given: Mapping[str, Any]) -> None:
         raise InputError("`footprint` needs `alpha` and `beta`, since reservoirs hold point particles.")
 
 
-def _ends_under(rules: Rules, L: int, ring: Any) -> Mixture | Walls:
-    if ring is None:
-        return Walls()
-    if any(move.place.is_an_end for move in rules.rates):
-        raise InputError("A `ring` has no ends, so it takes no `left` or `right`.")
-    mixture = mixture_of(ring, rules.k)
-    counts = [_rounded(share * L) for share in mixture.shares]
-    for state, (share, count) in enumerate(zip(mixture.shares, counts, strict=True), 1):
-        if share and not count:
-            raise InputError("`ring` gives the state {} none of the {} sites. Raise `L`.", state, L)
-    if sum(counts) > L:
-        raise InputError("The shares in `ring` round to {} of the {} sites. Change `L`.", sum(counts), L)
-    return mixture
-
-
-def _rounded(count: float) -> int:
-    return math.floor(count + 0.5)
-
-
 @lru_cache(maxsize=64)  # thousands of profiles share their table
 def _compiled(
     process: Misanthrope | Rules, fullest: int, ends: Boundary | None, attach: float, detach: float
@@ -98,7 +79,7 @@ class Chain:
         footprint = checks.optional(checks.whole, "footprint", given, 1, limits.MAX_SIZE)
         ends: Ring | Open | Mixture | Walls
         if isinstance(process, Rules):
-            ends = _ends_under(process, L, given.get("ring"))
+            ends = ends_under(process, L, given.get("ring"))
         else:
             if footprint not in (None, 1):
                 _check_long_particles(process, given)
@@ -271,18 +252,13 @@ class Chain:
     @property
     def particles(self) -> int:
         """How many a ring holds at first: its density times L, rounded."""
-        if isinstance(self.ends, Mixture):
-            return sum(_rounded(share * self.L) for share in self.ends.shares)
-        return _rounded(self.ends.density * self.L) if isinstance(self.ends, Ring) else 0
+        return self.ends.particles(self.L) if isinstance(self.ends, Ring | Mixture) else 0
 
     @property
     def ring_filling(self) -> np.ndarray:
         """The states of a ring that is filled evenly, in rising order."""
-        if isinstance(self.ends, Mixture):
-            counts = [_rounded(share * self.L) for share in self.ends.shares]
-            return np.repeat(np.arange(len(counts) + 1), [self.L - sum(counts), *counts])
-        each, extra = divmod(self.particles, self.L)
-        return np.repeat([each, each + 1], [self.L - extra, extra])
+        assert isinstance(self.ends, Ring | Mixture)
+        return self.ends.filling(self.L)
 
     def fits_the_ring(self, tau: np.ndarray) -> np.ndarray:
         """For each configuration [..., site], whether it agrees with `ring` in all that is conserved."""

@@ -6,12 +6,15 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
+
 from gpumis.common import checks, limits
 from gpumis.common.errors import InputError
 from gpumis.common.options import END_RATES
 from gpumis.model.boundary import Boundary, ContinuedBoundary
 from gpumis.model.rate_tables import Capacity
 from gpumis.model.rates import Misanthrope
+from gpumis.model.rules import Rules
 
 # A number serves every occupation that allows the move. Text such as "0.9:0.4" has one for each.
 EndRate = float | str
@@ -20,9 +23,21 @@ END_PARAMETERS = ("rho0", "rhoL", "ring", "boundary", *END_RATES)
 _ENTERING = ("alpha", "delta")
 
 
+def _rounded(count: float) -> int:
+    return math.floor(count + 0.5)
+
+
 @dataclass(frozen=True)
 class Ring:
     density: float
+
+    def particles(self, L: int) -> int:
+        return _rounded(self.density * L)
+
+    def filling(self, L: int) -> np.ndarray:
+        """The occupations, as even as they can be, in rising order."""
+        each, extra = divmod(self.particles(L), L)
+        return np.repeat([each, each + 1], [L - extra, extra])
 
     def parameters(self) -> dict[str, Any]:
         return {"ring": self.density}
@@ -33,6 +48,18 @@ class Mixture:
     """A ring under rules."""
 
     shares: tuple[float, ...]  # of the states 1, 2, ...
+
+    def counts(self, L: int) -> list[int]:
+        """The sites in each of those states."""
+        return [_rounded(share * L) for share in self.shares]
+
+    def particles(self, L: int) -> int:
+        return sum(self.counts(L))
+
+    def filling(self, L: int) -> np.ndarray:
+        """The states of the sites, in rising order."""
+        counts = [L - self.particles(L), *self.counts(L)]
+        return np.repeat(np.arange(len(counts)), counts)
 
     def parameters(self) -> dict[str, Any]:
         return {"ring": self.shares[0] if len(self.shares) == 1 else ":".join(map(repr, self.shares))}
@@ -168,3 +195,18 @@ def mixture_of(ring: Any, k: int) -> Mixture:
     if sum(shares) > 1 + 1e-9:
         raise InputError("The shares in `ring` add up to {:g}, which is more than 1.", sum(shares))
     return Mixture(tuple(shares))
+
+
+def ends_under(rules: Rules, L: int, ring: Any) -> Mixture | Walls:
+    if ring is None:
+        return Walls()
+    if any(move.place.is_an_end for move in rules.rates):
+        raise InputError("A `ring` has no ends, so it takes no `left` or `right`.")
+    mixture = mixture_of(ring, rules.k)
+    counts = mixture.counts(L)
+    for state, (share, count) in enumerate(zip(mixture.shares, counts, strict=True), 1):
+        if share and not count:
+            raise InputError("`ring` gives the state {} none of the {} sites. Raise `L`.", state, L)
+    if sum(counts) > L:
+        raise InputError("The shares in `ring` round to {} of the {} sites. Change `L`.", sum(counts), L)
+    return mixture

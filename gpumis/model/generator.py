@@ -84,9 +84,8 @@ def transitions(chain: Chain) -> tuple[np.ndarray, list[Transition]]:
     listed = []
     for change, table in _rates_by_change(chain).items():
         for bond, sites in _wherever(chain, change.place):
-            rates = table[tuple(states[:, sites].T)] * (
-                1 if bond is None else factors[bond - chain.first_bond]
-            )
+            factor = 1 if bond is None else factors[bond - chain.first_bond]
+            rates = factor * table[tuple(states[:, sites].T)]
             # A long particle cannot arrive too near behind another.
             is_blocked = states[:, sites[-1] + 1 : sites[-1] + chain.particle_length].any(axis=1)
             sources = np.flatnonzero((rates > 0) & ~is_blocked)

@@ -160,9 +160,8 @@ def _process_from_json(stored: Labels) -> Misanthrope | Rules:
     if "rules" in stored:
         return Rules.from_labels(stored).at(stored["parameters"])
     rates = {(m, n): rate for m, n, rate in stored["rates"]} if "rates" in stored else None
-    return Misanthrope(k=stored.get("k"), rates=rates, zero_range=stored.get("zero_range"))._with_q(
-        stored["q"]
-    )
+    model = Misanthrope(k=stored.get("k"), rates=rates, zero_range=stored.get("zero_range"))
+    return model._with_q(stored["q"])
 
 
 def to_json(chain: Chain) -> dict[str, Any]:

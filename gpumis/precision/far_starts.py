@@ -29,12 +29,11 @@ def _under_rules(case: Case) -> list[Start]:
     if len(set(own)) == 1 and _is_frozen(chain, own[0]):
         return []
     counts = np.bincount(own, minlength=chain.k + 1)
-    uniform = [
-        _fixed(np.full(chain.sites, state))
-        for state, filled in enumerate(chain.sites * np.eye(chain.k + 1))
-        if not _is_frozen(chain, state) and can_bring_about(chain.moves, filled - counts)
-    ]
-    return list(uniform[:: max(len(uniform) - 1, 1)])  # the lowest and the highest
+    uniform: list[Start] = []
+    for state, filled in enumerate(chain.sites * np.eye(chain.k + 1)):
+        if not _is_frozen(chain, state) and can_bring_about(chain.moves, filled - counts):
+            uniform.append(_fixed(np.full(chain.sites, state)))
+    return uniform if len(uniform) <= 2 else [uniform[0], uniform[-1]]
 
 
 def _of_particles(chain: Chain) -> list[Start]:

@@ -156,9 +156,8 @@ class _Search:
             replicas = _PILOT_REPLICAS * (2 if len(self._starts) == 1 else 1)
             replicas = min(replicas, start.replicas) if isinstance(start, PerReplica) else replicas
             pilot = replace(point, start=start, replicas=replicas).measured(measurement, point.engine)
-            pilots.append(
-                with_own_numbers(replace(pilot, engine=choose_engine(pilot, "fastest")), self._stage)
-            )
+            pilot = replace(pilot, engine=choose_engine(pilot, "fastest"))
+            pilots.append(with_own_numbers(pilot, self._stage))
         return pilots
 
     def learn(self, groups: list[np.ndarray]) -> None:

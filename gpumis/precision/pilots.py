@@ -31,9 +31,9 @@ def parse_precision(given: Any) -> float | None:
     if given is None:
         return None
     is_percent = isinstance(given, str) and given.strip().endswith("%")
-    number = checks.real(
-        "precision", given.strip().removesuffix("%").strip() if isinstance(given, str) else given
-    )
+    if is_percent:
+        given = given.strip().removesuffix("%")
+    number = checks.real("precision", given)
     if number >= 0.5 and not is_percent:
         text = "`precision` {:g} is ambiguous. Write {:g}% or {:g}."
         raise InputError(text, number, number, number / 100)

@@ -9,7 +9,8 @@ import xarray as xr
 from gpumis.analysis import points
 from gpumis.analysis.points import Labelled
 from gpumis.common.errors import InputError, message, warn
-from gpumis.common.options import HOP_RATES, SWEPT, not_replaced, overridden
+from gpumis.common.options import HOP_RATES, SWEPT
+from gpumis.common.overriding import not_replaced, overridden
 from gpumis.experiments import codec
 from gpumis.model import labels
 from gpumis.model.chain import Chain

@@ -160,10 +160,9 @@ class Configurations(Initial):
             is_known = ~np.isnan(tau)
             last_site = np.flatnonzero(is_known.any(axis=0)).max(initial=0)
             tau = tau[is_known.any(axis=1), : last_site + 1]
-        if (
-            not tau.size
-            or not ((tau >= 0) & (tau <= limits.MAX_OCCUPATION) & (tau == tau.astype(float).round())).all()
-        ):
+        is_in_range = (tau >= 0) & (tau <= limits.MAX_OCCUPATION)
+        is_whole = tau == tau.astype(float).round()
+        if not tau.size or not (is_in_range & is_whole).all():
             raise InputError("`initial` must hold whole numbers from 0 to k, with none missing.")
         return tau.astype(np.int32)
 
@@ -194,7 +193,9 @@ def _as_digits(initial: Any, k: Capacity) -> str:
 
 def _name_of(initial: Any, k: Capacity) -> Named | None:
     """A named start and its densities, as in flat:0.3, or None for any other."""
-    name, *texts = initial.strip().lower().removesuffix(":").split(":") if isinstance(initial, str) else [""]
+    if not isinstance(initial, str):
+        return None
+    name, *texts = initial.strip().lower().removesuffix(":").split(":")
     if name not in ("step", "flat", "bernoulli"):
         return None
     if name == "step" and len(texts) not in (0, 2):
@@ -202,9 +203,9 @@ def _name_of(initial: Any, k: Capacity) -> Named | None:
         raise InputError(refusal, initial)
     if name != "step" and len(texts) > 1:
         raise InputError("`initial` {} takes one density, as in {}:0.3, not {!r:.40}.", name, name, initial)
-    return Named(
-        name, tuple(checks.fraction("initial", text, min(k, limits.MAX_OCCUPATION)) for text in texts)
-    )
+    highest = min(k, limits.MAX_OCCUPATION)
+    densities = tuple(checks.fraction("initial", text, highest) for text in texts)
+    return Named(name, densities)
 
 
 def _is_path(initial: Any) -> bool:
@@ -254,9 +255,9 @@ def _for_each_replica(initial: Any, sweepable: Container[str]) -> xr.DataArray |
     if initial.dtype.kind not in "biuf" or not initial.size:
         raise InputError("`initial` must hold the number of particles on each site.")
     initial = initial.sortby("site") if "site" in initial.indexes else initial
-    return (initial if "replica" in initial.dims else initial.expand_dims("replica")).transpose(
-        ..., "replica", "site"
-    )
+    if "replica" not in initial.dims:
+        initial = initial.expand_dims("replica")
+    return initial.transpose(..., "replica", "site")
 
 
 def one_configuration(initial: Any, k: Capacity) -> Named | Digits:

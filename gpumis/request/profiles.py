@@ -180,9 +180,8 @@ def parse_profiles(options: Mapping[str, Any], seed: int) -> Profiles:
 
 def _is_a_file(value: Any) -> bool:
     if isinstance(value, str):  # which may be a number too, or a rate for each occupation
-        return not all(map(checks.is_numeric_text, value.split(":"))) and os.path.exists(
-            os.path.expanduser(value)
-        )
+        is_numeric = all(map(checks.is_numeric_text, value.split(":")))
+        return not is_numeric and os.path.exists(os.path.expanduser(value))
     return isinstance(value, os.PathLike)
 
 

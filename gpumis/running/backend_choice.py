@@ -47,9 +47,11 @@ def _points() -> list[Point]:
     chains = [trial_chain(300), trial_chain(40, slow_bond=0.3), trial_chain(200, p11=0.3), LONG_PARTICLES]
     chains.append(Chain.of(Misanthrope(p11=0.4, q=0.3), 1030, ring=1.1))
     chains.append(Chain.of(Misanthrope(zero_range=4, q=0.3), 70, ring=20))
-    return [
-        point for engine in ENGINES.values() for chain in chains for point in _served(engine, chain, 2, 3.0)
-    ]
+    points = []
+    for engine in ENGINES.values():
+        for chain in chains:
+            points += _served(engine, chain, 2, 3.0)
+    return points
 
 
 def _large_point(engine: Engine) -> Point:

@@ -55,7 +55,10 @@ def _quota(root: Path) -> float:
 def allowed_cores(control_groups: Path = Path("/sys/fs/cgroup")) -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     allocated = os.environ.get("SLURM_CPUS_PER_TASK", "")
-    return max(int(min(cores, _quota(control_groups), int(allocated) if allocated.isdecimal() else cores)), 1)
+    if allocated.isdecimal():
+        cores = min(cores, int(allocated))
+    allowed = min(cores, _quota(control_groups))
+    return max(int(allowed), 1)
 
 
 class LocalWorkers:

@@ -37,9 +37,10 @@ def save(path: Path, experiment: Experiment, batches: list[Batch]) -> None:
         "stream_version": np.array(STREAM_VERSION),
         "identity": np.array(codec.checkpoint_identity(experiment)),
         "places": np.array([[batch.point, batch.page] for batch in begun]),
-        **{f"replicas{index}": batch.replicas for index, batch in enumerate(begun)},
-        **{f"states{index}": np.asarray(batch.states) for index, batch in enumerate(begun)},
     }
+    for index, batch in enumerate(begun):
+        arrays[f"replicas{index}"] = batch.replicas
+        arrays[f"states{index}"] = np.asarray(batch.states)
     with replacing(path / NAME) as file:
         np.savez(file, allow_pickle=False, **arrays)
 

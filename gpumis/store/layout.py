@@ -110,6 +110,7 @@ def _hash(point: Point, parameters: dict[str, Any]) -> int:
 def _parameters(point: Point) -> dict[str, Any]:
     start = starts.shock_fraction(point.chain, point.start)
     precision = point.precision
+    agreed = None if precision is None else precision.pilots_agreed
     return {
         **to_labels(point.chain),
         "replicas": point.replicas,
@@ -118,9 +119,7 @@ def _parameters(point: Point) -> dict[str, Any]:
         **dict.fromkeys(("target", "t_max", "burn_in", "blocks")),
         **point.schedule.parameters(),
         "precision": None if precision is None else precision.wanted,
-        "pilots_agreed": None
-        if precision is None or precision.pilots_agreed is None
-        else int(precision.pilots_agreed),
+        "pilots_agreed": None if agreed is None else int(agreed),
         "copies": point.copies if isinstance(point.schedule, Blocks) else None,
     }
 
@@ -219,9 +218,8 @@ class Layout:
             if any(value is not None for value in listed):
                 coordinates[name] = _along_its_axes(listed, experiment)
         # xarray.concat may keep only the first run's scalar coordinates, but never drops one along replica.
-        hashes = np.array(list(map(_hash, experiment.points, by_point)), np.int32).reshape(
-            *experiment.shape, 1
-        )
+        hashes = np.array(list(map(_hash, experiment.points, by_point)), np.int32)
+        hashes = hashes.reshape(*experiment.shape, 1)
         coordinates[HASH] = self.dims("done"), np.broadcast_to(hashes, self.shape("done"))
         if experiment.disorder is not None:
             coordinates["disorder"] = (), np.array(experiment.disorder)

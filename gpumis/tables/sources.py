@@ -136,7 +136,8 @@ def cells_of(array: Any, names: Any = None) -> Text:
     """Those of an array or a DataFrame, as if they came from a file."""
     rows = [row if isinstance(row, list | tuple) else [row] for row in np.asarray(array).tolist()]
     lines = [Line(number, [str(cell) for cell in row]) for number, row in enumerate(rows, 1)]
-    return Text(lines, [str(name) for name in getattr(array, "columns", () if names is None else names)], [])
+    headings = getattr(array, "columns", () if names is None else names)
+    return Text(lines, list(map(str, headings)), [])
 
 
 def _numpy_file(path: Path, head: bytes) -> np.ndarray:
@@ -216,6 +217,7 @@ def read_profiles(source: Any, columns: Columns) -> ByName:
     try:
         if _is_path(source):
             return _from_file(source, columns)
-        return _from_array(source, columns) if (rows := _named(source)) is None else _from_rows(rows, columns)
+        rows = _named(source)
+        return _from_array(source, columns) if rows is None else _from_rows(rows, columns)
     except InputError as error:
         raise InputError("{}: {}", f" {source}" if _is_path(source) else "", error.message) from None

@@ -84,7 +84,7 @@ def prepare_theory(chains: Iterable[Chain]) -> None:
             by_model.setdefault(chain.model, []).append(densities)
     for model, ends in by_model.items():
         if len(ends := list(dict.fromkeys(ends))) > 2:
-            phases.foresee(model, ends)
+            phases.remember_all(model, ends)
 
 
 def extra_lengths(chain: Chain) -> tuple[float, float]:

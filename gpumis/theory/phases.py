@@ -42,7 +42,7 @@ def remembered(function: _Function) -> _Function:
     return cast(_Function, remembering)
 
 
-def foresee(model: Misanthrope, ends: Sequence[tuple[float, float]]) -> None:
+def remember_all(model: Misanthrope, ends: Sequence[tuple[float, float]]) -> None:
     """Evaluate all that is `remembered` for many pairs of densities, at little more than the cost of one."""
     if len(_known) > _MOST_KNOWN:
         _known.clear()
@@ -51,9 +51,9 @@ def foresee(model: Misanthrope, ends: Sequence[tuple[float, float]]) -> None:
             answers = function(model, *np.transpose(ends))
         except InputError:  # each pair may have a product measure, and yet not all that lies between them
             return
-        for pair, answer in zip(
-            ends, zip(*answers, strict=True) if isinstance(answers, tuple) else answers, strict=True
-        ):
+        if isinstance(answers, tuple):  # an array for each of its results
+            answers = zip(*answers, strict=True)
+        for pair, answer in zip(ends, answers, strict=True):
             _known[(function, model, *pair)] = answer
 
 

@@ -56,16 +56,14 @@ def predictions(model: Misanthrope, rho0: float, rhoL: float, L: int | None = No
         "h": hydrodynamics.h(model, [rho0, rhoL]),
         "diffusivity": hydrodynamics.diffusivity(model, [rho0, rhoL]),
     }
-    return {
-        "phase": str(phases.phase(model, rho0, rhoL)),
-        **_with_none_for_nan(numbers),
-        **{
-            f"{key}_{end}": None if np.isnan(values[side]).any() else values[side].tolist()
-            for key, values in by_reservoir.items()
-            for side, end in enumerate(("rho0", "rhoL"))
-        },
-        **{key: list(rates) for key, rates in vars(boundary).items()},
-    }
+    predicted: dict[str, Any] = {"phase": str(phases.phase(model, rho0, rhoL))}
+    predicted |= _with_none_for_nan(numbers)
+    for key, both in by_reservoir.items():
+        for end, value in zip(("rho0", "rhoL"), both, strict=True):
+            predicted[f"{key}_{end}"] = None if np.isnan(value).any() else value.tolist()
+    for key, rates in vars(boundary).items():
+        predicted[key] = list(rates)
+    return predicted
 
 
 def predictions_between_rates(chain: Chain, has_size: bool) -> dict[str, Any]:

@@ -60,9 +60,9 @@ def shock_velocity(model: Misanthrope, rho0: ArrayLike, rhoL: ArrayLike) -> np.n
         fast = np.where(faster, fast, speed)
     speed = np.where(jump > 1e-6, flux / np.maximum(jump, 1e-6), speed)
     at_rest = (abs(chord(np.zeros(left.shape))[0]) <= current_tolerance(model)) & (left > 0) & (right > 0)
-    return np.where(exists, np.where(at_rest | (abs(speed) <= current_tolerance(model)), 0.0, speed), np.nan)[
-        ()
-    ]
+    at_rest |= abs(speed) <= current_tolerance(model)
+    speed = np.where(at_rest, 0.0, speed)
+    return np.where(exists, speed, np.nan)[()]
 
 
 @documented
