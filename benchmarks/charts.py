@@ -27,10 +27,11 @@ def draw_ratios(rows: list[dict[str, Any]], hardware: dict[str, Any], file: Path
         ax.barh(names, [row["ratio"] for row in rows], color=colours),
         fmt=lambda x: f"{x:.{int(x < 10)}f}x",
         padding=3,
+        backgroundcolor="white",
     )
-    ax.axvline(1, **style.THEORY)
+    ax.axvline(1, **style.THEORY | {"zorder": 2})
     ax.set_xscale("log")
-    ax.set_xlim(0.3, 2 * max(row["ratio"] for row in rows))
+    ax.set_xlim(0.3, 3 * max(row["ratio"] for row in rows))
     ax.xaxis.set_major_formatter("{x:g}")
     ax.set(xlabel="speed of the whole command, over the better C loop", title=_title(hardware))
     ax.invert_yaxis()
