@@ -51,7 +51,8 @@ def test_each_processor_compiler_setting_and_source_has_its_own_seal(monkeypatch
     seen, (model, features) = [code_cache.fingerprint(KERNEL)], code_cache.processor()
     (edited := tmp_path / "lanes.py").write_text("WIDTH = 4")
     sources = code_cache._sources(KERNEL)
-    assert {"attempts.py", "schedule.py", "lanes.py", "streams.py"} <= {file.name for file in sources}
+    shaping = {"attempts.py", "schedule.py", "lanes.py", "streams.py", "limits.py", "target.py"}
+    assert shaping <= {file.name for file in sources}
     for change in (
         lambda: monkeypatch.setattr(code_cache, "processor", lambda: ("znver1", features)),
         lambda: monkeypatch.setattr(code_cache, "processor", lambda: (model, features + ",+avx512f")),

@@ -6,12 +6,14 @@ Once the code has proved itself, a checksum file names the entry and hashes its 
 a hash of all that shapes the code, so machines that share a home keep one each.
 """
 
+import ast
 import hashlib
 import os
 import platform
 import secrets
 import sys
 from contextlib import suppress
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 
@@ -36,11 +38,31 @@ def writable_folder() -> Path | None:
     return folder if is_writable(folder) else None
 
 
+def _file_of(module: str) -> Path:
+    place = _PACKAGE.parent.joinpath(*module.split("."))
+    return place / "__init__.py" if place.is_dir() else place.with_suffix(".py")
+
+
+@cache
+def _imported_files(file: Path) -> list[Path]:
+    """The files of gpumis from which this one takes a name."""
+    files = []
+    for statement in ast.parse(file.read_bytes()).body:
+        if isinstance(statement, ast.ImportFrom) and str(statement.module).startswith("gpumis"):
+            for alias in statement.names:
+                submodule = _file_of(f"{statement.module}.{alias.name}")
+                files.append(submodule if submodule.exists() else _file_of(str(statement.module)))
+    return files
+
+
 def _sources(kernel: str) -> list[Path]:
-    engine = _PACKAGE.joinpath(*kernel.split(".")[1:-2])
-    folders = (engine, engine.parent, Path(__file__).parent, _PACKAGE / "random")
-    files = [file for folder in folders for file in sorted(folder.glob("*.py"))]
-    return files + list(Path().glob(".numba_config.yaml"))
+    """numba freezes every function and constant that a kernel reaches, however many imports away."""
+    reached = [_file_of(kernel.rpartition(".")[0])]
+    for file in reached:
+        for imported in _imported_files(file):
+            if imported not in reached:
+                reached.append(imported)
+    return [*reached, Path(__file__).with_name("kernel.py"), *Path().glob(".numba_config.yaml")]
 
 
 def fingerprint(kernel: str) -> str:
