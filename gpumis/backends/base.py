@@ -10,6 +10,16 @@ import numpy as np
 FINISHED = 0  # the word of a state that says so
 
 
+class Switch(NamedTuple):
+    """A choice that a specialised CUDA kernel has as a constant, and the general one reads as it runs."""
+
+    name: str
+    value: int
+
+
+Switches = tuple[Switch, ...]
+
+
 class Work(NamedTuple):
     plan: np.ndarray
     states: np.ndarray  # [replica, word]
@@ -26,6 +36,8 @@ class CudaKernel:
     lattice_words: Callable[[np.ndarray], int]  # what a block works on, from the plan
     useful_threads: Callable[[np.ndarray], float]  # the most that a block can use, from the plan
     buffer_words: Callable[[int], int] = lambda threads: 0  # in shared memory, ahead of the lattice
+    # From the plan, the threads of a block, and whether the lattice lies in shared memory.
+    switches: Callable[[np.ndarray, int, bool], Switches] = lambda plan, threads, in_shared: ()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -6,7 +6,7 @@ from types import ModuleType
 
 import numpy as np
 
-from gpumis.backends.base import Kernels
+from gpumis.backends.base import Kernels, Switches
 from gpumis.backends.cuda import geometry
 from gpumis.random import streams
 
@@ -35,9 +35,20 @@ def _files(folder: str, names: tuple[str, ...]) -> list[str]:
     ]
 
 
-def source(engines: Collection[Kernels]) -> str:
-    """One joined text, since cupy's cache would not notice a change in an included file."""
-    parts = _constants(streams, geometry, *dict.fromkeys(engine.on_cuda.layouts[0] for engine in engines))
+def _definitions(switches: Switches) -> list[str]:
+    if not switches:
+        return ["#define SWITCH(name, at_run_time) (at_run_time)"]
+    constants = [f"constexpr int FIXED_{name} = {int(value)};" for name, value in switches]
+    return ["#define SPECIALISED", "#define SWITCH(name, at_run_time) (FIXED_##name)", *constants]
+
+
+def source(engines: Collection[Kernels], switches: Switches = ()) -> str:
+    """One joined text, since cupy's cache would not notice a change in an included file.
+
+    Without `switches` the kernels are the general ones, which serve every plan.
+    """
+    parts = _definitions(switches)
+    parts += _constants(streams, geometry, *dict.fromkeys(engine.on_cuda.layouts[0] for engine in engines))
     parts += [
         f"constexpr float LOG2_SERIES_{power} = {float(np.float32(term)).hex()}f;"
         for power, term in enumerate(streams.LOG2_SERIES)
