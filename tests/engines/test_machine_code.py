@@ -50,7 +50,7 @@ def test_the_code_for_the_other_vector_width(tmp_path):
 def test_each_processor_compiler_setting_and_source_has_its_own_seal(monkeypatch, tmp_path):
     seen, (model, features) = [code_cache.fingerprint(KERNEL)], code_cache.processor()
     (edited := tmp_path / "lanes.py").write_text("WIDTH = 4")
-    sources = code_cache._sources(KERNEL)
+    sources = code_cache._sources("gpumis.engines.sequential.kernel.advance")
     shaping = {"attempts.py", "schedule.py", "lanes.py", "streams.py", "limits.py", "target.py"}
     assert shaping <= {file.name for file in sources}
     for change in (
