@@ -3,7 +3,7 @@
 python scripts/bootstrap.py gpumis ensemble fpt --rho0 1.6
 python scripts/bootstrap.py pytest
 
-The environment is .venv, or the folder that GPUMIS_VENV names.
+The environment is .venv, or the folder that GPUMIS_VENV names. One that is already there is used.
 """
 
 import hashlib
@@ -49,6 +49,26 @@ def cuda_extra() -> "str | None":
     return "cuda13" if int(version[1]) >= 13 and oldest >= 7.5 else "cuda12"
 
 
+def _runs(*arguments: str) -> bool:
+    return subprocess.run([str(PYTHON), *arguments], capture_output=True).returncode == 0
+
+
+def make_environment() -> None:
+    """One that is there is used as it is. Making it again would write through its link to a real Python."""
+    remedy = "It was left alone. Move it away, or name another folder in GPUMIS_VENV."
+    if not os.path.lexists(HOME) or (HOME.is_dir() and not any(HOME.iterdir())):
+        venv.create(HOME, with_pip=True)
+    elif not (HOME / "pyvenv.cfg").is_file():
+        sys.exit(f"{HOME} is not a virtual environment. {remedy}")
+    elif not PYTHON.is_file():
+        sys.exit(f"The environment {HOME} has lost its Python. {remedy}")
+    elif not any(HOME.glob("installed-*")):
+        # uv makes environments without pip, and so does an interrupted set-up.
+        has_pip = _runs("-m", "pip", "--version") or _runs("-m", "ensurepip")
+        if not has_pip:
+            sys.exit(f"The environment {HOME} has no pip, and its Python cannot add one. {remedy}")
+
+
 def pip(*arguments: str) -> bool:
     command = [str(PYTHON), "-m", "pip", *arguments, "--quiet", "--disable-pip-version-check"]
     return subprocess.run(command, stdout=sys.stderr).returncode == 0
@@ -78,8 +98,6 @@ def install(extras: "list[str]") -> bool:
     if all(each.exists() for each in stamps):
         return True
     print(f"Installing gpumis into {HOME}", file=sys.stderr)
-    if not any(HOME.glob("installed-*")):
-        venv.create(HOME, with_pip=True)
     remove_other_cupy(extras)
     project = f"{ROOT}[{','.join(extras)}]" if extras else str(ROOT)
     # The newest numba has no wheels for Intel Macs. An older wheel is better than a build that fails.
@@ -111,6 +129,7 @@ def main(arguments: "list[str]") -> None:
         sys.exit("gpumis needs Python 3.11 or later.")
     if not arguments:
         sys.exit(__doc__)
+    make_environment()
     set_up(EXTRAS.get(arguments[0], []) + ["distributed"] * ("--scheduler" in " ".join(arguments)))
     os.environ["PATH"] = f"{PYTHON.parent}{os.pathsep}{os.environ.get('PATH', '')}"
     command = [str(PYTHON), "-m", *arguments]

@@ -1,10 +1,71 @@
-"""The choice of cupy, with a stand-in for nvidia-smi and for pip."""
+"""The environment and the choice of cupy, with stand-ins for Python, nvidia-smi and pip."""
 
 import re
 
 import pytest
+from support import contents
 
 from scripts import bootstrap
+
+
+@pytest.fixture
+def home(tmp_path, monkeypatch):
+    """Where the environment belongs. No real Python is in reach of it."""
+    home = tmp_path / "environment"
+    monkeypatch.setattr(bootstrap, "HOME", home)
+    monkeypatch.setattr(bootstrap, "PYTHON", home / "bin" / "python")
+    return home
+
+
+def made_by_another_python(home, script="exit 0"):
+    """As `python -m venv` leaves it, with a link to that Python, which is returned."""
+    other = home.parent / "other-python"
+    other.write_text(f"#!/bin/sh\n{script}\n")
+    other.chmod(0o755)
+    (home / "bin").mkdir(parents=True)
+    (home / "bin" / "python").symlink_to(other)
+    (home / "pyvenv.cfg").write_text(f"home = {other.parent}\n")
+    return other
+
+
+def test_an_environment_that_is_there_is_used(home, monkeypatch):
+    made_by_another_python(home)
+    before = contents(home.parent)
+    started = []
+    monkeypatch.setenv("PATH", "")
+    monkeypatch.setattr(bootstrap.os, "execv", lambda _, command: started.append(command))
+    bootstrap.main(["gpumis", "doctor"])
+    assert started == [[str(home / "bin" / "python"), "-m", "gpumis", "doctor"]]
+    assert contents(home.parent).items() > before.items()
+
+
+@pytest.mark.parametrize("fault", ["not a virtual environment", "lost its Python", "no pip"])
+def test_a_folder_that_cannot_be_used_is_left_alone(fault, home):
+    other = made_by_another_python(home, "exit 1")
+    if fault == "not a virtual environment":
+        (home / "pyvenv.cfg").unlink()
+    if fault == "lost its Python":
+        other.unlink()
+    before = contents(home.parent)
+    with pytest.raises(SystemExit, match=fault):
+        bootstrap.main(["gpumis"])
+    assert contents(home.parent) == before
+
+
+def test_an_environment_without_pip_gets_it(home):
+    made_by_another_python(home, f'[ "$2" = ensurepip ] && : > "{home}/pip"')
+    bootstrap.make_environment()
+    assert (home / "pip").exists()
+
+
+@pytest.mark.parametrize("is_there", [False, True])
+def test_an_environment_is_made_where_there_is_nothing(is_there, home, monkeypatch):
+    if is_there:
+        home.mkdir()
+    made = []
+    monkeypatch.setattr(bootstrap.venv, "create", lambda folder, **_: made.append(folder))
+    bootstrap.make_environment()
+    assert made == [home]
 
 
 @pytest.fixture
@@ -13,7 +74,6 @@ def machine(tmp_path, monkeypatch):
     packages = tmp_path / "lib" / "python3" / "site-packages"
     packages.mkdir(parents=True)
     monkeypatch.setattr(bootstrap, "HOME", tmp_path)
-    monkeypatch.setattr(bootstrap.venv, "create", lambda *_, **__: None)
     monkeypatch.setenv("PATH", str(tmp_path))
 
     def set_up(driver, cards, extras=(), available=True):
