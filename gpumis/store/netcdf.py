@@ -81,6 +81,8 @@ def write(
     file: BinaryIO, ds: xr.Dataset, dim: str, split: Callable[[xr.Dataset], Iterator[xr.Dataset]]
 ) -> None:
     """`split` cuts a Dataset into parts along `dim`, if it has that."""
+    # The encoding of the file that it came from may pack the values, or have a dimension that is unlimited.
+    ds = ds.drop_encoding()
     ds = ds.transpose(dim, ..., missing_dims="ignore")
     for name, labels in ds.coords.items():
         if labels.dtype.kind in "UOT" and dim in labels.dims:  # text must have one width in all the parts

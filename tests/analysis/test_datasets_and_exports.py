@@ -100,3 +100,15 @@ def test_netcdf_is_readable_or_refused(command):
     assert not list(Path().iterdir())
     gpumis.export(ds.drop_vars("densité"), "run.nc")
     assert_same(xr.load_dataset("run.nc", engine="scipy").occupation, ds.occupation)
+
+
+@pytest.mark.parametrize("unlimited", ["replica", "block"])
+@pytest.mark.parametrize(
+    "options", [OPTIONS, {"rho0": 1.6, "L": 12, "replicas": 3, "t_max": 50, "blocks": 2, "seed": 1}]
+)
+def test_netcdf_keeps_the_values_however_its_source_was_saved(options, unlimited, tmp_path):
+    ds = gpumis.steady(**options).transpose(unlimited, ...)
+    ds.encoding["unlimited_dims"] = {unlimited}  # as xarray reads it from such a file
+    ds["density"].encoding = {"dtype": "int16", "scale_factor": 0.1, "_FillValue": -1}
+    gpumis.export(ds, tmp_path / "run.nc")
+    assert_same(xr.load_dataset(tmp_path / "run.nc").transpose(*ds.dims), ds.transpose(*ds.dims))
