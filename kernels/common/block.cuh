@@ -16,7 +16,7 @@ struct Halves {
 
 #ifdef __CUDACC__
 INLINE i64* dynamic_shared() {
-    extern __shared__ i64 words[];
+    extern __shared__ __align__(16) i64 words[];
     return words;
 }
 #endif
@@ -32,6 +32,7 @@ INLINE void warp_barrier() { __syncwarp(); }
 INLINE void barrier() { __syncthreads(); }
 INLINE bool barrier_any(bool mine) { return __syncthreads_or(mine); }
 INLINE void claim(u32* place, u32 ticket) { atomicMin(place, ticket); }
+INLINE void set_bits(u32* word, u32 bits) { atomicOr(word, bits); }
 INLINE void add_to(i64* total, i64 part) { atomicAdd((u64*)total, (u64)part); }
 
 INLINE Halves multiply(u32 x, u32 y) { return {x * y, __umulhi(x, y)}; }

@@ -1,6 +1,7 @@
 // Philox4x32-10, and the logarithm of its words. The twin of philox.py.
 
-struct Words {
+// Aligned, so that one instruction stores or loads all four.
+struct alignas(16) Words {
     u32 w0, w1, w2, w3;
 
     INLINE u32 at(int index) const { return index & 2 ? (index & 1 ? w3 : w2) : (index & 1 ? w1 : w0); }

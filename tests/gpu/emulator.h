@@ -201,6 +201,7 @@ inline long long __shfl_sync(unsigned, long long value, int source) {
 inline void atomicAdd(unsigned long long* total, unsigned long long part) {
     __atomic_fetch_add(total, part, __ATOMIC_RELAXED);
 }
+inline void atomicOr(unsigned* word, unsigned bits) { __atomic_fetch_or(word, bits, __ATOMIC_RELAXED); }
 inline void atomicMin(unsigned* place, unsigned value) {
     const unsigned old = __atomic_load_n(place, __ATOMIC_RELAXED);
     __atomic_store_n(place, value < old ? value : old, __ATOMIC_RELAXED);  // no other fiber runs in between
