@@ -1,4 +1,4 @@
-"""Stores that releases 0.1.0, 0.2.0 and 0.3.0 wrote, in the formats 1 to 3, still open, resume and rerun."""
+"""Stores that releases 0.1.0 to 0.4.0 wrote, in the formats 1 to 4, still open, resume and rerun."""
 
 import shutil
 import tarfile
@@ -36,15 +36,67 @@ FORMAT_3 = {
     "end-rates": ("current", {"alpha": ["0.9:0.4", 0.5], "rho0": None, "burn_in": 5, "initial": "step"}),
     "ring": ("trajectory", {"ring": 0.7, "q": 0.5, "times": [0, 3, 40], "samples": None, **_NO_RESERVOIRS}),
 }
-STORES = {(2, name): run for name, run in FORMAT_2.items()} | {
-    (3, name): run for name, run in FORMAT_3.items()
+_TWO_SPECIES = {"10:01": 1, "20:02": "b", "12:21": 0.3, "1:2": 0.05, "2:1": 0.1}
+_OPEN_RULES = {"rules": {"10:01": 1}, "right": {"1:0": 0.7}, **_NO_RESERVOIRS}
+_UNBOUNDED = {"k": np.inf, "rates": {(1, 0): 0.5, (2, 0): 1.5}, "q": 0.3, **_NO_RESERVOIRS}
+_CHOSEN_BY_PILOTS = {"precision": "5%", "L": [9, 12], "replicas": None}
+FORMAT_4 = {
+    **{f"{ensemble}-{engine}": (ensemble, {"engine": engine}) for ensemble, engine in RUNS},
+    **{name: FORMAT_3[name] for name in ("genes", "disorder", "own-starts", "boundary", "end-rates")},
+    "observed-in-one-pass": FORMAT_3["observed-blocks"],
+    "rules-on-a-ring": (
+        "steady",
+        {
+            "rules": _TWO_SPECIES,
+            "parameters": {"b": [0.5, 2]},
+            "ring": "0.3:0.2",
+            "correlations": True,
+            **_NO_RESERVOIRS,
+        },
+    ),
+    "rules-at-the-ends": ("current", {**_OPEN_RULES, "left": {"0:1": 0.4}, "burn_in": 5}),
+    "rules-on-genes": (
+        "steady",
+        {
+            **_OPEN_RULES,
+            "left": {"0:1": "a"},
+            "parameters": {"a": {"a": 0.2, "b": 0.6}},
+            "site_rates": _GENES["site_rates"],
+            "L": None,
+        },
+    ),
+    "reactions": (
+        "trajectory",
+        {"rules": {"10:11": 2, "01:11": 2, "1:0": 1}, "ring": 1, "observe": ["tau", "particles"]}
+        | _NO_RESERVOIRS,
+    ),
+    "attachment": ("steady", {"attach": [0.01, 0.2], "detach": 0.05}),
+    "attachment-on-a-ring": (
+        "trajectory",
+        {"k": 1, "ring": 0.2, "attach": 0.1, "detach": 0.2, **_NO_RESERVOIRS},
+    ),
+    "zero-range": (
+        "steady",
+        {"zero_range": 4, "ring": 1.5, "observe": ["largest", "final"], **_NO_RESERVOIRS},
+    ),
+    "unbounded": ("trajectory", {**_UNBOUNDED, "alpha": 0.4, "beta": 1}),
+    "tracer": ("trajectory", {"k": 1, "q": 1, "ring": 0.5, "observe": ["tracer"], **_NO_RESERVOIRS}),
+    "ends-by-occupation": (
+        "steady",
+        {"alpha": "0.9:0.4", "beta": "0.3:1.1", "gamma": "0.1:0.2", "delta": 0.05, "q": 0.5} | _NO_RESERVOIRS,
+    ),
+    "ends-of-genes": ("steady", {**_GENES, "k": 1, "alpha": {"a": 0.2, "b": 0.6}, "beta": 1}),
+    "precise-steady": ("steady", {**_CHOSEN_BY_PILOTS, "t_max": None, "blocks": None}),
+    "precise-fpt": ("fpt", _CHOSEN_BY_PILOTS),
 }
+FORMATS = {2: FORMAT_2, 3: FORMAT_3, 4: FORMAT_4}
+STORES = {(version, name): run for version, runs in FORMATS.items() for name, run in runs.items()}
 
 
 @pytest.fixture(scope="session")
 def released(tmp_path_factory):
     folder = tmp_path_factory.mktemp("released")
-    for version in (1, 2, 3):
+    for version in (1, *FORMATS):
         with tarfile.open(FIXTURES / f"format-{version}-stores.tar.xz") as archive:
             archive.extractall(folder / str(version), filter="data")
     return folder
@@ -71,7 +123,7 @@ def test_a_released_store_keeps_its_numbers_and_its_noise(name, released, path):
 
 
 def functions_of(name):
-    return {"left": left_end} if name == "observed-blocks" else None
+    return {"left": left_end} if name in ("observed-blocks", "observed-in-one-pass") else None
 
 
 @pytest.mark.parametrize(("version", "name"), STORES)
@@ -83,6 +135,13 @@ def test_a_finished_store(version, name, released, path):
         np.testing.assert_array_equal(stored[variable], plain[variable])
     assert_same(gpumis.rerun(stored, observe=functions_of(name)), stored)
     ensemble, options = STORES[version, name]
+    if "precision" in options:  # a later release may choose other lengths, but a store keeps its own
+        grown = gpumis.resume(path, replicas=stored.sizes["replica"] + 2)
+        assert grown["done"].all()
+        for variable in set(stored) - {"done"}:
+            earlier = grown[variable].sel(replica=stored["replica"]).where(stored["done"])
+            np.testing.assert_array_equal(earlier, stored[variable])
+        return
     more = {} if name == "own-starts" else {"replicas": 8}
     assert_same(gpumis.resume(path, observe=functions_of(name), **more), small(ensemble, **options, **more))
 
