@@ -1,14 +1,16 @@
 """From the text of a flag to a keyword of Python. Ranges are checked later, with those of Python's calls."""
 
 import glob
+import math
 import os
 import re
+from collections.abc import Iterator
 from decimal import Decimal
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from gpumis.common import limits
+from gpumis.common import checks, limits
 from gpumis.common.errors import InputError, flag, message
 from gpumis.common.options import Kind, Setup, declared
 
@@ -39,23 +41,37 @@ def _one(name: str, text: str) -> float:
     return _plain(_exact(name, text))
 
 
+def _between(first: Fraction, step: Fraction, steps: int) -> Iterator[float]:
+    """The values after `first` and before the last step. A Fraction for each of millions would be slow."""
+    unit = math.lcm(first.denominator, step.denominator)
+    start = int(first * unit)
+    stride = int(step * unit)
+    for numerator in range(start + stride, start + steps * stride, stride):
+        yield numerator / unit if numerator % unit else numerator // unit
+
+
 def _listed(name: str, text: str) -> list[float]:
     """In 0.1,0.2,...,0.9 the dots continue the step of the two values before them."""
+    most = limits.MAX_SAMPLES if name in ("times", "bond") else limits.MAX_POINTS  # the rest are swept
     parts = [part.strip() for part in text.split(",")]
-    values = list[Fraction | float]()
+    values: list[float] = []
+    exact: list[Fraction | float] = []  # the last two values
     for index, part in enumerate(parts):
         if part not in ("...", "\N{HORIZONTAL ELLIPSIS}"):
-            values.append(_exact(name, part))
+            exact = [*exact[-1:], _exact(name, part)]
+            values.append(_plain(exact[-1]))
             continue
-        if len(values) < 2 or index == len(parts) - 1 or values[-1] == values[-2]:
+        if len(exact) < 2 or index == len(parts) - 1 or exact[0] == exact[1]:
             raise InputError("`{}` needs two values before ... and one after, as in 0.1,0.2,...,0.9.", name)
-        last = values[-1]
-        step = values[-1] - values[-2]
-        steps = (_exact(name, parts[index + 1]) - last) / step
-        if not 1 <= steps <= limits.MAX_LISTED_VALUES or steps != int(steps):
+        step = exact[1] - exact[0]
+        end = _exact(name, parts[index + 1])
+        steps = (end - exact[1]) / step
+        if not 1 <= steps < math.inf or steps != int(steps):
             raise InputError("`{}` does not reach {} in steps of {:g}.", name, parts[index + 1], float(step))
-        values += [last + count * step for count in range(1, int(steps))]
-    return list(map(_plain, values))
+        checks.check_length(name, len(values) + int(steps), most)
+        values += _between(Fraction(exact[1]), Fraction(step), int(steps))
+        exact = [end - step]
+    return values
 
 
 def _as_one_number(name: str, text: str) -> str | None:

@@ -109,18 +109,26 @@ def is_several(value: Any) -> bool:
     return isinstance(value, Iterable) and not is_single
 
 
-def as_list(name: str, value: Any) -> list[Any]:
-    """A number or several, as a list that is not empty."""
+def check_length(name: str, length: int, most: float) -> None:
+    if length > most:
+        raise InputError("`{}` lists {:.12g} values, and the limit is {:g}.", name, length, most)
+
+
+def as_list(name: str, value: Any, most: float = math.inf) -> list[Any]:
+    """A number or several, as a list that is not empty. Too many are refused before they are read."""
+    if isinstance(value, Sized) and is_several(value):
+        check_length(name, len(value), most)
     decimals.check_unmasked(name, value)
     values = list(decimals.widened(value)) if is_several(value) else [value]
     if not values:
         raise InputError("`{}` needs at least one value.", name)
+    check_length(name, len(values), most)
     return values
 
 
 def distinct(name: str, value: Any, check: Callable[[Any], Item]) -> tuple[Item, ...]:
     """The checked values of a parameter that may be swept."""
-    values = tuple(check(item) for item in as_list(name, value))
+    values = tuple(check(item) for item in as_list(name, value, limits.MAX_SAMPLES))
     if len(set(values)) < len(values):
         twice = Counter(values).most_common(1)[0][0]
         shown = f"{twice:g}" if isinstance(twice, float) else twice
@@ -130,10 +138,7 @@ def distinct(name: str, value: Any, check: Callable[[Any], Item]) -> tuple[Item,
 
 def distinct_numbers(name: str, value: Any, most: int) -> np.ndarray:
     """A list that may be long, of numbers that are not negative, in rising order."""
-    listed = value if isinstance(value, Sized) and is_several(value) else as_list(name, value)
-    if len(listed) > most:
-        raise InputError("`{}` lists {} values, and the limit is {:g}.", name, len(listed), most)
-    listed = as_list(name, listed)
+    listed = as_list(name, value, most)
     if not {type(item) for item in listed} <= {int, float, np.int64, np.float64}:
         listed = [_scalar(name, item) for item in listed]
     for extreme in (min(listed), max(listed)):

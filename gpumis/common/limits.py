@@ -46,4 +46,3 @@ MAX_GENERAL_PASSAGE_SPREAD = 5e7
 MAX_TWO_POINT_SIZE = 1000
 MAX_OBSERVED_NUMBERS = 10**7  # that a function gives for one configuration
 MAX_LISTED_SITES = 10**8  # in the starts of all replicas and points
-MAX_LISTED_VALUES = 10**7  # that ... may stand for

@@ -172,19 +172,22 @@ def parse_chains(
     names = names_in(model)
     if lacking := [name for name in names if given.get(name) is None]:
         raise InputError("The rate {} has no value. Give it one in `parameters`.", lacking[0])
-    lists = {}
+    unchecked = {}
     by_profile: dict[str, list[Any]] = {}
     for name in (name for name in dict.fromkeys((*SWEPT, *names)) if name in given):
         option = "parameters" if name in names else name
         own = for_each_profile(option, given[name], profiles)
         if own is None:
-            listed = checks.as_list(option, given[name])
-            lists[name] = checks.distinct(option, listed, _check_of(option, listed, model))
+            unchecked[name] = checks.as_list(option, given[name], limits.MAX_POINTS)
             continue
         for profile, value in zip(profiles.names, own, strict=True):
             with naming(profile):
                 by_profile.setdefault(name, []).append(_check_of(option, [value], model)(value))
+    check_count(math.prod(map(len, unchecked.values())) * (len(profiles.names) or 1))
+    lists = {}
+    for name, listed in unchecked.items():
+        option = "parameters" if name in names else name
+        lists[name] = checks.distinct(option, listed, _check_of(option, listed, model))
     if isinstance(model, Rules) and "ring" in lists:
-        _check_shares(checks.as_list("ring", given["ring"]), model.k)
-    check_count(math.prod(map(len, lists.values())) * (len(profiles.names) or 1))
+        _check_shares(unchecked["ring"], model.k)
     return Chains(model, lists, by_profile, given.get("boundary"), profiles)
