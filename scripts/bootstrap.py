@@ -27,6 +27,9 @@ EXTRAS = {
 }
 EXTRAS |= {"benchmarks.machine_code": ["test"], "scripts.gpu_report": ["test"]}
 CUPY = {"cuda12": "cupy-cuda12x", "cuda13": "cupy-cuda13x", "test": "cupy-cuda13x"}
+CUDA_13_LIBRARIES = {"nvidia-cuda-nvrtc", "nvidia-cuda-runtime"}
+PASCAL = 6.0  # the oldest compute capability that gpumis serves, through CUDA 12
+TURING = 7.5  # the oldest that CUDA 13 compiles for
 
 
 def _ask_driver(*options: str) -> str:
@@ -36,17 +39,24 @@ def _ask_driver(*options: str) -> str:
         return ""
 
 
-def cuda_extra() -> "str | None":
-    """The extra that suits this machine's NVIDIA driver and its oldest card, if one does."""
+def cuda_extras() -> "list[str]":
+    """The extras that suit this machine's NVIDIA driver and all its usable cards, the best first.
+
+    CUDA_VISIBLE_DEVICES plays no part: jobs that see different cards share the environment.
+    """
     if (version := re.search(r"CUDA (?:\w+ )?Version: *(\d+)", _ask_driver())) is None:
-        return None
+        return []
+    driver = int(version[1])
     listed = _ask_driver("--query-gpu=compute_cap", "--format=csv,noheader")
-    # CUDA 13 cannot compile for cards before Turing. CUDA 12 serves every card from Pascal on.
-    oldest = min(map(float, re.findall(r"(?m)^\s*(\d+\.\d+)\s*$", listed)), default=6.0)
-    if int(version[1]) < 12 or oldest < 6.0:
+    capabilities = [float(each) for each in re.findall(r"(?m)^\s*(\d+\.\d+)\s*$", listed)]
+    usable = [each for each in capabilities or [PASCAL] if each >= PASCAL]
+    if driver < 12 or not usable:
         print("A GPU needs a CUDA 12 driver and compute capability 6.0, so the CPU is used.", file=sys.stderr)
-        return None
-    return "cuda13" if int(version[1]) >= 13 and oldest >= 7.5 else "cuda12"
+        return []
+    if driver < 13 or min(usable) < TURING:
+        return ["cuda12"]
+    # The two builds of cupy do not get wheels for a new Python at the same time.
+    return ["cuda13", "cuda12"]
 
 
 def _runs(*arguments: str) -> bool:
@@ -78,50 +88,72 @@ def stamp(kind: str, extra: str) -> Path:
     return HOME / f"{kind}-{extra}-{hashlib.sha256((ROOT / 'pyproject.toml').read_bytes()).hexdigest()[:12]}"
 
 
-def remove_other_cupy(extras: "list[str]") -> None:
-    """Two builds of cupy write the same files, so if another one is there, all of them go."""
-    builds = {CUPY[extra] for extra in extras if extra in CUPY}
-    found = {
-        path.name.partition("-")[0].replace("_", "-")
-        for path in HOME.glob("[Ll]ib/**/site-packages/cupy*.dist-info")
-    }
-    if builds and found - builds:
-        if not pip("uninstall", "--yes", *sorted(found)):
-            sys.exit("The other build of cupy could not be removed. pip says why, above.")
-        for extra in CUPY:
-            for old in HOME.glob(f"installed-{extra}-????????????"):
-                old.unlink()
+def installed_packages() -> "set[str]":
+    folders = [*HOME.glob("lib/*/site-packages"), HOME / "Lib" / "site-packages"]
+    records = [record for folder in folders for record in folder.glob("*.dist-info")]
+    return {record.name.partition("-")[0].replace("_", "-") for record in records}
+
+
+def remove_other_cuda(extras: "list[str]") -> None:
+    """Whatever another machine has installed here that would be loaded in place of these extras."""
+    installed = installed_packages()
+    wanted = {CUPY[extra] for extra in extras if extra in CUPY}
+    builds = {name for name in installed if name.startswith("cupy")}
+    unwanted = set()
+    if wanted and builds - wanted:
+        unwanted |= builds  # They write the same files, so all of them go.
+    if "cuda12" in extras:
+        unwanted |= installed & CUDA_13_LIBRARIES  # Even cupy for CUDA 12 prefers them.
+    if not unwanted:
+        return
+    if not pip("uninstall", "--yes", *sorted(unwanted)):
+        sys.exit("The packages for another version of CUDA could not be removed. pip says why, above.")
+    for extra in CUPY:
+        for old in HOME.glob(f"installed-{extra}-????????????"):
+            old.unlink()
 
 
 def install(extras: "list[str]") -> bool:
+    remove_other_cuda(extras)
     stamps = [stamp("installed", extra) for extra in ["gpumis", *extras]]
     if all(each.exists() for each in stamps):
         return True
-    print(f"Installing gpumis into {HOME}", file=sys.stderr)
-    remove_other_cupy(extras)
-    project = f"{ROOT}[{','.join(extras)}]" if extras else str(ROOT)
+    listed = f"[{','.join(extras)}]" if extras else ""
+    print(f"Installing gpumis{listed} into {HOME}", file=sys.stderr)
     # The newest numba has no wheels for Intel Macs. An older wheel is better than a build that fails.
-    if not pip("install", "--editable", project, "--prefer-binary"):
+    if not pip("install", "--editable", f"{ROOT}{listed}", "--prefer-binary"):
         return False
     for each in stamps:
         each.touch()
     return True
 
 
+def install_with(cuda: str, extras: "list[str]") -> bool:
+    if stamp("failed", cuda).exists():
+        return False
+    if cuda == "cuda12":  # The extra [test] would bring cupy for CUDA 13.
+        extras = ["test-tools" if extra == "test" else extra for extra in extras]
+    return install([*extras, cuda])
+
+
 def set_up(extras: "list[str]") -> None:
-    if (cuda := cuda_extra()) is not None:
-        # The tests bring cupy for CUDA 13, unless this machine needs its own.
-        own = ["test-tools" if extra == "test" and cuda == "cuda12" else extra for extra in extras]
-        if not (failed := stamp("failed", cuda)).exists() and install([*own, cuda]):
-            return
-    if not install(extras):
-        sys.exit("The installation failed. pip says why, above.")
-    if cuda is not None:
-        failed.touch()
-        print(
-            f"The extra [{cuda}] could not be installed, so the CPU is used. To try again, delete {failed}.",
-            file=sys.stderr,
-        )
+    failed = []
+    for cuda in cuda_extras():
+        if install_with(cuda, extras):
+            break
+        failed.append(cuda)
+    else:
+        if not install(extras):
+            sys.exit("The installation failed. pip says why, above.")
+        if failed:
+            print(
+                f"The extra [{failed[0]}] could not be installed, so the CPU is used. "
+                f"To try again, delete {HOME / 'failed-*'}.",
+                file=sys.stderr,
+            )
+    # Only now is it clear that the fault lay with these extras, and not with the network.
+    for cuda in failed:
+        stamp("failed", cuda).touch()
 
 
 def main(arguments: "list[str]") -> None:
