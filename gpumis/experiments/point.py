@@ -13,14 +13,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpumis.experiments import starts
+from gpumis.experiments.key import key_of
 from gpumis.experiments.observables import Hops, Measurement, Observable, Reading
 from gpumis.experiments.observed import OfConfigurations
 from gpumis.experiments.schedules import Blocks, Schedule
 from gpumis.experiments.starts import Start
 from gpumis.experiments.variables import Variable
-from gpumis.model import labels
 from gpumis.model.chain import Chain
-from gpumis.random.philox import Key, make_key
+from gpumis.random.philox import Key
 
 
 @dataclass(frozen=True)
@@ -38,8 +38,7 @@ class Case:
     @cached_property
     def key(self) -> Key:
         """What is observed stays out of the key: it does not change the dynamics."""
-        identity = [self.seed, labels.identity(self.chain), *self.start.spelled]
-        return make_key(identity if self.realisation is None else [*identity, self.realisation])
+        return key_of(self.seed, self.chain, self.start, self.realisation)
 
     @property
     def has_shock(self) -> bool:

@@ -28,7 +28,7 @@ class Start(ABC):
     @property
     @abstractmethod
     def spelled(self) -> tuple[str, Any]:
-        """Its kind and its value, as the key of its stream and a store have them."""
+        """Its kind and its value, as a store has them."""
 
     @abstractmethod
     def occupations(self, chain: Chain, replicas: np.ndarray, noise: Noise) -> np.ndarray:

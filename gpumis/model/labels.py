@@ -3,7 +3,6 @@
 import hashlib
 import re
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
 
@@ -186,11 +185,3 @@ def from_json(stored: Labels, bond_rates: BondRates | None = None) -> Chain:
     return Chain.of(
         _process_from_json(stored), stored["L"], boundary=boundary, bond_rates=bond_rates, **given
     )
-
-
-def identity(chain: Chain) -> dict[str, Any]:
-    """What its random numbers depend on. A name is its value, and an option that does nothing is none."""
-    if isinstance(chain.process, Rules):
-        chain = replace(chain, process=chain.process.resolved())
-    idle = (("footprint", 1), ("attach", 0), ("detach", 0))
-    return {name: value for name, value in to_json(chain).items() if (name, value) not in idle}

@@ -88,10 +88,6 @@ class Rules:
         parameters = self.parameters
         return {move: parameters[rate] if isinstance(rate, str) else rate for move, rate in self.written}
 
-    def resolved(self) -> Rules:
-        """With numbers in place of the names."""
-        return Rules(tuple(self.rates.items()))
-
     def labels(self) -> dict[str, str | None]:
         """The coordinates that spell them out."""
         entries: dict[str, list[str]] = {label: [] for label in RULE_LABELS.values()}
