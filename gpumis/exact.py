@@ -13,7 +13,7 @@ from scipy.sparse import linalg
 from gpumis.common import checks
 from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError
-from gpumis.common.options import RuleRates
+from gpumis.common.options import SWEPT, RuleRates
 from gpumis.experiments import starts
 from gpumis.experiments.observables import Correlations, ShockHistograms, check_countable
 from gpumis.experiments.starts import Fixed, Independent
@@ -65,37 +65,14 @@ class MasterEquation:
         right: RuleRates = None,
         parameters: Mapping[str, float] | None = None,
     ) -> None:
+        keywords = dict(locals())
+        del keywords["self"]
         if L is None:
             raise InputError("The master equation needs `L`.")
-        sweepable: dict[str, Any] = {
-            "L": L,
-            "rho0": rho0,
-            "rhoL": rhoL,
-            "ring": ring,
-            "alpha": alpha,
-            "beta": beta,
-            "gamma": gamma,
-            "delta": delta,
-            "footprint": footprint,
-            "slow_bond": slow_bond,
-            "attach": attach,
-            "detach": detach,
-        }
-        others: dict[str, Any] = {
-            "model": model,
-            "boundary": boundary,
-            "bond_rates": bond_rates,
-            "site_rates": site_rates,
-            "bond_column": bond_column,
-            "rules": rules,
-            "left": left,
-            "right": right,
-            "parameters": parameters,
-        }
+        options = {name: value for name, value in keywords.items() if value is not None}
         # A list is no sweep here: it has a rate for each occupation.
-        given = {name: [value] for name, value in sweepable.items() if value is not None}
-        given |= {name: value for name, value in others.items() if value is not None}
-        chains = parse_chains(parse_model(model, given), given)
+        options |= {name: [value] for name, value in options.items() if name in SWEPT}
+        chains = parse_chains(parse_model(options), options)
         if len(chains.profiles.names) > 1:
             raise InputError("The master equation takes one profile of rates at a time.")
         where, *further = chains.places()
@@ -110,11 +87,11 @@ class MasterEquation:
         return sum(parts, sparse.csr_array((len(self.states),) * 2))
 
     def _checked(self, distribution: ArrayLike) -> np.ndarray:
-        given = np.asarray(distribution, dtype=float)
-        if given.shape != (len(self.states),) or not math.isclose(given.sum(), 1, abs_tol=1e-6):
+        weights = np.asarray(distribution, dtype=float)
+        if weights.shape != (len(self.states),) or not math.isclose(weights.sum(), 1, abs_tol=1e-6):
             text = "A distribution needs {} probabilities that sum to 1, one for each state."
             raise InputError(text, len(self.states))
-        return given
+        return weights
 
     def _shock(self) -> tuple[np.ndarray, np.ndarray]:
         """S2 and S0 of every state."""
@@ -183,8 +160,9 @@ class MasterEquation:
             """How a move, which adds its step to N, feeds the moment `high` from the moment `low`."""
             if low >= high:
                 return self.generator if low == high else None
-            own = (each for each in self._transitions if each.bond == bond)
-            return math.comb(high, low) * self._total(each.step ** (high - low) * each.rates for each in own)
+            moves = [move for move in self._transitions if move.bond == bond]
+            weighted = self._total(move.step ** (high - low) * move.rates for move in moves)
+            return math.comb(high, low) * weighted
 
         blocks = [[coupling(low, high) for high in range(5)] for low in range(5)]
         joint = sparse.block_array(blocks, format="csr")
@@ -267,9 +245,9 @@ class MasterEquation:
 
         Returns one moment for each order.
         """
-        given = self._checked(distribution)
+        weights = self._checked(distribution)
         order = checks.whole("order", order, 1, 20)
-        return markov.exit_moments(self.generator, self._short_of_target(given, target), given, order)
+        return markov.exit_moments(self.generator, self._short_of_target(weights, target), weights, order)
 
     @documented
     def survival(self, distribution: ArrayLike, target: float, times: ArrayLike) -> np.ndarray:
@@ -277,10 +255,10 @@ class MasterEquation:
 
         Returns one probability for each time.
         """
-        given = self._checked(distribution)
-        short = np.flatnonzero(self._short_of_target(given, target))
+        weights = self._checked(distribution)
+        short = np.flatnonzero(self._short_of_target(weights, target))
         listed = [checks.real("times", t) for t in checks.as_list("times", times)]
         if not len(short):
             return np.zeros(len(listed))
         within = self.generator[short][:, short].T
-        return np.array([linalg.expm_multiply(within * t, given[short]).sum() for t in listed])
+        return np.array([linalg.expm_multiply(within * t, weights[short]).sum() for t in listed])

@@ -55,7 +55,7 @@ def _parameter(name: str, option: Option) -> inspect.Parameter:
         metavar=option.kind.value,
         help=option.text,
         show_default=False,
-        rich_help_panel=option.heading,
+        rich_help_panel=option.role.heading,
     )
     annotation = Annotated[bool, described] if is_switch else Annotated[list[str] | None, described]
     return inspect.Parameter(

@@ -43,7 +43,7 @@ def _located(name: str, value: Any, folder: Path) -> Any:
 
 def _value(name: str, kind: Kind, value: Any) -> Any:
     """TOML has no tuples, so a rate table has keys such as "2,0". Text is read as that of a flag is."""
-    if kind is Kind.RATE_TABLE and isinstance(value, dict):
+    if kind is Kind.RATE_TABLE and isinstance(value, dict) and value:
         return values.rate_table([f"{hop}={rate}" for hop, rate in value.items()])
     if (
         kind is Kind.FILES

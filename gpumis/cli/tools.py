@@ -13,22 +13,19 @@ from gpumis.cli.command import COMPUTE, JSON, REPORT, Given, command, compute_of
 from gpumis.common.errors import InputError, ResultWarning
 from gpumis.common.options import (
     END_RATES,
-    HOP_RATES,
+    HOPS,
     MEASUREMENT,
     OUTPUT,
     REPLICAS,
+    SETUP,
     Kind,
     Option,
-    Setup,
-    declared,
+    with_role,
 )
 
 app = typer.Typer()
 Store = Annotated[str, typer.Argument(metavar="STORE", help="A store that gpumis wrote.")]
-_CHAIN = {
-    name: declared(Setup)[name]
-    for name in ("L", "rho0", "rhoL", "ring", *END_RATES, *HOP_RATES, "k", "rates")
-}
+_CHAIN = {name: SETUP[name] for name in ("L", "rho0", "rhoL", "ring", *END_RATES, *with_role(HOPS))}
 
 
 @command(app, _CHAIN | JSON, "theory --rho0 1.4 --rhoL 0.2", "theory --rho0 2 --rhoL 0 --q 1 --p10 3 -L 400")
@@ -46,7 +43,7 @@ def theory(given: Given) -> None:
     if not has_rates and not {"rho0", "ring"} & set(given):
         raise InputError("`rho0` is missing. Theory needs the density of each reservoir, or a `ring`.")
     needs_rhoL = not has_rates and "ring" not in given
-    chains = parse_chains(parse_model(None, given), {"rhoL": 0.2, **given} if needs_rhoL else given)
+    chains = parse_chains(parse_model(given), {"rhoL": 0.2, **given} if needs_rhoL else given)
     predicted = []
     for where in chains.places():
         chain = chains.chain({"L": 2, **where})

@@ -12,12 +12,12 @@ from typing import Any
 
 from gpumis.common import checks, limits
 from gpumis.common.errors import InputError, flag, message
-from gpumis.common.options import Kind, Setup, declared
+from gpumis.common.options import SETUP, Kind
 
 _COUNTS = ("L", "replicas", "bond", "footprint")
 _MOST_DIGITS = 50
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}(,\d{3})+")
-_FILE_FLAGS = [flag(name) for name, option in declared(Setup).items() if option.kind is Kind.FILES]
+_FILE_FLAGS = [flag(name) for name, option in SETUP.items() if option.kind is Kind.FILES]
 
 
 def _exact(name: str, text: str) -> Fraction | float:
@@ -77,19 +77,17 @@ def _listed(name: str, text: str) -> list[float]:
 def _as_one_number(name: str, text: str) -> str | None:
     """How a list reads if its commas belong to one number."""
     first, *rest = text.split(",")
-    if _THOUSANDS.fullmatch(text) and (
-        any(part[0] == "0" for part in rest) or (name in _COUNTS and len(text) == 5)
-    ):
+    has_a_leading_zero = any(part.startswith("0") for part in rest)
+    is_a_count_below_10000 = name in _COUNTS and len(text) == len("1,500")
+    if _THOUSANDS.fullmatch(text) and (has_a_leading_zero or is_a_count_below_10000):
         return text.replace(",", "")
     if name not in (*_COUNTS, "times") and len(rest) == 1 and first.isdecimal() and rest[0].isdecimal():
         return text.replace(",", ".")
     return None
 
 
-def numbers(name: str, texts: list[str] | None) -> list[float] | None:
+def numbers(name: str, texts: list[str]) -> list[float]:
     """From a repeated flag, each with a comma-separated list."""
-    if not texts:
-        return None
     for text in map(str.strip, texts):
         if (single := _as_one_number(name, text)) is not None:
             several = message("")
@@ -104,22 +102,20 @@ def _is_a_table(text: str) -> bool:
     return not re.fullmatch(r"[-+\d.,:/eE ]*", text) and os.path.isfile(os.path.expanduser(text))
 
 
-def end_rates(name: str, texts: list[str] | None) -> list[Any] | Path | None:
+def end_rates(name: str, texts: list[str]) -> list[Any] | Path:
     """As `numbers`, where an entry may have a rate for each occupation, as in 0.9:0.4. Or else a table."""
-    if texts and len(texts) == 1 and _is_a_table(texts[0]):
+    if len(texts) == 1 and _is_a_table(texts[0]):
         return Path(texts[0])
     rates: list[Any] = []
-    for text in texts or ():
+    for text in texts:
         if ":" in text and re.search(r"(^|:)\d+,\d+(:|$)", text) and "." not in text:
             refusal = "`{}` {} is ambiguous. Use decimal points, and one `{}` for each value."
             raise InputError(refusal, name, text, name)
-        rates += text.split(",") if ":" in text else numbers(name, [text]) or ()
-    return rates or None
+        rates += text.split(",") if ":" in text else numbers(name, [text])
+    return rates
 
 
-def number(name: str, text: str | None) -> float | None:
-    if text is None:
-        return None
+def number(name: str, text: str) -> float:
     if "," not in text:
         return _one(name, text)
     refusal = message("`{}` takes one number, with no comma, not {:.40}.", name, text)
@@ -129,9 +125,7 @@ def number(name: str, text: str | None) -> float | None:
     raise InputError(refusal)
 
 
-def rate_table(entries: list[str] | None) -> dict[tuple[int, int], float] | None:
-    if not entries:
-        return None
+def rate_table(entries: list[str]) -> dict[tuple[int, int], float]:
     table: dict[tuple[int, int], float] = {}
     for entry in entries:
         if (match := re.fullmatch(r"\s*(\d{1,9})\s*,\s*(\d{1,9})\s*=(.+)", entry)) is None:

@@ -18,15 +18,26 @@ RateTable = Mapping[tuple[int, int], float] | Iterable[float] | Iterable[Iterabl
 RuleRates = Mapping[str, float | str] | None
 Profiles = PathLike | Iterable[float] | Iterable[PathLike | Iterable[float]] | Mapping[Any, Any] | None
 
-LATTICE = "Lattice and ends"
-RATES = "Rates"
-MOVES = "Other moves"
-UNEVEN = "Uneven rates"
-START = "Start"
-REPLICAS = "Replicas"
-MEASUREMENT = "Measurement"
-COMPUTING = "Computing"
-OUTPUT = "Output"
+
+@dataclass(frozen=True, eq=False)
+class Role:
+    """What an option sets. Several roles may share a heading of --help."""
+
+    heading: str
+
+
+LATTICE = Role("Lattice and ends")
+ENDS = Role(LATTICE.heading)  # of an open chain of hops
+PARTICLE = Role(LATTICE.heading)
+HOPS = Role("Rates")
+SITE_MOVES = Role("Other moves")
+RULES = Role(SITE_MOVES.heading)
+UNEVEN = Role("Uneven rates")
+START = Role("Start")
+REPLICAS = Role("Replicas")
+MEASUREMENT = Role("Measurement")
+COMPUTING = Role("Computing")
+OUTPUT = Role("Output")
 
 
 class Kind(Enum):
@@ -54,7 +65,7 @@ class Kind(Enum):
 @dataclass(frozen=True)
 class Option:
     kind: Kind
-    heading: str
+    role: Role
     text: str
     symbol: str = ""  # in plots. An option that has one can be swept.
     flags: tuple[str, ...] = ()  # by default, its name with dashes
@@ -70,12 +81,10 @@ class Setup(TypedDict, total=False):
             Kind.SIZES, LATTICE, "The size. An open chain has sites 1 to L - 1.", "L", ("--size", "-L", "--L")
         ),
     ]
-    rho0: Annotated[Numbers, Option(Kind.DENSITIES, LATTICE, "The density of the left reservoir.", r"\rho_0")]
+    rho0: Annotated[Numbers, Option(Kind.DENSITIES, ENDS, "The density of the left reservoir.", r"\rho_0")]
     rhoL: Annotated[
         Numbers,
-        Option(
-            Kind.DENSITIES, LATTICE, "The density of the right reservoir.", r"\rho_L", ("--rhoL", "--rhol")
-        ),
+        Option(Kind.DENSITIES, ENDS, "The density of the right reservoir.", r"\rho_L", ("--rhoL", "--rhol")),
     ]
     ring: Annotated[
         float | str | Iterable[float | str] | None,
@@ -90,20 +99,20 @@ class Setup(TypedDict, total=False):
         EndRates,
         Option(
             Kind.END_RATES,
-            LATTICE,
+            ENDS,
             "Entry on the left, in place of rho0. 0.9:0.4 is by occupation, and a table by profile.",
             r"\alpha",
         ),
     ]
-    beta: Annotated[
-        EndRates, Option(Kind.END_RATES, LATTICE, "Exit on the right, in place of rhoL.", r"\beta")
-    ]
-    gamma: Annotated[EndRates, Option(Kind.END_RATES, LATTICE, "Exit on the left. Default 0.", r"\gamma")]
-    delta: Annotated[EndRates, Option(Kind.END_RATES, LATTICE, "Entry on the right. Default 0.", r"\delta")]
-    boundary: Annotated[Any, Option(Kind.OBJECT, LATTICE, "A Boundary, with all the rates at the ends.")]
+    beta: Annotated[EndRates, Option(Kind.END_RATES, ENDS, "Exit on the right, in place of rhoL.", r"\beta")]
+    gamma: Annotated[EndRates, Option(Kind.END_RATES, ENDS, "Exit on the left. Default 0.", r"\gamma")]
+    delta: Annotated[EndRates, Option(Kind.END_RATES, ENDS, "Entry on the right. Default 0.", r"\delta")]
+    boundary: Annotated[Any, Option(Kind.OBJECT, ENDS, "A Boundary, with all the rates at the ends.")]
     footprint: Annotated[
         Numbers,
-        Option(Kind.LENGTHS, LATTICE, "The sites that a particle covers. It needs k = 1 and q = 0.", r"\ell"),
+        Option(
+            Kind.LENGTHS, PARTICLE, "The sites that a particle covers. It needs k = 1 and q = 0.", r"\ell"
+        ),
     ]
     slow_bond: Annotated[Numbers, Option(Kind.RATES, UNEVEN, "A factor for the middle bond's rates.", "r")]
     site_rates: Annotated[
@@ -123,22 +132,22 @@ class Setup(TypedDict, total=False):
         str | None, Option(Kind.TEXT, UNEVEN, "Draw each bond's factor: uniform:0.2:1, or binary:0.5:0.3.")
     ]
     profiles: Annotated[int | None, Option(Kind.NUMBER, UNEVEN, "Realisations of the disorder. Default 100.")]
-    p10: Annotated[Numbers, Option(Kind.RATES, RATES, "The rate of the hop 10 -> 01. Default 1.", "p_{10}")]
+    p10: Annotated[Numbers, Option(Kind.RATES, HOPS, "The rate of the hop 10 -> 01. Default 1.", "p_{10}")]
     p21: Annotated[
-        Numbers, Option(Kind.RATES, RATES, "The rate of 21 -> 12. Default 1. p20 is p21 + p10.", "p_{21}")
+        Numbers, Option(Kind.RATES, HOPS, "The rate of 21 -> 12. Default 1. p20 is p21 + p10.", "p_{21}")
     ]
-    p11: Annotated[Numbers, Option(Kind.RATES, RATES, "The rate of 11 -> 02. Default 0.", "p_{11}")]
-    q: Annotated[Numbers, Option(Kind.RATIOS, RATES, "Leftward rates over rightward ones. Default 0.", "q")]
+    p11: Annotated[Numbers, Option(Kind.RATES, HOPS, "The rate of 11 -> 02. Default 0.", "p_{11}")]
+    q: Annotated[Numbers, Option(Kind.RATIOS, HOPS, "Leftward rates over rightward ones. Default 0.", "q")]
     zero_range: Annotated[
         Numbers,
-        Option(Kind.RATES, RATES, "B, for the rate 1 + B / m of leaving a site of m. k is then inf.", "B"),
+        Option(Kind.RATES, HOPS, "B, for the rate 1 + B / m of leaving a site of m. k is then inf.", "B"),
     ]
-    k: Annotated[float | None, Option(Kind.NUMBER, RATES, "The most particles on a site, or inf. Default 2.")]
+    k: Annotated[float | None, Option(Kind.NUMBER, HOPS, "The most particles on a site, or inf. Default 2.")]
     rates: Annotated[
         RateTable,
         Option(
             Kind.RATE_TABLE,
-            RATES,
+            HOPS,
             "Any table of hops from M particles onto N. Others are 0. For k = inf its last row and column "
             "hold for all larger occupations.",
             "",
@@ -147,27 +156,27 @@ class Setup(TypedDict, total=False):
     ]
     attach: Annotated[
         Numbers,
-        Option(Kind.RATES, MOVES, "A site that is not full gains a particle at this rate.", r"\omega_a"),
+        Option(Kind.RATES, SITE_MOVES, "A site that is not full gains a particle at this rate.", r"\omega_a"),
     ]
     detach: Annotated[
-        Numbers, Option(Kind.RATES, MOVES, "Each particle leaves its site at this rate.", r"\omega_d")
+        Numbers, Option(Kind.RATES, SITE_MOVES, "Each particle leaves its site at this rate.", r"\omega_d")
     ]
     rules: Annotated[
         RuleRates,
         Option(
             Kind.RULES,
-            MOVES,
+            RULES,
             "In place of a model: 10:01=1 turns the pair 10 into 01 at rate 1, and 0:1=b any site at rate b.",
             flags=("--rule", "--rules"),
         ),
     ]
-    left: Annotated[RuleRates, Option(Kind.RULES, MOVES, "Rules for the first site, such as 0:1=0.5.")]
-    right: Annotated[RuleRates, Option(Kind.RULES, MOVES, "Rules for the last site, such as 1:0=0.5.")]
+    left: Annotated[RuleRates, Option(Kind.RULES, RULES, "Rules for the first site, such as 0:1=0.5.")]
+    right: Annotated[RuleRates, Option(Kind.RULES, RULES, "Rules for the last site, such as 1:0=0.5.")]
     parameters: Annotated[
         Mapping[str, EndRates] | None,
         Option(
             Kind.PARAMETERS,
-            MOVES,
+            RULES,
             "The values of the names in the rules. b=1.6,1.7 sweeps along a dimension b.",
             flags=("--parameter", "--parameters"),
         ),
@@ -290,11 +299,11 @@ class CurrentOptions(Options, Sampling, total=False):
 
 
 def declared(group: type) -> dict[str, Option]:
-    """An ensemble's own come first."""
+    """The options of a group, those of the measurement first."""
     options = {
         name: hint.__metadata__[0] for name, hint in get_type_hints(group, include_extras=True).items()
     }
-    return dict(sorted(options.items(), key=lambda item: item[1].heading != MEASUREMENT))
+    return dict(sorted(options.items(), key=lambda item: item[1].role is not MEASUREMENT))
 
 
 def among(group: type, options: Mapping[str, Any]) -> Any:
@@ -302,18 +311,16 @@ def among(group: type, options: Mapping[str, Any]) -> Any:
     return {name: value for name, value in options.items() if name in group.__annotations__}
 
 
-SWEPT = {name: option for name, option in declared(Setup).items() if option.symbol}
+def with_role(*roles: Role) -> tuple[str, ...]:
+    return tuple(name for name, option in SETUP.items() if option.role in roles)
+
+
+SETUP = declared(Setup)
+SWEPT = {name: option for name, option in SETUP.items() if option.symbol}
 END_RATES = tuple(name for name, option in SWEPT.items() if option.kind is Kind.END_RATES)
-HOP_RATES = tuple(name for name, option in SWEPT.items() if option.heading == RATES)
-RULE_OPTIONS = ("rules", "left", "right", "parameters")
-# The options that rules have no use for.
-MISANTHROPE_OPTIONS = (
-    "model",
-    "k",
-    "rates",
-    "boundary",
-    *(name for name in SWEPT if name not in ("L", "ring", "slow_bond")),
-)
+HOP_RATES = tuple(name for name in with_role(HOPS) if name in SWEPT)
+RULE_OPTIONS = with_role(RULES)
+MISANTHROPE_OPTIONS = ("model", *with_role(HOPS), *with_role(ENDS, PARTICLE, SITE_MOVES))
 # The coordinates that name a chain, beside the names in its rules.
 CHAIN_PARAMETERS = (
     *SWEPT,

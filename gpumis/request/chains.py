@@ -9,7 +9,7 @@ from typing import Any
 
 from gpumis.common import checks, limits
 from gpumis.common.errors import InputError, message, warn
-from gpumis.common.options import END_RATES, HOP_RATES, MISANTHROPE_OPTIONS, RULE_OPTIONS, SWEPT, Kind, Setup
+from gpumis.common.options import END_RATES, HOP_RATES, MISANTHROPE_OPTIONS, RULE_OPTIONS, SETUP, SWEPT, Kind
 from gpumis.model.boundary import Boundary
 from gpumis.model.chain import Chain
 from gpumis.model.ends import END_PARAMETERS, checked_end_rate, mixture_of
@@ -22,18 +22,18 @@ from gpumis.request.profiles import Profiles, for_each_profile, naming, parse_pr
 _FREE_NAMES = (*END_RATES, "q")  # which rules may give to their own rates
 
 
-def _parse_rules(given: Mapping[str, Any]) -> Rules:
-    if other := next((name for name in MISANTHROPE_OPTIONS if name in given), None):
+def _parse_rules(options: Mapping[str, Any]) -> Rules:
+    if other := next((name for name in MISANTHROPE_OPTIONS if name in options), None):
         if other in _FREE_NAMES:
             text = "`{}` has no meaning for `rules`. For a rate of that name, use `parameters`."
             raise InputError(text, other)
         raise InputError("`{}` cannot be combined with `rules`, which are the whole model.", other)
-    rules = Rules.of(given)
-    parameters = given.get("parameters", {})
+    rules = Rules.of(options)
+    parameters = options.get("parameters", {})
     if not isinstance(parameters, Mapping):
         raise InputError('`parameters` must map names to rates, as in {"b": [1.6, 1.7]}.')
     for name in rules.names:
-        if name not in _FREE_NAMES and (is_taken(name) or name in Setup.__annotations__):
+        if name not in _FREE_NAMES and (is_taken(name) or name in SETUP):
             raise InputError(
                 "A rate cannot be called {}, which a Dataset or an option uses. Rename it.", name
             )
@@ -46,23 +46,24 @@ def _parse_rules(given: Mapping[str, Any]) -> Rules:
     return rules
 
 
-def parse_model(model: Misanthrope | None, given: Mapping[str, Any]) -> Misanthrope | Rules:
+def parse_model(options: Mapping[str, Any]) -> Misanthrope | Rules:
     """Before the rates that may be swept."""
-    if "rules" in given:
-        return _parse_rules(given)
-    if alone := next((name for name in RULE_OPTIONS if name in given), None):
+    if "rules" in options:
+        return _parse_rules(options)
+    if alone := next((name for name in RULE_OPTIONS if name in options), None):
         raise InputError("`{}` needs `rules`.", alone)
-    own = [name for name in ("k", "rates") if name in given]
-    if model is None and "zero_range" in given:
-        return Misanthrope(k=given.get("k"), rates=given.get("rates"), zero_range=0)
-    if model is not None and own:
-        raise InputError("Give a model or `{}`, not both.", own[0])
-    if "rates" in given and (named := [name for name in ("p10", "p21", "p11") if name in given]):
+    model = options.get("model")
+    table_options = [name for name in ("k", "rates") if name in options]
+    if model is None and "zero_range" in options:
+        return Misanthrope(k=options.get("k"), rates=options.get("rates"), zero_range=0)
+    if model is not None and table_options:
+        raise InputError("Give a model or `{}`, not both.", table_options[0])
+    if "rates" in options and (named := [name for name in ("p10", "p21", "p11") if name in options]):
         raise InputError("`{}` cannot be combined with a rate table. Put it in the table.", named[0])
     if model is not None and not isinstance(model, Misanthrope):
         raise InputError("The model must be a gpumis.Misanthrope, not {!r:.40}.", model)
-    k = 1 if "footprint" in given and not own else given.get("k")
-    return model or Misanthrope(k=k, rates=given.get("rates"))
+    k = 1 if "footprint" in options and not table_options else options.get("k")
+    return model or Misanthrope(k=k, rates=options.get("rates"))
 
 
 def _density(value: Any, model: Misanthrope | Rules) -> float | str:
@@ -107,9 +108,10 @@ def _with_rates(model: Misanthrope, changes: tuple[tuple[str, float], ...]) -> M
     p = model.rates
     if model.k > 2 or (model.k == 2 and not math.isclose(p[2, 0], p[2, 1] + p[1, 0])):
         raise InputError("`{}` cannot be combined with a rate table. Put it in the table.", next(iter(named)))
-    own: dict[str, Any]
-    own = {"p10": p[1, 0], "p21": p[2, 1], "p11": p[1, 1]} if model.k == 2 else {"p10": p[1, 0]}
-    return Misanthrope(k=model.k, q=q, **(own | named))
+    rates: dict[str, Any] = {"p10": p[1, 0]}
+    if model.k == 2:
+        rates |= {"p21": p[2, 1], "p11": p[1, 1]}
+    return Misanthrope(k=model.k, q=q, **(rates | named))
 
 
 @dataclass(frozen=True)
@@ -136,8 +138,8 @@ class Chains:
 
     def chain(self, where: Mapping[str, Any], profile: int = 0) -> Chain:
         bond_rates = self.profiles.rates(profile, where["L"], self.is_ring)
-        own = {name: value for name, value in where.items() if name not in names_in(self.model)}
-        return Chain.of(self.model_at(where), **own, boundary=self.boundary, bond_rates=bond_rates)
+        parameters = {name: value for name, value in where.items() if name not in names_in(self.model)}
+        return Chain.of(self.model_at(where), **parameters, boundary=self.boundary, bond_rates=bond_rates)
 
 
 def check_count(points: int) -> None:
@@ -145,11 +147,13 @@ def check_count(points: int) -> None:
         raise InputError("The sweep has {} points, and the limit is {}. Split it.", points, limits.MAX_POINTS)
 
 
-def _with_implied_ends(model: Misanthrope, given: Mapping[str, Any], initial: Initial) -> Mapping[str, Any]:
-    has_an_exit = {"rhoL", "ring", "boundary", "beta", "delta"} & set(given) or "ring" in initial.swept
-    if "site_rates" in given and not has_an_exit:
-        return {**given, "beta": 1.0}  # so the last of the `site_rates` is the rate of exit
-    return given if set(END_PARAMETERS) & set(given) else {**initial.matching_ends(model.k), **given}
+def _with_implied_ends(model: Misanthrope, options: Mapping[str, Any], initial: Initial) -> Mapping[str, Any]:
+    has_an_exit = {"rhoL", "ring", "boundary", "beta", "delta"} & set(options) or "ring" in initial.swept
+    if "site_rates" in options and not has_an_exit:
+        return {**options, "beta": 1.0}  # so the last of the `site_rates` is the rate of exit
+    if set(END_PARAMETERS) & set(options):
+        return options
+    return {**initial.matching_ends(model.k), **options}
 
 
 def _check_shares(listed: list[Any], k: int) -> None:
@@ -159,28 +163,28 @@ def _check_shares(listed: list[Any], k: int) -> None:
 
 
 def parse_chains(
-    model: Misanthrope | Rules, given: Mapping[str, Any], seed: int = 0, initial: Initial | None = None
+    model: Misanthrope | Rules, options: Mapping[str, Any], seed: int = 0, initial: Initial | None = None
 ) -> Chains:
-    """`given` has no None. What it leaves open, the start may imply."""
+    """No option is None. What they leave open, the start may imply."""
     initial = initial or Initial()
-    profiles = parse_profiles(given, seed)
+    profiles = parse_profiles(options, seed)
     if isinstance(model, Rules):
-        given = {**given, **given.get("parameters", {})}
+        options = {**options, **options.get("parameters", {})}
     else:
-        given = _with_implied_ends(model, given, initial)
-    given = {**initial.swept, **given}
+        options = _with_implied_ends(model, options, initial)
+    options = {**initial.swept, **options}
     names = names_in(model)
-    if lacking := [name for name in names if given.get(name) is None]:
+    if lacking := [name for name in names if options.get(name) is None]:
         raise InputError("The rate {} has no value. Give it one in `parameters`.", lacking[0])
     unchecked = {}
     by_profile: dict[str, list[Any]] = {}
-    for name in (name for name in dict.fromkeys((*SWEPT, *names)) if name in given):
+    for name in (name for name in dict.fromkeys((*SWEPT, *names)) if name in options):
         option = "parameters" if name in names else name
-        own = for_each_profile(option, given[name], profiles)
-        if own is None:
-            unchecked[name] = checks.as_list(option, given[name], limits.MAX_POINTS)
+        values = for_each_profile(option, options[name], profiles)
+        if values is None:
+            unchecked[name] = checks.as_list(option, options[name], limits.MAX_POINTS)
             continue
-        for profile, value in zip(profiles.names, own, strict=True):
+        for profile, value in zip(profiles.names, values, strict=True):
             with naming(profile):
                 by_profile.setdefault(name, []).append(_check_of(option, [value], model)(value))
     check_count(math.prod(map(len, unchecked.values())) * (len(profiles.names) or 1))
@@ -190,4 +194,4 @@ def parse_chains(
         lists[name] = checks.distinct(option, listed, _check_of(option, listed, model))
     if isinstance(model, Rules) and "ring" in lists:
         _check_shares(unchecked["ring"], model.k)
-    return Chains(model, lists, by_profile, given.get("boundary"), profiles)
+    return Chains(model, lists, by_profile, options.get("boundary"), profiles)

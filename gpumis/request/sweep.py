@@ -73,7 +73,7 @@ def parse(model: Misanthrope | None, options: Mapping[str, Any], defaults: Defau
     if not {"start", "initial"} & set(whole):
         whole["start"] = defaults.shock
         whole["initial"] = None if {*END_PARAMETERS, "rules"} & set(whole) else defaults.initial
-    process = parse_model(model, whole)
+    process = parse_model(whole)
     initial = parse_initial(whole.get("start"), whole.get("initial"), process)
     seed = checks.seed(given.get("seed", secrets.randbits(63)))
     chains = parse_chains(process, whole, seed, initial)
