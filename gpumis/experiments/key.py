@@ -67,7 +67,7 @@ def _of_rules(chain: Chain, rules: Rules) -> dict[str, Any]:
     return {**texts, "parameters": {}, "ring": ring}
 
 
-def _of_chain(chain: Chain) -> dict[str, Any]:
+def identity(chain: Chain) -> dict[str, Any]:
     parts: dict[str, Any] = {"L": chain.L, "rho0": None, "rhoL": None, "ring": None, "boundary": None}
     if chain.slow_bond is not None:
         parts["slow_bond"] = chain.slow_bond
@@ -97,7 +97,7 @@ def _of_start(start: starts.Start) -> tuple[str, Any]:
 
 
 def key_of(seed: int, chain: Chain, start: starts.Start, realisation: int | None) -> Key:
-    parts = [seed, _of_chain(chain), *_of_start(start)]
+    parts = [seed, identity(chain), *_of_start(start)]
     if realisation is not None:
         parts.append(realisation)
     return make_key(parts)

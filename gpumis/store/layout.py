@@ -10,11 +10,12 @@ import numpy as np
 from gpumis.common import decimals
 from gpumis.experiments import starts
 from gpumis.experiments.experiment import Experiment
+from gpumis.experiments.key import identity
 from gpumis.experiments.point import Point
 from gpumis.experiments.schedules import Blocks, Until
 from gpumis.experiments.starts import Fixed
 from gpumis.experiments.variables import DONE, HASH
-from gpumis.model.labels import identity, to_labels
+from gpumis.model.labels import to_labels
 from gpumis.random.philox import make_key
 
 Coordinate = tuple[tuple[str, ...], Any]  # its dimensions and its values
