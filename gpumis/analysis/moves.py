@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from gpumis.analysis.points import along, by_point, chains, coordinate, on_datasets
+from gpumis.analysis.points import along, chains, coordinate, on_datasets
 from gpumis.analysis.samples import average, averaged_over, finished
 from gpumis.common import limits
 from gpumis.common.errors import InputError
@@ -49,7 +49,8 @@ class _Frequencies:
     """The samples of a steady ensemble, from which those of each move follow."""
 
     def __init__(self, ds: xr.Dataset, moves: list[Move]) -> None:
-        self._ds = ds = along(ds, "site")
+        ds = along(ds, "site")
+        self._chains = chains(ds)  # once, since that parses all the rules
         self.occupation = along(finished(ds, "occupation"), "n")
         self.sites = coordinate(ds, "site").to_numpy()
         if ds.sizes.get("bond") == 0:  # a single site
@@ -66,7 +67,13 @@ class _Frequencies:
             probability = (self._pair if is_pair else self.occupation).sel(needed, drop=True)
         except KeyError:
             raise InputError("This needs every state, and a selection has left some out.") from None
-        rates = by_point(self._ds, lambda chain: _rates(chain, move, self.sites), "site")
+        rates = xr.apply_ufunc(
+            lambda chain: _rates(chain, move, self.sites),
+            self._chains,
+            output_core_dims=[["site"]],
+            vectorize=True,
+            output_dtypes=[float],
+        )
         return (probability * rates).where(rates.notnull(), elsewhere)
 
 
