@@ -155,7 +155,10 @@ def unrelaxed(ds: xr.Dataset, variables: dict[str, xr.DataArray]) -> list[str]:
     if "block" not in ds.coords:
         return []
     modes = _slowest_modes(ds, variables)
-    series = {name: listed(along(mode, "block"), ds, "replica", "block") for name, mode in modes.items()}
+    series = {}
+    for name, mode in modes.items():  # which may leave out the unfinished replicas
+        as_many = ds.isel(replica=slice(mode.sizes["replica"]), missing_dims="ignore")
+        series[name] = listed(along(mode, "block"), as_many, "replica", "block")
     labels = places(ds)
     columns = zip(labels, _time_averages(ds), numbers(ds, "t_max"), numbers(ds, "pilots_agreed"), strict=True)
     raised = []

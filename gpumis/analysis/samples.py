@@ -42,6 +42,14 @@ def unfinished(ds: xr.Dataset) -> xr.DataArray:
     return waiting.sum("replica") if "replica" in waiting.dims else waiting.astype(int)
 
 
+def without_waiting(ds: xr.Dataset) -> xr.Dataset:
+    """Without the replicas that no point has finished, which are only padding. The first one always stays."""
+    if "done" not in ds or "replica" not in ds["done"].dims or _all_done(ds):
+        return ds
+    is_done = (ds.variables["done"] == 1).any(set(ds["done"].dims) - {"replica"})
+    return ds.isel(replica=np.union1d(np.flatnonzero(is_done), range(min(is_done.size, 1))).astype(int))
+
+
 def unfinished_warning(ds: xr.Dataset) -> str | None:
     if "done" not in ds or _all_done(ds) or not (count := int(unfinished(ds).sum())):
         return None
@@ -103,7 +111,8 @@ def relaxation_warnings(ds: xr.Dataset, reads_all: bool) -> list[str]:
     watched = ("occupation",) if has_rules(ds) else ("density", "current", "occupation_histogram")
     names = [name for name in watched if name in ds and ds[name].size]
     names = [name for name in names if reads_all or name == "current" or not ds[name].chunks]
-    return unrelaxed(ds, {name: samples_of(ds, name) for name in names})
+    begun = without_waiting(ds)
+    return unrelaxed(ds, {name: samples_of(begun, name) for name in names})
 
 
 def finished(ds: xr.Dataset, name: str) -> xr.DataArray:

@@ -17,6 +17,7 @@ from gpumis.analysis.samples import (
     samples_of,
     unfinished,
     unfinished_warning,
+    without_waiting,
 )
 from gpumis.analysis.shortfall import shortfalls
 from gpumis.common.errors import ResultWarning, for_command_line
@@ -43,12 +44,13 @@ def warnings_of(ds: xr.Dataset, reads_all: bool = False) -> list[str]:
     """
     report = report_for(ds)
     texts = [unfinished_warning(ds)]
+    begun = without_waiting(ds)
     name = next((name for name in VARIABLES if name in ds and name != "hops_per_attempt"), None)
     if name is not None and reads_all:
-        texts += dependent_samples(samples_of(ds, name))
-    texts += large_site_warnings(ds)
+        texts += dependent_samples(samples_of(begun, name))
+    texts += large_site_warnings(begun)
     texts += relaxation_warnings(ds, reads_all)
-    texts += report.warnings(ds)
+    texts += report.warnings(begun)
     texts += _precision_warnings(ds, report)
     return [text for text in texts if text]
 
@@ -117,7 +119,7 @@ def summarise(ds: xr.Dataset, each_profile: bool = False) -> dict[str, Any]:
     with warnings.catch_warnings(), diagnostics.left_out():
         warnings.simplefilter("ignore", ResultWarning)
         warnings.filterwarnings("ignore", "All-NaN|Mean of empty|invalid value", RuntimeWarning)
-        rows = _rows(labels | report.columns(ds))
+        rows = _rows(labels | report.columns(without_waiting(ds)))
         swept = list(map(str, finished.dims))
         is_averaged = not each_profile and "profile" in labels and has_many_profiles(ds)
         swept = [name for name in swept if name != "profile" or not is_averaged]
@@ -128,5 +130,5 @@ def summarise(ds: xr.Dataset, each_profile: bool = False) -> dict[str, Any]:
             **({"parameters": rate_names(ds)} if has_rules(ds) else {}),
             "points": _averaged_rows(rows, swept) if is_averaged else rows,
             "warnings": [for_command_line(warning) for warning in said],
-            **({"averaged_over": "profile"} if is_averaged else report.extras(ds)),
+            **({"averaged_over": "profile"} if is_averaged else report.extras(without_waiting(ds))),
         }

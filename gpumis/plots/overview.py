@@ -16,7 +16,7 @@ from gpumis.analysis.points import (
     on_datasets,
     point_dims,
 )
-from gpumis.analysis.samples import has_many_profiles, unfinished
+from gpumis.analysis.samples import has_many_profiles, unfinished, without_waiting
 from gpumis.common.errors import InputError
 from gpumis.plots import crossings, motion, observed, quenched, states, stationary, style
 from gpumis.plots.lattice import kymographs
@@ -123,7 +123,8 @@ def overview(ds: xr.Dataset, figure: Figure | None = None) -> Figure:
         raise InputError("`figure` must be an empty Figure.")
     if "done" in ds and not (ds["done"] == 1).any():
         raise InputError("No replica is finished yet, so there is nothing to plot.")
-    panels = quenched.panels(ds) if has_many_profiles(ds) else _panels(ds)
+    begun = without_waiting(ds)
+    panels = quenched.panels(begun) if has_many_profiles(ds) else _panels(begun)
     if not panels:
         raise InputError("There is nothing to plot: this Dataset has no data from a gpumis ensemble.")
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
