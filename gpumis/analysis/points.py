@@ -4,7 +4,6 @@ A Dataset may have been cut, joined or reordered, and its attributes then descri
 """
 
 import inspect
-import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping
 from functools import wraps
@@ -27,6 +26,10 @@ from gpumis.theory.of_chain import Theory, theory_for
 
 Labelled = xr.Dataset | xr.DataArray
 Where = dict[str, Any]
+
+# Variables that a summary adds to its own copy of a Dataset, so as to make them only once.
+_CHAINS = "chain of the point"
+CHAIN_MEANS = {name: f"{name} along the chain" for name in ("density", "occupation")}
 
 
 def coordinate(ds: Labelled, name: str) -> xr.DataArray:
@@ -63,11 +66,6 @@ def along(ds: Any, name: str) -> Any:
     if labels.dims != (name,):
         ds = ds.swap_dims({labels.dims[0]: name})
     return ds if (labels.values[1:] >= labels.values[:-1]).all() else ds.sortby(name)
-
-
-def along_the_chain(values: xr.DataArray) -> xr.DataArray:
-    """The mean over the sites or the bonds that a selection has left."""
-    return values.mean([dim for dim in ("site", "bond") if dim in values.dims])
 
 
 def bond_rates_of(ds: Labelled) -> xr.DataArray | None:
@@ -142,6 +140,8 @@ def _older_labels(ds: Labelled) -> Where:
 
 def chains(ds: Labelled) -> xr.DataArray:
     """The `Chain` of each point, as `from_labels` gives it."""
+    if isinstance(ds, xr.Dataset) and _CHAINS in ds:
+        return ds[_CHAINS].reset_coords(drop=True).rename(None)
     labels = _chain_labels(ds)
     older = _older_labels(ds)
     sizes = {dim: ds.sizes[dim] for values in labels.values() for dim in values.dims}
@@ -151,6 +151,14 @@ def chains(ds: Labelled) -> xr.DataArray:
     each[:] = [from_labels(older | dict(zip(labels, row, strict=True))) for row in rows]
     coords = {dim: ds.coords.variables[dim] for dim in sizes if dim in ds.coords}
     return xr.DataArray(each.reshape(list(sizes.values())), coords, list(sizes))
+
+
+def with_chains(ds: xr.Dataset) -> xr.Dataset:
+    """For a caller that asks for them many times, and changes no coordinate. Each reads all bond rates."""
+    try:
+        return ds.assign({_CHAINS: chains(ds).variable})
+    except InputError:  # whatever needs them will say so
+        return ds
 
 
 def chain_of(point: Labelled) -> Chain | None:
@@ -222,32 +230,39 @@ def _names(ds: Labelled, dim: str) -> list[str]:
     return [name for name in swept if name in ds.coords and dim in ds[name].dims] or [dim]
 
 
-def each_point(ds: Any, keep: str = "") -> Iterator[tuple[Where, Any]]:
-    """Every point, with its labels and its part of the Dataset. The dimension `keep` stays whole."""
-    dims = [dim for dim in point_dims(ds) if dim != keep]
-    names = [name for dim in dims for name in _names(ds, dim)]
-    ds = ds.assign_coords({dim: ds[dim] for dim in dims if dim not in ds.coords and dim not in SWEPT})
-    for place in itertools.product(*(range(ds.sizes[dim]) for dim in dims)):
-        part = ds.isel(dict(zip(dims, place, strict=True)))
-        labels = part.coords.variables
-        for name in set(names) - set(labels):
-            raise dropped(name)
-        yield {name: labels[name].to_numpy().item() for name in names if not labels[name].ndim}, part
-
-
 def listed(values: xr.DataArray | xr.Variable, ds: Labelled, *own: str) -> np.ndarray:
-    """With the points of `ds` along one first axis, in the order of `each_point`, and then the dims `own`."""
+    """With the points of `ds` along one first axis, in the order of `places`, and then the dims `own`."""
     dims = point_dims(ds)
     sizes = {dim: ds.sizes.get(dim, 1) for dim in (*dims, *own)}
     grid = flat(values if isinstance(values, xr.Variable) else values.variable, sizes)
     return grid.reshape(-1, *(sizes[dim] for dim in own))
 
 
-def places(ds: Labelled) -> list[Where]:
-    """The labels that `each_point` gives, without the cost of its selections."""
-    names = dict.fromkeys(name for dim in point_dims(ds) for name in _names(ds, dim))
-    columns = {name: listed(ds[name], ds).tolist() for name in names if not own_dims(ds[name].dims)}
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)] or [{}]
+def places(ds: Labelled, keep: str = "") -> list[Where]:
+    """The labels of every point. The dimension `keep` stays whole, so what varies along it is no label."""
+    sizes = {dim: ds.sizes[dim] for dim in point_dims(ds) if dim != keep}
+    columns = {}
+    for name in (name for dim in sizes for name in _names(ds, dim)):
+        values = ds[name].variable  # for a dimension with no labels, xarray counts 0, 1, 2, ...
+        if set(values.dims) <= set(sizes):
+            is_lost = name in SWEPT and name not in ds.coords
+            columns[f"index along {name}" if is_lost else name] = flat(values, sizes).tolist()
+    return [
+        {name: each[index] for name, each in columns.items()} for index in range(math.prod(sizes.values()))
+    ]
+
+
+def each_point(ds: Any, keep: str = "") -> Iterator[tuple[Where, Any]]:
+    """The `places`, each with its part of the Dataset."""
+    dims = [dim for dim in point_dims(ds) if dim != keep]
+    labels = places(ds, keep)
+    unlabelled = [dim for dim in dims if dim not in ds.coords]
+    for dim in unlabelled:
+        if dim in SWEPT:  # a part would lack that parameter
+            raise dropped(dim)
+    ds = ds.assign_coords({dim: ds[dim] for dim in unlabelled})
+    for where, place in zip(labels, np.ndindex(*(ds.sizes[dim] for dim in dims)), strict=True):
+        yield where, ds.isel(dict(zip(dims, place, strict=True)))
 
 
 def numbers(ds: Labelled, name: str) -> list[float]:
@@ -275,7 +290,8 @@ def describe(where: Where) -> str:
 
 def observed_names(ds: xr.Dataset) -> list[str]:
     own = [str(name) for name in ds if name not in VARIABLES or name == "tagged"]
-    return [name for name in own if name != "done" and {"time", "block"} & set(ds[name].dims)]
+    own = [name for name in own if name not in ("done", *CHAIN_MEANS.values())]
+    return [name for name in own if {"time", "block"} & set(ds[name].dims)]
 
 
 def axes_of(values: xr.DataArray) -> list[str]:

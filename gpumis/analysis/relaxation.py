@@ -8,14 +8,8 @@ import xarray as xr
 
 from gpumis.analysis import evidence
 from gpumis.analysis.diagnostics import PointWarning, merged
-from gpumis.analysis.points import (
-    along,
-    along_the_chain,
-    known_chains,
-    listed,
-    numbers,
-    places,
-)
+from gpumis.analysis.points import along, known_chains, listed, numbers, places
+from gpumis.analysis.reductions import along_the_chain
 from gpumis.defaults.relaxation import rounded_up
 from gpumis.defaults.times import ENOUGH_REPLICAS, TimeAverage
 from gpumis.estimates import known_times, known_travel_time
@@ -127,21 +121,22 @@ def _by_slow_moves(average: TimeAverage, density: float, current: float) -> Iter
         yield PointWarning(f"{fault} {_OR_ASK}", (time, rounded_up(3 * time), rounded_up(30 * time)))
 
 
-def _slowest_modes(ds: xr.Dataset, variables: dict[str, xr.DataArray]) -> dict[str, xr.DataArray]:
+def _slowest_modes(
+    ds: xr.Dataset, variables: dict[str, xr.DataArray], profile: xr.DataArray | None
+) -> dict[str, xr.DataArray]:
     """The current and the mean density, or the shares of the states. A ring adds one that can change."""
     if (occupation := variables.get("occupation")) is not None:
         if "n" not in occupation.coords:
             return {}
-        shares = along(along_the_chain(occupation), "n")
+        shares = along(occupation, "n")
         return {f"state {n}": shares.isel(n=n, drop=True) for n in range(shares.sizes["n"])}
-    modes: dict[str, xr.DataArray]
-    modes = {name: along_the_chain(variables[name]) for name in ("current", "density") if name in variables}
+    modes = {name: variables[name] for name in ("current", "density") if name in variables}
     is_a_ring = {"ring", "site", "L"} <= set(ds.coords)
     if is_a_ring and "n" in (histogram := variables.get("occupation_histogram", xr.DataArray())).dims:
         # Where a condensate stands matters to no average but the profile, and may take for ever to change.
         modes["squares"] = (histogram * histogram["n"] ** 2).sum("n", min_count=1)
-    elif is_a_ring and "density" in variables:
-        modes["half"] = along_the_chain(variables["density"].where(ds["site"] <= ds["L"] // 2))
+    elif is_a_ring and profile is not None:
+        modes["half"] = along_the_chain(profile.where(ds["site"] <= ds["L"] // 2))
     return modes
 
 
@@ -150,11 +145,14 @@ def _mean(series: dict[str, np.ndarray], name: str, index: int) -> float:
     return float(np.nanmean(values)) if np.isfinite(values).any() else math.nan
 
 
-def unrelaxed(ds: xr.Dataset, variables: dict[str, xr.DataArray]) -> list[str]:
-    """A known relaxation time gives the better advice, so the `variables` speak only where it is content."""
+def unrelaxed(ds: xr.Dataset, variables: dict[str, xr.DataArray], profile: xr.DataArray | None) -> list[str]:
+    """A known relaxation time gives the better advice, so the samples speak only where it is content.
+
+    The `variables` are averaged along the chain, and the `profile` is the density on each site.
+    """
     if "block" not in ds.coords:
         return []
-    modes = _slowest_modes(ds, variables)
+    modes = _slowest_modes(ds, variables, profile)
     series = {}
     for name, mode in modes.items():  # which may leave out the unfinished replicas
         as_many = ds.isel(replica=slice(mode.sizes["replica"]), missing_dims="ignore")

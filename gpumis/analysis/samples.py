@@ -7,6 +7,7 @@ import xarray as xr
 
 from gpumis.analysis import diagnostics
 from gpumis.analysis.points import (
+    CHAIN_MEANS,
     along,
     bond_rates_of,
     chain_parameters,
@@ -14,6 +15,7 @@ from gpumis.analysis.points import (
     has_rules,
     parameter,
 )
+from gpumis.analysis.reductions import along_the_chain
 from gpumis.analysis.relaxation import unrelaxed
 from gpumis.analysis.repeats import dependent_samples
 from gpumis.common.errors import InputError, warn
@@ -106,13 +108,30 @@ def samples_of(ds: xr.Dataset, name: str) -> xr.DataArray:
     return values.drop_vars(HASH, errors="ignore").assign_coords(_realisations(ds))
 
 
-def relaxation_warnings(ds: xr.Dataset, reads_all: bool) -> list[str]:
-    """Unless it `reads_all`, only the current of a large store is read."""
+def chain_mean(ds: xr.Dataset, name: str) -> xr.DataArray:
+    """The `samples_of` a variable, averaged over the sites."""
+    if name in CHAIN_MEANS and CHAIN_MEANS[name] in ds:
+        return samples_of(ds, CHAIN_MEANS[name])
+    return along_the_chain(samples_of(ds, name))
+
+
+def with_chain_means(ds: xr.Dataset) -> xr.Dataset:
+    """For a caller that asks for the `chain_mean` many times, and selects no sites. It reads the profile."""
+    name = "occupation" if has_rules(ds) else "density"
+    if name not in ds or not ds[name].size:
+        return ds
+    return ds.assign({CHAIN_MEANS[name]: chain_mean(ds, name).variable})
+
+
+def relaxation_warnings(ds: xr.Dataset, begun: xr.Dataset, reads_all: bool) -> list[str]:
+    """The samples are those of `ds` that have `begun`. Unless it `reads_all`, only the current of a large
+    store is read.
+    """
     watched = ("occupation",) if has_rules(ds) else ("density", "current", "occupation_histogram")
     names = [name for name in watched if name in ds and ds[name].size]
     names = [name for name in names if reads_all or name == "current" or not ds[name].chunks]
-    begun = without_waiting(ds)
-    return unrelaxed(ds, {name: samples_of(begun, name) for name in names})
+    profile = samples_of(begun, "density") if "density" in names else None
+    return unrelaxed(ds, {name: chain_mean(begun, name) for name in names}, profile)
 
 
 def finished(ds: xr.Dataset, name: str) -> xr.DataArray:
@@ -120,8 +139,18 @@ def finished(ds: xr.Dataset, name: str) -> xr.DataArray:
     values = samples_of(ds, name)
     if diagnostics.are_wanted():
         warn(unfinished_warning(ds), *dependent_samples(values))
-        warn(*relaxation_warnings(ds, reads_all=name != "current"))
+        warn(*relaxation_warnings(ds, without_waiting(ds), reads_all=name != "current"))
     return values
+
+
+def check_total(total: xr.DataArray, name: str, *dims: str) -> None:
+    """For the sum of probabilities along `dims`."""
+    if (abs(total - 1) > 1e-6).any():
+        raise InputError(
+            "This needs {} at every {}, and what is left does not sum to 1. Select from the result instead.",
+            name,
+            " and ".join(dims),
+        )
 
 
 def distribution(ds: xr.Dataset, name: str, *dims: str) -> xr.DataArray:
@@ -130,12 +159,7 @@ def distribution(ds: xr.Dataset, name: str, *dims: str) -> xr.DataArray:
     for dim in dims:
         if dim in values.coords or dim not in ("m", "n"):  # occupations need no labels to be summed over
             values = along(values, dim)
-    if (abs(values.sum(dims, min_count=1) - 1) > 1e-6).any():
-        raise InputError(
-            "This needs {} at every {}, and what is left does not sum to 1. Select from the result instead.",
-            name,
-            " and ".join(dims),
-        )
+    check_total(values.sum(dims, min_count=1), name, *dims)
     return values
 
 

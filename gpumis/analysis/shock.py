@@ -3,14 +3,38 @@
 import numpy as np
 import xarray as xr
 
-from gpumis.analysis.points import on_datasets, parameter
-from gpumis.analysis.samples import average, averaged_over, distribution, estimate, mean
+from gpumis.analysis.points import along, on_datasets, parameter
+from gpumis.analysis.reductions import power_sums
+from gpumis.analysis.samples import (
+    average,
+    averaged_over,
+    check_total,
+    distribution,
+    estimate,
+    finished,
+    mean,
+)
 
 
-def _moments(histogram: xr.DataArray) -> tuple[xr.Dataset, xr.Dataset, xr.Dataset]:
-    """The total, mean and standard deviation of a histogram along S."""
-    powers = histogram["S"] ** xr.DataArray([0, 1, 2], dims="power")
-    sums = xr.dot(histogram.fillna(0), powers, dim="S").where(histogram.notnull().any("S")).compute()
+def moments(ds: xr.Dataset, name: str, dim: str) -> xr.DataArray:
+    """The `power_sums` of a histogram in each sample. None of its bins may have been cut away."""
+    sums = power_sums(along(finished(ds, name), dim), dim)
+    check_total(sums.isel(power=0), name, dim)
+    return sums
+
+
+def position_from(sums: xr.DataArray) -> xr.Dataset:
+    """For the `moments` of S."""
+    return average(sums.isel(power=1) / parameter(sums, "L"))
+
+
+def width_from(sums: xr.DataArray) -> xr.Dataset:
+    """For the `moments` of S."""
+    return _weight_centre_and_width(sums)[2]
+
+
+def _weight_centre_and_width(sums: xr.DataArray) -> tuple[xr.Dataset, xr.Dataset, xr.Dataset]:
+    """The total, mean and standard deviation of a histogram, from its `power_sums`."""
     total, plain, squared = (sums.isel(power=power) for power in range(3))
     weight = mean(total).where(mean(total) > 0)
     centre = mean(plain) / weight
@@ -24,15 +48,13 @@ def _moments(histogram: xr.DataArray) -> tuple[xr.Dataset, xr.Dataset, xr.Datase
 @on_datasets
 def shock_position(ds: xr.Dataset, *, over: str | None = None) -> xr.Dataset:
     """The mean of s = S / L."""
-    histogram = distribution(ds, "shock_histogram", "S")
-    positions = (histogram * histogram["S"]).sum("S", min_count=1)
-    return averaged_over(average(positions / parameter(ds, "L")), over)
+    return averaged_over(position_from(moments(ds, "shock_histogram", "S")), over)
 
 
 @on_datasets
 def shock_width(ds: xr.Dataset, *, over: str | None = None) -> xr.Dataset:
     """The standard deviation of S."""
-    return averaged_over(_moments(distribution(ds, "shock_histogram", "S"))[2], over)
+    return averaged_over(width_from(moments(ds, "shock_histogram", "S")), over)
 
 
 @on_datasets
@@ -47,7 +69,8 @@ def gaussian_fits(ds: xr.Dataset) -> xr.Dataset:
     histogram = distribution(ds, "shock_histogram", "S")
     belongs = histogram["S"] % 1 == parity
     fits = xr.Dataset()
-    for name, estimated in zip(("weight", "centre", "width"), _moments(histogram * belongs), strict=True):
+    estimates = _weight_centre_and_width(power_sums(histogram * belongs, "S"))
+    for name, estimated in zip(("weight", "centre", "width"), estimates, strict=True):
         fits[name] = estimated["value"]
         fits[f"{name}_error"] = estimated["error"]
     width = fits["width"].where(fits["width"] > 0)
@@ -58,5 +81,4 @@ def gaussian_fits(ds: xr.Dataset) -> xr.Dataset:
 @on_datasets
 def mean_gap(ds: xr.Dataset, *, over: str | None = None) -> xr.Dataset:
     """The mean of S0 - S2. Its distribution is `time_average(ds, "gap_histogram")`."""
-    histogram = distribution(ds, "gap_histogram", "gap")
-    return averaged_over(average((histogram * histogram["gap"]).sum("gap", min_count=1)), over)
+    return averaged_over(average(moments(ds, "gap_histogram", "gap").isel(power=1)), over)

@@ -8,9 +8,10 @@ import numpy as np
 import xarray as xr
 
 from gpumis import analysis
-from gpumis.analysis import leading_order, moves
-from gpumis.analysis.points import along, along_the_chain, by_point, has_rules, is_symmetric, observed_names
-from gpumis.analysis.samples import average, finished
+from gpumis.analysis import leading_order, moves, shock
+from gpumis.analysis.points import along, by_point, has_rules, is_symmetric, observed_names
+from gpumis.analysis.reductions import along_the_chain
+from gpumis.analysis.samples import average, chain_mean, finished
 from gpumis.common import checks, limits
 from gpumis.common.errors import InputError
 from gpumis.common.options import SteadyOptions
@@ -63,7 +64,7 @@ def _measure(cases: Sequence[Case], options: SteadyOptions) -> Callable[[Case], 
 
 def _shares(ds: xr.Dataset) -> dict[int, xr.Dataset]:
     """Of the sites in each state."""
-    shares = average(along_the_chain(along(finished(ds, "occupation"), "n")))
+    shares = average(along(chain_mean(ds, "occupation"), "n"))
     return {state: shares.sel(n=state, drop=True) for state in shares["n"].to_numpy()}
 
 
@@ -110,16 +111,17 @@ def _hop_columns(ds: xr.Dataset) -> Columns:
     columns["current_theory"] = exact if is_symmetric(ds) else by_point(ds, limiting_current)
     if is_exclusion or exact.notnull().any():
         columns["current_exact"] = exact
-    columns |= estimate_columns("density", average(along_the_chain(finished(ds, "density"))))
+    columns |= estimate_columns("density", average(chain_mean(ds, "density")))
     critical = by_point(ds, lambda chain: critical_density(chain.model))
     if np.isfinite(critical).any():
         columns["critical_density"] = critical
     if is_exclusion:
         columns["phase"] = by_point(ds, exclusion_phase, kind=object)
     if "shock_histogram" in ds:
-        columns |= estimate_columns("position", analysis.shock_position(ds))
+        moments = shock.moments(ds, "shock_histogram", "S")
+        columns |= estimate_columns("position", shock.position_from(moments))
         columns["position_theory"] = leading_order.position(ds)
-        columns |= estimate_columns("width", analysis.shock_width(ds))
+        columns |= estimate_columns("width", shock.width_from(moments))
         columns["width_theory"] = leading_order.width(ds)
         columns["relaxation_time_theory"] = leading_order.relaxation_time(ds)
         columns |= estimate_columns("gap", analysis.mean_gap(ds))
@@ -139,9 +141,7 @@ def _targets(ds: xr.Dataset) -> dict[str, xr.Dataset]:
     if has_rules(ds) and "occupation" in ds:
         return {f"share of the state {state}": share for state, share in _shares(ds).items()}
     titles = {"current": "current", "density": "mean density"}
-    return {
-        title: average(along_the_chain(finished(ds, name))) for name, title in titles.items() if name in ds
-    }
+    return {title: average(chain_mean(ds, name)) for name, title in titles.items() if name in ds}
 
 
 def _extras(ds: xr.Dataset) -> dict[str, Any]:

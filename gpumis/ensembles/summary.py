@@ -8,7 +8,7 @@ import xarray as xr
 
 from gpumis.analysis import diagnostics
 from gpumis.analysis.large_sites import large_site_warnings
-from gpumis.analysis.points import chain_parameters, has_rules, rate_names, with_labels_loaded
+from gpumis.analysis.points import chain_parameters, has_rules, rate_names, with_chains, with_labels_loaded
 from gpumis.analysis.repeats import dependent_samples
 from gpumis.analysis.samples import (
     averaged_over,
@@ -17,6 +17,7 @@ from gpumis.analysis.samples import (
     samples_of,
     unfinished,
     unfinished_warning,
+    with_chain_means,
     without_waiting,
 )
 from gpumis.analysis.shortfall import shortfalls
@@ -29,11 +30,11 @@ _RUN = ("disorder", "start", "initial", "target", "precision", "t_max", "burn_in
 _UNLISTED = ("boundary_rates", "site_moves")
 
 
-def _precision_warnings(ds: xr.Dataset, report: Report) -> list[str]:
+def _precision_warnings(ds: xr.Dataset, begun: xr.Dataset, report: Report) -> list[str]:
     if "precision" not in ds.coords or "replica" not in ds.dims or unfinished(ds).any():
         return []
     with warnings.catch_warnings(action="ignore", category=ResultWarning), diagnostics.left_out():
-        return shortfalls(ds, report.targets(ds))
+        return shortfalls(ds, report.targets(begun))
 
 
 def warnings_of(ds: xr.Dataset, reads_all: bool = False) -> list[str]:
@@ -42,16 +43,19 @@ def warnings_of(ds: xr.Dataset, reads_all: bool = False) -> list[str]:
     Unless it `reads_all`, the Dataset comes straight from its run, and a lazy one is read through only to see
     whether it has reached its precision.
     """
+    return _warnings(ds, without_waiting(ds), reads_all)
+
+
+def _warnings(ds: xr.Dataset, begun: xr.Dataset, reads_all: bool) -> list[str]:
     report = report_for(ds)
     texts = [unfinished_warning(ds)]
-    begun = without_waiting(ds)
     name = next((name for name in VARIABLES if name in ds and name != "hops_per_attempt"), None)
     if name is not None and reads_all:
         texts += dependent_samples(samples_of(begun, name))
     texts += large_site_warnings(begun)
-    texts += relaxation_warnings(ds, reads_all)
+    texts += relaxation_warnings(ds, begun, reads_all)
     texts += report.warnings(begun)
-    texts += _precision_warnings(ds, report)
+    texts += _precision_warnings(ds, begun, report)
     return [text for text in texts if text]
 
 
@@ -109,7 +113,9 @@ def summarise(ds: xr.Dataset, each_profile: bool = False) -> dict[str, Any]:
     ds = with_labels_loaded(ds)
     ds = ds if "replica" in ds.dims else ds.expand_dims("replica")
     report = report_for(ds)
-    said = warnings_of(ds, reads_all=True)
+    ds = with_chains(ds)
+    begun = with_chain_means(without_waiting(ds))
+    said = _warnings(ds, begun, reads_all=True)
     finished = (ds["done"] == 1).sum("replica")
     names = ("profile", *chain_parameters(ds), *_RUN)
     labels = {name: _label(ds, name) for name in names if name in ds.coords and name not in _UNLISTED}
@@ -119,7 +125,7 @@ def summarise(ds: xr.Dataset, each_profile: bool = False) -> dict[str, Any]:
     with warnings.catch_warnings(), diagnostics.left_out():
         warnings.simplefilter("ignore", ResultWarning)
         warnings.filterwarnings("ignore", "All-NaN|Mean of empty|invalid value", RuntimeWarning)
-        rows = _rows(labels | report.columns(without_waiting(ds)))
+        rows = _rows(labels | report.columns(begun))
         swept = list(map(str, finished.dims))
         is_averaged = not each_profile and "profile" in labels and has_many_profiles(ds)
         swept = [name for name in swept if name != "profile" or not is_averaged]
@@ -130,5 +136,5 @@ def summarise(ds: xr.Dataset, each_profile: bool = False) -> dict[str, Any]:
             **({"parameters": rate_names(ds)} if has_rules(ds) else {}),
             "points": _averaged_rows(rows, swept) if is_averaged else rows,
             "warnings": [for_command_line(warning) for warning in said],
-            **({"averaged_over": "profile"} if is_averaged else report.extras(without_waiting(ds))),
+            **({"averaged_over": "profile"} if is_averaged else report.extras(begun)),
         }

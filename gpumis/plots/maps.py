@@ -5,7 +5,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from gpumis import theory
-from gpumis.analysis.points import along, along_the_chain, chain_of, each_point, on_datasets, point_dims
+from gpumis.analysis.points import along, chain_of, each_point, on_datasets, point_dims
+from gpumis.analysis.reductions import along_the_chain
 from gpumis.analysis.samples import average, finished
 from gpumis.common.errors import InputError
 from gpumis.common.options import END_RATES
