@@ -21,6 +21,7 @@ from gpumis import Misanthrope, theory
 from gpumis.ensembles import FPT, STEADY
 from gpumis.ensembles.summary import warnings_of
 from gpumis.exact import MasterEquation
+from gpumis.request.settings import parse
 from gpumis.running import runner
 
 SEEDS = 30
@@ -101,7 +102,8 @@ def _run(case: Case, **options: Any) -> tuple[xr.Dataset, float]:
     """With the time that its pilots simulated."""
     ensemble = STEADY if case.target is None else FPT
     options |= case.chain | ({"initial": case.initial} if case.target is None else {"target": case.target})
-    experiment = ensemble.for_precision(ensemble.design(case.model, **options), options)
+    settings = parse({**options, "model": case.model}, ensemble.defaults)
+    experiment = ensemble.for_precision(ensemble.experiment(settings), settings, {})
     precision = experiment.common.precision
     return runner.run(experiment, None, False, {}), 0 if precision is None else precision.pilot_time
 

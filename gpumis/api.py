@@ -30,6 +30,7 @@ from gpumis.model.rates import Misanthrope
 from gpumis.request.build import with_replicas
 from gpumis.request.functions import with_functions
 from gpumis.request.recheck import check_against_dataset, check_against_store
+from gpumis.request.settings import parse
 from gpumis.running import runner
 from gpumis.store import files, metadata
 from gpumis.store.layout import Layout
@@ -49,7 +50,9 @@ def run(experiment: Experiment, options: Destination) -> xr.Dataset:
 
 
 def _run_anew(ensemble: Ensemble, model: Misanthrope | None, options: Any) -> xr.Dataset:
-    return run(ensemble.for_precision(ensemble.design(model, **options), options), options)
+    settings = parse({**options, "model": model}, ensemble.defaults)
+    where = among(Destination, options)
+    return run(ensemble.for_precision(ensemble.experiment(settings), settings, where), where)
 
 
 @documented

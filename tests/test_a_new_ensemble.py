@@ -17,7 +17,7 @@ from gpumis.experiments.observed import Particles, along_a_path
 from gpumis.experiments.schedules import At
 
 
-def measure(cases, options):
+def measure(cases, settings):
     return lambda case: Measurement(At(30.0, 7), along_a_path([Particles()], case.has_shock))
 
 

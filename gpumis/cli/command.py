@@ -18,7 +18,7 @@ from gpumis.common.errors import Interrupted, ResultWarning, flag, for_command_l
 from gpumis.common.options import COMPUTING, OUTPUT, Compute, Kind, Option, among, declared
 
 INTERRUPTED = 130  # the exit status
-Given = dict[str, Any]
+Keywords = dict[str, Any]
 
 JSON = {"json": Option(Kind.SWITCH, OUTPUT, "Print the summary as JSON.")}
 REPORT = {"plot": Option(Kind.TEXT, OUTPUT, "Also draw the result, into a .png, .pdf or .svg file."), **JSON}
@@ -42,9 +42,9 @@ class Group(TyperGroup):
         return _without_type(super().get_help_option(ctx))
 
 
-def compute_of(given: Given) -> Compute:
-    logging.getLogger("gpumis").setLevel(logging.WARNING if given.get("quiet") else logging.INFO)
-    return among(Compute, given) | {"progress": not given.get("quiet")}
+def compute_of(keywords: Keywords) -> Compute:
+    logging.getLogger("gpumis").setLevel(logging.WARNING if keywords.get("quiet") else logging.INFO)
+    return among(Compute, keywords) | {"progress": not keywords.get("quiet")}
 
 
 def _parameter(name: str, option: Option) -> inspect.Parameter:
@@ -66,25 +66,23 @@ def _parameter(name: str, option: Option) -> inspect.Parameter:
 def command(
     app: typer.Typer, options: dict[str, Option], *examples: str
 ) -> Callable[[Callable[..., None]], None]:
-    """Add a command. Its function takes any arguments, and then `given`: the options that were given."""
+    """Add a command. Its function takes any arguments, and then `keywords`: the options that were given."""
     options = {name: option for name, option in options.items() if option.kind is not Kind.OBJECT}
 
     def add(function: Callable[..., None]) -> None:
         def called(**arguments: Any) -> None:
-            texts = {name: arguments.pop(name) for name in options}
-            given = {
-                name: values.from_texts(name, options[name].kind, text)
-                for name, text in texts.items()
-                if text
-            }
-            if "config" in given:
+            keywords = {}
+            for name, option in options.items():
+                if texts := arguments.pop(name):
+                    keywords[name] = values.from_texts(name, option.kind, texts)
+            if "config" in keywords:
                 with input_warnings() as warned:
-                    given = with_config(given.pop("config"), given, options)
-                given["warnings"] = warned
-            if "observe" in given:
-                given["observe"] = observed(given["observe"])
+                    keywords = with_config(keywords.pop("config"), keywords, options)
+                keywords["warnings"] = warned
+            if "observe" in keywords:
+                keywords["observe"] = observed(keywords["observe"])
             try:
-                function(**arguments, given=given)
+                function(**arguments, keywords=keywords)
             except KeyboardInterrupt as interruption:
                 if isinstance(interruption, Interrupted):
                     from gpumis.store.metadata import resume_command
@@ -92,9 +90,7 @@ def command(
                     print(f"Interrupted. Go on with: {resume_command(interruption.store)}", file=sys.stderr)
                 raise typer.Exit(INTERRUPTED) from None
 
-        parameters = [
-            each for each in inspect.signature(function).parameters.values() if each.name != "given"
-        ]
+        *parameters, _ = inspect.signature(function).parameters.values()
         parameters += [_parameter(name, option) for name, option in options.items()]
         called.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         called.__annotations__ = {each.name: each.annotation for each in parameters}

@@ -45,12 +45,8 @@ def _value(name: str, kind: Kind, value: Any) -> Any:
     """TOML has no tuples, so a rate table has keys such as "2,0". Text is read as that of a flag is."""
     if kind is Kind.RATE_TABLE and isinstance(value, dict) and value:
         return values.rate_table([f"{hop}={rate}" for hop, rate in value.items()])
-    if (
-        kind is Kind.FILES
-        and isinstance(value, list)
-        and value
-        and all(isinstance(each, str) for each in value)
-    ):
+    is_list_of_texts = isinstance(value, list) and all(isinstance(each, str) for each in value)
+    if kind is Kind.FILES and is_list_of_texts:
         return [file for each in value for file in values.files_named(each)]
     if kind in (*_LISTS, Kind.END_RATES, Kind.FILES, Kind.NAMES) and isinstance(value, str):
         return values.from_texts(name, kind, [value])
@@ -77,9 +73,9 @@ def with_config(file: str, flags: dict[str, Any], options: dict[str, Option]) ->
     if "observe" in keywords:
         sys.path.append(str(path.parent.resolve()))  # for its modules, after the working folder
     kept = {*not_replaced(keywords, flags), "parameters"}  # of which a flag may replace only some
-    given = {}
+    from_file = {}
     for name in (name for name in keywords if name in kept):
         value = keywords[name]
         value = _located(name, value, path.parent) if name in _INPUTS else value
-        given[name] = _value(name, options[name].kind, value)
-    return overridden(given, flags)
+        from_file[name] = _value(name, options[name].kind, value)
+    return overridden(from_file, flags)

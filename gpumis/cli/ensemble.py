@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from gpumis.cli.command import COMPUTE, REPORT, Given, Group, command, compute_of, epilog, input_warnings
+from gpumis.cli.command import COMPUTE, REPORT, Group, Keywords, command, compute_of, epilog, input_warnings
 from gpumis.cli.config import CONFIG
 from gpumis.common.options import (
     CurrentOptions,
@@ -16,7 +16,6 @@ from gpumis.common.options import (
     MsdOptions,
     SteadyOptions,
     TrajectoryOptions,
-    among,
     declared,
 )
 
@@ -34,39 +33,41 @@ app = typer.Typer(
 def _fresh_name(experiment: "Experiment") -> str:
     chain = experiment.common.chain
     fixed = {"L": chain.L, **chain.parameters()}
-    names = [
-        name
-        for name in ("L", "rho0", "ring")
-        if isinstance(fixed.get(name), int | float) and name not in experiment.axes
-    ]
-    parts = [f"{name}-{fixed[name]:g}" for name in names]
+    parts = []
+    for name in ("L", "rho0", "ring"):
+        if isinstance(fixed.get(name), int | float) and name not in experiment.axes:
+            parts.append(f"{name}-{fixed[name]:g}")
     # The process number keeps apart the tasks of a job array that start in the same second.
     stem = "_".join([experiment.ensemble, *parts, time.strftime("%Y%m%d-%H%M%S"), str(os.getpid())])
     paths = itertools.chain([f"{stem}.zarr"], (f"{stem}-{count}.zarr" for count in itertools.count(2)))
     return next(name for name in paths if not os.path.lexists(name))
 
 
-def _run(name: str, group: type, given: Given) -> None:
+def _run(name: str, keywords: Keywords) -> None:
     from gpumis.cli import report
     from gpumis.ensembles import ENSEMBLES
+    from gpumis.request.settings import parse
     from gpumis.running import runner
 
-    compute = compute_of(given)
+    ensemble = ENSEMBLES[name]
+    compute = compute_of(keywords)
     with input_warnings() as warned:
-        experiment = ENSEMBLES[name].design(**among(group, given))
-    out = given["out"] if "out" in given else _fresh_name(experiment)
-    report.check_picture("plot", given.get("plot"), out)
-    experiment = ENSEMBLES[name].for_precision(experiment, {**given, **compute, "out": out})
-    dataset = runner.run(experiment, out, given.get("overwrite"), compute)
-    report.present(dataset, out, given, [*given.get("warnings", ()), *warned])
+        settings = parse(keywords, ensemble.defaults)
+        experiment = ensemble.experiment(settings)
+    out = keywords["out"] if "out" in keywords else _fresh_name(experiment)
+    overwrite = keywords.get("overwrite", False)
+    report.check_picture("plot", keywords.get("plot"), out)
+    experiment = ensemble.for_precision(experiment, settings, {**compute, "out": out, "overwrite": overwrite})
+    dataset = runner.run(experiment, out, overwrite, compute)
+    report.present(dataset, out, keywords, [*keywords.get("warnings", ()), *warned])
 
 
 def _ensemble(group: type, *examples: str) -> Callable[[Callable[[], None]], None]:
     """Add the command of an ensemble. The function gives only its name and its help."""
 
     def add(described: Callable[[], None]) -> None:
-        def run(given: Given) -> None:
-            _run(described.__name__, group, given)
+        def run(keywords: Keywords) -> None:
+            _run(described.__name__, keywords)
 
         run.__name__ = described.__name__
         run.__doc__ = described.__doc__

@@ -36,6 +36,6 @@ def _entry(entry: Any) -> Any:
     return {name or text.partition(":")[2]: _imported(text)}
 
 
-def observed(given: Any) -> list[Any]:
+def observed(entries: Any) -> list[Any]:
     """A file of options may also hold tables of names and module:function."""
-    return list(map(_entry, given if isinstance(given, list) else [given]))
+    return list(map(_entry, entries if isinstance(entries, list) else [entries]))

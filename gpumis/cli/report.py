@@ -15,7 +15,7 @@ from rich.table import Table
 
 from gpumis.analysis import diagnostics
 from gpumis.analysis.points import describe
-from gpumis.cli.command import Given
+from gpumis.cli.command import Keywords
 from gpumis.common.errors import InputError, ResultWarning, printable
 from gpumis.common.notation import rounded, with_error
 from gpumis.common.options import SWEPT
@@ -189,10 +189,10 @@ def _print_summary(summary: dict[str, Any]) -> None:
     print(f"Store: {summary['store']}")
 
 
-def present(dataset: xr.Dataset, store: str | Path, given: Given, warned: Sequence[str] = ()) -> None:
+def present(dataset: xr.Dataset, store: str | Path, keywords: Keywords, warned: Sequence[str] = ()) -> None:
     summary = {"store": str(store), **summarise(dataset)}
     try:
-        if given.get("json"):
+        if keywords.get("json"):
             print(
                 json.dumps(summary | {"warnings": [*warned, *summary["warnings"]]}, indent=2, allow_nan=False)
             )
@@ -202,8 +202,8 @@ def present(dataset: xr.Dataset, store: str | Path, given: Given, warned: Sequen
         for warning in summary["warnings"]:
             print(f"Warning: {warning}", file=sys.stderr)
     except OSError:  # a log on a full disk must not cost the plot as well
-        if "plot" in given:
-            draw(dataset, given["plot"])
+        if "plot" in keywords:
+            draw(dataset, keywords["plot"])
         raise
-    if "plot" in given:
-        draw(dataset, given["plot"])
+    if "plot" in keywords:
+        draw(dataset, keywords["plot"])

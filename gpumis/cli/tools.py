@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from gpumis.cli.command import COMPUTE, JSON, REPORT, Given, command, compute_of, input_warnings
+from gpumis.cli.command import COMPUTE, JSON, REPORT, Keywords, command, compute_of, input_warnings
 from gpumis.common.errors import InputError, ResultWarning
 from gpumis.common.options import (
     END_RATES,
@@ -29,7 +29,7 @@ _CHAIN = {name: SETUP[name] for name in ("L", "rho0", "rhoL", "ring", *END_RATES
 
 
 @command(app, _CHAIN | JSON, "theory --rho0 1.4 --rhoL 0.2", "theory --rho0 2 --rhoL 0 --q 1 --p10 3 -L 400")
-def theory(given: Given) -> None:
+def theory(keywords: Keywords) -> None:
     """Closed-form predictions for an open chain, or for a ring.
 
     rhoL is 0.2 by default. Boundary rates need k = 1. A size adds the exact current where it is known,
@@ -39,11 +39,11 @@ def theory(given: Given) -> None:
     from gpumis.request.chains import parse_chains, parse_model
     from gpumis.theory.predictions import predictions, predictions_between_rates, predictions_on_a_ring
 
-    has_rates = bool(set(END_RATES) & set(given))
-    if not has_rates and not {"rho0", "ring"} & set(given):
+    has_rates = bool(set(END_RATES) & set(keywords))
+    if not has_rates and not {"rho0", "ring"} & set(keywords):
         raise InputError("`rho0` is missing. Theory needs the density of each reservoir, or a `ring`.")
-    needs_rhoL = not has_rates and "ring" not in given
-    chains = parse_chains(parse_model(given), {"rhoL": 0.2, **given} if needs_rhoL else given)
+    needs_rhoL = not has_rates and "ring" not in keywords
+    chains = parse_chains(parse_model(keywords), {"rhoL": 0.2, **keywords} if needs_rhoL else keywords)
     predicted = []
     for where in chains.places():
         chain = chains.chain({"L": 2, **where})
@@ -53,7 +53,7 @@ def theory(given: Given) -> None:
             predicted.append(where | predictions_between_rates(chain, "L" in where))
         else:
             predicted.append(where | predictions(chain.model, where["rho0"], where["rhoL"], where.get("L")))
-    if given.get("json"):
+    if keywords.get("json"):
         print(json.dumps(predicted if len(predicted) > 1 else predicted[0], indent=2))
         return
     titles = {
@@ -64,17 +64,17 @@ def theory(given: Given) -> None:
 
 
 @command(app, REPORT, "show run.zarr", "show run.zarr --json")
-def show(store: Store, given: Given) -> None:
+def show(store: Store, keywords: Keywords) -> None:
     """The summary of a store again, or the progress of an unfinished run."""
     from gpumis.cli import report
     from gpumis.store import reader
 
-    report.check_picture("plot", given.get("plot"), store)
-    report.present(reader.open_any(store), store, given)
+    report.check_picture("plot", keywords.get("plot"), store)
+    report.present(reader.open_any(store), store, keywords)
 
 
 @command(app, {"out": Option(Kind.TEXT, OUTPUT, "Default: a fresh .png beside the store.")}, "plot run.zarr")
-def plot(store: Store, given: Given) -> None:
+def plot(store: Store, keywords: Keywords) -> None:
     """Draw a store, with theory overlaid."""
     from gpumis.cli import report
     from gpumis.store import files, reader
@@ -82,7 +82,7 @@ def plot(store: Store, given: Given) -> None:
     dataset = reader.open_any(store)
     stem = str(files.as_path("store", store).resolve()).removesuffix(".zarr")
     names = itertools.chain([f"{stem}.png"], (f"{stem}-{count}.png" for count in itertools.count(2)))
-    out = given["out"] if "out" in given else next(name for name in names if not Path(name).exists())
+    out = keywords["out"] if "out" in keywords else next(name for name in names if not Path(name).exists())
     report.check_picture("out", out, store)
     report.draw(dataset, out)
     print(f"Plot: {out}")
@@ -99,19 +99,19 @@ def plot(store: Store, given: Given) -> None:
     "resume run.zarr",
     "resume run.zarr --replicas 1e4",
 )
-def resume(store: Store, given: Given) -> None:
+def resume(store: Store, keywords: Keywords) -> None:
     """Finish an interrupted run, repair a damaged store, or add replicas."""
     from gpumis import api
     from gpumis.cli import report
     from gpumis.store import files, replacement
 
-    report.check_picture("plot", given.get("plot"), store)
+    report.check_picture("plot", keywords.get("plot"), store)
     final = replacement.destination(files.as_path("store", store))
     with warnings.catch_warnings(action="ignore", category=ResultWarning):  # the summary has them
         dataset = api.resume(
-            store, replicas=given.get("replicas"), observe=given.get("observe"), **compute_of(given)
+            store, replicas=keywords.get("replicas"), observe=keywords.get("observe"), **compute_of(keywords)
         )
-    report.present(dataset, store if os.path.exists(store) else final, given)
+    report.present(dataset, store if os.path.exists(store) else final, keywords)
 
 
 @command(
@@ -126,13 +126,13 @@ def resume(store: Store, given: Given) -> None:
     "export run.zarr run.nc",
 )
 def export(
-    store: Store, file: Annotated[str, typer.Argument(help="A .csv or a .nc file.")], given: Given
+    store: Store, file: Annotated[str, typer.Argument(help="A .csv or a .nc file.")], keywords: Keywords
 ) -> None:
     """Write a tidy table of means and errors, or the Dataset as netCDF."""
     from gpumis import exporting
 
     with input_warnings():
-        exporting.export(store, file, **given)
+        exporting.export(store, file, **keywords)
     print(f"Written: {file}")
 
 
@@ -158,7 +158,7 @@ _FIGURES = (
     "reproduce maximal-current --scale paper --out figures",
 )
 def reproduce(
-    figures: Annotated[list[str] | None, typer.Argument(help=_FIGURES)] = None, *, given: Given
+    figures: Annotated[list[str] | None, typer.Argument(help=_FIGURES)] = None, *, keywords: Keywords
 ) -> None:
     """The figures of Arita and Matsui's paper, and a table of its numbers beside ours.
 
@@ -168,22 +168,22 @@ def reproduce(
     from gpumis.paper import Reproduction
     from gpumis.paper.table import HEADINGS
 
-    given = {"scale": "quick", "out": "figures", "fraction": 1, "seed": 1, **given}
-    work = Reproduction(figures, given["scale"], given["out"], given["fraction"], given["seed"])
-    if given.get("estimate"):
+    keywords = {"scale": "quick", "out": "figures", "fraction": 1, "seed": 1, **keywords}
+    work = Reproduction(figures, keywords["scale"], keywords["out"], keywords["fraction"], keywords["seed"])
+    if keywords.get("estimate"):
         print(work.cost())
         return
-    rows = work.run(compute_of(given))
-    if given.get("json"):
+    rows = work.run(compute_of(keywords))
+    if keywords.get("json"):
         print(json.dumps([row.to_json() for row in rows], indent=2))
         return
     if rows:
         print_table(HEADINGS, (row.cells() for row in rows), "left")
-    print(f"\nFigures and table: {given['out']}")
+    print(f"\nFigures and table: {keywords['out']}")
 
 
 @command(app, {}, "doctor")
-def doctor(given: Given) -> None:
+def doctor(keywords: Keywords) -> None:
     """The backends found, why one is not, and the self-check. Exit status 1 if a check fails."""
     from gpumis.running.diagnosis import diagnose
 

@@ -54,8 +54,8 @@ def widened(value: Any) -> Any:
 
 def round_noise(value: ArrayLike, scale: float = 0.0) -> Any:
     """`value` without its rounding noise. Given the `scale` of the quantity, 0.1 + 0.2 - 0.3 is 0 too."""
-    given = np.asarray(widened(value), dtype=float)
-    return _cleaned(given, scale) if given.ndim or not given else _one_cleaned(float(given), scale)
+    numbers = np.asarray(widened(value), dtype=float)
+    return _cleaned(numbers, scale) if numbers.ndim or not numbers else _one_cleaned(float(numbers), scale)
 
 
 @lru_cache(maxsize=4096)
@@ -63,16 +63,16 @@ def _one_cleaned(value: float, scale: float) -> Any:
     return _cleaned(np.asarray(value), scale)
 
 
-def _cleaned(given: np.ndarray, scale: float) -> Any:
-    if not given.any():
-        return np.where(scale > 0, 0.0, given)[()]
+def _cleaned(numbers: np.ndarray, scale: float) -> Any:
+    if not numbers.any():
+        return np.where(scale > 0, 0.0, numbers)[()]
     # A float32 that was made a double on the way fills about 24 bits. Few, as in 2^-10, are deliberate.
-    mantissa = np.frexp(np.where(np.isfinite(given), given, 0))[0]
+    mantissa = np.frexp(np.where(np.isfinite(numbers), numbers, 0))[0]
     was_single = (mantissa * 2**24 % 1 == 0) & (mantissa * 2**14 % 1 != 0)
-    cleaned = _nearest(given, *_DOUBLE)
+    cleaned = _nearest(numbers, *_DOUBLE)
     if was_single.any():
         # So is a number beside a decimal that a float32 holds exactly, as 1 - 2^-20 and 10^6 + 0.5 are.
-        as_single = _from_single(np.where(was_single, given, 0))
+        as_single = _from_single(np.where(was_single, numbers, 0))
         cleaned = np.where(was_single & (np.frexp(as_single)[0] * 2**24 % 1 != 0), as_single, cleaned)
-    cleaned = np.where(given == np.rint(given), given, cleaned)
+    cleaned = np.where(numbers == np.rint(numbers), numbers, cleaned)
     return np.where(abs(cleaned) < ZERO * scale, 0.0, cleaned)[()]

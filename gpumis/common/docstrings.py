@@ -49,13 +49,12 @@ _LATER_SECTIONS = re.compile(r"(?=\n\n(?:Attributes|Examples)\n-)|$")
 def _with_keywords(function: Callable[..., Any], group: type) -> Callable[..., Any]:
     """Show what `**options: Unpack[Group]` stands for in the signature, and refuse any other keyword."""
     signature = inspect.signature(function)
-    *own, options = signature.parameters.values()
+    *parameters, options = signature.parameters.values()
     types = get_type_hints(group)
     for name, option in declared(group).items():
-        own.append(
-            inspect.Parameter(name, options.KEYWORD_ONLY, default=option.default, annotation=types[name])
-        )
-    signature = signature.replace(parameters=own)
+        parameter = inspect.Parameter(name, options.KEYWORD_ONLY, default=option.default)
+        parameters.append(parameter.replace(annotation=types[name]))
+    signature = signature.replace(parameters=parameters)
 
     @functools.wraps(function)
     def checked(*arguments: Any, **keywords: Any) -> Any:
@@ -64,13 +63,13 @@ def _with_keywords(function: Callable[..., Any], group: type) -> Callable[..., A
         return function(*arguments, **keywords)
 
     checked.__signature__ = signature  # type: ignore[attr-defined]
-    checked.__annotations__ = {each.name: each.annotation for each in own}
+    checked.__annotations__ = {each.name: each.annotation for each in parameters}
     return checked
 
 
-def _returns(annotation: Any, own: re.Match[str] | None) -> str:
+def _returns(annotation: Any, paragraph: re.Match[str] | None) -> str:
     kind = annotation.__name__ if inspect.isclass(annotation) else str(annotation)
-    text = " ".join(own[1].split()) if own else _RESULTS[kind]
+    text = " ".join(paragraph[1].split()) if paragraph else _RESULTS[kind]
     return f"\n\nReturns\n-------\n{kind}\n    {text[0].upper()}{text[1:]}"
 
 
@@ -82,9 +81,9 @@ def documented(function: Documented) -> Documented:
         (group,) = get_args(options.annotation)
         entries |= {name: option.text for name, option in declared(group).items()}
         function = cast(Documented, _with_keywords(function, group))
-    if own := _OWN_PARAMETERS.search(text):
-        entries |= dict(re.findall(r"(?m)^(\w+)\n    (.*(?:\n    .*)*)", own[1]))
-        text = text.replace(own[0], "")
+    if section := _OWN_PARAMETERS.search(text):
+        entries |= dict(re.findall(r"(?m)^(\w+)\n    (.*(?:\n    .*)*)", section[1]))
+        text = text.replace(section[0], "")
     if not text:  # python -OO drops docstrings
         return function
     signature = inspect.signature(function)

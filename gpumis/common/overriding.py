@@ -1,10 +1,10 @@
-"""Newer options in the place of older ones: flags over a file, or what is given over an earlier run."""
+"""Options come in layers: flags lie over a file, and both over what `after` inherits. One rule joins them."""
 
 from collections.abc import Mapping
 from typing import Any
 
 from gpumis.common.limits import MAX_SMALL_K
-from gpumis.common.options import MISANTHROPE_OPTIONS, RULE_OPTIONS
+from gpumis.common.options import HOPS, MISANTHROPE_OPTIONS, RULE_OPTIONS, with_role
 
 # In each row, an option of one group cannot stand beside one of another.
 _ALTERNATIVES = (
@@ -16,34 +16,38 @@ _ALTERNATIVES = (
     (("times",), ("t_max", "samples")),
     (("threads",), ("scheduler",)),
 )
+# Each of the first options replaces the second ones. The other way round, the pair is refused.
+_REPLACING = (
+    (("site_rates", "bond_rates"), ("profiles",)),
+    (("rates", "zero_range"), ("rates", "zero_range", "p10", "p21", "p11")),
+    (("model",), with_role(HOPS)),
+    (("rules",), MISANTHROPE_OPTIONS),
+    (("model", "k", "rates", "zero_range"), RULE_OPTIONS),
+)
 
 
-def _keeps_k(older: Mapping[str, Any], newer: Mapping[str, Any]) -> bool:
-    """Under new rates. A small k is that of the old table, and a large one was chosen apart from it."""
-    k = older.get("k")
-    is_large = isinstance(k, int | float) and k > MAX_SMALL_K
-    return is_large or ("zero_range" in older and "zero_range" in newer)
-
-
-def not_replaced(older: Mapping[str, Any], newer: Mapping[str, Any]) -> dict[str, Any]:
-    """The `older` options that are left once the `newer` ones have taken their places."""
+def replaced_by(newer: Mapping[str, Any]) -> set[str]:
+    """The options that give way to these, whatever their values: the same, and what cannot stand beside."""
     replaced = set(newer)
     for groups in _ALTERNATIVES:
         others = [group for group in groups if set(newer).isdisjoint(group)]
         if len(others) < len(groups):
             replaced.update(*others)
-    if {"site_rates", "bond_rates"} & set(newer):
-        replaced.add("profiles")
-    if {"rates", "zero_range"} & set(newer):
-        replaced |= {"rates", "zero_range", "p10", "p21", "p11"}
-        if not _keeps_k(older, newer):
-            replaced.add("k")
-    if "rules" in newer:
-        replaced.update(MISANTHROPE_OPTIONS)
-    if {"model", "k", "rates", "zero_range"} & set(newer):
-        replaced.update(RULE_OPTIONS)
+    for winners, losers in _REPLACING:
+        if not set(newer).isdisjoint(winners):
+            replaced.update(losers)
     if newer.get("k") == 1:
         replaced |= {"p21", "p11"}
+    return replaced
+
+
+def not_replaced(older: Mapping[str, Any], newer: Mapping[str, Any]) -> dict[str, Any]:
+    """The `older` options that are left once the `newer` ones have taken their places."""
+    replaced = replaced_by(newer)
+    # A small k is that of the old table, and a large one was chosen apart from it.
+    is_large = isinstance(older.get("k"), int | float) and older["k"] > MAX_SMALL_K
+    if "rates" in replaced and not is_large and not ("zero_range" in older and "zero_range" in newer):
+        replaced.add("k")
     return {name: value for name, value in older.items() if name not in replaced}
 
 

@@ -12,7 +12,6 @@ from gpumis.analysis.diagnostics import gather
 from gpumis.analysis.points import by_point
 from gpumis.common import checks, limits
 from gpumis.common.errors import InputError, message, warn
-from gpumis.common.options import CurrentOptions
 from gpumis.defaults import setups, times
 from gpumis.ensembles.ensemble import Columns, Ensemble, Report, estimate_columns
 from gpumis.estimates import is_tracy_widom
@@ -20,23 +19,24 @@ from gpumis.experiments.observables import Crossings, Measurement, check_countab
 from gpumis.experiments.point import Case
 from gpumis.model.chain import Chain
 from gpumis.model.rules import Rules
-from gpumis.request.sampling import burn_in_of, sampled
+from gpumis.request.settings import Settings
 from gpumis.theory import exclusion
 
 _CUMULANTS = ("crossings", "variance", "third_cumulant", "fourth_cumulant")
 
 
-def _watched(cases: Sequence[Case], bond: Any) -> dict[int, tuple[int | None, ...]]:
+def _watched(cases: Sequence[Case], bonds: Sequence[Any] | None) -> dict[int, tuple[int | None, ...]]:
     """For each size. All share one list of places, since they share the dimension `bond`."""
     chains = {case.chain.L: case.chain for case in cases}
-    if bond is None:
+    if bonds is None:
         middles = sorted({chain.middle_bond for chain in chains.values()})
         watched = {}
         for L, chain in chains.items():
             watched[L] = tuple(x if x == chain.middle_bond else None for x in middles)
         return watched
     first = cases[0].chain.first_bond
-    listed = checks.distinct("bond", bond, lambda x: checks.whole("bond", x, first, min(chains) - 1 + first))
+    last = min(chains) - 1 + first
+    listed = checks.distinct("bond", bonds, lambda x: checks.whole("bond", x, first, last))
     if len(listed) > limits.MAX_WATCHED_BONDS:
         raise InputError("`bond` lists {} bonds, and the limit is {}.", len(listed), limits.MAX_WATCHED_BONDS)
     return dict.fromkeys(chains, tuple(sorted(listed)))
@@ -52,10 +52,10 @@ def _check_counted(chain: Chain) -> None:
         warn(message(text))
 
 
-def _measure(cases: Sequence[Case], options: CurrentOptions) -> Callable[[Case], Measurement]:
+def _measure(cases: Sequence[Case], settings: Settings) -> Callable[[Case], Measurement]:
     _check_counted(cases[0].chain)
-    watched = {L: Crossings(bonds) for L, bonds in _watched(cases, options.get("bond")).items()}
-    burn_in = burn_in_of(options) or None
+    watched = {L: Crossings(bonds) for L, bonds in _watched(cases, settings.bonds).items()}
+    burn_in = settings.burn_in or None
     if burn_in:
         t_max = max(times.for_stationary_current(case.chain) for case in cases)
     else:
@@ -63,7 +63,7 @@ def _measure(cases: Sequence[Case], options: CurrentOptions) -> Callable[[Case],
             times.for_current(case.chain, case.initial, watched[case.chain.L].watched_bonds(case.chain))
             for case in cases
         )
-    schedule = sampled(options, t_max, burn_in)
+    schedule = settings.sampled(t_max, burn_in)
     return lambda case: Measurement(schedule, (watched[case.chain.L],))
 
 

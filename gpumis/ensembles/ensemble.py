@@ -1,7 +1,7 @@
 """What an ensemble is: defaults, a measurement for each case, and what is said of its result."""
 
 import math
-from collections.abc import Callable, Container, Mapping, Sequence
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,14 +10,15 @@ import xarray as xr
 
 from gpumis.analysis.points import axes_of
 from gpumis.analysis.samples import average, finished
+from gpumis.common.options import Compute, Destination
 from gpumis.defaults.setups import Defaults
 from gpumis.experiments.experiment import Experiment
-from gpumis.experiments.observables import Measurement
 from gpumis.experiments.point import Case, Point
 from gpumis.model.rates import Misanthrope
-from gpumis.precision.pilots import announce_cost, parse_precision
-from gpumis.request.build import build, check_size, checked_point
-from gpumis.request.sweep import parse, sweep_of
+from gpumis.precision.pilots import announce_cost
+from gpumis.request.build import Measure, build, check_size, checked_point
+from gpumis.request.settings import Settings, parse
+from gpumis.request.sweep import sweep_of
 from gpumis.running import runner
 
 Columns = dict[str, xr.DataArray]
@@ -36,24 +37,26 @@ class Report:
 class Ensemble:
     name: str
     defaults: Defaults
-    # From the cases of a sweep and the options, to the function that gives a case its measurement.
-    measure: Callable[[Sequence[Case], Any], Callable[[Case], Measurement]]
+    # From the cases of a sweep and the settings, to the function that gives a case its measurement.
+    measure: Callable[[Sequence[Case], Settings], Measure]
     report: Report
-    # From the default experiment, a precision and the options, to the points that should reach it.
-    plan: Callable[[Experiment, float, Any], list[Point]] | None = None
+    # From the default experiment, a precision and the settings, to the points that should reach it.
+    plan: Callable[[Experiment, float, Settings, Compute], list[Point]] | None = None
 
     def design(self, model: Misanthrope | None = None, **options: Any) -> Experiment:
-        sweep = sweep_of(parse(model, options, self.defaults), self.defaults)
-        return build(self.name, sweep, self.measure(sweep.cases, options))
+        return self.experiment(parse({**options, "model": model}, self.defaults))
 
-    def for_precision(self, designed: Experiment, options: Mapping[str, Any]) -> Experiment:
-        """With the lengths and replicas that pilot runs choose, if the options ask for a precision."""
-        precision = parse_precision(options.get("precision"))
-        if precision is None or self.plan is None:
+    def experiment(self, settings: Settings) -> Experiment:
+        sweep = sweep_of(settings, self.defaults)
+        return build(self.name, settings, sweep, self.measure(sweep.cases, settings))
+
+    def for_precision(self, designed: Experiment, settings: Settings, where: Destination) -> Experiment:
+        """With the lengths and replicas that pilot runs choose, if the settings ask for a precision."""
+        if settings.precision is None or self.plan is None:
             return designed
-        runner.check_destination(designed, options)  # before any time goes into the pilots
-        engine = options.get("engine") or "auto"
-        points = [checked_point(point, engine) for point in self.plan(designed, precision, options)]
+        runner.check_destination(designed, where)  # before any time goes into the pilots
+        planned = self.plan(designed, settings.precision, settings, where)
+        points = [checked_point(point, settings.engine) for point in planned]
         announce_cost(points)
         return check_size(replace(designed, points=tuple(points)))
 
@@ -72,7 +75,9 @@ def observed_columns(
 ) -> Columns:
     """The mean of each that is a single number."""
     columns: Columns = {}
-    for name in (name for name in names if not axes_of(ds[name])):
+    for name in names:
+        if axes_of(ds[name]):
+            continue
         is_taken = name in taken or name in ("position", "width")
         title = f"observed_{name}" if is_taken and not prefix else prefix + name
         columns |= estimate_columns(title, average(finished(ds, name)))

@@ -11,9 +11,7 @@ import xarray as xr
 from gpumis import analysis
 from gpumis.analysis import leading_order, motion, shock_warnings
 from gpumis.analysis.points import each_point
-from gpumis.common import checks
 from gpumis.common.errors import InputError
-from gpumis.common.options import FptOptions
 from gpumis.defaults import setups, times
 from gpumis.ensembles.barriers import check_reachable
 from gpumis.ensembles.ensemble import Columns, Ensemble, Report, estimate_columns, plain
@@ -23,6 +21,7 @@ from gpumis.experiments.schedules import Until
 from gpumis.experiments.starts import PerReplica
 from gpumis.model.chain import Chain
 from gpumis.precision.replicas import choose_replicas
+from gpumis.request.settings import Settings
 from gpumis.theory.of_chain import theory_for
 
 
@@ -39,18 +38,15 @@ def _stable_position(chain: Chain) -> float:
     raise InputError("The shock has no stable position {}. Give a `target` between 0 and 1.", where)
 
 
-def _measure(cases: Sequence[Case], options: FptOptions) -> Callable[[Case], Measurement]:
-    given_target = checks.optional(checks.fraction, "target", options)
-    given_t_max = checks.optional(checks.positive, "t_max", options)
-
+def _measure(cases: Sequence[Case], settings: Settings) -> Callable[[Case], Measurement]:
     def measurement(case: Case) -> Measurement:
-        target = _stable_position(case.chain) if given_target is None else given_target
+        target = _stable_position(case.chain) if settings.target is None else settings.target
         if isinstance(case.start, PerReplica):
             goal, direction = case.goal(target)
             if (direction * (goal - np.asarray(case.start.shocks)) <= 0).any():
                 raise InputError("`initial` must have every shock on the same side of `target` {:g}.", target)
-        schedule = Until(target, given_t_max or times.for_first_passage(case.chain))
-        if given_t_max is None:
+        schedule = Until(target, settings.t_max or times.for_first_passage(case.chain))
+        if settings.t_max is None:
             check_reachable(case, schedule)
         return Measurement(schedule, (PassageTime(),))
 

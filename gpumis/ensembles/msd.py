@@ -11,7 +11,7 @@ from gpumis.analysis import motion, shock_warnings
 from gpumis.analysis.diagnostics import gather
 from gpumis.analysis.points import by_point, each_point, predicted
 from gpumis.common.errors import InputError
-from gpumis.common.options import MsdOptions
+from gpumis.common.options import Compute
 from gpumis.defaults import setups, times
 from gpumis.ensembles.ensemble import Columns, Ensemble, Report, estimate_columns, plain
 from gpumis.experiments.experiment import Experiment
@@ -19,12 +19,12 @@ from gpumis.experiments.observables import Measurement, Shock
 from gpumis.experiments.point import Case, Point
 from gpumis.experiments.schedules import At
 from gpumis.precision.replicas import choose_replicas
-from gpumis.request.sampling import burn_in_of, sampled
+from gpumis.request.settings import Settings
 
 
-def _measure(cases: Sequence[Case], options: MsdOptions) -> Callable[[Case], Measurement]:
+def _measure(cases: Sequence[Case], settings: Settings) -> Callable[[Case], Measurement]:
     t_max = min(times.for_msd(case.chain, case.start.doubled_shock / 2) for case in cases)
-    measurement = Measurement(sampled(options, t_max, burn_in_of(options) or 0.0), (Shock(),))
+    measurement = Measurement(settings.sampled(t_max, settings.burn_in or 0.0), (Shock(),))
     return lambda case: measurement
 
 
@@ -60,11 +60,11 @@ def _diffusivities(point: Point, paths: np.ndarray) -> np.ndarray:
     return motion.diffusivity_samples(shock).to_numpy()
 
 
-def _plan(experiment: Experiment, precision: float, options: MsdOptions) -> list[Point]:
+def _plan(experiment: Experiment, precision: float, settings: Settings, compute: Compute) -> list[Point]:
     for point in experiment.points:
         if (reason := shock_warnings.why_no_diffusivity(point.chain)) is not None:
             raise InputError("`precision` is for the diffusivity. {}", reason)
-    return choose_replicas(experiment, precision, options, _diffusivities)
+    return choose_replicas(experiment, precision, settings, compute, _diffusivities)
 
 
 MSD = Ensemble("msd", setups.MSD, _measure, Report(("shock",), _columns, _warnings, _curves, _targets), _plan)

@@ -12,9 +12,8 @@ from gpumis.analysis import leading_order, moves, shock
 from gpumis.analysis.points import along, by_point, has_rules, is_symmetric, observed_names
 from gpumis.analysis.reductions import along_the_chain
 from gpumis.analysis.samples import average, chain_mean, finished
-from gpumis.common import checks, limits
+from gpumis.common import limits
 from gpumis.common.errors import InputError
-from gpumis.common.options import SteadyOptions
 from gpumis.defaults import setups, times
 from gpumis.ensembles.ensemble import Columns, Ensemble, Report, estimate_columns, observed_columns
 from gpumis.experiments.observables import Measurement, time_averages
@@ -23,7 +22,7 @@ from gpumis.experiments.schedules import Blocks
 from gpumis.model.chain import Chain
 from gpumis.precision.lengths import choose_lengths
 from gpumis.request import functions
-from gpumis.request.sampling import burn_in_of
+from gpumis.request.settings import Settings
 from gpumis.theory.hydrodynamics import critical_density
 from gpumis.theory.langmuir import langmuir_for
 from gpumis.theory.of_chain import exact_current, exclusion_phase, limiting_current
@@ -38,26 +37,22 @@ def _check_blocks(schedule: Blocks, chain: Chain) -> None:
         raise InputError("A block must last at least {:.3g}. Raise `t_max`, or use fewer `blocks`.", shortest)
 
 
-def _measure(cases: Sequence[Case], options: SteadyOptions) -> Callable[[Case], Measurement]:
-    blocks = checks.optional(checks.whole, "blocks", options, 1, limits.MAX_BLOCKS) or times.BLOCKS
-    burn_in = burn_in_of(options)
-    given_t_max = checks.optional(checks.positive, "t_max", options)
-    correlations = checks.switch("correlations", options.get("correlations"))
-    asked = functions.asked_for(options.get("observe"))
+def _measure(cases: Sequence[Case], settings: Settings) -> Callable[[Case], Measurement]:
+    built_in = [name for name, function in settings.observed.items() if function is None]
     for name in ("tagged", "tracer", "tau"):
-        if name in asked and asked[name] is None:
+        if name in built_in:
             text = "`observe` {} has no average over time. Take it from the ensemble trajectory."
             raise InputError(text, name)
-    samples = checks.optional(checks.whole, "samples", options, 1, limits.MAX_SAMPLES)
-    if samples is not None and not any(function or name != "final" for name, function in asked.items()):
+    if settings.samples is not None and set(settings.observed) <= {"final"}:
         raise InputError("`samples` counts the snapshots for `observe`, which lists nothing to average.")
 
     def measurement(case: Case) -> Measurement:
-        t_max = given_t_max or times.for_steady(case, burn_in, blocks)
-        schedule = Blocks(times.burn_in_for(t_max) if burn_in is None else burn_in, t_max, blocks, samples)
+        t_max = settings.t_max or times.for_steady(case, settings.burn_in, settings.blocks)
+        burn_in = times.burn_in_for(t_max) if settings.burn_in is None else settings.burn_in
+        schedule = Blocks(burn_in, t_max, settings.blocks, settings.samples)
         _check_blocks(schedule, case.chain)
-        averages = time_averages(case.chain, case.has_shock, correlations)
-        return Measurement(schedule, (*averages, *functions.observables_for(asked, case)))
+        averages = time_averages(case.chain, case.has_shock, settings.correlations)
+        return Measurement(schedule, (*averages, *functions.observables_for(settings.observed, case)))
 
     return measurement
 
@@ -133,8 +128,8 @@ def _hop_columns(ds: xr.Dataset) -> Columns:
 
 
 def _columns(ds: xr.Dataset) -> Columns:
-    own = _state_columns(ds) if has_rules(ds) else _hop_columns(ds)
-    return own | observed_columns(ds, observed_names(ds), taken=own)
+    columns = _state_columns(ds) if has_rules(ds) else _hop_columns(ds)
+    return columns | observed_columns(ds, observed_names(ds), taken=columns)
 
 
 def _targets(ds: xr.Dataset) -> dict[str, xr.Dataset]:

@@ -7,22 +7,23 @@ import xarray as xr
 from gpumis.analysis import motion
 from gpumis.analysis.points import by_point, has_rules, observed_names
 from gpumis.analysis.samples import average, finished, samples_of
-from gpumis.common.options import TrajectoryOptions
 from gpumis.defaults import setups, times
 from gpumis.ensembles.ensemble import Columns, Ensemble, Report, estimate_columns, observed_columns
 from gpumis.experiments.observables import Measurement
 from gpumis.experiments.observed import along_a_path
 from gpumis.experiments.point import Case
 from gpumis.request import functions
-from gpumis.request.sampling import sampled
+from gpumis.request.settings import Settings
 
 
-def _measure(cases: Sequence[Case], options: TrajectoryOptions) -> Callable[[Case], Measurement]:
-    schedule = sampled(options, min(times.for_trajectory(case.chain) for case in cases))
-    asked = functions.asked_for(options.get("observe"))
-    return lambda case: Measurement(
-        schedule, along_a_path(functions.observables_for(asked, case), case.has_shock)
-    )
+def _measure(cases: Sequence[Case], settings: Settings) -> Callable[[Case], Measurement]:
+    schedule = settings.sampled(min(times.for_trajectory(case.chain) for case in cases))
+
+    def measurement(case: Case) -> Measurement:
+        observables = functions.observables_for(settings.observed, case)
+        return Measurement(schedule, along_a_path(observables, case.has_shock))
+
+    return measurement
 
 
 def _columns(ds: xr.Dataset) -> Columns:

@@ -25,10 +25,10 @@ def _is_frozen(chain: Chain, state: int) -> bool:
 
 def _under_rules(case: Case) -> list[Start]:
     chain = case.chain
-    own = case.first_lattices(np.arange(1))[0].astype(int)
-    if len(set(own)) == 1 and _is_frozen(chain, own[0]):
+    tau = case.first_lattices(np.arange(1))[0].astype(int)
+    if len(set(tau)) == 1 and _is_frozen(chain, tau[0]):
         return []
-    counts = np.bincount(own, minlength=chain.k + 1)
+    counts = np.bincount(tau, minlength=chain.k + 1)
     uniform: list[Start] = []
     for state, filled in enumerate(chain.sites * np.eye(chain.k + 1)):
         if not _is_frozen(chain, state) and can_bring_about(chain.moves, filled - counts):

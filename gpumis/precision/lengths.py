@@ -5,15 +5,15 @@ Their second halves then give the errors.
 """
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from gpumis.analysis import evidence
 from gpumis.common import limits
 from gpumis.common.errors import InputError
+from gpumis.common.options import Compute
 from gpumis.defaults.times import ENOUGH_REPLICAS
 from gpumis.engines import choose_engine
 from gpumis.estimates import known_times
@@ -26,6 +26,7 @@ from gpumis.model.chain import Chain
 from gpumis.model.moves import Place
 from gpumis.precision.far_starts import far_starts
 from gpumis.precision.pilots import AIM, run_pilots, to_two_digits, with_own_numbers
+from gpumis.request.settings import Settings
 from gpumis.theory.of_chain import exact_current
 from gpumis.theory.open_zero_range import piles_up
 
@@ -121,7 +122,7 @@ def _read(chain: Chain, groups: list[np.ndarray], time: float, precision: float)
 class _Search:
     """For one point. It depends on no other, so a point has the same lengths in any sweep."""
 
-    def __init__(self, point: Point, precision: float, options: Mapping[str, Any]) -> None:
+    def __init__(self, point: Point, precision: float, settings: Settings) -> None:
         assert isinstance(point.schedule, Blocks)
         chain = point.chain
         if piles_up(chain):
@@ -130,10 +131,10 @@ class _Search:
         self._schedule = point.schedule
         self._blocks = point.schedule.records
         self._precision = precision
-        self._least_burn_in = 0 if options.get("burn_in") is None else point.schedule.burn_in
-        self._has_t_max = options.get("t_max") is not None
-        self._t_max = point.schedule.t_max if self._has_t_max else chain.longest_time
-        self._most_replicas = point.replicas if options.get("replicas") is not None else math.inf
+        self._least_burn_in = settings.burn_in or 0
+        self._has_t_max = settings.t_max is not None
+        self._t_max = settings.t_max or chain.longest_time
+        self._most_replicas = point.replicas if settings.replicas else math.inf
         self._starts = far_starts(point)
         self._time = min(_first_time(chain), self._t_max)
         # By then even diffusion has long mixed the chain, so it is unlikely ever to relax.
@@ -224,11 +225,13 @@ class _Search:
         )
 
 
-def choose_lengths(experiment: Experiment, precision: float, options: Mapping[str, Any]) -> list[Point]:
-    searches = [_Search(point, precision, options) for point in experiment.points]
+def choose_lengths(
+    experiment: Experiment, precision: float, settings: Settings, compute: Compute
+) -> list[Point]:
+    searches = [_Search(point, precision, settings) for point in experiment.points]
     while going := [search for search in searches if not search.is_over]:
         pilots = [search.pilots() for search in going]
-        samples = iter(run_pilots([pilot for own in pilots for pilot in own], _quantities, options))
-        for search, own in zip(going, pilots, strict=True):
-            search.learn([next(samples) for _ in own])
+        samples = iter(run_pilots([pilot for group in pilots for pilot in group], _quantities, compute))
+        for search, group in zip(going, pilots, strict=True):
+            search.learn([next(samples) for _ in group])
     return [search.planned() for search in searches]

@@ -2,16 +2,13 @@
 
 import logging
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from gpumis.common import checks, limits
-from gpumis.common.errors import InputError
 from gpumis.common.notation import core_time
-from gpumis.common.options import Compute, among
+from gpumis.common.options import Compute
 from gpumis.engines import point_cost
 from gpumis.experiments.experiment import Experiment
 from gpumis.experiments.point import Point
@@ -25,19 +22,6 @@ Reduction = Callable[[Point, dict[str, np.ndarray]], np.ndarray]
 AIM = 0.9  # of the wanted error, since a pilot knows the errors only roughly
 _LONG = 600  # core-seconds, of which even a quiet run tells
 _log = logging.getLogger("gpumis")
-
-
-def parse_precision(given: Any) -> float | None:
-    if given is None:
-        return None
-    is_percent = isinstance(given, str) and given.strip().endswith("%")
-    if is_percent:
-        given = given.strip().removesuffix("%")
-    number = checks.real("precision", given)
-    if number >= 0.5 and not is_percent:
-        text = "`precision` {:g} is ambiguous. Write {:g}% or {:g}."
-        raise InputError(text, number, number, number / 100)
-    return checks.parameter("precision", number / 100 if is_percent else number, limits.MIN_PRECISION, 0.5)
 
 
 def to_two_digits(value: float) -> float:
@@ -60,7 +44,7 @@ def announce_cost(points: Sequence[Point]) -> None:
     _tell("The pilots are done. The run will take about {}.", points, logging.INFO)
 
 
-def run_pilots(points: Sequence[Point], reduce: Reduction, options: Mapping[str, Any]) -> list[np.ndarray]:
+def run_pilots(points: Sequence[Point], reduce: Reduction, compute: Compute) -> list[np.ndarray]:
     """[replica, record, quantity] for each point."""
     if not points:
         return []
@@ -78,5 +62,5 @@ def run_pilots(points: Sequence[Point], reduce: Reduction, options: Mapping[str,
         samples[output.point][output.replicas, records] = reduced
 
     experiment = Experiment("pilot", {"pilot": tuple(range(len(points)))}, tuple(points))
-    runner.stream(experiment, consume, among(Compute, options))
+    runner.stream(experiment, consume, compute)
     return [samples[index] for index in range(len(points))]

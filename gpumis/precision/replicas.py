@@ -1,18 +1,19 @@
 """How many replicas a mean over them needs."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from gpumis.common import limits
+from gpumis.common.options import Compute
 from gpumis.experiments.experiment import Experiment
 from gpumis.experiments.point import Point, Precision
 from gpumis.experiments.schedules import Until
 from gpumis.experiments.starts import PerReplica
 from gpumis.precision.pilots import AIM, run_pilots, to_two_digits, with_own_numbers
+from gpumis.request.settings import Settings
 
 _FEWEST = 32  # whose scatter can be trusted as an error. The first pilot has as many.
 _MOST_IN_A_PILOT = 512
@@ -31,11 +32,11 @@ def _needed(numbers: np.ndarray, precision: float) -> int:
 
 
 def choose_replicas(
-    experiment: Experiment, precision: float, options: Mapping[str, Any], estimator: Estimator
+    experiment: Experiment, precision: float, settings: Settings, compute: Compute, estimator: Estimator
 ) -> list[Point]:
     """A second pilot follows where it costs little beside the run."""
     points = experiment.points
-    is_limited = options.get("replicas") is not None or isinstance(experiment.common.start, PerReplica)
+    is_limited = settings.replicas is not None or isinstance(experiment.common.start, PerReplica)
     ceilings = [point.replicas if is_limited else math.inf for point in points]
     records = [np.zeros((0, point.schedule.records)) for point in points]
     counts = [_FEWEST] * len(points)
@@ -48,15 +49,14 @@ def choose_replicas(
         sizes = [min(int(_PILOT_SHARE * count), _MOST_IN_A_PILOT) if stage else count for count in counts]
         chosen = [index for index, size in enumerate(sizes) if _FEWEST <= size < ceilings[index]]
         pilots = [with_own_numbers(replace(points[index], replicas=sizes[index]), stage) for index in chosen]
-        for index, samples in zip(chosen, run_pilots(pilots, reduce, options), strict=True):
+        for index, samples in zip(chosen, run_pilots(pilots, reduce, compute), strict=True):
             records[index] = np.concatenate([records[index], samples[..., 0]])
             counts[index] = _needed(estimator(points[index], records[index]), precision)
     planned = []
-    for point, count, ceiling, own in zip(points, counts, ceilings, records, strict=True):
-        is_passage = isinstance(point.schedule, Until)
-        times = len(own) * point.schedule.end_time
-        if is_passage:
-            times = np.minimum(own, point.schedule.t_max).sum()
+    for point, count, ceiling, pilot in zip(points, counts, ceilings, records, strict=True):
+        times = len(pilot) * point.schedule.end_time
+        if isinstance(point.schedule, Until):
+            times = np.minimum(pilot, point.schedule.t_max).sum()
         replicas = point.replicas if isinstance(point.start, PerReplica) else int(min(count, ceiling))
         planned.append(replace(point, replicas=replicas, precision=Precision(precision, round(times))))
     return planned

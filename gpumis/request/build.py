@@ -13,9 +13,12 @@ from gpumis.experiments.observables import Measurement
 from gpumis.experiments.point import Case, Point
 from gpumis.experiments.starts import PerReplica
 from gpumis.request import profiles
-from gpumis.request.sweep import Sweep, parse_replicas, replicas_by_size
+from gpumis.request.settings import Settings, parse_replicas
+from gpumis.request.sweep import Sweep, replicas_by_size
 from gpumis.running.sizes import record_bytes
 from gpumis.store.layout import Layout
+
+Measure = Callable[[Case], Measurement]
 
 _log = logging.getLogger("gpumis")
 
@@ -52,16 +55,16 @@ def checked_point(point: Point, engine: str) -> Point:
     return point
 
 
-def build(ensemble: str, sweep: Sweep, measure: Callable[[Case], Measurement]) -> Experiment:
+def build(ensemble: str, settings: Settings, sweep: Sweep, measure: Measure) -> Experiment:
     points = []
-    for case, profile in zip(sweep.cases, sweep.along("profile"), strict=True):
+    for case, profile in zip(sweep.cases, sweep.profiles, strict=True):
         with profiles.naming(profile):
-            points.append(checked_point(case.measured(measure(case), sweep.engine), sweep.engine))
-    if sweep.engine == "auto" and _log.isEnabledFor(logging.INFO) and (gain := gain_of_fastest(points)) >= 2:
-        _log.info(
-            message("`engine` fastest would be about {:.0f} times as fast, with other random numbers.", gain)
-        )
-    return check_size(Experiment(ensemble, sweep.axes, tuple(points), sweep.disorder))
+            points.append(checked_point(case.measured(measure(case), settings.engine), settings.engine))
+    wants_advice = settings.engine == "auto" and _log.isEnabledFor(logging.INFO)
+    if wants_advice and (gain := gain_of_fastest(points)) >= 2:
+        text = "`engine` fastest would be about {:.0f} times as fast, with other random numbers."
+        _log.info(message(text, gain))
+    return check_size(Experiment(ensemble, sweep.axes, tuple(points), settings.chains.profiles.law))
 
 
 def check_size(experiment: Experiment) -> Experiment:
@@ -79,7 +82,8 @@ def check_size(experiment: Experiment) -> Experiment:
 
 
 def with_replicas(experiment: Experiment, replicas: Any) -> Experiment:
-    counts = replicas_by_size(parse_replicas(replicas), (each.chain.L for each in experiment.points))
+    sizes = [point.chain.L for point in experiment.points]
+    counts = replicas_by_size(parse_replicas("replicas", replicas), sizes)
     for point in experiment.points:
         if isinstance(point.start, PerReplica) and counts[point.chain.L] > point.replicas:
             text = "`replicas` cannot rise: that run has a start for each of its {}."

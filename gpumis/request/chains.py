@@ -34,9 +34,8 @@ def _parse_rules(options: Mapping[str, Any]) -> Rules:
         raise InputError('`parameters` must map names to rates, as in {"b": [1.6, 1.7]}.')
     for name in rules.names:
         if name not in _FREE_NAMES and (is_taken(name) or name in SETUP):
-            raise InputError(
-                "A rate cannot be called {}, which a Dataset or an option uses. Rename it.", name
-            )
+            text = "A rate cannot be called {}, which a Dataset or an option uses. Rename it."
+            raise InputError(text, name)
     if len({name.lower() for name in rules.names}) < len(rules.names):
         raise InputError(
             "Two names in `rules` differ only in case, which some file systems cannot tell apart."
@@ -70,9 +69,8 @@ def _density(value: Any, model: Misanthrope | Rules) -> float | str:
     if isinstance(model, Rules):
         return mixture_of(value, model.k).parameters()["ring"]
     if isinstance(value, str) and ":" in value:
-        raise InputError(
-            "`ring` {:.40} gives shares of states, which needs `rules`. Give one density.", value
-        )
+        text = "`ring` {:.40} gives shares of states, which needs `rules`. Give one density."
+        raise InputError(text, value)
     return checks.fraction("ring", value, min(model.k, limits.MAX_OCCUPATION))
 
 

@@ -1,6 +1,6 @@
 """An earlier run that a new one goes on from: its last configurations, and its chain as options."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,8 @@ import xarray as xr
 from gpumis.analysis import points
 from gpumis.analysis.points import Labelled
 from gpumis.common.errors import InputError, message, warn
-from gpumis.common.options import HOP_RATES, SWEPT
-from gpumis.common.overriding import not_replaced, overridden
+from gpumis.common.options import SWEPT
+from gpumis.common.overriding import not_replaced, overridden, replaced_by
 from gpumis.experiments import codec
 from gpumis.model import labels
 from gpumis.model.chain import Chain
@@ -20,7 +20,10 @@ from gpumis.request.profiles import Inherited
 from gpumis.store import files, reader
 from gpumis.store.metadata import NotAStoreError
 
-_MODEL = ("k", "rates", *HOP_RATES)
+# Options of an earlier run's chain that a new one neither takes nor replaces, each with its values there.
+LeftBehind = Mapping[str, set[Any]]
+
+_LABELS = {"boundary": "boundary_rates", **RULE_LABELS}  # of the options that have another name there
 
 
 def opened(option: str, run: Any) -> xr.Dataset:
@@ -79,13 +82,7 @@ def _profiles(run: Labelled) -> Inherited | None:
     )
 
 
-def _has_bond_rates(run: Labelled) -> bool:
-    return "bond_rates" in run.coords and any(
-        "numbers" in text for text in np.ravel(run["bond_rates"]).tolist()
-    )
-
-
-def _rule_options(run: Labelled, given: Mapping[str, Any]) -> dict[str, Any]:
+def _rule_options(run: Labelled, newer: Mapping[str, Any]) -> dict[str, Any]:
     if "rules" not in run.coords:
         return {}
     options: dict[str, Any] = {
@@ -93,66 +90,67 @@ def _rule_options(run: Labelled, given: Mapping[str, Any]) -> dict[str, Any]:
         for option, label in RULE_LABELS.items()
         if label in run.coords
     }
-    anew = given["parameters"] if isinstance(given.get("parameters"), Mapping) else {}
+    anew = newer["parameters"] if isinstance(newer.get("parameters"), Mapping) else {}
     options["parameters"] = {name: _value(run, name) for name in points.rate_names(run) if name not in anew}
     return {name: value for name, value in options.items() if value}
 
 
-def _labelled_options(run: Labelled, given: Mapping[str, Any]) -> dict[str, Any]:
-    """Those of its chain, but for the bond rates. What is `given` anew need not have one value there."""
-    older = {name: xr.DataArray(value) for name, value in codec.missing_labels(run.attrs).items() if value}
-    run = run.assign_coords({name: value for name, value in older.items() if name not in run.coords})
+def _labelled_options(run: Labelled, newer: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of its chain, but for the bond rates. What is `newer` need not have one value there."""
+    missing = {name: xr.DataArray(value) for name, value in codec.missing_labels(run.attrs).items() if value}
+    run = run.assign_coords({name: value for name, value in missing.items() if name not in run.coords})
     names = [name for name in (*SWEPT, "k", "rates", "boundary_rates") if name in run.coords]
-    names = [name for name in names if name not in ("L", *points.rate_names(run))]
-    options = {
-        name: value for name in names if name not in given and (value := _value(run, name)) is not None
-    }
+    unwanted = {"L", *points.rate_names(run), *replaced_by(newer)}
+    values = {name: _value(run, name) for name in names if name not in unwanted}
+    options = {name: value for name, value in values.items() if value is not None}
     if "rates" in options:
         options = {name: value for name, value in options.items() if name not in ("p10", "p21", "p11")}
         options["rates"] = labels.rates_from(options["rates"])
     if "boundary_rates" in options:
         boundary = labels.boundary_from(options.pop("boundary_rates"))
-        keeps_an_end = not set(END_PARAMETERS).isdisjoint(given)
+        keeps_an_end = not set(END_PARAMETERS).isdisjoint(newer)
         options |= Open(boundary, came_whole=not keeps_an_end).parameters()
-    if "model" in given:
-        options = {name: value for name, value in options.items() if name not in _MODEL}
-    return options | _rule_options(run, given)
+    return options | _rule_options(run, newer)
 
 
-def continued(run: xr.Dataset, given: Mapping[str, Any]) -> dict[str, Any]:
-    """The options of a run that goes on from `run`. Those that are `given` win, and may name a `model`."""
+def continued(run: xr.Dataset, newer: Mapping[str, Any]) -> dict[str, Any]:
+    """The options of a run that goes on from `run`. The `newer` ones win."""
     if any(chain is None for chain in points.chains(run).to_numpy().flat):
         raise InputError("`after` needs that run's ends and bond rates, which a selection has left out.")
-    options = _labelled_options(run, given)
+    options = _labelled_options(run, newer)
     if "L" in run.dims or "profile" not in run.dims:
         options["L"] = _value(run, "L")
-    if {"site_rates", "bond_rates", "disorder"}.isdisjoint(given) and (profiles := _profiles(run)):
+    replaced = replaced_by(newer)
+    if "bond_rates" not in replaced and (profiles := _profiles(run)):
         options["bond_rates"] = profiles
-    if {"start", "initial"}.isdisjoint(given):
+    if "initial" not in replaced:
         options["initial"] = last_configurations("after", run)
-    return overridden(options, given)
+    return overridden(options, newer)
 
 
-def _differing(run: Labelled, given: Mapping[str, Any], chains: Sequence[Chain]) -> Iterator[str]:
-    ours = [labels.to_labels(chain) for chain in chains]
-    for name in not_replaced(_labelled_options(run, given), given):
-        label = {"boundary": "boundary_rates", **RULE_LABELS}.get(name, name)
-        if label in run.coords and {each.get(label) for each in ours} - set(np.ravel(run[label]).tolist()):
-            yield name
-    if _has_bond_rates(run) and {"site_rates", "bond_rates"}.isdisjoint(given):
-        theirs = points.bond_rates_of(run)
-        if theirs is None or {chain.bond_rates for chain in chains} - set(theirs.to_numpy().flat):
-            yield "bond_rates"
-
-
-def warn_of_changes(run: Labelled, given: Mapping[str, Any], chains: Sequence[Chain]) -> None:
-    """`initial` takes only the configurations of a run. Say what else differs, and was not given."""
-    if "k" not in run.coords and "rules" not in run.coords:
-        return
+def left_behind(options: Mapping[str, Any]) -> LeftBehind:
+    """`initial` takes only the configurations of a run."""
+    run = options.get("initial")
+    if not isinstance(run, Labelled) or {"k", "rules"}.isdisjoint(run.coords):
+        return {}
     try:
-        names = list(_differing(run, given, chains))
+        names = not_replaced(_labelled_options(run, options), options)
+        labelled = {name: _LABELS.get(name, name) for name in names}
+        left = {name: set(run[label].values.flat) for name, label in labelled.items() if label in run.coords}
+        if "bond_rates" in run.coords and {"site_rates", "bond_rates"}.isdisjoint(options):
+            chains = points.chains(run).values.ravel()  # None where a selection has left out the numbers
+            if any(chain is None or chain.bond_rates for chain in chains):
+                left["bond_rates"] = {chain.bond_rates for chain in chains if chain is not None}
     except InputError:  # runs that were joined, so there is no one chain to compare with
+        return {}
+    return left
+
+
+def warn_of_changes(left: LeftBehind, chains: Sequence[Chain]) -> None:
+    if not left:
         return
+    ours = [labels.to_labels(chain) | {"bond_rates": chain.bond_rates} for chain in chains]
+    names = [name for name in left if {each.get(_LABELS.get(name, name)) for each in ours} - left[name]]
     if names:
         text = (
             "`initial` is from a run with other {}, which it does not bring along. `after` keeps that chain."

@@ -48,9 +48,12 @@ def _check_name(name: Any, function: Any) -> None:
 
 def asked_for(observe: Any) -> dict[str, Function | None]:
     """Each name with its function, or with None if it is built in."""
+    if observe is None:
+        return {}
+    if isinstance(observe, Mapping) or not checks.is_several(observe):
+        observe = [observe]
     asked: dict[str, Any] = {}
-    is_single = isinstance(observe, Mapping) or not checks.is_several(observe)
-    for entry in [{} if observe is None else observe] if is_single else observe:
+    for entry in observe:
         if not isinstance(entry, str | Mapping):
             text = "`observe` takes names, or a dictionary of names and functions, not {!r:.40}."
             raise InputError(text, entry)
@@ -133,7 +136,7 @@ def _user_function(name: str, function: Function, point: Case) -> UserFunction:
     return UserFunction(name, alone.shape[1:], tuple(check.tolist()), function)
 
 
-def _check_meaning(asked: dict[str, Function | None], chain: Chain) -> None:
+def _check_meaning(asked: Mapping[str, Function | None], chain: Chain) -> None:
     labels = {name.lower() for name, value in to_labels(chain).items() if value is not None}
     labels |= {*Hops.names, *OccupationHistogram.names} if chain.has_large_sites else set()
     for name, function in asked.items():
@@ -151,7 +154,7 @@ def _check_meaning(asked: dict[str, Function | None], chain: Chain) -> None:
             raise InputError(text, name)
 
 
-def observables_for(asked: dict[str, Function | None], case: Case) -> list[Observable]:
+def observables_for(asked: Mapping[str, Function | None], case: Case) -> list[Observable]:
     if asked:
         _check_meaning(asked, case.chain)
     if "two_point" in asked and case.chain.L > limits.MAX_TWO_POINT_SIZE:
@@ -169,13 +172,13 @@ def other_function(name: str) -> InputError:
     return InputError("`observe` {} gives other values than the function of that run.", name)
 
 
-def _given_again(stored: Observable, asked: dict[str, Function | None], point: Point) -> Observable:
+def _given_again(stored: Observable, asked: Mapping[str, Function | None], point: Point) -> Observable:
     if not isinstance(stored, UserFunction):
         return stored
     if (function := asked.get(stored.name)) is None:
         raise InputError("A store keeps no code, so give the function {} again with `observe`.", stored.name)
-    given = _user_function(stored.name, function, point)
-    if given.lengths != stored.lengths or not agree(given.check, stored.check, _SAME_ON_ANY_MACHINE):
+    tried = _user_function(stored.name, function, point)
+    if tried.lengths != stored.lengths or not agree(tried.check, stored.check, _SAME_ON_ANY_MACHINE):
         raise other_function(stored.name)
     return replace(stored, function=function)
 

@@ -86,7 +86,8 @@ class Named(Initial):
     def matching_ends(self, k: Capacity) -> dict[str, float]:
         if k == math.inf and not self.densities:
             raise InputError(starts.NO_FULL_STEP if self.name == "step" else setups.NO_DENSITY)
-        densities = self.densities or ((k, 0) if self.name == "step" else (k / 2,))
+        usual = (k, 0) if self.name == "step" else (k / 2,)
+        densities = self.densities or usual
         return {"rho0": densities[0], "rhoL": densities[-1]}
 
     def _independent(self, chain: Chain) -> Start:
@@ -249,8 +250,8 @@ def _for_each_replica(initial: Any, sweepable: Container[str]) -> xr.DataArray |
         if len({len(row) for row in initial}) > 1 or np.ndim(initial) != 2:
             raise InputError("`initial` must have two dimensions at most: the replicas, and then the sites.")
         initial = xr.DataArray(np.asarray(initial), dims=("replica", "site"))
-    own = ("replica", "site", "profile")
-    if others := [dim for dim in initial.dims if dim not in own and dim not in sweepable]:
+    usual = ("replica", "site", "profile")
+    if others := [dim for dim in initial.dims if dim not in usual and dim not in sweepable]:
         raise InputError("`initial` runs along {} too. Select one value of it.", others[0])
     if initial.dtype.kind not in "biuf" or not initial.size:
         raise InputError("`initial` must hold the number of particles on each site.")

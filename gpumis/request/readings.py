@@ -1,24 +1,12 @@
 """Where a list of rates may have been meant otherwise than it is read."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 from gpumis.common.errors import InputError, message, warn
 from gpumis.model.chain import Chain
 from gpumis.request.profiles import Listed, naming
 
-_NAMING_A_MODEL = {
-    "model",
-    "k",
-    "rates",
-    "zero_range",
-    "rules",
-    "p21",
-    "p11",
-    "footprint",
-    "after",
-    "boundary",
-}
+_NAMING_A_MODEL = {"model", "k", "rates", "zero_range", "rules", "p21", "p11", "footprint", "boundary"}
 
 
 def _scaled_entry(profiles: Listed, chains: Sequence[Chain]) -> str | None:
@@ -45,19 +33,16 @@ def _scaled_entry(profiles: Listed, chains: Sequence[Chain]) -> str | None:
 def _closed_bonds(profiles: Listed, chains: Sequence[Chain]) -> str | None:
     """Long particles cannot run with one in the bulk, so that is refused."""
     closed = [index for index, zeros in enumerate(profiles.zeros) if zeros]
-    each = len(chains) // len(profiles.listed)
+    per_profile = len(chains) // len(profiles.listed)
     for index in closed:
-        for chain in chains[index * each : (index + 1) * each]:
+        for chain in chains[index * per_profile : (index + 1) * per_profile]:
             first_bond = 0 if len(profiles.listed[index]) == chain.L else 1
-            inside = [
-                where for at, where in profiles.zeros[index].items() if 0 < first_bond + at < chain.L - 1
-            ]
+            zeros = profiles.zeros[index]
+            inside = [where for at, where in zeros.items() if 0 < first_bond + at < chain.L - 1]
             if inside and chain.has_long_particles:
+                text = "`footprint` needs a nonzero rate at every bond in the bulk, and `{}` has 0 at {}."
                 with naming(profiles.names[index] if profiles.names else None):
-                    refusal = (
-                        "`footprint` needs a nonzero rate at every bond in the bulk, and `{}` has 0 at {}."
-                    )
-                    raise InputError(refusal, profiles.option, inside[0].rstrip(","))
+                    raise InputError(text, profiles.option, inside[0].rstrip(","))
     if not closed:
         return None
     where = next(iter(profiles.zeros[closed[0]].values())).rstrip(",")
@@ -69,15 +54,15 @@ def _closed_bonds(profiles: Listed, chains: Sequence[Chain]) -> str | None:
     return message(text, profiles.option, where)
 
 
-def check_reading(profiles: Listed, given: Mapping[str, Any], chains: Sequence[Chain]) -> None:
-    """`given` are the user's options, and `chains` those of the sweep."""
+def check_reading(profiles: Listed, named: frozenset[str], chains: Sequence[Chain]) -> None:
+    """`named` are the options that the user gave, and `chains` those of the sweep."""
     warn(_closed_bonds(profiles, chains))
-    if "L" not in given and "after" not in given:
+    if "L" not in named and "after" not in named:
         warn(_scaled_entry(profiles, chains))
     if profiles.by_site and any(chain.has_leftward_hops for chain in chains):
         warn(message("A leftward hop takes the factor in `site_rates` of the site at which it arrives."))
-    says_which_model = not _NAMING_A_MODEL.isdisjoint(given)
-    is_by_occupation = ":" in str(chains[0].parameters().get("alpha"))
-    if not says_which_model and not is_by_occupation and (profiles.by_site or "alpha" in given):
+    says_which_model = "after" in named or not named.isdisjoint(_NAMING_A_MODEL)
+    is_by_occupation = isinstance(chains[0].parameters().get("alpha"), str)
+    if not says_which_model and not is_by_occupation and (profiles.by_site or "alpha" in named):
         text = "k is 2 by default, so a site holds two particles. For the TASEP give `k` 1, or else `k` 2."
         warn(message(text))

@@ -55,10 +55,10 @@ def _check(layout: Layout, name: str, kept: xr.DataArray) -> None:
         where = {
             dim: labels[dim][at] for dim, at in zip(experiment.axes, experiment.place(index), strict=True)
         }
-        own = {dim: labels[dim][:size] for dim, size in zip(variable.dims, again.shape[1:], strict=True)}
-        stored = kept.sel(where).reindex(replica=replicas[: len(again)], **own).to_numpy()
+        inner = {dim: labels[dim][:size] for dim, size in zip(variable.dims, again.shape[1:], strict=True)}
+        stored = kept.sel(where).reindex(replica=replicas[: len(again)], **inner).to_numpy()
         # Release 0.3.0 gave a block no value if one of its samples had none.
-        is_known = ~np.isnan(stored) if "block" in own else ~variable.is_padding(stored)
+        is_known = ~np.isnan(stored) if "block" in inner else ~variable.is_padding(stored)
         if not agree(again[is_known], stored[is_known], _LAST_BITS):
             raise other_function(name)
 

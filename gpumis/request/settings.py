@@ -1,0 +1,115 @@
+"""All that is asked of an ensemble, as one value. Nothing further down sees a dictionary of options."""
+
+import secrets
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from gpumis.common import checks, limits
+from gpumis.common.errors import InputError
+from gpumis.defaults.setups import Defaults
+from gpumis.defaults.times import BLOCKS, SAMPLES
+from gpumis.engines import CHOICES, copies_for
+from gpumis.experiments.observed import Function
+from gpumis.experiments.schedules import At
+from gpumis.model.ends import END_PARAMETERS
+from gpumis.request import earlier, functions
+from gpumis.request.chains import Chains, parse_chains, parse_model
+from gpumis.request.initial import Initial, loaded, parse_initial
+
+
+@dataclass(frozen=True)
+class Settings:
+    """None leaves the choice to the ensemble, or means that it has no such option."""
+
+    chains: Chains
+    initial: Initial
+    left_behind: earlier.LeftBehind  # of the run that `initial` is from
+    named: frozenset[str]  # the options that the user gave, for the warnings about those left out
+    seed: int
+    replicas: tuple[int, ...] | None  # one number, or one for each size
+    copies: int
+    engine: str
+    precision: float | None
+    t_max: float | None
+    burn_in: float | None
+    samples: int | None
+    times: tuple[float, ...] | None  # in rising order
+    blocks: int
+    correlations: bool
+    observed: Mapping[str, Function | None]  # None for one that is built in
+    target: float | None
+    bonds: tuple[Any, ...] | None  # whose range depends on the sizes
+
+    def sampled(self, default_t_max: float, burn_in: float | None = None) -> At:
+        """With a `burn_in`, even of 0, changes count from time 0, which is then always sampled."""
+        from_zero = burn_in is not None
+        if self.times is None:
+            count = checks.whole("samples", self.samples or SAMPLES, 1 + from_zero, limits.MAX_SAMPLES)
+            if self.t_max is not None and self.t_max / count < 1e-300:
+                raise InputError("`t_max` is too small to divide into samples.")
+            return At(self.t_max or default_t_max, count, None, burn_in)
+        if self.samples is not None:
+            raise InputError("Give `times` or `samples`, not both.")
+        times = self.times
+        if from_zero and times[0] > 0:
+            times = (0.0, *times)
+        if from_zero and len(times) < 2:
+            raise InputError("`times` needs a time after 0.")
+        if self.t_max is not None and times[-1] > self.t_max:
+            raise InputError("`times` goes to {:g}, past `t_max`. Leave `t_max` out.", times[-1])
+        return At(times[-1], len(times), times, burn_in)
+
+
+def parse_replicas(name: str, value: Any) -> tuple[int, ...]:
+    return tuple(checks.whole(name, count, 1, limits.MAX_REPLICAS) for count in checks.as_list(name, value))
+
+
+def _precision(name: str, value: Any) -> float:
+    if isinstance(value, str) and value.strip().endswith("%"):
+        share = checks.real(name, value.strip().removesuffix("%")) / 100
+    elif (share := checks.real(name, value)) >= 0.5:
+        raise InputError("`precision` {:g} is ambiguous. Write {:g}% or {:g}.", share, share, share / 100)
+    return checks.parameter(name, share, limits.MIN_PRECISION, 0.5)
+
+
+def _times(name: str, value: Any) -> tuple[float, ...]:
+    return tuple(checks.distinct_numbers(name, value, limits.MAX_SAMPLES).tolist())
+
+
+def parse(keywords: Mapping[str, Any], defaults: Defaults) -> Settings:
+    """From the keywords of Python, with `model` among them. None is the same as leaving one out."""
+    options = {name: value for name, value in keywords.items() if value is not None}
+    named = frozenset(options)
+    if "initial" in options:
+        options["initial"] = loaded(options["initial"])
+    if "after" in options:
+        options = earlier.continued(earlier.opened("after", options["after"]), options)
+    elif named.isdisjoint({"start", "initial"}):
+        options["start"] = defaults.shock
+        if named.isdisjoint({*END_PARAMETERS, "rules"}):
+            options["initial"] = defaults.initial
+    process = parse_model(options)
+    initial = parse_initial(options.get("start"), options.get("initial"), process)
+    seed = checks.seed(options.get("seed", secrets.randbits(63)))
+    engine = checks.choice("engine", options.get("engine", "auto"), CHOICES)
+    return Settings(
+        chains=parse_chains(process, options, seed, initial),
+        initial=initial,
+        left_behind={} if "after" in options else earlier.left_behind(options),
+        named=named,
+        seed=seed,
+        replicas=checks.optional(parse_replicas, "replicas", options),
+        copies=copies_for(options.get("copies"), engine),
+        engine=engine,
+        precision=checks.optional(_precision, "precision", options),
+        t_max=checks.optional(checks.positive, "t_max", options),
+        burn_in=checks.optional(checks.parameter, "burn_in", options),
+        samples=checks.optional(checks.whole, "samples", options, 1, limits.MAX_SAMPLES),
+        times=checks.optional(_times, "times", options),
+        blocks=checks.whole("blocks", options.get("blocks", BLOCKS), 1, limits.MAX_BLOCKS),
+        correlations=checks.switch("correlations", options.get("correlations")),
+        observed=functions.asked_for(options.get("observe")),
+        target=checks.optional(checks.fraction, "target", options),
+        bonds=tuple(checks.as_list("bond", options["bond"])) if "bond" in options else None,
+    )
