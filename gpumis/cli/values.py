@@ -10,7 +10,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from gpumis.common import checks, limits
+from gpumis.common import limits
 from gpumis.common.errors import InputError, flag, message
 from gpumis.common.options import SETUP, Kind
 
@@ -68,7 +68,8 @@ def _listed(name: str, text: str) -> list[float]:
         steps = (end - exact[1]) / step
         if not 1 <= steps < math.inf or steps != int(steps):
             raise InputError("`{}` does not reach {} in steps of {:g}.", name, parts[index + 1], float(step))
-        checks.check_length(name, len(values) + int(steps), most)
+        if (length := len(values) + int(steps)) > most:
+            raise InputError("`{}` lists {:.12g} values, and the limit is {:g}.", name, length, most)
         values += _between(Fraction(exact[1]), Fraction(step), int(steps))
         exact = [end - step]
     return values
