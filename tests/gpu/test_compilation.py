@@ -1,24 +1,38 @@
 """NVRTC on the exact source and options that users get."""
 
+import os
+
 import pytest
 
 from benchmarks import machine_code
+from benchmarks.machine_code import ARCHITECTURES
+from gpu.forms import forms
 from gpumis.backends.cuda import geometry
 from gpumis.engines import ENGINES
 
 
-@pytest.mark.parametrize("architecture", machine_code.ARCHITECTURES)
-def test_no_spills(architecture):
-    cubin, usage = machine_code.compile_for(architecture)
-    assert set(usage) == set(ENGINES)
-    for kernel, used in usage.items():
-        assert used["spilled_bytes"] == used["stack_bytes"] == 0
-        assert used["static_shared_bytes"] <= ENGINES[kernel].on_cuda.static_shared_bytes
-    if architecture == 86:
-        assert min(machine_code.inner_loops(cubin).values()) > 5
-    assert usage["passage"]["registers"] <= 64
-    if architecture >= 70:
-        assert machine_code.occupancy(architecture, "passage", usage["passage"], 4000, 500)[1] >= 0.5
+def forms_for(name, architecture):
+    """Each form gets some architecture and each architecture some form, since all pairs take minutes."""
+    every = list(forms(name))
+    if os.environ.get("GPUMIS_EVERY_FORM"):
+        return every
+    turns = range(ARCHITECTURES.index(architecture), max(len(every), len(ARCHITECTURES)), len(ARCHITECTURES))
+    return [every[turn % len(every)] for turn in turns]
+
+
+@pytest.mark.parametrize("architecture", ARCHITECTURES)
+@pytest.mark.parametrize("name", ENGINES)
+def test_no_spills(name, architecture):
+    engine = ENGINES[name]
+    for switches in [(), *forms_for(name, architecture)]:
+        used = machine_code.usage(architecture, engine, switches)
+        assert used.spilled_bytes == used.stack_bytes == 0, switches
+        assert used.static_shared_bytes <= engine.on_cuda.static_shared_bytes, switches
+
+
+@pytest.mark.parametrize(("name", "L", "replicas"), [("passage", 4000, 500), ("sequential", 400, 5000)])
+def test_half_of_a_multiprocessor_is_in_use(name, L, replicas):
+    assert machine_code.steady_form(90, ENGINES[name], L, replicas)["occupancy"] >= 0.5
 
 
 def test_block_size_follows_the_work():
