@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpumis.backends.base import Switch, Switches
 from gpumis.engines import layout
 from gpumis.engines.page import Page
 from gpumis.experiments.schedules import Blocks, Until
@@ -60,6 +61,15 @@ def thinning(chain: Chain) -> Thinning:
         words[shares.cumsum() - 1] |= layout.CHOICE_HAS_SITE
     speed = _MARGIN * unit * len(bonds) / chain.L
     return Thinning(words, _MARGIN, speed, 4 * unit * shares.max() / factors.max(), unit)
+
+
+def clock_switches(plan: np.ndarray, threads: int, in_shared: bool) -> Switches:
+    """Those of every CUDA kernel that makes attempts."""
+    return (
+        Switch("IN_SHARED", int(in_shared)),
+        Switch("RING", int(plan[layout.PLAN_RING])),
+        Switch("THINNED", int(plan[layout.PLAN_THINNING] != 0)),
+    )
 
 
 class ClockedPage(Page):

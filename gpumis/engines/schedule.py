@@ -22,12 +22,12 @@ def next_stop(plan: Pointer, state: Pointer) -> int:
     if not in_block(plan, state):
         return stops[reached]
     # n attempts cut a block into n + 1 dwell times of equal mean length. Sample those evenly.
-    intervals = stops[reached] - stops[reached - 1] + 1
+    dwell_times = stops[reached] - stops[reached - 1] + 1
     snapshots = plan[layout.PLAN_SNAPSHOTS]
     taken = state[layout.STATE_SNAPSHOT]
     phase = state[plan[layout.PLAN_PHASES_AT] + reached - 1]
-    whole = intervals // snapshots  # apart from the rest, so that no product overflows
-    rest = intervals % snapshots
+    whole = dwell_times // snapshots  # apart from the rest, so that no product overflows
+    rest = dwell_times % snapshots
     return stops[reached - 1] + taken * whole + (taken * rest + phase) // snapshots
 
 

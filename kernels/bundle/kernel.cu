@@ -17,16 +17,16 @@ INLINE int particles(const u64* site) {
     return in_both(site, site) + 2 * in_both(site + PLANE_WORDS, site + PLANE_WORDS);
 }
 
-INLINE void snapshot(const i64* plan, i64* state, const u64* planes, i64 window) {
+INLINE void snapshot(const i64* plan, i64* state, const u64* planes, i64 time_block) {
     const int L = (int)plan[PLAN_SIZE];
     for (int site = thread(); site < L; site += threads()) {
         if (!plan[PLAN_PAIRS_AT]) {
-            add_to(state + plan[PLAN_DENSITY_AT] + window * plan[PLAN_SPAN] + site,
+            add_to(state + plan[PLAN_DENSITY_AT] + time_block * plan[PLAN_SPAN] + site,
                    particles(planes + site * SITE_WORDS));
             continue;
         }
-        i64* counts = state + plan[PLAN_PAIRS_AT] + (window * L + site) * PAIR_COUNTS;
-        const u64* following = planes + (plan[PLAN_RING] && site == L - 1 ? 0 : site + 1) * SITE_WORDS;
+        i64* counts = state + plan[PLAN_PAIRS_AT] + (time_block * L + site) * PAIR_COUNTS;
+        const u64* following = planes + right_of(site, wrap_of(plan)) * SITE_WORDS;
 #pragma unroll 1
         for (int m = 0; m < 2; m++) {
             const u64* own = planes + site * SITE_WORDS + m * PLANE_WORDS;
@@ -37,7 +37,7 @@ INLINE void snapshot(const i64* plan, i64* state, const u64* planes, i64 window)
     }
 }
 
-// Close a window, and open the next. Every thread brings its own hops over bond 0.
+// Close a time block, and open the next. Every thread brings its own hops over bond 0.
 INLINE void sample(const i64* plan, i64* state, const u64* planes, int index, i64 hops) {
     const int L = (int)plan[PLAN_SIZE];
     i64 moment = 0;
@@ -55,26 +55,21 @@ INLINE void sample(const i64* plan, i64* state, const u64* planes, int index, i6
 }
 
 // Return whether the bundle is finished.
-INLINE bool advance_attempts(BundleShared& shared, i64* state, u64* planes, i64 budget) {
+INLINE bool advance_attempts(BundleShared& shared, i64* state, u64* planes, Prepared* buffer, i64 budget) {
     const i64* plan = shared.plan;
     const u32 replica = (u32)state[STATE_REPLICA];
     Schedule now = {state[STATE_STEP], state[STATE_SNAPSHOT], (int)state[STATE_REACHED], false};
-    int round;
-    begin_epoch(shared.claims, round);
-
+    barrier();  // before any thread can save the header
+    Claims<CLAIMS, PLANE_WORDS> claims = {shared.claims};
     i64 hops = 0;
     while (budget > 0 && !now.finished) {
         const i64 stop = next_stop(plan, state, now);
         while (now.made < stop && budget > 0) {
-            if (round >= ROUNDS_PER_EPOCH) begin_epoch(shared.claims, round);
-            const int rank = thread() / PLANE_WORDS, attempts = threads() / PLANE_WORDS;
-            const bool pending = now.made + rank < stop;
-            const Tossed tossed = draw_attempt(shared, replica, now.made + rank);
-            claim_sites(shared.claims, tossed.attempt, rank, pending, round);
-            hops += commit_run(shared.claims, tossed.attempt, rank, pending, round,
-                               [&] { return make_attempt(shared, planes, tossed); });
-            now.made = sooner(now.made + attempts, stop);
-            budget -= attempts * ATTEMPT_WORK;
+            draw_attempts(shared, replica, now.made, buffer);
+            const int begin = (int)now.made & 1, end = (int)sooner(begin + stop - now.made, 2 * threads());
+            hops += make_attempts(shared, claims, planes, buffer, begin, end);
+            now.made += end - begin;
+            budget -= max((end - begin) * ATTEMPT_WORK, threads());
         }
         if (now.made < stop) break;
         if (in_block(plan, now)) {
@@ -101,12 +96,14 @@ extern "C" __global__ void __launch_bounds__(MAX_BLOCK_SIZE, 1) bundle(i64* memo
     if (thread() == 0) shared.choices = choices_of(plan);
     expand_key(shared.keys, plan + PLAN_KEY0);
     // The planes stay where they are if the host found them too large for shared memory.
-    i64 *kept = state + plan[PLAN_LATTICE_AT], *staged = dynamic_shared();
-    const int words = mine.scratch ? 0 : ((int)plan[PLAN_SIZE] + 1) * SITE_WORDS;
-    copy_together(staged, kept, words);
+    const bool in_shared = SWITCH(IN_SHARED, !mine.scratch);
+    const int words = in_shared ? (int)plan[PLAN_SHARED_BUFFER_AT] : 0;
+    i64* kept = state + plan[PLAN_LATTICE_AT];
+    i64* planes = in_shared ? dynamic_shared() : kept;
+    copy_together(planes, kept, words);
     barrier();
-    const bool finished = mine.scratch ? advance_attempts(shared, state, (u64*)kept, budget)
-                                       : advance_attempts(shared, state, (u64*)staged, budget);
-    copy_together(kept, staged, words);
+    Prepared* buffer = (Prepared*)(dynamic_shared() + words);
+    const bool finished = advance_attempts(shared, state, (u64*)planes, buffer, budget);
+    copy_together(kept, planes, words);
     if (thread() == 0) mine.finished = finished;
 }

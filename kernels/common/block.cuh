@@ -46,6 +46,12 @@ INLINE void copy_together(Item* destination, const Item* source, int count) {
     for (int index = thread(); index < count; index += threads()) destination[index] = source[index];
 }
 
+template <typename Item>
+INLINE void fill_together(Item* destination, Item value, int count) {
+#pragma unroll 1
+    for (int index = thread(); index < count; index += threads()) destination[index] = value;
+}
+
 // Each block has an entry in the launch's table: offsets into one allocation, and a word for its answer.
 struct Assignment {
     i64 plan, state, scratch, finished;

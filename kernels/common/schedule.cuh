@@ -15,10 +15,10 @@ INLINE i64 next_stop(const i64* plan, const i64* state, const Schedule& now) {
     if (plan[PLAN_DIRECTION]) return plan[PLAN_HORIZON];
     const i64* stops = state + plan[PLAN_STOPS_AT] + now.reached;
     if (!in_block(plan, now)) return stops[0];
-    const u64 spells = stops[0] - stops[-1] + 1, snapshots = plan[PLAN_SNAPSHOTS];
+    const u64 dwell_times = stops[0] - stops[-1] + 1, snapshots = plan[PLAN_SNAPSHOTS];
     const u64 phase = state[plan[PLAN_PHASES_AT] + now.reached - 1];
-    return stops[-1] + now.snapshot * (spells / snapshots) +
-           (now.snapshot * (spells % snapshots) + phase) / snapshots;
+    return stops[-1] + now.snapshot * (dwell_times / snapshots) +
+           (now.snapshot * (dwell_times % snapshots) + phase) / snapshots;
 }
 
 INLINE void save_schedule(i64* state, const Schedule& now) {

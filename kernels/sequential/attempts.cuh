@@ -1,14 +1,11 @@
 // Attempts of the `sequential` engine: drawn by a whole block, and made one by one. The twin of attempts.py.
 
-constexpr int PLANE_PADDING = 8;  // puts the four words of a Philox block in different banks
-
 struct SequentialShared {
     Keys keys;
     i64 plan[PLAN_END];
-    u32 claims[CLAIMS];
     const i64 *choices, *watched;
     // These would not fit in the registers.
-    i64 *state, next_sample;
+    i64 next_sample;
     u32 replica;
     int hit, near;  // `near` is a site near the shock, for thread 0
 };
@@ -17,41 +14,96 @@ struct Lattice {
     static constexpr bool IS_LARGE = false;
     u8* tau;
     const i64* moves;
-    int L, wrap, reservoir, depth;  // `wrap` is the index past the last site
+    int L, wrap;  // `wrap` is the index past the last site
+    int left_stride, right_stride;  // in bytes, from a row of the table to that for one more particle
 
-    INLINE int right_of(int bond) const { return bond + 1 < wrap ? bond + 1 : 0; }
     INLINE const i64* row(int bond, int right) const {
-        return moves + (tau[bond] * (reservoir + 1) + tau[right]) * depth;
+        return (const i64*)((const u8*)moves + tau[bond] * left_stride + tau[right] * right_stride);
     }
 };
 
-// The block's Philox output: word j of thread t is in plane j.
-struct Buffer {
-    u32* words;
-    i64 begin;
-    int wide;
+// The order of a run in a block of one warp. Each attempt sets the bit of its lane in a mask at its bond, and
+// so learns once which earlier ones it waits for. A round then takes no atomic, and no barrier of the block.
+// Bonds that lie MASKS apart share a mask. Between runs, all masks are empty.
+struct LaneMasks {
+    u32* masks;
+    int wrap;
 
-    INLINE int capacity() const { return (wide ? 2 : 4) * threads(); }
-    INLINE u32& word(int index) const {
-        return words[(index & 3) * (threads() + PLANE_PADDING) + (index >> 2)];
+    INLINE static int attempts() { return WARP; }
+    INLINE static u32 own_bit() { return 1u << thread(); }
+    INLINE u32* mask(int bond) const { return masks + (bond & (MASKS - 1)); }
+
+    INLINE void announce(Attempt attempt, bool) const {
+        set_bits(mask(attempt.bond), own_bit());
+        warp_barrier();
+    }
+
+    INLINE bool may_touch(int site) const { return *mask(site - 1) | *mask(site); }
+
+    template <typename Make>
+    INLINE void commit(Attempt attempt, bool is_pending, Make make) const {
+        const u32 earlier = own_bit() - 1;
+        const int left = SWITCH(RING, true) && attempt.bond == 0 ? wrap - 1 : attempt.bond - 1;
+        const u32 at_own_bond = *mask(attempt.bond);
+        const u32 nearby = *mask(left) | at_own_bond | *mask(attempt.right);
+        const u32 awaited = is_pending ? nearby & earlier : 0;
+        warp_barrier();
+        if (!(at_own_bond & earlier)) *mask(attempt.bond) = 0;
+        u32 pending = lanes_where(is_pending);
+        do {
+            const u32 blocked = lanes_where(pending & awaited);
+            if ((pending ^ blocked) & own_bit()) make();
+            warp_barrier();
+            pending = blocked;
+        } while (pending);
     }
 };
 
-INLINE void draw_attempts(const Keys& keys, u32 replica, i64 attempt, Buffer& buffer) {
-    buffer.begin = attempt & -4;
-    const i64 position = (buffer.begin >> (buffer.wide ? 1 : 2)) + thread();
-    const Words counter = {(u32)position, (u32)(position >> 32), PURPOSE_ATTEMPT << PURPOSE_SHIFT, replica};
-    const Words words = philox(counter, keys);
-#pragma unroll
-    for (int j = 0; j < 4; j++) buffer.word(4 * thread() + j) = words.at(j);
-    barrier();
+struct alignas(16) FourDrawn {
+    Drawn of[4];
+};
+
+// Four attempts for each thread, of which those from `begin` up to `end` are due.
+struct Series {
+    const Drawn* drawn;
+    int begin, end;
+
+    INLINE Attempt at(int index, int wrap) const {
+        const Drawn one = drawn[index];
+        return {one.bond, right_of(one.bond, wrap), one.fraction};
+    }
+};
+
+INLINE Words attempt_words(const SequentialShared& shared, i64 position) {
+    return philox({(u32)position, (u32)(position >> 32), PURPOSE_ATTEMPT << PURPOSE_SHIFT, shared.replica},
+                  shared.keys);
 }
 
-INLINE Attempt attempt_at(const SequentialShared& shared, const Buffer& buffer, int wrap, int index) {
-    const u32 count = (u32)shared.plan[PLAN_CHOICES];
-    u64 scaled = (u64)buffer.word(index << buffer.wide) * count;
-    if (buffer.wide) scaled += (u64)buffer.word(2 * index + 1) * count >> 32;
-    return attempt_from(scaled, shared.choices, wrap, (u32)shared.plan[PLAN_SITE_SHARE]);
+// At most `wanted` attempts are due, of which the first has the number `first`.
+INLINE Series draw_series(const SequentialShared& shared, FourDrawn* buffer, i64 first, i64 wanted) {
+    const u32 choice_count = (u32)shared.plan[PLAN_CHOICES];
+    const i64 group = (first >> 2) + thread();
+    u64 scaled[4];
+    if ((int)shared.plan[PLAN_WIDE]) {
+#pragma unroll
+        for (int half = 0; half < 2; half++) {
+            const Words words = attempt_words(shared, 2 * group + half);
+            scaled[2 * half] = scale_two_words(words.w0, words.w1, choice_count);
+            scaled[2 * half + 1] = scale_two_words(words.w2, words.w3, choice_count);
+        }
+    } else {
+        const Words words = attempt_words(shared, group);
+#pragma unroll
+        for (int each = 0; each < 4; each++) scaled[each] = (u64)words.at(each) * choice_count;
+    }
+    FourDrawn four;
+#pragma unroll
+    for (int each = 0; each < 4; each++)
+        four.of[each] = drawn_from(scaled[each], shared.choices, (u32)shared.plan[PLAN_SITE_SHARE]);
+    buffer[thread()] = four;
+    barrier();
+    const int begin = (int)first & 3;
+    return {(Drawn*)buffer, begin, (int)sooner(begin + wanted, 4 * threads())};
 }
 
 // Make an attempt, and return its step.
@@ -67,6 +119,6 @@ INLINE int attempt_one(const Lattice& lattice, Attempt attempt) {
 INLINE bool is_jammed(const Lattice& lattice, i64*) {
     bool moves = false;
     for (int bond = thread(); bond < lattice.L; bond += threads())
-        moves |= *lattice.row(bond, lattice.right_of(bond)) >> ENTRY_CAN_MOVE & 1;
+        moves |= *lattice.row(bond, right_of(bond, lattice.wrap)) >> ENTRY_CAN_MOVE & 1;
     return !barrier_any(moves);
 }

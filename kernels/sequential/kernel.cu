@@ -15,8 +15,7 @@ INLINE i64 next_sample(const i64* plan, const i64* state) {
 }
 
 template <typename Sites>
-INLINE void take_samples(SequentialShared& shared, const Sites& lattice) {
-    i64* state = shared.state;
+INLINE void take_samples(SequentialShared& shared, i64* state, const Sites& lattice) {
     copy_lattice(shared.plan, state + shared.plan[PLAN_SEEN_AT], state[STATE_SAMPLES_DONE], lattice);
     barrier();
     if (thread() == 0) {
@@ -41,23 +40,25 @@ INLINE Shock locate_shock(const Lattice& lattice, int near) {
 }
 
 template <typename Sites>
-INLINE void snapshot(const i64* plan, i64* state, const Sites& lattice, i64 window, i64 weight, int& near) {
+INLINE void snapshot(const i64* plan, i64* state, const Sites& lattice, i64 time_block, i64 weight,
+                     int& near) {
     const int L = lattice.L, kinds = (int)plan[PLAN_RESERVOIR] + 1;
     for (int site = thread(); site < L; site += threads()) {
         const int m = lattice.tau[site];
         if (plan[PLAN_PAIRS_AT]) {
-            const i64 pair = ((window * L + site) * kinds + m) * kinds + lattice.tau[lattice.right_of(site)];
+            const int n = lattice.tau[right_of(site, lattice.wrap)];
+            const i64 pair = ((time_block * L + site) * kinds + m) * kinds + n;
             add_to(state + plan[PLAN_PAIRS_AT] + pair, weight);
         } else {
-            add_to(state + plan[PLAN_DENSITY_AT] + window * plan[PLAN_SPAN] + site, weight * m);
+            add_to(state + plan[PLAN_DENSITY_AT] + time_block * plan[PLAN_SPAN] + site, weight * m);
         }
     }
     if constexpr (Sites::IS_LARGE) {
-        count_occupations(lattice, state, window, weight);
+        count_occupations(lattice, state, time_block, weight);
     } else if (thread() == 0 && plan[PLAN_POSITIONS_AT]) {
         const Shock shock = locate_shock(lattice, near);
-        add_to(state + plan[PLAN_POSITIONS_AT] + window * 2 * L + shock.S2 + shock.S0, weight);
-        add_to(state + plan[PLAN_GAPS_AT] + window * (L + 1) + shock.S0 - shock.S2, weight);
+        add_to(state + plan[PLAN_POSITIONS_AT] + time_block * 2 * L + shock.S2 + shock.S0, weight);
+        add_to(state + plan[PLAN_GAPS_AT] + time_block * (L + 1) + shock.S0 - shock.S2, weight);
         near = shock.S2;
     }
 }
@@ -97,25 +98,25 @@ INLINE void sample(const SequentialShared& shared, i64* state, const Sites& latt
 }
 
 // A 0 short of a target on the right, or a 2 short of one on the left, holds the shock back for as long as
-// no attempt touches it. Each thread looks at one site, once the run's first claims are in.
-template <typename Sites>
-INLINE bool target_is_guarded(const SequentialShared& shared, const Sites& lattice, int round) {
+// no attempt touches it. Each thread looks at one site, once the run has been announced.
+template <typename Order>
+INLINE bool target_is_guarded(const SequentialShared& shared, const Lattice& lattice, const Order& order) {
     const int target = (int)shared.plan[PLAN_TARGET];
     const bool rightward = shared.plan[PLAN_DIRECTION] > 0;
     const int site = rightward ? target / 2 - thread() : (target + 1) / 2 + thread();
     return barrier_any(site >= 1 && site < lattice.L && lattice.tau[site] == (rightward ? 0 : 2) &&
-                       shared.claims[site & (CLAIMS - 1)] >= lowest_ticket(round) + MAX_BLOCK_SIZE);
+                       !order.may_touch(site));
 }
 
 // One thread makes the run in order. Return the index of the attempt that reaches the target, or -1.
-INLINE int attempt_until_hit(SequentialShared& shared, const Lattice& lattice, const Buffer& buffer,
+INLINE int attempt_until_hit(SequentialShared& shared, const Lattice& lattice, const Series& series,
                              int begin, int end) {
     if (thread() == 0) {
         const int target = (int)shared.plan[PLAN_TARGET], direction = (int)shared.plan[PLAN_DIRECTION];
         Shock shock = locate_shock(lattice, target / 2);
         int hit = -1;
         for (int index = begin; index < end && hit < 0; index++) {
-            const Attempt attempt = attempt_at(shared, buffer, lattice.wrap, index);
+            const Attempt attempt = series.at(index, lattice.wrap);
             if (attempt_one(lattice, attempt) && attempt.bond >= shock.S2 - 1 &&
                 attempt.bond <= shock.S0) {
                 shock = locate_shock(lattice, shock.S2);
@@ -128,21 +129,68 @@ INLINE int attempt_until_hit(SequentialShared& shared, const Lattice& lattice, c
     return shared.hit;
 }
 
-// Return whether the replica is finished.
+INLINE bool has_target(const i64* plan) { return SWITCH(TARGET, plan[PLAN_DIRECTION] != 0); }
+
+// What the attempts of one thread have done since it was last added to the state.
+struct Tally {
+    int hops, moved;
+};
+
+INLINE void add_to_state(i64* state, Tally& tally) {
+    if (tally.hops) add_to(state + STATE_HOPS, tally.hops);
+    if (tally.moved) add_to(state + STATE_MOVED, tally.moved);
+    tally = {};
+}
+
+// Make a series run by run. Return whether it reaches the target, which then ends it.
+template <typename Sites, typename Order>
+INLINE bool make_series(SequentialShared& shared, i64* state, const Sites& lattice, Order& order,
+                        Series& series, Tally& tally, int& budget) {
+#pragma unroll 1
+    for (int first = 0; first < series.end; first += order.attempts()) {
+        const int index = first + thread();
+        const bool is_due = index >= series.begin && index < series.end;
+        const Attempt attempt = series.at(index, lattice.wrap);
+        order.announce(attempt, is_due);
+        bool is_serial = false;
+        if constexpr (!Sites::IS_LARGE)
+            is_serial = has_target(shared.plan) && !target_is_guarded(shared, lattice, order);
+        int step = 0;
+        order.commit(attempt, is_due && !is_serial, [&] {
+            if constexpr (Sites::IS_LARGE) step = attempt_one(lattice, attempt, tally.moved);
+            else step = attempt_one(lattice, attempt);
+        });
+        if (SWITCH(COUNTERS, shared.plan[PLAN_COUNTERS_AT]) && step)
+            count_step(shared, state, attempt.bond, step);
+        tally.hops += step;
+        if constexpr (!Sites::IS_LARGE) {
+            if (!is_serial) continue;
+            const int begin = max(first, series.begin), end = min(first + order.attempts(), series.end);
+            const int hit = attempt_until_hit(shared, lattice, series, begin, end);
+            budget -= SERIAL_WORK * (end - begin);
+            if (hit < 0) continue;
+            series.end = hit + 1;
+            return true;
+        }
+    }
+    return false;
+}
+
+// Return whether the replica is finished. `buffer` holds a series, and then its order.
 template <typename Sites>
-INLINE bool advance_attempts(SequentialShared& shared, const Sites& lattice, int budget) {
+INLINE bool advance_attempts(SequentialShared& shared, i64* state, const Sites& lattice, FourDrawn* buffer,
+                             int budget) {
     const i64* plan = shared.plan;
     const int L = lattice.L;
-    i64* const& state = shared.state;
-    const bool has_target = !Sites::IS_LARGE && plan[PLAN_DIRECTION] != 0;
     Schedule now = {state[STATE_STEP], state[STATE_SNAPSHOT], (int)state[STATE_REACHED], false};
-    Buffer buffer = {(u32*)dynamic_shared(), -4 * MAX_BLOCK_SIZE, (int)plan[PLAN_WIDE]};
-    int round;
-    begin_epoch(shared.claims, round);
+    const LaneMasks masks = {(u32*)(buffer + WARP), lattice.wrap};
+    Claims<CLAIMS> claims = {(u32*)(buffer + threads())};
+    if (threads() == WARP) fill_together(masks.masks, 0u, MASKS);
     bool jammed = is_jammed(lattice, state);
-    int hops = 0, moved = 0, unchecked = 0;
+    Tally tally = {};
+    int unchecked = 0;
     while (budget > 0 && !now.finished) {
-        const bool has_times_left = has_target || now.reached < plan[PLAN_TIMES];
+        const bool has_times_left = has_target(plan) || now.reached < plan[PLAN_TIMES];
         i64 stop = shared.next_sample;
         if (has_times_left) stop = sooner(next_stop(plan, state, now), stop);
         if (jammed) now.made = stop;
@@ -155,77 +203,49 @@ INLINE bool advance_attempts(SequentialShared& shared, const Sites& lattice, int
                     break;
                 }
             }
-            if (now.made >= buffer.begin + buffer.capacity())
-                draw_attempts(shared.keys, shared.replica, now.made, buffer);
-            if (round >= ROUNDS_PER_EPOCH) begin_epoch(shared.claims, round);
-            const int begin = (int)(now.made - buffer.begin);
-            int end = (int)sooner(stop - buffer.begin, min(begin + threads(), buffer.capacity()));
-            const bool pending = begin + thread() < end;
-            const Attempt attempt = attempt_at(shared, buffer, lattice.wrap, begin + pending * thread());
-            claim_sites(shared.claims, attempt, thread(), pending, round);
-            if (!has_target || target_is_guarded(shared, lattice, round)) {
-                const int step = commit_run(shared.claims, attempt, thread(), pending, round, [&] {
-                    if constexpr (Sites::IS_LARGE) return attempt_one(lattice, attempt, moved);
-                    else return attempt_one(lattice, attempt);
-                });
-                if (step && plan[PLAN_COUNTERS_AT]) count_step(shared, state, attempt.bond, step);
-                hops += step;
-            } else if constexpr (!Sites::IS_LARGE) {
-                const int hit = attempt_until_hit(shared, lattice, buffer, begin, end);
-                round++;
-                budget -= SERIAL_WORK * (end - begin);
-                if (hit >= 0) {
-                    end = hit + 1;
-                    stop = buffer.begin + end;
-                    if (thread() == 0) state[STATE_HIT] = stop;
-                }
+            Series series = draw_series(shared, buffer, now.made, stop - now.made);
+            const bool has_hit = threads() == WARP
+                                     ? make_series(shared, state, lattice, masks, series, tally, budget)
+                                     : make_series(shared, state, lattice, claims, series, tally, budget);
+            const int made = series.end - series.begin;
+            now.made += made;
+            unchecked += made;
+            budget -= max(made, threads());
+            if (has_hit) {
+                stop = now.made;
+                if (thread() == 0) state[STATE_HIT] = stop;
             }
-            now.made += end - begin;
-            unchecked += end - begin;
-            budget -= threads();
         }
         if (now.made < stop) break;
-        if (has_target) {
+        if (has_target(plan)) {
             now.finished = true;
             break;
         }
         if (stop == shared.next_sample) {
-            take_samples(shared, lattice);
+            take_samples(shared, state, lattice);
         } else if (in_block(plan, now)) {
             const i64 weight = jammed ? plan[PLAN_SNAPSHOTS] - now.snapshot : 1;
             snapshot(plan, state, lattice, now.reached - 1, weight, shared.near);
             now.snapshot += weight;
         } else {
-            if (hops) add_to(state + STATE_HOPS, hops);
-            if (moved) add_to(state + STATE_MOVED, moved);
+            add_to_state(state, tally);
             sample(shared, state, lattice, now.reached++, shared.near);
-            now.snapshot = hops = moved = 0;
+            now.snapshot = 0;
         }
         now.finished = now.reached == plan[PLAN_TIMES] && shared.next_sample == NO_SAMPLE;
         budget -= L + threads();
     }
-    if (hops && !has_target) add_to(state + STATE_HOPS, hops);
-    if (moved) add_to(state + STATE_MOVED, moved);
+    if (!has_target(plan)) add_to_state(state, tally);
     if (thread() == 0) save_schedule(state, now);
     return now.finished;
 }
 
-// The table of large sites stays in the plan.
-INLINE bool advance_lattice(SequentialShared& shared, i64* sites, const i64* small_moves,
-                            const i64* large_moves, int budget) {
-    const i64* plan = shared.plan;
-    const int L = (int)plan[PLAN_SIZE], wrap = L + 1 - (int)plan[PLAN_RING];
-    if (plan[PLAN_SITE_BYTES] > 1)
-        return advance_attempts(shared, LargeSites{(u32*)sites, large_moves, plan, L, wrap}, budget);
-    const Lattice lattice = {(u8*)sites, small_moves, L, wrap, (int)plan[PLAN_RESERVOIR], (int)plan[PLAN_DEPTH]};
-    return advance_attempts(shared, lattice, budget);
-}
-
-// Two blocks of the largest size hold a thread to 64 registers, which Pascal and Volta would spill.
-#if __CUDA_ARCH__ < 750
-constexpr int RESIDENT_BLOCKS = 1;
-#else
+// Two blocks of the largest size hold a thread to 64 registers. The general kernel would spill with so few,
+// and so would any on Pascal and Volta.
+#if defined(SPECIALISED) && __CUDA_ARCH__ >= 750
 constexpr int RESIDENT_BLOCKS = 2;
+#else
+constexpr int RESIDENT_BLOCKS = 1;
 #endif
 
 extern "C" __global__ void __launch_bounds__(MAX_BLOCK_SIZE, RESIDENT_BLOCKS)
@@ -238,23 +258,36 @@ extern "C" __global__ void __launch_bounds__(MAX_BLOCK_SIZE, RESIDENT_BLOCKS)
     if (thread() == 0) {
         shared.choices = choices_of(plan);
         shared.watched = plan + plan[PLAN_WATCHED];
-        shared.state = state;
         shared.next_sample = next_sample(plan, state);
         shared.replica = (u32)state[STATE_REPLICA];
         shared.near = (int)plan[PLAN_SIZE] / 2;
     }
     expand_key(shared.keys, plan + PLAN_KEY0);
-    // The lattice and the table follow the Philox buffer, unless they are too large for shared memory.
-    i64 *kept = state + plan[PLAN_LATTICE_AT], *staged = dynamic_shared() + 2 * (threads() + PLANE_PADDING);
-    const int words = mine.scratch ? 0 : lattice_words(plan);
+
+    // The lattice and the table stay where they are if the host found them too large for shared memory.
+    const bool in_shared = SWITCH(IN_SHARED, !mine.scratch);
+    const int moves_at = (int)plan[PLAN_SHARED_MOVES_AT], buffer_at = (int)plan[PLAN_SHARED_BUFFER_AT];
+    i64* sites = in_shared ? dynamic_shared() : state + plan[PLAN_LATTICE_AT];
     const i64* moves = plan + plan[PLAN_MOVES];
-    const int kinds = mine.scratch || plan[PLAN_SITE_BYTES] > 1 ? 0 : (int)plan[PLAN_RESERVOIR] + 1;
-    copy_together(staged, kept, words);
-    copy_together(staged + words, moves, kinds * kinds * (int)plan[PLAN_DEPTH]);
+    FourDrawn* buffer = (FourDrawn*)(dynamic_shared() + (in_shared ? buffer_at : 0));
+    if (in_shared) {
+        copy_together(sites, state + plan[PLAN_LATTICE_AT], lattice_words(plan));
+        copy_together(dynamic_shared() + moves_at, moves, buffer_at - moves_at);
+    }
     barrier();
+
     const int work = (int)sooner(budget, MOST_WORK);
-    const bool finished = mine.scratch ? advance_lattice(shared, kept, moves, moves, work)
-                                       : advance_lattice(shared, staged, staged + words, moves, work);
-    copy_together(kept, staged, words);
+    const int L = (int)plan[PLAN_SIZE], wrap = L + 1 - SWITCH(RING, (int)plan[PLAN_RING]);
+    bool finished;
+    if (SWITCH(LARGE_SITES, plan[PLAN_SITE_BYTES] > 1)) {
+        const LargeSites lattice = {(u32*)sites, moves, shared.plan, L, wrap};
+        finished = advance_attempts(shared, state, lattice, buffer, work);
+    } else {
+        if (in_shared) moves = dynamic_shared() + moves_at;
+        const int depth = (int)plan[PLAN_DEPTH], kinds = (int)plan[PLAN_RESERVOIR] + 1;
+        const Lattice lattice = {(u8*)sites, moves, L, wrap, 8 * kinds * depth, 8 * depth};
+        finished = advance_attempts(shared, state, lattice, buffer, work);
+    }
+    if (in_shared) copy_together(state + shared.plan[PLAN_LATTICE_AT], sites, lattice_words(shared.plan));
     if (thread() == 0) mine.finished = finished;
 }

@@ -6,10 +6,10 @@ struct LargeSites {
     const i64 *moves, *plan;
     int L, wrap;
 
-    INLINE int right_of(int bond) const { return bond + 1 < wrap ? bond + 1 : 0; }
-
     // 0 for an inner bond, 1 for the first of an open chain, and 2 for its last.
-    INLINE int place_of(int bond) const { return wrap == L ? 0 : (bond == 0) + 2 * (bond == L - 1); }
+    INLINE int place_of(int bond) const {
+        return SWITCH(RING, wrap == L) ? 0 : (bond == 0) + 2 * (bond == L - 1);
+    }
 
     // Whether the fraction is below a + b / m. It needs no division.
     INLINE bool can_hop(int table, int m, int n, i64 fraction) const {
@@ -52,7 +52,7 @@ INLINE bool is_jammed(const LargeSites& lattice, i64* state) {
     bool moves = false, overflowed = false;
     for (int bond = thread(); bond < lattice.L; bond += threads()) {
         const int place = lattice.place_of(bond);
-        const int m = lattice.tau[bond], n = lattice.tau[lattice.right_of(bond)];
+        const int m = lattice.tau[bond], n = lattice.tau[right_of(bond, lattice.wrap)];
         moves |= lattice.can_hop(2 * place, m, n, 0) || lattice.can_hop(2 * place + 1, n, m, 0);
         if (place == 2) continue;
         moves |= lattice.site_gain(n, 0) || lattice.site_gain(n, lattice.plan[PLAN_ATTACH]);
@@ -63,9 +63,9 @@ INLINE bool is_jammed(const LargeSites& lattice, i64* state) {
     return true;
 }
 
-INLINE void count_occupations(const LargeSites& lattice, i64* state, i64 window, i64 weight) {
+INLINE void count_occupations(const LargeSites& lattice, i64* state, i64 time_block, i64 weight) {
     const int last = (int)lattice.plan[PLAN_LAST_BIN];
-    i64* counts = state + lattice.plan[PLAN_OCCUPATIONS_AT] + window * (last + 1);
+    i64* counts = state + lattice.plan[PLAN_OCCUPATIONS_AT] + time_block * (last + 1);
     for (int site = lattice.wrap - lattice.L + thread(); site < lattice.L; site += threads())
         add_to(counts + min((int)lattice.tau[site], last), weight);
 }

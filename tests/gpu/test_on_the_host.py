@@ -140,7 +140,7 @@ def device(library, plug_in):
 
 def test_each_size_has_its_own_block_size(device):
     gpumis.first_passage(L=[20, 600], rho0=1.6, q=0.2, replicas=2, t_max=1, backend="cuda")
-    assert sorted(threads for _, _, threads, _ in device.launches[:2]) == [32, 512]
+    assert sorted(threads for _, _, threads, _ in device.launches[:2]) == [32, 256]
 
 
 def test_a_class_of_sizes_shares_a_launch_and_takes_no_spare_memory(device):

@@ -11,7 +11,7 @@ from gpumis.backends.cuda import geometry
 from gpumis.random import streams
 
 OPTIONS = ("--std=c++17", "--fmad=false")
-_COMMON = ("block.cuh", "philox.cuh", "schedule.cuh", "claims.cuh")
+_COMMON = ("block.cuh", "philox.cuh", "schedule.cuh")
 
 
 def kernel_directory() -> Path:

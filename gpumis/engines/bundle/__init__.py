@@ -12,7 +12,7 @@ from gpumis.engines.base import Engine
 from gpumis.engines.bundle import layout
 from gpumis.engines.bundle.layout import COPIES
 from gpumis.engines.bundle.page import BundlePage, attempt_rate
-from gpumis.engines.clock import thinning
+from gpumis.engines.clock import clock_switches, thinning
 from gpumis.engines.known_answer import hash_of_results, trial_chain, trial_points
 from gpumis.experiments.observables import Reading
 from gpumis.experiments.point import Point
@@ -77,12 +77,14 @@ ENGINE = Engine(
     known_as="bundle",
     on_cpu=on_cpu,
     on_cuda=CudaKernel(
-        files=("attempts.cuh", "kernel.cu"),
+        files=("../common/claims.cuh", "attempts.cuh", "kernel.cu"),
         layouts=(common, layout),
         static_shared_bytes=11 * 1024,
         busy_threads=512,
-        lattice_words=lambda plan: (int(plan[common.PLAN_SIZE]) + 1) * layout.SITE_WORDS,
+        lattice_words=lambda plan: int(plan[layout.PLAN_SHARED_BUFFER_AT]),
         useful_threads=lambda plan: plan[common.PLAN_SIZE],  # eight for an attempt; more mostly collide
+        buffer_words=lambda threads: 2 * threads,
+        switches=clock_switches,
     ),
     page=BundlePage,
     supports=frozenset({Feature.RING, Feature.LEFTWARD_HOPS, Feature.UNEVEN_BONDS}),

@@ -23,7 +23,9 @@ FIRST_ROW, LAST_ROW, BULK_ROW = range(3)
 PLAN_PATTERNS = common.PLAN_OWN  # [r % 64]: the coins of the copies of one word
 PLAN_SIGNS = PLAN_PATTERNS + 64  # [r // 64, word]: all ones where that word's coins are turned over
 PLAN_ROWS = PLAN_SIGNS + 16 * PLANE_WORDS
-PLAN_END = PLAN_ROWS + 3 * ROW_WORDS
+# A GPU's shared memory has the planes, and from this word a buffer with two attempts for each thread.
+PLAN_SHARED_BUFFER_AT = PLAN_ROWS + 3 * ROW_WORDS
+PLAN_END = PLAN_SHARED_BUFFER_AT + 1
 
 # STATE_HOPS counts only the hops over bond 0. With the change of this moment, it gives those of all bonds.
 STATE_MOMENT = common.STATE_OWN  # the sum of (L - i) tau[i] over sites 1..L-1, when the block opened

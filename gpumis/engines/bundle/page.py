@@ -45,9 +45,9 @@ class BundlePage(ClockedPage):
         # Snapshots this far apart cost a few per cent of the attempts between them.
         self._set_clock(attempt_rate(point.chain), 32 * self.L, 16)
         self.plan[layout.PLAN_PATTERNS : layout.PLAN_ROWS] = _coin_tables()
-        self.plan[layout.PLAN_ROWS : layout.PLAN_END] = (
-            _rows(point.chain, self._threshold_unit).ravel().view(np.int64)
-        )
+        rows = _rows(point.chain, self._threshold_unit).ravel().view(np.int64)
+        self.plan[layout.PLAN_ROWS : layout.PLAN_ROWS + len(rows)] = rows
+        self.plan[layout.PLAN_SHARED_BUFFER_AT] = self._lattice_words()
 
     @classmethod
     def record_words(cls, point: Point) -> dict[int, int]:

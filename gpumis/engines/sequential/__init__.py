@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpumis.backends.base import CudaKernel, Work
+from gpumis.backends.base import CudaKernel, Switch, Switches, Work
 from gpumis.backends.cpu.kernel import CpuKernel
+from gpumis.backends.cuda.geometry import WARP
 from gpumis.engines import layout as common
 from gpumis.engines.base import Engine
-from gpumis.engines.clock import thinning
+from gpumis.engines.clock import clock_switches, thinning
 from gpumis.engines.known_answer import hash_of_results, trial_chain, trial_points
 from gpumis.engines.sequential import layout
 from gpumis.engines.sequential.page import SequentialPage, needs_two_words, resolution_of
@@ -55,10 +56,19 @@ def on_cpu(works: Sequence[Work], budget: int) -> None:
     _KERNEL.in_turn(works, layout.BUFFER + layout.MAX_CLASSES + layout.TABLE_WORDS, budget)
 
 
-def _staged_words(plan: np.ndarray) -> int:
-    """The sites, and the table of moves, with which the plan ends. That of large sites is not staged."""
-    lattice = int(plan[common.PLAN_SIZE] * plan[layout.PLAN_SITE_BYTES]) // 8 + 1
-    return lattice if plan[layout.PLAN_SITE_BYTES] > 1 else lattice + len(plan) - int(plan[layout.PLAN_MOVES])
+def _buffer_words(threads: int) -> int:
+    order = layout.MASKS if threads == WARP else 2 * layout.CLAIMS
+    return 4 * threads + order // 2
+
+
+def _switches(plan: np.ndarray, threads: int, in_shared: bool) -> Switches:
+    """What is asked at every attempt. The other observers look too seldom to be worth a binary."""
+    return (
+        *clock_switches(plan, threads, in_shared),
+        Switch("LARGE_SITES", int(plan[layout.PLAN_SITE_BYTES] > 1)),
+        Switch("TARGET", int(plan[common.PLAN_DIRECTION] != 0)),
+        Switch("COUNTERS", int(plan[layout.PLAN_COUNTERS_AT] != 0)),
+    )
 
 
 ENGINE = Engine(
@@ -66,13 +76,14 @@ ENGINE = Engine(
     known_as="sequential",
     on_cpu=on_cpu,
     on_cuda=CudaKernel(
-        files=("attempts.cuh", "large_sites.cuh", "kernel.cu"),
+        files=("../common/claims.cuh", "attempts.cuh", "large_sites.cuh", "kernel.cu"),
         layouts=(common, layout),
-        static_shared_bytes=9 * 1024,
-        busy_threads=1024,
-        lattice_words=_staged_words,
+        static_shared_bytes=512,
+        busy_threads=256,  # so that eight lattices on a multiprocessor get one warp each
+        lattice_words=lambda plan: int(plan[layout.PLAN_SHARED_BUFFER_AT]),
         useful_threads=lambda plan: plan[common.PLAN_SIZE] / 2,  # more attempts at once mostly collide
-        buffer_words=lambda threads: 2 * (threads + 8),  # the output of Philox
+        buffer_words=_buffer_words,
+        switches=_switches,
     ),
     page=SequentialPage,
     supports=frozenset(

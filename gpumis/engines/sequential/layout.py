@@ -13,6 +13,8 @@ PURPOSE_ATTEMPT = 3  # position: attempt // 4, or attempt // 2 with two words an
     PLAN_COUNTERS_AT,  # [bond]: net crossings since time 0, where they do not follow from the lattice
     PLAN_WATCHED,  # where in the plan the watched bonds are listed, in rising order
     PLAN_WATCHED_COUNT,
+    PLAN_SHARED_MOVES_AT,  # a GPU's shared memory has the lattice, and from this word the table of moves
+    PLAN_SHARED_BUFFER_AT,  # where that ends, and the buffer begins
     PLAN_SITE_BYTES,  # 1, or 4 for large sites, which the rest of the plan is for
     PLAN_LEFTWARD,  # attempts from this fraction on are for a leftward hop
     PLAN_ATTACH,  # the threshold of attachment. That of detachment follows it.
@@ -22,7 +24,7 @@ PURPOSE_ATTEMPT = 3  # position: attempt // 4, or attempt // 2 with two words an
     PLAN_OCCUPATIONS_AT,  # [block, n]: how often a site was seen with n particles
     PLAN_LAST_BIN,  # the last n, which counts all larger ones too
     PLAN_END,
-) = range(common.PLAN_OWN, common.PLAN_OWN + 16)
+) = range(common.PLAN_OWN, common.PLAN_OWN + 18)
 
 # Of large sites: the attempts that have moved a particle since the last observation.
 STATE_MOVED = common.STATE_OWN
@@ -42,6 +44,10 @@ SHAPE_FIRST, SHAPE_LAST_ROW, SHAPE_LAST_COLUMN, SHAPE_WORDS = range(4)
 MOST_PARTICLES = limits.MAX_OCCUPATION  # with JAM_SWEEPS L more, a site still fits in 31 bits
 
 JAM_SWEEPS = 64  # attempts for each bond, between two looks at whether anything can move
+
+# A GPU's buffer has four attempts of a word for each thread, and then the uint32 that keep them in order.
+MASKS = 1024  # in a block of one warp
+CLAIMS = 2048  # in each of the two tables of a larger one
 
 BUFFER = 512  # attempts that a CPU draws at a time
 # Its fast path replaces a fraction by its class: the number of distinct thresholds at or below

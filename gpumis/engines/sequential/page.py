@@ -61,7 +61,15 @@ class SequentialPage(ClockedPage):
             table, self.plan[common.PLAN_SITE_SHARE] = table_of(chain, self._threshold_unit)
             self.plan[layout.PLAN_DEPTH] = table.shape[1]
         self._append_to_plan(layout.PLAN_MOVES, table)
+        self._lay_out_shared_memory(0 if chain.has_large_sites else table.size)
         self._reserve_samples()
+
+    def _lay_out_shared_memory(self, table_words: int) -> None:
+        """The table of large sites stays in the plan. The buffer begins at a multiple of 16 bytes."""
+        needed = lattice_words(self.point.chain) + table_words
+        buffer_at = needed + needed % 2
+        self.plan[layout.PLAN_SHARED_MOVES_AT] = buffer_at - table_words
+        self.plan[layout.PLAN_SHARED_BUFFER_AT] = buffer_at
 
     def _lattice_words(self) -> int:
         """The counters follow the lattice, and go with it from page to page."""
