@@ -130,6 +130,7 @@ def _slowest_modes(
             return {}
         shares = along(occupation, "n")
         return {f"state {n}": shares.isel(n=n, drop=True) for n in range(shares.sizes["n"])}
+    modes: dict[str, xr.DataArray]
     modes = {name: variables[name] for name in ("current", "density") if name in variables}
     is_a_ring = {"ring", "site", "L"} <= set(ds.coords)
     if is_a_ring and "n" in (histogram := variables.get("occupation_histogram", xr.DataArray())).dims:
