@@ -144,6 +144,15 @@ def chunks_of(name: str, shape: tuple[int, ...], experiment: Experiment) -> dict
     return parts
 
 
+def region_of(array: Any, block: tuple[int, ...]) -> tuple[slice, ...]:
+    """What a chunk covers of its array. Along any axis after those of `block`, there is only one chunk."""
+    places = (*block, *[0] * (array.ndim - len(block)))
+    return tuple(
+        slice(at * length, min((at + 1) * length, size))
+        for at, length, size in zip(places, array.chunks, array.shape, strict=True)
+    )
+
+
 def locate(experiment: Experiment, point: int, shape: tuple[int, ...]) -> tuple[tuple[int, ...], ...]:
     """Along the swept axes: the chunk that holds a point, and its place in that chunk."""
     pairs = [divmod(at, length) for at, length in zip(experiment.place(point), shape, strict=False)]

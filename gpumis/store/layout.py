@@ -21,14 +21,15 @@ from gpumis.random.philox import make_key
 Coordinate = tuple[tuple[str, ...], Any]  # its dimensions and its values
 
 EAGER_BYTES = 2**26
-# Chunks grow with the store, so that it has about this many files.
-_FILES = 1000
+# Chunks grow with the store: quickly to the size at which zarr is fastest, and then only as far as keeps the
+# store near so many files.
 _LEAST_CHUNK_BYTES = 2**18
+_FEW_CHUNKS = 16
+_QUICK_CHUNK_BYTES = 2**23
+_FILES = 1000
 _MOST_CHUNK_BYTES = 2**25
 # In a sweep of more points than this, small ones share their chunks.
 _MOST_POINTS_APART = 8
-_SHARED_FILES = 200
-_MOST_SHARED_BYTES = 2**24
 _CHUNK_RATES = 2**19
 _CHUNK_LABELS = 2**24
 
@@ -189,25 +190,32 @@ class Layout:
         """Whether its store opens lazily."""
         return self.held_bytes > EAGER_BYTES
 
-    def chunks(self, name: str, page_length: int) -> tuple[int, ...]:
-        """A chunk is one page of some replicas, of one point or several."""
-        experiment = self.experiment
+    def _page_shape(self, name: str, page_length: int) -> list[int]:
+        """Of one replica."""
         variable = self.variables[name]
-        own = [max(len(experiment.labels[dim]), 1) for dim in variable.dims]
-        if variable.is_paged:
-            own[0] = page_length
-        replica_bytes = math.prod(own) * np.dtype(variable.dtype).itemsize
-        point_bytes = replica_bytes * experiment.replicas
-        points = len(experiment.points)
-        shared = min(max(points * point_bytes // _SHARED_FILES, _LEAST_CHUNK_BYTES), _MOST_SHARED_BYTES)
-        if points > _MOST_POINTS_APART and (count := shared // point_bytes) > 1:
-            along: list[int] = []
-            for length in reversed(experiment.shape):
-                along.insert(0, max(min(count, length), 1))
-                count //= length
-            return (*along, max(shared // (math.prod(along) * replica_bytes), experiment.replicas), *own)
-        wanted = min(max(self.stored_bytes // _FILES, _LEAST_CHUNK_BYTES), _MOST_CHUNK_BYTES)
-        return (*[1] * len(experiment.axes), max(wanted // replica_bytes, 1), *own)
+        shape = [max(len(self.experiment.labels[dim]), 1) for dim in variable.dims]
+        return [page_length, *shape[1:]] if variable.is_paged else shape
+
+    def _page_bytes(self, name: str, page_length: int) -> int:
+        return math.prod(self._page_shape(name, page_length)) * np.dtype(self.variables[name].dtype).itemsize
+
+    def chunks(self, name: str, page_length: int) -> tuple[int, ...]:
+        """A chunk is one page of some replicas, of one point or several.
+
+        All variables but `done` have the same replicas in a chunk, so one of Dask's chunks suits them all.
+        """
+        experiment = self.experiment
+        alike = ["done"] if name == "done" else list(experiment.variables)
+        largest = max(map(self._bytes, alike))
+        wanted = max(min(largest // _FEW_CHUNKS, _QUICK_CHUNK_BYTES), largest * len(alike) // _FILES)
+        wanted = min(max(wanted, _LEAST_CHUNK_BYTES), _MOST_CHUNK_BYTES)
+        replicas = max(wanted // max(self._page_bytes(each, page_length) for each in alike), 1)
+        points = replicas // experiment.replicas if len(experiment.points) > _MOST_POINTS_APART else 1
+        along: list[int] = []
+        for length in reversed(experiment.shape):
+            along.insert(0, max(min(points, length), 1))
+            points //= length
+        return (*along, replicas // math.prod(along), *self._page_shape(name, page_length))
 
     @cached_property
     def coordinates(self) -> dict[str, Coordinate]:

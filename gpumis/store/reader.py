@@ -90,7 +90,9 @@ def _check_block(
     block: np.ndarray, promised: np.ndarray, name: str, variable: Variable, path: Path
 ) -> np.ndarray:
     inner = len(variable.dims) - variable.is_paged
-    if (variable.is_padding(block).all(axis=tuple(range(-inner, 0))) & promised).any():
+    # Few of the samples that have data begin with padding, so most need no further look.
+    suspects = variable.is_padding(block[..., *[0] * inner]) & promised
+    if suspects.any() and variable.is_padding(block[suspects]).all(axis=tuple(range(-inner, 0))).any():
         raise _damaged(path, f"{name} lacks a finished replica")
     return block
 

@@ -1,9 +1,7 @@
 """Results on their way into a store, or into a Dataset in memory."""
 
-import itertools
 import math
 from abc import abstractmethod
-from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,7 +10,8 @@ import numpy as np
 import xarray as xr
 
 from gpumis.store import metadata
-from gpumis.store.arrays import Group, chunks_of, locate
+from gpumis.store.arrays import Group, chunks_of, locate, region_of
+from gpumis.store.gathering import Gatherer
 from gpumis.store.layout import Layout
 
 
@@ -37,7 +36,9 @@ class Sink:
         self.experiment = layout.experiment
         self.page_length = page_length
         self.pages = math.ceil(self.experiment.schedule.records / page_length)
-        self.done = [np.zeros(point.replicas, dtype=bool) for point in self.experiment.points]
+        self._done_grid = np.zeros(layout.shape("done"), dtype=bool)
+        rows = self._done_grid.reshape(len(self.experiment.points), -1)
+        self.done = [row[: point.replicas] for row, point in zip(rows, self.experiment.points, strict=True)]
 
     def neighbourhoods(self) -> list[Any]:
         """For each point, a label that it shares with those that are best finished at about the same time."""
@@ -47,7 +48,7 @@ class Sink:
     def add(self, output: Output) -> None: ...
 
     def flush(self) -> None:
-        """Write whatever waits."""
+        """Make all that has been added safe from a kill or a power cut."""
 
     def finish(self) -> None:
         assert all(done.all() for done in self.done)
@@ -68,11 +69,12 @@ class Memory(Sink):
     def __init__(self, layout: Layout, page_length: int) -> None:
         super().__init__(layout, page_length)
         self._arrays = {}
-        for name, variable in layout.variables.items():
+        for name, variable in self.experiment.variables.items():
             dtype = layout.held_type(name)
             self._arrays[name] = np.full(
                 layout.shape(name), np.nan if dtype.kind == "f" else variable.fill, dtype
             )
+        self._arrays["done"] = self._done_grid
 
     def add(self, output: Output) -> None:
         rows: tuple[Any, ...] = (*self.experiment.place(output.point), output.replicas)
@@ -82,7 +84,6 @@ class Memory(Sink):
                 own[0] = slice(output.first_record, output.first_record + values.shape[1])
             self._arrays[name][(*rows, *own)] = values
         if output.page == self.pages - 1:
-            self._arrays["done"][rows] = True
             self.done[output.point][output.replicas] = True
 
     def dataset(self, attributes: dict[str, Any]) -> xr.Dataset:
@@ -96,11 +97,8 @@ class Memory(Sink):
         return xr.Dataset(variables, labels, attributes | {"complete": 1})
 
 
-_Piece = tuple[int, np.ndarray, np.ndarray]  # a point, some of its replicas in order, and their values
-
-
 class Writer(Sink):
-    """Gathers outputs, since a chunk costs as much to write for one replica as for all of its own."""
+    """Writes each chunk once it is whole, and at a `flush` the rest, and then `done`."""
 
     path: Path
 
@@ -109,68 +107,47 @@ class Writer(Sink):
     ) -> None:
         self._arrays = {name: group[name] for name in layout.variables}
         for name, variable in layout.variables.items():
-            if variable.may_be_nan:  # zarr would drop a chunk that holds only NaN, as if it were padding
-                self._arrays[name] = group[name].with_config({"write_empty_chunks": True})
             if variable.is_paged:  # an older release may have chosen other pages
                 page_length = self._arrays[name].chunks[len(layout.experiment.axes) + 1]
         super().__init__(layout, page_length)
         self.group = group
         self.path = path
         self._check_lock = check_lock
-        self._waiting: dict[tuple[int, int], list[Output]] = defaultdict(list)
+        self._gatherer = Gatherer(self._arrays, self.experiment, self._done_grid, check_lock)
+        self._finished: list[tuple[int, np.ndarray]] = []  # points and replicas, since the last flush
 
     def neighbourhoods(self) -> list[Any]:
-        """The points that share a chunk of the largest array, which is written again for each that ends."""
+        """The points that share a chunk of the largest array, which waits in memory until the last ends."""
         shape = max(self._arrays.values(), key=lambda stored: stored.nbytes).chunks
         return [locate(self.experiment, index, shape)[0] for index in range(len(self.done))]
 
     def add(self, output: Output) -> None:
-        self._waiting[output.point, output.page].append(output)
-        self.waiting_bytes += sum(values.nbytes for values in output.values.values())
+        for name, values in output.values.items():
+            page = [output.page] if self.layout.variables[name].is_paged else []
+            if values.size:
+                self._gatherer.add(name, output.point, output.replicas, values, *page)
+        if output.page == self.pages - 1:
+            self._finished.append((output.point, output.replicas))
 
     def flush(self) -> None:
         """Write the data, and only when it is on the disk, `done`."""
         self._check_lock()
-        pieces: dict[tuple[str, int], list[_Piece]] = defaultdict(list)
-        finished = []
-        for (point, page), outputs in sorted(self._waiting.items()):
-            # A page comes twice if its worker was lost before its state was saved.
-            replicas, rows = np.unique(np.concatenate([each.replicas for each in outputs]), return_index=True)
-            for name in outputs[0].values:
-                values = np.concatenate([each.values[name] for each in outputs])
-                pieces[name, outputs[0].first_record // self.page_length].append(
-                    (point, replicas, values[rows])
-                )
-            if page == self.pages - 1:
-                finished.append((point, replicas, np.ones(len(replicas), dtype=bool)))
-        for (name, page), own in pieces.items():
-            self._write(name, page, own)
+        self._gatherer.drain()
         self.group.store.settle()
-        self._write("done", 0, finished)
-        for point, replicas, _ in finished:
+        before = self._done_grid.copy()
+        for point, replicas in self._finished:
             self.done[point][replicas] = True
-        self.group.store.settle()
-        self._waiting.clear()
-        self.waiting_bytes = 0
+        self._finished.clear()
+        self._write_done(before)
 
-    def _write(self, name: str, page: int, pieces: list[_Piece]) -> None:
-        """Each chunk is read and written once. What else it holds stays."""
-        stored = self._arrays[name]
-        pages = (page,) if self.layout.variables[name].is_paged else ()
-        shape = stored.chunks
-        by_chunk = defaultdict(list)
-        length = shape[len(self.experiment.axes)]
-        for point, replicas, values in (piece for piece in pieces if piece[2].size):
-            block, within = locate(self.experiment, point, shape)
-            edges = [0, *(np.flatnonzero(np.diff(replicas // length)) + 1), len(replicas)]
-            for rows in itertools.starmap(slice, itertools.pairwise(edges)):
-                place = (*within, replicas[rows] % length, *map(slice, values.shape[1:]))
-                by_chunk[(*block, int(replicas[rows][0] // length), *pages)].append((place, values[rows]))
-        for block, parts in by_chunk.items():
-            chunk = stored.blocks[block]
-            for place, values in parts:
-                chunk[place] = values
-            stored.blocks[block] = chunk
+    def _write_done(self, before: np.ndarray) -> None:
+        """Only the chunks in which it has changed."""
+        stored = self._arrays["done"]
+        for block in np.ndindex(stored.cdata_shape):
+            region = region_of(stored, block)
+            if not np.array_equal(self._done_grid[region], before[region]):
+                stored[region] = self._done_grid[region]
+        self.group.store.settle()
 
     def finish(self) -> None:
         self.flush()
@@ -198,12 +175,10 @@ class Writer(Sink):
                     page = block[-1] if variable.is_paged else self.pages
                     promised = self.done[index][rows] | (pages_written[index][rows] > page)
                     lost[index][rows] |= promised & empty
+        before = self._done_grid.copy()
         for done, damaged in zip(self.done, lost, strict=True):
             done &= ~damaged
-        self._write(
-            "done", 0, [(index, np.flatnonzero(own), self.done[index][own]) for index, own in enumerate(lost)]
-        )
-        self.group.store.settle()
+        self._write_done(before)
         return lost
 
     def _read(self, name: str, block: tuple[int, ...]) -> np.ndarray:
