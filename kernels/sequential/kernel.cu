@@ -2,6 +2,7 @@
 
 constexpr int MOST_WORK = 1 << 30;  // in a launch, so that its counts fit in 32 bits
 constexpr int SERIAL_WORK = 52;  // what an attempt costs on one thread, over its share of a parallel run
+constexpr int GUARD_REACH = 512;  // sites. To look further would cost more than a run on one thread.
 
 INLINE int lattice_words(const i64* plan) { return (int)(plan[PLAN_SIZE] * plan[PLAN_SITE_BYTES]) / 8 + 1; }
 
@@ -98,14 +99,22 @@ INLINE void sample(const SequentialShared& shared, i64* state, const Sites& latt
 }
 
 // A 0 short of a target on the right, or a 2 short of one on the left, holds the shock back for as long as
-// no attempt touches it. Each thread looks at one site, once the run has been announced.
+// no attempt touches it. The threads look for one near the target, once the run has been announced.
 template <typename Order>
 INLINE bool target_is_guarded(const SequentialShared& shared, const Lattice& lattice, const Order& order) {
     const int target = (int)shared.plan[PLAN_TARGET];
     const bool rightward = shared.plan[PLAN_DIRECTION] > 0;
-    const int site = rightward ? target / 2 - thread() : (target + 1) / 2 + thread();
-    return barrier_any(site >= 1 && site < lattice.L && lattice.tau[site] == (rightward ? 0 : 2) &&
-                       !order.may_touch(site));
+    const auto has_guard = [&](int nearest) {
+        const int site = rightward ? target / 2 - nearest - thread() : (target + 1) / 2 + nearest + thread();
+        return barrier_any(site >= 1 && site < lattice.L && lattice.tau[site] == (rightward ? 0 : 2) &&
+                           !order.may_touch(site));
+    };
+    if (has_guard(0)) return true;
+    const int reach = min(rightward ? target / 2 : lattice.L - target / 2, GUARD_REACH);
+#pragma unroll 1
+    for (int nearest = threads(); nearest < reach; nearest += threads())
+        if (has_guard(nearest)) return true;
+    return false;
 }
 
 // One thread makes the run in order. Return the index of the attempt that reaches the target, or -1.
