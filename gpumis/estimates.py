@@ -13,7 +13,8 @@ from gpumis.experiments.observables import Reading
 from gpumis.experiments.point import Point
 from gpumis.experiments.schedules import Until
 from gpumis.model.chain import Chain
-from gpumis.theory.of_chain import Theory, outer_densities, theory_for
+from gpumis.model.hop_chain import HopChain
+from gpumis.theory.of_chain import Theory, theory_for, theory_of_ends
 from gpumis.theory.well import rough_well
 
 
@@ -28,9 +29,11 @@ def _well_scales(chain: Chain) -> WellScales:
 @lru_cache(maxsize=4096)
 def known_times(chain: Chain) -> tuple[float, float]:
     """The relaxation time, and the time that sweeps out a far start. NaN if unknown."""
-    if chain.k == 1 and (renewal := (chain.attach or 0) + (chain.detach or 0)):
+    if isinstance(chain, HopChain) and chain.k == 1 and not chain.only_hops:
         # Two copies of the chain forget each difference at least this fast, whatever the hops do.
-        return float(np.fmin(1 / renewal, known_times(replace(chain, attach=None, detach=None))[0])), 0.0
+        renewal = 1 / ((chain.attach or 0) + (chain.detach or 0))
+        by_hops, _ = known_times(replace(chain, attach=None, detach=None))
+        return float(np.fmin(renewal, by_hops)), 0.0
     return relaxation.times_with_well(chain, _well_scales(chain).time)
 
 
@@ -76,10 +79,10 @@ def msd_excess(theory: Theory, L: int, lag: np.ndarray) -> np.ndarray:
 
 def _is_free_step(chain: Chain, initial: str | None) -> bool:
     """Whether it starts from a step that its ends continue, so that nothing happens there at first."""
-    if initial != "step" or chain.is_ring or not chain.only_hops or chain.model.q >= 1:
+    theory = theory_of_ends(chain)
+    if initial != "step" or theory is None or theory.model.q >= 1:
         return False
-    has_leftward_ends = any(chain.boundary.gamma + chain.boundary.delta)
-    return not has_leftward_ends and outer_densities(chain) == (chain.k, 0)
+    return not chain.has_leftward_ends and (theory.rho0, theory.rhoL) == (chain.k, 0)
 
 
 def feels_the_ends(chain: Chain, initial: str | None, bond: int, time: float) -> bool:
@@ -95,7 +98,7 @@ def size_clear_of_the_ends(chain: Chain, initial: str | None, time: float) -> fl
     return 2 * reach(chain, initial if _is_free_step(chain, initial) else None, time) + 4
 
 
-def is_tracy_widom(chain: Chain, initial: str | None, bond: int, time: float) -> bool:
+def is_tracy_widom(chain: HopChain, initial: str | None, bond: int, time: float) -> bool:
     """Whether the crossings tend to that law, as at a step of an endless chain (Johansson, 2000)."""
     if not chain.only_hops:
         return False
@@ -106,7 +109,7 @@ def is_tracy_widom(chain: Chain, initial: str | None, bond: int, time: float) ->
 
 
 @lru_cache(maxsize=1024)
-def _rough_current(chain: Chain) -> float:
+def _rough_current(chain: HopChain) -> float:
     if (theory := theory_for(chain)) is not None:
         return theory.current
     typical_rate = math.sqrt(chain.slowest_rate * chain.model.p.max() / chain.model.k)
@@ -120,7 +123,7 @@ def is_short(point: Point) -> bool:
     return chain.L >= 1024 and point.schedule.end_time * chain.fastest_rate < chain.L / 4
 
 
-def rows_needed(point: Point, time: float) -> float:
+def rows_needed(point: Point[HopChain], time: float) -> float:
     """For the engines that find crossings row by row."""
     rows = 1 + _rough_current(point.chain) * time
     if point.needs & {Reading.DENSITY, Reading.SNAPSHOTS}:  # what is on the lattice is followed to the ends

@@ -203,10 +203,10 @@ class MasterEquation:
         neighbours = np.roll(self.states, -1, axis=1)
         np.add.at(pairs, (np.arange(chain.sites), self.states, neighbours), weights[:, None])
         variables: dict[str, Any] = {}
-        if not chain.has_rules:
+        if chain.amounts:
             net_hops = self._total(each.step * each.rates for each in self._transitions).sum(axis=1)
             variables = {
-                "density": ("site", weights @ self.states),
+                "density": ("site", weights @ np.take(chain.amounts, self.states)),
                 "current": ((), weights @ net_hops / chain.L),
             }
         variables |= {

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from gpumis.analysis.points import along, coordinate, has_rules, on_datasets
+from gpumis.analysis.points import along, coordinate, has_amounts, on_datasets
 from gpumis.analysis.samples import (
     average,
     averaged_over,
@@ -62,7 +62,7 @@ def _occupations_beside(products: xr.DataArray, ds: xr.Dataset) -> xr.DataArray:
     squares = products.isel(other_site=diagonal).drop_vars("other_site")
     if "time" in products.coords:  # a sample is one configuration
         return squares**0.5
-    if has_rules(ds) or (coordinate(ds, "k") == 1).all():
+    if not has_amounts(ds) or (coordinate(ds, "k") == 1).all():
         return squares
     return along(finished(ds, "density"), "site")
 
@@ -100,7 +100,7 @@ def coarse_grained(ds: xr.Dataset, half_width: int = 100) -> xr.DataArray:
     Returns the density along replica, time and site.
     """
     tau = finished(ds, "tau")
-    if has_rules(ds) and tau.max() > 1:
+    if not has_amounts(ds) and tau.max() > 1:
         raise InputError("The states of rules are no numbers of particles. Average tau == n, for a state n.")
     if "site" in tau.dims and "site" not in tau.coords:  # snapshots from elsewhere, taken to be in order
         return coarse_grained(ds.assign_coords(site=tau["site"] + 1), half_width).drop_vars("site")

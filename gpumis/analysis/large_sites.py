@@ -10,6 +10,7 @@ from gpumis.analysis.diagnostics import PointWarning, gather
 from gpumis.analysis.points import along, known_chain, number
 from gpumis.analysis.samples import samples_of
 from gpumis.experiments.observables import last_bin
+from gpumis.model.hop_chain import has_large_sites
 from gpumis.theory.open_zero_range import piles_up
 
 _FEWEST_HOPS = 0.01  # in an attempt
@@ -39,7 +40,7 @@ def _keeps_growing(total: np.ndarray) -> bool:
 def _of_point(point: xr.Dataset) -> Iterator[PointWarning]:
     chain = known_chain(point)
     is_open = number(point, "k") == math.inf and "ring" not in point.coords
-    if chain is not None and piles_up(chain):
+    if chain is not None and has_large_sites(chain) and piles_up(chain):
         yield PointWarning(
             "More particles arrive than can leave, so they pile up without end, and there is no stationary "
             "state. Lower the rate of entry."

@@ -12,7 +12,6 @@ from gpumis.common import limits
 from gpumis.common.errors import InputError
 from gpumis.model.chain import Chain
 from gpumis.model.moves import Move, Place
-from gpumis.model.rules import Rules
 
 
 def _listed_moves(chain: Chain | None) -> list[Move]:
@@ -22,7 +21,7 @@ def _listed_moves(chain: Chain | None) -> list[Move]:
         raise InputError("With `k` inf there is no end to the moves. Take the variable pair itself.")
     if chain.has_long_particles:
         raise InputError("With a `footprint`, two neighbours do not show whether a hop can be made.")
-    return list(chain.process.rates if isinstance(chain.process, Rules) else chain.moves)
+    return list(chain.written_moves)
 
 
 def moves_of(ds: xr.Dataset) -> list[Move]:

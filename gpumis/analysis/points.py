@@ -20,6 +20,7 @@ from gpumis.experiments.variables import VARIABLES, own_dims
 from gpumis.model.bond_rates import BondRates
 from gpumis.model.chain import Chain
 from gpumis.model.ends import END_PARAMETERS
+from gpumis.model.hop_chain import HopChain
 from gpumis.model.labels import dropped, from_labels
 from gpumis.model.rules import RULE_LABELS, split_rules
 from gpumis.theory.of_chain import Theory, theory_for
@@ -104,14 +105,15 @@ def chain_parameters(ds: Labelled) -> list[str]:
     return [name for name in dict.fromkeys((*CHAIN_PARAMETERS, *rate_names(ds))) if name in ds.coords]
 
 
-def has_rules(ds: Labelled) -> bool:
-    return "rules" in ds.coords
+def has_amounts(ds: Labelled) -> bool:
+    """Whether its states are numbers of particles, as `Chain.amounts` says of one chain."""
+    return "rules" not in ds.coords
 
 
 def check_variable(ds: Any, name: str) -> None:
     if isinstance(ds, xr.Dataset) and name in ds:
         return
-    if isinstance(ds, xr.Dataset) and has_rules(ds) and name in ("density", "current"):
+    if isinstance(ds, xr.Dataset) and not has_amounts(ds) and name in ("density", "current"):
         raise InputError("Rules have no {}. Take the variable occupation, or analysis.state_currents.", name)
     source = f", which comes from {VARIABLES[name].source}" if name in VARIABLES else ""
     raise InputError("This needs a Dataset with the variable {}{}.", name, source)
@@ -119,7 +121,7 @@ def check_variable(ds: Any, name: str) -> None:
 
 def is_symmetric(ds: Labelled) -> bool:
     """Then the current of a long chain is 0, and the theory that is shown is exact."""
-    return not has_rules(ds) and bool((ds["q"] == 1).all())
+    return "q" in ds.coords and "q" not in rate_names(ds) and bool((ds["q"] == 1).all())
 
 
 def _chain_labels(ds: Labelled) -> dict[str, xr.Variable]:
@@ -181,6 +183,15 @@ def by_point(ds: Labelled, quantity: Callable[[Chain], Any], *dims: str, kind: t
         return np.full([ds.sizes[dim] for dim in dims], np.nan)[()] if chain is None else quantity(chain)
 
     return xr.apply_ufunc(one, chains(ds), output_core_dims=[dims], vectorize=True, output_dtypes=[kind])
+
+
+def with_hops(chain: Chain | None) -> HopChain | None:
+    """For theory, which says no more of rules than of a chain that is not known."""
+    return chain if isinstance(chain, HopChain) else None
+
+
+def by_theory(ds: Labelled, of_hops: Callable[[HopChain], Any], kind: type = float) -> xr.DataArray:
+    return by_point(ds, lambda chain: of_hops(hops) if (hops := with_hops(chain)) else math.nan, kind=kind)
 
 
 def known_theory(point: Labelled) -> Theory | None:

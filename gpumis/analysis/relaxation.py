@@ -97,8 +97,8 @@ def _crossing_time(chain: Chain, density: float, current: float) -> float:
     if chain.has_leftward_hops:  # diffusion needs no current
         factors = np.ones(chain.L) if chain.factors is None else chain.factors
         times.append(chain.L * (1 / factors[factors > 0]).sum() / (np.pi**2 * chain.slowest_hop))
-    if chain.detach:
-        times.append(1 / chain.detach)
+    if detach := chain.parameters().get("detach"):
+        times.append(1 / detach)
     return float(np.nan_to_num(min(times, default=0)))
 
 
@@ -111,7 +111,7 @@ def _by_slow_moves(average: TimeAverage, density: float, current: float) -> Iter
             "`precision`, which compares runs from opposite starts."
         )
         return
-    if chain.has_rules:
+    if not chain.amounts:
         time = 1 / min(chain.rates_at(*Place), default=math.inf)
         fault = "The run looks too short: its slowest move takes about {}."
     else:

@@ -12,7 +12,7 @@ from gpumis.analysis.points import (
     bond_rates_of,
     chain_parameters,
     check_variable,
-    has_rules,
+    has_amounts,
     parameter,
 )
 from gpumis.analysis.reductions import along_the_chain
@@ -117,7 +117,7 @@ def chain_mean(ds: xr.Dataset, name: str) -> xr.DataArray:
 
 def with_chain_means(ds: xr.Dataset) -> xr.Dataset:
     """For a caller that asks for the `chain_mean` many times, and selects no sites. It reads the profile."""
-    name = "occupation" if has_rules(ds) else "density"
+    name = "density" if has_amounts(ds) else "occupation"
     if name not in ds or not ds[name].size:
         return ds
     return ds.assign({CHAIN_MEANS[name]: chain_mean(ds, name).variable})
@@ -127,7 +127,7 @@ def relaxation_warnings(ds: xr.Dataset, begun: xr.Dataset, reads_all: bool) -> l
     """The samples are those of `ds` that have `begun`. Unless it `reads_all`, only the current of a large
     store is read.
     """
-    watched = ("occupation",) if has_rules(ds) else ("density", "current", "occupation_histogram")
+    watched = ("density", "current", "occupation_histogram") if has_amounts(ds) else ("occupation",)
     names = [name for name in watched if name in ds and ds[name].size]
     names = [name for name in names if reads_all or name == "current" or not ds[name].chunks]
     profile = samples_of(begun, "density") if "density" in names else None

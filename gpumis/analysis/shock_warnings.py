@@ -87,7 +87,7 @@ def passage(ds: Labelled) -> list[str]:
 
 def why_no_diffusivity(chain: Chain | None) -> str | None:
     """What theory has against a linear MSD, at any time."""
-    if chain is None or (theory := theory_for(chain)) is None or not chain.model.extreme:
+    if chain is None or (theory := theory_for(chain)) is None or not theory.model.extreme:
         return None
     if abs(theory.shock_velocity) > 0:
         return "The shock drifts, so MSD / 2t is not a diffusivity."
@@ -134,7 +134,7 @@ def nonlinear(squares: xr.DataArray) -> Iterator[PointWarning]:
         if _bias(theory, chain.L, lag) > 2 * error:
             enough = (2**n for n in range(1, 60) if _bias(theory, chain.L, 2**n * lag) < error)
             longer = next(enough, 2**60) * lag[-1]
-            usual_size = longer / 12.5 * (1 - chain.model.q) * chain.slowest_hop
+            usual_size = longer / 12.5 * (1 - chain.q) * chain.slowest_hop
             size = max(8 * math.sqrt(2 * spread * longer), usual_size, chain.L)
             yield PointWarning(
                 "The MSD is not yet linear, so MSD / 2t is too high. Raise `t_max` to {} and `L` to {}.",

@@ -36,14 +36,16 @@ def theory(keywords: Keywords) -> None:
     and the leading order of the slow shock, whose first passage is from 0.75 L to the stable position.
     """
     from gpumis.cli.report import print_table
-    from gpumis.request.chains import parse_chains, parse_model
+    from gpumis.request.chains import parse_hop_chains, parse_hops
+    from gpumis.request.initial import Initial
     from gpumis.theory.predictions import predictions, predictions_between_rates, predictions_on_a_ring
 
     has_rates = bool(set(END_RATES) & set(keywords))
     if not has_rates and not {"rho0", "ring"} & set(keywords):
         raise InputError("`rho0` is missing. Theory needs the density of each reservoir, or a `ring`.")
     needs_rhoL = not has_rates and "ring" not in keywords
-    chains = parse_chains(parse_model(keywords), {"rhoL": 0.2, **keywords} if needs_rhoL else keywords)
+    options = {"rhoL": 0.2, **keywords} if needs_rhoL else keywords
+    chains = parse_hop_chains(parse_hops(keywords), options, 0, Initial())
     predicted = []
     for where in chains.places():
         chain = chains.chain({"L": 2, **where})

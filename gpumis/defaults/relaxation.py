@@ -12,6 +12,7 @@ import numpy as np
 
 from gpumis.model import measures
 from gpumis.model.chain import Chain
+from gpumis.model.hop_chain import HopChain
 from gpumis.model.rates import Misanthrope
 from gpumis.theory import hydrodynamics
 from gpumis.theory.fokker_planck import Well
@@ -31,7 +32,7 @@ class WellScales(NamedTuple):
 
 
 def _net_rate(chain: Chain) -> float:
-    return abs(1 - chain.model.q) * chain.slowest_hop if chain.only_hops else 0.0
+    return abs(1 - chain.q) * chain.slowest_hop
 
 
 def _fitted_well(chain: Chain) -> WellScales:
@@ -46,7 +47,7 @@ def limiting_well(chain: Chain) -> WellScales:
 def _solved_well_time(chain: Chain) -> float:
     """The heuristic of `theory.well`, repeated here so that it is free to improve there."""
     theory = theory_for(chain)
-    if theory is None or not 0 < theory.stable_position < 1 or chain.model.p[1, 0] != chain.model.p[2, 1]:
+    if theory is None or not 0 < theory.stable_position < 1 or theory.model.p[1, 0] != theory.model.p[2, 1]:
         return limiting_well(chain).time
     left = _net_rate(chain) * domain_cumulants(theory.rho0 - 1, chain.L)
     right = _net_rate(chain) * domain_cumulants(1 - theory.rhoL, chain.L)[:, ::-1]
@@ -64,7 +65,7 @@ def _slopes(model: Misanthrope, densities: list[float], least: float, most: floa
     return np.ravel(rises / np.maximum(np.diff(around), 1e-300))
 
 
-def _diffusive(chain: Chain, densities: np.ndarray) -> float:
+def _diffusive(chain: HopChain, densities: np.ndarray) -> float:
     """(L / pi)^2 / D, with the mean of D^(-1/2) along the profile."""
     model = chain.model
     variances = hydrodynamics.compressibility(model, densities)
@@ -78,17 +79,15 @@ def _diffusive(chain: Chain, densities: np.ndarray) -> float:
 
 def _hop_rate(model: Misanthrope, rho: float) -> float:
     """The net rate of the TASEP that has this current and this compressibility."""
-    return _ratio(
-        abs(float(hydrodynamics.current(model, rho))), float(hydrodynamics.compressibility(model, rho))
-    )
+    current = float(hydrodynamics.current(model, rho))
+    return _ratio(abs(current), float(hydrodynamics.compressibility(model, rho)))
 
 
 def _wall(model: Misanthrope, left: float, right: float, slopes: np.ndarray) -> tuple[float, float]:
     """The diffusivity and the drift of a wall between two densities, at which J' is `slopes`."""
-    spread = float(abs(slopes) @ hydrodynamics.compressibility(model, [left, right])) / (
-        2 * (left - right) ** 2
-    )
-    return spread, float(np.diff(hydrodynamics.current(model, [left, right]))[0]) / (right - left)
+    noise = float(abs(slopes) @ hydrodynamics.compressibility(model, [left, right]))
+    on_the_left, on_the_right = hydrodynamics.current(model, [left, right])
+    return noise / (2 * (left - right) ** 2), float(on_the_right - on_the_left) / (right - left)
 
 
 def _driven(chain: Chain, theory: Theory, well_time: float, longest_wells: float) -> tuple[float, float]:
@@ -124,7 +123,7 @@ def _driven(chain: Chain, theory: Theory, well_time: float, longest_wells: float
     return max(flush, min(over_the_chain, near_an_end)), max(2 * flush, crossing)
 
 
-def _on_a_ring(chain: Chain) -> float:
+def _on_a_ring(chain: HopChain) -> float:
     model = chain.model
     density = chain.particles / chain.L
     if not chain.is_uniform or model._broken_condition(density) is not None:
@@ -141,7 +140,7 @@ def _times(chain: Chain, well_time: float, longest_wells: float, slowing: float)
 
     A drift may make the chain slower than diffusion alone, by the factor `slowing` at most.
     """
-    if not chain.only_hops or chain.k == math.inf:
+    if not isinstance(chain, HopChain) or not chain.only_hops or chain.k == math.inf:
         return math.nan, math.nan
     if chain.is_ring:
         return _on_a_ring(chain), 0.0

@@ -9,11 +9,11 @@ import numpy as np
 from gpumis.common import checks
 from gpumis.common.errors import InputError
 from gpumis.experiments import starts
-from gpumis.experiments.starts import Fixed, Independent, Shuffled, Start
+from gpumis.experiments.starts import Fixed, HydrodynamicProfile, Independent, Shuffled, Start
 from gpumis.model.chain import Chain
+from gpumis.model.hop_chain import HopChain
 from gpumis.model.rates import Misanthrope
-from gpumis.theory import phases
-from gpumis.theory.of_chain import Theory, outer_densities
+from gpumis.theory.of_chain import theory_of_ends
 
 REALISATIONS = 100  # of disorder
 NO_DENSITY = "With `k` inf, `initial` needs a density, as in flat:2."
@@ -56,8 +56,8 @@ CURRENT = Defaults((1001,), lambda L: 1000, initial="step")
 
 
 def _bulk_density(chain: Chain, otherwise: float) -> float:
-    densities = outer_densities(chain)
-    bulk = math.nan if densities is None else phases.bulk_density(chain.model, *densities)
+    theory = theory_of_ends(chain)
+    bulk = math.nan if theory is None else theory.bulk_density
     return round(float(np.nan_to_num(bulk, nan=otherwise)), 6)
 
 
@@ -74,17 +74,17 @@ def stationary_start(chain: Chain) -> Start:
     """A start near the stationary state, to keep the burn-in short."""
     if chain.is_ring:
         return Shuffled()
-    if chain.has_long_particles or chain.has_rules or chain.k == math.inf:
+    if not isinstance(chain, HopChain) or chain.has_long_particles or chain.k == math.inf:
         return Independent((0.0,))
     has_shock = chain.why_no_shock() is None
-    densities = outer_densities(chain)
-    if densities is None and has_shock:
+    theory = theory_of_ends(chain)
+    if theory is None and has_shock:
         return starts.shock_start(chain, 0.5)
-    if densities is None:
+    if theory is None:
         return Fixed(starts.as_digits(np.full(chain.sites, chain.k // 2)))
     if chain.model.q == 1 and None not in chain.reservoirs:
-        return Independent(())
+        return HydrodynamicProfile()
     if has_shock:
-        stable = Theory(chain.model, *densities).stable_position
+        stable = theory.stable_position
         return starts.shock_start(chain, 0.5 if math.isnan(stable) else stable)
-    return Independent((_bulk_density(chain, sum(densities) / 2),))
+    return Independent((_bulk_density(chain, (theory.rho0 + theory.rhoL) / 2),))

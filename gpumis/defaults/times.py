@@ -11,6 +11,7 @@ from gpumis.defaults.relaxation import rounded_up
 from gpumis.experiments import starts
 from gpumis.experiments.point import Case
 from gpumis.model.chain import Chain
+from gpumis.model.hop_chain import HopChain
 from gpumis.theory import hydrodynamics
 from gpumis.theory.of_chain import theory_for
 
@@ -75,7 +76,7 @@ def for_msd(chain: Chain, position: float) -> float:
     """12.5 L as in the paper, or less so that a shock that starts at this site stays clear of the ends."""
     usual = 12.5 * chain.L
     # The shock moves by the net drift, which is what leftward hops leave of the rates.
-    net = 1 - chain.model.q if chain.model.q < 1 else 1
+    net = 1 - chain.q if chain.q < 1 else 1
     bounds = [usual * chain.unit_time / net, chain.longest_time / 2]
     if net < 1:  # but a chain too short for so weak a drift is filled by diffusion first
         bounds.append(max(usual, chain.L**2 / 4) * chain.unit_time)
@@ -122,7 +123,7 @@ def for_stationary_current(chain: Chain) -> float:
 
 def reach(chain: Chain, initial: str | None, time: float) -> float:
     """From how far away a bond can have had news by this time: by drift, and by diffusion on top of it."""
-    if chain.has_rules or chain.k == math.inf:
+    if not isinstance(chain, HopChain) or chain.k == math.inf:
         return chain.fastest_rate * time + 2.5 * math.sqrt(chain.fastest_rate * time)
     model = chain.model
     fastest = 1 if chain.factors is None else chain.factors.max()

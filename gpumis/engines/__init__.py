@@ -15,7 +15,7 @@ from gpumis.experiments.point import Point
 from gpumis.model.chain import Feature
 
 # In the order in which `auto` tries them.
-ENGINES = {
+ENGINES: dict[str, Engine[Any]] = {
     engine.name: engine for engine in (passage.ENGINE, cavity.ENGINE, sequential.ENGINE, bundle.ENGINE)
 }
 CHOICES = ("auto", "fastest", *dict.fromkeys(engine.known_as for engine in ENGINES.values()))
@@ -51,9 +51,10 @@ def why_not(engine: Engine, point: Point) -> str | None:
 
 def choose_engine(point: Point, requested: str) -> str:
     """`requested` is one of `CHOICES`. No choice depends on the replicas, the backend or the machine."""
-    for engine in ENGINES.values() if requested == "auto" else ():
-        if engine.suits_auto(point) and why_not(engine, point) is None:
-            return engine.name
+    if requested == "auto":
+        for engine in ENGINES.values():
+            if why_not(engine, point) is None and engine.suits_auto(point):
+                return engine.name
     able = [engine for engine in ENGINES.values() if why_not(engine, point) is None]
     if able and requested == "fastest":
         return min(able, key=lambda engine: engine.cost(point, expected_time(point))).name
@@ -89,7 +90,9 @@ def gain_of_fastest(points: Sequence[Point]) -> float:
 
 def advice(points: Sequence[Point]) -> list[str]:
     """What the engines that do not run these points would say for themselves."""
-    said = (
-        engine.advice(point) for point in points for engine in ENGINES.values() if engine.name != point.engine
-    )
+    said = []
+    for point in points:
+        for engine in ENGINES.values():
+            if engine.name != point.engine and point.chain.features <= engine.supports:
+                said.append(engine.advice(point))
     return list(dict.fromkeys(filter(None, said)))

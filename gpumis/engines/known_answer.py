@@ -21,13 +21,13 @@ from gpumis.experiments.observables import (
 from gpumis.experiments.point import Case, Point
 from gpumis.experiments.schedules import At, Blocks, Until
 from gpumis.experiments.starts import Start, flat_start, shock_start
-from gpumis.model.chain import Chain
+from gpumis.model.hop_chain import HopChain
 from gpumis.model.rates import Misanthrope
 
 _BUDGET = 10**7  # far more than these runs need, and yet it ends a kernel that makes no progress
 
 
-def _measurements(chain: Chain, copies: int, time: float) -> list[Measurement]:
+def _measurements(chain: HopChain, copies: int, time: float) -> list[Measurement]:
     if copies > 1 or not chain.only_hops or not chain.model.extreme:
         correlations = not chain.has_long_particles and not chain.has_large_sites
         return [Measurement(Blocks(1.0, time, 2), time_averages(chain, False, correlations))]
@@ -38,7 +38,7 @@ def _measurements(chain: Chain, copies: int, time: float) -> list[Measurement]:
     ]
 
 
-def trial_points(engine: str, chain: Chain, replicas: int, time: float, copies: int = 1) -> list[Point]:
+def trial_points(engine: str, chain: HopChain, replicas: int, time: float, copies: int = 1) -> list[Point]:
     """A time average, and where a shock can be followed, snapshots and a first passage too."""
     if chain.has_long_particles:
         start: Start = flat_start(chain, start_density(chain))
@@ -48,11 +48,11 @@ def trial_points(engine: str, chain: Chain, replicas: int, time: float, copies: 
     return [case.measured(each, engine) for each in _measurements(chain, copies, time)]
 
 
-def trial_chain(L: int = 70, p11: float = 0, slow_bond: float | None = None) -> Chain:
-    return Chain.of(Misanthrope(p10=1.5, p11=p11), L, rho0=1.7, rhoL=0.2, slow_bond=slow_bond)
+def trial_chain(L: int = 70, p11: float = 0, slow_bond: float | None = None) -> HopChain:
+    return HopChain.of(Misanthrope(p10=1.5, p11=p11), L, rho0=1.7, rhoL=0.2, slow_bond=slow_bond)
 
 
-LONG_PARTICLES = Chain.of(Misanthrope(k=1), 70, alpha=0.7, beta=0.4, slow_bond=0.3, footprint=3)
+LONG_PARTICLES = HopChain.of(Misanthrope(k=1), 70, alpha=0.7, beta=0.4, slow_bond=0.3, footprint=3)
 
 
 def hash_of_results(

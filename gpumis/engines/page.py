@@ -17,6 +17,7 @@ from gpumis.random import streams
 from gpumis.random.philox import uniforms
 
 Results = dict[str, np.ndarray]
+Readers = dict[Reading, Callable[[np.ndarray], Any]]
 SITES_AT_ONCE = 2**18  # drawing a start takes many times the memory that it fills
 
 
@@ -76,15 +77,17 @@ class Page(ABC):
         L = point.chain.L
         by_reading = {  # in the order in which they lie in a state
             Reading.SHOCK: {layout.PLAN_SHOCK_AT: 1},
-            Reading.SNAPSHOTS: {}
-            if point.has_snapshots_in_blocks
-            else {layout.PLAN_TAU_AT: lattice_words(point.chain)},
+            Reading.SNAPSHOTS: {layout.PLAN_TAU_AT: lattice_words(point.chain)},
             Reading.CROSSINGS: {layout.PLAN_CROSSINGS_AT: len(point.watched)},
             Reading.CURRENT: {layout.PLAN_HOPS_AT: 1},
             Reading.PAIRS: {layout.PLAN_PAIRS_AT: L * (point.chain.fullest + 2) ** 2},
-            Reading.DENSITY: {} if Reading.PAIRS in point.needs else {layout.PLAN_DENSITY_AT: span_of(L)},
+            Reading.DENSITY: {layout.PLAN_DENSITY_AT: span_of(L)},
             Reading.HISTOGRAMS: {layout.PLAN_POSITIONS_AT: 2 * L, layout.PLAN_GAPS_AT: L + 1},
         }
+        if point.has_snapshots_in_blocks:  # which `_reserve_samples` places
+            del by_reading[Reading.SNAPSHOTS]
+        if Reading.PAIRS in point.needs:  # from which the density follows
+            del by_reading[Reading.DENSITY]
         needed = [fields for reading, fields in by_reading.items() if reading in point.needs]
         return {field: words for fields in needed for field, words in fields.items()}
 
@@ -128,7 +131,8 @@ class Page(ABC):
         lattice = self._region(states, layout.PLAN_LATTICE_AT).view(point.chain.site_type)
         lattice[:, [0, self.L]] = point.chain.fullest + 1
         stride = max(SITES_AT_ONCE // self.L, 1)
-        for rows in (slice(first, first + stride) for first in range(0, len(replicas), stride)):
+        for first in range(0, len(replicas), stride):
+            rows = slice(first, first + stride)
             lattice[rows, self._sites] = point.first_lattices(replicas[rows], 0, site_words)
 
     def first_states(self, replicas: np.ndarray) -> np.ndarray:
@@ -155,17 +159,16 @@ class Page(ABC):
         return states
 
     def results(self, states: np.ndarray) -> Results:
-        """The Dataset's variables for finished states. Each reading comes from the method of its name."""
+        """The Dataset's variables for finished states."""
         readings = {each: self._read(each, states) for each in self.point.needs}
         if self._counts_from_burn_in:
             readings[Reading.CROSSINGS] -= self._crossings_at_first(states)[:, None]
         results: Results = {}
         for observable in self.point.observables:
             results |= observable.results(self.point.chain, self.point.schedule, readings)
-        is_last = self.end == self.point.schedule.records
-        return {
-            name: values for name, values in results.items() if is_last or self.point.variables[name].is_paged
-        }
+        if self.end == self.point.schedule.records:
+            return results
+        return {name: values for name, values in results.items() if self.point.variables[name].is_paged}
 
     def _sample_times(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The first edge and the samples, and as a column, by how much each replica takes them earlier.
@@ -191,7 +194,18 @@ class Page(ABC):
         return states[:, self._first_crossings]
 
     def _read(self, reading: Reading, states: np.ndarray) -> Any:
-        return getattr(self, f"read_{reading.name.lower()}")(states)
+        reader = self._readers().get(reading) or getattr(self, f"read_{reading.name.lower()}")
+        return reader(states)
+
+    def _readers(self) -> Readers:
+        """How each reading comes from finished states. An engine adds the others that it records."""
+        return {
+            Reading.START: self.read_start,
+            Reading.SHOCK: self.read_shock,
+            Reading.SNAPSHOTS: self.read_snapshots,
+            Reading.CURRENT: self.read_current,
+            Reading.HISTOGRAMS: self.read_histograms,
+        }
 
     def _censored(self, states: np.ndarray, hit_times: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """The passage times, given how to find those of the replicas that have moved to their target."""
@@ -214,19 +228,16 @@ class Page(ABC):
 
     def _seen(self, states: np.ndarray) -> np.ndarray:
         """[replica, sample, site], in the engine's own code."""
-        seen = self._region(states, layout.PLAN_SEEN_AT).reshape(
-            len(states), self.plan[layout.PLAN_SAMPLES], -1
-        )
-        return seen.view(self.point.chain.site_type)
+        seen = self._region(states, layout.PLAN_SEEN_AT)
+        return seen.reshape(len(states), self.plan[layout.PLAN_SAMPLES], -1).view(self.point.chain.site_type)
 
     def read_current(self, states: np.ndarray) -> np.ndarray:
         return self._region(states, layout.PLAN_HOPS_AT) / (self.point.copies * self.L * np.diff(self.times))
 
     def read_histograms(self, states: np.ndarray) -> tuple[np.ndarray, ...]:
-        counts = [
-            self._records(states, at)[..., 1:] for at in (layout.PLAN_POSITIONS_AT, layout.PLAN_GAPS_AT)
-        ]
-        return tuple(each / each.sum(axis=-1, keepdims=True) for each in counts)
+        positions = self._records(states, layout.PLAN_POSITIONS_AT)[..., 1:]
+        gaps = self._records(states, layout.PLAN_GAPS_AT)[..., 1:]
+        return tuple(counts / counts.sum(axis=-1, keepdims=True) for counts in (positions, gaps))
 
     @abstractmethod
     def _prepare(self, states: np.ndarray, head: np.ndarray | None) -> None:

@@ -19,7 +19,7 @@ _MARGIN = 10  # fast fluctuations, which the theory leaves out, reach a target s
 
 
 def _predicted_width(chain: Chain, theory: Theory) -> float:
-    if chain.model.q == 1:
+    if chain.q == 1:
         return float(front_spread(*theory)) * math.sqrt(chain.L * math.log(chain.L))
     well = predicted_well(chain)
     return math.nan if well is None else well.width()
@@ -27,7 +27,7 @@ def _predicted_width(chain: Chain, theory: Theory) -> float:
 
 def _released_width(chain: Chain, theory: Theory) -> float:
     """Every release runs a target that a well of this width can reach, so none of those may be refused."""
-    if chain.model.q == 1:
+    if chain.q == 1:
         return 0.5 * math.sqrt(chain.L * math.log(chain.L)) / (theory.rho0 - theory.rhoL)
     return 0.3 * chain.L**0.75
 

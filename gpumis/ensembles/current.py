@@ -9,7 +9,7 @@ import xarray as xr
 from gpumis import analysis
 from gpumis.analysis import crossings
 from gpumis.analysis.diagnostics import gather
-from gpumis.analysis.points import by_point
+from gpumis.analysis.points import by_point, with_hops
 from gpumis.common import checks, limits
 from gpumis.common.errors import InputError, message, warn
 from gpumis.defaults import setups, times
@@ -18,7 +18,6 @@ from gpumis.estimates import is_tracy_widom
 from gpumis.experiments.observables import Crossings, Measurement, check_countable
 from gpumis.experiments.point import Case
 from gpumis.model.chain import Chain
-from gpumis.model.rules import Rules
 from gpumis.request.settings import Settings
 from gpumis.theory import exclusion
 
@@ -44,7 +43,7 @@ def _watched(cases: Sequence[Case], bonds: Sequence[Any] | None) -> dict[int, tu
 
 def _check_counted(chain: Chain) -> None:
     check_countable(chain)
-    if isinstance(chain.process, Rules) and len(chain.process.ways_to_count) > 1:
+    if len(chain.ways_to_count) > 1:
         text = (
             "The crossings count every state but 0 as one particle. The ensemble steady, with "
             "`correlations`, gives the current of each state."
@@ -82,7 +81,8 @@ def _columns(ds: xr.Dataset) -> Columns:
     last = float(ds["time"][-1])
 
     def limits_of(chain: Chain) -> np.ndarray:
-        applies = [is_tracy_widom(chain, initial, bond, last) for bond in bonds]
+        hops = with_hops(chain)
+        applies = [hops is not None and is_tracy_widom(hops, initial, bond, last) for bond in bonds]
         return np.where(applies, -exclusion.TRACY_WIDOM_SKEWNESS, np.nan)
 
     columns |= {name: estimated[name] for name in ("skewness", "skewness_error")}

@@ -9,7 +9,7 @@ import xarray as xr
 
 from gpumis import analysis
 from gpumis.analysis import leading_order, moves, shock
-from gpumis.analysis.points import along, by_point, has_rules, is_symmetric, observed_names
+from gpumis.analysis.points import along, by_theory, has_amounts, is_symmetric, observed_names
 from gpumis.analysis.reductions import along_the_chain
 from gpumis.analysis.samples import average, chain_mean, finished
 from gpumis.common import limits
@@ -20,6 +20,7 @@ from gpumis.experiments.observables import Measurement, time_averages
 from gpumis.experiments.point import Case
 from gpumis.experiments.schedules import Blocks
 from gpumis.model.chain import Chain
+from gpumis.model.hop_chain import HopChain
 from gpumis.precision.lengths import choose_lengths
 from gpumis.request import functions
 from gpumis.request.settings import Settings
@@ -76,7 +77,7 @@ def _state_columns(ds: xr.Dataset) -> Columns:
     return columns
 
 
-def _wall(chain: Chain) -> float:
+def _wall(chain: HopChain) -> float:
     langmuir = langmuir_for(chain)
     return math.nan if langmuir is None else langmuir.wall
 
@@ -89,7 +90,7 @@ def _attachment_columns(ds: xr.Dataset) -> Columns:
     if "occupation" in ds and "footprint" not in ds.coords and 1 in ds["site"]:
         entering, leaving = moves.end_currents(ds)
         columns |= estimate_columns("entry_current", entering) | estimate_columns("exit_current", leaving)
-    wall = by_point(ds, _wall)
+    wall = by_theory(ds, _wall)
     if wall.notnull().any():
         density = along(finished(ds, "density"), "site")
         share = (density < 0.5).sum("site") / (ds["L"] - 1)
@@ -100,18 +101,18 @@ def _attachment_columns(ds: xr.Dataset) -> Columns:
 
 
 def _hop_columns(ds: xr.Dataset) -> Columns:
-    exact = by_point(ds, exact_current)
+    exact = by_theory(ds, exact_current)
     is_exclusion = bool((ds["k"] == 1).all())
     columns = estimate_columns("current", analysis.time_average(ds, "current"))
-    columns["current_theory"] = exact if is_symmetric(ds) else by_point(ds, limiting_current)
+    columns["current_theory"] = exact if is_symmetric(ds) else by_theory(ds, limiting_current)
     if is_exclusion or exact.notnull().any():
         columns["current_exact"] = exact
     columns |= estimate_columns("density", average(chain_mean(ds, "density")))
-    critical = by_point(ds, lambda chain: critical_density(chain.model))
+    critical = by_theory(ds, lambda chain: critical_density(chain.model))
     if np.isfinite(critical).any():
         columns["critical_density"] = critical
     if is_exclusion:
-        columns["phase"] = by_point(ds, exclusion_phase, kind=object)
+        columns["phase"] = by_theory(ds, exclusion_phase, kind=object)
     if "shock_histogram" in ds:
         moments = shock.moments(ds, "shock_histogram", "S")
         columns |= estimate_columns("position", shock.position_from(moments))
@@ -128,12 +129,12 @@ def _hop_columns(ds: xr.Dataset) -> Columns:
 
 
 def _columns(ds: xr.Dataset) -> Columns:
-    columns = _state_columns(ds) if has_rules(ds) else _hop_columns(ds)
+    columns = _hop_columns(ds) if has_amounts(ds) else _state_columns(ds)
     return columns | observed_columns(ds, observed_names(ds), taken=columns)
 
 
 def _targets(ds: xr.Dataset) -> dict[str, xr.Dataset]:
-    if has_rules(ds) and "occupation" in ds:
+    if not has_amounts(ds) and "occupation" in ds:
         return {f"share of the state {state}": share for state, share in _shares(ds).items()}
     titles = {"current": "current", "density": "mean density"}
     return {title: average(chain_mean(ds, name)) for name, title in titles.items() if name in ds}

@@ -8,7 +8,7 @@ import xarray as xr
 
 from gpumis.analysis import diagnostics
 from gpumis.analysis.large_sites import large_site_warnings
-from gpumis.analysis.points import chain_parameters, has_rules, rate_names, with_chains, with_labels_loaded
+from gpumis.analysis.points import chain_parameters, rate_names, with_chains, with_labels_loaded
 from gpumis.analysis.repeats import dependent_samples
 from gpumis.analysis.samples import (
     averaged_over,
@@ -133,7 +133,7 @@ def summarise(ds: xr.Dataset, each_profile: bool = False) -> dict[str, Any]:
             **{name: ds.attrs[name] for name in ("ensemble", "seed", "engine", "backend")},
             "complete": not unfinished(ds).any() and bool(ds.attrs["complete"]),
             "swept": swept,
-            **({"parameters": rate_names(ds)} if has_rules(ds) else {}),
+            **({"parameters": rate_names(ds)} if "rules" in ds.coords else {}),
             "points": _averaged_rows(rows, swept) if is_averaged else rows,
             "warnings": [for_command_line(warning) for warning in said],
             **({"averaged_over": "profile"} if is_averaged else report.extras(begun)),

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import xarray as xr
 
 from gpumis.analysis import motion
-from gpumis.analysis.points import by_point, has_rules, observed_names
+from gpumis.analysis.points import by_point, has_amounts, observed_names
 from gpumis.analysis.samples import average, finished, samples_of
 from gpumis.defaults import setups, times
 from gpumis.ensembles.ensemble import Columns, Ensemble, Report, estimate_columns, observed_columns
@@ -31,7 +31,7 @@ def _columns(ds: xr.Dataset) -> Columns:
     columns = observed_columns(last, observed_names(ds), prefix="final_")
     if name := next((name for name in ("tau", "final") if name in ds), None):
         tau = finished(last, name).astype(float)
-        if has_rules(ds):
+        if not has_amounts(ds):
             for state in range(int(by_point(ds, lambda chain: chain.k).fillna(tau.max()).max()) + 1):
                 share = (tau == state).where(tau.notnull()).mean("site")
                 columns |= estimate_columns(f"final_share_{state}", average(share))

@@ -39,7 +39,7 @@ _STARTS: dict[str, Callable[[Chain, Any], Start]] = {
     "flat": starts.flat_start,
     "uniform": lambda chain, density: Independent((density,)),
     "halves": lambda chain, densities: Independent(tuple(densities)),
-    "profile": lambda chain, _: Independent(()),
+    "profile": lambda chain, _: starts.HydrodynamicProfile(),
     "ring": lambda chain, _: Shuffled(),
     "listed": lambda chain, packed: PerReplica(packed),
 }
@@ -54,11 +54,30 @@ def _observable_to_json(observable: Observable) -> Stored:
     return {key: None} if observable in BUILT_IN.values() else {}
 
 
+def _start_to_json(start: Start) -> list[Any]:
+    match start:
+        case ShockAt(doubled):
+            return ["shock", doubled]
+        case Fixed(digits):
+            return ["digits", digits]
+        case PerReplica(packed):
+            return ["listed", packed]
+        case starts.HydrodynamicProfile():
+            return ["profile", None]
+        case Independent([density]):
+            return ["uniform", density]
+        case Independent(densities):
+            return ["halves", densities]
+        case Shuffled():
+            return ["ring", None]
+    raise NotImplementedError(f"{start} has no JSON.")
+
+
 def _point_to_json(point: Point, by_name: bool) -> Stored:
     schedule = point.schedule
     named = point.start.named if by_name and isinstance(point.start, Fixed) else None
     stored = labels.to_json(point.chain) | {
-        "start": list(named or point.start.spelled),
+        "start": list(named) if named else _start_to_json(point.start),
         "replicas": point.replicas,
         "t_max": schedule.t_max,
         "engine": point.engine,
@@ -138,10 +157,8 @@ def _measurement_from_json(stored: Stored, case: Case) -> Measurement:
         return Measurement(Until(stored["target"], t_max), (PassageTime(),))
     if stored["blocks"]:
         averages = time_averages(case.chain, has_shock, stored["correlations"])
-        return Measurement(
-            Blocks(burn_in, t_max, stored["blocks"], stored["samples"] or None),
-            (*averages, *_observed_from_json(stored)),
-        )
+        blocks = Blocks(burn_in, t_max, stored["blocks"], stored["samples"] or None)
+        return Measurement(blocks, (*averages, *_observed_from_json(stored)))
     if stored["ensemble"] == "msd":
         return Measurement(At(t_max, stored["samples"], stored["times"], burn_in), (Shock(),))
     schedule = At(t_max, stored["samples"], stored["times"], burn_in or None)
@@ -168,14 +185,10 @@ def _only_profiles(stored: Stored, kept: list[Any]) -> Stored:
     first = {name: index * count for index, name in enumerate(names)}
     points = [point for name in kept for point in stored["points"][first[name] : first[name] + count]]
     if "bonds" in points[0]:  # the places of bonds that only the other profiles watched must go
-        columns = [
-            column
-            for column in zip(*(point["bonds"] for point in points), strict=True)
-            if set(column) != {None}
-        ]
-        points = [
-            point | {"bonds": row} for point, row in zip(points, zip(*columns, strict=True), strict=True)
-        ]
+        columns = zip(*(point["bonds"] for point in points), strict=True)
+        watched = [column for column in columns if set(column) != {None}]
+        rows = zip(*watched, strict=True)
+        points = [point | {"bonds": row} for point, row in zip(points, rows, strict=True)]
     return stored | {"axes": [["profile", kept], *others], "points": points}
 
 
@@ -193,9 +206,8 @@ def decode(
         fingerprints = [point["bond_rates"] for point in stored["points"]]
         known = find_profiles(set(fingerprints))
         if not set(fingerprints) <= set(known):
-            raise InputError(
-                "The rates of some profiles, in the coordinate bond_rate, are missing or damaged."
-            )
+            text = "The rates of some profiles, in the coordinate bond_rate, are missing or damaged."
+            raise InputError(text)
         bond_rates: list[Any] = [known[each] for each in fingerprints]
     else:
         only = BondRates.from_text(stored["bond_rates"]) if "bond_rates" in stored else None

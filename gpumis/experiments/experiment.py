@@ -50,8 +50,8 @@ class Experiment:
         }
         labels = {} if self.schedule.dim is None else {self.schedule.dim: self.schedule.labels()}
         for chain, observable in by_size.values():
-            for dim, own in observable.labels(chain).items():
-                labels[dim] = np.union1d(labels[dim], own) if dim in labels else own
+            for dim, along_dim in observable.labels(chain).items():
+                labels[dim] = np.union1d(labels[dim], along_dim) if dim in labels else along_dim
         return labels
 
     def place(self, index: int) -> tuple[int, ...]:

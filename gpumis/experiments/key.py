@@ -10,9 +10,9 @@ from typing import Any
 
 from gpumis.experiments import starts
 from gpumis.model.chain import Chain
-from gpumis.model.ends import Mixture, Open, Ring
+from gpumis.model.ends import Ends
+from gpumis.model.hop_chain import HopChain
 from gpumis.model.moves import Place
-from gpumis.model.rules import Rules
 from gpumis.random.philox import Key, make_key
 
 
@@ -20,12 +20,14 @@ def _with_colons(numbers: tuple[float, ...]) -> float | str:
     return numbers[0] if len(numbers) == 1 else ":".join(map(repr, numbers))
 
 
-def _of_ends(ends: Open, is_unbounded: bool) -> dict[str, Any]:
+def _of_ends(ends: Ends, is_unbounded: bool) -> dict[str, Any]:
+    if ends.ring is not None:
+        return {"ring": ends.ring}
     rates = {name: getattr(ends.rates, name) for name in ("alpha", "beta", "gamma", "delta")}
     if ends.came_whole:
         return {"boundary": rates}
     with_room = slice(None if is_unbounded else -1)
-    listed = {}
+    listed: dict[str, tuple[float, ...]] = {}
     if ends.rho0 is None:
         listed |= {"alpha": rates["alpha"][with_room], "gamma": rates["gamma"][1:]}
     if ends.rhoL is None:
@@ -34,7 +36,7 @@ def _of_ends(ends: Open, is_unbounded: bool) -> dict[str, Any]:
     return spelled | {"rho0": ends.rho0, "rhoL": ends.rhoL}
 
 
-def _of_hops(chain: Chain) -> dict[str, Any]:
+def _of_hops(chain: HopChain) -> dict[str, Any]:
     model = chain.model
     parts: dict[str, Any] = {"q": model.q}
     if model.zero_range is None:
@@ -49,32 +51,31 @@ def _of_hops(chain: Chain) -> dict[str, Any]:
         parts["attach"] = chain.attach
     if chain.detach:
         parts["detach"] = chain.detach
-    if isinstance(chain.ends, Open):
-        return parts | _of_ends(chain.ends, model.k == math.inf)
-    return parts | {"ring": chain.ends.density if isinstance(chain.ends, Ring) else None}
+    return parts | _of_ends(chain.ends, model.k == math.inf)
 
 
-def _of_rules(chain: Chain, rules: Rules) -> dict[str, Any]:
+def _of_rules(chain: Chain) -> dict[str, Any]:
     """A rate that has a name counts as its value."""
     at_the_ends = {Place.LEFT: "left_rules", Place.RIGHT: "right_rules"}
     entries: dict[str, list[str]] = {"rules": [], "left_rules": [], "right_rules": []}
-    for move, rate in rules.rates.items():
+    for move, rate in chain.written_moves.items():
         before = "".join(f"{state:x}" for state in move.before)
         after = "".join(f"{state:x}" for state in move.after)
         entries[at_the_ends.get(move.place, "rules")].append(f"{before}:{after}={rate}".removesuffix(".0"))
     texts = {name: " ".join(listed) or None for name, listed in entries.items()}
-    ring = _with_colons(chain.ends.shares) if isinstance(chain.ends, Mixture) else None
+    ring = _with_colons(chain.parameters()["ring"]) if chain.is_ring else None
     return {**texts, "parameters": {}, "ring": ring}
 
 
 def identity(chain: Chain) -> dict[str, Any]:
+    """All that its dynamics depend on."""
     parts: dict[str, Any] = {"L": chain.L, "rho0": None, "rhoL": None, "ring": None, "boundary": None}
     if chain.slow_bond is not None:
         parts["slow_bond"] = chain.slow_bond
     if chain.bond_rates is not None:
         factors = chain.bond_rates.factors(chain.L, chain.is_ring)
         parts["bond_rates"] = hashlib.sha256(factors.tobytes()).hexdigest()[:32]
-    return parts | (_of_rules(chain, chain.process) if isinstance(chain.process, Rules) else _of_hops(chain))
+    return parts | (_of_hops(chain) if isinstance(chain, HopChain) else _of_rules(chain))
 
 
 def _of_start(start: starts.Start) -> tuple[str, Any]:
@@ -89,7 +90,7 @@ def _of_start(start: starts.Start) -> tuple[str, Any]:
             return "uniform", density
         case starts.Independent([left, right]):
             return "halves", (left, right)
-        case starts.Independent([]):
+        case starts.HydrodynamicProfile():
             return "profile", None
         case starts.Shuffled():
             return "ring", None

@@ -107,7 +107,7 @@ class Crossings(Observable):
 
 
 def check_countable(chain: Chain) -> None:
-    if chain.amounts is None:
+    if chain.counted is None:
         raise InputError(
             "Crossings need particles that move, and these `rules` conserve none between neighbours. "
             "The ensemble steady, with `correlations`, gives the current of each state."
@@ -134,9 +134,8 @@ class ShockHistograms(Observable):
 
 def last_bin(chain: Chain) -> int:
     """Of the distribution of the occupation. It holds all larger ones too."""
-    return min(
-        chain.fullest, limits.LAST_BIN_ON_A_RING if chain.is_ring else limits.LAST_BIN_ON_AN_OPEN_CHAIN
-    )
+    most = limits.LAST_BIN_ON_A_RING if chain.is_ring else limits.LAST_BIN_ON_AN_OPEN_CHAIN
+    return min(chain.fullest, most)
 
 
 class OccupationHistogram(Observable):
@@ -177,7 +176,7 @@ class Correlations(Observable):
 
 
 def time_averages(chain: Chain, has_shock: bool, correlations: bool) -> tuple[Observable, ...]:
-    observables = [] if chain.has_rules else [Density(), Current()]
+    observables = [Density(), Current()] if chain.amounts else []
     if has_shock:
         observables.append(ShockHistograms())
     if chain.has_large_sites:
@@ -187,6 +186,7 @@ def time_averages(chain: Chain, has_shock: bool, correlations: bool) -> tuple[Ob
         raise InputError(text)
     if correlations:
         observables.append(Correlations())
-    elif chain.has_rules or chain.attach is not None:  # from which it follows how often each move is made
+    elif not chain.amounts or "attach" in chain.parameters():
+        # From it follows how often each move of one site is made.
         observables.append(Occupation())
     return tuple(observables)

@@ -202,9 +202,8 @@ class Tagged(Observable):
 
     def results(self, chain: Chain, schedule: Schedule, readings: Readings) -> Arrays:
         """Particles keep their order, so as many lie between it and the bond as have crossed the bond."""
-        up_to = readings[Reading.SNAPSHOTS].cumsum(
-            axis=-1, dtype=np.int64 if chain.has_large_sites else np.int32
-        )
+        sum_type = np.int64 if chain.has_large_sites else np.int32
+        up_to = readings[Reading.SNAPSHOTS].cumsum(axis=-1, dtype=sum_type)
         rank = up_to[..., chain.middle_bond - 1] + readings[Reading.CROSSINGS][..., 0]
         rank = rank + self._offsets(chain, readings)
         total = up_to[..., -1]

@@ -7,10 +7,11 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import Generic, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from typing_extensions import TypeVar
 
 from gpumis.experiments import starts
 from gpumis.experiments.key import key_of
@@ -22,13 +23,16 @@ from gpumis.experiments.variables import Variable
 from gpumis.model.chain import Chain
 from gpumis.random.philox import Key
 
+# A `Point[HopChain]` has hops. A plain `Point` may have either kind of chain.
+Kind = TypeVar("Kind", bound=Chain, default=Chain, covariant=True)
+
 
 @dataclass(frozen=True)
-class Case:
+class Case(Generic[Kind]):
     """What is simulated."""
 
     seed: int
-    chain: Chain
+    chain: Kind
     start: Start
     replicas: int
     initial: str | None = None  # the name of the start, if it has one
@@ -69,12 +73,12 @@ class Case:
         doubled = 2 * self.chain.L
         return self.start.doubled_shock / doubled, self.goal(target)[0] / doubled
 
-    def measured(self, measurement: Measurement, engine: str) -> Point:
-        own = {each.name: getattr(self, each.name) for each in dataclasses.fields(Case)}
+    def measured(self, measurement: Measurement, engine: str) -> Point[Kind]:
+        fields = {each.name: getattr(self, each.name) for each in dataclasses.fields(Case)}
         observables = measurement.observables
         if self.chain.has_large_sites:
             observables = (Hops(), *observables)
-        return Point(**own, schedule=measurement.schedule, observables=observables, engine=engine)
+        return Point(**fields, schedule=measurement.schedule, observables=observables, engine=engine)
 
 
 class Precision(NamedTuple):
@@ -84,7 +88,7 @@ class Precision(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Point(Case):
+class Point(Case[Kind]):
     """A case with its measurement and its engine: enough, by itself, to run any of its replicas."""
 
     schedule: Schedule

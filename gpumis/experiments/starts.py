@@ -7,11 +7,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from typing import Any
 
 import numpy as np
 
-from gpumis.common import checks, limits
+from gpumis.common import checks
 from gpumis.common.errors import InputError
 from gpumis.model.chain import Chain
 from gpumis.model.moves import DIGITS
@@ -25,11 +24,6 @@ Noise = Callable[[], np.ndarray]  # draws a random word for each [replica, site]
 
 
 class Start(ABC):
-    @property
-    @abstractmethod
-    def spelled(self) -> tuple[str, Any]:
-        """Its kind and its value, as a store has them."""
-
     @abstractmethod
     def occupations(self, chain: Chain, replicas: np.ndarray, noise: Noise) -> np.ndarray:
         """[replica, site]"""
@@ -66,10 +60,6 @@ class ShockAt(Start):
     doubled: int  # S2 + S0
 
     @property
-    def spelled(self) -> tuple[str, Any]:
-        return "shock", self.doubled
-
-    @property
     def shocks(self) -> np.ndarray:
         return np.array([self.doubled])
 
@@ -97,10 +87,6 @@ class Fixed(Start):
     named: tuple[str, float | None] | None = field(default=None, compare=False)  # what made them
 
     @property
-    def spelled(self) -> tuple[str, Any]:
-        return "digits", self.digits
-
-    @property
     def is_ordered(self) -> bool:
         return "0" not in self.digits[: self.digits.rfind("2") + 1]
 
@@ -125,14 +111,7 @@ class Fixed(Start):
 class Independent(Start):
     """Sites from the product measure."""
 
-    # One for all sites, or one for either side of the middle bond. With none, the hydrodynamic profile.
-    densities: tuple[float, ...]
-
-    @property
-    def spelled(self) -> tuple[str, Any]:
-        if len(self.densities) == 2:
-            return "halves", self.densities
-        return ("uniform", self.densities[0]) if self.densities else ("profile", None)
+    densities: tuple[float, ...]  # one for all sites, or one for either side of the middle bond
 
     @property
     def is_ordered(self) -> bool:
@@ -140,14 +119,11 @@ class Independent(Start):
 
     def weights(self, chain: Chain) -> np.ndarray:
         """[site, occupation]. One row may stand for all."""
-        if len(self.densities) == 2:
-            halves = [chain.model.weights(density) for density in self.densities]
-            return np.repeat(halves, [chain.middle_bond, chain.sites - chain.middle_bond], axis=0)
-        if self.densities:
-            return chain.model.weights(np.array(self.densities))
-        rho0, rhoL = np.array(chain.reservoirs)
-        x = np.arange(1, chain.L) / chain.L
-        return chain.model.weights(profile_between(chain.model, *np.broadcast_arrays(rho0, rhoL, x)))
+        model = chain.product_model()
+        if len(self.densities) == 1:
+            return model.weights(np.array(self.densities))
+        halves = [model.weights(density) for density in self.densities]
+        return np.repeat(halves, [chain.middle_bond, chain.sites - chain.middle_bond], axis=0)
 
     def occupations(self, chain: Chain, replicas: np.ndarray, noise: Noise) -> np.ndarray:
         if self.densities == (0,):
@@ -160,21 +136,29 @@ class Independent(Start):
     def _without_a_limit(self, chain: Chain, noise: np.ndarray) -> np.ndarray:
         """The occupations are too many to be tried one by one."""
         parts = np.split(noise, [chain.middle_bond], axis=1) if len(self.densities) == 2 else [noise]
-        at_most = [
-            np.rint(chain.model.weights(density).cumsum()[:-1] * 2.0**32) for density in self.densities
-        ]
-        return np.hstack(
-            [edges.searchsorted(part, "right") for edges, part in zip(at_most, parts, strict=True)]
-        )
+        drawn = []
+        for density, part in zip(self.densities, parts, strict=True):
+            at_most = chain.product_model().weights(density).cumsum()[:-1]
+            drawn.append(np.rint(at_most * 2.0**32).searchsorted(part, "right"))
+        return np.hstack(drawn)
+
+
+@dataclass(frozen=True)
+class HydrodynamicProfile(Independent):
+    """At q = 1, each site has the density that a long chain has there, between its reservoirs."""
+
+    densities: tuple[float, ...] = ()
+
+    def weights(self, chain: Chain) -> np.ndarray:
+        model = chain.product_model()
+        rho0, rhoL = np.array(chain.reservoirs)
+        x = np.arange(1, chain.L) / chain.L
+        return model.weights(profile_between(model, *np.broadcast_arrays(rho0, rhoL, x)))
 
 
 @dataclass(frozen=True)
 class Shuffled(Start):
     """A ring that is filled evenly, or with its shares of the states, in a random order."""
-
-    @property
-    def spelled(self) -> tuple[str, Any]:
-        return "ring", None
 
     def occupations(self, chain: Chain, replicas: np.ndarray, noise: Noise) -> np.ndarray:
         highest_first = chain.ring_filling[::-1].astype(chain.site_type)
@@ -191,10 +175,6 @@ def _unpacked(packed: str) -> np.ndarray:
 @dataclass(frozen=True)
 class PerReplica(Start):
     packed: str  # the number of sites, all the configurations compressed, and int32 unless they are bytes
-
-    @property
-    def spelled(self) -> tuple[str, Any]:
-        return "listed", self.packed
 
     @property
     def replicas(self) -> int:
@@ -220,40 +200,7 @@ def _check_fits(chain: Chain, tau: np.ndarray) -> None:
     if tau.shape[1] != chain.sites:
         text = "`initial` has {} sites, but `L` = {} gives this lattice {}."
         raise InputError(text, tau.shape[1], chain.L, chain.sites)
-    if tau.max() > chain.k and chain.has_rules:
-        state = int(tau.max())
-        raise InputError(
-            "`initial` has the state {}, which no rule names.", DIGITS[state : state + 1] or state
-        )
-    if tau.max() > chain.k:
-        raise InputError("`initial` puts {} particles on a site, but k is {}.", tau.max(), chain.k)
-    if tau.max() > limits.MAX_OCCUPATION:
-        raise InputError(
-            "`initial` puts {} particles on a site, and the limit is {:g}.", tau.max(), limits.MAX_OCCUPATION
-        )
-    if chain.has_long_particles:
-        rows, sites = np.nonzero(tau)
-        gaps = np.diff(sites)[np.diff(rows) == 0]  # within each replica
-        closest = gaps.min(initial=chain.particle_length)
-        if closest < chain.particle_length:
-            text = "`initial` has particles {} apart, and `footprint` is {}."
-            raise InputError(text, closest, chain.footprint)
-    if chain.is_ring:
-        _check_fits_the_ring(chain, tau)
-
-
-def _check_fits_the_ring(chain: Chain, tau: np.ndarray) -> None:
-    wrong = tau[~chain.fits_the_ring(tau)].astype(int)
-    if not len(wrong):
-        return
-    ring = chain.parameters()["ring"]
-    if chain.has_rules:
-        counts = np.bincount(wrong[0], minlength=chain.k + 1)
-        text = "`initial` has {} sites in each state, which the rules cannot make from the {} of `ring` {}."
-        expected = np.bincount(chain.ring_filling, minlength=chain.k + 1)
-        raise InputError(text, counts.tolist(), expected.tolist(), ring)
-    text = "`initial` has {} particles, but `ring` {:g} means {}."
-    raise InputError(text, wrong.sum(axis=1).min(), ring, chain.particles)
+    chain.check_start(tau)
 
 
 def as_digits(tau: np.ndarray) -> str:

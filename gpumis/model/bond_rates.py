@@ -30,8 +30,8 @@ class BondRates:
     @classmethod
     def unpadded(cls, values: np.ndarray) -> BondRates | None:
         """From a row of the coordinate `bond_rate`."""
-        given = values[~np.isnan(values)]
-        return cls.of(given) if len(given) else None
+        numbers = values[~np.isnan(values)]
+        return cls.of(numbers) if len(numbers) else None
 
     @cached_property
     def fingerprint(self) -> str:

@@ -40,14 +40,13 @@ class Boundary:
         gamma: Sequence[float] | np.ndarray | None = None,
         delta: Sequence[float] | np.ndarray | None = None,
     ) -> None:
+        highest = limits.MAX_RATE**2 * limits.MAX_SMALL_K
         length = len(checks.as_list("alpha", alpha))
-        for name, given in {"alpha": alpha, "beta": beta, "gamma": gamma, "delta": delta}.items():
+        for name, argument in {"alpha": alpha, "beta": beta, "gamma": gamma, "delta": delta}.items():
             blocked = -1 if name in ("alpha", "delta") else 0
-            listed = [0.0] * length if given is None else checks.as_list(name, given)
-            rates = tuple(
-                checks.real(name, rate, 0, limits.MAX_RATE**2 * limits.MAX_SMALL_K) for rate in listed
-            )
-            if len(rates) != length or length < 2 or isinstance(given, Mapping):
+            listed = [0.0] * length if argument is None else checks.as_list(name, argument)
+            rates = tuple(checks.real(name, rate, 0, highest) for rate in listed)
+            if len(rates) != length or length < 2 or isinstance(argument, Mapping):
                 raise InputError("`{}` must list one rate for each occupation from 0 to k.", name)
             if rates[blocked]:
                 fault = "a full site takes no particle" if blocked else "an empty site gives no particle"

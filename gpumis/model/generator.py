@@ -65,7 +65,7 @@ def _rates_by_change(chain: Chain) -> dict[_Change, np.ndarray]:
     tables: dict[_Change, np.ndarray] = {}
     for move, rate in chain.moves.items():
         gains = tuple(new - old for old, new in zip(move.before, move.after, strict=True))
-        change = _Change(move.place, gains, move.carried(chain.amounts) if chain.amounts else 0)
+        change = _Change(move.place, gains, move.carried(chain.counted) if chain.counted else 0)
         if change not in tables:
             tables[change] = np.zeros([chain.fullest + 1] * len(gains))
         tables[change][move.before] = rate

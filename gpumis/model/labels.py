@@ -1,4 +1,4 @@
-"""A chain as plain values, and back: the coordinates of a Dataset, and the JSON of keys and stores."""
+"""A chain as plain values, and back: the coordinates of a Dataset, and the JSON of stores."""
 
 import hashlib
 import re
@@ -7,18 +7,20 @@ from functools import lru_cache, partial
 from typing import Any
 
 from gpumis.common.errors import InputError
-from gpumis.common.options import HOP_RATES, SWEPT
+from gpumis.common.options import END_RATES, HOP_RATES, SWEPT
 from gpumis.model.bond_rates import BondRates
 from gpumis.model.boundary import Boundary
 from gpumis.model.chain import Chain
-from gpumis.model.ends import END_PARAMETERS, SIDES
+from gpumis.model.ends import END_PARAMETERS, SIDES, as_label
+from gpumis.model.hop_chain import HopChain
 from gpumis.model.rate_tables import named_rates
 from gpumis.model.rates import Misanthrope
+from gpumis.model.rule_chain import RuleChain
 from gpumis.model.rules import NO_RULES, Rules
 
 Labels = Mapping[str, Any]
 
-# These are in the JSON only where they are used, so that runs without them keep their numbers.
+# These are in the JSON only where they are used, so that the checkpoints of runs without them stay valid.
 _OPTIONAL = tuple(name for name in SWEPT if name not in ("L", "rho0", "rhoL", "ring", *HOP_RATES))
 _NAMED_HOPS = {"p10": (1, 0), "p21": (2, 1), "p11": (1, 1)}
 _RULED_ENDS = ("left_rules", "right_rules")
@@ -93,46 +95,68 @@ def _unevenness(chain: Chain) -> str | None:
     return "; ".join(parts) or None
 
 
+def _parameters(chain: Chain) -> dict[str, Any]:
+    return {name: as_label(value) for name, value in chain.parameters().items()}
+
+
+def hop_chain(model: Misanthrope, L: int, **labels: Any) -> HopChain:
+    """As `HopChain.of`, from parameters as labels have them."""
+    for name in END_RATES:
+        if isinstance(labels.get(name), str):
+            labels[name] = tuple(map(float, labels[name].split(":")))
+    return HopChain.of(model, L, **labels)
+
+
 def to_labels(chain: Chain) -> dict[str, Any]:
     """The coordinates that name a chain, but for `bond_rate`. None marks those that it lacks."""
-    given = chain.parameters()
-    process = chain.process
+    parameters = _parameters(chain)
+    model = chain.model
     return {
         "L": chain.L,
-        **{name: given.get(name) for name in ("rho0", "rhoL", "ring", *_OPTIONAL)},
-        **(_rule_labels(process, chain.is_ring) if isinstance(process, Rules) else _model_labels(process)),
-        "site_moves": "attach, detach" if "attach" in given else None,  # it outlasts a selection of both
+        **{name: parameters.get(name) for name in ("rho0", "rhoL", "ring", *_OPTIONAL)},
+        **(_rule_labels(model, chain.is_ring) if isinstance(model, Rules) else _model_labels(model)),
+        "site_moves": "attach, detach" if "attach" in parameters else None,  # it outlasts a selection of both
         "bond_rates": _unevenness(chain),
-        "boundary_rates": _boundary_label(given["boundary"]) if "boundary" in given else None,
+        "boundary_rates": _boundary_label(parameters["boundary"]) if "boundary" in parameters else None,
     }
+
+
+def _rule_chain_from(labels: Labels) -> RuleChain | None:
+    rules = Rules.from_labels(labels)
+    rules = rules.at({name: _needed(labels, name) for name in rules.names})
+    L = int(_needed(labels, "L"))
+    if not {"ring", *_RULED_ENDS} & set(labels):
+        return None
+    parameters = {name: labels.get(name) for name in ("ring", "slow_bond")}
+    return RuleChain.of(rules, L, bond_rates=labels.get("bond_rate"), **parameters)
+
+
+def _hop_chain_from(labels: Labels) -> HopChain | None:
+    model = _model_from(tuple(item for item in labels.items() if item[0] in (*HOP_RATES, "k", "rates")))
+    L = int(_needed(labels, "L"))
+    parameters = {name: labels.get(name) for name in (*END_PARAMETERS, *_OPTIONAL)}
+    if "site_moves" in labels:
+        _needed(labels, "attach")
+        _needed(labels, "detach")
+    if "boundary_rates" in labels:
+        parameters["boundary"] = boundary_from(labels["boundary_rates"])
+    elif not set(END_PARAMETERS) & set(labels):
+        return None
+    elif "ring" not in labels:
+        for side, rates in SIDES.items():
+            names = rates if set(rates) & set(labels) else [side]
+            for name in names:
+                _needed(labels, name)
+    return hop_chain(model, L, bond_rates=labels.get("bond_rate"), **parameters)
 
 
 @lru_cache(maxsize=4096)
 def _chain(items: tuple[tuple[str, Any], ...]) -> Chain | None:
     labels = dict(items)
-    need = partial(_needed, labels)
-    process: Misanthrope | Rules
-    if "rules" in labels:
-        rules = Rules.from_labels(labels)
-        process = rules.at({name: need(name) for name in rules.names})
-    else:
-        process = _model_from(tuple(item for item in items if item[0] in (*HOP_RATES, "k", "rates")))
-    L = int(need("L"))
-    if "site_moves" in labels:
-        need("attach")
-        need("detach")
-    ends = ("ring", *_RULED_ENDS) if "rules" in labels else END_PARAMETERS
-    if "boundary_rates" in labels:
-        labels["boundary"] = boundary_from(labels["boundary_rates"])
-    elif not set(ends) & set(labels):
+    chain = _rule_chain_from(labels) if "rules" in labels else _hop_chain_from(labels)
+    if chain is None or labels.get("bond_rates") not in (None, _unevenness(chain)):
         return None
-    elif "ring" not in labels and "rules" not in labels:
-        for side, rates in SIDES.items():
-            for name in rates if set(rates) & set(labels) else [side]:
-                need(name)
-    given = {name: labels.get(name) for name in (*END_PARAMETERS, *_OPTIONAL)}
-    chain = Chain.of(process, L, bond_rates=labels.get("bond_rate"), **given)
-    return chain if labels.get("bond_rates") in (None, _unevenness(chain)) else None
+    return chain
 
 
 def from_labels(labels: Labels) -> Chain | None:
@@ -144,35 +168,24 @@ def from_labels(labels: Labels) -> Chain | None:
     return _chain(tuple(present))
 
 
-def _process_to_json(process: Misanthrope | Rules) -> dict[str, Any]:
-    if isinstance(process, Rules):
-        return {**process.labels(), "parameters": process.parameters}
-    stored = process._arguments()
+def _model_to_json(model: Misanthrope | Rules) -> dict[str, Any]:
+    if isinstance(model, Rules):
+        return {**model.labels(), "parameters": model.parameters}
+    stored = model._arguments()
     if "rates" in stored:
         stored["rates"] = [[m, n, rate] for (m, n), rate in stored["rates"].items()]
     if "k" in stored:
-        stored["k"] = str(process.k)  # JSON has no inf
-    return stored | {"q": process.q}
-
-
-def _process_from_json(stored: Labels) -> Misanthrope | Rules:
-    if "rules" in stored:
-        return Rules.from_labels(stored).at(stored["parameters"])
-    rates = {(m, n): rate for m, n, rate in stored["rates"]} if "rates" in stored else None
-    model = Misanthrope(k=stored.get("k"), rates=rates, zero_range=stored.get("zero_range"))
-    return model._with_q(stored["q"])
+        stored["k"] = str(model.k)  # JSON has no inf
+    return stored | {"q": model.q}
 
 
 def to_json(chain: Chain) -> dict[str, Any]:
-    given = chain.parameters()
-    stored = {
-        **_process_to_json(chain.process),
-        "L": chain.L,
-        **{name: given.get(name) for name in ("rho0", "rhoL", "ring", "boundary")},
-        **{name: given[name] for name in _OPTIONAL if name in given},
-    }
-    if "boundary" in given:
-        stored["boundary"] = {name: list(rates) for name, rates in vars(chain.boundary).items()}
+    parameters = _parameters(chain)
+    stored = _model_to_json(chain.model) | {"L": chain.L}
+    stored |= {name: parameters.get(name) for name in ("rho0", "rhoL", "ring", "boundary")}
+    stored |= {name: parameters[name] for name in _OPTIONAL if name in parameters}
+    if "boundary" in parameters:
+        stored["boundary"] = {name: list(rates) for name, rates in vars(parameters["boundary"]).items()}
     if chain.bond_rates is not None:
         factors = chain.bond_rates.factors(chain.L, chain.is_ring)
         stored["bond_rates"] = hashlib.sha256(factors.tobytes()).hexdigest()[:32]
@@ -180,8 +193,11 @@ def to_json(chain: Chain) -> dict[str, Any]:
 
 
 def from_json(stored: Labels, bond_rates: BondRates | None = None) -> Chain:
-    given = {name: stored.get(name) for name in ("rho0", "rhoL", "ring", *_OPTIONAL)}
+    parameters = {name: stored.get(name) for name in ("rho0", "rhoL", "ring", *_OPTIONAL)}
+    parameters["bond_rates"] = bond_rates
+    if "rules" in stored:
+        return RuleChain.of(Rules.from_labels(stored).at(stored["parameters"]), stored["L"], **parameters)
+    rates = {(m, n): rate for m, n, rate in stored["rates"]} if "rates" in stored else None
+    model = Misanthrope(k=stored.get("k"), rates=rates, zero_range=stored.get("zero_range"))
     boundary = stored["boundary"] and Boundary(**stored["boundary"])
-    return Chain.of(
-        _process_from_json(stored), stored["L"], boundary=boundary, bond_rates=bond_rates, **given
-    )
+    return hop_chain(model._with_q(stored["q"]), stored["L"], boundary=boundary, **parameters)

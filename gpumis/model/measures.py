@@ -38,9 +38,8 @@ def unbalanced(p: np.ndarray, band: Band) -> str | None:
         if not p[m, low]:
             return f"p[{m},{low}] must be positive, since the weights divide by it"
     for m, n in itertools.product(range(low + 1, high + 1), range(low, high)) if high > low + 2 else ():
-        forward, backward = (
-            p[give, take] * p[low + 1, give - 1] / p[give, low] for give, take in ((m, n), (n + 1, m - 1))
-        )
+        forward = p[m, n] * p[low + 1, m - 1] / p[m, low]
+        backward = p[n + 1, m - 1] * p[low + 1, n] / p[n + 1, low]
         if not _close(forward, backward, max(forward, backward)):
             return f"p[{m},{n}] w[{m}] w[{n}] must equal p[{n + 1},{m - 1}] w[{m - 1}] w[{n + 1}]"
     return None
@@ -111,6 +110,6 @@ def weights(p: np.ndarray, density: np.ndarray) -> np.ndarray:
     probabilities = (density[..., None] == np.arange(len(p))).astype(float)
     for low, high in bands(p):
         if (inside := (low < density) & (density < high)).any():
-            own = slice(low, high + 1)
-            probabilities[inside, own] = _within_band(p[own, own], density[inside] - low)
+            band = slice(low, high + 1)
+            probabilities[inside, band] = _within_band(p[band, band], density[inside] - low)
     return probabilities

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from enum import IntEnum
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -75,16 +76,16 @@ def _steps(place: Place, step: int, rates: Iterable[float]) -> Iterator[tuple[Mo
         yield Move(place, (n,), (n + step,)), rate
 
 
+@lru_cache(maxsize=64)  # thousands of profiles share their table
 def compile_misanthrope(
-    model: Misanthrope, fullest: int, ends: Boundary | None, attach: float, detach: float
+    model: Misanthrope, fullest: int, ends: Boundary, attach: float, detach: float
 ) -> Moves:
     """For sites of up to `fullest` particles. Across each bond, rightward comes before leftward."""
     moves = list(_hops(model, fullest))
-    if ends is not None:
-        moves += _steps(Place.LEFT, 1, ends.alpha)
-        moves += _steps(Place.LEFT, -1, ends.gamma)
-        moves += _steps(Place.RIGHT, -1, ends.beta)
-        moves += _steps(Place.RIGHT, 1, ends.delta)
+    moves += _steps(Place.LEFT, 1, ends.alpha)
+    moves += _steps(Place.LEFT, -1, ends.gamma)
+    moves += _steps(Place.RIGHT, -1, ends.beta)
+    moves += _steps(Place.RIGHT, 1, ends.delta)
     moves += _steps(Place.SITE, 1, [attach] * fullest)
     moves += _steps(Place.SITE, -1, [n * detach for n in range(fullest + 1)])
     return {move: rate for move, rate in moves if rate}

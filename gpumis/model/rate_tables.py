@@ -33,15 +33,15 @@ def checked_capacity(k: Any) -> Capacity:
     return checks.whole("k", k, 1, limits.MAX_K)
 
 
-def named_rates(k: Capacity, given: dict[str, float]) -> Hops:
-    p10 = given.get("p10", 1.0)
-    p21 = given.get("p21", 1.0)
+def named_rates(k: Capacity, named: dict[str, float]) -> Hops:
+    p10 = named.get("p10", 1.0)
+    p21 = named.get("p21", 1.0)
     if k == 2:
-        return {(1, 0): p10, (2, 1): p21, (1, 1): given.get("p11", 0.0), (2, 0): p21 + p10}
+        return {(1, 0): p10, (2, 1): p21, (1, 1): named.get("p11", 0.0), (2, 0): p21 + p10}
     if k > 2:
         text = "`k` = {} needs a rate table: --rate M,N=VALUE, or rates= in Python. Or give `zero_range`."
         raise InputError(text, k)
-    if unused := sorted(set(given) - {"p10"}):
+    if unused := sorted(set(named) - {"p10"}):
         raise InputError("`{}` has no meaning for k = 1, whose only rate is `p10`.", unused[0])
     return {(1, 0): p10}
 

@@ -73,23 +73,22 @@ class Misanthrope:
         rates: RateTable = None,
         zero_range: float | None = None,
     ) -> None:
-        named = {"p10": p10, "p21": p21, "p11": p11}
-        named = {name: value for name, value in named.items() if value is not None}
-        given = {name: checked_rate(name, checks.parameter(name, value)) for name, value in named.items()}
+        arguments = {"p10": p10, "p21": p21, "p11": p11}
+        present = {name: value for name, value in arguments.items() if value is not None}
+        named = {name: checked_rate(name, checks.parameter(name, value)) for name, value in present.items()}
         k = None if k is None else checked_capacity(k)
         if zero_range is not None:
-            if given or rates is not None:
-                raise InputError(
-                    "`zero_range` sets all the rates, so leave `{}` out.", next(iter(given), "rates")
-                )
+            if named or rates is not None:
+                text = "`zero_range` sets all the rates, so leave `{}` out."
+                raise InputError(text, next(iter(named), "rates"))
             zero_range = checked_rate("zero_range", checks.parameter("zero_range", zero_range))
             table: Table = ((0.0,), (1.0,))
             k = k or math.inf
-        elif rates is not None and given:
+        elif rates is not None and named:
             text = "`{}` cannot be combined with a rate table. Put it in the table."
-            raise InputError(text, next(iter(given)))
+            raise InputError(text, next(iter(named)))
         else:
-            table, k = tabulated(named_rates(k or 2, given) if rates is None else rates, k)
+            table, k = tabulated(named_rates(k or 2, named) if rates is None else rates, k)
         object.__setattr__(self, "_table", table)
         object.__setattr__(self, "k", k)
         object.__setattr__(self, "zero_range", zero_range)
@@ -125,9 +124,8 @@ class Misanthrope:
         Returns a rate for each pair of occupations, which broadcast.
         """
         m, n = np.broadcast_arrays(m, n)
-        if not all(
-            each.dtype.kind in "iu" and (each >= 0).all() and (each <= self.k).all() for each in (m, n)
-        ):
+        are_whole = m.dtype.kind in "iu" and n.dtype.kind in "iu"
+        if not are_whole or (np.minimum(m, n) < 0).any() or (np.maximum(m, n) > self.k).any():
             raise InputError("An occupation must be a whole number between 0 and k = {}.", self.k)
         table = np.array(self._table)
         listed = table[np.minimum(m, table.shape[0] - 1), np.minimum(n, table.shape[1] - 1)]

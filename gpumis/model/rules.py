@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -12,7 +12,6 @@ from gpumis.common import checks, limits
 from gpumis.common.errors import InputError
 from gpumis.model.moves import DIGITS, Move, Moves, Place
 from gpumis.model.rate_tables import checked_rate
-from gpumis.model.rates import Misanthrope
 
 # The options that hold rules, and the coordinate of each.
 RULE_LABELS = {"rules": "rules", "left": "left_rules", "right": "right_rules"}
@@ -52,10 +51,11 @@ class Rules:
     def of(cls, options: Mapping[str, Any]) -> Rules:
         """From the options `rules`, `left` and `right`, checked."""
         written: dict[Move, float | str] = {}
-        for option in (option for option in RULE_LABELS if option in options):
-            if not isinstance(options[option], Mapping):
+        for option in RULE_LABELS:
+            rates = options.get(option, {})
+            if not isinstance(rates, Mapping):
                 raise InputError('`{}` must map moves to rates, as in {{"0:1": 0.5}}.', option)
-            for text, rate in options[option].items():
+            for text, rate in rates.items():
                 move = _move(option, text)
                 if move in written:
                     raise InputError("`{}` {} is given twice.", option, move.spelled)
@@ -88,12 +88,16 @@ class Rules:
         parameters = self.parameters
         return {move: parameters[rate] if isinstance(rate, str) else rate for move, rate in self.written}
 
+    @cached_property
+    def moves(self) -> Moves:
+        return {move: rate for move, rate in self.rates.items() if rate}
+
     def labels(self) -> dict[str, str | None]:
         """The coordinates that spell them out."""
         entries: dict[str, list[str]] = {label: [] for label in RULE_LABELS.values()}
         for move, rate in self.written:
             entries[RULE_LABELS[_OPTION_OF[move.place]]].append(f"{move.spelled}={rate}".removesuffix(".0"))
-        return {label: " ".join(own) or None for label, own in entries.items()}
+        return {label: " ".join(listed) or None for label, listed in entries.items()}
 
     @classmethod
     def from_labels(cls, labels: Mapping[str, Any]) -> Rules:
@@ -102,7 +106,7 @@ class Rules:
         return cls.of({option: split_rules(text) for option, text in present.items() if text})
 
     @cached_property
-    def ways_to_count(self) -> list[tuple[int, ...]]:
+    def ways_to_count(self) -> list[Sequence[int]]:
         """The particles in each state, by the readings under which every move of a pair keeps them.
 
         Either each state but 0 is one particle, or else the state is the number of particles.
@@ -110,8 +114,3 @@ class Rules:
         readings = dict.fromkeys([(0,) + (1,) * self.k, tuple(range(self.k + 1))])
         pairs = [move for move, _ in self.written if move.place is Place.PAIR]
         return [amounts for amounts in readings if pairs and all(move.keeps(amounts) for move in pairs)]
-
-
-def names_in(process: Misanthrope | Rules) -> tuple[str, ...]:
-    """Those that a user has given to its rates."""
-    return process.names if isinstance(process, Rules) else ()

@@ -18,7 +18,7 @@ from gpumis.experiments.observables import Measurement, Shock
 from gpumis.experiments.point import Case
 from gpumis.experiments.schedules import At
 from gpumis.experiments.starts import shock_start
-from gpumis.model.chain import Chain
+from gpumis.model.hop_chain import HopChain
 from gpumis.model.rates import Misanthrope
 from gpumis.random.philox import make_key
 from gpumis.running import runner
@@ -48,7 +48,7 @@ def obtain(path: Path, experiment: Experiment, compute: Compute) -> xr.Dataset:
 
 def core_seconds(experiments: list[Experiment]) -> float:
     """An estimate, from the speed of a short run on one of this machine's cores."""
-    chain = Chain.of(Misanthrope(), 1000, rho0=1.6, rhoL=0.2)
+    chain = HopChain.of(Misanthrope(), 1000, rho0=1.6, rhoL=0.2)
     probe = Case(0, chain, shock_start(chain, 0.5), 1).measured(Measurement(At(4e5, 1), (Shock(),)), "auto")
     probe = replace(probe, engine=choose_engine(probe, "auto"))
     page = open_page(probe, 0, 1)

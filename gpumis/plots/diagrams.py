@@ -42,7 +42,9 @@ def fundamental_diagram(
     """
     ax = style.axes(ax)
     critical = theory.critical_density(model)
-    usual = model.k if model.k < math.inf else max(2 * critical if critical < math.inf else 0, 5)
+    usual = model.k
+    if usual == math.inf:
+        usual = max(2 * critical, 5) if critical < math.inf else 5
     highest = usual if up_to is None else checks.fraction("up_to", up_to, model.k)
     rho = np.linspace(0, highest, min(200 * math.ceil(highest), _MOST_DENSITIES) + 1)
     colour = style.look(len(ax.get_legend_handles_labels()[1]))["color"]
@@ -78,7 +80,6 @@ def phase_diagram(model: Misanthrope, ax: Axes | None = None) -> Axes:
                     ax.contour(rho0, rhoL, region, [0.5], colors="black", linewidths=0.6)
                     depth = ndimage.distance_transform_edt(np.pad(region, 1))[1:-1, 1:-1]
                     middle = depth.argmax()
-                    ax.text(
-                        rho0.flat[middle], rhoL.flat[middle], text, ha="center", va="center", fontsize="small"
-                    )
+                    place = rho0.flat[middle], rhoL.flat[middle]
+                    ax.text(*place, text, ha="center", va="center", fontsize="small")
     return style.finish(ax, r"$\rho_0$", r"$\rho_L$")

@@ -23,16 +23,15 @@ _ENDS = ("rho0", "rhoL", *END_RATES)
 
 def plane(ds: xr.Dataset) -> list[str]:
     """The first two swept parameters that set the ends, if there are two."""
-    swept = [
-        dim for dim in point_dims(ds) if dim in _ENDS and ds.sizes[dim] > 1 and ds[dim].dtype.kind in "if"
-    ]
+    ends = [dim for dim in point_dims(ds) if dim in _ENDS]
+    swept = [dim for dim in ends if ds.sizes[dim] > 1 and ds[dim].dtype.kind in "if"]
     return swept[:2] if len(swept) > 1 else []
 
 
 def _draw_boundaries(ax: Axes, chain: Chain | None, dims: list[str], edges: list[np.ndarray]) -> None:
-    if chain is None or theory_for(chain) is None or chain.model.q == 1:
+    if chain is None or (closed_forms := theory_for(chain)) is None or chain.q == 1:
         return
-    model = chain.model
+    model = closed_forms.model
     # The two grids differ, so that no cell lies on a boundary.
     across = edges[0][0] + np.ptp(edges[0]) * (np.arange(300) + 0.41) / 300
     up = edges[1][0] + np.ptp(edges[1]) * (np.arange(300) + 0.53) / 300
@@ -40,13 +39,12 @@ def _draw_boundaries(ax: Axes, chain: Chain | None, dims: list[str], edges: list
     values = to_labels(chain) | dict(zip(dims, grid, strict=True))
     densities = [values["rho0"], values["rhoL"]]
     if any(density is None for density in densities):
-        effective = exclusion.effective_densities(
-            model, *(0 if values[name] is None else np.asarray(values[name], float) for name in END_RATES)
-        )
-        densities = [own if given is None else given for given, own in zip(densities, effective, strict=True)]
-    phases = np.broadcast_to(
-        theory.phase(model, *(np.clip(density, 0, model.k) for density in densities)), grid[0].shape
-    )
+        rates = [0 if values[name] is None else np.asarray(values[name], float) for name in END_RATES]
+        for side, effective in enumerate(exclusion.effective_densities(model, *rates)):
+            if densities[side] is None:
+                densities[side] = effective
+    left, right = (np.clip(density, 0, model.k) for density in densities)
+    phases = np.broadcast_to(theory.phase(model, left, right), grid[0].shape)
     regions = [phases == name for name in PHASES if 0 < (phases == name).mean() < 1]
     for region in regions:
         ax.contour(*grid, region, [0.5], colors="red", linewidths=1.2)
@@ -77,15 +75,12 @@ def phase_map(ds: xr.Dataset, ax: Axes | None = None, name: str = "density") -> 
     chain = chain_of(ds.isel(dict.fromkeys(dims, 0)))
     highest = [chain.k if chain and dim not in END_RATES else np.inf for dim in dims]
     edges = [style.edges(ds[dim].to_numpy()).clip(0, top) for dim, top in zip(dims, highest, strict=True)]
-    mesh = ax.pcolormesh(
-        *edges, estimated.transpose(*dims[::-1]), cmap="viridis" if name == "current" else "YlGnBu"
-    )
+    colours = "viridis" if name == "current" else "YlGnBu"
+    mesh = ax.pcolormesh(*edges, estimated.transpose(*dims[::-1]), cmap=colours)
     ax.figure.colorbar(mesh, ax=ax, label="current $J$" if name == "current" else f"mean {name}")
-    ax.plot(
-        *(grid.ravel() for grid in np.meshgrid(*(ds[dim] for dim in dims))), ".", color="grey", markersize=2
-    )
+    across, up = np.meshgrid(ds[dims[0]], ds[dims[1]])
+    ax.plot(across.ravel(), up.ravel(), ".", color="grey", markersize=2)
     _draw_boundaries(ax, chain, dims, edges)
     ax.set_title(style.label(where), fontsize="medium")
-    return style.finish(
-        ax, *map(style.symbol, dims), loc="lower left", bbox_to_anchor=(0, 1), fontsize="x-small"
-    )
+    x, y = map(style.symbol, dims)
+    return style.finish(ax, x, y, loc="lower left", bbox_to_anchor=(0, 1), fontsize="x-small")

@@ -80,9 +80,8 @@ def msd(
         estimated = estimated.isel(time=slice(1, None))
         style.band(ax, estimated["lag"], estimated, look)
         if (diffusivity := float(predicted(part, theory.shock_diffusivity))) > 0:
-            ax.plot(
-                estimated["lag"], 2 * diffusivity * estimated["lag"], label=style.LONG_CHAIN, **style.THEORY
-            )
+            lag = estimated["lag"]
+            ax.plot(lag, 2 * diffusivity * lag, label=style.LONG_CHAIN, **style.THEORY)
     style.logarithmic(ax)
     return style.finish(ax, "$t$", "MSD")
 

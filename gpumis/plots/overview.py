@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from gpumis import analysis
 from gpumis.analysis import leading_order
 from gpumis.analysis.points import (
-    has_rules,
+    has_amounts,
     on_datasets,
     point_dims,
 )
@@ -86,15 +86,14 @@ def _panels(ds: xr.Dataset) -> list[Panel]:
         and not {"tau", "tagged", "tracer"} & set(ds)
     ):
         panels.append(of_few_points(motion.msd, ds))
-    if has_rules(ds) and "occupation" in ds:
+    if not has_amounts(ds) and "occupation" in ds:
         panels.append(of_few_points(states.occupations, ds))
         panels += [partial(states.shares, ds)] if point_dims(ds) else []
         panels += [of_few_points(states.state_currents, ds)] if "pair" in ds and ds["pair"].size else []
     for name, plots in _PLOTS_OF.items():
         if name in ds and ds[name].notnull().any():
-            panels += [
-                partial(plot, ds) if plot in _ALONG_A_SWEEP else of_few_points(plot, ds) for plot in plots
-            ]
+            for plot in plots:
+                panels.append(partial(plot, ds) if plot in _ALONG_A_SWEEP else of_few_points(plot, ds))
     return panels + _scaling_panels(ds) + observed.panels(ds)
 
 

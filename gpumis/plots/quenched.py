@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from gpumis import analysis
 from gpumis.analysis.motion import followed_particles
-from gpumis.analysis.points import along, each_point, has_rules, point_dims
+from gpumis.analysis.points import along, each_point, has_amounts, point_dims
 from gpumis.analysis.samples import averaged_over, samples_of
 from gpumis.experiments.variables import VARIABLES, own_dims
 from gpumis.plots import style
@@ -85,12 +85,11 @@ def _with_a_variable_for_each_state(ds: xr.Dataset) -> xr.Dataset:
     """A mean of the states' numbers would say nothing."""
     if "occupation" in ds:
         occupation = along(ds["occupation"], "n")
-        ds = ds.assign(
-            {f"state {n}": occupation.sel(n=n, drop=True) for n in occupation["n"].to_numpy() if n}
-        )
+        states = [n for n in occupation["n"].to_numpy() if n]
+        ds = ds.assign({f"state {n}": occupation.sel(n=n, drop=True) for n in states})
     for name in (name for name in ("tau", "final") if name in ds):
         tau = samples_of(ds, name).isel(time=-1, missing_dims="ignore", drop=True)
-        states = range(1, max(int(tau.max()), 1) + 1)
+        states = list(range(1, max(int(tau.max()), 1) + 1))
         ds = ds.assign({f"state {n} at the end": (tau == n).where(tau.notnull()) for n in states})
     return ds.drop_vars(["tau", "final"], errors="ignore")
 
@@ -100,10 +99,9 @@ def panels(ds: xr.Dataset) -> list[Panel]:
 
     def can_be_drawn(name: str) -> bool:
         dims = set(own_dims(ds[name].dims)) - {"replica", "block"}
-        return name in ("tau", "crossings") or (
-            name not in ("done", "hops_per_attempt") and "replica" in ds[name].dims and len(dims) < 2
-        )
+        is_a_result = name not in ("done", "hops_per_attempt") and "replica" in ds[name].dims
+        return name in ("tau", "crossings") or (is_a_result and len(dims) < 2)
 
-    if has_rules(ds):
+    if not has_amounts(ds):
         ds = _with_a_variable_for_each_state(ds)
     return [partial(_draw, ds, name) for name in map(str, ds) if can_be_drawn(name)]

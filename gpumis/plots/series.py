@@ -34,13 +34,11 @@ def _by_colour_bar(ax: Axes, places: Sequence[Where], along: str, name: str) -> 
     """The other parameters share the markers and dashes, which the legend explains."""
     values = np.array([where[along] for where in places], dtype=float)
     wide = values.min() > 0 and values.max() > 20 * values.min()
-    scale = ScalarMappable(
-        (colors.LogNorm if wide else colors.Normalize)(values.min(), values.max()), _ORDERED
-    )
+    norm = colors.LogNorm if wide else colors.Normalize
+    scale = ScalarMappable(norm(values.min(), values.max()), _ORDERED)
     ax.figure.colorbar(scale, ax=ax, label=style.symbol(along))
-    rests = [
-        style.label({key: value for key, value in where.items() if key != along}, name) for where in places
-    ]
+    others = [{key: value for key, value in where.items() if key != along} for where in places]
+    rests = [style.label(where, name) for where in others]
     marks = {
         rest: {"marker": style.look(index)["marker"], "linestyle": _DASHES[index % len(_DASHES)]}
         for index, rest in enumerate(dict.fromkeys(rests))

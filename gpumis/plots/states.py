@@ -17,22 +17,16 @@ def _each_state(ax: Axes, x: Any, estimated: xr.Dataset, look: dict[str, Any], i
     estimated = along(estimated, "n")
     states = [state for state in estimated["n"].to_numpy() if state] or [0]  # state 0 is what is left
     for state in states:
-        own = {**style.look(state - 1), "color": style.STATE_COLOURS[state or -1], "label": f"state {state}"}
+        marker = style.look(state - 1)["marker"]
+        title = f"state {state}"
+        state_look = {"color": style.STATE_COLOURS[state or -1], "marker": marker, "label": title}
         if not is_alone:
             dashes = (0, (6, 2, *(1, 2) * (state - 2))) if state > 1 else "-"
             label = look["label"] if state == states[0] else "_"
-            own = {**look, "marker": own["marker"], "dashes": dashes, "label": label}
+            state_look = {**look, "marker": marker, "dashes": dashes, "label": label}
             if len(states) > 1:
-                ax.plot(
-                    [],
-                    [],
-                    color="grey",
-                    marker=own["marker"],
-                    markersize=3.5,
-                    ls=dashes,
-                    label=f"state {state}",
-                )
-        style.band(ax, x, estimated.sel(n=state), own)
+                ax.plot([], [], color="grey", marker=marker, markersize=3.5, ls=dashes, label=title)
+        style.band(ax, x, estimated.sel(n=state), state_look)
 
 
 @on_datasets

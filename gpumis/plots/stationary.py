@@ -7,12 +7,22 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from gpumis import analysis
-from gpumis.analysis.points import along, by_point, chain_of, known_theory, number, on_datasets, point_dims
+from gpumis.analysis.points import (
+    along,
+    by_theory,
+    chain_of,
+    known_theory,
+    number,
+    on_datasets,
+    point_dims,
+    with_hops,
+)
 from gpumis.analysis.samples import average, finished
 from gpumis.common import limits
 from gpumis.common.errors import InputError
 from gpumis.common.options import CHAIN_PARAMETERS, SWEPT
 from gpumis.model.chain import Chain
+from gpumis.model.hop_chain import HopChain
 from gpumis.model.labels import from_labels, to_labels
 from gpumis.plots import style
 from gpumis.plots.series import points_with_data, series
@@ -32,7 +42,11 @@ from gpumis.theory.well import predicted_well
 _MOST_LINEAR_OCCUPATIONS = 50
 
 
-def _predicted_profile(chain: Chain, x: np.ndarray) -> np.ndarray:
+def _above_the_noise(estimated: xr.Dataset) -> xr.Dataset:
+    return estimated.where(estimated["value"] > 2 * estimated["error"].fillna(0))
+
+
+def _predicted_profile(chain: HopChain, x: np.ndarray) -> np.ndarray:
     if (langmuir := langmuir_for(chain)) is not None:
         return langmuir.profile(x)
     theory = theory_for(chain)
@@ -59,12 +73,11 @@ def density_profile(
     x = np.linspace(0.001, 0.999, 400)
     for part, look in series(ds, "density", ax, label or name, color):
         estimated = along(analysis.time_average(part), "site")
-        chain = chain_of(part)
+        chain = with_hops(chain_of(part))
         style.band(ax, estimated["site"] / number(part, "L"), estimated, look)
         if chain and np.isfinite(profile := _predicted_profile(chain, x)).any():
-            ax.plot(
-                x, profile, label=style.LONG_CHAIN if chain.only_hops else style.MEAN_FIELD, **style.THEORY
-            )
+            entry = style.LONG_CHAIN if chain.only_hops else style.MEAN_FIELD
+            ax.plot(x, profile, label=entry, **style.THEORY)
     ax.set_xlim(0, 1)
     return style.finish(ax, "$i / L$", r"density $\rho_i$")
 
@@ -78,7 +91,7 @@ def _draw_predicted_current(ax: Axes, part: xr.Dataset, dim: str) -> None:
     chain = chain_of(part.isel({dim: 0}))
     is_symmetric = bool((part["q"] == 1).all())
     predict = exact_current if is_symmetric else limiting_current  # whose limit at q = 1 is just 0
-    at_this_size = by_point(part, exact_current).broadcast_like(part[dim])
+    at_this_size = by_theory(part, exact_current).broadcast_like(part[dim])
     if not is_symmetric and np.isfinite(at_this_size).any():
         ax.plot(x, at_this_size, color="black", linestyle="none", marker="x", markersize=5, label=style.EXACT)
     is_smooth = varying == [dim] and x.dtype.kind in "if" and (dim == "ring" or "rates" not in part.coords)
@@ -89,10 +102,10 @@ def _draw_predicted_current(ax: Axes, part: xr.Dataset, dim: str) -> None:
             x = np.union1d(np.linspace(x[0], x[-1], 101), x)
         # On a long ring the rounding of the particles makes no steps.
         labels = to_labels(chain) | ({"L": limits.MAX_SIZE} if dim == "ring" else {})
-        between = (from_labels(labels | {dim: value}) for value in x.tolist())
+        between = (with_hops(from_labels(labels | {dim: value})) for value in x.tolist())
         expected = np.array([predict(each) for each in between if each])
     else:
-        expected = by_point(part, predict).broadcast_like(part[dim]).to_numpy()
+        expected = by_theory(part, predict).broadcast_like(part[dim]).to_numpy()
         line |= {"linestyle": "none", "marker": "_", "markersize": 12} if varying else {}
     if np.isfinite(expected).any():
         ax.plot(x, expected, label=style.EXACT if is_symmetric else style.LONG_CHAIN, **line)
@@ -138,7 +151,7 @@ def correlations(
     ax = style.axes(ax)
     for part, look in series(ds, "pair", ax, label, color):
         estimated = along(analysis.correlations(part), "bond")
-        chain = chain_of(part)
+        chain = with_hops(chain_of(part))
         if m not in estimated["m"] or n not in estimated["n"]:
             raise InputError("There is no C^{{mn}} for m = {} and n = {} here.", m, n)
         L = number(part, "L")
@@ -177,7 +190,7 @@ def shock_distribution(
     ax = style.axes(ax)
     for part, look in series(ds, "shock_histogram", ax, label, color):
         estimated = along(analysis.time_average(part, "shock_histogram"), "S")
-        chain = chain_of(part)
+        chain = with_hops(chain_of(part))
         seen = estimated.where(estimated["value"] > 1e-3 * estimated["value"].max())
         style.points(ax, estimated["S"] / number(part, "L"), seen, {**look, "markersize": 1.5, "capsize": 0})
         if chain is None:
@@ -200,9 +213,7 @@ def gap_distribution(
     ax = style.axes(ax)
     for part, look in series(ds, "gap_histogram", ax, label, color):
         estimated = along(analysis.time_average(part, "gap_histogram"), "gap")
-        style.band(
-            ax, estimated["gap"], estimated.where(estimated["value"] > 2 * estimated["error"].fillna(0)), look
-        )
+        style.band(ax, estimated["gap"], _above_the_noise(estimated), look)
     style.logarithmic(ax, "y")
     return style.finish(ax, "$S_0 - S_2$", "probability")
 
@@ -215,9 +226,9 @@ def occupation_distribution(
     ax = style.axes(ax)
     for part, look in series(ds, "occupation_histogram", ax, label, color):
         estimated = along(analysis.time_average(part, "occupation_histogram"), "n")
-        seen = estimated.where(estimated["value"] > 2 * estimated["error"].fillna(0))
+        seen = _above_the_noise(estimated)
         style.band(ax, seen["n"], seen, look)
-        chain = chain_of(part)
+        chain = with_hops(chain_of(part))
         if chain is not None and (ring := ring_for(chain)) is not None:
             likely = np.where(ring.distribution > float(seen["value"].min()) / 10, ring.distribution, np.nan)
             ax.plot(likely, label=style.EXACT, **style.THEORY)

@@ -87,9 +87,8 @@ def band(ax: Axes, x: ArrayLike, estimated: xr.Dataset, style: dict[str, Any]) -
     if np.isfinite(value).sum() <= 30:
         points(ax, x, estimated, style)
         return
-    ax.plot(
-        x, value, color=style["color"], label=style.get("label"), linewidth=1.1, ls=style.get("dashes", "-")
-    )
+    dashes = style.get("dashes", "-")
+    ax.plot(x, value, color=style["color"], label=style.get("label"), linewidth=1.1, ls=dashes)
     ax.fill_between(x, value - error, value + error, color=style["color"], alpha=0.3, linewidth=0)
 
 
@@ -98,13 +97,8 @@ def leading_order(ax: Axes, x: ArrayLike, predicted: ArrayLike) -> None:
     places, values = np.broadcast_arrays(np.asarray(x), np.asarray(predicted))
     if (known := np.isfinite(values) & (values != 0)).any():
         marker = "_" if known.sum() == 1 else None
-        look: dict[str, Any] = THEORY | {
-            "linestyle": ":",
-            "linewidth": 1.3,
-            "marker": marker,
-            "markersize": 12,
-        }
-        ax.plot(places[known], values[known], label=LEADING_ORDER, **look)
+        look: dict[str, Any] = THEORY | {"linestyle": ":", "linewidth": 1.3}
+        ax.plot(places[known], values[known], label=LEADING_ORDER, marker=marker, markersize=12, **look)
 
 
 def edges(centres: np.ndarray) -> np.ndarray:
@@ -133,17 +127,12 @@ def logarithmic(ax: Axes, which: str = "xy") -> None:
 def finish(ax: Axes, x: str, y: str, **legend: Any) -> Axes:
     ax.set(xlabel=x, ylabel=y)
     handles, labels = ax.get_legend_handles_labels()
-    entries = dict(
-        sorted(zip(labels, handles, strict=True), key=lambda entry: entry[0].startswith(REFERENCES))
-    )
+    ordered = sorted(zip(labels, handles, strict=True), key=lambda entry: entry[0].startswith(REFERENCES))
+    entries = dict(ordered)
     if len(entries) > _MOST_ENTRIES_INSIDE and "loc" not in legend:
         is_short = max(len(text) for text in entries) < _LONG_LABEL
-        legend = {
-            "loc": "upper center",
-            "bbox_to_anchor": (0.5, -0.17),
-            "ncols": 3 if is_short else 2,
-            **legend,
-        }
+        below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.17), "ncols": 3 if is_short else 2}
+        legend = below | legend
     if set(entries) - {SIMULATION}:  # which alone explains nothing, and could be taken for a point
         crowded = {"fontsize": "xx-small"} if len(entries) > 12 else {}
         ax.legend(entries.values(), entries, **{**_LEGEND, **crowded, **legend})

@@ -9,6 +9,7 @@ from gpumis.experiments import starts
 from gpumis.experiments.point import Case
 from gpumis.experiments.starts import Fixed, Shuffled, Start
 from gpumis.model.chain import Chain
+from gpumis.model.hop_chain import HopChain
 from gpumis.model.moves import Place, can_bring_about
 
 _HEAP = 16  # particles on each site of a full start, where there is no limit
@@ -36,10 +37,10 @@ def _under_rules(case: Case) -> list[Start]:
     return uniform if len(uniform) <= 2 else [uniform[0], uniform[-1]]
 
 
-def _of_particles(chain: Chain) -> list[Start]:
+def _of_particles(chain: HopChain) -> list[Start]:
     is_closed = chain.factors is not None and not chain.factors.all()
-    can_enter = chain.attach or (not chain.is_ring and any(chain.boundary.alpha + chain.boundary.delta))
-    can_leave = chain.detach or (not chain.is_ring and any(chain.boundary.beta + chain.boundary.gamma))
+    can_enter = chain.attach or any(chain.boundary.alpha + chain.boundary.delta)
+    can_leave = chain.detach or any(chain.boundary.beta + chain.boundary.gamma)
     if is_closed or not chain.rates_at(Place.PAIR):
         return []
     if chain.is_ring and chain.only_hops:
@@ -54,6 +55,10 @@ def _of_particles(chain: Chain) -> list[Start]:
 def far_starts(case: Case) -> list[Start]:
     """The case's own is among them, unless it is the default one between two others."""
     chain = case.chain
-    far = _under_rules(case) if chain.has_rules else _of_particles(chain)
-    lies_between = len(far) == 2 and not chain.has_rules and case.start == stationary_start(chain)
-    return far if lies_between else list(dict.fromkeys([*far, case.start]))
+    if isinstance(chain, HopChain):
+        far = _of_particles(chain)
+        if len(far) == 2 and case.start == stationary_start(chain):
+            return far
+    else:
+        far = _under_rules(case)
+    return list(dict.fromkeys([*far, case.start]))

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpumis.analysis import evidence
+from gpumis.analysis.points import with_hops
 from gpumis.common import limits
 from gpumis.common.errors import InputError
 from gpumis.common.options import Compute
@@ -23,6 +24,7 @@ from gpumis.experiments.point import Point, Precision
 from gpumis.experiments.schedules import Blocks
 from gpumis.experiments.starts import PerReplica
 from gpumis.model.chain import Chain
+from gpumis.model.hop_chain import has_large_sites
 from gpumis.model.moves import Place
 from gpumis.precision.far_starts import far_starts
 from gpumis.precision.pilots import AIM, run_pilots, to_two_digits, with_own_numbers
@@ -45,7 +47,7 @@ def _quantities(point: Point, values: dict[str, np.ndarray]) -> np.ndarray:
     """Those that the precision is for come first. The others only show how the chain relaxes."""
     chain = point.chain
     left = slice(max(chain.sites // 2, 1))
-    if chain.has_rules:
+    if not chain.amounts:
         occupation = values["occupation"]
         return np.concatenate([occupation.mean(axis=2), occupation[:, :, left].mean(axis=2)], axis=-1)
     density = values["density"]
@@ -58,9 +60,10 @@ def _quantities(point: Point, values: dict[str, np.ndarray]) -> np.ndarray:
 
 
 def _targets(chain: Chain) -> list[int]:
-    if chain.has_rules:
+    if not chain.amounts:
         return list(range(chain.k + 1))
-    return [1] if exact_current(chain) == 0 else [0, 1]
+    hops = with_hops(chain)
+    return [1] if hops and exact_current(hops) == 0 else [0, 1]
 
 
 def _first_time(chain: Chain) -> float:
@@ -125,7 +128,7 @@ class _Search:
     def __init__(self, point: Point, precision: float, settings: Settings) -> None:
         assert isinstance(point.schedule, Blocks)
         chain = point.chain
-        if piles_up(chain):
+        if has_large_sites(chain) and piles_up(chain):
             raise InputError("`precision` needs a stationary state, and here particles pile up without end.")
         self._point = point
         self._schedule = point.schedule

@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import Any
@@ -10,14 +11,22 @@ from typing import Any
 from gpumis.common import checks, limits
 from gpumis.common.errors import InputError, message, warn
 from gpumis.common.options import END_RATES, HOP_RATES, MISANTHROPE_OPTIONS, RULE_OPTIONS, SETUP, SWEPT, Kind
+from gpumis.model.bond_rates import BondRates
 from gpumis.model.boundary import Boundary
 from gpumis.model.chain import Chain
-from gpumis.model.ends import END_PARAMETERS, checked_end_rate, mixture_of
+from gpumis.model.ends import END_PARAMETERS, as_label, checked_end_rate
+from gpumis.model.hop_chain import HopChain
+from gpumis.model.labels import hop_chain
+from gpumis.model.rate_tables import Capacity
 from gpumis.model.rates import Misanthrope
-from gpumis.model.rules import Rules, names_in
+from gpumis.model.rule_chain import RuleChain, checked_shares
+from gpumis.model.rules import Rules
 from gpumis.request.initial import Initial
 from gpumis.request.names import is_taken
 from gpumis.request.profiles import Profiles, for_each_profile, naming, parse_profiles
+
+Check = Callable[[Any], Any]
+UsualDensity = Callable[[Misanthrope, float], float] | None
 
 _FREE_NAMES = (*END_RATES, "q")  # which rules may give to their own rates
 
@@ -47,8 +56,10 @@ def _parse_rules(options: Mapping[str, Any]) -> Rules:
 
 def parse_model(options: Mapping[str, Any]) -> Misanthrope | Rules:
     """Before the rates that may be swept."""
-    if "rules" in options:
-        return _parse_rules(options)
+    return _parse_rules(options) if "rules" in options else parse_hops(options)
+
+
+def parse_hops(options: Mapping[str, Any]) -> Misanthrope:
     if alone := next((name for name in RULE_OPTIONS if name in options), None):
         raise InputError("`{}` needs `rules`.", alone)
     model = options.get("model")
@@ -65,20 +76,17 @@ def parse_model(options: Mapping[str, Any]) -> Misanthrope | Rules:
     return model or Misanthrope(k=k, rates=options.get("rates"))
 
 
-def _density(value: Any, model: Misanthrope | Rules) -> float | str:
-    if isinstance(model, Rules):
-        return mixture_of(value, model.k).parameters()["ring"]
+def _density(value: Any, k: Capacity) -> float:
     if isinstance(value, str) and ":" in value:
         text = "`ring` {:.40} gives shares of states, which needs `rules`. Give one density."
         raise InputError(text, value)
-    return checks.fraction("ring", value, min(model.k, limits.MAX_OCCUPATION))
+    return checks.fraction("ring", value, min(k, limits.MAX_OCCUPATION))
 
 
-def _check_of(name: str, listed: list[Any], model: Misanthrope | Rules) -> Callable[[Any], Any]:
-    k = model.k
+def _check_of(name: str, listed: list[Any], k: Capacity, check_ring: Check) -> Check:
     kind = Kind.RATES if name == "parameters" else SWEPT[name].kind
     if kind is Kind.SHARES:
-        return partial(_density, model=model)
+        return check_ring
     if kind is Kind.SIZES:
         return partial(checks.whole, name, low=2, high=limits.MAX_SIZE)
     if kind is Kind.LENGTHS:
@@ -88,7 +96,7 @@ def _check_of(name: str, listed: list[Any], model: Misanthrope | Rules) -> Calla
     # Against this scale a rate that should be 0, as at the end of an np.arange, is rounding noise.
     if kind is Kind.END_RATES:
         scale = max((each for each in listed if isinstance(each, float)), default=0)
-        return partial(checked_end_rate, name, k=k, scale=scale)
+        return lambda value: as_label(checked_end_rate(name, value, k, scale))
     scale = 1 if kind is Kind.RATIOS else max(checks.real(name, each, -1e300) for each in listed)
     return partial(checks.parameter, name, high=limits.MAX_RATE, scale=scale)
 
@@ -113,11 +121,9 @@ def _with_rates(model: Misanthrope, changes: tuple[tuple[str, float], ...]) -> M
 
 
 @dataclass(frozen=True)
-class Chains:
-    model: Misanthrope | Rules  # before the rates that may be swept
+class Chains(ABC):
     lists: dict[str, tuple[Any, ...]]  # the values of each parameter that was given, in the order of `SWEPT`
     by_profile: dict[str, list[Any]]  # those of which each profile has its own
-    boundary: Boundary | None
     profiles: Profiles
 
     @property
@@ -129,15 +135,33 @@ class Chains:
         for values in itertools.product(*self.lists.values()):
             yield dict(zip(self.lists, values, strict=True))
 
-    def model_at(self, where: Mapping[str, Any]) -> Misanthrope | Rules:
-        if isinstance(self.model, Rules):
-            return self.model.at(where)
-        return _with_rates(self.model, tuple((name, where[name]) for name in HOP_RATES if name in where))
+    def _bond_rates(self, where: Mapping[str, Any], profile: int) -> BondRates | None:
+        return self.profiles.rates(profile, where["L"], self.is_ring)
 
-    def chain(self, where: Mapping[str, Any], profile: int = 0) -> Chain:
-        bond_rates = self.profiles.rates(profile, where["L"], self.is_ring)
-        parameters = {name: value for name, value in where.items() if name not in names_in(self.model)}
-        return Chain.of(self.model_at(where), **parameters, boundary=self.boundary, bond_rates=bond_rates)
+    @abstractmethod
+    def chain(self, where: Mapping[str, Any], profile: int = 0, usual_rhoL: UsualDensity = None) -> Chain:
+        """`usual_rhoL` gives the right end, from the model and `rho0`, if `where` leaves it open."""
+
+
+@dataclass(frozen=True)
+class HopChains(Chains):
+    model: Misanthrope  # before the rates that may be swept
+    boundary: Boundary | None
+
+    def chain(self, where: Mapping[str, Any], profile: int = 0, usual_rhoL: UsualDensity = None) -> HopChain:
+        model = _with_rates(self.model, tuple((name, where[name]) for name in HOP_RATES if name in where))
+        if usual_rhoL and "rho0" in where and not {"rhoL", "beta", "delta"} & set(where):
+            where = {**where, "rhoL": usual_rhoL(model, where["rho0"])}
+        return hop_chain(model, **where, boundary=self.boundary, bond_rates=self._bond_rates(where, profile))
+
+
+@dataclass(frozen=True)
+class RuleChains(Chains):
+    rules: Rules  # whose names have no values yet
+
+    def chain(self, where: Mapping[str, Any], profile: int = 0, usual_rhoL: UsualDensity = None) -> RuleChain:
+        bond_rates = self._bond_rates(where, profile)
+        return RuleChain.of(self.rules.at(where), **where, bond_rates=bond_rates)
 
 
 def check_count(points: int) -> None:
@@ -160,18 +184,10 @@ def _check_shares(listed: list[Any], k: int) -> None:
         warn(message(text, ":".join(f"{each:g}" for each in listed)))
 
 
-def parse_chains(
-    model: Misanthrope | Rules, options: Mapping[str, Any], seed: int = 0, initial: Initial | None = None
-) -> Chains:
-    """No option is None. What they leave open, the start may imply."""
-    initial = initial or Initial()
-    profiles = parse_profiles(options, seed)
-    if isinstance(model, Rules):
-        options = {**options, **options.get("parameters", {})}
-    else:
-        options = _with_implied_ends(model, options, initial)
-    options = {**initial.swept, **options}
-    names = names_in(model)
+def _checked_lists(
+    options: Mapping[str, Any], profiles: Profiles, k: Capacity, check_ring: Check, names: Sequence[str] = ()
+) -> tuple[dict[str, tuple[Any, ...]], dict[str, list[Any]]]:
+    """The `lists` and `by_profile` of `Chains`. `names` are those of the rates in rules."""
     if lacking := [name for name in names if options.get(name) is None]:
         raise InputError("The rate {} has no value. Give it one in `parameters`.", lacking[0])
     unchecked = {}
@@ -184,12 +200,38 @@ def parse_chains(
             continue
         for profile, value in zip(profiles.names, values, strict=True):
             with naming(profile):
-                by_profile.setdefault(name, []).append(_check_of(option, [value], model)(value))
+                by_profile.setdefault(name, []).append(_check_of(option, [value], k, check_ring)(value))
     check_count(math.prod(map(len, unchecked.values())) * (len(profiles.names) or 1))
     lists = {}
     for name, listed in unchecked.items():
         option = "parameters" if name in names else name
-        lists[name] = checks.distinct(option, listed, _check_of(option, listed, model))
-    if isinstance(model, Rules) and "ring" in lists:
-        _check_shares(unchecked["ring"], model.k)
-    return Chains(model, lists, by_profile, options.get("boundary"), profiles)
+        lists[name] = checks.distinct(option, listed, _check_of(option, listed, k, check_ring))
+    return lists, by_profile
+
+
+def parse_hop_chains(
+    model: Misanthrope, options: Mapping[str, Any], seed: int, initial: Initial
+) -> HopChains:
+    profiles = parse_profiles(options, seed)
+    options = {**initial.swept, **_with_implied_ends(model, options, initial)}
+    lists, by_profile = _checked_lists(options, profiles, model.k, partial(_density, k=model.k))
+    return HopChains(lists, by_profile, profiles, model, options.get("boundary"))
+
+
+def parse_chains(
+    model: Misanthrope | Rules, options: Mapping[str, Any], seed: int = 0, initial: Initial | None = None
+) -> Chains:
+    """No option is None. What they leave open, the start may imply."""
+    initial = initial or Initial()
+    if isinstance(model, Misanthrope):
+        return parse_hop_chains(model, options, seed, initial)
+    profiles = parse_profiles(options, seed)
+    options = {**initial.swept, **options, **options.get("parameters", {})}
+
+    def check_ring(ring: Any) -> float | str:
+        return as_label(checked_shares(ring, model.k))
+
+    lists, by_profile = _checked_lists(options, profiles, model.k, check_ring, model.names)
+    if "ring" in lists:
+        _check_shares(checks.as_list("ring", options["ring"]), model.k)
+    return RuleChains(lists, by_profile, profiles, model)

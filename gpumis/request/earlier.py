@@ -14,7 +14,7 @@ from gpumis.common.overriding import not_replaced, overridden, replaced_by
 from gpumis.experiments import codec
 from gpumis.model import labels
 from gpumis.model.chain import Chain
-from gpumis.model.ends import END_PARAMETERS, Open
+from gpumis.model.ends import END_PARAMETERS, Ends, as_label
 from gpumis.model.rules import RULE_LABELS, split_rules
 from gpumis.request.profiles import Inherited
 from gpumis.store import files, reader
@@ -83,8 +83,6 @@ def _profiles(run: Labelled) -> Inherited | None:
 
 
 def _rule_options(run: Labelled, newer: Mapping[str, Any]) -> dict[str, Any]:
-    if "rules" not in run.coords:
-        return {}
     options: dict[str, Any] = {
         option: split_rules(_value(run, label))
         for option, label in RULE_LABELS.items()
@@ -109,7 +107,8 @@ def _labelled_options(run: Labelled, newer: Mapping[str, Any]) -> dict[str, Any]
     if "boundary_rates" in options:
         boundary = labels.boundary_from(options.pop("boundary_rates"))
         keeps_an_end = not set(END_PARAMETERS).isdisjoint(newer)
-        options |= Open(boundary, came_whole=not keeps_an_end).parameters()
+        ends = Ends(boundary, came_whole=not keeps_an_end)
+        options |= {name: as_label(value) for name, value in ends.parameters().items()}
     return options | _rule_options(run, newer)
 
 

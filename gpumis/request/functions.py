@@ -120,7 +120,7 @@ def _user_function(name: str, function: Function, point: Case) -> UserFunction:
     trials = np.arange(_TRIALS)
     start = point.first_lattices(np.arange(1))[0].astype(np.int64)
     noise = starts.site_words(point.key, trials, trials, chain.sites).astype(np.int64)
-    is_conserved = chain.is_ring and not chain.attach and not chain.detach
+    is_conserved = chain.is_ring and not any(map(chain.parameters().get, ("attach", "detach")))
     tau = start[noise.argsort(kind="stable")] if is_conserved else noise % (min(chain.k, limits.MAX_K) + 1)
     tau[0] = start
     alone = _tried(name, function, tau[-1:])
@@ -147,7 +147,7 @@ def _check_meaning(asked: Mapping[str, Function | None], chain: Chain) -> None:
         if isinstance(BUILT_IN[name], Tagged) and not chain.only_hops:
             text = "`observe` {} finds a particle by its rank, which only hops keep. Give a function of tau."
             raise InputError(text, name)
-        if isinstance(BUILT_IN[name], OfConfigurations) and chain.has_rules and chain.k > 1:
+        if isinstance(BUILT_IN[name], OfConfigurations) and not chain.amounts and chain.k > 1:
             text = (
                 "`observe` {} takes a state for a number of particles, which `rules` do not. Give a function."
             )

@@ -91,11 +91,8 @@ class Named(Initial):
         return {"rho0": densities[0], "rhoL": densities[-1]}
 
     def _independent(self, chain: Chain) -> Start:
-        if chain.has_rules:
-            raise InputError("`rules` have no independent sites. Give `initial` a start for each replica.")
-        if chain.has_long_particles:
-            raise InputError("With a `footprint`, sites cannot be independent. Use `initial` flat or step.")
-        if chain.is_ring and chain.model.k > 1:
+        model = chain.product_model()
+        if chain.is_ring and chain.k > 1:
             raise InputError(
                 "A ring holds a fixed number of particles, so for k > 1 its sites cannot be independent."
             )
@@ -103,21 +100,21 @@ class Named(Initial):
             return Shuffled()
         densities = self.densities or (setups.start_density(chain),)
         for density in densities:
-            if (broken := chain.model._broken_condition(density)) is not None:
+            if (broken := model._broken_condition(density)) is not None:
                 text = "`initial` {} needs a product measure, and these rates have none: {}."
                 raise InputError(text, self.name, broken)
-            if density > (critical := critical_density(chain.model)):
+            if density > (critical := critical_density(model)):
                 text = "Independent sites cannot be above the critical density {:g}. Use `initial` flat:{:g}."
                 raise InputError(text, critical, density)
-            chain.model.weights(density)  # which refuses one that cannot be listed
+            model.weights(density)  # which refuses one that cannot be listed
         return Independent(densities)
 
     def start_for(self, chain: Chain, where: Mapping[str, Any]) -> Start:
         if chain.is_ring and self.densities:
             raise InputError("On a ring, `ring` sets the density. Write `initial` {}.", self.name)
-        if chain.has_rules and chain.is_ring and self.name == "bernoulli":
+        if not chain.amounts and chain.is_ring and self.name == "bernoulli":
             return Shuffled()
-        if chain.has_rules and chain.k > 1:
+        if not chain.amounts and chain.k > 1:
             text = "`initial` {} places particles, and `rules` have {} states. Give a digit for each site."
             raise InputError(text, self.name, chain.k + 1)
         if self.name == "step" and not self.densities:

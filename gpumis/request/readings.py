@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from gpumis.common.errors import InputError, message, warn
 from gpumis.model.chain import Chain
+from gpumis.model.hop_chain import HopChain
 from gpumis.request.profiles import Listed, naming
 
 _NAMING_A_MODEL = {"model", "k", "rates", "zero_range", "rules", "p21", "p11", "footprint", "boundary"}
@@ -12,7 +13,9 @@ _NAMING_A_MODEL = {"model", "k", "rates", "zero_range", "rules", "p21", "p11", "
 def _scaled_entry(profiles: Listed, chains: Sequence[Chain]) -> str | None:
     """Most files have a rate for each site, and their owners take the entry rate to be the one they gave."""
     for chain in chains:
-        if chain.is_ring or chain.has_rules or chain.bond_rates is None or len(chain.bond_rates) != chain.L:
+        if not isinstance(chain, HopChain) or chain.is_ring:
+            continue
+        if chain.bond_rates is None or len(chain.bond_rates) != chain.L:
             continue
         factor = chain.bond_rates.values[0]
         if factor == 1:
@@ -62,7 +65,7 @@ def check_reading(profiles: Listed, named: frozenset[str], chains: Sequence[Chai
     if profiles.by_site and any(chain.has_leftward_hops for chain in chains):
         warn(message("A leftward hop takes the factor in `site_rates` of the site at which it arrives."))
     says_which_model = "after" in named or not named.isdisjoint(_NAMING_A_MODEL)
-    is_by_occupation = isinstance(chains[0].parameters().get("alpha"), str)
+    is_by_occupation = isinstance(chains[0].parameters().get("alpha"), tuple)
     if not says_which_model and not is_by_occupation and (profiles.by_site or "alpha" in named):
         text = "k is 2 by default, so a site holds two particles. For the TASEP give `k` 1, or else `k` 2."
         warn(message(text))

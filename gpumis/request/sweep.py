@@ -12,9 +12,9 @@ from gpumis.defaults.setups import Defaults
 from gpumis.experiments.point import Case
 from gpumis.experiments.starts import Independent, PerReplica
 from gpumis.model.chain import Chain
-from gpumis.model.rates import Misanthrope
+from gpumis.model.hop_chain import HopChain
 from gpumis.request import earlier
-from gpumis.request.chains import Chains, check_count
+from gpumis.request.chains import check_count
 from gpumis.request.initial import Configurations, check_listed_sites
 from gpumis.request.profiles import Listed, naming
 from gpumis.request.readings import check_reading
@@ -59,13 +59,6 @@ def _check_room(settings: Settings, sizes: Sequence[int], points: int) -> None:
         check_listed_sites(math.prod(settings.initial.table.shape[-2:]) * points)
 
 
-def _chain(chains: Chains, defaults: Defaults, where: dict[str, Any], profile: int) -> Chain:
-    model = chains.model_at(where)
-    if isinstance(model, Misanthrope) and "rho0" in where and not {"rhoL", "beta", "delta"} & set(where):
-        where = where | {"rhoL": defaults.rhoL(model, where["rho0"])}
-    return chains.chain(where, profile)
-
-
 def _case(settings: Settings, defaults: Defaults, where: dict[str, Any], chain: Chain, replicas: int) -> Case:
     follows_a_shock = defaults.shock is not None
     if follows_a_shock and (reason := chain.why_no_shock()) is not None:
@@ -88,7 +81,7 @@ def _case(settings: Settings, defaults: Defaults, where: dict[str, Any], chain: 
 
 def _check_first_move(chains: Sequence[Chain]) -> None:
     """Rules leave an open chain in state 0, so a forgotten start would give a run of zeros."""
-    if not chains[0].has_rules or chains[0].is_ring:
+    if isinstance(chains[0], HopChain) or chains[0].is_ring:
         return
     if all(any(move.before) for chain in chains for move in chain.moves):
         warn(message("The chain starts in state 0, where no rule applies. Give `ring`, `initial` or `left`."))
@@ -118,7 +111,7 @@ def sweep_of(settings: Settings, defaults: Defaults) -> Sweep:
                 where["profile"] = name
                 where["L"] = where["L"] or profile_sizes[index]
                 places.append(where)
-                swept_chains.append(_chain(chains, defaults, where, index))
+                swept_chains.append(chains.chain(where, index, defaults.rhoL))
     prepare_theory(swept_chains)
     cases = []
     for where, chain in zip(places, swept_chains, strict=True):

@@ -38,9 +38,8 @@ def effective_densities(
     """
     if model.k != 1:
         raise InputError("Theory for boundary rates needs k = 1, and k is {}.", model.k)
-    rates = np.broadcast_arrays(
-        *(np.asarray(decimals.round_noise(rate)) for rate in (alpha, gamma, beta, delta))
-    )
+    cleaned = [np.asarray(decimals.round_noise(rate)) for rate in (alpha, gamma, beta, delta)]
+    rates = np.broadcast_arrays(*cleaned)
     if any((rate < 0).any() for rate in rates):
         raise InputError("A boundary rate cannot be negative.")
     drift = (1 - model.q) * model.p[1, 0]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpumis.model.chain import Chain
+from gpumis.model.hop_chain import HopChain
 from gpumis.theory.of_chain import theory_for
 
 
@@ -35,7 +35,7 @@ class Langmuir(NamedTuple):
         return np.where(x < self._meeting, from_the_left, from_the_right)
 
 
-def langmuir_for(chain: Chain) -> Langmuir | None:
+def langmuir_for(chain: HopChain) -> Langmuir | None:
     """None unless it is a uniform open chain with k = 1, a drift to the right, and equal rates."""
     if chain.k != 1 or not chain.attach or chain.attach != chain.detach:
         return None

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpumis.model.chain import Chain
+from gpumis.model.hop_chain import HopChain
 from gpumis.model.rates import Misanthrope
 from gpumis.theory import exclusion, hydrodynamics, phases, shock
 from gpumis.theory.open_zero_range import open_current
@@ -56,38 +57,42 @@ class Theory(NamedTuple):
 
 
 @lru_cache(maxsize=4096)
-def outer_densities(chain: Chain) -> tuple[float, float] | None:
-    """Those of the reservoirs, or for k = 1 the ones that the boundary rates amount to."""
-    if chain.has_long_particles or not chain.only_hops or chain.k == math.inf:
+def theory_of_ends(chain: Chain) -> Theory | None:
+    """Whatever its bonds, with the densities of the reservoirs, or for k = 1 those that its ends amount to.
+
+    This is theory's one door for a chain of any kind. What lies behind it takes a `HopChain`.
+    """
+    if not isinstance(chain, HopChain) or not chain.only_hops:
+        return None
+    if chain.has_long_particles or chain.k == math.inf:
         return None
     rho0, rhoL = chain.reservoirs
     if rho0 is not None and rhoL is not None:
-        return rho0, rhoL
-    if chain.model.k > 1 or chain.is_ring or "boundary" in chain.parameters() or not chain.model.p.any():
+        return Theory(chain.model, rho0, rhoL)
+    if chain.k > 1 or chain.is_ring or chain.ends.came_whole or not chain.model.p.any():
         return None
     rates = (chain.boundary.alpha, chain.boundary.beta, chain.boundary.gamma, chain.boundary.delta)
     left, right = exclusion.effective_densities(chain.model, *map(sum, rates))
-    return None if np.isnan(left + right) else (float(left), float(right))
+    return None if np.isnan(left + right) else Theory(chain.model, float(left), float(right))
 
 
 def theory_for(chain: Chain) -> Theory | None:
     """None on a ring, where the rates vary along the chain, and where the ends amount to no densities."""
-    densities = outer_densities(chain) if chain.is_uniform else None
-    return None if densities is None else Theory(chain.model, *densities)
+    return theory_of_ends(chain) if chain.is_uniform else None
 
 
 def prepare_theory(chains: Iterable[Chain]) -> None:
     """For a sweep. Only the closed forms of k up to 2 are sure to give the same bits for arrays."""
     by_model: dict[Misanthrope, list[tuple[float, float]]] = {}
     for chain in chains:
-        if chain.k <= 2 and (densities := outer_densities(chain)) is not None:
-            by_model.setdefault(chain.model, []).append(densities)
+        if chain.k <= 2 and (theory := theory_of_ends(chain)) is not None:
+            by_model.setdefault(theory.model, []).append((theory.rho0, theory.rhoL))
     for model, ends in by_model.items():
         if len(ends := list(dict.fromkeys(ends))) > 2:
             phases.remember_all(model, ends)
 
 
-def extra_lengths(chain: Chain) -> tuple[float, float]:
+def extra_lengths(chain: HopChain) -> tuple[float, float]:
     """At q = 1 and k = 1: how many bonds further out than a reservoir each end's density is reached."""
     if theory_for(chain) is None or chain.model.q != 1 or None not in chain.reservoirs:
         return 0.0, 0.0
@@ -96,11 +101,11 @@ def extra_lengths(chain: Chain) -> tuple[float, float]:
     return rate / sum(ends.alpha + ends.gamma) - 1, rate / sum(ends.beta + ends.delta) - 1
 
 
-def is_plain_ring(chain: Chain) -> bool:
+def is_plain_ring(chain: HopChain) -> bool:
     return chain.is_ring and chain.is_uniform and chain.only_hops
 
 
-def limiting_current(chain: Chain) -> float:
+def limiting_current(chain: HopChain) -> float:
     """That of a long chain, which is 0 at q = 1."""
     if (theory := theory_for(chain)) is not None:
         return theory.current
@@ -110,11 +115,11 @@ def limiting_current(chain: Chain) -> float:
     return math.nan
 
 
-def ring_for(chain: Chain) -> ExactRing | None:
+def ring_for(chain: HopChain) -> ExactRing | None:
     return exact_ring(chain.model, chain.L, chain.particles) if is_plain_ring(chain) else None
 
 
-def exact_current(chain: Chain) -> float:
+def exact_current(chain: HopChain) -> float:
     """At this L, or NaN. It is known at q = 1, and for some chains of simple exclusion or of large sites."""
     if not chain.only_hops:
         return math.nan
@@ -131,13 +136,7 @@ def exact_current(chain: Chain) -> float:
     if model.q == 1:
         return limiting_current(chain)
     rate = model.p[1, 0]
-    if (
-        model.k != 1
-        or not rate
-        or not chain.is_uniform
-        or chain.has_long_particles
-        or "boundary" in chain.parameters()
-    ):
+    if model.k != 1 or not rate or not chain.is_uniform or chain.has_long_particles or chain.ends.came_whole:
         return math.nan
     if chain.is_ring:
         holes = chain.L - chain.particles
@@ -148,7 +147,7 @@ def exact_current(chain: Chain) -> float:
     return rate * float(exclusion.tasep_current(ends.alpha[0] / rate, ends.beta[1] / rate, chain.L))
 
 
-def exclusion_phase(chain: Chain) -> str | None:
+def exclusion_phase(chain: HopChain) -> str | None:
     """For k = 1, by the names that the phases usually have."""
     theory = theory_for(chain)
     if theory is None or chain.k != 1:
@@ -169,6 +168,6 @@ def exclusion_phase(chain: Chain) -> str | None:
 def is_reverse_biased(chain: Chain) -> bool:
     """Whether domains that carry no current share the chain. It then relaxes exponentially slowly in L."""
     theory = theory_for(chain)
-    if theory is None or chain.model.q == 1:
+    if theory is None or theory.model.q == 1:
         return False
     return theory.current == 0 and math.isnan(theory.bulk_density)

@@ -8,12 +8,12 @@ import math
 
 import numpy as np
 
-from gpumis.model.chain import Chain
+from gpumis.model.hop_chain import HopChain
 
 _LEAK = 1e-14  # keeps the equations regular where a bond is closed
 
 
-def _rate_when_large(chain: Chain) -> float:
+def _rate_when_large(chain: HopChain) -> float:
     """That at which a site with very many particles is left. NaN unless this is a zero-range process."""
     table = np.array(chain.model._table)
     ends = chain.boundary
@@ -21,7 +21,7 @@ def _rate_when_large(chain: Chain) -> float:
     return table[-1, 0] if is_zero_range and table[-1, 0] else math.nan
 
 
-def _mean_rates(chain: Chain, when_large: float) -> np.ndarray:
+def _mean_rates(chain: HopChain, when_large: float) -> np.ndarray:
     """z at each site. An exit keeps the ratio to the bulk's rate that it has at a large site."""
     from scipy.linalg import solve_banded
 
@@ -36,7 +36,7 @@ def _mean_rates(chain: Chain, when_large: float) -> np.ndarray:
     return solve_banded((1, 1), [-leftward, np.maximum(leaving * (1 + _LEAK), _LEAK), -rightward], entering)
 
 
-def piles_up(chain: Chain) -> bool:
+def piles_up(chain: HopChain) -> bool:
     """Whether particles are sure to gather without end. A chain may do so even where this is false."""
     if chain.k < math.inf or chain.is_ring:
         return False
@@ -44,14 +44,13 @@ def piles_up(chain: Chain) -> bool:
     first, last = (1, 1) if chain.factors is None else chain.factors[[0, -1]]
     if not math.isnan(when_large := _rate_when_large(chain)):
         is_critical = None not in chain.reservoirs  # then z may reach that rate, and stay there
-        return bool(
-            _mean_rates(chain, when_large).max() > when_large * (1 + (1e-9 if is_critical else -1e-9))
-        )
+        margin = 1e-9 if is_critical else -1e-9
+        return bool(_mean_rates(chain, when_large).max() > when_large * (1 + margin))
     inflow = first * min(ends.alpha) + last * min(ends.delta)
     return bool(inflow > first * max(ends.gamma) + last * max(ends.beta))
 
 
-def open_current(chain: Chain) -> float:
+def open_current(chain: HopChain) -> float:
     """Exact at any L. NaN unless it is a stationary zero-range process with independent sites."""
     when_large = _rate_when_large(chain)
     ends = chain.boundary

@@ -8,7 +8,7 @@ import numpy as np
 from gpumis.common import checks
 from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError
-from gpumis.model.chain import Chain
+from gpumis.model.hop_chain import HopChain
 from gpumis.model.rates import Misanthrope
 from gpumis.theory import hydrodynamics, phases, rings, shock, well
 from gpumis.theory.kink import kink_amplitude
@@ -37,9 +37,10 @@ def predictions(model: Misanthrope, rho0: float, rhoL: float, L: int | None = No
     flow = phases.stationary_current(model, rho0, rhoL)
     left, right = shock.domain_densities(model, rho0, rhoL)
     symmetric = model.q == 1
+    exact = hydrodynamics.symmetric_current(model, rho0, rhoL, L) if symmetric and L else np.nan
     numbers = {
-        "current": hydrodynamics.symmetric_current(model, rho0, rhoL, L) if symmetric and L else flow,
-        "current_exact": hydrodynamics.symmetric_current(model, rho0, rhoL, L) if symmetric and L else np.nan,
+        "current": exact if symmetric and L else flow,
+        "current_exact": exact,
         "current_times_L": hydrodynamics.symmetric_current(model, rho0, rhoL, 1) if symmetric else np.nan,
         "bulk_density": phases.bulk_density(model, rho0, rhoL),
         "x_star": hydrodynamics.x_star(model, rho0, rhoL),
@@ -66,7 +67,7 @@ def predictions(model: Misanthrope, rho0: float, rhoL: float, L: int | None = No
     return predicted
 
 
-def predictions_between_rates(chain: Chain, has_size: bool) -> dict[str, Any]:
+def predictions_between_rates(chain: HopChain, has_size: bool) -> dict[str, Any]:
     """What `predictions` is for reservoirs. Unless `has_size`, only what holds for a long chain."""
     theory = theory_for(chain)
     if theory is None:

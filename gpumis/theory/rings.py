@@ -8,7 +8,7 @@ import numpy as np
 
 from gpumis.common import checks, limits
 from gpumis.common.docstrings import documented
-from gpumis.model.ends import Ring
+from gpumis.model.chain import rounded
 from gpumis.model.rates import Misanthrope
 
 _LEAST_PROBABILITY = 1e-280  # below which terms of a sum may have been lost
@@ -65,7 +65,7 @@ def exact_ring(model: Misanthrope, L: int, particles: int) -> ExactRing | None:
 def _ring_at(model: Misanthrope, rho: float, L: int) -> ExactRing | None:
     density = checks.fraction("rho", rho, min(model.k, limits.MAX_OCCUPATION))
     L = checks.whole("L", L, 2, limits.MAX_SIZE)
-    return exact_ring(model, L, Ring(density).particles(L))
+    return exact_ring(model, L, rounded(density * L))
 
 
 @documented

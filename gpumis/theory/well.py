@@ -41,7 +41,7 @@ def rough_well(chain: Chain) -> Well | None:
 
 def predicted_well(chain: Chain) -> Well | None:
     """None where the theory does not apply."""
-    return rough_well(chain) if chain.only_hops and chain.model.q == 0 else None
+    return rough_well(chain) if chain.q == 0 else None
 
 
 def _for_each(
@@ -49,9 +49,9 @@ def _for_each(
 ) -> np.ndarray:
     """`others` are L, and then the quantity's own arguments."""
 
-    def one(left: float, right: float, size: int, *own: float) -> float:
+    def one(left: float, right: float, size: int, *positions: float) -> float:
         well = _well(Theory(model, float(left), float(right)), checks.whole("L", size, 2, limits.MAX_SIZE))
-        return math.nan if well is None or model.q != 0 else quantity(well, *own)
+        return math.nan if well is None or model.q != 0 else quantity(well, *positions)
 
     ends = (decimals.round_noise(rho, 1) for rho in (rho0, rhoL))
     with np.errstate(invalid="ignore"):  # `vectorize` would report each comparison with a NaN

@@ -13,7 +13,7 @@ import gpumis
 from gpumis import InputError, Misanthrope, ResultWarning, analysis, plots, theory
 from gpumis.ensembles import FPT, STEADY
 from gpumis.estimates import expected_time, known_times
-from gpumis.model.chain import Chain
+from gpumis.model.hop_chain import HopChain
 from gpumis.paper import kink, slow_shock
 from gpumis.plots import style
 
@@ -85,7 +85,7 @@ def test_the_warning_of_short_blocks_knows_the_slow_corner():
 @pytest.mark.parametrize(("rho0", "rhoL"), [(1.7, 0.2), (1.5, 0.5), (1.4, 0.6), (1.47, 0.2)])
 def test_a_shock_relaxes_within_twice_the_time_that_warnings_assume(rho0, rhoL, q):
     """A shock is slower than diffusion, which bounds the time of every other drift."""
-    chain = Chain.of(Misanthrope(q=q), 48, rho0=rho0, rhoL=rhoL)
+    chain = HopChain.of(Misanthrope(q=q), 48, rho0=rho0, rhoL=rhoL)
     tau = known_times(chain)[0]
     times = {"burn_in": 5 * tau, "t_max": 60 * tau, "samples": 121}
     ds = gpumis.msd(chain.model, L=48, rho0=rho0, rhoL=rhoL, replicas=16, seed=22, **times)

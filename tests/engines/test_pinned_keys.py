@@ -12,7 +12,8 @@ from gpumis.experiments import starts
 from gpumis.experiments.point import Case
 from gpumis.model import labels
 from gpumis.model.bond_rates import BondRates
-from gpumis.model.chain import Chain
+from gpumis.model.hop_chain import HopChain
+from gpumis.model.rule_chain import RuleChain
 from gpumis.model.rules import Rules
 
 PINNED = json.loads((FIXTURES / "keys.json").read_text())
@@ -43,33 +44,33 @@ def uneven(count):
 
 
 def ruled(rules, values=None, ring=None, **ends):
-    return Chain.of(Rules.of({"rules": rules, **ends}).at(values or {}), L, ring=ring)
+    return RuleChain.of(Rules.of({"rules": rules, **ends}).at(values or {}), L, ring=ring)
 
 
 CHAINS = {
-    f"{model}, {ends}": Chain.of(MODELS[model], L, **ENDS[ends]) for model in MODELS for ends in ENDS
+    f"{model}, {ends}": HopChain.of(MODELS[model], L, **ENDS[ends]) for model in MODELS for ends in ENDS
 } | {
-    "reservoirs": Chain.of(Misanthrope(), L, **RESERVOIRS),
-    "symmetric reservoirs": Chain.of(Misanthrope(q=1), L, **RESERVOIRS),
-    "full and empty reservoirs": Chain.of(K3, L, rho0=3, rhoL=0),
-    "reservoirs of a zero range": Chain.of(MODELS["zero range"], L, rho0=0.3, rhoL=0.1),
-    "reservoir on the left": Chain.of(Misanthrope(), L, rho0=1.6, beta=0.4),
-    "reservoir on the right": Chain.of(TASEP, L, gamma=0.2, rhoL=0.4),
-    "by occupation": Chain.of(Misanthrope(), L, alpha="0.9:0.4", beta="1e-05:2.0", delta="0.0:0.1"),
-    "the same for each occupation": Chain.of(Misanthrope(), L, alpha="0.5:0.5", beta=0.0),
-    "by occupation, k=inf": Chain.of(MODELS["k=inf"], L, alpha="0.9:0.4:0.1", beta="1.0:2.0"),
-    "boundary": Chain.of(Misanthrope(), L, boundary=Boundary(alpha=[1, 0.5, 0], beta=[0, 0.3, 0.6])),
-    "slow bond": Chain.of(Misanthrope(), L, **RESERVOIRS, slow_bond=0.3),
-    "slow bond of 1": Chain.of(TASEP, L, ring=0.25, slow_bond=1.0),
-    "all bonds": Chain.of(TASEP, L, **OPEN, bond_rates=uneven(L)),
-    "inner bonds": Chain.of(TASEP, L, **OPEN, bond_rates=uneven(L - 2), slow_bond=0.5),
-    "bonds of a ring": Chain.of(UNEQUAL, L, ring=1.25, bond_rates=uneven(L)),
-    "footprint": Chain.of(TASEP, L, **OPEN, footprint=3),
-    "footprint of 1": Chain.of(TASEP, L, **OPEN, footprint=1),
-    "attach": Chain.of(TASEP, L, **OPEN, attach=0.1),
-    "detach": Chain.of(K3, L, ring=1.0, detach=0.2),
-    "attach and detach": Chain.of(Misanthrope(), L, **RESERVOIRS, attach=0.1, detach=1),
-    "attach of 0": Chain.of(TASEP, L, **OPEN, attach=0),
+    "reservoirs": HopChain.of(Misanthrope(), L, **RESERVOIRS),
+    "symmetric reservoirs": HopChain.of(Misanthrope(q=1), L, **RESERVOIRS),
+    "full and empty reservoirs": HopChain.of(K3, L, rho0=3, rhoL=0),
+    "reservoirs of a zero range": HopChain.of(MODELS["zero range"], L, rho0=0.3, rhoL=0.1),
+    "reservoir on the left": HopChain.of(Misanthrope(), L, rho0=1.6, beta=0.4),
+    "reservoir on the right": HopChain.of(TASEP, L, gamma=0.2, rhoL=0.4),
+    "by occupation": HopChain.of(Misanthrope(), L, alpha=(0.9, 0.4), beta=(1e-05, 2.0), delta=(0.0, 0.1)),
+    "the same for each occupation": HopChain.of(Misanthrope(), L, alpha=(0.5, 0.5), beta=0.0),
+    "by occupation, k=inf": HopChain.of(MODELS["k=inf"], L, alpha=(0.9, 0.4, 0.1), beta=(1.0, 2.0)),
+    "boundary": HopChain.of(Misanthrope(), L, boundary=Boundary(alpha=[1, 0.5, 0], beta=[0, 0.3, 0.6])),
+    "slow bond": HopChain.of(Misanthrope(), L, **RESERVOIRS, slow_bond=0.3),
+    "slow bond of 1": HopChain.of(TASEP, L, ring=0.25, slow_bond=1.0),
+    "all bonds": HopChain.of(TASEP, L, **OPEN, bond_rates=uneven(L)),
+    "inner bonds": HopChain.of(TASEP, L, **OPEN, bond_rates=uneven(L - 2), slow_bond=0.5),
+    "bonds of a ring": HopChain.of(UNEQUAL, L, ring=1.25, bond_rates=uneven(L)),
+    "footprint": HopChain.of(TASEP, L, **OPEN, footprint=3),
+    "footprint of 1": HopChain.of(TASEP, L, **OPEN, footprint=1),
+    "attach": HopChain.of(TASEP, L, **OPEN, attach=0.1),
+    "detach": HopChain.of(K3, L, ring=1.0, detach=0.2),
+    "attach and detach": HopChain.of(Misanthrope(), L, **RESERVOIRS, attach=0.1, detach=1),
+    "attach of 0": HopChain.of(TASEP, L, **OPEN, attach=0),
     "rules, walls": ruled(HOPS),
     "rules, ends": ruled(HOPS, left={"0:1": 0.3, "1:0": 1e-7}, right={"1:0": 2e6}),
     "rules, one end": ruled(HOPS, right={"1:0": 0}),
@@ -78,7 +79,7 @@ CHAINS = {
     "rules, a name at an end": ruled(HOPS, {"alpha": 2}, left={"0:1": "alpha"}),
     "rules, shares": ruled({"10:01": 1, "20:02": 0.5, "12:21": 3}, ring="0.25:0.5"),
     "rules, letters": ruled({"a0:0a": 1, "E:1": 0.1 + 0.2}, ring=[0.25, 0, 0]),
-    "rules, bonds": Chain.of(Rules.of({"rules": HOPS}), L, ring=0.5, bond_rates=uneven(L), slow_bond=0.1),
+    "rules, bonds": RuleChain.of(Rules.of({"rules": HOPS}), L, ring=0.5, bond_rates=uneven(L), slow_bond=0.1),
 }
 CASES = {name: Case(7, chain, stationary_start(chain), 1) for name, chain in CHAINS.items()}
 
@@ -119,4 +120,4 @@ def test_a_store_spells_the_chain_as_it_did(name):
     chain = CHAINS[name]
     stored = json.dumps(labels.to_json(chain))
     assert stored == PINNED[name]["json"]
-    assert labels.from_json(json.loads(stored), chain.bond_rates).moves == chain.moves
+    assert labels.from_json(json.loads(stored), chain.bond_rates) == chain

@@ -22,13 +22,14 @@ from gpumis.estimates import rows_needed
 from gpumis.experiments.observables import Reading
 from gpumis.experiments.point import Point
 from gpumis.model.chain import Feature
+from gpumis.model.hop_chain import HopChain
 
 _LONGEST_IN_SIXTEEN = 4096  # beyond which their rows outgrow the second cache
 _NANOSECONDS = 2.1  # for a hop
 _PAIR_NANOSECONDS = 4.0  # more, with correlations
 
 
-def why_not(point: Point) -> str | None:
+def why_not(point: Point[HopChain]) -> str | None:
     chain = point.chain
     if chain.L > limits.MAX_GENERAL_PASSAGE_SIZE:
         return message("at these rates it needs `L` up to {:g}", limits.MAX_GENERAL_PASSAGE_SIZE)
@@ -37,20 +38,19 @@ def why_not(point: Point) -> str | None:
     if chain.has_long_particles and chain.factors is not None and not chain.factors[1:-1].all():
         return "it needs a nonzero rate at every bond in the bulk"
     factors = np.ones(1) if chain.factors is None else chain.factors[chain.factors > 0]
-    slowest = min(
-        chain.slowest_rate / chain.L, chain.hop_rates[chain.hop_rates > 0].min(initial=np.inf) * factors.min()
-    )
+    rarest_hop = chain.hop_rates[chain.hop_rates > 0].min(initial=np.inf) * factors.min()
+    slowest = min(chain.slowest_rate / chain.L, rarest_hop)
     if chain.fastest_rate / slowest > limits.MAX_GENERAL_PASSAGE_SPREAD:
         return f"L times the spread of the rates is above {limits.MAX_GENERAL_PASSAGE_SPREAD:g}"
     return None
 
 
-def cost(point: Point, time: float) -> float:
+def cost(point: Point[HopChain], time: float) -> float:
     each_hop = _NANOSECONDS + (_PAIR_NANOSECONDS if Reading.PAIRS in point.needs else 0)
     return each_hop * (point.chain.L + 16) * rows_needed(point, time)
 
 
-def rate_resolution(point: Point) -> float:
+def rate_resolution(point: Point[HopChain]) -> float:
     """Rates and waits are kept in float32, and a wait is rounded to the nearest tick."""
     return 2.0 ** -(layout.TICK_BITS + 1)
 
@@ -96,7 +96,7 @@ def on_cpu(works: Sequence[Work], budget: int) -> None:
             budget = _advance(alike, lanes_for(alike), budget)
 
 
-ENGINE = Engine(
+ENGINE = Engine[HopChain](
     name="cavity",
     known_as="passage",
     on_cpu=on_cpu,

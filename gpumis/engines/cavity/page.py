@@ -6,21 +6,21 @@ import numpy as np
 
 from gpumis.engines import layout as common
 from gpumis.engines.cavity import layout
+from gpumis.engines.page import Readers
 from gpumis.engines.rows import RowPage
 from gpumis.experiments.observables import Reading
 from gpumis.experiments.point import Point
-from gpumis.model.chain import Chain
+from gpumis.model.hop_chain import HopChain
 
 _LN2 = 0.6931471805599453
 _NO_RATE = 2.0**-100  # for each tick. It stands for 0, and makes every wait endless.
 
 
-def _laws(chain: Chain, ticks_per_time: float) -> np.ndarray:
+def _laws(chain: HopChain, ticks_per_time: float) -> np.ndarray:
     """[bond, LAW_FLOATS]. A reservoir does not change, so an end's rate depends only on its one site."""
-    p = np.pad(chain.model.p, (0, 2 - chain.model.k))
-    alpha, beta = (
-        np.pad(rates, (0, 2 - chain.model.k)) for rates in (chain.boundary.alpha, chain.boundary.beta)
-    )
+    p = np.pad(chain.model.p, (0, 2 - chain.k))
+    alpha = np.pad(chain.boundary.alpha, (0, 2 - chain.k))
+    beta = np.pad(chain.boundary.beta, (0, 2 - chain.k))
     rates = np.tile([p[1, 1], p[2, 1], p[1, 0], p[2, 0]], (chain.L, 1))
     rates[0] = alpha[[1, 1, 0, 0]]
     rates[-1] = beta[[1, 2, 1, 2]]
@@ -42,7 +42,7 @@ def _needs_dwell_times(point: Point) -> bool:
 
 
 class CavityPage(RowPage):
-    def __init__(self, point: Point, begin: int, end: int) -> None:
+    def __init__(self, point: Point[HopChain], begin: int, end: int) -> None:
         L = point.chain.L
         observed = _observed_bonds(point)
         head_words = common.HEADER_WORDS + 8 * math.ceil(L / 8)
@@ -112,6 +112,13 @@ class CavityPage(RowPage):
         """[replica, time, column]: how many each bond has crossed."""
         return self._records(states, common.PLAN_CROSSINGS_AT)
 
+    def _readers(self) -> Readers:
+        return super()._readers() | {
+            Reading.CROSSINGS: self.read_crossings,
+            Reading.DENSITY: self.read_density,
+            Reading.PAIRS: self.read_pairs,
+        }
+
     def read_snapshots(self, states: np.ndarray) -> np.ndarray:
         rows = self._seen(states)[..., : self.L] if self.plan[common.PLAN_SAMPLES] else self._rows(states)
         return (self._background - np.diff(rows)).astype(np.int8, copy=False)
@@ -145,18 +152,16 @@ class CavityPage(RowPage):
     def read_pairs(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if self.point.chain.has_long_particles:
             return self._pairs_of_long_particles(states)
-        dwell_times = self._records(states, common.PLAN_PAIRS_AT).reshape(
-            len(states), -1, self.L, layout.DWELL_TIMES
-        )
-        dwell_times = np.diff(dwell_times[:, :, 1:], axis=1)
+        records = self._records(states, common.PLAN_PAIRS_AT)
+        so_far = records.reshape(len(states), -1, self.L, layout.DWELL_TIMES)
+        dwell_times = np.diff(so_far[:, :, 1:], axis=1)
         length = np.diff(self._ticks)[:, None]
-        held = np.stack(
-            [dwell_times[..., 0], length - dwell_times[..., 0] - dwell_times[..., 1], dwell_times[..., 1]],
-            axis=-1,
-        )
+        empty = dwell_times[..., 0]
+        full = dwell_times[..., 1]
+        held = np.stack([empty, length - empty - full, full], axis=-1)
         pair = np.zeros((*held.shape[:2], self.L - 2, 3, 3), dtype=np.int64)
         pair[..., [0, 2, 0, 2], [2, 0, 0, 2]] = dwell_times[:, :, :-1, 2:]
         pair[..., ::2, 1] = (held[:, :, :-1] - pair.sum(axis=-1))[..., ::2]
         pair[..., 1, :] = held[:, :, 1:] - pair.sum(axis=-2)
-        kinds = self.point.chain.model.k + 1
+        kinds = self.point.chain.k + 1
         return held[..., :kinds] / length[..., None], pair[..., :kinds, :kinds] / length[..., None, None]

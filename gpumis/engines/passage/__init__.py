@@ -18,6 +18,7 @@ from gpumis.estimates import rows_needed
 from gpumis.experiments.observables import Reading
 from gpumis.experiments.point import Point
 from gpumis.model.chain import Feature
+from gpumis.model.hop_chain import HopChain
 
 _WIDEST_LANES = 2**17  # eight longer rows outgrow every cache, and the scan is as fast
 _SHORT_CHAIN = 256
@@ -26,7 +27,7 @@ _NANOSECONDS = 1.1  # for a hop
 _HOPS_PER_ROW = 90  # what a row costs by itself
 
 
-def why_not(point: Point) -> str | None:
+def why_not(point: Point[HopChain]) -> str | None:
     chain = point.chain
     model = point.chain.model
     if model.k != 1 and not model.extreme:
@@ -44,18 +45,18 @@ def why_not(point: Point) -> str | None:
     return None
 
 
-def suits_auto(point: Point) -> bool:
+def suits_auto(point: Point[HopChain]) -> bool:
     """To see the whole lattice, it follows every 2 on it to its end: L^2 / 4 hops at the least."""
     chain = point.chain
     glimpse = chain.L > _LONG_CHAIN and point.schedule.end_time * chain.fastest_rate < chain.L / 32
     return not (glimpse and point.needs & {Reading.DENSITY, Reading.SNAPSHOTS})
 
 
-def cost(point: Point, time: float) -> float:
+def cost(point: Point[HopChain], time: float) -> float:
     return _NANOSECONDS * (point.chain.L + _HOPS_PER_ROW) * rows_needed(point, time)
 
 
-def rate_resolution(point: Point) -> float:
+def rate_resolution(point: Point[HopChain]) -> float:
     """Mean waits are kept in float32."""
     return 2.0**-24
 
@@ -115,7 +116,7 @@ def on_cpu(works: Sequence[Work], budget: int) -> None:
             budget = _advance(alike, budget)
 
 
-ENGINE = Engine(
+ENGINE = Engine[HopChain](
     name="passage",
     known_as="passage",
     on_cpu=on_cpu,

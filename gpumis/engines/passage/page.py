@@ -3,12 +3,12 @@
 import numpy as np
 
 from gpumis.engines import layout as common
-from gpumis.engines.page import span_of
+from gpumis.engines.page import Readers, span_of
 from gpumis.engines.passage import layout
 from gpumis.engines.rows import RowPage
 from gpumis.experiments.observables import Reading
 from gpumis.experiments.point import Point
-from gpumis.model.chain import Chain
+from gpumis.model.hop_chain import HopChain
 
 _LN2 = 0.6931471805599453
 
@@ -21,7 +21,7 @@ def _laws(rates: np.ndarray, fastest: float) -> np.ndarray:
     return np.minimum(exponent.astype(np.int64) - 1, layout.NEVER_BITS) << 32 | scale.view(np.uint32)
 
 
-def walker_rates(chain: Chain) -> list[float]:
+def walker_rates(chain: HopChain) -> list[float]:
     """The rates of the six moves, in the order of layout.TWO_ENTERS to layout.HOLE_LEAVES."""
     p = chain.model.p
     alpha = chain.boundary.alpha
@@ -42,7 +42,7 @@ def _by_bond(rates: np.ndarray, L: int) -> np.ndarray:
 
 
 class PassagePage(RowPage):
-    def __init__(self, point: Point, begin: int, end: int) -> None:
+    def __init__(self, point: Point[HopChain], begin: int, end: int) -> None:
         head_words = common.HEADER_WORDS + span_of(point.chain.L)
         chain = point.chain
         watched = point.watched
@@ -89,10 +89,18 @@ class PassagePage(RowPage):
     def _head(self, finished: np.ndarray) -> np.ndarray:
         return self._region(finished, layout.PLAN_BOOKMARK_AT)
 
+    def _readers(self) -> Readers:
+        return super()._readers() | {
+            Reading.PASSAGE_TIME: self.read_passage_time,
+            Reading.DENSITY: self.read_density,
+            Reading.CROSSINGS: self.read_crossings,
+        }
+
     def read_passage_time(self, states: np.ndarray) -> np.ndarray:
-        return self._censored(
-            states, lambda hit: (hit[:, common.STATE_HIT] - layout.ORIGIN) / self._ticks_per_time
-        )
+        def hit_times(hit: np.ndarray) -> np.ndarray:
+            return (hit[:, common.STATE_HIT] - layout.ORIGIN) / self._ticks_per_time
+
+        return self._censored(states, hit_times)
 
     def read_snapshots(self, states: np.ndarray) -> np.ndarray:
         if not self.plan[common.PLAN_SAMPLES]:

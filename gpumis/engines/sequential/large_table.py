@@ -11,7 +11,7 @@ import numpy as np
 from gpumis.engines import layout as common
 from gpumis.engines.clock import thinning
 from gpumis.engines.sequential import layout
-from gpumis.model.chain import Chain
+from gpumis.model.hop_chain import HopChain
 
 _WHOLE = 2**common.FRACTION_BITS
 _MOST_LISTED_ROWS = 2**12
@@ -27,7 +27,7 @@ class _Hops(NamedTuple):
         return float(self.rates.max()) + self.tail
 
 
-def _tables(chain: Chain) -> list[_Hops]:
+def _tables(chain: HopChain) -> list[_Hops]:
     """In the order of layout.py. A reservoir is never empty, so one row serves for it."""
     model = chain.model
     is_unbounded = model.k == math.inf
@@ -51,11 +51,11 @@ def _busiest(tables: list[_Hops]) -> float:
     return max(table.fastest for table in tables)
 
 
-def _busiest_site(chain: Chain) -> float:
+def _busiest_site(chain: HopChain) -> float:
     return (chain.attach or 0) + chain.fullest * (chain.detach or 0)
 
 
-def attempt_rate(chain: Chain) -> float:
+def attempt_rate(chain: HopChain) -> float:
     tables = _tables(chain)
     hops = _busiest(tables[::2]) + _busiest(tables[1::2])
     return hops + _busiest_site(chain) / thinning(chain).unit or 1.0
@@ -68,7 +68,7 @@ def _listed(entries: np.ndarray, rows: int) -> np.ndarray:
     return (entries & 0xFFFFFFFF) - (-(entries >> 32) // np.maximum(m, 1))
 
 
-def fill_plan(plan: np.ndarray, chain: Chain, unit: float) -> np.ndarray:
+def fill_plan(plan: np.ndarray, chain: HopChain, unit: float) -> np.ndarray:
     """Set the plan's thresholds, and return the words that are to follow it. `unit` takes all fractions."""
     site_scale = _WHOLE / unit / thinning(chain).unit
     plan[layout.PLAN_ATTACH] = round((chain.attach or 0) * site_scale)
@@ -84,9 +84,8 @@ def fill_plan(plan: np.ndarray, chain: Chain, unit: float) -> np.ndarray:
         words = np.rint(rates / unit * _WHOLE).astype(np.int64) + (round(tail / unit * _WHOLE) << 32)
         entries.append(words * (rates > 0))
     rightward = round(_busiest(tables[::2]) / unit * _WHOLE)
-    plan[layout.PLAN_LEFTWARD] = (
-        plan[common.PLAN_SITE_SHARE] + rightward if chain.has_leftward_hops else _WHOLE
-    )
+    leftward_from = plan[common.PLAN_SITE_SHARE] + rightward
+    plan[layout.PLAN_LEFTWARD] = leftward_from if chain.has_leftward_hops else _WHOLE
     words = np.concatenate([shapes, *(each.ravel() for each in entries)])
     rows = min(chain.fullest + 1, _MOST_LISTED_ROWS, _MOST_LISTED // entries[0].shape[1])
     plan[layout.PLAN_LISTED_ROWS] = rows

@@ -12,6 +12,7 @@ from gpumis.engines import layout as common
 from gpumis.engines.clock import thinning
 from gpumis.engines.sequential import large_table, layout
 from gpumis.model.chain import Chain
+from gpumis.model.hop_chain import has_large_sites
 from gpumis.model.moves import Move, Place
 
 _WHOLE = 2**common.FRACTION_BITS
@@ -54,7 +55,7 @@ def _rows_of(moves: tuple[tuple[Move, float], ...], k: int, amounts: Sequence[in
 
 
 def _rows(chain: Chain) -> _Rows:
-    return _rows_of(tuple(chain.moves.items()), chain.k, chain.amounts)
+    return _rows_of(tuple(chain.moves.items()), chain.k, chain.counted)
 
 
 def _busiest(rows: dict[Pair, list[_Outcome]]) -> float:
@@ -64,7 +65,7 @@ def _busiest(rows: dict[Pair, list[_Outcome]]) -> float:
 @lru_cache(maxsize=4096)
 def attempt_rate(chain: Chain) -> float:
     """Attempts at each bond in unit time: enough for the busiest pair of states, and the busiest site."""
-    if chain.has_large_sites:
+    if has_large_sites(chain):
         return large_table.attempt_rate(chain)
     rows = _rows(chain)
     if not rows.of_sites:
@@ -93,13 +94,12 @@ def table_of(chain: Chain, unit: float) -> tuple[np.ndarray, int]:
     share = round(_busiest(rows.of_sites) / site_unit * _WHOLE)
     entries: dict[Pair, list[tuple[int, Pair, int]]] = {}
     for pair in itertools.product(range(chain.k + 2), range(chain.k + 2)):
-        own = [
-            (round(up_to / site_unit * _WHOLE), after, 0) for up_to, after, _ in rows.of_sites.get(pair, ())
-        ]
-        if share > (own[-1][0] if own else 0):
-            own.append((share, pair, 0))
+        of_site = rows.of_sites.get(pair, ())
+        row = [(round(up_to / site_unit * _WHOLE), after, 0) for up_to, after, _ in of_site]
+        if share > (row[-1][0] if row else 0):
+            row.append((share, pair, 0))
         for up_to, after, step in rows.of_bonds.get(pair, ()):
-            own.append((min(share + round(up_to / unit * _WHOLE), _WHOLE), after, step))
-        entries[pair] = own
+            row.append((min(share + round(up_to / unit * _WHOLE), _WHOLE), after, step))
+        entries[pair] = row
     depth = max(1, *map(len, entries.values())) + 1
-    return np.array([_row_words(pair, own, depth) for pair, own in entries.items()], dtype=np.int64), share
+    return np.array([_row_words(pair, row, depth) for pair, row in entries.items()], dtype=np.int64), share

@@ -1,0 +1,110 @@
+"""Rules on a lattice. They say themselves what happens at the ends of an open chain."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NoReturn
+
+import numpy as np
+
+from gpumis.common import checks, limits
+from gpumis.common.errors import InputError, message
+from gpumis.model.chain import Chain, Feature, rounded
+from gpumis.model.ends import as_label
+from gpumis.model.moves import DIGITS, Moves, can_bring_about
+from gpumis.model.rules import Rules
+
+
+def checked_shares(ring: Any, k: int) -> tuple[float, ...]:
+    """From one share, a list of them, or text such as 0.3:0.2."""
+    parts = ring.split(":") if isinstance(ring, str) else checks.as_list("ring", ring)
+    shares = [checks.fraction("ring", part) for part in parts]
+    while len(shares) > 1 and not shares[-1]:
+        shares.pop()
+    if len(shares) > k:
+        raise InputError("`ring` has a share for the state {}, which no rule names.", len(shares))
+    if sum(shares) > 1 + 1e-9:
+        raise InputError("The shares in `ring` add up to {:g}, which is more than 1.", sum(shares))
+    return tuple(shares)
+
+
+def _shares_on_a_ring(rules: Rules, L: int, ring: Any) -> tuple[float, ...]:
+    if any(move.place.is_an_end for move in rules.rates):
+        raise InputError("A `ring` has no ends, so it takes no `left` or `right`.")
+    shares = checked_shares(ring, rules.k)
+    for state, share in enumerate(shares, 1):
+        if share and not rounded(share * L):
+            raise InputError("`ring` gives the state {} none of the {} sites. Raise `L`.", state, L)
+    if (filled := sum(rounded(share * L) for share in shares)) > L:
+        raise InputError("The shares in `ring` round to {} of the {} sites. Change `L`.", filled, L)
+    return shares
+
+
+@dataclass(frozen=True)
+class RuleChain(Chain):
+    model: Rules
+    ring: tuple[float, ...]  # the shares of the states 1, 2, ... An open chain has none.
+
+    @classmethod
+    def of(cls, rules: Rules, /, L: int, ring: Any = None, **parameters: Any) -> RuleChain:
+        """From parameters by the names that users know, checked."""
+        L = checks.whole("L", L, 2, limits.MAX_SIZE)
+        shares = () if ring is None else _shares_on_a_ring(rules, L, ring)
+        bond_rates = parameters.get("bond_rates")
+        return cls(rules, L, bool(shares), bond_rates, parameters.get("slow_bond"), shares)
+
+    def parameters(self) -> dict[str, Any]:
+        optional = {"ring": self.ring or None, "slow_bond": self.slow_bond}
+        return {name: value for name, value in optional.items() if value is not None}
+
+    @cached_property
+    def features(self) -> frozenset[Feature]:
+        return super().features | {Feature.RULES}
+
+    @property
+    def moves(self) -> Moves:
+        return self.model.moves
+
+    @property
+    def written_moves(self) -> Moves:
+        return self.model.rates
+
+    @property
+    def ways_to_count(self) -> list[Sequence[int]]:
+        return self.model.ways_to_count
+
+    @property
+    def particles(self) -> int:
+        return sum(rounded(share * self.L) for share in self.ring)
+
+    @property
+    def ring_filling(self) -> np.ndarray:
+        counts = [self.L - self.particles, *(rounded(share * self.L) for share in self.ring)]
+        return np.repeat(np.arange(len(counts)), counts)
+
+    def _sites_in_each_state(self, tau: np.ndarray) -> np.ndarray:
+        return np.stack([(tau == state).sum(axis=-1) for state in range(self.k + 1)], axis=-1)
+
+    def fits_the_ring(self, tau: np.ndarray) -> np.ndarray:
+        differences = self._sites_in_each_state(tau) - self._sites_in_each_state(self.ring_filling)
+        return can_bring_about(self.moves, differences)
+
+    def check_start(self, tau: np.ndarray) -> None:
+        if (state := int(tau.max())) > self.k:
+            digit = DIGITS[state] if state < len(DIGITS) else state
+            raise InputError("`initial` has the state {}, which no rule names.", digit)
+        if self.is_ring and len(wrong := tau[~self.fits_the_ring(tau)]):
+            raise InputError(
+                "`initial` has {} sites in each state, which the rules cannot make from the {} of `ring` {}.",
+                self._sites_in_each_state(wrong[0]).tolist(),
+                self._sites_in_each_state(self.ring_filling).tolist(),
+                as_label(self.ring),
+            )
+
+    def product_model(self) -> NoReturn:
+        raise InputError("`rules` have no independent sites. Give `initial` a start for each replica.")
+
+    def why_no_shock(self) -> str:
+        return message("the states of `rules` are no numbers of particles, so they define no shock")
