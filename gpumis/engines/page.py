@@ -194,8 +194,7 @@ class Page(ABC):
         return states[:, self._first_crossings]
 
     def _read(self, reading: Reading, states: np.ndarray) -> Any:
-        reader = self._readers().get(reading) or getattr(self, f"read_{reading.name.lower()}")
-        return reader(states)
+        return self._readers()[reading](states)
 
     def _readers(self) -> Readers:
         """How each reading comes from finished states. An engine adds the others that it records."""

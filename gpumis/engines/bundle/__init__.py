@@ -18,11 +18,12 @@ from gpumis.experiments.observables import Reading
 from gpumis.experiments.point import Point
 from gpumis.experiments.schedules import Blocks
 from gpumis.model.chain import Feature
+from gpumis.model.hop_chain import HopChain
 
 _LONG_RUN = 2e9  # site-time at the fastest rate: several seconds of `sequential`
 
 
-def why_not(point: Point) -> str | None:
+def why_not(point: Point[HopChain]) -> str | None:
     if not isinstance(point.schedule, Blocks):
         return "its copies are correlated, so it serves only the time averages of the ensemble steady"
     if point.chain.L > limits.MAX_BUNDLE_SIZE:
@@ -32,28 +33,21 @@ def why_not(point: Point) -> str | None:
     return None
 
 
-def rate_resolution(point: Point) -> float:
+def rate_resolution(point: Point[HopChain]) -> float:
     """Half a step of the fraction, and what choosing a bond from 54 bits leaves uneven."""
     return (2.0**-32 + point.chain.L * 2.0**-53) * thinning(point.chain).coarseness
 
 
-def cost(point: Point, time: float) -> float:
+def cost(point: Point[HopChain], time: float) -> float:
     return point.chain.L * (20 * COPIES + 10 * attempt_rate(point.chain) * thinning(point.chain).speed * time)
 
 
-def advice(point: Point) -> str | None:
+def advice(point: Point[HopChain]) -> str | None:
     """Near q = 1 the copies are nearly independent, and a long run hides that each needs the burn-in."""
     chain = point.chain
     long = chain.L * chain.fastest_rate * point.schedule.t_max * point.replicas > _LONG_RUN
     relaxes = not point.schedule.t_max < 30 * relaxation.relaxation_time(chain)
-    if (
-        why_not(point) is None
-        and chain.features <= ENGINE.supports
-        and 0.8 <= chain.model.q <= 1.25
-        and chain.L >= 16
-        and long
-        and relaxes
-    ):
+    if why_not(point) is None and 0.8 <= chain.q <= 1.25 and chain.L >= 16 and long and relaxes:
         return message("Near q = 1, `copies` {} reaches the same error bars many times sooner.", COPIES)
     return None
 
@@ -72,7 +66,7 @@ def on_cpu(works: Sequence[Work], budget: int) -> None:
     _KERNEL.in_turn(works, room, budget)
 
 
-ENGINE = Engine(
+ENGINE = Engine[HopChain](
     name="bundle",
     known_as="bundle",
     on_cpu=on_cpu,

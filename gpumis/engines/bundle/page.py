@@ -6,11 +6,12 @@ from gpumis.engines import layout as common
 from gpumis.engines.bundle import layout
 from gpumis.engines.bundle.layout import COPIES
 from gpumis.engines.clock import ClockedPage
-from gpumis.engines.page import SITES_AT_ONCE
+from gpumis.engines.page import SITES_AT_ONCE, Readers
 from gpumis.engines.starting import site_words
 from gpumis.experiments.observables import Reading
 from gpumis.experiments.point import Point
 from gpumis.model.chain import Chain
+from gpumis.model.hop_chain import HopChain
 
 
 def _coin_tables() -> np.ndarray:
@@ -21,15 +22,15 @@ def _coin_tables() -> np.ndarray:
     return np.append(patterns, -odd(np.arange(16), layout.PLANE_WORDS + np.arange(layout.PLANE_WORDS)))
 
 
-def _rows(chain: Chain, unit: float) -> np.ndarray:
+def _rows(chain: HopChain, unit: float) -> np.ndarray:
     """The thresholds of the first bond, the last, and the others."""
-    k = chain.model.k
-    given = chain.hop_rates
+    k = chain.k
+    hop_rates = chain.hop_rates
     rates = np.zeros((3, 2, 3, 3))  # [row, direction, left, right]
-    rates[:, :, : k + 1, : k + 1] = given[:, :-1, :-1]
+    rates[:, :, : k + 1, : k + 1] = hop_rates[:, :-1, :-1]
     if not chain.is_ring:
-        rates[layout.FIRST_ROW, :, 1, : k + 1] = given[:, -1, :-1]
-        rates[layout.LAST_ROW, :, : k + 1, 1] = given[:, :-1, -1]
+        rates[layout.FIRST_ROW, :, 1, : k + 1] = hop_rates[:, -1, :-1]
+        rates[layout.LAST_ROW, :, : k + 1, 1] = hop_rates[:, :-1, -1]
     hops = np.stack([rates[:, 0, 1:, :2], rates[:, 1, :2, 1:].swapaxes(1, 2)], axis=1).reshape(3, layout.HOPS)
     return (np.rint(hops * (2 / unit) * 2.0**common.FRACTION_BITS) - 1).astype(np.int32)
 
@@ -40,7 +41,7 @@ def attempt_rate(chain: Chain) -> float:
 
 
 class BundlePage(ClockedPage):
-    def __init__(self, point: Point, begin: int, end: int) -> None:
+    def __init__(self, point: Point[HopChain], begin: int, end: int) -> None:
         super().__init__(point, begin, end, plan_words=layout.PLAN_END)
         # Snapshots this far apart cost a few per cent of the attempts between them.
         self._set_clock(attempt_rate(point.chain), 32 * self.L, 16)
@@ -86,6 +87,9 @@ class BundlePage(ClockedPage):
         empty = self._samples - counts[..., :2].sum(axis=-1, keepdims=True)
         return np.concatenate([empty, counts[..., :2]], axis=-1), counts[..., 2:]
 
+    def _readers(self) -> Readers:
+        return super()._readers() | {Reading.DENSITY: self.read_density, Reading.PAIRS: self.read_pairs}
+
     def read_density(self, states: np.ndarray) -> np.ndarray:
         if self.plan[common.PLAN_PAIRS_AT]:
             return self._counts(states)[0] @ np.arange(3) / self._samples
@@ -97,6 +101,6 @@ class BundlePage(ClockedPage):
         pair[..., 1:, 1:] = both_filled.reshape(*held.shape[:-1], 2, 2)
         pair[..., 1:, 0] = (held - pair.sum(axis=-1))[..., 1:]
         pair[..., 0, :] = np.roll(held, -1, axis=2) - pair.sum(axis=-2)
-        kinds = self.point.chain.model.k + 1
+        kinds = self.point.chain.k + 1
         bonds = self.point.chain.inner_bonds
         return held[..., :kinds] / self._samples, pair[:, :, :bonds, :kinds, :kinds] / self._samples

@@ -18,7 +18,8 @@ from gpumis.engines.sequential.table import attempt_rate
 from gpumis.experiments.observables import Crossings, Reading
 from gpumis.experiments.point import Point
 from gpumis.experiments.schedules import At
-from gpumis.model.chain import Chain, Feature
+from gpumis.model.chain import Feature
+from gpumis.model.hop_chain import HopChain
 from gpumis.model.rates import Misanthrope
 
 
@@ -43,7 +44,7 @@ def _gives_known_answer() -> bool:
     counted = replace(averaged, schedule=At(30.0, 3), observables=(Crossings((0, 35)),))
     models = (Misanthrope(zero_range=4), Misanthrope(k=20, zero_range=1), Misanthrope(zero_range=1, q=0.5))
     large = [
-        trial_points("sequential", Chain.of(each, 9, alpha=0.9, beta=0.5), 2, 30.0)[0] for each in models
+        trial_points("sequential", HopChain.of(each, 9, alpha=0.9, beta=0.5), 2, 30.0)[0] for each in models
     ]
     hashes = [_hash(points) for points in (of_hops, [averaged, counted], large)]
     return hashes == ["0ed4da38bfd04081", "ce25dc565d08b7d8", "63d4528902b475c5"]

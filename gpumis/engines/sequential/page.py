@@ -7,19 +7,20 @@ import numpy as np
 from gpumis.common.errors import RunError
 from gpumis.engines import layout as common
 from gpumis.engines.clock import ClockedPage
-from gpumis.engines.page import Page, Results, lattice_words
+from gpumis.engines.page import Page, Readers, Results, lattice_words
 from gpumis.engines.sequential import large_table, layout
 from gpumis.engines.sequential.table import attempt_rate, table_of
 from gpumis.experiments.observables import Reading, last_bin
 from gpumis.experiments.point import Point
 from gpumis.experiments.schedules import Blocks, Until
 from gpumis.model.chain import Chain
+from gpumis.model.hop_chain import has_large_sites
 from gpumis.random import samplers
 
 
 def resolution_of(chain: Chain, wide: bool) -> float:
     rounding = 2  # of two thresholds, in units of 2^-32
-    if chain.has_large_sites:  # of a, of b and of b / m. That of detachment counts once for each particle.
+    if has_large_sites(chain):  # of a, of b and of b / m. That of detachment counts once for each particle.
         rounding = 4 + (chain.fullest if chain.detach else 0)
     return attempt_rate(chain) * (rounding + (1 if wide else chain.L)) * 2.0**-32
 
@@ -54,7 +55,7 @@ class SequentialPage(ClockedPage):
             plan[layout.PLAN_COUNTERS_AT] = plan[common.PLAN_LATTICE_AT] + super()._lattice_words()
             plan[layout.PLAN_WATCHED_COUNT] = len(point.watched)
             self._append_to_plan(layout.PLAN_WATCHED, np.array(point.watched))
-        if chain.has_large_sites:
+        if has_large_sites(chain):
             table = large_table.fill_plan(self.plan, chain, self._threshold_unit)
             self.plan[layout.PLAN_LAST_BIN] = last_bin(chain)
         else:
@@ -131,9 +132,8 @@ class SequentialPage(ClockedPage):
     def read_snapshots(self, states: np.ndarray) -> np.ndarray:
         if not self.plan[common.PLAN_SAMPLES]:
             return super().read_snapshots(states)
-        return self._seen(states)[
-            np.arange(len(states))[:, None], self._order_of_samples(states), self._sites
-        ]
+        replicas = np.arange(len(states))[:, None]
+        return self._seen(states)[replicas, self._order_of_samples(states), self._sites]
 
     @classmethod
     def record_words(cls, point: Point) -> dict[int, int]:
@@ -151,6 +151,16 @@ class SequentialPage(ClockedPage):
                 "Begin a shorter run, or one in which they do not pile up."
             )
         return super().results(states)
+
+    def _readers(self) -> Readers:
+        return super()._readers() | {
+            Reading.PASSAGE_TIME: self.read_passage_time,
+            Reading.CROSSINGS: self.read_crossings,
+            Reading.DENSITY: self.read_density,
+            Reading.PAIRS: self.read_pairs,
+            Reading.OCCUPATIONS: self.read_occupations,
+            Reading.HOPS: self.read_hops,
+        }
 
     def read_hops(self, states: np.ndarray) -> np.ndarray:
         """Over the attempts that are expected. A time average leaves out its burn-in."""
