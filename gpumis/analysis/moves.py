@@ -48,8 +48,8 @@ class _Frequencies:
     """The samples of a steady ensemble, from which those of each move follow."""
 
     def __init__(self, ds: xr.Dataset, moves: list[Move]) -> None:
-        ds = along(ds, "site")
         self._chains = chains(ds)  # once, since that parses all the rules
+        ds = along(ds, "site")
         self.occupation = along(finished(ds, "occupation"), "n")
         self.sites = coordinate(ds, "site").to_numpy()
         if ds.sizes.get("bond") == 0:  # a single site
