@@ -46,11 +46,11 @@ def overheads() -> dict[str, float]:
     }
 
 
-def random_genes(count: int) -> np.ndarray:
-    """Of 100 to 2000 codons, padded with NaN. Each codon has one of 61 rates."""
-    rng = np.random.default_rng(1)
-    rates = rng.choice(rng.lognormal(0, 0.5, 61), (count, 2000))
-    rates[np.arange(2000) >= rng.integers(100, 2001, (count, 1))] = np.nan
+def random_genes(count: int, longest: int = 2000, seed: int = 1) -> np.ndarray:
+    """Of 100 to `longest` codons, padded with NaN. Each codon has one of 61 rates."""
+    rng = np.random.default_rng(seed)
+    rates = rng.choice(rng.lognormal(0, 0.5, 61), (count, longest))
+    rates[np.arange(longest) >= rng.integers(100, longest + 1, (count, 1))] = np.nan
     return rates
 
 
