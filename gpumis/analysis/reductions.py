@@ -4,38 +4,42 @@ A store may be far larger than memory, and what is left after this pass is small
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 
 def _reduced(
-    function: Callable[[np.ndarray], np.ndarray], values: xr.DataArray, dim: str, **new_sizes: int
+    function: Callable[[np.ndarray], np.ndarray], values: xr.DataArray, dim: str, count: int
 ) -> xr.DataArray:
-    """`function` takes away the last axis, which is `dim`. Lazy values go through it a chunk at a time."""
+    """`function` makes `count` numbers of each row along `dim`. They are returned along `result`."""
+
+    def of_all_rows(rows: Any) -> Any:
+        if isinstance(rows, np.ndarray):
+            return function(rows)
+        rows = rows.rechunk({rows.ndim - 1: -1})
+        # The `parallelized` of xarray would copy each chunk first.
+        return rows.map_blocks(function, chunks=(*rows.chunks[:-1], count), meta=np.empty([0] * rows.ndim))
+
     return xr.apply_ufunc(
-        function,
-        values.chunk({dim: -1}) if values.chunks else values,
-        input_core_dims=[[dim]],
-        output_core_dims=[list(new_sizes)],
-        dask="parallelized",
-        output_dtypes=[float],
-        dask_gufunc_kwargs={"output_sizes": new_sizes},
+        of_all_rows, values, input_core_dims=[[dim]], output_core_dims=[["result"]], dask="allowed"
     ).compute()
 
 
 def _mean_of_rows(rows: np.ndarray) -> np.ndarray:
     """np.nanmean would copy the rows."""
-    is_present = ~np.isnan(rows)
-    count = is_present.sum(axis=-1, dtype=np.int32)
-    return rows.sum(axis=-1, where=is_present, dtype=float) / np.where(count, count, np.nan)
+    is_present = rows == rows
+    count = is_present.sum(axis=-1, dtype=np.int32, keepdims=True)
+    total = rows.sum(axis=-1, dtype=float, keepdims=True, where=is_present)
+    return total / np.where(count, count, np.nan)
 
 
 def along_the_chain(values: xr.DataArray) -> xr.DataArray:
     """The mean over the sites or the bonds that a selection has left."""
     for dim in ("site", "bond"):
         if dim in values.dims:
-            values = _reduced(_mean_of_rows, values, dim)
+            values = _reduced(_mean_of_rows, values, dim, 1).isel(result=0)
     return values
 
 
@@ -55,4 +59,4 @@ def power_sums(histogram: xr.DataArray, dim: str) -> xr.DataArray:
         sums[is_padding.all(axis=-1)] = np.nan
         return sums
 
-    return _reduced(sums_of_rows, histogram, dim, power=len(powers))
+    return _reduced(sums_of_rows, histogram, dim, len(powers)).rename(result="power")

@@ -89,9 +89,11 @@ def _damaged(path: Path, cause: str) -> RunError:
 def _check_block(
     block: np.ndarray, promised: np.ndarray, name: str, variable: Variable, path: Path
 ) -> np.ndarray:
+    """`promised` has the length 1 along the axes that run within one sample."""
     inner = len(variable.dims) - variable.is_paged
+    first = (..., *[0] * inner)
     # Few of the samples that have data begin with padding, so most need no further look.
-    suspects = variable.is_padding(block[..., *[0] * inner]) & promised
+    suspects = variable.is_padding(block[first]) & promised[first]
     if suspects.any() and variable.is_padding(block[suspects]).all(axis=tuple(range(-inner, 0))).any():
         raise _damaged(path, f"{name} lacks a finished replica")
     return block
@@ -104,15 +106,13 @@ def _checked(
     if not values.size:
         return values
     variable = experiment.variables[name]
-    inner = variable.dims[1:] if variable.is_paged else variable.dims
     holds = [has_data(point, name) for point in experiment.points]
     promised = done & xr.Variable(tuple(experiment.axes), np.reshape(holds, experiment.shape))
+    # A chunk holds whole samples. If their dimensions were named as core ones, Dask would copy it.
     return xr.apply_ufunc(
         functools.partial(_check_block, name=name, variable=variable, path=path),
         values,
         promised,
-        input_core_dims=[inner, []],
-        output_core_dims=[inner],
         dask="parallelized",
         output_dtypes=[values.dtype],
         keep_attrs=True,
@@ -155,10 +155,16 @@ def open(store: str | os.PathLike[str], *, partial: bool = False) -> xr.Dataset:
     """
     path = files.as_path("store", store)
     folder = folder_of(path)
+    experiment = experiment_of(metadata.readable(folder).attributes, folder)
+    return open_as(path, Layout(experiment), checks.switch("partial", partial))
+
+
+def open_as(path: Path, layout: Layout, partial: bool = False) -> xr.Dataset:
+    """`open`, for a caller that knows the store's experiment. To decode thousands of points takes long."""
+    experiment = layout.experiment
+    folder = folder_of(path)
     described = metadata.readable(folder)
-    experiment = experiment_of(described.attributes, folder)
-    layout = Layout(experiment)
-    if not checks.switch("partial", partial) and not described.complete:
+    if not partial and not described.complete:
         text = "{} is unfinished. Finish it with {}, or open its finished part with partial=True."
         raise InputError(text, path, resume_command(path))
     source, group = store_of(path, folder, described.identity)
