@@ -143,7 +143,8 @@ def _slowest_modes(
 
 def _mean(series: dict[str, np.ndarray], name: str, index: int) -> float:
     values = series[name][index] if name in series else np.zeros(0)
-    return float(np.nanmean(values)) if np.isfinite(values).any() else math.nan
+    values = values[~np.isnan(values)]
+    return float(values.mean()) if values.size else math.nan
 
 
 def unrelaxed(ds: xr.Dataset, variables: dict[str, xr.DataArray], profile: xr.DataArray | None) -> list[str]:

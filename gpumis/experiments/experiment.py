@@ -51,12 +51,15 @@ class Experiment:
         labels = {} if self.schedule.dim is None else {self.schedule.dim: self.schedule.labels()}
         for chain, observable in by_size.values():
             for dim, along_dim in observable.labels(chain).items():
-                labels[dim] = np.union1d(labels[dim], along_dim) if dim in labels else along_dim
+                known = labels.setdefault(dim, along_dim)
+                if not np.array_equal(known[: len(along_dim)], along_dim):  # as with a longer chain
+                    labels[dim] = np.union1d(known, along_dim)
         return labels
 
-    def place(self, index: int) -> tuple[int, ...]:
-        """Where a point lies along the axes."""
-        return tuple(int(along) for along in np.unravel_index(index, self.shape))
+    @cached_property
+    def places(self) -> list[tuple[int, ...]]:
+        """Where each point lies along the axes."""
+        return list(np.ndindex(self.shape))
 
     @cached_property
     def profiles(self) -> dict[str, BondRates]:

@@ -53,7 +53,7 @@ def _check(layout: Layout, name: str, kept: xr.DataArray) -> None:
         replicas = np.flatnonzero(has_data[index])
         again = _computed_again(experiment.points[index], name, replicas, work, length)
         where = {
-            dim: labels[dim][at] for dim, at in zip(experiment.axes, experiment.place(index), strict=True)
+            dim: labels[dim][at] for dim, at in zip(experiment.axes, experiment.places[index], strict=True)
         }
         inner = {dim: labels[dim][:size] for dim, size in zip(variable.dims, again.shape[1:], strict=True)}
         stored = kept.sel(where).reindex(replica=replicas[: len(again)], **inner).to_numpy()

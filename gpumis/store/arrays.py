@@ -155,5 +155,5 @@ def region_of(array: Any, block: tuple[int, ...]) -> tuple[slice, ...]:
 
 def locate(experiment: Experiment, point: int, shape: tuple[int, ...]) -> tuple[tuple[int, ...], ...]:
     """Along the swept axes: the chunk that holds a point, and its place in that chunk."""
-    pairs = [divmod(at, length) for at, length in zip(experiment.place(point), shape, strict=False)]
+    pairs = [divmod(at, length) for at, length in zip(experiment.places[point], shape, strict=False)]
     return tuple(block for block, _ in pairs), tuple(within for _, within in pairs)

@@ -77,7 +77,7 @@ class Memory(Sink):
         self._arrays["done"] = self._done_grid
 
     def add(self, output: Output) -> None:
-        rows: tuple[Any, ...] = (*self.experiment.place(output.point), output.replicas)
+        rows: tuple[Any, ...] = (*self.experiment.places[output.point], output.replicas)
         for name, values in output.values.items():
             own = [slice(length) for length in values.shape[1:]]
             if self.layout.variables[name].is_paged:

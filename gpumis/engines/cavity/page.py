@@ -18,23 +18,25 @@ _NO_RATE = 2.0**-100  # for each tick. It stands for 0, and makes every wait end
 
 def _laws(chain: HopChain, ticks_per_time: float) -> np.ndarray:
     """[bond, LAW_FLOATS]. A reservoir does not change, so an end's rate depends only on its one site."""
-    p = np.pad(chain.model.p, (0, 2 - chain.k))
-    alpha = np.pad(chain.boundary.alpha, (0, 2 - chain.k))
-    beta = np.pad(chain.boundary.beta, (0, 2 - chain.k))
-    rates = np.tile([p[1, 1], p[2, 1], p[1, 0], p[2, 0]], (chain.L, 1))
-    rates[0] = alpha[[1, 1, 0, 0]]
-    rates[-1] = beta[[1, 2, 1, 2]]
-    if chain.factors is not None:
-        rates *= chain.factors[:, None]
+    p = np.zeros((3, 3))
+    p[: chain.k + 1, : chain.k + 1] = chain.model.p
+    alpha = (*chain.boundary.alpha, 0)
+    beta = (*chain.boundary.beta, 0)
+    rates = np.empty((4, chain.L))  # NumPy is quick only along the last axis
+    rates.T[:] = p[1, 1], p[2, 1], p[1, 0], p[2, 0]
+    rates[:, 0] = alpha[1], alpha[1], alpha[0], alpha[0]
+    rates[:, -1] = beta[1], beta[2], beta[1], beta[2]
+    if (factors := chain.factors) is not None:
+        rates *= factors
     rates = np.maximum(rates / (ticks_per_time * _LN2), _NO_RATE)  # the variates are logarithms to base 2
     laws = np.zeros((chain.L, layout.LAW_FLOATS), dtype=np.float32)
-    laws[:, : layout.WAIT_11] = rates[:, :3]
-    laws[:, layout.WAIT_11 : layout.WAIT_20 + 1] = 1 / rates
+    laws.T[: layout.WAIT_11] = rates[:3]
+    laws.T[layout.WAIT_11 : layout.WAIT_20 + 1] = 1 / rates
     return laws
 
 
-def _observed_bonds(point: Point) -> list[int] | range:
-    return point.watched if point.needs == {Reading.CROSSINGS} else range(point.chain.L)
+def _observed_bonds(point: Point) -> list[int] | np.ndarray:
+    return point.watched if point.needs == {Reading.CROSSINGS} else np.arange(point.chain.L)
 
 
 def _needs_dwell_times(point: Point) -> bool:
@@ -138,8 +140,10 @@ class CavityPage(RowPage):
 
     def read_density(self, states: np.ndarray) -> np.ndarray:
         """The integral of a bond's rows over time wraps around, but its differences are exact."""
-        integrals = self._rows(states) * self._ticks[:, None] - self._records(states, common.PLAN_DENSITY_AT)
-        return self._background - np.diff(np.diff(integrals, axis=1)) / np.diff(self._ticks)[:, None]
+        integrals = self._rows(states) * self._ticks[:, None]
+        integrals -= self._records(states, common.PLAN_DENSITY_AT)
+        density = np.diff(np.diff(integrals, axis=1)) / np.diff(self._ticks)[:, None]
+        return np.subtract(self._background, density, out=density)
 
     def _pairs_of_long_particles(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """No two neighbouring sites are both tracked."""
