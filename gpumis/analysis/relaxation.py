@@ -168,11 +168,11 @@ def unrelaxed(ds: xr.Dataset, variables: dict[str, xr.DataArray], profile: xr.Da
             own.append(PointWarning(_NO_AGREEMENT))
         elif average is not None and math.isnan(pilots_agreed):
             own += _by_physics(average)
-        if not own and ds.sizes.get("block", 1) > 1:
-            own += _by_blocks([each[index] for each in series.values()], t_max, _FALSE_ALARM / len(labels))
         if average is not None and math.isnan(average.tau) and math.isnan(pilots_agreed):
             density = _mean(series, "density", index)
             current = _mean(series, "current", index)
             own = list(_by_slow_moves(average, density, current)) or own
+        if not own and ds.sizes.get("block", 1) > 1:
+            own += _by_blocks([each[index] for each in series.values()], t_max, _FALSE_ALARM / len(labels))
         raised += [(where, warning) for warning in own]
     return merged(raised)

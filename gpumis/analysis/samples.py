@@ -117,6 +117,8 @@ def chain_mean(ds: xr.Dataset, name: str) -> xr.DataArray:
 
 def with_chain_means(ds: xr.Dataset) -> xr.Dataset:
     """For a caller that asks for the `chain_mean` many times, and selects no sites. It reads the profile."""
+    if "current" in ds:  # which is such a mean already
+        ds = ds.assign(current=ds.variables["current"].compute())
     name = "density" if has_amounts(ds) else "occupation"
     if name not in ds or not ds[name].size:
         return ds

@@ -27,7 +27,7 @@ def test_reductions_leave_out_padding(chunks):
         xr.testing.assert_allclose(power_sums(given, "site").isel(power=power), expected)
 
 
-def test_a_summary_reads_each_large_variable_once(path, monkeypatch):
+def test_a_summary_reads_each_variable_once(path, monkeypatch):
     small("steady", out=path)
     monkeypatch.setattr("gpumis.store.layout.EAGER_BYTES", 0)
     lazy = gpumis.open(path)
@@ -39,9 +39,8 @@ def test_a_summary_reads_each_large_variable_once(path, monkeypatch):
         lambda self, key, *rest, **named: reads.update([key]) or get(self, key, *rest, **named),
     )
     summarise(lazy)
-    large = {key: count for key, count in reads.items() if not key.startswith("current")}
-    assert {key.split("/")[0] for key in large} == {"density", "shock_histogram", "gap_histogram"}
-    assert set(large.values()) == {1}
+    assert {key.split("/")[0] for key in reads} == set(lazy) - {"done"}
+    assert set(reads.values()) == {1}
 
 
 def test_a_summary_reads_the_bond_rates_once(monkeypatch):
