@@ -249,9 +249,8 @@ INLINE bool advance_attempts(SequentialShared& shared, i64* state, const Sites& 
     return now.finished;
 }
 
-// Two blocks of the largest size hold a thread to 64 registers. The general kernel would spill with so few,
-// and so would any on Pascal and Volta.
-#if defined(SPECIALISED) && __CUDA_ARCH__ >= 750
+// Two blocks of the largest size hold a thread to 64 registers. The general kernel needs more.
+#ifdef SPECIALISED
 constexpr int RESIDENT_BLOCKS = 2;
 #else
 constexpr int RESIDENT_BLOCKS = 1;
