@@ -14,6 +14,7 @@ from gpumis.experiments.point import Point
 from gpumis.experiments.schedules import Until
 from gpumis.model.chain import Chain
 from gpumis.model.hop_chain import HopChain
+from gpumis.model.moves import Place
 from gpumis.theory.of_chain import Theory, theory_for, theory_of_ends
 from gpumis.theory.well import rough_well
 
@@ -98,12 +99,10 @@ def size_clear_of_the_ends(chain: Chain, initial: str | None, time: float) -> fl
     return 2 * reach(chain, initial if _is_free_step(chain, initial) else None, time) + 4
 
 
-def is_tracy_widom(chain: HopChain, initial: str | None, bond: int, time: float) -> bool:
+def is_tracy_widom(chain: Chain, initial: str | None, bond: int, time: float) -> bool:
     """Whether the crossings tend to that law, as at a step of an endless chain (Johansson, 2000)."""
-    if not chain.only_hops:
-        return False
-    model = chain.model
-    if model.k != 1 or model.q >= 1 or not model.p.any() or not chain.is_uniform or chain.has_long_particles:
+    is_exclusion = chain.only_hops and chain.k == 1 and not chain.has_long_particles
+    if not is_exclusion or chain.q >= 1 or not chain.rates_at(Place.PAIR) or not chain.is_uniform:
         return False
     return initial == "step" and bond == chain.middle_bond and not feels_the_ends(chain, initial, bond, time)
 

@@ -190,6 +190,10 @@ def with_hops(chain: Chain | None) -> HopChain | None:
     return chain if isinstance(chain, HopChain) else None
 
 
+def hop_chain_of(point: Labelled) -> HopChain | None:
+    return with_hops(chain_of(point))
+
+
 def by_theory(ds: Labelled, of_hops: Callable[[HopChain], Any], kind: type = float) -> xr.DataArray:
     return by_point(ds, lambda chain: of_hops(hops) if (hops := with_hops(chain)) else math.nan, kind=kind)
 

@@ -9,7 +9,7 @@ import xarray as xr
 from gpumis import analysis
 from gpumis.analysis import crossings
 from gpumis.analysis.diagnostics import gather
-from gpumis.analysis.points import by_point, with_hops
+from gpumis.analysis.points import by_point
 from gpumis.common import checks, limits
 from gpumis.common.errors import InputError, message, warn
 from gpumis.defaults import setups, times
@@ -81,8 +81,7 @@ def _columns(ds: xr.Dataset) -> Columns:
     last = float(ds["time"][-1])
 
     def limits_of(chain: Chain) -> np.ndarray:
-        hops = with_hops(chain)
-        applies = [hops is not None and is_tracy_widom(hops, initial, bond, last) for bond in bonds]
+        applies = [is_tracy_widom(chain, initial, bond, last) for bond in bonds]
         return np.where(applies, -exclusion.TRACY_WIDOM_SKEWNESS, np.nan)
 
     columns |= {name: estimated[name] for name in ("skewness", "skewness_error")}

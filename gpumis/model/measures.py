@@ -37,7 +37,9 @@ def unbalanced(p: np.ndarray, band: Band) -> str | None:
     for m in range(low + 1 + (high == low + 2), high + 1):
         if not p[m, low]:
             return f"p[{m},{low}] must be positive, since the weights divide by it"
-    for m, n in itertools.product(range(low + 1, high + 1), range(low, high)) if high > low + 2 else ():
+    if high == low + 2:
+        return None
+    for m, n in itertools.product(range(low + 1, high + 1), range(low, high)):
         forward = p[m, n] * p[low + 1, m - 1] / p[m, low]
         backward = p[n + 1, m - 1] * p[low + 1, n] / p[n + 1, low]
         if not _close(forward, backward, max(forward, backward)):

@@ -76,9 +76,8 @@ class Measure(ABC):
         count = 16
         while (missing := 1 - (weights := self.first_weights(decay, count)).sum()) > _NEGLIGIBLE:
             if count == _MOST_WEIGHTS and missing > 1e-6:
-                raise InputError(
-                    "At the density {:g}, the occupations spread too widely to be listed.", density
-                )
+                text = "At the density {:g}, the occupations spread too widely to be listed."
+                raise InputError(text, density)
             if count == _MOST_WEIGHTS:
                 break
             count *= 2

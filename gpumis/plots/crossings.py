@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from gpumis import analysis
 from gpumis.analysis.crossings import start_of
-from gpumis.analysis.points import along, known_chain, on_datasets, with_hops
+from gpumis.analysis.points import along, known_chain, on_datasets
 from gpumis.analysis.samples import finished
 from gpumis.estimates import is_tracy_widom
 from gpumis.plots import style
@@ -33,7 +33,7 @@ def _by_bond(ds: xr.Dataset, ax: Axes, label: str | None, color: Any) -> Iterato
 
 
 def _is_tracy_widom(part: xr.Dataset) -> bool:
-    chain = with_hops(known_chain(part))
+    chain = known_chain(part)
     last = float(part["time"].max())
     return chain is not None and is_tracy_widom(chain, start_of(part), int(part["bond"]), last)
 
@@ -53,8 +53,8 @@ def cumulants(ds: xr.Dataset, ax: Axes | None = None, *, label: str | None = Non
             entry = look["label"] if order == 1 else "_"
             ax.plot(time, value, color=look["color"], ls=dashes, label=entry, **marker)
             ax.fill_between(time, value - error, value + error, color=look["color"], alpha=0.25, linewidth=0)
-        if _is_tracy_widom(part) and (chain := with_hops(known_chain(part))) is not None:
-            scale = (1 - chain.model.q) * chain.model.p[1, 0] * time
+        if _is_tracy_widom(part) and (chain := known_chain(part)) is not None:
+            scale = (1 - chain.q) * chain.slowest_hop * time
             variance = exclusion.TRACY_WIDOM_VARIANCE * (scale / 16) ** (2 / 3)
             ax.plot(time, variance, color="black", linewidth=0.7, label=r"theory: $\kappa_2 \propto t^{2/3}$")
     if not any(np.isfinite(line.get_ydata()).any() for line in ax.lines):

@@ -10,7 +10,7 @@ from gpumis import analysis
 from gpumis.analysis.points import (
     along,
     by_theory,
-    chain_of,
+    hop_chain_of,
     known_theory,
     number,
     on_datasets,
@@ -52,7 +52,7 @@ def _predicted_profile(chain: HopChain, x: np.ndarray) -> np.ndarray:
     theory = theory_for(chain)
     if theory is None:
         return np.full(len(x), chain.particles / chain.L if is_plain_ring(chain) else np.nan)
-    if chain.model.q == 1:
+    if chain.q == 1:
         before, after = extra_lengths(chain)
         return hydrodynamic_profile(*theory, ((x * chain.L + before) / (chain.L + before + after)).clip(0, 1))
     if exclusion_phase(chain) == "reverse-bias":
@@ -73,7 +73,7 @@ def density_profile(
     x = np.linspace(0.001, 0.999, 400)
     for part, look in series(ds, "density", ax, label or name, color):
         estimated = along(analysis.time_average(part), "site")
-        chain = with_hops(chain_of(part))
+        chain = hop_chain_of(part)
         style.band(ax, estimated["site"] / number(part, "L"), estimated, look)
         if chain and np.isfinite(profile := _predicted_profile(chain, x)).any():
             entry = style.LONG_CHAIN if chain.only_hops else style.MEAN_FIELD
@@ -88,7 +88,7 @@ def _draw_predicted_current(ax: Axes, part: xr.Dataset, dim: str) -> None:
     line = {**style.THEORY}
     x = x if x.dtype.kind in "if" else np.array([style.plain(each) for each in x])
     varying = [name for name in CHAIN_PARAMETERS if name in part.coords and dim in part[name].dims]
-    chain = chain_of(part.isel({dim: 0}))
+    chain = hop_chain_of(part.isel({dim: 0}))
     is_symmetric = bool((part["q"] == 1).all())
     predict = exact_current if is_symmetric else limiting_current  # whose limit at q = 1 is just 0
     at_this_size = by_theory(part, exact_current).broadcast_like(part[dim])
@@ -121,7 +121,10 @@ def current(ds: xr.Dataset, ax: Axes | None = None, *, label: str | None = None,
     if dim not in (*SWEPT, "block", "profile"):
         # Runs were joined along a new name, so show what differs, if only one thing does.
         differing = [name for name in SWEPT if name in ds.coords and ds[name].dims == (dim,)]
-        ds, dim = (ds, differing[0]) if len(differing) == 1 else (ds.assign_coords({dim: ds[dim]}), dim)
+        if len(differing) == 1:
+            dim = differing[0]
+        else:
+            ds = ds.assign_coords({dim: ds[dim]})
     for part, look in series(along(ds, dim), "current", ax, label, color, keep=dim):
         values = finished(part, "current")
         style.points(ax, part[dim], average(values if swept else values.rename(block="window")), look)
@@ -151,13 +154,13 @@ def correlations(
     ax = style.axes(ax)
     for part, look in series(ds, "pair", ax, label, color):
         estimated = along(analysis.correlations(part), "bond")
-        chain = with_hops(chain_of(part))
+        chain = hop_chain_of(part)
         if m not in estimated["m"] or n not in estimated["n"]:
             raise InputError("There is no C^{{mn}} for m = {} and n = {} here.", m, n)
         L = number(part, "L")
         style.band(ax, (estimated["bond"] + 0.5) / L, estimated.sel(m=m, n=n) * L, look)
         theory = known_theory(part)
-        if chain and theory and chain.model.k == 1 and chain.model.q == 1 and not any(extra_lengths(chain)):
+        if chain and theory and chain.k == 1 and chain.q == 1 and not any(extra_lengths(chain)):
             bond = np.arange(1, chain.L - 1)
             exact = (-1) ** (m + n) * sep_correlation(theory.rho0, theory.rhoL, chain.L, bond)
             ax.plot((bond + 0.5) / chain.L, exact * chain.L, label=style.EXACT, **style.THEORY)
@@ -190,7 +193,7 @@ def shock_distribution(
     ax = style.axes(ax)
     for part, look in series(ds, "shock_histogram", ax, label, color):
         estimated = along(analysis.time_average(part, "shock_histogram"), "S")
-        chain = with_hops(chain_of(part))
+        chain = hop_chain_of(part)
         seen = estimated.where(estimated["value"] > 1e-3 * estimated["value"].max())
         style.points(ax, estimated["S"] / number(part, "L"), seen, {**look, "markersize": 1.5, "capsize": 0})
         if chain is None:
@@ -228,7 +231,7 @@ def occupation_distribution(
         estimated = along(analysis.time_average(part, "occupation_histogram"), "n")
         seen = _above_the_noise(estimated)
         style.band(ax, seen["n"], seen, look)
-        chain = with_hops(chain_of(part))
+        chain = hop_chain_of(part)
         if chain is not None and (ring := ring_for(chain)) is not None:
             likely = np.where(ring.distribution > float(seen["value"].min()) / 10, ring.distribution, np.nan)
             ax.plot(likely, label=style.EXACT, **style.THEORY)
