@@ -21,6 +21,7 @@ from gpumis.model.bond_rates import BondRates
 from gpumis.model.chain import Chain
 from gpumis.model.ends import END_PARAMETERS
 from gpumis.model.hop_chain import HopChain
+from gpumis.model.expressions import names_in
 from gpumis.model.labels import dropped, from_labels
 from gpumis.model.rules import RULE_LABELS, split_rules
 from gpumis.theory.of_chain import Theory, theory_for
@@ -97,7 +98,7 @@ def rate_names(ds: Labelled) -> list[str]:
     coords = ds.coords.variables
     texts = {text for label in RULE_LABELS.values() if label in coords for text in coords[label].values.flat}
     rates = {rate for text in texts if isinstance(text, str) for rate in split_rules(text).values()}
-    return sorted(rate for rate in rates if isinstance(rate, str))
+    return sorted({name for rate in rates for name in names_in(rate)})
 
 
 def chain_parameters(ds: Labelled) -> list[str]:

@@ -5,6 +5,7 @@ import math
 import os
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from decimal import Decimal
 from fractions import Fraction
 from pathlib import Path
@@ -156,13 +157,16 @@ def _assignments(name: str, entries: list[str], example: str) -> dict[str, str]:
 
 
 def rules(name: str, entries: list[str]) -> dict[str, float | str]:
-    """A rate is a number, or a name."""
+    """A rate is a number, or else stays text, to be read as an expression."""
     table: dict[str, float | str] = {}
     for move, rate in _assignments(name, entries, "10:01=1" if name == "rules" else "0:1=0.5").items():
         if "," in rate:
             text = "`{}` {:.40} takes one rate, with no comma. To sweep it, name it in `parameters`."
             raise InputError(text, name, move)
-        table[move] = rate if rate[0].isalpha() else _one(name, rate)
+        table[move] = rate
+        if not rate[0].isalpha():
+            with suppress(InputError):
+                table[move] = _one(name, rate)
     return table
 
 

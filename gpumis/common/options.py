@@ -166,7 +166,8 @@ class Setup(TypedDict, total=False):
         Option(
             Kind.RULES,
             RULES,
-            "In place of a model: 10:01=1 turns the pair 10 into 01 at rate 1, and 0:1=b any site at rate b.",
+            "In place of a model: 10:01=1 turns the pair 10 into 01 at rate 1, and 0:1=b any site at rate b. "
+            "A rate may be an expression, such as 1-p or b/2.",
             flags=("--rule", "--rules"),
         ),
     ]

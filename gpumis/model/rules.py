@@ -1,4 +1,4 @@
-"""A model that is written as rules, such as 10:01=1, whose rates are numbers or names."""
+"""A model that is written as rules, such as 10:01=1, whose rates are numbers, or expressions with names."""
 
 from __future__ import annotations
 
@@ -9,14 +9,14 @@ from functools import cached_property
 from typing import Any
 
 from gpumis.common import checks, limits
-from gpumis.common.errors import InputError
+from gpumis.common.errors import InputError, message
+from gpumis.model import expressions
 from gpumis.model.moves import DIGITS, Move, Moves, Place
 from gpumis.model.rate_tables import checked_rate
 
 # The options that hold rules, and the coordinate of each.
 RULE_LABELS = {"rules": "rules", "left": "left_rules", "right": "right_rules"}
 NO_RULES = "none"
-NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
 
 _OPTION_OF = {Place.PAIR: "rules", Place.SITE: "rules", Place.LEFT: "left", Place.RIGHT: "right"}
 _ENDS = {"left": Place.LEFT, "right": Place.RIGHT}
@@ -24,6 +24,10 @@ _ENDS = {"left": Place.LEFT, "right": Place.RIGHT}
 
 def _move(option: str, text: Any) -> Move:
     width, example = ("", "0:1") if option in _ENDS else ("{1,2}", "10:01 or 0:1")
+    if isinstance(text, int):  # YAML reads 10:01 in base 60
+        raise InputError(
+            "`{}` has the number {} for a move such as {}. Put it in quotes.", option, text, example
+        )
     side = rf"\s*([0-9a-fA-F]{width})\s*"
     match = re.fullmatch(f"{side}:{side}", text) if isinstance(text, str) else None
     if match is None or len(match[1]) != len(match[2]):
@@ -39,7 +43,38 @@ def _move(option: str, text: Any) -> Move:
 def split_rules(label: str) -> dict[str, float | str]:
     """From a coordinate to an option."""
     entries = (entry.split("=") for entry in label.split() if entry != NO_RULES)
-    return {move: rate if NAME.fullmatch(rate) else float(rate) for move, rate in entries}
+    return {move: rate if expressions.names_in(rate) else float(rate) for move, rate in entries}
+
+
+def _evaluated(move: Move, text: str, parameters: Mapping[str, float]) -> float:
+    try:
+        rate = expressions.evaluated(text, parameters)
+    except ZeroDivisionError:
+        fault = "divides by 0"
+    except OverflowError:
+        fault = "is too large"
+    else:
+        if rate == 0 or limits.MIN_RATE <= rate <= limits.MAX_RATE:
+            return rate
+        fault = f"is {rate:g}"
+    point = ", ".join(f"{name} = {parameters[name]:.12g}" for name in sorted(set(expressions.names_in(text))))
+    rule = message("`{}` {}={} {}", _OPTION_OF[move.place], move.spelled, text, fault)
+    refusal = "{}{}. A rate cannot be negative, and is 0 or else between {:g} and {:g}."
+    raise InputError(refusal, rule, point and f" at {point}", limits.MIN_RATE, limits.MAX_RATE)
+
+
+def _rate(move: Move, rate: Any) -> float | str:
+    """A number, or else an expression with a name in it and with no space, as a label can hold it."""
+    option = _OPTION_OF[move.place]
+    if isinstance(rate, str) and (rate.isalpha() or not checks.is_numeric_text(rate)):  # inf is a name
+        text = " ".join(rate.replace("\N{MINUS SIGN}", "-").split())
+        if not expressions.is_valid(text):
+            refusal = "`{}` {} needs numbers, names, brackets and the four operations + - * /, not {!r:.40}."
+            raise InputError(refusal, option, move.spelled, rate)
+        if expressions.names_in(text):
+            return text.replace(" ", "")
+        rate = _evaluated(move, text, {})
+    return checked_rate(option, checks.parameter(option, rate))
 
 
 @dataclass(frozen=True)
@@ -59,8 +94,7 @@ class Rules:
                 move = _move(option, text)
                 if move in written:
                     raise InputError("`{}` {} is given twice.", option, move.spelled)
-                is_name = isinstance(rate, str) and NAME.fullmatch(rate)
-                written[move] = rate if is_name else checked_rate(option, checks.parameter(option, rate))
+                written[move] = _rate(move, rate)
         if all(move.place.is_an_end for move in written):
             raise InputError("`rules` needs at least one move, such as 10:01 at rate 1.")
         return cls(tuple(sorted(written.items())))
@@ -72,7 +106,7 @@ class Rules:
 
     @cached_property
     def names(self) -> tuple[str, ...]:
-        return tuple(sorted({rate for _, rate in self.written if isinstance(rate, str)}))
+        return tuple(sorted({name for _, rate in self.written for name in expressions.names_in(rate)}))
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -80,13 +114,17 @@ class Rules:
 
     def at(self, values: Mapping[str, Any]) -> Rules:
         """With a value for each name."""
-        return replace(self, values=tuple(checked_rate("parameters", values[name]) for name in self.names))
+        checked = [checks.real("parameters", values[name], -limits.MAX_RATE) for name in self.names]
+        return replace(self, values=tuple(checked))
 
     @cached_property
     def rates(self) -> Moves:
-        """Those of 0 included."""
+        """Those of 0 included. An expression that gives no rate is refused."""
         parameters = self.parameters
-        return {move: parameters[rate] if isinstance(rate, str) else rate for move, rate in self.written}
+        return {
+            move: _evaluated(move, rate, parameters) if isinstance(rate, str) else rate
+            for move, rate in self.written
+        }
 
     @cached_property
     def moves(self) -> Moves:

@@ -97,8 +97,9 @@ def _check_of(name: str, listed: list[Any], k: Capacity, check_ring: Check) -> C
     if kind is Kind.END_RATES:
         scale = max((each for each in listed if isinstance(each, float)), default=0)
         return lambda value: as_label(checked_end_rate(name, value, k, scale))
-    scale = 1 if kind is Kind.RATIOS else max(checks.real(name, each, -1e300) for each in listed)
-    return partial(checks.parameter, name, high=limits.MAX_RATE, scale=scale)
+    scale = 1 if kind is Kind.RATIOS else max(abs(checks.real(name, each, -1e300)) for each in listed)
+    low = -limits.MAX_RATE if name == "parameters" else 0  # as in the rate 1+eps
+    return partial(checks.parameter, name, low=low, high=limits.MAX_RATE, scale=scale)
 
 
 @lru_cache(maxsize=1024)
