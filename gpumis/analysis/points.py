@@ -20,8 +20,8 @@ from gpumis.experiments.variables import VARIABLES, own_dims
 from gpumis.model.bond_rates import BondRates
 from gpumis.model.chain import Chain
 from gpumis.model.ends import END_PARAMETERS
-from gpumis.model.hop_chain import HopChain
 from gpumis.model.expressions import names_in
+from gpumis.model.hop_chain import HopChain
 from gpumis.model.labels import dropped, from_labels
 from gpumis.model.rules import RULE_LABELS, split_rules
 from gpumis.theory.of_chain import Theory, theory_for

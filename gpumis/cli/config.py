@@ -1,5 +1,6 @@
 """Options from a TOML file, which holds them as the keywords of Python."""
 
+import difflib
 import glob
 import os
 import re
@@ -10,14 +11,16 @@ from typing import Any
 
 from gpumis.cli import values
 from gpumis.common.errors import InputError, message, warn
-from gpumis.common.options import END_RATES, OUTPUT, Kind, Option
-from gpumis.common.overriding import not_replaced, overridden
+from gpumis.common.options import END_RATES, OUTPUT, START, Kind, Option
 
 CONFIG = {"config": Option(Kind.TEXT, OUTPUT, "A TOML file of Python's keywords. Flags override it.")}
 
-_LISTS = (Kind.SIZES, Kind.DENSITIES, Kind.SHARES, Kind.RATES, Kind.RATIOS, Kind.LENGTHS, Kind.NUMBERS)
 # The keywords that may name files to read.
 _INPUTS = ("site_rates", "bond_rates", "initial", "after", "parameters", *END_RATES)
+_QUOTING = (
+    """TOML needs straight quotes around text such as "0110" or "1%", and around a key such as "10:01". """
+    r"A path with backslashes needs single ones, as in 'data\rates.csv'."
+)
 
 
 def _located(name: str, value: Any, folder: Path) -> Any:
@@ -28,54 +31,80 @@ def _located(name: str, value: Any, folder: Path) -> Any:
         return [_located(name, each, folder) for each in value]
     if not isinstance(value, str) or re.fullmatch(r"[-+\d.,:/eE ]*|step|flat|bernoulli", value):
         return value
+    if re.search("[\0-\x1f]", value):  # as the \r that TOML finds in "data\rates.csv"
+        raise InputError("`{}` {!r:.60} has a control character. {}", name, value, _QUOTING)
     beside = str(folder / value)
     is_here = os.path.exists(os.path.expanduser(value)) or bool(glob.glob(value))
     if not os.path.exists(beside) and not glob.glob(os.path.join(glob.escape(str(folder)), value)):
         return value
     if is_here and os.path.realpath(value) != os.path.realpath(beside):
-        warn(
-            message(
-                "`{}` {} is read from the working folder, though there is one in {} too.", name, value, folder
-            )
-        )
+        text = "`{}` {} is read from the working folder, though there is one in {} too."
+        warn(message(text, name, value, folder))
     return value if is_here else beside
 
 
-def _value(name: str, kind: Kind, value: Any) -> Any:
-    """TOML has no tuples, so a rate table has keys such as "2,0". Text is read as that of a flag is."""
+def _value(name: str, option: Option, value: Any) -> Any:
+    """What looks like the text of a flag is read as that. TOML has no tuples, so a hop is a key "2,0"."""
+    kind = option.kind
+    if kind is Kind.SWITCH and not isinstance(value, bool):
+        raise InputError("`config` must have true or false for {}, not {!r:.40}.", name, value)
+    if kind is Kind.TEXT and option.role in (START, OUTPUT):
+        if isinstance(value, float):  # as the digits 12e3 are
+            raise InputError("`config` has the number {:g} for {}, which takes text. Quote it.", value, name)
+        return str(value) if isinstance(value, int) else value
+    if kind in (Kind.RULES, Kind.PARAMETERS) and not isinstance(value, dict):
+        text = """`config` needs a table for {}: the line [{}], and under it such lines as {}."""
+        raise InputError(text, name, name, "b = 1.6" if kind is Kind.PARAMETERS else '"0:1" = 0.5')
     if kind is Kind.RATE_TABLE and isinstance(value, dict) and value:
         return values.rate_table([f"{hop}={rate}" for hop, rate in value.items()])
-    is_list_of_texts = isinstance(value, list) and all(isinstance(each, str) for each in value)
-    if kind is Kind.FILES and is_list_of_texts:
-        return [file for each in value for file in values.files_named(each)]
-    if kind in (*_LISTS, Kind.END_RATES, Kind.FILES, Kind.NAMES) and isinstance(value, str):
-        return values.from_texts(name, kind, [value])
     if kind is Kind.PARAMETERS and isinstance(value, dict):
         texts = [f"{key}={text}" for key, text in value.items() if isinstance(text, str)]
         return value | values.parameters(texts)
-    if kind is Kind.SWITCH and not isinstance(value, bool):
-        raise InputError("`config` must have true or false for {}, not {!r:.40}.", name, value)
-    return value
+    if kind is Kind.FILES and isinstance(value, list) and all(isinstance(each, str) for each in value):
+        return [file for each in value for file in values.files_named(each)]
+    return values.from_texts(name, kind, [value]) if isinstance(value, str) else value
 
 
-def with_config(file: str, flags: dict[str, Any], options: dict[str, Option]) -> dict[str, Any]:
-    """The options of the file, but for those whose place a flag takes."""
-    path = Path(file).expanduser()
+def _loaded(file: str, path: Path) -> dict[str, Any]:
     try:
-        keywords = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError("`config` {} cannot be read: {}. {}", file, error, _QUOTING) from None
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError("`config` {} cannot be read: {}.", file, cause) from None
-    if isinstance(keywords.get("progress"), bool):
-        keywords["quiet"] = not keywords.pop("progress")
-    if unknown := [name for name in keywords if name not in options or name == "config"]:
-        raise InputError("`config` {} has {!r:.40}, which is no keyword of this command.", file, unknown[0])
+
+
+def _check_keys(file: str, keywords: dict[str, Any], options: dict[str, Option]) -> None:
+    known = {name: name for name in options if name != "config"}
+    spellings = known | {each.lstrip("-"): name for name in known for each in options[name].flags}
+    for name, value in keywords.items():
+        if name not in known:
+            close = difflib.get_close_matches(name, spellings, 1, 0.75)
+            advice = f" Did you mean {spellings[close[0]]}?" if close else ""
+            text = "`config` {} has {!r:.40}, which is no keyword of this command.{}"
+            raise InputError(text, file, name, advice)
+        # One under [parameters] is refused later, unless a rule uses it.
+        if isinstance(value, dict) and name != "parameters" and (stray := sorted(set(value) & set(known))):
+            text = "In {}, {} stands under [{}], so it is no option. If it should be, move it to the top."
+            warn(message(text, file, stray[0], name))
+
+
+def with_config(file: str, flags: dict[str, Any], options: dict[str, Option]) -> dict[str, Any]:
+    """The flags, and those options of the file whose place no flag takes."""
+    from gpumis.request import layers
+
+    path = Path(os.path.expanduser(file))
+    keywords = _loaded(file, path)
+    if "progress" in keywords:
+        quiet = not _value("progress", options["quiet"], keywords.pop("progress"))
+        if keywords.setdefault("quiet", quiet) != quiet:
+            raise InputError("In {}, progress and quiet contradict each other. Leave one out.", file)
+    _check_keys(file, keywords, options)
     if "observe" in keywords:
         sys.path.append(str(path.parent.resolve()))  # for its modules, after the working folder
-    kept = {*not_replaced(keywords, flags), "parameters"}  # of which a flag may replace only some
-    from_file = {}
-    for name in (name for name in keywords if name in kept):
-        value = keywords[name]
+    staying = layers.remaining(keywords, flags, file)
+    for name, value in staying.items():
         value = _located(name, value, path.parent) if name in _INPUTS else value
-        from_file[name] = _value(name, options[name].kind, value)
-    return overridden(from_file, flags)
+        staying[name] = _value(name, options[name], value)
+    return layers.joined(staying, flags)

@@ -10,6 +10,7 @@ import typer
 
 from gpumis.cli.command import COMPUTE, REPORT, Group, Keywords, command, compute_of, epilog, input_warnings
 from gpumis.cli.config import CONFIG
+from gpumis.common.errors import message, warn
 from gpumis.common.options import (
     CurrentOptions,
     FptOptions,
@@ -52,6 +53,8 @@ def _run(name: str, keywords: Keywords) -> None:
     ensemble = ENSEMBLES[name]
     compute = compute_of(keywords)
     with input_warnings() as warned:
+        if keywords.get("overwrite") and "out" not in keywords:
+            warn(message("`overwrite` replaces nothing without `out`, since the store gets a fresh name."))
         settings = parse(keywords, ensemble.defaults)
         experiment = ensemble.experiment(settings)
     out = keywords["out"] if "out" in keywords else _fresh_name(experiment)

@@ -173,7 +173,7 @@ def reproduce(
     keywords = {"scale": "quick", "out": "figures", "fraction": 1, "seed": 1, **keywords}
     work = Reproduction(figures, keywords["scale"], keywords["out"], keywords["fraction"], keywords["seed"])
     if keywords.get("estimate"):
-        print(work.cost())
+        print(json.dumps({"estimate": work.cost()}) if keywords.get("json") else work.cost())
         return
     rows = work.run(compute_of(keywords))
     if keywords.get("json"):

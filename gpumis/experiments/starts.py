@@ -195,12 +195,14 @@ class PerReplica(Start):
         return _unpacked(self.packed)[replicas]
 
 
-def _check_fits(chain: Chain, tau: np.ndarray) -> None:
+def _check_fits(chain: Chain, tau: np.ndarray, sets_the_ring: bool = False) -> None:
     """For [replica, site]."""
     if tau.shape[1] != chain.sites:
         text = "`initial` has {} sites, but `L` = {} gives this lattice {}."
         raise InputError(text, tau.shape[1], chain.L, chain.sites)
     chain.check_start(tau)
+    if chain.is_ring and not sets_the_ring:
+        chain.check_ring(tau)
 
 
 def as_digits(tau: np.ndarray) -> str:
@@ -216,9 +218,9 @@ def given_start(chain: Chain, digits: str) -> Fixed:
     return start
 
 
-def listed_start(chain: Chain, tau: np.ndarray) -> PerReplica:
+def listed_start(chain: Chain, tau: np.ndarray, sets_the_ring: bool = False) -> PerReplica:
     """From a configuration for each replica. bzip2 gives the same bytes everywhere, and so the same key."""
-    _check_fits(chain, tau)
+    _check_fits(chain, tau, sets_the_ring)
     raw = tau.astype("<i4" if chain.has_large_sites else "u1").tobytes()
     text = base64.b64encode(bz2.compress(raw)).decode()
     width = ":int32" if chain.has_large_sites else ""

@@ -81,6 +81,14 @@ class Chain(ABC):
         """Refuse the configurations [replica, site], unless the chain can be in each of them."""
 
     @abstractmethod
+    def check_ring(self, tau: np.ndarray) -> None:
+        """Refuse them, unless each fits the ring."""
+
+    @abstractmethod
+    def with_ring_of(self, tau: np.ndarray) -> "Chain":
+        """With the `ring` that is nearest to their mean."""
+
+    @abstractmethod
     def product_model(self) -> Misanthrope:
         """The model that gives a start of independent sites its weights. Refused if there is none."""
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeGuard
 
@@ -145,9 +145,15 @@ class HopChain(Chain):
             if closest < self.particle_length:
                 text = "`initial` has particles {} apart, and `footprint` is {}."
                 raise InputError(text, closest, self.footprint)
-        if self.is_ring and len(wrong := tau[~self.fits_the_ring(tau)].astype(int)):
+
+    def check_ring(self, tau: np.ndarray) -> None:
+        if len(wrong := tau[~self.fits_the_ring(tau)].astype(int)):
             text = "`initial` has {} particles, but `ring` {:g} means {}."
             raise InputError(text, wrong.sum(axis=1).min(), self.ends.ring, self.particles)
+
+    def with_ring_of(self, tau: np.ndarray) -> HopChain:
+        particles = rounded(float(tau.sum(axis=1).mean()))
+        return replace(self, ends=replace(self.ends, ring=particles / self.L))
 
     def product_model(self) -> Misanthrope:
         if self.has_long_particles:

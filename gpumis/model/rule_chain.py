@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NoReturn
 
@@ -95,13 +95,19 @@ class RuleChain(Chain):
         if (state := int(tau.max())) > self.k:
             digit = DIGITS[state] if state < len(DIGITS) else state
             raise InputError("`initial` has the state {}, which no rule names.", digit)
-        if self.is_ring and len(wrong := tau[~self.fits_the_ring(tau)]):
+
+    def check_ring(self, tau: np.ndarray) -> None:
+        if len(wrong := tau[~self.fits_the_ring(tau)]):
             raise InputError(
                 "`initial` has {} sites in each state, which the rules cannot make from the {} of `ring` {}.",
                 self._sites_in_each_state(wrong[0]).tolist(),
                 self._sites_in_each_state(self.ring_filling).tolist(),
                 as_label(self.ring),
             )
+
+    def with_ring_of(self, tau: np.ndarray) -> RuleChain:
+        counts = np.floor(self._sites_in_each_state(tau).mean(axis=0))  # so that they fit on the ring
+        return replace(self, ring=checked_shares(counts[1:] / self.L, self.k))
 
     def product_model(self) -> NoReturn:
         raise InputError("`rules` have no independent sites. Give `initial` a start for each replica.")

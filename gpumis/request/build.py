@@ -1,9 +1,12 @@
 """From the cases of a sweep to an experiment: engines, and the limits on its size."""
 
 import logging
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from gpumis.common import limits
 from gpumis.common.errors import InputError, message
@@ -39,6 +42,10 @@ def _check_point(point: Point) -> None:
             point.schedule.end_time,
             chain.longest_time,
         )
+    can_overflow = chain.k == math.inf and chain.particles > limits.MAX_OCCUPATION
+    if can_overflow and point.first_lattices(np.arange(1)).max() >= limits.MAX_OCCUPATION:
+        text = "The start fills a site to the limit of {:g} particles, and more would come. Lower `ring`."
+        raise InputError(text, limits.MAX_OCCUPATION)
     if (size := record_bytes(point)) > limits.MAX_BLOCK_BYTES:
         raise InputError(
             "One block of `correlations` or `observe` would take {:.3g} GB, and the limit is {:g} GB. "

@@ -9,13 +9,14 @@ import xarray as xr
 from gpumis.analysis import points
 from gpumis.analysis.points import Labelled
 from gpumis.common.errors import InputError, message, warn
+from gpumis.common.limits import MAX_SMALL_K
 from gpumis.common.options import SWEPT
-from gpumis.common.overriding import not_replaced, overridden, replaced_by
 from gpumis.experiments import codec
 from gpumis.model import labels
 from gpumis.model.chain import Chain
 from gpumis.model.ends import END_PARAMETERS, Ends, as_label
 from gpumis.model.rules import RULE_LABELS, split_rules
+from gpumis.request import layers
 from gpumis.request.profiles import Inherited
 from gpumis.store import files, reader
 from gpumis.store.metadata import NotAStoreError
@@ -24,6 +25,7 @@ from gpumis.store.metadata import NotAStoreError
 LeftBehind = Mapping[str, set[Any]]
 
 _LABELS = {"boundary": "boundary_rates", **RULE_LABELS}  # of the options that have another name there
+_ZERO_BY_DEFAULT = ("gamma", "delta", "p11", "q")
 
 
 def opened(option: str, run: Any) -> xr.Dataset:
@@ -98,7 +100,7 @@ def _labelled_options(run: Labelled, newer: Mapping[str, Any]) -> dict[str, Any]
     missing = {name: xr.DataArray(value) for name, value in codec.missing_labels(run.attrs).items() if value}
     run = run.assign_coords({name: value for name, value in missing.items() if name not in run.coords})
     names = [name for name in (*SWEPT, "k", "rates", "boundary_rates") if name in run.coords]
-    unwanted = {"L", *points.rate_names(run), *replaced_by(newer)}
+    unwanted = {"L", *points.rate_names(run), *newer}
     values = {name: _value(run, name) for name in names if name not in unwanted}
     options = {name: value for name, value in values.items() if value is not None}
     if "rates" in options:
@@ -109,6 +111,11 @@ def _labelled_options(run: Labelled, newer: Mapping[str, Any]) -> dict[str, Any]
         keeps_an_end = not set(END_PARAMETERS).isdisjoint(newer)
         ends = Ends(boundary, came_whole=not keeps_an_end)
         options |= {name: as_label(value) for name, value in ends.parameters().items()}
+    # These are labels even where nobody gave them, and must not be named when they give way.
+    options = {name: value for name, value in options.items() if name not in _ZERO_BY_DEFAULT or value != 0}
+    loses_its_table = "zero_range" in newer and "zero_range" not in run.coords
+    if loses_its_table and np.max(options.get("k", np.inf)) <= MAX_SMALL_K:  # the size of that table
+        del options["k"]
     return options | _rule_options(run, newer)
 
 
@@ -116,15 +123,32 @@ def continued(run: xr.Dataset, newer: Mapping[str, Any]) -> dict[str, Any]:
     """The options of a run that goes on from `run`. The `newer` ones win."""
     if any(chain is None for chain in points.chains(run).to_numpy().flat):
         raise InputError("`after` needs that run's ends and bond rates, which a selection has left out.")
+    keeps_the_start = {"start", "initial"}.isdisjoint(newer)
+    if keeps_the_start and "ring" in run.coords and set(run["ring"].dims) - {"ring", "profile"}:
+        run = run.assign_coords(ring=0.0)  # each point took it from its configurations, and does so again
     options = _labelled_options(run, newer)
     if "L" in run.dims or "profile" not in run.dims:
         options["L"] = _value(run, "L")
-    replaced = replaced_by(newer)
-    if "bond_rates" not in replaced and (profiles := _profiles(run)):
+    if "k" in run.coords and "k" not in options and "k" not in newer:
+        text = "`k` was {} in that run, and `zero_range` makes it inf. Give it to keep it."
+        warn(message(text, _value(run, "k")))
+    if {"site_rates", "bond_rates", "disorder"}.isdisjoint(newer) and (profiles := _profiles(run)):
         options["bond_rates"] = profiles
-    if "initial" not in replaced:
+    options = layers.joined(layers.remaining(options, newer, "that run"), newer)
+    if keeps_the_start:
         options["initial"] = last_configurations("after", run)
-    return overridden(options, newer)
+    return options | {"after": run}
+
+
+def warn_of_same_seed(options: Mapping[str, Any], seed: int) -> None:
+    """With `disorder`, the same seed is how a run draws the same rates again."""
+    run = options.get("after", options.get("initial"))
+    if isinstance(run, Labelled) and run.attrs.get("seed") == str(seed) and "disorder" not in options:
+        text = (
+            "`seed` {} is that of the earlier run, so the two repeat each other wherever they begin alike. "
+            "Give each its own."
+        )
+        warn(message(text, seed))
 
 
 def left_behind(options: Mapping[str, Any]) -> LeftBehind:
@@ -133,7 +157,9 @@ def left_behind(options: Mapping[str, Any]) -> LeftBehind:
     if not isinstance(run, Labelled) or {"k", "rules"}.isdisjoint(run.coords):
         return {}
     try:
-        names = not_replaced(_labelled_options(run, options), options)
+        older = _labelled_options(run, options)
+        replaced = {*options, *layers.displaced(older, options)}
+        names = [name for name in older if name not in replaced]
         labelled = {name: _LABELS.get(name, name) for name in names}
         left = {name: set(run[label].values.flat) for name, label in labelled.items() if label in run.coords}
         if "bond_rates" in run.coords and {"site_rates", "bond_rates"}.isdisjoint(options):

@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from gpumis.common import checks, decimals, limits
-from gpumis.common.errors import InputError, one_line
+from gpumis.common.errors import InputError, message, one_line, warn
 from gpumis.common.options import MISANTHROPE_OPTIONS, SWEPT
 from gpumis.defaults import setups
 from gpumis.experiments import starts
@@ -129,6 +129,7 @@ class Named(Initial):
 @dataclass(frozen=True, eq=False)
 class Configurations(Initial):
     table: xr.DataArray  # with the dimensions replica and site, after any swept ones
+    sets_the_ring: bool  # where `ring` only tells how an earlier run began
 
     @property
     def label(self) -> str:
@@ -165,12 +166,15 @@ class Configurations(Initial):
         return tau.astype(np.int32)
 
     def start_for(self, chain: Chain, where: Mapping[str, Any]) -> Start:
-        return starts.listed_start(chain, self.at(where))
+        return starts.listed_start(chain, self.at(where), self.sets_the_ring)
 
 
 def _as_digits(initial: Any, k: Capacity) -> str:
     if isinstance(initial, int | np.integer) and initial > k:  # as YAML gives 2121100
         initial = str(initial)
+    elif isinstance(initial, int | np.integer) and initial > 9:
+        text = '`initial` is read as one site of {} particles. For a digit on each site, write "{}".'
+        warn(message(text, initial, initial))
     if isinstance(initial, str) and re.fullmatch(r"\d+(, ?\d+)+", initial):
         initial = initial.split(",")
     if isinstance(initial, str):
@@ -262,7 +266,7 @@ def one_configuration(initial: Any, k: Capacity) -> Named | Digits:
     return _name_of(initial, k) or Digits(_as_digits(initial, k))
 
 
-def parse_initial(start: Any, initial: Any, process: Misanthrope | Rules) -> Initial:
+def parse_initial(start: Any, initial: Any, process: Misanthrope | Rules, sets_the_ring: bool) -> Initial:
     k = process.k
     if isinstance(initial, xr.Dataset):
         initial = earlier.last_configurations("initial", initial)
@@ -277,4 +281,4 @@ def parse_initial(start: Any, initial: Any, process: Misanthrope | Rules) -> Ini
     if isinstance(process, Rules):
         sweepable = sweepable.difference(MISANTHROPE_OPTIONS).union(process.names)
     table = _for_each_replica(initial, sweepable)
-    return one_configuration(initial, k) if table is None else Configurations(table)
+    return one_configuration(initial, k) if table is None else Configurations(table, sets_the_ring)

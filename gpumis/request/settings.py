@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from gpumis.common import checks, limits
-from gpumis.common.errors import InputError
+from gpumis.common.errors import InputError, message, warn
 from gpumis.defaults.setups import Defaults
 from gpumis.defaults.times import BLOCKS, SAMPLES
 from gpumis.engines import CHOICES, copies_for
@@ -58,6 +58,8 @@ class Settings:
             raise InputError("`times` needs a time after 0.")
         if self.t_max is not None and times[-1] > self.t_max:
             raise InputError("`times` goes to {:g}, past `t_max`. Leave `t_max` out.", times[-1])
+        if self.t_max is not None and times[-1] < self.t_max:
+            warn(message("`t_max` {:g} is not reached, since `times` ends at {:g}.", self.t_max, times[-1]))
         return At(times[-1], len(times), times, burn_in)
 
 
@@ -90,8 +92,10 @@ def parse(keywords: Mapping[str, Any], defaults: Defaults) -> Settings:
         if named.isdisjoint({*END_PARAMETERS, "rules"}):
             options["initial"] = defaults.initial
     process = parse_model(options)
-    initial = parse_initial(options.get("start"), options.get("initial"), process)
+    inherits_a_ring = "ring" in options and named.isdisjoint({"ring", "initial"})
+    initial = parse_initial(options.get("start"), options.get("initial"), process, inherits_a_ring)
     seed = checks.seed(options.get("seed", secrets.randbits(63)))
+    earlier.warn_of_same_seed(options, seed)
     engine = checks.choice("engine", options.get("engine", "auto"), CHOICES)
     return Settings(
         chains=parse_chains(process, options, seed, initial),

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from gpumis.common import limits
 from gpumis.common.errors import InputError, message, warn
 from gpumis.defaults.setups import Defaults
@@ -59,6 +61,20 @@ def _check_room(settings: Settings, sizes: Sequence[int], points: int) -> None:
         check_listed_sites(math.prod(settings.initial.table.shape[-2:]) * points)
 
 
+def _with_ring_of(tau: np.ndarray, chain: Chain, is_swept: bool) -> Chain:
+    """An earlier run may have left the `ring` with which it began, and the new moves may not lead back."""
+    if chain.fits_the_ring(tau).all():
+        return chain
+    if not is_swept:  # or else it is the label of its point
+        chain = chain.with_ring_of(tau)
+    if chain.k == math.inf:  # then `ring` bounds the occupations that are counted
+        chain.check_ring(tau)
+    if not chain.fits_the_ring(tau).all():
+        text = "The replicas hold different numbers than `ring` says, and keep them. Theory is for `ring`."
+        warn(message(text))
+    return chain
+
+
 def _case(settings: Settings, defaults: Defaults, where: dict[str, Any], chain: Chain, replicas: int) -> Case:
     follows_a_shock = defaults.shock is not None
     if follows_a_shock and (reason := chain.why_no_shock()) is not None:
@@ -71,6 +87,9 @@ def _case(settings: Settings, defaults: Defaults, where: dict[str, Any], chain: 
             text = "`initial` has a start for each of {} replicas, so leave `replicas` out."
             raise InputError(text, start.replicas)
         replicas = start.replicas
+    if isinstance(settings.initial, Configurations) and settings.initial.sets_the_ring:
+        is_swept = len(settings.chains.lists.get("ring", ())) > 1
+        chain = _with_ring_of(settings.initial.at(where), chain, is_swept)
     if follows_a_shock and isinstance(start, Independent):
         raise InputError("`initial` {} puts the shock elsewhere in each replica. Use `start`.", label)
     if follows_a_shock and not start.is_ordered:

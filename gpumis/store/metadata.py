@@ -126,7 +126,7 @@ def functions_of(path: Path) -> dict[str, str | None]:
 
 def resume_command(store: str | Path) -> str:
     words = ["gpumis", "resume", shell_word(store)]
-    for name, origin in functions_of(Path(store).expanduser()).items():
+    for name, origin in functions_of(Path(os.path.expanduser(store))).items():
         origin = origin or "MODULE:FUNCTION"
         words += ["--observe", shell_word(origin if origin.endswith(f":{name}") else f"{name}={origin}")]
     return " ".join(words)
