@@ -54,6 +54,20 @@ class Lanes:
     def store(self, memory: Memory, index: Any) -> None:
         self.builder.store(self.value, memory.address(index), align=4)
 
+    def _scalars(self) -> list[Any]:
+        return [self.builder.extract_element(self.value, I32(lane)) for lane in range(self.value.type.count)]
+
+    def gather(self, memory: Memory) -> Lanes:
+        """The items at these indices, in plain loads: some processors are slower with their own gather."""
+        items = ir.Constant(ir.VectorType(memory.item, self.value.type.count), None)
+        for lane, index in enumerate(self._scalars()):
+            items = self.builder.insert_element(items, memory.load(index), I32(lane))
+        return Lanes(self.builder, items)
+
+    def scatter(self, memory: Memory, items: Lanes) -> None:
+        for index, item in zip(self._scalars(), items._scalars(), strict=True):
+            self.builder.store(item, memory.address(index))
+
     def like(self, other: Lanes | float) -> Lanes:
         """Return `other`, spread over the lanes if it is a number."""
         if isinstance(other, Lanes):
@@ -116,6 +130,13 @@ class Lanes:
         is_float = self.value.type.element in (F32, F64)
         compare = self.builder.fcmp_ordered if is_float else self.builder.icmp_signed
         return Lanes(self.builder, compare("<", self.value, self.like(other).value))
+
+    def equals(self, other: Lanes | int) -> Lanes:
+        return Lanes(self.builder, self.builder.icmp_signed("==", self.value, self.like(other).value))
+
+    def any(self) -> Any:
+        """Whether a comparison holds in some lane."""
+        return call_intrinsic(self.builder, "vector.reduce.or", ir.IntType(1), [self.value])
 
     def choose(self, if_true: Lanes, if_false: Lanes | float) -> Lanes:
         chosen = self.builder.select(self.value, if_true.value, if_true.like(if_false).value)

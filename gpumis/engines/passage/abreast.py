@@ -1,6 +1,7 @@
 """The vector code for eight replicas side by side, one to a lane: the plain recurrence.
 
-A row is [bond, lane], and so are its logs.
+A row is [bond, lane], and so are its logs. A walker's laws are [bond, scale or shift, lane] in 32 bits. If
+`uneven` is None, it has only three: to enter, to hop and to leave.
 """
 
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 from gpumis.backends.cpu.emitting import F32, I32, I64, Variable, compiled, emitted, loop
 from gpumis.backends.cpu.lanes import Lanes
 from gpumis.engines.layout import LANES
+from gpumis.engines.passage import layout
 
 _WIDEN = [source for lane in (*range(0, LANES, 2), *range(1, LANES, 2)) for source in (lane, LANES)]
 
@@ -16,6 +18,14 @@ _WIDEN = [source for lane in (*range(0, LANES, 2), *range(1, LANES, 2)) for sour
 def narrow_lane(lane: int) -> int:
     """Where the counters and the logs keep a lane of the rows. In this order, no shuffle widens them."""
     return lane % (LANES // 2) * 2 + lane // (LANES // 2)
+
+
+def widened(narrow: Lanes) -> Lanes:
+    return narrow.pick(_WIDEN).view(I64)
+
+
+def narrowed(wide: Lanes) -> Lanes:
+    return wide.view(I32).pick(lane + source for lane in range(0, LANES, 2) for source in (0, LANES))
 
 
 def _sweeper(step: int, masked: bool) -> Any:
@@ -34,8 +44,8 @@ def _sweeper(step: int, masked: bool) -> Any:
     ) -> None:
         """Cross the bonds from `begin` to short of `end`. If `masked`, each lane stops short of its pivot.
 
-        Unless `starts` is None, it has the bond at which each lane's walker starts. Those behind keep time 0.
-        The `laws` are [bond, scale or shift, lane] in 32 bits. If `uneven` is None, the first serves for all.
+        Unless `starts` is None, it has the bond at which each lane's walker starts. The bonds behind it take
+        no wait, and so keep time 0.
         """
 
         def place(bond: Any, offset: int = 0) -> Any:
@@ -44,23 +54,22 @@ def _sweeper(step: int, masked: bool) -> Any:
         def law_of(bond: Any) -> tuple[Lanes, Lanes]:
             at = builder.mul(bond, I64(2 * LANES))
             shifts = Lanes.load(builder, laws, builder.add(at, I64(LANES)), I32)
-            return Lanes.load(builder, laws, at, F32), shifts.pick(_WIDEN).view(I64)
+            return Lanes.load(builder, laws, at, F32), widened(shifts)
 
-        uniform = law_of(I64(0))
+        uniform = law_of(I64(layout.TWO_HOPS))  # the 0's laws are in the same order
         carry = Variable(builder, Lanes.load(builder, T, place(begin, -step), I64).value)
         limits = Lanes.load(builder, pivots, I64(0), I64)
+        if starts is not None:
+            start = narrowed(Lanes.load(builder, starts, I64(0), I64))
         with loop(builder, begin, end, step) as bond:
             scale, shift = uniform if uneven is None else law_of(bond)
-            ticks = (
-                Lanes.load(builder, logs, place(bond), F32).fma(scale, 1.0).truncated().pick(_WIDEN).view(I64)
-            )
-            free = Lanes.load(builder, P, place(bond, step), I64)
-            time = Lanes(builder, carry.get()).later(free) + (ticks << shift)
+            ticks = Lanes.load(builder, logs, place(bond), F32).fma(scale, 1.0).truncated()
             if starts is not None:
-                here = Lanes.splat(builder, bond)
-                start = Lanes.load(builder, starts, I64(0), I64)
+                here = Lanes.splat(builder, builder.trunc(bond, I32))
                 is_behind = here.less_than(start) if step > 0 else start.less_than(here)
-                time = is_behind.choose(Lanes.load(builder, P, place(bond), I64), time)
+                ticks = is_behind.choose(ticks.like(0), ticks)
+            free = Lanes.load(builder, P, place(bond, step), I64)
+            time = Lanes(builder, carry.get()).later(free) + (widened(ticks) << shift)
             carry.set(time.value)
             if masked:
                 time = limits.less_than(Lanes.splat(builder, bond)).choose(

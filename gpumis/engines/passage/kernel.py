@@ -5,7 +5,7 @@ from gpumis.backends.cpu.lanes import add_row
 from gpumis.engines import layout as common
 from gpumis.engines.passage import layout, tail
 from gpumis.engines.passage.observers import FIXED_WORK, observe
-from gpumis.engines.passage.row import crosses, draw_more, finish_row, first_extra, next_walkers, pivot_of
+from gpumis.engines.passage.row import crosses, finish_row, first_extra, next_walkers, pivot_of
 from gpumis.engines.passage.slots import log_at, slot
 from gpumis.engines.passage.sweep import draw_logs, sweep_left, sweep_right
 
@@ -24,19 +24,19 @@ def _next_row(plan: Pointer, table: Pointer, state: Pointer, T: Pointer, P: Poin
     whole_row = last + 128 >= extras
     drawn = draw_logs(plan, state, logs, first, extras + _USUAL_EXTRAS if whole_row else last + 1)
     if not whole_row:
-        drawn = draw_more(plan, state, logs, plane, extras)
+        drawn = draw_logs(plan, state, logs, extras, extras + 1)
 
     # The entries have rates of their own, so they stay out of the sweeps.
     two = P[0]
     low = first
     if first == 0 and pivot > 0:
-        log = log_at(logs, extras + layout.EXTRA_TWO_ENTERS, plane)
+        log = log_at(logs, extras + layout.EXTRA_TWO_ENTERS)
         two = crosses(plan, table, P, plane, 1, 0, two, log)
         low = 1
     hole = P[slot(L - 1, plane)]
     high = last
     if last == L - 1 and pivot < L - 1:
-        log = log_at(logs, extras + layout.EXTRA_HOLE_ENTERS, plane)
+        log = log_at(logs, extras + layout.EXTRA_HOLE_ENTERS)
         hole = crosses(plan, table, P, plane, -1, L - 1, hole, log)
         high = L - 2
     if low < pivot:
@@ -47,7 +47,7 @@ def _next_row(plan: Pointer, table: Pointer, state: Pointer, T: Pointer, P: Poin
         T[0] = two
     if high < last:
         T[slot(L - 1, plane)] = hole
-    finish_row(plan, table, state, (T, P), plane, pivot, (state, logs, 0, drawn))
+    finish_row(plan, table, state, T, P, pivot, logs, drawn)
     return last - first + 1
 
 

@@ -16,28 +16,26 @@ from gpumis.backends.cpu.emitting import (
 )
 from gpumis.engines import layout as common
 from gpumis.engines.layout import LANES
-from gpumis.engines.passage import abreast, layout
+from gpumis.engines.passage import abreast, layout, meeting
 from gpumis.engines.passage.abreast import narrow_lane
+from gpumis.engines.passage.meeting import FIRSTS, LASTS, PEAKS, PLANS, WALKER_WORDS
 from gpumis.engines.passage.observers import FIXED_WORK, observe
-from gpumis.engines.passage.row import crosses, finish_row, first_extra, next_walkers, pivot_of
-from gpumis.engines.passage.slots import copy_row, log_at, slot
+from gpumis.engines.passage.row import close_row, first_extra, next_walkers, pivot_of
+from gpumis.engines.passage.slots import copy_row, slot
 from gpumis.engines.variates import COUNTER_WORDS, DRAWN_AT_ONCE, draw_abreast, set_key
 from gpumis.random import streams
 
-_CHUNK = 128  # bonds whose variates are used while they are still in the nearest cache
+_CHUNK = 32  # bonds whose variates are drawn at once. The next draw then overlaps the latency of their sweep.
+_SHORT_ROW = 256  # up to this length, a row is drawn in one piece with its extras
 _USUAL_EXTRAS = 8
 
-# The scratch begins with a word for each lane of each of these, and then the counters.
+# The scratch begins with the walkers of meeting.py, a word for each lane of each of these, and the counters.
 (
-    _PLANS,  # the address of the lane's plan, or 0
     _STATES,
-    _PIVOTS,
-    _FIRSTS,  # the bond at which the lane's 2 starts
-    _LASTS,  # and that of its 0
     _SUMS_AT,  # where in the state the lane's sums belong, or 0
     _WANTED,  # all ones if this row is to be added to them
     _COUNTERS,
-) = range(0, 8 * LANES, LANES)
+) = range(WALKER_WORDS, WALKER_WORDS + 4 * LANES, LANES)
 _NEAR_LOGS = _COUNTERS + (COUNTER_WORDS + 1) // 2 * LANES
 _ROWS = _NEAR_LOGS + _CHUNK * LANES // 2  # two rows, the sums, the laws of each walker, and the logs
 
@@ -69,7 +67,7 @@ def _hand_in_sums(span: int, state: Pointer, scratch: Pointer, lane: int) -> Non
 
 @compiled
 def _load(scratch: Pointer, lane: int, T: Pointer, P: Pointer) -> None:
-    plan = words_from(scratch[_PLANS + lane])
+    plan = words_from(scratch[PLANS + lane])
     state = words_from(scratch[_STATES + lane])
     span = plan[common.PLAN_SPAN]
     copy_row(words_at(T, lane), None, words_at(state, common.HEADER_WORDS), span >> 2, span)
@@ -80,10 +78,11 @@ def _load(scratch: Pointer, lane: int, T: Pointer, P: Pointer) -> None:
     set_key(plan, counters, narrow_lane(lane))
     for of_holes in range(2):
         laws = uint32s_at(_laws(span, scratch, of_holes), narrow_lane(lane))
-        for bond in range(span if plan[layout.PLAN_TABLE] else 1):
-            law = plan[layout.PLAN_LAWS + (layout.HOLE_HOPS if of_holes else layout.TWO_HOPS)]
+        for bond in range(span if plan[layout.PLAN_TABLE] else 3):
             if plan[layout.PLAN_TABLE]:
                 law = plan[plan[layout.PLAN_TABLE] + of_holes * span + slot(bond, span >> 2)]
+            else:
+                law = plan[layout.PLAN_LAWS + of_holes * layout.HOLE_ENTERS + bond]
             laws[2 * bond * LANES] = law
             laws[(2 * bond + 1) * LANES] = law >> 32
 
@@ -93,7 +92,7 @@ def _unload(span: int, scratch: Pointer, lane: int, T: Pointer) -> None:
     state = words_from(scratch[_STATES + lane])
     copy_row(words_at(state, common.HEADER_WORDS), span >> 2, words_at(T, lane), None, span)
     _hand_in_sums(span, state, scratch, lane)
-    scratch[_PLANS + lane] = 0
+    scratch[PLANS + lane] = 0
 
 
 @compiled
@@ -115,14 +114,19 @@ def _sweep(
     lowest, low, high, highest = bounds
     L = plan[common.PLAN_SIZE]
     span = plan[common.PLAN_SPAN]
-    pivots = words_at(scratch, _PIVOTS)
+    pivots = words_at(scratch, PEAKS)
     counters = uint32s_at(scratch, _COUNTERS)
     near = floats_at(scratch, _NEAR_LOGS)
     two = _laws(span, scratch, 0)
     hole = _laws(span, scratch, 1)
+    top = min(highest + 1, L - 1)
+    if L <= _SHORT_ROW:
+        abreast.sweep_right(T, P, logs, max(lowest, 1), high, pivots, firsts, two, uneven)
+        abreast.sweep_left(T, P, logs, top - 1, high, pivots, lasts, hole, uneven)
+        abreast.sweep_left_to_pivots(T, P, logs, min(high, L - 2), low, pivots, lasts, hole, uneven)
+        return
     unit = DRAWN_AT_ONCE
     middle = (high // unit + 1) * unit
-    top = min(highest + 1, L - 1)
     for begin in range(lowest // unit * unit, middle, _CHUNK):
         end = min(begin + _CHUNK, middle)
         drawn = logs if end > low else floats_at(near, -begin * LANES)
@@ -137,38 +141,22 @@ def _sweep(
 
 
 @compiled
-def _enter(uneven: Pointer, scratch: Pointer, lane: int, T: Pointer, P: Pointer, logs: Pointer) -> None:
-    """The walkers cross the two end bonds, unless they start on the lattice."""
-    plan = words_from(scratch[_PLANS + lane])
-    L = plan[common.PLAN_SIZE]
-    extras = first_extra(plan)
-    before = words_at(P, lane)
-    own = floats_at(logs, narrow_lane(lane))
-    end = slot(L - 1, None)
-    two = crosses(
-        plan, uneven, before, None, 1, 0, before[0], log_at(own, extras + layout.EXTRA_TWO_ENTERS, None)
-    )
-    log = log_at(own, extras + layout.EXTRA_HOLE_ENTERS, None)
-    hole = crosses(plan, uneven, before, None, -1, L - 1, before[end], log)
-    T[lane] = before[0] if scratch[_FIRSTS + lane] > 0 else two
-    T[end + lane] = before[end] if scratch[_LASTS + lane] < L - 1 else hole
-
-
-@compiled
 def _next_rows(shape: Pointer, uneven: Pointer, scratch: Pointer, T: Pointer, P: Pointer) -> None:
     L = shape[common.PLAN_SIZE]
     extras = first_extra(shape)
     counters = uint32s_at(scratch, _COUNTERS)
-    logs = floats_at(_array(shape[common.PLAN_SPAN], scratch, 5), 0)
+    span = shape[common.PLAN_SPAN]
+    laws = _laws(span, scratch, 0)
+    logs = floats_at(_array(span, scratch, 5), 0)
     lowest = low = L
     highest = high = 0
     is_starting = False
     for lane in range(LANES):
-        if scratch[_PLANS + lane]:
-            plan = words_from(scratch[_PLANS + lane])
+        if scratch[PLANS + lane]:
+            plan = words_from(scratch[PLANS + lane])
             state = words_from(scratch[_STATES + lane])
-            scratch[_FIRSTS + lane], scratch[_LASTS + lane] = first, last = next_walkers(plan, state)
-            scratch[_PIVOTS + lane] = pivot = pivot_of(plan, state[layout.STATE_PEAK], first, last)
+            scratch[FIRSTS + lane], scratch[LASTS + lane] = first, last = next_walkers(plan, state)
+            scratch[PEAKS + lane] = pivot = pivot_of(plan, state[layout.STATE_PEAK], first, last)
             lowest = min(lowest, first)
             low = smaller(low, pivot)
             high = if_less(high, pivot, pivot, high)
@@ -176,24 +164,24 @@ def _next_rows(shape: Pointer, uneven: Pointer, scratch: Pointer, T: Pointer, P:
             is_starting |= last - first < L - 1
             counters[narrow_lane(lane)] = row = state[common.STATE_STEP]
             counters[LANES + narrow_lane(lane)] = layout.PURPOSE_ROW << streams.PURPOSE_SHIFT | row >> 32
-    drawn = draw_abreast(counters, floats_at(logs, extras * LANES), extras, extras + _USUAL_EXTRAS)
-    for lane in range(LANES):
-        if scratch[_PLANS + lane]:  # an entry that is a lane's pivot is written again by its walk
-            _enter(uneven, scratch, lane, T, P, logs)
+    begin = 0 if L <= _SHORT_ROW else extras
+    drawn = draw_abreast(counters, floats_at(logs, begin * LANES), begin, extras + _USUAL_EXTRAS)
+    meeting.enter(T, P, logs, extras, scratch, laws, shape, uneven)  # a pivot at an end is written again
     bounds = lowest, low, high, highest
     if is_starting:
         _sweep(
-            shape, uneven, scratch, T, P, logs, bounds, words_at(scratch, _FIRSTS), words_at(scratch, _LASTS)
+            shape, uneven, scratch, T, P, logs, bounds, words_at(scratch, FIRSTS), words_at(scratch, LASTS)
         )
     else:
         _sweep(shape, uneven, scratch, T, P, logs, bounds, None, None)
+    meeting.cross_pivots(T, P, logs, extras, scratch, laws, shape, uneven)
+    word = extras + layout.EXTRA_WALK
+    while meeting.walk(T, logs, word, drawn, scratch, laws, shape, uneven):
+        word = drawn
+        drawn = draw_abreast(counters, floats_at(logs, word * LANES), word, word + 1)
     for lane in range(LANES):
-        if scratch[_PLANS + lane]:
-            plan = words_from(scratch[_PLANS + lane])
-            state = words_from(scratch[_STATES + lane])
-            rows = (words_at(T, lane), words_at(P, lane))
-            variates = counters, logs, narrow_lane(lane), drawn
-            drawn = finish_row(plan, uneven, state, rows, None, scratch[_PIVOTS + lane], variates)
+        if scratch[PLANS + lane]:
+            close_row(words_from(scratch[_STATES + lane]), words_at(P, lane), None, scratch[PEAKS + lane])
 
 
 @compiled
@@ -215,15 +203,15 @@ def _advance(
         has_sums = False
         while lane < LANES:
             scratch[_WANTED + lane] = 0
-            if not scratch[_PLANS + lane] and taken < count:
-                scratch[_PLANS + lane] = replicas[taken * width]
+            if not scratch[PLANS + lane] and taken < count:
+                scratch[PLANS + lane] = replicas[taken * width]
                 scratch[_STATES + lane] = replicas[taken * width + 1]
                 _load(scratch, lane, T, P)
                 taken += 1
-            if scratch[_PLANS + lane]:
+            if scratch[PLANS + lane]:
                 state = words_from(scratch[_STATES + lane])
                 work, sums_at = observe(
-                    words_from(scratch[_PLANS + lane]), state, words_at(T, lane), None, False
+                    words_from(scratch[PLANS + lane]), state, words_at(T, lane), None, False
                 )
                 budget -= work + shape[common.PLAN_SIZE] + FIXED_WORK
                 if state[common.STATE_FINISHED]:  # its last row lies past every block
@@ -243,7 +231,7 @@ def _advance(
             T, P = P, T
             _next_rows(shape, uneven, scratch, T, P)
     for lane in range(LANES):
-        if scratch[_PLANS + lane]:
+        if scratch[PLANS + lane]:
             _unload(span, scratch, lane, T)
     return budget
 

@@ -1,6 +1,6 @@
 """What a row does one bond at a time: its entries, its pivot and its walk. The twin of row.cuh.
 
-`uneven` is None on a uniform chain, which numba then compiles by itself.
+The lanes do the same in meeting.py. `uneven` is None on a uniform chain, which numba then compiles by itself.
 """
 
 from gpumis.backends.cpu.emitting import (
@@ -14,11 +14,9 @@ from gpumis.backends.cpu.emitting import (
     words_at,
 )
 from gpumis.engines import layout as common
-from gpumis.engines.layout import LANES
 from gpumis.engines.passage import layout
 from gpumis.engines.passage.slots import Plane, log_at, slot, time_at
 from gpumis.engines.passage.sweep import draw_logs
-from gpumis.engines.variates import draw_abreast
 
 
 @compiled
@@ -40,7 +38,7 @@ def _after_wait(plan: Pointer, uneven: Pointer, step: int, bond: int, ready: int
 
 @compiled
 def crosses(
-    plan: Pointer, uneven: Pointer, P: Pointer, plane: Plane, step: int, bond: int, arrives: int, log: float
+    plan: Pointer, uneven: Pointer, P: Pointer, plane: int, step: int, bond: int, arrives: int, log: float
 ) -> int:
     """The 2 crosses with step +1, and the 0 with step -1."""
     free = time_at(P, bond + step, plan[common.PLAN_SIZE], plane)
@@ -84,38 +82,25 @@ def first_extra(plan: Pointer) -> int:
 
 
 @compiled
-def draw_more(plan: Pointer, counters: Pointer, logs: Pointer, plane: Plane, drawn: int) -> int:
-    if plane is None:
-        return draw_abreast(counters, floats_at(logs, drawn * LANES), drawn, drawn + 1)
-    return draw_logs(plan, counters, logs, drawn, drawn + 1)
-
-
-@compiled
 def finish_row(
     plan: Pointer,
     uneven: Pointer,
     state: Pointer,
-    rows: tuple[Pointer, Pointer],
-    plane: Plane,
+    T: Pointer,
+    P: Pointer,
     pivot: int,
-    variates: tuple[Pointer, Pointer, int, int],
-) -> int:
-    """Join the two sweeps, and move the header on.
-
-    `variates` has the counters, the logs, our lane and where the logs end. Return where they end now.
-    """
-    T, P = rows
-    counters, logs, lane, drawn = variates
+    logs: Pointer,
+    drawn: int,
+) -> None:
+    """Join the two sweeps, and close the row. The `logs` end at the word `drawn`."""
+    plane = plan[common.PLAN_SPAN] >> 2
     first = state[layout.STATE_FIRST]
     last = state[layout.STATE_LAST]
     extras = first_extra(plan)
-    own = floats_at(logs, lane)
     two = T[slot(pivot - 1, plane)] if pivot > first else P[0]
     hole = T[slot(pivot + 1, plane)] if pivot < last else P[slot(plan[common.PLAN_SIZE] - 1, plane)]
-    two = crosses(plan, uneven, P, plane, 1, pivot, two, log_at(own, extras + layout.EXTRA_TWO_PIVOT, plane))
-    hole = crosses(
-        plan, uneven, P, plane, -1, pivot, hole, log_at(own, extras + layout.EXTRA_HOLE_PIVOT, plane)
-    )
+    two = crosses(plan, uneven, P, plane, 1, pivot, two, log_at(logs, extras + layout.EXTRA_TWO_PIVOT))
+    hole = crosses(plan, uneven, P, plane, -1, pivot, hole, log_at(logs, extras + layout.EXTRA_HOLE_PIVOT))
 
     # Whichever crosses the pivot first walks on, until it meets a bond that the other crossed sooner.
     # Past its own peak the row before only falls, so it holds up no step of the walk.
@@ -127,9 +112,9 @@ def finish_row(
     T[slot(bond, plane)] = time
     while bond != end:
         if word >= drawn:
-            drawn = draw_more(plan, counters, logs, plane, drawn)
+            drawn = draw_logs(plan, state, logs, drawn, drawn + 1)
         rival = T[slot(bond + step, plane)]
-        onward = _after_wait(plan, uneven, step, bond + step, time, log_at(own, word, plane))
+        onward = _after_wait(plan, uneven, step, bond + step, time, log_at(logs, word))
         if onward >= rival:
             bond += step * (rival > time)
             break
@@ -137,8 +122,12 @@ def finish_row(
         time = onward
         word += 1
         T[slot(bond, plane)] = time
+    close_row(state, P, plane, bond)
 
+
+@compiled
+def close_row(state: Pointer, P: Pointer, plane: Plane, peak: int) -> None:
+    """Move the header on from the row before, P."""
     state[layout.STATE_SINCE] = P[slot(state[layout.STATE_PEAK], plane)]
-    state[layout.STATE_PEAK] = bond
+    state[layout.STATE_PEAK] = peak
     state[common.STATE_STEP] += 1
-    return drawn

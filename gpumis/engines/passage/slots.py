@@ -25,10 +25,8 @@ def time_at(row: Pointer, bond: int, L: int, plane: Plane) -> int:
 
 
 @compiled
-def log_at(logs: Pointer, word: int, plane: Plane) -> float:
-    if plane is None:
-        return logs[word * LANES]
-    # A chunk holds words 0 and 1 of its eight blocks, then words 2 and 3.
+def log_at(logs: Pointer, word: int) -> float:
+    """In the scan's logs, a chunk holds words 0 and 1 of its eight blocks, then words 2 and 3."""
     return logs[word & -VECTOR_WORDS | (word & 2) << 3 | (word & 28) >> 1 | word & 1]
 
 

@@ -45,7 +45,7 @@ def _walk(
             if word // _DRAWN != drawn:
                 drawn = word // _DRAWN
                 draw_logs(plan, state, logs, word, word + 1)
-            time = crosses(plan, uneven, T, plane, step, bond, time, log_at(logs, word, plane))
+            time = crosses(plan, uneven, T, plane, step, bond, time, log_at(logs, word))
         T[slot(bond, plane)] = time
         bond += step
         hops += 1
