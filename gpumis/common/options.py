@@ -17,6 +17,7 @@ EndRates = float | PathLike | Iterable[float | str] | Mapping[Any, float | str] 
 RateTable = Mapping[tuple[int, int], float] | Iterable[float] | Iterable[Iterable[float]] | None
 RuleRates = Mapping[str, float | str] | None
 Profiles = PathLike | Iterable[float] | Iterable[PathLike | Iterable[float]] | Mapping[Any, Any] | None
+Choice = int | str | list[int | str] | Mapping[str, int | str] | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,7 @@ HOPS = Role("Rates")
 SITE_MOVES = Role("Other moves")
 RULES = Role(SITE_MOVES.heading)
 UNEVEN = Role("Uneven rates")
+TABLES = Role("Reading tables")
 START = Role("Start")
 REPLICAS = Role("Replicas")
 MEASUREMENT = Role("Measurement")
@@ -57,6 +59,7 @@ class Kind(Enum):
     SHARES = "RHO|SHARES,..."
     TEXT = "TEXT"
     FILES = "FILE..."
+    BY_TABLE = "CHOICE"
     NAMES = "NAME,..."
     SWITCH = ""
     OBJECT = "OBJECT"  # which only Python can give
@@ -70,6 +73,10 @@ class Option:
     symbol: str = ""  # in plots. An option that has one can be swept.
     flags: tuple[str, ...] = ()  # by default, its name with dashes
     default: Any = None
+
+
+def _reading(text: str) -> Option:
+    return Option(Kind.BY_TABLE, TABLES, text)
 
 
 class Setup(TypedDict, total=False):
@@ -123,11 +130,11 @@ class Setup(TypedDict, total=False):
         Profiles, Option(Kind.FILES, UNEVEN, "A factor for each bond, in one profile or several. It sets L.")
     ]
     bond_column: Annotated[
-        int | str | None, Option(Kind.TEXT, UNEVEN, "The column of rates in a file: a name, or 1, 2, ...")
+        Choice, _reading("The column of rates: a heading, or 1, 2, ... alpha=2 is for the table of alpha.")
     ]
-    profile_column: Annotated[
-        int | str | None, Option(Kind.TEXT, UNEVEN, "The column of a long table that names each profile.")
-    ]
+    profile_column: Annotated[Choice, _reading("The column that names each profile, or none for one chain.")]
+    header_lines: Annotated[Choice, _reading("The number of lines above the data.")]
+    separator: Annotated[Choice, _reading("What parts the columns: comma, semicolon, tab, space or bar.")]
     disorder: Annotated[
         str | None, Option(Kind.TEXT, UNEVEN, "Draw each bond's factor: uniform:0.2:1, or binary:0.5:0.3.")
     ]

@@ -126,6 +126,7 @@ class Chains(ABC):
     lists: dict[str, tuple[Any, ...]]  # the values of each parameter that was given, in the order of `SWEPT`
     by_profile: dict[str, list[Any]]  # those of which each profile has its own
     profiles: Profiles
+    formats: tuple[str, ...]  # a line for each table, on how it was read
 
     @property
     def is_ring(self) -> bool:
@@ -187,15 +188,16 @@ def _check_shares(listed: list[Any], k: int) -> None:
 
 def _checked_lists(
     options: Mapping[str, Any], profiles: Profiles, k: Capacity, check_ring: Check, names: Sequence[str] = ()
-) -> tuple[dict[str, tuple[Any, ...]], dict[str, list[Any]]]:
-    """The `lists` and `by_profile` of `Chains`. `names` are those of the rates in rules."""
+) -> tuple[dict[str, tuple[Any, ...]], dict[str, list[Any]], tuple[str, ...]]:
+    """The `lists`, `by_profile` and `formats` of `Chains`. `names` are those of the rates in rules."""
     if lacking := [name for name in names if options.get(name) is None]:
         raise InputError("The rate {} has no value. Give it one in `parameters`.", lacking[0])
     unchecked = {}
+    formats = list(profiles.formats)
     by_profile: dict[str, list[Any]] = {}
     for name in (name for name in dict.fromkeys((*SWEPT, *names)) if name in options):
         option = "parameters" if name in names else name
-        values = for_each_profile(option, options[name], profiles)
+        values = for_each_profile(name, options, profiles, formats)
         if values is None:
             unchecked[name] = checks.as_list(option, options[name], limits.MAX_POINTS)
             continue
@@ -207,7 +209,7 @@ def _checked_lists(
     for name, listed in unchecked.items():
         option = "parameters" if name in names else name
         lists[name] = checks.distinct(option, listed, _check_of(option, listed, k, check_ring))
-    return lists, by_profile
+    return lists, by_profile, tuple(formats)
 
 
 def parse_hop_chains(
@@ -215,8 +217,8 @@ def parse_hop_chains(
 ) -> HopChains:
     profiles = parse_profiles(options, seed)
     options = {**initial.swept, **_with_implied_ends(model, options, initial)}
-    lists, by_profile = _checked_lists(options, profiles, model.k, partial(_density, k=model.k))
-    return HopChains(lists, by_profile, profiles, model, options.get("boundary"))
+    lists, by_profile, formats = _checked_lists(options, profiles, model.k, partial(_density, k=model.k))
+    return HopChains(lists, by_profile, profiles, formats, model, options.get("boundary"))
 
 
 def parse_chains(
@@ -232,7 +234,7 @@ def parse_chains(
     def check_ring(ring: Any) -> float | str:
         return as_label(checked_shares(ring, model.k))
 
-    lists, by_profile = _checked_lists(options, profiles, model.k, check_ring, model.names)
+    lists, by_profile, formats = _checked_lists(options, profiles, model.k, check_ring, model.names)
     if "ring" in lists:
         _check_shares(checks.as_list("ring", options["ring"]), model.k)
-    return RuleChains(lists, by_profile, profiles, model)
+    return RuleChains(lists, by_profile, profiles, formats, model)

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sized
 from typing import Any
 
 from gpumis.common.errors import InputError, message, warn
-from gpumis.common.options import HOPS, MISANTHROPE_OPTIONS, RULE_OPTIONS, with_role
+from gpumis.common.options import HOPS, MISANTHROPE_OPTIONS, RULE_OPTIONS, TABLES, with_role
 from gpumis.model import expressions
 from gpumis.model.rate_tables import checked_capacity, tabulated
 from gpumis.model.rules import RULE_LABELS
@@ -20,7 +20,7 @@ _ALTERNATIVES = (
     (("rho0",), ("alpha", "gamma"), ("ring",), ("boundary",), ("left",)),
     (("rhoL",), ("beta", "delta"), ("ring",), ("boundary",), ("right",)),
     (("site_rates",), ("bond_rates",), ("disorder",)),
-    (("disorder",), ("bond_column", "profile_column")),
+    (("disorder",), with_role(TABLES)),
     (("start",), ("initial",)),
     (("times",), ("t_max", "samples")),
     (("rates",), ("zero_range",)),

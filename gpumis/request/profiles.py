@@ -1,9 +1,8 @@
 """The profiles of rates in a run: none, one, a named set, or realisations of disorder."""
 
-import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,10 +14,10 @@ from gpumis.defaults.setups import REALISATIONS
 from gpumis.model.bond_rates import BondRates
 from gpumis.random import streams
 from gpumis.random.philox import Key, make_key, uniforms
-from gpumis.tables.by_name import read_values
+from gpumis.request.tables import described, is_a_table, parse_choices, read_all
 from gpumis.tables.cells import OF_NAMES
-from gpumis.tables.long import Columns
-from gpumis.tables.sources import read_profiles
+from gpumis.tables.format import Choices
+from gpumis.tables.sources import is_path, read_values
 
 
 class Disorder(NamedTuple):
@@ -44,6 +43,7 @@ class Profiles:
     """By default, a uniform chain."""
 
     names: tuple[Any, ...] = ()  # along the dimension `profile`, if there is one
+    formats: tuple[str, ...] = field(default=(), kw_only=True)  # a line on how each table was read
 
     @property
     def law(self) -> str | None:
@@ -146,76 +146,99 @@ def _checked(option: str, values: np.ndarray) -> BondRates:
     return BondRates.of(values + 0.0)  # -0.0 would hash to another stream
 
 
-def parse_profiles(options: Mapping[str, Any], seed: int) -> Profiles:
-    given = [name for name in ("site_rates", "bond_rates", "disorder") if options.get(name) is not None]
-    if len(given) > 1:
-        raise InputError("Give `{}` or `{}`, not both.", *given[:2])
-    if options.get("profiles") is not None and given != ["disorder"]:
-        raise InputError("`profiles` counts the realisations of `disorder`, which is missing.")
-    if given in ([], ["disorder"]):
-        for name in (name for name in ("bond_column", "profile_column") if options.get(name) is not None):
-            raise InputError("`{}` chooses among the columns of `bond_rates`, which is missing.", name)
-    if not given:
-        return Profiles()
-    (option,) = given
-    if isinstance(options[option], Inherited):
-        return options[option]
-    if option == "disorder":
-        count = checks.whole("profiles", options.get("profiles", REALISATIONS), 1, limits.MAX_POINTS)
-        return Drawn(tuple(range(count)), disorder=_disorder(options[option], seed))
-    by_site = option == "site_rates"
-    columns = Columns(options.get("bond_column"), options.get("profile_column"), guesses_names=by_site)
+def _refusal(option: str, source: Any, error: InputError) -> InputError:
+    file = f" {source}" if is_path(source) else ""
+    return InputError("`{}`{}: {}.", option, file, error.message)
+
+
+def _listed(source: Any, chosen: Choices) -> Listed:
     try:
-        by_name = read_profiles(options[option], columns)
+        by_name, formats = read_all(source, chosen)
     except InputError as error:
-        raise InputError("`{}`{}.", option, error.message) from None
+        raise _refusal(chosen.option, source, error) from None
     names = tuple(by_name)
     zeros = tuple(rates.zeros for rates in by_name.values())
     listed = []
     for name in names:
         with naming(name):
-            listed.append(_checked(option, by_name.pop(name).values))  # so that no rate is held twice
-    return Listed(() if names == (None,) else names, listed=tuple(listed), zeros=zeros, by_site=by_site)
+            listed.append(_checked(chosen.option, by_name.pop(name).values))  # so that no rate is held twice
+    return Listed(
+        () if names == (None,) else names,
+        listed=tuple(listed),
+        zeros=zeros,
+        by_site=chosen.option == "site_rates",
+        formats=tuple(formats),
+    )
 
 
-def _is_a_file(value: Any) -> bool:
-    if isinstance(value, str):  # which may be a number too, or a rate for each occupation
-        is_numeric = all(map(checks.is_numeric_text, value.split(":")))
-        return not is_numeric and os.path.exists(os.path.expanduser(value))
-    return isinstance(value, os.PathLike)
+def _option_of_profiles(options: Mapping[str, Any]) -> str:
+    """Empty for a uniform chain, and `after` for rates that it has handed on."""
+    given = [name for name in ("site_rates", "bond_rates", "disorder") if options.get(name) is not None]
+    if len(given) > 1:
+        raise InputError("Give `{}` or `{}`, not both.", *given[:2])
+    return "after" if isinstance(options.get("bond_rates"), Inherited) else "".join(given)
 
 
-def _by_label(name: str, value: Any, profiles: Profiles) -> Mapping[Any, Any] | None:
+def parse_profiles(options: Mapping[str, Any], seed: int) -> Profiles:
+    option = _option_of_profiles(options)
+    if options.get("profiles") is not None and option != "disorder":
+        raise InputError("`profiles` counts the realisations of `disorder`, which is missing.")
+    chosen = parse_choices(option, options)[option]
+    if not option:
+        return Profiles()
+    if option == "after":
+        return options["bond_rates"]
+    if option == "disorder":
+        count = checks.whole("profiles", options.get("profiles", REALISATIONS), 1, limits.MAX_POINTS)
+        return Drawn(tuple(range(count)), disorder=_disorder(options[option], seed))
+    return _listed(options[option], chosen)
+
+
+def _by_label(option: str, value: Any, profiles: Profiles) -> Mapping[Any, Any] | None:
     """None for a plain number or a sweep."""
     if isinstance(value, Mapping):
         return value
-    if _is_a_file(value) or (hasattr(value, "columns") and hasattr(value, "iloc")):
-        return read_values(value, name)
     if isinstance(value, xr.DataArray) and value.ndim == 1:
         value = value.to_series()
     if not profiles.names or not hasattr(value, "iloc"):
         return None
     index = value.index
     if index.dtype.kind in "iuf" and not OF_NAMES.fullmatch(str(index.name)):
-        if set(index) == set(profiles.names) and len(index) > 1:
+        if set(profiles.names) <= set(index) and len(index) > 1:
             text = "Every profile runs at every `{}`. To give each its own, name the index profile."
-            warn(message(text, name))
+            warn(message(text, option))
         return None
-    if index.has_duplicates:
-        raise InputError("`{}` has the name {!r:.40} twice.", name, index[index.duplicated()][0])
+    needed = set(map(str, profiles.names))
+    if twice := [label for label in index[index.duplicated()] if str(label) in needed]:
+        raise InputError("`{}` has the name {!r:.40} twice.", option, twice[0])
     return dict(zip(index, value.to_numpy(), strict=True))
 
 
-def for_each_profile(name: str, value: Any, profiles: Profiles) -> list[Any] | None:
-    """A parameter that comes labelled by profile, in the order of the profiles. None if it has no labels."""
-    labelled = _by_label(name, value, profiles)
+def for_each_profile(
+    name: str, options: Mapping[str, Any], profiles: Profiles, formats: list[str]
+) -> list[Any] | None:
+    """A parameter that comes labelled by profile, in the order of the profiles. None if it has no labels.
+
+    If it is a table, a line on how that was read is added to `formats`.
+    """
+    value = options[name]
+    option = "parameters" if name in options.get("parameters", {}) else name
+    labelled = {} if is_a_table(value) else _by_label(option, value, profiles)
     if labelled is None:
         return None
     if not profiles.names or name == "L":
         cause = "each profile sets its own size" if profiles.names else "this run has no named profiles"
-        raise InputError("`{}` has a value for each name, but {}.", name, cause)
-    by_text = {str(label): own for label, own in labelled.items()}
+        raise InputError("`{}` has a value for each name, but {}.", option, cause)
+    if is_a_table(value):
+        chosen = parse_choices(_option_of_profiles(options), options)[name]
+        try:
+            reading = read_values(value, chosen, set(map(str, profiles.names)))
+        except InputError as error:
+            raise _refusal(option, value, error) from None
+        labelled = reading.by_name
+        formats += described(value, reading)
+    by_text = {str(label): each for label, each in labelled.items()}
     if missing := [each for each in profiles.names if str(each) not in by_text]:
         others = f" or for {len(missing) - 1} more" if len(missing) > 1 else ""
-        raise InputError("`{}` has no value for the profile {!r:.40}{}.", name, missing[0], others)
+        raise InputError("`{}` has no value for the profile {!r:.40}{}.", option, missing[0], others)
     return [by_text[str(each)] for each in profiles.names]

@@ -11,7 +11,7 @@ from gpumis.common.errors import InputError
 
 _NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eEdD][-+]?[0-9]+)?")
 _AS_PYTHON = str.maketrans(",dD\N{MINUS SIGN}", ".ee-")
-_MISSING = re.compile(r"[-+]?(nan|n/?a|none|null|inf(inity)?|missing)|[#=].*|[-?.]*", re.IGNORECASE)
+_MISSING = re.compile(r"(?i)[-+]?(nan|n[/.]?[ad]\.?|<na>|none|null|inf(inity)?|missing)|([#=]|err:).*|[-?.]*")
 _UNIT = re.compile(
     r"[\[(]?(-|1?/[a-z]\w*|\w+/[a-z]+|s|sec|Hz|units?|a\.u\.|per \w+|[a-z]+\^?[{(]?-1[})]?)[\])]?"
 )
@@ -20,6 +20,10 @@ _NAME = re.compile(r"\W*([^\W\d]{2}.*|[^\W\d][^\d.]*|[^\W\dOoIl]\w*(\W+[^\W\d].*
 # Headings that say that a column names profiles, and those that may say so.
 OF_PROFILES = re.compile(r"(gene|profile|transcript|orf|mrna|reali[sz]ation)s?[ _.-]?(id|name)?", re.I)
 OF_NAMES = re.compile(rf"{OF_PROFILES.pattern}|[ _.-]?(id|name)", re.I)
+OF_IDS = re.compile(r"(?i:.*[ _.-](id|name|symbol))|.*[a-z]I[Dd]")  # as entrez_id is
+OF_POSITIONS = re.compile(r"((codon|site)[ _.-]?)?(pos|position|index|idx)|site|bond", re.I)
+OF_COUNTERS = re.compile(r"i|x|n|no|nr|id|idx|index|site|bond|pos|position|codon", re.I)
+OF_RATES = re.compile(r"(\w+_)?rates?( ?[(\[/].*)?", re.I)
 
 
 class Line(NamedTuple):
@@ -44,13 +48,17 @@ def is_number(cell: str) -> bool:
     return not math.isnan(as_number(cell))
 
 
+def is_missing(cell: str) -> bool:
+    return _MISSING.fullmatch(cell) is not None
+
+
 def is_unit(cell: str) -> bool:
-    return _UNIT.fullmatch(cell) is not None
+    return cell == "-" or (_UNIT.fullmatch(cell) is not None and not is_missing(cell))
 
 
 def is_name(cell: str) -> bool:
     """Whether it can head a column. Anything else is a rate, or is meant to be one."""
-    return _MISSING.fullmatch(cell) is None and (_NAME.fullmatch(cell) is not None or is_unit(cell))
+    return not is_missing(cell) and (_NAME.fullmatch(cell) is not None or is_unit(cell))
 
 
 def is_index(values: Sequence[float] | np.ndarray, evenly: bool = True) -> bool:

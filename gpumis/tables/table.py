@@ -1,35 +1,40 @@
-"""From lines of cells to a table: its titles, its header and its data.
+"""From lines of cells to a table: where its titles and its header end, and its data begin.
 
-A line that is none of these is refused. Passing over it would move every later rate by a bond.
+A line that looks like data is never passed over, since that would move every later rate by a bond.
 """
 
-import itertools
 import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import islice, takewhile, zip_longest
 from typing import NamedTuple
 
 import numpy as np
 
-from gpumis.common.errors import InputError, warn
-from gpumis.tables.cells import OF_PROFILES, Line, as_number, is_index, is_name, is_number, is_unit
+from gpumis.common.errors import InputError, message, warn
+from gpumis.tables import cells
+from gpumis.tables.cells import Line, as_number, is_index, is_name, is_number, is_unit
+from gpumis.tables.format import Choices
 from gpumis.tables.text import Text
 
-_RATE = re.compile(r"rates?(\W.*)?|\w+_rates?")
+_USUAL = (cells.OF_RATES, cells.OF_NAMES, cells.OF_IDS, cells.OF_POSITIONS, cells.OF_COUNTERS)
+_DOUBT = "Line {}, {!r:.40}, is read as {}. `header_lines` {} skips it, and {} takes it for data."
 
 
 class Table(NamedTuple):
     lines: list[Line]  # of data
-    names: list[str]  # one for each column, and empty where there is none
+    headings: tuple[str, ...]  # one for each column, and empty where there is none
     numeric: list[int]  # the columns that hold mostly numbers
-    place: str  # how to name a line, with a field for its number and one for its entry
+    unit: str  # line for a file, and row for an array
     comments: Sequence[Line] = ()  # as in `Text`
+    is_turned: bool = False
 
     def where(self, index: int) -> str:
-        return self.place.format(self.lines[index].number, index + 1)
+        line = f"{self.unit} {self.lines[index].number}"
+        return f"{line}, entry {index + 1}," if self.is_turned else line
 
     def title(self, column: int) -> str:
-        return f"{column + 1} ({self.names[column]:.20})" if self.names[column] else str(column + 1)
+        return f"{column + 1} ({self.headings[column]:.20})" if self.headings[column] else str(column + 1)
 
     def labels(self, column: int) -> list[str]:
         return [line.at(column) for line in self.lines]
@@ -37,92 +42,136 @@ class Table(NamedTuple):
     def values(self, column: int) -> np.ndarray:
         return np.array([as_number(line.at(column)) for line in self.lines])
 
-
-def _has_codon_for_label(line: Line, typical: Line) -> bool:
-    pairs = zip(line.cells, typical.cells, strict=True)
-    return any(mine.isupper() and theirs.isupper() and len(mine) == len(theirs) < 4 for mine, theirs in pairs)
+    def headed(self, *patterns: re.Pattern[str]) -> list[int]:
+        return [at for at, heading in enumerate(self.headings) if any(p.fullmatch(heading) for p in patterns)]
 
 
-def _is_title(line: Line, width: int) -> bool:
-    """For a line that is not as wide as the data. A row of numbers has lost or gained a cell."""
-    words = [cell for cell in line.cells if cell]
-    if not words or not any(map(is_name, words)) or (is_number(words[0]) and not words[0].isdecimal()):
-        return False
-    return width == 1 or len(line.cells) != width + 1 or not (is_number(words[-1]) and "." in words[-1])
+class _Top:
+    """Judges the lines at the top of a table by a sample of those below them, which have numbers."""
+
+    def __init__(self, sample: list[Line], separator: str, chosen: Choices) -> None:
+        self._separator = separator
+        self._asked = {str(word).casefold() for word in (chosen.option, chosen.values, chosen.names) if word}
+        self.width = Counter(len(line.cells) for line in reversed(sample)).most_common(1)[0][0]
+        self._sample = rows = [line for line in sample if len(line.cells) == self.width]
+        seen = range(self.width if len(rows) > 2 else min(self.width, 50))
+        self.numeric = [at for at in seen if 2 * sum(is_number(line.at(at)) for line in rows) >= len(rows)]
+        self._labels = {(at, line.at(at)) for line in rows for at in seen if at not in self.numeric}
+
+    def is_usual(self, cell: str) -> bool:
+        return is_name(cell) and (cell.casefold() in self._asked or any(p.fullmatch(cell) for p in _USUAL))
+
+    def _above_numbers(self, line: Line) -> set[str]:
+        return {line.at(column) for column in self.numeric} - {""}
+
+    def headings(self, words: list[str]) -> list[str]:
+        """One for each column, or none if they do not fit."""
+        lacking = self.width - len(words)
+        if lacking < 0:  # the rows may leave out their last cells
+            return words if self._separator != " " and sum(map(self.is_usual, words)) > 1 else []
+        if self._separator != " " and not any(any(line.cells[len(words) :]) for line in self._sample):
+            return words + [""] * lacking  # or end in separators
+        return [""] * lacking + words if lacking < 2 else []  # R does not head the names of its rows
+
+    def is_units(self, line: Line) -> bool:
+        """A dash may as well be a missing rate, so it counts only where no label stands beside it."""
+        units = self._above_numbers(line)
+        if units == {"-"}:
+            return self.width > 1 and all(is_unit(cell) for cell in line.cells if cell)
+        return bool(units) and all(map(is_unit, units))
+
+    def is_header(self, line: Line) -> bool:
+        """Beyond doubt. Hop rates is a title, though it has a word for each of two columns."""
+        headings = self.headings(line.cells)
+        is_full = bool(headings) and all(headings[column] for column in self.numeric if column)
+        least = 1 if len(line.cells) == self.width else 2
+        may_be_prose = (self._separator == " " or self.width == 1) and not "".join(line.cells).islower()
+        return is_full and sum(map(self.is_usual, line.cells)) >= least and not may_be_prose
+
+    def has_a_label(self, line: Line) -> bool:
+        """One that the data have too, or a codon where they have another."""
+        if self.is_header(line) and sum(map(self.is_usual, line.cells)) > 1:
+            return False
+        pairs = zip(line.cells, self._sample[-1].cells, strict=False)
+        is_codon = any(a.isupper() and b.isupper() and len(a) == len(b) < 4 for a, b in pairs)
+        return is_codon or any(label in self._labels for label in enumerate(line.cells) if is_name(label[1]))
+
+    def _may_be_skipped(self, line: Line) -> bool:
+        words = [cell for cell in line.cells if cell]
+        if words and len(line.cells) != self.width:  # a title, or a row that has lost or gained a cell
+            begins_with_a_rate = is_number(words[0]) and not words[0].isdecimal()
+            has_gained = 2 < len(line.cells) == self.width + 1 and is_number(words[-1]) and "." in words[-1]
+            return any(map(is_name, words)) and not begins_with_a_rate and not has_gained
+        is_from_pandas = self.width > 1 and line.cells == ["", *map(str, range(self.width - 1))]
+        are_words = any(map(is_name, words)) and all(map(is_name, self._above_numbers(line)))
+        return is_from_pandas or ((are_words or self.is_units(line)) and not self.has_a_label(line))
+
+    def count(self, lines: list[Line]) -> tuple[int, Line | None]:
+        """How many lines are no data, and the last of them that might be."""
+        top: list[Line] = []
+        for line in lines:
+            is_gap_under_a_title = line.cells == [""] * self.width and top and len(top[-1].cells) > 1
+            if not is_gap_under_a_title and not self._may_be_skipped(line):
+                break
+            top.append(line)
+        if ends := [index + 1 for index, line in enumerate(top) if self.is_header(line)]:
+            gaps = [line for line in top[: ends[-1]] if not any(line.cells)]
+            return ends[-1] + len(list(takewhile(self.is_units, top[ends[-1] :]))), next(iter(gaps), None)
+        full = [line.number for line in top if len(line.cells) == self.width and all(line.cells[1:])]
+        for line in (line for line in reversed(top) if not self.is_units(line)):
+            is_like_a_rate = self.width == 1 and re.search(r"^$|^\d|\d[.,]\d", " ".join(line.cells))
+            is_under_a_header = full and full[0] < line.number and not any(map(self.is_usual, line.cells))
+            if is_like_a_rate or is_under_a_header or self.has_a_label(line):
+                return len(top), line
+        return len(top), None
 
 
-def _is_header(line: Line, typical: Line, numeric: list[int]) -> bool:
-    """For a line that is as wide as the data."""
-    if len(line.cells) > 1 and line.cells == ["", *map(str, range(len(line.cells) - 1))]:
-        return True  # how pandas heads columns that have no names
-    cells = [line.at(column) for column in numeric if line.at(column)]
-    if cells and all(map(is_unit, cells)) and not _has_codon_for_label(line, typical):
-        return len(line.cells) > 1 or cells != ["-"]
-    return (
-        any(map(is_name, line.cells)) and all(map(is_name, cells)) and not _has_codon_for_label(line, typical)
-    )
-
-
-def _count_headings(lines: list[Line], typical: Line, numeric: list[int]) -> int:
-    width = len(typical.cells)
-    rates_are_named = False
-    for index, line in enumerate(lines):
-        text = " ".join(line.cells)
-        cells = [line.at(column) for column in numeric]
-        # Only units may follow a header that names the rates. "Hop rates" is a title, and no such header.
-        if rates_are_named and not any(map(is_unit, cells)):
-            return index
-        if len(line.cells) == width:
-            is_empty_row = not text and index > 0 and len(lines[index - 1].cells) > 1  # under a title
-            if not is_empty_row and not _is_header(line, typical, numeric):
-                return index
-            rates_are_named |= text.islower() and any(map(_RATE.fullmatch, cells))
-        elif not _is_title(line, width):
-            return index
-        if width == 1 and not is_unit(text) and re.search(r"^$|^\d|\d[.,]\d", text):
-            warn(f"Line {line.number} of the rates, {text[:40]!r}, is read as a title. Is it the first rate?")
-    return len(lines)
-
-
-def _turned(lines: list[Line], unit: str) -> Table | None:
+def _turned(table: Table, chosen: Choices) -> Table:
     """One row of rates, perhaps with a name before it or an index above it, becomes a column."""
-    rows = [line.cells if line.cells[-1] else line.cells[:-1] for line in lines]
-    if is_name(rows[-1][0]):
+    has_columns = table.headed(cells.OF_PROFILES) or (all(table.headings) and table.headed(cells.OF_RATES))
+    if chosen.is_by_name or chosen.names or chosen.values in table.headings or has_columns:
+        return table
+    rows = [line.cells if line.cells[-1] else line.cells[:-1] for line in table.lines]
+    if rows[-1] and is_name(rows[-1][0]):
         rows = [row[1:] for row in rows]
-    if len(rows) == 2 and (len(rows[0]) <= 2 or not is_index([as_number(cell) for cell in rows[0]])):
-        return None
-    columns = [Line(lines[-1].number, list(cells)) for cells in itertools.zip_longest(*rows, fillvalue="")]
-    return Table(columns, [""] * len(rows), list(range(len(rows))), unit + " {}, entry {},")
+    is_indexed = len(rows[0]) > 2 and is_index([as_number(cell) for cell in rows[0]])
+    if not rows[-1] or (len(rows) == 2 and (chosen.header_lines is not None or not is_indexed)):
+        return table
+    if len(rows) == 2 and chosen.values is None:
+        first = table.lines[0].number
+        doubt = "The first {} of numbers is skipped as an index. Give `header_lines` {}, or {} to keep it."
+        warn(message(doubt, table.unit, first, first - 1))
+    columns = [Line(table.lines[-1].number, list(each)) for each in zip_longest(*rows, fillvalue="")]
+    return Table(columns, ("",) * len(rows), list(range(len(rows))), table.unit, is_turned=True)
 
 
-def tabulate(text: Text, unit: str, may_be_a_row: bool = True) -> Table:
-    """`unit` is line for a file, which may begin with titles and a header, and row for an array."""
-    lines, names, comments, _ = text
-    with_numbers = [line for line in lines[:1000] if any(map(is_number, line.cells))]
-    if not lines:
-        raise InputError("it is empty")
-    if not with_numbers:
-        refusal = "it holds no numbers: {} {} is {!r:.30}"
-        raise InputError(refusal, unit, lines[-1].number, " ".join(lines[-1].cells))
-    width = Counter(len(line.cells) for line in reversed(with_numbers)).most_common(1)[0][0]
-    if comments and any(map(OF_PROFILES.fullmatch, lines[0].cells)) and len(lines[0].cells) > width:
-        refusal = (
-            "most rows are shorter than the header. If a mark such as # in line {} is no comment, quote it"
-        )
-        raise InputError(refusal, comments[0].number)
-    sample = [line for line in with_numbers if len(line.cells) == width]
-    looked_at = range(width if len(sample) > 2 else min(width, 50))
-    numeric = [at for at in looked_at if 2 * sum(is_number(line.at(at)) for line in sample) >= len(sample)]
-    headings = lines[: _count_headings(lines, sample[-1], numeric)] if unit == "line" else []
-    data = lines[len(headings) :]
-    headers = [line.cells for line in headings if len(line.cells) in (width, width - 1)]
-    if len(headers) > 1 and any(map(is_unit, headers[-1])):
-        headers.pop()
-    if headers:
-        names = [""] * (width - len(headers[-1])) + headers[-1]
-    if not data:
+def tabulate(text: Text, chosen: Choices) -> Table:
+    unit = "line" if text.separator else "row"
+    skipped = chosen.header_lines or 0
+    data = [line for line in text.lines if line.number > skipped]
+    sample = list(islice((line for line in data if any(map(is_number, line.cells))), 1000))
+    if not sample:
+        last = f": {unit} {data[-1].number} is {' '.join(data[-1].cells)[:30]!r}" if data else ""
+        raise InputError("it holds no numbers{}", last) if text.lines else InputError("it is empty")
+    top = _Top(sample, text.separator, chosen)
+    is_guessed = bool(text.separator) and chosen.header_lines is None
+    count, doubtful = top.count(data) if is_guessed else (0, None)
+    if not (data := data[count:]):
         raise InputError("it holds only titles")
-    is_row = may_be_a_row and width > 1 and len(data) <= 2 and not any(map(OF_PROFILES.fullmatch, names))
-    if is_row and (turned := _turned(data, unit)):
-        return turned
-    return Table(data, names if len(names) == width else [""] * width, numeric, unit + " {}", comments)
+    above = [line for line in text.lines[: -len(data)] if top.headings(line.cells)]
+    headings = text.header if len(text.header) == top.width else [""] * top.width
+    if above:
+        header = max(reversed(above), key=lambda line: (top.is_header(line), not top.is_units(line)))
+        headings = top.headings(header.cells)
+    comments = [line for line in text.comments if line.number > skipped]
+    table = Table(data, tuple(headings), top.numeric, unit, comments)
+    table = _turned(table, chosen) if top.width > 1 and len(data) <= 2 else table
+    first = data[0].number
+    if doubtful is not None:
+        choices = map(chosen.spelled, (first - 1, doubtful.number - 1))
+        warn(message(_DOUBT, doubtful.number, " ".join(doubtful.cells), "a title", *choices))
+    has_a_heading = any(len(cell) > 1 and top.is_usual(cell) for cell in table.lines[0].cells)
+    if is_guessed and not above and has_a_heading:
+        choices = map(chosen.spelled, (first, first - 1))
+        warn(message(_DOUBT, first, " ".join(data[0].cells), "data", *choices))
+    return table

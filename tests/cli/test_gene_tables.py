@@ -16,7 +16,7 @@ from support import assert_same, said_by
 import gpumis
 from gpumis import InputError
 from gpumis.ensembles import STEADY
-from gpumis.tables.long import Columns
+from gpumis.tables.format import Choices
 from gpumis.tables.sources import read_profiles
 
 GENES = {"a": [1, 0.5, 2], "b": [0.7, 1, 1, 3]}
@@ -24,7 +24,7 @@ QUICK = {"k": 1, "t_max": 50, "seed": 1}
 
 
 def read(source, **columns):
-    by_name = read_profiles(source, Columns(**columns, guesses_names=True))
+    by_name = read_profiles(source, Choices("site_rates", **columns)).by_name
     return {name: rates.values.tolist() for name, rates in by_name.items()}
 
 
@@ -125,37 +125,55 @@ NAMES = WORDS | st.sampled_from(
 )
 
 
+IDS = st.integers(0, 9).map(str) | st.integers(100, 10**10).map(str)
+GAPS = st.sampled_from(["", "", "NA", "n/a", "NaN", "-", "?", "n.d.", "NULL"])
+ERRORS = st.sampled_from(["#N/A", "#NV", "#N/D", "#DIV/0!", "#WERT!", "#NAME?", "#YOK", "####", "Err:502"])
+
+
 @st.composite
 def long_tables(draw):
-    lengths = draw(st.dictionaries(NAMES, st.integers(1, 6), min_size=2, max_size=5))
-    genes = {
-        name: draw(st.lists(st.integers(1, 9999).map(lambda n: n / 1000), min_size=length, max_size=length))
-        for name, length in lengths.items()
-    }
+    """The text, its profiles, and whether one of its rates is missing."""
+    names = draw(st.sampled_from([NAMES, IDS]))
+    lengths = draw(st.dictionaries(names, st.integers(1, 6), min_size=2, max_size=5))
+    rate = st.integers(1, 9999).map(lambda n: n / 1000) | st.integers(1, 3)
+    genes = {name: draw(st.lists(rate, min_size=size, max_size=size)) for name, size in lengths.items()}
     further = draw(st.lists(st.sampled_from(["pos", "codon", "note", "reads", "chrom"]), unique=True))
     header = draw(st.permutations(["gene", "rate", *further]))
-    writer = csv.writer(text := io.StringIO(), delimiter=draw(st.sampled_from(",;\t")), lineterminator="\n")
-    writer.writerow(header)
+    rows = []
     for name, rates in genes.items():
         chrom = draw(st.sampled_from(["I", "II", "3"]))
         for at, rate in enumerate(rates, 1):
-            row = {"gene": name, "rate": rate, "pos": at, "chrom": chrom, "reads": draw(st.integers(0, 50))}
-            row |= {"codon": draw(st.sampled_from(["AUG", "GCU"])), "note": draw(WORDS | st.just(""))}
-            writer.writerow([row[column] for column in header])
-    return text.getvalue(), genes
+            row = {"gene": name, "rate": rate, "pos": at, "chrom": chrom}
+            row["reads"] = draw(st.integers(0, 50) | GAPS | ERRORS)
+            row["codon"] = draw(st.sampled_from(["AUG", "GCU"]) | GAPS)
+            row["note"] = draw(WORDS | GAPS | ERRORS)
+            rows.append(row)
+    lacks_a_rate = draw(st.integers(0, 3)) == 3
+    if lacks_a_rate:
+        draw(st.sampled_from(rows))["rate"] = draw(GAPS | ERRORS | st.just("abc"))
+    # With a row for each name, an id may as well belong to a site.
+    has_ids = names is IDS and len(rows) > len(genes)
+    heading = draw(st.sampled_from(["gene", "Gene ID", *["entrez_id"] * 2 * has_ids]))
+    spelled = draw(st.sampled_from([str, str.title]))
+    writer = csv.writer(text := io.StringIO(), delimiter=draw(st.sampled_from(",;\t")), lineterminator="\n")
+    writer.writerow([spelled(heading if column == "gene" else column) for column in header])
+    ending = draw(st.sampled_from([[], [], [""]]))
+    writer.writerows([row[column] for column in header] + ending for row in rows)
+    return text.getvalue(), genes, lacks_a_rate
 
 
 @settings(max_examples=int(os.environ.get("GPUMIS_EXAMPLES", 400)))
 @given(long_tables())
 def test_any_long_table_is_read_as_written_or_refused(tmp_path_factory, case):
-    text, genes = case
+    text, genes, lacks_a_rate = case
     file = tmp_path_factory.getbasetemp() / "random.csv"
     file.write_text(text, encoding="utf-8")
     try:
         by_name = read(file)
     except InputError:
-        event("refused")
+        event("refused, with a missing rate" if lacks_a_rate else "refused")
         return
+    assert not lacks_a_rate
     assert {str(name): rates for name, rates in by_name.items()} == genes
 
 
@@ -211,7 +229,7 @@ def test_each_gene_gets_its_own_alpha(source, table):
         ({"a": 0.1, "b": -1}, "profile b: .*negative"),
         ("gene,alpha|a,0.1|b,0.2|a,0.3", "line 4 has the name 'a' again"),
         ("gene,wild,mutant|a,0.1,0.5|b,0.2,0.6", "Head one with alpha"),
-        ("gene,alpha|a,0.1|b,", "profile b: .*needs a number"),
+        ("gene,alpha|a,0.1|b,", "line 3 has '' for 'b'"),
         ("0.1|0.2", "column of names"),
     ],
 )

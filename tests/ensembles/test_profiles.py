@@ -12,7 +12,7 @@ from support import SMALL, assert_same, assert_within, small, stop_early
 
 import gpumis
 from gpumis import InputError, ResultWarning, RunError, analysis
-from gpumis.tables import long
+from gpumis.tables import read
 
 GENES = {"YAL008W": [0.5, 1.5, 0.25], "b": [1.25, 0.75, 2.5, 0.5, 1.75], "c": [0.5, 0.125]}
 QUICK = {"k": 1, "alpha": 0.3, "t_max": 200, "blocks": 2, "seed": 1}
@@ -73,7 +73,7 @@ def test_a_misspelt_name_is_noticed(tmp_path):
 
 
 def test_a_table_in_pieces(tmp_path, monkeypatch):
-    monkeypatch.setattr(long, "PIECE", 1000)
+    monkeypatch.setattr(read, "PIECE", 1000)
     genes = {name: rates.tolist() for name, rates in many().items()}
     lines = [f"{name},{at},{rate!r}" for name, rates in genes.items() for at, rate in enumerate(rates)]
     (file := tmp_path / "genes.csv").write_text("\n".join(["gene,site,rate", *lines]))
@@ -217,10 +217,10 @@ def test_the_command_line(command):
         ({"site_rates": GENES, "bond_rates": GENES}, "not both"),
         ({"site_rates": [1, 2], "L": 2}, "`L` is 3, not 2"),
         ({"site_rates": GENES, "L": 4}, "In the profile b"),
-        ({"site_rates": {"a": [1, 2], "b": [1, -2]}}, "profile b, row 2 has a negative"),
+        ({"site_rates": {"a": [1, 2], "b": [1, -2]}}, "profile b, entry 2 is -2.0, which is negative"),
         ({"site_rates": {"a": [1, 2], "b": [0, 0]}}, "In the profile b"),
         ({"site_rates": {}}, "at least one"),
-        ({"site_rates": np.array([[1.5, np.nan, 2], [1, 1, 1]])}, "profile 0, row 2"),
+        ({"site_rates": np.array([[1.5, np.nan, 2], [1, 1, 1]])}, "profile 0, entry 2"),
         ({"profiles": 3}, "`disorder`, which is missing"),
         ({"disorder": "normal:1:2"}, "uniform:LOW:HIGH"),
         ({"disorder": "uniform:1:0.2"}, "lower bound first"),
