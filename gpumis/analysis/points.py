@@ -144,7 +144,8 @@ def _older_labels(ds: Labelled) -> Where:
 def chains(ds: Labelled) -> xr.DataArray:
     """The `Chain` of each point, as `from_labels` gives it."""
     if isinstance(ds, xr.Dataset) and _CHAINS in ds:
-        return ds[_CHAINS].reset_coords(drop=True).rename(None)
+        known = ds[_CHAINS].reset_coords(drop=True).rename(None)
+        return known.squeeze(own_dims(known.dims), drop=True)  # `along` may have added one
     labels = _chain_labels(ds)
     older = _older_labels(ds)
     sizes = {dim: ds.sizes[dim] for values in labels.values() for dim in values.dims}

@@ -206,8 +206,9 @@ class Chain(ABC):
         """What multiplies the rates of each bond, from the first on. None on a uniform chain."""
         if self.is_uniform:
             return None
-        factors = np.ones(self.L)
-        if self.bond_rates is not None:
+        if self.bond_rates is None:
+            factors = np.ones(self.L)
+        else:
             factors = self.bond_rates.factors(self.L, self.is_ring)
         if self.slow_bond is not None:
             factors[self.middle_bond - self.first_bond] *= self.slow_bond
@@ -226,7 +227,8 @@ class Chain(ABC):
     @cached_property
     def fastest_rate(self) -> float:
         """The scale of time: the largest rate."""
-        factor = 1 if self.factors is None else float(self.factors.max())
+        factors = self.factors
+        factor = 1 if factors is None else float(factors.max())
         if not (on_sites := self.rates_at(Place.SITE)):
             return self.plain_rate * factor
         across_bonds = max(self.rates_at(Place.PAIR, Place.LEFT, Place.RIGHT), default=0)

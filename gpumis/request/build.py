@@ -2,6 +2,7 @@
 
 import logging
 import math
+import random
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -24,6 +25,7 @@ from gpumis.store.layout import Layout
 Measure = Callable[[Case], Measurement]
 
 _log = logging.getLogger("gpumis")
+_MOST_POINTS_COMPARED = 100
 
 
 def _check_point(point: Point) -> None:
@@ -68,7 +70,9 @@ def build(ensemble: str, settings: Settings, sweep: Sweep, measure: Measure) -> 
         with profiles.naming(profile):
             points.append(checked_point(case.measured(measure(case), settings.engine), settings.engine))
     wants_advice = settings.engine == "auto" and _log.isEnabledFor(logging.INFO)
-    if wants_advice and (gain := gain_of_fastest(points)) >= 2:
+    # The gain is rough, and to find it for thousands of genes would take as long as all the rest.
+    sample = random.Random(0).sample(points, min(len(points), _MOST_POINTS_COMPARED))
+    if wants_advice and (gain := gain_of_fastest(sample)) >= 2:
         text = "`engine` fastest would be about {:.0f} times as fast, with other random numbers."
         _log.info(message(text, gain))
     return check_size(Experiment(ensemble, sweep.axes, tuple(points), settings.chains.profiles.law))
