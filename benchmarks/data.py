@@ -40,8 +40,19 @@ def _plain_zarr() -> float:
         rows = min(max(_CHUNK_BYTES // values[0].nbytes, 1), len(values))
         shutil.rmtree(store := scratch("plain.zarr"), ignore_errors=True)
         started = time.process_time()
-        chunks = (rows, *values.shape[1:])
-        zarr.create_array(store, data=values, chunks=chunks, compressors=ZstdCodec(level=1))[...]
+        stored = zarr.create_array(
+            store,
+            shape=values.shape,
+            dtype=values.dtype,
+            chunks=(rows, *values.shape[1:]),
+            compressors=ZstdCodec(level=1),
+        )
+        # A chunk at a time is quicker than all at once, which must first get memory from the system.
+        parts = [slice(first, first + rows) for first in range(0, len(values), rows)]
+        for part in parts:
+            stored[part] = values[part]
+        for part in parts:
+            stored[part]
         seconds += time.process_time() - started
     return seconds
 
