@@ -23,9 +23,9 @@ from benchmarks import (
     precision,
     profiles,
 )
+from benchmarks.timing import trusted_gpu
 from gpumis.backends.cpu import CpuBackend
 from gpumis.backends.cpu.target import has_avx512
-from gpumis.running.backend_choice import trusted_gpu
 from gpumis.running.workers import allowed_cores
 
 PARTS = {
@@ -36,7 +36,6 @@ PARTS = {
     "lanes": habits.lanes,
     "observing": habits.observing,
     "short": habits.short_runs,
-    "launches": feeding.launches,
     "precision": precision.compare,
     "threads": cores.threads,
     "start": commands.start,

@@ -8,8 +8,7 @@ from typing import Any
 from unittest import mock
 
 import gpumis
-from benchmarks.timing import REPEATS, command, scratch
-from gpumis.running.backend_choice import trusted_gpu
+from benchmarks.timing import REPEATS, command, scratch, trusted_gpu
 
 _TINY = "--rho0 1.6 -L 10 --backend cpu"
 

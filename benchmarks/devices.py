@@ -3,9 +3,8 @@
 from typing import Any
 
 import gpumis
-from benchmarks.timing import ASYMMETRIC, SYMMETRIC, better_baseline, throughput
+from benchmarks.timing import ASYMMETRIC, SYMMETRIC, better_baseline, throughput, trusted_gpu
 from gpumis.engines import ENGINES
-from gpumis.running.backend_choice import trusted_gpu
 
 SIZES, REPLICAS = (100, 1000, 4000), (2, 24, 480)
 _MOST_SITES = 5 * 10**6  # with more, a run of a second would only time the drawing of its start

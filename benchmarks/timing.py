@@ -17,6 +17,9 @@ import numpy as np
 import xarray as xr
 
 import gpumis
+from gpumis.backends.cuda import CudaBackend
+from gpumis.engines import ENGINES
+from gpumis.running.gpus import NoGpuError, trusted_gpus
 
 ASYMMETRIC = {"p10": 1, "p21": 1, "p11": 0, "q": 0, "rho0": 1.6, "rhoL": 0.2}
 SYMMETRIC = {"p10": 3, "p21": 1, "p11": 0, "q": 1, "rho0": 2, "rhoL": 0}
@@ -27,6 +30,14 @@ REPEATS = 3
 @cache
 def _workshop() -> tempfile.TemporaryDirectory[str]:
     return tempfile.TemporaryDirectory(prefix="gpumis-benchmark-")
+
+
+def trusted_gpu() -> CudaBackend | str:
+    """The first that passes the self-check of every engine, or why there is none."""
+    try:
+        return trusted_gpus(ENGINES.values(), most=1)[0]
+    except NoGpuError as reason:
+        return str(reason)
 
 
 def scratch(name: str) -> Path:

@@ -9,7 +9,7 @@ import sys
 from pathlib import Path
 
 from benchmarks import commands, devices
-from gpumis.running.backend_choice import trusted_gpu
+from benchmarks.timing import trusted_gpu
 from gpumis.running.diagnosis import diagnose
 
 ROOT = Path(__file__).parents[1]

@@ -13,8 +13,8 @@ import xarray as xr
 
 import gpumis
 from gpumis import Misanthrope, RunError
-from gpumis.backends import cpu
-from gpumis.running import backlog, loop, sizes, workers
+from gpumis.backends import cpu, cuda
+from gpumis.running import backlog, loop, sizes
 
 ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -25,6 +25,8 @@ K3 = Misanthrope(rates={(m, n): m * (3 - n) for m in (1, 2, 3) for n in (0, 1, 2
 UNEVEN = [0.2 + (7 * bond % 11) / 5 for bond in range(40)]  # bond rates
 JOIN = {"data_vars": "all", "coords": "different", "compat": "equals", "join": "outer"}  # for xarray.concat
 SIGMAS = 4.5  # a true value falls outside once in 10^5, or in 10^4 with an error from 32 replicas
+
+LOOPBACK = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 
 # A short sweep of each ensemble, with sizes on both sides of a SIMD chunk.
 SMALL = {
@@ -51,7 +53,8 @@ def small(ensemble, **changes):
 def split_finely(set_attribute):
     """Tiny slices, batches and pages, with a checkpoint after every slice."""
     set_attribute(cpu, "BUDGET", 2500)
-    set_attribute(workers, "SLICE_SECONDS", {"cpu": 0, "cuda": 0})
+    set_attribute(cpu, "SLICE_SECONDS", 0)
+    set_attribute(cuda, "SLICE_SECONDS", 0)
     set_attribute(backlog, "BATCH_BYTES", 4000)
     set_attribute(backlog, "SMALL_WORK", 0)
     set_attribute(sizes, "PAGE_BYTES", 150)
@@ -62,15 +65,14 @@ def stop_early(monkeypatch, ensemble, path, after=5, **changes):
     """Leave an unfinished store, with replicas in flight."""
     with monkeypatch.context() as patch:
         split_finely(patch.setattr)
-        collect, seen = loop.Loop._collect, []
+        seen = []
 
-        def failing(self, future):
-            seen.append(future)
-            if len(seen) > after:
+        def failing(outcome):
+            seen.append(outcome)
+            if len(seen) == after:
                 raise RunError("stopped")
-            collect(self, future)
 
-        patch.setattr(loop.Loop, "_collect", failing)
+        patch.setattr(loop, "after_slice", failing)
         with pytest.raises(RunError, match="stopped"):
             small(ensemble, out=path, threads=1, **changes)
 

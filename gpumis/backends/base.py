@@ -1,6 +1,9 @@
 """What a backend does: it advances plain arrays of states with an engine's kernels."""
 
+import hashlib
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from types import ModuleType
 from typing import NamedTuple, Protocol
@@ -40,30 +43,115 @@ class CudaKernel:
     switches: Callable[[np.ndarray, int, bool], Switches] = lambda plan, threads, in_shared: ()
 
 
+def digest(states: np.ndarray) -> str:
+    return hashlib.sha256(states.astype("<i8").tobytes()).hexdigest()[:12]
+
+
+class Trial(NamedTuple):
+    """A short run with a known answer, by which a compiled kernel proves itself."""
+
+    title: str
+    work: Work
+    answer: str  # the digest of the finished states
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Kernels:
     name: str
-    on_cpu: Callable[
-        [Sequence[Work], int], None
-    ]  # advances the states in place, by a budget of hops or attempts
+    # It advances the states in place, by a budget of hops or attempts.
+    on_cpu: Callable[[Sequence[Work], int], None]
     on_cuda: CudaKernel
+    trials: Callable[[], list[Trial]]
+
+
+def first_failure(engine: Kernels, trials: Sequence[Trial], found: Sequence[np.ndarray]) -> str | None:
+    """The first of the trials whose finished states are not the known ones."""
+    for trial, states in zip(trials, found, strict=True):
+        if digest(states) != trial.answer:
+            return f"{trial.title} on the {engine.name} engine"
+    return None
 
 
 class Job(NamedTuple):
     engine: Kernels
     plan: np.ndarray
     states: np.ndarray  # [replica, word]
+    name: int = 0  # which its owner chooses. The parts of a job keep it.
+    # A short run of the same kind. Only a job that has one can get a specialised kernel.
+    rehearsal: Callable[[], Work] | None = None
 
 
-class Backend(Protocol):
+class Held(NamedTuple):
+    """What a session has of a job."""
+
+    name: int
+    replicas: int
+    finished: int  # of those
+
+    @classmethod
+    def of(cls, job: Job) -> "Held":
+        return cls(job.name, len(job.states), int(np.count_nonzero(job.states[:, FINISHED])))
+
+
+class Pace(NamedTuple):
+    """How a worker is best fed."""
+
+    seconds: float  # in a slice
+    room: int  # the bytes of states that it wants all at once, or 0 if it takes them batch by batch
+    keeps_states: bool  # from one slice to the next, since they are costly to move
+
+
+class Session(Protocol):
+    """The owner of some replicas' states, for as long as a backend works on them."""
+
+    def add(self, jobs: Sequence[Job]) -> None:
+        """The given states are left as they are, so that they can be saved at any moment."""
+
+    def advance(self, seconds: float) -> None:
+        """Work for about so long, or until all are finished."""
+
+    def take_finished(self) -> list[Job]:
+        """Replicas that are finished, and leave the session. Some may wait for the others of their job."""
+
+    def held(self) -> list[Held]: ...
+
+    def one_state(self, name: int, words: int) -> np.ndarray:
+        """The first words of an unfinished replica of this job, which tell how far it has come."""
+
+    def snapshot(self) -> list[Job]:
+        """All that the session holds, for a checkpoint or for another worker."""
+
+    def close(self) -> None: ...
+
+
+def part_of(job: Job, rows: np.ndarray) -> list[Job]:
+    """The replicas that `rows` marks, as one job or none."""
+    if rows.all():
+        return [job]
+    return [job._replace(states=job.states[rows])] if rows.any() else []
+
+
+def states_by_name(session: Session) -> list[np.ndarray]:
+    """Those of each job, if none have been taken."""
+    parts: dict[int, list[np.ndarray]] = {}
+    for job in session.snapshot():
+        parts.setdefault(job.name, []).append(job.states)
+    return [np.concatenate(parts[name]) for name in sorted(parts)]
+
+
+class Backend(ABC):
     name: str
     hardware: str
 
+    @abstractmethod
+    def pace(self) -> Pace: ...
+
+    @abstractmethod
+    def open(self) -> Session: ...
+
     def advance(self, jobs: Sequence[Job], seconds: float) -> list[np.ndarray]:
-        """Return new states, after about `seconds` of work or when all are finished.
-
-        The given states are left as they are, so that they can be saved at any moment.
-        """
-
-    def free_bytes(self) -> int:
-        """Of a device's own memory. A CPU has none."""
+        """The new states after one slice, in a session of their own."""
+        with closing(self.open()) as session:
+            session.add([job._replace(name=index) for index, job in enumerate(jobs)])
+            session.advance(seconds)
+            return states_by_name(session)

@@ -25,6 +25,10 @@ def open_page(point: Point, begin: int, end: int) -> Page:
     return ENGINES[point.engine].page(point, begin, end)
 
 
+def engines_of(points: Sequence[Point]) -> list[Engine]:
+    return [ENGINES[name] for name in sorted({point.engine for point in points})]
+
+
 def copies_for(copies: Any, requested: str) -> int:
     """How many copies a replica has. Naming an engine is enough to get its number."""
     if copies is None:

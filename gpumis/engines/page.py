@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from gpumis.engines import layout
-from gpumis.engines.starting import site_words
 from gpumis.experiments.observables import Reading
 from gpumis.experiments.point import Point
 from gpumis.experiments.schedules import Blocks, Until
+from gpumis.experiments.starts import SiteWords, site_words
 from gpumis.model.chain import Chain
 from gpumis.random import streams
 from gpumis.random.philox import uniforms
@@ -125,7 +125,7 @@ class Page(ABC):
         """Where the real sites lie in a kernel's lattice."""
         return slice(self.L - self.point.chain.sites, self.L)
 
-    def _place(self, states: np.ndarray, replicas: np.ndarray) -> None:
+    def _place(self, states: np.ndarray, replicas: np.ndarray, draw: SiteWords) -> None:
         """Draw the starting lattices."""
         point = self.point
         lattice = self._region(states, layout.PLAN_LATTICE_AT).view(point.chain.site_type)
@@ -133,14 +133,14 @@ class Page(ABC):
         stride = max(SITES_AT_ONCE // self.L, 1)
         for first in range(0, len(replicas), stride):
             rows = slice(first, first + stride)
-            lattice[rows, self._sites] = point.first_lattices(replicas[rows], 0, site_words)
+            lattice[rows, self._sites] = point.first_lattices(replicas[rows], 0, draw)
 
-    def first_states(self, replicas: np.ndarray) -> np.ndarray:
+    def first_states(self, replicas: np.ndarray, draw: SiteWords = site_words) -> np.ndarray:
         """The replicas at time 0."""
         states = np.zeros((len(replicas), self.width), dtype=np.int64)
         states[:, layout.STATE_REPLICA] = replicas
         states[:, layout.STATE_HIT] = -1
-        self._place(states, replicas)
+        self._place(states, replicas, draw)
         if isinstance(self.point.schedule, Until) and self.plan[layout.PLAN_DIRECTION] == 0:
             states[:, layout.STATE_FINISHED] = 1
             states[:, layout.STATE_HIT] = 0
@@ -216,7 +216,7 @@ class Page(ABC):
     def read_start(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         replicas = states[:, layout.STATE_REPLICA]
         chance, _ = uniforms(self.point.key, streams.PURPOSE_TRACER, replicas, 0)
-        return self.point.first_lattices(replicas, 0, site_words), chance
+        return self.point.first_lattices(replicas), chance
 
     def read_shock(self, states: np.ndarray) -> np.ndarray:
         return self._region(states, layout.PLAN_SHOCK_AT) / 2

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Generic, NamedTuple
@@ -53,10 +52,10 @@ class Case(Generic[Kind]):
         self,
         replicas: np.ndarray,
         copies: ArrayLike = 0,
-        source: Callable[..., np.ndarray] = starts.site_words,
+        draw: starts.SiteWords = starts.site_words,
     ) -> np.ndarray:
         """The occupations [replica, site] at time 0. In a bundle, `copies` says which copy each row is."""
-        noise = partial(source, self.key, replicas, np.broadcast_to(copies, replicas.shape), self.chain.sites)
+        noise = partial(draw, self.key, replicas, np.broadcast_to(copies, replicas.shape), self.chain.sites)
         return self.start.occupations(self.chain, replicas, noise)
 
     def goal(self, target: float) -> tuple[int, int]:

@@ -20,6 +20,7 @@ from gpumis.theory.hydrodynamics import profile_between
 
 NO_FULL_STEP = "With `k` inf no site is full, so `initial` step needs densities, as in step:2:0."
 
+SiteWords = Callable[[Key, np.ndarray, np.ndarray, int], np.ndarray]  # as `site_words`
 Noise = Callable[[], np.ndarray]  # draws a random word for each [replica, site]
 
 

@@ -21,17 +21,17 @@ def make_key(identity: Any) -> Key:
 
 
 def philox(counter: Sequence[ArrayLike], key: Key) -> np.ndarray:
-    """The four words of each counter, along a new first axis, as uint64."""
-    unsigned: list[np.ndarray] = [np.asarray(word).astype(np.uint64) for word in counter]
+    """The four words of each counter, along a new first axis, as uint32."""
+    unsigned: list[np.ndarray] = [np.asarray(word).astype(np.uint32) for word in counter]
     c0, c1, c2, c3 = unsigned
-    key0, key1 = key
+    key0, key1 = map(int, key)
     for _ in range(streams.PHILOX_ROUNDS):
-        product0 = c0 * streams.PHILOX_M0
-        product1 = c2 * streams.PHILOX_M1
-        c0 = (product1 >> 32) ^ c1 ^ key0
-        c2 = (product0 >> 32) ^ c3 ^ key1
-        c1 = product1 & _LOW
-        c3 = product0 & _LOW
+        product0 = np.multiply(c0, streams.PHILOX_M0, dtype=np.uint64)
+        product1 = np.multiply(c2, streams.PHILOX_M1, dtype=np.uint64)
+        c0 = (product1 >> 32).astype(np.uint32) ^ c1 ^ key0
+        c2 = (product0 >> 32).astype(np.uint32) ^ c3 ^ key1
+        c1 = product1.astype(np.uint32)
+        c3 = product0.astype(np.uint32)
         key0 = (key0 + streams.PHILOX_W0) & _LOW
         key1 = (key1 + streams.PHILOX_W1) & _LOW
     return np.stack([c0, c1, c2, c3])
@@ -43,5 +43,5 @@ def words(key: Key, purpose: int, replica: ArrayLike, index: ArrayLike, trial: A
 
 def uniforms(key: Key, purpose: int, replica: ArrayLike, index: ArrayLike, trial: int = 0) -> np.ndarray:
     """Two variates for each counter, strictly between 0 and 1, with 52 random bits each."""
-    block = words(key, purpose, replica, index, trial)
+    block = words(key, purpose, replica, index, trial).astype(np.uint64)
     return ((block[0::2] << 20 | block[1::2] >> 12) + 0.5) * 2.0**-52

@@ -67,8 +67,11 @@ class Backlog:
             for first in range(0, len(replicas), size):
                 yield Batch(point, 0, replicas[first : first + size])
 
-    def bytes_of(self, batch: Batch) -> int:
-        return len(batch.replicas) * self._state_bytes[batch.point]
+    def bytes_of(self, point: int, replicas: int) -> int:
+        return replicas * self._state_bytes[point]
+
+    def _size_of(self, batch: Batch) -> int:
+        return self.bytes_of(batch.point, len(batch.replicas))
 
     def _work_of(self, batch: Batch) -> float:
         return len(batch.replicas) * self.costs[batch.point]
@@ -77,7 +80,7 @@ class Backlog:
         batch = self._next_fresh
         assert batch is not None
         self._next_fresh = next(self._fresh, None)
-        self._fresh_bytes -= self.bytes_of(batch)
+        self._fresh_bytes -= self._size_of(batch)
         self._fresh_work -= self._work_of(batch)
         return batch
 
@@ -109,7 +112,7 @@ class Backlog:
                 break
             self.begun[-1:] = self.begun[-1].subset(slice(half)), self.begun[-1].subset(slice(half, None))
         self.begun.sort(key=lambda batch: self.costs[batch.point])
-        waiting_bytes = self._fresh_bytes + sum(map(self.bytes_of, self.begun))
+        waiting_bytes = self._fresh_bytes + sum(map(self._size_of, self.begun))
         room = min(room, math.ceil(waiting_bytes / vacancies))
         fair_work = (self._fresh_work + sum(map(self._work_of, self.begun))) / max(idle, 1)
         batches: list[Batch] = []
@@ -123,7 +126,7 @@ class Backlog:
                 if not is_fair or not self._fills_lanes(batches[-1], following, replicas):
                     break
             batches.append(self.begun.pop() if self.begun else self._take_fresh())
-            size += self.bytes_of(following)
+            size += self._size_of(following)
             work += self._work_of(following)
             replicas += len(following.replicas)
         return batches

@@ -1,25 +1,34 @@
 """Workers on a Dask cluster. They compute, and the client writes."""
 
+import asyncio
 import logging
 import threading
 import time
-import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from concurrent.futures import Future
 from contextlib import suppress
-from typing import Any
+from functools import partial
+from typing import Any, cast
 
 import cloudpickle
+import dask.config
 
+from gpumis.backends.base import Pace
 from gpumis.common.errors import InputError, RunError, one_line
-from gpumis.experiments.point import Point
-from gpumis.running.task import Outcome, StateHandle, Task, hand_over, perform_and_hold
+from gpumis.engines import engines_of
+from gpumis.experiments.experiment import Experiment
+from gpumis.running import remote
+from gpumis.running.backend_choice import LARGE_GPU, forecast
+from gpumis.running.remote import Description, Terms, Token
+from gpumis.running.task import LOST, Outcome, Place, Task
 from gpumis.store.checkpoint import Batch
 from gpumis.version import release
 
+SLICE_SECONDS = 3.0
 CONNECT_SECONDS = 10
 ALONE_SECONDS = 300.0  # for a batch system to replace the last worker
 FETCH_SECONDS = 5  # for the newest states, when a run is stopped
+_MOST_DEATHS = 3
 _log = logging.getLogger("gpumis")
 
 
@@ -48,83 +57,107 @@ def _packed(points: Any) -> bytes:
         raise InputError("A function in `observe` cannot be sent to a worker: {}.", one_line(error)) from None
 
 
-def _describer() -> Callable[[str, str, bytes], dict[str, str]]:
+def _describer() -> Callable[[str, bytes, bytes, Any], Description | str]:
     # A nested function travels whole, so it runs on a worker that lacks gpumis too.
-    def describe(requested: str, wanted: str, point: bytes) -> dict[str, str]:
+    def describe(wanted: str, terms: bytes, point: bytes, dask_worker: Any = None) -> Any:
+        """The worker's description, or why it is refused."""
         try:
             from gpumis import version
-            from gpumis.running.backend_choice import choose_backend
-            from gpumis.running.task import unpacked
+
+            if version.release() != wanted:
+                return f"version mismatch: it has gpumis {version.release()}, the client {wanted}."
+            from gpumis.running import remote
         except ImportError as error:
-            return {"fault": f"gpumis cannot be imported there ({error})."}
-        if version.release() != wanted:
-            return {"fault": f"version mismatch: it has gpumis {version.release()}, the client {wanted}."}
+            return f"gpumis cannot be imported there ({error})."
         try:
-            unpacked(point)
-            chosen = choose_backend(requested)[0]
+            remote.unpacked(point)
+            return remote.describe(remote.unpacked(terms), dask_worker)
         except ValueError as error:
-            return {"fault": getattr(error, "message", str(error))}
-        return {"name": chosen.name, "hardware": chosen.hardware, "free_bytes": str(chosen.free_bytes())}
+            return getattr(error, "message", str(error))
 
     return describe
 
 
-def _survey(client: Any, backend: str, point: bytes) -> list[dict[str, str]]:
+def _survey(client: Any, terms: Terms, point: bytes) -> list[Description]:
+    describe = partial(_describer(), terms.release, _packed(terms), point)
+
+    # The self-check compiles, and on the worker's own thread that would hold up its heartbeats.
+    async def in_a_thread(dask_worker: Any) -> Any:
+        return await asyncio.to_thread(describe, dask_worker)
+
     reports = {}
     try:
         if client.nthreads():
-            reports = client.run(_describer(), backend, release(), point, on_error="return")
+            reports = client.run(in_a_thread, on_error="return")
         # A worker that left while it was asked is no fault.
         reports = {address: each for address, each in reports.items() if not isinstance(each, OSError)}
         if not reports:
             _log.warning("Waiting for a worker to join the cluster.")
             # An adaptive cluster starts its first worker only for a task.
-            first = client.submit(_describer(), backend, release(), point, pure=False)
-            reports = {"the first address": first.result()}
+            reports = {"the first address": client.submit(describe, pure=False).result()}
     except Exception as error:
         raise RunError(f"The cluster failed: {type(error).__name__}: {error}") from error
     for address, report in reports.items():
         if isinstance(report, BaseException):
             raise RunError(f"The worker at {address} failed: {type(report).__name__}: {report}") from report
-        if "fault" in report:
-            raise InputError("The worker at {} is refused: {}", address, report["fault"])
+        if isinstance(report, str):
+            raise InputError("The worker at {} is refused: {}", address, report)
     return list(reports.values())
 
 
 class ClusterWorkers:
-    seconds = 3.0
     grows = True
 
-    def __init__(self, backend: str, scheduler: Any, point: Point) -> None:
-        packed = _packed(point)
-        self.backend = backend
+    def __init__(self, backend: str, scheduler: Any, experiment: Experiment) -> None:
+        packed = _packed(experiment.common)
         self._client = _connect(scheduler)
         self._ours = self._client is not scheduler
-        self._executors: dict[str | None, Any] = {}  # by the worker that they prefer
+        self._executors: dict[str | None, Any] = {}  # by the worker that they are bound to
+        self._bound: dict[Future[Outcome], str] = {}  # the tasks that only one worker can run
+        self._deaths = 0  # in a row, of workers with a task, while no slice has ended
+        self._counted = -float("inf")
+        self._alone_since: float | None = None
+        self.slots: dict[Hashable, int] = {}
         try:
-            reports = _survey(self._client, backend, packed)
+            reason = self._why_cores(experiment) if backend == "auto" else None
+            engines = tuple(engine.name for engine in engines_of(experiment.points))
+            self._terms = Terms(release(), "cpu" if reason else backend, engines)
+            described = _survey(self._client, self._terms, packed)
         except BaseException:
             self.close()
             raise
-        self.name = ", ".join(sorted({each["name"] for each in reports}))
-        self.hardware = ", ".join(sorted({each["hardware"] for each in reports}))
-        self.free_bytes = min(int(each["free_bytes"]) for each in reports)
-        self.note = f"Running on {len(reports)} Dask worker{'s' if len(reports) > 1 else ''} ({self.name})."
-        self.slots: dict[str, int] = {}
-        self._counted = -float("inf")
-        self._alone_since: float | None = None
+        self.name = ", ".join(sorted({each.name for each in described}))
+        self.hardware = ", ".join(sorted({each.hardware for each in described}))
+        self.pace = Pace(SLICE_SECONDS, min(each.room for each in described), keeps_states=True)
+        self._most_slots = min(each.slots for each in described) if self.pace.room else None
+        self.note = (
+            f"Running on {len(described)} Dask worker{'s' if len(described) > 1 else ''} ({self.name})"
+        )
+        self.note += f": {reason}." if reason else "."
+
+    def _why_cores(self, experiment: Experiment) -> str | None:
+        """Even if each worker had a large GPU."""
+        threads = list(self._threads().values()) or [1]
+        return forecast(experiment.points, sum(threads), LARGE_GPU * len(threads), False).why_cores()
+
+    def _threads(self) -> dict[str, int]:
+        try:
+            return self._client.nthreads()
+        except OSError as error:
+            raise RunError("The connection to the Dask scheduler is lost.") from error
 
     def count(self) -> int:
         """Workers come and go, as a batch system starts and ends their jobs."""
         if self._client.status != "running":
             raise RunError("The connection to the Dask scheduler is lost.")
         if time.monotonic() > self._counted + 1:
-            try:
-                threads = self._client.nthreads()
-            except OSError as error:
-                raise RunError("The connection to the Dask scheduler is lost.") from error
-            self.slots = dict.fromkeys(threads, 1) if self.name == "cuda" else threads
+            threads = self._threads()
+            self.slots = {worker: min(count, self._most_slots or count) for worker, count in threads.items()}
             self._counted = time.monotonic()
+            self._bound = {future: worker for future, worker in self._bound.items() if not future.done()}
+            for future, worker in self._bound.items():
+                if worker not in threads:  # Dask would wait for it for ever
+                    future.cancel()
             self._notice_if_alone()
         return max(sum(self.slots.values()), 1)
 
@@ -137,30 +170,53 @@ class ClusterWorkers:
         elif time.monotonic() > self._alone_since + ALONE_SECONDS:
             raise RunError(f"Every worker has left the cluster, and none came within {ALONE_SECONDS:g} s.")
 
-    def submit(self, task: Task) -> Future[Outcome]:
-        if (worker := task.held and task.held.worker) not in self._executors:
-            # If that worker has gone, another takes the task and reports the states lost.
-            preferred = {"workers": [worker], "allow_other_workers": True} if worker else {}
-            self._executors[worker] = self._client.get_executor(pure=False, **preferred)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")  # as after a checkpoint
-            return self._executors[worker].submit(
-                perform_and_hold, task._replace(points={}), _packed(task.points)
-            )
+    def submit(self, task: Task, place: Place | None) -> Future[Outcome]:
+        token = cast(Token | None, place)
+        worker = None if token is None else token.worker
+        if worker not in self._executors:
+            self._executors[worker] = self._client.get_executor(pure=False, workers=worker and [worker])
+        arguments = self._terms, token, task._replace(points={}), _packed(task.points)
+        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"}):  # states are large
+            sent = self._executors[worker].submit(remote.perform, *arguments)
+        if worker is not None:
+            self._bound[sent] = worker
+        outcome: Future[Outcome] = Future()
+        sent.add_done_callback(partial(self._pass_on, outcome, worker, self._deaths))
+        return outcome
 
-    def fetch(self, places: list[StateHandle]) -> dict[str, list[Batch]]:
-        held: dict[str, list[Batch]] = {}
+    def _pass_on(
+        self, outcome: Future[Outcome], worker: str | None, deaths: int, sent: Future[Outcome]
+    ) -> None:
+        """A task whose worker has gone is lost, which is no failure unless the tasks are what kills them."""
+        from distributed import KilledWorker
+
+        if sent.cancelled() and worker is not None and worker not in self.slots:
+            outcome.set_result(LOST)
+        elif sent.cancelled():
+            outcome.set_exception(RunError("The Dask scheduler is lost, or has cancelled the work."))
+        elif (error := sent.exception()) is None:
+            self._deaths = 0
+            outcome.set_result(sent.result())
+        elif isinstance(error, KilledWorker) and deaths < _MOST_DEATHS:
+            self._deaths = deaths + 1  # the tasks that were under way together count once
+            outcome.set_result(LOST)
+        else:
+            outcome.set_exception(error)
+
+    def fetch(self, places: list[Place]) -> list[list[Batch] | None]:
+        tokens = cast(list[Token], places)
+        held: dict[str, list[Batch] | None] = {}
 
         def ask() -> None:
             with suppress(Exception):  # the client has older copies, whatever went wrong
-                tokens = [place.token for place in places]
-                for answer in self._client.run(hand_over, tokens, on_error="ignore").values():
+                for answer in self._client.run(remote.hand_over, tokens, on_error="ignore").values():
                     held.update(answer)
 
-        if places and self._client.status == "running":
-            (asking := threading.Thread(target=ask, daemon=True)).start()
+        if tokens and self._client.status == "running":
+            asking = threading.Thread(target=ask, daemon=True)
+            asking.start()
             asking.join(FETCH_SECONDS)
-        return dict(held)
+        return [held.get(token.secret) for token in tokens]
 
     def close(self) -> None:
         if self._client.status == "running":

@@ -25,7 +25,8 @@ from gpumis.running.loop import Loop
 from gpumis.running.process import caught_signals
 from gpumis.running.progress import progress_bar
 from gpumis.running.sizes import page_length_of
-from gpumis.running.workers import LocalWorkers, Workers
+from gpumis.running.task import Workers
+from gpumis.running.workers import LocalWorkers
 from gpumis.store import checkpoint, files, metadata, ownership, reader, replacement
 from gpumis.store.arrays import Group, lay_out, make_room_for_replicas
 from gpumis.store.checkpoint import Batch
@@ -56,7 +57,7 @@ def _workers(experiment: Experiment, compute: Compute) -> Iterator[Workers]:
     else:
         from gpumis.running.cluster import ClusterWorkers
 
-        workers = ClusterWorkers(backend, scheduler, experiment.common)
+        workers = ClusterWorkers(backend, scheduler, experiment)
     with closing(workers):
         yield workers
 

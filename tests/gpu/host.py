@@ -15,6 +15,7 @@ from gpumis.engines import ENGINES
 
 HERE = Path(__file__).parent
 ORDERS = ("ascending", "descending", "shuffled")
+WRONG_LOGARITHM = "excess, LOG2_SERIES_0)", "excess, LOG2_SERIES_0 + 2e-7f)"
 FLAGS = {
     "library": ["-O2", "-shared", "-fPIC"],
     "thread": ["-O1", "-g", "-fsanitize=thread"],
@@ -24,6 +25,15 @@ FLAGS = {
 
 def source():
     return sources.source(ENGINES.values())
+
+
+def changed(old, new):
+    assert source().count(old) == 1
+    return source().replace(old, new)
+
+
+def with_a_wrong_logarithm(directory):
+    return build(directory, "library", changed(*WRONG_LOGARITHM))
 
 
 def with_known_answers(text):
@@ -55,7 +65,8 @@ class HostDevice:
 
     def __init__(self, library, order="shuffled"):
         self.library, self.order = library, ORDERS.index(order)
-        self.launches, self.barriers = [], 0
+        self.launches, self.barriers, self.loaded = [], 0, []
+        self.identity = str(library)
 
     def upload(self, words):
         return words.copy()
@@ -72,13 +83,19 @@ class HostDevice:
     def download(self, words):
         return words.copy()
 
-    def static_shared_bytes(self, kernel):
-        return 0
+    def load(self, program):
+        """The general kernels of the library stand in for the specialised ones too."""
+        if program not in self.loaded:
+            self.loaded.append(program)
 
     def release(self):
         pass
 
-    def launch(self, kernel, blocks, threads, shared_bytes, arguments):
+    def launch(self, program, blocks, threads, shared_bytes, arguments):
+        assert program in self.loaded
+        self.run(program.engine.name, blocks, threads, shared_bytes, arguments)
+
+    def run(self, kernel, blocks, threads, shared_bytes, arguments):
         self.launches.append((kernel, blocks, threads, shared_bytes))
         values = (ctypes.c_int64 * 3)(arguments[0].ctypes.data, arguments[1].ctypes.data, arguments[2])
         pointers = (ctypes.c_void_p * 3)(*(ctypes.addressof(values) + 8 * index for index in range(3)))
@@ -112,7 +129,7 @@ class SanitizedDevice(HostDevice):
         if self.process.returncode or "Sanitizer" in report:
             raise SanitizerError(report)
 
-    def launch(self, kernel, blocks, threads, shared_bytes, arguments):
+    def run(self, kernel, blocks, threads, shared_bytes, arguments):
         memory, table, budget = arguments
         request = [ord(kernel[0]), blocks, threads, shared_bytes, self.order, budget, memory.size, table.size]
         self.process.stdin.write(

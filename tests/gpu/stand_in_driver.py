@@ -5,11 +5,9 @@ cupy's extension modules find each other's functions in tables of capsules when 
 """
 
 import ctypes
-import importlib
 import itertools
 import sys
 
-import numpy as np
 from cupy_backends.cuda.api import driver, runtime
 
 _C_TYPES = {
@@ -51,7 +49,7 @@ def _replace(module, name, function):
 class StandInDriver:
     def __init__(self, library):
         self._emulate = ctypes.PyDLL(library).emulate
-        self._allocations, self._functions, self._allowed = {}, [], {}
+        self._allocations, self.functions, self._allowed = {}, [], {}
         self.images, self.launches, self.unordered = [], [], []
         self._stream_numbers, self._busy = itertools.count(10), {}
 
@@ -90,8 +88,8 @@ class StandInDriver:
         return len(self.images)
 
     def _find(self, module, name):
-        self._functions.append(name)
-        return len(self._functions)
+        self.functions.append(name)
+        return len(self.functions)
 
     def _set_attribute(self, function, attribute, value):
         if attribute == _MOST_DYNAMIC_SHARED:
@@ -111,7 +109,7 @@ class StandInDriver:
         arguments,
         extra,
     ):
-        name = self._functions[function - 1]
+        name = self.functions[function - 1]
         legal = (
             shared_bytes <= self._allowed.get(function, 48 * 1024) <= 64 * 1024
             and grid_y * grid_z * block_y * block_z == 1
@@ -125,6 +123,7 @@ class StandInDriver:
         answers = {
             "getDevice": 0,
             "getDeviceCount": 1,
+            "driverGetVersion": 13000,
             "memGetInfo": (2**33, 2**34),
             "streamIsCapturing": 0,
             "pointerGetMemoryType": 0,
@@ -159,20 +158,9 @@ class StandInDriver:
 
 
 if __name__ == "__main__":
-    stand_in = StandInDriver(sys.argv[1]).install()
+    library, scene, *arguments = sys.argv[1:]
+    stand_in = StandInDriver(library).install()
 
-    from gpu.through_cupy import compare_with_the_cpu
-    from gpumis.running.backend_choice import trusted_gpu
+    from gpu import through_cupy
 
-    with importlib.import_module("cupy").cuda.Stream():
-        gpu = trusted_gpu()
-    assert not isinstance(gpu, str), gpu
-    assert not stand_in.unordered  # in the self-check, which ran under a stream of the caller's
-    compare_with_the_cpu(gpu.device)
-    assembled = gpu.device.assemble(5, [(1, np.array([7, 8])), (4, np.array([9]))])
-    assert gpu.device.download(assembled).tolist() == [0, 7, 8, 0, 9]
-    assert gpu.free_bytes() >= 2**33
-    assert all(image.startswith(b"\x7fELF") for image in stand_in.images)
-    assert all(legal for _, _, legal in stand_in.launches)
-    assert max(shared_bytes for _, shared_bytes, _ in stand_in.launches) > 48 * 1024
-    print(*sorted({name for name, _, _ in stand_in.launches}))
+    getattr(through_cupy, scene)(stand_in, *arguments)

@@ -1,5 +1,8 @@
 """The comparisons that go through cupy."""
 
+import json
+import sys
+
 import numpy as np
 import pytest
 from known_answers import KNOWN_ANSWERS
@@ -7,9 +10,12 @@ from support import RUNS, assert_same, small
 
 import gpumis
 from gpu import cases, host
+from gpumis import cli
 from gpumis.backends.cuda import CudaBackend
+from gpumis.backends.cuda.device import Program
 from gpumis.backends.cuda.source import OPTIONS
 from gpumis.engines import ENGINES
+from gpumis.running.gpus import trusted_gpus
 
 
 def compare_with_the_cpu(device):
@@ -27,7 +33,7 @@ def compare_with_the_cpu(device):
         (lines, np.zeros(3, int), np.int64(5)),
     ):
         with pytest.raises(TypeError, match="signature"):
-            device.launch("passage", 1, 32, 0, wrong)
+            device.launch(Program(ENGINES["passage"]), 1, 32, 0, wrong)
 
     for engine in ENGINES:
         for options in ({}, {"block_size": 32, "shared_bytes": 0, "budget": 5000}):
@@ -58,3 +64,30 @@ def compare_with_the_cpu(device):
         "copies": 512,
     }
     assert_same(gpumis.steady(**options, backend="cuda"), gpumis.steady(**options, backend="cpu"))
+
+
+def every_kernel(stand_in):
+    import cupy
+
+    def foreign(size):
+        raise AssertionError("gpumis used the caller's allocator")
+
+    with cupy.cuda.Stream(), cupy.cuda.using_allocator(foreign):
+        (gpu,) = trusted_gpus(ENGINES.values(), afresh=True)
+    assert not stand_in.unordered  # in the self-check, which ran under a stream of the caller's
+    compare_with_the_cpu(gpu.device)
+    assembled = gpu.device.assemble(5, [(1, np.array([7, 8])), (4, gpu.device.upload(np.array([9])))])
+    assert gpu.device.download(assembled).tolist() == [0, 7, 8, 0, 9]
+    assert gpu.device.free_bytes() >= 2**33
+    assert all(image.startswith(b"\x7fELF") for image in stand_in.images)
+    assert all(legal for _, _, legal in stand_in.launches)
+    assert max(shared_bytes for _, shared_bytes, _ in stand_in.launches) > 48 * 1024
+    print(*sorted({name for name, _, _ in stand_in.launches}))
+
+
+def one_command(stand_in, line, old="", new=""):
+    """With `old` replaced by `new` in the source."""
+    text = Program.text
+    Program.text = lambda program: text(program).replace(old, new)
+    status = cli.run(line.split())
+    print(json.dumps({"status": status, "loaded": stand_in.functions, "numba": "numba" in sys.modules}))

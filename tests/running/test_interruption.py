@@ -39,8 +39,8 @@ def test_a_signal_saves_a_single_long_replica(number, tmp_path):
     store = tmp_path / "long run.zarr"
     # With no periodic checkpoint, only the signal can write one. It comes once a slice has been made.
     script = (
-        "from gpumis.running.loop import Loop; from gpumis.cli import main; collect = Loop._collect;"
-        "Loop._collect = lambda *given: (collect(*given), open('begun', 'w').close()); main()"
+        "from gpumis.running import loop; from gpumis.cli import main;"
+        "loop.after_slice = lambda _: open('begun', 'w').close(); main()"
     )
     options = [
         "--rho0",

@@ -75,12 +75,11 @@ def test_no_two_replicas_or_points_share_a_stream(engine, monkeypatch):
     assert abs(np.corrcoef(times)[0, 1]) < 4.5 / np.sqrt(1000)
 
 
-def test_threads_follow_the_allocation(tmp_path, monkeypatch):
-    monkeypatch.setattr("os.sched_getaffinity", lambda _: range(6), raising=False)
+def test_threads_follow_the_allocation(monkeypatch):
+    monkeypatch.setattr("dask.system.cpu_count", lambda: 6)
     monkeypatch.delenv("SLURM_CPUS_PER_TASK", raising=False)
-    (tmp_path / "cpu.max").write_text("max 100000\n")
-    assert allowed_cores(tmp_path) == 6
-    (tmp_path / "cpu.max").write_text("350000 100000\n")
-    assert allowed_cores(tmp_path) == 4
+    assert allowed_cores() == 6
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", "3")
-    assert allowed_cores(tmp_path) == 3
+    assert allowed_cores() == 3
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "9")
+    assert allowed_cores() == 6

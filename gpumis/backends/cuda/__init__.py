@@ -1,73 +1,126 @@
-"""The CUDA backend: every replica of every job at once, in short launches."""
+"""The CUDA backend: every replica of every job at once, in short launches of kernels that are proved."""
 
+import logging
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 import numpy as np
 
-from gpumis.backends.base import Job
-from gpumis.backends.cuda.device import Device
+from gpumis.backends.base import FINISHED, Backend, Job, Kernels, Pace, first_failure, states_by_name
+from gpumis.backends.cuda import verdicts
+from gpumis.backends.cuda.device import Device, Program
+from gpumis.backends.cuda.geometry import MAX_BLOCK_SIZE, WARP
 from gpumis.backends.cuda.resident import Overrides, Resident
+from gpumis.backends.cuda.session import CudaSession
 from gpumis.common.errors import RunError, one_line
 
+SLICE_SECONDS = 1.0
+SESSION_BYTES = 2**30  # at the most, since the host holds them too
+_TRIAL_SECONDS = 120.0  # at the most, since a wrong kernel may never finish
+# The second works in global memory, in short launches. The third has the largest blocks.
+_TRIAL_SHAPES = (
+    Overrides(),
+    Overrides(block_size=WARP, shared_bytes=0, budget=20_000),
+    Overrides(block_size=MAX_BLOCK_SIZE),
+)
+_log = logging.getLogger("gpumis")
 
-class CudaBackend:
+
+class CudaBackend(Backend):
     name = "cuda"
 
     def __init__(self, device: Device, **overrides: int) -> None:
         self.device = device
         self.hardware = device.name
         self.overrides = Overrides(**overrides)
-        self._lock = threading.Lock()
         self.fault: str | None = None  # after which the device is not used again
+        self._lock = threading.RLock()
+        self._failed_trials: dict[Kernels, str | None] = {}
+        self._is_right: dict[Program, bool] = {}  # of the specialised ones
 
     @contextmanager
-    def in_use(self) -> Iterator[None]:
+    def _in_use(self) -> Iterator[None]:
         """For one thread at a time."""
         with self._lock:
             if self.fault is None:
                 try:
                     yield
                     return
-                except RunError:
+                except (RunError, MemoryError):
                     raise
                 except Exception as error:  # most CUDA errors spoil the context for good, and its memory too
                     self.fault = one_line(error)
         raise RunError(f"The GPU {self.hardware} failed ({self.fault}). Its last slice is discarded.")
 
-    def free_bytes(self) -> int:
-        with self.in_use():
-            return self.device.free_bytes()
+    def pace(self) -> Pace:
+        with self._in_use():
+            free_bytes = self.device.free_bytes()
+        # Two sessions take turns, and one of them may be moving into a new array.
+        return Pace(SLICE_SECONDS, room=max(min(SESSION_BYTES, free_bytes // 4), 1), keeps_states=True)
 
-    def load(self, jobs: Sequence[Job]) -> Resident | None:
-        """None if the device has no room for them. The caller has it `in_use`."""
-        try:
-            return Resident(self.device, jobs, self.overrides)
-        except MemoryError:
-            pass  # leaving the handler drops the traceback, which holds the device's arrays
-        self.device.release()
+    def open(self) -> CudaSession:
+        return CudaSession(Resident(self.device, self.overrides, self._program_for), self._in_use)
+
+    def _after_trial(self, jobs: Sequence[Job], shape: Overrides, program: Program) -> list[np.ndarray]:
+        """Half of the jobs join later, as in a long run."""
+        named = [job._replace(name=index) for index, job in enumerate(jobs)]
+        resident = Resident(self.device, shape, lambda *_: program)
+        with closing(CudaSession(resident, self._in_use)) as session:
+            session.add(named[::2])
+            session.advance(0)
+            session.add(named[1::2])
+            session.advance(_TRIAL_SECONDS)
+            return states_by_name(session)
+
+    def failed_trial(self, engine: Kernels, afresh: bool = False) -> str | None:
+        """The self-check: the first trial in which the engine's general kernel misses the known answer.
+
+        A pass is remembered, and stands unless `afresh` is true.
+        """
+        if afresh or engine not in self._failed_trials:
+            general = Program(engine)
+            stands = not afresh and verdicts.has_passed(self.device, general)
+            self._failed_trials[engine] = None if stands else self._run_trials(engine)
+            verdicts.record(self.device, general, passed=self._failed_trials[engine] is None)
+        return self._failed_trials[engine]
+
+    def _run_trials(self, engine: Kernels) -> str | None:
+        _log.info(f"Compiling and checking the {engine.name} kernel for {self.hardware}, once.")
+        trials = engine.trials()
+        jobs = [Job(engine, *trial.work) for trial in trials]
+        for shape in _TRIAL_SHAPES:
+            found = self._after_trial(jobs, shape, Program(engine))
+            if (failure := first_failure(engine, trials, found)) is not None:
+                return failure
         return None
 
-    def advance(self, jobs: Sequence[Job], seconds: float) -> list[np.ndarray]:
-        with self.in_use():
-            return self._advance(jobs, seconds)
+    def _program_for(self, job: Job, threads: int, in_shared: bool) -> Program:
+        general = Program(job.engine)
+        special = Program(job.engine, job.engine.on_cuda.switches(job.plan, threads, in_shared))
+        if job.rehearsal is None or special == general:
+            return general
+        if special not in self._is_right:
+            self._is_right[special] = verdicts.has_passed(self.device, special)
+            if not self._is_right[special]:
+                rehearsal = Job(job.engine, *job.rehearsal())
+                self._is_right[special] = self._rehearse(special, rehearsal, threads, in_shared)
+                verdicts.record(self.device, special, passed=self._is_right[special])
+        return special if self._is_right[special] else general
 
-    def _advance(self, jobs: Sequence[Job], seconds: float) -> list[np.ndarray]:
-        if (resident := self.load(jobs)) is not None:
-            has_run = resident.advance(seconds)
-            states = resident.states()
-            if has_run:
-                return states
-            jobs = [job._replace(states=own) for job, own in zip(jobs, states, strict=True)]
-            del resident
-            self.device.release()
-        if len(jobs) > 1:
-            halves = jobs[: len(jobs) // 2], jobs[len(jobs) // 2 :]
-            return [states for half in halves for states in self._advance(half, seconds / 2)]
-        if len(jobs[0].states) == 1:
-            raise RunError(
-                "The GPU has too little free memory for one replica. Free some, or use the backend cpu."
-            )
-        parts = [[jobs[0]._replace(states=half)] for half in np.array_split(jobs[0].states, 2)]
-        return [np.concatenate([self._advance(part, seconds / 2)[0] for part in parts])]
+    def _rehearse(self, special: Program, job: Job, threads: int, in_shared: bool) -> bool:
+        """Whether the specialised kernel is seen to give the general one's bits."""
+        if job.engine.on_cuda.switches(job.plan, threads, in_shared) != special.switches:
+            return False
+        shape = Overrides(block_size=threads, shared_bytes=None if in_shared else 0)
+        (expected,) = self._after_trial([job], shape, Program(job.engine))
+        if not expected[:, FINISHED].all():
+            return False
+        (found,) = self._after_trial([job], shape, special)
+        if np.array_equal(found, expected):
+            return True
+        _log.warning(
+            f"On {self.hardware}, the {job.engine.name} kernel that was compiled for this run gives other "
+            "bits than the general one, which is used in its place."
+        )
+        return False

@@ -25,10 +25,15 @@ def staged_class(words: int) -> int:
     return three_quarters if words <= three_quarters else whole
 
 
+def doubled(threads: int, times: int) -> int:
+    """Or halved, if `times` is negative."""
+    return min(max(int(threads * 2.0**times), WARP), MAX_BLOCK_SIZE)
+
+
 def block_size(
     kernel: CudaKernel, useful: float, blocks: int, block_bytes: int, multiprocessors: int, shared_bytes: int
 ) -> int:
-    """The fewest threads that keep the device busy, since a small block spends least at barriers."""
+    """A first guess: the fewest threads that keep the device busy. Small blocks spend least at barriers."""
     fitting = shared_bytes // (block_bytes + kernel.static_shared_bytes)
     resident = max(min(blocks / max(multiprocessors, 1), fitting), 1)
     wanted = kernel.busy_threads >> int(math.log2(resident))  # so that whole blocks fill the registers

@@ -1,19 +1,23 @@
 """States on a device. They stay there from launch to launch, and from slice to slice."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpumis.backends.base import FINISHED, Job, Kernels
+from gpumis.backends.base import FINISHED, Held, Job, Kernels
 from gpumis.backends.cuda import geometry
-from gpumis.backends.cuda.device import Device
+from gpumis.backends.cuda.device import Device, Program
+from gpumis.backends.cuda.tuning import Tuner
 
-LAUNCH_SECONDS = 0.05  # far below the 2 s after which a display GPU kills a launch
-_FIRST_WORK = 2**22  # hops or attempts, over all the blocks of a first launch
 _LONG_BLANK = 2**13  # words. To leave out so many zeros is worth a further copy.
+_LINE_WORDS = 16  # states begin on a line of the device's cache
 _PLAN, _STATE, _SCRATCH, _FINISHED = range(4)  # the fields of an Assignment in block.cuh
+
+# The binary for a job, given the threads of a block and whether its lattice lies in shared memory.
+ProgramFor = Callable[[Job, int, bool], Program]
 
 
 class Overrides(NamedTuple):
@@ -27,160 +31,210 @@ class Overrides(NamedTuple):
 class _Shape(NamedTuple):
     """Blocks of one shape share a launch."""
 
-    kernel: str
+    program: Program
     threads: int
     shared_bytes: int
 
 
-def _written_words(states: np.ndarray) -> int:
-    """How many of each state must be sent. Fresh ones end in empty records."""
-    if states.shape[1] < _LONG_BLANK:
-        return states.shape[1]
-    written = int(np.flatnonzero(states.any(axis=0)).max()) + 1
-    return written if states.shape[1] - written >= _LONG_BLANK else states.shape[1]
+@dataclass
+class _Region:
+    """The words of one job in the device's array: its plan, its states, and the scratch of its blocks."""
+
+    job: Job  # as it was when it came
+    lattice_words: int
+    in_shared: bool
+    useful_threads: float
+    begin: int = 0
+    programs: dict[int, Program] = field(default_factory=dict)  # by the threads of a block
+
+    @property
+    def states_at(self) -> int:
+        return self.begin + _whole_lines(self.job.plan.size)
+
+    @property
+    def scratch_at(self) -> int:
+        return self.states_at + self.job.states.size
+
+    @property
+    def end(self) -> int:
+        return self.scratch_at + (0 if self.in_shared else self.lattice_words * len(self.job.states))
+
+    def first_table(self) -> np.ndarray:
+        """A row for each unfinished replica."""
+        rows = np.flatnonzero(self.job.states[:, FINISHED] == 0)
+        table = np.zeros((len(rows), 4), dtype=np.int64)
+        table[:, _PLAN] = self.begin
+        table[:, _STATE] = self.states_at + rows * self.job.states.shape[1]
+        if not self.in_shared:
+            table[:, _SCRATCH] = self.scratch_at + rows * self.lattice_words
+        return table
+
+    def parts_to_send(self) -> Iterator[tuple[int, np.ndarray]]:
+        """Fresh states end in empty records, which need not be sent."""
+        yield self.begin, self.job.plan
+        states = self.job.states
+        width = written = states.shape[1]
+        if width > _LONG_BLANK:
+            written = int(np.flatnonzero(states.any(axis=0)).max()) + 1
+        if width - written < _LONG_BLANK:
+            yield self.states_at, states.ravel()
+        else:
+            for row, state in enumerate(states):
+                yield self.states_at + row * width, state[:written]
+
+
+def _whole_lines(words: int) -> int:
+    return -(-words // _LINE_WORDS) * _LINE_WORDS
 
 
 class Resident:
-    """One array on the device holds the plans, the states and the scratch. A table lists the replicas."""
+    """One array on the device holds the jobs. A table on the host lists their unfinished replicas."""
 
-    def __init__(self, device: Device, jobs: Sequence[Job], overrides: Overrides) -> None:
+    def __init__(self, device: Device, overrides: Overrides, program_for: ProgramFor) -> None:
         self._device = device
-        self._jobs = jobs
         self._overrides = overrides
-        self._staged = self._staged_words()
-        ends = np.cumsum([job.plan.size + job.states.size for job in jobs]).tolist()
-        self._offsets = [end - job.states.size for job, end in zip(jobs, ends, strict=True)]  # of the states
-        self._kept_words = size = ends[-1]
-        tables = []
-        for job, offset, staged in zip(jobs, self._offsets, self._staged, strict=True):
-            waiting = np.flatnonzero(job.states[:, FINISHED] == 0)
-            table = np.zeros((len(waiting), 4), dtype=np.int64)
-            table[:, _PLAN] = offset - job.plan.size
-            table[:, _STATE] = offset + waiting * job.states.shape[1]
-            if not staged:
-                words = job.engine.on_cuda.lattice_words(job.plan)
-                table[:, _SCRATCH] = size + words * np.arange(len(table))
-                size += words * len(table)
-            tables.append(table)
-        self._table = np.concatenate(tables)  # of the unfinished replicas
-        self._memory = self._uploaded(size)
-        self._at_first = self.unfinished
-        self._budget = max(_FIRST_WORK // max(self._at_first, 256), 1)
-        self._shape_for(self.unfinished)
-
-    def _uploaded(self, size: int) -> Any:
-        written = [_written_words(job.states) for job in self._jobs]
-        parts = []
-        for job, offset, words in zip(self._jobs, self._offsets, written, strict=True):
-            parts.append((offset - job.plan.size, job.plan))
-            width = job.states.shape[1]
-            if words == width:
-                parts.append((offset, job.states.ravel()))
-            else:
-                parts += [(offset + row * width, state[:words]) for row, state in enumerate(job.states)]
-        sent = sum(len(part) for _, part in parts)
-        if size - sent > max(sent, _LONG_BLANK * len(parts)):
-            return self._device.assemble(size, parts)
-        whole = np.zeros(size, dtype=np.int64)
-        for offset, part in parts:
-            whole[offset : offset + len(part)] = part
-        return self._device.upload(whole)
+        self._program_for = program_for
+        self._regions: list[_Region] = []
+        self._memory: Any = None
+        self._table = np.zeros((0, 4), dtype=np.int64)
+        self._tuner = Tuner(0)
+        self._shapes: list[_Shape] = []  # of each region
+        self._shaped_for = (0, 0)  # the blocks and the doublings
 
     @property
     def unfinished(self) -> int:
         return len(self._table)
 
     @property
-    def is_mostly_unfinished(self) -> bool:
-        return 2 * self.unfinished > self._at_first
+    def replicas(self) -> int:
+        return sum(len(region.job.states) for region in self._regions)
 
-    def _room_words(self, engine: Kernels) -> int:
-        """For a lattice in shared memory."""
+    def _new_region(self, job: Job) -> _Region:
+        kernel = job.engine.on_cuda
         allowed = self._overrides.shared_bytes
-        allowed = self._device.shared_bytes if allowed is None else allowed
-        beyond_the_bound = max(
-            self._device.static_shared_bytes(engine.name) - engine.on_cuda.static_shared_bytes, 0
-        )
-        return geometry.room_words(engine.on_cuda, allowed - beyond_the_bound)
+        room = geometry.room_words(kernel, self._device.shared_bytes if allowed is None else allowed)
+        words = kernel.lattice_words(job.plan)
+        return _Region(job, words, words <= room, kernel.useful_threads(job.plan))
+
+    def _region_of(self, table: np.ndarray) -> np.ndarray:
+        return np.searchsorted([region.begin for region in self._regions], table[:, _PLAN])
+
+    def add(self, jobs: Sequence[Job]) -> None:
+        """Only these cross the bus. The device copies the others into a new array, which closes their gaps.
+
+        After a MemoryError all is as it was.
+        """
+        parts: list[tuple[int, Any]] = []
+        begins = []
+        size = 0
+        for region in self._regions:
+            begins.append(_whole_lines(size))
+            parts.append((begins[-1], self._memory[region.begin : region.scratch_at]))
+            size = begins[-1] + region.end - region.begin
+        added = [self._new_region(job) for job in jobs]
+        for region in added:
+            region.begin = _whole_lines(size)
+            parts += region.parts_to_send()
+            size = region.end
+        self._memory = self._device.assemble(size, parts)
+        del parts  # which hold on to the old array
+        self._device.release()
+        self._move_regions(begins)
+        self._regions += added
+        before = self.unfinished
+        self._table = np.concatenate([self._table, *(region.first_table() for region in added)])
+        self._shapes = []
+        if self.unfinished > 2 * before:  # a launch would last too long
+            self._tuner = Tuner(self.unfinished)
+
+    def _move_regions(self, begins: list[int]) -> None:
+        shifts = np.array(begins, dtype=int) - np.array([region.begin for region in self._regions], dtype=int)
+        shift = shifts[self._region_of(self._table)]
+        self._table[:, _PLAN] += shift
+        self._table[:, _STATE] += shift
+        self._table[:, _SCRATCH] += np.where(self._table[:, _SCRATCH] > 0, shift, 0)
+        for region, begin in zip(self._regions, begins, strict=True):
+            region.begin = begin
 
     def _staged_words(self) -> list[int]:
         """The shared memory for each job's lattice, or 0 if that does not fit.
 
         A class of sizes gets what its largest needs. Any more could cost a multiprocessor one of its blocks.
         """
-        rooms = {engine: self._room_words(engine) for engine in {job.engine for job in self._jobs}}
-        classes = []
-        largest: dict[tuple[Kernels, int], int] = {}
-        for job in self._jobs:
-            words = job.engine.on_cuda.lattice_words(job.plan)
-            its_class = job.engine, geometry.staged_class(words)
-            fits = words <= rooms[job.engine]
-            classes.append(its_class if fits else None)
-            if fits:
-                largest[its_class] = max(largest.get(its_class, 0), words)
-        return [0 if each is None else largest[each] for each in classes]
-
-    def _shape(self, job: Job, staged: int, blocks: int) -> _Shape:
-        kernel = job.engine.on_cuda
-        device = self._device
-        room = device.multiprocessors, device.shared_bytes
-        useful = kernel.useful_threads(job.plan)
-        threads = self._overrides.block_size or geometry.block_size(kernel, useful, blocks, 8 * staged, *room)
-        return _Shape(job.engine.name, threads, 8 * (staged + kernel.buffer_words(threads)))
-
-    def _shape_for(self, blocks: int) -> None:
-        """Fewer blocks may each have more threads."""
-        shapes = [
-            self._shape(job, staged, blocks) for job, staged in zip(self._jobs, self._staged, strict=True)
+        classes = [
+            (region.job.engine, geometry.staged_class(region.lattice_words)) for region in self._regions
         ]
-        self._shapes = list(dict.fromkeys(shapes))
-        self._shape_of_job = np.array([self._shapes.index(shape) for shape in shapes])
-        self._shaped_for = blocks
+        largest: dict[tuple[Kernels, int], int] = {}
+        for region, its_class in zip(self._regions, classes, strict=True):
+            if region.in_shared:
+                largest[its_class] = max(largest.get(its_class, 0), region.lattice_words)
+        pairs = zip(self._regions, classes, strict=True)
+        return [largest[its_class] if region.in_shared else 0 for region, its_class in pairs]
 
-    def _job_of(self, table: np.ndarray) -> np.ndarray:
-        return np.searchsorted(self._offsets, table[:, _STATE], side="right") - 1
+    def _shape(self, region: _Region, staged: int) -> _Shape:
+        kernel = region.job.engine.on_cuda
+        threads = self._overrides.block_size
+        if threads is None:
+            room = self._device.multiprocessors, self._device.shared_bytes
+            guess = geometry.block_size(kernel, region.useful_threads, self._tuner.blocks, 8 * staged, *room)
+            threads = geometry.doubled(guess, self._tuner.doublings)
+        if threads not in region.programs:
+            region.programs[threads] = self._program_for(region.job, threads, region.in_shared)
+            self._device.load(region.programs[threads])
+        return _Shape(region.programs[threads], threads, 8 * (staged + kernel.buffer_words(threads)))
 
-    def _launch_each_shape(self) -> None:
-        kinds = self._shape_of_job[self._job_of(self._table)]
+    def _tables_by_shape(self) -> dict[_Shape, np.ndarray]:
+        wanted = self._tuner.blocks, self._tuner.doublings
+        if not self._shapes or wanted != self._shaped_for:
+            self._shapes = list(map(self._shape, self._regions, self._staged_words()))
+            self._shaped_for = wanted
+        numbers: dict[_Shape, int] = {}
+        of_regions = np.array([numbers.setdefault(shape, len(numbers)) for shape in self._shapes])
+        of_rows = of_regions[self._region_of(self._table)]
+        tables = {shape: self._table[of_rows == number] for shape, number in numbers.items()}
+        return {shape: table for shape, table in tables.items() if len(table)}
+
+    def launch(self) -> None:
+        """Give each unfinished replica one budget of work. After a MemoryError all is as it was."""
         # No copy comes between the launches, so that the device can run them side by side.
-        tables = {
-            self._shapes[kind]: self._device.upload(self._table[kinds == kind]) for kind in np.unique(kinds)
-        }
-        budget = np.int64(self._overrides.budget or self._budget)
+        tables = {shape: self._device.upload(table) for shape, table in self._tables_by_shape().items()}
+        budget = np.int64(self._overrides.budget or self._tuner.budget)
+        started = time.perf_counter()
         for shape, table in tables.items():
             arguments = (self._memory, table, budget)
-            self._device.launch(shape.kernel, len(table), shape.threads, shape.shared_bytes, arguments)
-        if 4 * self.unfinished < 3 * self._shaped_for:  # for the next round, while this one runs
-            self._shape_for(self.unfinished)
+            self._device.launch(shape.program, len(table), shape.threads, shape.shared_bytes, arguments)
         table = np.concatenate([self._device.download(table) for table in tables.values()])
+        seconds = time.perf_counter() - started
         self._table = table[table[:, _FINISHED] == 0]
+        self._tuner.record(seconds, len(table), len(table) - self.unfinished)
 
-    def advance(self, seconds: float) -> bool:
-        """Return False if the device ran out of memory for a table. The states are still whole then."""
-        deadline = time.monotonic() + seconds
-        while self.unfinished:
-            started = time.monotonic()
-            try:
-                self._launch_each_shape()
-            except MemoryError:
-                return False
-            now = time.monotonic()
-            growth = min(LAUNCH_SECONDS / max(now - started, 1e-9), 4)
-            self._budget = int(min(self._budget * growth, 2**40)) + 1
-            if now >= deadline:
-                break
-        return True
-
-    def states(self) -> list[np.ndarray]:
-        host = self._device.download(self._memory[: self._kept_words])
-        places = zip(self._jobs, self._offsets, strict=True)
-        return [host[offset : offset + job.states.size].reshape(job.states.shape) for job, offset in places]
-
-    def one_state_of_each(self, lengths: Sequence[int]) -> list[np.ndarray]:
-        """The first words of an unfinished one if there is any, which tell how far the job has come."""
-        begins = np.array(self._offsets)
-        begins[self._job_of(self._table)] = self._table[:, _STATE]
+    def held(self) -> list[Held]:
+        running = np.bincount(self._region_of(self._table), minlength=len(self._regions)).tolist()
+        jobs = [region.job for region in self._regions]
         return [
-            self._device.download(self._memory[begin : begin + words])[None]
-            for begin, words in zip(begins.tolist(), lengths, strict=True)
+            Held(job.name, len(job.states), len(job.states) - count)
+            for job, count in zip(jobs, running, strict=True)
         ]
+
+    def one_state(self, name: int, words: int) -> np.ndarray | None:
+        """The first words of an unfinished replica of this job, if it has one here."""
+        begins = [region.begin for region in self._regions if region.job.name == name]
+        rows = np.flatnonzero(np.isin(self._table[:, _PLAN], begins))
+        if not len(rows):
+            return None
+        begin = int(self._table[rows[0], _STATE])
+        return self._device.download(self._memory[begin : begin + words])
+
+    def copy(self, index: int) -> Job:
+        """The job at this place in `held`, as it is now."""
+        region = self._regions[index]
+        words = self._device.download(self._memory[region.states_at : region.scratch_at])
+        return region.job._replace(states=words.reshape(region.job.states.shape))
+
+    def remove(self, indices: Collection[int]) -> None:
+        self._table = self._table[~np.isin(self._region_of(self._table), list(indices))]
+        self._regions = [region for index, region in enumerate(self._regions) if index not in indices]
+        self._shapes = []
+        if not self._regions:
+            self._memory = None
+            self._device.release()

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from gpumis.backends.base import CudaKernel, Work
+from gpumis.backends.base import CudaKernel, Trial, Work
 from gpumis.backends.cpu.kernel import CpuKernel
 from gpumis.common import limits
 from gpumis.common.errors import message
@@ -12,8 +12,9 @@ from gpumis.engines.base import Engine
 from gpumis.engines.bundle import layout
 from gpumis.engines.bundle.layout import COPIES
 from gpumis.engines.bundle.page import BundlePage, attempt_rate
+from gpumis.engines.bundle.trials import runs
 from gpumis.engines.clock import clock_switches, thinning
-from gpumis.engines.known_answer import hash_of_results, trial_chain, trial_points
+from gpumis.engines.trials import gives_known_answers, trials_of
 from gpumis.experiments.observables import Reading
 from gpumis.experiments.point import Point
 from gpumis.experiments.schedules import Blocks
@@ -52,12 +53,11 @@ def advice(point: Point[HopChain]) -> str | None:
     return None
 
 
-def _gives_known_answer() -> bool:
-    points = trial_points("bundle", trial_chain(), 1, 3.0, layout.COPIES)
-    return hash_of_results(points, BundlePage, on_cpu) == "5c96fc2431cf25ce"
+def _trials() -> list[Trial]:
+    return trials_of(runs(), "bundle", BundlePage, COPIES)
 
 
-_KERNEL = CpuKernel(f"{__package__}.kernel.advance", _gives_known_answer)
+_KERNEL = CpuKernel(f"{__package__}.kernel.advance", lambda: gives_known_answers(on_cpu, _trials()))
 
 
 def on_cpu(works: Sequence[Work], budget: int) -> None:
@@ -70,6 +70,7 @@ ENGINE = Engine[HopChain](
     name="bundle",
     known_as="bundle",
     on_cpu=on_cpu,
+    trials=_trials,
     on_cuda=CudaKernel(
         files=("../common/claims.cuh", "attempts.cuh", "kernel.cu"),
         layouts=(common, layout),

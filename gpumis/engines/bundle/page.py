@@ -7,9 +7,9 @@ from gpumis.engines.bundle import layout
 from gpumis.engines.bundle.layout import COPIES
 from gpumis.engines.clock import ClockedPage
 from gpumis.engines.page import SITES_AT_ONCE, Readers
-from gpumis.engines.starting import site_words
 from gpumis.experiments.observables import Reading
 from gpumis.experiments.point import Point
+from gpumis.experiments.starts import SiteWords
 from gpumis.model.chain import Chain
 from gpumis.model.hop_chain import HopChain
 
@@ -60,7 +60,7 @@ class BundlePage(ClockedPage):
     def _lattice_words(self) -> int:
         return (self.L + 1) * layout.SITE_WORDS
 
-    def _place(self, states: np.ndarray, replicas: np.ndarray) -> None:
+    def _place(self, states: np.ndarray, replicas: np.ndarray, draw: SiteWords) -> None:
         """Each copy draws its own start. Eight of them fill a byte of a plane."""
         point = self.point
         octets = COPIES // 8
@@ -69,7 +69,7 @@ class BundlePage(ClockedPage):
         stride = max(SITES_AT_ONCE // (8 * self.L), 1)
         for first in range(0, len(planes), stride):
             row, copy = np.divmod(np.arange(8 * first, 8 * min(first + stride, len(planes))), COPIES)
-            tau = point.first_lattices(replicas[row], copy, site_words)
+            tau = point.first_lattices(replicas[row], copy, draw)
             planes[first : first + stride, self._sites] = np.packbits(
                 tau[..., None] == (1, 2), axis=0, bitorder="little"
             )

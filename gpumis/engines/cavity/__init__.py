@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gpumis.backends.base import CudaKernel, Work
+from gpumis.backends.base import CudaKernel, Trial, Work
 from gpumis.backends.cpu.kernel import CpuKernel, queue_of
 from gpumis.backends.cpu.target import has_avx512
 from gpumis.common import limits
@@ -16,8 +16,9 @@ from gpumis.engines import layout as common
 from gpumis.engines.base import Engine
 from gpumis.engines.cavity import layout
 from gpumis.engines.cavity.page import CavityPage
-from gpumis.engines.known_answer import LONG_PARTICLES, hash_of_results, trial_chain, trial_points
+from gpumis.engines.cavity.trials import runs
 from gpumis.engines.layout import LANES
+from gpumis.engines.trials import gives_known_answers, trials_of
 from gpumis.estimates import rows_needed
 from gpumis.experiments.observables import Reading
 from gpumis.experiments.point import Point
@@ -55,13 +56,11 @@ def rate_resolution(point: Point[HopChain]) -> float:
     return 2.0 ** -(layout.TICK_BITS + 1)
 
 
-def _gives_known_answer() -> bool:
-    points = trial_points("cavity", trial_chain(p11=0.3), 9, 60.0)
-    points += trial_points("cavity", LONG_PARTICLES, 9, 90.0)
-    return hash_of_results(points, CavityPage, on_cpu) == "616a74554b86eb76"
+def _trials() -> list[Trial]:
+    return trials_of(runs(), "cavity", CavityPage)
 
 
-_KERNEL = CpuKernel(f"{__package__}.kernel.advance", _gives_known_answer)
+_KERNEL = CpuKernel(f"{__package__}.kernel.advance", lambda: gives_known_answers(on_cpu, _trials()))
 
 
 def _advance(works: list[Work], lanes: int, budget: int) -> int:
@@ -100,6 +99,7 @@ ENGINE = Engine[HopChain](
     name="cavity",
     known_as="passage",
     on_cpu=on_cpu,
+    trials=_trials,
     on_cuda=CudaKernel(
         files=("../common/scan.cuh", "row.cuh", "observers.cuh", "kernel.cu"),
         layouts=(common, layout),
@@ -111,7 +111,7 @@ ENGINE = Engine[HopChain](
     ),
     page=CavityPage,
     supports=frozenset({Feature.LONG_PARTICLES, Feature.UNEVEN_BONDS}),
-    readings=frozenset(Reading) - {Reading.PASSAGE_TIME},
+    readings=frozenset(Reading) - {Reading.PASSAGE_TIME, Reading.OCCUPATIONS, Reading.HOPS},
     site_words=5,
     why_not=why_not,
     suits_auto=lambda point: point.chain.has_long_particles,

@@ -4,16 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gpumis.backends.base import CudaKernel, Work
+from gpumis.backends.base import CudaKernel, Trial, Work
 from gpumis.backends.cpu.kernel import CpuKernel, queue_of
 from gpumis.common import limits
 from gpumis.common.errors import message
 from gpumis.engines import layout as common
 from gpumis.engines.base import Engine
-from gpumis.engines.known_answer import hash_of_results, trial_chain, trial_points
 from gpumis.engines.layout import LANES
 from gpumis.engines.passage import layout
 from gpumis.engines.passage.page import PassagePage, walker_rates
+from gpumis.engines.passage.trials import runs
+from gpumis.engines.trials import gives_known_answers, trials_of
 from gpumis.estimates import rows_needed
 from gpumis.experiments.observables import Reading
 from gpumis.experiments.point import Point
@@ -61,22 +62,26 @@ def rate_resolution(point: Point[HopChain]) -> float:
     return 2.0**-24
 
 
-def _kernel(name: str, replicas: int, slow_bond: float | None, known_answer: str) -> CpuKernel:
-    def gives_known_answer() -> bool:
-        points = trial_points("passage", trial_chain(slow_bond=slow_bond), replicas, 120.0)
-        return hash_of_results(points, PassagePage, on_cpu) == known_answer
+def _trials() -> list[Trial]:
+    return trials_of(runs(), "passage", PassagePage)
 
-    return CpuKernel(f"{__package__}.{name}", gives_known_answer)
+
+def _kernel(name: str, is_uneven: bool, is_scan: bool) -> CpuKernel:
+    def proves_itself() -> bool:
+        trials = [trial for trial in _trials() if bool(trial.work.plan[layout.PLAN_TABLE]) == is_uneven]
+        return gives_known_answers(on_cpu, trials, one_by_one=is_scan)
+
+    return CpuKernel(f"{__package__}.{name}", proves_itself)
 
 
 # The scan and the lanes, for a uniform chain and for one whose rates vary.
 _UNIFORM = (
-    _kernel("kernel.advance", 2, None, "a17be0716fa1adb3"),
-    _kernel("lanes.advance", 9, None, "413d8cf12335eca5"),
+    _kernel("kernel.advance", is_uneven=False, is_scan=True),
+    _kernel("lanes.advance", is_uneven=False, is_scan=False),
 )
 _UNEVEN = (
-    _kernel("kernel.advance_uneven", 2, 0.5, "fa4a43f609f052c3"),
-    _kernel("lanes.advance_uneven", 9, 0.5, "89d6701f8bdea257"),
+    _kernel("kernel.advance_uneven", is_uneven=True, is_scan=True),
+    _kernel("lanes.advance_uneven", is_uneven=True, is_scan=False),
 )
 
 
@@ -120,6 +125,7 @@ ENGINE = Engine[HopChain](
     name="passage",
     known_as="passage",
     on_cpu=on_cpu,
+    trials=_trials,
     on_cuda=CudaKernel(
         files=("../common/scan.cuh", "row.cuh", "observers.cuh", "kernel.cu"),
         layouts=(common, layout),
@@ -130,7 +136,7 @@ ENGINE = Engine[HopChain](
     ),
     page=PassagePage,
     supports=frozenset({Feature.UNEVEN_BONDS}),
-    readings=frozenset(Reading) - {Reading.PAIRS},
+    readings=frozenset(Reading) - {Reading.PAIRS, Reading.OCCUPATIONS, Reading.HOPS},
     site_words=1.25,
     why_not=why_not,
     suits_auto=suits_auto,

@@ -1,26 +1,23 @@
 """`sequential`: every model, by attempts at random bonds in Poisson time."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from gpumis.backends.base import CudaKernel, Switch, Switches, Work
+from gpumis.backends.base import CudaKernel, Switch, Switches, Trial, Work
 from gpumis.backends.cpu.kernel import CpuKernel
 from gpumis.backends.cuda.geometry import WARP
 from gpumis.engines import layout as common
 from gpumis.engines.base import Engine
 from gpumis.engines.clock import clock_switches, thinning
-from gpumis.engines.known_answer import hash_of_results, trial_chain, trial_points
 from gpumis.engines.sequential import layout
 from gpumis.engines.sequential.page import SequentialPage, needs_two_words, resolution_of
 from gpumis.engines.sequential.table import attempt_rate
-from gpumis.experiments.observables import Crossings, Reading
+from gpumis.engines.sequential.trials import runs
+from gpumis.engines.trials import gives_known_answers, trials_of
+from gpumis.experiments.observables import Reading
 from gpumis.experiments.point import Point
-from gpumis.experiments.schedules import At
 from gpumis.model.chain import Feature
-from gpumis.model.hop_chain import HopChain
-from gpumis.model.rates import Misanthrope
 
 
 def rate_resolution(point: Point) -> float:
@@ -33,24 +30,11 @@ def cost(point: Point, time: float) -> float:
     return each_attempt * point.chain.L * (1 + attempt_rate(point.chain) * thinning(point.chain).speed * time)
 
 
-def _hash(points: list[Point]) -> str:
-    return hash_of_results(points, SequentialPage, on_cpu)
+def _trials() -> list[Trial]:
+    return trials_of(runs(), "sequential", SequentialPage)
 
 
-def _gives_known_answer() -> bool:
-    of_hops = trial_points("sequential", trial_chain(), 2, 120.0)
-    attaching = replace(trial_chain(slow_bond=0.3), attach=0.2, detach=0.1)
-    (averaged,) = trial_points("sequential", attaching, 2, 30.0)
-    counted = replace(averaged, schedule=At(30.0, 3), observables=(Crossings((0, 35)),))
-    models = (Misanthrope(zero_range=4), Misanthrope(k=20, zero_range=1), Misanthrope(zero_range=1, q=0.5))
-    large = [
-        trial_points("sequential", HopChain.of(each, 9, alpha=0.9, beta=0.5), 2, 30.0)[0] for each in models
-    ]
-    hashes = [_hash(points) for points in (of_hops, [averaged, counted], large)]
-    return hashes == ["0ed4da38bfd04081", "ce25dc565d08b7d8", "63d4528902b475c5"]
-
-
-_KERNEL = CpuKernel(f"{__package__}.kernel.advance", _gives_known_answer)
+_KERNEL = CpuKernel(f"{__package__}.kernel.advance", lambda: gives_known_answers(on_cpu, _trials()))
 
 
 def on_cpu(works: Sequence[Work], budget: int) -> None:
@@ -76,6 +60,7 @@ ENGINE = Engine(
     name="sequential",
     known_as="sequential",
     on_cpu=on_cpu,
+    trials=_trials,
     on_cuda=CudaKernel(
         files=("../common/claims.cuh", "attempts.cuh", "large_sites.cuh", "kernel.cu"),
         layouts=(common, layout),

@@ -13,6 +13,7 @@ from gpumis.engines.sequential.table import attempt_rate, table_of
 from gpumis.experiments.observables import Reading, last_bin
 from gpumis.experiments.point import Point
 from gpumis.experiments.schedules import Blocks, Until
+from gpumis.experiments.starts import SiteWords, site_words
 from gpumis.model.chain import Chain
 from gpumis.model.hop_chain import has_large_sites
 from gpumis.random import samplers
@@ -101,8 +102,8 @@ class SequentialPage(ClockedPage):
         samples = np.arange(counts.shape[1] - 1)
         return np.hstack([samples + (samples >= edge), edge])
 
-    def first_states(self, replicas: np.ndarray) -> np.ndarray:
-        states = super().first_states(replicas)
+    def first_states(self, replicas: np.ndarray, draw: SiteWords = site_words) -> np.ndarray:
+        states = super().first_states(replicas, draw)
         if self.plan[common.PLAN_SAMPLES]:
             self._prepare_samples(states, 0)
         return states
