@@ -7,7 +7,7 @@ from typing import Any
 
 from gpumis.backends.cpu.emitting import I32, I64, Pointer, compiled, emitted, loop, uint32s_at
 from gpumis.backends.cpu.lanes import Lanes
-from gpumis.backends.cpu.philox import key_place, philox_abreast, take_logs
+from gpumis.backends.cpu.philox import PACKED_CHAINS, key_place, philox_abreast, take_logs
 from gpumis.backends.cpu.target import has_avx512
 from gpumis.engines import layout
 from gpumis.engines.layout import LANES
@@ -15,8 +15,7 @@ from gpumis.random import streams
 
 _KEY_WORDS = 2 if has_avx512() else 1
 COUNTER_WORDS = 3 + 2 * streams.PHILOX_ROUNDS * _KEY_WORDS
-_BLOCKS = 4  # drawn at once, to hide the latency of the multiplier
-DRAWN_AT_ONCE = 4 * _BLOCKS
+DRAWN_AT_ONCE = 4 * PACKED_CHAINS
 
 
 @compiled
@@ -24,9 +23,8 @@ def set_key(plan: Pointer, counters: Pointer, lane: int) -> None:
     """Where `philox_abreast` looks for it."""
     for round_ in range(streams.PHILOX_ROUNDS):
         keys = uint32s_at(counters, (3 + 2 * round_ * _KEY_WORDS) * LANES)
-        place = key_place(lane, round_)
-        keys[place] = plan[layout.PLAN_KEY0] + round_ * streams.PHILOX_W0
-        keys[_KEY_WORDS * LANES + place] = plan[layout.PLAN_KEY1] + round_ * streams.PHILOX_W1
+        keys[key_place(lane, 0)] = plan[layout.PLAN_KEY0] + round_ * streams.PHILOX_W0
+        keys[_KEY_WORDS * LANES + key_place(lane, 1)] = plan[layout.PLAN_KEY1] + round_ * streams.PHILOX_W1
 
 
 @emitted
@@ -43,7 +41,7 @@ def _draw(builder: Any, counters: Any, logs: Any, begin: Any, words: Any) -> Non
     ]  # so that LLVM can take a part of the first rounds out of the loop
     with loop(builder, I64(0), words, DRAWN_AT_ONCE) as word:
         group = builder.trunc(builder.lshr(builder.add(begin, word), I64(2)), I32)
-        groups = [builder.add(group, I32(block)) for block in range(_BLOCKS)]
+        groups = [builder.add(group, I32(block)) for block in range(PACKED_CHAINS)]
         at = builder.mul(word, I64(LANES))
         for index, drawn in enumerate(
             philox_abreast(builder, groups, fixed, lambda n: first_keys[n] if n < 2 else key(n))

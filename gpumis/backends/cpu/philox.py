@@ -11,6 +11,7 @@ from gpumis.random import streams
 VECTOR_WORDS = 4 * WIDTH
 # Independent chains hide the latency of the multiplier, as far as there are registers for them.
 CHAINS = 4 if has_avx512() else 2
+PACKED_CHAINS = 4  # where AVX2 keeps the words in 32-bit lanes
 
 
 def _round(block: list[Lanes], key0: Lanes, key1: Lanes) -> list[Lanes]:
@@ -38,35 +39,41 @@ def philox(builder: Any, counter: Sequence[Any], key: Sequence[Any], chains: int
     return blocks
 
 
-# One shuffle gathers the high halves of the even and the odd lanes' products, but swaps lanes 1 and 2 of
-# every four. The next round swaps them back, and meets the low halves, which were never moved.
+# One shuffle gathers the high or the low halves of the even and the odd lanes' products, but swaps lanes 1
+# and 2 of every four. Words 0 and 1 come from word 2, and words 2 and 3 from word 0. So if the last two are
+# kept swapped, every round finds its lanes matched.
 _SWAPPED = [0, 2, 1, 3, 4, 6, 5, 7]
+
+
+def _swapped(block: list[Lanes]) -> list[Lanes]:
+    """Into the order of `_packed_round`, or out of it."""
+    return [*block[:2], *(word.pick(_SWAPPED) for word in block[2:])]
 
 
 def _packed_round(block: list[Lanes], key0: Lanes, key1: Lanes) -> list[Lanes]:
     """On 32-bit lanes, which takes AVX2 fewer instructions and half the registers."""
 
-    def high(word: Lanes, factor: int) -> Lanes:
-        even, odd = (half.times_low_half(factor).view(I32) for half in (word.view(I64), word.view(I64) >> 32))
-        return even.view(F32).pick([1, 3, 9, 11, 5, 7, 13, 15], odd.view(F32)).view(I32)
+    def product(word: Lanes, factor: int) -> list[Lanes]:
+        pairs = word.view(I64)
+        even, odd = (half.times_low_half(factor).view(F32) for half in (pairs, pairs >> 32))
+        lows = even.pick([0, 2, 8, 10, 4, 6, 12, 14], odd)
+        highs = even.pick([1, 3, 9, 11, 5, 7, 13, 15], odd)
+        return [lows.view(I32), highs.view(I32)]
 
-    return [
-        high(block[2], streams.PHILOX_M1) ^ (block[1] ^ key0),
-        block[2] * streams.PHILOX_M1,
-        high(block[0], streams.PHILOX_M0) ^ (block[3] ^ key1),
-        block[0] * streams.PHILOX_M0,
-    ]
+    low0, high0 = product(block[0], streams.PHILOX_M0)
+    low1, high1 = product(block[2], streams.PHILOX_M1)
+    return [high1 ^ (block[1] ^ key0), low1, high0 ^ (block[3] ^ key1), low0]
 
 
 _HAS_AVX512 = has_avx512()
 
 
 @compiled
-def key_place(lane: int, round_: int) -> int:
-    """Where the vector of a round's key has this lane."""
+def key_place(lane: int, word: int) -> int:
+    """Where the vector of a key's word has this lane."""
     if _HAS_AVX512:
         return 2 * lane
-    return lane if round_ % 2 else lane & 4 | (lane & 1) << 1 | (lane & 2) >> 1  # as `_SWAPPED`
+    return lane if word == 0 else lane & 4 | (lane & 1) << 1 | (lane & 2) >> 1  # as `_SWAPPED`
 
 
 def philox_abreast(
@@ -84,41 +91,36 @@ def philox_abreast(
             blocks = [_round(block, *keys) for block in blocks]
         low = range(0, 4 * WIDTH, 2)
         return [block[at].view(I32).pick(low, block[at + 1].view(I32)) for block in blocks for at in (0, 2)]
-    blocks = [
-        [Lanes.splat(builder, first), rest[0].pick(_SWAPPED), rest[1], rest[2].pick(_SWAPPED)]
-        for first in firsts
-    ]
+    blocks = [_swapped([Lanes.splat(builder, first), *rest]) for first in firsts]
     for n in range(0, 2 * streams.PHILOX_ROUNDS, 2):
         keys = [key(n), key(n + 1)]
         blocks = [_packed_round(block, *keys) for block in blocks]
-    return [
-        word.pick(_SWAPPED) if index % 2 else word for block in blocks for index, word in enumerate(block)
-    ]
+    return [word for block in blocks for word in _swapped(block)]
 
 
 def philox_in_order(
     builder: Any, counter: Sequence[Any], key: Sequence[Any], order: list[int]
 ) -> list[list[Lanes]]:
-    """The blocks of `CHAINS * WIDTH` counters, whose word 0 counts up from `counter[0]`.
+    """The blocks of `PACKED_CHAINS * WIDTH` counters, whose word 0 counts up from `counter[0]`.
 
     Each chain gives four vectors of int32, one for each word. Lane i has the chain's block `order[i]`.
     """
     if has_avx512():
         lows = [2 * block for block in order]
         return [
-            [word.view(I32).pick(lows) for word in block] for block in philox(builder, counter, key, CHAINS)
+            [word.view(I32).pick(lows) for word in block]
+            for block in philox(builder, counter, key, PACKED_CHAINS)
         ]
     first, *rest = (Lanes.splat(builder, builder.trunc(word, I32)) for word in counter)
-    blocks = [[first + Lanes.constant(builder, I32, order) + chain * WIDTH, *rest] for chain in range(CHAINS)]
+    blocks = [
+        [first + Lanes.constant(builder, I32, order) + chain * WIDTH, *rest] for chain in range(PACKED_CHAINS)
+    ]
     key0, key1 = (Lanes.splat(builder, builder.trunc(word, I32)) for word in key)
     for _ in range(streams.PHILOX_ROUNDS):
-        words = in_step([word for block in blocks for word in _packed_round(block, key0, key1)])
-        blocks = [words[4 * chain : 4 * chain + 4] for chain in range(CHAINS)]
+        blocks = [_packed_round(block, key0, key1) for block in blocks]
         key0 += streams.PHILOX_W0
         key1 += streams.PHILOX_W1
-    return [
-        [word.pick(_SWAPPED) if index % 2 else word for index, word in enumerate(block)] for block in blocks
-    ]
+    return [_swapped(block) for block in blocks]
 
 
 def _log2_uniform(words: list[Lanes]) -> list[Lanes]:

@@ -20,7 +20,7 @@ from gpumis.backends.cpu.emitting import (
     words_at,
 )
 from gpumis.backends.cpu.lanes import WIDTH, Lanes, in_step
-from gpumis.backends.cpu.philox import CHAINS, philox_in_order
+from gpumis.backends.cpu.philox import PACKED_CHAINS, philox_in_order
 from gpumis.engines import layout as common
 from gpumis.engines.schedule import thin, thin_above_sites
 from gpumis.engines.sequential import layout
@@ -114,12 +114,12 @@ def draw_attempts(plan: Pointer, replica: int, attempt: int, bonds: Pointer, fra
     key1 = plan[common.PLAN_KEY1]
     purpose = layout.PURPOSE_ATTEMPT << streams.PURPOSE_SHIFT
     if plan[layout.PLAN_WIDE]:
-        for at in range(0, BUFFER, 2 * WIDTH * CHAINS):
+        for at in range(0, BUFFER, 2 * WIDTH * PACKED_CHAINS):
             _write_wide(
                 bonds, fractions, at, L, (attempt + at) >> 1, attempt >> 33, purpose, replica, key0, key1
             )
     else:
-        for at in range(0, BUFFER, 4 * WIDTH * CHAINS):
+        for at in range(0, BUFFER, 4 * WIDTH * PACKED_CHAINS):
             _write_narrow(
                 bonds, fractions, at, L, (attempt + at) >> 2, attempt >> 34, purpose, replica, key0, key1
             )
