@@ -130,6 +130,8 @@ def _print_points(summary: dict[str, Any]) -> None:
     shared = [name for name in known if all(point[name] == first[name] for point in points)]
     print(f"{summary['ensemble']}: {describe({name: _shortened(name, first[name]) for name in shared})}")
     copies = f" ({first['copies']} copies in a replica)" if first.get("copies", 1) > 1 else ""
+    for line in summary.get("tables", ()):
+        print(printable(line))
     for reading in dict.fromkeys(point["bond_rates"] for point in points if point.get("bond_rates")):
         print(f"bond rates: {reading}")
     print(f"seed {summary['seed']}, engine {summary['engine']}{copies}, backend {summary['backend']}\n")

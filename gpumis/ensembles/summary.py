@@ -1,5 +1,6 @@
 """The headline numbers of a run and its warnings, as plain data for a table or for JSON."""
 
+import json
 import warnings
 from typing import Any
 
@@ -132,6 +133,7 @@ def summarise(ds: xr.Dataset, each_profile: bool = False) -> dict[str, Any]:
         return {
             **{name: ds.attrs[name] for name in ("ensemble", "seed", "engine", "backend")},
             "complete": not unfinished(ds).any() and bool(ds.attrs["complete"]),
+            **({"tables": json.loads(ds.attrs["tables"])} if "tables" in ds.attrs else {}),
             "swept": swept,
             **({"parameters": rate_names(ds)} if "rules" in ds.coords else {}),
             "points": _averaged_rows(rows, swept) if is_averaged else rows,

@@ -1,6 +1,6 @@
 """The points of a run, with every default filled in."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -18,6 +18,7 @@ class Experiment:
     axes: dict[str, tuple[Any, ...]]  # the swept parameters, slowest first
     points: tuple[Point, ...]  # every combination of them, in C order
     disorder: str | None = None  # the law from which the profiles were drawn
+    tables: tuple[str, ...] = field(default=(), compare=False)  # how each was read, which decides no number
 
     @property
     def common(self) -> Point:

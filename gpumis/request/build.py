@@ -75,7 +75,10 @@ def build(ensemble: str, settings: Settings, sweep: Sweep, measure: Measure) -> 
     if wants_advice and (gain := gain_of_fastest(sample)) >= 2:
         text = "`engine` fastest would be about {:.0f} times as fast, with other random numbers."
         _log.info(message(text, gain))
-    return check_size(Experiment(ensemble, sweep.axes, tuple(points), settings.chains.profiles.law))
+    chains = settings.chains
+    for line in chains.formats:
+        _log.info("Reading %s", line)
+    return check_size(Experiment(ensemble, sweep.axes, tuple(points), chains.profiles.law, chains.formats))
 
 
 def check_size(experiment: Experiment) -> Experiment:
