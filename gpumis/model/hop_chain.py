@@ -197,9 +197,6 @@ class HopChain(Chain):
         return None
 
 
-Chain.of = HopChain.of  # type: ignore[attr-defined]
-
-
 def has_large_sites(chain: Chain) -> TypeGuard[HopChain]:
     """For code that then needs the hops, since rules have few states."""
     return isinstance(chain, HopChain) and chain.has_large_sites
