@@ -1,6 +1,5 @@
 """From the bytes of a text file to its cells: the encoding, the comments and the separator."""
 
-import codecs
 import csv
 import re
 from contextlib import suppress
@@ -11,10 +10,7 @@ from gpumis.common.errors import InputError, message, warn
 from gpumis.tables.cells import OF_IDS, OF_PROFILES, Line, as_number, is_index
 from gpumis.tables.format import Choices
 
-_MARKS = (
-    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
-    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
-)
+_ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "iso8859-1"]
 # Full-width letters, a no-break space, and the marks that joined files leave inside.
 _PLAIN = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0xA0: 0x20, 0x3000: 0x20, 0xFEFF: None}
 _QUOTED = r'(?<![^\s,;|])"(?:[^"]|"")*"'
@@ -32,18 +28,17 @@ _APOSTROPHES = re.compile(r"^'(.*)'$")
 
 def decoded(data: bytes) -> str:
     """As plain text, with a line feed at the end of each line."""
-    encoding = next((name for marks, name in _MARKS if data.startswith(marks)), None)
-    head = data[:4096]
-    if encoding is None and 8 * head.count(0) > len(head):  # in UTF-16 every digit has a zero byte
-        encoding = "utf-16-be" if head[0::2].count(0) > head[1::2].count(0) else "utf-16-le"
+    import chardet
+
+    data = data.rstrip(b"\x1a")  # with which DOS ends a file
+    encoding = chardet.detect(data, max_bytes=len(data) + 1, include_encodings=_ENCODINGS)["encoding"]
     try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        text = data.decode("latin-1")  # only labels can have the letters that this gets wrong
-    text = text.rstrip("\x1a")
+        text = data.decode(encoding or "")
+    except (LookupError, UnicodeError):
+        raise InputError("it is no plain text, but perhaps a spreadsheet. Save it as CSV in UTF-8") from None
     if control := re.search("[\0-\x08]", text):
         line = 1 + text.count("\n", 0, control.start())
-        raise InputError("line {} is no text, as in a spreadsheet. Save it as CSV in UTF-8", line)
+        raise InputError("line {} has a control character. Save it as CSV in UTF-8", line)
     text = text if text.isascii() else text.translate(_PLAIN)
     if re.fullmatch(r"\s*[\[(][^\[\]]*[\])]\s*", text) and not _WORD.search(text):
         return " ".join(text.strip()[1:-1].split())  # a printed list

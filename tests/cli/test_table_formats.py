@@ -230,3 +230,22 @@ def test_each_table_has_its_own_choices(file):
 def test_a_choice_is_used_or_refused(options, cause, file):
     with pytest.raises(InputError, match=cause):
         profiles.parse_profiles({"site_rates": file("a,1|a,2|b,3|b,4"), **options}, seed=0)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+def test_names_survive_an_encoding(encoding, file):
+    name = "M\xfcller\u2019s" if encoding == "cp1252" else "\N{GREEK SMALL LETTER PSI}"
+    assert rates(file(f"gene,rate|{name},1|{name},2|b,3", encoding=encoding)) == {name: [1, 2], "b": [3]}
+
+
+def test_a_late_letter_decides_the_encoding(file):
+    assert "\xe9" in rates(file("gene,rate|" + "a,1|" * 60_000 + "\xe9,2", encoding="cp1252"))
+
+
+@pytest.mark.parametrize(
+    "contents", [bytes(range(256)), b"PK\x03\x04\x14\0\0\0", "1\n2\n".encode("utf-16")[:-1]]
+)
+def test_what_is_no_text_is_refused(contents, tmp_path):
+    (tmp_path / "t").write_bytes(contents)
+    with pytest.raises(InputError, match="Save it as CSV in UTF-8"):
+        rates(tmp_path / "t")
