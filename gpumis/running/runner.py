@@ -134,6 +134,7 @@ def _attributes(experiment: Experiment, workers: Workers) -> dict[str, Any]:
         "rate_resolution": max(ENGINES[point.engine].rate_resolution(point) for point in points),
         "experiment": json.dumps(codec.encode(experiment, by_name=True)),
         **({"functions": json.dumps(functions)} if functions else {}),
+        **({"tables": json.dumps(experiment.tables)} if experiment.tables else {}),
         "complete": 0,
         "backend": workers.name,
         "hardware": workers.hardware,

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 import os
 from pathlib import Path
 
@@ -254,7 +255,42 @@ def test_on_the_command_line_with_a_sweep_and_a_resume(command):
     status, out, _ = command(f"{run} --t-max 50 --seed 1 --out run.zarr --plot run.png")
     assert status == 0
     assert ["b", "5", "0.3", "0.9", "2"] in [line.split()[:5] for line in out.splitlines()]
+    assert "ends.csv: 2 profiles named by gene, beta from beta, 2 rows, 1 line of header" in out
     options = {"site_rates": GENES, "alpha": ALPHAS, "beta": {"a": 0.7, "b": 0.9}, "footprint": [1, 2]}
     grown = gpumis.resume("run.zarr", replicas=6)
     assert_same(grown, gpumis.steady(**options, **QUICK, replicas=6))
     assert_same(gpumis.rerun(grown), grown)
+
+
+def test_the_format_is_printed_and_kept_and_changes_no_number(command):
+    Path("g.csv").write_text("entrez_id,rate\n1442,1\n1442,1\n7157,2\n7157,2\n")
+    Path("ab.csv").write_text("gene;alpha;beta;other\n1442;0,5;1;1\n7157;0,25;2;3\n")
+    rules = "--rule 10:01=1 --left 0:1=alpha --right 1:0=b --parameter alpha=ab.csv --parameter b=ab.csv"
+    choices = "--bond-column b=other --header-lines 1 --header-lines b=1 --separator alpha=semicolon"
+    status, out, err = command(
+        f"ensemble steady --site-rates g.csv {rules} {choices} --t-max 9 --seed 1 --out r"
+    )
+    assert status == 0
+    lines = [
+        "g.csv: 2 profiles named by entrez_id, rates from rate, 4 rows, 1 line of header, "
+        "separated by commas",
+        *(
+            f"ab.csv: 2 profiles named by gene, {part}, 2 rows, 1 line of header, separated by semicolons"
+            for part in ("alpha from alpha", "b from other")
+        ),
+    ]
+    grown = gpumis.resume("r", replicas=6)
+    assert json.loads(grown.attrs["tables"]) == json.loads(command("show r --json")[1])["tables"] == lines
+    assert all(line in out and line in err for line in lines)
+    plain = gpumis.steady(
+        site_rates={1442: [1, 1], 7157: [2, 2]},
+        rules={"10:01": 1},
+        left={"0:1": "alpha"},
+        right={"1:0": "b"},
+        parameters={"alpha": {1442: 0.5, 7157: 0.25}, "b": {1442: 1, 7157: 3}},
+        t_max=9,
+        seed=1,
+        replicas=6,
+    )
+    assert_same(grown, plain)
+    assert grown.attrs["experiment"] == plain.attrs["experiment"]
