@@ -84,8 +84,9 @@ def _check_keys(file: str, keywords: dict[str, Any], options: dict[str, Option])
             advice = f" Did you mean {spellings[close[0]]}?" if close else ""
             text = "`config` {} has {!r:.40}, which is no keyword of this command.{}"
             raise InputError(text, file, name, advice)
-        # One under [parameters] is refused later, unless a rule uses it.
-        if isinstance(value, dict) and name != "parameters" and (stray := sorted(set(value) & set(known))):
+        # One under [parameters] or [separator] is refused later, unless a rule or a table has its name.
+        has_names = options[name].kind in (Kind.PARAMETERS, Kind.BY_TABLE)
+        if isinstance(value, dict) and not has_names and (stray := sorted(set(value) & set(known))):
             text = "In {}, {} stands under [{}], so it is no option. If it should be, move it to the top."
             warn(message(text, file, stray[0], name))
 

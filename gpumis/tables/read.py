@@ -79,7 +79,7 @@ def _checked_rates(table: Table, form: Format) -> np.ndarray:
         if not 0 <= value < math.inf:
             cell = line.at(form.values)[:30]
             fault = f"a negative rate, {cell}" if value < 0 else f"{cell!r}, which is no finite number"
-            is_first = index == 0 and table.unit == "line" and not form.is_turned
+            is_first = index == 0 and table.unit == "line" and not form.is_turned and not is_missing(cell)
             advice = message(". If it is a title, give `header_lines` {}", line.number) if is_first else ""
             raise InputError("{} has {}{}", table.where(index), fault if cell else "an empty rate", advice)
         _check_width(table, index)

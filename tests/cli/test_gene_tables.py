@@ -294,3 +294,12 @@ def test_the_format_is_printed_and_kept_and_changes_no_number(command):
     )
     assert_same(grown, plain)
     assert grown.attrs["experiment"] == plain.attrs["experiment"]
+
+
+def test_a_file_of_options_chooses_for_each_table(command):
+    Path("g.csv").write_text("gene,rate\na,1\na,1\nb,2\nb,2\n")
+    Path("a.csv").write_text("gene,wild,mutant\na,0.1,0.5\nb,0.2,0.6\n")
+    Path("c.toml").write_text('site_rates = "g.csv"\nalpha = "a.csv"\n[bond_column]\nalpha = "mutant"\n')
+    status, _, err = command("ensemble steady --config c.toml --k 1 --t-max 9 --out r")
+    assert (status, gpumis.open("r").alpha.values.tolist()) == (0, [0.5, 0.6])
+    assert "stands under" not in err
