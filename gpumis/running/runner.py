@@ -183,7 +183,7 @@ def run(experiment: Experiment, out: Any, overwrite: Any, compute: Compute) -> x
                 place = replacement.complete(place)
         except KeyboardInterrupt:
             raise Interrupted(place, metadata.functions_of(place)) from None
-    return reader.open(place)
+    return reader.open_as(place, layout)
 
 
 def _survivors(writer: Writer, saved: list[Batch]) -> list[Batch]:
@@ -243,4 +243,4 @@ def resume(
             path = replacement.complete(path)
     except KeyboardInterrupt:  # reading a large store back takes long, and may be cut short at any point
         raise Interrupted(path, metadata.functions_of(path)) from None
-    return reader.open(path)
+    return reader.open_as(path, layout)

@@ -29,7 +29,6 @@ class Sink:
     """Where outputs go: into a store, into memory, or to a function."""
 
     path: Path | None = None
-    waiting_bytes = 0
 
     def __init__(self, layout: Layout, page_length: int) -> None:
         self.layout = layout
