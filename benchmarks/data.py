@@ -4,6 +4,8 @@ import contextlib
 import io
 import shutil
 import time
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import dask
@@ -57,10 +59,10 @@ def _plain_zarr() -> float:
     return seconds
 
 
-def _genes(seed: int) -> str:
+def _genes(seed: int, blocks: int) -> str:
     """Other genes for each run, so that nothing is remembered from the one before."""
     np.save(file := scratch("genes.npy"), random_genes(1500, longest=1800, seed=seed))
-    return f"--site-rates {file} --alpha 0.2 --footprint 10 --replicas 8 --t-max 20 --blocks 4"
+    return f"--site-rates {file} --alpha 0.2 --footprint 10 --replicas 8 --t-max 20 --blocks {blocks}"
 
 
 def _histograms(seed: int) -> str:
@@ -68,9 +70,14 @@ def _histograms(seed: int) -> str:
 
 
 def ratios() -> dict[str, Any]:
+    lines: dict[str, Callable[[int], str]] = {
+        "2500 replicas": _histograms,
+        "1500 genes": partial(_genes, blocks=4),
+        "1500 genes, one block": partial(_genes, blocks=1),
+    }
     results = {}
     with dask.config.set(num_workers=1):
-        for name, line in (("2500 replicas", _histograms), ("1500 genes", _genes)):
+        for name, line in lines.items():
             pairs = [(_command(line(seed), seed), _plain_zarr()) for seed in range(REPEATS + 1)]
             command, plain = np.median(pairs[1:], axis=0).tolist()  # the first also compiles and imports
             results[name] = {"seconds": command, "plain zarr": plain, "ratio": command / plain}
