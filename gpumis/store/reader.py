@@ -91,7 +91,7 @@ def _check_block(
 ) -> np.ndarray:
     """`promised` has the length 1 along the axes that run within one sample."""
     inner = len(variable.dims) - variable.is_paged
-    first = (..., *[0] * inner)
+    first: tuple[Any, ...] = (..., *[0] * inner)
     # Few of the samples that have data begin with padding, so most need no further look.
     suspects = variable.is_padding(block[first]) & promised[first]
     if suspects.any() and variable.is_padding(block[suspects]).all(axis=tuple(range(-inner, 0))).any():
