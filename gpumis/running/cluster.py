@@ -2,18 +2,22 @@
 
 import asyncio
 import logging
+import os
 import threading
 import time
 from collections.abc import Callable, Hashable
 from concurrent.futures import Future
 from contextlib import suppress
 from functools import partial
+from pathlib import Path
 from typing import Any, cast
 
 import cloudpickle
 import dask.config
+import xarray as xr
 
 from gpumis.backends.base import Pace
+from gpumis.common import limits
 from gpumis.common.errors import InputError, RunError, one_line
 from gpumis.engines import engines_of
 from gpumis.experiments.experiment import Experiment
@@ -103,6 +107,18 @@ def _survey(client: Any, terms: Terms, point: bytes) -> list[Description]:
         if isinstance(report, str):
             raise InputError("The worker at {} is refused: {}", address, report)
     return list(reports.values())
+
+
+def readable_without_workers(dataset: xr.Dataset, path: Path) -> xr.Dataset:
+    """Dask's default client has its workers read a lazy Dataset. If they cannot see the store, it is loaded."""
+    if not dataset.chunks or dask.config.get("scheduler", None) != "dask.distributed":
+        return dataset
+    import distributed
+
+    sees = distributed.get_client().run(os.path.isdir, str(path.resolve()), on_error="ignore")
+    if (sees and all(sees.values())) or dataset.nbytes > limits.MAX_MEMORY_BYTES:
+        return dataset
+    return dataset.load(scheduler="threads")
 
 
 class ClusterWorkers:

@@ -96,6 +96,7 @@ class GuardedStore(FolderStore):
     def __init__(self, root: Path, identity: str) -> None:
         super().__init__(root, read_only=True)
         self.identity = identity
+        self._opened_in = os.getpid()
         self._seen: builtins.list[tuple[int, int]] = []
 
     def _is_the_same(self) -> bool:
@@ -112,6 +113,11 @@ class GuardedStore(FolderStore):
 
     async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
         contents = await super().get(key, prototype, byte_range)
+        if os.getpid() != self._opened_in and not self.root.exists():
+            raise RunError(
+                f"Another process, such as a Dask worker, cannot see {self.root}. Read it where it was "
+                'opened, after dask.config.set(scheduler="threads").'
+            )
         if not self._is_the_same():  # asked afterwards, so that a change in mid-read is caught too
             raise RunError(
                 f"{self.root} has been replaced, moved or deleted since it was opened. Open it again; "

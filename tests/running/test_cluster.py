@@ -274,6 +274,26 @@ def test_the_self_check_does_not_hold_up_the_worker(monkeypatch):
     assert answers == [os.getpid()]
 
 
+def test_a_large_store_needs_no_shared_file_system(path, monkeypatch):
+    """The workers get another folder for the store's, and are Dask's default for reading."""
+
+    def hide(seen, hidden):
+        from gpumis.store.folder import GuardedStore
+
+        isdir = os.path.isdir
+        os.path.isdir = lambda folder: folder != seen and isdir(folder)
+        GuardedStore.__setstate__ = lambda store, state: vars(store).update(state, root=hidden)
+
+    monkeypatch.setattr("gpumis.store.layout.EAGER_BYTES", 0)
+    with distributed.LocalCluster(n_workers=1, **LOOPBACK) as own, distributed.Client(own) as default:
+        assert small("steady", scheduler=default, out=path).density.chunks
+        default.run(hide, str(path), path / "elsewhere")
+        found = small("steady", scheduler=default, out=path, overwrite=True)
+        assert_same(found, small("steady"))
+        with pytest.raises(gpumis.RunError, match="a Dask worker, cannot see"):
+            gpumis.open(path).density.load()
+
+
 def test_an_adaptive_cluster_grows_from_nothing():
     options = {"n_workers": 0, "threads_per_worker": 1, **LOOPBACK}
     with distributed.LocalCluster(**options) as local, distributed.Client(local, set_as_default=False) as own:
