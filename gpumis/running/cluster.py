@@ -110,7 +110,7 @@ def _survey(client: Any, terms: Terms, point: bytes) -> list[Description]:
 
 
 def readable_without_workers(dataset: xr.Dataset, path: Path) -> xr.Dataset:
-    """Dask's default client has its workers read a lazy Dataset. If they cannot see the store, it is loaded."""
+    """Dask's default client has its workers read a lazy Dataset. So load one that they cannot see."""
     if not dataset.chunks or dask.config.get("scheduler", None) != "dask.distributed":
         return dataset
     import distributed

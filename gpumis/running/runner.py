@@ -154,6 +154,15 @@ def stream(experiment: Experiment, consume: Callable[[Output], None], compute: C
         Loop(sink, workers, []).run(Event(), report)
 
 
+def _result(path: Path, layout: Layout, compute: Compute) -> xr.Dataset:
+    dataset = reader.open_as(path, layout)
+    if compute.get("scheduler") is None:
+        return dataset
+    from gpumis.running.cluster import readable_without_workers
+
+    return readable_without_workers(dataset, path)
+
+
 def check_destination(experiment: Experiment, options: Mapping[str, Any]) -> None:
     overwrite = checks.switch("overwrite", options.get("overwrite"))
     if options.get("out") is not None:
@@ -183,7 +192,7 @@ def run(experiment: Experiment, out: Any, overwrite: Any, compute: Compute) -> x
                 place = replacement.complete(place)
         except KeyboardInterrupt:
             raise Interrupted(place, metadata.functions_of(place)) from None
-    return reader.open_as(place, layout)
+    return _result(place, layout, compute)
 
 
 def _survivors(writer: Writer, saved: list[Batch]) -> list[Batch]:
@@ -243,4 +252,4 @@ def resume(
             path = replacement.complete(path)
     except KeyboardInterrupt:  # reading a large store back takes long, and may be cut short at any point
         raise Interrupted(path, metadata.functions_of(path)) from None
-    return reader.open_as(path, layout)
+    return _result(path, layout, compute)

@@ -6,6 +6,7 @@ import os
 import pickle
 import signal
 import socket
+import sys
 
 import distributed
 import numpy as np
@@ -184,9 +185,10 @@ def test_a_checkpoint_has_fresh_copies_of_the_held_states(client, outcomes, monk
     monkeypatch.setattr(checkpoint, "save", watched)
     monkeypatch.setattr(loop, "CHECKPOINT_SECONDS", 0)
     options = LONG | {"replicas": 1}
-    assert_same(small("msd", **options, scheduler=client, out=path), small("msd", **options))
+    found = small("msd", **options, scheduler=client, out=path)
     assert len(set(steps) - {0}) >= 2
     assert not any(outcome.batches and outcome.place is None for outcome in outcomes)
+    assert_same(found, small("msd", **options))
 
 
 def threaded_cluster(workers):
@@ -281,7 +283,7 @@ def test_a_large_store_needs_no_shared_file_system(path, monkeypatch):
         from gpumis.store.folder import GuardedStore
 
         isdir = os.path.isdir
-        os.path.isdir = lambda folder: folder != seen and isdir(folder)
+        sys.modules[isdir.__module__].isdir = lambda folder: folder != seen and isdir(folder)
         GuardedStore.__setstate__ = lambda store, state: vars(store).update(state, root=hidden)
 
     monkeypatch.setattr("gpumis.store.layout.EAGER_BYTES", 0)
