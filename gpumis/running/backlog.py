@@ -89,7 +89,9 @@ class Backlog:
         together = min(self._together[last.point], self._together[following.point])
         size_ratio = self._sizes[last.point] / self._sizes[following.point]
         is_alike = self._has_profiles or 2 / 3 < size_ratio < 3 / 2
-        return together > 1 and replicas < _LANE_FILLS * together and is_alike
+        # Replicas that outlast a slice seldom leave a lane, and those that wait for one would end last.
+        fills = _LANE_FILLS if following.states is None else 1
+        return together > 1 and replicas < fills * together and is_alike
 
     @property
     def has_fresh(self) -> bool:
