@@ -6,8 +6,9 @@ import numpy as np
 import xarray as xr
 
 from gpumis.analysis.points import chain_parameters
+from gpumis.analysis.said import warn_once
 from gpumis.common.docstrings import documented
-from gpumis.common.errors import InputError, each_warning_once, warn
+from gpumis.common.errors import InputError
 from gpumis.common.options import (
     Compute,
     CurrentOptions,
@@ -38,8 +39,7 @@ from gpumis.store.stored_experiment import experiment_of
 
 
 def _with_warnings(dataset: xr.Dataset) -> xr.Dataset:
-    with each_warning_once(dataset):
-        warn(*warnings_of(dataset))
+    warn_once(dataset, lambda: warnings_of(dataset))
     return dataset
 
 

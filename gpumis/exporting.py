@@ -1,6 +1,5 @@
 """A run as a table, or as a netCDF file. Many profiles go out a few at a time."""
 
-import warnings
 from collections.abc import Iterator
 from typing import Any, BinaryIO
 
@@ -9,11 +8,11 @@ import pandas as pd
 import xarray as xr
 
 from gpumis import analysis
-from gpumis.analysis import diagnostics
 from gpumis.analysis.points import point_dims, with_labels_loaded
+from gpumis.analysis.said import unchecked, warn_once
 from gpumis.common import checks
 from gpumis.common.docstrings import documented
-from gpumis.common.errors import InputError, ResultWarning, each_warning_once, warn
+from gpumis.common.errors import InputError
 from gpumis.common.options import PathLike
 from gpumis.ensembles.summary import summarise, warnings_of
 from gpumis.store import files, netcdf, reader
@@ -67,19 +66,18 @@ def _write_csv(ds: xr.Dataset, variable: str | None, file: BinaryIO) -> None:
         ds = ds.drop_vars([name for name in ds if name not in (variable, "done")])
         ds = ds if is_joined else ds.drop_dims("entry", errors="ignore")
     columns = None
-    with diagnostics.left_out(), warnings.catch_warnings(action="ignore", category=ResultWarning):
-        for part in map(_without_padding, _parts(ds)):
-            if variable is None:
-                table = pd.DataFrame(summarise(part, each_profile=True)["points"], dtype=object)
-            else:
-                table = _estimates(part, variable)
-            if table.empty:
-                continue
-            for name in table.select_dtypes(exclude="number"):
-                table[name] = pd.Series(map(_as_text, table[name]), table.index, dtype=object)
-            table = table if columns is None else table.reindex(columns=columns)
-            file.write(table.to_csv(header=columns is None, index=False, lineterminator="\n").encode())
-            columns = table.columns
+    for part in map(_without_padding, _parts(ds)):
+        if variable is None:
+            table = pd.DataFrame(summarise(part, each_profile=True)["points"], dtype=object)
+        else:
+            table = _estimates(unchecked(part), variable)
+        if table.empty:
+            continue
+        for name in table.select_dtypes(exclude="number"):
+            table[name] = pd.Series(map(_as_text, table[name]), table.index, dtype=object)
+        table = table if columns is None else table.reindex(columns=columns)
+        file.write(table.to_csv(header=columns is None, index=False, lineterminator="\n").encode())
+        columns = table.columns
     if columns is None:
         raise InputError("There is nothing to export: no replica has a value of {}.", variable)
 
@@ -126,7 +124,6 @@ def export(
         raise InputError("`variable` must be one of {}, not {!r:.40}.", ", ".join(names), variable)
     path.parent.mkdir(parents=True, exist_ok=True)
     if path.suffix.lower() == ".csv":
-        with each_warning_once(source if isinstance(source, xr.Dataset) else ds):
-            warn(*warnings_of(ds, reads_all=True))
+        warn_once(source if isinstance(source, xr.Dataset) else ds, lambda: warnings_of(ds, reads_all=True))
     with replacing(path) as written:
         formats[path.suffix.lower()](ds, variable, written)

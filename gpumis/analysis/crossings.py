@@ -17,9 +17,10 @@ from gpumis.analysis.points import (
     point_dims,
     text,
 )
+from gpumis.analysis.said import warn_once
 from gpumis.analysis.samples import averaged_over, estimate, finished, mean
 from gpumis.common import checks
-from gpumis.common.errors import InputError, warn
+from gpumis.common.errors import InputError
 from gpumis.defaults.relaxation import rounded_up
 from gpumis.estimates import feels_the_ends, known_times, size_clear_of_the_ends
 from gpumis.model.chain import Chain
@@ -73,7 +74,7 @@ def cumulants(ds: xr.Dataset, *, over: str | None = None) -> xr.Dataset:
     Returns the `value` and its standard `error` along `order`, time and bond.
     """
     crossings = finished(ds, "crossings")
-    warn(*gather(ds, ends_felt))
+    warn_once(ds, lambda: gather(ds, ends_felt))
     n = crossings.count("replica").compute().astype(float)
     first = mean(crossings)
     x = crossings - first
@@ -151,7 +152,8 @@ def _of_one_point(
     # What the burn-in has not done, the first samples must.
     waited = np.nan_to_num(number(point, "burn_in")) + times
     first = min(int(np.searchsorted(waited, usual)), len(times) - 3)
-    return np.stack([_rates(own[:, first:], times[first:], lag or usual) for own in counts]), raised
+    rates = [_rates(at_bond[:, first:], times[first:], lag or usual) for at_bond in counts]
+    return np.stack(rates), raised
 
 
 @on_datasets
@@ -183,10 +185,10 @@ def cumulant_rates(ds: xr.Dataset, lag: float | None = None, *, over: str | None
     for (where, point), counts in zip(
         each_point(ds), listed(crossings, ds, "bond", "replica", "time"), strict=True
     ):
-        rates, own_warnings = _of_one_point(point, counts, times, lag)
+        rates, found = _of_one_point(point, counts, times, lag)
         results.append(rates)
-        raised += [(where, warning) for warning in own_warnings]
-    warn(*merged(raised))
+        raised += [(where, warning) for warning in found]
+    warn_once(ds, lambda: merged(raised))
     frame = crossings.isel(replica=0, time=0, drop=True).transpose(*dims)
     estimated = np.reshape(results, (*frame.shape, 2, _ORDERS))
     variables = {

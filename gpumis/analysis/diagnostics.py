@@ -1,40 +1,18 @@
 """What all checks of a Dataset share: a warning for one point, and one text for a whole sweep."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
-from gpumis.analysis.points import (
-    Labelled,
-    Where,
-    describe,
-    each_point,
-)
+from gpumis.analysis.points import Labelled, Where, describe, each_point
 from gpumis.common.errors import message
 
 _MOST_PLACES = 4  # that a warning lists
-_wanted = ContextVar("warnings", default=True)
 
 
 class PointWarning(NamedTuple):
     text: str  # a template, with a {} for each number
     numbers: tuple[float, ...] = ()  # what to raise an option to; the largest over a sweep is shown
-
-
-def are_wanted() -> bool:
-    return _wanted.get()
-
-
-@contextmanager
-def left_out() -> Iterator[None]:
-    """For a summary, whose many estimators would each look for the same warnings."""
-    token = _wanted.set(False)
-    try:
-        yield
-    finally:
-        _wanted.reset(token)
 
 
 def _short(number: float) -> str:
@@ -61,6 +39,4 @@ def merged(raised: Iterable[tuple[Where, PointWarning]]) -> list[str]:
 
 def gather(ds: Labelled, check: Callable[[Any], Iterable[PointWarning]]) -> list[str]:
     """What `check` says of each point's part of the Dataset."""
-    if not are_wanted():
-        return []
     return merged((where, warning) for where, part in each_point(ds) for warning in check(part))

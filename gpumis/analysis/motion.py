@@ -5,12 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from gpumis.analysis import diagnostics, shock_warnings
+from gpumis.analysis import shock_warnings
 from gpumis.analysis.diagnostics import PointWarning, gather
 from gpumis.analysis.fits import Range, bounds
 from gpumis.analysis.points import along, coordinate, number, on_datasets, text
+from gpumis.analysis.said import warn_once
 from gpumis.analysis.samples import average, averaged_over, finished, mean, samples_of, unfinished
-from gpumis.common.errors import InputError, message, warn
+from gpumis.common.errors import InputError, message
 
 
 def censored_warning(ds: xr.Dataset) -> str | None:
@@ -32,7 +33,7 @@ def mean_first_passage(ds: xr.Dataset, *, over: str | None = None) -> xr.Dataset
     Returns the `value` and its standard `error`, `lower_bound`, and those counts.
     """
     times = finished(ds, "fpt")
-    warn(censored_warning(ds), *shock_warnings.passage(times))
+    warn_once(ds, lambda: [censored_warning(ds), *shock_warnings.passage(times)])
     censored = (times == np.inf).sum("replica")
     bounded = average(times.where(times != np.inf, coordinate(ds, "t_max")) if censored.any() else times)
     waiting = unfinished(ds).broadcast_like(censored)
@@ -91,7 +92,7 @@ def _since_the_first(positions: xr.DataArray) -> xr.DataArray:
         raise InputError("A displacement needs at least two sample times.")
     time = positions["time"].variable
     first = _common(_where_sampled(positions["time"], positions).min("time"))
-    moved = positions.variable - positions.variable.where(time == first).max("time")
+    moved = positions.variable - positions.variable.where(time == first).sum("time", min_count=1)
     return positions.copy(deep=False, data=moved.data).assign_coords(lag=time - first)
 
 
@@ -126,7 +127,7 @@ def msd(ds: xr.Dataset, name: str | None = None, *, over: str | None = None) -> 
         name = particles[0] if particles and "shock" not in ds else "shock"
     positions = finished(ds, name)
     if name in particles:
-        warn(*particle_warnings(ds, name))
+        warn_once(ds, lambda: particle_warnings(ds, name))
     moved = displacement(positions)
     if (abs(moved["lag"] - moved["time"]) > 0).any():
         raise InputError(
@@ -175,7 +176,7 @@ def diffusivity(ds: xr.Dataset, fit_range: Range = None, *, over: str | None = N
     """
     shock = finished(ds, "shock")
     squares = _fitted_squares(shock, fit_range)
-    warn(*_diffusion_warnings(shock, squares))
+    warn_once(ds, lambda: _diffusion_warnings(shock, squares))
     used = _where_sampled(squares["lag"], squares)
     estimated = average(diffusivity_samples(shock, fit_range))
     estimated = estimated.assign(fit_min=_common(used.min("time")), fit_max=_common(used.max("time")))
@@ -186,10 +187,11 @@ def diffusivity(ds: xr.Dataset, fit_range: Range = None, *, over: str | None = N
 def velocity(ds: xr.Dataset, *, over: str | None = None) -> xr.Dataset:
     """The mean displacement from the first sample to the last, over the time between them."""
     shock = finished(ds, "shock")
-    warn(*gather(shock, shock_warnings.no_front))
+    warn_once(ds, lambda: gather(shock, shock_warnings.no_front))
     moved = displacement(shock)
     last = _last_lag(moved)
-    return averaged_over(average(moved.where(moved["lag"] == last).max("time") / last.where(last > 0)), over)
+    in_all = moved.where(moved["lag"] == last).sum("time", min_count=1)
+    return averaged_over(average(in_all / last.where(last > 0)), over)
 
 
 def tracer_estimates(sites: xr.DataArray) -> tuple[xr.Dataset, xr.Dataset]:
@@ -232,6 +234,5 @@ def tracer_motion(ds: xr.Dataset, name: str = "tracer", *, over: str | None = No
     """
     sites = finished(ds, name)
     estimated, _ = tracer_estimates(sites)
-    if diagnostics.are_wanted():
-        warn(*particle_warnings(ds, name), nonlinear_variance(sites))
+    warn_once(ds, lambda: [*particle_warnings(ds, name), nonlinear_variance(sites)])
     return averaged_over(estimated, over)

@@ -5,6 +5,7 @@ A Dataset may have been cut, joined or reordered, and its attributes then descri
 
 import inspect
 import math
+import threading
 from collections.abc import Callable, Iterator, Mapping
 from functools import wraps
 from typing import Any, cast
@@ -12,8 +13,9 @@ from typing import Any, cast
 import numpy as np
 import xarray as xr
 
+from gpumis.analysis.said import as_a_whole
 from gpumis.common.docstrings import Documented, documented
-from gpumis.common.errors import InputError, each_warning_once, printable
+from gpumis.common.errors import InputError, printable
 from gpumis.common.options import CHAIN_PARAMETERS, SWEPT
 from gpumis.experiments import codec
 from gpumis.experiments.variables import VARIABLES, own_dims
@@ -32,6 +34,9 @@ Where = dict[str, Any]
 # Variables that a summary adds to its own copy of a Dataset, so as to make them only once.
 _CHAINS = "chain of the point"
 CHAIN_MEANS = {name: f"{name} along the chain" for name in ("density", "occupation")}
+
+# The reductions of xarray swap the filters of warnings for a moment, and two threads would spoil them.
+_ONE_AT_A_TIME = threading.RLock()
 
 
 def coordinate(ds: Labelled, name: str) -> xr.DataArray:
@@ -208,9 +213,9 @@ def known_theory(point: Labelled) -> Theory | None:
 def predicted(ds: Labelled, quantity: Callable[..., Any], *others: xr.DataArray) -> xr.DataArray:
     """A function from `gpumis.theory` of the model, both densities and any `others`. NaN with no theory."""
 
-    def one(chain: Chain | None, *own: float) -> Any:
+    def one(chain: Chain | None, *values: float) -> Any:
         theory = None if chain is None else theory_for(chain)
-        return math.nan if theory is None or np.isnan(own).any() else quantity(*theory, *own)
+        return math.nan if theory is None or np.isnan(values).any() else quantity(*theory, *values)
 
     return xr.apply_ufunc(one, chains(ds), *others, vectorize=True, output_dtypes=[float])
 
@@ -247,12 +252,12 @@ def _names(ds: Labelled, dim: str) -> list[str]:
     return [name for name in swept if name in ds.coords and dim in ds[name].dims] or [dim]
 
 
-def listed(values: xr.DataArray | xr.Variable, ds: Labelled, *own: str) -> np.ndarray:
-    """With the points of `ds` along one first axis, in the order of `places`, and then the dims `own`."""
+def listed(values: xr.DataArray | xr.Variable, ds: Labelled, *inner: str) -> np.ndarray:
+    """With the points of `ds` along one first axis, in the order of `places`, and then the dims `inner`."""
     dims = point_dims(ds)
-    sizes = {dim: ds.sizes.get(dim, 1) for dim in (*dims, *own)}
+    sizes = {dim: ds.sizes.get(dim, 1) for dim in (*dims, *inner)}
     grid = flat(values if isinstance(values, xr.Variable) else values.variable, sizes)
-    return grid.reshape(-1, *(sizes[dim] for dim in own))
+    return grid.reshape(-1, *(sizes[dim] for dim in inner))
 
 
 def places(ds: Labelled, keep: str = "") -> list[Where]:
@@ -306,9 +311,9 @@ def describe(where: Where) -> str:
 
 
 def observed_names(ds: xr.Dataset) -> list[str]:
-    own = [str(name) for name in ds if name not in VARIABLES or name == "tagged"]
-    own = [name for name in own if name not in ("done", *CHAIN_MEANS.values())]
-    return [name for name in own if {"time", "block"} & set(ds[name].dims)]
+    names = [str(name) for name in ds if name not in VARIABLES or name == "tagged"]
+    names = [name for name in names if name not in ("done", *CHAIN_MEANS.values())]
+    return [name for name in names if {"time", "block"} & set(ds[name].dims)]
 
 
 def axes_of(values: xr.DataArray) -> list[str]:
@@ -332,11 +337,9 @@ def on_datasets(function: Documented) -> Documented:
         ds = arguments[0] if arguments else keywords.get(first)
         if not isinstance(ds, xr.Dataset | xr.DataArray):
             return function(*arguments, **keywords)
-        if arguments:
-            arguments = (with_labels_loaded(ds), *arguments[1:])
-        else:
-            keywords[first] = with_labels_loaded(ds)
-        with each_warning_once(ds):
-            return function(*arguments, **keywords)
+        ds = with_labels_loaded(as_a_whole(ds) if isinstance(ds, xr.Dataset) else ds)
+        keywords.pop(first, None)
+        with _ONE_AT_A_TIME:
+            return function(ds, *arguments[1:], **keywords)
 
     return documented(cast(Documented, with_labels))

@@ -163,16 +163,17 @@ def unrelaxed(ds: xr.Dataset, variables: dict[str, xr.DataArray], profile: xr.Da
     columns = zip(labels, _time_averages(ds), numbers(ds, "t_max"), numbers(ds, "pilots_agreed"), strict=True)
     raised = []
     for index, (where, average, t_max, pilots_agreed) in enumerate(columns):
-        own = []
+        found = []
         if pilots_agreed == 0:
-            own.append(PointWarning(_NO_AGREEMENT))
+            found.append(PointWarning(_NO_AGREEMENT))
         elif average is not None and math.isnan(pilots_agreed):
-            own += _by_physics(average)
+            found += _by_physics(average)
         if average is not None and math.isnan(average.tau) and math.isnan(pilots_agreed):
             density = _mean(series, "density", index)
             current = _mean(series, "current", index)
-            own = list(_by_slow_moves(average, density, current)) or own
-        if not own and ds.sizes.get("block", 1) > 1:
-            own += _by_blocks([each[index] for each in series.values()], t_max, _FALSE_ALARM / len(labels))
-        raised += [(where, warning) for warning in own]
+            found = list(_by_slow_moves(average, density, current)) or found
+        if not found and ds.sizes.get("block", 1) > 1:
+            watched = [each[index] for each in series.values()]
+            found += _by_blocks(watched, t_max, _FALSE_ALARM / len(labels))
+        raised += [(where, warning) for warning in found]
     return merged(raised)

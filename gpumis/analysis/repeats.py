@@ -10,10 +10,7 @@ import numpy as np
 import xarray as xr
 
 from gpumis.analysis.diagnostics import PointWarning, merged
-from gpumis.analysis.points import (
-    listed,
-    places,
-)
+from gpumis.analysis.points import listed, places
 from gpumis.experiments.variables import own_dims
 
 _FALSE_ALARM = 1e-5

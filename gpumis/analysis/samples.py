@@ -1,11 +1,8 @@
 """Means with standard errors, over replicas and blocks of time."""
 
-import warnings
-
 import numpy as np
 import xarray as xr
 
-from gpumis.analysis import diagnostics
 from gpumis.analysis.points import (
     CHAIN_MEANS,
     along,
@@ -18,7 +15,8 @@ from gpumis.analysis.points import (
 from gpumis.analysis.reductions import along_the_chain
 from gpumis.analysis.relaxation import unrelaxed
 from gpumis.analysis.repeats import dependent_samples
-from gpumis.common.errors import InputError, warn
+from gpumis.analysis.said import warn_once
+from gpumis.common.errors import InputError
 from gpumis.defaults.times import ENOUGH_REPLICAS
 from gpumis.experiments.variables import HASH, VARIABLES, own_dims
 
@@ -136,12 +134,15 @@ def relaxation_warnings(ds: xr.Dataset, begun: xr.Dataset, reads_all: bool) -> l
     return unrelaxed(ds, {name: chain_mean(begun, name) for name in names}, profile)
 
 
+def _sample_warnings(ds: xr.Dataset, values: xr.DataArray) -> list[str | None]:
+    too_short = relaxation_warnings(ds, without_waiting(ds), reads_all=values.name != "current")
+    return [unfinished_warning(ds), *dependent_samples(values), *too_short]
+
+
 def finished(ds: xr.Dataset, name: str) -> xr.DataArray:
     """`samples_of`, with a warning of anything that would mislead an average."""
     values = samples_of(ds, name)
-    if diagnostics.are_wanted():
-        warn(unfinished_warning(ds), *dependent_samples(values))
-        warn(*relaxation_warnings(ds, without_waiting(ds), reads_all=name != "current"))
+    warn_once(ds, lambda: _sample_warnings(ds, values))
     return values
 
 
@@ -174,9 +175,15 @@ def mean(values: xr.DataArray) -> xr.DataArray:
     return values.mean(sample_dims(values)).compute()
 
 
+def _variance(values: xr.DataArray, dims: list[str]) -> xr.DataArray:
+    """In one pass, and with no remark on padding, which NumPy's would make."""
+    shifted = values.astype(float, copy=False) - values.isel(dict.fromkeys(dims, 0), drop=True).fillna(0)
+    return ((shifted**2).mean(dims) - shifted.mean(dims) ** 2).clip(min=0)
+
+
 def _scatter(values: xr.DataArray, dims: list[str]) -> xr.DataArray:
     count = values.count(dims)
-    return (values.var(dims) / (count - 1).where(count > 1)) ** 0.5
+    return (_variance(values, dims) / (count - 1).where(count > 1)) ** 0.5
 
 
 def _scatter_of_realisations(values: xr.DataArray) -> xr.DataArray:
@@ -199,8 +206,8 @@ def standard_error(values: xr.DataArray) -> xr.DataArray:
         return from_replicas
     replicas = by_replica.count("replica")
     blocks = values.count(["replica", "block"])
-    within = (values.var("block").mean("replica") / (blocks - replicas).where(blocks > replicas)) ** 0.5
-    disagree = from_replicas**2 > within**2 * fdtri(replicas - 1, blocks - replicas, 1 - _FALSE_ALARM)
+    within = _variance(values, ["block"]).mean("replica") / (blocks - replicas).where(blocks > replicas)
+    disagree = from_replicas**2 > within * fdtri(replicas - 1, blocks - replicas, 1 - _FALSE_ALARM)
     return from_replicas.where(
         (replicas >= ENOUGH_REPLICAS) | disagree, _scatter(values, ["replica", "block"])
     )
@@ -208,10 +215,8 @@ def standard_error(values: xr.DataArray) -> xr.DataArray:
 
 def estimate(value: xr.DataArray, influence: xr.DataArray) -> xr.Dataset:
     """The delta method: `influence` is how `value` responds to each sample, to first order."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)  # about the variance of padding
-        estimated = xr.Dataset({"value": value, "error": standard_error(influence)})
-        return estimated.drop_attrs(deep=False).map(lambda values: values.drop_attrs(deep=False)).compute()
+    estimated = xr.Dataset({"value": value, "error": standard_error(influence)})
+    return estimated.drop_attrs(deep=False).map(lambda values: values.drop_attrs(deep=False)).compute()
 
 
 def average(values: xr.DataArray) -> xr.Dataset:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from gpumis.analysis.diagnostics import PointWarning, are_wanted, merged
+from gpumis.analysis.diagnostics import PointWarning, merged
 from gpumis.analysis.points import (
     Labelled,
     known_chain,
@@ -74,8 +74,6 @@ def _of_one_passage(chain: Chain | None, target: float, starts_there: bool) -> I
 
 
 def passage(ds: Labelled) -> list[str]:
-    if not are_wanted():
-        return []
     is_there = at_target(ds)
     starts_there = listed(is_there.any(own_dims(is_there.dims)), ds)
     columns = zip(places(ds), known_chains(ds), numbers(ds, "target"), starts_there, strict=True)

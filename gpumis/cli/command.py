@@ -3,7 +3,6 @@
 import inspect
 import logging
 import sys
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Annotated, Any
@@ -14,7 +13,7 @@ from typer.core import TyperCommand, TyperGroup
 from gpumis.cli import values
 from gpumis.cli.config import with_config
 from gpumis.cli.observing import observed
-from gpumis.common.errors import Interrupted, ResultWarning, flag, for_command_line
+from gpumis.common.errors import Interrupted, flag, for_command_line, held_warnings
 from gpumis.common.options import COMPUTING, OUTPUT, Compute, Kind, Option, among, declared
 
 INTERRUPTED = 130  # the exit status
@@ -107,12 +106,10 @@ def epilog(*examples: str) -> str:
 
 @contextmanager
 def input_warnings() -> Iterator[list[str]]:
-    """Print each ResultWarning that the block raises, before the run starts, and keep it for the summary."""
+    """Print each warning of the block, before the run starts, and keep it for the summary."""
     warned: list[str] = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", ResultWarning)
+    with held_warnings() as held:
         yield warned
-    for each in caught:
-        if isinstance(each.message, ResultWarning) and for_command_line(each.message.args[0]) not in warned:
-            warned.append(for_command_line(each.message.args[0]))
-            print(f"Warning: {warned[-1]}", file=sys.stderr)
+    warned += dict.fromkeys(map(for_command_line, held))
+    for text in warned:
+        print(f"Warning: {text}", file=sys.stderr)

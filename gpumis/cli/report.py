@@ -2,7 +2,6 @@
 
 import json
 import sys
-import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,10 +12,10 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from gpumis.analysis import diagnostics
 from gpumis.analysis.points import describe
+from gpumis.analysis.said import unchecked
 from gpumis.cli.command import Keywords
-from gpumis.common.errors import InputError, ResultWarning, printable
+from gpumis.common.errors import InputError, printable
 from gpumis.common.notation import rounded, with_error
 from gpumis.common.options import SWEPT
 from gpumis.ensembles.summary import summarise
@@ -70,9 +69,7 @@ def draw(dataset: xr.Dataset, file: str) -> None:
     from gpumis.plots import overview
 
     path = files.as_path("plot", file)
-    with warnings.catch_warnings(), diagnostics.left_out():
-        warnings.simplefilter("ignore", ResultWarning)  # the summary and the title say it
-        figure = overview(dataset)
+    figure = overview(unchecked(dataset))  # the summary has the warnings
     path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path, dpi=150)
 

@@ -3,14 +3,13 @@
 import itertools
 import json
 import os
-import warnings
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from gpumis.cli.command import COMPUTE, JSON, REPORT, Keywords, command, compute_of, input_warnings
-from gpumis.common.errors import InputError, ResultWarning
+from gpumis.common.errors import InputError, held_warnings
 from gpumis.common.options import (
     END_RATES,
     HOPS,
@@ -109,7 +108,7 @@ def resume(store: Store, keywords: Keywords) -> None:
 
     report.check_picture("plot", keywords.get("plot"), store)
     final = replacement.destination(files.as_path("store", store))
-    with warnings.catch_warnings(action="ignore", category=ResultWarning):  # the summary has them
+    with held_warnings():  # the summary has them
         dataset = api.resume(
             store, replicas=keywords.get("replicas"), observe=keywords.get("observe"), **compute_of(keywords)
         )

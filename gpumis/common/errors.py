@@ -10,10 +10,8 @@ import os
 import re
 import shlex
 import warnings
-import weakref
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from contextvars import ContextVar
 from pathlib import Path
 from string import Formatter
 from typing import Any
@@ -108,36 +106,17 @@ class ResultWarning(UserWarning):
     """The numbers are exact, but may not mean what they seem to."""
 
 
-_given: dict[int, set[str]] = {}  # by the id of a Dataset, for as long as that lives
-_given_here: ContextVar[set[str] | None] = ContextVar("given", default=None)
+_holders: list[list[str]] = []
 
 
 @contextmanager
-def each_warning_once(dataset: object) -> Iterator[None]:
-    """Leave out those that this Dataset has given before. Its parts, in nested calls, count as itself."""
-    if _given_here.get() is not None:
-        yield
-        return
-    if id(dataset) not in _given:
-        weakref.finalize(dataset, _given.pop, id(dataset), None)
-    token = _given_here.set(_given.setdefault(id(dataset), set()))
+def held_warnings() -> Iterator[list[str]]:
+    """For the command line, which prints warnings itself. Those of the block are listed, and not raised."""
+    _holders.append([])
     try:
-        yield
+        yield _holders[-1]
     finally:
-        _given_here.reset(token)
-
-
-def _is_new(text: str, depth: int) -> bool:
-    """A warning that a filter hides does not count as given."""
-    if (given := _given_here.get()) is None:
-        return True
-    if (kind := getattr(text, "kind", None) or text) in given:
-        return False
-    with warnings.catch_warnings(record=True) as shown:
-        warnings.warn(ResultWarning(text), stacklevel=depth + 1)
-    if shown:
-        given.add(kind)
-    return bool(shown)
+        _holders.pop()
 
 
 def warn(*texts: str | None) -> None:
@@ -148,5 +127,7 @@ def warn(*texts: str | None) -> None:
         depth += 1
         frame = frame.f_back
     for warning in filter(None, texts):
-        if _is_new(warning, depth):
+        if _holders:
+            _holders[-1].append(warning)
+        else:
             warnings.warn(ResultWarning(warning), stacklevel=depth)

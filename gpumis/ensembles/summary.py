@@ -1,16 +1,15 @@
 """The headline numbers of a run and its warnings, as plain data for a table or for JSON."""
 
 import json
-import warnings
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from gpumis.analysis import diagnostics
 from gpumis.analysis.large_sites import large_site_warnings
 from gpumis.analysis.points import chain_parameters, rate_names, with_chains, with_labels_loaded
 from gpumis.analysis.repeats import dependent_samples
+from gpumis.analysis.said import unchecked
 from gpumis.analysis.samples import (
     averaged_over,
     has_many_profiles,
@@ -22,7 +21,7 @@ from gpumis.analysis.samples import (
     without_waiting,
 )
 from gpumis.analysis.shortfall import shortfalls
-from gpumis.common.errors import ResultWarning, for_command_line
+from gpumis.common.errors import for_command_line
 from gpumis.ensembles import report_for
 from gpumis.ensembles.ensemble import Columns, Report, plain
 from gpumis.experiments.variables import VARIABLES
@@ -34,8 +33,7 @@ _UNLISTED = ("boundary_rates", "site_moves")
 def _precision_warnings(ds: xr.Dataset, begun: xr.Dataset, report: Report) -> list[str]:
     if "precision" not in ds.coords or "replica" not in ds.dims or unfinished(ds).any():
         return []
-    with warnings.catch_warnings(action="ignore", category=ResultWarning), diagnostics.left_out():
-        return shortfalls(ds, report.targets(begun))
+    return shortfalls(ds, report.targets(unchecked(begun)))
 
 
 def warnings_of(ds: xr.Dataset, reads_all: bool = False) -> list[str]:
@@ -115,7 +113,7 @@ def summarise(ds: xr.Dataset, each_profile: bool = False) -> dict[str, Any]:
     ds = ds if "replica" in ds.dims else ds.expand_dims("replica")
     report = report_for(ds)
     ds = with_chains(ds)
-    begun = with_chain_means(without_waiting(ds))
+    begun = unchecked(with_chain_means(without_waiting(ds)))
     said = _warnings(ds, begun, reads_all=True)
     finished = (ds["done"] == 1).sum("replica")
     names = ("profile", *chain_parameters(ds), *_RUN)
@@ -123,20 +121,17 @@ def summarise(ds: xr.Dataset, each_profile: bool = False) -> dict[str, Any]:
     if "k" in labels and (labels["k"] == np.inf).any():  # which JSON has no number for
         labels["k"] = labels["k"].astype(object).where(labels["k"] < np.inf, "inf")
     labels |= {"replicas": finished + unfinished(ds), "finished": finished}  # runs may have been joined
-    with warnings.catch_warnings(), diagnostics.left_out():
-        warnings.simplefilter("ignore", ResultWarning)
-        warnings.filterwarnings("ignore", "All-NaN|Mean of empty|invalid value", RuntimeWarning)
-        rows = _rows(labels | report.columns(begun))
-        swept = list(map(str, finished.dims))
-        is_averaged = not each_profile and "profile" in labels and has_many_profiles(ds)
-        swept = [name for name in swept if name != "profile" or not is_averaged]
-        return {
-            **{name: ds.attrs[name] for name in ("ensemble", "seed", "engine", "backend")},
-            "complete": not unfinished(ds).any() and bool(ds.attrs["complete"]),
-            **({"tables": json.loads(ds.attrs["tables"])} if "tables" in ds.attrs else {}),
-            "swept": swept,
-            **({"parameters": rate_names(ds)} if "rules" in ds.coords else {}),
-            "points": _averaged_rows(rows, swept) if is_averaged else rows,
-            "warnings": [for_command_line(warning) for warning in said],
-            **({"averaged_over": "profile"} if is_averaged else report.extras(begun)),
-        }
+    rows = _rows(labels | report.columns(begun))
+    swept = list(map(str, finished.dims))
+    is_averaged = not each_profile and "profile" in labels and has_many_profiles(ds)
+    swept = [name for name in swept if name != "profile" or not is_averaged]
+    return {
+        **{name: ds.attrs[name] for name in ("ensemble", "seed", "engine", "backend")},
+        "complete": not unfinished(ds).any() and bool(ds.attrs["complete"]),
+        **({"tables": json.loads(ds.attrs["tables"])} if "tables" in ds.attrs else {}),
+        "swept": swept,
+        **({"parameters": rate_names(ds)} if "rules" in ds.coords else {}),
+        "points": _averaged_rows(rows, swept) if is_averaged else rows,
+        "warnings": [for_command_line(warning) for warning in said],
+        **({"averaged_over": "profile"} if is_averaged else report.extras(begun)),
+    }

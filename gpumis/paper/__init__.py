@@ -2,14 +2,13 @@
 
 import logging
 import os
-import re
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Unpack
 
 import xarray as xr
 from matplotlib.figure import Figure
 
+from gpumis.analysis.said import as_a_whole
 from gpumis.common import checks
 from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError, message
@@ -87,16 +86,14 @@ class Reproduction:
         for name in self.figures:
             runs = [run for run in self.runs if run.startswith(FIGURES[name].runs)]
             data = {run: stores.obtain(self.paths[run], self.runs[run], compute) for run in runs}
-            # A single path is shown for its wandering, walls and drift included.
-            said = [
-                (run, each) for run in runs if not run.endswith("paths") for each in warnings_of(data[run])
-            ]
-            figure = Figure(layout="constrained")
-            with warnings.catch_warnings():
-                for run, warning in said:
+            for run in runs:
+                # A single path is shown for its wandering, walls and drift included.
+                said = [] if run.endswith("paths") else warnings_of(data[run])
+                for warning in said:
                     _log.warning(message("Warning, {}: {}", run, warning))
-                    warnings.filterwarnings("ignore", re.escape(warning))  # an estimator would repeat it
-                rows = [row._replace(scale=label) for row in FIGURES[name].draw(figure, data)]
+                data[run] = as_a_whole(data[run], said)
+            figure = Figure(layout="constrained")
+            rows = [row._replace(scale=label) for row in FIGURES[name].draw(figure, data)]
             table.keep(self.directory, name, rows)
             figure.savefig(self.directory / f"{name}.png", dpi=130)
             table.write(self.directory, list(FIGURES))

@@ -1,6 +1,5 @@
 """The average and the spread of many profiles of rates."""
 
-import warnings
 from functools import partial
 
 import numpy as np
@@ -38,9 +37,8 @@ def _estimate(ds: xr.Dataset, name: str) -> xr.Dataset:
 
 def _middle_range(estimated: xr.Dataset) -> xr.DataArray:
     """It is the mean plus and minus the spread for a Gaussian, but never reaches what cannot occur."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)  # where no profile has a value
-        return estimated["value"].quantile([0.16, 0.84], "profile")
+    has_values = estimated["value"].notnull().any("profile")
+    return estimated["value"].where(has_values, 0).quantile([0.16, 0.84], "profile").where(has_values)
 
 
 def _curves(estimated: xr.Dataset, ax: Axes, dim: str, title: str) -> None:
