@@ -15,7 +15,7 @@ _ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"
 _PLAIN = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0xA0: 0x20, 0x3000: 0x20, 0xFEFF: None}
 _QUOTED = r'(?<![^\s,;|])"(?:[^"]|"")*"'
 # A spreadsheet's #N/A, #NV or #DIV/0!, in any language, is a cell that went wrong, and no comment.
-_ERROR = r"(?:NV|[^\Wa-z]/[^\Wa-z])\b|[^\s,;|#a-z]+[!?]"
+_ERROR = r"(?:NV|YOK|HI.NYZIK|NEN._\w+|[^\Wa-z]/[^\Wa-z])\b|[^\s,;|#a-z]+[!?]|###+[,;\t]+[^,;\t\n]"
 _COMMENT = rf"(?:^|(?<=[\s,;\d]))(?:#(?!{_ERROR})|//).*|^[ \t]*[%!].*|[ \t][%!][ \t].*"
 # Between separators, a mark that is joined to what follows it is part of its cell, as in clone #1.
 _MARKED_NAME = r"(?:^|(?<=[,;\t|]))(?=[^,;\t|#/%!\n]*[^\W\deE])[^,;\t|#/%!\n]*(?:#|//)[^\s,;|]+"

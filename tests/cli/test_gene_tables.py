@@ -74,6 +74,8 @@ def test_read_as_written(text, expected, table):
         ),
         ("gene,rate|a,2|a,1|b,3|b,4|a,5|a,6", "'a' comes back at line 6"),
         ("gene,rate|a,2|a,1|#b,3|#b,4|c,5|c,6", "line 4 may have a comment, or be a row of '#b'"),
+        ("rate,gene|2,a|####,a|1,a|3,b|4,b", "line 3 has '####'"),
+        ("rate,gene|2,a|#YOK,a|1,a|3,b|4,b", "line 3 has '#YOK'"),
         ("gene,rate|a,2|a,1|a,3|%b,3|%b,4", "line 5 may have a comment"),
         ("rate,gene|2,c # 1|1,c # 1|3,c # 2|4,c # 2", "line 2 may have a comment"),
         ("gene,pos,rate|a,1,2|a,2,1|a,5,3|a,9,4", "does not count on at line 4"),
