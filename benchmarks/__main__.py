@@ -23,7 +23,6 @@ from benchmarks import (
     precision,
     profiles,
 )
-from benchmarks.timing import trusted_gpu
 from gpumis.backends.cpu import CpuBackend
 from gpumis.backends.cpu.target import has_avx512
 from gpumis.running.workers import allowed_cores
@@ -61,20 +60,17 @@ def main(
     """Measure gpumis on this machine. All parts take about 30 minutes."""
     if unknown := set(parts or ()) - set(PARTS):
         raise typer.BadParameter(f"there is no part {unknown.pop()}")
-    cpu, gpu = CpuBackend(), trusted_gpu()
+    cpu = CpuBackend()
     warnings.simplefilter("ignore", gpumis.ResultWarning)
     for engine in charts.ENGINES:  # compile before any clock runs
         for slow_bond in (None, 0.5):
             gpumis.steady(
                 L=10, rho0=1.6, t_max=100, replicas=64, engine=engine, slow_bond=slow_bond, backend="cpu"
             )
-    if isinstance(gpu, str):
-        print(f"No GPU, so that column stays empty: {gpu}.")
     hardware = {
         "cpu": cpu.hardware,
         "cores": allowed_cores(),
         "avx512": has_avx512(),
-        "gpu": getattr(gpu, "hardware", None),
     }
     results = {"gpumis": gpumis.__version__, "platform": platform.platform(), "hardware": hardware}
     out.mkdir(parents=True, exist_ok=True)

@@ -41,18 +41,13 @@ def draw_ratios(rows: list[dict[str, Any]], hardware: dict[str, Any], file: Path
 
 def draw_grid(rows: list[dict[str, Any]], hardware: dict[str, Any], file: Path) -> None:
     figure = Figure(figsize=(11, 3.6), layout="constrained")
-    figure.suptitle(f"{_title(hardware)}; GPU: {hardware['gpu'] or 'none'}", fontsize="medium")
+    figure.suptitle(_title(hardware), fontsize="medium")
     for ax, engine in zip(figure.subplots(1, len(ENGINES), sharex=True, sharey=True), ENGINES, strict=True):
         for index, L in enumerate(dict.fromkeys(row["L"] for row in rows)):
             chosen = [row for row in rows if (row["engine"], row["L"]) == (engine, L)]
-            for backend, line in (("cpu", "-"), ("cuda", "--")):
-                if chosen and chosen[0][backend] is not None:
-                    replicas, ratios = zip(
-                        *((row["replicas"], row[backend] / row["baseline"]) for row in chosen), strict=True
-                    )
-                    ax.loglog(
-                        replicas, ratios, linestyle=line, label=f"{backend}, $L$ = {L}", **style.look(index)
-                    )
+            replicas = [row["replicas"] for row in chosen]
+            ratios = [row["cpu"] / row["baseline"] for row in chosen]
+            ax.loglog(replicas, ratios, label=f"$L$ = {L}", **style.look(index))
         ax.axhline(1, **style.THEORY)
         ax.margins(0.12)
         ax.set_title(engine)

@@ -8,7 +8,7 @@ from typing import Any
 from unittest import mock
 
 import gpumis
-from benchmarks.timing import REPEATS, command, scratch, trusted_gpu
+from benchmarks.timing import REPEATS, command, scratch
 
 _TINY = "--rho0 1.6 -L 10 --backend cpu"
 
@@ -61,14 +61,7 @@ def syncing() -> dict[str, float]:
 
 
 def headlines() -> dict[str, Any]:
-    has_gpu = not isinstance(trusted_gpu(), str)
-    return {
-        line: {
-            "cpu": _cost(f"{line} --backend cpu"),
-            "cuda": _cost(f"{line} --backend cuda") if has_gpu else None,
-        }
-        for line in ("fpt --rho0 1.6", "msd --rho0 1.3")
-    }
+    return {line: _cost(f"{line} --backend cpu") for line in ("fpt --rho0 1.6", "msd --rho0 1.3")}
 
 
 def growth() -> dict[str, Any]:

@@ -1,9 +1,9 @@
-"""CPU against GPU, over L and the number of replicas."""
+"""One core against the C loop, over L and the number of replicas."""
 
 from typing import Any
 
 import gpumis
-from benchmarks.timing import ASYMMETRIC, SYMMETRIC, better_baseline, throughput, trusted_gpu
+from benchmarks.timing import ASYMMETRIC, SYMMETRIC, better_baseline, throughput
 from gpumis.engines import ENGINES
 
 SIZES, REPLICAS = (100, 1000, 4000), (2, 24, 480)
@@ -11,13 +11,12 @@ _MOST_SITES = 5 * 10**6  # with more, a run of a second would only time the draw
 _CHAINS = {"passage": ASYMMETRIC, "sequential": SYMMETRIC, "bundle": SYMMETRIC}
 
 
-def _speed(backend: str, engine: str, L: int, replicas: int) -> float:
+def _speed(engine: str, L: int, replicas: int) -> float:
     """Lengthen the run until it takes a second, and four times what its start alone takes."""
     options = {
         "L": L,
         **_CHAINS[engine],
         "replicas": replicas,
-        "backend": backend,
         "engine": engine,
         "blocks": 1,
     }
@@ -32,16 +31,13 @@ def _speed(backend: str, engine: str, L: int, replicas: int) -> float:
 
 
 def grid() -> list[dict[str, Any]]:
-    """Site-time per second, on one core and on the GPU."""
-    has_gpu, rows = not isinstance(trusted_gpu(), str), []
+    """Site-time per second on one core."""
+    rows = []
     for engine, chain in _CHAINS.items():
         for L in SIZES:
             row = {"engine": engine, "L": L, "baseline": better_baseline(L, chain)}
             for replicas in (
                 count for count in REPLICAS if count * L * ENGINES[engine].copies <= _MOST_SITES
             ):
-                on_gpu = _speed("cuda", engine, L, replicas) if has_gpu else None
-                rows.append(
-                    {**row, "replicas": replicas, "cpu": _speed("cpu", engine, L, replicas), "cuda": on_gpu}
-                )
+                rows.append({**row, "replicas": replicas, "cpu": _speed(engine, L, replicas)})
     return rows

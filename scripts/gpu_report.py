@@ -8,11 +8,16 @@ import subprocess
 import sys
 from pathlib import Path
 
-from benchmarks import commands, devices
-from benchmarks.timing import trusted_gpu
-from gpumis.running.diagnosis import diagnose
+from benchmarks.gpu import report
+from benchmarks.gpu.__main__ import benchmark
+from benchmarks.gpu.cases import Scope
 
 ROOT = Path(__file__).parents[1]
+
+
+def _run(*arguments: str) -> subprocess.CompletedProcess[str]:
+    """In a process of its own, since a cluster may lend a card to only one at a time."""
+    return subprocess.run(arguments, cwd=ROOT, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
 
 
 def _block(title: str, text: str) -> None:
@@ -20,37 +25,16 @@ def _block(title: str, text: str) -> None:
 
 
 def main() -> int:
-    _block("gpumis doctor", "\n".join(diagnose()[0]))
+    _block("gpumis doctor", _run(sys.executable, "-m", "gpumis", "doctor").stdout)
     if shutil.which("nvidia-smi"):
-        query = ["nvidia-smi", "--query-gpu=name,driver_version,compute_cap,memory.total", "--format=csv"]
-        _block("Driver", subprocess.run(query, capture_output=True, text=True).stdout)
-    if isinstance(trusted_gpu(), str):
-        print("There is no usable GPU, so nothing was compared or timed.")
-        return 1
-    pytest = [
-        sys.executable,
-        "-m",
-        "pytest",
-        "-q",
-        "-n0",
-        "--tb=short",
-        "tests/gpu/test_through_cupy.py",
-        "-k",
-        "real_gpu",
-    ]
-    tests = subprocess.run(pytest, cwd=ROOT, capture_output=True, text=True)
-    _block(f"Bit for bit against the CPU: {'FAILED' if tests.returncode else 'passed'}", tests.stdout[-4000:])
-    print(
-        "### Site-time per second\n\n| engine | L | replicas | C loop | One core | GPU "
-        "|\n|---|---|---|---|---|---|"
-    )
-    for row in devices.grid():
-        speeds = " | ".join(f"{row[column]:.2g}" for column in ("baseline", "cpu", "cuda"))
-        print(f"| {row['engine']} | {row['L']} | {row['replicas']} | {speeds} |")
-    print("\n### Whole commands, in seconds\n\n| gpumis ensemble | All cores | GPU |\n|---|---|---|")
-    for line, cost in commands.headlines().items():
-        print(f"| `{line}` | {cost['cpu']['seconds']:.1f} | {cost['cuda']['seconds']:.1f} |")
-    return tests.returncode
+        query = "--query-gpu=name,driver_version,compute_cap,memory.total"
+        _block("Driver", _run("nvidia-smi", query, "--format=csv").stdout)
+    test = "tests/gpu/test_through_cupy.py::test_on_a_real_gpu"
+    tests = _run(sys.executable, "-m", "pytest", "-q", "-n0", "--tb=short", test)
+    verdict = "passed" if "1 passed" in tests.stdout else "not run"
+    _block(f"Bit for bit against the CPU: {'FAILED' if tests.returncode else verdict}", tests.stdout[-4000:])
+    results = benchmark(Scope())
+    return int(bool(tests.returncode or results.gpu is None or report.failures(results)))
 
 
 if __name__ == "__main__":

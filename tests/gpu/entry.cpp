@@ -7,6 +7,8 @@ extern "C" long long emulate(const char* name, int blocks, int threads, int shar
                                     : name[0] == 'c' ? cavity_engine::cavity
                                     : name[0] == 's' ? sequential_engine::sequential
                                     : name[0] == 'b' ? bundle_engine::bundle
+                                    : name[0] == 'v' ? variates
+                                    : name[0] == 't' ? textbook
                                                      : known_answers;
     return emulator::launch(kernel, blocks, threads, shared_bytes, order, arguments);
 }

@@ -44,6 +44,7 @@ def build(directory, kind, text=None):
     text = (
         (HERE / "emulator.h").read_text()
         + with_known_answers(text or source())
+        + (HERE.parents[1] / "benchmarks/gpu/yardsticks.cu").read_text()
         + (HERE / "entry.cpp").read_text()
     )
     built = directory / f"{kind}-{hashlib.sha256(text.encode()).hexdigest()[:12]}"

@@ -2,6 +2,7 @@
 
 import json
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -91,3 +92,17 @@ def one_command(stand_in, line, old="", new=""):
     Program.text = lambda program: text(program).replace(old, new)
     status = cli.run(line.split())
     print(json.dumps({"status": status, "loaded": stand_in.functions, "numba": "numba" in sys.modules}))
+
+
+def as_gpumis(stand_in, *arguments):
+    sys.exit(cli.run(list(arguments)))
+
+
+def the_benchmark(stand_in, out):
+    """All of it, with its commands on the stand-in too. Every kernel is compiled, which takes minutes."""
+    from benchmarks.gpu.__main__ import benchmark
+    from gpu.rehearsal import tiny_scope
+
+    on_the_stand_in = sys.executable, "-m", "gpu.stand_in_driver", sys.argv[1], "as_gpumis"
+    benchmark(tiny_scope(gpumis=on_the_stand_in), Path(out))
+    assert all(legal for _, _, legal in stand_in.launches)
