@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from benchmarks.gpu.launches import Speeds
@@ -13,7 +14,7 @@ from gpumis.backends.cpu import processor_name
 from gpumis.backends.cpu.target import has_avx512
 from gpumis.plots import style
 from gpumis.running.workers import allowed_cores
-from gpumis.version import release
+from gpumis.version import __version__
 
 _EARLIER = "0.4.0 on an H200"
 _SERIES = {"gpu": "gpumis, GPU", "textbook": "textbook kernel", "cores": "gpumis, cores", "c_loop": "C loop"}
@@ -22,7 +23,7 @@ _PANELS_IN_A_ROW = 4
 
 def _hardware(results: Results) -> str:
     cores = f"{allowed_cores()} cores of {processor_name()}{' with AVX-512' if has_avx512() else ''}"
-    return f"gpumis {release()}: {results.gpu or 'no GPU'}, and {cores}"
+    return f"gpumis {__version__}: {results.gpu or 'no GPU'}, and {cores}"
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -129,7 +130,8 @@ def draw(results: Results, file: Path) -> None:
             values = [getattr(speeds, name) for speeds in chosen]
             if any(values):
                 points = [value or math.nan for value in values]
-                (entries[label],) = ax.semilogy(points, linestyle="none", **style.look(index))
+                places = np.arange(len(chosen)) + 0.12 * (index - 1.5)  # so that no marker hides another
+                (entries[label],) = ax.semilogy(places, points, linestyle="none", **style.look(index))
         if floor := _floor(results, chosen[0]):
             entries["floor of the variates"] = ax.axhline(floor, **style.THEORY)
         shapes = [f"{speeds.shape.L}, {speeds.shape.replicas}" for speeds in chosen]

@@ -1,9 +1,10 @@
 """The floor of the variates and the textbook kernel, on a device."""
 
 import math
-import time
+import timeit
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from gpumis.backends.cuda.device import Device, Program
 from gpumis.backends.cuda.geometry import WARP
 from gpumis.engines import ENGINES
 
-FILE = Path(__file__).with_suffix(".cu")
+_FILE = Path(__file__).with_suffix(".cu")
 _LEFT, _RIGHT = 3, 4  # the states of the reservoirs
 _FULL_BLOCK = 256
 _BLOCKS_ON_A_MULTIPROCESSOR = 16
@@ -20,7 +21,7 @@ _BLOCKS_ON_A_MULTIPROCESSOR = 16
 
 class _Yardstick(Program):
     def text(self) -> str:
-        return super().text() + FILE.read_text()
+        return super().text() + _FILE.read_text()
 
 
 def _program(name: str) -> Program:
@@ -36,12 +37,10 @@ _TEXTBOOK = _program("textbook")
 
 def _turns_per_second(launch: Callable[[int], None], window: float) -> tuple[int, float]:
     """Lengthen a launch until it fills a quarter of the window. Return its turns and their speed."""
-    launch(1)  # in which the driver loads the code
-    turns = 4
+    turns = 1
     while True:
-        started = time.perf_counter()
-        launch(turns)
-        seconds = time.perf_counter() - started
+        # The faster of two, since the driver may be loading the code, or the host be called away.
+        seconds = min(timeit.repeat(partial(launch, turns), number=1, repeat=2))
         if seconds > window / 4:
             return turns, turns / seconds
         turns *= 4

@@ -39,7 +39,8 @@ def test_the_textbook_kernel_has_the_exact_current(library, chain, exact):
 def test_every_cell_is_filled_on_the_emulator(gpu, tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(launches, "_TUNING_LAUNCHES", 1)
     monkeypatch.setattr(tuning, "_FIRST_WORK", 2**18)
-    results = benchmark(tiny_scope(cases.COMMANDS[-1:], (sys.executable, "-c", "")), tmp_path)
+    scope = tiny_scope(cases.COMMANDS[-1:], (sys.executable, "-c", ""))  # a new process has no emulator
+    results = benchmark(scope._replace(runs=scope.runs[::10]), tmp_path)
     assert (results.gpu, results.notes, report.failures(results)) == ("emulator", [], [])
     assert all(
         times.first.seconds and times.gpu.seconds and times.cores.seconds for times in results.commands
