@@ -23,6 +23,11 @@ _QUOTING = (
 )
 
 
+def _check_path(name: str, value: Any) -> None:
+    if isinstance(value, str) and re.search("[\0-\x1f]", value):  # as the \r in "data\rates.csv"
+        raise InputError("`{}` {!r:.60} has a control character. {}", name, value, _QUOTING)
+
+
 def _located(name: str, value: Any, folder: Path) -> Any:
     """A file is sought in the working folder, and then beside the TOML file."""
     if isinstance(value, dict):
@@ -31,8 +36,7 @@ def _located(name: str, value: Any, folder: Path) -> Any:
         return [_located(name, each, folder) for each in value]
     if not isinstance(value, str) or re.fullmatch(r"[-+\d.,:/eE ]*|step|flat|bernoulli", value):
         return value
-    if re.search("[\0-\x1f]", value):  # as the \r that TOML finds in "data\rates.csv"
-        raise InputError("`{}` {!r:.60} has a control character. {}", name, value, _QUOTING)
+    _check_path(name, value)
     beside = str(folder / value)
     is_here = os.path.exists(os.path.expanduser(value)) or bool(glob.glob(value))
     if not os.path.exists(beside) and not glob.glob(os.path.join(glob.escape(str(folder)), value)):
@@ -44,14 +48,15 @@ def _located(name: str, value: Any, folder: Path) -> Any:
 
 
 def _value(name: str, option: Option, value: Any) -> Any:
-    """What looks like the text of a flag is read as that. TOML has no tuples, so a hop is a key "2,0"."""
+    """Text is read as that of a flag is. TOML has no tuples, so a hop is a key "2,0"."""
     kind = option.kind
     if kind is Kind.SWITCH and not isinstance(value, bool):
         raise InputError("`config` must have true or false for {}, not {!r:.40}.", name, value)
     if kind is Kind.TEXT and option.role in (START, OUTPUT):
         if isinstance(value, float):  # as the digits 12e3 are
             raise InputError("`config` has the number {:g} for {}, which takes text. Quote it.", value, name)
-        return str(value) if isinstance(value, int) else value
+        _check_path(name, value)
+        return str(value) if type(value) is int else value
     if kind in (Kind.RULES, Kind.PARAMETERS) and not isinstance(value, dict):
         text = """`config` needs a table for {}: the line [{}], and under it such lines as {}."""
         raise InputError(text, name, name, "b = 1.6" if kind is Kind.PARAMETERS else '"0:1" = 0.5')
@@ -66,13 +71,18 @@ def _value(name: str, option: Option, value: Any) -> Any:
 
 
 def _loaded(file: str, path: Path) -> dict[str, Any]:
+    from gpumis.tables.text import text_of
+
     try:
-        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except tomllib.TOMLDecodeError as error:
+        text = text_of(path.read_bytes())
+    except OSError as error:
+        raise InputError("`config` {} cannot be read: {}.", file, error.strerror or error) from None
+    except InputError:
+        raise InputError("`config` {} is no plain text. Save it in UTF-8.", file) from None
+    try:
+        return tomllib.loads(re.sub(r"\r\n?", "\n", text))
+    except ValueError as error:
         raise InputError("`config` {} cannot be read: {}. {}", file, error, _QUOTING) from None
-    except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", None) or error
-        raise InputError("`config` {} cannot be read: {}.", file, cause) from None
 
 
 def _check_keys(file: str, keywords: dict[str, Any], options: dict[str, Option]) -> None:

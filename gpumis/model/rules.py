@@ -134,7 +134,8 @@ class Rules:
         """The coordinates that spell them out."""
         entries: dict[str, list[str]] = {label: [] for label in RULE_LABELS.values()}
         for move, rate in self.written:
-            entries[RULE_LABELS[_OPTION_OF[move.place]]].append(f"{move.spelled}={rate}".removesuffix(".0"))
+            text = rate if isinstance(rate, str) else str(rate).removesuffix(".0")
+            entries[RULE_LABELS[_OPTION_OF[move.place]]].append(f"{move.spelled}={text}")
         return {label: " ".join(listed) or None for label, listed in entries.items()}
 
     @classmethod

@@ -4,6 +4,7 @@ One rule joins any two. A newer option replaces the same one, and those that can
 The latter are named in a warning. All others stay, to be used or refused as if they had come together.
 """
 
+import re
 from collections.abc import Iterable, Mapping, Sized
 from typing import Any
 
@@ -80,12 +81,26 @@ def _listed(names: Iterable[str]) -> str:
     return listed
 
 
+def _keys(name: str, value: Any) -> set[str]:
+    """Of an option whose flag is given once for each entry, spelled alike in every layer."""
+    if isinstance(value, Mapping):
+        return {re.sub(r"[\s()]", "", str(key)).lower() for key in value}
+    if name not in with_role(TABLES):
+        return set()
+    entries = value if isinstance(value, list) else [value]
+    return {str(entry).rpartition("=")[0].lower() or "the profiles" for entry in entries}
+
+
 def remaining(older: Layer, newer: Layer, source: str) -> dict[str, Any]:
     """The `older` options that stay. Of the `parameters` of rules, each name stays or goes by itself."""
     winners = displaced(older, newer)
     for winner in dict.fromkeys(winners.values()):
         losers = [old for old in winners if winners[old] == winner]
         warn(message("`{}` takes the place of {} from {}.", winner, _listed(losers), source))
+    for name in ("rates", *RULE_LABELS, *with_role(TABLES)):
+        if name in older and name in newer and (lost := _keys(name, older[name]) - _keys(name, newer[name])):
+            text = "`{}` replaces all of its entries from {}, also for {:.80}."
+            warn(message(text, name, source, ", ".join(sorted(lost))))
     staying = {name: value for name, value in older.items() if name not in winners and name not in newer}
     parameters = older.get("parameters")
     anew = newer.get("parameters", {})

@@ -26,16 +26,21 @@ _WORD = re.compile(r"[^\W\deE]")  # a letter that no number has
 _APOSTROPHES = re.compile(r"^'(.*)'$")
 
 
-def decoded(data: bytes) -> str:
-    """As plain text, with a line feed at the end of each line."""
+def text_of(data: bytes) -> str:
+    """In whichever encoding it has."""
     import chardet
 
     data = data.rstrip(b"\x1a")  # with which DOS ends a file
     encoding = chardet.detect(data, max_bytes=len(data) + 1, include_encodings=_ENCODINGS)["encoding"]
     try:
-        text = data.decode(encoding or "")
+        return data.decode(encoding or "")
     except (LookupError, UnicodeError):
         raise InputError("it is no plain text, but perhaps a spreadsheet. Save it as CSV in UTF-8") from None
+
+
+def decoded(data: bytes) -> str:
+    """As plain text, with a line feed at the end of each line."""
+    text = text_of(data)
     if control := re.search("[\0-\x08]", text):
         line = 1 + text.count("\n", 0, control.start())
         raise InputError("line {} has a control character. Save it as CSV in UTF-8", line)

@@ -161,6 +161,13 @@ def test_the_flag_after_is_a_start(run):
 def test_what_gives_way_is_named(run):
     rules = 'L = 6; ring = 0.5; [rules]; "10:01" = "2*b"; [parameters]; b = 1'
     assert "uses the parameter b from run.toml" in run(rules, "--rule 10:01=1")[1]
+    assert "entries from run.toml, also for 10:01." in run(rules, "--rule 01:10=b")[1]
+    assert "Warning" not in run('ring = 0.5; L = 6; [rates]; "1, 0" = 1', "--rate 1,0=2")[1]
+    Path("g.csv").write_text("gene,x,y\nga,1,2\nga,1,2\ngb,1,2\ngb,1,2\n")
+    Path("a.csv").write_text("gene,x,y\nga,0.1,0.2\ngb,0.3,0.4\n")
+    tables = 'k = 1; site_rates = "g.csv"; alpha = "a.csv"; [bond_column]; site_rates = "x"; alpha = "y"'
+    assert "stands under" not in run(tables)[1]
+    assert "also for alpha." in run(tables, "--bond-column site_rates=y")[1]
     assert "--k takes the place of --rules, --parameters from run.toml" in run(rules, "--k 1")[1]
     assert "Warning" not in run(rules, "--parameter b=2 --ring 0.3")[1]
     before = gpumis.trajectory(k=1, L=6, alpha=0.3, beta=0.8, t_max=1)
@@ -186,12 +193,28 @@ def test_what_gives_way_is_named(run):
         ),
         (r'alpha = 1; site_rates = "C:\Users\me\rates.csv"', "backslashes"),
         (r'alpha = 1; site_rates = "data\rates.csv"', "backslashes"),
+        (r'ring = 0.5; plot = "runs\today.png"', "backslashes"),
+        (bytes(range(256)), "config run.toml"),
         ("ring = 0.5; progress = true; quiet = true", "contradict"),
     ],
 )
 def test_a_slip_in_a_file_is_explained(text, said, run):
     ds, err = run(text)
     assert (ds, said in err) == (None, True), err
+
+
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_a_file_as_editors_save_it(encoding, newline, run):
+    Path("Größen.dat").write_text("1\n2\n")
+    lines = ["# Längen in µm", "k = 1", "alpha = 1", "t_max = 1", 'site_rates = "Größen.dat"']
+    ds, err = run(newline.join(lines).encode(encoding))
+    assert ds is not None, err
+    assert ds.L == 3
+
+
+def test_an_empty_file(run):
+    assert run("", "--ring 0.5 -L 6")[0].L == 6
 
 
 def test_a_key_under_a_table_of_profiles_is_pointed_out(run):

@@ -58,7 +58,7 @@ def test_it_has_the_random_numbers_of_its_value():
 
 
 def test_stores_resume_and_restarts(path):
-    chain = {"rules": {"10:01": "1+eps", "01:10": "(1-eps)/2"}, "ring": 0.5, "L": 8}
+    chain = {"rules": {"10:01": "1+eps", "01:10": "(1-eps)/2+.0"}, "ring": 0.5, "L": 8}
     ds = gpumis.trajectory(**chain, parameters={"eps": [-0.5, 0.5]}, **SHORT, out=path)
     whole = gpumis.trajectory(**chain, parameters={"eps": [-0.5, 0.5]}, **SHORT | {"replicas": 5})
     assert_same(gpumis.rerun(ds), ds)
