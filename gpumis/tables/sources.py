@@ -10,6 +10,7 @@ from tokenize import TokenError
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.lib.format import read_array_header_1_0, read_array_header_2_0, read_magic
 
 from gpumis.common import decimals, limits
 from gpumis.common.errors import InputError
@@ -34,18 +35,25 @@ def is_path(source: Any) -> bool:
     return isinstance(source, str | os.PathLike)
 
 
-def _contents(source: Any, most: int) -> bytes:
+def _contents(source: Any, most: int) -> str | np.ndarray:
+    """Of a text or a .npy file, which may be gzipped or a pipe. A huge array is refused from its header."""
     try:
         with Path(os.path.expanduser(source)).open("rb") as file:
             stream = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
-            data = io.BytesIO()
-            while data.tell() <= most and (part := stream.read(read.PIECE)):
+            data = io.BytesIO(stream.read(read.PIECE))
+            if is_array := data.getvalue().startswith(b"\x93NUMPY"):
+                header = read_array_header_1_0 if read_magic(data) == (1, 0) else read_array_header_2_0
+                if np.prod(header(data)[0], dtype=float) > limits.MAX_PROFILE_RATES:
+                    raise too_many(limits.MAX_PROFILE_RATES)
+            while data.seek(0, io.SEEK_END) <= most and (part := stream.read(read.PIECE)):
                 data.write(part)
-    except (OSError, EOFError, ValueError, zlib.error) as error:
-        raise InputError("it cannot be read ({})", getattr(error, "strerror", None) or error) from None
-    if data.tell() > most:
-        raise InputError("it is larger than the limit of {:g} MB", most / 1e6)
-    return data.getvalue()
+        if data.tell() > most:
+            raise InputError("it is larger than the limit of {:g} MB", most / 1e6)
+        return np.load(io.BytesIO(data.getvalue())) if is_array else decoded(data.getvalue())
+    except InputError:
+        raise
+    except (OSError, EOFError, ValueError, zlib.error, MemoryError, SyntaxError, TokenError) as error:
+        raise InputError("it cannot be read ({!s:.80})", getattr(error, "strerror", None) or error) from None
 
 
 def _cells_of(array: Any, headings: Any) -> Text:
@@ -129,23 +137,21 @@ def _from_table(source: str | Text, chosen: Choices) -> Reading:
 
 def read_profiles(source: Any, chosen: Choices) -> Reading:
     """The `Rates` of each in a file or an array. An error's message is to follow the name of the source."""
-    if not is_path(source):
-        return _from_array(source, chosen)
-    contents = _contents(source, limits.MAX_LONG_TABLE_BYTES)
-    if not contents.startswith(b"\x93NUMPY"):
-        return _from_table(decoded(contents), chosen)
-    try:
-        array = np.load(io.BytesIO(contents), allow_pickle=False)
-    except (ValueError, EOFError, MemoryError, SyntaxError, TokenError) as error:
-        raise InputError("it is no plain NumPy array ({!s:.60})", error) from None
-    return _from_array(array, chosen)
+    contents = _contents(source, limits.MAX_LONG_TABLE_BYTES) if is_path(source) else source
+    return _from_table(contents, chosen) if isinstance(contents, str) else _from_array(contents, chosen)
 
 
 def read_values(source: Any, chosen: Choices, needed: Collection[str]) -> Reading:
     """A parameter for those of the `needed` names that a file or a DataFrame has."""
     if is_path(source):
-        form, table = sniff(decoded(_contents(source, limits.MAX_RATE_FILE_BYTES)), chosen, needed)
+        contents = _contents(source, limits.MAX_RATE_FILE_BYTES)
+        cells = (
+            contents
+            if isinstance(contents, str)
+            else _cells_of(np.atleast_1d(contents), contents.dtype.names)
+        )
     else:
         frame = source.reset_index() if source.shape[1] == 1 else _with_its_index(source)
-        form, table = sniff(_cells_of(frame, frame.columns), chosen, needed)
+        cells = _cells_of(frame, frame.columns)
+    form, table = sniff(cells, chosen, needed)
     return Reading(read.values_by_name(table, form, needed), form, len(table.lines))

@@ -120,7 +120,7 @@ def test_the_same_as_a_clean_file(contents, read):
         ("", "empty"),
         (b"PK\x03\x04", "spreadsheet"),
         (saved([1, np.nan]), "entry 2 is nan"),
-        (saved(RATES)[:-3], "no plain NumPy array"),
+        (saved(RATES)[:-3], "cannot be read"),
     ],
     ids=repr,
 )
