@@ -27,7 +27,7 @@ def main(
 ) -> None:
     """Measure the GPU against the CPU. With no GPU, measure the CPU alone."""
     if report.failures(benchmark(Scope(seconds), out)):
-        raise SystemExit("Some of the runs failed.")
+        raise SystemExit("Some of the measurements failed.")
 
 
 if __name__ == "__main__":

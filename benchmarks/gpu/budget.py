@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import TypeVar
 
 _Item = TypeVar("_Item")
-_MOST_SHARES = 3  # that one measurement may take, since most need less than their own
+_SHARES = 3  # that a measurement may take, against one for each later one, since most need less
 
 
 class Budget:
@@ -22,4 +22,5 @@ class Budget:
 
     def shared(self, items: Sequence[_Item]) -> Iterator[tuple[_Item, "Budget"]]:
         for done, item in enumerate(items):
-            yield item, self.part(min(_MOST_SHARES / (len(items) - done), 1))
+            later = len(items) - done - 1
+            yield item, self.part(_SHARES / (_SHARES + later))

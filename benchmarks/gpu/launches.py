@@ -3,6 +3,7 @@
 import json
 import math
 import subprocess
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -24,7 +25,7 @@ from gpumis.engines.trials import rehearsal
 from gpumis.running.workers import allowed_cores
 
 _DRAWN = 16  # starts, which the replicas repeat. They also fill a core's lanes.
-_CORE_BUDGET = 2**22  # hops or attempts between two looks at the clock
+_CORE_BUDGET = 2**24  # hops or attempts between two looks at the clock
 _TUNING_LAUNCHES = 12  # enough to lengthen the launches and to try the block sizes
 _C_SITE_TIME = 3e7  # for each second of the window
 
@@ -40,6 +41,7 @@ class Speeds:
     textbook: float | None = None
     cores: float | None = None
     c_loop: float | None = None
+    error: str | None = None  # on the GPU
 
 
 class _Case:
@@ -84,15 +86,21 @@ def _on_the_gpu(case: _Case, gpu: CudaBackend, window: float, budget: Budget) ->
 def _on_the_cores(case: _Case, window: float) -> float:
     """Each takes its share of the replicas, or as many as fill its lanes."""
     cores = min(allowed_cores(), case.shape.replicas)
-    sessions = [CpuBackend(_CORE_BUDGET).open() for _ in range(cores)]
-    for session in sessions:
-        session.add([case.job(min(math.ceil(case.shape.replicas / cores), _DRAWN))])
+    job = case.job(min(math.ceil(case.shape.replicas / cores), _DRAWN))
+    together = threading.Barrier(cores)
+
+    def speed(_: int) -> float:
+        session = CpuBackend(_CORE_BUDGET).open()
+        session.add([job])
+        together.wait()
+        session.advance(window / 2)
+        work, started = case.work(session), time.perf_counter()
+        session.advance(window)
+        return (case.work(session) - work) / (time.perf_counter() - started)
+
+    CpuBackend(1).advance([job], 0)  # which loads the kernel
     with ThreadPoolExecutor(cores) as pool:
-        list(pool.map(lambda session: session.advance(window / 2), sessions))
-        work, started = sum(map(case.work, sessions)), time.perf_counter()
-        list(pool.map(lambda session: session.advance(window), sessions))
-        seconds = time.perf_counter() - started
-    return (sum(map(case.work, sessions)) - work) / seconds
+        return sum(pool.map(speed, range(cores)))
 
 
 def _printed(name: str, *numbers: float, rates: str = "") -> dict[str, float]:
@@ -121,17 +129,17 @@ def _by_the_textbook(case: _Case, gpu: CudaBackend, window: float) -> float | No
     return case.converted(*Textbook(gpu.device, case.kernel.chain, lattices).speeds(window))
 
 
-def measure(speeds: Speeds, gpu: CudaBackend | None, has_c: bool, window: float, budget: Budget) -> None:
-    """Fill in as many as there is time for. The GPU's device is a `Stopwatch`."""
-    if not budget.left:
-        return
+def fill_in_the_gpu(speeds: Speeds, gpu: CudaBackend, window: float, budget: Budget) -> None:
+    """Its device is a `Stopwatch`."""
     case = _Case(speeds.kernel, speeds.shape)
-    if gpu is not None:
-        speeds.gpu = _on_the_gpu(case, gpu, window, budget)
-        speeds.threads = speeds.gpu and gpu.device.threads
-    if gpu is not None and budget.left:
+    speeds.gpu = _on_the_gpu(case, gpu, window, budget)
+    if speeds.gpu is not None:
+        speeds.threads = gpu.device.threads
         speeds.textbook = _by_the_textbook(case, gpu, window)
-    if budget.left:
-        speeds.cores = _on_the_cores(case, window)
-    if has_c and budget.left:
+
+
+def fill_in_the_cpu(speeds: Speeds, has_c: bool, window: float) -> None:
+    case = _Case(speeds.kernel, speeds.shape)
+    speeds.cores = _on_the_cores(case, window)
+    if has_c:
         speeds.c_loop = _in_c(case, window)

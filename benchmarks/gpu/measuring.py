@@ -1,10 +1,10 @@
 """The order of the measurements. What comes first has the first claim on the time."""
 
-import itertools
 import shutil
 import sys
 import time
 import warnings
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
@@ -70,31 +70,44 @@ def _commands_on_the_gpu(results: Results, scope: Scope, budget: Budget) -> None
             times.gpu = runs.command(scope.gpumis, times.run.line, "cuda", budget, **runs.own_caches())
 
 
-def _prepare(scope: Scope, budget: Budget) -> CudaBackend | str:
+def _prepare(results: Results, scope: Scope, budget: Budget) -> CudaBackend | str:
     """Compile for the cores, on all of them, while the GPU is checked."""
+    lines = [f"steady -L 10 --t-max 100 {options}" for options in _FIRST_RUNS if scope.compiles_first]
     with ThreadPoolExecutor(allowed_cores()) as pool:
-        for options in _FIRST_RUNS if scope.compiles_first else ():
-            pool.submit(runs.command, scope.gpumis, f"steady -L 10 --t-max 100 {options}", "cpu", budget)
+        first_runs = pool.map(lambda line: runs.command(scope.gpumis, line, "cpu", budget), lines)
         np.save(scratch("genes.npy"), random_genes(scope.genes))
         found = trusted_gpu()
+    if any(timing.seconds is None or timing.was_stopped for timing in first_runs):
+        results.notes.append(
+            "numba had not finished, so a time on the cores may include compiling. Run it again."
+        )
     return found if isinstance(found, str) else CudaBackend(Stopwatch(found.device))
 
 
-def _kernels(results: Results, gpu: CudaBackend | None, scope: Scope, budget: Budget) -> None:
+def _in_turn(results: Results, budget: Budget) -> Iterator[Speeds]:
+    """While there is time. Every kernel has its first shape before any has its second."""
+    for speeds in sorted(results.speeds, key=lambda each: list(each.kernel.shapes).index(each.shape)):
+        if budget.left:
+            yield speeds
+
+
+def _kernels_on_the_gpu(results: Results, gpu: CudaBackend, window: float, budget: Budget) -> None:
+    results.words = yardsticks.floor(gpu.device, False, window)
+    results.variates = yardsticks.floor(gpu.device, True, window)
+    for speeds in _in_turn(results, budget):
+        try:
+            launches.fill_in_the_gpu(speeds, gpu, window, budget)
+        except (RunError, MemoryError) as error:
+            speeds.error = one_line(error)
+            if gpu.fault is not None:
+                return
+
+
+def _kernels_on_the_cpu(results: Results, window: float, budget: Budget) -> None:
     if not (has_c := shutil.which("cc") is not None):
         results.notes.append("The C loop's column is empty, since there is no C compiler `cc`.")
-    if gpu is not None:
-        results.words = yardsticks.floor(gpu.device, False, scope.window)
-        results.variates = yardsticks.floor(gpu.device, True, scope.window)
-    # Every kernel has its first shape before any has its second, in case the time runs out.
-    rows = [[each for each in results.speeds if each.kernel is kernel] for kernel in scope.kernels]
-    for speeds in filter(None, itertools.chain(*itertools.zip_longest(*rows))):
-        try:
-            launches.measure(speeds, gpu, has_c, scope.window, budget)
-        except (RunError, MemoryError) as error:
-            results.notes.append(f"{speeds.kernel.title}, L = {speeds.shape.L}, failed: {one_line(error)}")
-            if gpu is not None and gpu.fault is not None:
-                gpu = None
+    for speeds in _in_turn(results, budget):
+        launches.fill_in_the_cpu(speeds, has_c, window)
 
 
 def measure(scope: Scope) -> Results:
@@ -108,7 +121,7 @@ def measure(scope: Scope) -> Results:
     _announce("Whole commands on the GPU", budget)
     _commands_on_the_gpu(results, scope, budget.part(0.25))
     _announce("Compiling and checking the kernels", budget)
-    gpu = _prepare(scope, budget.part(0.4))
+    gpu = _prepare(results, scope, budget.part(0.4))
     if isinstance(gpu, str):
         results.notes.append(f"The GPU's columns are empty, because {gpu}.")
         results.commands = [Times(run) for run in scope.commands]
@@ -117,14 +130,16 @@ def measure(scope: Scope) -> Results:
         results.gpu = gpu.hardware
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", gpumis.ResultWarning)
-        _announce("Inside the launches", budget)
-        _kernels(results, gpu, scope, budget.part(0.5))
+        if gpu is not None:
+            _announce("Kernels on the GPU", budget)
+            _kernels_on_the_gpu(results, gpu, scope.window, budget.part(0.45))
         if gpu is not None and gpu.fault is None:
             _announce("Runs on the GPU", budget)
-            for times, share in budget.part(0.6).shared(results.runs):
+            for times, share in budget.part(0.55).shared(results.runs):
                 times.gpu = runs.run(times.run.line, gpu, share)
-        _announce("Whole commands and runs on the cores", budget)
-        for times, share in budget.part(0.35).shared(results.commands[::-1]):
+        _announce("Kernels, commands and runs on the cores", budget)
+        _kernels_on_the_cpu(results, scope.window, budget.part(0.4))
+        for times, share in budget.part(0.5).shared(results.commands[::-1]):
             times.cores = runs.command(scope.gpumis, times.run.line, "cpu", share)
         for times, share in budget.shared(results.runs):
             times.cores = runs.run(times.run.line, None, share)

@@ -82,12 +82,14 @@ def _launches(results: Results) -> str:
 
 
 def failures(results: Results) -> list[str]:
-    return [
+    of_runs = [
         f"{times.run.title} failed: {timing.error}"
         for times in results.commands + results.runs
         for timing in (times.first, times.gpu, times.cores)
         if timing.error
     ]
+    failed = [speeds for speeds in results.speeds if speeds.error]
+    return of_runs + [f"{each.kernel.title} failed at L = {each.shape.L}: {each.error}" for each in failed]
 
 
 def markdown(results: Results) -> str:
