@@ -1,8 +1,9 @@
 """The zarr arrays of a store: making them, and finding the chunks that should hold data."""
 
+import json
 import math
-import warnings
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,9 @@ from zarr.codecs import Crc32cCodec, ZstdCodec
 from gpumis.common.errors import InputError
 from gpumis.experiments.experiment import Experiment
 from gpumis.experiments.variables import DONE, HASH
+from gpumis.store.folder import FolderStore
 from gpumis.store.layout import Layout, has_data, slices_of
+from gpumis.store.system import replacing
 
 Group = Any  # zarr's own type does not say that a member is an array
 
@@ -20,9 +23,13 @@ Group = Any  # zarr's own type does not say that a member is an array
 _CODECS = (ZstdCodec(level=1), Crc32cCodec())
 
 
-def _quietly() -> Any:
-    """zarr remarks on the lock and the checkpoint, and that consolidation is an extension."""
-    return warnings.catch_warnings(action="ignore")
+def _consolidate(group: Group, root: Path) -> None:
+    """`zarr.consolidate_metadata` would warn every time that this is an extension of the format."""
+    described = json.loads((root / "zarr.json").read_bytes())
+    members = {name: json.loads((root / name / "zarr.json").read_bytes()) for name in sorted(group.keys())}
+    described["consolidated_metadata"] = {"kind": "inline", "must_understand": False, "metadata": members}
+    with replacing(root / "zarr.json") as file:
+        file.write(json.dumps(described, indent=2).encode())
 
 
 def _holds(group: Group, name: str, values: Any) -> bool:
@@ -54,7 +61,7 @@ def _write_coordinate(group: Group, name: str, dims: tuple[str, ...], values: An
         stored[rows] = values[rows]
 
 
-def lay_out(store: Any, layout: Layout, page_length: int, attributes: dict[str, Any]) -> Group:
+def lay_out(store: FolderStore, layout: Layout, page_length: int, attributes: dict[str, Any]) -> Group:
     """Make the arrays, or bring those that exist to the experiment's size, and keep their data."""
     group: Group = zarr.open_group(
         store, mode="a", zarr_format=3, use_consolidated=False, attributes=attributes
@@ -85,17 +92,14 @@ def lay_out(store: Any, layout: Layout, page_length: int, attributes: dict[str, 
             dimension_names=layout.dims(name),
             attributes=described,
         )
-    with _quietly():
-        zarr.consolidate_metadata(store)
+    _consolidate(group, store.root)
     return zarr.open_group(store, mode="r+")
 
 
 def _added_along_replica(group: Group, experiment: Experiment) -> Iterator[tuple[str, Any, int]]:
     """The arrays that the store's owner has added and that are too short, each with its axis `replica`."""
     ours = *experiment.variables, "done", "replica", HASH
-    with _quietly():
-        arrays = list(group.arrays())
-    for name, stored in arrays:
+    for name, stored in group.arrays():
         dims = getattr(stored.metadata, "dimension_names", None) or ()
         axis = dims.index("replica") if "replica" in dims else None
         if name not in ours and axis is not None and stored.shape[axis] < experiment.replicas:

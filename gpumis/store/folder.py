@@ -23,6 +23,13 @@ from gpumis.store.system import replacing, sync_folder
 DAMAGE = (OSError, ValueError, KeyError, TypeError, RuntimeError)  # what zarr raises for it
 
 
+async def _members(store: Store, prefix: str, names: AsyncIterator[str]) -> AsyncIterator[str]:
+    """zarr would warn of all else in a group: the lock, the checkpoint, and an archive's nameless entries."""
+    async for name in names:
+        if name == "zarr.json" or (name and await store.exists(f"{prefix}/{name}/zarr.json".lstrip("/"))):
+            yield name
+
+
 class FolderStore(Store):
     supports_writes = supports_deletes = supports_listing = True
 
@@ -64,7 +71,7 @@ class FolderStore(Store):
         return self._files.list_prefix(prefix)
 
     def list_dir(self, prefix: str) -> AsyncIterator[str]:
-        return self._files.list_dir(prefix)
+        return _members(self, prefix, self._files.list_dir(prefix))
 
 
 class DurableStore(FolderStore):
@@ -127,11 +134,8 @@ class GuardedStore(FolderStore):
 
 
 class _Archive(ZipStore):
-    async def list_dir(self, prefix: str) -> Any:
-        """Most zip programs add entries for directories, which zarr lists as members with no name."""
-        async for name in super().list_dir(prefix):
-            if name:
-                yield name
+    def list_dir(self, prefix: str) -> AsyncIterator[str]:
+        return _members(self, prefix, super().list_dir(prefix))
 
 
 def folder_of(path: Path) -> metadata.Folder:

@@ -4,7 +4,6 @@ import functools
 import math
 import os
 import secrets
-import warnings
 import zipfile
 import zlib
 from collections.abc import Hashable, Iterable
@@ -22,7 +21,7 @@ from gpumis.experiments.experiment import Experiment
 from gpumis.experiments.variables import Variable
 from gpumis.store import files, metadata, ownership
 from gpumis.store.arrays import Group
-from gpumis.store.folder import DAMAGE, folder_of, store_of, stored_array
+from gpumis.store.folder import DAMAGE, FolderStore, folder_of, store_of, stored_array
 from gpumis.store.layout import EAGER_BYTES, FIRST_FORMAT, Layout, has_data, same_labels, slices_of
 from gpumis.store.metadata import NotAStoreError, resume_command
 from gpumis.store.stored_experiment import experiment_of
@@ -44,12 +43,8 @@ def _lazy_chunks(dataset: xr.Dataset, names: Iterable[str], stored: Group) -> di
 
 
 def _opened(store: Any, group: str = "") -> xr.Dataset:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Object at")  # the lock and the checkpoint
-        # The consolidated metadata is out of date after some ways of appending.
-        return xr.open_dataset(
-            store, engine="zarr", group=group, chunks=None, consolidated=False, zarr_format=3
-        )
+    # The consolidated metadata is out of date after some ways of appending.
+    return xr.open_dataset(store, engine="zarr", group=group, chunks=None, consolidated=False, zarr_format=3)
 
 
 def _with_our_labels(dataset: xr.Dataset, layout: Layout, version: int) -> xr.Dataset:
@@ -204,7 +199,7 @@ def open_any(store: str | os.PathLike[str]) -> xr.Dataset:
         try:
             return open(path, partial=True)
         except NotAStoreError:
-            dataset = _opened(path)
+            dataset = _opened(FolderStore(path, read_only=True))
             if not dataset.attrs:  # appending has replaced them
                 dataset = dataset.assign_attrs(metadata.read(path).attributes)
         dataset = dataset.chunk() if dataset.nbytes > EAGER_BYTES else dataset.load()
