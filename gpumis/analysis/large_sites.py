@@ -11,7 +11,7 @@ from gpumis.analysis.points import along, known_chain, number
 from gpumis.analysis.samples import samples_of
 from gpumis.experiments.observables import last_bin
 from gpumis.model.hop_chain import has_large_sites
-from gpumis.theory.open_zero_range import piles_up
+from gpumis.theory.open_zero_range import may_pile_up, piles_up
 
 _FEWEST_HOPS = 0.01  # in an attempt
 _PILING_SIGMAS = 4
@@ -49,6 +49,11 @@ def _of_point(point: xr.Dataset) -> Iterator[PointWarning]:
         yield PointWarning(
             "The number of particles rises throughout the run. Either the chain is still filling, or they "
             "pile up without end."
+        )
+    elif chain is not None and has_large_sites(chain) and may_pile_up(chain):
+        yield PointWarning(
+            "This chain may have no stationary state: once a site is large, particles may arrive faster than "
+            "they leave, however long that takes to happen. Compare with a run from `initial` flat:100."
         )
     elif chain is not None and "occupation_histogram" in point and last_bin(chain) < chain.fullest:
         histogram = point["occupation_histogram"]

@@ -15,7 +15,7 @@ from gpumis.defaults.times import ENOUGH_REPLICAS, TimeAverage
 from gpumis.estimates import known_times, known_travel_time
 from gpumis.model.chain import Chain
 from gpumis.model.moves import Place
-from gpumis.theory.of_chain import is_reverse_biased
+from gpumis.theory.of_chain import is_pushed_back
 
 _RAISE = "Raise `burn_in` to {} and `t_max` to {}."
 _OR_ASK = "Raise `burn_in` to {} and `t_max` to {}, or ask for a `precision`."
@@ -105,7 +105,7 @@ def _crossing_time(chain: Chain, density: float, current: float) -> float:
 def _by_slow_moves(average: TimeAverage, density: float, current: float) -> Iterator[PointWarning]:
     """A run that is shorter than these may be too short to show its own drift."""
     chain = average.chain
-    if is_reverse_biased(chain):
+    if is_pushed_back(chain):
         yield PointWarning(
             "The ends push against the drift, and such a chain relaxes exponentially slowly in L. Ask for a "
             "`precision`, which compares runs from opposite starts."

@@ -24,9 +24,8 @@ from gpumis.model.hop_chain import HopChain
 from gpumis.precision.lengths import choose_lengths
 from gpumis.request import functions
 from gpumis.request.settings import Settings
-from gpumis.theory.hydrodynamics import critical_density
 from gpumis.theory.langmuir import langmuir_for
-from gpumis.theory.of_chain import exact_current, exclusion_phase, limiting_current
+from gpumis.theory.of_chain import critical_density_of, exact_current, exclusion_phase, limiting_current
 
 
 def _check_blocks(schedule: Blocks, chain: Chain) -> None:
@@ -108,7 +107,7 @@ def _hop_columns(ds: xr.Dataset) -> Columns:
     if is_exclusion or exact.notnull().any():
         columns["current_exact"] = exact
     columns |= estimate_columns("density", average(chain_mean(ds, "density")))
-    critical = by_theory(ds, lambda chain: critical_density(chain.model))
+    critical = by_theory(ds, critical_density_of)
     if np.isfinite(critical).any():
         columns["critical_density"] = critical
     if is_exclusion:

@@ -30,7 +30,7 @@ from gpumis.theory.hydrodynamics import hydrodynamic_profile, sep_correlation
 from gpumis.theory.langmuir import langmuir_for
 from gpumis.theory.of_chain import (
     exact_current,
-    exclusion_phase,
+    exclusion_bulk,
     extra_lengths,
     is_plain_ring,
     limiting_current,
@@ -55,13 +55,14 @@ def _predicted_profile(chain: HopChain, x: np.ndarray) -> np.ndarray:
     if chain.q == 1:
         before, after = extra_lengths(chain)
         return hydrodynamic_profile(*theory, ((x * chain.L + before) / (chain.L + before + after)).clip(0, 1))
-    if exclusion_phase(chain) == "reverse-bias":
+    bulk = exclusion_bulk(chain)
+    if bulk is not None and bulk.phase == "reverse-bias":
         return np.where(x < 0.5, theory.rho0, theory.rhoL)
-    if theory.phase == "coexistence":
+    if (bulk or theory).phase == "coexistence":
         return theory.rho0 + (theory.rhoL - theory.rho0) * x  # a shock that is equally likely anywhere
     if np.isfinite(theory.stable_position):
         return np.where(x < theory.stable_position, *theory.domain_densities)
-    return np.full(len(x), theory.bulk_density)
+    return np.full(len(x), theory.bulk_density if bulk is None else bulk.density)
 
 
 @on_datasets

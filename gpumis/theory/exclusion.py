@@ -1,11 +1,15 @@
 """Exact results for simple exclusion (k = 1) between any boundary rates."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gpumis.common import checks, decimals, limits
 from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError
+from gpumis.model.boundary import Boundary
 from gpumis.model.rates import Misanthrope
 
 # The Tracy-Widom law of the Gaussian unitary ensemble.
@@ -46,6 +50,37 @@ def effective_densities(
     left = _balanced(drift, *rates[:2])
     right = 1 - _balanced(drift, *rates[2:])
     return decimals.round_noise(left, 1), decimals.round_noise(right, 1)
+
+
+class Bulk(NamedTuple):
+    """That of a long chain."""
+
+    phase: str
+    current: float
+    density: float  # NaN where two domains share the chain
+
+
+def bulk_between(model: Misanthrope, ends: Boundary) -> Bulk:
+    """For q other than 1. It works with the holes downstream, since 1 less a tiny number loses its digits."""
+    drift = (1 - model.q) * model.p[1, 0]
+    alpha, beta, gamma, delta = np.sum([ends.alpha, ends.beta, ends.gamma, ends.delta], axis=1)
+    upstream, downstream = ((alpha, gamma), (beta, delta)) if drift > 0 else ((delta, beta), (gamma, alpha))
+    particles = float(_balanced(abs(drift), *upstream))
+    holes = float(_balanced(abs(drift), *downstream))
+    if not drift or particles == holes == 0:
+        can_pass = drift and model.q and alpha + gamma and beta + delta
+        return Bulk("reverse-bias" if can_pass else "blocked", 0.0, math.nan)
+    scarce = min(particles, holes)
+    if scarce > 0.5 or math.isclose(scarce, 0.5):
+        return Bulk("maximal-current", drift / 4, 0.5)
+    current = drift * scarce * (1 - scarce) + 0.0
+    if math.isclose(particles, holes):
+        return Bulk("coexistence", current, math.nan)
+    return (
+        Bulk("low-density", current, particles)
+        if particles < holes
+        else Bulk("high-density", current, 1 - holes)
+    )
 
 
 def _log_normalisation(sites: int, alpha: float, beta: float) -> float:

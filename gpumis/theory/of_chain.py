@@ -105,9 +105,21 @@ def is_plain_ring(chain: HopChain) -> bool:
     return chain.is_ring and chain.is_uniform and chain.only_hops
 
 
+def critical_density_of(chain: HopChain) -> float:
+    """Uneven bonds lower it, since the site before the slowest is the first to fill. It is then NaN."""
+    return hydrodynamics.critical_density(chain.model) if chain.is_uniform else math.nan
+
+
+def exclusion_bulk(chain: HopChain) -> exclusion.Bulk | None:
+    """For k = 1 and q other than 1, where there is a theory."""
+    if chain.k != 1 or chain.q == 1 or theory_for(chain) is None:
+        return None
+    return exclusion.bulk_between(chain.model, chain.boundary)
+
+
 def limiting_current(chain: HopChain) -> float:
     """That of a long chain, which is 0 at q = 1."""
-    if (theory := theory_for(chain)) is not None:
+    if (theory := exclusion_bulk(chain) or theory_for(chain)) is not None:
         return theory.current
     density = chain.particles / chain.L
     if is_plain_ring(chain) and chain.model._broken_condition(density) is None:
@@ -149,20 +161,9 @@ def exact_current(chain: HopChain) -> float:
 
 def exclusion_phase(chain: HopChain) -> str | None:
     """For k = 1, by the names that the phases usually have."""
-    theory = theory_for(chain)
-    if theory is None or chain.k != 1:
-        return None
-    if chain.model.q == 1:
-        return "diffusive"
-    if theory.bulk_density == 0.5:
-        return "maximal-current"
-    if not math.isnan(theory.bulk_density):
-        return "low-density" if theory.bulk_density < 0.5 else "high-density"
-    if theory.phase == "coexistence":
-        return "coexistence"
-    ends = chain.boundary
-    can_pass = any(ends.alpha + ends.gamma) and any(ends.beta + ends.delta) and chain.model.q > 0
-    return "reverse-bias" if can_pass else "blocked"
+    if (bulk := exclusion_bulk(chain)) is not None:
+        return bulk.phase
+    return "diffusive" if chain.k == 1 and theory_for(chain) is not None else None
 
 
 def is_reverse_biased(chain: Chain) -> bool:
@@ -171,3 +172,8 @@ def is_reverse_biased(chain: Chain) -> bool:
     if theory is None or theory.model.q == 1:
         return False
     return theory.current == 0 and math.isnan(theory.bulk_density)
+
+
+def is_pushed_back(chain: Chain) -> bool:
+    """For warnings. Default times keep to `is_reverse_biased`, which takes a tiny current for none."""
+    return isinstance(chain, HopChain) and is_reverse_biased(chain) and not limiting_current(chain)

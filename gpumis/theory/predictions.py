@@ -12,7 +12,13 @@ from gpumis.model.hop_chain import HopChain
 from gpumis.model.rates import Misanthrope
 from gpumis.theory import hydrodynamics, phases, rings, shock, well
 from gpumis.theory.kink import kink_amplitude
-from gpumis.theory.of_chain import exact_current, exclusion_phase, theory_for
+from gpumis.theory.of_chain import (
+    exact_current,
+    exclusion_bulk,
+    exclusion_phase,
+    limiting_current,
+    theory_for,
+)
 
 _IN_A_WELL: dict[str, Callable[..., np.ndarray]] = {
     "mean_shock_position": well.mean_shock_position,
@@ -74,12 +80,13 @@ def predictions_between_rates(chain: HopChain, has_size: bool) -> dict[str, Any]
         raise InputError(
             "Theory for boundary rates needs k = 1, a nonzero `p10`, and at q = 1 two open ends."
         )
+    bulk = exclusion_bulk(chain)
     numbers = {
         "effective_rho0": theory.rho0,
         "effective_rhoL": theory.rhoL,
-        "current": theory.current,
+        "current": limiting_current(chain),
         "current_exact": exact_current(chain) if has_size else np.nan,
-        "bulk_density": theory.bulk_density,
+        "bulk_density": theory.bulk_density if bulk is None else bulk.density,
     }
     return {"phase": exclusion_phase(chain), **_with_none_for_nan(numbers)}
 
