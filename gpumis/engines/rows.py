@@ -8,6 +8,13 @@ from gpumis.estimates import is_short
 
 
 class RowPage(Page):
+    _room_words = 0
+
+    def _reserve_room(self, words: int) -> int:
+        """Return where they begin, in the memory in which a CUDA block works."""
+        self._room_words += words
+        return self._room_words - words
+
     def _set_ticks(self, origin: int, ticks_per_time: float) -> None:
         self._origin = origin
         self._ticks_per_time = ticks_per_time

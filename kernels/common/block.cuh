@@ -27,6 +27,11 @@ INLINE int lane() { return threadIdx.x % WARP; }
 INLINE int warp() { return threadIdx.x / WARP; }
 INLINE i64 from_lane(i64 mine, int source) { return __shfl_sync(WHOLE_WARP, mine, source); }
 INLINE int from_lane(int mine, int source) { return __shfl_sync(WHOLE_WARP, mine, source); }
+INLINE float from_lane(float mine, int source) {
+    return __int_as_float(from_lane(__float_as_int(mine), source));
+}
+// A lane that has none so far below gets its own.
+INLINE i64 from_below(i64 mine, int distance) { return __shfl_up_sync(WHOLE_WARP, mine, distance); }
 INLINE u32 lanes_where(bool mine) { return __ballot_sync(WHOLE_WARP, mine); }
 INLINE void warp_barrier() { __syncwarp(); }
 INLINE void barrier() { __syncthreads(); }

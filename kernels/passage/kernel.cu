@@ -2,56 +2,93 @@
 
 constexpr int MOST_WORK = 1 << 30;
 
-// Return whether the replica is finished. Each case is compiled by itself, which keeps the registers few.
-template <bool IN_SHARED, bool UNEVEN>
-INLINE bool advance_rows(PassageShared& shared) {
-    Row row = {0, (int)shared.state[STATE_FIRST], (int)shared.state[STATE_LAST],
-               (int)shared.state[STATE_PEAK]};
-    while (true) {
-        // Read again for each row. Otherwise all that follows from them is kept in registers throughout.
-        row.L = (int)shared.plan[PLAN_SIZE], row.plane = (int)shared.plan[PLAN_SPAN] / 4;
-        row.uneven = UNEVEN, row.table = shared.table;
-        i64* T = IN_SHARED ? dynamic_shared() : shared.row;
-        const Header& now = shared.header[row.parity];
-        Observed seen = {now.reached, now.closed, false};
-        const int work =
-            now.budget > 0 ? (int)sooner(observe(shared, row, T, seen), MOST_WORK) + FIXED_WORK : 0;
-        if (!work || seen.finished) {
-            barrier();  // every thread has read the state
-            save_row(shared, shared.state, row, seen, T);
-            return seen.finished;
-        }
-        if (thread() == 0) {
-            shared.header[1 - row.parity] = {now.step + 1, T[row.slot(row.peak)], seen.reached, seen.closed,
-                                             now.budget - work};
-        }
-        next_row(shared, row, T, (float*)(T + 4 * row.plane), shared.run);
-    }
+// For one thread.
+INLINE void load_header(PassageShared& shared, const Row& row, int budget) {
+    const i64* state = shared.state();
+    const int peak = (int)state[STATE_PEAK];
+    shared.replica = (u32)state[STATE_REPLICA];
+    shared.header = {state[STATE_STEP],
+                     state[STATE_SINCE],
+                     row[peak],
+                     (int)state[STATE_FIRST],
+                     (int)state[STATE_LAST],
+                     peak,
+                     budget};
+    shared.progress = {(int)state[STATE_REACHED], (int)state[STATE_CLOSED]};
+    shared.is_due = true;
+    shared.sweeps.ahead = 0;
+    next_walkers(shared, row);
+    place_pivot(shared, peak);
 }
 
-// Two blocks of the largest size must fit a multiprocessor, which holds a thread to 64 registers.
-extern "C" __global__ void __launch_bounds__(MAX_BLOCK_SIZE, 2) passage(i64* memory, i64* table, i64 budget) {
+// For the warp that has walked. Move the header on, and lay out the next row.
+INLINE void finish_row(PassageShared& shared, const Row& row, Peak peak) {
+    const i64 step = shared.header.step + 1;
+    const int ahead = shared.sweeps.ahead == ROWS_AHEAD - 1 ? 0 : shared.sweeps.ahead + 1;
+    if (ahead == 0) draw_ahead(shared, row, step);
+    warp_barrier();
+    if (lane() != 0) return;
+    const int first = shared.sweeps.first, last = shared.sweeps.last;
+    const int budget = shared.header.budget - (last - first + 1 + FIXED_WORK);
+    const i64 since = shared.header.until;
+    shared.header = {step, since, peak.time, first, last, peak.bond, budget};
+    shared.is_due = is_due(shared, row, peak.bond, since, peak.time) || budget <= 0;
+    shared.is_spent = budget <= 0;
+    shared.sweeps.ahead = ahead;
+    if (last - first < row.L - 1) next_walkers(shared, row);
+    place_pivot(shared, peak.bond);
+}
+
+// Turn the row into the next one.
+INLINE void next_row(PassageShared& shared, const Row& row) {
+    Walk walk = {0, 0};
+    if (is_last_warp()) walk = prepare_walk(shared, row);
+    sweep(shared, row);
+    barrier();
+    if (is_last_warp()) finish_row(shared, row, walk_to_peak(shared, row, walk));
+    barrier();
+}
+
+// Two blocks of the largest size hold a thread to 64 registers. That suffices for a uniform chain in shared
+// memory, on cards that keep what a whole warp agrees on in registers of its own.
+#if __CUDA_ARCH__ >= 750
+constexpr int RESIDENT_BLOCKS = SWITCH(IN_SHARED, false) && !SWITCH(UNEVEN, true) ? 2 : 1;
+#else
+constexpr int RESIDENT_BLOCKS = 1;
+#endif
+
+extern "C" __global__ void __launch_bounds__(MAX_BLOCK_SIZE, RESIDENT_BLOCKS)
+    passage(i64* memory, i64* table, i64 budget) {
     __shared__ PassageShared shared;
     Assignment& mine = ((Assignment*)table)[blockIdx.x];
     const i64* plan = memory + mine.plan;
-    i64 *state = memory + mine.state, *T = mine.scratch ? memory + mine.scratch : dynamic_shared();
+    i64* T = SWITCH(IN_SHARED, !mine.scratch) ? dynamic_shared() : memory + mine.scratch;
+    const Row row = {T, (int)plan[PLAN_SIZE], (int)plan[PLAN_SPAN] / 4};
     copy_together(shared.plan, plan, PLAN_TICKS);
     expand_key(shared.keys, plan + PLAN_KEY0);
-    copy_together(T, state + HEADER_WORDS, (int)plan[PLAN_SPAN]);
+    copy_together(T, memory + mine.state + HEADER_WORDS, 4 * row.plane);
+    if (plan[PLAN_ROOM_SUMS]) fill_together(T + plan[PLAN_ROOM_SUMS], 0LL, 4 * row.plane);
+    barrier();
     if (thread() == 0) {
-        shared.state = state, shared.row = T, shared.ticks = plan + PLAN_TICKS;
-        shared.table = plan[PLAN_TABLE] ? plan + plan[PLAN_TABLE] : nullptr;
-        shared.replica = (u32)state[STATE_REPLICA];
-        shared.header[0] = {state[STATE_STEP], state[STATE_SINCE], (int)state[STATE_REACHED],
-                            (int)state[STATE_CLOSED], (int)sooner(budget, MOST_WORK)};
-        shared.groups = ((int)plan[PLAN_SIZE] + 3) / 4;
-        // A long run is odd, so that a warp's slots fall in different banks.
-        const int least = ((int)plan[PLAN_SIZE] - 1) / (4 * threads()) + 1;
-        shared.run = least > 2 ? least | 1 : least;
+        shared.state_at = memory + mine.state, shared.plan_at = plan;
+        shared.is_spent = false;
+        load_header(shared, row, (int)sooner(budget, MOST_WORK));
     }
     barrier();
-    const bool finished = shared.table   ? advance_rows<false, true>(shared)
-                          : mine.scratch ? advance_rows<false, false>(shared)
-                                         : advance_rows<true, false>(shared);
+    if (is_last_warp()) draw_ahead(shared, row, shared.header.step);
+    barrier();
+
+    bool finished = false;
+    while (true) {
+        if (shared.is_due) {
+            if (shared.is_spent) break;
+            finished = observe(shared, row);
+            if (finished) break;
+        }
+        add_to_open_block(shared, row);
+        next_row(shared, row);
+    }
+    hand_in_sums(shared, row);
+    save_row(shared, row, shared.state(), finished);
     if (thread() == 0) mine.finished = finished;
 }

@@ -197,6 +197,10 @@ inline unsigned __ballot_sync(unsigned, bool vote) { return emulator::pause(emul
 inline long long __shfl_sync(unsigned, long long value, int source) {
     return emulator::pause(emulator::AT_SHUFFLE, value, source & 31);
 }
+inline long long __shfl_up_sync(unsigned mask, long long value, int distance) {
+    const int lane = threadIdx.x % 32;
+    return __shfl_sync(mask, value, lane < distance ? lane : lane - distance);
+}
 
 inline void atomicAdd(unsigned long long* total, unsigned long long part) {
     __atomic_fetch_add(total, part, __ATOMIC_RELAXED);
@@ -208,6 +212,7 @@ inline void atomicMin(unsigned* place, unsigned value) {
 }
 
 inline int min(int one, int other) { return one < other ? one : other; }
+inline unsigned min(unsigned one, unsigned other) { return one < other ? one : other; }
 inline int max(int one, int other) { return one > other ? one : other; }
 inline unsigned __umulhi(unsigned x, unsigned y) { return (unsigned long long)x * y >> 32; }
 inline int __popcll(unsigned long long value) { return __builtin_popcountll(value); }
@@ -217,12 +222,9 @@ inline float __fmaf_rn(float x, float y, float z) { return __builtin_fmaf(x, y, 
 inline float __fadd_rn(float x, float y) { return x + y; }
 inline float __int2float_rn(int value) { return value; }
 inline int __float2int_rz(float value) { return value; }
+inline unsigned __float2uint_rn(float value) { return __builtin_rintf(value); }
 inline int __float_as_int(float value) { return __builtin_bit_cast(int, value); }
 inline float __int_as_float(int value) { return __builtin_bit_cast(float, value); }
 inline float __fmul_rn(float x, float y) { return x * y; }
 inline float fminf(float x, float y) noexcept { return x < y ? x : y; }
 inline float fmaxf(float x, float y) noexcept { return x > y ? x : y; }
-inline double __dadd_rn(double x, double y) { return x + y; }
-inline float __double2float_rn(double value) { return value; }
-inline long long __double_as_longlong(double value) { return __builtin_bit_cast(long long, value); }
-inline double __longlong_as_double(long long value) { return __builtin_bit_cast(double, value); }

@@ -19,6 +19,7 @@ class Use(NamedTuple):
 def forms(name):
     """The uses of each set of switches."""
     found = defaultdict(list)
-    for job, threads, in_shared in itertools.product(cases.jobs(name), (32, 96), (True, False)):
+    jobs = [job for job in cases.jobs(name) if job.engine.name == name]
+    for job, threads, in_shared in itertools.product(jobs, (32, 96), (True, False)):
         found[job.engine.on_cuda.switches(job.plan, threads, in_shared)].append(Use(job, threads, in_shared))
     return dict(found)

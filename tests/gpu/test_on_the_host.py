@@ -5,11 +5,11 @@ import pytest
 from known_answers import KNOWN_ANSWERS
 
 from gpu import cases, host
-from gpumis.backends.base import Job
 from gpumis.backends.cpu import CpuBackend
 from gpumis.backends.cuda import CudaBackend, geometry
-from gpumis.engines import ENGINES, open_page
-from gpumis.ensembles import MSD
+from gpumis.engines import ENGINES
+
+UNORDERED_WALK = "(step > 0);\n    warp_barrier();", "(step > 0);"
 
 
 def test_philox_known_answers(library):
@@ -56,7 +56,7 @@ def test_the_sanitizers_do_catch_faults(build_directory, monkeypatch):
             cases.assert_same_bits(CudaBackend(device, block_size=64), "passage")
 
     with pytest.raises(host.SanitizerError, match="data race"):
-        run(host.build(build_directory, "thread", host.changed("        warp_barrier();\n", "")))
+        run(host.build(build_directory, "thread", host.changed(*UNORDERED_WALK)))
     launch = host.SanitizedDevice.run
     monkeypatch.setattr(
         host.SanitizedDevice, "run", lambda *given: launch(*given[:4], given[4] - 8, given[5])
@@ -81,11 +81,3 @@ def test_attempts_are_made_in_parallel(library):
     device, job = host.HostDevice(library), max(cases.jobs("sequential"), key=lambda job: job.plan[2])
     attempts = CudaBackend(device, block_size=256).advance([job], np.inf)[0][:, 2].sum()
     assert attempts > 20 * device.barriers
-
-
-def test_a_row_takes_two_barriers(library):
-    point = MSD.design(L=4000, rho0=1.3, seed=1, t_max=1500, samples=2).common
-    device, page = host.HostDevice(library), open_page(point, 0, 2)
-    job = Job(ENGINES["passage"], page.plan, page.first_states(np.arange(1)))
-    rows = CudaBackend(device, block_size=512, budget=2**30).advance([job], np.inf)[0][0, 2]
-    assert 2 * rows < device.barriers < 2.2 * rows

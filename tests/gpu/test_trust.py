@@ -91,8 +91,8 @@ def test_a_wrong_specialised_kernel_gives_way_to_the_general_one(gpu, monkeypatc
 
 @pytest.mark.parametrize("name", ENGINES)
 def test_a_rehearsal_is_short_and_has_the_switches_of_its_run(name):
-    engine = ENGINES[name]
     for point in (point for experiment in cases.experiments(name) for point in experiment.points):
+        engine = ENGINES[point.engine]
         plan = open_page(point, 0, point.schedule.records).plan
         short = Job(engine, *rehearsal(point, engine.page))
         for shape in ((32, True), (256, False)):

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gpumis.backends.base import CudaKernel, Trial, Work
+from gpumis.backends.base import CudaKernel, Switch, Switches, Trial, Work
 from gpumis.backends.cpu.kernel import CpuKernel, queue_of
 from gpumis.backends.cpu.target import has_avx512
 from gpumis.common import limits
@@ -95,19 +95,31 @@ def on_cpu(works: Sequence[Work], budget: int) -> None:
             budget = _advance(alike, lanes_for(alike), budget)
 
 
+def _switches(plan: np.ndarray, threads: int, in_shared: bool) -> Switches:
+    """What is asked in every row. Long particles keep a mean wait for each bond, even on a uniform chain."""
+    has_long_particles = plan[layout.PLAN_FOOTPRINT] != 0
+    return (
+        Switch("IN_SHARED", int(in_shared)),
+        Switch("LONG_PARTICLES", int(has_long_particles)),
+        Switch("UNEVEN", int(not has_long_particles and not plan[layout.PLAN_IS_UNIFORM])),
+        Switch("PAIRS", int(plan[common.PLAN_PAIRS_AT] != 0)),
+        Switch("HISTOGRAMS", int(plan[common.PLAN_POSITIONS_AT] != 0)),
+    )
+
+
 ENGINE = Engine[HopChain](
     name="cavity",
     known_as="passage",
     on_cpu=on_cpu,
     trials=_trials,
     on_cuda=CudaKernel(
-        files=("../common/scan.cuh", "row.cuh", "observers.cuh", "kernel.cu"),
+        files=("../common/rows.cuh", "row.cuh", "observers.cuh", "kernel.cu"),
         layouts=(common, layout),
-        static_shared_bytes=1024,
+        static_shared_bytes=1280,
         busy_threads=512,
-        # Two rows, the sums, and four float32 for each bond.
-        lattice_words=lambda plan: 5 * (int(plan[common.PLAN_SPAN]) + 2),
+        lattice_words=lambda plan: int(plan[layout.PLAN_ROOM_WORDS]),
         useful_threads=lambda plan: plan[common.PLAN_SIZE] / 4,  # each takes four bonds at the least
+        switches=_switches,
     ),
     page=CavityPage,
     supports=frozenset({Feature.LONG_PARTICLES, Feature.UNEVEN_BONDS}),

@@ -31,8 +31,15 @@ LAW_FLOATS = 8
     PLAN_FOOTPRINT,  # of long particles, or 0
     PLAN_IS_UNIFORM,  # 1 if all the bonds between the two ends have one law
     PLAN_SAMPLE_CURSORS_AT,  # [bond]: the samples that its crossings have passed
+    # Offsets into the *room* in which a CUDA block works.
+    PLAN_ROOM_ROW,
+    PLAN_ROOM_OTHER_ROW,
+    PLAN_ROOM_SUMS,
+    PLAN_ROOM_FLOATS,  # the variates, or the mean waits of long particles
+    PLAN_ROOM_ZEROS,  # for four rates: how long each bond waits for its right 0
+    PLAN_ROOM_WORDS,
     PLAN_TICKS,  # the observation times, and then one that no row passes
-) = range(common.PLAN_OWN, common.PLAN_OWN + 12)
+) = range(common.PLAN_OWN, common.PLAN_OWN + 18)
 
 # At each time, a column records the rows that its bond has crossed at PLAN_CROSSINGS_AT, its sum at
 # PLAN_DENSITY_AT and its dwell times at PLAN_PAIRS_AT: the ticks in which the bond's left site holds

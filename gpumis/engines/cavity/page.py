@@ -72,6 +72,18 @@ class CavityPage(RowPage):
         if point.has_snapshots_in_blocks:
             self._reserve(layout.PLAN_SAMPLE_CURSORS_AT, L)
         self._reserve_samples()
+        self._lay_out_room()
+
+    def _lay_out_room(self) -> None:
+        bonds = 4 * math.ceil(self.L / 4)  # whole Philox blocks
+        margin = 2  # of a row, on either side
+        for field in (layout.PLAN_ROOM_ROW, layout.PLAN_ROOM_OTHER_ROW):
+            self.plan[field] = self._reserve_room(bonds + 2 * margin) + margin
+        self.plan[layout.PLAN_ROOM_SUMS] = self._reserve_room(bonds)
+        self.plan[layout.PLAN_ROOM_FLOATS] = self._reserve_room(bonds // 2)
+        if not self.point.chain.has_long_particles:
+            self.plan[layout.PLAN_ROOM_ZEROS] = self._reserve_room(bonds // 2)
+        self.plan[layout.PLAN_ROOM_WORDS] = self._room_words
 
     @classmethod
     def record_words(cls, point: Point) -> dict[int, int]:

@@ -18,5 +18,5 @@ def runs() -> list[TrialRun]:
         TrialRun(long_particles, trials.tracer, 30, 2, "09426bba5546"),
         TrialRun(open_chain(300), trials.histograms, 30, 1, "6b4abc8b9b6b"),
         TrialRun(open_chain(), trials.shocks, 30, 2, "53fdf9780ed1"),
-        TrialRun(open_chain(1400, p11=0.3), trials.crossings, 10, 1, "9f4c92ce3807"),
+        TrialRun(open_chain(1600, p11=0.3), trials.crossings, 10, 1, "f1bb19de4d01"),
     ]

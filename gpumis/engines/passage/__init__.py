@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gpumis.backends.base import CudaKernel, Trial, Work
+from gpumis.backends.base import CudaKernel, Switch, Switches, Trial, Work
 from gpumis.backends.cpu.kernel import CpuKernel, queue_of
 from gpumis.common import limits
 from gpumis.common.errors import message
@@ -121,18 +121,34 @@ def on_cpu(works: Sequence[Work], budget: int) -> None:
             budget = _advance(alike, budget)
 
 
+def _switches(plan: np.ndarray, threads: int, in_shared: bool) -> Switches:
+    fields = {
+        "UNEVEN": layout.PLAN_TABLE,
+        "TARGET": common.PLAN_DIRECTION,
+        "SHOCK": common.PLAN_SHOCK_AT,
+        "TAU": common.PLAN_TAU_AT,
+        "CROSSINGS": common.PLAN_CROSSINGS_AT,
+        "DENSITY": common.PLAN_DENSITY_AT,
+        "HISTOGRAMS": common.PLAN_POSITIONS_AT,
+        "SAMPLES": common.PLAN_SAMPLES,
+    }
+    in_plan = [Switch(name, int(plan[field] != 0)) for name, field in fields.items()]
+    return Switch("IN_SHARED", int(in_shared)), *in_plan
+
+
 ENGINE = Engine[HopChain](
     name="passage",
     known_as="passage",
     on_cpu=on_cpu,
     trials=_trials,
     on_cuda=CudaKernel(
-        files=("../common/scan.cuh", "row.cuh", "observers.cuh", "kernel.cu"),
+        files=("../common/rows.cuh", "row.cuh", "sweep.cuh", "walk.cuh", "observers.cuh", "kernel.cu"),
         layouts=(common, layout),
-        static_shared_bytes=1024,
+        static_shared_bytes=1536,
         busy_threads=1024,
-        lattice_words=lambda plan: 3 * int(plan[common.PLAN_SPAN]) // 2,  # a row, and its variates
-        useful_threads=lambda plan: plan[common.PLAN_SIZE] / 4,  # each takes four bonds at the least
+        lattice_words=lambda plan: int(plan[layout.PLAN_ROOM_WORDS]),
+        useful_threads=lambda plan: plan[common.PLAN_SIZE] / 8,  # a thread's scan costs as much as four bonds
+        switches=_switches,
     ),
     page=PassagePage,
     supports=frozenset({Feature.UNEVEN_BONDS}),

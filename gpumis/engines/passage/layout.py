@@ -24,7 +24,11 @@ PLAN_CURSORS_AT = PLAN_BOOKMARK_AT + 1  # [watched bond]: the observation times 
 PLAN_WATCHED = PLAN_CURSORS_AT + 1  # the bonds whose crossings are counted
 PLAN_WATCHED_COUNT = PLAN_WATCHED + 1
 PLAN_TABLE = PLAN_WATCHED_COUNT + 1  # [2 or 0, slot]: each bond's own laws, on an uneven chain
-PLAN_LAWS = PLAN_TABLE + 1  # [move]
+# Offsets into the *room* in which a CUDA block works. The row lies at its start.
+PLAN_ROOM_WAITS = PLAN_TABLE + 1  # of the row to come, as uint32
+PLAN_ROOM_SUMS = PLAN_ROOM_WAITS + 1  # of the rows in the open time block, or 0 if they go to the state
+PLAN_ROOM_WORDS = PLAN_ROOM_SUMS + 1
+PLAN_LAWS = PLAN_ROOM_WORDS + 1  # [move]
 PLAN_TICKS = PLAN_LAWS + 6  # the observation times
 
 # A sample has each occupation ^ 1, so that it begins as zeros.

@@ -11,6 +11,7 @@ from gpumis.experiments.point import Point
 from gpumis.model.hop_chain import HopChain
 
 _LN2 = 0.6931471805599453
+_LONGEST_WITH_SUMS = 4096  # beyond which they could cost a row its place in shared memory
 
 
 def _laws(rates: np.ndarray, fastest: float) -> np.ndarray:
@@ -68,6 +69,11 @@ class PassagePage(RowPage):
         if end < point.schedule.records:
             self._reserve(layout.PLAN_BOOKMARK_AT, self.head_words)
         self._reserve_samples()
+        self._reserve_room(self.span)
+        self.plan[layout.PLAN_ROOM_WAITS] = self._reserve_room(self.span // 2 + 2)
+        if self.plan[common.PLAN_DENSITY_AT] and self.L <= _LONGEST_WITH_SUMS:
+            self.plan[layout.PLAN_ROOM_SUMS] = self._reserve_room(self.span)
+        self.plan[layout.PLAN_ROOM_WORDS] = self._room_words
 
     @property
     def _slots(self) -> np.ndarray:
