@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpumis.common.errors import InputError
-
+TOO_MANY = "it has more than the limit of {:g} rates"
 _NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eEdD][-+]?[0-9]+)?")
 _AS_PYTHON = str.maketrans(",dD\N{MINUS SIGN}", ".ee-")
 _MISSING = re.compile(r"(?i)[-+]?(nan|n[/.]?[ad]\.?|<na>|none|null|inf(inity)?|missing)|([#=]|err:).*|[-?.]*")
@@ -32,10 +31,6 @@ class Line(NamedTuple):
 
     def at(self, column: int) -> str:
         return self.cells[column] if column < len(self.cells) else ""
-
-
-def too_many(most: int) -> InputError:
-    return InputError("it has more than the limit of {:g} rates", most)
 
 
 def as_number(cell: str) -> float:

@@ -10,9 +10,9 @@ import numpy as np
 
 from gpumis.common import checks, limits
 from gpumis.common.errors import InputError, message, warn
-from gpumis.tables.cells import OF_IDS, OF_PROFILES, Line, as_number, is_missing, is_number, too_many
+from gpumis.tables.cells import OF_IDS, OF_PROFILES, TOO_MANY, Line, as_number, is_missing, is_number
 from gpumis.tables.format import Format
-from gpumis.tables.sniff import are_codons, not_counting, runs
+from gpumis.tables.sniff import NOT_COUNTING, are_codons, runs
 from gpumis.tables.table import Table
 from gpumis.tables.text import split
 
@@ -88,7 +88,7 @@ def _checked_rates(table: Table, form: Format) -> np.ndarray:
 
 def _one_profile(table: Table, form: Format) -> Rates:
     if len(table.lines) > limits.MAX_BOND_RATES:
-        raise too_many(limits.MAX_BOND_RATES)
+        raise InputError(TOO_MANY, limits.MAX_BOND_RATES)
     values = _checked_rates(table, form)
     columns = map(table.labels, range(len(table.headings))) if 61 <= len(table.lines) <= 64 else ()
     if any(len(set(labels) - {""}) == len(labels) and are_codons(labels) for labels in columns):
@@ -99,7 +99,7 @@ def _one_profile(table: Table, form: Format) -> Rates:
     for column in form.positions if form.chosen.values is None else ():
         steps = np.diff(table.values(column))
         if (is_wrong := (steps != steps[:1]) | (steps <= 0)).any():
-            raise not_counting(table.where(int(is_wrong.argmax()) + 1))
+            raise InputError(NOT_COUNTING, table.where(int(is_wrong.argmax()) + 1))
     return Rates(values, {index: table.where(index) for index in np.flatnonzero(values == 0).tolist()})
 
 
@@ -137,7 +137,7 @@ class _Profile:
         steps = np.diff(places, axis=0, prepend=self.last_places[None])
         counts_on = (steps == 1).any(axis=1) & (steps > 0).all(axis=1)
         if places.size and not counts_on.all():
-            raise not_counting(table.where(rows[counts_on.argmin()]))
+            raise InputError(NOT_COUNTING, table.where(rows[counts_on.argmin()]))
         before = sum(map(len, self.parts))
         self.zeros |= {before + at: table.where(rows[at]) for at in np.flatnonzero(values == 0).tolist()}
         self.parts.append(values)

@@ -16,6 +16,7 @@ from gpumis.tables.table import Table, tabulate
 from gpumis.tables.text import Text, guess_separator, split
 
 _Columns = tuple[int | None, int, tuple[int, ...]]  # those of the names, the values and the positions
+NOT_COUNTING = "its index does not count on at {}. Mend that, or give `bond_column` to keep the file's order"
 _LEAST_ID = 100  # smaller numbers in blocks are as likely to be zones of one chain
 
 
@@ -29,11 +30,6 @@ def _chosen(table: Table, wanted: Any, option: str) -> list[int]:
         return [] if wanted is None else [int(text) - 1]
     listed = ", ".join(table.title(column) for column in range(min(len(headings), 8)))
     raise InputError("`{}` {!s:.30} names no single column. They are {}", option, wanted, listed)
-
-
-def not_counting(where: str) -> InputError:
-    refusal = "its index does not count on at {}. Mend that, or give `bond_column` to keep the file's order"
-    return InputError(refusal, where)
 
 
 def runs(labels: Iterable[Any]) -> int:
@@ -64,7 +60,7 @@ def _is_a_counter(table: Table, column: int) -> bool:
     mostly_counts_on = (steps == 1).mean() >= 1 / 2
     seldom_falls = (steps <= 0).mean() < 1 / 4
     if is_shuffled or (mostly_counts_on and seldom_falls):
-        raise not_counting(table.where(int((steps != 1).argmax()) + 1))
+        raise InputError(NOT_COUNTING, table.where(int((steps != 1).argmax()) + 1))
     return False
 
 

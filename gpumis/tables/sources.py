@@ -15,7 +15,7 @@ from numpy.lib.format import read_array_header_1_0, read_array_header_2_0, read_
 from gpumis.common import decimals, limits
 from gpumis.common.errors import InputError
 from gpumis.tables import read
-from gpumis.tables.cells import Line, is_index, too_many
+from gpumis.tables.cells import TOO_MANY, Line, is_index
 from gpumis.tables.format import Choices, Format
 from gpumis.tables.read import Rates
 from gpumis.tables.sniff import sniff
@@ -44,7 +44,7 @@ def _contents(source: Any, most: int) -> str | np.ndarray:
             if is_array := data.getvalue().startswith(b"\x93NUMPY"):
                 header = read_array_header_1_0 if read_magic(data) == (1, 0) else read_array_header_2_0
                 if np.prod(header(data)[0], dtype=float) > limits.MAX_PROFILE_RATES:
-                    raise too_many(limits.MAX_PROFILE_RATES)
+                    raise InputError(TOO_MANY, limits.MAX_PROFILE_RATES)
             while data.seek(0, io.SEEK_END) <= most and (part := stream.read(read.PIECE)):
                 data.write(part)
         if data.tell() > most:
@@ -111,7 +111,7 @@ def _from_array(given: Any, chosen: Choices) -> Reading:
         raise InputError("it must be a path, or a list of real numbers, not {!r:.40}", given)
     if values.dtype.kind in "fiu":
         if max(values.shape) > limits.MAX_BOND_RATES:
-            raise too_many(limits.MAX_BOND_RATES)
+            raise InputError(TOO_MANY, limits.MAX_BOND_RATES)
         values = np.asarray(decimals.widened(values), dtype=float)
         kept = values[chosen.header_lines :]
         is_plain = kept.size and headings is chosen.names is chosen.values is chosen.separator is None

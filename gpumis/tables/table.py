@@ -138,9 +138,8 @@ def _turned(table: Table, chosen: Choices) -> Table:
     if not rows[-1] or (len(rows) == 2 and (chosen.header_lines is not None or not is_indexed)):
         return table
     if len(rows) == 2 and chosen.values is None:
-        first = table.lines[0].number
         doubt = "The first {} of numbers is skipped as an index. Give `header_lines` {}, or {} to keep it."
-        warn(message(doubt, table.unit, first, first - 1))
+        warn(message(doubt, table.unit, table.lines[0].number, table.lines[0].number - 1))
     columns = [Line(table.lines[-1].number, list(each)) for each in zip_longest(*rows, fillvalue="")]
     return Table(columns, ("",) * len(rows), list(range(len(rows))), table.unit, is_turned=True)
 

@@ -76,8 +76,7 @@ def guess_separator(text: str, chosen: Choices) -> str:
     first = next((at for at, line in enumerate(lines) if not _WORD.search(line)), len(lines))
     if 2 * first > len(lines):  # every line has a label
         first = next((at for at, line in enumerate(lines) if re.search(r"\d[.,]\d", line)), len(lines) // 2)
-    heads = lines[:first]
-    body = lines[first:]
+    heads, body = lines[:first], lines[first:]
     marks = [mark for mark in ";\t|," if 2 * sum(mark in line.strip() for line in body) > len(body)]
     if not marks or (marks[0] == "\t" and not heads and re.search(r"\d\t\t+[\d.]", body[0])):
         return " "  # or tabs that only align
