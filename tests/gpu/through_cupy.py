@@ -99,7 +99,11 @@ def as_gpumis(stand_in, *arguments):
 
 
 def the_benchmark(stand_in, out):
-    """All of it, with its commands on the stand-in too. Every kernel is compiled, which takes minutes."""
+    """All of it, with its commands on the stand-in too. It takes minutes, so no test runs it.
+
+    With a library from `host.build`:
+    PYTHONPATH=tests python -m gpu.stand_in_driver LIBRARY the_benchmark OUT
+    """
     from benchmarks.gpu.__main__ import benchmark
     from gpu.rehearsal import tiny_scope
 
