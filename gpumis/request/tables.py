@@ -68,7 +68,7 @@ def parse_choices(profiles: str, options: Mapping[str, Any]) -> dict[str, Choice
         for table, choice in _by_table(option, options[option], tables).items():
             chosen[table][option] = choice
     if profiles not in ("site_rates", "bond_rates") and chosen[profiles]:
-        refusal = "`{}` says how to read `site_rates` or `bond_rates`, which are missing."
+        refusal = "`{}` says how to read `site_rates` or `bond_rates`, which is missing."
         raise InputError(refusal, next(iter(chosen[profiles])))
     return {
         table: Choices(

@@ -224,7 +224,7 @@ def test_each_table_has_its_own_choices(file):
         ({"separator": "x"}, "must be one of comma"),
         ({"profile_column": 0}, "names no single column"),
         ({"site_rates": [1, 2], "separator": ","}, "takes no `separator`"),
-        ({"site_rates": None, "header_lines": 1}, "which are missing"),
+        ({"site_rates": None, "header_lines": 1}, "which is missing"),
     ],
 )
 def test_a_choice_is_used_or_refused(options, cause, file):
