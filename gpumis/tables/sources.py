@@ -22,8 +22,6 @@ from gpumis.tables.sniff import sniff
 from gpumis.tables.table import Table
 from gpumis.tables.text import Text, decoded
 
-_MOST_COLUMNS = 4  # of an array that may be a table
-
 
 class Reading(NamedTuple):
     by_name: dict[Any, Any]  # the one profile of a plain file or array has the name None
@@ -80,7 +78,7 @@ def _has_an_index(values: np.ndarray) -> bool:
     """Whether a 2-D array is a table of one profile, beside an index or below one."""
     if len(values) == 2:
         return values.shape[1] > 2 and is_index(values[0])
-    if values.shape[1] > _MOST_COLUMNS:
+    if values.shape[1] > 4:  # too wide for a table
         return False
     are_indices = [is_index(column, evenly=False) for column in values.T]
     return any(are_indices[:2]) and (len(are_indices) == 2 or not all(are_indices))

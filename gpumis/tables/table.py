@@ -71,7 +71,8 @@ class _Top:
             return words if self._separator != " " and sum(map(self.is_usual, words)) > 1 else []
         if self._separator != " " and not any(any(line.cells[len(words) :]) for line in self._sample):
             return words + [""] * lacking  # or end in separators
-        return [""] * lacking + words if lacking < 2 else []  # R does not head the names of its rows
+        is_from_r = lacking == 1 and not any(as_number(line.at(0)) % 1 > 0 for line in self._sample)
+        return [""] * lacking + words if is_from_r or not lacking else []  # R does not head the names of rows
 
     def is_units(self, line: Line) -> bool:
         """A dash may as well be a missing rate, so it counts only where no label stands beside it."""

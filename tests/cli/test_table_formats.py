@@ -79,6 +79,8 @@ def test_files_of_one_format_share_a_line(file):
         ("gene,class,rate|ga,#NV,1|ga,#YOK,2|gb,####,3|gb,Err:502,4", {"ga": [1, 2], "gb": [3, 4]}),
         ("gene,rate,note|ga,1|ga,2|gb,3|gb,4,slow", {"ga": [1, 2], "gb": [3, 4]}),
         ("rate\tlength|0.5\t3\t|1\t3\t|2\t3\t", {None: [0.5, 1, 2]}),
+        ("codon rate|1 AUG 0.5|2 GCU 1|3 UUA 2", {None: [0.5, 1, 2]}),
+        ("Rates|0.5,1|1.5,2|2,3", {None: [0.5, 1.5, 2]}),
         ("pos,rate|1,0.5", {None: [0.5]}),
     ],
 )
