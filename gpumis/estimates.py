@@ -11,7 +11,7 @@ from gpumis.defaults.relaxation import WellScales
 from gpumis.defaults.times import reach
 from gpumis.experiments.observables import Reading
 from gpumis.experiments.point import Point
-from gpumis.experiments.schedules import Until
+from gpumis.experiments.schedules import Until, shock_target
 from gpumis.model.chain import Chain
 from gpumis.model.hop_chain import HopChain
 from gpumis.model.moves import Place
@@ -57,8 +57,10 @@ def _passage_time(point: Point, goal: float) -> float:
 
 def expected_time(point: Point) -> float:
     """How long a replica runs."""
-    if isinstance(point.schedule, Until):
-        return min(point.schedule.t_max, _passage_time(point, point.schedule.target))
+    if (target := shock_target(point.schedule)) is not None:
+        return min(point.schedule.t_max, _passage_time(point, target))
+    if isinstance(point.schedule, Until):  # as long as diffusion takes to reach all of the chain
+        return min(point.schedule.t_max, point.chain.L**2 / point.chain.fastest_rate)
     return point.schedule.end_time
 
 

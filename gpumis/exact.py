@@ -12,10 +12,11 @@ from scipy.sparse import linalg
 
 from gpumis.common import checks
 from gpumis.common.docstrings import documented
-from gpumis.common.errors import InputError
+from gpumis.common.errors import InputError, warn
 from gpumis.common.options import SWEPT, RuleRates
 from gpumis.experiments import starts
-from gpumis.experiments.observables import Correlations, ShockHistograms, check_countable
+from gpumis.experiments.observables import Correlations, ShockHistograms, check_countable, choice_of_amounts
+from gpumis.experiments.schedules import FROZEN
 from gpumis.experiments.starts import Fixed, Independent
 from gpumis.model import markov
 from gpumis.model.boundary import Boundary
@@ -23,6 +24,7 @@ from gpumis.model.generator import transitions
 from gpumis.model.rates import Misanthrope
 from gpumis.request.chains import parse_chains, parse_model
 from gpumis.request.initial import one_configuration
+from gpumis.request.settings import parse_target
 
 __all__ = ["MasterEquation"]
 
@@ -67,6 +69,7 @@ class MasterEquation:
         left: RuleRates = None,
         right: RuleRates = None,
         parameters: Mapping[str, float] | None = None,
+        amounts: str | Iterable[int] | None = None,
     ) -> None:
         keywords = dict(locals())
         del keywords["self"]
@@ -157,6 +160,7 @@ class MasterEquation:
         chain = self._chain
         first = self._chain.first_bond
         check_countable(chain)
+        warn(choice_of_amounts(chain))
         bond = chain.middle_bond if bond is None else checks.whole("bond", bond, first, chain.L - 1 + first)
 
         def coupling(low: int, high: int) -> sparse.csr_array | None:
@@ -228,17 +232,21 @@ class MasterEquation:
             labels |= ShockHistograms().labels(chain)
         return xr.Dataset(variables, labels)
 
-    def _short_of_target(self, distribution: np.ndarray, target: float) -> np.ndarray:
-        """Whether the shock of each state has yet to reach the target."""
+    def _short_of_target(self, distribution: np.ndarray, target: float | str) -> np.ndarray:
+        """Whether each state has yet to reach the target."""
+        if (target := parse_target("target", target)) == FROZEN:
+            return self.generator.diagonal() != 0
         S = sum(self._shock()) / 2
         L = self._chain.L
         if len(origin := np.unique(np.extract(distribution > 0, S))) > 1:
             raise InputError("First passage needs a distribution in which the shock has one position.")
-        goal = np.clip(round(checks.fraction("target", target) * L, 6), 0.5, L - 0.5)
+        goal = np.clip(round(target * L, 6), 0.5, L - 0.5)
         return (goal - S) * (goal - origin) > 0
 
     @documented
-    def first_passage_moments(self, distribution: ArrayLike, target: float, order: int = 2) -> np.ndarray:
+    def first_passage_moments(
+        self, distribution: ArrayLike, target: float | str, order: int = 2
+    ) -> np.ndarray:
         """The means of t, t^2, ... t^order. They are inf if the target may never be reached.
 
         Parameters
@@ -253,7 +261,7 @@ class MasterEquation:
         return markov.exit_moments(self.generator, self._short_of_target(weights, target), weights, order)
 
     @documented
-    def survival(self, distribution: ArrayLike, target: float, times: ArrayLike) -> np.ndarray:
+    def survival(self, distribution: ArrayLike, target: float | str, times: ArrayLike) -> np.ndarray:
         """The probability that the target has not been reached by each of `times`.
 
         Returns one probability for each time.

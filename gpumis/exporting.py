@@ -1,6 +1,7 @@
 """A run as a table, or as a netCDF file. Many profiles go out a few at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -8,13 +9,16 @@ import pandas as pd
 import xarray as xr
 
 from gpumis import analysis
-from gpumis.analysis.points import point_dims, with_labels_loaded
+from gpumis.analysis.freezing import over_survivors
+from gpumis.analysis.points import has_rules, highest_state, point_dims, with_labels_loaded
 from gpumis.analysis.said import unchecked, warn_once
+from gpumis.analysis.samples import average, samples_of
 from gpumis.common import checks
 from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError
 from gpumis.common.options import PathLike
 from gpumis.ensembles.summary import summarise, warnings_of
+from gpumis.experiments.variables import FREEZING_TIMES, VARIABLES
 from gpumis.store import files, netcdf, reader
 from gpumis.store.system import replacing
 
@@ -45,8 +49,20 @@ def _without_padding(ds: xr.Dataset) -> xr.Dataset:
     return ds.isel({dim: np.flatnonzero(ds[dim] <= longest) for dim in dims})
 
 
-def _estimates(ds: xr.Dataset, variable: str) -> pd.DataFrame:
-    estimated = analysis.mean_first_passage(ds) if variable == "fpt" else analysis.time_average(ds, variable)
+def _estimated(ds: xr.Dataset, variable: str, survivors: bool) -> xr.Dataset:
+    if variable == "fpt":
+        return analysis.mean_first_passage(ds)
+    if variable in FREEZING_TIMES:  # whose mean is inf
+        return analysis.survival(ds.assign(freezing_time=ds[variable]))
+    values = samples_of(ds, variable)
+    if has_rules(ds) and variable in ("tau", "final") and (k := highest_state(ds)) > 1:
+        states = np.arange(k + 1)  # a mean of their numbers would say nothing
+        values = (values == xr.DataArray(states, {"n": states})).where(values.notnull())
+    return over_survivors(ds, values, variable not in VARIABLES) if survivors else average(values)
+
+
+def _estimates(ds: xr.Dataset, variable: str, survivors: bool) -> pd.DataFrame:
+    estimated = _estimated(ds, variable, survivors)
     swept = point_dims(ds)
     order = [*swept, *(dim for dim in estimated["value"].dims if dim not in swept)]
     estimated = estimated[["value", "error"]].reset_coords(drop=True).expand_dims("row")
@@ -59,18 +75,18 @@ def _as_text(cell: Any) -> Any:
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA) else cell
 
 
-def _write_csv(ds: xr.Dataset, variable: str | None, file: BinaryIO) -> None:
+def _write_csv(ds: xr.Dataset, variable: str | None, file: BinaryIO, survivors: bool) -> None:
     if variable is not None:
-        # Only runs that are joined along replica need their bond rates here.
         is_joined = "bond_rate" in ds.coords and "replica" in ds["bond_rate"].dims
-        ds = ds.drop_vars([name for name in ds if name not in (variable, "done")])
-        ds = ds if is_joined else ds.drop_dims("entry", errors="ignore")
+        needs_bond_rates = is_joined or survivors or variable in FREEZING_TIMES
+        ds = ds.drop_vars([name for name in ds if name not in (variable, "done", *FREEZING_TIMES)])
+        ds = ds if needs_bond_rates else ds.drop_dims("entry", errors="ignore")
     columns = None
     for part in map(_without_padding, _parts(ds)):
         if variable is None:
             table = pd.DataFrame(summarise(part, each_profile=True)["points"], dtype=object)
         else:
-            table = _estimates(unchecked(part), variable)
+            table = _estimates(unchecked(part), variable, survivors)
         if table.empty:
             continue
         for name in table.select_dtypes(exclude="number"):
@@ -95,7 +111,12 @@ def _write_netcdf(ds: xr.Dataset, variable: str | None, file: BinaryIO) -> None:
 
 @documented
 def export(
-    source: xr.Dataset | PathLike, file: PathLike, *, variable: str | None = None, overwrite: bool = False
+    source: xr.Dataset | PathLike,
+    file: PathLike,
+    *,
+    variable: str | None = None,
+    survivors: bool = False,
+    overwrite: bool = False,
 ) -> None:
     """Write a tidy table of a run, or its whole Dataset.
 
@@ -107,12 +128,18 @@ def export(
         A .csv file gets a table, and a .nc file the Dataset.
     variable
         The table has its labels, its mean over replicas and blocks as `value`, and its `error`. Without
-        one, the table is the run's summary.
+        one, the table is the run's summary. `freezing_time` gives the share that survives, and the
+        configurations of rules give the share of each state `n`.
+    survivors
+        Average the `variable` only over the replicas that have not frozen.
     overwrite
         Replace the file if it exists.
     """
     path = files.as_path("file", file)
-    formats = {".csv": _write_csv, ".nc": _write_netcdf}
+    if checks.switch("survivors", survivors) and (variable in (None, "fpt") or path.suffix.lower() != ".csv"):
+        raise InputError("`survivors` needs a .csv file, and a `variable` that is sampled in time.")
+    formats: dict[str, Callable[[xr.Dataset, str | None, BinaryIO], None]]
+    formats = {".csv": partial(_write_csv, survivors=survivors), ".nc": _write_netcdf}
     if path.suffix.lower() not in formats:
         raise InputError("The file {} must end in .csv or .nc.", path)
     if path.is_dir() or (not checks.switch("overwrite", overwrite) and path.exists()):

@@ -3,7 +3,7 @@
 __version__ = "0.4.0"
 
 # Rises when the arrays or attributes of a store change. Every older format must still open.
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 # Rises when a seed gives other numbers, or when the words of a checkpoint change their meaning.
 STREAM_VERSION = 1

@@ -6,6 +6,7 @@ They keep the dimensions of a sweep, and warn of censored or unfinished replicas
 from gpumis.analysis.averages import coarse_grained, connected_two_point, correlations, time_average
 from gpumis.analysis.crossings import cumulant_rates, cumulants
 from gpumis.analysis.fits import inverse_size_fit, power_law, root_log_fit, sliding_exponents
+from gpumis.analysis.freezing import survival
 from gpumis.analysis.motion import diffusivity, mean_first_passage, msd, tracer_motion, velocity
 from gpumis.analysis.moves import move_frequencies, state_currents
 from gpumis.analysis.scaling import collapse, excess_amplitude, excess_density, excess_profile, rescalers
@@ -38,6 +39,7 @@ __all__ = [
     "sliding_exponents",
     "spectrum",
     "state_currents",
+    "survival",
     "time_average",
     "tracer_motion",
     "velocity",

@@ -3,7 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from gpumis.analysis.points import along, coordinate, has_amounts, on_datasets
+from gpumis.analysis.freezing import freezing_warning, over_survivors
+from gpumis.analysis.points import along, coordinate, has_rules, on_datasets, particles_in, text
+from gpumis.analysis.said import warn_once
 from gpumis.analysis.samples import (
     average,
     averaged_over,
@@ -15,16 +17,21 @@ from gpumis.analysis.samples import (
 )
 from gpumis.common import checks, limits
 from gpumis.common.errors import InputError
+from gpumis.experiments.variables import VARIABLES
 
 
 @on_datasets
-def time_average(ds: xr.Dataset, name: str = "density", *, over: str | None = None) -> xr.Dataset:
+def time_average(
+    ds: xr.Dataset, name: str = "density", *, over: str | None = None, survivors: bool = False
+) -> xr.Dataset:
     """The mean of any variable of a steady ensemble, over replicas and blocks.
 
     Parameters
     ----------
     name
         The variable to average.
+    survivors
+        Take only the replicas that have not frozen by each sample time, or by the end of each block.
 
     Examples
     --------
@@ -32,7 +39,14 @@ def time_average(ds: xr.Dataset, name: str = "density", *, over: str | None = No
     >>> gpumis.analysis.time_average(ds, "density").value.dims
     ('site',)
     """
-    return averaged_over(average(finished(ds, name)), over)
+    values = finished(ds, name)
+    if name in ("tau", "final") and has_rules(ds) and values.max() > 1:
+        advice = f"The mean of {name} is one of the numbers of the states. For a share, average {name} == n."
+        warn_once(ds, lambda: [advice])
+    if checks.switch("survivors", survivors):
+        return averaged_over(over_survivors(ds, values, name not in VARIABLES), over)
+    warn_once(ds, lambda: [freezing_warning(ds)])
+    return averaged_over(average(values), over)
 
 
 @on_datasets
@@ -60,9 +74,12 @@ def _occupations_beside(products: xr.DataArray, ds: xr.Dataset) -> xr.DataArray:
         )
     diagonal = xr.DataArray(np.arange(len(sites)), dims="site")
     squares = products.isel(other_site=diagonal).drop_vars("other_site")
+    amounts = text(ds, "amounts") or "0:1"
+    if "time" in products.coords and "-" in amounts:
+        raise InputError("The products hide the signs of the `amounts`. Observe a function of your own.")
     if "time" in products.coords:  # a sample is one configuration
         return squares**0.5
-    if not has_amounts(ds) or (coordinate(ds, "k") == 1).all():
+    if set(amounts.split(":")) == {"0", "1"} if has_rules(ds) else (coordinate(ds, "k") == 1).all():
         return squares
     return along(finished(ds, "density"), "site")
 
@@ -99,9 +116,9 @@ def coarse_grained(ds: xr.Dataset, half_width: int = 100) -> xr.DataArray:
 
     Returns the density along replica, time and site.
     """
-    tau = finished(ds, "tau")
-    if not has_amounts(ds) and tau.max() > 1:
-        raise InputError("The states of rules are no numbers of particles. Average tau == n, for a state n.")
+    if (tau := particles_in(finished(ds, "tau"))) is None:
+        refusal = "Without `amounts`, states are no numbers of particles. Average tau == n, for a state n."
+        raise InputError(refusal)
     if "site" in tau.dims and "site" not in tau.coords:  # snapshots from elsewhere, taken to be in order
         return coarse_grained(ds.assign_coords(site=tau["site"] + 1), half_width).drop_vars("site")
     tau = along(tau, "site")

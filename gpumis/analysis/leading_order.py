@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from gpumis import theory
-from gpumis.analysis.points import along, parameter, predicted
+from gpumis.analysis.points import along, has_shock_target, parameter, predicted
 from gpumis.analysis.samples import average, finished
 from gpumis.analysis.scaling import excess_at
 from gpumis.experiments import codec
@@ -37,7 +37,8 @@ def measured_excess(ds: xr.Dataset) -> xr.Dataset:
 def passage_time(ds: xr.Dataset) -> xr.DataArray:
     # The domains of `initial` may hold any mass, which soon moves the shock by itself.
     if (
-        not {"start", "target"} <= set(ds.coords)
+        "start" not in ds.coords
+        or not has_shock_target(ds)
         or "initial" in ds.coords
         or codec.starts_from_digits(ds.attrs)
     ):

@@ -98,12 +98,21 @@ def flat(values: xr.Variable, sizes: Mapping[Any, int]) -> np.ndarray:
     return values.set_dims(dict(sizes)).transpose(*sizes).to_numpy().ravel()
 
 
-def rate_names(ds: Labelled) -> list[str]:
-    """Those that a user has given to the rates of rules."""
+def _written_rules(ds: Labelled) -> set[tuple[str, float | str]]:
     coords = ds.coords.variables
     texts = {text for label in RULE_LABELS.values() if label in coords for text in coords[label].values.flat}
-    rates = {rate for text in texts if isinstance(text, str) for rate in split_rules(text).values()}
+    return {rule for text in texts if isinstance(text, str) for rule in split_rules(text).items()}
+
+
+def rate_names(ds: Labelled) -> list[str]:
+    """Those that a user has given to the rates of rules."""
+    rates = {rate for _, rate in _written_rules(ds)}
     return sorted({name for rate in rates for name in names_in(rate)})
+
+
+def highest_state(ds: Labelled) -> int:
+    """That any of its rules names."""
+    return max(int(digit, 16) for move, _ in _written_rules(ds) for digit in move.replace(":", ""))
 
 
 def chain_parameters(ds: Labelled) -> list[str]:
@@ -111,16 +120,26 @@ def chain_parameters(ds: Labelled) -> list[str]:
     return [name for name in dict.fromkeys((*CHAIN_PARAMETERS, *rate_names(ds))) if name in ds.coords]
 
 
+def has_rules(ds: Labelled) -> bool:
+    return "rules" in ds.coords
+
+
 def has_amounts(ds: Labelled) -> bool:
-    """Whether its states are numbers of particles, as `Chain.amounts` says of one chain."""
-    return "rules" not in ds.coords
+    """Whether the particles in each state are known, as `Chain.amounts` says of one chain."""
+    return not has_rules(ds)
+
+
+def has_shock_target(ds: Labelled) -> bool:
+    """The other kind of target is the text frozen."""
+    return "target" in ds.coords and ds.coords.variables["target"].dtype.kind in "fi"
 
 
 def check_variable(ds: Any, name: str) -> None:
     if isinstance(ds, xr.Dataset) and name in ds:
         return
     if isinstance(ds, xr.Dataset) and not has_amounts(ds) and name in ("density", "current"):
-        raise InputError("Rules have no {}. Take the variable occupation, or analysis.state_currents.", name)
+        text = "Rules have no {} without `amounts`. Take the variable occupation, or analysis.state_currents."
+        raise InputError(text, name)
     source = f", which comes from {VARIABLES[name].source}" if name in VARIABLES else ""
     raise InputError("This needs a Dataset with the variable {}{}.", name, source)
 
@@ -231,6 +250,14 @@ def text(point: Labelled, name: str) -> str | None:
     """A label of one point. None if it is not there, or if its replicas differ."""
     labels = set(point.coords[name].to_numpy().ravel().tolist()) if name in point.coords else set()
     return str(labels.pop()) if len(labels) == 1 else None
+
+
+def particles_in(tau: xr.DataArray) -> xr.DataArray | None:
+    """The amount of each of these states. None where the states of rules have none."""
+    if not (amounts := text(tau, "amounts")):
+        return None if has_rules(tau) and tau.max() > 1 else tau
+    parts = (int(amount) * (tau == state) for state, amount in enumerate(amounts.split(":")))
+    return sum(parts, 0 * tau)  # which keeps the padding
 
 
 def point_dims(ds: Labelled) -> list[str]:

@@ -9,6 +9,7 @@ import xarray as xr
 from gpumis.analysis.diagnostics import PointWarning, merged
 from gpumis.analysis.points import (
     Labelled,
+    has_shock_target,
     known_chain,
     known_chains,
     known_theory,
@@ -40,7 +41,7 @@ def no_front(point: Labelled) -> Iterator[PointWarning]:
 def at_target(point: Labelled) -> xr.Variable:
     """Where start and target are the same, but for rounding to the lattice."""
     labels = point.coords.variables
-    if not {"start", "target", "L"} <= set(labels):
+    if not {"start", "L"} <= set(labels) or not has_shock_target(point):
         return xr.Variable((), False)
     return abs(labels["start"] - labels["target"]) * labels["L"] < 0.5
 
@@ -74,6 +75,8 @@ def _of_one_passage(chain: Chain | None, target: float, starts_there: bool) -> I
 
 
 def passage(ds: Labelled) -> list[str]:
+    if "target" in ds.coords and not has_shock_target(ds):
+        return []
     is_there = at_target(ds)
     starts_there = listed(is_there.any(own_dims(is_there.dims)), ds)
     columns = zip(places(ds), known_chains(ds), numbers(ds, "target"), starts_there, strict=True)

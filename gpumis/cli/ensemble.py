@@ -80,12 +80,16 @@ def _ensemble(group: type, *examples: str) -> Callable[[Callable[[], None]], Non
 
 
 @_ensemble(
-    FptOptions, "ensemble fpt --rho0 1.6", "ensemble fpt --rho0 1.5,1.6 -L 50,100,200 --replicas 1e4 --seed 1"
+    FptOptions,
+    "ensemble fpt --rho0 1.6",
+    "ensemble fpt --rho0 1.5,1.6 -L 50,100,200 --replicas 1e4 --seed 1",
+    "ensemble fpt --target frozen --rule 10:01=1 --rule 01:10=1 --rule 11:00=2 --ring 1",
 )
 def fpt() -> None:
-    """First passage of the shock.
+    """First passage of the shock, or the time of freezing.
 
     Defaults: rhoL 0.2, start 0.75, L = 100, 200, 400, 800 and 1600, and 1e5/L replicas.
+    With --target frozen: L = 10, 20, 40 and 80, and 1000 replicas.
     """
 
 

@@ -25,7 +25,7 @@ from gpumis.store.metadata import resume_command
 _PICTURES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
 _TABLES = ("rates", "rules", "left_rules", "right_rules")
 _MOST_ENTRIES = 8
-_MODEL = ("k", *list(SWEPT)[1:], *_TABLES)
+_MODEL = ("k", *list(SWEPT)[1:], *_TABLES, "amounts")
 _RUN = ("disorder", "start", "initial", "target", "precision", "burn_in", "t_max")
 _LEADING_ORDER = {
     **{f"{name}_theory": "theory\n(leading order)" for name in ("mean", "position", "width", "excess")},

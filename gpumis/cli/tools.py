@@ -121,6 +121,7 @@ def resume(store: Store, keywords: Keywords) -> None:
         "variable": Option(
             Kind.TEXT, OUTPUT, "The one to write. By default, the summary or the whole Dataset."
         ),
+        "survivors": Option(Kind.SWITCH, OUTPUT, "Average it only over the replicas that have not frozen."),
         "overwrite": Option(Kind.SWITCH, OUTPUT, "Replace the file if it exists."),
     },
     "export run.zarr density.csv --variable density",

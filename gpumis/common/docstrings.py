@@ -26,7 +26,7 @@ weighted : Weight each size by its error.
 d : The exponent with which the excess density falls with L.
 c : The amplitude of that power law.
 distribution : A probability for each row of `states`.
-target : Where the shock must arrive, as a fraction of L.
+target : Where the shock must arrive, as a fraction of L. Or "frozen", for when no move applies.
 ax : The Axes to draw on. By default, pyplot's current one.
 label : Text for the legend. It comes before the parameters of each point.
 name : The same as `label`.

@@ -5,6 +5,7 @@ MAX_K = 255  # unless it is infinite
 MAX_OCCUPATION = 10**9
 MAX_TABLE_ENTRIES = 2**16
 MAX_STATES = 15  # of rules
+MAX_AMOUNT = 31  # of a state, either way, so that the sums of a GPU's thread fit in 32 bits
 MAX_SIZE = 10**7
 MAX_BUNDLE_SIZE = 10**5
 MAX_REPLICAS = 10**8  # over all points

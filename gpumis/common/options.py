@@ -189,6 +189,15 @@ class Setup(TypedDict, total=False):
             flags=("--parameter", "--parameters"),
         ),
     ]
+    amounts: Annotated[
+        str | Iterable[int] | None,
+        Option(
+            Kind.TEXT,
+            RULES,
+            "The particles that each state holds, such as 0:1:1:2. Every move of a pair must keep them. "
+            "Default: the one thing that the rules keep, if there is just one.",
+        ),
+    ]
     start: Annotated[Numbers, Option(Kind.NUMBER, START, "Begin with a shock at this fraction of L.")]
     initial: Annotated[
         PathLike | Iterable[int] | Iterable[Iterable[int]] | None,
@@ -269,7 +278,14 @@ class Precise(TypedDict, total=False):
 
 
 class FptOptions(Options, Precise, total=False):
-    target: Annotated[float | None, _measuring("Stop at this fraction of L. Default: the stable position.")]
+    target: Annotated[
+        float | str | None,
+        _measuring(
+            "Stop when the shock is at this fraction of L, by default its stable position. Or frozen: stop "
+            "once no move applies.",
+            Kind.TEXT,
+        ),
+    ]
     t_max: Annotated[
         float | None, _measuring("Give up at this time, and record inf. Default: far beyond the mean.")
     ]
@@ -332,6 +348,6 @@ MISANTHROPE_OPTIONS = ("model", *with_role(HOPS), *with_role(ENDS, PARTICLE, SIT
 # The coordinates that name a chain, beside the names in its rules.
 CHAIN_PARAMETERS = (
     *SWEPT,
-    *("k", "rates", "rules", "left_rules", "right_rules"),
+    *("k", "rates", "rules", "left_rules", "right_rules", "amounts"),
     *("bond_rates", "boundary_rates", "site_moves"),
 )

@@ -49,6 +49,7 @@ class Defaults:
 
 
 FPT = Defaults((100, 200, 400, 800, 1600), lambda L: max(10**5 // L, 2), shock=0.75)
+FREEZING = Defaults((10, 20, 40, 80), lambda L: 1000)
 MSD = Defaults((4000,), lambda L: 500, shock=0.5, rhoL=_coexisting_rhoL)
 STEADY = Defaults((100,), lambda L: 4)
 TRAJECTORY = Defaults((400,), lambda L: 1)

@@ -12,6 +12,7 @@ from gpumis.experiments import starts
 from gpumis.experiments.point import Case
 from gpumis.model.chain import Chain
 from gpumis.model.hop_chain import HopChain
+from gpumis.model.moves import Place
 from gpumis.theory import hydrodynamics
 from gpumis.theory.of_chain import theory_for
 
@@ -66,6 +67,12 @@ def for_first_passage(chain: Chain) -> float:
     """A hundred times the mean in the paper's cases."""
     far = max(1e5, 50 * chain.L**2.2) / chain.slowest_hop
     return min(_to_digits(far, 1), chain.longest_time)
+
+
+def for_freezing(chain: Chain) -> float:
+    """Far beyond the time of a critical or a diffusing chain. An active one lives exponentially long in L."""
+    slowest = min(chain.slowest_rate, *chain.rates_at(*Place), math.inf)
+    return min(_to_digits(max(1e4, 50 * chain.L**2) / slowest, 1), chain.longest_time)
 
 
 def for_trajectory(chain: Chain) -> float:

@@ -25,6 +25,7 @@ from gpumis.random.philox import uniforms
 
 # A stretched fraction stops at its largest value, so every threshold must stay below that.
 _MARGIN = 1 + 2.0**-20
+_COUNTS_AT_ONCE = 2**14
 
 
 class Thinning(NamedTuple):
@@ -83,7 +84,7 @@ class ClockedPage(Page):
         if len(thinned.words):
             self._append_to_plan(layout.PLAN_THINNING, thinned.words)
         schedule = point.schedule
-        if not isinstance(schedule, Until):
+        if self._target is None:
             self._reserve(layout.PLAN_STOPS_AT, len(self.times))
         if isinstance(schedule, Blocks):
             self._reserve(layout.PLAN_PHASES_AT, self.end - self.begin)
@@ -108,6 +109,38 @@ class ClockedPage(Page):
             self._region(states, layout.PLAN_PHASES_AT)[:] = np.minimum(
                 phases.astype(np.int64), counts[:, 1:]
             )
+
+    def _times_of(
+        self, replicas: np.ndarray, attempts: np.ndarray, times: np.ndarray, leads: np.ndarray | float = 0
+    ) -> np.ndarray:
+        """When the attempt with this number, from 1, came in each replica. inf if after all the `times`.
+
+        Those are all at which the run has counted attempts, `leads` earlier in each replica. The counts are
+        drawn again, since a state has only those of its page.
+        """
+        key = self.point.key
+        leads = np.broadcast_to(leads, replicas.shape)
+        found = np.full(len(replicas), np.inf)
+        left = attempts.copy()
+        waiting = np.arange(len(replicas))
+        first = 0
+        while len(waiting) and first < len(times):
+            index = np.arange(first, min(first + max(_COUNTS_AT_ONCE // len(waiting), 1), len(times)))
+            lengths = np.where(index > 0, times[index] - times[index - 1], times[0] - leads[waiting, None])
+            means = np.maximum(lengths, 0) * self._attempts_per_time
+            counts = samplers.poisson(key, replicas[waiting, None], index, means)
+            later = counts.cumsum(axis=1) - left[waiting, None]  # how many follow it, up to each time
+            (rows,) = np.nonzero(later[:, -1] >= 0)
+            cells = rows, (later[rows] >= 0).argmax(axis=1)
+            here = waiting[rows]
+            # The attempts of an interval are uniform in it, so the share of it after one is a Beta variate.
+            before = samplers.gamma(key, replicas[here], counts[cells] - later[cells])
+            after = samplers.gamma(key, replicas[here], later[cells] + 1, draw=1)
+            found[here] = times[index[cells[1]]] - leads[here] - lengths[cells] * after / (before + after)
+            left[waiting] = -later[:, -1]
+            waiting = waiting[later[:, -1] < 0]
+            first += len(index)
+        return found
 
     def _head(self, finished: np.ndarray) -> np.ndarray:
         return finished[:, : layout.HEADER_WORDS]

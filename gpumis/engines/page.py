@@ -10,7 +10,7 @@ import numpy as np
 from gpumis.engines import layout
 from gpumis.experiments.observables import Reading
 from gpumis.experiments.point import Point
-from gpumis.experiments.schedules import Blocks, Until
+from gpumis.experiments.schedules import Blocks, Until, shock_target
 from gpumis.experiments.starts import SiteWords, site_words
 from gpumis.model.chain import Chain
 from gpumis.random import streams
@@ -58,10 +58,13 @@ class Page(ABC):
         self.plan[layout.PLAN_RING] = point.chain.is_ring
         if isinstance(point.schedule, Until):
             self.times = np.array([point.schedule.t_max])
-            self.plan[[layout.PLAN_TARGET, layout.PLAN_DIRECTION]] = point.goal(point.schedule.target)
         else:
             self.times = point.schedule.clock_times(begin, end)
+        self._target = shock_target(point.schedule)
+        if self._target is None:
             self.plan[layout.PLAN_TIMES] = len(self.times)
+        else:
+            self.plan[[layout.PLAN_TARGET, layout.PLAN_DIRECTION]] = point.goal(self._target)
         self.width = self.head_words = head_words
         self._words: dict[int, int] = {}
         self._reserve(layout.PLAN_LATTICE_AT, self._lattice_words())
@@ -141,7 +144,7 @@ class Page(ABC):
         states[:, layout.STATE_REPLICA] = replicas
         states[:, layout.STATE_HIT] = -1
         self._place(states, replicas, draw)
-        if isinstance(self.point.schedule, Until) and self.plan[layout.PLAN_DIRECTION] == 0:
+        if self._target is not None and self.plan[layout.PLAN_DIRECTION] == 0:
             states[:, layout.STATE_FINISHED] = 1
             states[:, layout.STATE_HIT] = 0
         self._prepare(states, None)
@@ -170,16 +173,18 @@ class Page(ABC):
             return results
         return {name: values for name, values in results.items() if self.point.variables[name].is_paged}
 
-    def _sample_times(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _sample_times(self, states: np.ndarray, begin: int | None = None) -> tuple[np.ndarray, np.ndarray]:
         """The first edge and the samples, and as a column, by how much each replica takes them earlier.
 
-        That is a random share of their spacing, which makes their average unbiased.
+        That is a random share of their spacing, which makes their average unbiased. They are those of this
+        page, or of all from the block `begin` to its end.
         """
         schedule = self.point.schedule
         assert isinstance(schedule, Blocks)
         samples = self.point.samples_in_a_block
         spacing = (schedule.t_max - schedule.burn_in) / (schedule.records * max(samples, 1))
-        times = schedule.burn_in + np.arange(self.begin * samples, self.end * samples + 1) * spacing
+        begin = self.begin if begin is None else begin
+        times = schedule.burn_in + np.arange(begin * samples, self.end * samples + 1) * spacing
         shares, _ = uniforms(self.point.key, streams.PURPOSE_DELAY, states[:, [layout.STATE_REPLICA]], 0)
         return times, spacing * shares
 

@@ -32,6 +32,15 @@ def next_stop(plan: Pointer, state: Pointer) -> int:
 
 
 @compiled
+def bond_of(plan: Pointer, choice: int) -> tuple[int, bool]:
+    """And whether it is open. A closed bond has no choice, unless it needs one for the moves of its site."""
+    if not plan[layout.PLAN_THINNING]:
+        return choice, True
+    word = plan[plan[layout.PLAN_THINNING] + choice]
+    return word & 0xFFFFFF, word >> 32 != 0
+
+
+@compiled
 def thin(plan: Pointer, bonds: Pointer, fractions: Pointer, count: int) -> None:
     """Turn the attempts' choices into bonds, and stretch their fractions. clock.py has the words."""
     choices = words_at(plan, plan[layout.PLAN_THINNING])

@@ -17,14 +17,14 @@ from gpumis.engines.page import Page
 from gpumis.experiments.observables import (
     Crossings,
     Measurement,
-    PassageTime,
     Shock,
     Snapshots,
     time_averages,
+    until,
 )
 from gpumis.experiments.observed import Particles, Tracer
 from gpumis.experiments.point import Case, Point
-from gpumis.experiments.schedules import At, Blocks, Schedule, Until
+from gpumis.experiments.schedules import FROZEN, At, Blocks, Schedule, Until, shock_target
 from gpumis.experiments.starts import Start, flat_start, shock_start
 from gpumis.model.chain import Chain
 from gpumis.model.hop_chain import HopChain
@@ -41,6 +41,7 @@ class TrialRun(NamedTuple):
     time: float
     replicas: int
     answer: str
+    records_freezing: bool = False
 
     def point(self, engine: str, copies: int) -> Point:
         chain = self.chain
@@ -52,7 +53,8 @@ class TrialRun(NamedTuple):
         else:
             start = shock_start(chain, 0.6)
         case = Case(1, chain, start, self.replicas, copies=copies)
-        return case.measured(self.measure(chain, self.time), engine)
+        point = case.measured(self.measure(chain, self.time), engine)
+        return point.with_freezing(self.records_freezing)
 
 
 def open_chain(L: int = 70, p11: float = 0, **parameters: float) -> HopChain:
@@ -88,7 +90,11 @@ def crossings(chain: Chain, time: float) -> Measurement:
 
 
 def first_passage(chain: Chain, time: float) -> Measurement:
-    return Measurement(Until(0.5, time), (PassageTime(),))
+    return until(0.5, time)
+
+
+def freezing(chain: Chain, time: float) -> Measurement:
+    return until(FROZEN, time)
 
 
 def _first_page(point: Point, page_type: type[Page]) -> Work:
@@ -119,9 +125,11 @@ def gives_known_answers(
 
 def _shortened(point: Point, time: float) -> Schedule:
     schedule = point.schedule
-    if isinstance(schedule, Until):  # with a target so near that it may be reached
-        doubled = point.start.doubled_shock + 3 * point.goal(schedule.target)[1]
+    if (target := shock_target(schedule)) is not None:  # one so near that it may be reached
+        doubled = point.start.doubled_shock + 3 * point.goal(target)[1]
         return Until(doubled / (2 * point.chain.L), time)
+    if isinstance(schedule, Until):
+        return Until(FROZEN, time)
     if isinstance(schedule, At):
         return At(time, min(schedule.records, 3))
     return Blocks(time / 8, time, min(schedule.records, 2), samples=3)

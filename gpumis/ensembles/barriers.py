@@ -7,7 +7,6 @@ import numpy as np
 from gpumis.common.errors import InputError, message, warn
 from gpumis.estimates import known_times
 from gpumis.experiments.point import Case
-from gpumis.experiments.schedules import Until
 from gpumis.model.chain import Chain
 from gpumis.theory.kink import front_spread
 from gpumis.theory.of_chain import Theory, theory_for
@@ -69,11 +68,10 @@ def _outlasts(case: Case, theory: Theory, target: float, time: float) -> bool:
     return barrier > math.log(time / known_times(chain)[0])
 
 
-def check_reachable(case: Case, schedule: Until) -> None:
+def check_reachable(case: Case, target: float, t_max: float) -> None:
     """Refuse a target that is surely out of reach, and warn of one that the default `t_max` will miss."""
     if (theory := theory_for(case.chain)) is None:
         return
-    target = schedule.target
     L = case.chain.L
     if _least_barrier(case, theory, target) > _HOPELESS:
         raise InputError(
@@ -82,6 +80,6 @@ def check_reachable(case: Case, schedule: Until) -> None:
             target,
             L,
         )
-    if _outlasts(case, theory, target, _MARGIN * schedule.t_max):
+    if _outlasts(case, theory, target, _MARGIN * t_max):
         text = "By theory most replicas will miss `target` {:g} at L = {}. Give a `t_max` to give up sooner."
         warn(message(text, target, L))

@@ -9,14 +9,15 @@ import xarray as xr
 from gpumis import analysis
 from gpumis.analysis import crossings
 from gpumis.analysis.diagnostics import gather
-from gpumis.analysis.points import by_point
+from gpumis.analysis.points import by_point, has_amounts, known_chains
 from gpumis.common import checks, limits
-from gpumis.common.errors import InputError, message, warn
+from gpumis.common.errors import InputError
 from gpumis.defaults import setups, times
 from gpumis.ensembles.ensemble import Columns, Ensemble, Report, estimate_columns
 from gpumis.estimates import is_tracy_widom
-from gpumis.experiments.observables import Crossings, Measurement, check_countable
+from gpumis.experiments.observables import Crossings, Measurement, check_countable, choice_of_amounts
 from gpumis.experiments.point import Case
+from gpumis.model.amounts import spelled
 from gpumis.model.chain import Chain
 from gpumis.request.settings import Settings
 from gpumis.theory import exclusion
@@ -41,18 +42,8 @@ def _watched(cases: Sequence[Case], bonds: Sequence[Any] | None) -> dict[int, tu
     return dict.fromkeys(chains, tuple(sorted(listed)))
 
 
-def _check_counted(chain: Chain) -> None:
-    check_countable(chain)
-    if len(chain.ways_to_count) > 1:
-        text = (
-            "The crossings count every state but 0 as one particle. The ensemble steady, with "
-            "`correlations`, gives the current of each state."
-        )
-        warn(message(text))
-
-
 def _measure(cases: Sequence[Case], settings: Settings) -> Callable[[Case], Measurement]:
-    _check_counted(cases[0].chain)
+    check_countable(cases[0].chain)
     watched = {L: Crossings(bonds) for L, bonds in _watched(cases, settings.bonds).items()}
     burn_in = settings.burn_in or None
     if burn_in:
@@ -70,6 +61,8 @@ def _columns(ds: xr.Dataset) -> Columns:
     """At the last time."""
     estimated = analysis.cumulants(ds.isel(time=-1))
     columns = {"bond": ds["bond"]}
+    if not has_amounts(ds):  # or else they are a coordinate
+        columns["amounts"] = by_point(ds, lambda chain: spelled(chain.counted or ()), kind=object)
     for order, name in enumerate(_CUMULANTS, 1):
         columns |= estimate_columns(name, estimated.sel(order=order))
     if "burn_in" in ds.coords and ds.sizes["time"] > 2:
@@ -90,9 +83,14 @@ def _columns(ds: xr.Dataset) -> Columns:
     return columns | {"shown": columns["crossings"].notnull() | ~(ds["done"] == 1).any("replica")}
 
 
+def _warnings(ds: xr.Dataset) -> list[str | None]:
+    choices = dict.fromkeys(choice_of_amounts(chain) for chain in known_chains(ds) if chain is not None)
+    return [*choices, *gather(ds, crossings.ends_felt)]
+
+
 CURRENT = Ensemble(
     "current",
     setups.CURRENT,
     _measure,
-    Report(("crossings",), _columns, lambda ds: gather(ds, crossings.ends_felt)),
+    Report(("crossings",), _columns, _warnings),
 )

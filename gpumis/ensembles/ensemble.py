@@ -47,7 +47,7 @@ class Ensemble:
         return self.experiment(parse({**options, "model": model}, self.defaults))
 
     def experiment(self, settings: Settings) -> Experiment:
-        sweep = sweep_of(settings, self.defaults)
+        sweep = sweep_of(settings)
         return build(self.name, settings, sweep, self.measure(sweep.cases, settings))
 
     def for_precision(self, designed: Experiment, settings: Settings, where: Destination) -> Experiment:

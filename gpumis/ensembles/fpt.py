@@ -1,4 +1,4 @@
-"""`fpt`: the time that the shock takes to reach a target."""
+"""`fpt`: the time that the shock takes to reach a target, or the chain to freeze."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -10,16 +10,17 @@ import xarray as xr
 
 from gpumis import analysis
 from gpumis.analysis import leading_order, motion, shock_warnings
-from gpumis.analysis.points import each_point
+from gpumis.analysis.points import describe, each_point
 from gpumis.common.errors import InputError
 from gpumis.defaults import setups, times
 from gpumis.ensembles.barriers import check_reachable
 from gpumis.ensembles.ensemble import Columns, Ensemble, Report, estimate_columns, plain
-from gpumis.experiments.observables import Measurement, PassageTime
+from gpumis.experiments.observables import Measurement, until
 from gpumis.experiments.point import Case
-from gpumis.experiments.schedules import Until
+from gpumis.experiments.schedules import FROZEN
 from gpumis.experiments.starts import PerReplica
 from gpumis.model.chain import Chain
+from gpumis.model.labels import to_labels
 from gpumis.precision.replicas import choose_replicas
 from gpumis.request.settings import Settings
 from gpumis.theory.of_chain import theory_for
@@ -38,17 +39,29 @@ def _stable_position(chain: Chain) -> float:
     raise InputError("The shock has no stable position {}. Give a `target` between 0 and 1.", where)
 
 
+def _swept_labels(chain: Chain, cases: Sequence[Case]) -> str:
+    labels = to_labels(chain)
+    others = [to_labels(case.chain) for case in cases]
+    swept = [name for name in labels if name == "L" or any(each[name] != labels[name] for each in others)]
+    return describe({name: labels[name] for name in swept})
+
+
 def _measure(cases: Sequence[Case], settings: Settings) -> Callable[[Case], Measurement]:
     def measurement(case: Case) -> Measurement:
+        if settings.target == FROZEN:
+            if not case.can_freeze:
+                text = "`target` frozen cannot be reached: at {}, some move will always apply."
+                raise InputError(text, _swept_labels(case.chain, cases))
+            return until(FROZEN, settings.t_max or times.for_freezing(case.chain))
         target = _stable_position(case.chain) if settings.target is None else settings.target
         if isinstance(case.start, PerReplica):
             goal, direction = case.goal(target)
             if (direction * (goal - np.asarray(case.start.shocks)) <= 0).any():
                 raise InputError("`initial` must have every shock on the same side of `target` {:g}.", target)
-        schedule = Until(target, settings.t_max or times.for_first_passage(case.chain))
+        t_max = settings.t_max or times.for_first_passage(case.chain)
         if settings.t_max is None:
-            check_reachable(case, schedule)
-        return Measurement(schedule, (PassageTime(),))
+            check_reachable(case, target, t_max)
+        return until(target, t_max)
 
     return measurement
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import xarray as xr
 
 from gpumis.analysis import motion
-from gpumis.analysis.points import by_point, has_amounts, observed_names
+from gpumis.analysis.points import has_amounts, has_rules, highest_state, observed_names, particles_in
 from gpumis.analysis.samples import average, finished, samples_of
 from gpumis.defaults import setups, times
 from gpumis.ensembles.ensemble import Columns, Ensemble, Report, estimate_columns, observed_columns
@@ -31,12 +31,12 @@ def _columns(ds: xr.Dataset) -> Columns:
     columns = observed_columns(last, observed_names(ds), prefix="final_")
     if name := next((name for name in ("tau", "final") if name in ds), None):
         tau = finished(last, name).astype(float)
-        if not has_amounts(ds):
-            for state in range(int(by_point(ds, lambda chain: chain.k).fillna(tau.max()).max()) + 1):
+        if has_rules(ds):
+            for state in range(highest_state(ds) + 1):
                 share = (tau == state).where(tau.notnull()).mean("site")
                 columns |= estimate_columns(f"final_share_{state}", average(share))
-        else:
-            columns |= estimate_columns("final_density", average(tau.mean("site")))
+        if has_amounts(ds) and (particles := particles_in(tau)) is not None:
+            columns |= estimate_columns("final_density", average(particles.mean("site")))
     if "tracer" in motion.followed_particles(ds) and ds.sizes["time"] > 1:
         moved = motion.tracer_motion(ds).isel(time=-1, drop=True)
         columns |= estimate_columns("tracer_displacement", moved)

@@ -15,11 +15,12 @@ from gpumis.experiments.experiment import Experiment
 from gpumis.experiments.observables import (
     Correlations,
     Crossings,
+    FreezingTime,
     Measurement,
     Observable,
-    PassageTime,
     Shock,
     time_averages,
+    until,
 )
 from gpumis.experiments.observed import BUILT_IN, Final, UserFunction, along_a_path
 from gpumis.experiments.point import Case, Point, Precision
@@ -49,6 +50,8 @@ def _observable_to_json(observable: Observable) -> Stored:
     key = _OBSERVED + observable.names[0]
     if isinstance(observable, Crossings):
         return {"bonds": observable.bonds}
+    if isinstance(observable, FreezingTime):
+        return {"freezing": True}
     if isinstance(observable, UserFunction):
         return {key: {"shape": list(observable.lengths), "check": list(observable.check)}}
     return {key: None} if observable in BUILT_IN.values() else {}
@@ -154,7 +157,7 @@ def _measurement_from_json(stored: Stored, case: Case) -> Measurement:
     t_max = stored["t_max"]
     burn_in = stored["burn_in"]
     if stored["target"] is not None:
-        return Measurement(Until(stored["target"], t_max), (PassageTime(),))
+        return until(stored["target"], t_max)
     if stored["blocks"]:
         averages = time_averages(case.chain, has_shock, stored["correlations"])
         blocks = Blocks(burn_in, t_max, stored["blocks"], stored["samples"] or None)
@@ -174,6 +177,7 @@ def _point_from_json(stored: Stored, bond_rates: BondRates | None) -> Point:
     optional = {name: stored[name] for name in ("initial", "copies", "realisation") if name in stored}
     case = Case(int(stored["seed"]), chain, start, stored["replicas"], **optional)
     point = case.measured(_measurement_from_json(stored, case), stored["engine"])
+    point = point.with_freezing("freezing" in stored)
     return replace(point, precision=Precision(*stored["precision"])) if "precision" in stored else point
 
 

@@ -8,10 +8,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from gpumis.common import limits
-from gpumis.common.errors import InputError
-from gpumis.experiments.schedules import Schedule
+from gpumis.common.errors import InputError, message
+from gpumis.experiments.schedules import FROZEN, Schedule, Target, Until
 from gpumis.experiments.variables import VARIABLES, Variable
+from gpumis.model.amounts import kept_by, spelled, what_is_kept
 from gpumis.model.chain import Chain
+from gpumis.model.rule_chain import RuleChain
 
 Arrays = dict[str, np.ndarray]
 
@@ -30,9 +32,13 @@ class Reading(Enum):
     HISTOGRAMS = "histograms of the shock"  # [..., S] and [..., gap]
     OCCUPATIONS = "the distribution of the occupation"  # [..., n]
     HOPS = "the share of the attempts that move a particle"  # [replica]
+    FREEZING = "the time of freezing"  # [replica]
+    OBSERVED_FREEZING = "that time by the clock of the snapshots in blocks"  # [replica]
 
 
 Readings = Mapping[Reading, Any]
+# These need an engine that makes each attempt.
+OF_ATTEMPTS = {Reading.OCCUPATIONS, Reading.HOPS, Reading.FREEZING, Reading.OBSERVED_FREEZING}
 
 
 @dataclass(frozen=True)
@@ -75,6 +81,28 @@ class PassageTime(Observable):
     needs = (Reading.PASSAGE_TIME,)
 
 
+class PassageToFrozen(PassageTime):
+    needs = (Reading.FREEZING,)
+
+
+def until(target: Target, t_max: float) -> Measurement:
+    return Measurement(Until(target, t_max), (PassageToFrozen() if target == FROZEN else PassageTime(),))
+
+
+class FreezingTime(Observable):
+    """It is inf for a replica that can still move at the end."""
+
+    names = ("freezing_time",)
+    needs = (Reading.FREEZING,)
+
+
+class ObservedFreezingTime(Observable):
+    """The snapshots in blocks have a Poisson clock of their own, by which the last move has another time."""
+
+    names = ("freezing_time_observed",)
+    needs = (Reading.OBSERVED_FREEZING,)
+
+
 class Shock(Observable):
     names = ("shock",)
     needs = (Reading.SHOCK,)
@@ -107,11 +135,27 @@ class Crossings(Observable):
 
 
 def check_countable(chain: Chain) -> None:
-    if chain.counted is None:
+    if not isinstance(chain, RuleChain) or chain.counted is not None:
+        return
+    if kept_by(chain.model):
         raise InputError(
-            "Crossings need particles that move, and these `rules` conserve none between neighbours. "
-            "The ensemble steady, with `correlations`, gives the current of each state."
+            "Crossings need `amounts` to count. These `rules` keep {}.", what_is_kept(chain.model)
         )
+    raise InputError(
+        "Crossings need particles that move, and these `rules` conserve none between neighbours. "
+        "The ensemble steady, with `correlations`, gives the current of each state."
+    )
+
+
+def choice_of_amounts(chain: Chain) -> str | None:
+    """A warning, if crossings count a guess."""
+    if not isinstance(chain, RuleChain) or chain.amounts or not chain.counted:
+        return None
+    if len(kept_by(chain.model)) < 2:
+        return None
+    guess = "every state but 0 as one particle" if max(chain.counted) == 1 else "the state n as n particles"
+    text = "The crossings count {} ({}), but these `rules` keep {}. Choose with `amounts`."
+    return message(text, guess, spelled(chain.counted), what_is_kept(chain.model))
 
 
 class Density(Observable):
@@ -186,7 +230,7 @@ def time_averages(chain: Chain, has_shock: bool, correlations: bool) -> tuple[Ob
         raise InputError(text)
     if correlations:
         observables.append(Correlations())
-    elif not chain.amounts or "attach" in chain.parameters():
+    elif isinstance(chain, RuleChain) or "attach" in chain.parameters():
         # From it follows how often each move of one site is made.
         observables.append(Occupation())
     return tuple(observables)

@@ -54,6 +54,10 @@ class OfConfigurations(Observable, ABC):
     def shape(self, chain: Chain) -> tuple[int, ...]:
         return tuple(map(len, self.labels(chain).values()))
 
+    def _seen(self, chain: Chain, tau: np.ndarray) -> np.ndarray:
+        """What it is a function of: the particles on each site."""
+        return tau if chain.states_are_particles else np.array(chain.amounts, dtype=np.int8)[tau]
+
     def _values(self, tau: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
         (name,) = self.names
         values = np.empty((len(tau), *shape))
@@ -68,7 +72,7 @@ class OfConfigurations(Observable, ABC):
 
     def results(self, chain: Chain, schedule: Schedule, readings: Readings) -> Arrays:
         """A block has the mean of those of its samples that have a value."""
-        tau = readings[Reading.SNAPSHOTS]
+        tau = self._seen(chain, readings[Reading.SNAPSHOTS])
         shape = self.shape(chain)
         if not isinstance(schedule, Blocks):
             values = self._values(tau.reshape(-1, chain.sites), shape)
@@ -169,6 +173,10 @@ class UserFunction(OfConfigurations):
 
     def labels(self, chain: Chain) -> Arrays:
         return dict(zip(self.axes, map(np.arange, self.lengths), strict=True))
+
+    def _seen(self, chain: Chain, tau: np.ndarray) -> np.ndarray:
+        """The states themselves."""
+        return tau
 
     def evaluate(self, tau: np.ndarray) -> np.ndarray:
         assert self.function is not None

@@ -14,12 +14,20 @@ from typing_extensions import TypeVar
 
 from gpumis.experiments import starts
 from gpumis.experiments.key import key_of
-from gpumis.experiments.observables import Hops, Measurement, Observable, Reading
+from gpumis.experiments.observables import (
+    FreezingTime,
+    Hops,
+    Measurement,
+    Observable,
+    ObservedFreezingTime,
+    Reading,
+)
 from gpumis.experiments.observed import OfConfigurations
 from gpumis.experiments.schedules import Blocks, Schedule
 from gpumis.experiments.starts import Start
 from gpumis.experiments.variables import Variable
 from gpumis.model.chain import Chain
+from gpumis.model.freezing import can_freeze
 from gpumis.random.philox import Key
 
 # A `Point[HopChain]` has hops. A plain `Point` may have either kind of chain.
@@ -57,6 +65,18 @@ class Case(Generic[Kind]):
         """The occupations [replica, site] at time 0. In a bundle, `copies` says which copy each row is."""
         noise = partial(draw, self.key, replicas, np.broadcast_to(copies, replicas.shape), self.chain.sites)
         return self.start.occupations(self.chain, replicas, noise)
+
+    @property
+    def can_freeze(self) -> bool:
+        """False if it can be seen that no replica does."""
+        start = self.start
+        is_listed = isinstance(start, starts.PerReplica)
+        if not is_listed and not can_freeze(self.chain):
+            return False
+        # Any other start has the same states in each replica.
+        if isinstance(start, starts.ShockAt | starts.Independent) and start != starts.Independent((0.0,)):
+            return True
+        return can_freeze(self.chain, self.first_lattices(np.arange(self.replicas if is_listed else 1)))
 
     def goal(self, target: float) -> tuple[int, int]:
         """The S2 + S0 that counts as the target, and the direction to it: 0 if the start is there."""
@@ -124,3 +144,14 @@ class Point(Case[Kind]):
         if not is_sampled or not isinstance(self.schedule, Blocks):
             return 0
         return self.schedule.samples_for(self.chain)
+
+    def with_freezing(self, is_recorded: bool) -> Point[Kind]:
+        """With the times at which its replicas freeze, or without them."""
+        times = FreezingTime(), ObservedFreezingTime()
+        others = tuple(each for each in self.observables if each not in times)
+        added = times[: 1 + bool(self.samples_in_a_block)] if is_recorded else ()
+        return (
+            self
+            if others + added == self.observables
+            else dataclasses.replace(self, observables=others + added)
+        )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Final, Literal
 
 import numpy as np
 
@@ -16,12 +16,15 @@ _MOST_SAMPLES = 1024
 _WAITS_BETWEEN_SAMPLES = 200
 _SITES_IN_A_BLOCK = 2**22  # over all its samples
 
+FROZEN: Final = "frozen"
+Target = float | Literal["frozen"]
+
 
 @dataclass(frozen=True)
 class Until:
-    """Until the shock reaches `target`, or the time `t_max`."""
+    """Until the shock reaches `target`, or the chain freezes if that is the target, or the time `t_max`."""
 
-    target: float
+    target: Target
     t_max: float
     dim: ClassVar[None] = None
     records: ClassVar[int] = 1
@@ -33,6 +36,11 @@ class Until:
     def parameters(self) -> dict[str, Any]:
         """As the coordinates of a Dataset."""
         return {"target": self.target, "t_max": self.t_max}
+
+
+def shock_target(schedule: Schedule) -> float | None:
+    """Where the shock must arrive, if that is what ends the run."""
+    return schedule.target if isinstance(schedule, Until) and not isinstance(schedule.target, str) else None
 
 
 @dataclass(frozen=True)

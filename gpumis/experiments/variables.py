@@ -51,7 +51,12 @@ VARIABLES = {
     ),
     "tagged": Variable(("time",), "site of the tagged particle", "trajectory, with observe", may_be_nan=True),
     "final": Variable(("site",), "particles on the site at the end", "a run with observe", "int8", -1),
+    "freezing_time": Variable((), "time from which no move applied", "a run of a chain that can freeze"),
+    "freezing_time_observed": Variable(
+        (), "that time by the clock of the observed snapshots", "steady with observe, if the chain can freeze"
+    ),
 }
+FREEZING_TIMES = ("freezing_time", "freezing_time_observed")
 _OWN_DIMS = {"replica", "other_site", "mode", *(dim for each in VARIABLES.values() for dim in each.dims)}
 _AXIS = re.compile(r".+_axis(_[0-9]+)?")  # of an array that a user's function gives
 

@@ -55,8 +55,13 @@ class Chain(ABC):
 
     @property
     @abstractmethod
-    def ways_to_count(self) -> list[Sequence[int]]:
-        """The particles in each state, by each reading under which the moves between sites keep them."""
+    def amounts(self) -> Sequence[int] | None:
+        """The particles on a site in each state, where that needs no guess. They give density and current."""
+
+    @property
+    @abstractmethod
+    def applies(self) -> dict[Place, np.ndarray]:
+        """Whether any move can be made there, by the state of each site. The last holds for higher ones."""
 
     @property
     @abstractmethod
@@ -75,6 +80,10 @@ class Chain(ABC):
     @abstractmethod
     def fits_the_ring(self, tau: np.ndarray) -> np.ndarray:
         """For each configuration [..., site], whether it agrees with `ring` in all that is conserved."""
+
+    @abstractmethod
+    def ring_may_consist_of(self, states: np.ndarray) -> bool:
+        """False if no mixture of these states agrees with `ring` in all that is conserved."""
 
     @abstractmethod
     def check_start(self, tau: np.ndarray) -> None:
@@ -114,14 +123,14 @@ class Chain(ABC):
         return self.moves
 
     @property
-    def amounts(self) -> Sequence[int] | None:
-        """The particles on a site in each state, where that needs no guess. They give density and current."""
-        return None
-
-    @property
     def counted(self) -> Sequence[int] | None:
         """The amounts that crossings count, which may be a guess."""
-        return next(iter(self.ways_to_count), None)
+        return self.amounts
+
+    @property
+    def states_are_particles(self) -> bool:
+        """Whether a state may be read as the number of particles on its site."""
+        return True
 
     @property
     def only_hops(self) -> bool:

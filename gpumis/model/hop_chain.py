@@ -91,9 +91,22 @@ class HopChain(Chain):
     def amounts(self) -> Sequence[int]:
         return range(self.fullest + 1)
 
-    @property
-    def ways_to_count(self) -> list[Sequence[int]]:
-        return [self.amounts]
+    @cached_property
+    def applies(self) -> dict[Place, np.ndarray]:
+        ends = self.boundary
+        listed = max(*np.shape(self.model._table), *map(len, vars(ends).values()))
+        n = np.arange(listed + 1 if self.k == math.inf else self.k + 1)
+        hops = self.model.rate(n[:, None], n) > 0
+
+        def either(one: Sequence[float], other: Sequence[float]) -> np.ndarray:
+            return np.take(one, n, mode="clip") + np.take(other, n, mode="clip") > 0
+
+        return {
+            Place.PAIR: hops | (hops.T & (self.q > 0)),
+            Place.SITE: (self.attach or 0) * (n < self.k) + (self.detach or 0) * n > 0,
+            Place.LEFT: either(ends.alpha, ends.gamma),
+            Place.RIGHT: either(ends.beta, ends.delta),
+        }
 
     @property
     def only_hops(self) -> bool:
@@ -131,6 +144,11 @@ class HopChain(Chain):
 
     def fits_the_ring(self, tau: np.ndarray) -> np.ndarray:
         return (tau.sum(axis=-1) == self.particles) | (not self.only_hops)
+
+    def ring_may_consist_of(self, states: np.ndarray) -> bool:
+        has_the_last = states[-1] == len(self.applies[Place.SITE]) - 1
+        most = self.k if has_the_last else states[-1]
+        return not self.only_hops or states[0] * self.L <= self.particles <= most * self.L
 
     def check_start(self, tau: np.ndarray) -> None:
         if tau.max() > self.k:

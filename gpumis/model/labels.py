@@ -21,7 +21,7 @@ from gpumis.model.rules import NO_RULES, Rules
 Labels = Mapping[str, Any]
 
 # These are in the JSON only where they are used, so that the checkpoints of runs without them stay valid.
-_OPTIONAL = tuple(name for name in SWEPT if name not in ("L", "rho0", "rhoL", "ring", *HOP_RATES))
+_OPTIONAL = (*(name for name in SWEPT if name not in ("L", "rho0", "rhoL", "ring", *HOP_RATES)), "amounts")
 _NAMED_HOPS = {"p10": (1, 0), "p21": (2, 1), "p11": (1, 1)}
 _RULED_ENDS = ("left_rules", "right_rules")
 
@@ -127,7 +127,7 @@ def _rule_chain_from(labels: Labels) -> RuleChain | None:
     L = int(_needed(labels, "L"))
     if not {"ring", *_RULED_ENDS} & set(labels):
         return None
-    parameters = {name: labels.get(name) for name in ("ring", "slow_bond")}
+    parameters = {name: labels.get(name) for name in ("ring", "slow_bond", "amounts")}
     return RuleChain.of(rules, L, bond_rates=labels.get("bond_rate"), **parameters)
 
 

@@ -11,9 +11,10 @@ import numpy as np
 
 from gpumis.common import checks, limits
 from gpumis.common.errors import InputError, message
+from gpumis.model.amounts import Amounts, checked_amounts, conserved_by, spelled
 from gpumis.model.chain import Chain, Feature, rounded
 from gpumis.model.ends import as_label
-from gpumis.model.moves import DIGITS, Moves, can_bring_about
+from gpumis.model.moves import DIGITS, Moves, Place, can_bring_about
 from gpumis.model.rules import Rules
 
 
@@ -46,6 +47,7 @@ def _shares_on_a_ring(rules: Rules, L: int, ring: Any) -> tuple[float, ...]:
 class RuleChain(Chain):
     model: Rules
     ring: tuple[float, ...]  # the shares of the states 1, 2, ... An open chain has none.
+    chosen_amounts: Amounts | None = None  # which change no move. Stores of format 4 have none.
 
     @classmethod
     def of(cls, rules: Rules, /, L: int, ring: Any = None, **parameters: Any) -> RuleChain:
@@ -53,10 +55,13 @@ class RuleChain(Chain):
         L = checks.whole("L", L, 2, limits.MAX_SIZE)
         shares = () if ring is None else _shares_on_a_ring(rules, L, ring)
         bond_rates = parameters.get("bond_rates")
-        return cls(rules, L, bool(shares), bond_rates, parameters.get("slow_bond"), shares)
+        amounts = parameters.get("amounts")
+        amounts = None if amounts is None else checked_amounts(amounts, rules)
+        return cls(rules, L, bool(shares), bond_rates, parameters.get("slow_bond"), shares, amounts)
 
     def parameters(self) -> dict[str, Any]:
-        optional = {"ring": self.ring or None, "slow_bond": self.slow_bond}
+        optional: dict[str, Any] = {"ring": self.ring or None, "slow_bond": self.slow_bond}
+        optional |= {"amounts": self.amounts and spelled(self.amounts)}
         return {name: value for name, value in optional.items() if value is not None}
 
     @cached_property
@@ -72,8 +77,23 @@ class RuleChain(Chain):
         return self.model.rates
 
     @property
-    def ways_to_count(self) -> list[Sequence[int]]:
-        return self.model.ways_to_count
+    def amounts(self) -> Amounts | None:
+        return self.chosen_amounts
+
+    @property
+    def counted(self) -> Sequence[int] | None:
+        return self.amounts or next(iter(self.model.ways_to_count), None)
+
+    @property
+    def states_are_particles(self) -> bool:
+        return self.amounts == tuple(range(self.k + 1)) if self.amounts else self.k == 1
+
+    @cached_property
+    def applies(self) -> dict[Place, np.ndarray]:
+        applies = {place: np.zeros([self.k + 1] * (1 + (place is Place.PAIR)), dtype=bool) for place in Place}
+        for move in self.moves:
+            applies[move.place][move.before] = True
+        return applies
 
     @property
     def particles(self) -> int:
@@ -90,6 +110,14 @@ class RuleChain(Chain):
     def fits_the_ring(self, tau: np.ndarray) -> np.ndarray:
         differences = self._sites_in_each_state(tau) - self._sites_in_each_state(self.ring_filling)
         return can_bring_about(self.moves, differences)
+
+    def ring_may_consist_of(self, states: np.ndarray) -> bool:
+        counts = [rounded(share * self.L) for share in self.ring]
+        for amounts in map(np.array, conserved_by(tuple(self.moves), self.k)):
+            total = amounts[1 : len(counts) + 1] @ counts
+            if not amounts[states].min() * self.L <= total <= amounts[states].max() * self.L:
+                return False
+        return True
 
     def check_start(self, tau: np.ndarray) -> None:
         if (state := int(tau.max())) > self.k:

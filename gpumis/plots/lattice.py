@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
 from matplotlib.colors import ListedColormap, SymLogNorm
 
-from gpumis.analysis.points import along, has_amounts, known_chain, on_datasets
+from gpumis.analysis.points import along, has_rules, known_chain, on_datasets
 from gpumis.analysis.samples import finished
 from gpumis.common import checks, limits
 from gpumis.common.errors import InputError
@@ -76,7 +76,7 @@ def kymograph(ds: xr.Dataset, ax: Axes | None = None, replica: int = 0) -> Axes:
     if k > limits.MAX_SMALL_K:
         _draw_large_sites(ax, tau)
     else:
-        _draw_states(ax, tau, k, not has_amounts(ds))
+        _draw_states(ax, tau, k, has_rules(ds))
     if "shock" in part:
         path = finished(part, "shock").squeeze("replica")
         ax.plot(path, part["time"], color=style.COLOURS[1], linewidth=1, scalex=False)

@@ -10,10 +10,19 @@ from gpumis import analysis, theory
 from gpumis.analysis import leading_order
 from gpumis.analysis.fits import Range
 from gpumis.analysis.motion import displacement
-from gpumis.analysis.points import along, coordinate, on_datasets, parameter, predicted
+from gpumis.analysis.points import (
+    along,
+    coordinate,
+    has_shock_target,
+    on_datasets,
+    parameter,
+    predicted,
+    text,
+)
 from gpumis.analysis.samples import average, finished
 from gpumis.analysis.shock_warnings import at_target
 from gpumis.common.notation import with_error
+from gpumis.experiments.schedules import FROZEN
 from gpumis.plots import style
 from gpumis.plots.series import series
 
@@ -44,7 +53,7 @@ def first_passage(
         bound = estimated["lower_bound"].where(estimated["censored"] > 0)
         ax.plot(L, bound, linestyle="none", marker=r"$\uparrow$", color=look["color"])
         style.leading_order(ax, L, leading_order.passage_time(part))
-        if {"start", "target"} <= set(part.coords):
+        if "start" in part.coords and has_shock_target(part):
             speed = predicted(part, theory.shock_velocity)
             distance = part["L"] * (parameter(part, "target") - parameter(part, "start"))
             drifting = distance / speed.where(speed != 0)
@@ -56,17 +65,19 @@ def first_passage(
 
 @on_datasets
 def survival(ds: xr.Dataset, ax: Axes | None = None, *, label: str | None = None, color: Any = None) -> Axes:
-    """The share of replicas that have yet to reach the target. Censored ones stay among them."""
+    """The share of replicas that have yet to reach the target, or to freeze. Censored ones count."""
     ax = style.axes(ax)
-    for part, look in series(ds, "fpt", ax, label, color):
-        times = np.sort(finished(part, "fpt").dropna("replica").to_numpy())
+    name = "freezing_time" if isinstance(ds, xr.Dataset) and "freezing_time" in ds else "fpt"
+    for part, look in series(ds, name, ax, label, color):
+        times = np.sort(finished(part, name).dropna("replica").to_numpy())
         if len(seen := times[np.isfinite(times) & (times > 0)]):
             grid = np.geomspace(seen[0], seen[-1], 100)
             share = xr.DataArray(1 - np.searchsorted(times, grid, side="right") / len(times))
             error = (share * (1 - share) / len(times)) ** 0.5
             style.band(ax, grid, xr.Dataset({"value": share, "error": error}), look)
     style.logarithmic(ax, "x")
-    return style.finish(ax, "$t$", "share that has not reached the target")
+    is_freezing = name == "freezing_time" or text(ds, "target") == FROZEN
+    return style.finish(ax, "$t$", f"share that has not {'frozen' if is_freezing else 'reached the target'}")
 
 
 @on_datasets

@@ -9,7 +9,7 @@ from matplotlib.colors import CenteredNorm
 
 from gpumis import analysis
 from gpumis.analysis.motion import followed_particles
-from gpumis.analysis.points import along, axes_of, has_amounts, observed_names
+from gpumis.analysis.points import along, axes_of, has_rules, observed_names
 from gpumis.analysis.samples import average, finished
 from gpumis.plots import motion, style
 from gpumis.plots.series import of_few_points, points_with_data, series
@@ -108,6 +108,6 @@ def _panels_of(ds: xr.Dataset, name: str) -> list[Panel]:
 
 def panels(ds: xr.Dataset) -> list[Panel]:
     names = observed_names(ds)
-    if "final" in ds and has_amounts(ds):
+    if "final" in ds and not has_rules(ds):
         names.append("final")
     return [panel for name in names for panel in _panels_of(ds, name)]

@@ -1,6 +1,7 @@
 """One figure for any run, with the panels that suit its variables."""
 
 import io
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -12,7 +13,7 @@ from matplotlib.figure import Figure
 from gpumis import analysis
 from gpumis.analysis import leading_order
 from gpumis.analysis.points import (
-    has_amounts,
+    has_rules,
     on_datasets,
     point_dims,
 )
@@ -86,7 +87,7 @@ def _panels(ds: xr.Dataset) -> list[Panel]:
         and not {"tau", "tagged", "tracer"} & set(ds)
     ):
         panels.append(of_few_points(motion.msd, ds))
-    if not has_amounts(ds) and "occupation" in ds:
+    if has_rules(ds) and "occupation" in ds:
         panels.append(of_few_points(states.occupations, ds))
         panels += [partial(states.shares, ds)] if point_dims(ds) else []
         panels += [of_few_points(states.state_currents, ds)] if "pair" in ds and ds["pair"].size else []
@@ -94,6 +95,8 @@ def _panels(ds: xr.Dataset) -> list[Panel]:
         if name in ds and ds[name].notnull().any():
             for plot in plots:
                 panels.append(partial(plot, ds) if plot in _ALONG_A_SWEEP else of_few_points(plot, ds))
+    if "freezing_time" in ds and ((ds["freezing_time"] > 0) & (ds["freezing_time"] < math.inf)).any():
+        panels.append(of_few_points(motion.survival, ds))
     return panels + _scaling_panels(ds) + observed.panels(ds)
 
 

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 
 from gpumis import analysis
 from gpumis.analysis.motion import followed_particles
-from gpumis.analysis.points import along, each_point, has_amounts, point_dims
+from gpumis.analysis.points import along, each_point, has_rules, point_dims
 from gpumis.analysis.samples import averaged_over, samples_of
-from gpumis.experiments.variables import VARIABLES, own_dims
+from gpumis.experiments.variables import FREEZING_TIMES, VARIABLES, own_dims
 from gpumis.plots import style
 from gpumis.plots.series import looks
 from gpumis.plots.style import Panel
@@ -97,9 +97,9 @@ def panels(ds: xr.Dataset) -> list[Panel]:
 
     def can_be_drawn(name: str) -> bool:
         dims = set(own_dims(ds[name].dims)) - {"replica", "block"}
-        is_a_result = name not in ("done", "hops_per_attempt") and "replica" in ds[name].dims
+        is_a_result = name not in ("done", "hops_per_attempt", *FREEZING_TIMES) and "replica" in ds[name].dims
         return name in ("tau", "crossings") or (is_a_result and len(dims) < 2)
 
-    if not has_amounts(ds):
+    if has_rules(ds):
         ds = _with_a_variable_for_each_state(ds)
     return [partial(_draw, ds, name) for name in map(str, ds) if can_be_drawn(name)]

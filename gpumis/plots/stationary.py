@@ -10,6 +10,7 @@ from gpumis import analysis
 from gpumis.analysis.points import (
     along,
     by_theory,
+    has_rules,
     hop_chain_of,
     known_theory,
     number,
@@ -129,7 +130,8 @@ def current(ds: xr.Dataset, ax: Axes | None = None, *, label: str | None = None,
     for part, look in series(along(ds, dim), "current", ax, label, color, keep=dim):
         values = finished(part, "current")
         style.points(ax, part[dim], average(values if swept else values.rename(block="window")), look)
-        _draw_predicted_current(ax, part, dim)
+        if not has_rules(ds):
+            _draw_predicted_current(ax, part, dim)
     return style.finish(ax, style.symbol(dim) if swept else "block of time", "current $J$")
 
 

@@ -42,7 +42,7 @@ def choose_replicas(
     counts = [_FEWEST] * len(points)
 
     def reduce(point: Point, values: dict[str, np.ndarray]) -> np.ndarray:
-        (only,) = values.values()
+        only = values["fpt" if isinstance(point.schedule, Until) else "shock"]
         return only.reshape(len(only), -1, 1)
 
     for stage in range(2):

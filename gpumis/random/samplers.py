@@ -101,12 +101,15 @@ def poisson(key: Key, replica: np.ndarray, index: np.ndarray, mean: np.ndarray) 
     return counts.reshape(shape)
 
 
-def gamma(key: Key, replica: np.ndarray, shape: np.ndarray) -> np.ndarray:
-    """The time of arrival number `shape` >= 1 at unit rate, by Marsaglia and Tsang's method (2000)."""
+def gamma(key: Key, replica: np.ndarray, shape: np.ndarray, draw: int = 0) -> np.ndarray:
+    """The time of arrival number `shape` >= 1 at unit rate, by Marsaglia and Tsang's method (2000).
+
+    Each `draw` of a replica is independent of the others.
+    """
 
     def attempt(cells: np.ndarray, trial: int) -> tuple[np.ndarray, np.ndarray]:
-        x, y = 2 * uniforms(key, streams.PURPOSE_ARRIVAL, replica[cells], 0, trial) - 1
-        u = uniforms(key, streams.PURPOSE_ARRIVAL, replica[cells], 1, trial)[0]
+        x, y = 2 * uniforms(key, streams.PURPOSE_ARRIVAL, replica[cells], 2 * draw, trial) - 1
+        u = uniforms(key, streams.PURPOSE_ARRIVAL, replica[cells], 2 * draw + 1, trial)[0]
         radius = x * x + y * y
         normal = x * np.sqrt(abs(2 * log(radius)) / radius)
         d = shape[cells] - 1 / 3

@@ -11,10 +11,11 @@ import numpy as np
 
 from gpumis.common import limits
 from gpumis.common.errors import InputError, message
-from gpumis.engines import choose_engine, gain_of_fastest
+from gpumis.engines import ENGINES, choose_engine, gain_of_fastest
 from gpumis.experiments.experiment import Experiment
-from gpumis.experiments.observables import Measurement
+from gpumis.experiments.observables import Measurement, Reading
 from gpumis.experiments.point import Case, Point
+from gpumis.experiments.schedules import Until
 from gpumis.experiments.starts import PerReplica
 from gpumis.request import profiles
 from gpumis.request.settings import Settings, parse_replicas
@@ -58,10 +59,12 @@ def _check_point(point: Point) -> None:
 
 
 def checked_point(point: Point, engine: str) -> Point:
-    """With the engine for the one that was asked for."""
+    """With the engine for the one that was asked for. Freezing has no say in that, or seeds would change."""
+    point = point.with_freezing(False)
     point = replace(point, engine=choose_engine(point, engine))
     _check_point(point)
-    return point
+    records_it = Reading.FREEZING in ENGINES[point.engine].readings and not isinstance(point.schedule, Until)
+    return point.with_freezing(records_it and point.can_freeze)
 
 
 def build(ensemble: str, settings: Settings, sweep: Sweep, measure: Measure) -> Experiment:

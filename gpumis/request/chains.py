@@ -11,6 +11,7 @@ from typing import Any
 from gpumis.common import checks, limits
 from gpumis.common.errors import InputError, message, warn
 from gpumis.common.options import END_RATES, HOP_RATES, MISANTHROPE_OPTIONS, RULE_OPTIONS, SETUP, SWEPT, Kind
+from gpumis.model.amounts import Amounts, checked_amounts, default_amounts
 from gpumis.model.bond_rates import BondRates
 from gpumis.model.boundary import Boundary
 from gpumis.model.chain import Chain
@@ -160,10 +161,11 @@ class HopChains(Chains):
 @dataclass(frozen=True)
 class RuleChains(Chains):
     rules: Rules  # whose names have no values yet
+    amounts: Amounts | None
 
     def chain(self, where: Mapping[str, Any], profile: int = 0, usual_rhoL: UsualDensity = None) -> RuleChain:
         bond_rates = self._bond_rates(where, profile)
-        return RuleChain.of(self.rules.at(where), **where, bond_rates=bond_rates)
+        return RuleChain.of(self.rules.at(where), **where, bond_rates=bond_rates, amounts=self.amounts)
 
 
 def check_count(points: int) -> None:
@@ -237,4 +239,5 @@ def parse_chains(
     lists, by_profile, formats = _checked_lists(options, profiles, model.k, check_ring, model.names)
     if "ring" in lists:
         _check_shares(checks.as_list("ring", options["ring"]), model.k)
-    return RuleChains(lists, by_profile, profiles, formats, model)
+    amounts = checked_amounts(options["amounts"], model) if "amounts" in options else default_amounts(model)
+    return RuleChains(lists, by_profile, profiles, formats, model, amounts)

@@ -13,9 +13,10 @@ from gpumis.common.limits import MAX_SMALL_K
 from gpumis.common.options import SWEPT
 from gpumis.experiments import codec
 from gpumis.model import labels
+from gpumis.model.amounts import default_amounts, spelled
 from gpumis.model.chain import Chain
 from gpumis.model.ends import END_PARAMETERS, Ends, as_label
-from gpumis.model.rules import RULE_LABELS, split_rules
+from gpumis.model.rules import RULE_LABELS, Rules, split_rules
 from gpumis.request import layers
 from gpumis.request.profiles import Inherited
 from gpumis.store import files, reader
@@ -92,6 +93,10 @@ def _rule_options(run: Labelled, newer: Mapping[str, Any]) -> dict[str, Any]:
     }
     anew = newer["parameters"] if isinstance(newer.get("parameters"), Mapping) else {}
     options["parameters"] = {name: _value(run, name) for name in points.rate_names(run) if name not in anew}
+    if "amounts" in run.coords and "amounts" not in newer:
+        default = default_amounts(Rules.of(options))  # which new rules choose anew
+        if (amounts := _value(run, "amounts")) != (default and spelled(default)):
+            options["amounts"] = amounts
     return {name: value for name, value in options.items() if value}
 
 
@@ -159,7 +164,7 @@ def left_behind(options: Mapping[str, Any]) -> LeftBehind:
     try:
         older = _labelled_options(run, options)
         replaced = {*options, *layers.displaced(older, options)}
-        names = [name for name in older if name not in replaced]
+        names = [name for name in older if name not in replaced and name != "amounts"]
         labelled = {name: _LABELS.get(name, name) for name in names}
         left = {name: set(run[label].values.flat) for name, label in labelled.items() if label in run.coords}
         if "bond_rates" in run.coords and {"site_rates", "bond_rates"}.isdisjoint(options):

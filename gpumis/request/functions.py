@@ -23,7 +23,9 @@ from gpumis.experiments.observed import (
     unmasked,
 )
 from gpumis.experiments.point import Case, Point
+from gpumis.experiments.variables import FREEZING_TIMES
 from gpumis.model.chain import Chain
+from gpumis.model.freezing import can_freeze
 from gpumis.model.labels import to_labels
 from gpumis.request.names import is_taken_from_functions
 
@@ -139,6 +141,7 @@ def _user_function(name: str, function: Function, point: Case) -> UserFunction:
 def _check_meaning(asked: Mapping[str, Function | None], chain: Chain) -> None:
     labels = {name.lower() for name, value in to_labels(chain).items() if value is not None}
     labels |= {*Hops.names, *OccupationHistogram.names} if chain.has_large_sites else set()
+    labels |= set(FREEZING_TIMES) if can_freeze(chain) else set()
     for name, function in asked.items():
         if name.lower() in labels:
             raise InputError("`observe` cannot use the name {}, which a Dataset has already.", name)
@@ -148,9 +151,7 @@ def _check_meaning(asked: Mapping[str, Function | None], chain: Chain) -> None:
             text = "`observe` {} finds a particle by its rank, which only hops keep. Give a function of tau."
             raise InputError(text, name)
         if isinstance(BUILT_IN[name], OfConfigurations) and not chain.amounts and chain.k > 1:
-            text = (
-                "`observe` {} takes a state for a number of particles, which `rules` do not. Give a function."
-            )
+            text = "`observe` {} needs the number of particles in each state. Give `amounts`, or a function."
             raise InputError(text, name)
 
 

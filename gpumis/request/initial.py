@@ -112,9 +112,10 @@ class Named(Initial):
     def start_for(self, chain: Chain, where: Mapping[str, Any]) -> Start:
         if chain.is_ring and self.densities:
             raise InputError("On a ring, `ring` sets the density. Write `initial` {}.", self.name)
-        if not chain.amounts and chain.is_ring and self.name == "bernoulli":
+        has_rules = isinstance(chain.model, Rules)  # whose amounts do not say which state holds a particle
+        if has_rules and chain.is_ring and self.name == "bernoulli":
             return Shuffled()
-        if not chain.amounts and chain.k > 1:
+        if has_rules and chain.k > 1:
             text = "`initial` {} places particles, and `rules` have {} states. Give a digit for each site."
             raise InputError(text, self.name, chain.k + 1)
         if self.name == "step" and not self.densities:

@@ -11,8 +11,9 @@ from typing import Any
 from gpumis.common.errors import InputError, message, warn
 from gpumis.common.options import HOPS, MISANTHROPE_OPTIONS, RULE_OPTIONS, TABLES, with_role
 from gpumis.model import expressions
+from gpumis.model.amounts import checked_amounts
 from gpumis.model.rate_tables import checked_capacity, tabulated
-from gpumis.model.rules import RULE_LABELS
+from gpumis.model.rules import RULE_LABELS, Rules
 
 Layer = Mapping[str, Any]
 
@@ -46,7 +47,17 @@ def _fits(k: Any, rates: Any) -> bool:
     return True
 
 
+def _keeps(rules: Any, amounts: Any) -> bool:
+    try:
+        checked_amounts(amounts, Rules.of({"rules": rules}))
+    except InputError:
+        return False
+    return True
+
+
 def _displaces(new: str, value: Any, old: str, old_value: Any) -> bool:
+    if (new, old) == ("rules", "amounts"):
+        return not _keeps(value, old_value)
     if (new, old) == ("rates", "k"):
         return isinstance(value, Sized) and not _fits(old_value, value)  # a trial would use up an iterator
     if new == "k" and old in ("p21", "p11"):

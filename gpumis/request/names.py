@@ -4,19 +4,20 @@ import re
 
 from gpumis.common.options import CHAIN_PARAMETERS
 from gpumis.experiments.observed import BUILT_IN
-from gpumis.experiments.variables import VARIABLES, own_dims
+from gpumis.experiments.variables import FREEZING_TIMES, VARIABLES, own_dims
 
 _RESULTS = "done start initial target t_max burn_in blocks replicas copies bond_rate profile disorder"
 _RESULTS += " entry value error lag frequency order shown finished phase parameter_hash"
-_RESULTS += " precision pilots_agreed"
+_RESULTS += " precision pilots_agreed frozen_replicas"
 _TAKEN = {name.lower() for name in (*_RESULTS.split(), *BUILT_IN, *VARIABLES, *CHAIN_PARAMETERS)}
 # Release 0.3.0 left these to functions, which keep them in the runs that it could make.
 _NEWER = {"tracer", "attach", "detach", "site_moves", "rules", "left_rules", "right_rules"}
 _NEWER |= {"largest", "zero_range", "occupation_histogram", "hops_per_attempt", "precision", "pilots_agreed"}
+_NEWER |= {"amounts", "frozen_replicas", *FREEZING_TIMES}
 # The other dimensions of estimates, and the columns of a summary under rules.
 _IN_ESTIMATES = re.compile(
     r"move|model|spread|realisation|window|row|variance|skewness|kurtosis"
-    r"|(share|current|rate)_\d+|final_.+|.+_(error|spread|cumulant|limit)"
+    r"|(share|current|rate)_\d+|final_.+|.+_(error|spread|cumulant|limit|of_survivors)"
 )
 
 

@@ -7,11 +7,11 @@ from typing import Any
 
 from gpumis.common import checks, limits
 from gpumis.common.errors import InputError, message, warn
-from gpumis.defaults.setups import Defaults
+from gpumis.defaults.setups import FREEZING, Defaults
 from gpumis.defaults.times import BLOCKS, SAMPLES
 from gpumis.engines import CHOICES, copies_for
 from gpumis.experiments.observed import Function
-from gpumis.experiments.schedules import At
+from gpumis.experiments.schedules import FROZEN, At, Target
 from gpumis.model.ends import END_PARAMETERS
 from gpumis.request import earlier, functions
 from gpumis.request.chains import Chains, parse_chains, parse_model
@@ -22,6 +22,7 @@ from gpumis.request.initial import Initial, loaded, parse_initial
 class Settings:
     """None leaves the choice to the ensemble, or means that it has no such option."""
 
+    defaults: Defaults
     chains: Chains
     initial: Initial
     left_behind: earlier.LeftBehind  # of the run that `initial` is from
@@ -38,7 +39,7 @@ class Settings:
     blocks: int
     correlations: bool
     observed: Mapping[str, Function | None]  # None for one that is built in
-    target: float | None
+    target: Target | None
     bonds: tuple[Any, ...] | None  # whose range depends on the sizes
 
     def sampled(self, default_t_max: float, burn_in: float | None = None) -> At:
@@ -79,10 +80,20 @@ def _times(name: str, value: Any) -> tuple[float, ...]:
     return tuple(checks.distinct_numbers(name, value, limits.MAX_SAMPLES).tolist())
 
 
+def parse_target(name: str, value: Any) -> Target:
+    if not isinstance(value, str) or checks.is_numeric_text(value):
+        return checks.fraction(name, value)
+    if value.strip().lower() != FROZEN:
+        raise InputError("`target` must be one fraction of L, such as 0.5, or frozen, not {!r:.40}.", value)
+    return FROZEN
+
+
 def parse(keywords: Mapping[str, Any], defaults: Defaults) -> Settings:
     """From the keywords of Python, with `model` among them. None is the same as leaving one out."""
     options = {name: value for name, value in keywords.items() if value is not None}
     named = frozenset(options)
+    target = checks.optional(parse_target, "target", options)
+    defaults = FREEZING if target == FROZEN else defaults
     if "initial" in options:
         options["initial"] = loaded(options["initial"])
     if "after" in options:
@@ -98,6 +109,7 @@ def parse(keywords: Mapping[str, Any], defaults: Defaults) -> Settings:
     earlier.warn_of_same_seed(options, seed)
     engine = checks.choice("engine", options.get("engine", "auto"), CHOICES)
     return Settings(
+        defaults=defaults,
         chains=parse_chains(process, options, seed, initial),
         initial=initial,
         left_behind={} if "after" in options else earlier.left_behind(options),
@@ -114,6 +126,6 @@ def parse(keywords: Mapping[str, Any], defaults: Defaults) -> Settings:
         blocks=checks.whole("blocks", options.get("blocks", BLOCKS), 1, limits.MAX_BLOCKS),
         correlations=checks.switch("correlations", options.get("correlations")),
         observed=functions.asked_for(options.get("observe")),
-        target=checks.optional(checks.fraction, "target", options),
+        target=target,
         bonds=tuple(checks.as_list("bond", options["bond"])) if "bond" in options else None,
     )

@@ -12,9 +12,11 @@ from gpumis.common import limits
 from gpumis.common.errors import InputError, message, warn
 from gpumis.defaults.setups import Defaults
 from gpumis.experiments.point import Case
-from gpumis.experiments.starts import Independent, PerReplica
-from gpumis.model.chain import Chain
+from gpumis.experiments.starts import Independent, PerReplica, Shuffled
+from gpumis.model.chain import Chain, rounded
+from gpumis.model.ends import as_label
 from gpumis.model.hop_chain import HopChain
+from gpumis.model.rule_chain import RuleChain
 from gpumis.request import earlier
 from gpumis.request.chains import check_count
 from gpumis.request.initial import Configurations, check_listed_sites
@@ -75,13 +77,32 @@ def _with_ring_of(tau: np.ndarray, chain: Chain, is_swept: bool) -> Chain:
     return chain
 
 
+def _check_rounding(chain: RuleChain) -> None:
+    """Each share is rounded by itself, and state 0 gets what is left."""
+    left = chain.L - chain.particles
+    asked = (1 - sum(chain.ring)) * chain.L
+    if abs(left - asked) <= 0.5 + 1e-6 or (left and rounded(asked)):
+        return
+    text = message(
+        "`ring` {} leaves {} of the {} sites in state 0, since each share is rounded.",
+        as_label(chain.ring),
+        left,
+        chain.L,
+    )
+    if left and not any(0 in move.before for move in chain.moves):
+        raise InputError("{} No rule applies to that state, so it would block the ring. Change `L`.", text)
+    warn(text)
+
+
 def _case(settings: Settings, defaults: Defaults, where: dict[str, Any], chain: Chain, replicas: int) -> Case:
     follows_a_shock = defaults.shock is not None
     if follows_a_shock and (reason := chain.why_no_shock()) is not None:
-        text = "There is no shock to follow: {}. The ensembles steady and trajectory need none."
+        text = "There is no shock to follow: {}. steady, trajectory, and fpt with `target` frozen need none."
         raise InputError(text, reason)
     label = settings.initial.label
     start = settings.initial.start_for(chain, where)
+    if isinstance(chain, RuleChain) and isinstance(start, Shuffled):
+        _check_rounding(chain)
     if isinstance(start, PerReplica):
         if settings.replicas is not None and replicas != start.replicas:
             text = "`initial` has a start for each of {} replicas, so leave `replicas` out."
@@ -106,7 +127,8 @@ def _check_first_move(chains: Sequence[Chain]) -> None:
         warn(message("The chain starts in state 0, where no rule applies. Give `ring`, `initial` or `left`."))
 
 
-def sweep_of(settings: Settings, defaults: Defaults) -> Sweep:
+def sweep_of(settings: Settings) -> Sweep:
+    defaults = settings.defaults
     chains = settings.chains
     profiles = chains.profiles
     profile_sizes = profiles.sizes(chains.is_ring)

@@ -15,7 +15,9 @@ from gpumis.experiments.point import Point
 from gpumis.experiments.schedules import Blocks, Until
 from gpumis.experiments.starts import Fixed
 from gpumis.experiments.variables import DONE, HASH
+from gpumis.model.amounts import default_amounts
 from gpumis.model.labels import to_labels
+from gpumis.model.rule_chain import RuleChain
 from gpumis.random.philox import make_key
 
 Coordinate = tuple[tuple[str, ...], Any]  # its dimensions and its values
@@ -104,7 +106,10 @@ def _hash(point: Point, parameters: dict[str, Any]) -> int:
 
     Their seeds and their times may differ, and so may their bond rates, as realisations of disorder.
     """
-    shared = identity(replace(point.chain, bond_rates=None))
+    chain = point.chain
+    shared = identity(replace(chain, bond_rates=None))
+    if isinstance(chain, RuleChain) and chain.amounts not in (None, default_amounts(chain.model)):
+        shared["amounts"] = chain.amounts
     word, _ = make_key([shared, *(parameters[name] for name in ("start", "initial", "target"))])
     return word >> 1
 

@@ -7,6 +7,7 @@ struct SequentialShared {
     // These would not fit in the registers.
     i64 next_sample;
     u32 replica;
+    u32 latest;  // the complement of the number of the last change, counted from the launch
     int hit, near;  // `near` is a site near the shock, for thread 0
 };
 
@@ -116,9 +117,24 @@ INLINE int attempt_one(const Lattice& lattice, Attempt attempt) {
     return (int)(entry >> ENTRY_STEP);
 }
 
-INLINE bool is_jammed(const Lattice& lattice, i64*) {
+struct Bond {
+    int index;
+    bool is_open;
+};
+
+// A closed bond has no choice, unless it needs one for the moves of its site.
+INLINE Bond bond_of(const SequentialShared& shared, int choice) {
+    if (!SWITCH(THINNED, shared.choices != nullptr)) return {choice, true};
+    const u64 word = shared.choices[choice];
+    return {(int)(word & 0xFFFFFF), word >> 32 != 0};
+}
+
+INLINE bool is_jammed(const SequentialShared& shared, const Lattice& lattice, i64*) {
     bool moves = false;
-    for (int bond = thread(); bond < lattice.L; bond += threads())
-        moves |= *lattice.row(bond, right_of(bond, lattice.wrap)) >> ENTRY_CAN_MOVE & 1;
+    for (int choice = thread(); choice < (int)shared.plan[PLAN_CHOICES]; choice += threads()) {
+        const Bond bond = bond_of(shared, choice);
+        const int flag = bond.is_open ? ENTRY_CAN_MOVE : ENTRY_SITE_CAN_MOVE;
+        moves |= *lattice.row(bond.index, right_of(bond.index, lattice.wrap)) >> flag & 1;
+    }
     return !barrier_any(moves);
 }

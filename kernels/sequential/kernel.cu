@@ -143,18 +143,29 @@ INLINE bool has_target(const i64* plan) { return SWITCH(TARGET, plan[PLAN_DIRECT
 // What the attempts of one thread have done since it was last added to the state.
 struct Tally {
     int hops, moved;
+    u32 last_change;  // the low bits of that attempt's number
 };
+
+INLINE bool freezes(const i64* plan) { return SWITCH(FREEZES, plan[PLAN_FREEZES] != 0); }
 
 INLINE void add_to_state(i64* state, Tally& tally) {
     if (tally.hops) add_to(state + STATE_HOPS, tally.hops);
     if (tally.moved) add_to(state + STATE_MOVED, tally.moved);
-    tally = {};
+    tally.hops = tally.moved = 0;
 }
 
-// Make a series run by run. Return whether it reaches the target, which then ends it.
+// At the end of a launch, while the state still counts the attempts before it. It has made fewer than 2^32.
+INLINE void save_last_change(SequentialShared& shared, i64* state, const Tally& tally) {
+    claim(&shared.latest, ~(tally.last_change - (u32)state[STATE_STEP]));
+    barrier();
+    if (thread() == 0 && ~shared.latest) state[STATE_LAST_CHANGE] = state[STATE_STEP] + ~shared.latest;
+}
+
+// Make a series run by run. Return whether it reaches the target, which then ends it. `before` has
+// the low bits of the count of earlier attempts.
 template <typename Sites, typename Order>
 INLINE bool make_series(SequentialShared& shared, i64* state, const Sites& lattice, Order& order,
-                        Series& series, Tally& tally, int& budget) {
+                        Series& series, u32 before, Tally& tally, int& budget) {
 #pragma unroll 1
     for (int first = 0; first < series.end; first += order.attempts()) {
         const int index = first + thread();
@@ -166,8 +177,11 @@ INLINE bool make_series(SequentialShared& shared, i64* state, const Sites& latti
             is_serial = has_target(shared.plan) && !target_is_guarded(shared, lattice, order);
         int step = 0;
         order.commit(attempt, is_due && !is_serial, [&] {
+            const u32 m = lattice.tau[attempt.bond], n = lattice.tau[attempt.right];
             if constexpr (Sites::IS_LARGE) step = attempt_one(lattice, attempt, tally.moved);
             else step = attempt_one(lattice, attempt);
+            if (freezes(shared.plan) && (lattice.tau[attempt.bond] != m || lattice.tau[attempt.right] != n))
+                tally.last_change = before + (index - series.begin) + 1;
         });
         if (SWITCH(COUNTERS, shared.plan[PLAN_COUNTERS_AT]) && step)
             count_step(shared, state, attempt.bond, step);
@@ -195,8 +209,8 @@ INLINE bool advance_attempts(SequentialShared& shared, i64* state, const Sites& 
     const LaneMasks masks = {(u32*)(buffer + WARP), lattice.wrap};
     Claims<CLAIMS> claims = {(u32*)(buffer + threads())};
     if (threads() == WARP) fill_together(masks.masks, 0u, MASKS);
-    bool jammed = is_jammed(lattice, state);
-    Tally tally = {};
+    bool jammed = is_jammed(shared, lattice, state);
+    Tally tally = {0, 0, (u32)now.made};
     int unchecked = 0;
     while (budget > 0 && !now.finished) {
         const bool has_times_left = has_target(plan) || now.reached < plan[PLAN_TIMES];
@@ -206,16 +220,17 @@ INLINE bool advance_attempts(SequentialShared& shared, i64* state, const Sites& 
         while (now.made < stop && budget > 0) {
             if (unchecked >= JAM_SWEEPS * L) {
                 unchecked = 0;
-                jammed = is_jammed(lattice, state);
+                jammed = is_jammed(shared, lattice, state);
                 if (jammed) {
                     now.made = stop;
                     break;
                 }
             }
             Series series = draw_series(shared, buffer, now.made, stop - now.made);
-            const bool has_hit = threads() == WARP
-                                     ? make_series(shared, state, lattice, masks, series, tally, budget)
-                                     : make_series(shared, state, lattice, claims, series, tally, budget);
+            const u32 before = (u32)now.made;
+            const bool has_hit =
+                threads() == WARP ? make_series(shared, state, lattice, masks, series, before, tally, budget)
+                                  : make_series(shared, state, lattice, claims, series, before, tally, budget);
             const int made = series.end - series.begin;
             now.made += made;
             unchecked += made;
@@ -245,6 +260,7 @@ INLINE bool advance_attempts(SequentialShared& shared, i64* state, const Sites& 
         budget -= L + threads();
     }
     if (!has_target(plan)) add_to_state(state, tally);
+    if (freezes(plan)) save_last_change(shared, state, tally);
     if (thread() == 0) save_schedule(state, now);
     return now.finished;
 }
@@ -268,6 +284,7 @@ extern "C" __global__ void __launch_bounds__(MAX_BLOCK_SIZE, RESIDENT_BLOCKS)
         shared.watched = plan + plan[PLAN_WATCHED];
         shared.next_sample = next_sample(plan, state);
         shared.replica = (u32)state[STATE_REPLICA];
+        shared.latest = ~0u;
         shared.near = (int)plan[PLAN_SIZE] / 2;
     }
     expand_key(shared.keys, plan + PLAN_KEY0);

@@ -48,12 +48,15 @@ INLINE int attempt_one(const LargeSites& lattice, Attempt attempt, int& moved) {
 }
 
 // Whether nothing can move, or a site has overflowed.
-INLINE bool is_jammed(const LargeSites& lattice, i64* state) {
+INLINE bool is_jammed(const SequentialShared& shared, const LargeSites& lattice, i64* state) {
     bool moves = false, overflowed = false;
-    for (int bond = thread(); bond < lattice.L; bond += threads()) {
-        const int place = lattice.place_of(bond);
-        const int m = lattice.tau[bond], n = lattice.tau[right_of(bond, lattice.wrap)];
-        moves |= lattice.can_hop(2 * place, m, n, 0) || lattice.can_hop(2 * place + 1, n, m, 0);
+    for (int choice = thread(); choice < (int)shared.plan[PLAN_CHOICES]; choice += threads()) {
+        const Bond bond = bond_of(shared, choice);
+        const int place = lattice.place_of(bond.index);
+        const int m = lattice.tau[bond.index], n = lattice.tau[right_of(bond.index, lattice.wrap)];
+        if (bond.is_open)
+            moves |= lattice.can_hop(2 * place, m, n, 0) || lattice.can_hop(2 * place + 1, n, m, 0);
+        overflowed |= place != 1 && m > MOST_PARTICLES;  // the bond on the left of that site may be closed
         if (place == 2) continue;
         moves |= lattice.site_gain(n, 0) || lattice.site_gain(n, lattice.plan[PLAN_ATTACH]);
         overflowed |= n > MOST_PARTICLES;

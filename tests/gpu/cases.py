@@ -36,6 +36,22 @@ def with_any_moves(setup, uneven):
     yield STEADY.design(**ruled, L=5, ring=1, rules={"10:11": 0.3, "1:0": 1}, t_max=1e9, burn_in=1, blocks=2)
 
 
+def that_freeze(setup, uneven):
+    ruled = setup(rho0=None, rhoL=None)
+    closed = uneven * (np.arange(70) != 30)
+    contact = {"rules": {"10:11": 1, "01:11": 1, "1:0": 1}, "ring": 1}
+    yield FPT.design(**ruled, **contact, L=[2, 40], target="frozen", t_max=1e9)
+    yield FPT.design(**ruled, **contact, L=1100, target="frozen", t_max=1)
+    yield STEADY.design(**ruled, **contact, L=9, t_max=9, blocks=2, observe="particles", samples=3)
+    # These are stuck behind a closed bond, where the last has moves of its sites.
+    yield FPT.design(**ruled, ring=0.1, k=1, bond_rates=np.sign(closed), target="frozen", t_max=1e9)
+    yield FPT.design(**ruled, ring=2, zero_range=1, L=6, slow_bond=0, target="frozen", t_max=1e9)
+    lanes = {"10:01": 1, "12:03": 1, "30:21": 1, "20:02": 1, "21:03": 1, "3:2": 0.1}
+    yield CURRENT.design(
+        **ruled, ring="0.3:0.3", rules=lanes, amounts="0:3:-1:2", L=9, slow_bond=0, t_max=1e9
+    )
+
+
 def with_large_sites(setup, uneven):
     ringed = setup(rho0=None, rhoL=None)
     kls = Misanthrope(k=np.inf, rates=[[0, 0], [0.5, 0.1], [1.9, 1.5]], q=0.3)
@@ -167,6 +183,7 @@ def experiments(engine):
         yield TRAJECTORY.design(K15, **setup(L=[5, 2300], ring=7.3, **no_reservoirs), t_max=0.2, samples=3)
         yield MSD.design(**setup(L=3, replicas=1), t_max=5000, samples=2)  # outlasts an epoch of claims
         yield from with_any_moves(setup, uneven)
+        yield from that_freeze(setup, uneven)
         yield from with_large_sites(setup, uneven)
 
 

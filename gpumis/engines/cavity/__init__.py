@@ -20,7 +20,7 @@ from gpumis.engines.cavity.trials import runs
 from gpumis.engines.layout import LANES
 from gpumis.engines.trials import gives_known_answers, trials_of
 from gpumis.estimates import rows_needed
-from gpumis.experiments.observables import Reading
+from gpumis.experiments.observables import OF_ATTEMPTS, Reading
 from gpumis.experiments.point import Point
 from gpumis.model.chain import Feature
 from gpumis.model.hop_chain import HopChain
@@ -123,7 +123,7 @@ ENGINE = Engine[HopChain](
     ),
     page=CavityPage,
     supports=frozenset({Feature.LONG_PARTICLES, Feature.UNEVEN_BONDS}),
-    readings=frozenset(Reading) - {Reading.PASSAGE_TIME, Reading.OCCUPATIONS, Reading.HOPS},
+    readings=frozenset(Reading) - OF_ATTEMPTS - {Reading.PASSAGE_TIME},
     site_words=5,
     why_not=why_not,
     suits_auto=lambda point: point.chain.has_long_particles,

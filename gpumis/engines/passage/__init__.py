@@ -16,7 +16,7 @@ from gpumis.engines.passage.page import PassagePage, walker_rates
 from gpumis.engines.passage.trials import runs
 from gpumis.engines.trials import gives_known_answers, trials_of
 from gpumis.estimates import rows_needed
-from gpumis.experiments.observables import Reading
+from gpumis.experiments.observables import OF_ATTEMPTS, Reading
 from gpumis.experiments.point import Point
 from gpumis.model.chain import Feature
 from gpumis.model.hop_chain import HopChain
@@ -152,7 +152,7 @@ ENGINE = Engine[HopChain](
     ),
     page=PassagePage,
     supports=frozenset({Feature.UNEVEN_BONDS}),
-    readings=frozenset(Reading) - {Reading.PAIRS, Reading.OCCUPATIONS, Reading.HOPS},
+    readings=frozenset(Reading) - OF_ATTEMPTS - {Reading.PAIRS},
     site_words=1.25,
     why_not=why_not,
     suits_auto=suits_auto,

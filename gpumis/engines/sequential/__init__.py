@@ -53,6 +53,7 @@ def _switches(plan: np.ndarray, threads: int, in_shared: bool) -> Switches:
         Switch("LARGE_SITES", int(plan[layout.PLAN_SITE_BYTES] > 1)),
         Switch("TARGET", int(plan[common.PLAN_DIRECTION] != 0)),
         Switch("COUNTERS", int(plan[layout.PLAN_COUNTERS_AT] != 0)),
+        Switch("FREEZES", int(plan[layout.PLAN_FREEZES])),
     )
 
 

@@ -10,6 +10,7 @@ from gpumis.backends.cpu.emitting import (
     I64,
     Pointer,
     Variable,
+    bytes_at,
     compiled,
     emitted,
     emitted_integer,
@@ -252,6 +253,36 @@ def look_up_one(plan: Pointer, tau: Pointer, table: Pointer, bond: int, column: 
     tau[bond] = entry
     tau[right] = entry >> 8
     return entry >> 32
+
+
+@compiled
+def attempt_and_note(
+    plan: Pointer, state: Pointer, table: Pointer, bonds: Pointer, begin: int, end: int, by_table: bool
+) -> int:
+    """Make the buffered attempts, and return the index of the last that changes a site, or -1."""
+    tau = bytes_at(state, plan[common.PLAN_LATTICE_AT])
+    wrap = plan[common.PLAN_SIZE] + 1 - plan[common.PLAN_RING]
+    has_counters = plan[layout.PLAN_COUNTERS_AT] != 0
+    hops = 0
+    last = -1
+    for index in range(begin, end):
+        bond = int64(bonds[index])
+        right = bond + 1 if bond + 1 < wrap else 0
+        before = int64(tau[bond]) + 256 * int64(tau[right])
+        if by_table:
+            entry = table[before + int64(bonds[BUFFER + index])]
+        else:
+            step, m, n = _outcome(row_of(plan, before & 255, before >> 8), int64(bonds[BUFFER + index]))
+            entry = (step << 32) + m + 256 * n
+        tau[bond] = entry
+        tau[right] = entry >> 8
+        hops += entry >> 32
+        # Chance decides this, so a branch would be slow.
+        last -= (last - index) * int64(entry & 0xFFFF != before)
+        if has_counters:
+            count_step(plan, state, bond, entry >> 32)
+    state[common.STATE_HOPS] += hops
+    return last
 
 
 @emitted_integer

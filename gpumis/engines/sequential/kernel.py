@@ -4,9 +4,10 @@ from numba import int64
 
 from gpumis.backends.cpu.emitting import Pointer, bytes_at, compiled, uint32s_at, words_at
 from gpumis.engines import layout as common
-from gpumis.engines.schedule import in_block, next_stop
+from gpumis.engines.schedule import bond_of, in_block, next_stop
 from gpumis.engines.sequential import large_sites, layout
 from gpumis.engines.sequential.attempts import (
+    attempt_and_note,
     attempt_by_table,
     attempt_each,
     attempt_one,
@@ -42,8 +43,10 @@ def _jammed(plan: Pointer, state: Pointer) -> bool:
     if plan[layout.PLAN_SITE_BYTES] > 1:
         return large_sites.is_over(plan, state)
     tau = bytes_at(state, plan[common.PLAN_LATTICE_AT])
-    for bond in range(plan[common.PLAN_SIZE]):
-        if row_of(plan, int64(tau[bond]), int64(tau[right_of(plan, bond)]))[0] >> layout.ENTRY_CAN_MOVE & 1:
+    for choice in range(plan[common.PLAN_CHOICES]):
+        bond, is_open = bond_of(plan, choice)
+        flag = layout.ENTRY_CAN_MOVE if is_open else layout.ENTRY_SITE_CAN_MOVE
+        if row_of(plan, int64(tau[bond]), int64(tau[right_of(plan, bond)]))[0] >> flag & 1:
             return False
     return True
 
@@ -254,6 +257,13 @@ def _advance_replica(plan: Pointer, state: Pointer, scratch: Pointer, classes: i
                 if hit >= 0:
                     end = hit + 1
                     stop = state[common.STATE_HIT] = buffered + end
+            elif plan[layout.PLAN_FREEZES]:
+                if plan[layout.PLAN_SITE_BYTES] > 1:
+                    last = large_sites.attempt_and_note(plan, state, bonds, begin, end)
+                else:
+                    last = attempt_and_note(plan, state, table, bonds, begin, end, classes >= 0)
+                if last >= 0:
+                    state[layout.STATE_LAST_CHANGE] = buffered + last + 1
             elif plan[layout.PLAN_SITE_BYTES] > 1:
                 state[common.STATE_HOPS] += large_sites.attempt_all(plan, state, bonds, begin, end)
             elif plan[layout.PLAN_COUNTERS_AT]:

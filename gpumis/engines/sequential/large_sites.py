@@ -6,6 +6,7 @@ from numba import int64
 
 from gpumis.backends.cpu.emitting import Pointer, compiled, smaller, uint32s_at, words_at
 from gpumis.engines import layout as common
+from gpumis.engines.schedule import bond_of
 from gpumis.engines.sequential import layout
 from gpumis.engines.sequential.attempts import count_step, right_of
 from gpumis.engines.sequential.layout import BUFFER
@@ -135,6 +136,18 @@ def attempt_all(plan: Pointer, state: Pointer, bonds: Pointer, begin: int, end: 
 
 
 @compiled
+def attempt_and_note(plan: Pointer, state: Pointer, bonds: Pointer, begin: int, end: int) -> int:
+    """Make the buffered attempts, and return the index of the last that changes a site, or -1."""
+    last = -1
+    for index in range(begin, end):
+        moved = state[layout.STATE_MOVED]
+        state[common.STATE_HOPS] += attempt_all(plan, state, bonds, index, index + 1)
+        if state[layout.STATE_MOVED] != moved:
+            last = index
+    return last
+
+
+@compiled
 def is_over(plan: Pointer, state: Pointer) -> bool:
     """Whether nothing can move, or a site has overflowed."""
     tau = uint32s_at(state, plan[common.PLAN_LATTICE_AT])
@@ -145,11 +158,12 @@ def is_over(plan: Pointer, state: Pointer) -> bool:
     if fullest > layout.MOST_PARTICLES:
         state[layout.STATE_OVERFLOWED] = 1
         return True
-    for bond in range(L):
+    for choice in range(plan[common.PLAN_CHOICES]):
+        bond, is_open = bond_of(plan, choice)
         place = _place_of(plan, bond)
         m = int64(tau[bond])
         n = int64(tau[right_of(plan, bond)])
-        if _can_hop(plan, 2 * place, m, n, 0) or _can_hop(plan, 2 * place + 1, n, m, 0):
+        if is_open and (_can_hop(plan, 2 * place, m, n, 0) or _can_hop(plan, 2 * place + 1, n, m, 0)):
             return False
         if place != 2 and (_site_gain(plan, n, 0) or _site_gain(plan, n, plan[layout.PLAN_ATTACH])):
             return False

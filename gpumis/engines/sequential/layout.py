@@ -23,19 +23,23 @@ PURPOSE_ATTEMPT = 3  # position: attempt // 4, or attempt // 2 with two words an
     PLAN_LISTED_ROWS,  # how many m they are listed for
     PLAN_OCCUPATIONS_AT,  # [block, n]: how often a site was seen with n particles
     PLAN_LAST_BIN,  # the last n, which counts all larger ones too
+    PLAN_FREEZES,  # 1 if the state keeps its last change
     PLAN_END,
-) = range(common.PLAN_OWN, common.PLAN_OWN + 18)
+) = range(common.PLAN_OWN, common.PLAN_OWN + 19)
 
 # Of large sites: the attempts that have moved a particle since the last observation.
 STATE_MOVED = common.STATE_OWN
 STATE_MOVED_IN_ALL = common.STATE_OWN + 1
 STATE_OVERFLOWED = common.STATE_OWN + 2
+# Where the time of freezing is wanted: the number of the last attempt that changed a site, from 1.
+STATE_LAST_CHANGE = common.STATE_OWN + 3
 
 # The table has a row for each pair of states, the reservoir included. An attempt takes the first entry whose
 # threshold, in the low 32 bits, is above its fraction. These are the bits of an entry's other fields.
 ENTRY_LEFT = 32  # a byte: the state of the left site afterwards
 ENTRY_RIGHT = 40
 ENTRY_CAN_MOVE = 48  # set throughout a row that has any move
+ENTRY_SITE_CAN_MOVE = 49  # and one that has a move of its right site, which no closed bond stops
 ENTRY_STEP = 56  # a signed byte: the particles that go to the right
 
 # Large sites have six tables of hops: rightward and leftward, across an inner bond, the first and the last.

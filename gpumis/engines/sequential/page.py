@@ -1,6 +1,7 @@
 """The host's half of `sequential`: rates become thresholds, and times become counts of attempts."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from gpumis.experiments.point import Point
 from gpumis.experiments.schedules import Blocks, Until
 from gpumis.experiments.starts import SiteWords, site_words
 from gpumis.model.chain import Chain
+from gpumis.model.freezing import is_frozen
 from gpumis.model.hop_chain import has_large_sites
 from gpumis.random import samplers
 
@@ -48,6 +50,7 @@ class SequentialPage(ClockedPage):
         plan[layout.PLAN_RESERVOIR] = chain.fullest + 1
         plan[layout.PLAN_SITE_BYTES] = chain.site_type.itemsize
         plan[layout.PLAN_WIDE] = needs_two_words(chain)
+        plan[layout.PLAN_FREEZES] = Reading.FREEZING in point.needs
         if isinstance(point.schedule, Until):
             # A later attempt has a chance below exp(-50) of coming before t_max.
             expected = self._attempts_per_time * point.schedule.t_max
@@ -106,6 +109,9 @@ class SequentialPage(ClockedPage):
         states = super().first_states(replicas, draw)
         if self.plan[common.PLAN_SAMPLES]:
             self._prepare_samples(states, 0)
+        if isinstance(self.point.schedule, Until) and self._target is None:
+            # To a kernel this is a run with one observation, and it skips to that once nothing can move.
+            self._region(states, common.PLAN_STOPS_AT)[:] = self.plan[common.PLAN_HORIZON]
         return states
 
     def following_states(self, previous: Page, finished: np.ndarray) -> np.ndarray:
@@ -161,7 +167,31 @@ class SequentialPage(ClockedPage):
             Reading.PAIRS: self.read_pairs,
             Reading.OCCUPATIONS: self.read_occupations,
             Reading.HOPS: self.read_hops,
+            Reading.FREEZING: self.read_freezing,
+            Reading.OBSERVED_FREEZING: partial(self.read_freezing, by_samples=True),
         }
+
+    def read_freezing(self, states: np.ndarray, by_samples: bool = False) -> np.ndarray:
+        """Only the last page knows. Where time counts from the end of a burn-in, so does this."""
+        point = self.point
+        schedule = point.schedule
+        times = np.full(len(states), np.inf)
+        if self.end < schedule.records:
+            return times
+        tau = self._region(states, common.PLAN_LATTICE_AT).view(point.chain.site_type)[:, self._sites]
+        times[is_frozen(point.chain, tau)] = 0
+        has_moved = (times == 0) & (states[:, layout.STATE_LAST_CHANGE] > 0)
+        replicas = states[has_moved, common.STATE_REPLICA]
+        last = states[has_moved, layout.STATE_LAST_CHANGE]
+        if isinstance(schedule, Until):
+            times[has_moved] = samplers.gamma(point.key, replicas, last) / self._attempts_per_time
+            return np.where(times <= schedule.t_max, times, np.inf)
+        if by_samples:
+            edges, leads = self._sample_times(states[has_moved], begin=0)
+            times[has_moved] = self._times_of(replicas, last, edges[1:], leads[:, 0])
+        else:
+            times[has_moved] = self._times_of(replicas, last, schedule.clock_times(0, schedule.records))
+        return times if isinstance(schedule, Blocks) else times - (schedule.burn_in or 0)
 
     def read_hops(self, states: np.ndarray) -> np.ndarray:
         """Over the attempts that are expected. A time average leaves out its burn-in."""
@@ -204,7 +234,7 @@ class SequentialPage(ClockedPage):
 
     def read_density(self, states: np.ndarray) -> np.ndarray:
         if self.plan[common.PLAN_PAIRS_AT]:
-            particles = self._pair_counts(states).sum(axis=-1) @ np.arange(self.point.chain.fullest + 1)
+            particles = self._pair_counts(states).sum(axis=-1) @ np.array(self.point.chain.amounts)
         else:
             particles = self._records(states, common.PLAN_DENSITY_AT)[..., self._sites]
         return particles / self.plan[common.PLAN_SNAPSHOTS]

@@ -73,18 +73,19 @@ def attempt_rate(chain: Chain) -> float:
     return _busiest(rows.of_bonds) + _busiest(rows.of_sites) / thinning(chain).unit
 
 
-def _row_words(pair: Pair, entries: list[tuple[int, Pair, int]], depth: int) -> list[int]:
+def _row_words(pair: Pair, entries: list[tuple[int, Pair, int]], depth: int, share: int) -> list[int]:
     words = []
     below = 0
-    can_move = False
+    flags = 0
     for threshold, after, step in entries + [(_WHOLE, pair, 0)] * (depth - len(entries)):
-        can_move |= threshold > below and after != pair
+        if threshold > below and after != pair:
+            flags |= 1 << layout.ENTRY_CAN_MOVE | (threshold <= share) << layout.ENTRY_SITE_CAN_MOVE
         below = threshold
         left, right = after
         words.append(
             threshold | left << layout.ENTRY_LEFT | right << layout.ENTRY_RIGHT | step << layout.ENTRY_STEP
         )
-    return [word | can_move << layout.ENTRY_CAN_MOVE for word in words]
+    return [word | flags for word in words]
 
 
 def table_of(chain: Chain, unit: float) -> tuple[np.ndarray, int]:
@@ -102,4 +103,5 @@ def table_of(chain: Chain, unit: float) -> tuple[np.ndarray, int]:
             row.append((min(share + round(up_to / unit * _WHOLE), _WHOLE), after, step))
         entries[pair] = row
     depth = max(1, *map(len, entries.values())) + 1
-    return np.array([_row_words(pair, row, depth) for pair, row in entries.items()], dtype=np.int64), share
+    words = [_row_words(pair, row, depth, share) for pair, row in entries.items()]
+    return np.array(words, dtype=np.int64), share

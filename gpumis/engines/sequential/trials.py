@@ -15,6 +15,8 @@ def runs() -> list[TrialRun]:
     two_classes = Rules.of({"rules": {"10:01": 1, "20:02": 1, "12:21": 0.7, "2:1": 0.1, "1:2": 0.03}})
     zero_range = HopChain.of(Misanthrope(zero_range=4, q=0.3), 70, ring=20)
     open_zero_range = HopChain.of(Misanthrope(k=20, zero_range=1), 9, alpha=0.9, beta=0.5)
+    contact = Rules.of({"rules": {"10:11": 1, "01:11": 1, "1:0": 1}})
+    blocked = HopChain.of(Misanthrope(zero_range=1), 9, ring=2, slow_bond=0)
     return [
         TrialRun(open_chain(), trials.histograms, 30, 2, "381277e77e5e"),
         TrialRun(open_chain(), trials.shocks, 30, 2, "efeb7bd450d9"),
@@ -26,5 +28,7 @@ def runs() -> list[TrialRun]:
         TrialRun(zero_range, trials.averages, 5, 2, "7d422e62743c"),
         TrialRun(open_zero_range, trials.averages, 30, 2, "223340670eb5"),
         TrialRun(open_zero_range, trials.crossings, 30, 2, "fe476d793ad6"),
+        TrialRun(RuleChain.of(contact, 12, ring=1, slow_bond=0), trials.freezing, 100, 2, "4f9f50e2ae86"),
+        TrialRun(blocked, trials.crossings, 100, 2, "e634a5d1b788", records_freezing=True),
         TrialRun(open_chain(28_000), trials.crossings, 0.3, 1, "8d92b96e8110"),
     ]

@@ -1,0 +1,127 @@
+"""Replicas that freeze, and those that survive."""
+
+import numpy as np
+import xarray as xr
+
+from gpumis.analysis.points import (
+    by_point,
+    coordinate,
+    has_rules,
+    has_shock_target,
+    on_datasets,
+)
+from gpumis.analysis.said import warn_once
+from gpumis.analysis.samples import (
+    average,
+    averaged_over,
+    estimate,
+    mean,
+    sample_dims,
+    samples_of,
+    unfinished_warning,
+)
+from gpumis.common import checks, limits
+from gpumis.common.errors import InputError, message
+from gpumis.common.options import Numbers
+from gpumis.model.freezing import can_freeze
+
+
+def freezing_times(ds: xr.Dataset, name: str = "freezing_time") -> xr.DataArray:
+    """Of each replica: inf if it has not frozen, and NaN if that is not known."""
+    if "fpt" in ds and "target" in ds.coords and not has_shock_target(ds):
+        return samples_of(ds, "fpt").compute()
+    if name not in ds and ("done" not in ds or by_point(ds, can_freeze, kind=bool).any()):
+        raise InputError(
+            "This needs the variable {}. steady, trajectory, current and msd record it for a chain that can "
+            "freeze, on `engine` sequential, but did not up to release 0.4.0.",
+            name,
+        )
+    never = np.inf * samples_of(ds, "done")
+    if name not in ds:
+        return never
+    times = samples_of(ds, name).compute()
+    # Some points of a sweep may have none: since they cannot freeze, or since hops ran on another engine.
+    return times.fillna(never if has_rules(ds) else never.where(~by_point(ds, can_freeze, kind=bool)))
+
+
+def _ends(values: xr.DataArray | xr.Dataset) -> xr.DataArray | None:
+    """The time of each sample, or the end of each block."""
+    if "block" not in values.coords:
+        return values["time"] if "time" in values.coords else None
+    burn_in, t_max, blocks = (coordinate(values, name) for name in ("burn_in", "t_max", "blocks"))
+    return burn_in + (values["block"] + 1) * (t_max - burn_in) / blocks
+
+
+def frozen_replicas(ds: xr.Dataset) -> xr.DataArray:
+    """How many of each point had frozen by the end. NaN where that is not known."""
+    times = freezing_times(ds)
+    return (times < np.inf).sum("replica").astype(object).where(times.notnull().any("replica"))
+
+
+def freezing_warning(ds: xr.Dataset) -> str | None:
+    """For averages over time. A chain that only ever stood still misleads nobody."""
+    if "freezing_time" not in ds or "block" not in ds.coords:
+        return None
+    times = samples_of(ds, "freezing_time").compute()
+    if not ((times > 0) & (times < np.inf)).any():
+        return None
+    text = message(
+        "{} of {} replicas froze, and the averages include them. For the others alone, take "
+        "analysis.time_average(ds, name, survivors=True), or export with `survivors`. The ensemble fpt, with "
+        "`target` frozen, gives the lifetime.",
+        int((times < np.inf).sum()),
+        int(times.count()),
+    )
+    text.kind = "freezing"
+    return text
+
+
+def over_survivors(ds: xr.Dataset, values: xr.DataArray, is_observed: bool = False) -> xr.Dataset:
+    """The mean of the samples whose replica had not frozen by their end. Their number is random too."""
+    has_own_clock = is_observed and "freezing_time_observed" in ds
+    times = freezing_times(ds, "freezing_time_observed" if has_own_clock else "freezing_time")
+    ends = _ends(values)
+    survives = ((times == np.inf) if ends is None else (times > ends)) & values.notnull()
+    value = mean(values.where(survives))
+    # A replica that has no such sample says nothing of their scatter.
+    weights = survives.where(survives.any(set(sample_dims(values)) - {"replica"}))
+    influence = (values - value).where(survives, 0) * weights / mean(weights)
+    estimated = estimate(value, influence)
+    return estimated.assign(error=estimated["error"].where(survives.sum(sample_dims(values)) > 1)).compute()
+
+
+@on_datasets
+def survival(ds: xr.Dataset, times: Numbers = None, *, over: str | None = None) -> xr.Dataset:
+    """The share of the replicas that have not frozen, at each sample time or by the end of each block.
+
+    Parameters
+    ----------
+    times
+        Other times, up to the end of the run. For a first passage, the default is 101 from 0 to the last.
+
+    Returns the `value` and its standard `error`, along time or block. Each block has its end as `time`.
+
+    Examples
+    --------
+    >>> ds = gpumis.trajectory(rules={"1:0": 1}, initial="1", times=[0, 1], replicas=4000, seed=1)
+    >>> gpumis.analysis.survival(ds).value.round(1).values.tolist()
+    [1.0, 0.4]
+    """
+    frozen_at = freezing_times(ds)
+    warn_once(ds, lambda: [unfinished_warning(ds)])
+    ends = _ends(ds)
+    if times is None and ends is None:
+        last = frozen_at.where(frozen_at != np.inf, coordinate(ds, "t_max")).max()
+        times = np.unique(np.linspace(0, float(last.fillna(0)), 101))
+    if times is not None:
+        listed = checks.distinct_numbers("times", times, limits.MAX_SAMPLES)
+        ends = xr.DataArray(listed, {"time": listed}, "time")
+        # Of one that was still moving at the end, nothing later is known.
+        is_beyond = (ends > coordinate(ds, "t_max")) & (frozen_at == np.inf).any("replica")
+        frozen_at = frozen_at.drop_vars(["time", "block"], errors="ignore").where(~is_beyond)
+    assert ends is not None
+    survives = (frozen_at > ends).where(frozen_at.notnull())
+    if "block" in survives.dims:  # which are no samples of one number here
+        estimated = average(survives.rename(block="window")).rename(window="block")
+        return averaged_over(estimated.assign_coords(time=ends.variable), over)
+    return averaged_over(average(survives), over)

@@ -1,0 +1,143 @@
+"""Chains that freeze, against the master equation."""
+
+import itertools
+
+import numpy as np
+import pytest
+from support import assert_same
+
+import gpumis
+from gpumis.exact import MasterEquation
+from gpumis.model.freezing import can_freeze, is_frozen
+from gpumis.running import sizes
+
+
+def contact(rate):
+    return {"10:11": rate, "01:11": rate, "1:0": 1}
+
+
+VOTER = dict.fromkeys(["10:11", "01:11", "10:00", "01:00"], 1)
+ANNIHILATION = {"10:01": 1, "01:10": 1, "11:00": 2}
+# The chain, its start, and the mean and the deviation of the time of freezing, if they are known.
+CHAINS = {
+    "contact": ({"rules": contact(1.5), "ring": 1, "L": 6}, "111111", (13.57508, 12.36956)),
+    "voter": ({"rules": VOTER, "ring": 0.3, "L": 10}, "1110000000", (5.25, 5.0806)),
+    "annihilation": ({"rules": ANNIHILATION, "ring": 1, "L": 8}, "11111111", (3.335171, 3.243938)),
+    "deposition": ({"rules": {"00:11": 1}, "ring": 0, "L": 10}, "0" * 10, (1.378571, 0.988428)),
+    "a closed bond": ({"rules": contact(1.5), "bond_rates": [1, 3, 0, 0.5, 1], "L": 5}, "1011", None),
+    "hops that drain": ({"alpha": 0, "beta": 0.5, "L": 5}, "2120", None),
+    "large sites": (
+        {"model": gpumis.Misanthrope(zero_range=2), "ring": 1, "slow_bond": 0, "L": 4},
+        "1021",
+        None,
+    ),
+}
+
+
+def exactly(name):
+    chain, initial, _ = CHAINS[name]
+    equation = MasterEquation(**chain)
+    return equation, equation.configuration(initial)
+
+
+def run(ensemble, name, **options):
+    chain, initial, _ = CHAINS[name]
+    return ensemble(
+        **chain, initial=initial, **{"seed": 1, "replicas": 3000, "engine": "sequential", **options}
+    )
+
+
+def assert_distributed_as(times, name, until):
+    """At times that lie between those of any samples."""
+    equation, start = exactly(name)
+    moments = until * np.array([0.07, 0.23, 0.41, 0.66, 0.93])
+    exact = equation.survival(start, "frozen", moments)
+    shares = (np.asarray(times)[:, None] > moments).mean(axis=0)
+    assert (abs(shares - exact) <= 4 * np.sqrt(exact * (1 - exact) / len(times)) + 1e-3).all()
+
+
+@pytest.mark.parametrize("name", CHAINS)
+def test_the_time_of_freezing(name):
+    equation, start = exactly(name)
+    mean, square = equation.first_passage_moments(start, "frozen")
+    deviation = np.sqrt(square - mean**2)
+    if known := CHAINS[name][2]:
+        np.testing.assert_allclose((mean, deviation), known, rtol=1e-6)
+    times = run(gpumis.first_passage, name, target="frozen")["fpt"]
+    assert abs(times.mean() - mean) < 4 * deviation / np.sqrt(len(times))
+    assert_distributed_as(times, name, 2 * mean)
+    assert_distributed_as(run(gpumis.trajectory, name, times=[mean, 2 * mean]).freezing_time, name, 2 * mean)
+
+
+@pytest.mark.filterwarnings("ignore::gpumis.ResultWarning")
+def test_both_clocks_of_a_time_average_freeze_in_time_with_their_records():
+    ds = run(gpumis.steady, "contact", t_max=20, burn_in=4, blocks=4, samples=1, observe="particles")
+    assert_distributed_as(ds.freezing_time, "contact", 20)
+    assert_distributed_as(ds.freezing_time_observed, "contact", 16)
+    begins = 4 + 4 * ds.block
+    assert (ds.occupation.sel(n=1).where(ds.freezing_time < begins).fillna(0) == 0).all()
+    assert (ds.particles.where(ds.freezing_time_observed < begins).fillna(0) == 0).all()
+    assert (ds.particles.where(ds.freezing_time_observed > begins + 4).fillna(1) > 0).all()
+
+
+@pytest.mark.filterwarnings("ignore::gpumis.ResultWarning")
+@pytest.mark.parametrize("observe", [None, "particles"])
+def test_neither_pages_nor_what_is_observed_change_the_time(observe, monkeypatch, path):
+    options = {"t_max": 30, "blocks": 7, "replicas": 40}
+    whole = run(gpumis.steady, "contact", **options, observe=observe)
+    monkeypatch.setattr(sizes, "PAGE_BYTES", 1)
+    assert_same(run(gpumis.steady, "contact", **options, observe=observe, out=path), whole)
+    assert_same(run(gpumis.steady, "contact", **options).freezing_time, whole.freezing_time)
+
+
+def test_a_replica_is_frozen_just_when_its_snapshots_are():
+    ds = run(gpumis.trajectory, "contact", t_max=20, samples=41, replicas=200)
+    assert ((ds.freezing_time > ds.time) == ds.tau.any("site")).all()
+    assert (gpumis.trajectory(rules=contact(2), ring=0, L=5, seed=1).freezing_time == 0).all()
+
+
+@pytest.mark.filterwarnings("ignore::gpumis.ResultWarning")
+def test_after_a_burn_in_it_counts_as_time_does():
+    ds = run(gpumis.integrated_current, "hops that drain", burn_in=5, t_max=15)
+    assert_distributed_as(ds.freezing_time + 5, "hops that drain", 20)
+
+
+def test_censoring_keeps_the_earlier_times():
+    whole = run(gpumis.first_passage, "contact", target="frozen", replicas=50).fpt
+    with pytest.warns(gpumis.ResultWarning, match="censored"):
+        cut = run(gpumis.first_passage, "contact", target="frozen", replicas=50, t_max=10).fpt
+    np.testing.assert_array_equal(cut, whole.where(whole <= 10, np.inf))
+
+
+@pytest.mark.parametrize(
+    "chain",
+    [
+        {"rules": {"10:01": 1}, "ring": 0.5},
+        {"rules": {"0:1": 1, "1:0": 1}},
+        {"rules": {"10:01": 1}, "left": {"0:1": 1}, "right": {"1:0": 1}},
+        {"rules": {"10:01": 1, "20:02": 1, "12:21": 1}, "ring": "0.5:0.5"},
+        {"rules": {"10:01": 1, "01:10": 1, "11:01": 1}, "ring": 1},  # the last particle never goes
+        {"rules": {"00:01": 1, "11:10": 1}, "ring": 0, "L": 9},  # 0101... does not fit
+        {"rho0": 1.6},
+        {"zero_range": 2, "ring": 3},
+    ],
+)
+def test_a_chain_that_never_freezes_is_refused_and_records_nothing(chain):
+    chain = {"L": 10, **chain}
+    with pytest.raises(gpumis.InputError, match="some move will always apply"):
+        gpumis.first_passage(**chain, target="frozen")
+    assert "freezing_time" not in gpumis.trajectory(**chain, t_max=1, engine="sequential")
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_frozen_configurations_are_those_that_the_generator_never_leaves(seed):
+    rng = np.random.default_rng(seed)
+    pairs = ["".join(each) for each in itertools.product("012", repeat=2)]
+    rules = {f"{a}:{b}": 1 for a, b in rng.choice(pairs, (rng.integers(3, 14), 2)) if a != b} | {"22:21": 1}
+    rules |= {"1:0": 1} if seed % 5 == 0 else {}
+    ends = {"ring": "0.4:0.2"} if seed % 2 else {"left": {"0:1": 1}, "right": {"2:0": 1}}
+    bonds = [1, *(rng.random(4) > 0.3)] if seed % 3 == 0 else None
+    equation = MasterEquation(L=5, rules=rules, bond_rates=bonds and rng.permutation(bonds), **ends)
+    never_left = equation.generator.diagonal() == 0
+    np.testing.assert_array_equal(is_frozen(equation._chain, equation.states), never_left)
+    assert can_freeze(equation._chain) == never_left.any() or ("ring" in ends and not never_left.any())
