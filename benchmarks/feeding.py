@@ -74,6 +74,9 @@ class _StandIn:
         table[:, 3] = 1
         self.seconds += time.perf_counter() - started
 
+    def wait(self) -> float:
+        return 0.0
+
     def free_bytes(self) -> int:
         return 10**11
 

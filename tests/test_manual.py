@@ -93,7 +93,7 @@ def test_the_commands_of_the_readme_and_the_gallery_are_accepted(command, monkey
     monkeypatch.setattr("gpumis.cli.report.present", lambda *_: None)
     for line in lines:
         status, _, notes = command(shlex.split(line, comments=True))
-        assert (status, notes) == (0, ""), line
+        assert (status, re.sub(r"Reading genes.csv.*\n", "", notes)) == (0, ""), line
 
 
 def example(name):

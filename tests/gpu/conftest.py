@@ -1,6 +1,7 @@
 import pytest
 
 from gpu import host
+from gpumis.backends.cuda.device import Program
 from gpumis.engines import ENGINES
 from gpumis.running import gpus
 
@@ -45,4 +46,6 @@ def gpu(library, plug_in):
 @pytest.fixture
 def unrehearsed(monkeypatch):
     """Every launch is then one of the run's own."""
-    monkeypatch.setattr("gpumis.backends.cuda.CudaBackend._rehearse", lambda *_: False)
+    monkeypatch.setattr(
+        "gpumis.backends.cuda.CudaBackend._program_for", lambda _, job, *shape: Program(job.engine)
+    )

@@ -5,6 +5,7 @@ import hashlib
 import platform
 import shutil
 import subprocess
+import time
 from pathlib import Path
 
 import filelock
@@ -67,7 +68,7 @@ class HostDevice:
     def __init__(self, library, order="shuffled"):
         self.library, self.order = library, ORDERS.index(order)
         self.launches, self.barriers, self.loaded = [], 0, []
-        self.identity = str(library)
+        self.identity, self.seconds = str(library), 0.0
 
     def upload(self, words):
         return words.copy()
@@ -94,7 +95,13 @@ class HostDevice:
 
     def launch(self, program, blocks, threads, shared_bytes, arguments):
         assert program in self.loaded
+        started = time.perf_counter()
         self.run(program.engine.name, blocks, threads, shared_bytes, arguments)
+        self.seconds += time.perf_counter() - started
+
+    def wait(self):
+        seconds, self.seconds = self.seconds, 0.0
+        return seconds
 
     def run(self, kernel, blocks, threads, shared_bytes, arguments):
         self.launches.append((kernel, blocks, threads, shared_bytes))

@@ -7,12 +7,14 @@ cupy's extension modules find each other's functions in tables of capsules when 
 import ctypes
 import itertools
 import sys
+import time
 
 from cupy_backends.cuda.api import driver, runtime
 
 _C_TYPES = {
     "PyObject *": ctypes.py_object,
     "int": ctypes.c_int,
+    "float": ctypes.c_float,
     "unsigned int": ctypes.c_uint,
     "intptr_t": ctypes.c_ssize_t,
     "size_t": ctypes.c_size_t,
@@ -20,7 +22,6 @@ _C_TYPES = {
 _IGNORED = (
     "setDevice",
     "deviceSynchronize",
-    "eventRecord",
     "eventDestroy",
     "_ensure_context",
 )
@@ -51,7 +52,7 @@ class StandInDriver:
         self._emulate = ctypes.PyDLL(library).emulate
         self._allocations, self.functions, self._allowed = {}, [], {}
         self.images, self.launches, self.unordered = [], [], []
-        self._stream_numbers, self._busy = itertools.count(10), {}
+        self._stream_numbers, self._busy, self._events = itertools.count(10), {}, {}
 
     def _allocate(self, size, *_):
         memory = ctypes.create_string_buffer(b"\xa5" * size)
@@ -66,6 +67,9 @@ class StandInDriver:
 
     def _wait_for(self, stream):
         self._busy.pop(stream, None)
+
+    def _record(self, event, stream):
+        self._events[event] = stream, 1000 * time.perf_counter()
 
     def _begin(self, stream, what):
         """Work in two streams has no order until the host has waited for one. Only launches may overlap."""
@@ -130,7 +134,6 @@ class StandInDriver:
         }
         answers |= {
             "streamDestroy": None,
-            "eventCreateWithFlags": 1,
             "eventQuery": 0,
             **dict.fromkeys(_IGNORED),
         }
@@ -140,11 +143,15 @@ class StandInDriver:
             (runtime, "malloc hostAlloc", self._allocate),
             (runtime, "streamCreate streamCreateWithFlags streamCreateWithPriority", self._new_stream),
             (runtime, "streamSynchronize", self._wait_for),
+            (runtime, "eventCreateWithFlags", self._new_stream),
+            (runtime, "eventRecord", self._record),
+            (runtime, "eventSynchronize", lambda event: self._wait_for(self._events[event][0])),
+            (runtime, "eventElapsedTime", lambda start, end: self._events[end][1] - self._events[start][1]),
             (runtime, "free freeHost", self._free),
             (runtime, "memsetAsync", self._fill),
             (runtime, "memcpy memcpyAsync", self._copy),
             (runtime, "deviceGetAttribute", lambda attribute, device: _ATTRIBUTES.get(attribute, 0)),
-            (runtime, "getDeviceProperties", lambda device: {"name": b"stand-in"}),
+            (runtime, "getDeviceProperties", lambda device: {"name": b"stand-in", "uuid": bytes(16)}),
             (driver, "moduleLoadData", self._load),
             (driver, "moduleUnload", lambda module: None),
             (driver, "moduleGetFunction", self._find),

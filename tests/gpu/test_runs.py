@@ -132,21 +132,21 @@ def test_the_next_batch_is_prepared_while_one_runs(gpu, monkeypatch):
 
 @pytest.fixture
 def timed_launches(library, monkeypatch):
-    """Run for 2 s on a device that does nothing but take time, by a unit of budget and the block size."""
+    """Run for 3 s on a device that does nothing but take time, by a unit of budget and the block size."""
 
-    def run(microseconds):
+    def run(microseconds, guess=128):
         device, clock, launches = host.HostDevice(library), [0.0], []
 
         def launch(program, blocks, threads, shared_bytes, arguments):
             launches.append((threads, arguments[2] * 1e-6 * microseconds(threads)))
-            clock[0] += launches[-1][1]
+            device.seconds += launches[-1][1]
+            clock[0] += launches[-1][1] + 0.06  # the host's, while other threads have the GIL
 
         monkeypatch.setattr(device, "launch", launch)
-        fake = type("Clock", (), dict.fromkeys(("monotonic", "perf_counter"), lambda: clock[0]))
-        monkeypatch.setattr(resident, "time", fake)
+        fake = type("Clock", (), {"monotonic": lambda: clock[0]})
         monkeypatch.setattr("gpumis.backends.cuda.session.time", fake)
-        monkeypatch.setattr(resident.geometry, "block_size", lambda *_: 128)
-        CudaBackend(device).advance(cases.jobs("passage")[:1], 2)
+        monkeypatch.setattr(resident.geometry, "block_size", lambda *_: guess)
+        CudaBackend(device).advance(cases.jobs("passage")[:1], 3)
         return launches
 
     return run
@@ -162,7 +162,13 @@ def test_the_budget_follows_the_measured_time(timed_launches):
 def test_the_block_size_is_the_fastest_of_those_timed(best, timed_launches):
     launches = timed_launches(lambda threads: 0.1 * (1 + 0.2 * abs(np.log2(threads / best))))
     assert launches[-1][0] == best
-    assert sum(seconds for threads, seconds in launches if threads != best) < 0.04
+    assert sum(seconds for threads, seconds in launches if threads != best) < 0.1
+
+
+def test_noise_at_the_smallest_block_size_hides_no_larger_one(timed_launches):
+    noise = iter(np.linspace(1, 0.9, 1000))
+    launches = timed_launches(lambda threads: 0.1 * next(noise) * (0.7 if threads == 64 else 1), guess=32)
+    assert launches[-1][0] == 64
 
 
 def test_exhausted_memory_shrinks_the_batch(library):

@@ -39,8 +39,7 @@ def test_a_run_loads_only_its_own_kernel(on_the_stand_in, library, build_directo
         return json.loads(printed.splitlines()[-1])
 
     # At first the general kernel gives the known answers, and is held against the specialised one.
-    first = run(library)
-    assert (first["status"], set(first["loaded"]), first["numba"]) == (0, {"passage"}, False)
+    assert run(library) == {"status": 0, "loaded": ["passage", "passage"], "numba": False}
     assert run(library) == {"status": 0, "loaded": ["passage"], "numba": False}
     expected = gpumis.first_passage(rho0=1.6, L=[40, 50], replicas=500, t_max=9, seed=1, backend="cpu")
     assert_same(gpumis.open(tmp_path / "run.zarr"), expected)

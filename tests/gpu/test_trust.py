@@ -89,6 +89,20 @@ def test_a_wrong_specialised_kernel_gives_way_to_the_general_one(gpu, monkeypatc
     assert "gives other bits than the general one" in caplog.text
 
 
+def test_a_specialised_kernel_that_cannot_be_compiled_spares_the_gpu(gpu, monkeypatch, caplog):
+    load = gpu.device.load
+
+    def failing(program):
+        if program.switches:
+            raise OSError("Disk quota exceeded")
+        load(program)
+
+    monkeypatch.setattr(verdicts, "writable_folder", lambda: None)
+    monkeypatch.setattr(gpu.device, "load", failing)
+    assert_same(small("fpt", backend="cuda"), small("fpt"))
+    assert "cannot be compiled (Disk quota exceeded)" in caplog.text
+
+
 @pytest.mark.parametrize("name", ENGINES)
 def test_a_rehearsal_is_short_and_has_the_switches_of_its_run(name):
     for point in (point for experiment in cases.experiments(name) for point in experiment.points):

@@ -24,6 +24,7 @@ _TRIAL_SHAPES = (
     Overrides(block_size=WARP, shared_bytes=0, budget=20_000),
     Overrides(block_size=MAX_BLOCK_SIZE),
 )
+_REHEARSED_SIZES = (WARP, 4 * WARP)  # a block of one warp may go another way than a larger one
 _log = logging.getLogger("gpumis")
 
 
@@ -101,26 +102,38 @@ class CudaBackend(Backend):
         if job.rehearsal is None or special == general:
             return general
         if special not in self._is_right:
-            self._is_right[special] = verdicts.has_passed(self.device, special)
-            if not self._is_right[special]:
-                rehearsal = Job(job.engine, *job.rehearsal())
-                self._is_right[special] = self._rehearse(special, rehearsal, threads, in_shared)
-                verdicts.record(self.device, special, passed=self._is_right[special])
+            doubt = self._doubt(special, job, in_shared)
+            self._is_right[special] = doubt is None
+            verdicts.record(self.device, special, passed=doubt is None)
+            if doubt is not None:
+                _log.warning(
+                    f"On {self.hardware}, the {job.engine.name} kernel that is specialised for this run "
+                    f"{doubt}. The general one gives the same numbers, more slowly."
+                )
         return special if self._is_right[special] else general
 
-    def _rehearse(self, special: Program, job: Job, threads: int, in_shared: bool) -> bool:
-        """Whether the specialised kernel is seen to give the general one's bits."""
-        if job.engine.on_cuda.switches(job.plan, threads, in_shared) != special.switches:
-            return False
-        shape = Overrides(block_size=threads, shared_bytes=None if in_shared else 0)
-        (expected,) = self._after_trial([job], shape, Program(job.engine))
-        if not expected[:, FINISHED].all():
-            return False
-        (found,) = self._after_trial([job], shape, special)
-        if np.array_equal(found, expected):
-            return True
-        _log.warning(
-            f"On {self.hardware}, the {job.engine.name} kernel that was compiled for this run gives other "
-            "bits than the general one, which is used in its place."
-        )
-        return False
+    def _doubt(self, special: Program, job: Job, in_shared: bool) -> str | None:
+        """Why the specialised kernel cannot be used. It must give the general one's bits in a rehearsal."""
+        assert job.rehearsal is not None
+        try:
+            self.device.load(special)
+        except Exception as error:  # a compiler can raise nearly anything, and that spoils no device
+            return f"cannot be compiled ({one_line(error)})"
+        if verdicts.has_passed(self.device, special):
+            return None
+        short = Job(job.engine, *job.rehearsal())
+        switches_of = job.engine.on_cuda.switches
+        sizes = [
+            size for size in _REHEARSED_SIZES if switches_of(short.plan, size, in_shared) == special.switches
+        ]
+        if not sizes:
+            return "cannot be rehearsed"
+        for size in sizes:
+            shape = Overrides(block_size=size, shared_bytes=None if in_shared else 0)
+            (expected,) = self._after_trial([short], shape, Program(job.engine))
+            if not expected[:, FINISHED].all():
+                return "takes too long to rehearse"
+            (found,) = self._after_trial([short], shape, special)
+            if not np.array_equal(found, expected):
+                return "gives other bits than the general one"
+        return None

@@ -29,7 +29,7 @@ class Program(NamedTuple):
 
 class Device(Protocol):
     name: str
-    identity: str  # of the card, its driver and the compiler
+    identity: str  # of the card, the CUDA version of its driver, and the compiler
     multiprocessors: int
     shared_bytes: int  # the most that one block may have
 
@@ -51,6 +51,9 @@ class Device(Protocol):
     def launch(
         self, program: Program, blocks: int, threads: int, shared_bytes: int, arguments: tuple[Any, ...]
     ) -> None: ...
+
+    def wait(self) -> float:
+        """For the launches since the last wait, and return the seconds that they took together."""
 
     def release(self) -> None:
         """Give back the memory that is no longer in use."""
@@ -86,7 +89,7 @@ class CupyDevice:
         self._id = index
         properties = runtime.getDeviceProperties(index)
         self.name = properties["name"].decode()
-        card = self.name, properties.get("uuid")
+        card = self.name, properties["uuid"][:16]
         self.identity = repr((card, runtime.driverGetVersion(), cupy.__version__, _compiler()))
         self.multiprocessors = runtime.deviceGetAttribute(_MULTIPROCESSORS, index)
         self.shared_bytes = max(runtime.deviceGetAttribute(_MOST_SHARED_BYTES, index), DEFAULT_SHARED_BYTES)
@@ -97,6 +100,7 @@ class CupyDevice:
             self._copying = cupy.cuda.Stream(non_blocking=True)
             self._streams = [cupy.cuda.Stream(non_blocking=True) for _ in range(_STREAMS)]
         self._in_turn = itertools.cycle(self._streams)  # so that launches overlap each other
+        self._events: list[Any] = []  # before the first launch under way, and after each
 
     def upload(self, words: np.ndarray) -> Any:
         with self._cupy.cuda.Device(self._id), self._copying:
@@ -127,9 +131,8 @@ class CupyDevice:
             return free + self._pool.free_bytes()
 
     def download(self, words: Any) -> np.ndarray:
+        self.wait()
         with self._cupy.cuda.Device(self._id):
-            for stream in self._streams:
-                stream.synchronize()
             return words.get(self._copying, blocking=True)
 
     def load(self, program: Program) -> None:
@@ -154,8 +157,21 @@ class CupyDevice:
         with self._cupy.cuda.Device(self._id):
             function = self._functions[program]
             function.max_dynamic_shared_size_bytes = shared_bytes
-            with next(self._in_turn):
+            with next(self._in_turn) as stream:
+                if not self._events:
+                    self._events.append(stream.record(self._cupy.cuda.Event()))
                 function((blocks,), (threads,), arguments, shared_mem=shared_bytes)
+                self._events.append(stream.record(self._cupy.cuda.Event()))
+
+    def wait(self) -> float:
+        """By the device's clock, since the host's would also count each wait for the GIL."""
+        if not self._events:
+            return 0.0
+        (start, *ends), self._events = self._events, []
+        with self._cupy.cuda.Device(self._id):
+            for end in ends:
+                end.synchronize()
+            return max(self._cupy.cuda.get_elapsed_time(start, end) for end in ends) / 1000
 
     def release(self) -> None:
         with self._cupy.cuda.Device(self._id):

@@ -1,6 +1,5 @@
 """States on a device. They stay there from launch to launch, and from slice to slice."""
 
-import time
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -183,7 +182,8 @@ class Resident:
             self._device.load(region.programs[threads])
         return _Shape(region.programs[threads], threads, 8 * (staged + kernel.buffer_words(threads)))
 
-    def _tables_by_shape(self) -> dict[_Shape, np.ndarray]:
+    def _sort_by_shape(self) -> dict[_Shape, int]:
+        """Put the rows of each shape together in the table, and count them."""
         wanted = self._tuner.blocks, self._tuner.doublings
         if not self._shapes or wanted != self._shaped_for:
             self._shapes = list(map(self._shape, self._regions, self._staged_words()))
@@ -191,20 +191,23 @@ class Resident:
         numbers: dict[_Shape, int] = {}
         of_regions = np.array([numbers.setdefault(shape, len(numbers)) for shape in self._shapes])
         of_rows = of_regions[self._region_of(self._table)]
-        tables = {shape: self._table[of_rows == number] for shape, number in numbers.items()}
-        return {shape: table for shape, table in tables.items() if len(table)}
+        self._table = self._table[of_rows.argsort(kind="stable")]
+        counts = np.bincount(of_rows, minlength=len(numbers)).tolist()
+        return {shape: count for shape, count in zip(numbers, counts, strict=True) if count}
 
     def launch(self) -> None:
         """Give each unfinished replica one budget of work. After a MemoryError all is as it was."""
+        counts = self._sort_by_shape()
         # No copy comes between the launches, so that the device can run them side by side.
-        tables = {shape: self._device.upload(table) for shape, table in self._tables_by_shape().items()}
+        on_the_device = self._device.upload(self._table)
         budget = np.int64(self._overrides.budget or self._tuner.budget)
-        started = time.perf_counter()
-        for shape, table in tables.items():
-            arguments = (self._memory, table, budget)
-            self._device.launch(shape.program, len(table), shape.threads, shape.shared_bytes, arguments)
-        table = np.concatenate([self._device.download(table) for table in tables.values()])
-        seconds = time.perf_counter() - started
+        first = 0
+        for shape, blocks in counts.items():
+            arguments = (self._memory, on_the_device[first : first + blocks], budget)
+            self._device.launch(shape.program, blocks, shape.threads, shape.shared_bytes, arguments)
+            first += blocks
+        seconds = self._device.wait()
+        table = self._device.download(on_the_device)
         self._table = table[table[:, _FINISHED] == 0]
         self._tuner.record(seconds, len(table), len(table) - self.unfinished)
 

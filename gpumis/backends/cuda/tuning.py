@@ -1,7 +1,7 @@
 """The length of a launch and the size of its blocks, from the times of a run's own launches."""
 
-LAUNCH_SECONDS = 0.05  # far below the 2 s after which a display GPU kills a launch
-TIMING_SECONDS = 0.008  # of a launch that tries a block size
+LAUNCH_SECONDS = 0.1  # far below the 2 s after which a display GPU kills a launch
+TIMING_SECONDS = 0.02  # of a launch that tries a block size
 _FIRST_WORK = 2**22  # hops or attempts, over all the blocks of a first launch
 _MOST_DOUBLINGS = 2
 
@@ -20,7 +20,13 @@ class Tuner:
 
     def _untried(self) -> list[int]:
         best = self._best()
-        near = (best, best - 1, best + 1)
+        near = (
+            0,
+            -1,
+            1,
+            best - 1,
+            best + 1,
+        )  # both, since at a limit one of them is the formula's size again
         return [each for each in near if each not in self._speeds and abs(each) <= _MOST_DOUBLINGS]
 
     def _best(self) -> int:
