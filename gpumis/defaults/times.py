@@ -72,7 +72,7 @@ def for_first_passage(chain: Chain) -> float:
 def for_freezing(chain: Chain) -> float:
     """Far beyond the time of a critical or a diffusing chain. An active one lives exponentially long in L."""
     slowest = min(chain.slowest_rate, *chain.rates_at(*Place), math.inf)
-    return min(_to_digits(max(1e4, 50 * chain.L**2) / slowest, 1), chain.longest_time)
+    return min(_to_digits(max(1e5, 50 * chain.L**2) / slowest, 1), chain.longest_time)
 
 
 def for_trajectory(chain: Chain) -> float:

@@ -78,6 +78,9 @@ def build(ensemble: str, settings: Settings, sweep: Sweep, measure: Measure) -> 
     if wants_advice and (gain := gain_of_fastest(sample)) >= 2:
         text = "`engine` fastest would be about {:.0f} times as fast, with other random numbers."
         _log.info(message(text, gain))
+    on_fast_engines = (point for point in sample if Reading.FREEZING not in ENGINES[point.engine].readings)
+    if any(not isinstance(point.schedule, Until) and point.can_freeze for point in on_fast_engines):
+        _log.info(message("This chain can freeze, and only `engine` sequential records when it does."))
     chains = settings.chains
     for line in chains.formats:
         _log.info("Reading %s", line)
