@@ -16,6 +16,7 @@ from gpumis.plots import style
 from gpumis.plots.series import Style, series
 from gpumis.theory import exclusion
 
+_BOND = "bond x"  # which no rate can be called
 _DASHES = ("-", "--", "-.", ":")
 _TRACY_WIDOM = "theory: Tracy-Widom"
 
@@ -25,9 +26,9 @@ def _by_bond(ds: xr.Dataset, ax: Axes, label: str | None, color: Any) -> Iterato
     if isinstance(ds, xr.Dataset) and "crossings" in ds:
         ds = along(along(ds, "bond"), "time")
         # As a dimension that is no variable's own, it gets a look for each of its values.
-        ds = ds.rename(bond="x") if ds.sizes["bond"] > 1 else ds.isel(bond=0)
+        ds = ds.rename(bond=_BOND) if ds.sizes["bond"] > 1 else ds.isel(bond=0)
     for part, look in series(ds, "crossings", ax, label, color):
-        part = part.rename(x="bond") if "x" in part.coords else part
+        part = part.rename({_BOND: "bond"}) if _BOND in part.coords else part
         has_data = part["crossings"].notnull().any(set(part.dims) & {"replica"})
         yield part.isel(time=has_data.compute()), look
 

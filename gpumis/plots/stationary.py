@@ -97,7 +97,7 @@ def _draw_predicted_current(ax: Axes, part: xr.Dataset, dim: str) -> None:
     if not is_symmetric and np.isfinite(at_this_size).any():
         ax.plot(x, at_this_size, color="black", linestyle="none", marker="x", markersize=5, label=style.EXACT)
     is_smooth = varying == [dim] and x.dtype.kind in "if" and (dim == "ring" or "rates" not in part.coords)
-    if is_smooth and chain and chain.is_uniform and np.ptp(x) > 0:
+    if is_smooth and dim != "footprint" and chain and chain.is_uniform and np.ptp(x) > 0:
         if dim == "L":
             x = np.unique(np.geomspace(x[0], x[-1], 100).round())
         else:
