@@ -60,7 +60,10 @@ def real(name: str, value: Any, low: float = 0, high: float = 1e300) -> float:
 
 def _without_noise(name: str, value: Any, scale: float) -> Any:
     value = _scalar(name, value)
-    return value if isinstance(value, numbers.Integral) else float(decimals.round_noise(value, scale))
+    if isinstance(value, numbers.Integral):
+        return value
+    is_meant = scale and value > 0 and decimals.is_short(float(value))
+    return float(decimals.round_noise(value, 0 if is_meant else scale))
 
 
 def parameter(name: str, value: Any, low: float = 0, high: float = 1e300, scale: float = 0) -> float:
@@ -70,7 +73,13 @@ def parameter(name: str, value: Any, low: float = 0, high: float = 1e300, scale:
 
 def fraction(name: str, value: Any, high: float = 1) -> float:
     """A place along the chain, or a density."""
-    return parameter(name, value, 0, high, scale=1)
+    return above_the_floor(name, parameter(name, value, 0, high, scale=1))
+
+
+def above_the_floor(name: str, value: float) -> float:
+    if 0 < value < limits.MIN_RATE:
+        raise InputError("`{}` must be 0 or at least {:g}, not {:g}.", name, limits.MIN_RATE, value)
+    return value
 
 
 def positive(name: str, value: Any) -> float:

@@ -4,6 +4,8 @@ Phases, defaults and labels change at exact values, so rounding noise must go be
 A number that is near no short decimal, such as 4 / 3, keeps every bit, and with them its random stream.
 """
 
+import math
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
 
@@ -56,6 +58,22 @@ def round_noise(value: ArrayLike, scale: float = 0.0) -> Any:
     """`value` without its rounding noise. Given the `scale` of the quantity, 0.1 + 0.2 - 0.3 is 0 too."""
     numbers = np.asarray(widened(value), dtype=float)
     return _cleaned(numbers, scale) if numbers.ndim or not numbers else _one_cleaned(float(numbers), scale)
+
+
+def is_short(value: float) -> bool:
+    """Whether it is a decimal such as people type, and so no rounding noise, however small."""
+    return float(f"{value:.{_DOUBLE[0]}g}") == value
+
+
+def scale_of(values: Iterable[float]) -> float:
+    """The scale against which one of a sweep's values is a 0 with noise, as np.arange makes. 0 if none is.
+
+    What a subtraction leaves has few bits, and lies far below all the other values.
+    """
+    sizes = sorted(abs(value) for value in values if value)
+    if len(sizes) < 2 or is_short(sizes[0]) or math.frexp(sizes[0])[0] * 2**24 % 1:
+        return 0.0
+    return min(sizes[-1], 1e6 * sizes[1])
 
 
 @lru_cache(maxsize=4096)

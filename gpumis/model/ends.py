@@ -10,7 +10,7 @@ from gpumis.common import checks, limits
 from gpumis.common.errors import InputError
 from gpumis.common.options import END_RATES
 from gpumis.model.boundary import Boundary, ContinuedBoundary
-from gpumis.model.rate_tables import Capacity, Rates
+from gpumis.model.rate_tables import Capacity, Rates, checked_rate
 from gpumis.model.rates import Misanthrope
 
 # One rate serves every occupation that allows the move. Otherwise there is one for each.
@@ -69,7 +69,9 @@ def checked_end_rate(name: str, value: Any, k: Capacity, scale: float = 0) -> En
             text = "`{}` needs a number, or one for each occupation as in 0.9:0.4, not {!r:.40}."
             raise InputError(text, name, value) from None
     listed = checks.as_list(name, value)
-    rates = [checks.parameter(name, rate, high=limits.MAX_RATE, scale=scale) for rate in listed]
+    rates = [
+        checked_rate(name, checks.parameter(name, rate, high=limits.MAX_RATE, scale=scale)) for rate in listed
+    ]
     if len(rates) not in (1, k) and k < math.inf:
         low = int(name not in _ENTERING)
         raise InputError(

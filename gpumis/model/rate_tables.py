@@ -19,10 +19,7 @@ _NO_TABLE = "`rates` must map pairs (m, n) to rates, as in {(1, 0): 1.0}, or be 
 
 
 def checked_rate(name: str, value: Any) -> float:
-    rate = checks.real(name, value, 0, limits.MAX_RATE)
-    if 0 < rate < limits.MIN_RATE:
-        raise InputError("`{}` must be 0 or at least {:g}, not {:g}.", name, limits.MIN_RATE, rate)
-    return rate
+    return checks.above_the_floor(name, checks.real(name, value, 0, limits.MAX_RATE))
 
 
 def checked_capacity(k: Any) -> Capacity:
