@@ -71,22 +71,45 @@ def _estimates(ds: xr.Dataset, variable: str, survivors: bool) -> pd.DataFrame:
     return table if variable == "fpt" else table.dropna(subset="value")
 
 
+def _is_sampled(values: xr.DataArray) -> bool:
+    """Whether it has a mean. A user may have added text or dates, or numbers that belong to no replica."""
+    is_numeric = values.dtype.kind in "fiub"
+    return is_numeric and bool({"replica", "block"} & {*values.dims, *values.coords})
+
+
+def _listed(values: xr.DataArray) -> pd.DataFrame:
+    if not values.ndim:
+        return pd.DataFrame({"value": np.ravel(values)})
+    return values.reset_coords(drop=True).to_dataframe("value").reset_index()
+
+
 def _as_text(cell: Any) -> Any:
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA) else cell
 
 
+def _needed_for(ds: xr.Dataset, variable: str, survivors: bool) -> xr.Dataset:
+    if taken := {"value", "error", "row"} & set(ds[variable].dims):
+        text = "A table needs the name {}, which a dimension of {} has. Rename it."
+        raise InputError(text, taken.pop(), variable)
+    is_joined = "bond_rate" in ds.coords and "replica" in ds["bond_rate"].dims
+    needs_entries = is_joined or survivors or variable in FREEZING_TIMES or "entry" in ds[variable].dims
+    ds = ds.drop_vars([name for name in ds if name not in (variable, "done", *FREEZING_TIMES)])
+    return ds if needs_entries else ds.drop_dims("entry", errors="ignore")
+
+
 def _write_csv(ds: xr.Dataset, variable: str | None, file: BinaryIO, survivors: bool) -> None:
+    is_listed = variable is not None and not _is_sampled(ds[variable])
     if variable is not None:
-        is_joined = "bond_rate" in ds.coords and "replica" in ds["bond_rate"].dims
-        needs_bond_rates = is_joined or survivors or variable in FREEZING_TIMES
-        ds = ds.drop_vars([name for name in ds if name not in (variable, "done", *FREEZING_TIMES)])
-        ds = ds if needs_bond_rates else ds.drop_dims("entry", errors="ignore")
+        ds = _needed_for(ds, variable, survivors)
+        ds = ds[[variable]] if is_listed else ds
     columns = None
-    for part in map(_without_padding, _parts(ds)):
+    for part in _parts(ds):
         if variable is None:
-            table = pd.DataFrame(summarise(part, each_profile=True)["points"], dtype=object)
+            table = pd.DataFrame(summarise(_without_padding(part), each_profile=True)["points"], dtype=object)
+        elif is_listed:
+            table = _listed(part[variable])
         else:
-            table = _estimates(unchecked(part), variable, survivors)
+            table = _estimates(unchecked(_without_padding(part)), variable, survivors)
         if table.empty:
             continue
         for name in table.select_dtypes(exclude="number"):
@@ -101,9 +124,6 @@ def _write_csv(ds: xr.Dataset, variable: str | None, file: BinaryIO, survivors: 
 def _write_netcdf(ds: xr.Dataset, variable: str | None, file: BinaryIO) -> None:
     ds = ds if variable is None else ds[[variable, "done"]]
     ds = ds.drop_dims([dim for dim, size in ds.sizes.items() if not size])  # the format has no empty one
-    if foreign := [name for name in (*ds.variables, *ds.dims) if not str(name).isascii()]:
-        refusal = "A netCDF file needs names in ASCII, which {} is not. Rename it, or export a .csv file."
-        raise InputError(refusal, foreign[0])
     if ds.nbytes > _MOST_NETCDF_BYTES:
         raise InputError("That is too large for one netCDF file. Choose a `variable`, or keep the store.")
     netcdf.write(file, ds, "profile", _parts)
@@ -129,7 +149,8 @@ def export(
     variable
         The table has its labels, its mean over replicas and blocks as `value`, and its `error`. Without
         one, the table is the run's summary. `freezing_time` gives the share that survives, and the
-        configurations of rules give the share of each state `n`.
+        configurations of rules give the share of each state `n`. Text, times and what has no replicas are
+        listed as they are.
     survivors
         Average the `variable` only over the replicas that have not frozen.
     overwrite

@@ -21,6 +21,7 @@ from gpumis.common.options import SWEPT
 from gpumis.ensembles.summary import summarise
 from gpumis.store import files
 from gpumis.store.metadata import resume_command
+from gpumis.store.system import replacing
 
 _PICTURES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg")
 _TABLES = ("rates", "rules", "left_rules", "right_rules")
@@ -71,7 +72,8 @@ def draw(dataset: xr.Dataset, file: str) -> None:
     path = files.as_path("plot", file)
     figure = overview(unchecked(dataset))  # the summary has the warnings
     path.parent.mkdir(parents=True, exist_ok=True)
-    figure.savefig(path, dpi=150)
+    with replacing(path.resolve()) as picture:
+        figure.savefig(picture, format=path.suffix[1:].lower(), dpi=150)
 
 
 def _cell(value: Any) -> str:

@@ -20,6 +20,7 @@ from gpumis.paper.runs import RUNS, Scale
 from gpumis.paper.well_runs import runs_of_the_well
 from gpumis.running.workers import allowed_cores
 from gpumis.store import files
+from gpumis.store.system import replacing
 
 _log = logging.getLogger("gpumis")
 
@@ -95,7 +96,8 @@ class Reproduction:
             figure = Figure(layout="constrained")
             rows = [row._replace(scale=label) for row in FIGURES[name].draw(figure, data)]
             table.keep(self.directory, name, rows)
-            figure.savefig(self.directory / f"{name}.png", dpi=130)
+            with replacing(self.directory / f"{name}.png") as picture:
+                figure.savefig(picture, format="png", dpi=130)
             table.write(self.directory, list(FIGURES))
             everything += rows
         return everything

@@ -1,6 +1,7 @@
 """The paper's numbers beside ours."""
 
 import csv
+import io
 import json
 import math
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import Any, NamedTuple
 import xarray as xr
 
 from gpumis.common.notation import with_error
+from gpumis.store.system import replacing
 
 HEADINGS = ("quantity", "paper", "ours", "fit range", "chi2 / dof", "scale")
 REJECTED_BELOW = 1e-3
@@ -49,11 +51,14 @@ def measured(quantity: str, paper: float, estimated: xr.Dataset, where: str = ""
     return Row(quantity, paper, float(estimated["value"]), float(estimated["error"]), where)
 
 
+def _save(path: Path, text: str) -> None:
+    with replacing(path) as file:
+        file.write(text.encode())
+
+
 def keep(directory: Path, figure: str, rows: list[Row]) -> None:
     (directory / "stores").mkdir(parents=True, exist_ok=True)
-    draft = directory / "stores" / f"{figure}.partial"
-    draft.write_text(json.dumps(rows))
-    draft.replace(draft.with_suffix(".json"))
+    _save(directory / "stores" / f"{figure}.json", json.dumps(rows))
 
 
 def write(directory: Path, figures: list[str]) -> None:
@@ -61,8 +66,7 @@ def write(directory: Path, figures: list[str]) -> None:
     kept = [file for figure in figures if (file := directory / "stores" / f"{figure}.json").exists()]
     rows = [Row(*fields) for file in kept for fields in json.loads(file.read_text())]
     lines = [HEADINGS, ["---"] * len(HEADINGS), *(row.cells() for row in rows)]
-    (directory / "table.md").write_text(
-        "".join(f"| {' | '.join(line)} |\n" for line in lines), encoding="utf-8"
-    )
-    with (directory / "table.csv").open("w", newline="", encoding="utf-8") as table:
-        csv.writer(table).writerows([Row._fields, *rows])
+    _save(directory / "table.md", "".join(f"| {' | '.join(line)} |\n" for line in lines))
+    table = io.StringIO()
+    csv.writer(table).writerows([Row._fields, *rows])
+    _save(directory / "table.csv", table.getvalue())

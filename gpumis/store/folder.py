@@ -7,6 +7,7 @@ one of zarr's codec pipelines prefers. Those would pass by the guards that ours 
 import asyncio
 import builtins
 import os
+import re
 import zipfile
 from collections.abc import AsyncIterator, Iterable
 from pathlib import Path
@@ -23,10 +24,16 @@ from gpumis.store.system import replacing, sync_folder
 DAMAGE = (OSError, ValueError, KeyError, TypeError, RuntimeError)  # what zarr raises for it
 
 
+async def _is_a_member(store: Store, folder: str) -> bool:
+    """A copy that xarray wrote may have zarr format 2."""
+    return await store.exists(f"{folder}/zarr.json") or await store.exists(f"{folder}/.zarray")
+
+
 async def _members(store: Store, prefix: str, names: AsyncIterator[str]) -> AsyncIterator[str]:
     """zarr would warn of all else in a group: the lock, the checkpoint, and an archive's nameless entries."""
     async for name in names:
-        if name == "zarr.json" or (name and await store.exists(f"{prefix}/{name}/zarr.json".lstrip("/"))):
+        folder = f"{prefix}/{name}".lstrip("/")
+        if name == "zarr.json" or (name and await _is_a_member(store, folder)):
             yield name
 
 
@@ -146,17 +153,19 @@ def folder_of(path: Path) -> metadata.Folder:
         archive = zipfile.ZipFile(path)
     except zipfile.BadZipFile as error:
         raise InputError("The archive {} is damaged: {}.", path, error) from None
-    ending = "done/zarr.json"
-    roots = [name.removesuffix(ending) for name in archive.namelist() if f"/{name}".endswith(f"/{ending}")]
+    marks = (re.fullmatch(r"(|.*/)done/(zarr\.json|\.zarray)", name) for name in archive.namelist())
+    roots = [mark[1] for mark in marks if mark]
     if len(roots) != 1:
         raise InputError("The archive {} holds {} gpumis stores, and must hold one.", path, len(roots))
     return zipfile.Path(archive, roots[0])
 
 
-def store_of(path: Path, folder: metadata.Folder, identity: str) -> tuple[Any, str]:
-    """The zarr store, and the group in it."""
+def store_of(path: Path, folder: metadata.Folder, identity: str | None) -> tuple[Any, str]:
+    """The zarr store, and the group in it. A copy that xarray wrote has no `identity`."""
     if isinstance(folder, zipfile.Path):
         return _Archive(path.resolve(), mode="r"), folder.at.rstrip("/")
+    if identity is None:
+        return FolderStore(path, read_only=True), ""
     return GuardedStore(path.resolve(), identity), ""
 
 

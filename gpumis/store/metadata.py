@@ -18,6 +18,7 @@ from gpumis.store.system import replacing
 from gpumis.version import FORMAT_VERSION, STREAM_VERSION
 
 COPY = "done/gpumis.json"
+_A_COPY = "{} is a copy that xarray wrote. Open it with xarray.open_zarr."
 Folder = Path | zipfile.Path
 
 
@@ -66,6 +67,12 @@ def read(folder: Folder) -> Metadata:
         return max(copies, key=lambda metadata: metadata.attributes["format_version"])
     if isinstance(folder, Path) and os.path.isfile(folder) and zipfile.is_zipfile(folder):
         raise InputError("{} is a zip archive, which can only be read. Unzip it first.", folder)
+    if isinstance(folder, Path) and os.path.isfile(folder):
+        raise InputError(
+            "{} is not a gpumis store, which is a folder. For netCDF, use xarray.open_dataset.", folder
+        )
+    if (folder / "done" / ".zarray").is_file():  # zarr format 2
+        raise NotAStoreError(_A_COPY, folder)
     if (folder / "done" / "zarr.json").is_file():
         raise InputError(
             "{} has lost the attributes of a gpumis store, as a store of format 1 does when xarray "
@@ -92,7 +99,7 @@ def readable(folder: Folder) -> Metadata:
         raise InputError(text, folder, version, FORMAT_VERSION)
     # Dataset.to_zarr keeps our attributes, but not our chunks, and may hold only a selection.
     if is_a_copy(folder):
-        raise NotAStoreError("{} is a copy that xarray wrote. Open it with xarray.open_zarr.", folder)
+        raise NotAStoreError(_A_COPY, folder)
     return metadata
 
 

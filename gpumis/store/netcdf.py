@@ -3,7 +3,6 @@
 xarray encodes each part. Its writer would need the whole Dataset in memory, so the header is made here.
 """
 
-import io
 import math
 import struct
 from collections.abc import Callable, Iterator, Mapping
@@ -13,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from gpumis.common.errors import InputError, one_line
+from gpumis.store import decoding
 
 _DIMENSIONS = 10
 _VARIABLES = 11
@@ -20,16 +20,62 @@ _ATTRIBUTES = 12
 _TYPES = {"i1": 1, "S1": 2, "i2": 3, "i4": 4, "f4": 5, "f8": 6}
 
 
-def _encoded(ds: xr.Dataset) -> xr.Dataset:
-    """With the variables, types and attributes that it has in a file."""
+def _refusal(what: str, cause: str) -> InputError:
+    return InputError(
+        "A netCDF file cannot hold {}: {}. Change or drop it, or export a .csv file.", what, cause
+    )
+
+
+def _contents(ds: xr.Dataset, what: str) -> bytes:
     try:
-        contents = bytes(ds.to_netcdf(engine="scipy"))
-    except (ValueError, TypeError) as error:
-        raise InputError("That cannot be written as netCDF: {}.", one_line(error)) from None
-    encoded = xr.load_dataset(io.BytesIO(contents), engine="scipy", decode_cf=False)
+        return bytes(ds.to_netcdf(engine="scipy"))
+    except (ValueError, TypeError, KeyError, OverflowError, AttributeError, ImportError) as error:
+        raise _refusal(what, one_line(error)) from None
+
+
+def _encoded(ds: xr.Dataset, what: str = "this Dataset") -> xr.Dataset:
+    """With the variables, types and attributes that it has in a file."""
+    encoded = xr.load_dataset(_contents(ds, what), engine="scipy", decode_cf=False)
     for name in [name for name in encoded if encoded[name].dtype == bool]:  # which xarray decodes even so
         encoded[name] = encoded[name].astype("i1").assign_attrs(dtype="bool")
     return encoded
+
+
+def _check_names(ds: xr.Dataset) -> None:
+    attributes = [name for variable in ds.variables.values() for name in variable.attrs]
+    for name in (*ds.variables, *ds.dims, *ds.attrs, *attributes):
+        if not str(name).isascii():
+            raise _refusal(f"the name {name}", "it is not in ASCII")
+    for name, value in ds.attrs.items():
+        _contents(xr.Dataset(attrs={name: value}), f"the attribute {name}")
+
+
+def _alike_in_all_parts(name: str, variable: xr.Variable) -> xr.Variable:
+    """Text must have one width in all the parts, and times one unit. Refused if a file would change it."""
+    what = f"the variable {name}"
+    if variable.dtype.kind in "iu" and variable.size:
+        # Only the extremes may not fit, and the whole may be large.
+        sample = xr.Variable("extreme", [variable.min().values, variable.max().values], variable.attrs)
+        _contents(xr.Dataset({"values": sample}), what)
+    if variable.dtype.kind in "fbiu":
+        _contents(xr.Dataset({"values": xr.Variable((), np.zeros((), variable.dtype), variable.attrs)}), what)
+        return variable
+    whole = xr.Variable(variable.dims, variable.to_numpy(), variable.attrs)
+    if whole.dtype.kind in "UOT" and all(isinstance(each, str) for each in whole.values.flat):
+        text = np.char.encode(np.array(whole.values.tolist()), "utf-8")
+        stored = xr.Variable(whole.dims, text, whole.attrs | {"_Encoding": "utf-8"})
+    elif whole.dtype.kind in "mM":
+        whole.encoding = {"dtype": "float64"}  # the format's integers have only 32 bits
+        stored = _encoded(xr.Dataset({"values": whole}), what).variables["values"]
+        stored.encoding = {}
+    elif whole.dtype.kind == "S":
+        stored = whole
+    else:
+        raise _refusal(what, "its values are not all real numbers, all text or all times")
+    with decoding.opened(_contents(xr.Dataset({"values": stored}), what), engine="scipy") as read:
+        if not read.variables["values"].equals(whole):
+            raise _refusal(what, "its values would change")
+    return stored
 
 
 def _numbers(*values: int) -> bytes:
@@ -84,10 +130,10 @@ def write(
     # The encoding of the file that it came from may pack the values, or have a dimension that is unlimited.
     ds = ds.drop_encoding()
     ds = ds.transpose(dim, ..., missing_dims="ignore")
-    for name, labels in ds.coords.items():
-        if labels.dtype.kind in "UOT" and dim in labels.dims:  # text must have one width in all the parts
-            encoded = np.char.encode(np.array(labels.to_numpy().tolist()), "utf-8")
-            ds = ds.assign_coords({name: (labels.dims, encoded, {"_Encoding": "utf-8"})})
+    _check_names(ds)
+    for name, variable in ds.variables.items():
+        if (stored := _alike_in_all_parts(str(name), variable)) is not variable:
+            ds = ds.assign_coords({name: stored}) if name in ds.coords else ds.assign({name: stored})
     first = _encoded(ds.isel({dim: slice(1)}, missing_dims="ignore") if dim in ds.dims else ds)
     sizes = {name: ds.sizes.get(name, size) for name, size in first.sizes.items()}
     header, _, _ = _header(first, sizes, 0)

@@ -19,14 +19,15 @@ from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError, RunError, one_line
 from gpumis.experiments.experiment import Experiment
 from gpumis.experiments.variables import Variable
-from gpumis.store import files, metadata, ownership
+from gpumis.store import decoding, files, metadata, ownership
 from gpumis.store.arrays import Group
-from gpumis.store.folder import DAMAGE, FolderStore, folder_of, store_of, stored_array
+from gpumis.store.folder import DAMAGE, folder_of, store_of, stored_array
 from gpumis.store.layout import EAGER_BYTES, FIRST_FORMAT, Layout, has_data, same_labels, slices_of
 from gpumis.store.metadata import NotAStoreError, resume_command
 from gpumis.store.stored_experiment import experiment_of
 
 _LAZY_CHUNK_BYTES = 2**24  # as floats
+_NETCDF = (".nc", ".nc3", ".nc4", ".cdf", ".netcdf")
 
 
 def _lazy_chunks(dataset: xr.Dataset, names: Iterable[str], stored: Group) -> dict[Hashable, int]:
@@ -42,9 +43,10 @@ def _lazy_chunks(dataset: xr.Dataset, names: Iterable[str], stored: Group) -> di
     return chunks
 
 
-def _opened(store: Any, group: str = "") -> xr.Dataset:
+def _opened(store: Any, group: str = "", zarr_format: int | None = 3) -> xr.Dataset:
     # The consolidated metadata is out of date after some ways of appending.
-    return xr.open_dataset(store, engine="zarr", group=group, chunks=None, consolidated=False, zarr_format=3)
+    options = {"engine": "zarr", "group": group, "consolidated": False, "zarr_format": zarr_format}
+    return decoding.opened(store, **options)
 
 
 def _with_our_labels(dataset: xr.Dataset, layout: Layout, version: int) -> xr.Dataset:
@@ -125,7 +127,7 @@ def _finish(dataset: xr.Dataset, layout: Layout, done: xr.Variable, path: Path) 
     # zarr lists the arrays in no fixed order.
     added = sorted(map(str, set(dataset) - set(layout.variables)))
     dataset = xr.Dataset(
-        {name: dataset.variables[name] for name in (*layout.variables, *added)}, dataset.coords
+        {name: dataset.variables[name] for name in (*layout.variables, *added)}, dataset.coords, dataset.attrs
     )
     dataset = dataset.assign_coords(
         {name: labels.compute() for name, labels in dataset.coords.variables.items()}
@@ -190,17 +192,19 @@ def open_as(path: Path, layout: Layout, partial: bool = False) -> xr.Dataset:
 def open_any(store: str | os.PathLike[str]) -> xr.Dataset:
     """A store, finished or not, or else what xarray has saved of one or of several joined."""
     path = files.as_path("store", store)
-    if path.suffix == ".nc" and path.is_file():
+    if path.suffix.lower() in _NETCDF and path.is_file():
         try:
-            dataset = xr.load_dataset(path)
+            with decoding.opened(path) as lazy:
+                dataset = lazy.load()
         except (OSError, ValueError, TypeError) as error:
             raise InputError("{} cannot be read: {}.", path, one_line(error)) from None
     else:
         try:
             return open(path, partial=True)
         except NotAStoreError:
-            dataset = _opened(FolderStore(path, read_only=True))
-            if not dataset.attrs:  # appending has replaced them
+            source, group = store_of(path, folder_of(path), identity=None)
+            dataset = _opened(source, group, zarr_format=None)
+            if "seed" not in dataset.attrs and (path / metadata.COPY).exists():  # appending has replaced them
                 dataset = dataset.assign_attrs(metadata.read(path).attributes)
         dataset = dataset.chunk() if dataset.nbytes > EAGER_BYTES else dataset.load()
     if not {"ensemble", "seed", "engine", "backend"} <= set(dataset.attrs) or "done" not in dataset:

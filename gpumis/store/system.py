@@ -103,14 +103,19 @@ def is_running(process: int) -> bool:
 
 @contextmanager
 def replacing(path: Path, with_folder: bool = True) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` once it is on the disk."""
-    draft = path.with_name(f"{path.name}.{secrets.token_hex(4)}.partial")
+    """A file that takes the place of `path` once it is on the disk. An OSError names `path`."""
+    draft = path.with_name(f"{path.name[:50]}.{secrets.token_hex(4)}.partial")
     try:
         with draft.open("wb") as file:
             yield file
             file.flush()
             sync(file.fileno())
         patiently(os.replace, draft, path)
+    except OSError as error:
+        if error.errno is not None and error.filename in (None, str(draft)):
+            error.filename = str(path)
+            del error.filename2
+        raise
     finally:
         draft.unlink(missing_ok=True)
     if with_folder:
