@@ -106,6 +106,8 @@ def is_tracy_widom(chain: Chain, initial: str | None, bond: int, time: float) ->
     is_exclusion = chain.only_hops and chain.k == 1 and not chain.has_long_particles
     if not is_exclusion or chain.q >= 1 or not chain.rates_at(Place.PAIR) or not chain.is_uniform:
         return False
+    if chain.is_ring and reach(chain, initial, time) > min(chain.particles, chain.L - chain.particles):
+        return False  # the particles or the holes run out
     return initial == "step" and bond == chain.middle_bond and not feels_the_ends(chain, initial, bond, time)
 
 

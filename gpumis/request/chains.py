@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import Any
 
-from gpumis.common import checks, limits
+from gpumis.common import checks, decimals, limits
 from gpumis.common.errors import InputError, message, warn
 from gpumis.common.options import END_RATES, HOP_RATES, MISANTHROPE_OPTIONS, RULE_OPTIONS, SETUP, SWEPT, Kind
 from gpumis.model.amounts import Amounts, checked_amounts, default_amounts
@@ -96,9 +96,11 @@ def _check_of(name: str, listed: list[Any], k: Capacity, check_ring: Check) -> C
         return partial(checks.fraction, name, high=min(k, limits.MAX_OCCUPATION))
     # Against this scale a rate that should be 0, as at the end of an np.arange, is rounding noise.
     if kind is Kind.END_RATES:
-        scale = max((each for each in listed if isinstance(each, float)), default=0)
+        scale = decimals.scale_of(each for each in listed if isinstance(each, float))
         return lambda value: as_label(checked_end_rate(name, value, k, scale))
-    scale = 1 if kind is Kind.RATIOS else max(abs(checks.real(name, each, -1e300)) for each in listed)
+    scale = (
+        1 if kind is Kind.RATIOS else decimals.scale_of(checks.real(name, each, -1e300) for each in listed)
+    )
     low = -limits.MAX_RATE if name == "parameters" else 0  # as in the rate 1+eps
     return partial(checks.parameter, name, low=low, high=limits.MAX_RATE, scale=scale)
 
@@ -220,7 +222,10 @@ def parse_hop_chains(
     profiles = parse_profiles(options, seed)
     options = {**initial.swept, **_with_implied_ends(model, options, initial)}
     lists, by_profile, formats = _checked_lists(options, profiles, model.k, partial(_density, k=model.k))
-    return HopChains(lists, by_profile, profiles, formats, model, options.get("boundary"))
+    if isinstance(boundary := options.get("boundary"), Boundary):
+        for rate in itertools.chain(*vars(boundary).values()):
+            checks.above_the_floor("boundary", rate)
+    return HopChains(lists, by_profile, profiles, formats, model, boundary)
 
 
 def parse_chains(

@@ -66,6 +66,10 @@ def asked_for(observe: Any) -> dict[str, Function | None]:
                 )
     for name, function in asked.items():
         _check_name(name, function)
+        if f"{name}_error" in asked:
+            raise InputError(
+                "`observe` cannot use the name {}_error, which a summary gives to an error.", name
+            )
     return asked
 
 

@@ -16,14 +16,14 @@ _NEWER |= {"largest", "zero_range", "occupation_histogram", "hops_per_attempt", 
 _NEWER |= {"amounts", "frozen_replicas", *FREEZING_TIMES}
 # The other dimensions of estimates, and the columns of a summary under rules.
 _IN_ESTIMATES = re.compile(
-    r"move|model|spread|realisation|window|row|variance|skewness|kurtosis"
+    r"move|model|spread|realisation|window|row|result|variance|skewness|kurtosis"
     r"|(share|current|rate)_\d+|final_.+|.+_(error|spread|cumulant|limit|of_survivors)"
 )
 
 
 def is_taken(name: str) -> bool:
     """For the name of a rate. It may not differ from another only in case, as stores on Windows need."""
-    return name.lower() in _TAKEN or bool(own_dims([name.lower()]) or _IN_ESTIMATES.fullmatch(name))
+    return name.lower() in _TAKEN or bool(own_dims([name, name.lower()]) or _IN_ESTIMATES.fullmatch(name))
 
 
 def is_taken_from_functions(name: str) -> bool:
