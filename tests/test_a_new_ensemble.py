@@ -8,10 +8,11 @@ from support import assert_same, split_finely
 
 import gpumis
 from gpumis import api
-from gpumis.analysis.samples import average, finished
+from gpumis.analysis.quantities import Quantity
+from gpumis.analysis.samples import samples_of
 from gpumis.defaults.setups import Defaults
 from gpumis.ensembles import ENSEMBLES
-from gpumis.ensembles.ensemble import Ensemble, Report, estimate_columns
+from gpumis.ensembles.ensemble import Ensemble, Report
 from gpumis.experiments.observables import Measurement
 from gpumis.experiments.observed import Particles, along_a_path
 from gpumis.experiments.schedules import At
@@ -21,12 +22,12 @@ def measure(cases, settings):
     return lambda case: Measurement(At(30.0, 7), along_a_path([Particles()], case.has_shock))
 
 
-def columns(ds):
-    return estimate_columns("mass", average(finished(ds, "particles").isel(time=-1)))
+def quantities(ds):
+    return {"mass": Quantity(samples_of(ds, "particles").isel(time=-1))}
 
 
 WEIGHING = Ensemble(
-    "weighing", Defaults((10, 20), lambda L: 3), measure, Report(("particles",), columns, lambda ds: [])
+    "weighing", Defaults((10, 20), lambda L: 3), measure, Report(("particles",), quantities, lambda ds: [])
 )
 
 

@@ -17,8 +17,9 @@ from gpumis.analysis.points import (
     point_dims,
     text,
 )
+from gpumis.analysis.quantities import Quantity, of_means
 from gpumis.analysis.said import warn_once
-from gpumis.analysis.samples import averaged_over, estimate, finished, mean
+from gpumis.analysis.samples import SAMPLES, average, averaged_over, finished, mean
 from gpumis.common import checks
 from gpumis.common.errors import InputError
 from gpumis.defaults.relaxation import rounded_up
@@ -27,6 +28,7 @@ from gpumis.model.chain import Chain
 
 _FORGETTING = 5  # relaxation times, after which what is left of the past does not show
 _ORDERS = 4
+_ROUNDING = 1e-12  # below any variance of whole numbers
 
 
 def start_of(ds: xr.Dataset) -> str | None:
@@ -65,6 +67,41 @@ def ends_felt(point: xr.Dataset) -> Iterator[PointWarning]:
         yield PointWarning(f"{fault} {advice}", (rounded_up(size),))
 
 
+def cumulant_quantities(crossings: xr.DataArray) -> list[Quantity]:
+    """The four k-statistics, the skewness and the kurtosis."""
+    n = crossings.count("replica").compute().astype(float)
+    deviations = crossings - mean(crossings)
+    powers = [deviations**power for power in range(1, _ORDERS + 1)]
+
+    def second(x1: xr.DataArray, x2: xr.DataArray, *_: xr.DataArray) -> xr.DataArray:
+        return n * (x2 - x1**2) / (n - 1).where(n > 1)
+
+    def third(x1: xr.DataArray, x2: xr.DataArray, x3: xr.DataArray, *_: xr.DataArray) -> xr.DataArray:
+        return n**2 * (x3 - 3 * x1 * x2 + 2 * x1**3) / ((n - 1) * (n - 2)).where(n > 2)
+
+    def fourth(x1: xr.DataArray, x2: xr.DataArray, x3: xr.DataArray, x4: xr.DataArray) -> xr.DataArray:
+        m4 = x4 - 4 * x1 * x3 + 6 * x1**2 * x2 - 3 * x1**4
+        unscaled = (n + 1) * m4 - 3 * (n - 1) * (x2 - x1**2) ** 2
+        return n**2 * unscaled / ((n - 1) * (n - 2) * (n - 3)).where(n > 3)
+
+    def spread(*means: xr.DataArray) -> xr.DataArray:
+        variance = second(*means)
+        return variance.where(variance > _ROUNDING)
+
+    def skewness(*means: xr.DataArray) -> xr.DataArray:
+        return third(*means) / spread(*means) ** 1.5
+
+    def kurtosis(*means: xr.DataArray) -> xr.DataArray:
+        return fourth(*means) / spread(*means) ** 2
+
+    quantities = [Quantity(crossings)]
+    for function, order in ((second, 2), (third, 3), (fourth, 4), (skewness, 3), (kurtosis, 4)):
+        quantity = of_means(function, *powers[:order])
+        # The replicas that fix a cumulant leave no scatter.
+        quantities.append(quantity._replace(samples=quantity.samples.where(n > order)))
+    return quantities
+
+
 @on_datasets
 def cumulants(ds: xr.Dataset, *, over: str | None = None) -> xr.Dataset:
     """The first four cumulants of `crossings` along `order`, as unbiased k-statistics.
@@ -75,47 +112,38 @@ def cumulants(ds: xr.Dataset, *, over: str | None = None) -> xr.Dataset:
     """
     crossings = finished(ds, "crossings")
     warn_once(ds, lambda: gather(ds, ends_felt))
-    n = crossings.count("replica").compute().astype(float)
-    first = mean(crossings)
-    x = crossings - first
-    m2, m3, m4 = (mean(x**power) for power in (2, 3, 4))
-    k2 = n * m2 / (n - 1).where(n > 1)
-    k3 = n**2 * m3 / ((n - 1) * (n - 2)).where(n > 2)
-    k4 = n**2 * ((n + 1) * m4 - 3 * (n - 1) * m2**2) / ((n - 1) * (n - 2) * (n - 3)).where(n > 3)
-    # How each responds to one replica, up to a constant. The replicas that fix it leave no scatter.
-    d2 = (x**2).where(n > 2)
-    d3 = (x**3 - 3 * m2 * x).where(n > 3)
-    d4 = (x**4 - 4 * m3 * x - 6 * m2 * x**2).where(n > 4)
-    by_order = [estimate(first, x), estimate(k2, d2), estimate(k3, d3), estimate(k4, d4)]
+    *by_order, skewness, kurtosis = (each.estimate() for each in cumulant_quantities(crossings))
     order = xr.DataArray([1, 2, 3, 4], dims="order", name="order")
     estimated = xr.concat(by_order, order, data_vars="all", coords="minimal", compat="override")
-    spread = k2.where(k2 > 0)
-    for name, value, response, power in (("skewness", k3, d3, 1.5), ("kurtosis", k4, d4, 2)):
-        ratio = estimate(value / spread**power, (response - power * value / spread * d2) / spread**power)
+    samples = [each.encoding[SAMPLES] for each in by_order]
+    estimated.encoding[SAMPLES] = xr.concat(samples, order, coords="minimal", compat="override")
+    for name, ratio in {"skewness": skewness, "kurtosis": kurtosis}.items():
         estimated[name] = ratio["value"]
         estimated[f"{name}_error"] = ratio["error"]
     return averaged_over(estimated, over)
 
 
-def _cumulants(increments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """From [replica, window]: the four cumulants, and how each responds to each replica."""
+def _cumulants(increments: np.ndarray) -> np.ndarray:
+    """From [replica, window] to [order, replica]: each cumulant, plus how it responds to that replica."""
     x = increments - increments.mean()
     x1, x2, x3, x4 = ((x**power).mean(axis=1) for power in range(1, _ORDERS + 1))
     m2 = x2.mean()
     m3 = x3.mean()
-    m4 = x4.mean()
-    values = np.array([increments.mean(), m2, m3, m4 - 3 * m2**2])
-    return values, np.stack([x1, x2, x3 - 3 * m2 * x1, x4 - 4 * m3 * x1 - 6 * m2 * x2])
+    return np.stack(
+        [x1 + increments.mean(), x2, x3 - 3 * m2 * x1, x4 - 4 * m3 * x1 - 6 * m2 * x2 + 3 * m2**2]
+    )
 
 
 def _rates(counts: np.ndarray, times: np.ndarray, lag: float) -> np.ndarray:
-    """[value or error, order], from the counts [replica, time] of one bond.
+    """Samples [order, replica], from the counts [replica, time] of one bond.
 
     A cumulant is its rate times the length of a window, plus a constant. Two lengths remove the constant.
     """
-    counts = counts[~np.isnan(counts).any(axis=1)]
+    rates = np.full((_ORDERS, len(counts)), np.nan)
+    is_whole = ~np.isnan(counts).any(axis=1)
+    counts = counts[is_whole]
     if len(counts) < 2:
-        return np.full((2, _ORDERS), np.nan)
+        return rates
     short = int(np.clip(np.searchsorted(times, times[0] + lag * (1 - 1e-9)), 1, (len(times) - 1) // 2))
     if np.ptp(np.diff(times)) < 1e-9 * np.ptp(times):  # then every stretch of those lengths can serve
         long = 2 * short
@@ -123,11 +151,11 @@ def _rates(counts: np.ndarray, times: np.ndarray, lag: float) -> np.ndarray:
     else:
         long = len(times) - 1
         windows = 1
-    (early, by_early), (late, by_late) = (
+    early, late = (
         _cumulants(counts[:, steps : steps + windows] - counts[:, :windows]) for steps in (short, long)
     )
-    errors = (by_late - by_early).std(axis=1, ddof=1) / math.sqrt(len(counts))
-    return np.stack([late - early, errors]) / (times[long] - times[short])
+    rates[:, is_whole] = (late - early) / (times[long] - times[short])
+    return rates
 
 
 def _of_one_point(
@@ -156,6 +184,22 @@ def _of_one_point(
     return np.stack(rates), raised
 
 
+def rate_samples(ds: xr.Dataset, lag: float | None = None) -> xr.DataArray:
+    crossings = along(along(finished(ds, "crossings"), "time"), "bond")
+    times = crossings["time"].to_numpy()
+    results = []
+    raised = []
+    by_point = listed(crossings, ds, "bond", "replica", "time")
+    for (where, point), counts in zip(each_point(ds), by_point, strict=True):
+        rates, found = _of_one_point(point, counts, times, lag)
+        results.append(rates)
+        raised += [(where, warning) for warning in found]
+    warn_once(ds, lambda: merged(raised))
+    frame = crossings.isel(time=0, drop=True).expand_dims(order=np.arange(1, _ORDERS + 1))
+    frame = frame.transpose(*point_dims(crossings), "bond", "order", "replica")
+    return frame.copy(deep=False, data=np.reshape(results, frame.shape))
+
+
 @on_datasets
 def cumulant_rates(ds: xr.Dataset, lag: float | None = None, *, over: str | None = None) -> xr.Dataset:
     """The rate at which each of the first four cumulants of `crossings` grows, in a finite chain.
@@ -177,21 +221,4 @@ def cumulant_rates(ds: xr.Dataset, lag: float | None = None, *, over: str | None
     0.29
     """
     lag = None if lag is None else checks.positive("lag", lag)
-    crossings = along(along(finished(ds, "crossings"), "time"), "bond")
-    times = crossings["time"].to_numpy()
-    dims = [*point_dims(crossings), "bond"]
-    results = []
-    raised = []
-    for (where, point), counts in zip(
-        each_point(ds), listed(crossings, ds, "bond", "replica", "time"), strict=True
-    ):
-        rates, found = _of_one_point(point, counts, times, lag)
-        results.append(rates)
-        raised += [(where, warning) for warning in found]
-    warn_once(ds, lambda: merged(raised))
-    frame = crossings.isel(replica=0, time=0, drop=True).transpose(*dims)
-    estimated = np.reshape(results, (*frame.shape, 2, _ORDERS))
-    variables = {
-        name: ((*dims, "order"), estimated[..., index, :]) for index, name in enumerate(("value", "error"))
-    }
-    return averaged_over(xr.Dataset(variables, {**frame.coords, "order": np.arange(1, _ORDERS + 1)}), over)
+    return averaged_over(average(rate_samples(ds, lag)), over)

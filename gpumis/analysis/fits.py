@@ -11,13 +11,19 @@ import numpy as np
 import xarray as xr
 
 from gpumis.analysis.points import along
+from gpumis.analysis.shared_samples import chi_squared, deviations_of, samples_behind, share_samples
 from gpumis.analysis.shock_warnings import at_target
 from gpumis.common import checks
 from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError, warn
 
 Range = tuple[float | None, float | None] | None  # None leaves an end open
-_Fit = Callable[[np.ndarray, np.ndarray, np.ndarray], tuple[float, ...]]
+# From the sizes, the values, their errors and any samples that they share, to the results, chi2 and dof.
+_Fit = Callable[..., tuple[float, ...]]
+_LOST_SAMPLES = (
+    "These points may share their replicas, and the fit takes them as independent, so its errors may be "
+    "far too small. Fit the result of an estimator, or a selection from it, with no arithmetic between."
+)
 
 
 def bounds(fit_range: Range) -> tuple[float, float]:
@@ -31,10 +37,10 @@ def bounds(fit_range: Range) -> tuple[float, float]:
     return max(low, 0), high
 
 
-def by_size(estimated: xr.Dataset) -> xr.Dataset:
+def by_size(estimated: xr.Dataset, *others: str) -> xr.Dataset:
     if not isinstance(estimated, xr.Dataset) or not {"value", "error"} <= set(estimated):
         raise InputError("A fit needs an estimate from gpumis.analysis, with a value and an error along L.")
-    return along(estimated[["value", "error"]], "L")
+    return along(estimated[["value", "error", *others]], "L")
 
 
 def missing_weights(estimated: xr.Dataset, outcome: str) -> str | None:
@@ -50,10 +56,10 @@ def _fit_each(
     fit_range: Range,
     fit: _Fit,
     names: tuple[str, ...],
-    parameters: int = 2,
     weighted: bool = True,
 ) -> xr.Dataset:
-    estimated = by_size(estimated)
+    shared = ["samples"] if isinstance(estimated, xr.Dataset) and "samples" in estimated else []
+    estimated = by_size(estimated, *shared)
     low, high = bounds(fit_range)
     estimated = estimated.where(~at_target(estimated))  # such times measure only the rounding of the start
     sizes = estimated["L"].to_numpy().astype(float)
@@ -64,19 +70,20 @@ def _fit_each(
         inside = (estimated["L"] >= low) & (estimated["L"] <= high)
         warn(missing_weights(estimated.where(inside), "all sizes count alike"))
 
-    def one(value: np.ndarray, error: np.ndarray) -> np.ndarray:
+    def one(value: np.ndarray, *others: np.ndarray) -> np.ndarray:
         used = (sizes >= low) & (sizes <= high) & np.isfinite(value)
         if len(np.unique(sizes[used])) < 2:
             return np.full(len(names) + 4, np.nan)
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            results = fit(sizes[used], value[used], error[used])
-        return np.array([*results, used.sum() - parameters, sizes[used].min(), sizes[used].max()])
+            results = fit(sizes[used], value[used], *(each[used] for each in others))
+        return np.array([*results, sizes[used].min(), sizes[used].max()])
 
     results = xr.apply_ufunc(
         one,
         estimated["value"],
         estimated["error"],
-        input_core_dims=[["L"], ["L"]],
+        *(estimated[name] for name in shared),
+        input_core_dims=[["L"], ["L"], *(["L", "sample"] for _ in shared)],
         output_core_dims=[["result"]],
         vectorize=True,
     )
@@ -97,21 +104,35 @@ def linear_fit(
     return coefficients, solver @ solver.T, float((((y - coefficients @ basis) / error) ** 2).sum())
 
 
-def _power_law(L: np.ndarray, value: np.ndarray, error: np.ndarray, weighted: bool) -> tuple[float, ...]:
+def _power_law(
+    L: np.ndarray, value: np.ndarray, error: np.ndarray, samples: np.ndarray | None = None, *, weighted: bool
+) -> tuple[float, ...]:
     basis = [np.log(L), np.ones(len(L))]
     relative = error / value
     weights = 1 / relative if weighted and np.all(relative > 0) else np.ones(len(L))
     solver = np.linalg.pinv(np.transpose(basis * weights)) * weights
     exponent, log_amplitude = solver @ np.log(value)
-    spread = np.sqrt(solver**2 @ relative**2)
     amplitude = np.exp(log_amplitude)
-    _, _, chi2 = linear_fit(basis, np.log(value), relative)
-    return exponent, spread[0], amplitude, amplitude * spread[1], chi2
+    if samples is None:
+        spread = np.sqrt(solver**2 @ relative**2)
+        chi2 = linear_fit(basis, np.log(value), relative)[2]
+        dof = len(L) - 2
+    else:
+        deviations = relative[:, None] * deviations_of(samples)
+        spread = np.linalg.norm(solver @ deviations, axis=1)
+        chi2, dof = chi_squared(np.array(basis), np.log(value), deviations)
+    return exponent, spread[0], amplitude, amplitude * spread[1], chi2, dof
 
 
 def _in_place_of_L(estimated: xr.Dataset, name: str) -> xr.Dataset:
     """At its positive values, since a logarithm has no other."""
-    estimated = along(estimated, name).drop_vars(["start", "target"], errors="ignore")
+    estimated = along(estimated, name)
+    if {"value", "error"} <= set(estimated) and share_samples(estimated, name):
+        if (samples := samples_behind(estimated)) is not None:
+            estimated = estimated.assign(samples=samples)
+        elif (estimated["error"] > 0).any():
+            warn(_LOST_SAMPLES)
+    estimated = estimated.drop_vars(["start", "target"], errors="ignore")
     estimated = estimated.isel({name: estimated[name].to_numpy() > 0})
     return (estimated.rename(L="size") if "L" in estimated.coords else estimated).rename({name: "L"})
 
@@ -124,7 +145,8 @@ def power_law(
 
     All sizes count alike unless `weighted`, since the most precise points are the smallest and the least
     asymptotic. The errors follow from those of the points. `chi2` is that of the weighted line: far
-    above `dof`, no single power law holds, and the exponent depends on the range.
+    above `dof`, no single power law holds, and the exponent depends on the range. Along time the points share
+    their replicas, and both the errors and `chi2` allow for that.
 
     Parameters
     ----------
@@ -189,13 +211,14 @@ def root_log_fit(found: xr.Dataset, fit_range: Range = None, free_scale: bool = 
     def fit(L: np.ndarray, value: np.ndarray, error: np.ndarray) -> tuple[float, ...]:
         if not free_scale:
             (amplitude,), covariance, chi2 = linear_fit([np.sqrt(np.log(L) / L)], value, error)
-            return amplitude, np.sqrt(covariance[0, 0]), 1, chi2
+            return amplitude, np.sqrt(covariance[0, 0]), 1, chi2, len(L) - 1
         (square, offset), covariance, chi2 = linear_fit(
             [np.log(L), np.ones(len(L))], L * value**2, 2 * L * value * error
         )
-        return np.sqrt(square), np.sqrt(covariance[0, 0] / square) / 2, np.exp(-offset / square), chi2
+        amplitude_error = np.sqrt(covariance[0, 0] / square) / 2
+        return np.sqrt(square), amplitude_error, np.exp(-offset / square), chi2, len(L) - 2
 
-    return _fit_each(found, fit_range, fit, ("amplitude", "amplitude_error", "scale"), 1 + free_scale)
+    return _fit_each(found, fit_range, fit, ("amplitude", "amplitude_error", "scale"))
 
 
 @documented
@@ -207,6 +230,6 @@ def inverse_size_fit(found: xr.Dataset, fit_range: Range = None) -> xr.Dataset:
 
     def fit(L: np.ndarray, value: np.ndarray, error: np.ndarray) -> tuple[float, ...]:
         (v, w), covariance, chi2 = linear_fit([np.ones(len(L)), -1 / L], value, error)
-        return v, np.sqrt(covariance[0, 0]), w, np.sqrt(covariance[1, 1]), chi2
+        return v, np.sqrt(covariance[0, 0]), w, np.sqrt(covariance[1, 1]), chi2, len(L) - 2
 
     return _fit_each(found, fit_range, fit, ("v", "v_error", "w", "w_error"))

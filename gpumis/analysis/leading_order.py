@@ -29,9 +29,13 @@ def excess(ds: xr.Dataset) -> xr.DataArray:
     return predicted(ds, theory.kink_amplitude) * np.sqrt(np.log(L) / L)
 
 
+def excess_samples(ds: xr.Dataset) -> xr.DataArray:
+    """For a sweep in which only some points may have a kink."""
+    return excess_at(along(finished(ds, "density"), "site"), predicted(ds, theory.x_star))
+
+
 def measured_excess(ds: xr.Dataset) -> xr.Dataset:
-    """`analysis.excess_density`, for a sweep in which only some points may have a kink."""
-    return average(excess_at(along(finished(ds, "density"), "site"), predicted(ds, theory.x_star)))
+    return average(excess_samples(ds))
 
 
 def passage_time(ds: xr.Dataset) -> xr.DataArray:

@@ -1,6 +1,7 @@
 """How the shock moves: first passage, mean-squared displacement, diffusivity and velocity."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -183,35 +184,44 @@ def diffusivity(ds: xr.Dataset, fit_range: Range = None, *, over: str | None = N
     return averaged_over(estimated, over)
 
 
+def velocity_samples(shock: xr.DataArray) -> xr.DataArray:
+    moved = displacement(shock)
+    last = _last_lag(moved)
+    return moved.where(moved["lag"] == last).sum("time", min_count=1) / last.where(last > 0)
+
+
 @on_datasets
 def velocity(ds: xr.Dataset, *, over: str | None = None) -> xr.Dataset:
     """The mean displacement from the first sample to the last, over the time between them."""
     shock = finished(ds, "shock")
     warn_once(ds, lambda: gather(shock, shock_warnings.no_front))
-    moved = displacement(shock)
-    last = _last_lag(moved)
-    in_all = moved.where(moved["lag"] == last).sum("time", min_count=1)
-    return averaged_over(average(in_all / last.where(last > 0)), over)
+    return averaged_over(average(velocity_samples(shock)), over)
 
 
-def tracer_estimates(sites: xr.DataArray) -> tuple[xr.Dataset, xr.Dataset]:
-    """The result of `tracer_motion`, and by how much the diffusivity falls short of variance / 2t."""
+class Spreading(NamedTuple):
+    """What each replica says of a particle's motion."""
+
+    displacement: xr.DataArray  # along time
+    variance: xr.DataArray  # along time
+    diffusivity: xr.DataArray
+    shortfall: xr.DataArray  # of the diffusivity, from variance / 2t
+
+
+def spreading(sites: xr.DataArray) -> Spreading:
     moved = _since_the_first(sites).compute()  # all may have left the chain by the second sample
     count = moved.count("replica")
     squares = (moved - mean(moved)) ** 2 * count / (count - 1).where(count > 1)
     lag = _where_sampled(moved["lag"], moved)
     last = lag.max("time")
-    half = lag.where(lag <= last / 2).max("time")
+    off_centre = abs(lag / last - 0.5).round(9)
+    half = lag.where(off_centre == off_centre.min("time")).min("time")
     at_last, at_half = (_only(squares, lag == each).max("time") for each in (last, half))
     slope = (at_last - at_half) / (2 * (last - half).where(last > half))
-    estimated = average(moved)
-    for name, samples in {"variance": squares, "diffusivity": slope}.items():
-        estimated[name], estimated[f"{name}_error"] = average(samples).values()
-    return estimated, average(at_last / (2 * last.where(last > 0)) - slope)
+    return Spreading(moved, squares, slope, at_last / (2 * last.where(last > 0)) - slope)
 
 
 def nonlinear_variance(sites: xr.DataArray) -> str | None:
-    _, shortfall = tracer_estimates(sites)
+    shortfall = average(spreading(sites).shortfall)
     has_enough = sites.count("replica").max("time") >= 30  # for an error that can be trusted
     if not (has_enough & (abs(shortfall["value"]) > 4 * shortfall["error"])).any():
         return None
@@ -222,8 +232,8 @@ def nonlinear_variance(sites: xr.DataArray) -> str | None:
 def tracer_motion(ds: xr.Dataset, name: str = "tracer", *, over: str | None = None) -> xr.Dataset:
     """How far a particle has moved since the first sample: the mean, the variance and the diffusion constant.
 
-    The diffusion constant is half the slope of the variance over the second half of the time. It warns if the
-    first half has another slope.
+    The diffusion constant is half the slope of the variance from the sample nearest to half the time to the
+    last. It warns if the first half has another slope.
 
     Parameters
     ----------
@@ -233,6 +243,9 @@ def tracer_motion(ds: xr.Dataset, name: str = "tracer", *, over: str | None = No
     Returns the mean as `value` and the `variance` along time, and the `diffusivity`, each with its error.
     """
     sites = finished(ds, name)
-    estimated, _ = tracer_estimates(sites)
+    samples = spreading(sites)
+    estimated = average(samples.displacement)
+    estimated["variance"], estimated["variance_error"] = average(samples.variance).values()
+    estimated["diffusivity"], estimated["diffusivity_error"] = average(samples.diffusivity).values()
     warn_once(ds, lambda: [*particle_warnings(ds, name), nonlinear_variance(sites)])
     return averaged_over(estimated, over)

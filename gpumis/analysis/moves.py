@@ -94,12 +94,25 @@ def _currents(ds: xr.Dataset, moves: list[Move], carried: Callable[[Move], int])
     return inner.rename(site="bond")
 
 
-def end_currents(ds: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
-    """The net currents of particles into an open chain on the left, and out of it on the right."""
+def end_currents(ds: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
+    """Samples of the net currents of particles into an open chain on the left, and out of it on the right."""
     moves = [move for move in moves_of(ds) if move.place.is_an_end]
     currents = _currents(ds, moves, lambda move: move.carried(range(limits.MAX_K + 1)))
     is_last = currents["bond"] == coordinate(ds, "L") - 1
-    return average(currents.sel(bond=0, drop=True)), average(currents.where(is_last).sum("bond", min_count=1))
+    return currents.sel(bond=0, drop=True), currents.where(is_last).sum("bond", min_count=1)
+
+
+def _only(state: int) -> tuple[int, ...]:
+    """The amounts that count one state alone."""
+    return tuple(int(each == state) for each in range(limits.MAX_K + 1))
+
+
+def is_conserved(moves: list[Move], state: int) -> bool:
+    return all(move.before.count(state) == move.after.count(state) for move in moves)
+
+
+def is_carried(moves: list[Move], state: int) -> bool:
+    return any(move.carried(_only(state)) for move in moves if move.place is not Place.SITE)
 
 
 def state_current_samples(ds: xr.Dataset) -> xr.DataArray:
@@ -107,8 +120,7 @@ def state_current_samples(ds: xr.Dataset) -> xr.DataArray:
     states = along(ds, "n")["n"]
 
     def of_state(state: int) -> xr.DataArray:
-        amounts = tuple(int(each == state) for each in range(limits.MAX_K + 1))
-        return _currents(ds, moves, lambda move: move.carried(amounts))
+        return _currents(ds, moves, lambda move: move.carried(_only(state)))
 
     return xr.concat(map(of_state, states.to_numpy()), states, coords="minimal", compat="override")
 

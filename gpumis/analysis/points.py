@@ -31,9 +31,8 @@ from gpumis.theory.of_chain import Theory, theory_for
 Labelled = xr.Dataset | xr.DataArray
 Where = dict[str, Any]
 
-# Variables that a summary adds to its own copy of a Dataset, so as to make them only once.
+# A variable that a summary adds to its own copy of a Dataset, so as to make it only once.
 _CHAINS = "chain of the point"
-CHAIN_MEANS = {name: f"{name} along the chain" for name in ("density", "occupation")}
 
 # The reductions of xarray swap the filters of warnings for a moment, and two threads would spoil them.
 _ONE_AT_A_TIME = threading.RLock()
@@ -339,13 +338,16 @@ def describe(where: Where) -> str:
 
 def observed_names(ds: xr.Dataset) -> list[str]:
     names = [str(name) for name in ds if name not in VARIABLES or name == "tagged"]
-    names = [name for name in names if name not in ("done", *CHAIN_MEANS.values())]
-    return [name for name in names if {"time", "block"} & set(ds[name].dims)]
+    return [name for name in names if name != "done" and {"time", "block"} & set(ds[name].dims)]
 
 
 def axes_of(values: xr.DataArray) -> list[str]:
     """Those of the value for one configuration."""
     return [dim for dim in own_dims(values.dims) if dim not in ("replica", "time", "block")]
+
+
+def observed_numbers(ds: xr.Dataset) -> list[str]:
+    return [name for name in observed_names(ds) if not axes_of(ds[name])]
 
 
 def with_labels_loaded(ds: Any) -> Any:

@@ -9,7 +9,6 @@ import xarray as xr
 from gpumis.analysis import evidence
 from gpumis.analysis.diagnostics import PointWarning, merged
 from gpumis.analysis.points import along, known_chains, listed, numbers, places
-from gpumis.analysis.reductions import along_the_chain
 from gpumis.defaults.relaxation import rounded_up
 from gpumis.defaults.times import ENOUGH_REPLICAS, TimeAverage
 from gpumis.estimates import known_times, known_travel_time
@@ -24,6 +23,7 @@ _NO_AGREEMENT = (
     "averages. Raise it, or leave it out."
 )
 _FALSE_ALARM = 2e-3  # of each test, over all the points of a sweep
+_USUAL_QUANTITIES = 3  # more than these share their false alarms
 
 
 def _replica_counts(ds: xr.Dataset) -> list[int]:
@@ -121,46 +121,23 @@ def _by_slow_moves(average: TimeAverage, density: float, current: float) -> Iter
         yield PointWarning(f"{fault} {_OR_ASK}", (time, rounded_up(3 * time), rounded_up(30 * time)))
 
 
-def _slowest_modes(
-    ds: xr.Dataset, variables: dict[str, xr.DataArray], profile: xr.DataArray | None
-) -> dict[str, xr.DataArray]:
-    """The current and the mean density, or the shares of the states. A ring adds one that can change."""
-    if (occupation := variables.get("occupation")) is not None:
-        if "n" not in occupation.coords:
-            return {}
-        shares = along(occupation, "n")
-        return {f"state {n}": shares.isel(n=n, drop=True) for n in range(shares.sizes["n"])}
-    modes: dict[str, xr.DataArray]
-    modes = {name: variables[name] for name in ("current", "density") if name in variables}
-    is_a_ring = {"ring", "site", "L"} <= set(ds.coords)
-    if is_a_ring and "n" in (histogram := variables.get("occupation_histogram", xr.DataArray())).dims:
-        # Where a condensate stands matters to no average but the profile, and may take for ever to change.
-        modes["squares"] = (histogram * histogram["n"] ** 2).sum("n", min_count=1)
-    elif is_a_ring and profile is not None:
-        modes["half"] = along_the_chain(profile.where(ds["site"] <= ds["L"] // 2))
-    return modes
-
-
 def _mean(series: dict[str, np.ndarray], name: str, index: int) -> float:
     values = series[name][index] if name in series else np.zeros(0)
     values = values[~np.isnan(values)]
     return float(values.mean()) if values.size else math.nan
 
 
-def unrelaxed(ds: xr.Dataset, variables: dict[str, xr.DataArray], profile: xr.DataArray | None) -> list[str]:
-    """A known relaxation time gives the better advice, so the samples speak only where it is content.
-
-    The `variables` are averaged along the chain, and the `profile` is the density on each site.
-    """
+def unrelaxed(ds: xr.Dataset, watched: dict[str, xr.DataArray]) -> list[str]:
+    """A known relaxation time gives the better advice, so the `watched` samples speak only after it."""
     if "block" not in ds.coords:
         return []
-    modes = _slowest_modes(ds, variables, profile)
     series = {}
-    for name, mode in modes.items():  # which may leave out the unfinished replicas
-        as_many = ds.isel(replica=slice(mode.sizes["replica"]), missing_dims="ignore")
-        series[name] = listed(along(mode, "block"), as_many, "replica", "block")
+    for name, samples in watched.items():  # which may leave out the unfinished replicas
+        as_many = ds.isel(replica=slice(samples.sizes["replica"]), missing_dims="ignore")
+        series[name] = listed(along(samples, "block"), as_many, "replica", "block")
     labels = places(ds)
     columns = zip(labels, _time_averages(ds), numbers(ds, "t_max"), numbers(ds, "pilots_agreed"), strict=True)
+    chance = _FALSE_ALARM / len(labels) / max(len(series) / _USUAL_QUANTITIES, 1)
     raised = []
     for index, (where, average, t_max, pilots_agreed) in enumerate(columns):
         found = []
@@ -173,7 +150,6 @@ def unrelaxed(ds: xr.Dataset, variables: dict[str, xr.DataArray], profile: xr.Da
             current = _mean(series, "current", index)
             found = list(_by_slow_moves(average, density, current)) or found
         if not found and ds.sizes.get("block", 1) > 1:
-            watched = [each[index] for each in series.values()]
-            found += _by_blocks(watched, t_max, _FALSE_ALARM / len(labels))
+            found += _by_blocks([each[index] for each in series.values()], t_max, chance)
         raised += [(where, warning) for warning in found]
     return merged(raised)

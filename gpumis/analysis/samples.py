@@ -4,12 +4,11 @@ import numpy as np
 import xarray as xr
 
 from gpumis.analysis.points import (
-    CHAIN_MEANS,
     along,
     bond_rates_of,
     chain_parameters,
     check_variable,
-    has_amounts,
+    has_rules,
     parameter,
 )
 from gpumis.analysis.reductions import along_the_chain
@@ -21,6 +20,7 @@ from gpumis.defaults.times import ENOUGH_REPLICAS
 from gpumis.experiments.variables import HASH, VARIABLES, own_dims
 
 MOST_PROFILES_SHOWN = 7  # one for each colour of a plot
+SAMPLES = "samples"  # the key of an estimate's encoding, for a fit to points that share their replicas
 _FALSE_ALARM = 1e-5
 _MOST_BYTES_AT_ONCE = 2**25
 
@@ -106,37 +106,51 @@ def samples_of(ds: xr.Dataset, name: str) -> xr.DataArray:
     return values.drop_vars(HASH, errors="ignore").assign_coords(_realisations(ds))
 
 
-def chain_mean(ds: xr.Dataset, name: str) -> xr.DataArray:
-    """The `samples_of` a variable, averaged over the sites."""
-    if name in CHAIN_MEANS and CHAIN_MEANS[name] in ds:
-        return samples_of(ds, CHAIN_MEANS[name])
-    return along_the_chain(samples_of(ds, name))
+def chain_means(ds: xr.Dataset, reads_all: bool = True) -> dict[str, xr.DataArray]:
+    """The current and the density, or the share of each state, averaged along the chain in each sample.
 
-
-def with_chain_means(ds: xr.Dataset) -> xr.Dataset:
-    """For a caller that asks for the `chain_mean` many times, and selects no sites. It reads the profile."""
-    if "current" in ds:  # which is such a mean already
-        ds = ds.assign(current=ds.variables["current"].compute())
-    name = "density" if has_amounts(ds) else "occupation"
-    if name not in ds or not ds[name].size:
-        return ds
-    return ds.assign({CHAIN_MEANS[name]: chain_mean(ds, name).variable})
-
-
-def relaxation_warnings(ds: xr.Dataset, begun: xr.Dataset, reads_all: bool) -> list[str]:
-    """The samples are those of `ds` that have `begun`. Unless it `reads_all`, only the current of a large
-    store is read.
+    Unless it `reads_all`, only the current of a large store is read.
     """
-    watched = ("density", "current", "occupation_histogram") if has_amounts(ds) else ("occupation",)
-    names = [name for name in watched if name in ds and ds[name].size]
+    names = ["occupation"] if has_rules(ds) else ["current", "density"]
+    names = [name for name in names if name in ds and ds[name].size]
     names = [name for name in names if reads_all or name == "current" or not ds[name].chunks]
-    profile = samples_of(begun, "density") if "density" in names else None
-    return unrelaxed(ds, {name: chain_mean(begun, name) for name in names}, profile)
+    means = {name: along_the_chain(samples_of(ds, name)).compute() for name in names}
+    if "occupation" not in means:
+        return means
+    if "n" not in ds.coords:
+        return {}
+    shares = along(means["occupation"], "n")
+    return {f"share_{state}": shares.sel(n=state, drop=True) for state in shares["n"].to_numpy()}
+
+
+def shapes(ds: xr.Dataset) -> dict[str, xr.DataArray]:
+    """How the particles are spread, which may change while their number cannot. It reads no large store."""
+    if "ring" in ds.coords and "occupation_histogram" in ds and "n" in ds["occupation_histogram"].dims:
+        # Where a condensate stands matters to no average but the profile, and may take for ever to change.
+        histogram = samples_of(ds, "occupation_histogram")
+        return {"mean square": (histogram * histogram["n"] ** 2).sum("n", min_count=1).compute()}
+    profile = ds[[name for name in ("density", "occupation", "done") if name in ds and not ds[name].chunks]]
+    if not {"site", "L"} <= set(profile.coords):
+        return {}
+    is_left = profile["site"] <= profile["L"] // 2
+    left = profile.assign({name: profile[name].where(is_left) for name in profile if name != "done"})
+    return {f"left {name}": samples for name, samples in chain_means(left).items()}
+
+
+def slow_shapes(ds: xr.Dataset) -> dict[str, xr.DataArray]:
+    """Those that a run is tested on. Elsewhere the means are as slow, or a cluster may stand anywhere."""
+    return shapes(ds) if "ring" in ds.coords and not has_rules(ds) else {}
 
 
 def _sample_warnings(ds: xr.Dataset, values: xr.DataArray) -> list[str | None]:
-    too_short = relaxation_warnings(ds, without_waiting(ds), reads_all=values.name != "current")
-    return [unfinished_warning(ds), *dependent_samples(values), *too_short]
+    texts = [unfinished_warning(ds), *dependent_samples(values)]
+    if "block" not in ds.coords:
+        return texts
+    begun = without_waiting(ds)
+    watched = chain_means(begun, reads_all=values.name != "current")
+    if set(own_dims(values.dims)) == {"replica", "block"}:  # such as a number that was observed
+        watched[str(values.name)] = samples_of(begun, str(values.name))
+    return [*texts, *unrelaxed(ds, watched | slow_shapes(begun))]
 
 
 def finished(ds: xr.Dataset, name: str) -> xr.DataArray:
@@ -216,7 +230,9 @@ def standard_error(values: xr.DataArray) -> xr.DataArray:
 def estimate(value: xr.DataArray, influence: xr.DataArray) -> xr.Dataset:
     """The delta method: `influence` is how `value` responds to each sample, to first order."""
     estimated = xr.Dataset({"value": value, "error": standard_error(influence)})
-    return estimated.drop_attrs(deep=False).map(lambda values: values.drop_attrs(deep=False)).compute()
+    estimated = estimated.drop_attrs(deep=False).map(lambda values: values.drop_attrs(deep=False)).compute()
+    estimated.encoding[SAMPLES] = influence
+    return estimated
 
 
 def average(values: xr.DataArray) -> xr.Dataset:
@@ -246,6 +262,8 @@ def averaged_over(estimated: xr.Dataset, over: str | None, has_gaps: bool = True
         spread = (squares / (count - 1).where(count > 1)) ** 0.5
         averaged[error] = spread / count**0.5
         averaged["spread" if name == "value" else f"{name}_spread"] = spread
+    by_sample = estimated["value"].drop_vars(over, errors="ignore").rename({over: "replica"})
+    averaged.encoding[SAMPLES] = by_sample
     return averaged
 
 

@@ -4,16 +4,9 @@ import numpy as np
 import xarray as xr
 
 from gpumis.analysis.points import along, on_datasets, parameter
+from gpumis.analysis.quantities import Quantity, of_means
 from gpumis.analysis.reductions import power_sums
-from gpumis.analysis.samples import (
-    average,
-    averaged_over,
-    check_total,
-    distribution,
-    estimate,
-    finished,
-    mean,
-)
+from gpumis.analysis.samples import averaged_over, check_total, distribution, finished, mean
 
 
 def moments(ds: xr.Dataset, name: str, dim: str) -> xr.DataArray:
@@ -23,38 +16,40 @@ def moments(ds: xr.Dataset, name: str, dim: str) -> xr.DataArray:
     return sums
 
 
-def position_from(sums: xr.DataArray) -> xr.Dataset:
+def position_from(sums: xr.DataArray) -> Quantity:
     """For the `moments` of S."""
-    return average(sums.isel(power=1) / parameter(sums, "L"))
+    return Quantity(sums.isel(power=1) / parameter(sums, "L"))
 
 
-def width_from(sums: xr.DataArray) -> xr.Dataset:
-    """For the `moments` of S."""
-    return _weight_centre_and_width(sums)[2]
+def _ratio(top: xr.DataArray, bottom: xr.DataArray) -> xr.DataArray:
+    return top / bottom.where(bottom > 0)
 
 
-def _weight_centre_and_width(sums: xr.DataArray) -> tuple[xr.Dataset, xr.Dataset, xr.Dataset]:
-    """The total, mean and standard deviation of a histogram, from its `power_sums`."""
+def width_from(sums: xr.DataArray) -> Quantity:
+    """The standard deviation of a histogram, from its `power_sums`."""
     total, plain, squared = (sums.isel(power=power) for power in range(3))
-    weight = mean(total).where(mean(total) > 0)
-    centre = mean(plain) / weight
-    first = plain - centre * total
-    second = (squared - 2 * centre * plain + centre**2 * total).clip(min=0)
-    width = (mean(second) / weight) ** 0.5
-    influence = (second - width**2 * total) / (2 * weight * width.where(width > 0, np.inf))
-    return average(total), estimate(centre, first / weight), estimate(width, influence)
+    centre = _ratio(mean(plain), mean(total))  # about which little is lost to rounding
+
+    def width(weight: xr.DataArray, first: xr.DataArray, second: xr.DataArray) -> xr.DataArray:
+        return (_ratio(second, weight) - _ratio(first, weight) ** 2).clip(min=0) ** 0.5
+
+    return of_means(width, total, plain - centre * total, squared - 2 * centre * plain + centre**2 * total)
+
+
+def gap(ds: xr.Dataset) -> Quantity:
+    return Quantity(moments(ds, "gap_histogram", "gap").isel(power=1))
 
 
 @on_datasets
 def shock_position(ds: xr.Dataset, *, over: str | None = None) -> xr.Dataset:
     """The mean of s = S / L."""
-    return averaged_over(position_from(moments(ds, "shock_histogram", "S")), over)
+    return averaged_over(position_from(moments(ds, "shock_histogram", "S")).estimate(), over)
 
 
 @on_datasets
 def shock_width(ds: xr.Dataset, *, over: str | None = None) -> xr.Dataset:
     """The standard deviation of S."""
-    return averaged_over(width_from(moments(ds, "shock_histogram", "S")), over)
+    return averaged_over(width_from(moments(ds, "shock_histogram", "S")).estimate(), over)
 
 
 @on_datasets
@@ -69,8 +64,11 @@ def gaussian_fits(ds: xr.Dataset) -> xr.Dataset:
     histogram = distribution(ds, "shock_histogram", "S")
     belongs = histogram["S"] % 1 == parity
     fits = xr.Dataset()
-    estimates = _weight_centre_and_width(power_sums(histogram * belongs, "S"))
-    for name, estimated in zip(("weight", "centre", "width"), estimates, strict=True):
+    sums = power_sums(histogram * belongs, "S")
+    total = sums.isel(power=0)
+    centre = of_means(_ratio, sums.isel(power=1), total)
+    for name, quantity in {"weight": Quantity(total), "centre": centre, "width": width_from(sums)}.items():
+        estimated = quantity.estimate()
         fits[name] = estimated["value"]
         fits[f"{name}_error"] = estimated["error"]
     width = fits["width"].where(fits["width"] > 0)
@@ -81,4 +79,4 @@ def gaussian_fits(ds: xr.Dataset) -> xr.Dataset:
 @on_datasets
 def mean_gap(ds: xr.Dataset, *, over: str | None = None) -> xr.Dataset:
     """The mean of S0 - S2. Its distribution is `time_average(ds, "gap_histogram")`."""
-    return averaged_over(average(moments(ds, "gap_histogram", "gap").isel(power=1)), over)
+    return averaged_over(gap(ds).estimate(), over)

@@ -219,7 +219,7 @@ def from_texts(name: str, kind: Kind, texts: Any) -> Any:
     if kind is Kind.FILES:
         files = [file for text in dict.fromkeys(texts) for file in files_named(text)]
         return files[0] if len(files) == 1 else files
-    if kind is Kind.BY_TABLE:
+    if kind in (Kind.BY_TABLE, Kind.PRECISIONS):
         return texts
     if kind is Kind.RATE_TABLE:
         return rate_table(texts)

@@ -5,7 +5,7 @@ dimension and the symbol of one that can be swept. This module imports nothing h
 """
 
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum
 from typing import Annotated, Any, TypedDict, get_type_hints
@@ -61,6 +61,7 @@ class Kind(Enum):
     FILES = "FILE..."
     BY_TABLE = "CHOICE"
     NAMES = "NAME,..."
+    PRECISIONS = "[NAME=]ERROR"
     SWITCH = ""
     OBJECT = "OBJECT"  # which only Python can give
 
@@ -268,11 +269,12 @@ class Observing(TypedDict, total=False):
 
 class Precise(TypedDict, total=False):
     precision: Annotated[
-        float | str | None,
+        float | str | Mapping[str, float | str] | Sequence[float | str] | None,
         _measuring(
-            "The relative standard error that is wanted, such as 1%. Pilot runs then choose the lengths and "
-            "the replicas, and any that are given are ceilings.",
-            Kind.TEXT,
+            "The relative standard error that is wanted, such as 1%, or width=0.3% for one quantity of the "
+            "summary. Repeat it for several. Pilot runs then choose the lengths and the replicas, and any "
+            "that are given are ceilings.",
+            Kind.PRECISIONS,
         ),
     ]
 

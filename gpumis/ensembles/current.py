@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gpumis import analysis
 from gpumis.analysis import crossings
 from gpumis.analysis.diagnostics import gather
 from gpumis.analysis.points import by_point, has_amounts, known_chains
+from gpumis.analysis.quantities import Quantities, Quantity
+from gpumis.analysis.samples import samples_of
 from gpumis.common import checks, limits
 from gpumis.common.errors import InputError
 from gpumis.defaults import setups, times
-from gpumis.ensembles.ensemble import Columns, Ensemble, Report, estimate_columns
+from gpumis.ensembles.ensemble import Columns, Ensemble, Report
 from gpumis.estimates import is_tracy_widom
 from gpumis.experiments.observables import Crossings, Measurement, check_countable, choice_of_amounts
 from gpumis.experiments.point import Case
@@ -22,7 +23,7 @@ from gpumis.model.chain import Chain
 from gpumis.request.settings import Settings
 from gpumis.theory import exclusion
 
-_CUMULANTS = ("crossings", "variance", "third_cumulant", "fourth_cumulant")
+_CUMULANTS = ("crossings", "variance", "third_cumulant", "fourth_cumulant", "skewness")
 
 
 def _watched(cases: Sequence[Case], bonds: Sequence[Any] | None) -> dict[int, tuple[int | None, ...]]:
@@ -57,18 +58,18 @@ def _measure(cases: Sequence[Case], settings: Settings) -> Callable[[Case], Meas
     return lambda case: Measurement(schedule, (watched[case.chain.L],))
 
 
-def _columns(ds: xr.Dataset) -> Columns:
+def _quantities(ds: xr.Dataset) -> Quantities:
     """At the last time."""
-    estimated = analysis.cumulants(ds.isel(time=-1))
-    columns = {"bond": ds["bond"]}
-    if not has_amounts(ds):  # or else they are a coordinate
-        columns["amounts"] = by_point(ds, lambda chain: spelled(chain.counted or ()), kind=object)
-    for order, name in enumerate(_CUMULANTS, 1):
-        columns |= estimate_columns(name, estimated.sel(order=order))
+    cumulants = crossings.cumulant_quantities(samples_of(ds.isel(time=-1), "crossings").compute())
+    found = dict(zip(_CUMULANTS, cumulants, strict=False))
     if "burn_in" in ds.coords and ds.sizes["time"] > 2:
-        rates = analysis.cumulant_rates(ds)
-        for order in rates["order"].to_numpy():
-            columns |= estimate_columns(f"rate_{order}", rates.sel(order=order))
+        rates = crossings.rate_samples(ds)
+        found |= {f"rate_{order}": Quantity(rates.sel(order=order)) for order in rates["order"].to_numpy()}
+    found["skewness"] = found.pop("skewness")  # to the end
+    return found
+
+
+def _beside(ds: xr.Dataset) -> dict[str, Columns]:
     initial = crossings.start_of(ds)
     bonds = ds["bond"].to_numpy()
     last = float(ds["time"][-1])
@@ -77,10 +78,13 @@ def _columns(ds: xr.Dataset) -> Columns:
         applies = [is_tracy_widom(chain, initial, bond, last) for bond in bonds]
         return np.where(applies, -exclusion.TRACY_WIDOM_SKEWNESS, np.nan)
 
-    columns |= {name: estimated[name] for name in ("skewness", "skewness_error")}
-    columns["skewness_limit"] = by_point(ds, limits_of, "bond")
     # Each size of a sweep has its own middle bond, and none of the others'.
-    return columns | {"shown": columns["crossings"].notnull() | ~(ds["done"] == 1).any("replica")}
+    is_watched = samples_of(ds.isel(time=-1), "crossings").notnull().any("replica").compute()
+    shown = is_watched | ~(ds["done"] == 1).any("replica")
+    first = {"bond": ds["bond"], "shown": shown}
+    if not has_amounts(ds):  # or else they are a coordinate
+        first["amounts"] = by_point(ds, lambda chain: spelled(chain.counted or ()), kind=object)
+    return {"": first, "skewness": {"skewness_limit": by_point(ds, limits_of, "bond")}}
 
 
 def _warnings(ds: xr.Dataset) -> list[str | None]:
@@ -89,8 +93,5 @@ def _warnings(ds: xr.Dataset) -> list[str | None]:
 
 
 CURRENT = Ensemble(
-    "current",
-    setups.CURRENT,
-    _measure,
-    Report(("crossings",), _columns, _warnings),
+    "current", setups.CURRENT, _measure, Report(("crossings",), _quantities, _warnings, _beside)
 )

@@ -1,21 +1,19 @@
 """What an ensemble is: defaults, a measurement for each case, and what is said of its result."""
 
 import math
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from gpumis.analysis.points import axes_of
-from gpumis.analysis.samples import average, finished
 from gpumis.common.options import Compute, Destination
 from gpumis.defaults.setups import Defaults
 from gpumis.experiments.experiment import Experiment
 from gpumis.experiments.point import Case, Point
 from gpumis.model.rates import Misanthrope
-from gpumis.precision.pilots import announce_cost
+from gpumis.precision.pilots import Listing, announce_cost
 from gpumis.request.build import Measure, build, check_size, checked_point
 from gpumis.request.settings import Settings, parse
 from gpumis.request.sweep import sweep_of
@@ -27,10 +25,11 @@ Columns = dict[str, xr.DataArray]
 @dataclass(frozen=True)
 class Report:
     marks: tuple[str, ...]  # the variables by which a Dataset that has lost its attributes is known
-    columns: Callable[[xr.Dataset], Columns]  # of the summary's table
+    quantities: Listing  # all that has an error in the summary's table
     warnings: Callable[[xr.Dataset], Sequence[str | None]]  # it must not read a lazy Dataset through
+    # The other columns, such as theory, by the quantity that they follow. Those of "" come first.
+    beside: Callable[[xr.Dataset], dict[str, Columns]] = lambda ds: {}
     extras: Callable[[xr.Dataset], dict[str, Any]] = lambda ds: {}  # further entries of the summary
-    targets: Callable[[xr.Dataset], dict[str, xr.Dataset]] = lambda ds: {}  # what a precision is for
 
 
 @dataclass(frozen=True)
@@ -40,8 +39,8 @@ class Ensemble:
     # From the cases of a sweep and the settings, to the function that gives a case its measurement.
     measure: Callable[[Sequence[Case], Settings], Measure]
     report: Report
-    # From the default experiment, a precision and the settings, to the points that should reach it.
-    plan: Callable[[Experiment, float, Settings, Compute], list[Point]] | None = None
+    # From the default experiment, to the points that should reach the precision of the settings.
+    plan: Callable[[Experiment, Settings, Listing, Compute], list[Point]] | None = None
 
     def design(self, model: Misanthrope | None = None, **options: Any) -> Experiment:
         return self.experiment(parse({**options, "model": model}, self.defaults))
@@ -55,7 +54,7 @@ class Ensemble:
         if settings.precision is None or self.plan is None:
             return designed
         runner.check_destination(designed, where)  # before any time goes into the pilots
-        planned = self.plan(designed, settings.precision, settings, where)
+        planned = self.plan(designed, settings, self.report.quantities, where)
         points = [checked_point(point, settings.engine) for point in planned]
         announce_cost(points)
         return check_size(replace(designed, points=tuple(points)))
@@ -68,17 +67,3 @@ def estimate_columns(name: str, estimated: xr.Dataset) -> Columns:
 def plain(value: Any) -> Any:
     number = np.asarray(value).item()
     return None if isinstance(number, float) and not math.isfinite(number) else number
-
-
-def observed_columns(
-    ds: xr.Dataset, names: list[str], prefix: str = "", taken: Container[str] = ()
-) -> Columns:
-    """The mean of each that is a single number."""
-    columns: Columns = {}
-    for name in names:
-        if axes_of(ds[name]):
-            continue
-        is_taken = name in taken or name in ("position", "width")
-        title = f"observed_{name}" if is_taken and not prefix else prefix + name
-        columns |= estimate_columns(title, average(finished(ds, name)))
-    return columns

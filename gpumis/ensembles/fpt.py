@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,10 +10,12 @@ import xarray as xr
 from gpumis import analysis
 from gpumis.analysis import leading_order, motion, shock_warnings
 from gpumis.analysis.points import describe, each_point
+from gpumis.analysis.quantities import Quantities, Quantity
+from gpumis.analysis.samples import samples_of
 from gpumis.common.errors import InputError
 from gpumis.defaults import setups, times
 from gpumis.ensembles.barriers import check_reachable
-from gpumis.ensembles.ensemble import Columns, Ensemble, Report, estimate_columns, plain
+from gpumis.ensembles.ensemble import Columns, Ensemble, Report, plain
 from gpumis.experiments.observables import Measurement, until
 from gpumis.experiments.point import Case
 from gpumis.experiments.schedules import FROZEN
@@ -86,10 +87,16 @@ def _exponents(ds: xr.Dataset) -> dict[str, Any]:
     return {"fits": fits}
 
 
-def _columns(ds: xr.Dataset) -> Columns:
+def _quantities(ds: xr.Dataset) -> Quantities:
+    """A point with a censored replica has no mean."""
+    times = samples_of(ds, "fpt").compute()
+    return {"mean": Quantity(times.where((times != np.inf).all("replica")), goal="mean time")}
+
+
+def _beside(ds: xr.Dataset) -> dict[str, Columns]:
     estimated = analysis.mean_first_passage(ds)
-    columns = estimate_columns("mean", estimated) | {"mean_theory": leading_order.passage_time(ds)}
-    return columns | {name: estimated[name] for name in ("censored", "lower_bound")}
+    censoring = {name: estimated[name] for name in ("censored", "lower_bound")}
+    return {"mean": {"mean_theory": leading_order.passage_time(ds), **censoring}}
 
 
 def _warnings(ds: xr.Dataset) -> list[str | None]:
@@ -97,11 +104,5 @@ def _warnings(ds: xr.Dataset) -> list[str | None]:
     return [censored, *shock_warnings.passage(ds)]
 
 
-def _targets(ds: xr.Dataset) -> dict[str, xr.Dataset]:
-    return {"mean time": analysis.mean_first_passage(ds)}
-
-
-_REPORT = Report(("fpt",), _columns, _warnings, _exponents, _targets)
-FPT = Ensemble(
-    "fpt", setups.FPT, _measure, _REPORT, partial(choose_replicas, estimator=lambda _, times: times[:, 0])
-)
+_REPORT = Report(("fpt",), _quantities, _warnings, _beside, _exponents)
+FPT = Ensemble("fpt", setups.FPT, _measure, _REPORT, choose_replicas)

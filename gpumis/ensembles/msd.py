@@ -3,13 +3,14 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from gpumis import analysis, theory
 from gpumis.analysis import motion, shock_warnings
 from gpumis.analysis.diagnostics import gather
 from gpumis.analysis.points import by_point, each_point, predicted
+from gpumis.analysis.quantities import Quantities, Quantity
+from gpumis.analysis.samples import samples_of
 from gpumis.common.errors import InputError
 from gpumis.common.options import Compute
 from gpumis.defaults import setups, times
@@ -17,7 +18,7 @@ from gpumis.ensembles.ensemble import Columns, Ensemble, Report, estimate_column
 from gpumis.experiments.experiment import Experiment
 from gpumis.experiments.observables import Measurement, Shock
 from gpumis.experiments.point import Case, Point
-from gpumis.experiments.schedules import At
+from gpumis.precision.pilots import Listing
 from gpumis.precision.replicas import choose_replicas
 from gpumis.request.settings import Settings
 
@@ -28,13 +29,25 @@ def _measure(cases: Sequence[Case], settings: Settings) -> Callable[[Case], Meas
     return lambda case: measurement
 
 
-def _columns(ds: xr.Dataset) -> Columns:
-    diffusive = by_point(ds, lambda chain: shock_warnings.why_no_diffusivity(chain) is None) != 0
+def _is_diffusive(ds: xr.Dataset) -> xr.DataArray:
+    return by_point(ds, lambda chain: shock_warnings.why_no_diffusivity(chain) is None) != 0
+
+
+def _quantities(ds: xr.Dataset) -> Quantities:
+    shock = samples_of(ds, "shock")
+    diffusivity = motion.diffusivity_samples(shock).where(_is_diffusive(ds))
     return {
-        **estimate_columns("diffusivity", analysis.diffusivity(ds).where(diffusive)),
-        "diffusivity_theory": predicted(ds, theory.shock_diffusivity).where(diffusive),
-        **estimate_columns("velocity", analysis.velocity(ds)),
-        "velocity_theory": predicted(ds, theory.shock_velocity),
+        "diffusivity": Quantity(diffusivity.compute(), goal="diffusivity"),
+        "velocity": Quantity(motion.velocity_samples(shock).compute()),
+    }
+
+
+def _beside(ds: xr.Dataset) -> dict[str, Columns]:
+    return {
+        "diffusivity": {
+            "diffusivity_theory": predicted(ds, theory.shock_diffusivity).where(_is_diffusive(ds))
+        },
+        "velocity": {"velocity_theory": predicted(ds, theory.shock_velocity)},
     }
 
 
@@ -50,21 +63,14 @@ def _warnings(ds: xr.Dataset) -> list[str]:
     return gather(ds, shock_warnings.no_front) if ds["shock"].chunks else motion.diffusion_warnings(ds)
 
 
-def _targets(ds: xr.Dataset) -> dict[str, xr.Dataset]:
-    return {"diffusivity": analysis.diffusivity(ds)}
-
-
-def _diffusivities(point: Point, paths: np.ndarray) -> np.ndarray:
-    assert isinstance(point.schedule, At)
-    shock = xr.DataArray(paths, {"time": point.schedule.labels()}, ("replica", "time"))
-    return motion.diffusivity_samples(shock).to_numpy()
-
-
-def _plan(experiment: Experiment, precision: float, settings: Settings, compute: Compute) -> list[Point]:
+def _plan(experiment: Experiment, settings: Settings, quantities: Listing, compute: Compute) -> list[Point]:
+    names = [entry.rpartition("=")[0] for entry in str(settings.precision).split()]
     for point in experiment.points:
-        if (reason := shock_warnings.why_no_diffusivity(point.chain)) is not None:
+        if names != ["velocity"] and (reason := shock_warnings.why_no_diffusivity(point.chain)) is not None:
             raise InputError("`precision` is for the diffusivity. {}", reason)
-    return choose_replicas(experiment, precision, settings, compute, _diffusivities)
+    return choose_replicas(experiment, settings, quantities, compute)
 
 
-MSD = Ensemble("msd", setups.MSD, _measure, Report(("shock",), _columns, _warnings, _curves, _targets), _plan)
+MSD = Ensemble(
+    "msd", setups.MSD, _measure, Report(("shock",), _quantities, _warnings, _beside, _curves), _plan
+)

@@ -1,21 +1,30 @@
 """`steady`: averages over time."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from gpumis import analysis
 from gpumis.analysis import leading_order, moves, shock
-from gpumis.analysis.points import along, by_theory, has_amounts, is_symmetric, observed_names
+from gpumis.analysis.points import (
+    along,
+    by_theory,
+    has_rules,
+    is_symmetric,
+    observed_names,
+    observed_numbers,
+    parameter,
+)
+from gpumis.analysis.quantities import Quantities, Quantity, of_means
 from gpumis.analysis.reductions import along_the_chain
-from gpumis.analysis.samples import average, chain_mean, finished
+from gpumis.analysis.samples import chain_means, samples_of, slow_shapes
 from gpumis.common import limits
 from gpumis.common.errors import InputError
 from gpumis.defaults import setups, times
-from gpumis.ensembles.ensemble import Columns, Ensemble, Report, estimate_columns, observed_columns
+from gpumis.ensembles.ensemble import Columns, Ensemble, Report
 from gpumis.experiments.observables import Measurement, time_averages
 from gpumis.experiments.point import Case
 from gpumis.experiments.schedules import Blocks
@@ -26,6 +35,9 @@ from gpumis.request import functions
 from gpumis.request.settings import Settings
 from gpumis.theory.langmuir import langmuir_for
 from gpumis.theory.of_chain import critical_density_of, exact_current, exclusion_phase, limiting_current
+
+_SOFT_EDGE = 0.02  # the range of densities around 1/2 in which a site counts only in part
+_OUR_COLUMNS = re.compile("position|width|critical_density|.+_(theory|exact|error)")
 
 
 def _check_blocks(schedule: Blocks, chain: Chain) -> None:
@@ -57,86 +69,108 @@ def _measure(cases: Sequence[Case], settings: Settings) -> Callable[[Case], Meas
     return measurement
 
 
-def _shares(ds: xr.Dataset) -> dict[int, xr.Dataset]:
-    """Of the sites in each state."""
-    shares = average(along(chain_mean(ds, "occupation"), "n"))
-    return {state: shares.sel(n=state, drop=True) for state in shares["n"].to_numpy()}
-
-
-def _state_columns(ds: xr.Dataset) -> Columns:
-    columns: Columns = {}
-    if "occupation" not in ds:
-        return columns
-    for state, share in _shares(ds).items():
-        columns |= estimate_columns(f"share_{state}", share)
+def _chain_quantities(ds: xr.Dataset) -> Quantities:
+    """What no move changes needs no precision."""
+    goals = {"current": "current"}
+    if "ring" not in ds.coords or "site_moves" in ds.coords:
+        goals["density"] = "mean density"
+    means = chain_means(ds)
+    if not has_rules(ds) or not means:
+        return {name: Quantity(samples, goal=goals.get(name, "")) for name, samples in means.items()}
+    written = moves.moves_of(ds)
+    for state in ds["n"].to_numpy().flat:
+        if not moves.is_conserved(written, state):
+            goals[f"share_{state}"] = f"share of the state {state}"
+        if moves.is_carried(written, state):
+            goals[f"current_{state}"] = f"current of the state {state}"
     if "pair" in ds:
-        currents = average(along_the_chain(moves.state_current_samples(ds)))
-        for state in currents["n"].to_numpy()[1:]:
-            columns |= estimate_columns(f"current_{state}", currents.sel(n=state, drop=True))
-    return columns
+        currents = along_the_chain(moves.state_current_samples(ds)).compute()
+        means |= {
+            f"current_{state}": currents.sel(n=state, drop=True) for state in currents["n"].to_numpy()[1:]
+        }
+    return {name: Quantity(samples, goal=goals.get(name, "")) for name, samples in means.items()}
 
 
-def _wall(chain: HopChain) -> float:
+def _wall_theory(chain: HopChain) -> float:
     langmuir = langmuir_for(chain)
     return math.nan if langmuir is None else langmuir.wall
 
 
-def _attachment_columns(ds: xr.Dataset) -> Columns:
-    """The wall is measured as the share of the sites that are less than half full in a block."""
-    columns: Columns = {}
+def _sites_below_half(density: xr.DataArray) -> xr.DataArray:
+    """Of a mean profile, drawn straight between its sites. A soft edge keeps the noise out of the slope."""
+    left = density.shift(site=1).fillna(density)
+    right = density.shift(site=-1).fillna(density)
+    halves = []
+    for neighbour in (left, right):
+        rise = abs(neighbour - density).clip(min=_SOFT_EDGE)
+        halves.append((0.5 + (1 - density - neighbour) / (2 * rise)).clip(0, 1) / 2)
+    return (halves[0] + halves[1]).sum("site", min_count=1)
+
+
+def _attachment_quantities(ds: xr.Dataset) -> Quantities:
+    found: Quantities = {}
     if "site_moves" not in ds.coords or "ring" in ds.coords:
-        return columns
+        return found
     if "occupation" in ds and "footprint" not in ds.coords and 1 in ds["site"]:
         entering, leaving = moves.end_currents(ds)
-        columns |= estimate_columns("entry_current", entering) | estimate_columns("exit_current", leaving)
-    wall = by_theory(ds, _wall)
-    if wall.notnull().any():
-        density = along(finished(ds, "density"), "site")
-        share = (density < 0.5).sum("site") / (ds["L"] - 1)
-        is_whole = density.count("site") == ds["L"] - 1
-        columns |= estimate_columns("wall", average(share.where(is_whole & wall.notnull())))
-        columns["wall_theory"] = wall
-    return columns
+        found["entry_current"] = Quantity(entering.compute(), goal="entry current")
+        found["exit_current"] = Quantity(leaving.compute(), goal="exit current")
+    has_wall = by_theory(ds, _wall_theory).notnull()
+    if has_wall.any():
+        density = along(samples_of(ds, "density"), "site")
+        sites = parameter(ds, "L") - 1
+        density = density.where(has_wall & (density.count("site") == sites))
+        found["wall"] = of_means(lambda profile: _sites_below_half(profile) / sites, density)
+    return found
 
 
-def _hop_columns(ds: xr.Dataset) -> Columns:
-    exact = by_theory(ds, exact_current)
-    is_exclusion = bool((ds["k"] == 1).all())
-    columns = estimate_columns("current", analysis.time_average(ds, "current"))
-    columns["current_theory"] = exact if is_symmetric(ds) else by_theory(ds, limiting_current)
-    if is_exclusion or exact.notnull().any():
-        columns["current_exact"] = exact
-    columns |= estimate_columns("density", average(chain_mean(ds, "density")))
-    critical = by_theory(ds, critical_density_of)
-    if np.isfinite(critical).any():
-        columns["critical_density"] = critical
-    if is_exclusion:
-        columns["phase"] = by_theory(ds, exclusion_phase, kind=object)
+def _shock_quantities(ds: xr.Dataset) -> Quantities:
+    found = {}
     if "shock_histogram" in ds:
         moments = shock.moments(ds, "shock_histogram", "S")
-        columns |= estimate_columns("position", shock.position_from(moments))
-        columns["position_theory"] = leading_order.position(ds)
-        columns |= estimate_columns("width", shock.width_from(moments))
-        columns["width_theory"] = leading_order.width(ds)
-        columns["relaxation_time_theory"] = leading_order.relaxation_time(ds)
-        columns |= estimate_columns("gap", analysis.mean_gap(ds))
-    excess = leading_order.excess(ds)
-    if excess.notnull().any():
-        columns |= estimate_columns("excess", leading_order.measured_excess(ds))
-        columns["excess_theory"] = excess
-    return columns | _attachment_columns(ds)
+        found = {
+            "position": shock.position_from(moments),
+            "width": shock.width_from(moments),
+            "gap": shock.gap(ds),
+        }
+    if leading_order.excess(ds).notnull().any():
+        found["excess"] = Quantity(leading_order.excess_samples(ds).compute())
+    return found
 
 
-def _columns(ds: xr.Dataset) -> Columns:
-    columns = _hop_columns(ds) if has_amounts(ds) else _state_columns(ds)
-    return columns | observed_columns(ds, observed_names(ds), taken=columns)
+def _quantities(ds: xr.Dataset) -> Quantities:
+    found = _chain_quantities(ds)
+    if not has_rules(ds):
+        found |= _shock_quantities(ds) | _attachment_quantities(ds)
+    for name in observed_numbers(ds):
+        is_taken = name in found or _OUR_COLUMNS.fullmatch(name)
+        found[f"observed_{name}" if is_taken else name] = Quantity(samples_of(ds, name).compute())
+    return found | {name: Quantity(samples, is_shown=False) for name, samples in slow_shapes(ds).items()}
 
 
-def _targets(ds: xr.Dataset) -> dict[str, xr.Dataset]:
-    if not has_amounts(ds) and "occupation" in ds:
-        return {f"share of the state {state}": share for state, share in _shares(ds).items()}
-    titles = {"current": "current", "density": "mean density"}
-    return {title: average(chain_mean(ds, name)) for name, title in titles.items() if name in ds}
+def _beside(ds: xr.Dataset) -> dict[str, Columns]:
+    if has_rules(ds):
+        return {}
+    exact = by_theory(ds, exact_current)
+    is_exclusion = bool((ds["k"] == 1).all())
+    beside: dict[str, Columns] = {"current": {}, "density": {}}
+    beside["current"]["current_theory"] = exact if is_symmetric(ds) else by_theory(ds, limiting_current)
+    if is_exclusion or exact.notnull().any():
+        beside["current"]["current_exact"] = exact
+    critical = by_theory(ds, critical_density_of)
+    if np.isfinite(critical).any():
+        beside["density"]["critical_density"] = critical
+    if is_exclusion:
+        beside["density"]["phase"] = by_theory(ds, exclusion_phase, kind=object)
+    if "shock_histogram" in ds:
+        beside["position"] = {"position_theory": leading_order.position(ds)}
+        beside["width"] = {"width_theory": leading_order.width(ds)}
+        beside["width"]["relaxation_time_theory"] = leading_order.relaxation_time(ds)
+    if (ds["q"] == 1).any():
+        beside["excess"] = {"excess_theory": leading_order.excess(ds)}
+    if "site_moves" in ds.coords:
+        beside["wall"] = {"wall_theory": by_theory(ds, _wall_theory)}
+    return beside
 
 
 def _extras(ds: xr.Dataset) -> dict[str, Any]:
@@ -164,5 +198,9 @@ _MARKS = (
     "occupation_histogram",
 )
 STEADY = Ensemble(
-    "steady", setups.STEADY, _measure, Report(_MARKS, _columns, _warnings, _extras, _targets), choose_lengths
+    "steady",
+    setups.STEADY,
+    _measure,
+    Report(_MARKS, _quantities, _warnings, _beside, _extras),
+    choose_lengths,
 )

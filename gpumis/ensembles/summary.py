@@ -1,6 +1,7 @@
 """The headline numbers of a run and its warnings, as plain data for a table or for JSON."""
 
 import json
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -8,32 +9,27 @@ import xarray as xr
 
 from gpumis.analysis.large_sites import large_site_warnings
 from gpumis.analysis.points import chain_parameters, rate_names, with_chains, with_labels_loaded
+from gpumis.analysis.quantities import Quantities, Quantity
+from gpumis.analysis.relaxation import unrelaxed
 from gpumis.analysis.repeats import dependent_samples
 from gpumis.analysis.said import unchecked
 from gpumis.analysis.samples import (
     averaged_over,
+    chain_means,
     has_many_profiles,
-    relaxation_warnings,
     samples_of,
     unfinished,
     unfinished_warning,
-    with_chain_means,
     without_waiting,
 )
 from gpumis.analysis.shortfall import shortfalls
-from gpumis.common.errors import for_command_line
+from gpumis.common.errors import InputError, for_command_line
 from gpumis.ensembles import report_for
-from gpumis.ensembles.ensemble import Columns, Report, plain
+from gpumis.ensembles.ensemble import Columns, estimate_columns, plain
 from gpumis.experiments.variables import VARIABLES
 
 _RUN = ("disorder", "start", "initial", "target", "precision", "t_max", "burn_in", "replicas", "copies")
 _UNLISTED = ("boundary_rates", "site_moves")
-
-
-def _precision_warnings(ds: xr.Dataset, begun: xr.Dataset, report: Report) -> list[str]:
-    if "precision" not in ds.coords or "replica" not in ds.dims or unfinished(ds).any():
-        return []
-    return shortfalls(ds, report.targets(unchecked(begun)))
 
 
 def warnings_of(ds: xr.Dataset, reads_all: bool = False) -> list[str]:
@@ -42,19 +38,27 @@ def warnings_of(ds: xr.Dataset, reads_all: bool = False) -> list[str]:
     Unless it `reads_all`, the Dataset comes straight from its run, and a lazy one is read through only to see
     whether it has reached its precision.
     """
-    return _warnings(ds, without_waiting(ds), reads_all)
+    begun = unchecked(without_waiting(ds))
+    is_loaded = not any(values.chunks for values in ds.variables.values())
+    quantities = {}
+    if "precision" in ds.coords or ("block" in ds.coords and (reads_all or is_loaded)):
+        with suppress(InputError):  # a selection may have cut into what they need
+            quantities = report_for(ds).quantities(with_chains(begun))
+    if not quantities:
+        quantities = {name: Quantity(each) for name, each in chain_means(begun, reads_all).items()}
+    return _warnings(ds, begun, quantities, reads_all)
 
 
-def _warnings(ds: xr.Dataset, begun: xr.Dataset, reads_all: bool) -> list[str]:
-    report = report_for(ds)
+def _warnings(ds: xr.Dataset, begun: xr.Dataset, quantities: Quantities, reads_all: bool) -> list[str]:
     texts = [unfinished_warning(ds)]
     name = next((name for name in VARIABLES if name in ds and name != "hops_per_attempt"), None)
     if name is not None and reads_all:
         texts += dependent_samples(samples_of(begun, name))
     texts += large_site_warnings(begun)
-    texts += relaxation_warnings(ds, begun, reads_all)
-    texts += report.warnings(begun)
-    texts += _precision_warnings(ds, begun, report)
+    texts += unrelaxed(ds, {name: quantity.samples for name, quantity in quantities.items()})
+    texts += report_for(ds).warnings(begun)
+    if "precision" in ds.coords and "replica" in ds.dims and not unfinished(ds).any():
+        texts += shortfalls(ds, quantities)
     return [text for text in texts if text]
 
 
@@ -64,6 +68,14 @@ def _label(ds: xr.Dataset, name: str) -> xr.DataArray:
         return ds[name]
     first = ds[name].isel(replica=0, drop=True)
     return first.where((ds[name] == first).all("replica"))
+
+
+def _columns(quantities: Quantities, beside: dict[str, Columns]) -> Columns:
+    columns = dict(beside.get("", {}))
+    for name, quantity in quantities.items():
+        if quantity.is_shown:
+            columns |= estimate_columns(name, quantity.estimate()) | beside.get(name, {})
+    return columns
 
 
 def _rows(columns: Columns) -> list[dict[str, Any]]:
@@ -113,15 +125,16 @@ def summarise(ds: xr.Dataset, each_profile: bool = False) -> dict[str, Any]:
     ds = ds if "replica" in ds.dims else ds.expand_dims("replica")
     report = report_for(ds)
     ds = with_chains(ds)
-    begun = unchecked(with_chain_means(without_waiting(ds)))
-    said = _warnings(ds, begun, reads_all=True)
+    begun = unchecked(without_waiting(ds))
+    quantities = report.quantities(begun)
+    said = _warnings(ds, begun, quantities, reads_all=True)
     finished = (ds["done"] == 1).sum("replica")
     names = ("profile", *chain_parameters(ds), *_RUN)
     labels = {name: _label(ds, name) for name in names if name in ds.coords and name not in _UNLISTED}
     if "k" in labels and (labels["k"] == np.inf).any():  # which JSON has no number for
         labels["k"] = labels["k"].astype(object).where(labels["k"] < np.inf, "inf")
     labels |= {"replicas": finished + unfinished(ds), "finished": finished}  # runs may have been joined
-    rows = _rows(labels | report.columns(begun))
+    rows = _rows(labels | _columns(quantities, report.beside(begun)))
     swept = list(map(str, finished.dims))
     is_averaged = not each_profile and "profile" in labels and has_many_profiles(ds)
     swept = [name for name in swept if name != "profile" or not is_averaged]

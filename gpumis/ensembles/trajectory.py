@@ -5,10 +5,11 @@ from collections.abc import Callable, Sequence
 import xarray as xr
 
 from gpumis.analysis import motion
-from gpumis.analysis.points import has_amounts, has_rules, highest_state, observed_names, particles_in
-from gpumis.analysis.samples import average, finished, samples_of
+from gpumis.analysis.points import has_amounts, has_rules, highest_state, observed_numbers, particles_in
+from gpumis.analysis.quantities import Quantities, Quantity
+from gpumis.analysis.samples import samples_of
 from gpumis.defaults import setups, times
-from gpumis.ensembles.ensemble import Columns, Ensemble, Report, estimate_columns, observed_columns
+from gpumis.ensembles.ensemble import Ensemble, Report
 from gpumis.experiments.observables import Measurement
 from gpumis.experiments.observed import along_a_path
 from gpumis.experiments.point import Case
@@ -26,25 +27,24 @@ def _measure(cases: Sequence[Case], settings: Settings) -> Callable[[Case], Meas
     return measurement
 
 
-def _columns(ds: xr.Dataset) -> Columns:
+def _quantities(ds: xr.Dataset) -> Quantities:
     last = ds.isel(time=-1, drop=True)
-    columns = observed_columns(last, observed_names(ds), prefix="final_")
+    samples = {f"final_{name}": samples_of(last, name) for name in observed_numbers(ds)}
     if name := next((name for name in ("tau", "final") if name in ds), None):
-        tau = finished(last, name).astype(float)
+        tau = samples_of(last, name).astype(float)
         if has_rules(ds):
             for state in range(highest_state(ds) + 1):
-                share = (tau == state).where(tau.notnull()).mean("site")
-                columns |= estimate_columns(f"final_share_{state}", average(share))
+                samples[f"final_share_{state}"] = (tau == state).where(tau.notnull()).mean("site")
         if has_amounts(ds) and (particles := particles_in(tau)) is not None:
-            columns |= estimate_columns("final_density", average(particles.mean("site")))
+            samples["final_density"] = particles.mean("site")
     if "tracer" in motion.followed_particles(ds) and ds.sizes["time"] > 1:
-        moved = motion.tracer_motion(ds).isel(time=-1, drop=True)
-        columns |= estimate_columns("tracer_displacement", moved)
-        for name in ("variance", "variance_error", "diffusivity", "diffusivity_error"):
-            columns[f"tracer_{name}"] = moved[name]
+        tracer = motion.spreading(samples_of(ds, "tracer"))
+        samples["tracer_displacement"] = tracer.displacement.isel(time=-1, drop=True)
+        samples["tracer_variance"] = tracer.variance.isel(time=-1, drop=True)
+        samples["tracer_diffusivity"] = tracer.diffusivity
     if "shock" in ds:
-        columns |= estimate_columns("final_shock", average(finished(last, "shock")))
-    return columns
+        samples["final_shock"] = samples_of(last, "shock")
+    return {name: Quantity(each.compute()) for name, each in samples.items()}
 
 
 def _warnings(ds: xr.Dataset) -> list[str | None]:
@@ -56,5 +56,5 @@ def _warnings(ds: xr.Dataset) -> list[str | None]:
 
 
 TRAJECTORY = Ensemble(
-    "trajectory", setups.TRAJECTORY, _measure, Report(("tau", "tagged", "tracer"), _columns, _warnings)
+    "trajectory", setups.TRAJECTORY, _measure, Report(("tau", "tagged", "tracer"), _quantities, _warnings)
 )

@@ -101,7 +101,7 @@ class Case(Generic[Kind]):
 
 
 class Precision(NamedTuple):
-    wanted: float  # the relative standard error
+    wanted: float | str  # the relative standard error, or text such as "0.01 width=0.003"
     pilot_time: float  # that the pilot runs simulated, over all their replicas
     pilots_agreed: bool | None = None  # whether those from opposite starts did, within the burn-in
 

@@ -6,12 +6,17 @@ Their second halves then give the errors.
 
 import math
 from dataclasses import replace
+from functools import partial
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from gpumis.analysis import evidence
 from gpumis.analysis.points import with_hops
+from gpumis.analysis.quantities import Quantities, Quantity
+from gpumis.analysis.samples import shapes
 from gpumis.common import limits
 from gpumis.common.errors import InputError
 from gpumis.common.options import Compute
@@ -19,7 +24,7 @@ from gpumis.defaults.times import ENOUGH_REPLICAS
 from gpumis.engines import choose_engine
 from gpumis.estimates import known_times
 from gpumis.experiments.experiment import Experiment
-from gpumis.experiments.observables import Measurement, time_averages
+from gpumis.experiments.observables import Hops, Measurement, time_averages
 from gpumis.experiments.point import Point, Precision
 from gpumis.experiments.schedules import Blocks
 from gpumis.experiments.starts import PerReplica
@@ -27,7 +32,7 @@ from gpumis.model.chain import Chain
 from gpumis.model.hop_chain import has_large_sites
 from gpumis.model.moves import Place
 from gpumis.precision.far_starts import far_starts
-from gpumis.precision.pilots import AIM, run_pilots, to_two_digits, with_own_numbers
+from gpumis.precision.pilots import AIM, Listing, Samples, joined, run_pilots, to_two_digits, with_own_numbers
 from gpumis.request.settings import Settings
 from gpumis.theory.of_chain import exact_current
 from gpumis.theory.open_zero_range import piles_up
@@ -43,27 +48,14 @@ _MOST_PATIENCE = 64  # how much longer pilots get for a mean that may be 0
 _MOST_REPLICAS = 64  # unless `t_max` calls for more
 
 
-def _quantities(point: Point, values: dict[str, np.ndarray]) -> np.ndarray:
-    """Those that the precision is for come first. The others only show how the chain relaxes."""
-    chain = point.chain
-    left = slice(max(chain.sites // 2, 1))
-    if not chain.amounts:
-        occupation = values["occupation"]
-        return np.concatenate([occupation.mean(axis=2), occupation[:, :, left].mean(axis=2)], axis=-1)
-    density = values["density"]
-    if chain.has_large_sites and chain.is_ring:  # a condensate may stand anywhere
-        histogram = values["occupation_histogram"]
-        shape = histogram @ np.arange(histogram.shape[-1]) ** 2
-    else:
-        shape = density[..., left].mean(axis=-1)
-    return np.stack([values["current"], density.mean(axis=-1), shape], axis=-1)
-
-
-def _targets(chain: Chain) -> list[int]:
-    if not chain.amounts:
-        return list(range(chain.k + 1))
-    hops = with_hops(chain)
-    return [1] if hops and exact_current(hops) == 0 else [0, 1]
+def _of_pilots(quantities: Listing, ds: xr.Dataset) -> Quantities:
+    """What is no plain mean comes from the second half alone, since the start would spoil all its samples."""
+    found = quantities(ds)
+    if any(quantity.value is not None for quantity in found.values()):
+        for name, late in quantities(ds.isel(block=slice(_PILOT_BLOCKS // 2, None))).items():
+            if late.value is not None:
+                found[name] = late._replace(samples=late.samples.reindex(block=ds["block"]))
+    return found | {name: Quantity(samples, is_shown=False) for name, samples in shapes(ds).items()}
 
 
 def _first_time(chain: Chain) -> float:
@@ -101,31 +93,33 @@ class _Finding(NamedTuple):
     is_resolved: bool  # whether every mean is known well enough
 
 
-def _read(chain: Chain, groups: list[np.ndarray], time: float, precision: float) -> _Finding:
-    """From the samples [replica, block, quantity] of each start."""
-    samples = np.concatenate(groups)
-    quantities = range(samples.shape[2])
-    blocks = max(_remembered_blocks([group[..., index] for group in groups]) for index in quantities)
-    windows = [_windows(samples[..., index]) for index in quantities]
-    correlations = [evidence.correlation(each) for each in windows if evidence.varies(each)]
+def _read(groups: list[Samples], time: float, wanted: dict[str, float]) -> _Finding:
+    """From the samples of each start."""
+    names = [name for name in groups[0] if all(name in group for group in groups)]
+    blocks = max(_remembered_blocks([group[name] for group in groups]) for name in names)
+    windows = {name: _windows(joined(groups, name)) for name in names}
+    windows = {name: series for name, series in windows.items() if evidence.varies(series)}
+    correlations = map(evidence.correlation, windows.values())
     has_relaxed = blocks <= _PILOT_BLOCKS // 4 and max(correlations, default=0) < _MOST_CORRELATION
     total = 0.0
     is_resolved = True
-    for series in (windows[index] for index in _targets(chain) if evidence.varies(windows[index])):
+    for name in wanted.keys() & windows.keys():
+        series = windows[name]
         # What a window shares with its neighbours adds to the variance of a long average.
         variance = series.var(ddof=1) * (1 + 2 * max(evidence.correlation(series), 0))
         error = math.sqrt(variance / series.size)
         mean = abs(series.mean())
         is_resolved &= mean > _RESOLVED * error
         if mean > _NOT_ZERO * error:
-            total = max(total, variance * time / (2 * _WINDOWS) / (AIM * precision * (mean - error)) ** 2)
+            allowed = AIM * wanted[name] * (mean - error)
+            total = max(total, variance * time / (2 * _WINDOWS) / allowed**2)
     return _Finding((blocks + 1) * time / _PILOT_BLOCKS, has_relaxed, total, is_resolved)
 
 
 class _Search:
     """For one point. It depends on no other, so a point has the same lengths in any sweep."""
 
-    def __init__(self, point: Point, precision: float, settings: Settings) -> None:
+    def __init__(self, point: Point, precision: float | str, settings: Settings) -> None:
         assert isinstance(point.schedule, Blocks)
         chain = point.chain
         if has_large_sites(chain) and piles_up(chain):
@@ -152,9 +146,13 @@ class _Search:
 
     def pilots(self) -> list[Point]:
         point = self._point
-        measurement = Measurement(
-            Blocks(0, self._time, _PILOT_BLOCKS), time_averages(point.chain, False, False)
-        )
+        observables = time_averages(point.chain, False, False)
+        if isinstance(self._precision, str) or not with_hops(
+            point.chain
+        ):  # then the run's other data may count
+            observables = tuple(each for each in point.observables if not isinstance(each, Hops))
+        schedule = replace(self._schedule, burn_in=0, t_max=self._time, records=_PILOT_BLOCKS)
+        measurement = Measurement(schedule, observables)
         pilots = []
         for start in self._starts:
             replicas = _PILOT_REPLICAS * (2 if len(self._starts) == 1 else 1)
@@ -164,11 +162,13 @@ class _Search:
             pilots.append(with_own_numbers(pilot, self._stage))
         return pilots
 
-    def learn(self, groups: list[np.ndarray]) -> None:
+    def learn(self, groups: list[Samples], wanted: dict[str, float]) -> None:
+        if (hops := with_hops(self._point.chain)) and exact_current(hops) == 0:
+            wanted = {name: share for name, share in wanted.items() if name != "current"}
         time = self._time
         self._stage += 1
-        self._spent += time * sum(map(len, groups))
-        self._finding = finding = _read(self._point.chain, groups, time, self._precision)
+        self._spent += time * sum(len(next(iter(group.values()))) for group in groups)
+        self._finding = finding = _read(groups, time, wanted)
         if not finding.has_relaxed:
             self._relaxed_by = None
             self._memory = math.inf
@@ -215,7 +215,7 @@ class _Search:
         t_max = min(t_max, self._t_max) if self._has_t_max else t_max
         if t_max > self._point.chain.longest_time:
             raise InputError(
-                "`precision` {:g} would need a time of {:g}, which is beyond the limit.",
+                "`precision` {} would need a time of {:g}, which is beyond the limit.",
                 self._precision,
                 t_max,
             )
@@ -229,12 +229,16 @@ class _Search:
 
 
 def choose_lengths(
-    experiment: Experiment, precision: float, settings: Settings, compute: Compute
+    experiment: Experiment, settings: Settings, quantities: Listing, compute: Compute
 ) -> list[Point]:
+    precision = settings.precision
+    assert precision is not None
     searches = [_Search(point, precision, settings) for point in experiment.points]
     while going := [search for search in searches if not search.is_over]:
         pilots = [search.pilots() for search in going]
-        samples = iter(run_pilots([pilot for group in pilots for pilot in group], _quantities, compute))
+        points = [pilot for group in pilots for pilot in group]
+        results = iter(run_pilots(points, partial(_of_pilots, quantities), precision, compute))
         for search, group in zip(going, pilots, strict=True):
-            search.learn([next(samples) for _ in group])
+            samples, wanted = zip(*islice(results, len(group)), strict=True)
+            search.learn(list(samples), wanted[0])
     return [search.planned() for search in searches]

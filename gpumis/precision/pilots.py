@@ -2,11 +2,17 @@
 
 import logging
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+import xarray as xr
 
+from gpumis.analysis.points import listed, numbers, with_chains
+from gpumis.analysis.quantities import Quantities
+from gpumis.analysis.said import unchecked
+from gpumis.analysis.shortfall import goals
+from gpumis.common.errors import InputError
 from gpumis.common.notation import core_time
 from gpumis.common.options import Compute
 from gpumis.engines import point_cost
@@ -14,12 +20,15 @@ from gpumis.experiments.experiment import Experiment
 from gpumis.experiments.point import Point
 from gpumis.random.philox import make_key
 from gpumis.running import runner
-from gpumis.store.writer import Output
+from gpumis.running.sizes import page_length_of
+from gpumis.store.layout import Layout
+from gpumis.store.writer import Memory
 
-# From the variables of some replicas over one page, to [replica, record, quantity].
-Reduction = Callable[[Point, dict[str, np.ndarray]], np.ndarray]
+Listing = Callable[[xr.Dataset], Quantities]
+Samples = dict[str, np.ndarray]  # [replica, block] by name, for one pilot. With no blocks there is one.
 
 AIM = 0.9  # of the wanted error, since a pilot knows the errors only roughly
+_BYTES_AT_ONCE = 2**28
 _LONG = 600  # core-seconds, of which even a quiet run tells
 _log = logging.getLogger("gpumis")
 
@@ -44,23 +53,44 @@ def announce_cost(points: Sequence[Point]) -> None:
     _tell("The pilots are done. The run will take about {}.", points, logging.INFO)
 
 
-def run_pilots(points: Sequence[Point], reduce: Reduction, compute: Compute) -> list[np.ndarray]:
-    """[replica, record, quantity] for each point."""
+def joined(groups: Sequence[Samples], name: str) -> np.ndarray:
+    return np.concatenate([samples[name] for samples in groups])
+
+
+def _as_experiment(points: Sequence[Point]) -> Experiment:
+    dim = "pilot" if points[0].chain.bond_rates is None else "profile"  # along which bond rates may differ
+    return Experiment("pilot", {dim: tuple(range(len(points)))}, tuple(points))
+
+
+def _datasets(points: Sequence[Point], compute: Compute) -> Iterator[xr.Dataset]:
+    """As many points to each as memory allows."""
+    step = max(len(points) * _BYTES_AT_ONCE // Layout(_as_experiment(points)).held_bytes, 1)
+    for first in range(0, len(points), step):
+        experiment = _as_experiment(points[first : first + step])
+        memory = Memory(Layout(experiment), page_length_of(experiment))
+        runner.stream(experiment, memory.add, compute)
+        yield unchecked(with_chains(memory.dataset({})))
+
+
+def run_pilots(
+    points: Sequence[Point], quantities: Listing, precision: float | str, compute: Compute
+) -> list[tuple[Samples, dict[str, float]]]:
+    """For each point, the samples of its quantities, and the relative errors that are wanted of some."""
     if not points:
         return []
     seconds = sum(map(point_cost, points)) / 1e9
     text = "The next pilots take about {}, and the run itself will take longer."
     _tell(text, points, logging.INFO if seconds > 10 else logging.DEBUG)
-    samples: dict[int, np.ndarray] = {}
-
-    def consume(output: Output) -> None:
-        point = points[output.point]
-        reduced = reduce(point, output.values)
-        if output.point not in samples:
-            samples[output.point] = np.empty((point.replicas, point.schedule.records, reduced.shape[2]))
-        records = slice(output.first_record, output.first_record + reduced.shape[1])
-        samples[output.point][output.replicas, records] = reduced
-
-    experiment = Experiment("pilot", {"pilot": tuple(range(len(points)))}, tuple(points))
-    runner.stream(experiment, consume, compute)
-    return [samples[index] for index in range(len(points))]
+    results = []
+    shown: dict[str, None] = {}
+    for ds in _datasets(points, compute):
+        found = quantities(ds)
+        shown |= dict.fromkeys(name for name, quantity in found.items() if quantity.is_shown)
+        wanted = {name: share for name, share in goals(precision, found).items() if name in found}
+        by_point = {name: listed(each.samples, ds, "replica", "block") for name, each in found.items()}
+        for index, replicas in enumerate(numbers(ds, "replicas")):
+            results.append(({name: each[index, : int(replicas)] for name, each in by_point.items()}, wanted))
+    for name in goals(precision, {}):
+        if name not in shown:
+            raise InputError("`precision` names {}, but this run measures {}.", name, ", ".join(shown))
+    return results

@@ -31,7 +31,7 @@ class Settings:
     replicas: tuple[int, ...] | None  # one number, or one for each size
     copies: int
     engine: str
-    precision: float | None
+    precision: float | str | None  # as in `Precision.wanted`
     t_max: float | None
     burn_in: float | None
     samples: int | None
@@ -68,12 +68,34 @@ def parse_replicas(name: str, value: Any) -> tuple[int, ...]:
     return tuple(checks.whole(name, count, 1, limits.MAX_REPLICAS) for count in checks.as_list(name, value))
 
 
-def _precision(name: str, value: Any) -> float:
+def _relative_error(name: str, value: Any) -> float:
     if isinstance(value, str) and value.strip().endswith("%"):
         share = checks.real(name, value.strip().removesuffix("%")) / 100
     elif (share := checks.real(name, value)) >= 0.5:
         raise InputError("`precision` {:g} is ambiguous. Write {:g}% or {:g}.", share, share, share / 100)
     return checks.parameter(name, share, limits.MIN_PRECISION, 0.5)
+
+
+def _precision(name: str, value: Any) -> float | str:
+    entries = value if isinstance(value, list | tuple) else [value]
+    if isinstance(value, Mapping):
+        entries = [f"{quantity}={error}" for quantity, error in value.items()]
+    wanted: dict[str, float] = {}
+    for entry in entries:
+        quantity, _, error = entry.rpartition("=") if isinstance(entry, str) else ("", "", entry)
+        quantity = quantity.strip()
+        if quantity and not quantity.isidentifier():
+            raise InputError(
+                "`precision` must be written as in 1% or width=1%, once for each, not {!r:.40}.", entry
+            )
+        share = _relative_error(name, error)
+        if wanted.setdefault(quantity, share) != share:
+            raise InputError("`precision` has two values for {}.", quantity or "the usual quantities")
+    if not wanted:
+        raise InputError("`precision` is empty.")
+    if list(wanted) == [""]:
+        return wanted[""]
+    return " ".join(f"{quantity}={share:.12g}".lstrip("=") for quantity, share in sorted(wanted.items()))
 
 
 def _times(name: str, value: Any) -> tuple[float, ...]:

@@ -1,0 +1,42 @@
+"""What a run measures. A summary, the tests on blocks, a precision and its pilots all read the same list."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import xarray as xr
+
+from gpumis.analysis.samples import estimate, mean, sample_dims
+
+
+class Quantity(NamedTuple):
+    samples: xr.DataArray  # along replica, and block if there are any. Their scatter gives the error.
+    value: xr.DataArray | None = None  # unless it is their mean
+    goal: str = ""  # what a warning calls it, if a plain precision covers it
+    is_shown: bool = True  # or else it only tells how the chain relaxes
+
+    def estimate(self) -> xr.Dataset:
+        return estimate(mean(self.samples) if self.value is None else self.value, self.samples)
+
+
+Quantities = dict[str, Quantity]
+
+
+def of_means(function: Callable[..., xr.DataArray], *parts: xr.DataArray) -> Quantity:
+    """The jackknife, for a `function` of the means of the `parts`, which all have the same samples.
+
+    The pseudo-value of a sample says how the result changes without it. Pseudo-values scatter as the samples
+    of a plain mean do, so they get their error and their tests in the same way.
+    """
+    dims = sample_dims(parts[0])
+    means = [mean(part) for part in parts]
+    value = function(*means)
+    without_one = []
+    for part, whole in zip(parts, means, strict=True):
+        others = part.count(dims).compute() - 1
+        without_one.append(whole - (part - whole) / others.where(others > 0))
+    changes = (value - function(*without_one)).compute()
+    count = parts[0].count(dims).compute()
+    count = count.max(set(count.dims) - set(value.dims))  # the function may have summed over sites
+    # A result that is lost with a single sample has no error.
+    samples = (value + (count - 1) * changes).where(changes.count(dims) == count)
+    return Quantity(samples.transpose(*(dim for dim in parts[0].dims if dim in samples.dims), ...), value)
