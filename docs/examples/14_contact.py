@@ -47,4 +47,6 @@ L = lifetime.L.values
 right.errorbar(L, lifetime.value, lifetime.error, fmt="o", color="C1", label=f"$b$ = {critical:.4g}")
 right.loglog(L, lifetime.value.values[-1] * (L / L[-1]) ** 1.5807, "k--", label="$L^{1.5807}$")
 right.set(xlabel="$L$", ylabel="mean lifetime of a full ring")
+right.set_xticks(L, labels=L)
+right.set_xticks([], minor=True)
 right.legend()

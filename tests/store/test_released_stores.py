@@ -143,7 +143,11 @@ def test_a_finished_store(version, name, released, path):
             np.testing.assert_array_equal(earlier, stored[variable])
         return
     more = {} if name == "own-starts" else {"replicas": 8}
-    assert_same(gpumis.resume(path, observe=functions_of(name), **more), small(ensemble, **options, **more))
+    fresh = small(ensemble, **options, **more)
+    if "rules" in options:  # format 5 gives them amounts, and the time of freezing
+        newer = ["amounts", "density", "current", "freezing_time"]
+        fresh = fresh.drop_vars(newer, errors="ignore")
+    assert_same(gpumis.resume(path, observe=functions_of(name), **more), fresh)
 
 
 @pytest.mark.parametrize(("version", "name"), STORES)
