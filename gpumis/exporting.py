@@ -10,7 +10,7 @@ import xarray as xr
 
 from gpumis import analysis
 from gpumis.analysis.freezing import over_survivors
-from gpumis.analysis.points import has_rules, highest_state, point_dims, with_labels_loaded
+from gpumis.analysis.points import has_rules, has_samples, highest_state, point_dims, with_labels_loaded
 from gpumis.analysis.said import unchecked, warn_once
 from gpumis.analysis.samples import average, samples_of
 from gpumis.common import checks
@@ -71,12 +71,6 @@ def _estimates(ds: xr.Dataset, variable: str, survivors: bool) -> pd.DataFrame:
     return table if variable == "fpt" else table.dropna(subset="value")
 
 
-def _is_sampled(values: xr.DataArray) -> bool:
-    """Whether it has a mean. A user may have added text or dates, or numbers that belong to no replica."""
-    is_numeric = values.dtype.kind in "fiub"
-    return is_numeric and bool({"replica", "block"} & {*values.dims, *values.coords})
-
-
 def _listed(values: xr.DataArray) -> pd.DataFrame:
     if not values.ndim:
         return pd.DataFrame({"value": np.ravel(values)})
@@ -98,7 +92,7 @@ def _needed_for(ds: xr.Dataset, variable: str, survivors: bool) -> xr.Dataset:
 
 
 def _write_csv(ds: xr.Dataset, variable: str | None, file: BinaryIO, survivors: bool) -> None:
-    is_listed = variable is not None and not _is_sampled(ds[variable])
+    is_listed = variable is not None and not has_samples(ds, variable)
     if variable is not None:
         ds = _needed_for(ds, variable, survivors)
         ds = ds[[variable]] if is_listed else ds

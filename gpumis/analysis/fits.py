@@ -24,6 +24,7 @@ _LOST_SAMPLES = (
     "These points may share their replicas, and the fit takes them as independent, so its errors may be "
     "far too small. Fit the result of an estimator, or a selection from it, with no arithmetic between."
 )
+_SIZE = "size L"  # L in a fit along another parameter. No rate can have this name.
 
 
 def bounds(fit_range: Range) -> tuple[float, float]:
@@ -134,7 +135,7 @@ def _in_place_of_L(estimated: xr.Dataset, name: str) -> xr.Dataset:
             warn(_LOST_SAMPLES)
     estimated = estimated.drop_vars(["start", "target"], errors="ignore")
     estimated = estimated.isel({name: estimated[name].to_numpy() > 0})
-    return (estimated.rename(L="size") if "L" in estimated.coords else estimated).rename({name: "L"})
+    return (estimated.rename(L=_SIZE) if "L" in estimated.coords else estimated).rename({name: "L"})
 
 
 @documented
@@ -171,7 +172,7 @@ def power_law(
     if along in (None, "L"):
         return _fit_each(found, fit_range, line, names, weighted=weighted)
     fit = _fit_each(_in_place_of_L(found, along), fit_range, line, names, weighted=weighted)
-    return fit.rename(size="L") if "size" in fit.coords else fit
+    return fit.rename({_SIZE: "L"}) if _SIZE in fit.coords else fit
 
 
 @documented

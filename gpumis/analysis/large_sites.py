@@ -53,7 +53,7 @@ def _of_point(point: xr.Dataset) -> Iterator[PointWarning]:
     elif chain is not None and has_large_sites(chain) and may_pile_up(chain):
         yield PointWarning(
             "This chain may have no stationary state: once a site is large, particles may arrive faster than "
-            "they leave, however long that takes to happen. Compare with a run from `initial` flat:100."
+            "they leave, however long that takes to happen. Compare runs from `initial` flat:0 and flat:100."
         )
     elif chain is not None and "occupation_histogram" in point and last_bin(chain) < chain.fullest:
         histogram = point["occupation_histogram"]

@@ -336,8 +336,18 @@ def describe(where: Where) -> str:
     return ", ".join(f"{name} = {spelled(value)}" for name, value in where.items())
 
 
+def has_samples(ds: xr.Dataset, name: str) -> bool:
+    """Whether it has a mean. A user may have added text or dates, or numbers that belong to no replica."""
+    values = ds.variables[name]
+    sampled_along = {"replica"} if "replica" in ds.dims else {"time", "block"}
+    return values.dtype.kind in "fiub" and (name in VARIABLES or bool(sampled_along & set(values.dims)))
+
+
 def observed_names(ds: xr.Dataset) -> list[str]:
+    """What was observed, and what a user has added in the same form."""
+    known = {*point_dims(ds), *own_dims(ds.dims)}
     names = [str(name) for name in ds if name not in VARIABLES or name == "tagged"]
+    names = [name for name in names if has_samples(ds, name) and known.issuperset(ds[name].dims)]
     return [name for name in names if name != "done" and {"time", "block"} & set(ds[name].dims)]
 
 
