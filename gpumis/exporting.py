@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from gpumis import analysis
-from gpumis.analysis.freezing import over_survivors
+from gpumis.analysis.freezing import of_survivors
 from gpumis.analysis.points import has_rules, has_samples, highest_state, point_dims, with_labels_loaded
 from gpumis.analysis.said import unchecked, warn_once
 from gpumis.analysis.samples import average, samples_of
@@ -18,7 +18,7 @@ from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError
 from gpumis.common.options import PathLike
 from gpumis.ensembles.summary import summarise, warnings_of
-from gpumis.experiments.variables import FREEZING_TIMES, VARIABLES
+from gpumis.experiments.variables import FREEZING_TIMES
 from gpumis.store import files, netcdf, reader
 from gpumis.store.system import replacing
 
@@ -58,7 +58,7 @@ def _estimated(ds: xr.Dataset, variable: str, survivors: bool) -> xr.Dataset:
     if has_rules(ds) and variable in ("tau", "final") and (k := highest_state(ds)) > 1:
         states = np.arange(k + 1)  # a mean of their numbers would say nothing
         values = (values == xr.DataArray(states, {"n": states})).where(values.notnull())
-    return over_survivors(ds, values, variable not in VARIABLES) if survivors else average(values)
+    return of_survivors(ds, values).estimate() if survivors else average(values)
 
 
 def _estimates(ds: xr.Dataset, variable: str, survivors: bool) -> pd.DataFrame:

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from gpumis.analysis.freezing import freezing_warning, over_survivors
+from gpumis.analysis.freezing import freezing_warning, of_survivors
 from gpumis.analysis.points import along, coordinate, has_rules, on_datasets, particles_in, text
 from gpumis.analysis.said import warn_once
 from gpumis.analysis.samples import (
@@ -17,7 +17,6 @@ from gpumis.analysis.samples import (
 )
 from gpumis.common import checks, limits
 from gpumis.common.errors import InputError
-from gpumis.experiments.variables import VARIABLES
 
 
 @on_datasets
@@ -44,7 +43,7 @@ def time_average(
         advice = f"The mean of {name} is one of the numbers of the states. For a share, average {name} == n."
         warn_once(ds, lambda: [advice])
     if checks.switch("survivors", survivors):
-        return averaged_over(over_survivors(ds, values, name not in VARIABLES), over)
+        return averaged_over(of_survivors(ds, values).estimate(), over)
     warn_once(ds, lambda: [freezing_warning(ds)])
     return averaged_over(average(values), over)
 

@@ -8,14 +8,14 @@ from gpumis.analysis.points import (
     coordinate,
     has_rules,
     has_shock_target,
+    observed_names,
     on_datasets,
 )
+from gpumis.analysis.quantities import Quantity, of_means
 from gpumis.analysis.said import warn_once
 from gpumis.analysis.samples import (
     average,
     averaged_over,
-    estimate,
-    mean,
     sample_dims,
     samples_of,
     unfinished_warning,
@@ -58,36 +58,43 @@ def frozen_replicas(ds: xr.Dataset) -> xr.DataArray:
     return (times < np.inf).sum("replica").astype(object).where(times.notnull().any("replica"))
 
 
+def has_frozen(ds: xr.Dataset) -> bool:
+    """Whether any replica has moved and then frozen. One that only ever stood still misleads nobody."""
+    if "freezing_time" not in ds:
+        return False
+    times = ds.variables["freezing_time"].to_numpy()
+    return bool(((times > 0) & (times < np.inf)).any())
+
+
 def freezing_warning(ds: xr.Dataset) -> str | None:
-    """For averages over time. A chain that only ever stood still misleads nobody."""
-    if "freezing_time" not in ds or "block" not in ds.coords:
+    """For averages over time."""
+    if "block" not in ds.coords or not has_frozen(ds):
         return None
     times = samples_of(ds, "freezing_time").compute()
-    if not ((times > 0) & (times < np.inf)).any():
-        return None
     text = message(
         "{} of {} replicas froze, and the averages include them. For the others alone, take "
         "analysis.time_average(ds, name, survivors=True), or export with `survivors`. The ensemble fpt, with "
         "`target` frozen, gives the lifetime.",
         int((times < np.inf).sum()),
-        int(times.count()),
+        int(samples_of(ds, "done").count()),
     )
     text.kind = "freezing"
     return text
 
 
-def over_survivors(ds: xr.Dataset, values: xr.DataArray, is_observed: bool = False) -> xr.Dataset:
+def of_survivors(ds: xr.Dataset, values: xr.DataArray) -> Quantity:
     """The mean of the samples whose replica had not frozen by their end. Their number is random too."""
-    has_own_clock = is_observed and "freezing_time_observed" in ds
+    has_own_clock = "freezing_time_observed" in ds and values.name in observed_names(ds)
     times = freezing_times(ds, "freezing_time_observed" if has_own_clock else "freezing_time")
     ends = _ends(values)
-    survives = ((times == np.inf) if ends is None else (times > ends)) & values.notnull()
-    value = mean(values.where(survives))
+    survives = values.notnull() & ((times == np.inf) if ends is None else (times > ends))
     # A replica that has no such sample says nothing of their scatter.
     weights = survives.where(survives.any(set(sample_dims(values)) - {"replica"}))
-    influence = (values - value).where(survives, 0) * weights / mean(weights)
-    estimated = estimate(value, influence)
-    return estimated.assign(error=estimated["error"].where(survives.sum(sample_dims(values)) > 1)).compute()
+    return of_means(_ratio, values.where(survives, 0) * weights, weights)
+
+
+def _ratio(total: xr.DataArray, weight: xr.DataArray) -> xr.DataArray:
+    return total / weight.where(weight > 1e-12)
 
 
 @on_datasets

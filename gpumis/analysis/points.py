@@ -125,7 +125,7 @@ def has_rules(ds: Labelled) -> bool:
 
 def has_amounts(ds: Labelled) -> bool:
     """Whether the particles in each state are known, as `Chain.amounts` says of one chain."""
-    return not has_rules(ds)
+    return not has_rules(ds) or "amounts" in ds.coords
 
 
 def has_shock_target(ds: Labelled) -> bool:

@@ -13,6 +13,7 @@ from gpumis.defaults.relaxation import rounded_up
 from gpumis.defaults.times import ENOUGH_REPLICAS, TimeAverage
 from gpumis.estimates import known_times, known_travel_time
 from gpumis.model.chain import Chain
+from gpumis.model.hop_chain import HopChain
 from gpumis.model.moves import Place
 from gpumis.theory.of_chain import is_pushed_back
 
@@ -111,7 +112,7 @@ def _by_slow_moves(average: TimeAverage, density: float, current: float) -> Iter
             "`precision`, which compares runs from opposite starts."
         )
         return
-    if not chain.amounts:
+    if not isinstance(chain, HopChain):
         time = 1 / min(chain.rates_at(*Place), default=math.inf)
         fault = "The run looks too short: its slowest move takes about {}."
     else:
@@ -134,6 +135,8 @@ def unrelaxed(ds: xr.Dataset, watched: dict[str, xr.DataArray]) -> list[str]:
     series = {}
     for name, samples in watched.items():  # which may leave out the unfinished replicas
         as_many = ds.isel(replica=slice(samples.sizes["replica"]), missing_dims="ignore")
+        if "freezing_time" in ds:  # no burn-in cures the drift of a replica that freezes
+            samples = samples.where(~(as_many.variables["freezing_time"].compute() < math.inf))
         series[name] = listed(along(samples, "block"), as_many, "replica", "block")
     labels = places(ds)
     columns = zip(labels, _time_averages(ds), numbers(ds, "t_max"), numbers(ds, "pilots_agreed"), strict=True)

@@ -107,20 +107,18 @@ def samples_of(ds: xr.Dataset, name: str) -> xr.DataArray:
 
 
 def chain_means(ds: xr.Dataset, reads_all: bool = True) -> dict[str, xr.DataArray]:
-    """The current and the density, or the share of each state, averaged along the chain in each sample.
+    """The current, the density and under rules each state's share, averaged along the chain in each sample.
 
     Unless it `reads_all`, only the current of a large store is read.
     """
-    names = ["occupation"] if has_rules(ds) else ["current", "density"]
+    names = ["current", "density", "occupation"] if has_rules(ds) else ["current", "density"]
     names = [name for name in names if name in ds and ds[name].size]
     names = [name for name in names if reads_all or name == "current" or not ds[name].chunks]
     means = {name: along_the_chain(samples_of(ds, name)).compute() for name in names}
-    if "occupation" not in means:
+    if (shares := means.pop("occupation", None)) is None or "n" not in ds.coords:
         return means
-    if "n" not in ds.coords:
-        return {}
-    shares = along(means["occupation"], "n")
-    return {f"share_{state}": shares.sel(n=state, drop=True) for state in shares["n"].to_numpy()}
+    shares = along(shares, "n")
+    return means | {f"share_{state}": shares.sel(n=state, drop=True) for state in shares["n"].to_numpy()}
 
 
 def shapes(ds: xr.Dataset) -> dict[str, xr.DataArray]:

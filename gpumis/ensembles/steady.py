@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from gpumis.analysis import leading_order, moves, shock
+from gpumis.analysis.freezing import has_frozen, of_survivors
 from gpumis.analysis.points import (
     along,
     by_theory,
@@ -75,9 +76,11 @@ def _chain_quantities(ds: xr.Dataset) -> Quantities:
     if "ring" not in ds.coords or "site_moves" in ds.coords:
         goals["density"] = "mean density"
     means = chain_means(ds)
-    if not has_rules(ds) or not means:
+    if not has_rules(ds) or "occupation" not in ds or "n" not in ds.coords:
         return {name: Quantity(samples, goal=goals.get(name, "")) for name, samples in means.items()}
     written = moves.moves_of(ds)
+    if not any(moves.is_carried(written, state) for state in ds["n"].to_numpy().flat):
+        del goals["current"]
     for state in ds["n"].to_numpy().flat:
         if not moves.is_conserved(written, state):
             goals[f"share_{state}"] = f"share of the state {state}"
@@ -145,6 +148,9 @@ def _quantities(ds: xr.Dataset) -> Quantities:
     for name in observed_numbers(ds):
         is_taken = name in found or _OUR_COLUMNS.fullmatch(name)
         found[f"observed_{name}" if is_taken else name] = Quantity(samples_of(ds, name).compute())
+    if has_frozen(ds):
+        means = [name for name in found if found[name].value is None and name != "share_0"]
+        found |= {f"{name}_of_survivors": of_survivors(ds, found[name].samples) for name in means}
     return found | {name: Quantity(samples, is_shown=False) for name, samples in slow_shapes(ds).items()}
 
 

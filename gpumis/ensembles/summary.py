@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from gpumis.analysis.freezing import freezing_warning, frozen_replicas
 from gpumis.analysis.large_sites import large_site_warnings
 from gpumis.analysis.points import chain_parameters, rate_names, with_chains, with_labels_loaded
 from gpumis.analysis.quantities import Quantities, Quantity
@@ -26,9 +27,10 @@ from gpumis.analysis.shortfall import shortfalls
 from gpumis.common.errors import InputError, for_command_line
 from gpumis.ensembles import report_for
 from gpumis.ensembles.ensemble import Columns, estimate_columns, plain
-from gpumis.experiments.variables import VARIABLES
+from gpumis.experiments.variables import FREEZING_TIMES, VARIABLES
 
 _RUN = ("disorder", "start", "initial", "target", "precision", "t_max", "burn_in", "replicas", "copies")
+_ASIDES = ("hops_per_attempt", *FREEZING_TIMES)
 _UNLISTED = ("boundary_rates", "site_moves")
 
 
@@ -51,9 +53,10 @@ def warnings_of(ds: xr.Dataset, reads_all: bool = False) -> list[str]:
 
 def _warnings(ds: xr.Dataset, begun: xr.Dataset, quantities: Quantities, reads_all: bool) -> list[str]:
     texts = [unfinished_warning(ds)]
-    name = next((name for name in VARIABLES if name in ds and name != "hops_per_attempt"), None)
+    name = next((name for name in VARIABLES if name in ds and name not in _ASIDES), None)
     if name is not None and reads_all:
         texts += dependent_samples(samples_of(begun, name))
+    texts.append(freezing_warning(begun))
     texts += large_site_warnings(begun)
     texts += unrelaxed(ds, {name: quantity.samples for name, quantity in quantities.items()})
     texts += report_for(ds).warnings(begun)
@@ -101,8 +104,8 @@ def _merged(rows: list[dict[str, Any]]) -> dict[str, Any]:
                 merged[f"{name}_{part}"] = 0.0 if is_rounding else plain(mean[part])
         elif name == "profile":
             merged["profiles"] = len(rows)
-        elif name in ("replicas", "finished", "censored"):
-            merged[name] = sum(column)
+        elif name in ("replicas", "finished", "censored", "frozen_replicas"):
+            merged[name] = None if None in column else sum(column)
         elif name not in merged:
             merged[name] = column[0] if len(set(column)) == 1 else None
     return merged
@@ -134,6 +137,8 @@ def summarise(ds: xr.Dataset, each_profile: bool = False) -> dict[str, Any]:
     if "k" in labels and (labels["k"] == np.inf).any():  # which JSON has no number for
         labels["k"] = labels["k"].astype(object).where(labels["k"] < np.inf, "inf")
     labels |= {"replicas": finished + unfinished(ds), "finished": finished}  # runs may have been joined
+    if "freezing_time" in ds:
+        labels["frozen_replicas"] = frozen_replicas(ds)
     rows = _rows(labels | _columns(quantities, report.beside(begun)))
     swept = list(map(str, finished.dims))
     is_averaged = not each_profile and "profile" in labels and has_many_profiles(ds)

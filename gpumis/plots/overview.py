@@ -1,7 +1,6 @@
 """One figure for any run, with the panels that suit its variables."""
 
 import io
-import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -12,6 +11,7 @@ from matplotlib.figure import Figure
 
 from gpumis import analysis
 from gpumis.analysis import leading_order
+from gpumis.analysis.freezing import has_frozen
 from gpumis.analysis.points import (
     has_rules,
     on_datasets,
@@ -95,7 +95,7 @@ def _panels(ds: xr.Dataset) -> list[Panel]:
         if name in ds and ds[name].notnull().any():
             for plot in plots:
                 panels.append(partial(plot, ds) if plot in _ALONG_A_SWEEP else of_few_points(plot, ds))
-    if "freezing_time" in ds and ((ds["freezing_time"] > 0) & (ds["freezing_time"] < math.inf)).any():
+    if has_frozen(ds):
         panels.append(of_few_points(motion.survival, ds))
     return panels + _scaling_panels(ds) + observed.panels(ds)
 

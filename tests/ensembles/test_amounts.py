@@ -1,6 +1,9 @@
 """What rules conserve, and the density and the current of that."""
 
+import json
+
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -106,3 +109,25 @@ def test_a_hole_that_rounding_leaves():
         gpumis.steady(rules={"12:21": 1, "13:31": 1, "23:32": 1}, ring="1/3:1/3:1/3", L=100)
     with pytest.warns(gpumis.ResultWarning, match="leaves 1 of the 100 sites in state 0"):
         gpumis.trajectory(rules=LANES, ring="1/3:1/3:1/3", L=100, t_max=1)
+
+
+def test_the_summary_and_the_picture_have_the_current_of_particles(command):
+    rules = " ".join(f"--rule {move}={rate}" for move, rate in HOPS.items())
+    steady = f"ensemble steady {rules} --ring 0.5:0.25 -L 8 --precision 1% --seed 1 --plot run.png --json"
+    (point,) = json.loads(command(steady)[1])["points"]
+    equation = MasterEquation(gpumis.Misanthrope(p11=1), L=8, ring=1)
+    assert (
+        abs(point["current"] - equation.averages(equation.stationary()).current) < 4 * point["current_error"]
+    )
+    assert point["current_error"] < 0.0125 * point["current"]
+    assert (point["amounts"], point["density"]) == ("0:1:2", pytest.approx(1))
+    assert "share_2" in point
+
+
+def test_an_export_of_states_has_their_shares(tmp_path):
+    ds = gpumis.trajectory(rules={"0:2": 1, "2:0": 1}, initial="02", times=[0, 10], replicas=500, seed=1)
+    gpumis.export(ds, tmp_path / "tau.csv", variable="tau")
+    last = pd.read_csv(tmp_path / "tau.csv").query("time == 10")
+    assert (abs(last["value"] - np.array([0.5, 0, 0.5])[last["n"]]) <= 4 * last["error"]).all()
+    with pytest.warns(gpumis.ResultWarning, match="average tau == n"):
+        analysis.time_average(ds, "tau")

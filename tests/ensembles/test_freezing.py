@@ -1,12 +1,17 @@
 """Chains that freeze, against the master equation."""
 
 import itertools
+import json
 
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
+from scipy.linalg import expm
 from support import assert_same
 
 import gpumis
+from gpumis import analysis
 from gpumis.exact import MasterEquation
 from gpumis.model.freezing import can_freeze, is_frozen
 from gpumis.running import sizes
@@ -141,3 +146,77 @@ def test_frozen_configurations_are_those_that_the_generator_never_leaves(seed):
     never_left = equation.generator.diagonal() == 0
     np.testing.assert_array_equal(is_frozen(equation._chain, equation.states), never_left)
     assert can_freeze(equation._chain) == never_left.any() or ("ring" in ends and not never_left.any())
+
+
+@pytest.mark.parametrize(
+    ("name", "time", "survival", "share"),
+    [
+        ("contact", 10, 0.4924250, 0.6045994),
+        ("voter", 5, 0.3838782, 0.4832747),
+        ("annihilation", 1, 0.7607859, 0.2716173),
+        ("deposition", 1, 0.5626480, 0.6300009),
+    ],
+)
+def test_survivors_at_a_time(name, time, survival, share):
+    ds = run(gpumis.trajectory, name, times=[0, time], observe="particles")
+    surviving = analysis.survival(ds).sel(time=time)
+    assert abs(surviving.value - survival) < 4 * surviving.error < 0.04
+    density = analysis.time_average(ds, "particles", survivors=True).sel(time=time) / ds.L
+    assert abs(density.value - share) < 4 * density.error < 0.03
+    times = run(gpumis.first_passage, name, target="frozen")
+    assert abs(analysis.survival(times, [time]).value - survival) < 4 * surviving.error
+
+
+@pytest.mark.filterwarnings("ignore::gpumis.ResultWarning")
+def test_survivors_of_blocks_and_their_errors():
+    equation, start = exactly("contact")
+    is_alive = equation.states.any(axis=1)
+    steps = expm(equation.generator.toarray() * 0.02)
+    total = weight = 0
+    for begin in range(2, 10, 2):
+        outlives = [
+            is_alive * 1.0
+        ]  # the chance of that, from each state and each time before the block's end
+        for _ in range(100):
+            outlives.append(steps @ outlives[-1])
+        now = equation.evolve(start, begin)
+        for step in range(101):
+            joint = now * outlives[100 - step] / (2 if step in (0, 100) else 1)
+            total, weight, now = (
+                total + joint @ equation.states.sum(axis=1),
+                weight + joint.sum(),
+                now @ steps,
+            )
+    ds = run(gpumis.steady, "contact", burn_in=2, t_max=10, blocks=4, observe="particles", replicas=8000)
+    for name in ("particles", "occupation"):
+        found = analysis.time_average(ds, name, survivors=True)
+        found = found if name == "particles" else 6 * found.sel(n=1).mean("site")
+        assert abs(found.value - total / weight) < 4 * found.error < 0.08
+    survival = analysis.survival(ds)
+    assert (
+        abs(survival.value - equation.survival(start, "frozen", survival.time)) < 4 * survival.error
+    ).all()
+    parts = ds[["particles", "freezing_time", "freezing_time_observed", "done"]]
+    parts = [parts.isel(replica=slice(first, first + 200)) for first in range(0, 8000, 200)]
+    found = xr.concat([analysis.time_average(part, "particles", survivors=True) for part in parts], "part")
+    assert abs(found.value.std(ddof=1) / found.error.mean() - 1) < 4 / np.sqrt(2 * 39)
+
+
+def test_a_summary_says_how_many_froze(command):
+    rules = "--rule 10:11=b --rule 01:11=b --rule 1:0=1 --rule 2:0=d --rule 0:2=d --parameter d=0.0,1.0"
+    steady = f"ensemble steady {rules} --parameter b=1.8 --ring 1 -L 20 --t-max 300 --replicas 20 --seed 1"
+    summary = json.loads(command(f"{steady} --out run.zarr --plot run.png --json")[1])
+    freezing, active = summary["points"]
+    assert 0 < freezing["frozen_replicas"] <= 20
+    assert active["frozen_replicas"] == 0
+    assert freezing["share_1_of_survivors"] > freezing["share_1"]
+    assert active["share_2_of_survivors"] == pytest.approx(active["share_2"])
+    (warning,) = summary["warnings"]
+    assert f"{freezing['frozen_replicas']} of 20 replicas froze" in warning
+    assert "survivors=True" in warning
+    assert command("export run.zarr survival.csv --variable freezing_time")[0] == 0
+    last = pd.read_csv("survival.csv").query("block == 15")["value"].tolist()
+    assert last == pytest.approx([1 - freezing["frozen_replicas"] / 20, 1])
+    assert command("export run.zarr shares.csv --variable occupation --survivors")[0] == 0
+    shares = pd.read_csv("shares.csv").query("d == 0 and n == 1")["value"]
+    assert shares.mean() == pytest.approx(freezing["share_1_of_survivors"])
