@@ -92,7 +92,7 @@ def steady_form(architecture: int, engine: Engine, L: int, replicas: int) -> dic
     in_shared = words <= geometry.room_words(kernel, allowed)
     staged = 8 * words * in_shared
     threads = geometry.block_size(kernel, kernel.useful_threads(plan), replicas, staged, 80, allowed)
-    used = usage(architecture, engine, kernel.switches(plan, threads, in_shared))
+    used = usage(architecture, engine, kernel.switches(plan, in_shared))
     shared = staged + 8 * kernel.buffer_words(threads) + used.static_shared_bytes + reserved
     registers = 8 * math.ceil(used.registers / 8) * threads
     blocks = min(most_blocks, kibibytes * 1024 // shared, 65536 // registers)

@@ -39,8 +39,7 @@ class CudaKernel:
     lattice_words: Callable[[np.ndarray], int]  # what a block works on, from the plan
     useful_threads: Callable[[np.ndarray], float]  # the most that a block can use, from the plan
     buffer_words: Callable[[int], int] = lambda threads: 0  # in shared memory, ahead of the lattice
-    # From the plan, the threads of a block, and whether the lattice lies in shared memory.
-    switches: Callable[[np.ndarray, int, bool], Switches] = lambda plan, threads, in_shared: ()
+    switches: Callable[[np.ndarray, bool], Switches]  # from the plan, and whether it works in shared memory
 
 
 def digest(states: np.ndarray) -> str:

@@ -64,7 +64,7 @@ def thinning(chain: Chain) -> Thinning:
     return Thinning(words, _MARGIN, speed, 4 * unit * shares.max() / factors.max(), unit)
 
 
-def clock_switches(plan: np.ndarray, threads: int, in_shared: bool) -> Switches:
+def clock_switches(plan: np.ndarray, in_shared: bool) -> Switches:
     """Those of every CUDA kernel that makes attempts."""
     return (
         Switch("IN_SHARED", int(in_shared)),

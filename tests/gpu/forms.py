@@ -21,5 +21,5 @@ def forms(name):
     found = defaultdict(list)
     jobs = [job for job in cases.jobs(name) if job.engine.name == name]
     for job, threads, in_shared in itertools.product(jobs, (32, 96), (True, False)):
-        found[job.engine.on_cuda.switches(job.plan, threads, in_shared)].append(Use(job, threads, in_shared))
+        found[job.engine.on_cuda.switches(job.plan, in_shared)].append(Use(job, threads, in_shared))
     return dict(found)

@@ -74,7 +74,7 @@ def test_a_small_block_finds_a_distant_guard_of_the_target(start, target, tmp_pa
     setup = {"rho0": 1.02, "rhoL": 0.98, "L": 1000, "engine": "sequential", "seed": 1}
     page = open_page(FPT.design(**setup, start=start, target=target, t_max=50).common, 0, 1)
     job = Job(ENGINES["sequential"], page.plan, page.first_states(np.arange(1)))
-    switches = job.engine.on_cuda.switches(job.plan, 32, True)
+    switches = job.engine.on_cuda.switches(job.plan, True)
     run_block = build("sequential", switches, tmp_path / "kernel.so")
     found, launches = finish(run_block, job, 32, True)
     np.testing.assert_array_equal(found, CpuBackend().advance([job], np.inf)[0][0])

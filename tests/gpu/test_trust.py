@@ -109,8 +109,8 @@ def test_a_rehearsal_is_short_and_has_the_switches_of_its_run(name):
         engine = ENGINES[point.engine]
         plan = open_page(point, 0, point.schedule.records).plan
         short = Job(engine, *rehearsal(point, engine.page))
-        for shape in ((32, True), (256, False)):
-            assert engine.on_cuda.switches(short.plan, *shape) == engine.on_cuda.switches(plan, *shape)
+        for in_shared in (True, False):
+            assert engine.on_cuda.switches(short.plan, in_shared) == engine.on_cuda.switches(plan, in_shared)
         (states,) = CpuBackend(budget=10**7).advance([short], 0)
         assert states[:, FINISHED].all()
 

@@ -96,10 +96,10 @@ class CudaBackend(Backend):
                 return failure
         return None
 
-    def _program_for(self, job: Job, threads: int, in_shared: bool) -> Program:
+    def _program_for(self, job: Job, in_shared: bool) -> Program:
         general = Program(job.engine)
-        special = Program(job.engine, job.engine.on_cuda.switches(job.plan, threads, in_shared))
-        if job.rehearsal is None or special == general:
+        special = Program(job.engine, job.engine.on_cuda.switches(job.plan, in_shared))
+        if job.rehearsal is None:
             return general
         if special not in self._is_right:
             doubt = self._doubt(special, job, in_shared)
@@ -122,13 +122,9 @@ class CudaBackend(Backend):
         if verdicts.has_passed(self.device, special):
             return None
         short = Job(job.engine, *job.rehearsal())
-        switches_of = job.engine.on_cuda.switches
-        sizes = [
-            size for size in _REHEARSED_SIZES if switches_of(short.plan, size, in_shared) == special.switches
-        ]
-        if not sizes:
+        if job.engine.on_cuda.switches(short.plan, in_shared) != special.switches:
             return "cannot be rehearsed"
-        for size in sizes:
+        for size in _REHEARSED_SIZES:
             shape = Overrides(block_size=size, shared_bytes=None if in_shared else 0)
             (expected,) = self._after_trial([short], shape, Program(job.engine))
             if not expected[:, FINISHED].all():

@@ -1,7 +1,7 @@
 """States on a device. They stay there from launch to launch, and from slice to slice."""
 
 from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,8 +15,7 @@ _LONG_BLANK = 2**13  # words. To leave out so many zeros is worth a further copy
 _LINE_WORDS = 16  # states begin on a line of the device's cache
 _PLAN, _STATE, _SCRATCH, _FINISHED = range(4)  # the fields of an Assignment in block.cuh
 
-# The binary for a job, given the threads of a block and whether its lattice lies in shared memory.
-ProgramFor = Callable[[Job, int, bool], Program]
+ProgramFor = Callable[[Job, bool], Program]  # given whether the job's lattice lies in shared memory
 
 
 class Overrides(NamedTuple):
@@ -43,8 +42,8 @@ class _Region:
     lattice_words: int
     in_shared: bool
     useful_threads: float
+    program: Program
     begin: int = 0
-    programs: dict[int, Program] = field(default_factory=dict)  # by the threads of a block
 
     @property
     def states_at(self) -> int:
@@ -113,7 +112,9 @@ class Resident:
         allowed = self._overrides.shared_bytes
         room = geometry.room_words(kernel, self._device.shared_bytes if allowed is None else allowed)
         words = kernel.lattice_words(job.plan)
-        return _Region(job, words, words <= room, kernel.useful_threads(job.plan))
+        program = self._program_for(job, words <= room)
+        self._device.load(program)
+        return _Region(job, words, words <= room, kernel.useful_threads(job.plan), program)
 
     def _region_of(self, table: np.ndarray) -> np.ndarray:
         return np.searchsorted([region.begin for region in self._regions], table[:, _PLAN])
@@ -177,10 +178,7 @@ class Resident:
             room = self._device.multiprocessors, self._device.shared_bytes
             guess = geometry.block_size(kernel, region.useful_threads, self._tuner.blocks, 8 * staged, *room)
             threads = geometry.doubled(guess, self._tuner.doublings)
-        if threads not in region.programs:
-            region.programs[threads] = self._program_for(region.job, threads, region.in_shared)
-            self._device.load(region.programs[threads])
-        return _Shape(region.programs[threads], threads, 8 * (staged + kernel.buffer_words(threads)))
+        return _Shape(region.program, threads, 8 * (staged + kernel.buffer_words(threads)))
 
     def _sort_by_shape(self) -> dict[_Shape, int]:
         """Put the rows of each shape together in the table, and count them."""

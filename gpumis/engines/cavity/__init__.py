@@ -95,7 +95,7 @@ def on_cpu(works: Sequence[Work], budget: int) -> None:
             budget = _advance(alike, lanes_for(alike), budget)
 
 
-def _switches(plan: np.ndarray, threads: int, in_shared: bool) -> Switches:
+def _switches(plan: np.ndarray, in_shared: bool) -> Switches:
     """What is asked in every row. Long particles keep a mean wait for each bond, even on a uniform chain."""
     has_long_particles = plan[layout.PLAN_FOOTPRINT] != 0
     return (

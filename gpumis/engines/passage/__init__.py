@@ -121,7 +121,7 @@ def on_cpu(works: Sequence[Work], budget: int) -> None:
             budget = _advance(alike, budget)
 
 
-def _switches(plan: np.ndarray, threads: int, in_shared: bool) -> Switches:
+def _switches(plan: np.ndarray, in_shared: bool) -> Switches:
     fields = {
         "UNEVEN": layout.PLAN_TABLE,
         "TARGET": common.PLAN_DIRECTION,

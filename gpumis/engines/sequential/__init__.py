@@ -46,10 +46,10 @@ def _buffer_words(threads: int) -> int:
     return 4 * threads + order // 2
 
 
-def _switches(plan: np.ndarray, threads: int, in_shared: bool) -> Switches:
+def _switches(plan: np.ndarray, in_shared: bool) -> Switches:
     """What is asked at every attempt. The other observers look too seldom to be worth a binary."""
     return (
-        *clock_switches(plan, threads, in_shared),
+        *clock_switches(plan, in_shared),
         Switch("LARGE_SITES", int(plan[layout.PLAN_SITE_BYTES] > 1)),
         Switch("TARGET", int(plan[common.PLAN_DIRECTION] != 0)),
         Switch("COUNTERS", int(plan[layout.PLAN_COUNTERS_AT] != 0)),
