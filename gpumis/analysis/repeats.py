@@ -34,7 +34,7 @@ def _pairs(labels: np.ndarray) -> int:
 def _has_repeats(rows: np.ndarray, labels: np.ndarray, are_times: bool) -> bool:
     """For the samples [replica, anything] of one point. Counts and snapshots may be equal by chance."""
     kept = (np.isfinite(rows) & (rows != 0)).all(axis=1) if are_times else ~np.isnan(rows).all(axis=1)
-    rows = np.nan_to_num(rows[kept], nan=-1)
+    rows = np.nan_to_num(rows[kept], nan=-1, posinf=-2, neginf=-3)
     labels = labels[kept]
     if len(rows) < 2:
         return False

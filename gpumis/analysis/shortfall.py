@@ -5,7 +5,7 @@ import math
 import xarray as xr
 
 from gpumis.analysis.diagnostics import PointWarning, merged
-from gpumis.analysis.points import listed, places, text
+from gpumis.analysis.points import listed, places
 from gpumis.analysis.quantities import Quantities
 
 _NEAR_ENOUGH = 1.25  # an error is itself uncertain by about this factor
@@ -26,14 +26,17 @@ def shortfalls(ds: xr.Dataset, quantities: Quantities) -> list[str]:
     raised = []
     labels = places(ds)
     counts = listed((ds["done"] == 1).sum("replica"), ds)
-    for name, precision in goals(text(ds, "precision") or "", quantities).items():
-        if name not in quantities:  # a selection has left it out
-            continue
+    # Runs that are joined may have asked for different ones, and a selection may have left a quantity out.
+    asked = listed(ds["precision"].isel(replica=0, missing_dims="ignore"), ds)
+    wanted = [goals(precision, quantities) for precision in asked]
+    for name in (name for name in quantities if any(name in each for each in wanted)):
         title = quantities[name].goal or name  # an identifier, so it is safe in a template
         estimated = quantities[name].estimate()
         values = abs(listed(estimated["value"], ds))
         errors = listed(estimated["error"], ds)
-        for where, value, error, count in zip(labels, values, errors, counts, strict=True):
+        for where, value, error, count, by_name in zip(labels, values, errors, counts, wanted, strict=True):
+            if (precision := by_name.get(name)) is None:
+                continue
             if value <= _NOT_ZERO * error and (value == 0 or _NEAR_ENOUGH * precision < 1 / _NOT_ZERO):
                 fault = f"The {title} is consistent with 0, so it can have no relative `precision`."
                 raised.append((where, PointWarning(fault)))

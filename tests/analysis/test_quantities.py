@@ -41,7 +41,9 @@ def test_a_precision_for_named_quantities(command):
     assert (point["precision"], summary["warnings"]) == ("0.1 width=0.01", [])
     same = gpumis.steady(L=12, rho0=1.7, seed=1, precision=["width=0.01", 0.1])
     assert_same(gpumis.open("a.zarr"), same)
-    assert "error of the width is" in " ".join(warnings_of(same.assign_coords(precision="width=0.001")))
+    joined = same.expand_dims(run=2).assign_coords(precision=("run", ["0.1", "width=0.001"]))
+    (warning,) = (text for text in warnings_of(joined) if "error of the width is" in text)
+    assert warning.endswith("At run = 1.")
 
 
 def test_a_precision_for_what_is_observed():
