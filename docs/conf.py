@@ -19,8 +19,10 @@ extensions = [
     "array_like",
     "commands",
     "links",
+    "mathml",
 ]
 exclude_patterns = ["examples"]
+html_math_renderer = "mathml"
 html_theme = "furo"
 html_show_copyright = False
 default_role = "literal"

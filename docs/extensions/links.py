@@ -1,4 +1,4 @@
-"""Link each public name and flag that a page writes as code, so that its Markdown can stay plain."""
+"""Make the links that only the site can have, so that a page's Markdown also works in the repository."""
 
 import re
 from collections import Counter
@@ -47,6 +47,12 @@ def _is_linked(node: nodes.Node) -> bool:
     return isinstance(node, kinds) or (node.parent is not None and _is_linked(node.parent))
 
 
+def _to_the_gallery(app: Sphinx, page: str, source: list[str]) -> None:
+    """A link to an example, or to their folder, leads to the page that is built from it."""
+    source[0] = re.sub(r"(\]\((?:\.\./)?)examples/(\w+)\.py\)", r"\1gallery/\2.rst)", source[0])
+    source[0] = re.sub(r"(\]\((?:\.\./)?)examples\)", r"\1gallery/index.rst)", source[0])
+
+
 def setup(app: Sphinx) -> None:
     targets = _python_targets() | _flag_targets()
 
@@ -61,4 +67,5 @@ def setup(app: Sphinx) -> None:
             literal.replace_self(reference)
             reference += literal
 
+    app.connect("source-read", _to_the_gallery)
     app.connect("doctree-read", link)
