@@ -108,7 +108,7 @@ class TestPages:
 
     def test_the_guides(self, command, capsys):
         names = {}
-        for guide in ("precision", "analysis", "observing", "joining", "exporting"):
+        for guide in ("precision", "analysis", "observing", "joining", "exporting", "freezing"):
             names |= follow(f"guides/{guide}.md", command, capsys)
         assert (names["jammed"].value.diff("alpha") > 0).all()
         assert names["both"].fpt.count() == 400
