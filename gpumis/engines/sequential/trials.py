@@ -29,6 +29,9 @@ def runs() -> list[TrialRun]:
         TrialRun(open_zero_range, trials.averages, 30, 2, "223340670eb5"),
         TrialRun(open_zero_range, trials.crossings, 30, 2, "fe476d793ad6"),
         TrialRun(RuleChain.of(contact, 12, ring=1, slow_bond=0), trials.freezing, 100, 2, "4f9f50e2ae86"),
+        TrialRun(
+            RuleChain.of(contact, 12, ring=1), trials.samples, 20, 2, "89518297a819", records_freezing=True
+        ),
         TrialRun(blocked, trials.crossings, 100, 2, "e634a5d1b788", records_freezing=True),
         TrialRun(open_chain(28_000), trials.crossings, 0.3, 1, "8d92b96e8110"),
     ]
