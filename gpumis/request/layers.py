@@ -14,6 +14,7 @@ from gpumis.model import expressions
 from gpumis.model.amounts import checked_amounts
 from gpumis.model.rate_tables import checked_capacity, tabulated
 from gpumis.model.rules import RULE_LABELS, Rules
+from gpumis.request.tables import entries_of, is_a_table
 
 Layer = Mapping[str, Any]
 
@@ -22,7 +23,6 @@ _ALTERNATIVES = (
     (("rho0",), ("alpha", "gamma"), ("ring",), ("boundary",), ("left",)),
     (("rhoL",), ("beta", "delta"), ("ring",), ("boundary",), ("right",)),
     (("site_rates",), ("bond_rates",), ("disorder",)),
-    (("disorder",), with_role(TABLES)),
     (("start",), ("initial",)),
     (("times",), ("t_max", "samples")),
     (("rates",), ("zero_range",)),
@@ -92,14 +92,33 @@ def _listed(names: Iterable[str]) -> str:
     return listed
 
 
-def _keys(name: str, value: Any) -> set[str]:
+def _keys(value: Any) -> set[str]:
     """Of an option whose flag is given once for each entry, spelled alike in every layer."""
-    if isinstance(value, Mapping):
-        return {re.sub(r"[\s()]", "", str(key)).lower() for key in value}
-    if name not in with_role(TABLES):
-        return set()
-    entries = value if isinstance(value, list) else [value]
-    return {str(entry).rpartition("=")[0].lower() or "the profiles" for entry in entries}
+    return {re.sub(r"[\s()]", "", str(key)).lower() for key in value} if isinstance(value, Mapping) else set()
+
+
+def _values(layer: Layer) -> dict[str, Any]:
+    """Its options, and the parameters of its rules."""
+    parameters = layer.get("parameters")
+    return {**layer, **(parameters if isinstance(parameters, Mapping) else {})}
+
+
+def _choices_left(option: str, older: Layer, newer: Layer, staying: Layer, source: str) -> list[Any]:
+    """An entry on how to read a table goes if a newer one is for that table, or if the table goes."""
+    before, anew = _values(older), _values(newer)
+
+    def table_of(entry: Any) -> str:
+        name, is_named, _ = str(entry).partition("=")
+        is_a_parameter = is_named and name in before | anew and name not in ("site_rates", "bond_rates")
+        return name if is_a_parameter else ""  # that of the profiles
+
+    gone = {name for name in before if name not in _values(staying) and not is_a_table(anew.get(name))}
+    gone |= {""} if "disorder" in newer else set()
+    replaced = set(map(table_of, entries_of(newer.get(option, []))))
+    entries = [entry for entry in entries_of(older[option]) if table_of(entry) not in replaced]
+    if lost := [str(entry) for entry in entries if table_of(entry) in gone]:
+        warn(message("No table is left for `{}` {} from {}.", option, ", ".join(lost), source))
+    return [entry for entry in entries if table_of(entry) not in gone]
 
 
 def remaining(older: Layer, newer: Layer, source: str) -> dict[str, Any]:
@@ -108,8 +127,8 @@ def remaining(older: Layer, newer: Layer, source: str) -> dict[str, Any]:
     for winner in dict.fromkeys(winners.values()):
         losers = [old for old in winners if winners[old] == winner]
         warn(message("`{}` takes the place of {} from {}.", winner, _listed(losers), source))
-    for name in ("rates", *RULE_LABELS, *with_role(TABLES)):
-        if name in older and name in newer and (lost := _keys(name, older[name]) - _keys(name, newer[name])):
+    for name in ("rates", *RULE_LABELS):
+        if name in older and name in newer and (lost := _keys(older[name]) - _keys(newer[name])):
             text = "`{}` replaces all of its entries from {}, also for {:.80}."
             warn(message(text, name, source, ", ".join(sorted(lost))))
     staying = {name: value for name, value in older.items() if name not in winners and name not in newer}
@@ -122,6 +141,8 @@ def remaining(older: Layer, newer: Layer, source: str) -> dict[str, Any]:
             warn(message("No rule is left that uses the parameter {} from {}.", ", ".join(unused), source))
         gone = {*orphans, *anew}
         staying["parameters"] = {name: value for name, value in parameters.items() if name not in gone}
+    for option in (option for option in with_role(TABLES) if option in older):
+        staying[option] = _choices_left(option, older, newer, staying, source)
     return staying
 
 
@@ -129,4 +150,6 @@ def joined(staying: Layer, newer: Layer) -> dict[str, Any]:
     options = {**staying, **newer}
     if isinstance(staying.get("parameters"), Mapping):
         options["parameters"] = {**staying["parameters"], **newer.get("parameters", {})}
+    for option in (option for option in with_role(TABLES) if option in staying and option in newer):
+        options[option] = [*staying[option], *entries_of(newer[option])]
     return options

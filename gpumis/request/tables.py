@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from gpumis.common import checks, limits
 from gpumis.common.errors import InputError, printable, warn
@@ -30,19 +31,23 @@ def is_a_table(value: Any) -> bool:
     return isinstance(value, os.PathLike) or (hasattr(value, "columns") and hasattr(value, "iloc"))
 
 
+def entries_of(value: Any) -> list[Any]:
+    """Those of an option that says how to read tables, as its flags spell them."""
+    if isinstance(value, Mapping):
+        return [f"{table}={choice}" for table, choice in value.items()]
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
 def _by_table(option: str, value: Any, tables: list[str]) -> dict[str, Any]:
     """An entry such as alpha=2 is for the table of that parameter, and any other for the first table."""
-    entries = value if isinstance(value, list | tuple) else [value]
-    if isinstance(value, Mapping):
-        entries = [f"{table}={choice}" for table, choice in value.items()]
     by_table: dict[str, Any] = {}
-    for entry in entries:
+    for entry in entries_of(value):
         table, is_named, choice = str(entry).partition("=")
         if not is_named or table not in tables:
             table, choice = tables[0], entry
         if by_table.setdefault(table, choice) != choice:
-            refusal = "`{}` takes one value for {}, but is given {!s:.30} and {!s:.30}."
-            raise InputError(refusal, option, table, by_table[table], choice)
+            refusal = "`{}` takes one value for {}, but is given {!s:.30} and {!s:.30}. The tables are {}."
+            raise InputError(refusal, option, table, by_table[table], choice, ", ".join(tables))
     return by_table
 
 
@@ -128,6 +133,8 @@ def _named(source: Any) -> Mapping[Any, Any] | None:
     if "profile" in getattr(source, "dims", ()) and source.ndim == 2:
         rows = source.transpose("profile", ...).to_numpy().astype(float)
         return dict(zip(source["profile"].to_numpy().tolist(), map(unpadded, rows), strict=True))
+    if isinstance(source, xr.DataArray) and source.ndim == 2 and min(source.shape) > 1:
+        warn(f"The rates have no dimension named profile, so they are read as rows along {source.dims[0]}.")
     if not isinstance(source, list | tuple) or not source:
         return None
     if all(is_path(each) and not is_number(str(each).strip()) for each in source):

@@ -45,10 +45,9 @@ def pieces(text: str, head: Table, separator: str) -> Iterator[Table]:
 
 
 def _check_width(table: Table, index: int) -> None:
-    cells = table.lines[index].cells
-    if any(cells[len(table.headings) :]):
-        refusal = "{} has {} entries, where the others have {}"
-        raise InputError(refusal, table.where(index), len(cells), len(table.headings))
+    cells, width = table.lines[index].cells, len(table.headings)
+    if any(cells[width:]):
+        raise InputError("{} has {} entries, where the others have {}", table.where(index), len(cells), width)
 
 
 def _check_comments(table: Table, form: Format) -> None:
@@ -83,23 +82,33 @@ def _checked_rates(table: Table, form: Format) -> np.ndarray:
             advice = message(". If it is a title, give `header_lines` {}", line.number) if is_first else ""
             raise InputError("{} has {}{}", table.where(index), fault if cell else "an empty rate", advice)
         _check_width(table, index)
+    written = " ".join(table.labels(form.values))
+    if "." in written and "," in written and (grouped := re.search(r"(?<!\S)[1-9]\d*[.,]\d{3}\b", written)):
+        warn(f"The rates have both points and commas. Each is read as decimal, also in {grouped[0]}.")
     return values
+
+
+def _out_of_order(where: str, form: Format) -> None:
+    """`bond_column` may have been given only to choose a column, so it does not hide this."""
+    if form.chosen.values is None:
+        raise InputError(NOT_COUNTING, where)
+    warn(message("The positions do not count on at {}. With `bond_column`, rows keep their order.", where))
 
 
 def _one_profile(table: Table, form: Format) -> Rates:
     if len(table.lines) > limits.MAX_BOND_RATES:
         raise InputError(TOO_MANY, limits.MAX_BOND_RATES)
     values = _checked_rates(table, form)
+    if len(table.headings) == 1 and form.chosen.values is None:  # a spreadsheet's empty cell is then a line
+        filled = {line.number for line in (*table.lines, *table.comments)}
+        if empty := set(range(table.lines[0].number, table.lines[-1].number)) - filled:
+            warn(message("Line {} is skipped. Is its rate missing? If not, give `bond_column`.", min(empty)))
     columns = map(table.labels, range(len(table.headings))) if 61 <= len(table.lines) <= 64 else ()
     if any(len(set(labels) - {""}) == len(labels) and are_codons(labels) for labels in columns):
-        warn(
-            "The rates list each codon once, so they look like a look-up table, and not like a gene. "
-            "They are run as one chain. For a gene, list the rate of each of its codons in turn."
-        )
-    for column in form.positions if form.chosen.values is None else ():
-        steps = np.diff(table.values(column))
-        if (is_wrong := (steps != steps[:1]) | (steps <= 0)).any():
-            raise InputError(NOT_COUNTING, table.where(int(is_wrong.argmax()) + 1))
+        warn("The rates list each codon once, like a look-up table. A gene needs each of its codons in turn.")
+    steps = np.diff([table.values(column) for column in form.positions] or [values[:1]])
+    for index in np.flatnonzero(((steps != steps[:, :1]) | (steps <= 0)).any(axis=0))[:1]:
+        _out_of_order(table.where(index + 1), form)
     return Rates(values, {index: table.where(index) for index in np.flatnonzero(values == 0).tolist()})
 
 
@@ -123,38 +132,16 @@ def _check_no_other_names(table: Table, names: int, rates: int) -> None:
         warn(message(doubt, *both))
 
 
-class _Profile:
-    """One whose rows are being gathered."""
-
-    def __init__(self, first_places: np.ndarray) -> None:
-        self.parts: list[np.ndarray] = []
-        self.zeros: dict[int, str] = {}
-        self.first_position = float(first_places.min(initial=np.inf))
-        self.last_places = first_places - 1
-
-    def add(self, table: Table, rows: list[int], values: np.ndarray, places: np.ndarray) -> None:
-        """`places` has a column for each kind of position."""
-        steps = np.diff(places, axis=0, prepend=self.last_places[None])
-        counts_on = (steps == 1).any(axis=1) & (steps > 0).all(axis=1)
-        if places.size and not counts_on.all():
-            raise InputError(NOT_COUNTING, table.where(rows[counts_on.argmin()]))
-        before = sum(map(len, self.parts))
-        self.zeros |= {before + at: table.where(rows[at]) for at in np.flatnonzero(values == 0).tolist()}
-        self.parts.append(values)
-        self.last_places = places[-1].copy()
-
-
 def profiles(tables: Iterable[Table], form: Format) -> dict[Any, Rates]:
     """From the pieces of a table, which has them below each other. A single one has the name None."""
     if form.names is None:
         return {None: _one_profile(next(iter(tables)), form)}
     is_guessed = form.chosen.names is None
-    checked = form.positions if form.chosen.values is None else ()
-    gathered: dict[str, _Profile] = {}
+    gathered = defaultdict(list)  # blocks whose columns are the line, the rate and the positions
     last_name = None
     for table in tables:
         values = _checked_rates(table, form)
-        if is_guessed and not checked:
+        if is_guessed and not (form.positions and form.chosen.values is None):
             _check_no_other_names(table, form.names, form.values)
         rows = defaultdict(list)
         for index, name in enumerate(table.labels(form.names)):
@@ -165,15 +152,26 @@ def profiles(tables: Iterable[Table], form: Format) -> dict[Any, Rates]:
                 raise InputError(refusal, name, table.where(index))
             rows[name].append(index)
             last_name = name
-        places = np.reshape([table.values(column) for column in checked], (-1, len(values))).T
+        block = np.c_[[line.number for line in table.lines], values, *map(table.values, form.positions)]
         for name, its in rows.items():
-            gathered.setdefault(name, _Profile(places[its[0]])).add(table, its, values[its], places[its])
-    late = [name for name, profile in gathered.items() if 1 < profile.first_position < np.inf]
-    if late and 2 * len(late) <= len(gathered):
-        doubt = "The profile {!r:.40} begins at position {:g}. Are rows lost, or is its name misspelt?"
-        warn(message(doubt, late[0], gathered[late[0]].first_position))
+            gathered[name].append(block[its])
     as_name = int if all(re.fullmatch("0|[1-9][0-9]{0,8}", name) for name in gathered) else str
-    return {as_name(name): Rates(np.concatenate(each.parts), each.zeros) for name, each in gathered.items()}
+    found, breaks, late = {}, [], []
+    for name in list(gathered):
+        block = np.concatenate(gathered.pop(name))
+        lines, values, places = block[:, 0].astype(int), block[:, 1].copy(), block[:, 2:]
+        zeros = {at: f"{table.unit} {lines[at]}" for at in np.flatnonzero(values == 0).tolist()}
+        found[as_name(name)] = Rates(values, zeros)
+        if form.positions:
+            steps = np.diff(places, axis=0, prepend=places[:1] - 1)
+            breaks += lines[~((steps == 1).any(axis=1) & (steps > 0).all(axis=1))][:1].tolist()
+            late += [(name, places[0].min())] if places[0].min() > 1 else []
+    if breaks:
+        _out_of_order(f"{table.unit} {min(breaks)}", form)
+    elif late and 2 * len(late) <= len(found) and form.chosen.values is None:
+        doubt = "The profile {!r:.40} begins at position {:g}. Are rows lost, or is its name misspelt?"
+        warn(message(doubt, *late[0]))
+    return found
 
 
 def values_by_name(table: Table, form: Format, needed: Collection[str]) -> dict[str, Any]:

@@ -81,7 +81,7 @@ def _column_of_rates(table: Table, chosen: Choices) -> int:
     values = table.values(column)
     if column == 0 and len(table.headings) > 1 and len(values) > 2 and is_index(values):
         return 1  # beside an index, even if most of it is empty or no number
-    counts = len(values) > 3 and values[0] < 2 and (np.diff(values) == 1).all()
+    counts = (len(values) > 3 or column in _positions(table)) and values[0] < 2 and all(np.diff(values) == 1)
     if counts and (values[0] == 0 or cells.OF_COUNTERS.fullmatch(table.headings[column])):
         raise InputError("its only numbers look like an index. If they are the rates, give `bond_column`")
     # pandas heads a single unnamed column with 0, and writes every float with a point or an exponent.
@@ -113,11 +113,8 @@ def _column_of_profiles(table: Table, chosen: Choices) -> int | None:
         count = len(set(labels) - {""})
         is_sure = column in table.headed(OF_PROFILES)
         if is_sure and 1 < count == rows:
-            raise InputError(
-                "it has one row for each name in column {}, where a profile needs one for each site. If the "
-                "rows are sites, give `profile_column` none. For rates of entry, give the file to `alpha`",
-                table.title(column),
-            )
+            refusal = "it has one row for each name in column {}. For one chain, give `profile_column` none. "
+            raise InputError(refusal + "For rates of entry, give the file to `alpha`", table.title(column))
         if count > 1 and (is_sure or (count <= rows / 2 and not are_codons(labels))):
             return column
     starts = max((1 + (np.diff(table.values(at)) <= 0).sum() for at in _positions(table)), default=0)
@@ -180,7 +177,8 @@ def _columns_by_name(table: Table, chosen: Choices, needed: Collection[str]) -> 
         raise InputError(refusal, chosen.spelled("COLUMN"))
     if values:
         return names[0], values[0], ()
-    values = [column for column in sorted((*table.numeric, *_with_gaps(table))) if column not in names]
+    row_numbers = [0] if all(table.headings[1:]) and not table.headings[0] else []  # from R or pandas
+    values = sorted({*table.numeric, *_with_gaps(table)} - {*names, *row_numbers})
     if len(values) != 1:
         refusal = "no single column holds the values. Head one with {}, or give `bond_column` {}"
         raise InputError(refusal, chosen.option, chosen.spelled("COLUMN"))

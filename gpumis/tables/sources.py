@@ -17,7 +17,6 @@ from gpumis.common.errors import InputError
 from gpumis.tables import read
 from gpumis.tables.cells import TOO_MANY, Line, is_index
 from gpumis.tables.format import Choices, Format
-from gpumis.tables.read import Rates
 from gpumis.tables.sniff import sniff
 from gpumis.tables.table import Table
 from gpumis.tables.text import Text, decoded
@@ -88,11 +87,11 @@ def unpadded(row: np.ndarray) -> np.ndarray:
     return row[: np.flatnonzero(~np.isnan(row)).max(initial=0) + 1]
 
 
-def _plain(values: np.ndarray, profile: int | None = None) -> Rates:
+def _plain(values: np.ndarray, profile: int | None = None) -> read.Rates:
     for at in np.flatnonzero((values < 0) | ~np.isfinite(values))[:1]:
         where = f"entry {at + 1}" if profile is None else f"in the profile {profile}, entry {at + 1}"
         raise InputError("{} is {}, which is negative or no finite number", where, values[at])
-    return Rates(values, {at: f"entry {at + 1}" for at in np.flatnonzero(values == 0).tolist()})
+    return read.Rates(values, {at: f"entry {at + 1}" for at in np.flatnonzero(values == 0).tolist()})
 
 
 def _from_array(given: Any, chosen: Choices) -> Reading:
@@ -142,14 +141,11 @@ def read_profiles(source: Any, chosen: Choices) -> Reading:
 def read_values(source: Any, chosen: Choices, needed: Collection[str]) -> Reading:
     """A parameter for those of the `needed` names that a file or a DataFrame has."""
     if is_path(source):
-        contents = _contents(source, limits.MAX_RATE_FILE_BYTES)
-        cells = (
-            contents
-            if isinstance(contents, str)
-            else _cells_of(np.atleast_1d(contents), contents.dtype.names)
-        )
+        contents: Any = _contents(source, limits.MAX_RATE_FILE_BYTES)
+        if not isinstance(contents, str):
+            contents = _cells_of(np.atleast_1d(contents), contents.dtype.names)
     else:
         frame = source.reset_index() if source.shape[1] == 1 else _with_its_index(source)
-        cells = _cells_of(frame, frame.columns)
-    form, table = sniff(cells, chosen, needed)
+        contents = _cells_of(frame, frame.columns)
+    form, table = sniff(contents, chosen, needed)
     return Reading(read.values_by_name(table, form, needed), form, len(table.lines))

@@ -82,12 +82,15 @@ class _Top:
         return bool(units) and all(map(is_unit, units))
 
     def is_header(self, line: Line) -> bool:
-        """Beyond doubt. Hop rates is a title, though it has a word for each of two columns."""
+        """Beyond doubt. Hop rates and Gene,YAL008W may be titles, though they have a word for each column."""
         headings = self.headings(line.cells)
         is_full = bool(headings) and all(headings[column] for column in self.numeric if column)
         least = 1 if len(line.cells) == self.width else 2
-        may_be_prose = (self._separator == " " or self.width == 1) and not "".join(line.cells).islower()
-        return is_full and sum(map(self.is_usual, line.cells)) >= least and not may_be_prose
+        may_be_prose = (
+            self._separator == " " or self.width == 1 or not any(map(self.is_usual, line.cells[1:]))
+        )
+        is_sure = "".join(line.cells).islower() or not may_be_prose
+        return is_full and sum(map(self.is_usual, line.cells)) >= least and is_sure
 
     def has_a_label(self, line: Line) -> bool:
         """One that the data have too, or a codon where they have another."""
@@ -129,8 +132,8 @@ class _Top:
 
 def _turned(table: Table, chosen: Choices) -> Table:
     """One row of rates, perhaps with a name before it or an index above it, becomes a column."""
-    has_columns = table.headed(cells.OF_PROFILES) or (all(table.headings) and table.headed(cells.OF_RATES))
-    if chosen.is_by_name or chosen.names or chosen.values in table.headings or has_columns:
+    is_chosen = chosen.values in table.headings or (len(table.lines) == 1 and str(chosen.values or 1) != "1")
+    if chosen.is_by_name or chosen.names or is_chosen or table.headed(cells.OF_PROFILES):
         return table
     rows = [line.cells if line.cells[-1] else line.cells[:-1] for line in table.lines]
     if rows[-1] and is_name(rows[-1][0]):
@@ -141,6 +144,8 @@ def _turned(table: Table, chosen: Choices) -> Table:
     if len(rows) == 2 and chosen.values is None:
         doubt = "The first {} of numbers is skipped as an index. Give `header_lines` {}, or {} to keep it."
         warn(message(doubt, table.unit, table.lines[0].number, table.lines[0].number - 1))
+    elif rows[0][0].isdecimal() and (len(rows[0]) == 2 or any(table.headings)) and chosen.values is None:
+        warn(message("One row is read as rates, though it may begin with an index. `bond_column` 1 says so."))
     columns = [Line(table.lines[-1].number, list(each)) for each in zip_longest(*rows, fillvalue="")]
     return Table(columns, ("",) * len(rows), list(range(len(rows))), table.unit, is_turned=True)
 
@@ -160,18 +165,20 @@ def tabulate(text: Text, chosen: Choices) -> Table:
         raise InputError("it holds only titles")
     above = [line for line in text.lines[: -len(data)] if top.headings(line.cells)]
     headings = text.header if len(text.header) == top.width else [""] * top.width
-    if above:
-        header = max(reversed(above), key=lambda line: (top.is_header(line), not top.is_units(line)))
-        headings = top.headings(header.cells)
+    header = max(above[::-1], key=lambda line: (top.is_header(line), not top.is_units(line)), default=None)
+    headings = top.headings(header.cells) if header else headings
     comments = [line for line in text.comments if line.number > skipped]
     table = Table(data, tuple(headings), top.numeric, unit, comments)
-    table = _turned(table, chosen) if top.width > 1 and len(data) <= 2 else table
-    first = data[0].number
-    if doubtful is not None:
-        choices = map(chosen.spelled, (first - 1, doubtful.number - 1))
-        warn(message(_DOUBT, doubtful.number, " ".join(doubtful.cells), "a title", *choices))
-    has_a_heading = any(len(cell) > 1 and top.is_usual(cell) for cell in table.lines[0].cells)
-    if is_guessed and not above and has_a_heading:
-        choices = map(chosen.spelled, (first, first - 1))
-        warn(message(_DOUBT, first, " ".join(data[0].cells), "data", *choices))
+    has_columns = all(headings) and table.headed(cells.OF_RATES) and (not header or top.is_header(header))
+    table = _turned(table, chosen) if top.width > 1 and len(data) <= 2 and not has_columns else table
+    first = table.lines[0].cells
+    is_above_codons = len(first[0]) > 3 and {len(row.at(0)) for row in data[1:] if is_name(row.at(0))} == {3}
+    has_a_heading = first[:3] == ["0", "1", "2"] or any(top.is_usual(cell) for cell in first if len(cell) > 1)
+    is_odd = is_guessed and not header and (has_a_heading or is_above_codons)
+    if line := doubtful or (data[0] if is_odd else None):
+        choices = map(chosen.spelled, (max(line.number, data[0].number - 1), line.number - 1))
+        warn(message(_DOUBT, line.number, " ".join(line.cells), "a title" if doubtful else "data", *choices))
+    is_cut = text.separator == "," and header and len(header.cells) < top.width and not chosen.separator
+    if is_cut and all("".join(row.cells[-2:]).isdecimal() for row in sample[-5:]):
+        warn(message("The rows are longer than the header. Quote decimal commas, or give `separator` comma."))
     return table

@@ -58,10 +58,10 @@ def _commas_are_decimal(heads: list[str], lines: list[str]) -> bool:
     if any(len(line.split()) > 1 or "," not in line or re.search(r",0\d", line) for line in lines):
         return True
     one_name = bool(heads) and len(heads[-1].split()) == 1
-    if not one_name and is_index([as_number(line.partition(",")[0]) for line in lines], evenly=False):
-        return False
-    warn(message("The commas in the rates are read as decimal, as by `separator` space. Or give it comma."))
-    return True
+    are_decimal = one_name or not is_index([as_number(line.split(",")[0]) for line in lines], evenly=False)
+    doubt = "The commas in the rates are read as {}, as by `separator` {}. Or give it {}."
+    warn(message(doubt, *(("decimal", "space", "comma") if are_decimal else ("columns", "comma", "space"))))
+    return are_decimal
 
 
 def guess_separator(text: str, chosen: Choices) -> str:

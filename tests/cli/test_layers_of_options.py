@@ -158,6 +158,14 @@ def test_the_flag_after_is_a_start(run):
     assert "--after takes the place of --initial from run.toml" in err
 
 
+def test_a_choice_for_a_table_of_alphas_leaves_the_disorder(tmp_path):
+    before = gpumis.trajectory(k=1, L=4, alpha=0.3, beta=1, disorder="uniform:0.2:1", profiles=2, t_max=1)
+    (tmp_path / "a.csv").write_text("profile,x,y\n0,0.1,0.2\n1,0.3,0.4\n")
+    later = gpumis.trajectory(after=before, alpha=tmp_path / "a.csv", bond_column="alpha=y", t_max=1)
+    assert later["alpha"].values.tolist() == [0.2, 0.4]
+    assert later["disorder"].item() == "uniform:0.2:1"
+
+
 def test_what_gives_way_is_named(run):
     rules = 'L = 6; ring = 0.5; [rules]; "10:01" = "2*b"; [parameters]; b = 1'
     assert "uses the parameter b from run.toml" in run(rules, "--rule 10:01=1")[1]
@@ -167,7 +175,15 @@ def test_what_gives_way_is_named(run):
     Path("a.csv").write_text("gene,x,y\nga,0.1,0.2\ngb,0.3,0.4\n")
     tables = 'k = 1; site_rates = "g.csv"; alpha = "a.csv"; [bond_column]; site_rates = "x"; alpha = "y"'
     assert "stands under" not in run(tables)[1]
-    assert "also for alpha." in run(tables, "--bond-column site_rates=y")[1]
+    said = run(tables, "--bond-column y")[1]
+    assert "rates from y" in said
+    assert "alpha from y" in said
+    said = run(tables, "--bond-column alpha=x")[1]
+    assert "rates from x" in said
+    assert "alpha from x" in said
+    assert "No table is left for --bond-column alpha=y from run.toml" in run(tables, "--alpha 0.3")[1]
+    drawn = "--disorder uniform:0.2:1 --profiles 2 -L 4 --alpha 0.3 --beta 1"
+    assert "No table is left for --bond-column site_rates=x, alpha=y" in run(tables, drawn)[1]
     assert "--k takes the place of --rules, --parameters from run.toml" in run(rules, "--k 1")[1]
     assert "Warning" not in run(rules, "--parameter b=2 --ring 0.3")[1]
     before = gpumis.trajectory(k=1, L=6, alpha=0.3, beta=0.8, t_max=1)

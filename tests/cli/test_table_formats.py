@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from support import said_by
 
 from gpumis import InputError
@@ -82,6 +83,8 @@ def test_files_of_one_format_share_a_line(file):
         ("codon rate|1 AUG 0.5|2 GCU 1|3 UUA 2", {None: [0.5, 1, 2]}),
         ("Rates|0.5,1|1.5,2|2,3", {None: [0.5, 1.5, 2]}),
         ("pos,rate|1,0.5", {None: [0.5]}),
+        ("Hop rates|1.5 0.5", {None: [1.5, 0.5]}),
+        ("Gene,YAL008W|pos,speed|1,0.5|2,3", {None: [0.5, 3]}),
     ],
 )
 def test_read_with_no_doubt(text, expected, file):
@@ -100,7 +103,7 @@ def test_whole_numbers_of_a_dataframe_stay_names():
     "text",
     [
         "gene,rate|ga,{}|ga,1|ga,1|gb,1|gb,1",
-        "Gene;Speed|ga;{}|gb;1|gb;1|gc;1|gc;1",
+        "Gene;Rate|ga;{}|gb;1|gb;1|gc;1|gc;1",
         "gene rate|ga {}|ga 1|ga 1|gb 1|gb 1",
         "# no header|ga,{}|ga,1.5|ga,1|gb,1|gb,1",
         "codon\tk|AUG\t{}|GCU\t1|GCU\t2",
@@ -130,6 +133,15 @@ def test_a_first_rate_that_is_missing_is_no_header(text, gap, file):
         ),
         ("size,k|2.5,NA|3.5,1|4,NA", "bond_column", {"size": {None: [2.5, 3.5, 4]}}),
         ("# 300|1|2", "header_lines", {1: {None: [1, 2]}}),
+        ("Gene;Speed|ga;abc|gb;1|gb;2", "header_lines", {2: {None: [1, 2]}}),
+        ("Gene,YAL008W|nt,speed|1,0.5|2,3", "header_lines", {2: {None: [0.5, 3]}}),
+        ("Name;lacZ|locus;speed|g;0.5|g;3", "header_lines", {2: {None: [0.5, 3]}}),
+        ("Length,2|AUG,0.5|GCU,3", "header_lines", {0: {None: [2, 0.5, 3]}, 1: {None: [0.5, 3]}}),
+        ("1,5|2,5", "separator", {"comma": {None: [5, 5]}, "space": {None: [1.5, 2.5]}}),
+        ("pos,k|1,1,5|2,2,5", "separator", {"comma": {None: [5, 5]}}),
+        ("1,0.5", "bond_column", {1: {None: [1, 0.5]}, 2: {None: [0.5]}}),
+        ('"","x"|"1",0.5', "bond_column", {1: {None: [1, 0.5]}, "x": {None: [0.5]}}),
+        ("rate|0.5||2", "bond_column", {1: {None: [0.5, 2]}}),
     ],
 )
 def test_a_doubt_names_the_option_that_ends_it(text, option, readings, file):
@@ -139,6 +151,39 @@ def test_a_doubt_names_the_option_that_ends_it(text, option, readings, file):
     for choice, expected in readings.items():
         assert rates("t.csv", **{option: choice}) == expected
         assert not said_by(rates, "t.csv", **{option: choice})
+
+
+@pytest.mark.parametrize(
+    ("text", "expected", "line"),
+    [
+        ("gene,pos,k,sd|a,2,1,0.1|a,1,2,0.3|b,1,3,0.2", {"a": [1, 2], "b": [3]}, 3),
+        ("gene,pos,k,sd|a,1,1,0.1|a,2,2,0.3|b,1,3,0.2|b,3,4,0.2", {"a": [1, 2], "b": [3, 4]}, 5),
+        ("pos,k,sd|1,1,0.1|2,2,0.3|4,3,0.2", {None: [1, 2, 3]}, 4),
+    ],
+)
+def test_choosing_a_column_does_not_hide_rows_out_of_order(text, expected, line, file):
+    assert f"do not count on at line {line}" in said_by(rates, file(text), bond_column="k")
+    assert rates("t.csv", bond_column="k") == expected
+
+
+@pytest.mark.parametrize("gap", ["", "NA"])
+def test_positions_never_stand_in_for_missing_rates(gap, file):
+    with pytest.raises(InputError, match="look like an index"):
+        rates(file(f"gene,pos,k|a,1,{gap}|a,2,{gap}"))
+
+
+def test_marks_that_may_be_misread_are_named(file):
+    assert "also in 1.500" in said_by(rates, file("pos;rate|1;1.500|2;2,5"))
+    assert "longer than the header" in said_by(alphas, file("gene,alpha|ga,0,5|gb,0,25"))
+    assert "Line 1, '0 1 2', is read as data" in said_by(
+        rates, file("0,1,2|a,1,0.5|a,2,2.5|a,3,1|b,1,2|b,2,1")
+    )
+
+
+def test_an_array_whose_labels_are_not_used_is_named():
+    array = xr.DataArray([[0.5, 1], [2, 3], [1.5, 2.5]], dims=("pos", "gene"), coords={"gene": ["a", "b"]})
+    assert "no dimension named profile" in said_by(rates, array)
+    assert rates(array.rename(gene="profile")) == {"a": [0.5, 2, 1.5], "b": [1, 3, 2.5]}
 
 
 def test_a_header_of_numbers(file):
@@ -174,6 +219,7 @@ def test_the_first_row_of_an_array():
         "gene,alpha,beta|gx,,|ga,0.5,1|gb,0.25,2",
         "gene,length,alpha|ga,2,0.5|gb,2,0.25|gc,5,NA|gd,5,NA|ge,5,NA",
         "gene,init_rate|gc,NA|gd,NA|ge,NA|ga,0.5|gb,0.25",
+        '"","gene","init_rate"|"1","ga",0.5|"2","gb",0.25',
         "symbol,locus,rate|X1,ga,0.5|X2,gb,0.25",
     ],
 )
