@@ -175,7 +175,7 @@ def _columns_by_name(table: Table, chosen: Choices, needed: Collection[str]) -> 
     if len(names) != 1:
         refusal = "no single column holds the names. Head one with profile, or give `profile_column` {}"
         raise InputError(refusal, chosen.spelled("COLUMN"))
-    if values:
+    if len(values) == 1:
         return names[0], values[0], ()
     row_numbers = [0] if all(table.headings[1:]) and not table.headings[0] else []  # from R or pandas
     values = sorted({*table.numeric, *_with_gaps(table)} - {*names, *row_numbers})

@@ -244,6 +244,12 @@ def test_columns_with_gaps_count_too(file):
         assert alphas(table, bond_column=choice) == [0.1, 0.2]
 
 
+def test_two_columns_with_the_heading_alpha(file):
+    with pytest.raises(InputError, match="no single column holds the values"):
+        alphas(file("gene,alpha,alpha|ga,0.1,0.3|gb,0.2,0.4"))
+    assert alphas("t.csv", bond_column="alpha=3") == [0.3, 0.4]
+
+
 def test_a_value_that_is_no_number_is_named(file):
     with pytest.raises(InputError, match="line 2 has 'abc' for 'ga'"):
         alphas(file("gene,alpha|ga,abc|gb,0.2"))
