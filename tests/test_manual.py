@@ -116,6 +116,14 @@ class TestPages:
         assert names["profiles"].shape == (20, 2)
         assert follow("model.md", command, capsys)["equation"].stationary().sum() == pytest.approx(1)
 
+    @pytest.mark.parametrize("page", ["conventions.md", "guides/genes.md"])
+    def test_the_samples(self, page, command, capsys):
+        follow(page, command, capsys)
+        text = (DOCS / page).read_text(encoding="utf-8")
+        for name in re.findall(r"samples/([\w.]+)\)", text):
+            lines = (DOCS / "samples" / name).read_text(encoding="utf-8").splitlines()
+            assert "\n".join(lines[: 4 if name == "genes.csv" else None]) in text
+
     def test_the_recipes(self, command, capsys):
         names = follow("guides/recipes.md", command, capsys)
         tasep = gpumis.Misanthrope(k=1)
