@@ -128,8 +128,7 @@ class ClusterWorkers:
         packed = _packed(experiment.common)
         self._client = _connect(scheduler)
         self._ours = self._client is not scheduler
-        self._executors: dict[str | None, Any] = {}  # by the worker that they are bound to
-        self._bound: dict[Future[Outcome], str] = {}  # the tasks that only one worker can run
+        self._sent: dict[Any, str | None] = {}  # Dask's futures, each with any worker that it is bound to
         self._deaths = 0  # in a row, of workers with a task, while no slice has ended
         self._counted = -float("inf")
         self._alone_since: float | None = None
@@ -170,10 +169,9 @@ class ClusterWorkers:
             threads = self._threads()
             self.slots = {worker: min(count, self._most_slots or count) for worker, count in threads.items()}
             self._counted = time.monotonic()
-            self._bound = {future: worker for future, worker in self._bound.items() if not future.done()}
-            for future, worker in self._bound.items():
-                if worker not in threads:  # Dask would wait for it for ever
-                    future.cancel()
+            for sent, worker in self._sent.copy().items():
+                if worker is not None and worker not in threads:  # Dask would wait for it for ever
+                    sent.cancel()
             self._notice_if_alone()
         return max(sum(self.slots.values()), 1)
 
@@ -189,35 +187,39 @@ class ClusterWorkers:
     def submit(self, task: Task, place: Place | None) -> Future[Outcome]:
         token = cast(Token | None, place)
         worker = None if token is None else token.worker
-        if worker not in self._executors:
-            self._executors[worker] = self._client.get_executor(pure=False, workers=worker and [worker])
         arguments = self._terms, token, task._replace(points={}), _packed(task.points)
+        # Not through Dask's executor, which garbles a result or hangs if its worker leaves during the fetch.
         with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"}):  # states are large
-            sent = self._executors[worker].submit(remote.perform, *arguments)
-        if worker is not None:
-            self._bound[sent] = worker
+            sent = self._client.submit(remote.perform, *arguments, pure=False, workers=worker and [worker])
+        self._sent[sent] = worker
         outcome: Future[Outcome] = Future()
-        sent.add_done_callback(partial(self._pass_on, outcome, worker, self._deaths))
+        # All callbacks share one thread, and a result that is lost keeps us until it is computed again.
+        fetching = threading.Thread(target=self._pass_on, args=(sent, outcome, self._deaths), daemon=True)
+        sent.add_done_callback(lambda _: fetching.start())
         return outcome
 
-    def _pass_on(
-        self, outcome: Future[Outcome], worker: str | None, deaths: int, sent: Future[Outcome]
-    ) -> None:
+    def _pass_on(self, sent: Any, outcome: Future[Outcome], deaths: int) -> None:
         """A task whose worker has gone is lost, which is no failure unless the tasks are what kills them."""
         from distributed import KilledWorker
 
+        result: Outcome | BaseException
+        try:
+            result = LOST if sent.cancelled() else sent.result()
+        except BaseException as error:
+            result = error
+        worker = self._sent.pop(sent)
         if sent.cancelled() and worker is not None and worker not in self.slots:
             outcome.set_result(LOST)
         elif sent.cancelled():
             outcome.set_exception(RunError("The Dask scheduler is lost, or has cancelled the work."))
-        elif (error := sent.exception()) is None:
+        elif isinstance(result, Outcome):
             self._deaths = 0
-            outcome.set_result(sent.result())
-        elif isinstance(error, KilledWorker) and deaths < _MOST_DEATHS:
+            outcome.set_result(result)
+        elif isinstance(result, KilledWorker) and deaths < _MOST_DEATHS:
             self._deaths = deaths + 1  # the tasks that were under way together count once
             outcome.set_result(LOST)
         else:
-            outcome.set_exception(error)
+            outcome.set_exception(result)
 
     def fetch(self, places: list[Place]) -> list[list[Batch] | None]:
         tokens = cast(list[Token], places)
@@ -236,8 +238,7 @@ class ClusterWorkers:
 
     def close(self) -> None:
         if self._client.status == "running":
-            for executor in self._executors.values():
-                executor.shutdown(wait=False)
+            self._client.cancel(list(self._sent))
         if self._ours:
             # A client that is trying to reconnect logs a traceback when it is closed.
             noisy = logging.getLogger("distributed.client")

@@ -220,6 +220,27 @@ def test_nothing_is_lost_when_the_cluster_grows(outcomes, monkeypatch):
     assert_same(found, small("msd", **options))
 
 
+@pytest.mark.parametrize("mishap", ["lost", "killed"])
+def test_a_worker_may_leave_while_its_result_is_fetched(mishap, monkeypatch):
+    """Dask then marks the result as lost, or computes it again and may give up."""
+    gather, struck = distributed.Client._gather, []
+
+    async def unlucky(self, futures, *rest, **named):
+        results = await gather(self, futures, *rest, **named)
+        if not struck:
+            struck.append(True)
+            if mishap == "killed":
+                raise distributed.KilledWorker(futures[0].key, None, 0)
+            futures[0]._state.lose()
+        return results
+
+    monkeypatch.setattr(distributed.Client, "_gather", unlucky)
+    with threaded_cluster(1) as own, distributed.Client(own, set_as_default=False) as fetching:
+        found = small("fpt", scheduler=fetching)
+    assert struck
+    assert_same(found, small("fpt"))
+
+
 def loose(client):
     """Whether any task that names its worker may go to another."""
     return client.run_on_scheduler(
