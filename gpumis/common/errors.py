@@ -88,6 +88,10 @@ class RunError(RuntimeError):
     """A disk, a device or a cluster failed. What was finished is still in the store."""
 
 
+class LimitError(RunError):
+    """The dynamics have passed a limit. The same seed gives the same path, so resuming cannot help."""
+
+
 class Interrupted(KeyboardInterrupt):
     """A signal stopped the run, and `store` can be resumed."""
 

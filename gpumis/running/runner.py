@@ -15,7 +15,7 @@ import xarray as xr
 import zarr
 
 from gpumis.common import checks, limits
-from gpumis.common.errors import InputError, Interrupted, RunError
+from gpumis.common.errors import InputError, Interrupted, LimitError, RunError, shell_word
 from gpumis.common.options import Compute
 from gpumis.engines import ENGINES, advice
 from gpumis.experiments import codec
@@ -66,6 +66,9 @@ def _workers(experiment: Experiment, compute: Compute) -> Iterator[Workers]:
 def _failures_explained(path: Path) -> Iterator[None]:
     try:
         yield
+    except LimitError as error:
+        finished = f"For any replicas that had finished: gpumis show {shell_word(path)}"
+        raise LimitError(f"{error} Resuming would end in the same way. {finished}") from error
     except (OSError, RunError) as error:
         cause = f"Cannot write to {path}: {error.strerror or error}." if isinstance(error, OSError) else error
         remedy = f" What was written is safe. Once that is put right: {resume_command(path)}"

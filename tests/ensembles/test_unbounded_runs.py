@@ -60,6 +60,16 @@ def test_an_overflow_ends_the_run():
         gpumis.trajectory(zero_range=0, alpha=1, beta=0, initial=[10**9], t_max=1e10, seed=1)
 
 
+def test_an_overflow_does_not_advise_resuming(command):
+    line = "ensemble steady --zero-range 0 --alpha 1 --beta 1 --initial 999999999,0 --t-max 1e4 --seed 1"
+    for each in (f"{line} --out a.zarr", "resume a.zarr"):
+        status, _, err = command(each)
+        assert status == 1
+        assert "gpumis resume" not in err
+        assert err.strip().endswith("gpumis show a.zarr")
+    assert command("show a.zarr")[0] == 0
+
+
 @pytest.mark.parametrize(
     ("chain", "warning"),
     [

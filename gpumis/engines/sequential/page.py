@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from gpumis.common.errors import RunError
+from gpumis.common.errors import LimitError
 from gpumis.engines import layout as common
 from gpumis.engines.clock import ClockedPage
 from gpumis.engines.page import Page, Readers, Results, lattice_words
@@ -153,7 +153,7 @@ class SequentialPage(ClockedPage):
 
     def results(self, states: np.ndarray) -> Results:
         if states[:, layout.STATE_OVERFLOWED].any():
-            raise RunError(
+            raise LimitError(
                 f"A site has gathered more than {layout.MOST_PARTICLES:g} particles, which is the limit. "
                 "Begin a shorter run, or one in which they do not pile up."
             )
