@@ -12,6 +12,7 @@ from support import ROOT, python
 
 import gpumis
 from gpumis.paper import FIGURES
+from gpumis.running.backend_choice import Forecast
 
 
 @pytest.mark.parametrize("route", ["wheel", "sdist", "git"])
@@ -67,7 +68,8 @@ def test_reproduce_draws_every_figure_and_keeps_its_stores(command, monkeypatch)
     )
     shortened = dict.fromkeys((12, 20, 28, 40, 60, 100, 140, 200), (2, 1, 64))
     monkeypatch.setattr("gpumis.paper.runs._EXPONENT", shortened)
-    monkeypatch.setattr("gpumis.paper.stores.core_seconds", lambda runs: 3600.0 * len(runs))
+    monkeypatch.setattr("gpumis.paper.allowed_cores", lambda: 2)
+    monkeypatch.setattr("gpumis.paper.forecast", lambda *_, **__: Forecast(1800, 0, 0))
     assert "28 core-hours" in command("reproduce --estimate")[1]
     assert not Path("figures").exists()
     status, out, err = command("reproduce --fraction 0.01 --backend cpu")

@@ -16,7 +16,9 @@ import gpumis
 ds = gpumis.trajectory(
     k=1, L=1001, initial="bernoulli:0.3", t_max=100, samples=21, replicas=2000, observe="tracer", seed=1
 )
-gpumis.plots.overview(ds, plt.figure())
+for ax in gpumis.plots.overview(ds, plt.figure()).axes:
+    ax.plot(ds.time, 0.7 * ds.time, "k--", label="theory, $0.7 t$")
+    ax.legend()
 
 moved = gpumis.analysis.tracer_motion(ds).sel(time=100)
 print(f"diffusion constant: {moved.diffusivity:.3f} +- {moved.diffusivity_error:.3f}")

@@ -18,6 +18,7 @@ from gpumis.paper import asymmetric, diagrams, exponent, slow_shock, stores, sym
 from gpumis.paper.panels import Data
 from gpumis.paper.runs import RUNS, Scale
 from gpumis.paper.well_runs import runs_of_the_well
+from gpumis.running.backend_choice import LARGE_GPU, forecast
 from gpumis.running.workers import allowed_cores
 from gpumis.store import files
 from gpumis.store.system import replacing
@@ -72,11 +73,11 @@ class Reproduction:
         missing = [run for name, run in self.runs.items() if not stores.is_complete(self.paths[name])]
         if not missing:
             return "Nothing is left to simulate."
-        seconds = stores.core_seconds(missing)
         cores = allowed_cores()
+        seconds = sum(forecast(run.points, cores, LARGE_GPU, has_begun=True).on_cores for run in missing)
         return (
             f"Estimated cost of the {len(missing)} unfinished runs, from their start: "
-            f"{seconds / 3600:.2g} core-hours, or about {seconds / cores / 60:.0f} min "
+            f"{seconds * cores / 3600:.2g} core-hours, or about {seconds / 60:.0f} min "
             f"on this machine's {cores} cores."
         )
 

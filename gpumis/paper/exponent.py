@@ -21,7 +21,7 @@ from gpumis.analysis.samples import average, finished
 from gpumis.paper import kink
 from gpumis.paper.panels import Data, panels, sizes
 from gpumis.paper.symmetric import PAPER_D
-from gpumis.paper.table import Row, fitted, goodness, measured
+from gpumis.paper.table import Row, by_size, fitted, goodness
 from gpumis.plots import style
 
 FIT_FROM = (20, 100, 400)
@@ -33,20 +33,17 @@ def _judged(row: Row, fit: xr.Dataset) -> Row:
 
 
 def _fits(excess: xr.Dataset, low: int) -> tuple[xr.Dataset, xr.Dataset]:
-    span = (low, None)
-    return analysis.power_law(excess, span, weighted=True), analysis.root_log_fit(
-        excess, span, free_scale=True
-    )
+    power = analysis.power_law(excess, (low, None), weighted=True)
+    return power, analysis.root_log_fit(excess, (low, None), free_scale=True)
 
 
 def _slope(excess: xr.Dataset, low: int, high: int) -> Row:
     ends = excess.sel(L=[low, high], method="nearest")
-    span = "L = {} to {}"
     low, high = sizes(ends)
     relative = (ends["error"] / ends["value"]).to_numpy()
     slope = -np.diff(np.log(ends["value"]))[0] / np.log(high / low)
     error = np.hypot(*relative) / np.log(high / low)
-    return Row("local slope", PAPER_D, float(slope), float(error), span.format(low, high))
+    return Row("local slope", PAPER_D, float(slope), float(error), f"L = {low} to {high}")
 
 
 def _check(quantity: str, deviation: xr.Dataset) -> Row:
@@ -58,10 +55,10 @@ def _check(quantity: str, deviation: xr.Dataset) -> Row:
 
 
 def _draw(figure: Figure, excess: xr.Dataset, doublings: dict[float, Row]) -> None:
-    (residuals, slopes) = panels(figure, 2)
-    (power, root) = _fits(excess, _DRAWN_FROM)
+    residuals, slopes = panels(figure, 2)
+    power, root = _fits(excess, _DRAWN_FROM)
     L = sizes(excess)
-    line = np.geomspace(sizes(excess).min(), sizes(excess).max())
+    line = np.geomspace(L.min(), L.max())
     d = -float(power["exponent"])
     logarithm = np.log(line / float(root["scale"]))
     names = f"$c\\,L^{{-{d:.3f}}}$", f"$A \\sqrt{{\\ln(L / {root['scale']:.2f}) / L}}$"
@@ -89,7 +86,7 @@ def exponent(figure: Figure, data: Data) -> list[Row]:
     empty, double = kink.at_kink(ds)
     excess = kink.kink_excess(ds)
     L = sizes(ds).tolist()
-    rows = [measured("excess", np.nan, excess.sel(L=size), f"L = {size}") for size in L]
+    rows = by_size("excess", excess)
     doublings = {size * 2**0.5: _slope(excess, size, 2 * size) for size in L if 2 * size in L}
     rows += doublings.values()
     late = _slope(excess, L[-1] // 4, L[-1])

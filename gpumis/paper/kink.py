@@ -15,12 +15,11 @@ import numpy as np
 import xarray as xr
 
 from gpumis import theory
-from gpumis.analysis.fits import linear_fit
 from gpumis.analysis.points import number
 from gpumis.analysis.samples import average, finished
 from gpumis.model.rates import Misanthrope
 from gpumis.paper.panels import sizes
-from gpumis.paper.table import Row, goodness, measured
+from gpumis.paper.table import Row, first_coefficient, measured
 
 FIT_FROM = 100
 
@@ -33,7 +32,7 @@ def at_kink(ds: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
 
 
 def kink_excess(ds: xr.Dataset) -> xr.Dataset:
-    (empty, double) = at_kink(ds)
+    empty, double = at_kink(ds)
     p10 = number(ds, "p10")
     return average((p10 - 1) / 2 * (empty + double / p10))
 
@@ -63,12 +62,4 @@ def amplitude_rows(excess: xr.Dataset, p10: float) -> list[Row]:
     squared = _squared(excess, p10)
     L = sizes(squared)
     basis = [np.log(L), np.ones(len(L)), L**-0.5]
-    (limit, *_), covariance, chi2 = linear_fit(
-        basis, *(squared[part].to_numpy() for part in ("value", "error"))
-    )
-    span = f"L = {L[0]} to {L[-1]}"
-    judged = goodness(chi2, len(L) - len(basis))
-    return [
-        *rows,
-        Row(f"limit of the {name}", np.nan, float(limit), float(covariance[0, 0] ** 0.5), span, judged),
-    ]
+    return [*rows, first_coefficient(f"limit of the {name}", squared, basis)]

@@ -1,14 +1,11 @@
 """The frame of a figure."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-
-from gpumis.plots import style
 
 Data = Mapping[str, xr.Dataset]
 
@@ -29,14 +26,6 @@ def inset(ax: Axes, left: float, bottom: float, width: float = 0.34, height: flo
         axis.label.set_fontsize(8)
         axis.labelpad = 0
     return small
-
-
-def place_legend(ax: Axes, **options: Any) -> None:
-    """Move the legend out of an inset's way, or with no options remove it."""
-    if (legend := ax.get_legend()) is not None:
-        legend.remove()
-        if options:
-            style.finish(ax, ax.get_xlabel(), ax.get_ylabel(), frameon=False, **options)
 
 
 def sizes(ds: xr.Dataset) -> np.ndarray:

@@ -22,10 +22,9 @@ _COPIES = 512
 SYMMETRIC_P10 = (2, 3, 6, 9)
 COEXISTENCE_RHO0 = (1.1, 1.3, 1.5)
 MAXIMAL_RHO0 = (1.4, 1.5, 1.6)
-# (a, b) with p10 = 1; the last is the extreme case with p10 = 2 and p21 = 1.
-DIAGRAM_RATES = [
-    {"p10": 1, "p21": b - 1, "p11": a * b} for a, b in ((0.01, 2), (0.1, 1.5), (0.25, 2), (1, 3))
-]
+_A_AND_B = ((0.01, 2), (0.1, 1.5), (0.25, 2), (1, 3))
+DIAGRAM_RATES = [{"p10": 1, "p21": b - 1, "p11": a * b} for a, b in _A_AND_B]
+DIAGRAM_RATES.append({"p10": 2, "p21": 1, "p11": 0})  # the extreme case
 PHASE_RATES = {"p10": 1, "p21": 0.7, "p11": 0.017}  # a = 0.01 and b = 1.7
 KINK_P10 = 9
 MSD_RHO0 = (1.1, 1.2, 1.3, 1.4, 1.45)
@@ -49,9 +48,6 @@ class Scale:
         t_max = float(f"{self.fraction * self.pick(quick, paper):.3g}")
         burn_in = self.pick(t_max / 20, min(1e6 * max(self.fraction, 0.2), t_max / 2))
         return STEADY.design(**self.setup(**options), t_max=t_max, burn_in=burn_in, blocks=16)
-
-
-DIAGRAM_RATES += [{"p10": 2, "p21": 1, "p11": 0}]
 
 
 def _ring(scale: Scale, index: int) -> Experiment:
@@ -144,6 +140,11 @@ def _first_passage(scale: Scale) -> Experiment:
     return FPT.design(**scale.setup(L=sizes, rho0=MAXIMAL_RHO0, rhoL=0.2, replicas=replicas))
 
 
+def _width(scale: Scale) -> Experiment:
+    sizes = scale.pick([25, 50, 100, 200, 400], [25, 50, 100, 200, 400, 800, 1600])
+    return scale.average(2e6, 1e8, L=sizes, rho0=1.7, rhoL=0.2, replicas=10)
+
+
 _MAXIMAL: dict[str, Any] = {"rho0": MAXIMAL_RHO0, "rhoL": 0.2}
 
 RUNS: dict[str, Callable[[Scale], Experiment]] = {
@@ -165,12 +166,5 @@ RUNS: dict[str, Callable[[Scale], Experiment]] = {
         2e6, 1e8, L=scale.pick([50, 100, 200], [100, 400]), rho0=_NEAR_BOUNDARY, rhoL=0.2, replicas=2
     ),
     "first-passage": _first_passage,
-    "width": lambda scale: scale.average(
-        2e6,
-        1e8,
-        L=scale.pick([25, 50, 100, 200, 400], [25, 50, 100, 200, 400, 800, 1600]),
-        rho0=1.7,
-        rhoL=0.2,
-        replicas=10,
-    ),
+    "width": _width,
 }

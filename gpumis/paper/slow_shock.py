@@ -21,22 +21,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gpumis import analysis, theory
-from gpumis.analysis.fits import linear_fit
 from gpumis.analysis.points import number
 from gpumis.analysis.samples import average, estimate, finished, mean
 from gpumis.model.rates import Misanthrope
-from gpumis.paper import kink
+from gpumis.paper import kink, well_runs
 from gpumis.paper.panels import Data, panels, sizes
 from gpumis.paper.runs import KINK_P10
-from gpumis.paper.table import Row, goodness, measured
-from gpumis.paper.well_runs import (
-    BIASED_Q,
-    RHOL,
-    SAMPLES_PER_UNIT,
-    STABLE_POSITIONS,
-    passages_name,
-    paths_name,
-)
+from gpumis.paper.table import Row, by_size, first_coefficient
+from gpumis.paper.well_runs import BIASED_Q, RHOL, SAMPLES_PER_UNIT, STABLE_POSITIONS
 from gpumis.plots import style
 
 LAGS = (SAMPLES_PER_UNIT // 12, SAMPLES_PER_UNIT // 3)  # in samples: L^2 / 12 and L^2 / 3, at q = 0
@@ -69,9 +61,11 @@ def path_estimates(ds: xr.Dataset) -> dict[str, xr.Dataset]:
 
 def _ratios(data: Data, q: float, rho0: float) -> dict[str, xr.Dataset]:
     """Each measurement, with its times scaled by 1 - q, over the theory for q = 0."""
-    passages = analysis.mean_first_passage(data[passages_name(q)].sel(rho0=rho0))[["value", "error"]]
+    passages = analysis.mean_first_passage(data[well_runs.passages_name(q)].sel(rho0=rho0))[
+        ["value", "error"]
+    ]
     passages = (1 - q) * (passages if "L" in passages.dims else passages.expand_dims("L"))
-    names = [name for L in sizes(passages) if (name := paths_name(q, rho0, L)) in data]
+    names = [name for L in sizes(passages) if (name := well_runs.paths_name(q, rho0, L)) in data]
     paths = [path_estimates(data[name]) for name in names]
     estimated = {
         name: xr.concat([each[name] for each in paths], "L", coords="minimal", compat="override")
@@ -87,20 +81,10 @@ def _ratios(data: Data, q: float, rho0: float) -> dict[str, xr.Dataset]:
 def _limits(name: str, ratio: xr.Dataset) -> list[Row]:
     ratio = ratio.sel(L=ratio["L"] >= FIT_FROM)
     L = sizes(ratio)
-    value = ratio["value"].to_numpy()
-    error = ratio["error"].to_numpy()
-    forms = {f"r in r + c L^-{text}": ([L**0.0, L**-power], value) for text, power in CORRECTIONS.items()}
+    forms = {f"r in r + c L^-{text}": (ratio, [L**0.0, L**-power]) for text, power in CORRECTIONS.items()}
     if name.startswith("first passage"):
-        forms["c in 1 + c L^-1/4 + d L^-1/2"] = ([L**-0.25, L**-0.5], value - 1)
-    rows = []
-    span = f"L = {L[0]} to {L[-1]}"
-    for form, (basis, fitted) in forms.items():
-        (first, _), covariance, chi2 = linear_fit(basis, fitted, error)
-        judged = goodness(chi2, len(L) - 2)
-        rows.append(
-            Row(f"{name}: {form}", np.nan, float(first), float(covariance[0, 0] ** 0.5), span, judged)
-        )
-    return rows
+        forms["c in 1 + c L^-1/4 + d L^-1/2"] = (ratio.assign(value=ratio["value"] - 1), [L**-0.25, L**-0.5])
+    return [first_coefficient(f"{name}: {form}", *fit) for form, fit in forms.items()]
 
 
 def _quotient(above: xr.Dataset, below: xr.Dataset) -> xr.Dataset:
@@ -109,12 +93,8 @@ def _quotient(above: xr.Dataset, below: xr.Dataset) -> xr.Dataset:
     return xr.Dataset({"value": value, "error": value * relative})
 
 
-def _by_size(name: str, estimated: xr.Dataset) -> list[Row]:
-    return [measured(name, np.nan, estimated.sel(L=L), f"L = {L}") for L in sizes(estimated)]
-
-
 def _bias_rows(name: str, quotient: xr.Dataset) -> list[Row]:
-    *rows, last = _by_size(f"{name}, q = {BIASED_Q} over q = 0", quotient)
+    *rows, last = by_size(f"{name}, q = {BIASED_Q} over q = 0", quotient)
     carries = abs(last.value - 1) <= CARRIES_WITHIN + 2 * last.error
     return [*rows, last._replace(goodness="carries" if carries else "does not carry")]
 
@@ -134,7 +114,7 @@ def slow_shock(figure: Figure, data: Data) -> list[Row]:
         for order, (ax, name) in enumerate(zip(axes, PREDICTIONS, strict=True)):
             label = f"{name} over theory, rho0 = {rho0}"
             quotient = _quotient(biased[name], plain[name])
-            rows += _by_size(label, plain[name]) + _limits(label, plain[name])
+            rows += by_size(label, plain[name]) + _limits(label, plain[name])
             rows += _bias_rows(f"{name}, rho0 = {rho0}", quotient)
             look = {**style.look(index), "label": style.label({"rho0": rho0})}
             style.points(ax, sizes(plain[name]), plain[name], look)
@@ -148,4 +128,4 @@ def slow_shock(figure: Figure, data: Data) -> list[Row]:
     style.points(kink_ax, sizes(slopes), slopes, style.look(0))
     _finish(kink_ax, r"slope of $L\,\Delta\rho^2$ in $\ln L$, over $A^2$")
     kink_ax.set_title(style.label({"p10": KINK_P10}))
-    return rows + _by_size(f"excess, p10 = {KINK_P10}", excess) + kink.amplitude_rows(excess, KINK_P10)
+    return rows + by_size(f"excess, p10 = {KINK_P10}", excess) + kink.amplitude_rows(excess, KINK_P10)

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from gpumis import analysis, plots
 from gpumis.analysis.fits import Range
-from gpumis.paper.panels import Data, inset, panels, place_legend, sizes
+from gpumis.paper.panels import Data, inset, panels, sizes
 from gpumis.paper.runs import SYMMETRIC_P10
 from gpumis.paper.table import Row, fitted, measured
 from gpumis.plots import style
@@ -46,9 +46,8 @@ def _draw_collapse(ax: Axes, curves: dict[str, xr.Dataset], x: str, reach: float
     for index, (name, curve) in enumerate(curves.items()):
         near = curve.where(abs(curve["u"]) < reach).dropna("site", subset=["value"])
         thinned = near.isel(site=slice(None, None, 1 + near.sizes["site"] // 60))
-        style.points(
-            ax, thinned["u"], thinned, {**style.look(index), "label": name, "markersize": 2.5, "capsize": 0}
-        )
+        look = {**style.look(index), "label": name, "markersize": 2.5, "capsize": 0}
+        style.points(ax, thinned["u"], thinned, look)
     style.finish(ax, x, r"$L^d \Delta\rho / c$")
 
 
@@ -72,9 +71,8 @@ def symmetric(figure: Figure, data: Data) -> list[Row]:
     fits = {
         p10: analysis.power_law(excess, _window(excess), weighted=True) for p10, excess in excesses.items()
     }
-    slopes, errors = (
-        np.array([fit[name] for fit in fits.values()]) for name in ("exponent", "exponent_error")
-    )
+    slopes = np.array([fit["exponent"] for fit in fits.values()])
+    errors = np.array([fit["exponent_error"] for fit in fits.values()])
     d = -float(np.average(slopes, weights=errors**-2))
     amplitudes = {
         p10: analysis.excess_amplitude(excess, d, _window(excess)) for p10, excess in excesses.items()
@@ -93,12 +91,11 @@ def symmetric(figure: Figure, data: Data) -> list[Row]:
     curves = {}
     for p10, ds in runs.items():
         # Below the largest size, where the short averages of the fast chains are still sharp.
-        chosen_ds = ds.isel(L=-3)
+        chosen = ds.isel(L=-3)
         c = float(amplitudes[p10]["value"])
-        sides = analysis.rescalers(chosen_ds, d, c)
-        curves[style.label({"p10": p10, "L": int(chosen_ds["L"])})] = analysis.collapse(
-            chosen_ds, d, c, sides
-        )
+        sides = analysis.rescalers(chosen, d, c)
+        name = style.label({"p10": p10, "L": int(chosen["L"])})
+        curves[name] = analysis.collapse(chosen, d, c, sides)
         if p10 == 3:
             rows += _rival_fits(p10, excesses[p10])
         else:
@@ -117,13 +114,12 @@ def correlations(figure: Figure, data: Data) -> list[Row]:
         ax.axvline(0.25, color="grey", linewidth=0.5)
         low, high = ax.get_ylim()
         ax.set_ylim(bottom=low - 0.85 * (high - low))
-        place_legend(ax, loc="lower left")
+        style.legend(ax, frameon=False, loc="lower left")
         small = inset(ax, 0.48, 0.11, 0.34, 0.31)
         # The 2s live left of x*, and the 0s right of it.
-        away, name = (
-            (estimated.sel(bond=L // 8), "1/8") if m == 2 else (estimated.sel(bond=5 * L // 8), "5/8")
-        )
-        for index, (place, where) in enumerate(((at_kink, "x^*"), (away, name))):
+        eighths = 1 if m == 2 else 5
+        away = estimated.sel(bond=eighths * L // 8)
+        for index, (place, where) in enumerate(((at_kink, "x^*"), (away, f"{eighths}/8"))):
             look = {**style.look(6 - 3 * index), "label": f"${where}$", "markersize": 2}
             style.points(small, L, abs(place.sel(m=m, n=n)), look)
         small.plot(L, abs(at_kink["value"].sel(m=m, n=n))[0] * L[0] / L, label="$1/L$", **style.THEORY)

@@ -7,8 +7,10 @@ import math
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import xarray as xr
 
+from gpumis.analysis.fits import linear_fit
 from gpumis.common.notation import with_error
 from gpumis.store.system import replacing
 
@@ -49,6 +51,19 @@ def goodness(chi2: float, dof: float) -> str:
 
 def measured(quantity: str, paper: float, estimated: xr.Dataset, where: str = "") -> Row:
     return Row(quantity, paper, float(estimated["value"]), float(estimated["error"]), where)
+
+
+def by_size(quantity: str, estimated: xr.Dataset) -> list[Row]:
+    return [measured(quantity, math.nan, estimated.sel(L=L), f"L = {L}") for L in estimated["L"].to_numpy()]
+
+
+def first_coefficient(quantity: str, estimated: xr.Dataset, basis: list[np.ndarray]) -> Row:
+    """Of a weighted fit of these functions of L."""
+    L = estimated["L"].to_numpy()
+    coefficients, covariance, chi2 = linear_fit(basis, estimated["value"].values, estimated["error"].values)
+    error = math.sqrt(covariance[0, 0])
+    judged = goodness(chi2, len(L) - len(basis))
+    return Row(quantity, math.nan, float(coefficients[0]), error, f"L = {L[0]} to {L[-1]}", judged)
 
 
 def _save(path: Path, text: str) -> None:

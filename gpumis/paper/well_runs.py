@@ -39,10 +39,6 @@ def _sizes(scale: Scale, q: float) -> list[int]:
     return [L for L in _EFFORT[q] if scale.pick(_QUICK_LARGEST[q], L) >= L]
 
 
-def path_sizes(scale: Scale, q: float) -> list[int]:
-    return [L for L in _sizes(scale, q) if _EFFORT[q][L][0]]
-
-
 def paths_name(q: float, rho0: float, L: int) -> str:
     return f"well-{q}-{rho0}-{L}-paths"
 
@@ -71,7 +67,8 @@ def runs_of_the_well(scale: Scale) -> dict[str, Callable[[Scale], Experiment]]:
     runs: dict[str, Callable[[Scale], Experiment]] = {}
     for q in _EFFORT:
         for rho0 in STABLE_POSITIONS:
-            for L in path_sizes(scale, q):
-                runs[paths_name(q, rho0, L)] = partial(_paths, q=q, rho0=rho0, L=L)
+            for L in _sizes(scale, q):
+                if _EFFORT[q][L][0]:
+                    runs[paths_name(q, rho0, L)] = partial(_paths, q=q, rho0=rho0, L=L)
         runs[passages_name(q)] = partial(_passages, q=q)
     return runs

@@ -43,25 +43,29 @@ def _is_tracy_widom(part: xr.Dataset) -> bool:
 def cumulants(ds: xr.Dataset, ax: Axes | None = None, *, label: str | None = None, color: Any = None) -> Axes:
     """How the size of each of the first four cumulants grows, where it is more than twice its error."""
     ax = style.axes(ax)
-    for part, look in _by_bond(ds, ax, label, color):
+    curves = list(_by_bond(ds, ax, label, color))
+    is_alone = len(curves) == 1 and color is None and not ax.lines  # so the colours are free
+    for part, look in curves:
         estimated = analysis.cumulants(part.isel(time=part["time"] > 0))
         size = abs(estimated["value"]).where(abs(estimated["value"]) > 2 * estimated["error"].fillna(0))
         time = estimated["time"]
         for order, dashes in enumerate(_DASHES, 1):
             value = size.sel(order=order)
             error = estimated["error"].sel(order=order)
-            marker = {"marker": look["marker"], "markersize": 3} if len(time) <= 30 else {}
-            entry = look["label"] if order == 1 else "_"
-            ax.plot(time, value, color=look["color"], ls=dashes, label=entry, **marker)
-            ax.fill_between(time, value - error, value + error, color=look["color"], alpha=0.25, linewidth=0)
+            name = rf"$|\kappa_{order}|$"
+            if is_alone:
+                line: Style = {"color": style.MUTED[order - 1], "label": f"{look['label']}: {name}"}
+            else:
+                line = {"color": look["color"], "ls": dashes, "label": look["label"] if order == 1 else "_"}
+                ax.plot([], [], color="grey", linestyle=dashes, label=name)
+            ax.plot(time, value, marker=look["marker"] if len(time) <= 30 else "", markersize=3, **line)
+            ax.fill_between(time, value - error, value + error, color=line["color"], alpha=0.25, linewidth=0)
         if _is_tracy_widom(part) and (chain := known_chain(part)) is not None:
             scale = (1 - chain.q) * chain.slowest_hop * time
             variance = exclusion.TRACY_WIDOM_VARIANCE * (scale / 16) ** (2 / 3)
-            ax.plot(time, variance, color="black", linewidth=0.7, label=r"theory: $\kappa_2 \propto t^{2/3}$")
+            ax.plot(time, variance, label=r"theory: $\kappa_2 \propto t^{2/3}$", **style.THEORY)
     if not any(np.isfinite(line.get_ydata()).any() for line in ax.lines):
         ax.set_title("No cumulant differs from 0 at these times", fontsize="medium")
-    for order, dashes in enumerate(_DASHES, 1):
-        ax.plot([], [], color="grey", linestyle=dashes, label=rf"$|\kappa_{order}|$")
     style.logarithmic(ax)
     return style.finish(ax, "$t$", "cumulants of the crossings $N$")
 
@@ -90,8 +94,8 @@ def current_distribution(
         if _is_tracy_widom(part) and _TRACY_WIDOM not in ax.get_legend_handles_labels()[1]:
             deviation = exclusion.TRACY_WIDOM_VARIANCE**0.5
             law = deviation * exclusion.tracy_widom_density(exclusion.TRACY_WIDOM_MEAN - deviation * x)
-            ax.plot(x, np.where(law > 1e-5, law, np.nan), color="black", linewidth=0.9, label=_TRACY_WIDOM)
-    ax.plot(x, np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi), label="Gaussian", **style.THEORY)
+            ax.plot(x, np.where(law > 1e-5, law, np.nan), label=_TRACY_WIDOM, **style.THEORY)
+    ax.plot(x, np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi), label="Gaussian", color="silver", zorder=1)
     style.logarithmic(ax, "y")
     ax.set_ylim(bottom=1e-4, top=1)
     return style.finish(ax, r"$(N - \langle N \rangle) / \sigma$", "probability density")

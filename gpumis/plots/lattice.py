@@ -79,7 +79,9 @@ def kymograph(ds: xr.Dataset, ax: Axes | None = None, replica: int = 0) -> Axes:
         _draw_states(ax, tau, k, has_rules(ds))
     if "shock" in part:
         path = finished(part, "shock").squeeze("replica")
-        ax.plot(path, part["time"], color=style.COLOURS[1], linewidth=1, scalex=False)
+        ax.plot(path, part["time"], color=style.COLOURS[1], linewidth=1, scalex=False, label="shock $S$")
+    if style.is_geometric(times := tau["time"]):
+        ax.set(ylim=(float(times[times > 0][0]), float(times[-1])), yscale="log")
     among = f" (the first of {len(points)} points)" if len(points) > 1 else ""
     ax.set_title(style.label(where) + among, fontsize="medium")
     return style.finish(ax, "site", "$t$")

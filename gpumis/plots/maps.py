@@ -83,4 +83,4 @@ def phase_map(ds: xr.Dataset, ax: Axes | None = None, name: str = "density") -> 
     _draw_boundaries(ax, chain, dims, edges)
     ax.set_title(style.label(where), fontsize="medium")
     x, y = map(style.symbol, dims)
-    return style.finish(ax, x, y, loc="lower left", bbox_to_anchor=(0, 1), fontsize="x-small")
+    return style.finish(ax, x, y, below=True)

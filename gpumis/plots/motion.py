@@ -9,16 +9,8 @@ from matplotlib.axes import Axes
 from gpumis import analysis, theory
 from gpumis.analysis import leading_order
 from gpumis.analysis.fits import Range
-from gpumis.analysis.motion import displacement
-from gpumis.analysis.points import (
-    along,
-    coordinate,
-    has_shock_target,
-    on_datasets,
-    parameter,
-    predicted,
-    text,
-)
+from gpumis.analysis.motion import displacement, nonlinear_variance
+from gpumis.analysis.points import along, has_shock_target, on_datasets, parameter, predicted, text
 from gpumis.analysis.samples import average, finished
 from gpumis.analysis.shock_warnings import at_target
 from gpumis.common.notation import with_error
@@ -114,7 +106,7 @@ def shock_paths(
         L = int(parameter(part, "L"))
         shock = shock.sortby("replica") if "replica" in shock.indexes else shock
         paths = shock.dropna("replica", how="all").isel(replica=slice(replicas)).dropna("time", how="all") / L
-        time = coordinate(paths, "time").to_numpy()
+        time = paths["time"].to_numpy()
         lines = ax.plot(time, paths.transpose("time", "replica"), color=look["color"], linewidth=0.7)
         lines[0].set_label(look["label"])
         if abs(speed := float(predicted(part, theory.shock_velocity))) > 0:
@@ -125,6 +117,8 @@ def shock_paths(
             ax.axhline(stable, label=style.LONG_CHAIN, **style.THEORY)
     ax.set_ylim(-0.02, 1.02)
     ax.ticklabel_format(axis="x", scilimits=(-3, 4))
+    if style.is_geometric(ds["time"]):
+        style.logarithmic(ax, "x")
     return style.finish(ax, "$t$", "$S / L$")
 
 
@@ -145,6 +139,7 @@ def tracer(
         Draw the variance, in place of the mean.
     """
     ax = style.axes(ax)
+    is_anomalous = False
     for part, look in series(ds, "tracer", ax, label, color):
         moved = analysis.tracer_motion(part)
         lag = moved["lag"].to_numpy()
@@ -152,10 +147,14 @@ def tracer(
             style.band(ax, lag, moved, look)
             continue
         D = float(moved["diffusivity"])
-        if np.isfinite(D):
+        if nonlinear_variance(finished(part, "tracer")):
+            look["label"] += ": not linear, so no $D$"
+            is_anomalous = True
+        elif np.isfinite(D):
             look["label"] += f": $D$ = {with_error(D, float(moved['diffusivity_error']))}"
             late = lag[[np.flatnonzero(lag <= lag[-1] / 2)[-1], -1]]
             line = float(moved["variance"][-1]) + 2 * D * (late - lag[-1])
-            ax.plot(late, line, label="slope $2 D$", **style.THEORY)
+            ax.plot(late, line, color=look["color"], linewidth=0.8)
         style.band(ax, lag, xr.Dataset({"value": moved["variance"], "error": moved["variance_error"]}), look)
+    style.as_spaced(ax, ds["time"], is_power_law=is_anomalous)
     return style.finish(ax, "$t$", f"{'variance of the' if variance else 'mean'} displacement of the tracer")

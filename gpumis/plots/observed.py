@@ -1,6 +1,7 @@
 """The panels of an overview for what `observe` has recorded."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -9,10 +10,10 @@ from matplotlib.colors import CenteredNorm
 
 from gpumis import analysis
 from gpumis.analysis.motion import followed_particles
-from gpumis.analysis.points import along, axes_of, has_rules, observed_names
+from gpumis.analysis.points import Where, along, axes_of, has_rules, observed_names
 from gpumis.analysis.samples import average, finished
 from gpumis.plots import motion, style
-from gpumis.plots.series import of_few_points, points_with_data, series
+from gpumis.plots.series import average_along, of_few_points, points_with_data, series
 from gpumis.plots.style import Panel
 
 _CONNECTED = r"$\langle n_i n_j \rangle - \langle n_i \rangle \langle n_j \rangle$"
@@ -31,19 +32,23 @@ def _title(name: str) -> str:
 def _curves(ds: xr.Dataset, ax: Axes, name: str, dim: str) -> None:
     for part, look in series(ds, name, ax, None, None):
         values = along(finished(part, name), dim).astype(float)
-        samples = values.rename(block="window") if dim == "block" else values
-        style.band(ax, values[dim], average(samples), look)
-    style.finish(ax, "$t$" if dim == "time" else style.plain(dim), _title(name))
+        style.band(ax, values[dim], average_along(values, dim), look)
+    style.as_spaced(ax, ds[dim])
+    style.finish(ax, style.symbol(dim), _title(name))
+
+
+def _mesh(ax: Axes, values: xr.DataArray, title: str, where: Where, **colouring: Any) -> None:
+    up, across = values.dims
+    mesh = ax.pcolormesh(values[across], values[up], values, rasterized=True, **colouring)
+    ax.figure.colorbar(mesh, ax=ax, label=title)
+    ax.set_title(style.label(where), fontsize="medium")
+    style.finish(ax, style.plain(across), style.plain(up))
 
 
 def _image(ds: xr.Dataset, name: str, ax: Axes) -> None:
     where, part = points_with_data(ds, name)[0]
-    across, up = axes_of(part[name])
-    mean = average(finished(part, name))["value"].transpose(up, across)
-    mesh = ax.pcolormesh(mean[across], mean[up], mean)
-    ax.figure.colorbar(mesh, ax=ax, label=_title(name))
-    ax.set_title(style.label(where), fontsize="medium")
-    style.finish(ax, style.plain(across), style.plain(up))
+    mean = average(finished(part, name))["value"]
+    _mesh(ax, mean.transpose(*reversed(axes_of(part[name]))), _title(name), where)
 
 
 def _between_different_sites(point: xr.Dataset) -> xr.Dataset:
@@ -57,12 +62,8 @@ def _between_different_sites(point: xr.Dataset) -> xr.Dataset:
 def _connected_map(ds: xr.Dataset, ax: Axes) -> None:
     where, part = points_with_data(ds, "two_point")[0]
     value = _between_different_sites(part)["value"].transpose("other_site", "site")
-    edges = style.edges(value["site"].to_numpy())
     scale = CenteredNorm(halfrange=float(abs(value).fillna(0).max()) or 1)
-    mesh = ax.pcolormesh(edges, edges, value, cmap="RdBu_r", norm=scale, rasterized=True)
-    ax.figure.colorbar(mesh, ax=ax, label=_CONNECTED)
-    ax.set_title(style.label(where), fontsize="medium")
-    style.finish(ax, "$i$", "$j$")
+    _mesh(ax, value.rename(site="i", other_site="j"), _CONNECTED, where, cmap="RdBu_r", norm=scale)
 
 
 def _connected_cut(ds: xr.Dataset, ax: Axes) -> None:

@@ -3,7 +3,7 @@
 import io
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import xarray as xr
 from matplotlib.axes import Axes
@@ -12,92 +12,105 @@ from matplotlib.figure import Figure
 from gpumis import analysis
 from gpumis.analysis import leading_order
 from gpumis.analysis.freezing import has_frozen
-from gpumis.analysis.points import (
-    has_rules,
-    on_datasets,
-    point_dims,
-)
+from gpumis.analysis.points import has_rules, known_chains, on_datasets, places, point_dims
 from gpumis.analysis.samples import has_many_profiles, unfinished, without_waiting
 from gpumis.common.errors import InputError
 from gpumis.plots import crossings, motion, observed, quenched, states, stationary, style
 from gpumis.plots.lattice import kymographs
 from gpumis.plots.maps import phase_map, plane
-from gpumis.plots.series import of_few_points, series
+from gpumis.plots.series import longest_dim, of_few_points, series
 from gpumis.plots.style import Panel
 
 _MOST_KYMOGRAPHS = 8
-
-
-class _Quantity(NamedTuple):
-    label: str
-    variable: str
-    measured: Callable[[xr.Dataset], xr.Dataset]
-    predicted: Callable[[xr.Dataset], xr.DataArray]
-
-
-_QUANTITIES = (
-    _Quantity("width of $S$", "shock_histogram", analysis.shock_width, leading_order.width),
-    _Quantity("excess density at $x^*$", "density", leading_order.measured_excess, leading_order.excess),
-)
-
-
-def _against_size(ds: xr.Dataset, quantity: _Quantity, ax: Axes) -> None:
-    for part, look in series(ds, quantity.variable, ax, None, None, keep="L"):
-        part = part.sortby("L")
-        style.points(ax, part["L"], quantity.measured(part), look)
-        style.leading_order(ax, part["L"], quantity.predicted(part))
-    style.logarithmic(ax, "xy" if ax.dataLim.ymin > 0 else "x")
-    style.finish(ax, "$L$", quantity.label)
-
-
-def _scaling_panels(ds: xr.Dataset) -> list[Panel]:
-    """One for each quantity that theory predicts, if there are several sizes."""
-    if ds.sizes.get("L", 1) < 2:
-        return []
-    return [
-        partial(_against_size, ds, quantity)
-        for quantity in _QUANTITIES
-        if quantity.variable in ds and (abs(quantity.predicted(ds)) > 0).any()
-    ]
-
-
-_PLOTS_OF: dict[str, tuple[Callable[..., Any], ...]] = {
-    "fpt": (motion.first_passage, motion.survival),
+_MOST_BY_MARKER_ALONE = 4
+_SHORTEST_SIDE_OF_A_MAP = 4
+# For each variable: a quantity, its estimator and its theory.
+_SCALING = {
+    "shock_histogram": ("width of $S$", analysis.shock_width, leading_order.width),
+    "density": ("excess density at $x^*$", leading_order.measured_excess, leading_order.excess),
+}
+# A point is a curve in these.
+_CURVES_OF: dict[str, tuple[Callable[..., Any], ...]] = {
+    "fpt": (motion.survival,),
     "shock": (motion.shock_paths,),
     "crossings": (crossings.cumulants, crossings.current_distribution),
-    "density": (stationary.density_profile,),
-    "current": (stationary.current,),
     "shock_histogram": (stationary.shock_distribution,),
     "gap_histogram": (stationary.gap_distribution,),
     "occupation_histogram": (stationary.occupation_distribution,),
     "pair": (stationary.correlations,),
 }
-# A point is a mark in these, and a curve in the others.
-_ALONG_A_SWEEP = (motion.first_passage, stationary.current)
+
+
+def _has(ds: xr.Dataset, name: str) -> bool:
+    return name in ds and bool(ds[name].notnull().any())
+
+
+def _colour_along(ds: xr.Dataset, dim: str) -> str | None:
+    """A line through a sweep must not have the colour that one point has in the next panel."""
+    is_swept = dim in point_dims(ds) and ds.sizes[dim] > 1
+    return style.NEUTRAL if is_swept and len(places(ds, keep=dim)) <= _MOST_BY_MARKER_ALONE else None
+
+
+def _against_size(ds: xr.Dataset, name: str, ax: Axes) -> None:
+    title, measured, predicted = _SCALING[name]
+    for part, look in series(ds, name, ax, None, _colour_along(ds, "L"), keep="L"):
+        part = part.sortby("L")
+        style.points(ax, part["L"], measured(part), look)
+        style.leading_order(ax, part["L"], predicted(part))
+    style.logarithmic(ax, "xy" if ax.dataLim.ymin > 0 else "x")
+    style.finish(ax, "$L$", title)
+
+
+def _has_current_profile(ds: xr.Dataset) -> bool:
+    """Whether particles attach or detach, and no selection has cut the chain or its occupations."""
+    if has_rules(ds) or "occupation" not in ds or not {"site_moves", "site", "n", "L", "k"} <= set(ds.coords):
+        return False
+    return bool(ds["site"].size >= ds["L"].max() - ("ring" not in ds.coords) and ds["n"].size > ds["k"].max())
+
+
+def _steady_panels(ds: xr.Dataset) -> list[Panel]:
+    """Of the density, the current and the states. The profile of a uniform ring would be only noise."""
+    is_flat = "ring" in ds.coords and all(chain and chain.is_uniform for chain in known_chains(ds))
+    panels: list[Panel] = []
+    if min((ds.sizes[dim] for dim in plane(ds)), default=0) >= _SHORTEST_SIDE_OF_A_MAP:
+        panels += [partial(phase_map, ds, name=name) for name in ("density", "current") if name in ds]
+    if has_rules(ds) and "occupation" in ds:
+        if not is_flat:
+            panels.append(of_few_points(states.occupations, ds))
+        if is_flat or point_dims(ds):
+            panels.append(partial(states.shares, ds))
+        if _has(ds, "pair"):
+            panels.append(of_few_points(states.state_currents, ds))
+    density_is_known = is_flat and "current" in ds and "site_moves" not in ds.coords
+    if _has(ds, "density") and not density_is_known:
+        panels.append(of_few_points(stationary.density_profile, ds))
+    if _has(ds, "current"):
+        varies = not is_flat and _has_current_profile(ds)
+        if varies:
+            panels.append(of_few_points(stationary.current_profile, ds))
+        if point_dims(ds) or not varies:
+            panels.append(partial(stationary.current, ds, color=_colour_along(ds, longest_dim(ds))))
+    return panels
 
 
 def _panels(ds: xr.Dataset) -> list[Panel]:
     panels = kymographs(ds, _MOST_KYMOGRAPHS) if "tau" in ds else []
-    if plane(ds):
-        panels += [partial(phase_map, ds, name=name) for name in ("density", "current") if name in ds]
     # A trajectory may have a shock too, but too few paths for their mean square.
-    if (
-        "shock" in ds
-        and ds.attrs.get("ensemble", "msd") == "msd"
-        and not {"tau", "tagged", "tracer"} & set(ds)
-    ):
+    is_msd = ds.attrs.get("ensemble", "msd") == "msd" and not {"tau", "tagged", "tracer"} & set(ds)
+    if "shock" in ds and is_msd:
         panels.append(of_few_points(motion.msd, ds))
-    if has_rules(ds) and "occupation" in ds:
-        panels.append(of_few_points(states.occupations, ds))
-        panels += [partial(states.shares, ds)] if point_dims(ds) else []
-        panels += [of_few_points(states.state_currents, ds)] if "pair" in ds and ds["pair"].size else []
-    for name, plots in _PLOTS_OF.items():
-        if name in ds and ds[name].notnull().any():
-            for plot in plots:
-                panels.append(partial(plot, ds) if plot in _ALONG_A_SWEEP else of_few_points(plot, ds))
+    if _has(ds, "fpt"):
+        panels.append(partial(motion.first_passage, ds, color=_colour_along(ds, "L")))
+    panels += _steady_panels(ds)
+    for name, plots in _CURVES_OF.items():
+        if _has(ds, name):
+            panels += [of_few_points(plot, ds) for plot in plots]
     if has_frozen(ds):
         panels.append(of_few_points(motion.survival, ds))
-    return panels + _scaling_panels(ds) + observed.panels(ds)
+    for name, (_, _, predicted) in _SCALING.items():
+        if name in ds and ds.sizes.get("L", 1) > 1 and (abs(predicted(ds)) > 0).any():
+            panels.append(partial(_against_size, ds, name))
+    return panels + observed.panels(ds)
 
 
 class _Overview(Figure):
@@ -132,10 +145,12 @@ def overview(ds: xr.Dataset, figure: Figure | None = None) -> Figure:
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
     rows = -(-len(panels) // columns)
     figure = _Overview() if figure is None else figure
-    figure.set_size_inches(5 * columns, 4.3 * rows)
+    figure.set_size_inches(5 * columns, 4.5 * rows)
     figure.set_layout_engine("constrained")
     for index, panel in enumerate(panels, 1):
-        panel(figure.add_subplot(rows, columns, index))
+        ax = figure.add_subplot(rows, columns, index)
+        panel(ax)
+        style.legend(ax, below=True)  # nobody is there to move it off the data
     if unfinished(ds).any():
         figure.suptitle("Unfinished: biased toward short times" if "fpt" in ds else "Unfinished")
     return figure

@@ -45,13 +45,14 @@ def _curves(estimated: xr.Dataset, ax: Axes, dim: str, title: str) -> None:
     estimated = along(estimated, dim)
     averaged = averaged_over(estimated, "profile", has_gaps=dim in own_dims(estimated.dims))
     places, parts = zip(*each_point(averaged["value"], keep=dim), strict=True)
-    for where, part, look in zip(places, parts, looks(ax, places), strict=True):
+    colour = style.NEUTRAL if len(places) == 1 else None
+    for where, part, look in zip(places, parts, looks(ax, places, color=colour), strict=True):
         at = {name: part[name] for name in averaged.dims if name != dim}
         style.band(ax, part[dim], averaged.sel(at), look if where else look | {"label": _MEAN})
         low, high = _middle_range(estimated.sel(at)).where(part.notnull())
         ax.fill_between(part[dim], low, high, color=look["color"], alpha=0.12, linewidth=0)
-    colour = "grey" if len(places) > 1 else look["color"]
-    ax.fill_between([], [], color=colour, alpha=0.12, linewidth=0, label=_RANGE)
+    ax.fill_between([], [], color=style.NEUTRAL, alpha=0.12, linewidth=0, label=_RANGE)
+    style.as_spaced(ax, estimated[dim])
     style.finish(ax, style.symbol(dim), title)
 
 
@@ -102,4 +103,6 @@ def panels(ds: xr.Dataset) -> list[Panel]:
 
     if has_rules(ds):
         ds = _with_a_variable_for_each_state(ds)
+    if {"ring", "disorder", "current"} <= set(ds.variables) and "site_moves" not in ds.coords:
+        ds = ds.drop_vars("density", errors="ignore")  # its mean over the profiles is flat, but for noise
     return [partial(_draw, ds, name) for name in map(str, ds) if can_be_drawn(name)]

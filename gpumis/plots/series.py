@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 
 from gpumis.analysis.points import Where, check_variable, each_point, point_dims
-from gpumis.analysis.samples import finished
+from gpumis.analysis.samples import average, finished
 from gpumis.common.errors import InputError
 from gpumis.plots import style
 
@@ -30,6 +30,16 @@ def points_with_data(ds: xr.Dataset, name: str, keep: str = "") -> list[tuple[Wh
     return points
 
 
+def longest_dim(ds: xr.Dataset) -> str:
+    """The parameter with the most values, or with no sweep the block of time."""
+    return max(reversed(point_dims(ds)), key=lambda name: ds.sizes[name], default="block")
+
+
+def average_along(samples: xr.DataArray, dim: str) -> xr.Dataset:
+    """Blocks are no samples of one number where they are the axis."""
+    return average(samples.rename(block="window") if dim == "block" else samples)
+
+
 def _by_colour_bar(ax: Axes, places: Sequence[Where], along: str, name: str) -> Iterator[Style]:
     """The other parameters share the markers and dashes, which the legend explains."""
     values = np.array([where[along] for where in places], dtype=float)
@@ -39,14 +49,12 @@ def _by_colour_bar(ax: Axes, places: Sequence[Where], along: str, name: str) -> 
     ax.figure.colorbar(scale, ax=ax, label=style.symbol(along))
     others = [{key: value for key, value in where.items() if key != along} for where in places]
     rests = [style.label(where, name) for where in others]
-    marks = {
-        rest: {"marker": style.look(index)["marker"], "linestyle": _DASHES[index % len(_DASHES)]}
-        for index, rest in enumerate(dict.fromkeys(rests))
-    }
-    for rest in filter(None, marks):
-        ax.plot([], [], color="grey", markersize=3.5, label=rest, **marks[rest])
+    kinds = list(dict.fromkeys(rests))
     for value, rest in zip(values, rests, strict=True):
-        marker, dashes = marks[rest].values()
+        marker = style.look(kinds.index(rest))["marker"]
+        dashes = _DASHES[kinds.index(rest) % len(_DASHES)]
+        if rest:
+            ax.plot([], [], color="grey", marker=marker, markersize=3.5, linestyle=dashes, label=rest)
         yield {"color": scale.to_rgba(value), "marker": marker, "dashes": dashes, "label": "_"}
 
 

@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 
 from gpumis import analysis
 from gpumis.analysis.points import along, number, on_datasets, point_dims
-from gpumis.analysis.samples import average, finished
+from gpumis.analysis.samples import finished
 from gpumis.plots import style
-from gpumis.plots.series import series
+from gpumis.plots.series import average_along, longest_dim, series
 
 
 def _each_state(ax: Axes, x: Any, estimated: xr.Dataset, look: dict[str, Any], is_alone: bool) -> None:
@@ -19,7 +19,7 @@ def _each_state(ax: Axes, x: Any, estimated: xr.Dataset, look: dict[str, Any], i
     for state in states:
         marker = style.look(state - 1)["marker"]
         title = f"state {state}"
-        state_look = {"color": style.STATE_COLOURS[state or -1], "marker": marker, "label": title}
+        state_look = {"color": style.STATE_COLOURS[state or 1], "marker": marker, "label": title}
         if not is_alone:
             dashes = (0, (6, 2, *(1, 2) * (state - 2))) if state > 1 else "-"
             label = look["label"] if state == states[0] else "_"
@@ -36,8 +36,7 @@ def occupations(ds: xr.Dataset, ax: Axes | None = None) -> Axes:
     for part, look in series(ds, "occupation", ax, None, None):
         estimated = along(analysis.time_average(part, "occupation"), "site")
         _each_state(ax, estimated["site"] / number(part, "L"), estimated, look, not point_dims(ds))
-    ax.set_xlim(0, 1)
-    return style.finish(ax, "$i / L$", "probability of the state")
+    return style.finish_profile(ax, ds, "probability of the state")
 
 
 @on_datasets
@@ -47,14 +46,14 @@ def state_currents(ds: xr.Dataset, ax: Axes | None = None) -> Axes:
     for part, look in series(ds, "pair", ax, None, None):
         estimated = analysis.state_currents(part)
         _each_state(ax, (estimated["bond"] + 0.5) / number(part, "L"), estimated, look, not point_dims(ds))
-    return style.finish(ax, "$i / L$", "current of the state")
+    return style.finish_profile(ax, ds, "current of the state")
 
 
 def shares(ds: xr.Dataset, ax: Axes) -> None:
-    """The mean along the chain, against the parameter with the most values."""
-    swept = point_dims(ds)
-    dim = max(reversed(swept), key=lambda name: ds.sizes[name])
+    """The mean along the chain, against the parameter with the most values, or block by block."""
+    dim = longest_dim(ds)
     for part, look in series(along(ds, dim), "occupation", ax, None, None, keep=dim):
-        estimated = average(finished(part, "occupation").mean("site"))
-        _each_state(ax, part[dim], estimated, look, len(swept) == 1)
+        estimated = average_along(finished(part, "occupation").mean("site"), dim)
+        _each_state(ax, part[dim], estimated, look, len(point_dims(ds)) < 2)
+    style.as_spaced(ax, ds[dim])
     style.finish(ax, style.symbol(dim), "share of the sites")

@@ -15,18 +15,16 @@ from gpumis.analysis.points import (
     known_theory,
     number,
     on_datasets,
-    point_dims,
     with_hops,
 )
 from gpumis.analysis.samples import average, finished
 from gpumis.common import limits
 from gpumis.common.errors import InputError
 from gpumis.common.options import CHAIN_PARAMETERS, SWEPT
-from gpumis.model.chain import Chain
 from gpumis.model.hop_chain import HopChain
 from gpumis.model.labels import from_labels, to_labels
 from gpumis.plots import style
-from gpumis.plots.series import points_with_data, series
+from gpumis.plots.series import average_along, longest_dim, points_with_data, series
 from gpumis.theory.hydrodynamics import hydrodynamic_profile, sep_correlation
 from gpumis.theory.langmuir import langmuir_for
 from gpumis.theory.of_chain import (
@@ -41,6 +39,7 @@ from gpumis.theory.of_chain import (
 from gpumis.theory.well import predicted_well
 
 _MOST_LINEAR_OCCUPATIONS = 50
+_FINE = np.linspace(0.001, 0.999, 400)  # places along the chain
 
 
 def _above_the_noise(estimated: xr.Dataset) -> xr.Dataset:
@@ -72,16 +71,33 @@ def density_profile(
 ) -> Axes:
     """The density against site / L, with the profile of a long chain."""
     ax = style.axes(ax)
-    x = np.linspace(0.001, 0.999, 400)
     for part, look in series(ds, "density", ax, label or name, color):
         estimated = along(analysis.time_average(part), "site")
         chain = hop_chain_of(part)
         style.band(ax, estimated["site"] / number(part, "L"), estimated, look)
-        if chain and np.isfinite(profile := _predicted_profile(chain, x)).any():
+        if chain and np.isfinite(profile := _predicted_profile(chain, _FINE)).any():
             entry = style.LONG_CHAIN if chain.only_hops else style.MEAN_FIELD
-            ax.plot(x, profile, label=entry, **style.THEORY)
-    ax.set_xlim(0, 1)
-    return style.finish(ax, "$i / L$", r"density $\rho_i$")
+            ax.plot(_FINE, profile, label=entry, **style.THEORY)
+    return style.finish_profile(ax, ds, r"density $\rho_i$")
+
+
+def current_profile(ds: xr.Dataset, ax: Axes) -> None:
+    """With attachment. In the stationary state, what a site gains adds to the current of the next bond."""
+    for part, look in series(ds, "current", ax, None, None):
+        chain = hop_chain_of(part)
+        assert chain is not None
+        occupation = along(finished(part, "occupation"), "site").sel(site=slice(chain.sites))
+        attached = (chain.attach or 0) * (1 - occupation.sel(n=chain.k, drop=True))
+        detached = (chain.detach or 0) * (occupation * occupation["n"]).sum("n", min_count=1)
+        gains = (attached - detached).reindex(site=np.arange(chain.L) + chain.first_bond, fill_value=0)
+        rise = gains.cumsum("site", skipna=False)
+        currents = finished(part, "current") + rise - rise.mean("site")  # the first is the mean of all bonds
+        style.band(ax, (currents["site"] + 0.5) / chain.L, average(currents), look)
+        if (langmuir := langmuir_for(chain)) is not None:
+            rho = langmuir.profile(_FINE)
+            drift = (1 - chain.q) * chain.model.p[1, 0]
+            ax.plot(_FINE, drift * rho * (1 - rho), label=style.MEAN_FIELD, **style.THEORY)
+    style.finish_profile(ax, ds, "current $J_i$")
 
 
 def _draw_predicted_current(ax: Axes, part: xr.Dataset, dim: str) -> None:
@@ -118,8 +134,7 @@ def current(ds: xr.Dataset, ax: Axes | None = None, *, label: str | None = None,
     """The current against the parameter with the most values, or with no sweep, block by block."""
     points_with_data(ds, "current")
     ax = style.axes(ax)
-    swept = point_dims(ds[["current"]])
-    dim = max(reversed(swept), key=lambda name: ds.sizes[name], default="block")
+    dim = longest_dim(ds[["current"]])
     if dim not in (*SWEPT, "block", "profile"):
         # Runs were joined along a new name, so show what differs, if only one thing does.
         differing = [name for name in SWEPT if name in ds.coords and ds[name].dims == (dim,)]
@@ -128,11 +143,11 @@ def current(ds: xr.Dataset, ax: Axes | None = None, *, label: str | None = None,
         else:
             ds = ds.assign_coords({dim: ds[dim]})
     for part, look in series(along(ds, dim), "current", ax, label, color, keep=dim):
-        values = finished(part, "current")
-        style.points(ax, part[dim], average(values if swept else values.rename(block="window")), look)
+        style.points(ax, part[dim], average_along(finished(part, "current"), dim), look)
         if not has_rules(ds):
             _draw_predicted_current(ax, part, dim)
-    return style.finish(ax, style.symbol(dim) if swept else "block of time", "current $J$")
+    style.as_spaced(ax, ds[dim])
+    return style.finish(ax, style.symbol(dim), "current $J$")
 
 
 @on_datasets
@@ -167,21 +182,13 @@ def correlations(
             bond = np.arange(1, chain.L - 1)
             exact = (-1) ** (m + n) * sep_correlation(theory.rho0, theory.rhoL, chain.L, bond)
             ax.plot((bond + 0.5) / chain.L, exact * chain.L, label=style.EXACT, **style.THEORY)
-    return style.finish(ax, "$i / L$", f"$L\\,C_i^{{{m}{n}}}$")
+    return style.finish_profile(ax, ds, f"$L\\,C_i^{{{m}{n}}}$")
 
 
-def _is_in_a_well(chain: Chain) -> bool:
+def _is_in_a_well(chain: HopChain) -> bool:
     """Elsewhere the shock is spread evenly over the chain, or pressed against one end."""
     theory = theory_for(chain)
     return theory is not None and (0 < theory.stable_position < 1 or 0 < theory.x_star < 1)
-
-
-def _draw_predicted_distribution(ax: Axes, chain: Chain) -> None:
-    """S takes a value at every half site, and the line is for the mean of the whole and the half ones."""
-    if (well := predicted_well(chain)) is not None:
-        probability = np.exp(well.log_weights) / (2 * well.step)
-        seen = probability > 1e-3 * probability.max()
-        style.leading_order(ax, well.places[seen] / chain.L, probability[seen])
 
 
 @on_datasets
@@ -198,7 +205,8 @@ def shock_distribution(
         estimated = along(analysis.time_average(part, "shock_histogram"), "S")
         chain = hop_chain_of(part)
         seen = estimated.where(estimated["value"] > 1e-3 * estimated["value"].max())
-        style.points(ax, estimated["S"] / number(part, "L"), seen, {**look, "markersize": 1.5, "capsize": 0})
+        crowded = {"markersize": 1.5, "capsize": 0} if seen["value"].count() > 50 else {}
+        style.points(ax, estimated["S"] / number(part, "L"), seen, look | crowded)
         if chain is None:
             continue
         if _is_in_a_well(chain) and abs(estimated["value"].sum() - 1) < 1e-6:
@@ -206,7 +214,10 @@ def shock_distribution(
             for parity in fits["parity"]:
                 curve = fits["curve"].sel(parity=parity).where(seen["value"].notnull()).dropna("S")
                 ax.plot(curve["S"] / chain.L, curve, **style.THEORY, label=style.GAUSSIANS)
-        _draw_predicted_distribution(ax, chain)
+        if (well := predicted_well(chain)) is not None:
+            probability = np.exp(well.log_weights) / (2 * well.step)  # S takes a value at every half site
+            is_likely = probability > 1e-3 * probability.max()
+            style.leading_order(ax, well.places[is_likely] / chain.L, probability[is_likely])
     ax.set_ylim(bottom=0)
     return style.finish(ax, "$S / L$", "probability")
 

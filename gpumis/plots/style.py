@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib import font_manager, rcParams
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter
 from numpy.typing import ArrayLike
@@ -17,18 +18,10 @@ Panel = Callable[[Any], object]  # draws on an Axes
 
 # Okabe and Ito's palette, which stays distinct under every common colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-# States have no order, so each has a hue of its own. Beyond eight they follow Tol's muted palette.
-STATE_COLOURS = (
-    "#F5F0DC",
-    *COLOURS,
-    "#882255",
-    "#999933",
-    "#332288",
-    "#44AA99",
-    "#AA4499",
-    "#DDCC77",
-    "#888888",
-)
+# Those mean the points of a sweep. States and cumulants take Tol's muted palette, as far as it goes.
+MUTED = ("#882255", "#999933", "#332288", "#44AA99", "#AA4499", "#DDCC77", "#888888")
+STATE_COLOURS = ("#F5F0DC", *MUTED, *COLOURS)
+NEUTRAL = "#444444"  # for marks that stand for several points
 MARKERS = "osD^v<>p"
 THEORY: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 0.9, "zorder": 3}
 LONG_CHAIN = r"theory, $L \to \infty$"
@@ -39,9 +32,11 @@ GAUSSIANS = "Gaussian fits"
 LEADING_ORDER = "theory, leading order in $L$"
 REFERENCES = ("theory", GAUSSIANS)  # how the labels begin that take no colour
 # A pale backing keeps a legend readable where it has to lie over curves.
-_LEGEND = {"fontsize": "small", "edgecolor": "none", "framealpha": 0.7}
+_LEGEND: dict[str, Any] = {"fontsize": "small", "edgecolor": "none", "framealpha": 0.7}
 _MOST_ENTRIES_INSIDE = 4  # a longer legend would hide its curves, so it goes below the Axes
 _LONG_LABEL = 26  # characters
+_MOST_LEVEL_CHARACTERS = 40  # in the labels along an axis
+_AXIS_NAMES = {"time": "$t$", "block": "block of time"}
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -52,14 +47,23 @@ def axes(ax: Axes | None) -> Axes:
     return pyplot.gca()
 
 
+def _legible(character: str) -> str:
+    """Its code, if no font of matplotlib's `font.family` has it. All of those would be the same box."""
+    for family in rcParams["font.family"]:
+        file = font_manager.findfont(font_manager.FontProperties(family=[family]))
+        if font_manager.get_font(file).get_char_index(ord(character)):
+            return character
+    return character.encode("unicode_escape").decode()
+
+
 def plain(text: object) -> str:
     """A user's text, which matplotlib must neither typeset as mathematics nor hide from the legend."""
-    escaped = printable(text).replace("$", r"\$")
+    escaped = "".join(map(_legible, printable(text))).replace("$", r"\$")
     return f" {escaped}" if escaped.startswith("_") else escaped
 
 
 def symbol(name: str) -> str:
-    return f"${SWEPT[name].symbol}$" if name in SWEPT else plain(name)
+    return f"${SWEPT[name].symbol}$" if name in SWEPT else _AXIS_NAMES.get(name, plain(name))
 
 
 def label(where: Where, lead: str = "") -> str:
@@ -77,6 +81,8 @@ def points(ax: Axes, x: ArrayLike, estimated: xr.Dataset, style: dict[str, Any])
     places = np.ravel(x)
     if places.dtype.kind in "UO":
         places = np.array([plain(each) for each in places])
+        if len(places) * max(map(len, places)) > _MOST_LEVEL_CHARACTERS:
+            ax.tick_params("x", labelrotation=90)
     ax.errorbar(places, np.ravel(estimated["value"]), np.nan_to_num(np.ravel(estimated["error"])), **style)
 
 
@@ -124,16 +130,51 @@ def logarithmic(ax: Axes, which: str = "xy") -> None:
                 axis.set_minor_formatter("{x:g}")
 
 
-def finish(ax: Axes, x: str, y: str, **legend: Any) -> Axes:
-    ax.set(xlabel=x, ylabel=y)
+def is_geometric(places: ArrayLike) -> bool:
+    """Whether they span a wide range, and a logarithmic axis would spread them more evenly."""
+    x = np.unique(places)
+    if x.dtype.kind not in "if" or len(x := x[x > 0]) < 3 or x[-1] < 10 * x[0]:
+        return False
+    return bool(np.diff(np.log(x)).max() / np.log(x[-1] / x[0]) < np.diff(x).max() / np.ptp(x))
+
+
+def as_spaced(ax: Axes, places: ArrayLike, is_power_law: bool = False) -> None:
+    """A logarithmic x for geometric places. So is y then, if it spans a wide range and is never negative."""
+    if not (is_power_law or is_geometric(places)):
+        return
+    logarithmic(ax, "x")
+    # Not the caps of error bars, which may reach 0.
+    curves = [np.asarray(line.get_xydata()) for line in ax.lines if line.get_marker() != "_"]
+    y = np.array([y for curve in curves for x, y in curve if x > 0 and np.isfinite(y)])
+    positive = y[y > 0]
+    if len(positive) and y.min() >= 0 and positive.max() > 3 * positive.min():
+        ax.set_ylim(positive.min() / 1.3, positive.max() * 1.3)
+        logarithmic(ax, "y")
+
+
+def legend(ax: Axes, below: bool = False, **options: Any) -> None:
+    """In place of any that it has. Each label stands once, with theory last."""
     handles, labels = ax.get_legend_handles_labels()
     ordered = sorted(zip(labels, handles, strict=True), key=lambda entry: entry[0].startswith(REFERENCES))
     entries = dict(ordered)
-    if len(entries) > _MOST_ENTRIES_INSIDE and "loc" not in legend:
-        is_short = max(len(text) for text in entries) < _LONG_LABEL
-        below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.17), "ncols": 3 if is_short else 2}
-        legend = below | legend
-    if set(entries) - {SIMULATION}:  # which alone explains nothing, and could be taken for a point
-        crowded = {"fontsize": "xx-small"} if len(entries) > 12 else {}
-        ax.legend(entries.values(), entries, **{**_LEGEND, **crowded, **legend})
+    if not set(entries) - {SIMULATION}:  # which alone explains nothing, and could be taken for a point
+        return
+    if below or (len(entries) > _MOST_ENTRIES_INSIDE and "loc" not in options):
+        columns = 3 if max(map(len, entries)) < _LONG_LABEL else 2
+        upright = [len(each.get_text()) for each in ax.get_xticklabels() if each.get_rotation()]
+        options = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": columns} | options
+        options["borderaxespad"] = 4.5 + 0.7 * max(upright, default=0)  # in letters, to clear the labels
+    ax.legend(entries.values(), entries, **_LEGEND | options)
+
+
+def finish(ax: Axes, x: str, y: str, **options: Any) -> Axes:
+    ax.set(xlabel=x, ylabel=y)
+    legend(ax, **options)
     return ax
+
+
+def finish_profile(ax: Axes, ds: xr.Dataset, y: str) -> Axes:
+    ax.set_xlim(0, 1)
+    if "ring" in ds.coords:  # an axis that spans only the noise would make a profile of it
+        ax.axhline(0, color="grey", linewidth=0.5)
+    return finish(ax, "$i / L$", y)

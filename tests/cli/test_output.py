@@ -65,7 +65,7 @@ def test_a_second_call_gets_its_own_colour_and_entry_or_those_it_is_given():
     for options in ({}, {}, {"label": "mine", "color": "red"}):
         plots.cumulants(ds, ax, **options)
     colours = {line.get_label(): line.get_color() for line in ax.lines}
-    assert len({colours["simulation"], colours["simulation (2)"], "red"}) == 3
+    assert len({colours[r"simulation: $|\kappa_1|$"], colours["simulation (2)"], "red"}) == 3
     assert colours["mine"] == "red"
 
 
