@@ -15,7 +15,7 @@ from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError, warn
 from gpumis.common.options import SWEPT, RuleRates
 from gpumis.experiments import starts
-from gpumis.experiments.observables import Correlations, ShockHistograms, check_countable, choice_of_amounts
+from gpumis.experiments.observables import Correlations, ShockHistograms
 from gpumis.experiments.schedules import FROZEN
 from gpumis.experiments.starts import Fixed, Independent
 from gpumis.model import markov
@@ -159,8 +159,8 @@ class MasterEquation:
         """
         chain = self._chain
         first = self._chain.first_bond
-        check_countable(chain)
-        warn(choice_of_amounts(chain))
+        chain.check_countable()
+        warn(chain.choice_of_amounts())
         bond = chain.middle_bond if bond is None else checks.whole("bond", bond, first, chain.L - 1 + first)
 
         def coupling(low: int, high: int) -> sparse.csr_array | None:

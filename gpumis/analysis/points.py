@@ -220,7 +220,7 @@ def hop_chain_of(point: Labelled) -> HopChain | None:
 
 
 def by_theory(ds: Labelled, of_hops: Callable[[HopChain], Any], kind: type = float) -> xr.DataArray:
-    return by_point(ds, lambda chain: of_hops(hops) if (hops := with_hops(chain)) else math.nan, kind=kind)
+    return by_point(ds, lambda chain: of_hops(chain) if isinstance(chain, HopChain) else math.nan, kind=kind)
 
 
 def known_theory(point: Labelled) -> Theory | None:

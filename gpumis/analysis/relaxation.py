@@ -15,7 +15,7 @@ from gpumis.estimates import known_times, known_travel_time
 from gpumis.model.chain import Chain
 from gpumis.model.hop_chain import HopChain
 from gpumis.model.moves import Place
-from gpumis.theory.of_chain import is_pushed_back
+from gpumis.theory.of_chain import is_reverse_biased, limiting_current
 
 _RAISE = "Raise `burn_in` to {} and `t_max` to {}."
 _OR_ASK = "Raise `burn_in` to {} and `t_max` to {}, or ask for a `precision`."
@@ -106,15 +106,15 @@ def _crossing_time(chain: Chain, density: float, current: float) -> float:
 def _by_slow_moves(average: TimeAverage, density: float, current: float) -> Iterator[PointWarning]:
     """A run that is shorter than these may be too short to show its own drift."""
     chain = average.chain
-    if is_pushed_back(chain):
+    if not isinstance(chain, HopChain):
+        time = 1 / min(chain.rates_at(*Place), default=math.inf)
+        fault = "The run looks too short: its slowest move takes about {}."
+    elif is_reverse_biased(chain) and not limiting_current(chain):  # the first takes a tiny current for none
         yield PointWarning(
             "The ends push against the drift, and such a chain relaxes exponentially slowly in L. Ask for a "
             "`precision`, which compares runs from opposite starts."
         )
         return
-    if not isinstance(chain, HopChain):
-        time = 1 / min(chain.rates_at(*Place), default=math.inf)
-        fault = "The run looks too short: its slowest move takes about {}."
     else:
         time = _crossing_time(chain, density, current)
         fault = "The run looks too short: a particle takes about {} to cross the chain."

@@ -16,7 +16,7 @@ from gpumis.common.errors import InputError
 from gpumis.defaults import setups, times
 from gpumis.ensembles.ensemble import Columns, Ensemble, Report
 from gpumis.estimates import is_tracy_widom
-from gpumis.experiments.observables import Crossings, Measurement, check_countable, choice_of_amounts
+from gpumis.experiments.observables import Crossings, Measurement
 from gpumis.experiments.point import Case
 from gpumis.model.amounts import spelled
 from gpumis.model.chain import Chain
@@ -44,7 +44,7 @@ def _watched(cases: Sequence[Case], bonds: Sequence[Any] | None) -> dict[int, tu
 
 
 def _measure(cases: Sequence[Case], settings: Settings) -> Callable[[Case], Measurement]:
-    check_countable(cases[0].chain)
+    cases[0].chain.check_countable()
     watched = {L: Crossings(bonds) for L, bonds in _watched(cases, settings.bonds).items()}
     burn_in = settings.burn_in or None
     if burn_in:
@@ -88,7 +88,7 @@ def _beside(ds: xr.Dataset) -> dict[str, Columns]:
 
 
 def _warnings(ds: xr.Dataset) -> list[str | None]:
-    choices = dict.fromkeys(choice_of_amounts(chain) for chain in known_chains(ds) if chain is not None)
+    choices = dict.fromkeys(chain.choice_of_amounts() for chain in known_chains(ds) if chain is not None)
     return [*choices, *gather(ds, crossings.ends_felt)]
 
 

@@ -9,7 +9,7 @@ import xarray as xr
 
 from gpumis.analysis.freezing import freezing_warning, frozen_replicas
 from gpumis.analysis.large_sites import large_site_warnings
-from gpumis.analysis.points import chain_parameters, rate_names, with_chains, with_labels_loaded
+from gpumis.analysis.points import chain_parameters, has_rules, rate_names, with_chains, with_labels_loaded
 from gpumis.analysis.quantities import Quantities, Quantity
 from gpumis.analysis.relaxation import unrelaxed
 from gpumis.analysis.repeats import dependent_samples
@@ -148,7 +148,7 @@ def summarise(ds: xr.Dataset, each_profile: bool = False) -> dict[str, Any]:
         "complete": not unfinished(ds).any() and bool(ds.attrs["complete"]),
         **({"tables": json.loads(ds.attrs["tables"])} if "tables" in ds.attrs else {}),
         "swept": swept,
-        **({"parameters": rate_names(ds)} if "rules" in ds.coords else {}),
+        **({"parameters": rate_names(ds)} if has_rules(ds) else {}),
         "points": _averaged_rows(rows, swept) if is_averaged else rows,
         "warnings": [for_command_line(warning) for warning in said],
         **({"averaged_over": "profile"} if is_averaged else report.extras(begun)),

@@ -8,12 +8,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from gpumis.common import limits
-from gpumis.common.errors import InputError, message
+from gpumis.common.errors import InputError
 from gpumis.experiments.schedules import FROZEN, Schedule, Target, Until
 from gpumis.experiments.variables import VARIABLES, Variable
-from gpumis.model.amounts import kept_by, spelled, what_is_kept
 from gpumis.model.chain import Chain
-from gpumis.model.rule_chain import RuleChain
 
 Arrays = dict[str, np.ndarray]
 
@@ -134,30 +132,6 @@ class Crossings(Observable):
         return [bond for bond in self.bonds if bond is not None]
 
 
-def check_countable(chain: Chain) -> None:
-    if not isinstance(chain, RuleChain) or chain.counted is not None:
-        return
-    if kept_by(chain.model):
-        raise InputError(
-            "Crossings need `amounts` to count. These `rules` keep {}.", what_is_kept(chain.model)
-        )
-    raise InputError(
-        "Crossings need particles that move, and these `rules` conserve none between neighbours. "
-        "The ensemble steady, with `correlations`, gives the current of each state."
-    )
-
-
-def choice_of_amounts(chain: Chain) -> str | None:
-    """A warning, if crossings count a guess."""
-    if not isinstance(chain, RuleChain) or chain.amounts or not chain.counted:
-        return None
-    if len(kept_by(chain.model)) < 2:
-        return None
-    guess = "every state but 0 as one particle" if max(chain.counted) == 1 else "the state n as n particles"
-    text = "The crossings count {} ({}), but these `rules` keep {}. Choose with `amounts`."
-    return message(text, guess, spelled(chain.counted), what_is_kept(chain.model))
-
-
 class Density(Observable):
     names = ("density",)
     needs = (Reading.DENSITY,)
@@ -230,7 +204,7 @@ def time_averages(chain: Chain, has_shock: bool, correlations: bool) -> tuple[Ob
         raise InputError(text)
     if correlations:
         observables.append(Correlations())
-    elif isinstance(chain, RuleChain) or "attach" in chain.parameters():
+    elif not chain.only_hops or "attach" in chain.parameters():
         # From it follows how often each move of one site is made.
         observables.append(Occupation())
     return tuple(observables)

@@ -128,6 +128,28 @@ class Chain(ABC):
         return self.amounts
 
     @property
+    def unusual_amounts(self) -> Sequence[int] | None:
+        """Those that were chosen in place of the default."""
+        return None
+
+    def check_countable(self) -> None:
+        """Refuse to count crossings if nothing is `counted`."""
+        return None
+
+    def choice_of_amounts(self) -> str | None:
+        """A warning, if crossings count a guess."""
+        return None
+
+    def check_shuffle(self) -> str | None:
+        """Refuse a `ring_filling` that rounding has spoilt. Return a warning if it has only changed it."""
+        return None
+
+    @property
+    def needs_a_start(self) -> bool:
+        """Whether its default start is one that nobody can have meant, since no move applies to it."""
+        return False
+
+    @property
     def states_are_particles(self) -> bool:
         """Whether a state may be read as the number of particles on its site."""
         return True

@@ -14,7 +14,7 @@ from gpumis.model.chain import Chain
 from gpumis.model.ends import END_PARAMETERS, SIDES, as_label
 from gpumis.model.hop_chain import HopChain
 from gpumis.model.rate_tables import named_rates
-from gpumis.model.rates import Misanthrope
+from gpumis.model.rates import NAMED_HOPS, Misanthrope
 from gpumis.model.rule_chain import RuleChain
 from gpumis.model.rules import NO_RULES, Rules
 
@@ -22,7 +22,6 @@ Labels = Mapping[str, Any]
 
 # These are in the JSON only where they are used, so that the checkpoints of runs without them stay valid.
 _OPTIONAL = (*(name for name in SWEPT if name not in ("L", "rho0", "rhoL", "ring", *HOP_RATES)), "amounts")
-_NAMED_HOPS = {"p10": (1, 0), "p21": (2, 1), "p11": (1, 1)}
 _RULED_ENDS = ("left_rules", "right_rules")
 
 
@@ -34,28 +33,6 @@ def _needed(labels: Labels, name: str) -> Any:
     if name not in labels:
         raise dropped(name)
     return labels[name]
-
-
-def _model_labels(model: Misanthrope) -> dict[str, Any]:
-    labels = dict.fromkeys((*HOP_RATES, "k", "rates")) | {"q": model.q, "k": model.k}
-    if model.zero_range is not None:
-        return labels | {"zero_range": model.zero_range}
-    rates = model.rates
-    if model.k <= 2:
-        labels |= {name: rates.get(hop) for name, hop in _NAMED_HOPS.items()}
-    if model.k == 1 or (model.k == 2 and rates[2, 0] == rates[2, 1] + rates[1, 0]):
-        return labels
-    last_row, _ = max(rates)  # which shows the size of the table
-    listed = (f"{m},{n}={rate!r}" for (m, n), rate in rates.items() if rate or m == last_row)
-    return labels | {"rates": " ".join(listed)}
-
-
-def _rule_labels(rules: Rules, is_ring: bool) -> dict[str, Any]:
-    """An open chain always names its ends, so that a ring whose label was dropped is not taken for one."""
-    labels: dict[str, Any] = rules.labels()
-    if not is_ring:
-        labels |= {name: labels[name] or NO_RULES for name in _RULED_ENDS}
-    return labels | rules.parameters
 
 
 def rates_from(label: str) -> dict[tuple[int, int], float]:
@@ -73,7 +50,7 @@ def _model_from(items: tuple[tuple[str, Any], ...]) -> Misanthrope:
     if "rates" in labels or k > 2:
         rates = rates_from(need("rates"))
     else:
-        rates = named_rates(k, {name: need(name) for name in (_NAMED_HOPS if k == 2 else ["p10"])})
+        rates = named_rates(k, {name: need(name) for name in (NAMED_HOPS if k == 2 else ["p10"])})
     return Misanthrope(k=k, rates=rates)._with_q(need("q"))
 
 
@@ -110,11 +87,13 @@ def hop_chain(model: Misanthrope, L: int, **labels: Any) -> HopChain:
 def to_labels(chain: Chain) -> dict[str, Any]:
     """The coordinates that name a chain, but for `bond_rate`. None marks those that it lacks."""
     parameters = _parameters(chain)
-    model = chain.model
+    of_model = chain.model._labels()
+    if not chain.is_ring:  # it always names its ends, so that a ring that lost its label is not taken for one
+        of_model |= {name: of_model[name] or NO_RULES for name in _RULED_ENDS if name in of_model}
     return {
         "L": chain.L,
         **{name: parameters.get(name) for name in ("rho0", "rhoL", "ring", *_OPTIONAL)},
-        **(_rule_labels(model, chain.is_ring) if isinstance(model, Rules) else _model_labels(model)),
+        **of_model,
         "site_moves": "attach, detach" if "attach" in parameters else None,  # it outlasts a selection of both
         "bond_rates": _unevenness(chain),
         "boundary_rates": _boundary_label(parameters["boundary"]) if "boundary" in parameters else None,
@@ -131,7 +110,7 @@ def _rule_chain_from(labels: Labels) -> RuleChain | None:
     return RuleChain.of(rules, L, bond_rates=labels.get("bond_rate"), **parameters)
 
 
-def _hop_chain_from(labels: Labels) -> HopChain | None:
+def hop_chain_from(labels: Labels) -> HopChain | None:
     model = _model_from(tuple(item for item in labels.items() if item[0] in (*HOP_RATES, "k", "rates")))
     L = int(_needed(labels, "L"))
     parameters = {name: labels.get(name) for name in (*END_PARAMETERS, *_OPTIONAL)}
@@ -153,35 +132,28 @@ def _hop_chain_from(labels: Labels) -> HopChain | None:
 @lru_cache(maxsize=4096)
 def _chain(items: tuple[tuple[str, Any], ...]) -> Chain | None:
     labels = dict(items)
-    chain = _rule_chain_from(labels) if "rules" in labels else _hop_chain_from(labels)
+    chain = _rule_chain_from(labels) if "rules" in labels else hop_chain_from(labels)
     if chain is None or labels.get("bond_rates") not in (None, _unevenness(chain)):
         return None
     return chain
 
 
+def present(labels: Labels) -> dict[str, Any]:
+    """Joining Datasets leaves NaN where one lacks a coordinate."""
+    return {name: value for name, value in labels.items() if value == value and value not in (None, "")}
+
+
 def from_labels(labels: Labels) -> Chain | None:
     """None if a selection has left out all the ends, or the numbers of the bond rates.
 
-    `bond_rate` is a `BondRates` here. Joining Datasets leaves NaN where one lacks a coordinate.
+    `bond_rate` is a `BondRates` here.
     """
-    present = ((name, value) for name, value in labels.items() if value == value and value not in (None, ""))
-    return _chain(tuple(present))
-
-
-def _model_to_json(model: Misanthrope | Rules) -> dict[str, Any]:
-    if isinstance(model, Rules):
-        return {**model.labels(), "parameters": model.parameters}
-    stored = model._arguments()
-    if "rates" in stored:
-        stored["rates"] = [[m, n, rate] for (m, n), rate in stored["rates"].items()]
-    if "k" in stored:
-        stored["k"] = str(model.k)  # JSON has no inf
-    return stored | {"q": model.q}
+    return _chain(tuple(present(labels).items()))
 
 
 def to_json(chain: Chain) -> dict[str, Any]:
     parameters = _parameters(chain)
-    stored = _model_to_json(chain.model) | {"L": chain.L}
+    stored = chain.model._to_json() | {"L": chain.L}
     stored |= {name: parameters.get(name) for name in ("rho0", "rhoL", "ring", "boundary")}
     stored |= {name: parameters[name] for name in _OPTIONAL if name in parameters}
     if "boundary" in parameters:

@@ -13,17 +13,12 @@ from numpy.typing import ArrayLike
 from gpumis.common import checks, decimals
 from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError
-from gpumis.common.options import RateTable
+from gpumis.common.options import HOP_RATES, RateTable
 from gpumis.model import measures, unbounded
 from gpumis.model.boundary import Boundary, ContinuedBoundary
-from gpumis.model.rate_tables import (
-    Capacity,
-    Table,
-    checked_capacity,
-    checked_rate,
-    named_rates,
-    tabulated,
-)
+from gpumis.model.rate_tables import Capacity, Table, checked_capacity, checked_rate, named_rates, tabulated
+
+NAMED_HOPS = {"p10": (1, 0), "p21": (2, 1), "p11": (1, 1)}
 
 
 def _in_its_gap(density: float) -> float:
@@ -109,6 +104,28 @@ class Misanthrope:
         if self.zero_range is not None:
             return {"zero_range": self.zero_range, "k": self.k}
         return {"rates": self.rates} if self.k < len(self._table) else {"rates": self.rates, "k": self.k}
+
+    def _labels(self) -> dict[str, Any]:
+        """As the coordinates of a Dataset. None marks those that it lacks."""
+        labels = dict.fromkeys((*HOP_RATES, "k", "rates")) | {"q": self.q, "k": self.k}
+        if self.zero_range is not None:
+            return labels | {"zero_range": self.zero_range}
+        rates = self.rates
+        if self.k <= 2:
+            labels |= {name: rates.get(hop) for name, hop in NAMED_HOPS.items()}
+        if self.k == 1 or (self.k == 2 and rates[2, 0] == rates[2, 1] + rates[1, 0]):
+            return labels
+        last_row, _ = max(rates)  # which shows the size of the table
+        listed = (f"{m},{n}={rate!r}" for (m, n), rate in rates.items() if rate or m == last_row)
+        return labels | {"rates": " ".join(listed)}
+
+    def _to_json(self) -> dict[str, Any]:
+        stored = self._arguments()
+        if "rates" in stored:
+            stored["rates"] = [[m, n, rate] for (m, n), rate in stored["rates"].items()]
+        if "k" in stored:
+            stored["k"] = str(self.k)  # JSON has no inf
+        return stored | {"q": self.q}
 
     @documented
     def rate(self, m: ArrayLike, n: ArrayLike) -> np.ndarray:

@@ -11,7 +11,15 @@ import numpy as np
 
 from gpumis.common import checks, limits
 from gpumis.common.errors import InputError, message
-from gpumis.model.amounts import Amounts, checked_amounts, conserved_by, spelled
+from gpumis.model.amounts import (
+    Amounts,
+    checked_amounts,
+    conserved_by,
+    default_amounts,
+    kept_by,
+    spelled,
+    what_is_kept,
+)
 from gpumis.model.chain import Chain, Feature, rounded
 from gpumis.model.ends import as_label
 from gpumis.model.moves import DIGITS, Moves, Place, can_bring_about
@@ -83,6 +91,47 @@ class RuleChain(Chain):
     @property
     def counted(self) -> Sequence[int] | None:
         return self.amounts or next(iter(self.model.ways_to_count), None)
+
+    @property
+    def unusual_amounts(self) -> Amounts | None:
+        return None if self.amounts == default_amounts(self.model) else self.amounts
+
+    def check_countable(self) -> None:
+        if self.counted is not None:
+            return
+        if kept_by(self.model):
+            text = "Crossings need `amounts` to count. These `rules` keep {}."
+            raise InputError(text, what_is_kept(self.model))
+        raise InputError(
+            "Crossings need particles that move, and these `rules` conserve none between neighbours. "
+            "The ensemble steady, with `correlations`, gives the current of each state."
+        )
+
+    def choice_of_amounts(self) -> str | None:
+        counted = self.counted
+        if self.amounts or not counted or len(kept_by(self.model)) < 2:
+            return None
+        guess = "every state but 0 as one particle" if max(counted) == 1 else "the state n as n particles"
+        text = "The crossings count {} ({}), but these `rules` keep {}. Choose with `amounts`."
+        return message(text, guess, spelled(counted), what_is_kept(self.model))
+
+    def check_shuffle(self) -> str | None:
+        """Each share is rounded by itself, and state 0 gets what is left."""
+        left = self.L - self.particles
+        asked = (1 - sum(self.ring)) * self.L
+        if abs(left - asked) <= 0.5 + 1e-6 or (left and rounded(asked)):
+            return None
+        text = "`ring` {} leaves {} of the {} sites in state 0, since each share is rounded."
+        fault = message(text, as_label(self.ring), left, self.L)
+        if left and not any(0 in move.before for move in self.moves):
+            text = "{} No rule applies to that state, so it would block the ring. Change `L`."
+            raise InputError(text, fault)
+        return fault
+
+    @property
+    def needs_a_start(self) -> bool:
+        """Rules leave an open chain in state 0, so a forgotten start would give a run of zeros."""
+        return not self.is_ring and all(any(move.before) for move in self.moves)
 
     @property
     def states_are_particles(self) -> bool:

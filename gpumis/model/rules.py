@@ -138,6 +138,12 @@ class Rules:
             entries[RULE_LABELS[_OPTION_OF[move.place]]].append(f"{move.spelled}={text}")
         return {label: " ".join(listed) or None for label, listed in entries.items()}
 
+    def _labels(self) -> dict[str, Any]:
+        return {**self.labels(), **self.parameters}
+
+    def _to_json(self) -> dict[str, Any]:
+        return {**self.labels(), "parameters": self.parameters}
+
     @classmethod
     def from_labels(cls, labels: Mapping[str, Any]) -> Rules:
         """The names have no values yet."""

@@ -14,7 +14,6 @@ import numpy as np
 import xarray as xr
 
 from gpumis.analysis import evidence
-from gpumis.analysis.points import with_hops
 from gpumis.analysis.quantities import Quantities, Quantity
 from gpumis.analysis.samples import shapes
 from gpumis.common import limits
@@ -29,7 +28,7 @@ from gpumis.experiments.point import Point, Precision
 from gpumis.experiments.schedules import Blocks
 from gpumis.experiments.starts import PerReplica
 from gpumis.model.chain import Chain
-from gpumis.model.hop_chain import has_large_sites
+from gpumis.model.hop_chain import HopChain, has_large_sites
 from gpumis.model.moves import Place
 from gpumis.precision.far_starts import far_starts
 from gpumis.precision.pilots import AIM, Listing, Samples, joined, run_pilots, to_two_digits, with_own_numbers
@@ -125,6 +124,7 @@ class _Search:
         if has_large_sites(chain) and piles_up(chain):
             raise InputError("`precision` needs a stationary state, and here particles pile up without end.")
         self._point = point
+        self._hops = chain if isinstance(chain, HopChain) else None
         self._schedule = point.schedule
         self._blocks = point.schedule.records
         self._precision = precision
@@ -147,9 +147,7 @@ class _Search:
     def pilots(self) -> list[Point]:
         point = self._point
         observables = time_averages(point.chain, False, False)
-        if isinstance(self._precision, str) or not with_hops(
-            point.chain
-        ):  # then the run's other data may count
+        if isinstance(self._precision, str) or not self._hops:  # then the run's other data may count
             observables = tuple(each for each in point.observables if not isinstance(each, Hops))
         schedule = replace(self._schedule, burn_in=0, t_max=self._time, records=_PILOT_BLOCKS)
         measurement = Measurement(schedule, observables)
@@ -163,7 +161,7 @@ class _Search:
         return pilots
 
     def learn(self, groups: list[Samples], wanted: dict[str, float]) -> None:
-        if (hops := with_hops(self._point.chain)) and exact_current(hops) == 0:
+        if self._hops and exact_current(self._hops) == 0:
             wanted = {name: share for name, share in wanted.items() if name != "current"}
         time = self._time
         self._stage += 1

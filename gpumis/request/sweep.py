@@ -13,10 +13,7 @@ from gpumis.common.errors import InputError, message, warn
 from gpumis.defaults.setups import Defaults
 from gpumis.experiments.point import Case
 from gpumis.experiments.starts import Independent, PerReplica, Shuffled
-from gpumis.model.chain import Chain, rounded
-from gpumis.model.ends import as_label
-from gpumis.model.hop_chain import HopChain
-from gpumis.model.rule_chain import RuleChain
+from gpumis.model.chain import Chain
 from gpumis.request import earlier
 from gpumis.request.chains import check_count
 from gpumis.request.initial import Configurations, check_listed_sites
@@ -77,23 +74,6 @@ def _with_ring_of(tau: np.ndarray, chain: Chain, is_swept: bool) -> Chain:
     return chain
 
 
-def _check_rounding(chain: RuleChain) -> None:
-    """Each share is rounded by itself, and state 0 gets what is left."""
-    left = chain.L - chain.particles
-    asked = (1 - sum(chain.ring)) * chain.L
-    if abs(left - asked) <= 0.5 + 1e-6 or (left and rounded(asked)):
-        return
-    text = message(
-        "`ring` {} leaves {} of the {} sites in state 0, since each share is rounded.",
-        as_label(chain.ring),
-        left,
-        chain.L,
-    )
-    if left and not any(0 in move.before for move in chain.moves):
-        raise InputError("{} No rule applies to that state, so it would block the ring. Change `L`.", text)
-    warn(text)
-
-
 def _case(settings: Settings, defaults: Defaults, where: dict[str, Any], chain: Chain, replicas: int) -> Case:
     follows_a_shock = defaults.shock is not None
     if follows_a_shock and (reason := chain.why_no_shock()) is not None:
@@ -101,8 +81,8 @@ def _case(settings: Settings, defaults: Defaults, where: dict[str, Any], chain: 
         raise InputError(text, reason)
     label = settings.initial.label
     start = settings.initial.start_for(chain, where)
-    if isinstance(chain, RuleChain) and isinstance(start, Shuffled):
-        _check_rounding(chain)
+    if isinstance(start, Shuffled):
+        warn(chain.check_shuffle())
     if isinstance(start, PerReplica):
         if settings.replicas is not None and replicas != start.replicas:
             text = "`initial` has a start for each of {} replicas, so leave `replicas` out."
@@ -117,14 +97,6 @@ def _case(settings: Settings, defaults: Defaults, where: dict[str, Any], chain: 
         raise InputError("There is no shock in `initial`: every 2 must be left of every 0.")
     realisation = where["profile"] if settings.chains.profiles.law else None
     return Case(settings.seed, chain, start, replicas, label, settings.copies, realisation)
-
-
-def _check_first_move(chains: Sequence[Chain]) -> None:
-    """Rules leave an open chain in state 0, so a forgotten start would give a run of zeros."""
-    if isinstance(chains[0], HopChain) or chains[0].is_ring:
-        return
-    if all(any(move.before) for chain in chains for move in chain.moves):
-        warn(message("The chain starts in state 0, where no rule applies. Give `ring`, `initial` or `left`."))
 
 
 def sweep_of(settings: Settings) -> Sweep:
@@ -158,8 +130,8 @@ def sweep_of(settings: Settings) -> Sweep:
     for where, chain in zip(places, swept_chains, strict=True):
         with naming(where["profile"]):
             cases.append(_case(settings, defaults, where, chain, counts[chain.L]))
-    if settings.named.isdisjoint({"initial", "after"}):
-        _check_first_move(swept_chains)
+    if settings.named.isdisjoint({"initial", "after"}) and all(chain.needs_a_start for chain in swept_chains):
+        warn(message("The chain starts in state 0, where no rule applies. Give `ring`, `initial` or `left`."))
     if isinstance(profiles, Listed):
         check_reading(profiles, settings.named, swept_chains)
     earlier.warn_of_changes(settings.left_behind, swept_chains)

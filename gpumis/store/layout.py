@@ -15,9 +15,7 @@ from gpumis.experiments.point import Point
 from gpumis.experiments.schedules import Blocks, Until
 from gpumis.experiments.starts import Fixed
 from gpumis.experiments.variables import DONE, HASH
-from gpumis.model.amounts import default_amounts
 from gpumis.model.labels import to_labels
-from gpumis.model.rule_chain import RuleChain
 from gpumis.random.philox import make_key
 
 Coordinate = tuple[tuple[str, ...], Any]  # its dimensions and its values
@@ -108,7 +106,7 @@ def _hash(point: Point, parameters: dict[str, Any]) -> int:
     """
     chain = point.chain
     shared = identity(replace(chain, bond_rates=None))
-    if isinstance(chain, RuleChain) and chain.amounts not in (None, default_amounts(chain.model)):
+    if chain.unusual_amounts:
         shared["amounts"] = chain.amounts
     word, _ = make_key([shared, *(parameters[name] for name in ("start", "initial", "target"))])
     return word >> 1

@@ -172,8 +172,3 @@ def is_reverse_biased(chain: Chain) -> bool:
     if theory is None or theory.model.q == 1:
         return False
     return theory.current == 0 and math.isnan(theory.bulk_density)
-
-
-def is_pushed_back(chain: Chain) -> bool:
-    """For warnings. Default times keep to `is_reverse_biased`, which takes a tiny current for none."""
-    return isinstance(chain, HopChain) and is_reverse_biased(chain) and not limiting_current(chain)
