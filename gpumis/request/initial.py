@@ -189,9 +189,8 @@ def _as_digits(initial: Any, k: Capacity) -> str:
     sites = checks.as_list("initial", initial)
     if checks.is_several(sites[0]):
         raise InputError("`initial` must have one dimension for the sites, and may have one for replicas.")
-    return starts.as_digits(
-        np.array([checks.whole("initial", site, 0, limits.MAX_OCCUPATION) for site in sites])
-    )
+    tau = [checks.whole("initial", site, 0, limits.MAX_OCCUPATION) for site in sites]
+    return starts.as_digits(np.array(tau))
 
 
 def _name_of(initial: Any, k: Capacity) -> Named | None:
@@ -238,9 +237,8 @@ def loaded(initial: Any) -> Any:
 
 def check_listed_sites(sites: int) -> None:
     if sites > limits.MAX_LISTED_SITES:
-        raise InputError(
-            "`initial` has {:.3g} sites in all, and the limit is {:g}.", sites, limits.MAX_LISTED_SITES
-        )
+        text = "`initial` has {:.3g} sites in all, and the limit is {:g}."
+        raise InputError(text, sites, limits.MAX_LISTED_SITES)
 
 
 def _for_each_replica(initial: Any, sweepable: Container[str]) -> xr.DataArray | None:
@@ -249,7 +247,8 @@ def _for_each_replica(initial: Any, sweepable: Container[str]) -> xr.DataArray |
         if not checks.is_several(initial) or not checks.is_several(checks.as_list("initial", initial)[0]):
             return None
         decimals.check_unmasked("initial", initial)
-        if len({len(row) for row in initial}) > 1 or np.ndim(initial) != 2:
+        lengths = {len(row) if checks.is_several(row) else None for row in initial}
+        if len(lengths) > 1 or np.ndim(initial) != 2:
             raise InputError("`initial` must have two dimensions at most: the replicas, and then the sites.")
         initial = xr.DataArray(np.asarray(initial), dims=("replica", "site"))
     usual = ("replica", "site", "profile")

@@ -51,6 +51,7 @@ def test_each_shock_has_its_own_first_passage():
     ("options", "cause"),
     [
         ({"initial": [[1, 0], [1]]}, "two dimensions"),
+        ({"initial": [[1, 0], 1]}, "two dimensions"),
         ({"initial": [[1, 0.5]]}, "whole numbers"),
         ({"initial": [[1, -1]]}, "whole numbers"),
         ({"initial": [[np.nan, 1], [1, 1]]}, "none missing"),
