@@ -51,13 +51,10 @@ def thinning(chain: Chain) -> Thinning:
     unit = next(unit for unit, cost in zip(units, costs, strict=True) if cost <= 1.5 * min(costs))
     shares = shares_of(unit)
     bonds = np.repeat(np.arange(chain.L), shares)
-    stretch = np.divide(
-        unit * shares[bonds], factors[bonds], out=np.zeros(len(bonds)), where=factors[bonds] > 0
-    )
+    stretch = np.divide(unit * shares, factors, out=np.zeros(chain.L), where=factors > 0)[bonds]
     mantissa, exponent = np.frexp(stretch)
-    words = (
-        bonds | (31 - exponent.astype(np.int64)) << 24 | np.rint(mantissa * 2.0**31).astype(np.int64) << 32
-    )
+    multiplier = np.rint(mantissa * 2.0**31).astype(np.int64)
+    words = bonds | (31 - exponent.astype(np.int64)) << 24 | multiplier << 32
     if has_site_moves:
         words[shares.cumsum() - 1] |= layout.CHOICE_HAS_SITE
     speed = _MARGIN * unit * len(bonds) / chain.L
@@ -106,9 +103,8 @@ class ClockedPage(Page):
         self._region(states, layout.PLAN_STOPS_AT)[:] = states[:, [layout.STATE_STEP]] + counts.cumsum(axis=1)
         if isinstance(point.schedule, Blocks):
             phases = uniforms(point.key, streams.PURPOSE_PHASE, replica, index[:-1])[0] * (counts[:, 1:] + 1)
-            self._region(states, layout.PLAN_PHASES_AT)[:] = np.minimum(
-                phases.astype(np.int64), counts[:, 1:]
-            )
+            phases = np.minimum(phases.astype(np.int64), counts[:, 1:])
+            self._region(states, layout.PLAN_PHASES_AT)[:] = phases
 
     def _times_of(
         self, replicas: np.ndarray, attempts: np.ndarray, times: np.ndarray, leads: np.ndarray | float = 0

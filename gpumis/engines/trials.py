@@ -14,14 +14,7 @@ from gpumis.backends.base import Trial, Work, digest
 from gpumis.defaults.setups import start_density, stationary_start
 from gpumis.engines.layout import PLAN_CUTOFF
 from gpumis.engines.page import Page
-from gpumis.experiments.observables import (
-    Crossings,
-    Measurement,
-    Shock,
-    Snapshots,
-    time_averages,
-    until,
-)
+from gpumis.experiments.observables import Crossings, Measurement, Shock, Snapshots, time_averages, until
 from gpumis.experiments.observed import Particles, Tracer
 from gpumis.experiments.point import Case, Point
 from gpumis.experiments.schedules import FROZEN, At, Blocks, Schedule, Until, shock_target

@@ -12,6 +12,7 @@ from typing import Any
 from gpumis.common.errors import InputError
 from gpumis.experiments import starts
 from gpumis.experiments.experiment import Experiment
+from gpumis.experiments.key import spelled_start
 from gpumis.experiments.observables import (
     Correlations,
     Crossings,
@@ -57,30 +58,11 @@ def _observable_to_json(observable: Observable) -> Stored:
     return {key: None} if observable in BUILT_IN.values() else {}
 
 
-def _start_to_json(start: Start) -> list[Any]:
-    match start:
-        case ShockAt(doubled):
-            return ["shock", doubled]
-        case Fixed(digits):
-            return ["digits", digits]
-        case PerReplica(packed):
-            return ["listed", packed]
-        case starts.HydrodynamicProfile():
-            return ["profile", None]
-        case Independent([density]):
-            return ["uniform", density]
-        case Independent(densities):
-            return ["halves", densities]
-        case Shuffled():
-            return ["ring", None]
-    raise NotImplementedError(f"{start} has no JSON.")
-
-
 def _point_to_json(point: Point, by_name: bool) -> Stored:
     schedule = point.schedule
     named = point.start.named if by_name and isinstance(point.start, Fixed) else None
     stored = labels.to_json(point.chain) | {
-        "start": list(named) if named else _start_to_json(point.start),
+        "start": list(named or spelled_start(point.start)),
         "replicas": point.replicas,
         "t_max": schedule.t_max,
         "engine": point.engine,

@@ -1,6 +1,6 @@
 """The key of a case's random numbers. It is frozen: any other text here gives a seed other numbers.
 
-It shares no spelling with labels or stores, so that those can change. A new parameter enters only where it is
+It takes no spelling from labels or stores, so that those can change. A new parameter enters only where it is
 used, and one that changes no move stays out. tests/fixtures/keys.json pins the keys.
 """
 
@@ -78,7 +78,8 @@ def identity(chain: Chain) -> dict[str, Any]:
     return parts | (_of_hops(chain) if isinstance(chain, HopChain) else _of_rules(chain))
 
 
-def _of_start(start: starts.Start) -> tuple[str, Any]:
+def spelled_start(start: starts.Start) -> tuple[str, Any]:
+    """A store keeps it too, and its checkpoint a hash of it."""
     match start:
         case starts.ShockAt(doubled):
             return "shock", doubled
@@ -98,7 +99,7 @@ def _of_start(start: starts.Start) -> tuple[str, Any]:
 
 
 def key_of(seed: int, chain: Chain, start: starts.Start, realisation: int | None) -> Key:
-    parts = [seed, identity(chain), *_of_start(start)]
+    parts = [seed, identity(chain), *spelled_start(start)]
     if realisation is not None:
         parts.append(realisation)
     return make_key(parts)

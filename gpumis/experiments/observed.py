@@ -251,19 +251,9 @@ class Final(Observable):
         return {"final": readings[Reading.SNAPSHOTS][:, -1].copy()}
 
 
-BUILT_IN: dict[str, Observable] = {
-    each.names[0]: each
-    for each in (
-        Particles(),
-        Largest(),
-        TwoPoint(),
-        StructureFactor(),
-        Tagged(),
-        Tracer(),
-        Final(),
-        Snapshots(is_listed=True),
-    )
-}
+_OF_CONFIGURATIONS = (Particles(), Largest(), TwoPoint(), StructureFactor())
+_OTHERS = (Tagged(), Tracer(), Final(), Snapshots(is_listed=True))
+BUILT_IN: dict[str, Observable] = {each.names[0]: each for each in (*_OF_CONFIGURATIONS, *_OTHERS)}
 
 
 def along_a_path(observed: Sequence[Observable], has_shock: bool) -> tuple[Observable, ...]:

@@ -57,10 +57,7 @@ class Case(Generic[Kind]):
         return self.copies == 1 and self.chain.why_no_shock() is None and self.start.is_ordered
 
     def first_lattices(
-        self,
-        replicas: np.ndarray,
-        copies: ArrayLike = 0,
-        draw: starts.SiteWords = starts.site_words,
+        self, replicas: np.ndarray, copies: ArrayLike = 0, draw: starts.SiteWords = starts.site_words
     ) -> np.ndarray:
         """The occupations [replica, site] at time 0. In a bundle, `copies` says which copy each row is."""
         noise = partial(draw, self.key, replicas, np.broadcast_to(copies, replicas.shape), self.chain.sites)
@@ -150,8 +147,6 @@ class Point(Case[Kind]):
         times = FreezingTime(), ObservedFreezingTime()
         others = tuple(each for each in self.observables if each not in times)
         added = times[: 1 + bool(self.samples_in_a_block)] if is_recorded else ()
-        return (
-            self
-            if others + added == self.observables
-            else dataclasses.replace(self, observables=others + added)
-        )
+        if others + added == self.observables:
+            return self
+        return dataclasses.replace(self, observables=others + added)

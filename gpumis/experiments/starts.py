@@ -64,10 +64,6 @@ class ShockAt(Start):
     def shocks(self) -> np.ndarray:
         return np.array([self.doubled])
 
-    @property
-    def doubled_shock(self) -> int:
-        return self.doubled
-
     def densities(self, chain: Chain) -> np.ndarray:
         site = np.arange(1, chain.L)
         S2 = (self.doubled - 1) // 2
@@ -89,7 +85,7 @@ class Fixed(Start):
 
     @property
     def is_ordered(self) -> bool:
-        return "0" not in self.digits[: self.digits.rfind("2") + 1]
+        return self.shocks is not None
 
     @property
     def shocks(self) -> np.ndarray | None:
@@ -271,7 +267,6 @@ def shock_fraction(chain: Chain, start: Start) -> float:
 
 def site_words(key: Key, replicas: np.ndarray, copies: np.ndarray, sites: int) -> np.ndarray:
     """A random word for each [replica, site]."""
-    blocks = words(
-        key, streams.PURPOSE_START, replicas[:, None], np.arange((sites + 3) // 4), copies[:, None]
-    )
+    index = np.arange((sites + 3) // 4)
+    blocks = words(key, streams.PURPOSE_START, replicas[:, None], index, copies[:, None])
     return np.moveaxis(blocks, 0, -1).reshape(len(replicas), -1)[:, :sites]

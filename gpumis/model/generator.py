@@ -16,9 +16,8 @@ _MOST_SITES = 62
 def _configurations(chain: Chain) -> np.ndarray:
     """[configuration, site], in the order of their digits."""
     if chain.fullest > limits.MAX_K:
-        raise InputError(
-            "With `k` inf, the master equation needs a `ring` of up to {} particles.", limits.MAX_K
-        )
+        text = "With `k` inf, the master equation needs a `ring` of up to {} particles."
+        raise InputError(text, limits.MAX_K)
     is_conserved = chain.is_ring and chain.only_hops
     states = np.zeros((1, 0), dtype=int)
     covered = chain.particle_length - 1

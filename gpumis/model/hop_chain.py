@@ -215,6 +215,6 @@ class HopChain(Chain):
         return None
 
 
-def has_large_sites(chain: Chain) -> TypeGuard[HopChain]:
+def has_large_sites(chain: Chain | None) -> TypeGuard[HopChain]:
     """For code that then needs the hops, since rules have few states."""
     return isinstance(chain, HopChain) and chain.has_large_sites

@@ -25,9 +25,8 @@ _ENDS = {"left": Place.LEFT, "right": Place.RIGHT}
 def _move(option: str, text: Any) -> Move:
     width, example = ("", "0:1") if option in _ENDS else ("{1,2}", "10:01 or 0:1")
     if isinstance(text, int):  # YAML reads 10:01 in base 60
-        raise InputError(
-            "`{}` has the number {} for a move such as {}. Put it in quotes.", option, text, example
-        )
+        refusal = "`{}` has the number {} for a move such as {}. Put it in quotes."
+        raise InputError(refusal, option, text, example)
     side = rf"\s*([0-9a-fA-F]{width})\s*"
     match = re.fullmatch(f"{side}:{side}", text) if isinstance(text, str) else None
     if match is None or len(match[1]) != len(match[2]):

@@ -76,11 +76,9 @@ def bulk_between(model: Misanthrope, ends: Boundary) -> Bulk:
     current = drift * scarce * (1 - scarce) + 0.0
     if math.isclose(particles, holes):
         return Bulk("coexistence", current, math.nan)
-    return (
-        Bulk("low-density", current, particles)
-        if particles < holes
-        else Bulk("high-density", current, 1 - holes)
-    )
+    if particles < holes:
+        return Bulk("low-density", current, particles)
+    return Bulk("high-density", current, 1 - holes)
 
 
 def _log_normalisation(sites: int, alpha: float, beta: float) -> float:

@@ -153,9 +153,9 @@ def exact_current(chain: HopChain) -> float:
     if chain.is_ring:
         holes = chain.L - chain.particles
         return (1 - model.q) * rate * chain.particles * holes / (chain.L * (chain.L - 1))
-    ends = chain.boundary
-    if model.q or any(ends.gamma + ends.delta):
+    if chain.has_leftward_hops:
         return math.nan
+    ends = chain.boundary
     return rate * float(exclusion.tasep_current(ends.alpha[0] / rate, ends.beta[1] / rate, chain.L))
 
 

@@ -66,12 +66,9 @@ def _bounds(chain: HopChain, side: int, is_beside_a_large_site: bool) -> _Bounds
     deaths = outer * exit_ + inner * away * hop
     logs = np.append(0, np.log(np.maximum(births, 1e-100) / np.maximum(deaths, 1e-100)).cumsum())
     weights = np.exp(np.maximum(logs - logs.max(), -600))
-    grows = births.all() and births[-1] > outer * exits[-1] + inner * away * when_large
-    mean = (
-        large
-        if grows
-        else _End(np.average(entry, weights=weights), weights[1:] @ exit_ / (weights[1:] @ hop))
-    )
+    if births.all() and births[-1] > outer * exits[-1] + inner * away * when_large:  # it grows
+        return _Bounds(large, large, large)
+    mean = _End(np.average(entry, weights=weights), weights[1:] @ exit_ / (weights[1:] @ hop))
     return _Bounds(mean, mean, large)
 
 

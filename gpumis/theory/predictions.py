@@ -10,15 +10,8 @@ from gpumis.common.docstrings import documented
 from gpumis.common.errors import InputError
 from gpumis.model.hop_chain import HopChain
 from gpumis.model.rates import Misanthrope
-from gpumis.theory import hydrodynamics, phases, rings, shock, well
+from gpumis.theory import hydrodynamics, of_chain, phases, rings, shock, well
 from gpumis.theory.kink import kink_amplitude
-from gpumis.theory.of_chain import (
-    exact_current,
-    exclusion_bulk,
-    exclusion_phase,
-    limiting_current,
-    theory_for,
-)
 
 _IN_A_WELL: dict[str, Callable[..., np.ndarray]] = {
     "mean_shock_position": well.mean_shock_position,
@@ -75,20 +68,20 @@ def predictions(model: Misanthrope, rho0: float, rhoL: float, L: int | None = No
 
 def predictions_between_rates(chain: HopChain, has_size: bool) -> dict[str, Any]:
     """What `predictions` is for reservoirs. Unless `has_size`, only what holds for a long chain."""
-    theory = theory_for(chain)
+    theory = of_chain.theory_for(chain)
     if theory is None:
         raise InputError(
             "Theory for boundary rates needs k = 1, a nonzero `p10`, and at q = 1 two open ends."
         )
-    bulk = exclusion_bulk(chain)
+    bulk = of_chain.exclusion_bulk(chain)
     numbers = {
         "effective_rho0": theory.rho0,
         "effective_rhoL": theory.rhoL,
-        "current": limiting_current(chain),
-        "current_exact": exact_current(chain) if has_size else np.nan,
+        "current": of_chain.limiting_current(chain),
+        "current_exact": of_chain.exact_current(chain) if has_size else np.nan,
         "bulk_density": theory.bulk_density if bulk is None else bulk.density,
     }
-    return {"phase": exclusion_phase(chain), **_with_none_for_nan(numbers)}
+    return {"phase": of_chain.exclusion_phase(chain), **_with_none_for_nan(numbers)}
 
 
 def predictions_on_a_ring(model: Misanthrope, density: float, L: int | None) -> dict[str, Any]:

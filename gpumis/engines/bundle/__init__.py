@@ -28,9 +28,8 @@ def why_not(point: Point[HopChain]) -> str | None:
     if not isinstance(point.schedule, Blocks):
         return "its copies are correlated, so it serves only the time averages of the ensemble steady"
     if point.chain.L > limits.MAX_BUNDLE_SIZE:
-        return message(
-            "it needs `L` up to {:g}, since every copy must relax by itself", limits.MAX_BUNDLE_SIZE
-        )
+        text = "it needs `L` up to {:g}, since every copy must relax by itself"
+        return message(text, limits.MAX_BUNDLE_SIZE)
     return None
 
 

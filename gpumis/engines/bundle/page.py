@@ -70,9 +70,8 @@ class BundlePage(ClockedPage):
         for first in range(0, len(planes), stride):
             row, copy = np.divmod(np.arange(8 * first, 8 * min(first + stride, len(planes))), COPIES)
             tau = point.first_lattices(replicas[row], copy, draw)
-            planes[first : first + stride, self._sites] = np.packbits(
-                tau[..., None] == (1, 2), axis=0, bitorder="little"
-            )
+            bits = tau[..., None] == (1, 2)
+            planes[first : first + stride, self._sites] = np.packbits(bits, axis=0, bitorder="little")
         by_site = np.moveaxis(planes.reshape(len(replicas), octets, -1), 1, 2)
         self._region(states, common.PLAN_LATTICE_AT).view(np.uint8)[:] = by_site.reshape(len(replicas), -1)
 
