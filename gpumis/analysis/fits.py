@@ -53,11 +53,7 @@ def missing_weights(estimated: xr.Dataset, outcome: str) -> str | None:
 
 
 def _fit_each(
-    estimated: xr.Dataset,
-    fit_range: Range,
-    fit: _Fit,
-    names: tuple[str, ...],
-    weighted: bool = True,
+    estimated: xr.Dataset, fit_range: Range, fit: _Fit, names: tuple[str, ...], weighted: bool = True
 ) -> xr.Dataset:
     shared = ["samples"] if isinstance(estimated, xr.Dataset) and "samples" in estimated else []
     estimated = by_size(estimated, *shared)
@@ -191,9 +187,8 @@ def sliding_exponents(found: xr.Dataset, ratio: float = 5, weighted: bool = Fals
     if not len(uppers):
         raise InputError("No two sizes are within a factor {:g} of each other.", ratio)
     fits = [power_law(found, (np.nextafter(upper / ratio, np.inf), upper), weighted) for upper in uppers]
-    return xr.concat(
-        fits, xr.DataArray(uppers, dims="upper", name="upper"), coords="minimal", compat="override"
-    )
+    labels = xr.DataArray(uppers, dims="upper", name="upper")
+    return xr.concat(fits, labels, coords="minimal", compat="override")
 
 
 @documented
@@ -213,9 +208,8 @@ def root_log_fit(found: xr.Dataset, fit_range: Range = None, free_scale: bool = 
         if not free_scale:
             (amplitude,), covariance, chi2 = linear_fit([np.sqrt(np.log(L) / L)], value, error)
             return amplitude, np.sqrt(covariance[0, 0]), 1, chi2, len(L) - 1
-        (square, offset), covariance, chi2 = linear_fit(
-            [np.log(L), np.ones(len(L))], L * value**2, 2 * L * value * error
-        )
+        basis = [np.log(L), np.ones(len(L))]
+        (square, offset), covariance, chi2 = linear_fit(basis, L * value**2, 2 * L * value * error)
         amplitude_error = np.sqrt(covariance[0, 0] / square) / 2
         return np.sqrt(square), amplitude_error, np.exp(-offset / square), chi2, len(L) - 2
 

@@ -13,13 +13,7 @@ from gpumis.analysis.points import (
 )
 from gpumis.analysis.quantities import Quantity, of_means
 from gpumis.analysis.said import warn_once
-from gpumis.analysis.samples import (
-    average,
-    averaged_over,
-    sample_dims,
-    samples_of,
-    unfinished_warning,
-)
+from gpumis.analysis.samples import average, averaged_over, sample_dims, samples_of, unfinished_warning
 from gpumis.common import checks, limits
 from gpumis.common.errors import InputError, message
 from gpumis.common.options import Numbers

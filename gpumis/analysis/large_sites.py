@@ -40,7 +40,7 @@ def _keeps_growing(total: np.ndarray) -> bool:
 def _of_point(point: xr.Dataset) -> Iterator[PointWarning]:
     chain = known_chain(point)
     is_open = number(point, "k") == math.inf and "ring" not in point.coords
-    if chain is not None and has_large_sites(chain) and piles_up(chain):
+    if has_large_sites(chain) and piles_up(chain):
         yield PointWarning(
             "More particles arrive than can leave, so they pile up without end, and there is no stationary "
             "state. Lower the rate of entry."
@@ -50,7 +50,7 @@ def _of_point(point: xr.Dataset) -> Iterator[PointWarning]:
             "The number of particles rises throughout the run. Either the chain is still filling, or they "
             "pile up without end."
         )
-    elif chain is not None and has_large_sites(chain) and may_pile_up(chain):
+    elif has_large_sites(chain) and may_pile_up(chain):
         yield PointWarning(
             "This chain may have no stationary state: once a site is large, particles may arrive faster than "
             "they leave, however long that takes to happen. Compare runs from `initial` flat:0 and flat:100."

@@ -40,16 +40,11 @@ def measured_excess(ds: xr.Dataset) -> xr.Dataset:
 
 def passage_time(ds: xr.Dataset) -> xr.DataArray:
     # The domains of `initial` may hold any mass, which soon moves the shock by itself.
-    if (
-        "start" not in ds.coords
-        or not has_shock_target(ds)
-        or "initial" in ds.coords
-        or codec.starts_from_digits(ds.attrs)
-    ):
+    has_a_way = "start" in ds.coords and has_shock_target(ds)
+    if not has_a_way or "initial" in ds.coords or codec.starts_from_digits(ds.attrs):
         return xr.DataArray(math.nan)
-    return predicted(
-        ds, theory.mean_first_passage, *(parameter(ds, name) for name in ("L", "start", "target"))
-    )
+    L, start, target = (parameter(ds, name) for name in ("L", "start", "target"))
+    return predicted(ds, theory.mean_first_passage, L, start, target)
 
 
 def passage_exponent(ds: xr.Dataset) -> xr.DataArray:
@@ -57,6 +52,5 @@ def passage_exponent(ds: xr.Dataset) -> xr.DataArray:
     is_known = passage_time(ds) > 0
     if not is_known.any():
         return xr.DataArray(math.nan)
-    return xr.where(
-        is_known & (parameter(ds, "target") == predicted(ds, theory.stable_position)), 2, math.nan
-    )
+    is_at_the_bottom = parameter(ds, "target") == predicted(ds, theory.stable_position)
+    return xr.where(is_known & is_at_the_bottom, 2, math.nan)

@@ -46,9 +46,8 @@ def mean_first_passage(ds: xr.Dataset, *, over: str | None = None) -> xr.Dataset
 def followed_particles(ds: xr.Dataset) -> list[str]:
     """The variables that hold the site of one particle. A user's function may be called tracer too."""
     names = [name for name in ("tracer", "tagged") if name in ds]
-    return [
-        name for name in names if "block" not in ds[name].dims and ds[name].attrs.get("long_name") != name
-    ]
+    names = [name for name in names if "block" not in ds[name].dims]
+    return [name for name in names if ds[name].attrs.get("long_name") != name]
 
 
 def _untypical(point: xr.DataArray) -> Iterator[PointWarning]:

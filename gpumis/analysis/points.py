@@ -295,9 +295,8 @@ def places(ds: Labelled, keep: str = "") -> list[Where]:
         if set(values.dims) <= set(sizes):
             is_lost = name in SWEPT and name not in ds.coords
             columns[f"index along {name}" if is_lost else name] = flat(values, sizes).tolist()
-    return [
-        {name: each[index] for name, each in columns.items()} for index in range(math.prod(sizes.values()))
-    ]
+    count = math.prod(sizes.values())
+    return [{name: each[index] for name, each in columns.items()} for index in range(count)]
 
 
 def each_point(ds: Any, keep: str = "") -> Iterator[tuple[Where, Any]]:

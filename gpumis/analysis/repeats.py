@@ -69,14 +69,13 @@ def _runs_differ(rows: np.ndarray, labels: np.ndarray) -> bool:
     means = np.mean(rows[kept], axis=1, where=np.isfinite(rows[kept]))
     runs = np.unique(np.cumsum(labels == labels.min())[kept], return_inverse=True)[1]
     sizes = np.bincount(runs)
-    if len(sizes) < 2 or len(means) == len(sizes):
+    freedom = len(means) - len(sizes)
+    if len(sizes) < 2 or not freedom:
         return False
     run_means = np.bincount(runs, means) / sizes
     between = (sizes * (run_means - means.mean()) ** 2).sum() / (len(sizes) - 1)
-    within = ((means - run_means[runs]) ** 2).sum() / (len(means) - len(sizes))
-    return bool(
-        within > 0 and fdtrc(len(sizes) - 1, len(means) - len(sizes), between / within) < _FALSE_ALARM
-    )
+    within = ((means - run_means[runs]) ** 2).sum() / freedom
+    return bool(within > 0 and fdtrc(len(sizes) - 1, freedom, between / within) < _FALSE_ALARM)
 
 
 def _rows(values: xr.DataArray, along: str) -> np.ndarray:

@@ -220,9 +220,8 @@ def standard_error(values: xr.DataArray) -> xr.DataArray:
     blocks = values.count(["replica", "block"])
     within = _variance(values, ["block"]).mean("replica") / (blocks - replicas).where(blocks > replicas)
     disagree = from_replicas**2 > within * fdtri(replicas - 1, blocks - replicas, 1 - _FALSE_ALARM)
-    return from_replicas.where(
-        (replicas >= ENOUGH_REPLICAS) | disagree, _scatter(values, ["replica", "block"])
-    )
+    from_blocks = _scatter(values, ["replica", "block"])
+    return from_replicas.where((replicas >= ENOUGH_REPLICAS) | disagree, from_blocks)
 
 
 def estimate(value: xr.DataArray, influence: xr.DataArray) -> xr.Dataset:
@@ -249,9 +248,8 @@ def averaged_over(estimated: xr.Dataset, over: str | None, has_gaps: bool = True
     if not isinstance(over, str) or over not in estimated["value"].dims:
         dims = ", ".join(map(str, estimated["value"].dims)) or "none"
         raise InputError("`over` must be a dimension of the estimate, not {!r:.40}. It has {}.", over, dims)
-    errors = {"value": "error"} | {
-        name: f"{name}_error" for name in estimated if f"{name}_error" in estimated
-    }
+    others = {name: f"{name}_error" for name in estimated if f"{name}_error" in estimated}
+    errors = {"value": "error"} | others
     averaged = xr.Dataset()
     for name, error in errors.items():
         count = estimated[name].count(over) if has_gaps else xr.DataArray(estimated.sizes[over])

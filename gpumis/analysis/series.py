@@ -58,9 +58,8 @@ def autocorrelation(
     variance = mean(squares).where(mean(squares) > 0)
     value = covariance["value"] / variance
     estimated = estimate(value, (products - value * squares) / variance)
-    return averaged_over(
-        estimated.assign(covariance=covariance["value"], covariance_error=covariance["error"]), over
-    )
+    estimated = estimated.assign(covariance=covariance["value"], covariance_error=covariance["error"])
+    return averaged_over(estimated, over)
 
 
 @on_datasets

@@ -20,9 +20,8 @@ def samples_behind(estimated: xr.Dataset) -> xr.Variable | None:
     if (samples := estimated.encoding.get(SAMPLES)) is None:
         return None
     try:
-        samples = samples.sel(
-            {dim: estimated[dim].to_numpy() for dim in samples.indexes if dim in estimated.coords}
-        )
+        kept = {dim: estimated[dim].to_numpy() for dim in samples.indexes if dim in estimated.coords}
+        samples = samples.sel(kept)
         errors = standard_error(samples).transpose(*estimated["error"].dims)
         if not np.allclose(errors, estimated["error"], rtol=1e-6, atol=0, equal_nan=True):
             return None

@@ -62,7 +62,7 @@ def _value(name: str, option: Option, value: Any) -> Any:
         raise InputError(text, name, name, "b = 1.6" if kind is Kind.PARAMETERS else '"0:1" = 0.5')
     if kind is Kind.RATE_TABLE and isinstance(value, dict) and value:
         return values.rate_table([f"{hop}={rate}" for hop, rate in value.items()])
-    if kind is Kind.PARAMETERS and isinstance(value, dict):
+    if kind is Kind.PARAMETERS:
         texts = [f"{key}={text}" for key, text in value.items() if isinstance(text, str)]
         return value | values.parameters(texts)
     if kind is Kind.FILES and isinstance(value, list) and all(isinstance(each, str) for each in value):

@@ -10,15 +10,8 @@ import typer
 
 from gpumis.cli.command import COMPUTE, REPORT, Group, Keywords, command, compute_of, epilog, input_warnings
 from gpumis.cli.config import CONFIG
+from gpumis.common import options
 from gpumis.common.errors import message, warn
-from gpumis.common.options import (
-    CurrentOptions,
-    FptOptions,
-    MsdOptions,
-    SteadyOptions,
-    TrajectoryOptions,
-    declared,
-)
 
 if TYPE_CHECKING:
     from gpumis.experiments.experiment import Experiment
@@ -74,13 +67,13 @@ def _ensemble(group: type, *examples: str) -> Callable[[Callable[[], None]], Non
 
         run.__name__ = described.__name__
         run.__doc__ = described.__doc__
-        command(app, declared(group) | COMPUTE | REPORT | CONFIG, *examples)(run)
+        command(app, options.declared(group) | COMPUTE | REPORT | CONFIG, *examples)(run)
 
     return add
 
 
 @_ensemble(
-    FptOptions,
+    options.FptOptions,
     "ensemble fpt --rho0 1.6",
     "ensemble fpt --rho0 1.5,1.6 -L 50,100,200 --replicas 1e4 --seed 1",
     "ensemble fpt --target frozen --rule 10:01=1 --rule 01:10=1 --rule 11:00=2 --ring 1",
@@ -94,7 +87,9 @@ def fpt() -> None:
 
 
 @_ensemble(
-    MsdOptions, "ensemble msd --rho0 1.3", "ensemble msd --rho0 1.2,1.4 -L 1000 --t-max 1e4 --plot msd.png"
+    options.MsdOptions,
+    "ensemble msd --rho0 1.3",
+    "ensemble msd --rho0 1.2,1.4 -L 1000 --t-max 1e4 --plot msd.png",
 )
 def msd() -> None:
     """Diffusion of the shock on the coexistence line.
@@ -104,7 +99,7 @@ def msd() -> None:
 
 
 @_ensemble(
-    SteadyOptions,
+    options.SteadyOptions,
     "ensemble steady --rho0 1.7 --rhoL 0.2 -L 100,200",
     "ensemble steady --rho0 2 --rhoL 0 --q 1 --p10 3 -L 40 --correlations",
     "ensemble steady --k 1 -L 51 --alpha 0.1,0.3,0.7 --beta 0.2,0.8",
@@ -118,7 +113,7 @@ def steady() -> None:
 
 
 @_ensemble(
-    TrajectoryOptions,
+    options.TrajectoryOptions,
     "ensemble trajectory --rho0 1.4 --start 0.75 --plot kymograph.png",
     "ensemble trajectory --rho0 1.6 --initial 2121100 --times 0,0.5,10",
 )
@@ -130,7 +125,7 @@ def trajectory() -> None:
 
 
 @_ensemble(
-    CurrentOptions,
+    options.CurrentOptions,
     "ensemble current --k 1 --initial step --plot current.png",
     "ensemble current --k 1 --alpha 1 --beta 1 -L 21 --bond 0,10 --t-max 1e3",
 )

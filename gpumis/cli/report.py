@@ -194,9 +194,8 @@ def present(dataset: xr.Dataset, store: str | Path, keywords: Keywords, warned: 
     summary = {"store": str(store), **summarise(dataset)}
     try:
         if keywords.get("json"):
-            print(
-                json.dumps(summary | {"warnings": [*warned, *summary["warnings"]]}, indent=2, allow_nan=False)
-            )
+            warnings = [*warned, *summary["warnings"]]
+            print(json.dumps(summary | {"warnings": warnings}, indent=2, allow_nan=False))
         else:
             _print_summary(summary)
         sys.stdout.flush()

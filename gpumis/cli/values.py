@@ -147,9 +147,8 @@ def _assignments(name: str, entries: list[str], example: str) -> dict[str, str]:
     for entry in entries:
         key, _, value = (part.strip() for part in entry.partition("="))
         if not key or not value or "=" in value:
-            raise InputError(
-                "`{}` must be written as in {}, once for each, not {!r:.40}.", name, example, entry
-            )
+            text = "`{}` must be written as in {}, once for each, not {!r:.40}."
+            raise InputError(text, name, example, entry)
         if key in table:
             raise InputError("`{}` {:.40} is given twice.", name, key)
         table[key] = value
@@ -212,15 +211,13 @@ def files_named(text: str) -> list[str]:
 
 
 def from_texts(name: str, kind: Kind, texts: Any) -> Any:
-    if kind is Kind.SWITCH:
+    if kind in (Kind.SWITCH, Kind.BY_TABLE, Kind.PRECISIONS):
         return texts
     if kind is Kind.NAMES:
         return [part.strip() for text in texts for part in text.split(",")]
     if kind is Kind.FILES:
         files = [file for text in dict.fromkeys(texts) for file in files_named(text)]
         return files[0] if len(files) == 1 else files
-    if kind in (Kind.BY_TABLE, Kind.PRECISIONS):
-        return texts
     if kind is Kind.RATE_TABLE:
         return rate_table(texts)
     if kind is Kind.RULES:

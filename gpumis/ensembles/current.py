@@ -92,6 +92,5 @@ def _warnings(ds: xr.Dataset) -> list[str | None]:
     return [*choices, *gather(ds, crossings.ends_felt)]
 
 
-CURRENT = Ensemble(
-    "current", setups.CURRENT, _measure, Report(("crossings",), _quantities, _warnings, _beside)
-)
+_REPORT = Report(("crossings",), _quantities, _warnings, _beside)
+CURRENT = Ensemble("current", setups.CURRENT, _measure, _REPORT)

@@ -43,12 +43,9 @@ def _quantities(ds: xr.Dataset) -> Quantities:
 
 
 def _beside(ds: xr.Dataset) -> dict[str, Columns]:
-    return {
-        "diffusivity": {
-            "diffusivity_theory": predicted(ds, theory.shock_diffusivity).where(_is_diffusive(ds))
-        },
-        "velocity": {"velocity_theory": predicted(ds, theory.shock_velocity)},
-    }
+    diffusivity = predicted(ds, theory.shock_diffusivity).where(_is_diffusive(ds))
+    velocity = predicted(ds, theory.shock_velocity)
+    return {"diffusivity": {"diffusivity_theory": diffusivity}, "velocity": {"velocity_theory": velocity}}
 
 
 def _curves(ds: xr.Dataset) -> dict[str, Any]:
@@ -71,6 +68,5 @@ def _plan(experiment: Experiment, settings: Settings, quantities: Listing, compu
     return choose_replicas(experiment, settings, quantities, compute)
 
 
-MSD = Ensemble(
-    "msd", setups.MSD, _measure, Report(("shock",), _quantities, _warnings, _beside, _curves), _plan
-)
+_REPORT = Report(("shock",), _quantities, _warnings, _beside, _curves)
+MSD = Ensemble("msd", setups.MSD, _measure, _REPORT, _plan)

@@ -29,6 +29,7 @@ from gpumis.ensembles.ensemble import Columns, Ensemble, Report
 from gpumis.experiments.observables import Measurement, time_averages
 from gpumis.experiments.point import Case
 from gpumis.experiments.schedules import Blocks
+from gpumis.experiments.variables import VARIABLES
 from gpumis.model.chain import Chain
 from gpumis.model.hop_chain import HopChain
 from gpumis.precision.lengths import choose_lengths
@@ -88,9 +89,8 @@ def _chain_quantities(ds: xr.Dataset) -> Quantities:
             goals[f"current_{state}"] = f"current of the state {state}"
     if "pair" in ds:
         currents = along_the_chain(moves.state_current_samples(ds)).compute()
-        means |= {
-            f"current_{state}": currents.sel(n=state, drop=True) for state in currents["n"].to_numpy()[1:]
-        }
+        for state in currents["n"].to_numpy()[1:]:
+            means[f"current_{state}"] = currents.sel(n=state, drop=True)
     return {name: Quantity(samples, goal=goals.get(name, "")) for name, samples in means.items()}
 
 
@@ -131,11 +131,9 @@ def _shock_quantities(ds: xr.Dataset) -> Quantities:
     found = {}
     if "shock_histogram" in ds:
         moments = shock.moments(ds, "shock_histogram", "S")
-        found = {
-            "position": shock.position_from(moments),
-            "width": shock.width_from(moments),
-            "gap": shock.gap(ds),
-        }
+        found["position"] = shock.position_from(moments)
+        found["width"] = shock.width_from(moments)
+        found["gap"] = shock.gap(ds)
     if leading_order.excess(ds).notnull().any():
         found["excess"] = Quantity(leading_order.excess_samples(ds).compute())
     return found
@@ -194,19 +192,6 @@ def _warnings(ds: xr.Dataset) -> list[str]:
     return texts
 
 
-_MARKS = (
-    "density",
-    "current",
-    "shock_histogram",
-    "gap_histogram",
-    "occupation",
-    "pair",
-    "occupation_histogram",
-)
-STEADY = Ensemble(
-    "steady",
-    setups.STEADY,
-    _measure,
-    Report(_MARKS, _quantities, _warnings, _beside, _extras),
-    choose_lengths,
-)
+_MARKS = tuple(name for name, variable in VARIABLES.items() if "block" in variable.dims)
+_REPORT = Report(_MARKS, _quantities, _warnings, _beside, _extras)
+STEADY = Ensemble("steady", setups.STEADY, _measure, _REPORT, choose_lengths)

@@ -55,6 +55,5 @@ def _warnings(ds: xr.Dataset) -> list[str | None]:
     return list(dict.fromkeys(texts))
 
 
-TRAJECTORY = Ensemble(
-    "trajectory", setups.TRAJECTORY, _measure, Report(("tau", "tagged", "tracer"), _quantities, _warnings)
-)
+_REPORT = Report(("tau", "tagged", "tracer"), _quantities, _warnings)
+TRAJECTORY = Ensemble("trajectory", setups.TRAJECTORY, _measure, _REPORT)

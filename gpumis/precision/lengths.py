@@ -212,11 +212,8 @@ class _Search:
         t_max = to_two_digits(burn_in + max(self._finding.total / replicas, shortest))
         t_max = min(t_max, self._t_max) if self._has_t_max else t_max
         if t_max > self._point.chain.longest_time:
-            raise InputError(
-                "`precision` {} would need a time of {:g}, which is beyond the limit.",
-                self._precision,
-                t_max,
-            )
+            text = "`precision` {} would need a time of {:g}, which is beyond the limit."
+            raise InputError(text, self._precision, t_max)
         precision = Precision(self._precision, self._spent, pilots_agreed=bool(needed <= burn_in))
         return replace(
             self._point,

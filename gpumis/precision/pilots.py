@@ -44,13 +44,14 @@ def with_own_numbers(point: Point, stage: int) -> Point:
     return replace(point, seed=low + (high << 32))
 
 
-def _tell(text: str, points: Sequence[Point], level: int) -> None:
+def _tell(text: str, points: Sequence[Point], least_seconds: float = -math.inf) -> None:
     seconds = sum(map(point_cost, points)) / 1e9
+    level = logging.INFO if seconds > least_seconds else logging.DEBUG
     _log.log(logging.WARNING if seconds > _LONG else level, text.format(core_time(seconds)))
 
 
 def announce_cost(points: Sequence[Point]) -> None:
-    _tell("The pilots are done. The run will take about {}.", points, logging.INFO)
+    _tell("The pilots are done. The run will take about {}.", points)
 
 
 def joined(groups: Sequence[Samples], name: str) -> np.ndarray:
@@ -78,9 +79,7 @@ def run_pilots(
     """For each point, the samples of its quantities, and the relative errors that are wanted of some."""
     if not points:
         return []
-    seconds = sum(map(point_cost, points)) / 1e9
-    text = "The next pilots take about {}, and the run itself will take longer."
-    _tell(text, points, logging.INFO if seconds > 10 else logging.DEBUG)
+    _tell("The next pilots take about {}, and the run itself will take longer.", points, least_seconds=10)
     results = []
     shown: dict[str, None] = {}
     for ds in _datasets(points, compute):

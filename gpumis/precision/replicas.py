@@ -52,9 +52,8 @@ def choose_replicas(
         results = run_pilots(pilots, with_durations, precision, compute)
         for index, (samples, wanted) in zip(chosen, results, strict=True):
             seen[index].append(samples)
-            counts[index] = max(
-                (_needed(joined(seen[index], name), wanted[name]) for name in wanted), default=_FEWEST
-            )
+            needed = [_needed(joined(seen[index], name), wanted[name]) for name in wanted]
+            counts[index] = max(needed, default=_FEWEST)
     planned = []
     for point, count, ceiling, groups in zip(points, counts, ceilings, seen, strict=True):
         spent = round(sum(samples[_DURATION].sum() for samples in groups))

@@ -98,9 +98,8 @@ def _check_of(name: str, listed: list[Any], k: Capacity, check_ring: Check) -> C
     if kind is Kind.END_RATES:
         scale = decimals.scale_of(each for each in listed if isinstance(each, float))
         return lambda value: as_label(checked_end_rate(name, value, k, scale))
-    scale = (
-        1 if kind is Kind.RATIOS else decimals.scale_of(checks.real(name, each, -1e300) for each in listed)
-    )
+    numbers = (checks.real(name, each, -1e300) for each in listed)
+    scale = 1 if kind is Kind.RATIOS else decimals.scale_of(numbers)
     low = -limits.MAX_RATE if name == "parameters" else 0  # as in the rate 1+eps
     return partial(checks.parameter, name, low=low, high=limits.MAX_RATE, scale=scale)
 

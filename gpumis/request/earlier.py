@@ -80,9 +80,7 @@ def _profiles(run: Labelled) -> Inherited | None:
     grid = {"profile": len(names) or 1, "L": sizes.sizes.get("L", 1)}
     rows = [points.flat(each.variable, grid).reshape(*grid.values()).tolist() for each in (sizes, rates)]
     by_size = tuple(dict(zip(*row, strict=True)) for row in zip(*rows, strict=True))
-    return Inherited(
-        tuple(names), by_size=by_size, earlier_law=points.text(run, "disorder") if names else None
-    )
+    return Inherited(tuple(names), by_size=by_size, law=points.text(run, "disorder") if names else None)
 
 
 def _rule_options(run: Labelled, newer: Mapping[str, Any]) -> dict[str, Any]:

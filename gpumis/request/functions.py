@@ -61,15 +61,13 @@ def asked_for(observe: Any) -> dict[str, Function | None]:
             raise InputError(text, entry)
         for name, function in ({entry: None} if isinstance(entry, str) else entry).items():
             if asked.setdefault(name, function) != function:
-                raise InputError(
-                    "`observe` has two functions called {!s:.40}. Write NAME=module:function.", name
-                )
+                text = "`observe` has two functions called {!s:.40}. Write NAME=module:function."
+                raise InputError(text, name)
     for name, function in asked.items():
         _check_name(name, function)
         if f"{name}_error" in asked:
-            raise InputError(
-                "`observe` cannot use the name {}_error, which a summary gives to an error.", name
-            )
+            text = "`observe` cannot use the name {}_error, which a summary gives to an error."
+            raise InputError(text, name)
     return asked
 
 

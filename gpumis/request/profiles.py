@@ -44,11 +44,7 @@ class Profiles:
 
     names: tuple[Any, ...] = ()  # along the dimension `profile`, if there is one
     formats: tuple[str, ...] = field(default=(), kw_only=True)  # a line on how each table was read
-
-    @property
-    def law(self) -> str | None:
-        """That of the disorder from which they were drawn."""
-        return None
+    law: str | None = field(default=None, kw_only=True)  # of the disorder from which they were drawn
 
     def sizes(self, ring: bool) -> list[int]:
         """The L of each, if they imply one."""
@@ -62,11 +58,11 @@ class Profiles:
 class Listed(Profiles):
     listed: tuple[BondRates, ...]
     zeros: tuple[dict[int, str], ...]  # where each rate of 0 stands in its source
-    by_site: bool
+    option: str  # site_rates or bond_rates
 
     @property
-    def option(self) -> str:
-        return "site_rates" if self.by_site else "bond_rates"
+    def by_site(self) -> bool:
+        return self.option == "site_rates"
 
     def _size(self, index: int, ring: bool) -> int:
         return len(self.listed[index]) + (1 if self.by_site and not ring else 0)
@@ -76,19 +72,14 @@ class Listed(Profiles):
 
     def rates(self, index: int, L: int, ring: bool) -> BondRates:
         if self.by_site and (size := self._size(index, ring)) != L:
-            raise InputError(
-                "`site_rates` has {} numbers, so `L` is {}, not {}.", len(self.listed[index]), size, L
-            )
+            text = "`site_rates` has {} numbers, so `L` is {}, not {}."
+            raise InputError(text, len(self.listed[index]), size, L)
         return self.listed[index]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Drawn(Profiles):
     disorder: Disorder
-
-    @property
-    def law(self) -> str:
-        return str(self.disorder)
 
     def rates(self, index: int, L: int, ring: bool) -> BondRates:
         return BondRates.of(self.disorder.draw(index, L))
@@ -99,11 +90,6 @@ class Inherited(Profiles):
     """Those of an earlier run."""
 
     by_size: tuple[dict[int, BondRates], ...]  # for each profile
-    earlier_law: str | None
-
-    @property
-    def law(self) -> str | None:
-        return self.earlier_law
 
     def sizes(self, ring: bool) -> list[int]:
         return [next(iter(rates)) for rates in self.by_size]
@@ -162,13 +148,8 @@ def _listed(source: Any, chosen: Choices) -> Listed:
     for name in names:
         with naming(name):
             listed.append(_checked(chosen.option, by_name.pop(name).values))  # so that no rate is held twice
-    return Listed(
-        () if names == (None,) else names,
-        listed=tuple(listed),
-        zeros=zeros,
-        by_site=chosen.option == "site_rates",
-        formats=tuple(formats),
-    )
+    labels = () if names == (None,) else names
+    return Listed(labels, listed=tuple(listed), zeros=zeros, option=chosen.option, formats=tuple(formats))
 
 
 def _option_of_profiles(options: Mapping[str, Any]) -> str:
@@ -190,7 +171,8 @@ def parse_profiles(options: Mapping[str, Any], seed: int) -> Profiles:
         return options["bond_rates"]
     if option == "disorder":
         count = checks.whole("profiles", options.get("profiles", REALISATIONS), 1, limits.MAX_POINTS)
-        return Drawn(tuple(range(count)), disorder=_disorder(options[option], seed))
+        disorder = _disorder(options[option], seed)
+        return Drawn(tuple(range(count)), law=str(disorder), disorder=disorder)
     return _listed(options[option], chosen)
 
 

@@ -52,9 +52,8 @@ def _check(layout: Layout, name: str, kept: xr.DataArray) -> None:
     for index in chosen:
         replicas = np.flatnonzero(has_data[index])
         again = _computed_again(experiment.points[index], name, replicas, work, length)
-        where = {
-            dim: labels[dim][at] for dim, at in zip(experiment.axes, experiment.places[index], strict=True)
-        }
+        place = zip(experiment.axes, experiment.places[index], strict=True)
+        where = {dim: labels[dim][at] for dim, at in place}
         inner = {dim: labels[dim][:size] for dim, size in zip(variable.dims, again.shape[1:], strict=True)}
         stored = kept.sel(where).reindex(replica=replicas[: len(again)], **inner).to_numpy()
         # Release 0.3.0 gave a block no value if one of its samples had none.
@@ -82,8 +81,6 @@ def check_against_store(experiment: Experiment, path: Path) -> None:
     for name in _function_names(experiment):
         layout = Layout(experiment)
         if (values := readable_values(path, name)) is not None:
-            labels = {
-                dim: layout.coordinates[dim][1][:size]
-                for dim, size in zip(layout.dims(name), values.shape, strict=True)
-            }
+            sizes = zip(layout.dims(name), values.shape, strict=True)
+            labels = {dim: layout.coordinates[dim][1][:size] for dim, size in sizes}
             _check(layout, name, xr.DataArray(values, labels, list(labels)))

@@ -85,9 +85,8 @@ def _precision(name: str, value: Any) -> float | str:
         quantity, _, error = entry.rpartition("=") if isinstance(entry, str) else ("", "", entry)
         quantity = quantity.strip()
         if quantity and not quantity.isidentifier():
-            raise InputError(
-                "`precision` must be written as in 1% or width=1%, once for each, not {!r:.40}.", entry
-            )
+            text = "`precision` must be written as in 1% or width=1%, once for each, not {!r:.40}."
+            raise InputError(text, entry)
         share = _relative_error(name, error)
         if wanted.setdefault(quantity, share) != share:
             raise InputError("`precision` has two values for {}.", quantity or "the usual quantities")

@@ -26,9 +26,8 @@ class Batch(NamedTuple):
     states: np.ndarray | None = None
 
     def subset(self, rows: np.ndarray | slice) -> "Batch":
-        return self._replace(
-            replicas=self.replicas[rows], states=None if self.states is None else self.states[rows]
-        )
+        states = None if self.states is None else self.states[rows]
+        return self._replace(replicas=self.replicas[rows], states=states)
 
 
 def save(path: Path, experiment: Experiment, batches: list[Batch]) -> None:
@@ -54,11 +53,8 @@ def load(path: Path, experiment: Experiment) -> list[Batch]:
             intact = archive.testzip() is None
         with np.load(path / NAME) as saved:
             version = int(saved["stream_version"])
-            if (
-                intact
-                and version == STREAM_VERSION
-                and tuple(saved["identity"]) == codec.checkpoint_identity(experiment)
-            ):
+            is_readable = intact and version == STREAM_VERSION
+            if is_readable and tuple(saved["identity"]) == codec.checkpoint_identity(experiment):
                 return [
                     Batch(point, page, saved[f"replicas{index}"], saved[f"states{index}"])
                     for index, (point, page) in enumerate(saved["places"].tolist())

@@ -35,14 +35,9 @@ _CHUNK_LABELS = 2**24
 
 # The coordinates that older stores lack. The reader gives them all.
 FIRST_FORMAT = {
-    "k": 2,
-    "rates": 2,
-    "blocks": 2,
-    "copies": 2,
+    **dict.fromkeys(("k", "rates", "blocks", "copies"), 2),
     "entry": 3,
-    "boundary_rates": 4,
-    "initial": 4,
-    HASH: 4,
+    **dict.fromkeys(("boundary_rates", "initial", HASH), 4),
 }
 
 
@@ -139,9 +134,8 @@ def same_labels(one: np.ndarray, other: np.ndarray) -> bool:
     """Each release has cleaned the rounding noise from its times a little differently."""
     if one.shape != other.shape or one.dtype.kind != "f" or other.dtype.kind != "f":
         return bool(np.array_equal(one, other))
-    return one.tobytes() == other.tobytes() or np.allclose(
-        one, other, rtol=2 * decimals.SINGLE_NOISE, atol=0, equal_nan=True
-    )
+    noise = 2 * decimals.SINGLE_NOISE
+    return one.tobytes() == other.tobytes() or np.allclose(one, other, rtol=noise, atol=0, equal_nan=True)
 
 
 def _along_its_axes(listed: list[Any], experiment: Experiment) -> Coordinate:

@@ -28,9 +28,8 @@ STALE_SECONDS = 120.0
 
 
 def _in_use(path: Path, detail: str = "") -> InputError:
-    return InputError(
-        "{} is in use: another process is writing to it{}. Wait for it, or stop it.", path, detail
-    )
+    text = "{} is in use: another process is writing to it{}. Wait for it, or stop it."
+    return InputError(text, path, detail)
 
 
 def _take_flock(path: Path, cleanup: ExitStack) -> bool:

@@ -48,9 +48,8 @@ def _parsed(folder: Folder, name: str) -> Metadata | None:
         attributes = stored["attributes"]
         if isinstance(attributes["format_version"], int) and "gpumis_version" in attributes:
             # Format 1 has no identity of its own.
-            return Metadata(
-                attributes, stored.get("identity", f"{attributes['created']} {attributes['seed']}")
-            )
+            identity = stored.get("identity", f"{attributes['created']} {attributes['seed']}")
+            return Metadata(attributes, identity)
     except PermissionError as error:
         raise InputError("Cannot read {}: {}.", folder, error.strerror) from None
     except (OSError, ValueError, KeyError, TypeError, zipfile.BadZipFile):
@@ -68,9 +67,8 @@ def read(folder: Folder) -> Metadata:
     if isinstance(folder, Path) and os.path.isfile(folder) and zipfile.is_zipfile(folder):
         raise InputError("{} is a zip archive, which can only be read. Unzip it first.", folder)
     if isinstance(folder, Path) and os.path.isfile(folder):
-        raise InputError(
-            "{} is not a gpumis store, which is a folder. For netCDF, use xarray.open_dataset.", folder
-        )
+        text = "{} is not a gpumis store, which is a folder. For netCDF, use xarray.open_dataset."
+        raise InputError(text, folder)
     if (folder / "done" / ".zarray").is_file():  # zarr format 2
         raise NotAStoreError(_A_COPY, folder)
     if (folder / "done" / "zarr.json").is_file():
@@ -124,9 +122,8 @@ def functions_of(path: Path) -> dict[str, str | None]:
     """The user's functions that a store's run observes, each as module:function if that is known."""
     try:
         attributes = read(path).attributes
-        return json.loads(attributes.get("functions", "{}")) or dict.fromkeys(
-            codec.function_names(attributes)
-        )
+        origins = json.loads(attributes.get("functions", "{}"))
+        return origins or dict.fromkeys(codec.function_names(attributes))
     except (InputError, ValueError, KeyError, TypeError):
         return {}
 

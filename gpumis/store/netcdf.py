@@ -21,9 +21,8 @@ _TYPES = {"i1": 1, "S1": 2, "i2": 3, "i4": 4, "f4": 5, "f8": 6}
 
 
 def _refusal(what: str, cause: str) -> InputError:
-    return InputError(
-        "A netCDF file cannot hold {}: {}. Change or drop it, or export a .csv file.", what, cause
-    )
+    text = "A netCDF file cannot hold {}: {}. Change or drop it, or export a .csv file."
+    return InputError(text, what, cause)
 
 
 def _contents(ds: xr.Dataset, what: str) -> bytes:
@@ -101,9 +100,8 @@ def _list(tag: int, entries: list[bytes]) -> bytes:
 
 
 def _attributes(attributes: Mapping[Any, Any]) -> bytes:
-    return _list(
-        _ATTRIBUTES, [_counted(name) + _type(value) + _counted(value) for name, value in attributes.items()]
-    )
+    entries = [_counted(name) + _type(value) + _counted(value) for name, value in attributes.items()]
+    return _list(_ATTRIBUTES, entries)
 
 
 def _header(first: xr.Dataset, sizes: dict[Any, int], begin: int) -> tuple[bytes, dict[Any, int], int]:

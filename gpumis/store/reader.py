@@ -126,12 +126,10 @@ def _finish(dataset: xr.Dataset, layout: Layout, done: xr.Variable, path: Path) 
     dataset["done"] = done
     # zarr lists the arrays in no fixed order.
     added = sorted(map(str, set(dataset) - set(layout.variables)))
-    dataset = xr.Dataset(
-        {name: dataset.variables[name] for name in (*layout.variables, *added)}, dataset.coords, dataset.attrs
-    )
-    dataset = dataset.assign_coords(
-        {name: labels.compute() for name, labels in dataset.coords.variables.items()}
-    )
+    ordered = {name: dataset.variables[name] for name in (*layout.variables, *added)}
+    dataset = xr.Dataset(ordered, dataset.coords, dataset.attrs)
+    loaded = {name: labels.compute() for name, labels in dataset.coords.variables.items()}
+    dataset = dataset.assign_coords(loaded)
     for variable in dataset.variables.values():
         variable.encoding = {}  # our chunks would get in the way of saving a selection
     return dataset
@@ -177,9 +175,9 @@ def open_as(path: Path, layout: Layout, partial: bool = False) -> xr.Dataset:
         else:
             dataset = dataset.load()
         dataset = _finish(dataset, layout, done, path)
-    except (OSError, ValueError, RuntimeError, KeyError, TypeError, zipfile.BadZipFile, zlib.error) as error:
-        if isinstance(error, RunError):
-            raise
+    except RunError:
+        raise
+    except (*DAMAGE, zipfile.BadZipFile, zlib.error) as error:
         if isinstance(folder, Path) and (name := ownership.changed_array(folder, layout)):
             raise NotAStoreError(
                 "Another program has changed the array {} of {}. Open it with xarray.open_zarr.", name, path
@@ -226,6 +224,5 @@ def readable_values(path: Path, name: str) -> Any:
             return blank
 
     blank = dask.array.full(stored.shape, np.nan, chunks=stored.chunks)
-    return blank.map_blocks(
-        read, dtype=float, meta=np.empty([0] * stored.ndim), name=f"read-{secrets.token_hex(8)}"
-    )
+    task_name = f"read-{secrets.token_hex(8)}"
+    return blank.map_blocks(read, dtype=float, meta=np.empty([0] * stored.ndim), name=task_name)

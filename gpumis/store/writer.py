@@ -70,9 +70,8 @@ class Memory(Sink):
         self._arrays = {}
         for name, variable in self.experiment.variables.items():
             dtype = layout.held_type(name)
-            self._arrays[name] = np.full(
-                layout.shape(name), np.nan if dtype.kind == "f" else variable.fill, dtype
-            )
+            fill = np.nan if dtype.kind == "f" else variable.fill
+            self._arrays[name] = np.full(layout.shape(name), fill, dtype)
         self._arrays["done"] = self._done_grid
 
     def add(self, output: Output) -> None:
