@@ -210,13 +210,10 @@ def by_point(ds: Labelled, quantity: Callable[[Chain], Any], *dims: str, kind: t
     return xr.apply_ufunc(one, chains(ds), output_core_dims=[dims], vectorize=True, output_dtypes=[kind])
 
 
-def with_hops(chain: Chain | None) -> HopChain | None:
-    """For theory, which says no more of rules than of a chain that is not known."""
-    return chain if isinstance(chain, HopChain) else None
-
-
 def hop_chain_of(point: Labelled) -> HopChain | None:
-    return with_hops(chain_of(point))
+    """For theory, which says no more of rules than of a chain that is not known."""
+    chain = chain_of(point)
+    return chain if isinstance(chain, HopChain) else None
 
 
 def by_theory(ds: Labelled, of_hops: Callable[[HopChain], Any], kind: type = float) -> xr.DataArray:

@@ -15,14 +15,13 @@ from gpumis.analysis.points import (
     known_theory,
     number,
     on_datasets,
-    with_hops,
 )
 from gpumis.analysis.samples import average, finished
 from gpumis.common import limits
 from gpumis.common.errors import InputError
 from gpumis.common.options import CHAIN_PARAMETERS, SWEPT
 from gpumis.model.hop_chain import HopChain
-from gpumis.model.labels import from_labels, to_labels
+from gpumis.model.labels import hop_chain_from, present, to_labels
 from gpumis.plots import style
 from gpumis.plots.series import average_along, longest_dim, points_with_data, series
 from gpumis.theory.hydrodynamics import hydrodynamic_profile, sep_correlation
@@ -120,7 +119,7 @@ def _draw_predicted_current(ax: Axes, part: xr.Dataset, dim: str) -> None:
             x = np.union1d(np.linspace(x[0], x[-1], 101), x)
         # On a long ring the rounding of the particles makes no steps.
         labels = to_labels(chain) | ({"L": limits.MAX_SIZE} if dim == "ring" else {})
-        between = (with_hops(from_labels(labels | {dim: value})) for value in x.tolist())
+        between = (hop_chain_from(present(labels | {dim: value})) for value in x.tolist())
         expected = np.array([predict(each) for each in between if each])
     else:
         expected = by_theory(part, predict).broadcast_like(part[dim]).to_numpy()
