@@ -132,7 +132,4 @@ def reproduce(
 
     Returns the paper's numbers beside ours, along `quantity`.
     """
-    rows = Reproduction(figures, scale, out, fraction, seed).run(options)
-    return xr.Dataset(
-        {name: ("quantity", [getattr(row, name) for row in rows]) for name in table.Row._fields}
-    )
+    return table.as_dataset(Reproduction(figures, scale, out, fraction, seed).run(options))

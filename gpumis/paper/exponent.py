@@ -21,7 +21,7 @@ from gpumis.analysis.samples import average, finished
 from gpumis.paper import kink
 from gpumis.paper.panels import Data, panels, sizes
 from gpumis.paper.symmetric import PAPER_D
-from gpumis.paper.table import Row, by_size, fitted, goodness
+from gpumis.paper.table import Row, as_dataset, by_size, fitted, goodness
 from gpumis.plots import style
 
 FIT_FROM = (20, 100, 400)
@@ -63,9 +63,7 @@ def _draw(figure: Figure, excess: xr.Dataset, doublings: dict[float, Row]) -> No
     logarithm = np.log(line / float(root["scale"]))
     names = f"$c\\,L^{{-{d:.3f}}}$", f"$A \\sqrt{{\\ln(L / {root['scale']:.2f}) / L}}$"
     style.points(residuals, L, excess * excess["L"] ** PAPER_D, {**style.look(0), "label": "simulation"})
-    estimated = xr.Dataset(
-        {name: ("L", [getattr(row, name) for row in doublings.values()]) for name in ("value", "error")}
-    )
+    estimated = as_dataset(list(doublings.values()))
     style.points(slopes, list(doublings), estimated, {**style.look(0), "label": "between $L$ and $2 L$"})
     curves = (
         (float(power["amplitude"]) * line**-d, np.full(len(line), d)),

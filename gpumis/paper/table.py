@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from scipy.special import chdtrc
 
 from gpumis.analysis.fits import linear_fit
 from gpumis.common.notation import with_error
@@ -43,14 +44,16 @@ def fitted(quantity: str, paper: float, fit: xr.Dataset, name: str = "exponent",
 
 def goodness(chi2: float, dof: float) -> str:
     """A fit is rejected if its chi-squared has a probability below `REJECTED_BELOW`."""
-    from scipy.special import chdtrc
-
     verdict = ", rejected" if dof and chdtrc(dof, chi2) < REJECTED_BELOW else ""
     return f"{chi2:.1f} / {dof:g}{verdict}"
 
 
 def measured(quantity: str, paper: float, estimated: xr.Dataset, where: str = "") -> Row:
     return Row(quantity, paper, float(estimated["value"]), float(estimated["error"]), where)
+
+
+def as_dataset(rows: list[Row]) -> xr.Dataset:
+    return xr.Dataset({name: ("quantity", [getattr(row, name) for row in rows]) for name in Row._fields})
 
 
 def by_size(quantity: str, estimated: xr.Dataset) -> list[Row]:

@@ -10,7 +10,7 @@ from gpumis import analysis, theory
 from gpumis.analysis import leading_order
 from gpumis.analysis.fits import Range
 from gpumis.analysis.motion import displacement, nonlinear_variance
-from gpumis.analysis.points import along, has_shock_target, on_datasets, parameter, predicted, text
+from gpumis.analysis.points import along, has_shock_target, number, on_datasets, parameter, predicted, text
 from gpumis.analysis.samples import average, finished
 from gpumis.analysis.shock_warnings import at_target
 from gpumis.common.notation import with_error
@@ -61,13 +61,16 @@ def survival(ds: xr.Dataset, ax: Axes | None = None, *, label: str | None = None
     ax = style.axes(ax)
     name = "freezing_time" if isinstance(ds, xr.Dataset) and "freezing_time" in ds else "fpt"
     for part, look in series(ds, name, ax, label, color):
+        sampled = np.unique(part.get("time", []))
         times = np.sort(finished(part, name).dropna("replica").to_numpy())
         if len(seen := times[np.isfinite(times) & (times > 0)]):
-            grid = np.geomspace(seen[0], seen[-1], 100)
+            last = np.fmax(seen[-1], number(part, "t_max")) if np.isinf(times[-1]) else seen[-1]
+            grid = sampled[sampled > 0] if style.is_geometric(sampled) else np.geomspace(seen[0], last, 100)
             share = xr.DataArray(1 - np.searchsorted(times, grid, side="right") / len(times))
             error = (share * (1 - share) / len(times)) ** 0.5
             style.band(ax, grid, xr.Dataset({"value": share, "error": error}), look)
     style.logarithmic(ax, "x")
+    style.as_spaced(ax, ds.get("time", []))
     is_freezing = name == "freezing_time" or text(ds, "target") == FROZEN
     return style.finish(ax, "$t$", f"share that has not {'frozen' if is_freezing else 'reached the target'}")
 

@@ -109,6 +109,6 @@ def _panels_of(ds: xr.Dataset, name: str) -> list[Panel]:
 
 def panels(ds: xr.Dataset) -> list[Panel]:
     names = observed_names(ds)
-    if "final" in ds and not has_rules(ds):
+    if "final" in ds and "density" not in ds and not has_rules(ds):  # beside that, it would be only noise
         names.append("final")
     return [panel for name in names for panel in _panels_of(ds, name)]

@@ -119,6 +119,15 @@ def test_the_axes_follow_the_spacing_of_the_times(times, scale):
     assert {axes["$t$"].get_yscale(), particles.get_xscale(), particles.get_yscale()} == {scale}
 
 
+def test_a_survival_curve_reaches_the_end_of_the_run():
+    run = {"rules": {"1:0": 4, "1:2": 1, "2:3": 1, "3:2": 1}, "initial": "1", "replicas": 50, "seed": 1}
+    for times, scale in (([0, 1000], "linear"), (np.geomspace(0.01, 1000, 40), "log")):
+        ds = gpumis.trajectory(**run, times=times)
+        ax = plots.survival(ds, Figure().subplots())
+        assert ax.lines[0].get_xdata()[-1] == pytest.approx(1000)
+        assert ax.get_yscale() == scale
+
+
 def test_the_noise_of_a_ring_is_no_profile():
     ds = gpumis.steady(k=1, ring=0.5, **TINY)
     assert ylabels(ds) == ["current $J$"]
