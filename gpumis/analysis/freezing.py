@@ -65,13 +65,13 @@ def freezing_warning(ds: xr.Dataset) -> str | None:
     if "block" not in ds.coords or not has_frozen(ds):
         return None
     times = samples_of(ds, "freezing_time").compute()
-    text = message(
-        "{} of {} replicas froze, and the averages include them. For the others alone, take "
-        "analysis.time_average(ds, name, survivors=True), or export with `survivors`. The ensemble fpt, with "
-        "`target` frozen, gives the lifetime.",
-        int((times < np.inf).sum()),
-        int(samples_of(ds, "done").count()),
-    )
+    frozen = int((times < np.inf).sum())
+    replicas = int(times.count())  # of the points that can freeze
+    template = "{} of {} replicas froze, and the averages include them. "
+    if frozen < replicas:
+        template += "For the others alone, take analysis.time_average(ds, name, survivors=True), or export "
+        template += "with `survivors`. "
+    text = message(template + "The ensemble fpt, with `target` frozen, gives the lifetime.", frozen, replicas)
     text.kind = "freezing"
     return text
 

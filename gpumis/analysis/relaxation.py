@@ -18,10 +18,11 @@ from gpumis.model.moves import Place
 from gpumis.theory.of_chain import is_reverse_biased, limiting_current
 
 _RAISE = "Raise `burn_in` to {} and `t_max` to {}."
-_OR_ASK = "Raise `burn_in` to {} and `t_max` to {}, or ask for a `precision`."
-_NO_AGREEMENT = (
+_OR_ASK = "Raise `burn_in` to {} and `t_max` to {}, or ask for a `precision` in their place."
+_STOP_ASKING = "Give `burn_in` {} and `t_max` {} in place of `precision`."
+NO_AGREEMENT = (
     "Pilot runs from opposite starts need a longer burn-in than `t_max` allows, so the start may bias the "
-    "averages. Raise it, or leave it out."
+    "averages, and more replicas would not help. Raise `t_max` to {} or more."
 )
 _FALSE_ALARM = 2e-3  # of each test, over all the points of a sweep
 _USUAL_QUANTITIES = 3  # more than these share their false alarms
@@ -70,7 +71,7 @@ def _by_physics(average: TimeAverage) -> Iterator[PointWarning]:
         yield PointWarning(f"{fault} {_RAISE}", (average.tau, burn_in, t_max))
 
 
-def _by_blocks(watched: list[np.ndarray], t_max: float, chance: float) -> Iterator[PointWarning]:
+def _by_blocks(watched: list[np.ndarray], t_max: float, chance: float, advice: str) -> Iterator[PointWarning]:
     """For the series [replica, block] of one point."""
     watched = [series[~np.isnan(series).any(axis=1)] for series in watched]
     watched = [series for series in watched if series.size and evidence.varies(series)]
@@ -88,7 +89,7 @@ def _by_blocks(watched: list[np.ndarray], t_max: float, chance: float) -> Iterat
     if math.isnan(t_max):
         yield PointWarning(fault)
     else:
-        yield PointWarning(f"{fault} {_OR_ASK}", (t_max, 10 * t_max))
+        yield PointWarning(f"{fault} {advice}", (t_max, 10 * t_max))
 
 
 def _crossing_time(chain: Chain, density: float, current: float) -> float:
@@ -112,7 +113,7 @@ def _by_slow_moves(average: TimeAverage, density: float, current: float) -> Iter
     elif is_reverse_biased(chain) and not limiting_current(chain):  # the first takes a tiny current for none
         yield PointWarning(
             "The ends push against the drift, and such a chain relaxes exponentially slowly in L. Ask for a "
-            "`precision`, which compares runs from opposite starts."
+            "`precision`, which compares runs from opposite starts, and lower `L` if that is refused."
         )
         return
     else:
@@ -145,7 +146,7 @@ def unrelaxed(ds: xr.Dataset, watched: dict[str, xr.DataArray]) -> list[str]:
     for index, (where, average, t_max, pilots_agreed) in enumerate(columns):
         found = []
         if pilots_agreed == 0:
-            found.append(PointWarning(_NO_AGREEMENT))
+            found.append(PointWarning(NO_AGREEMENT, (10 * t_max,)))
         elif average is not None and math.isnan(pilots_agreed):
             found += _by_physics(average)
         if average is not None and math.isnan(average.tau) and math.isnan(pilots_agreed):
@@ -153,6 +154,7 @@ def unrelaxed(ds: xr.Dataset, watched: dict[str, xr.DataArray]) -> list[str]:
             current = _mean(series, "current", index)
             found = list(_by_slow_moves(average, density, current)) or found
         if not found and ds.sizes.get("block", 1) > 1:
-            found += _by_blocks([each[index] for each in series.values()], t_max, chance)
+            advice = _OR_ASK if math.isnan(pilots_agreed) else _STOP_ASKING
+            found += _by_blocks([each[index] for each in series.values()], t_max, chance, advice)
         raised += [(where, warning) for warning in found]
     return merged(raised)

@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from gpumis.common import limits
+from gpumis.common.errors import InputError
 from gpumis.common.options import Compute, Destination
 from gpumis.defaults.setups import Defaults
 from gpumis.experiments.experiment import Experiment
 from gpumis.experiments.point import Case, Point
 from gpumis.model.rates import Misanthrope
-from gpumis.precision.pilots import Listing, announce_cost
+from gpumis.precision.pilots import Listing, announce_cost, check_names
 from gpumis.request.build import Measure, build, check_size, checked_point
 from gpumis.request.settings import Settings, parse
 from gpumis.request.sweep import sweep_of
@@ -54,10 +56,20 @@ class Ensemble:
         if settings.precision is None or self.plan is None:
             return designed
         runner.check_destination(designed, where)  # before any time goes into the pilots
+        check_names(designed.points, self.report.quantities, settings.precision)
         planned = self.plan(designed, settings, self.report.quantities, where)
-        points = [checked_point(point, settings.engine) for point in planned]
+        if (replicas := max(point.replicas for point in planned)) * len(planned) > limits.MAX_REPLICAS:
+            raise InputError(
+                "`precision` {} would take {:.2g} replicas, and the limit is {:.3g}. Ask for a looser one, "
+                "or give `replicas` as a ceiling.",
+                settings.precision,
+                replicas,
+                limits.MAX_REPLICAS // len(planned),
+            )
+        points = tuple(checked_point(point, settings.engine) for point in planned)
+        experiment = check_size(replace(designed, points=points))
         announce_cost(points)
-        return check_size(replace(designed, points=tuple(points)))
+        return experiment
 
 
 def estimate_columns(name: str, estimated: xr.Dataset) -> Columns:

@@ -147,7 +147,7 @@ def _quantities(ds: xr.Dataset) -> Quantities:
         is_taken = name in found or _OUR_COLUMNS.fullmatch(name)
         found[f"observed_{name}" if is_taken else name] = Quantity(samples_of(ds, name).compute())
     if has_frozen(ds):
-        means = [name for name in found if found[name].value is None and name != "share_0"]
+        means = [name for name in found if found[name].value is None]
         found |= {f"{name}_of_survivors": of_survivors(ds, found[name].samples) for name in means}
     return found | {name: Quantity(samples, is_shown=False) for name, samples in slow_shapes(ds).items()}
 

@@ -8,9 +8,10 @@ from gpumis.defaults.setups import stationary_start
 from gpumis.experiments import starts
 from gpumis.experiments.point import Case
 from gpumis.experiments.starts import Fixed, Shuffled, Start
-from gpumis.model.chain import Chain
+from gpumis.model.freezing import is_frozen
 from gpumis.model.hop_chain import HopChain
 from gpumis.model.moves import Place, can_bring_about
+from gpumis.model.traps import made_from
 
 _HEAP = 16  # particles on each site of a full start, where there is no limit
 
@@ -19,22 +20,18 @@ def _fixed(tau: np.ndarray) -> Fixed:
     return Fixed(starts.as_digits(tau))
 
 
-def _is_frozen(chain: Chain, state: int) -> bool:
-    """Whether no rule applies to a chain that is all in this state."""
-    return not any(set(move.before) == {state} for move in chain.moves)
-
-
 def _under_rules(case: Case) -> list[Start]:
+    """Each state that can fill the chain, since their order means nothing."""
     chain = case.chain
     tau = case.first_lattices(np.arange(1))[0].astype(int)
-    if len(set(tau)) == 1 and _is_frozen(chain, tau[0]):
-        return []
-    counts = np.bincount(tau, minlength=chain.k + 1)
+    counts = np.bincount(tau, minlength=chain.fullest + 1)
     uniform: list[Start] = []
-    for state, filled in enumerate(chain.sites * np.eye(chain.k + 1)):
-        if not _is_frozen(chain, state) and can_bring_about(chain.moves, filled - counts):
-            uniform.append(_fixed(np.full(chain.sites, state)))
-    return uniform if len(uniform) <= 2 else [uniform[0], uniform[-1]]
+    for state in sorted(made_from(chain, np.flatnonzero(counts).tolist())):
+        filled = np.full(chain.sites, state)
+        change = np.bincount(filled, minlength=len(counts)) - counts
+        if change.any() and not is_frozen(chain, filled) and can_bring_about(chain.moves, change):
+            uniform.append(_fixed(filled))
+    return uniform
 
 
 def _of_particles(chain: HopChain) -> list[Start]:

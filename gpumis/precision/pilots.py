@@ -2,12 +2,15 @@
 
 import logging
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
+from itertools import product
 
 import numpy as np
 import xarray as xr
 
+from gpumis.analysis.diagnostics import PointWarning, merged
 from gpumis.analysis.points import listed, numbers, with_chains
 from gpumis.analysis.quantities import Quantities
 from gpumis.analysis.said import unchecked
@@ -39,19 +42,26 @@ def to_two_digits(value: float) -> float:
     return float(f"{math.ceil(value / unit - 1e-6) * unit:.3g}")
 
 
-def with_own_numbers(point: Point, stage: int) -> Point:
+def _with_own_numbers(point: Point, stage: int) -> Point:
     low, high = make_key([point.seed, "pilot", stage])
     return replace(point, seed=low + (high << 32))
 
 
-def _tell(text: str, points: Sequence[Point], least_seconds: float = -math.inf) -> None:
+def _tell(subject: str, points: Sequence[Point], note: str = "") -> None:
     seconds = sum(map(point_cost, points)) / 1e9
-    level = logging.INFO if seconds > least_seconds else logging.DEBUG
-    _log.log(logging.WARNING if seconds > _LONG else level, text.format(core_time(seconds)))
+    text = f"{subject} will take about {core_time(seconds)}. {note}"
+    _log.log(logging.WARNING if seconds > _LONG else logging.INFO, text.rstrip())
 
 
 def announce_cost(points: Sequence[Point]) -> None:
-    _tell("The pilots are done. The run will take about {}.", points)
+    _tell("The pilots are done. The run", points)
+
+
+def announce_doubts(experiment: Experiment, doubts: Sequence[Iterable[PointWarning]]) -> None:
+    """What the pilots of each point have seen, while the run can still be called off."""
+    places = (dict(zip(experiment.axes, each, strict=True)) for each in product(*experiment.axes.values()))
+    for text in merged((where, each) for where, found in zip(places, doubts, strict=True) for each in found):
+        _log.warning(text)
 
 
 def joined(groups: Sequence[Samples], name: str) -> np.ndarray:
@@ -63,33 +73,46 @@ def _as_experiment(points: Sequence[Point]) -> Experiment:
     return Experiment("pilot", {dim: tuple(range(len(points)))}, tuple(points))
 
 
-def _datasets(points: Sequence[Point], compute: Compute) -> Iterator[xr.Dataset]:
-    """As many points to each as memory allows."""
+def _memories(points: Sequence[Point]) -> Iterator[Memory]:
+    """With as many points to each as there is room for."""
     step = max(len(points) * _BYTES_AT_ONCE // Layout(_as_experiment(points)).held_bytes, 1)
     for first in range(0, len(points), step):
         experiment = _as_experiment(points[first : first + step])
-        memory = Memory(Layout(experiment), page_length_of(experiment))
-        runner.stream(experiment, memory.add, compute)
-        yield unchecked(with_chains(memory.dataset({})))
+        yield Memory(Layout(experiment), page_length_of(experiment))
+
+
+def _dataset(memory: Memory) -> xr.Dataset:
+    return unchecked(with_chains(memory.dataset({})))
+
+
+def check_names(points: Sequence[Point], quantities: Listing, precision: float | str) -> None:
+    """A run that has not begun already lists its quantities."""
+    unknown = list(goals(precision, {}))
+    if not unknown:
+        return
+    shown: dict[str, None] = {}
+    for memory in _memories([replace(point, replicas=1) for point in points]):
+        shown |= dict.fromkeys(name for name, each in quantities(_dataset(memory)).items() if each.is_shown)
+        unknown = [name for name in unknown if name not in shown]
+        if not unknown:
+            return
+    raise InputError("`precision` names {}, but this run measures {}.", unknown[0], ", ".join(shown))
 
 
 def run_pilots(
-    points: Sequence[Point], quantities: Listing, precision: float | str, compute: Compute
+    points: Sequence[Point], stage: int, quantities: Listing, precision: float | str, compute: Compute
 ) -> list[tuple[Samples, dict[str, float]]]:
     """For each point, the samples of its quantities, and the relative errors that are wanted of some."""
     if not points:
         return []
-    _tell("The next pilots take about {}, and the run itself will take longer.", points, least_seconds=10)
     results = []
-    shown: dict[str, None] = {}
-    for ds in _datasets(points, compute):
+    for memory in _memories([_with_own_numbers(point, stage) for point in points]):
+        tell = partial(_tell, f"Round {stage + 1} of the pilots", memory.experiment.points)
+        runner.stream(memory.experiment, memory.add, compute, tell)
+        ds = _dataset(memory)
         found = quantities(ds)
-        shown |= dict.fromkeys(name for name, quantity in found.items() if quantity.is_shown)
         wanted = {name: share for name, share in goals(precision, found).items() if name in found}
         by_point = {name: listed(each.samples, ds, "replica", "block") for name, each in found.items()}
         for index, replicas in enumerate(numbers(ds, "replicas")):
             results.append(({name: each[index, : int(replicas)] for name, each in by_point.items()}, wanted))
-    for name in goals(precision, {}):
-        if name not in shown:
-            raise InputError("`precision` names {}, but this run measures {}.", name, ", ".join(shown))
     return results

@@ -50,12 +50,12 @@ def _check_point(point: Point) -> None:
         text = "The start fills a site to the limit of {:g} particles, and more would come. Lower `ring`."
         raise InputError(text, limits.MAX_OCCUPATION)
     if (size := record_bytes(point)) > limits.MAX_BLOCK_BYTES:
-        raise InputError(
-            "One block of `correlations` or `observe` would take {:.3g} GB, and the limit is {:g} GB. "
-            "Lower `L` or `samples`.",
-            size / 1e9,
-            limits.MAX_BLOCK_BYTES / 1e9,
-        )
+        text = "One block of one replica would take {:.3g} GB, and the limit is {:g} GB. Lower `L`"
+        if point.samples_in_a_block:
+            text += " or `samples`"
+        if "pair" in point.variables:
+            text += ", or leave out `correlations`"
+        raise InputError(text + ".", size / 1e9, limits.MAX_BLOCK_BYTES / 1e9)
 
 
 def checked_point(point: Point, engine: str) -> Point:

@@ -45,7 +45,10 @@ def last_configurations(option: str, run: xr.Dataset) -> xr.DataArray:
     if "tau" in run and ("time" in run.coords or "final" not in run):
         return run["tau"].sortby("time").isel(time=-1) if "time" in run.dims else run["tau"]
     if "final" not in run:
-        raise InputError("`{}` needs a run that kept its last configuration, with `observe` final.", option)
+        text = (
+            "`{}` needs a run that kept its last configuration: steady or trajectory, with `observe` final."
+        )
+        raise InputError(text, option)
     t_max = points.number(run, "t_max")
     if "time" in run.coords and float(run["time"].max()) < t_max * (1 - 1e-5):
         text = "`{}` starts from time {:g}, the only one that run kept. For an earlier one, `observe` tau."

@@ -145,8 +145,13 @@ def _attributes(experiment: Experiment, workers: Workers) -> dict[str, Any]:
     }
 
 
-def stream(experiment: Experiment, consume: Callable[[Output], None], compute: Compute) -> None:
-    """Hand over each output as it comes, and keep nothing. After the loss of a worker, one may come twice."""
+def stream(
+    experiment: Experiment, consume: Callable[[Output], None], compute: Compute, tell: Callable[[str], None]
+) -> None:
+    """Hand over each output as it comes, and keep nothing. After the loss of a worker, one may come twice.
+
+    `tell` first gets the note on where it runs.
+    """
     sink = Stream(Layout(experiment), page_length_of(experiment), consume)
     replicas = sum(point.replicas for point in experiment.points)
     is_shown = bool(compute.get("progress"))
@@ -154,6 +159,7 @@ def stream(experiment: Experiment, consume: Callable[[Output], None], compute: C
         _workers(experiment, compute) as workers,
         progress_bar(is_shown, "pilot", replicas, stays=False) as report,
     ):
+        tell(workers.note)
         Loop(sink, workers, []).run(Event(), report)
 
 
