@@ -129,6 +129,7 @@ class TestPages:
         tasep = gpumis.Misanthrope(k=1)
         solve = gpumis.exact.MasterEquation
 
+        assert names["stretches"](np.array([1, 1, 0, 1, 0, 0, 1]) == 1).tolist() == [1, 1, 0, 1]
         # All configurations of the ring are equally likely.
         headways = [math.comb(48 - gap, 18) / math.comb(49, 19) for gap in range(4)]
         clusters = [50 * math.comb(48 - size, 20 - size) / math.comb(50, 20) for size in (1, 2, 3)]
