@@ -209,7 +209,7 @@ def test_annihilation():
 
 
 def test_the_critical_contact_process():
-    late = example("contact")["density"].isel(b=1, time=[5, -1])
+    late = example("contact")["survival"].isel(b=1, time=[5, -1])
     span = np.log(late.time[1] / late.time[0])
     error = np.hypot(*(late.error / late.value)) / span
     assert_within(np.log(late.value[0] / late.value[1]) / span, error, 0.1595)
