@@ -1,6 +1,6 @@
 """The three version numbers that a store records."""
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 # Rises when the arrays or attributes of a store change. Every older format must still open.
 FORMAT_VERSION = 5
