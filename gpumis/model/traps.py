@@ -28,7 +28,7 @@ def trap_ahead(chain: Chain, present: Iterable[int]) -> list[int]:
             traps.append(sorted(rest))
     # Or the number of sites in some states can rise, and never fall.
     states = chain.fullest + 1
-    becomes = np.eye(states, dtype=bool)
+    becomes: np.ndarray = np.eye(states, dtype=bool)
     for move in moves:
         gains = np.bincount(move.after, minlength=states) - np.bincount(move.before, minlength=states)
         becomes |= np.outer(gains < 0, gains > 0)

@@ -207,7 +207,7 @@ class _Search:
             needed = [replicas_for(samples[name][:, -1], share) for name, share in self._wanted.items()]
             memory = np.clip(times.max(), time / _PILOT_BLOCKS, time)
             return _Finding(memory, not len(late), 0, True, max(needed, default=1))
-        lifetime = (np.minimum(late, time) - time / 2).sum() / max((late <= time).sum(), 1)
+        lifetime = (np.minimum(late, time) - time / 2).sum() / max(int((late <= time).sum()), 1)
         text = "Pilots froze, so the precision is for the means over survivors. These live for about {}"
         self._freezing = PointWarning(f"{text}{'.' if (late <= time).any() else ' or more.'}", (lifetime,))
         finding = _read([{name: series[survives] for name, series in samples.items()}], time, self._wanted)
