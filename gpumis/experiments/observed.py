@@ -20,7 +20,7 @@ from gpumis.experiments.observables import (
 )
 from gpumis.experiments.schedules import Blocks, Schedule
 from gpumis.experiments.variables import Variable
-from gpumis.model.chain import Chain
+from gpumis.model.chain import Chain, Feature
 
 Function = Callable[[np.ndarray], Any]
 
@@ -56,7 +56,8 @@ class OfConfigurations(Observable, ABC):
 
     def _seen(self, chain: Chain, tau: np.ndarray) -> np.ndarray:
         """What it is a function of: the particles on each site."""
-        return tau if chain.states_are_particles else np.array(chain.amounts, dtype=np.int8)[tau]
+        has_amounts = Feature.RULES in chain.features and chain.amounts
+        return np.array(chain.amounts, dtype=np.int8)[tau] if has_amounts else tau
 
     def _values(self, tau: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
         (name,) = self.names

@@ -150,11 +150,6 @@ class Chain(ABC):
         return False
 
     @property
-    def states_are_particles(self) -> bool:
-        """Whether a state may be read as the number of particles on its site."""
-        return True
-
-    @property
     def only_hops(self) -> bool:
         """Whether each move takes one particle across one bond, so that particles keep their order."""
         return False

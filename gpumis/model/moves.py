@@ -1,7 +1,9 @@
 """The table of moves: all that can happen on a lattice. Every kind of model compiles to one."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from enum import IntEnum
+from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -53,8 +55,9 @@ class Move(NamedTuple):
         # What one site gains and the other does not lose has been made there, and has crossed nothing.
         return gains[1] if sum(gains) == 0 else 0
 
-    def keeps(self, amounts: Sequence[int]) -> bool:
-        return sum(amounts[state] for state in self.before) == sum(amounts[state] for state in self.after)
+    def gain(self, amounts: Sequence[int]) -> int:
+        """What it adds to the sum of these amounts."""
+        return sum(amounts[state] for state in self.after) - sum(amounts[state] for state in self.before)
 
 
 # Each move with its rate. Their order decides which one a random number picks.
@@ -91,11 +94,28 @@ def compile_misanthrope(
     return {move: rate for move, rate in moves if rate}
 
 
+def _whole_multiple(row: np.ndarray) -> list[int]:
+    fractions = [Fraction(each).limit_denominator(2**16) for each in row]
+    multiple = math.lcm(*(each.denominator for each in fractions))
+    return [int(each * multiple) for each in fractions]
+
+
+@lru_cache(maxsize=256)
+def conserved_by(moves: tuple[Move, ...], k: int) -> list[tuple[int, ...]]:
+    """A basis of all that these moves keep, with nothing in state 0. Each begins with a state of its own."""
+    each_alone = np.eye(k + 1, dtype=int)[1:].tolist()
+    gains = np.array([[move.gain(amounts) for move in moves] for amounts in each_alone])
+    values, vectors = np.linalg.eigh(gains @ gains.T)
+    basis = vectors[:, values < 1e-9].T
+    leading: list[int] = []
+    for state in range(k if len(basis) else 0):
+        if np.linalg.matrix_rank(basis[:, [*leading, state]], tol=1e-7) > len(leading):
+            leading.append(state)
+    return [(0, *_whole_multiple(row)) for row in np.linalg.solve(basis[:, leading], basis)]
+
+
 def can_bring_about(moves: Iterable[Move], differences: np.ndarray) -> np.ndarray:
     """Whether the moves' conservation laws allow each change [..., state] in the numbers of sites."""
     states = differences.shape[-1]
-    changes: list[np.ndarray] = [np.zeros(states)]
-    for move in moves:
-        changes.append(np.bincount(move.after, minlength=states) - np.bincount(move.before, minlength=states))
-    onto_their_span = np.linalg.pinv(changes, rtol=1e-9) @ changes
-    return np.isclose(differences @ onto_their_span, differences, rtol=0, atol=1e-4).all(axis=-1)
+    laws = np.reshape(conserved_by(tuple(moves), states - 1), (-1, states))
+    return (differences @ laws.T == 0).all(axis=-1)

@@ -14,15 +14,15 @@ from gpumis.common.errors import InputError, message
 from gpumis.model.amounts import (
     Amounts,
     checked_amounts,
-    conserved_by,
     default_amounts,
+    guessed_amounts,
     kept_by,
     spelled,
     what_is_kept,
 )
 from gpumis.model.chain import Chain, Feature, rounded
 from gpumis.model.ends import as_label
-from gpumis.model.moves import DIGITS, Moves, Place, can_bring_about
+from gpumis.model.moves import DIGITS, Moves, Place, can_bring_about, conserved_by
 from gpumis.model.rules import Rules
 
 
@@ -55,7 +55,7 @@ def _shares_on_a_ring(rules: Rules, L: int, ring: Any) -> tuple[float, ...]:
 class RuleChain(Chain):
     model: Rules
     ring: tuple[float, ...]  # the shares of the states 1, 2, ... An open chain has none.
-    chosen_amounts: Amounts | None = None  # which change no move. Stores of format 4 have none.
+    amounts: Amounts | None = None  # which change no move. Stores of format 4 have none.
 
     @classmethod
     def of(cls, rules: Rules, /, L: int, ring: Any = None, **parameters: Any) -> RuleChain:
@@ -84,13 +84,9 @@ class RuleChain(Chain):
     def written_moves(self) -> Moves:
         return self.model.rates
 
-    @property
-    def amounts(self) -> Amounts | None:
-        return self.chosen_amounts
-
-    @property
+    @cached_property
     def counted(self) -> Sequence[int] | None:
-        return self.amounts or next(iter(self.model.ways_to_count), None)
+        return self.amounts or guessed_amounts(self.model)
 
     @property
     def unusual_amounts(self) -> Amounts | None:
@@ -132,10 +128,6 @@ class RuleChain(Chain):
     def needs_a_start(self) -> bool:
         """Rules leave an open chain in state 0, so a forgotten start would give a run of zeros."""
         return not self.is_ring and all(any(move.before) for move in self.moves)
-
-    @property
-    def states_are_particles(self) -> bool:
-        return self.amounts == tuple(range(self.k + 1)) if self.amounts else self.k == 1
 
     @cached_property
     def applies(self) -> dict[Place, np.ndarray]:

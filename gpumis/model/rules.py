@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -148,13 +148,3 @@ class Rules:
         """The names have no values yet."""
         present = {option: labels.get(label) for option, label in RULE_LABELS.items()}
         return cls.of({option: split_rules(text) for option, text in present.items() if text})
-
-    @cached_property
-    def ways_to_count(self) -> list[Sequence[int]]:
-        """The particles in each state, by the readings under which every move of a pair keeps them.
-
-        Either each state but 0 is one particle, or else the state is the number of particles.
-        """
-        readings = dict.fromkeys([(0,) + (1,) * self.k, tuple(range(self.k + 1))])
-        pairs = [move for move, _ in self.written if move.place is Place.PAIR]
-        return [amounts for amounts in readings if pairs and all(move.keeps(amounts) for move in pairs)]
