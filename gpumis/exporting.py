@@ -1,7 +1,6 @@
 """A run as a table, or as a netCDF file. Many profiles go out a few at a time."""
 
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -9,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from gpumis import analysis
-from gpumis.analysis.freezing import of_survivors
+from gpumis.analysis.freezing import freezing_warning, of_survivors
 from gpumis.analysis.points import has_rules, has_samples, highest_state, point_dims, with_labels_loaded
 from gpumis.analysis.said import unchecked, warn_once
 from gpumis.analysis.samples import average, samples_of
@@ -151,21 +150,26 @@ def export(
         Replace the file if it exists.
     """
     path = files.as_path("file", file)
-    if checks.switch("survivors", survivors) and (variable in (None, "fpt") or path.suffix.lower() != ".csv"):
+    suffix = path.suffix.lower()
+    if checks.switch("survivors", survivors) and (variable in (None, "fpt") or suffix != ".csv"):
         raise InputError("`survivors` needs a .csv file, and a `variable` that is sampled in time.")
-    formats: dict[str, Callable[[xr.Dataset, str | None, BinaryIO], None]]
-    formats = {".csv": partial(_write_csv, survivors=survivors), ".nc": _write_netcdf}
-    if path.suffix.lower() not in formats:
+    if suffix not in (".csv", ".nc"):
         raise InputError("The file {} must end in .csv or .nc.", path)
     if path.is_dir() or (not checks.switch("overwrite", overwrite) and path.exists()):
         raise InputError("{} already exists. Choose another name, or use `overwrite`.", path)
     files.check_writable("file", path)
     ds = with_labels_loaded(source if isinstance(source, xr.Dataset) else reader.open_any(source))
-    names = [str(name) for name in ds if name != "done" or path.suffix.lower() == ".nc"]
+    names = [str(name) for name in ds if name != "done" or suffix == ".nc"]
     if variable is not None and variable not in names:
         raise InputError("`variable` must be one of {}, not {!r:.40}.", ", ".join(names), variable)
     path.parent.mkdir(parents=True, exist_ok=True)
-    if path.suffix.lower() == ".csv":
-        warn_once(source if isinstance(source, xr.Dataset) else ds, lambda: warnings_of(ds, reads_all=True))
+    if suffix == ".csv":
+        source = source if isinstance(source, xr.Dataset) else ds
+        is_of_survivors = survivors or variable in FREEZING_TIMES
+        untrue = freezing_warning(ds) if is_of_survivors else None
+        warn_once(source, lambda: [each for each in warnings_of(ds, reads_all=True) if each != untrue])
     with replacing(path) as written:
-        formats[path.suffix.lower()](ds, variable, written)
+        if suffix == ".csv":
+            _write_csv(ds, variable, written, survivors)
+        else:
+            _write_netcdf(ds, variable, written)

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from gpumis.analysis.diagnostics import PointWarning, gather
+from gpumis.analysis.freezing import has_frozen
 from gpumis.analysis.points import along, known_chain, number
 from gpumis.analysis.samples import samples_of
 from gpumis.experiments.observables import last_bin
@@ -60,7 +61,8 @@ def _of_point(point: xr.Dataset) -> Iterator[PointWarning]:
         if not histogram.chunks and (histogram.where(histogram["n"] == last_bin(chain)) > 0).any():
             text = "The last bin of occupation_histogram also counts the sites with more than {} particles."
             yield PointWarning(text, (last_bin(chain),))
-    if "hops_per_attempt" in point and 0 < (share := float(point["hops_per_attempt"].mean())) < _FEWEST_HOPS:
+    share = float(point["hops_per_attempt"].mean())
+    if 0 < share < _FEWEST_HOPS and not has_frozen(point):  # a frozen replica skips its attempts
         yield PointWarning(
             "Only one attempt in {} moved a particle, which makes this run slow. Every bond is tried at the "
             "fastest rate, so end the table at the occupations that occur.",

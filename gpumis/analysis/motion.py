@@ -13,16 +13,24 @@ from gpumis.analysis.points import along, coordinate, number, on_datasets, text
 from gpumis.analysis.said import warn_once
 from gpumis.analysis.samples import average, averaged_over, finished, mean, samples_of, unfinished
 from gpumis.common.errors import InputError, message
+from gpumis.experiments.schedules import FROZEN
 
 
-def censored_warning(ds: xr.Dataset) -> str | None:
-    if not (count := int((ds["fpt"] == np.inf).sum())):
-        return None
-    return message(
-        "{} replicas are censored: they missed the target by `t_max`. Their points have a lower "
-        "bound, and no mean.",
-        count,
-    )
+def passage_warnings(times: xr.DataArray) -> Iterator[str]:
+    """Of the times of first passage, unless they are lazy."""
+    if times.chunks:
+        return
+    if censored := int((times == np.inf).sum()):
+        yield message(
+            "{} replicas are censored: they missed the target by `t_max`. Their points have a lower "
+            "bound, and no mean.",
+            censored,
+        )
+    if text(times, "target") == FROZEN and (at_once := int((times == 0).sum())):
+        yield message(
+            "{} replicas were frozen from the start, and count with the time 0. `initial` sets the start.",
+            at_once,
+        )
 
 
 @on_datasets
@@ -34,7 +42,7 @@ def mean_first_passage(ds: xr.Dataset, *, over: str | None = None) -> xr.Dataset
     Returns the `value` and its standard `error`, `lower_bound`, and those counts.
     """
     times = finished(ds, "fpt")
-    warn_once(ds, lambda: [censored_warning(ds), *shock_warnings.passage(times)])
+    warn_once(ds, lambda: [*passage_warnings(ds["fpt"].compute()), *shock_warnings.passage(times)])
     censored = (times == np.inf).sum("replica")
     bounded = average(times.where(times != np.inf, coordinate(ds, "t_max")) if censored.any() else times)
     waiting = unfinished(ds).broadcast_like(censored)

@@ -71,7 +71,7 @@ def choose_engine(point: Point, requested: str) -> str:
         raise InputError(text, requested, reason, able[0].known_as)
     if point.chain.has_long_particles:
         (engine,) = (engine for engine in ENGINES.values() if Feature.LONG_PARTICLES in engine.supports)
-        raise InputError("`footprint` cannot run this: {}.", why_not(engine, point))
+        raise InputError("The engine for `footprint` cannot run this: {}.", why_not(engine, point))
     (engine,) = (engine for engine in ENGINES.values() if engine.copies == point.copies)
     name, value = ("engine", requested) if engine in named else ("copies", point.copies)
     raise InputError("`{}` {} cannot run this: {}.", name, value, why_not(engine, point))

@@ -100,8 +100,7 @@ def _beside(ds: xr.Dataset) -> dict[str, Columns]:
 
 
 def _warnings(ds: xr.Dataset) -> list[str | None]:
-    censored = None if ds["fpt"].chunks else motion.censored_warning(ds)
-    return [censored, *shock_warnings.passage(ds)]
+    return [*motion.passage_warnings(ds["fpt"]), *shock_warnings.passage(ds)]
 
 
 _REPORT = Report(("fpt",), _quantities, _warnings, _beside, _exponents)

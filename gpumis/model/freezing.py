@@ -1,20 +1,12 @@
 """A configuration is *frozen* if no move applies to it."""
 
 import itertools
-from typing import NamedTuple
+import math
 
 import numpy as np
 
 from gpumis.model.chain import Chain
 from gpumis.model.moves import Move, Place
-
-
-class _Piece(NamedTuple):
-    """The sites between two closed bonds, or between one and an end of the chain."""
-
-    sites: int
-    has_left_end: bool
-    has_right_end: bool
 
 
 def _closed_bonds(chain: Chain) -> np.ndarray:
@@ -35,14 +27,6 @@ def is_frozen(chain: Chain, tau: np.ndarray) -> np.ndarray:
     return ~across.any(axis=-1) & ~applies[Place.SITE][tau].any(axis=-1)
 
 
-def _pieces(chain: Chain, closed: list[int]) -> set[_Piece]:
-    if chain.is_ring:
-        return {_Piece(b - a, False, False) for a, b in itertools.pairwise([*closed, closed[0] + chain.L])}
-    ends = {0, chain.sites} - set(closed)
-    edges = sorted({*ends, *closed})
-    return {_Piece(b - a, a in ends, b in ends) for a, b in itertools.pairwise(edges)}
-
-
 def _resting_states(chain: Chain, keeps_its_ring: bool) -> np.ndarray:
     """Which states a frozen configuration may have. It is a walk from state to state, by pairs at rest."""
     applies = chain.applies
@@ -59,12 +43,23 @@ def _resting_states(chain: Chain, keeps_its_ring: bool) -> np.ndarray:
         for state in np.flatnonzero(comes_back):
             comes_back[state] = chain.ring_may_consist_of(np.flatnonzero(groups[state]))
         return comes_back
-    for piece in _pieces(chain, closed):
-        first = rests & ~(applies[Place.LEFT] & piece.has_left_end)
-        last = rests & ~(applies[Place.RIGHT] & piece.has_right_end)
-        if not first @ np.linalg.matrix_power(pairs, piece.sites - 1) @ last:
+    ends = set() if chain.is_ring else {0, chain.sites} - set(closed)
+    edges = [*closed, closed[0] + chain.L] if chain.is_ring else sorted({*ends, *closed})
+    pieces = {(b - a, a in ends, b in ends) for a, b in itertools.pairwise(edges)}
+    occurs = pairs.any(axis=0) | pairs.any(axis=1)
+    for sites, has_left_end, has_right_end in pieces:
+        first = rests & ~(applies[Place.LEFT] & has_left_end)
+        last = rests & ~(applies[Place.RIGHT] & has_right_end)
+        if not first @ np.linalg.matrix_power(pairs, sites - 1) @ last:
             return np.zeros_like(rests)
-    return rests
+        occurs |= first & last & (sites == 1)
+    return occurs
+
+
+def _may_all_go(chain: Chain, states: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """For each start, whether the moves' steps add up to its sites in the states that this mask marks."""
+    step = math.gcd(*(move.gain(states.tolist()) for move in chain.moves))
+    return np.gcd(states[starts].sum(axis=-1), step) == step
 
 
 def can_freeze(chain: Chain, starts: np.ndarray | None = None) -> bool:
@@ -80,4 +75,8 @@ def can_freeze(chain: Chain, starts: np.ndarray | None = None) -> bool:
     def may_be_the_last(move: Move) -> bool:
         return bool(rests[list(move.after)].all()) and not chain.applies[move.place][move.after]
 
-    return any(map(may_be_the_last, chain.moves)) or bool(rests[starts].all(axis=-1).any())
+    if not any(map(may_be_the_last, chain.moves)):
+        return bool(rests[starts].all(axis=-1).any())
+    # Every other state must go, as an odd number that annihilates in pairs cannot.
+    sets = [~rests, *np.diag(~rests)]
+    return bool(np.all([_may_all_go(chain, states, starts) for states in sets], axis=0).any())

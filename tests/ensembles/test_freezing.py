@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from scipy.linalg import expm
+from scipy.sparse import csgraph
 from support import assert_same
 
 import gpumis
@@ -123,6 +124,11 @@ def test_censoring_keeps_the_earlier_times():
         {"rules": {"10:01": 1, "20:02": 1, "12:21": 1}, "ring": "0.5:0.5"},
         {"rules": {"10:01": 1, "01:10": 1, "11:01": 1}, "ring": 1},  # the last particle never goes
         {"rules": {"00:01": 1, "11:10": 1}, "ring": 0, "L": 9},  # 0101... does not fit
+        {"rules": {"10:01": 1, "01:10": 1, "11:01": 1}, "initial": "110000011"},
+        {"rules": ANNIHILATION, "ring": 0.5},  # an odd number
+        {"rules": ANNIHILATION, "initial": "110000001"},
+        {"rules": {**ANNIHILATION, "20:02": 1, "02:20": 1, "12:21": 1, "22:00": 1}, "ring": "0.3:0.3"},
+        {"rules": {**ANNIHILATION, "1:2": 1, "2:1": 1}, "ring": "0.2:0.1"},
         {"rho0": 1.6},
         {"zero_range": 2, "ring": 3},
     ],
@@ -146,6 +152,40 @@ def test_frozen_configurations_are_those_that_the_generator_never_leaves(seed):
     never_left = equation.generator.diagonal() == 0
     np.testing.assert_array_equal(is_frozen(equation._chain, equation.states), never_left)
     assert can_freeze(equation._chain) == never_left.any() or ("ring" in ends and not never_left.any())
+
+
+def test_no_start_is_refused_from_which_a_chain_can_freeze():
+    rng = np.random.default_rng(1)
+    pairs = ["".join(each) for each in itertools.product("012", repeat=2)]
+    refused = 0
+    for trial in range(40):
+        rules = {**ANNIHILATION, "20:02": 1, "02:20": 1, "22:00": 1}
+        rules |= {f"{a}:{b}": 1 for a, b in rng.choice(pairs, (rng.integers(1, 4), 2)) if a != b}
+        ends = {"ring": "0.25:0.25", "L": 4} if trial % 2 else {"L": 5}
+        bonds = rng.permutation([1] * (ends["L"] - 2) + [0, trial % 4 // 2]) if trial % 3 == 0 else None
+        equation = MasterEquation(rules=rules, bond_rates=bonds, **ends)
+        is_reached = np.isfinite(csgraph.shortest_path(abs(equation.generator.toarray())))
+        does_freeze = is_reached[:, equation.generator.diagonal() == 0].any(axis=1)
+        for row in rng.choice(len(does_freeze), 8):
+            is_accepted = can_freeze(equation._chain, equation.states[[row]])
+            assert is_accepted or not does_freeze[row]
+            refused += not is_accepted
+    assert refused > 20
+
+
+def test_replicas_that_start_frozen_are_named():
+    with pytest.warns(gpumis.ResultWarning, match="20 replicas were frozen from the start"):
+        gpumis.first_passage(k=1, alpha=1, beta=0, L=5, target="frozen", replicas=20, seed=1)
+    with pytest.warns(gpumis.ResultWarning, match="2 replicas were frozen from the start"):
+        gpumis.first_passage(rules=contact(1), initial=[[0, 0], [0, 1], [0, 0]], target="frozen", seed=1)
+
+
+@pytest.mark.filterwarnings("error::gpumis.ResultWarning")
+def test_the_attempts_that_a_frozen_replica_skips_do_not_count_as_wasted():
+    assert (
+        run(gpumis.first_passage, "large sites", target="frozen", replicas=20).hops_per_attempt.min() > 0.05
+    )
+    run(gpumis.trajectory, "large sites", t_max=1e4, replicas=2)
 
 
 @pytest.mark.parametrize(
@@ -217,6 +257,8 @@ def test_a_summary_says_how_many_froze(command):
     assert command("export run.zarr survival.csv --variable freezing_time")[0] == 0
     last = pd.read_csv("survival.csv").query("block == 15")["value"].tolist()
     assert last == pytest.approx([1 - freezing["frozen_replicas"] / 20, 1])
-    assert command("export run.zarr shares.csv --variable occupation --survivors")[0] == 0
+    status, _, said = command("export run.zarr shares.csv --variable occupation --survivors")
+    assert status == 0
+    assert "averages include them" not in " ".join(said.split())
     shares = pd.read_csv("shares.csv").query("d == 0 and n == 1")["value"]
     assert shares.mean() == pytest.approx(freezing["share_1_of_survivors"])

@@ -194,8 +194,10 @@ class SequentialPage(ClockedPage):
         return times if isinstance(schedule, Blocks) else times - (schedule.burn_in or 0)
 
     def read_hops(self, states: np.ndarray) -> np.ndarray:
-        """Over the attempts that are expected. A time average leaves out its burn-in."""
+        """Over the attempts that are expected, but for the burn-in of blocks, or those up to freezing."""
         schedule = self.point.schedule
+        if isinstance(schedule, Until):
+            return states[:, layout.STATE_MOVED_IN_ALL] / np.maximum(states[:, layout.STATE_LAST_CHANGE], 1)
         time = schedule.t_max - schedule.burn_in if isinstance(schedule, Blocks) else schedule.end_time
         return states[:, layout.STATE_MOVED_IN_ALL] / max(self._attempts_per_time * time, 1)
 
