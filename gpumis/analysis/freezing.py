@@ -3,39 +3,41 @@
 import numpy as np
 import xarray as xr
 
-from gpumis.analysis.points import (
-    by_point,
-    coordinate,
-    has_rules,
-    has_shock_target,
-    observed_names,
-    on_datasets,
-)
+from gpumis.analysis.points import by_point, coordinate, has_shock_target, observed_names, on_datasets
 from gpumis.analysis.quantities import Quantity, of_means
 from gpumis.analysis.said import warn_once
 from gpumis.analysis.samples import average, averaged_over, sample_dims, samples_of, unfinished_warning
 from gpumis.common import checks, limits
 from gpumis.common.errors import InputError, message
 from gpumis.common.options import Numbers
+from gpumis.model.chain import Chain
 from gpumis.model.freezing import can_freeze
+
+
+def _may_freeze(ds: xr.Dataset) -> xr.DataArray:
+    def one(chain: Chain) -> bool:
+        is_shuffled = chain.is_ring and "initial" not in ds.coords
+        return can_freeze(chain, chain.ring_filling[None] if is_shuffled else None)
+
+    return by_point(ds, one, kind=bool)
 
 
 def freezing_times(ds: xr.Dataset, name: str = "freezing_time") -> xr.DataArray:
     """Of each replica: inf if it has not frozen, and NaN if that is not known."""
     if "fpt" in ds and "target" in ds.coords and not has_shock_target(ds):
         return samples_of(ds, "fpt").compute()
-    if name not in ds and ("done" not in ds or by_point(ds, can_freeze, kind=bool).any()):
+    if name not in ds and ("done" not in ds or _may_freeze(ds).any()):
         raise InputError(
-            "This needs the variable {}. steady, trajectory, current and msd record it for a chain that can "
-            "freeze, on `engine` sequential, but did not up to release 0.4.0.",
+            "This needs the variable {}. steady, trajectory, current and msd record it on `engine` "
+            "sequential, where the start can freeze, but did not up to release 0.4.0.",
             name,
         )
     never = np.inf * samples_of(ds, "done")
     if name not in ds:
         return never
     times = samples_of(ds, name).compute()
-    # Some points of a sweep may have none: since they cannot freeze, or since hops ran on another engine.
-    return times.fillna(never if has_rules(ds) else never.where(~by_point(ds, can_freeze, kind=bool)))
+    # Some points may have none: since they cannot freeze, or come from another engine or an older release.
+    return times.fillna(never.where(~_may_freeze(ds))) if (times.isnull() & (never > 0)).any() else times
 
 
 def _ends(values: xr.DataArray | xr.Dataset) -> xr.DataArray | None:

@@ -9,11 +9,6 @@ from gpumis.model.chain import Chain
 from gpumis.model.moves import Move, Place
 
 
-def _closed_bonds(chain: Chain) -> np.ndarray:
-    factors = chain.factors
-    return np.zeros(0, dtype=int) if factors is None else np.flatnonzero(factors == 0) + chain.first_bond
-
-
 def is_frozen(chain: Chain, tau: np.ndarray) -> np.ndarray:
     """For each configuration [..., site]."""
     applies = chain.applies
@@ -23,7 +18,8 @@ def is_frozen(chain: Chain, tau: np.ndarray) -> np.ndarray:
     if not chain.is_ring:
         ends = applies[Place.LEFT][tau[..., :1]], applies[Place.RIGHT][tau[..., -1:]]
         across = np.concatenate([ends[0], across[..., :-1], ends[1]], axis=-1)
-    across[..., _closed_bonds(chain) - chain.first_bond] = False
+    if chain.factors is not None:
+        across &= chain.factors > 0
     return ~across.any(axis=-1) & ~applies[Place.SITE][tau].any(axis=-1)
 
 
@@ -32,15 +28,13 @@ def _resting_states(chain: Chain, keeps_its_ring: bool) -> np.ndarray:
     applies = chain.applies
     rests = ~applies[Place.SITE]
     pairs = ~applies[Place.PAIR] & np.outer(rests, rests)
-    closed = _closed_bonds(chain).tolist()
+    closed = [] if chain.factors is None else (np.flatnonzero(chain.factors == 0) + chain.first_bond).tolist()
     if chain.is_ring and not closed:
         # A walk that comes back to its first state stays among those that lead to each other.
         leads_to = np.linalg.matrix_power(pairs | np.diag(rests), len(rests))
         comes_back = np.linalg.matrix_power(pairs, chain.L).diagonal().copy()
         groups = leads_to & leads_to.T
-        if not keeps_its_ring:
-            return comes_back
-        for state in np.flatnonzero(comes_back):
+        for state in np.flatnonzero(comes_back & keeps_its_ring):
             comes_back[state] = chain.ring_may_consist_of(np.flatnonzero(groups[state]))
         return comes_back
     ends = set() if chain.is_ring else {0, chain.sites} - set(closed)

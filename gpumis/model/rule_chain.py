@@ -153,9 +153,8 @@ class RuleChain(Chain):
         return can_bring_about(self.moves, differences)
 
     def ring_may_consist_of(self, states: np.ndarray) -> bool:
-        counts = [rounded(share * self.L) for share in self.ring]
         for amounts in map(np.array, conserved_by(tuple(self.moves), self.k)):
-            total = amounts[1 : len(counts) + 1] @ counts
+            total = amounts[self.ring_filling].sum()
             if not amounts[states].min() * self.L <= total <= amounts[states].max() * self.L:
                 return False
         return True

@@ -87,7 +87,8 @@ def build(ensemble: str, settings: Settings, sweep: Sweep, measure: Measure) -> 
         _log.info(message(text, gain))
     on_fast_engines = (point for point in sample if Reading.FREEZING not in ENGINES[point.engine].readings)
     if any(not isinstance(point.schedule, Until) and point.can_freeze for point in on_fast_engines):
-        _log.info(message("This chain can freeze, and only `engine` sequential records when it does."))
+        text = "This chain can freeze, and this run will not record when. That takes `engine` sequential, "
+        _log.info(message(text + "with no `copies` and no `footprint`."))
     if _may_have_meant_exclusion(settings):
         _log.info(message("No model is named, so k is 2. The TASEP is `k` 1."))
     chains = settings.chains

@@ -173,6 +173,14 @@ def test_no_start_is_refused_from_which_a_chain_can_freeze():
     assert refused > 20
 
 
+def test_a_missing_time_of_freezing_means_never_only_where_the_start_cannot_freeze():
+    ds = gpumis.trajectory(rules=ANNIHILATION, ring=1, L=[3, 4, 6], times=[200], replicas=4, seed=1)
+    ds["freezing_time"] = ds.freezing_time.where(ds.L != 6)  # as if joined from an older release
+    np.testing.assert_array_equal(analysis.survival(ds).value.sel(time=200), [1, 0, np.nan])
+    odd = gpumis.trajectory(rules=ANNIHILATION, ring=1, L=3, times=[200], replicas=4, seed=1)
+    assert (analysis.survival(odd).value == 1).all()
+
+
 def test_replicas_that_start_frozen_are_named():
     with pytest.warns(gpumis.ResultWarning, match="20 replicas were frozen from the start"):
         gpumis.first_passage(k=1, alpha=1, beta=0, L=5, target="frozen", replicas=20, seed=1)
