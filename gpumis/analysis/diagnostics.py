@@ -4,10 +4,11 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
-from gpumis.analysis.points import Labelled, Where, describe, each_point
+from gpumis.analysis.points import Labelled, Where, describe, each_point, text
 from gpumis.common.errors import message
 
 _MOST_PLACES = 4  # that a warning lists
+_FIXED_SIZE = " The start that was given fixes `L`, so a longer chain needs a new one."
 
 
 class PointWarning(NamedTuple):
@@ -27,16 +28,22 @@ def merged(raised: Iterable[tuple[Where, PointWarning]]) -> list[str]:
     texts: list[str] = []
     for template, entries in by_text.items():
         points, numbers = zip(*entries, strict=True)
-        text = message(template, *(_short(max(column)) for column in zip(*numbers, strict=True)))
+        said = message(template, *(_short(max(column)) for column in zip(*numbers, strict=True)))
         named = "; ".join(map(describe, points[:_MOST_PLACES]))
         if len(points) > _MOST_PLACES:
             named += f" and {len(points) - _MOST_PLACES} more"
-        text = message("{} At {}.", text, named) if points[0] else text
-        text.kind = template
-        texts.append(text)
+        said = message("{} At {}.", said, named) if points[0] else said
+        said.kind = template
+        texts.append(said)
     return texts
 
 
 def gather(ds: Labelled, check: Callable[[Any], Iterable[PointWarning]]) -> list[str]:
     """What `check` says of each point's part of the Dataset."""
-    return merged((where, warning) for where, part in each_point(ds) for warning in check(part))
+    raised = []
+    for where, part in each_point(ds):
+        for warning in check(part):
+            if "`L` to" in warning.text and text(part, "initial") == "listed":
+                warning = warning._replace(text=warning.text + _FIXED_SIZE)
+            raised.append((where, warning))
+    return merged(raised)

@@ -9,11 +9,26 @@ import xarray as xr
 from gpumis.analysis import shock_warnings
 from gpumis.analysis.diagnostics import PointWarning, gather
 from gpumis.analysis.fits import Range, bounds
-from gpumis.analysis.points import along, coordinate, number, on_datasets, text
+from gpumis.analysis.points import along, coordinate, known_chain, number, on_datasets, text
 from gpumis.analysis.said import warn_once
 from gpumis.analysis.samples import average, averaged_over, finished, mean, samples_of, unfinished
 from gpumis.common.errors import InputError, message
+from gpumis.defaults.relaxation import rounded_up
 from gpumis.experiments.schedules import FROZEN
+from gpumis.model.moves import Place
+
+
+def _unseen_waits(times: xr.DataArray) -> Iterator[PointWarning]:
+    """A rare replica that waits for a slow move can carry the mean, and the others show no sign of it."""
+    if (chain := known_chain(times)) is None:
+        return
+    wait = 1 / min(chain.rates_at(*Place), default=np.inf)
+    if 0 < float(times.sum()) < wait:
+        yield PointWarning(
+            "The slowest move takes about {}, which is longer than all replicas together. If a few must wait "
+            "for it, the mean is far too low. Run {} `replicas`, with no `precision`.",
+            (wait, rounded_up(30 * wait / float(times.mean()))),
+        )
 
 
 def passage_warnings(times: xr.DataArray) -> Iterator[str]:
@@ -26,7 +41,10 @@ def passage_warnings(times: xr.DataArray) -> Iterator[str]:
             "bound, and no mean.",
             censored,
         )
-    if text(times, "target") == FROZEN and (at_once := int((times == 0).sum())):
+    if text(times, "target") != FROZEN:
+        return
+    yield from gather(times, _unseen_waits)
+    if at_once := int((times == 0).sum()):
         yield message(
             "{} replicas were frozen from the start, and count with the time 0. `initial` sets the start.",
             at_once,

@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+RESULT = "one result"  # No rate can have this name.
+
 
 def _reduced(
     function: Callable[[np.ndarray], np.ndarray], values: xr.DataArray, dim: str, count: int
 ) -> xr.DataArray:
-    """`function` makes `count` numbers of each row along `dim`. They are returned along `result`."""
+    """`function` makes `count` numbers of each row along `dim`. They are returned along `RESULT`."""
 
     def of_all_rows(rows: Any) -> Any:
         if isinstance(rows, np.ndarray):
@@ -23,7 +25,7 @@ def _reduced(
         return rows.map_blocks(function, chunks=(*rows.chunks[:-1], count), meta=np.empty([0] * rows.ndim))
 
     return xr.apply_ufunc(
-        of_all_rows, values, input_core_dims=[[dim]], output_core_dims=[["result"]], dask="allowed"
+        of_all_rows, values, input_core_dims=[[dim]], output_core_dims=[[RESULT]], dask="allowed"
     ).compute()
 
 
@@ -39,7 +41,7 @@ def along_the_chain(values: xr.DataArray) -> xr.DataArray:
     """The mean over the sites or the bonds that a selection has left."""
     for dim in ("site", "bond"):
         if dim in values.dims:
-            values = _reduced(_mean_of_rows, values, dim, 1).isel(result=0)
+            values = _reduced(_mean_of_rows, values, dim, 1).isel({RESULT: 0})
     return values
 
 
@@ -59,4 +61,4 @@ def power_sums(histogram: xr.DataArray, dim: str) -> xr.DataArray:
         sums[is_padding.all(axis=-1)] = np.nan
         return sums
 
-    return _reduced(sums_of_rows, histogram, dim, len(powers)).rename(result="power")
+    return _reduced(sums_of_rows, histogram, dim, len(powers)).rename({RESULT: "power"})

@@ -8,13 +8,14 @@ import xarray as xr
 
 from gpumis.analysis import evidence
 from gpumis.analysis.diagnostics import PointWarning, merged
-from gpumis.analysis.points import along, known_chains, listed, numbers, places
+from gpumis.analysis.points import along, known_chains, listed, numbers, observed_names, places
 from gpumis.defaults.relaxation import rounded_up
 from gpumis.defaults.times import ENOUGH_REPLICAS, TimeAverage
 from gpumis.estimates import known_times, known_travel_time
 from gpumis.model.chain import Chain
 from gpumis.model.hop_chain import HopChain
 from gpumis.model.moves import Place
+from gpumis.model.traps import made_from
 from gpumis.theory.of_chain import is_reverse_biased, limiting_current
 
 _RAISE = "Raise `burn_in` to {} and `t_max` to {}."
@@ -123,6 +124,21 @@ def _by_slow_moves(average: TimeAverage, density: float, current: float) -> Iter
         yield PointWarning(f"{fault} {_OR_ASK}", (time, rounded_up(3 * time), rounded_up(30 * time)))
 
 
+def _unseen(
+    average: TimeAverage, series: dict[str, np.ndarray], observed: list[str]
+) -> Iterator[PointWarning]:
+    """For the series of one point. What never happened has the error 0, and is missing from other errors."""
+    zeros = [name for name, each in series.items() if (each == 0).any() and not np.nan_to_num(each).any()]
+    states = range(0 if isinstance(average.chain, HopChain) else average.chain.fullest + 1)
+    seen = [state for state in states if np.any(series.get(f"share_{state}", 0) > 0)]
+    possible = [f"share_{state}" for state in made_from(average.chain, seen)] if seen else []
+    if names := [name for name in zeros if name in (*possible, *observed)]:  # identifiers, safe in a template
+        fault = (
+            f"No event added to {', '.join(names)}. If such events are only rare, these averages lack them."
+        )
+        yield PointWarning(f"{fault} To see, give `t_max` {{}} and no `precision`.", (100 * average.t_max,))
+
+
 def _mean(series: dict[str, np.ndarray], name: str, index: int) -> float:
     values = series[name][index] if name in series else np.zeros(0)
     values = values[~np.isnan(values)]
@@ -140,6 +156,7 @@ def unrelaxed(ds: xr.Dataset, watched: dict[str, xr.DataArray]) -> list[str]:
             samples = samples.where(~(as_many.variables["freezing_time"].compute() < math.inf))
         series[name] = listed(along(samples, "block"), as_many, "replica", "block")
     labels = places(ds)
+    observed = observed_names(ds)
     columns = zip(labels, _time_averages(ds), numbers(ds, "t_max"), numbers(ds, "pilots_agreed"), strict=True)
     chance = _FALSE_ALARM / len(labels) / max(len(series) / _USUAL_QUANTITIES, 1)
     raised = []
@@ -153,8 +170,11 @@ def unrelaxed(ds: xr.Dataset, watched: dict[str, xr.DataArray]) -> list[str]:
             density = _mean(series, "density", index)
             current = _mean(series, "current", index)
             found = list(_by_slow_moves(average, density, current)) or found
+        here = {name: each[index] for name, each in series.items()}
         if not found and ds.sizes.get("block", 1) > 1:
             advice = _OR_ASK if math.isnan(pilots_agreed) else _STOP_ASKING
-            found += _by_blocks([each[index] for each in series.values()], t_max, chance, advice)
+            found += _by_blocks(list(here.values()), t_max, chance, advice)
+        if not found and average is not None:
+            found += _unseen(average, here, observed)
         raised += [(where, warning) for warning in found]
     return merged(raised)

@@ -97,6 +97,11 @@ def why_no_diffusivity(chain: Chain | None) -> str | None:
     return None
 
 
+def _room(diffusivity: float, time: float) -> float:
+    """The size at which a shock that starts in the middle stays clear of the walls."""
+    return 8 * math.sqrt(2 * max(diffusivity, 0) * time)
+
+
 def walls(shock: xr.DataArray) -> Iterator[PointWarning]:
     """For the paths of one point."""
     paths = shock.transpose("replica", "time").dropna("time", how="all").dropna("replica").to_numpy()
@@ -107,9 +112,11 @@ def walls(shock: xr.DataArray) -> Iterator[PointWarning]:
     spread = (paths[:, -1] - paths[:, 0]).std()
     touching = ((paths.min(axis=1) <= 2) | (paths.max(axis=1) >= L - 2)).mean()
     if touching > 0.01 or 3 * spread > min(mean, L - mean):
-        yield PointWarning(
-            "The walls are being felt, which lowers the MSD. Raise `L` to {}, or lower `t_max`.", (3 * L,)
-        )
+        theory = known_theory(shock)
+        span = float(shock["time"].where(shock.notnull()).max())
+        size = np.fmax(3 * L, math.nan if theory is None else _room(theory.shock_diffusivity, span))
+        advice = "Raise `L` to {}, or lower `t_max`."
+        yield PointWarning(f"The walls are being felt, which lowers the MSD. {advice}", (size,))
 
 
 def _bias(theory: Theory, L: int, lag: np.ndarray) -> float:
@@ -136,7 +143,7 @@ def nonlinear(squares: xr.DataArray) -> Iterator[PointWarning]:
             enough = (2**n for n in range(1, 60) if _bias(theory, chain.L, 2**n * lag) < error)
             longer = next(enough, 2**60) * lag[-1]
             usual_size = longer / 12.5 * (1 - chain.q) * chain.slowest_hop
-            size = max(8 * math.sqrt(2 * spread * longer), usual_size, chain.L)
+            size = max(_room(spread, longer), usual_size, chain.L)
             yield PointWarning(
                 "The MSD is not yet linear, so MSD / 2t is too high. Raise `t_max` to {} and `L` to {}.",
                 (rounded_up(longer), rounded_up(size)),
@@ -146,6 +153,7 @@ def nonlinear(squares: xr.DataArray) -> Iterator[PointWarning]:
         excess = estimates - (values[:, -1] - values[:, early]) / (2 * (lag[-1] - lag[early]))
         if excess.mean() > _MSD_SIGMAS * excess.std(ddof=1) / math.sqrt(len(values)):
             yield PointWarning(
-                "The MSD is not linear: its late slope is below MSD / t. Raise `t_max` to {}, and `L` too.",
+                "The MSD is not linear: its late slope is below MSD / t. Unless the walls are felt, "
+                "raise `t_max` to {} and `L` to four times its value.",
                 (10 * lag[-1],),
             )

@@ -152,7 +152,9 @@ def _print_points(summary: dict[str, Any]) -> None:
     headings = [name if name in names else _heading(name, theory) for name in shown]
     rows = [[_estimate(point, name) for name in shown] for point in points]
     print_table(headings, rows)
-    print("\nIn brackets: the standard error, in the last digits.")
+    print()
+    if any(point.get(f"{name}_error") for point in points for name in shown):
+        print("In brackets: the standard error, in the last digits.")
     if "averaged_over" in summary:
         print("These are means over the profiles, and a spread is the standard deviation between them.")
         print("For each profile's own numbers: gpumis export STORE FILE.csv")

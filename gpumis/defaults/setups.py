@@ -26,7 +26,7 @@ def usual_rhoL(model: Misanthrope, rho0: float) -> float:
 def _coexisting_rhoL(model: Misanthrope, rho0: float) -> float:
     """The density whose domain carries the same current as that of `rho0`."""
     if not model.extreme or model.q >= 1 or rho0 <= 1 or model.p[2, 1] == model.p[1, 0]:
-        return max(round(2 - rho0, 12), 0)
+        return min(max(round(2 - rho0, 12), 0), model.k)
     twos = min(rho0, 1.5) - 1
     flow = model.p[2, 1] * twos * (1 - twos)
     most = model.p[1, 0] / 4

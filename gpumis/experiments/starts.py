@@ -195,7 +195,7 @@ class PerReplica(Start):
 def _check_fits(chain: Chain, tau: np.ndarray, sets_the_ring: bool = False) -> None:
     """For [replica, site]."""
     if tau.shape[1] != chain.sites:
-        text = "`initial` has {} sites, but `L` = {} gives this lattice {}."
+        text = "The start from `initial` or `after` has {} sites, but `L` = {} gives this lattice {}."
         raise InputError(text, tau.shape[1], chain.L, chain.sites)
     chain.check_start(tau)
     if chain.is_ring and not sets_the_ring:

@@ -159,7 +159,7 @@ REFUSED = {
     "ensemble steady --rho0 1 --burn-in 10 --t-max 5": "--burn-in 10 must be below",
     "ensemble steady --ring 1 --engine passage": "open boundaries",
     "ensemble trajectory --rho0 1.6 -L 1e6 --samples 1e6 --replicas 100": "TB",
-    "ensemble trajectory --rho0 1.6 -L 5 --initial 21": "--initial has 2 sites",
+    "ensemble trajectory --rho0 1.6 -L 5 --initial 21": "--after has 2 sites",
     "ensemble fpt --rho0 1.6 --start 0.3 --start 0.7": "--start takes one value, but is given 0.3 and 0.7",
     "ensemble msd --rho0 1.3 --seed 1 --seed=2": "--seed takes one value",
     "ensemble steady --rho0 1.3 --out a.zarr --out b.zarr": "--out takes one value",
