@@ -1,4 +1,4 @@
-"""Small runs that between them give every estimate with an error. They were fixed before any was run.
+"""Small runs that between them give every estimate with an error. Each was fixed before it was run.
 
 Add a case for a new estimate. Never change one because of its result.
 """
@@ -38,7 +38,12 @@ def _first_site(tau: np.ndarray) -> np.ndarray:
     return tau[..., 0]
 
 
-_KINK_HEIGHT = 0.3  # about that of the excess times the root of L, at the sizes below
+def _rescalers(ds: xr.Dataset) -> xr.Dataset:
+    """The height is to be exact, so it is the mean of all the runs."""
+    height = analysis.excess_amplitude(analysis.excess_density(ds), 0.5)["value"].mean()
+    return analysis.rescalers(ds, 0.5, float(height))
+
+
 _SECOND_CLASS = {
     "rules": {"10:01": 1, "20:02": 1, "12:21": 1},
     "left": {"0:1": 0.3, "0:2": 0.3, "2:1": 0.3},
@@ -63,16 +68,22 @@ CASES = {
             "inverse_size_fit": _fit(analysis.inverse_size_fit, analysis.shock_position),
         },
     ),
-    "kink": Case(
+    "symmetric": Case(
         "steady",
         {"model": Misanthrope(q=1), "L": [8, 12, 16], "rho0": 1.8, "rhoL": 0.5, "t_max": 4e3, "replicas": 16},
         {
             **_plain("excess_profile", "excess_density"),
             "excess_amplitude": _fit(analysis.excess_amplitude, analysis.excess_density, d=0.5),
             "root_log_fit": _fit(analysis.root_log_fit, analysis.excess_density),
+            "collapse": partial(analysis.collapse, d=0.5, c=0.3),
+        },
+    ),
+    "kink": Case(
+        "steady",
+        {"model": Misanthrope(p10=4, q=1), "L": [8, 16, 32], "rho0": 1.8, "t_max": 3e3, "replicas": 16},
+        {
             "root_log_fit, free_scale": _fit(analysis.root_log_fit, analysis.excess_density, free_scale=True),
-            "collapse": partial(analysis.collapse, d=0.5, c=_KINK_HEIGHT),
-            "rescalers": partial(analysis.rescalers, d=0.5, c=_KINK_HEIGHT),
+            "rescalers": _rescalers,
         },
     ),
     "wall": Case("steady", {**_LANGMUIR, "beta": [0.3, 0.45], "t_max": 2e3, "replicas": 16}, {}),
@@ -168,4 +179,20 @@ CASES = {
         {**_TASEP, "burn_in": 100, "t_max": 1e3, "samples": 101, "replicas": 32},
         _plain("cumulant_rates"),
     ),
+}
+_FAINT_WALL = {"L": 201, "beta": 0.45, "attach": 0.0015, "detach": 0.0015, "t_max": 5e3}
+
+
+def _changed(name: str, **options: Any) -> Case:
+    return CASES[name]._replace(options=CASES[name].options | options)
+
+
+# Where an error is hardest to find.
+CASES |= {
+    "faint wall": _changed("wall", **_FAINT_WALL),
+    "few survivors": _changed("survivors in time", times=[20, 30, 40, 50]),
+    "step, 20 replicas": _changed("step", replicas=20),
+    "long times, 4 replicas": _changed("long times", replicas=4),
+    "series, 4 replicas": _changed("series", replicas=4),
+    "tracer, 8 replicas": _changed("tracer", replicas=8),
 }
