@@ -5,16 +5,9 @@ import xarray as xr
 
 from gpumis.analysis.freezing import freezing_warning, of_survivors
 from gpumis.analysis.points import along, coordinate, has_rules, on_datasets, particles_in, text
+from gpumis.analysis.quantities import of_means
 from gpumis.analysis.said import warn_once
-from gpumis.analysis.samples import (
-    average,
-    averaged_over,
-    distribution,
-    estimate,
-    finished,
-    mean,
-    sample_dims,
-)
+from gpumis.analysis.samples import average, averaged_over, distribution, finished
 from gpumis.common import checks, limits
 from gpumis.common.errors import InputError
 
@@ -54,14 +47,11 @@ def correlations(ds: xr.Dataset, *, over: str | None = None) -> xr.Dataset:
 
     Returns the `value` and its standard `error` along bond, m and n.
     """
-    pair = distribution(ds, "pair", "m", "n")
-    left = pair.sum("n", min_count=1)
-    right = pair.sum("m", min_count=1)
-    mean_left = mean(left)
-    mean_right = mean(right)
-    value = mean(pair) - mean_left * mean_right
-    influence = pair - left * mean_right - mean_left * right
-    return averaged_over(estimate(value, influence), over)
+
+    def connected(pair: xr.DataArray) -> xr.DataArray:
+        return pair - pair.sum("n", min_count=1) * pair.sum("m", min_count=1)
+
+    return averaged_over(of_means(connected, distribution(ds, "pair", "m", "n")).estimate(), over)
 
 
 def _occupations_beside(products: xr.DataArray, ds: xr.Dataset) -> xr.DataArray:
@@ -93,15 +83,13 @@ def connected_two_point(ds: xr.Dataset, *, over: str | None = None) -> xr.Datase
     Returns the `value` and its standard `error` along site and other_site.
     """
     products = along(along(finished(ds, "two_point"), "site"), "other_site")
-    here = _occupations_beside(products, ds)
-    there = here.rename(site="other_site")
-    mean_here = mean(here)
-    mean_there = mean(there)
-    covariances = products - here * mean_there - mean_here * there + mean_here * mean_there
-    # The two means come from the same samples, so their product lacks the covariance of their errors.
-    samples = covariances.count(sample_dims(covariances))
-    of_the_means = mean((here - mean_here) * (there - mean_there)) / (samples - 1).where(samples > 1)
-    return averaged_over(estimate(mean(covariances) + of_the_means, covariances), over)
+
+    def connected(product: xr.DataArray, here: xr.DataArray) -> xr.DataArray:
+        return product - here * here.rename(site="other_site")
+
+    covariance = of_means(connected, products, _occupations_beside(products, ds))
+    # A product of two means of the same samples is biased. The mean of the pseudo-values is not.
+    return averaged_over(average(covariance.samples), over)
 
 
 @on_datasets

@@ -19,7 +19,7 @@ from gpumis.analysis.points import (
 )
 from gpumis.analysis.quantities import Quantity, of_means
 from gpumis.analysis.said import warn_once
-from gpumis.analysis.samples import SAMPLES, average, averaged_over, finished, mean
+from gpumis.analysis.samples import SAMPLES, averaged_over, few_replicas_warning, finished, mean
 from gpumis.common import checks
 from gpumis.common.errors import InputError
 from gpumis.defaults.relaxation import rounded_up
@@ -111,7 +111,7 @@ def cumulants(ds: xr.Dataset, *, over: str | None = None) -> xr.Dataset:
     Returns the `value` and its standard `error` along `order`, time and bond.
     """
     crossings = finished(ds, "crossings")
-    warn_once(ds, lambda: gather(ds, ends_felt))
+    warn_once(ds, lambda: [*gather(ds, ends_felt), few_replicas_warning(ds)])
     *by_order, skewness, kurtosis = (each.estimate() for each in cumulant_quantities(crossings))
     order = xr.DataArray([1, 2, 3, 4], dims="order", name="order")
     estimated = xr.concat(by_order, order, data_vars="all", coords="minimal", compat="override")
@@ -123,44 +123,31 @@ def cumulants(ds: xr.Dataset, *, over: str | None = None) -> xr.Dataset:
     return averaged_over(estimated, over)
 
 
-def _cumulants(increments: np.ndarray) -> np.ndarray:
-    """From [replica, window] to [order, replica]: each cumulant, plus how it responds to that replica."""
-    x = increments - increments.mean()
-    x1, x2, x3, x4 = ((x**power).mean(axis=1) for power in range(1, _ORDERS + 1))
-    m2 = x2.mean()
-    m3 = x3.mean()
-    return np.stack(
-        [x1 + increments.mean(), x2, x3 - 3 * m2 * x1, x4 - 4 * m3 * x1 - 6 * m2 * x2 + 3 * m2**2]
-    )
+def _moments(counts: np.ndarray, steps: int, windows: int) -> np.ndarray:
+    """[order, replica], of what one bond's `counts` gain in so many steps. All but the first are central."""
+    gains = counts[:, steps : steps + windows] - counts[:, :windows]
+    is_whole = ~np.isnan(counts).any(axis=1)
+    if is_whole.sum() < 2:
+        return np.full((_ORDERS, len(counts)), np.nan)
+    x = gains - gains[is_whole].mean()
+    return np.where(is_whole, np.mean([gains, x**2, x**3, x**4], axis=2), np.nan)
 
 
-def _rates(counts: np.ndarray, times: np.ndarray, lag: float) -> np.ndarray:
-    """Samples [order, replica], from the counts [replica, time] of one bond.
+def _in_two_windows(counts: np.ndarray, times: np.ndarray, lag: float) -> tuple[np.ndarray, float]:
+    """The `_moments` [bond, window, order, replica] of a short and a long window, and the time between them.
 
     A cumulant is its rate times the length of a window, plus a constant. Two lengths remove the constant.
     """
-    rates = np.full((_ORDERS, len(counts)), np.nan)
-    is_whole = ~np.isnan(counts).any(axis=1)
-    counts = counts[is_whole]
-    if len(counts) < 2:
-        return rates
     short = int(np.clip(np.searchsorted(times, times[0] + lag * (1 - 1e-9)), 1, (len(times) - 1) // 2))
-    if np.ptp(np.diff(times)) < 1e-9 * np.ptp(times):  # then every stretch of those lengths can serve
-        long = 2 * short
-        windows = len(times) - 2 * short
-    else:
-        long = len(times) - 1
-        windows = 1
-    early, late = (
-        _cumulants(counts[:, steps : steps + windows] - counts[:, :windows]) for steps in (short, long)
-    )
-    rates[:, is_whole] = (late - early) / (times[long] - times[short])
-    return rates
+    is_even = np.ptp(np.diff(times)) < 1e-9 * np.ptp(times)  # then every stretch of those lengths can serve
+    long = 2 * short if is_even else len(times) - 1
+    moments = [[_moments(at_bond, steps, len(times) - long) for steps in (short, long)] for at_bond in counts]
+    return np.array(moments), times[long] - times[short]
 
 
 def _of_one_point(
     point: xr.Dataset, counts: np.ndarray, times: np.ndarray, lag: float | None
-) -> tuple[np.ndarray, list[PointWarning]]:
+) -> tuple[np.ndarray, float, list[PointWarning]]:
     """`counts` is [bond, replica, time]."""
     is_known = ~np.isnan(counts).all(axis=(0, 1))
     times, counts = (times[is_known], counts[..., is_known]) if is_known.any() else (times, counts)
@@ -180,24 +167,38 @@ def _of_one_point(
     # What the burn-in has not done, the first samples must.
     waited = np.nan_to_num(number(point, "burn_in")) + times
     first = min(int(np.searchsorted(waited, usual)), len(times) - 3)
-    rates = [_rates(at_bond[:, first:], times[first:], lag or usual) for at_bond in counts]
-    return np.stack(rates), raised
+    return *_in_two_windows(counts[..., first:], times[first:], lag or usual), raised
 
 
-def rate_samples(ds: xr.Dataset, lag: float | None = None) -> xr.DataArray:
+def rate_quantity(ds: xr.Dataset, lag: float | None = None) -> Quantity:
     crossings = along(along(finished(ds, "crossings"), "time"), "bond")
     times = crossings["time"].to_numpy()
     results = []
+    spans = []
     raised = []
     by_point = listed(crossings, ds, "bond", "replica", "time")
     for (where, point), counts in zip(each_point(ds), by_point, strict=True):
-        rates, found = _of_one_point(point, counts, times, lag)
-        results.append(rates)
+        result, span, found = _of_one_point(point, counts, times, lag)
+        results.append(result)
+        spans.append(span)
         raised += [(where, warning) for warning in found]
-    warn_once(ds, lambda: merged(raised))
-    frame = crossings.isel(time=0, drop=True).expand_dims(order=np.arange(1, _ORDERS + 1))
-    frame = frame.transpose(*point_dims(crossings), "bond", "order", "replica")
-    return frame.copy(deep=False, data=np.reshape(results, frame.shape))
+    warn_once(ds, lambda: [*merged(raised), few_replicas_warning(ds)])
+    dims = point_dims(crossings)
+    frame = crossings.isel(time=0, drop=True).expand_dims(window=2, order=np.arange(1, _ORDERS + 1))
+    frame = frame.transpose(*dims, "bond", "window", "order", "replica")
+    moments = frame.copy(deep=False, data=np.reshape(results, frame.shape))
+    between = xr.DataArray(np.reshape(spans, frame.shape[: len(dims)]), dims=dims)
+    centre = mean(moments.sel(order=1, drop=True))
+
+    def rates(means: xr.DataArray) -> xr.DataArray:
+        first, x2, x3, x4 = (means.isel(order=index, drop=True) for index in range(_ORDERS))
+        x1 = first - centre
+        fourth = x4 - 4 * x1 * x3 - 3 * x2**2 + 12 * x1**2 * x2 - 6 * x1**4
+        by_order = [first, x2 - x1**2, x3 - 3 * x1 * x2 + 2 * x1**3, fourth]
+        grown = xr.concat(by_order, means["order"], coords="minimal", compat="override").diff("window")
+        return (grown.squeeze("window") / between).transpose(..., "bond", "order")
+
+    return of_means(rates, moments)
 
 
 @on_datasets
@@ -221,4 +222,4 @@ def cumulant_rates(ds: xr.Dataset, lag: float | None = None, *, over: str | None
     0.29
     """
     lag = None if lag is None else checks.positive("lag", lag)
-    return averaged_over(average(rate_samples(ds, lag)), over)
+    return averaged_over(rate_quantity(ds, lag).estimate(), over)

@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from gpumis.analysis.points import along
-from gpumis.analysis.shared_samples import chi_squared, deviations_of, samples_behind, share_samples
+from gpumis.analysis.shared_samples import SAMPLE, chi_squared, deviations_of, samples_behind, share_samples
 from gpumis.analysis.shock_warnings import at_target
 from gpumis.common import checks
 from gpumis.common.docstrings import documented
@@ -52,11 +52,19 @@ def missing_weights(estimated: xr.Dataset, outcome: str) -> str | None:
     return f"Some sizes have no error bar to weight them by, so {outcome}. Give them more replicas."
 
 
+def _check_names(estimated: xr.Dataset, *results: str) -> None:
+    if taken := [name for name in results if name in estimated.coords]:
+        text = "This fit has a result called {}, as a parameter is. Rename that, as in .rename({}='rate')."
+        raise InputError(text, taken[0], taken[0])
+
+
 def _fit_each(
     estimated: xr.Dataset, fit_range: Range, fit: _Fit, names: tuple[str, ...], weighted: bool = True
 ) -> xr.Dataset:
     shared = ["samples"] if isinstance(estimated, xr.Dataset) and "samples" in estimated else []
     estimated = by_size(estimated, *shared)
+    names = (*names, "chi2", "dof", "fit_min", "fit_max")
+    _check_names(estimated, *names)
     low, high = bounds(fit_range)
     estimated = estimated.where(~at_target(estimated))  # such times measure only the rounding of the start
     sizes = estimated["L"].to_numpy().astype(float)
@@ -70,7 +78,7 @@ def _fit_each(
     def one(value: np.ndarray, *others: np.ndarray) -> np.ndarray:
         used = (sizes >= low) & (sizes <= high) & np.isfinite(value)
         if len(np.unique(sizes[used])) < 2:
-            return np.full(len(names) + 4, np.nan)
+            return np.full(len(names), np.nan)
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             results = fit(sizes[used], value[used], *(each[used] for each in others))
         return np.array([*results, sizes[used].min(), sizes[used].max()])
@@ -80,11 +88,11 @@ def _fit_each(
         estimated["value"],
         estimated["error"],
         *(estimated[name] for name in shared),
-        input_core_dims=[["L"], ["L"], *(["L", "sample"] for _ in shared)],
+        input_core_dims=[["L"], ["L"], *(["L", SAMPLE] for _ in shared)],
         output_core_dims=[["result"]],
         vectorize=True,
     )
-    return results.assign_coords(result=[*names, "chi2", "dof", "fit_min", "fit_max"]).to_dataset("result")
+    return results.assign_coords(result=list(names)).to_dataset("result")
 
 
 def linear_fit(
@@ -167,7 +175,11 @@ def power_law(
         along = "time"
     if along in (None, "L"):
         return _fit_each(found, fit_range, line, names, weighted=weighted)
-    fit = _fit_each(_in_place_of_L(found, along), fit_range, line, names, weighted=weighted)
+    estimated = _in_place_of_L(found, along)
+    fit = _fit_each(estimated, fit_range, line, names, weighted=weighted)
+    is_fitted = (estimated["L"] >= fit["fit_min"]) & (estimated["L"] <= fit["fit_max"])
+    if (is_fitted & (estimated["value"] < 3 * estimated["error"])).any():
+        warn("Some values lie within three errors of 0, so the errors of a power law through them are rough.")
     return fit.rename({_SIZE: "L"}) if _SIZE in fit.coords else fit
 
 
@@ -183,6 +195,7 @@ def sliding_exponents(found: xr.Dataset, ratio: float = 5, weighted: bool = Fals
     Returns the results of `power_law` along `upper`.
     """
     sizes = np.unique(by_size(found)["L"])
+    _check_names(found, "upper")
     uppers = sizes[1:][sizes[:-1] > sizes[1:] / ratio]
     if not len(uppers):
         raise InputError("No two sizes are within a factor {:g} of each other.", ratio)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import xarray as xr
 
-from gpumis.analysis.samples import estimate, mean, sample_dims
+from gpumis.analysis.samples import estimate, loaded_if_small, mean, sample_dims
 
 
 class Quantity(NamedTuple):
@@ -34,9 +34,13 @@ def of_means(function: Callable[..., xr.DataArray], *parts: xr.DataArray) -> Qua
     for part, whole in zip(parts, means, strict=True):
         others = part.count(dims).compute() - 1
         without_one.append(whole - (part - whole) / others.where(others > 0))
-    changes = (value - function(*without_one)).compute()
+    changes = loaded_if_small(value - function(*without_one))
     count = parts[0].count(dims).compute()
     count = count.max(set(count.dims) - set(value.dims))  # the function may have summed over sites
     # A result that is lost with a single sample has no error.
-    samples = (value + (count - 1) * changes).where(changes.count(dims) == count)
+    samples = (value + (count - 1) * changes).where(changes.count(dims).compute() == count)
     return Quantity(samples.transpose(*(dim for dim in parts[0].dims if dim in samples.dims), ...), value)
+
+
+def ratio(top: xr.DataArray, bottom: xr.DataArray) -> xr.DataArray:
+    return top / bottom.where(bottom > 0)

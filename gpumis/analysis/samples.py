@@ -15,7 +15,7 @@ from gpumis.analysis.reductions import along_the_chain
 from gpumis.analysis.relaxation import unrelaxed
 from gpumis.analysis.repeats import dependent_samples
 from gpumis.analysis.said import warn_once
-from gpumis.common.errors import InputError
+from gpumis.common.errors import InputError, message
 from gpumis.defaults.times import ENOUGH_REPLICAS
 from gpumis.experiments.variables import HASH, VARIABLES, own_dims
 
@@ -55,6 +55,15 @@ def unfinished_warning(ds: xr.Dataset) -> str | None:
         return None
     bias = " Short passages finish first, so the rest is biased toward short times." if "fpt" in ds else ""
     return f"{count} replicas are unfinished, and are left out.{bias}"
+
+
+def few_replicas_warning(ds: xr.Dataset) -> str | None:
+    """For what has no blocks to take its error from, and samples that are far from Gaussian."""
+    count = samples_of(ds, "done").count("replica") if "done" in ds else ds.sizes.get("replica", 1)
+    if has_many_profiles(ds) or not np.any((count > 1) & (count < ENOUGH_REPLICAS)):
+        return None
+    fault = "With so few replicas, the errors of variances and higher moments are often too small."
+    return message("{} Raise `replicas` to {}.", fault, ENOUGH_REPLICAS)
 
 
 def _realisations(ds: xr.Dataset) -> dict[str, xr.DataArray]:
@@ -224,17 +233,21 @@ def standard_error(values: xr.DataArray) -> xr.DataArray:
     return from_replicas.where((replicas >= ENOUGH_REPLICAS) | disagree, from_blocks)
 
 
-def estimate(value: xr.DataArray, influence: xr.DataArray) -> xr.Dataset:
-    """The delta method: `influence` is how `value` responds to each sample, to first order."""
-    estimated = xr.Dataset({"value": value, "error": standard_error(influence)})
+def estimate(value: xr.DataArray, samples: xr.DataArray) -> xr.Dataset:
+    """The error of `value` is that of the mean of the `samples`."""
+    estimated = xr.Dataset({"value": value, "error": standard_error(samples)})
     estimated = estimated.drop_attrs(deep=False).map(lambda values: values.drop_attrs(deep=False)).compute()
-    estimated.encoding[SAMPLES] = influence
+    estimated.encoding[SAMPLES] = samples
     return estimated
 
 
+def loaded_if_small(values: xr.DataArray) -> xr.DataArray:
+    """Each further step would cost Dask a task for every chunk."""
+    return values.compute() if values.nbytes <= _MOST_BYTES_AT_ONCE else values
+
+
 def average(values: xr.DataArray) -> xr.Dataset:
-    if values.nbytes <= _MOST_BYTES_AT_ONCE:  # each further step would cost Dask a task for every chunk
-        values = values.compute()
+    values = loaded_if_small(values)
     return estimate(values.mean(sample_dims(values)), values)
 
 

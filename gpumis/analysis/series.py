@@ -4,7 +4,9 @@ import numpy as np
 import xarray as xr
 
 from gpumis.analysis.points import along, on_datasets
-from gpumis.analysis.samples import average, averaged_over, estimate, finished, mean
+from gpumis.analysis.quantities import of_means, ratio
+from gpumis.analysis.said import warn_once
+from gpumis.analysis.samples import average, averaged_over, few_replicas_warning, finished
 from gpumis.common.errors import InputError
 
 
@@ -24,6 +26,7 @@ def _deviations(ds: xr.Dataset | xr.DataArray, name: str | None) -> tuple[xr.Dat
         raise InputError("This needs at least two times, evenly spaced.")
     if (values.isnull().any("time") & values.notnull().any("time")).any():
         raise InputError("The series {} has gaps. Select the times at which it has none.", name)
+    warn_once(ds, lambda: [few_replicas_warning(ds)])
     return values - values.mean(["replica", "time"]), float(steps.mean())
 
 
@@ -54,10 +57,7 @@ def autocorrelation(
     )
     products = products.assign_coords(lag=step * np.arange(products.sizes["lag"]))
     covariance = average(products)
-    squares = products.isel(lag=0, drop=True)
-    variance = mean(squares).where(mean(squares) > 0)
-    value = covariance["value"] / variance
-    estimated = estimate(value, (products - value * squares) / variance)
+    estimated = of_means(ratio, products, products.isel(lag=0, drop=True)).estimate()
     estimated = estimated.assign(covariance=covariance["value"], covariance_error=covariance["error"])
     return averaged_over(estimated, over)
 

@@ -9,6 +9,8 @@ from gpumis.analysis.samples import SAMPLES, sample_dims, standard_error
 from gpumis.defaults.times import ENOUGH_REPLICAS
 from gpumis.experiments.variables import own_dims
 
+SAMPLE = "independent sample"  # No rate can have this name.
+
 
 def share_samples(estimated: xr.Dataset, name: str) -> bool:
     dims = estimated[name].dims
@@ -16,7 +18,7 @@ def share_samples(estimated: xr.Dataset, name: str) -> bool:
 
 
 def samples_behind(estimated: xr.Dataset) -> xr.Variable | None:
-    """The independent ones, along `sample`. None if the estimate has lost them, or has been changed."""
+    """The independent ones, along `SAMPLE`. None if the estimate has lost them, or has been changed."""
     if (samples := estimated.encoding.get(SAMPLES)) is None:
         return None
     try:
@@ -31,7 +33,7 @@ def samples_behind(estimated: xr.Dataset) -> xr.Variable | None:
         samples = samples.mean("block")
     if "realisation" in samples.coords:
         samples = samples.groupby("realisation").mean().rename(realisation="replica")
-    return samples.variable.stack(sample=sample_dims(samples)).compute()
+    return samples.variable.stack({SAMPLE: sample_dims(samples)}).compute()
 
 
 def deviations_of(samples: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from gpumis.analysis.points import along, on_datasets, parameter
-from gpumis.analysis.quantities import Quantity, of_means
+from gpumis.analysis.quantities import Quantity, of_means, ratio
 from gpumis.analysis.reductions import power_sums
 from gpumis.analysis.samples import averaged_over, check_total, distribution, finished, mean
 
@@ -21,17 +21,13 @@ def position_from(sums: xr.DataArray) -> Quantity:
     return Quantity(sums.isel(power=1) / parameter(sums, "L"))
 
 
-def _ratio(top: xr.DataArray, bottom: xr.DataArray) -> xr.DataArray:
-    return top / bottom.where(bottom > 0)
-
-
 def width_from(sums: xr.DataArray) -> Quantity:
     """The standard deviation of a histogram, from its `power_sums`."""
     total, plain, squared = (sums.isel(power=power) for power in range(3))
-    centre = _ratio(mean(plain), mean(total))  # about which little is lost to rounding
+    centre = ratio(mean(plain), mean(total))  # about which little is lost to rounding
 
     def width(weight: xr.DataArray, first: xr.DataArray, second: xr.DataArray) -> xr.DataArray:
-        return (_ratio(second, weight) - _ratio(first, weight) ** 2).clip(min=0) ** 0.5
+        return (ratio(second, weight) - ratio(first, weight) ** 2).clip(min=0) ** 0.5
 
     return of_means(width, total, plain - centre * total, squared - 2 * centre * plain + centre**2 * total)
 
@@ -66,7 +62,7 @@ def gaussian_fits(ds: xr.Dataset) -> xr.Dataset:
     fits = xr.Dataset()
     sums = power_sums(histogram * belongs, "S")
     total = sums.isel(power=0)
-    centre = of_means(_ratio, sums.isel(power=1), total)
+    centre = of_means(ratio, sums.isel(power=1), total)
     for name, quantity in {"weight": Quantity(total), "centre": centre, "width": width_from(sums)}.items():
         estimated = quantity.estimate()
         fits[name] = estimated["value"]

@@ -10,7 +10,7 @@ from gpumis.analysis import crossings
 from gpumis.analysis.diagnostics import gather
 from gpumis.analysis.points import by_point, has_amounts, known_chains
 from gpumis.analysis.quantities import Quantities, Quantity
-from gpumis.analysis.samples import samples_of
+from gpumis.analysis.samples import few_replicas_warning, samples_of
 from gpumis.common import checks, limits
 from gpumis.common.errors import InputError
 from gpumis.defaults import setups, times
@@ -63,8 +63,10 @@ def _quantities(ds: xr.Dataset) -> Quantities:
     cumulants = crossings.cumulant_quantities(samples_of(ds.isel(time=-1), "crossings").compute())
     found = dict(zip(_CUMULANTS, cumulants, strict=False))
     if "burn_in" in ds.coords and ds.sizes["time"] > 2:
-        rates = crossings.rate_samples(ds)
-        found |= {f"rate_{order}": Quantity(rates.sel(order=order)) for order in rates["order"].to_numpy()}
+        rates = crossings.rate_quantity(ds)
+        values = rates.estimate()["value"]
+        for order in values["order"].to_numpy():
+            found[f"rate_{order}"] = Quantity(rates.samples.sel(order=order), values.sel(order=order))
     found["skewness"] = found.pop("skewness")  # to the end
     return found
 
@@ -89,7 +91,7 @@ def _beside(ds: xr.Dataset) -> dict[str, Columns]:
 
 def _warnings(ds: xr.Dataset) -> list[str | None]:
     choices = dict.fromkeys(chain.choice_of_amounts() for chain in known_chains(ds) if chain is not None)
-    return [*choices, *gather(ds, crossings.ends_felt)]
+    return [*choices, *gather(ds, crossings.ends_felt), few_replicas_warning(ds)]
 
 
 _REPORT = Report(("crossings",), _quantities, _warnings, _beside)
