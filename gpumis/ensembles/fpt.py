@@ -26,6 +26,8 @@ from gpumis.precision.replicas import choose_replicas
 from gpumis.request.settings import Settings
 from gpumis.theory.of_chain import theory_for
 
+_OUR_COLUMNS = {"mean", "censored", "unfinished", "lower_bound", "z", "fit_range"}
+
 
 def _stable_position(chain: Chain) -> float:
     theory = theory_for(chain)
@@ -50,6 +52,8 @@ def _swept_labels(chain: Chain, cases: Sequence[Case]) -> str:
 def _measure(cases: Sequence[Case], settings: Settings) -> Callable[[Case], Measurement]:
     def measurement(case: Case) -> Measurement:
         if settings.target == FROZEN:
+            if taken := _OUR_COLUMNS.intersection(to_labels(case.chain)):
+                raise InputError("A rate cannot be called {} here, as a result is. Rename it.", min(taken))
             if not case.can_freeze:
                 text = "`target` frozen cannot be reached: at {}, some move will always apply."
                 raise InputError(text, _swept_labels(case.chain, cases))
