@@ -1,15 +1,17 @@
-"""How well `precision` and the warnings of a short run do, on chains whose answers are known exactly.
+"""How well `precision`, the warnings of a short run and the error bars do.
 
-python scripts/bootstrap.py benchmarks.calibration [--held-out] [precision|warnings]
+python scripts/bootstrap.py benchmarks.calibration [--held-out] [--keep FILE] [precision|warnings|errors]
 
 The rules were tuned on `TUNING`. `HELD_OUT` was fixed before that, and is only for checking them.
 """
 
 import math
+import shelve
 import warnings
 from collections import Counter
-from collections.abc import Iterator
-from functools import cache
+from collections.abc import Callable, MutableMapping
+from contextlib import nullcontext
+from functools import cache, partial
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -17,6 +19,7 @@ import typer
 import xarray as xr
 
 import gpumis
+from benchmarks import error_bars, error_cases
 from gpumis import Misanthrope, theory
 from gpumis.ensembles import FPT, STEADY
 from gpumis.ensembles.summary import warnings_of
@@ -35,6 +38,7 @@ SECOND_CLASS = {
     "left": {"0:1": 0.1, "0:2": 0.05, "2:1": 0.1},
     "right": {"1:0": 0.1, "2:0": 0.03},
 }
+Kept = MutableMapping[str, Any]  # what has been measured already, so that a calibration can be resumed
 
 
 class Case(NamedTuple):
@@ -74,20 +78,39 @@ CASES = {False: TUNING, True: HELD_OUT}
 PRECISIONS = {False: (0.01, 0.003), True: (0.02, 0.005)}
 
 
-def _samples(ds: xr.Dataset) -> dict[str, xr.DataArray]:
+class Outcome(NamedTuple):
+    values: np.ndarray
+    errors: np.ndarray
+    is_warned: bool
+    cost: float  # the time that it and its pilots simulated
+    burn_in: float
+
+
+def _once(kept: Kept, key: tuple[Any, ...], measure: Callable[[], Any]) -> Any:
+    if repr(key) not in kept:
+        kept[repr(key)] = measure()
+    return kept[repr(key)]
+
+
+def _samples(ds: xr.Dataset, case: Case) -> dict[str, xr.DataArray]:
     """Of each quantity that a precision is for, but the density of a ring, which is fixed."""
     if "fpt" in ds:
         return {"time": ds["fpt"]}
     if "density" not in ds:
         return {f"state {n}": ds["occupation"].sel(n=n, drop=True).mean("site") for n in ds["n"].to_numpy()}
-    return {"current": ds["current"]} | (
-        {} if "ring" in ds.coords else {"density": ds["density"].mean("site")}
-    )
+    samples = {"current": ds["current"]}
+    if "ring" not in ds.coords:
+        samples["density"] = ds["density"].mean("site")
+    if "attach" in case.chain:
+        samples["entry"] = case.chain["alpha"] * (1 - ds["density"].isel(site=0, drop=True))
+        samples["exit"] = case.chain["beta"] * ds["density"].isel(site=-1, drop=True)
+    return samples
 
 
 @cache
 def _truth(held_out: bool, name: str) -> np.ndarray:
-    model, chain, _, target = CASES[held_out][name]
+    case = CASES[held_out][name]
+    model, chain, _, target = case
     if "ring" in chain:
         return np.array([theory.ring_current(model, chain["ring"], chain["L"])])
     if name == "coexistence":  # particles and holes are alike
@@ -95,7 +118,7 @@ def _truth(held_out: bool, name: str) -> np.ndarray:
     equation = MasterEquation(model, **chain)
     if target is not None:
         return equation.first_passage_moments(equation.shock_at(0.75), target, order=1)
-    return np.array(list(_samples(equation.averages(equation.stationary())).values()))
+    return np.array(list(_samples(equation.averages(equation.stationary()), case).values()))
 
 
 def _run(case: Case, **options: Any) -> tuple[xr.Dataset, float]:
@@ -108,49 +131,51 @@ def _run(case: Case, **options: Any) -> tuple[xr.Dataset, float]:
     return runner.run(experiment, None, False, {}), 0 if precision is None else precision.pilot_time
 
 
-def _estimates(ds: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
-    samples = _samples(ds)
+def _outcome(case: Case, **options: Any) -> Outcome:
+    ds, pilots = _run(case, **options)
+    samples = _samples(ds, case)
     estimates = [gpumis.analysis.time_average(each.to_dataset(name="x"), "x") for each in samples.values()]
-    return tuple(np.array([float(each[name]) for each in estimates]) for name in ("value", "error"))
+    values, errors = (np.array([float(each[name]) for each in estimates]) for name in ("value", "error"))
+    simulated = float(ds["fpt"].sum() if "fpt" in ds else ds["t_max"] * ds.sizes["replica"])
+    return Outcome(values, errors, bool(warnings_of(ds)), simulated + pilots, float(ds.get("burn_in", 0)))
 
 
-def _simulated(ds: xr.Dataset) -> float:
-    return float(ds["fpt"].sum() if "fpt" in ds else ds["t_max"] * ds.sizes["replica"])
+def _outcomes(kept: Kept, case: Case, seeds: int, **options: Any) -> list[Outcome]:
+    runs = (options | {"seed": seed} for seed in range(1, seeds + 1))
+    return [_once(kept, (case, run), partial(_outcome, case, **run)) for run in runs]
 
 
-def _least_cost(case: Case, truth: np.ndarray, precision: float, example: xr.Dataset) -> float:
+def _least_cost(case: Case, truth: np.ndarray, precision: float, wait: float) -> float:
     """Of a run of 16 replicas that just reaches the precision, with a bias of half an error at most."""
     if case.target is not None:
         times = _run(case, replicas=20_000, seed=0)[0]["fpt"]
         return float(times.var() / times.mean()) / precision**2
-    wait = float(example["burn_in"])
     long = _run(case, replicas=256, burn_in=2 * wait, t_max=22 * wait, seed=0)[0]
-    variances = np.array([each.mean("block").var() for each in _samples(long).values()])
+    variances = np.array([each.mean("block").var() for each in _samples(long, case).values()])
     length = (variances * 20 * wait / (precision * truth) ** 2).max() / 16
     early = _run(case, replicas=2048, burn_in=0, t_max=wait, blocks=50, seed=0)[0]
-    misses = np.array([each.mean("replica") for each in _samples(early).values()]) - truth[:, None]
+    misses = np.array([each.mean("replica") for each in _samples(early, case).values()]) - truth[:, None]
     biases = abs(misses[:, ::-1].cumsum(axis=1)[:, ::-1]) * wait / 50 / length
     is_enough = (biases < precision * truth[:, None] / 2).all(axis=0)
     return 16 * (length + wait * np.append(is_enough, True).argmax() / 50)
 
 
-def of_precision(held_out: bool, seeds: int = SEEDS) -> dict[str, float]:
+def of_precision(held_out: bool, kept: Kept, seeds: int = SEEDS) -> dict[str, float]:
     counts: Counter[str] = Counter()
     costs = []
     for name, case in CASES[held_out].items():
         truth = _truth(held_out, name)
         for precision in PRECISIONS[held_out]:
             own: Counter[str] = Counter()
-            runs = [_run(case, precision=precision, seed=seed) for seed in range(1, seeds + 1)]
-            for ds, _ in runs:
-                values, errors = _estimates(ds)
+            runs = _outcomes(kept, case, seeds, precision=precision)
+            for values, errors, is_warned, *_ in runs:
                 own.update(runs=1, reached=int((errors <= 1.25 * precision * abs(values)).all()))
-                if not warnings_of(ds):
-                    own.update(
-                        unwarned=1, results=len(truth), within=int((abs(values - truth) <= 2 * errors).sum())
-                    )
-            least = _least_cost(case, truth, precision, runs[0][0])
-            ratios = [(_simulated(ds) + pilots) / least for ds, pilots in runs]
+                if not is_warned:
+                    within = int((abs(values - truth) <= 2 * errors).sum())
+                    own.update(unwarned=1, results=len(truth), within=within)
+            least_cost = partial(_least_cost, case, truth, precision, runs[0].burn_in)
+            least = _once(kept, (case, precision), least_cost)
+            ratios = [run.cost / least for run in runs]
             print(f"{name} at {precision:g}: {dict(own)}, cost {np.median(ratios):.2f}", flush=True)
             counts += own
             costs += ratios
@@ -163,40 +188,57 @@ def of_precision(held_out: bool, seeds: int = SEEDS) -> dict[str, float]:
     }
 
 
-def _judged(case: Case, truth: np.ndarray, **options: Any) -> Iterator[tuple[str, bool]]:
+def _judged(runs: list[Outcome], truth: np.ndarray) -> list[tuple[str, bool]]:
     """Each run as biased, good or in between, and whether it is warned. Its bias is the mean miss of all."""
-    runs = [_run(case, seed=seed, **options)[0] for seed in range(1, SEEDS_FOR_EACH_LENGTH + 1)]
-    values, errors = np.array([_estimates(ds) for ds in runs]).transpose(1, 0, 2)
-    errors = np.maximum(errors, 1e-12)
+    values = np.array([run.values for run in runs])
+    errors = np.maximum([run.errors for run in runs], 1e-12)
     bias = abs(values.mean(axis=0) - truth)
     is_good = math.sqrt((((values - truth) / errors) ** 2).mean(axis=0).max()) < GOOD
-    for ds, error in zip(runs, errors, strict=True):
-        kind = "good" if is_good else "biased" if (bias > BIASED * error).any() else "in between"
-        yield kind, bool(warnings_of(ds))
+    kinds = ["good" if is_good else "biased" if (bias > BIASED * e).any() else "in between" for e in errors]
+    return [(kind, run.is_warned) for kind, run in zip(kinds, runs, strict=True)]
 
 
-def of_warnings(held_out: bool) -> dict[str, str]:
+def of_warnings(held_out: bool, kept: Kept) -> dict[str, str]:
     runs: Counter[str] = Counter()
     warned: Counter[str] = Counter()
     for name, case in CASES[held_out].items():
         for replicas in (4, 64) if case.target is None else ():
             for t_max in LENGTHS:
-                judged = list(_judged(case, _truth(held_out, name), replicas=replicas, t_max=t_max))
+                outcomes = _outcomes(kept, case, SEEDS_FOR_EACH_LENGTH, replicas=replicas, t_max=t_max)
+                judged = _judged(outcomes, _truth(held_out, name))
                 runs.update(kind for kind, _ in judged)
                 warned.update(kind for kind, is_warned in judged if is_warned)
                 print(f"{name}, {replicas} replicas to {t_max:g}: {dict(Counter(judged))}", flush=True)
     return {f"{kind} runs that are warned": f"{warned[kind]} of {runs[kind]}" for kind in sorted(runs)}
 
 
+def of_errors(held_out: bool, kept: Kept) -> dict[str, int]:
+    """It prints the rows of the manual's table. There is one set of cases, since nothing was tuned."""
+    estimates = 0
+    missed = 0
+    for name, case in error_cases.CASES.items():
+        rows, warned = _once(kept, (name,), partial(error_bars.measure, case))
+        print(*error_bars.table(name, rows, warned), sep="\n", flush=True)
+        estimates += len(rows)
+        missed += sum(not row.is_honest for row in rows if warned != error_bars.LEAST_SEEDS)
+    return {"estimates": estimates, "that miss with no warning": missed}
+
+
 def main(
-    part: Annotated[str | None, typer.Argument(help="precision or warnings. Default: both.")] = None,
+    part: Annotated[str | None, typer.Argument(help="precision, warnings or errors. Default: all.")] = None,
     held_out: bool = False,
+    keep: Annotated[str | None, typer.Option(help="A file from which a stopped calibration goes on.")] = None,
 ) -> None:
     warnings.simplefilter("ignore", gpumis.ResultWarning)
-    for name, measure in {"precision": of_precision, "warnings": of_warnings}.items():
-        if part in (None, name):
-            for quantity, value in measure(held_out).items():
-                print(f"{quantity}: {value:.3g}" if isinstance(value, float) else f"{quantity}: {value}")
+    with nullcontext({}) if keep is None else shelve.open(keep) as kept:
+        for name, measure in {
+            "precision": of_precision,
+            "warnings": of_warnings,
+            "errors": of_errors,
+        }.items():
+            if part in (None, name):
+                for quantity, value in measure(held_out, kept).items():
+                    print(f"{quantity}: {value:.3g}" if isinstance(value, float) else f"{quantity}: {value}")
 
 
 if __name__ == "__main__":

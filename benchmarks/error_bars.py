@@ -1,5 +1,6 @@
 """The scatter of each estimate over seeds, as a ratio to its quoted error."""
 
+import warnings
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -7,17 +8,16 @@ import numpy as np
 import xarray as xr
 
 from benchmarks.error_cases import Case
+from gpumis import ResultWarning
 from gpumis.analysis.said import unchecked
 from gpumis.ensembles import ENSEMBLES
-from gpumis.ensembles.summary import summarise, warnings_of
+from gpumis.ensembles.summary import summarise
 from gpumis.running import runner
 
 SEEDS = 100  # which alone scatter a ratio by 7%
 LEAST_SEEDS = 30
 HONEST = (0.7, 1.4)
 _ROUNDING = 1e-9
-# Of these, only `points` is in every summary.
-_LISTS = ("points", "fits", "curves")
 
 
 class Row(NamedTuple):
@@ -54,7 +54,8 @@ def ratios(values: np.ndarray, errors: np.ndarray) -> np.ndarray:
 
 
 def _in_summary(summary: dict[str, Any]) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
-    for entries in filter(None, map(summary.get, _LISTS)):
+    lists = [each for each in summary.values() if isinstance(each, list) and each]
+    for entries in (each for each in lists if isinstance(each[0], dict)):
         for name in (name for name in entries[0] if f"{name}_error" in entries[0]):
             values = np.array([entry[name] for entry in entries], dtype=float)
             errors = np.array([entry[f"{name}_error"] for entry in entries], dtype=float)
@@ -83,10 +84,38 @@ def rows_of(case: Case, runs: list[xr.Dataset]) -> list[Row]:
     return rows
 
 
+def _warns(case: Case, source: str, ds: xr.Dataset) -> bool:
+    """Of an estimator, only what it says itself counts."""
+    if source == "summary":
+        return bool(summarise(ds)["warnings"])
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        case.estimators[source](ds.copy())
+    return any(each.category is ResultWarning for each in caught)
+
+
 def measure(case: Case, seeds: int = SEEDS) -> tuple[list[Row], int | None]:
-    """With how many of the first `LEAST_SEEDS` runs warn, if any estimate needs that."""
+    """If any estimates miss, also how many of the first `LEAST_SEEDS` runs warn of them all."""
     runs = runs_of(case, seeds)
     rows = rows_of(case, runs)
-    if all(row.is_honest for row in rows):
+    missed = {row.source for row in rows if not row.is_honest}
+    if not missed:
         return rows, None
-    return rows, sum(bool(warnings_of(ds)) for ds in runs[:LEAST_SEEDS])
+    return rows, sum(all(_warns(case, source, ds) for source in missed) for ds in runs[:LEAST_SEEDS])
+
+
+def _result(rows: list[Row], warned: int | None) -> str:
+    ends = (min(row.least for row in rows), max(row.greatest for row in rows))
+    span = " to ".join(dict.fromkeys(f"{end:.2f}" for end in ends))
+    return span if all(row.is_honest for row in rows) else f"{span}, and {warned} of {LEAST_SEEDS} runs warn"
+
+
+def table(case: str, rows: list[Row], warned: int | None) -> list[str]:
+    """In Markdown, with a line for the summary and one for all the estimators."""
+    shown = [row for row in rows if row.source == "summary"]
+    others = [row for row in rows if row.source != "summary"]
+    names = ", ".join(f"`{row.name}`" for row in shown)
+    sources = "; ".join(dict.fromkeys(row.source for row in others))
+    lines = [f"| {case} | the summary's {names} | {_result(shown, warned)} |"] if shown else []
+    if others:
+        lines.append(f"| {'' if shown else case} | {sources} | {_result(others, warned)} |")
+    return lines

@@ -17,9 +17,9 @@ from gpumis.analysis.points import (
     point_dims,
     text,
 )
-from gpumis.analysis.quantities import Quantity, of_means
+from gpumis.analysis.quantities import Quantity, few_replicas_warning, of_means
 from gpumis.analysis.said import warn_once
-from gpumis.analysis.samples import SAMPLES, averaged_over, few_replicas_warning, finished, mean
+from gpumis.analysis.samples import SAMPLES, averaged_over, finished, mean
 from gpumis.common import checks
 from gpumis.common.errors import InputError
 from gpumis.defaults.relaxation import rounded_up

@@ -10,6 +10,7 @@ from gpumis.analysis import shock_warnings
 from gpumis.analysis.diagnostics import PointWarning, gather
 from gpumis.analysis.fits import Range, bounds
 from gpumis.analysis.points import along, coordinate, known_chain, number, on_datasets, text
+from gpumis.analysis.quantities import few_replicas_warning
 from gpumis.analysis.said import warn_once
 from gpumis.analysis.samples import average, averaged_over, finished, mean, samples_of, unfinished
 from gpumis.common.errors import InputError, message
@@ -272,5 +273,5 @@ def tracer_motion(ds: xr.Dataset, name: str = "tracer", *, over: str | None = No
     estimated = average(samples.displacement)
     estimated["variance"], estimated["variance_error"] = average(samples.variance).values()
     estimated["diffusivity"], estimated["diffusivity_error"] = average(samples.diffusivity).values()
-    warn_once(ds, lambda: [*particle_warnings(ds, name), nonlinear_variance(sites)])
+    warn_once(ds, lambda: [*particle_warnings(ds, name), nonlinear_variance(sites), few_replicas_warning(ds)])
     return averaged_over(estimated, over)

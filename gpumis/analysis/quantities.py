@@ -3,9 +3,19 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
 import xarray as xr
 
-from gpumis.analysis.samples import estimate, loaded_if_small, mean, sample_dims
+from gpumis.analysis.samples import (
+    estimate,
+    has_many_profiles,
+    loaded_if_small,
+    mean,
+    sample_dims,
+    samples_of,
+)
+from gpumis.common.errors import message
+from gpumis.defaults.times import ENOUGH_REPLICAS
 
 
 class Quantity(NamedTuple):
@@ -44,3 +54,12 @@ def of_means(function: Callable[..., xr.DataArray], *parts: xr.DataArray) -> Qua
 
 def ratio(top: xr.DataArray, bottom: xr.DataArray) -> xr.DataArray:
     return top / bottom.where(bottom > 0)
+
+
+def few_replicas_warning(ds: xr.Dataset) -> str | None:
+    """For what has no blocks to take its error from, and samples that are far from Gaussian."""
+    count = samples_of(ds, "done").count("replica") if "done" in ds else ds.sizes.get("replica", 1)
+    if has_many_profiles(ds) or not np.any((count > 1) & (count < ENOUGH_REPLICAS)):
+        return None
+    fault = "With so few replicas, the errors of variances and higher moments are often too small."
+    return message("{} Raise `replicas` to {}.", fault, ENOUGH_REPLICAS)

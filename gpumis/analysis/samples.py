@@ -15,7 +15,7 @@ from gpumis.analysis.reductions import along_the_chain
 from gpumis.analysis.relaxation import unrelaxed
 from gpumis.analysis.repeats import dependent_samples
 from gpumis.analysis.said import warn_once
-from gpumis.common.errors import InputError, message
+from gpumis.common.errors import InputError
 from gpumis.defaults.times import ENOUGH_REPLICAS
 from gpumis.experiments.variables import HASH, VARIABLES, own_dims
 
@@ -55,15 +55,6 @@ def unfinished_warning(ds: xr.Dataset) -> str | None:
         return None
     bias = " Short passages finish first, so the rest is biased toward short times." if "fpt" in ds else ""
     return f"{count} replicas are unfinished, and are left out.{bias}"
-
-
-def few_replicas_warning(ds: xr.Dataset) -> str | None:
-    """For what has no blocks to take its error from, and samples that are far from Gaussian."""
-    count = samples_of(ds, "done").count("replica") if "done" in ds else ds.sizes.get("replica", 1)
-    if has_many_profiles(ds) or not np.any((count > 1) & (count < ENOUGH_REPLICAS)):
-        return None
-    fault = "With so few replicas, the errors of variances and higher moments are often too small."
-    return message("{} Raise `replicas` to {}.", fault, ENOUGH_REPLICAS)
 
 
 def _realisations(ds: xr.Dataset) -> dict[str, xr.DataArray]:

@@ -4,9 +4,9 @@ import numpy as np
 import xarray as xr
 
 from gpumis.analysis.points import along, on_datasets
-from gpumis.analysis.quantities import of_means, ratio
+from gpumis.analysis.quantities import few_replicas_warning, of_means, ratio
 from gpumis.analysis.said import warn_once
-from gpumis.analysis.samples import average, averaged_over, few_replicas_warning, finished
+from gpumis.analysis.samples import average, averaged_over, finished
 from gpumis.common.errors import InputError
 
 

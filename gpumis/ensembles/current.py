@@ -9,8 +9,8 @@ import xarray as xr
 from gpumis.analysis import crossings
 from gpumis.analysis.diagnostics import gather
 from gpumis.analysis.points import by_point, has_amounts, known_chains
-from gpumis.analysis.quantities import Quantities, Quantity
-from gpumis.analysis.samples import few_replicas_warning, samples_of
+from gpumis.analysis.quantities import Quantities, Quantity, few_replicas_warning
+from gpumis.analysis.samples import samples_of
 from gpumis.common import checks, limits
 from gpumis.common.errors import InputError
 from gpumis.defaults import setups, times

@@ -6,7 +6,7 @@ import xarray as xr
 
 from gpumis.analysis import motion
 from gpumis.analysis.points import has_amounts, has_rules, highest_state, observed_numbers, particles_in
-from gpumis.analysis.quantities import Quantities, Quantity
+from gpumis.analysis.quantities import Quantities, Quantity, few_replicas_warning
 from gpumis.analysis.samples import samples_of
 from gpumis.defaults import setups, times
 from gpumis.ensembles.ensemble import Ensemble, Report
@@ -51,7 +51,7 @@ def _warnings(ds: xr.Dataset) -> list[str | None]:
     particles = motion.followed_particles(ds)
     texts: list[str | None] = [text for name in particles for text in motion.particle_warnings(ds, name)]
     if "tracer" in particles and ds.sizes.get("time", 1) > 2 and not ds["tracer"].chunks:
-        texts.append(motion.nonlinear_variance(samples_of(ds, "tracer")))
+        texts += [motion.nonlinear_variance(samples_of(ds, "tracer")), few_replicas_warning(ds)]
     return list(dict.fromkeys(texts))
 
 

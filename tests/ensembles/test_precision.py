@@ -69,7 +69,7 @@ def test_pilots_share_no_random_numbers_with_the_run(monkeypatch):
 def test_a_sample_of_the_calibration(monkeypatch):
     monkeypatch.setitem(calibration.CASES, False, {"gene": calibration.TUNING["gene"]})
     monkeypatch.setitem(calibration.PRECISIONS, False, [0.03])
-    measured = calibration.of_precision(False, seeds=8)
+    measured = calibration.of_precision(False, {}, seeds=8)
     assert measured["unwarned results within two errors"] > 0.8
     assert measured["reach the precision within 1.25"] > 0.8
 
