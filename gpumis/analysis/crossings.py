@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from gpumis.analysis.diagnostics import PointWarning, gather, merged
+from gpumis.analysis.diagnostics import PointWarning, gather
 from gpumis.analysis.points import (
     along,
     each_point,
@@ -145,29 +145,38 @@ def _in_two_windows(counts: np.ndarray, times: np.ndarray, lag: float) -> tuple[
     return np.array(moments), times[long] - times[short]
 
 
+def _memory(point: xr.Dataset) -> float:
+    chain = known_chain(point)
+    return _FORGETTING * (math.nan if chain is None else known_times(chain)[0])
+
+
+def unsettled_rates(point: xr.Dataset) -> Iterator[PointWarning]:
+    """It reads only the first replica, to see which times the point has."""
+    seen = point["crossings"].isel(replica=0, missing_dims="ignore").notnull().compute()
+    times = seen["time"].where(seen)
+    if math.isnan(memory := _memory(point)):
+        advice = (
+            "Check that the rates do not change with `t_max`, or with the lag of analysis.cumulant_rates."
+        )
+        yield PointWarning(f"No relaxation time is known for this chain. {advice}")
+    elif times.max() - times.min() < 4 * memory:
+        advice = "The run is too short for these rates to be final. Raise `t_max` to {}."
+        yield PointWarning(advice, (rounded_up(20 * memory),))
+
+
 def _of_one_point(
     point: xr.Dataset, counts: np.ndarray, times: np.ndarray, lag: float | None
-) -> tuple[np.ndarray, float, list[PointWarning]]:
+) -> tuple[np.ndarray, float]:
     """`counts` is [bond, replica, time]."""
     is_known = ~np.isnan(counts).all(axis=(0, 1))
     times, counts = (times[is_known], counts[..., is_known]) if is_known.any() else (times, counts)
     if len(times) < 3:
         raise InputError("A rate of growth needs at least three sample times.")
-    chain = known_chain(point)
-    span = np.ptp(times)
-    memory = _FORGETTING * (math.nan if chain is None else known_times(chain)[0])
-    raised = []
-    if lag is None and math.isnan(memory):
-        advice = "No relaxation time is known for this chain. Check that the rates do not change with `lag`."
-        raised.append(PointWarning(advice))
-    elif lag is None and span < 4 * memory:
-        advice = "The run is too short for these rates to be final. Raise `t_max` to {}."
-        raised.append(PointWarning(advice, (rounded_up(20 * memory),)))
-    usual = np.fmin(memory, span / 4)
+    usual = np.fmin(_memory(point), np.ptp(times) / 4)
     # What the burn-in has not done, the first samples must.
     waited = np.nan_to_num(number(point, "burn_in")) + times
     first = min(int(np.searchsorted(waited, usual)), len(times) - 3)
-    return *_in_two_windows(counts[..., first:], times[first:], lag or usual), raised
+    return _in_two_windows(counts[..., first:], times[first:], lag or usual)
 
 
 def rate_quantity(ds: xr.Dataset, lag: float | None = None) -> Quantity:
@@ -175,14 +184,12 @@ def rate_quantity(ds: xr.Dataset, lag: float | None = None) -> Quantity:
     times = crossings["time"].to_numpy()
     results = []
     spans = []
-    raised = []
     by_point = listed(crossings, ds, "bond", "replica", "time")
-    for (where, point), counts in zip(each_point(ds), by_point, strict=True):
-        result, span, found = _of_one_point(point, counts, times, lag)
+    for (_, point), counts in zip(each_point(ds), by_point, strict=True):
+        result, span = _of_one_point(point, counts, times, lag)
         results.append(result)
         spans.append(span)
-        raised += [(where, warning) for warning in found]
-    warn_once(ds, lambda: [*merged(raised), few_replicas_warning(ds)])
+    warn_once(ds, lambda: [*(gather(ds, unsettled_rates) if lag is None else ()), few_replicas_warning(ds)])
     dims = point_dims(crossings)
     frame = crossings.isel(time=0, drop=True).expand_dims(window=2, order=np.arange(1, _ORDERS + 1))
     frame = frame.transpose(*dims, "bond", "window", "order", "replica")

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from gpumis.analysis.points import along
+from gpumis.analysis.reductions import RESULT
 from gpumis.analysis.shared_samples import SAMPLE, chi_squared, deviations_of, samples_behind, share_samples
 from gpumis.analysis.shock_warnings import at_target
 from gpumis.common import checks
@@ -89,10 +90,10 @@ def _fit_each(
         estimated["error"],
         *(estimated[name] for name in shared),
         input_core_dims=[["L"], ["L"], *(["L", SAMPLE] for _ in shared)],
-        output_core_dims=[["result"]],
+        output_core_dims=[[RESULT]],
         vectorize=True,
     )
-    return results.assign_coords(result=list(names)).to_dataset("result")
+    return results.assign_coords({RESULT: list(names)}).to_dataset(RESULT)
 
 
 def linear_fit(
@@ -194,6 +195,7 @@ def sliding_exponents(found: xr.Dataset, ratio: float = 5, weighted: bool = Fals
 
     Returns the results of `power_law` along `upper`.
     """
+    ratio = checks.positive("ratio", ratio)
     sizes = np.unique(by_size(found)["L"])
     _check_names(found, "upper")
     uppers = sizes[1:][sizes[:-1] > sizes[1:] / ratio]

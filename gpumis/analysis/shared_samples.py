@@ -14,6 +14,8 @@ SAMPLE = "independent sample"  # No rate can have this name.
 
 def share_samples(estimated: xr.Dataset, name: str) -> bool:
     dims = estimated[name].dims
+    if (samples := estimated.encoding.get(SAMPLES)) is not None and not set(dims) <= set(samples.dims):
+        dims = tuple(set(samples.dims) - {*estimated.coords, "replica", "block"})  # it has been renamed
     return bool(own_dims(dims) or {"lag", "frequency"} & set(dims))
 
 

@@ -58,11 +58,15 @@ def _measure(cases: Sequence[Case], settings: Settings) -> Callable[[Case], Meas
     return lambda case: Measurement(schedule, (watched[case.chain.L],))
 
 
+def _has_rates(ds: xr.Dataset) -> bool:
+    return "burn_in" in ds.coords and ds.sizes.get("time", 1) > 2
+
+
 def _quantities(ds: xr.Dataset) -> Quantities:
     """At the last time."""
     cumulants = crossings.cumulant_quantities(samples_of(ds.isel(time=-1), "crossings").compute())
     found = dict(zip(_CUMULANTS, cumulants, strict=False))
-    if "burn_in" in ds.coords and ds.sizes["time"] > 2:
+    if _has_rates(ds):
         rates = crossings.rate_quantity(ds)
         values = rates.estimate()["value"]
         for order in values["order"].to_numpy():
@@ -91,7 +95,8 @@ def _beside(ds: xr.Dataset) -> dict[str, Columns]:
 
 def _warnings(ds: xr.Dataset) -> list[str | None]:
     choices = dict.fromkeys(chain.choice_of_amounts() for chain in known_chains(ds) if chain is not None)
-    return [*choices, *gather(ds, crossings.ends_felt), few_replicas_warning(ds)]
+    unsettled = gather(ds, crossings.unsettled_rates) if _has_rates(ds) else []
+    return [*choices, *gather(ds, crossings.ends_felt), *unsettled, few_replicas_warning(ds)]
 
 
 _REPORT = Report(("crossings",), _quantities, _warnings, _beside)

@@ -16,7 +16,7 @@ _NEWER |= {"largest", "zero_range", "occupation_histogram", "hops_per_attempt", 
 _NEWER |= {"amounts", "frozen_replicas", *FREEZING_TIMES}
 # The other dimensions of estimates, and the columns of a summary under rules.
 _IN_ESTIMATES = re.compile(
-    r"move|model|spread|realisation|window|row|result|variance|skewness|kurtosis"
+    r"move|model|spread|realisation|window|row|variance|skewness|kurtosis"
     r"|(share|current|rate)_\d+|final_.+|.+_(error|spread|cumulant|limit|of_survivors)"
 )
 

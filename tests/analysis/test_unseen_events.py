@@ -59,3 +59,22 @@ def test_a_given_start_fixes_the_size():
 def test_a_default_is_not_blamed_for_a_missing_shock():
     with pytest.raises(gpumis.InputError, match="no shock"):
         gpumis.msd(k=1, rho0=0.2, L=30)
+
+
+def test_a_summary_says_when_the_rates_of_cumulants_are_not_final():
+    run = {"k": 1, "L": 4, "ring": 0.25, "burn_in": 50, "replicas": 200, "seed": 1}
+    (warning,) = warnings_with(gpumis.integrated_current(**run, t_max=1), "to be final")
+    summary = summarise(gpumis.integrated_current(**run, t_max=advised("--t-max to {}", warning)))
+    (point,) = summary["points"]
+    assert not summary["warnings"]
+    # One particle makes a Poisson number of hops, and every fourth is across the bond.
+    assert abs(point["rate_2"] - 1 / 16) < 4 * point["rate_2_error"]
+
+
+def test_a_renamed_time_still_shares_its_replicas():
+    ds = gpumis.trajectory(
+        k=1, L=9, rho0=1, rhoL=0, times=[1, 2, 4], observe="particles", replicas=20, seed=1
+    )
+    renamed = analysis.time_average(ds, "particles").rename(time="t")
+    with pytest.warns(gpumis.ResultWarning, match="may share their replicas"):
+        analysis.power_law(renamed, along="t")

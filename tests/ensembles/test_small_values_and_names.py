@@ -51,9 +51,11 @@ def test_the_floor_holds_for_every_rate(chain):
 
 
 def test_a_name_is_refused_or_harmless():
-    for name in ("S", "result"):
-        with pytest.raises(InputError, match="cannot be called"):
-            STEADY.design(rules={"1:0": name}, parameters={name: [1.0, 3.0]})
+    with pytest.raises(InputError, match="cannot be called"):
+        STEADY.design(rules={"1:0": "S"}, parameters={"S": [1.0, 3.0]})
+    chain = {"rules": {"10:01": "result"}, "parameters": {"result": [1, 3]}, "ring": 0.5, "L": [4, 6]}
+    ds = gpumis.steady(**chain, t_max=100, seed=1)
+    assert gpumis.analysis.power_law(gpumis.analysis.time_average(ds, "current")).exponent.dims == ("result",)
     with pytest.raises(InputError, match="a_error"):
         STEADY.design(rho0=1, observe={"a": np.sum, "a_error": np.sum})
     ds = gpumis.integrated_current(
