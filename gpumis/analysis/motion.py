@@ -27,7 +27,7 @@ def _unseen_waits(times: xr.DataArray) -> Iterator[PointWarning]:
     if 0 < float(times.sum()) < wait:
         yield PointWarning(
             "The slowest move takes about {}, which is longer than all replicas together. If a few must wait "
-            "for it, the mean is far too low. Run {} `replicas`, with no `precision`.",
+            "for it, the mean is far too low. Give `replicas` {} and no `precision`.",
             (wait, rounded_up(30 * wait / float(times.mean()))),
         )
 

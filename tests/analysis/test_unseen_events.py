@@ -20,7 +20,7 @@ def advised(pattern, text):
 def test_a_rare_long_wait_is_not_missed_in_silence():
     chain = {"rules": {"1:0": 1, "1:2": 0.002, "2:0": 1e-3}, "initial": "1", "target": "frozen", "seed": 1}
     (warning,) = warnings_with(gpumis.first_passage(**chain, replicas=10), "slowest move")
-    ds = gpumis.first_passage(**chain, replicas=advised("Run {} --replicas", warning))
+    ds = gpumis.first_passage(**chain, replicas=advised("--replicas {}", warning))
     assert not warnings_with(ds, "slowest move")
     mean = analysis.mean_first_passage(ds)
     assert abs(mean.value - (1 + 0.002 / 1e-3) / 1.002) < 4 * mean.error
