@@ -32,6 +32,8 @@ def freezing_times(ds: xr.Dataset, name: str = "freezing_time") -> xr.DataArray:
             "sequential, where the start can freeze, but did not up to release 0.4.0.",
             name,
         )
+    if "done" not in ds:
+        return samples_of(ds, name).compute()
     never = np.inf * samples_of(ds, "done")
     if name not in ds:
         return never

@@ -31,6 +31,10 @@ RUNS = {
         {"rho0": 1.6, "start": 0.5, "t_max": 5, "samples": 3, "observe": ["tau", "tracer"]},
     ),
     "current": (gpumis.integrated_current, {"bond": [3, 4], "t_max": 9, "samples": 3}),
+    "draining": (
+        gpumis.trajectory,
+        {"alpha": 0, "beta": 1, "initial": "flat:0.5", "t_max": 9, "samples": 4, "engine": "sequential"},
+    ),
 }
 SIZES, RATES = [8, 12, 16], [3, 9]
 
@@ -66,6 +70,7 @@ ESTIMATORS = {
     "cumulants": ("current", analysis.cumulants),
     "cumulant_rates": ("current", analysis.cumulant_rates),
     **{name: ("msd", getattr(analysis, name)) for name in ("autocorrelation", "spectrum")},
+    "survival": ("draining", analysis.survival),
     "tracer_motion": ("trajectory", analysis.tracer_motion),
     "coarse_grained": ("trajectory", lambda ds: analysis.coarse_grained(ds, 1).to_dataset()),
 }
@@ -91,7 +96,8 @@ def through_netcdf(ds, random):
 
 def joined(dim, values):
     def join(ds, random):
-        parts = [run(ds.attrs["ensemble"], **{dim: value}) for value in values]
+        name = "draining" if "freezing_time" in ds else ds.attrs["ensemble"]
+        parts = [run(name, **{dim: value}) for value in values]
         return xr.concat(parts, dim, **JOIN)
 
     return join
