@@ -113,9 +113,10 @@ def machine(home, monkeypatch):
 
 
 def test_the_stand_in_for_pip_has_the_packages_of_the_extras():
+    in_both = {"cuda-pathfinder"}  # so it is never in the way
     extras = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["optional-dependencies"]
     for extra in ("cuda12", "cuda13"):
-        assert {re.match(r"[\w-]+", entry)[0] for entry in extras[extra]} == BROUGHT_BY[extra]
+        assert {re.match(r"[\w-]+", entry)[0] for entry in extras[extra]} == BROUGHT_BY[extra] | in_both
 
 
 @pytest.mark.parametrize(

@@ -113,8 +113,11 @@ def _column_of_profiles(table: Table, chosen: Choices) -> int | None:
         count = len(set(labels) - {""})
         is_sure = column in table.headed(OF_PROFILES)
         if is_sure and 1 < count == rows:
-            refusal = "it has one row for each name in column {}. For one chain, give `profile_column` none. "
-            raise InputError(refusal + "For rates of entry, give the file to `alpha`", table.title(column))
+            raise InputError(
+                "it has one row for each name in column {}. For one chain, give `profile_column` none. "
+                "For rates of entry, give the file to `alpha`",
+                table.title(column),
+            )
         if count > 1 and (is_sure or (count <= rows / 2 and not are_codons(labels))):
             return column
     starts = max((1 + (np.diff(table.values(at)) <= 0).sum() for at in _positions(table)), default=0)
