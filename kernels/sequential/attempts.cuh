@@ -2,7 +2,7 @@
 
 struct SequentialShared {
     Keys keys;
-    i64 plan[PLAN_END];
+    i64 plan[PLAN_SHARED_WORDS];
     const i64 *choices, *watched;
     // These would not fit in the registers.
     i64 next_sample;

@@ -278,7 +278,7 @@ extern "C" __global__ void __launch_bounds__(MAX_BLOCK_SIZE, RESIDENT_BLOCKS)
     Assignment& mine = ((Assignment*)table)[blockIdx.x];
     const i64* plan = memory + mine.plan;
     i64* state = memory + mine.state;
-    copy_together(shared.plan, plan, PLAN_END);
+    copy_together(shared.plan, plan, PLAN_SHARED_WORDS);
     if (thread() == 0) {
         shared.choices = choices_of(plan);
         shared.watched = plan + plan[PLAN_WATCHED];

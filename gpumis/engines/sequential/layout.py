@@ -19,13 +19,14 @@ PURPOSE_ATTEMPT = 3  # position: attempt // 4, or attempt // 2 with two words an
     PLAN_LEFTWARD,  # attempts from this fraction on are for a leftward hop
     PLAN_ATTACH,  # the threshold of attachment. That of detachment follows it.
     PLAN_DETACH,  # for each particle
-    PLAN_LISTED,  # where a CPU finds the thresholds [direction, m, n] of an inner bond, worked out as uint32
-    PLAN_LISTED_ROWS,  # how many m they are listed for
     PLAN_OCCUPATIONS_AT,  # [block, n]: how often a site was seen with n particles
     PLAN_LAST_BIN,  # the last n, which counts all larger ones too
     PLAN_FREEZES,  # 1 if the state keeps its last change
+    PLAN_LISTED,  # where a CPU finds the thresholds [direction, m, n] of an inner bond, worked out as uint32
+    PLAN_LISTED_ROWS,  # how many m they are listed for
     PLAN_END,
 ) = range(common.PLAN_OWN, common.PLAN_OWN + 19)
+PLAN_SHARED_WORDS = PLAN_LISTED  # that a GPU copies. Two more would cost a multiprocessor one of its blocks.
 
 # Of large sites: the attempts that have moved a particle since the last observation.
 STATE_MOVED = common.STATE_OWN
