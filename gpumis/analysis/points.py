@@ -232,7 +232,8 @@ def predicted(ds: Labelled, quantity: Callable[..., Any], *others: xr.DataArray)
         theory = None if chain is None else theory_for(chain)
         return math.nan if theory is None or np.isnan(values).any() else quantity(*theory, *values)
 
-    return xr.apply_ufunc(one, chains(ds), *others, vectorize=True, output_dtypes=[float])
+    with np.errstate(invalid="ignore"):  # NumPy would report each comparison with the NaN of no theory
+        return xr.apply_ufunc(one, chains(ds), *others, vectorize=True, output_dtypes=[float])
 
 
 def number(point: Labelled, name: str) -> float:
