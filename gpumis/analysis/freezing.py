@@ -75,7 +75,8 @@ def freezing_warning(ds: xr.Dataset) -> str | None:
     if frozen < replicas:
         template += "For the others alone, take analysis.time_average(ds, name, survivors=True), or export "
         template += "with `survivors`. "
-    text = message(template + "The ensemble fpt, with `target` frozen, gives the lifetime.", frozen, replicas)
+    template += "The ensemble fpt, with `target` frozen, gives the lifetime."
+    text = message(template, frozen, replicas)
     text.kind = "freezing"
     return text
 

@@ -55,7 +55,8 @@ def _check_point(point: Point) -> None:
             text += " or `samples`"
         if "pair" in point.variables:
             text += ", or leave out `correlations`"
-        raise InputError(text + ".", size / 1e9, limits.MAX_BLOCK_BYTES / 1e9)
+        text += "."
+        raise InputError(text, size / 1e9, limits.MAX_BLOCK_BYTES / 1e9)
 
 
 def checked_point(point: Point, engine: str) -> Point:
@@ -87,8 +88,11 @@ def build(ensemble: str, settings: Settings, sweep: Sweep, measure: Measure) -> 
         _log.info(message(text, gain))
     on_fast_engines = (point for point in sample if Reading.FREEZING not in ENGINES[point.engine].readings)
     if any(not isinstance(point.schedule, Until) and point.can_freeze for point in on_fast_engines):
-        text = "This chain can freeze, and this run will not record when. That takes `engine` sequential, "
-        _log.info(message(text + "with no `copies` and no `footprint`."))
+        text = (
+            "This chain can freeze, and this run will not record when. That takes `engine` sequential, "
+            "with no `copies` and no `footprint`."
+        )
+        _log.info(message(text))
     if _may_have_meant_exclusion(settings):
         _log.info(message("No model is named, so k is 2. The TASEP is `k` 1."))
     chains = settings.chains

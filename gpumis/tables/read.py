@@ -60,8 +60,11 @@ def _check_comments(table: Table, form: Format) -> None:
         for names in named if form.chosen.names is None else ():
             is_name_cut = line.number in kept and kept[line.number].at(names) != line.at(names)
             if is_name_cut or (is_a_row and any(map(is_number, line.cells))):
-                refusal = "line {} may have a comment, or be a row of {!r:.40}. Quote the cell that has the "
-                raise InputError(refusal + "mark, or give `profile_column`", line.number, line.at(names))
+                refusal = (
+                    "line {} may have a comment, or be a row of {!r:.40}. Quote the cell that has the mark, "
+                    "or give `profile_column`"
+                )
+                raise InputError(refusal, line.number, line.at(names))
         cells = line.cells[1:] if form.separator == " " and not line.at(0).strip("#%!/") else line.cells
         if is_a_row and len(cells) == len(table.headings) and is_number(cells[form.values].lstrip("#%!/ ")):
             doubt = "Line {} is left out as a comment. Remove it or its mark, or cover it by `header_lines`."

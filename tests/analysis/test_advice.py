@@ -103,8 +103,8 @@ def test_resume_and_estimators_repeat_the_warnings_of_the_run(path):
 
 
 def test_a_chain_is_never_told_to_grow_to_a_smaller_size():
-    assert not with_warnings(gpumis.integrated_current, TASEP, bond=950, replicas=2)[1]
-    said = with_warnings(gpumis.integrated_current, TASEP, bond=950, t_max=700, replicas=2)[1]
+    assert not with_warnings(gpumis.integrated_current, TASEP, bond=950, replicas=16, seed=1)[1]
+    said = with_warnings(gpumis.integrated_current, TASEP, bond=950, t_max=700, replicas=16, seed=1)[1]
     assert "watch the middle bond, or lower" in said
 
 

@@ -190,7 +190,7 @@ def test_a_dropped_coordinate_is_named_or_not_needed(dropped):
     for name, (ensemble, estimator) in ESTIMATORS.items():
         one = run(ensemble).sel(p10=9) if dropped != "L" else run(ensemble).sel(p10=9, L=12)
         try:
-            found = estimator(one.drop_vars(dropped))
+            found = estimator(one.drop_vars(dropped, errors="ignore"))  # a chain that drains has no rho0
         except InputError as error:
             found = str(error)
         if isinstance(found, str):

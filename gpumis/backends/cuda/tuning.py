@@ -20,13 +20,8 @@ class Tuner:
 
     def _untried(self) -> list[int]:
         best = self._best()
-        near = (
-            0,
-            -1,
-            1,
-            best - 1,
-            best + 1,
-        )  # both, since at a limit one of them is the formula's size again
+        # Both neighbours of the formula's size, since at a limit one of them is that size again.
+        near = (0, -1, 1, best - 1, best + 1)
         return [each for each in near if each not in self._speeds and abs(each) <= _MOST_DOUBLINGS]
 
     def _best(self) -> int:
