@@ -105,13 +105,19 @@ def _crossing_time(chain: Chain, density: float, current: float) -> float:
     return float(np.nan_to_num(min(times, default=0)))
 
 
+def _ends_push_against_the_drift(chain: HopChain) -> bool:
+    """`is_reverse_biased` alone would count a closed box, and take a tiny current for none."""
+    is_open = bool(chain.rates_at(Place.LEFT, Place.RIGHT))
+    return is_open and is_reverse_biased(chain) and not limiting_current(chain)
+
+
 def _by_slow_moves(average: TimeAverage, density: float, current: float) -> Iterator[PointWarning]:
     """A run that is shorter than these may be too short to show its own drift."""
     chain = average.chain
     if not isinstance(chain, HopChain):
         time = 1 / min(chain.rates_at(*Place), default=math.inf)
         fault = "The run looks too short: its slowest move takes about {}."
-    elif is_reverse_biased(chain) and not limiting_current(chain):  # the first takes a tiny current for none
+    elif _ends_push_against_the_drift(chain):
         yield PointWarning(
             "The ends push against the drift, and such a chain relaxes exponentially slowly in L. Ask for a "
             "`precision`, which compares runs from opposite starts, and lower `L` if that is refused."

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from gpumis.model.chain import Chain
-from gpumis.model.moves import Move, Place
+from gpumis.model.moves import Move, Place, can_bring_about
 
 
 def is_frozen(chain: Chain, tau: np.ndarray) -> np.ndarray:
@@ -56,6 +56,19 @@ def _may_all_go(chain: Chain, states: np.ndarray, starts: np.ndarray) -> np.ndar
     return np.gcd(states[starts].sum(axis=-1), step) == step
 
 
+def _rests_only_when_uniform(chain: Chain, rests: np.ndarray) -> bool:
+    are_unlike = np.outer(rests, rests) & ~np.diag(rests)
+    is_in_one_piece = chain.factors is None or chain.factors.all()
+    return bool(is_in_one_piece and chain.applies[Place.PAIR][are_unlike].all())
+
+
+def _may_become_uniform(chain: Chain, rests: np.ndarray, starts: np.ndarray) -> bool:
+    """As far as the conservation laws tell, which rule it out for a closed box that is partly filled."""
+    counts = np.stack([(starts == state).sum(axis=-1) for state in range(len(rests))], axis=-1)
+    uniform = chain.sites * np.diag(rests)[rests]
+    return bool(can_bring_about(chain.moves, counts[:, None] - uniform).any())
+
+
 def can_freeze(chain: Chain, starts: np.ndarray | None = None) -> bool:
     """False if it can be seen never to freeze: in any run, or from these `starts` [replica, site].
 
@@ -65,6 +78,8 @@ def can_freeze(chain: Chain, starts: np.ndarray | None = None) -> bool:
     rests = _resting_states(chain, keeps_its_ring)
     if not rests.any() or starts is None or chain.has_large_sites:
         return bool(rests.any())
+    if _rests_only_when_uniform(chain, rests) and not _may_become_uniform(chain, rests, starts):
+        return False
 
     def may_be_the_last(move: Move) -> bool:
         return bool(rests[list(move.after)].all()) and not chain.applies[move.place][move.after]

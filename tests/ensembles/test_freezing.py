@@ -130,6 +130,8 @@ def test_censoring_keeps_the_earlier_times():
         {"rules": {**ANNIHILATION, "20:02": 1, "02:20": 1, "12:21": 1, "22:00": 1}, "ring": "0.3:0.3"},
         {"rules": {**ANNIHILATION, "1:2": 1, "2:1": 1}, "ring": "0.2:0.1"},
         {"rho0": 1.6},
+        {"k": 1, "q": 0.5, "alpha": 0, "beta": 0, "initial": "110000000"},  # a closed box
+        {"q": 0.5, "alpha": 0, "beta": 0, "initial": "221000000"},
         {"zero_range": 2, "ring": 3},
     ],
 )
