@@ -51,6 +51,8 @@ def cumulants(ds: xr.Dataset, ax: Axes | None = None, *, label: str | None = Non
         time = estimated["time"]
         for order, dashes in enumerate(_DASHES, 1):
             value = size.sel(order=order)
+            if is_alone and value.isnull().all():  # so that the legend lists only what is drawn
+                continue
             error = estimated["error"].sel(order=order)
             name = rf"$|\kappa_{order}|$"
             if is_alone:
@@ -67,7 +69,7 @@ def cumulants(ds: xr.Dataset, ax: Axes | None = None, *, label: str | None = Non
     if not any(np.isfinite(line.get_ydata()).any() for line in ax.lines):
         ax.set_title("No cumulant differs from 0 at these times", fontsize="medium")
     style.logarithmic(ax)
-    return style.finish(ax, "$t$", "cumulants of the crossings $N$")
+    return style.finish(ax, "$t$", "cumulants of the crossings $N$, where above two errors")
 
 
 @on_datasets

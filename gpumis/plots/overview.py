@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from gpumis import analysis
 from gpumis.analysis import leading_order
 from gpumis.analysis.freezing import has_frozen
-from gpumis.analysis.points import has_rules, known_chains, on_datasets, places, point_dims
+from gpumis.analysis.points import chain_parameters, has_rules, known_chains, on_datasets, places, point_dims
 from gpumis.analysis.samples import has_many_profiles, unfinished, without_waiting
 from gpumis.common.errors import InputError
 from gpumis.plots import crossings, motion, observed, quenched, states, stationary, style
@@ -24,6 +24,7 @@ from gpumis.plots.style import Panel
 _MOST_KYMOGRAPHS = 8
 _MOST_BY_MARKER_ALONE = 4
 _SHORTEST_SIDE_OF_A_MAP = 4
+_LONGEST_VALUE = 60  # characters in a caption, which has no room for a large table of rates or rules
 # For each variable: a quantity, its estimator and its theory.
 _SCALING = {
     "shock_histogram": ("width of $S$", analysis.shock_width, leading_order.width),
@@ -113,6 +114,15 @@ def _panels(ds: xr.Dataset) -> list[Panel]:
     return panels + observed.panels(ds)
 
 
+def _caption(ds: xr.Dataset) -> str:
+    """The parameters that all points share, so that a picture names its model."""
+    names = [name for name in chain_parameters(ds) if ds[name].ndim == 0 and name != "site_moves"]
+    shared = {name: ds[name].to_numpy().item() for name in names if ds[name].notnull()}
+    return style.label(
+        {name: value for name, value in shared.items() if 0 < len(str(value)) <= _LONGEST_VALUE}
+    )
+
+
 class _Overview(Figure):
     def _repr_png_(self) -> bytes:
         """A notebook draws plain Figures only once pyplot has been used."""
@@ -151,6 +161,7 @@ def overview(ds: xr.Dataset, figure: Figure | None = None) -> Figure:
         ax = figure.add_subplot(rows, columns, index)
         panel(ax)
         style.legend(ax, below=True)  # nobody is there to move it off the data
+    figure.supxlabel(_caption(ds), fontsize="small", wrap=True)
     if unfinished(ds).any():
         figure.suptitle("Unfinished: biased toward short times" if "fpt" in ds else "Unfinished")
     return figure

@@ -142,7 +142,12 @@ def current(ds: xr.Dataset, ax: Axes | None = None, *, label: str | None = None,
         else:
             ds = ds.assign_coords({dim: ds[dim]})
     for part, look in series(along(ds, dim), "current", ax, label, color, keep=dim):
-        style.points(ax, part[dim], average_along(finished(part, "current"), dim), look)
+        estimated = average_along(finished(part, "current"), dim)
+        if (
+            dim == "ring" and part[dim].dtype.kind == "f" and "L" in part.coords
+        ):  # which holds whole particles
+            part = part.assign_coords(ring=np.floor(part["ring"] * part["L"] + 0.5) / part["L"])
+        style.points(ax, part[dim], estimated, look)
         if not has_rules(ds):
             _draw_predicted_current(ax, part, dim)
     style.as_spaced(ax, ds[dim])

@@ -90,10 +90,12 @@ def band(ax: Axes, x: ArrayLike, estimated: xr.Dataset, style: dict[str, Any]) -
     """Error bars where they can be told apart, and otherwise a line in a band of one standard error."""
     value = estimated["value"].to_numpy()
     error = estimated["error"].to_numpy()
-    if np.isfinite(value).sum() <= 30:
-        points(ax, x, estimated, style)
-        return
     dashes = style.get("dashes", "-")
+    if np.isfinite(value).sum() <= 30:
+        # Where dashes tell the curves apart, their marks alone would be a cloud.
+        line = {"linestyle": dashes, "linewidth": 0.6} if "dashes" in style else {}
+        points(ax, x, estimated, style | line)
+        return
     ax.plot(x, value, color=style["color"], label=style.get("label"), linewidth=1.1, ls=dashes)
     ax.fill_between(x, value - error, value + error, color=style["color"], alpha=0.3, linewidth=0)
 
