@@ -1,4 +1,4 @@
-"""Exact ensembles of the misanthrope process."""
+"""Exact ensembles of the misanthrope process, and of other lattice gases on a line."""
 
 # The names in __all__ are the public interface. They load on first use, so that `gpumis --help` is instant.
 

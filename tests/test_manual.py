@@ -180,11 +180,20 @@ def test_the_commands_of_the_readme_and_the_gallery_are_accepted(command, monkey
 
 @pytest.mark.parametrize(
     ("options", "count"),
-    [("steady", 1), ("steady --q 0.5", 1), ("steady --k 2", 0), ("steady --footprint 2", 0), ("msd", 0)],
+    [
+        ("steady --alpha 0.3 --beta 0.7", 1),
+        ("steady --alpha 0.3 --beta 0.7 --q 0.5 --quiet", 1),
+        ("steady --ring 0.5 --attach 0.1 --detach 0.1", 1),
+        ("steady --alpha 0.3 --beta 0.7 --k 2", 0),
+        ("steady --alpha 0.3 --beta 0.7 --footprint 2", 0),
+        ("steady --alpha 0.3:0.1 --beta 0.7", 0),
+        ("steady --rho0 1.6", 0),
+        ("msd --alpha 0.3 --beta 0.7", 0),
+    ],
 )
 def test_end_rates_without_a_model_point_to_the_tasep(options, count, command):
-    status, _, notes = command(f"ensemble {options} -L 8 --alpha 0.3 --beta 0.7 --t-max 50 --replicas 2")
-    assert (status, notes.count("so k is 2. The TASEP is --k 1.")) == (0, count)
+    status, _, notes = command(f"ensemble {options} -L 8 --t-max 50 --replicas 2")
+    assert (status, notes.count("For the TASEP give --k 1")) == (0, count)
 
 
 def example(name):

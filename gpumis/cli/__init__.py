@@ -22,7 +22,7 @@ from gpumis.version import __version__
 _M_ARENA_MAX = -8  # from glibc's malloc.h
 app = typer.Typer(
     cls=Group,
-    help="Exact ensembles of the misanthrope process, on CPUs and CUDA GPUs.",
+    help="Exact ensembles of lattice gases on a line, on CPUs and CUDA GPUs.",
     epilog=epilog(
         "ensemble fpt --rho0 1.6",
         "ensemble msd --rho0 1.3 --plot msd.png",

@@ -218,7 +218,12 @@ class Setup(TypedDict, total=False):
         ),
     ]
     replicas: Annotated[Numbers, Option(Kind.NUMBERS, REPLICAS, "Independent runs, for all L or for each.")]
-    copies: Annotated[int | None, Option(Kind.NUMBER, REPLICAS, "For steady, 512 makes each a bundle.")]
+    copies: Annotated[
+        int | None,
+        Option(
+            Kind.NUMBER, REPLICAS, "For steady, 512 correlated copies in each replica. It pays near q = 1."
+        ),
+    ]
     seed: Annotated[int | str | None, Option(Kind.NUMBER, REPLICAS, "By default one is drawn, and stored.")]
     engine: Annotated[
         str | None, Option(Kind.TEXT, REPLICAS, "auto (the default), fastest, passage, sequential or bundle.")
@@ -272,8 +277,8 @@ class Precise(TypedDict, total=False):
         float | str | Mapping[str, float | str] | Sequence[float | str] | None,
         _measuring(
             "The relative standard error that is wanted, such as 1%, or width=0.3% for one quantity of the "
-            "summary. Repeat it for several. Pilot runs then choose the lengths and the replicas, and any "
-            "that are given are ceilings.",
+            "summary. Repeat it for several. Pilot runs then choose the lengths and the replicas. A given "
+            "t_max or number of replicas is then a ceiling, and a burn-in is a floor.",
             Kind.PRECISIONS,
         ),
     ]

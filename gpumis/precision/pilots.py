@@ -96,7 +96,10 @@ def check_names(points: Sequence[Point], quantities: Listing, precision: float |
         unknown = [name for name in unknown if name not in shown]
         if not unknown:
             return
-    raise InputError("`precision` names {}, but this run measures {}.", unknown[0], ", ".join(shown))
+    text = "`precision` names {}, but this run measures {}."
+    if unknown[0].startswith("current") and "share_0" in shown:
+        text += " Under `rules`, a current needs `amounts` or `correlations`."
+    raise InputError(text, unknown[0], ", ".join(shown))
 
 
 def run_pilots(

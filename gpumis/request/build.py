@@ -68,13 +68,6 @@ def checked_point(point: Point, engine: str) -> Point:
     return point.with_freezing(records_it and point.can_freeze)
 
 
-def _may_have_meant_exclusion(settings: Settings) -> bool:
-    """A shock needs k = 2, and `site_rates` have a warning of their own."""
-    models = {"model", "k", "rates", "p21", "p11", "zero_range", "footprint", "rules", "after", "site_rates"}
-    has_end_rates = not settings.named.isdisjoint({"alpha", "beta"})
-    return has_end_rates and settings.named.isdisjoint(models) and settings.defaults.shock is None
-
-
 def build(ensemble: str, settings: Settings, sweep: Sweep, measure: Measure) -> Experiment:
     points = []
     for case, profile in zip(sweep.cases, sweep.profiles, strict=True):
@@ -93,8 +86,6 @@ def build(ensemble: str, settings: Settings, sweep: Sweep, measure: Measure) -> 
             "with no `copies` and no `footprint`."
         )
         _log.info(message(text))
-    if _may_have_meant_exclusion(settings):
-        _log.info(message("No model is named, so k is 2. The TASEP is `k` 1."))
     chains = settings.chains
     for line in chains.formats:
         _log.info("Reading %s", line)

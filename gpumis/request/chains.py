@@ -51,7 +51,8 @@ def _parse_rules(options: Mapping[str, Any]) -> Rules:
             "Two names in `rules` differ only in case, which some file systems cannot tell apart."
         )
     if unused := [name for name in parameters if name not in rules.names]:
-        raise InputError("`parameters` has {!r:.40}, which no rule uses.", unused[0])
+        text = "`parameters` has {!r:.40}, which no rule uses. In a file, other keys go above the headings."
+        raise InputError(text, unused[0])
     return rules
 
 

@@ -1,13 +1,18 @@
-"""Where a list of rates may have been meant otherwise than it is read."""
+"""Where a chain may have been meant otherwise than it is read."""
 
+import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from gpumis.common.errors import InputError, message, warn
-from gpumis.model.chain import Chain
+from gpumis.model.chain import Chain, rounded
 from gpumis.model.hop_chain import HopChain
 from gpumis.request.profiles import Listed, naming
+from gpumis.request.settings import Settings
 
 _NAMING_A_MODEL = {"model", "k", "rates", "zero_range", "rules", "p21", "p11", "footprint", "boundary"}
+_SAME_DENSITY = 1e-4  # relatively, as when 1/3 is typed with a few digits
 
 
 def _scaled_entry(profiles: Listed, chains: Sequence[Chain]) -> str | None:
@@ -57,15 +62,39 @@ def _closed_bonds(profiles: Listed, chains: Sequence[Chain]) -> str | None:
     return message(text, profiles.option, where)
 
 
-def check_reading(profiles: Listed, named: frozenset[str], chains: Sequence[Chain]) -> None:
-    """`named` are the options that the user gave, and `chains` those of the sweep."""
-    warn(_closed_bonds(profiles, chains))
-    if "L" not in named and "after" not in named:
-        warn(_scaled_entry(profiles, chains))
-    if profiles.by_site and any(chain.has_leftward_hops for chain in chains):
-        warn(message("A leftward hop takes the factor in `site_rates` of the site at which it arrives."))
-    says_which_model = "after" in named or not named.isdisjoint(_NAMING_A_MODEL)
-    is_by_occupation = isinstance(chains[0].parameters().get("alpha"), tuple)
-    if not says_which_model and not is_by_occupation and (profiles.by_site or "alpha" in named):
-        text = "k is 2 by default, so a site holds two particles. For the TASEP give `k` 1, or else `k` 2."
-        warn(message(text))
+def _default_capacity(settings: Settings, chain: Chain) -> str | None:
+    """End rates, attachment and genes are most often meant for simple exclusion. A shock needs k = 2."""
+    named = settings.named
+    if "after" in named or not named.isdisjoint(_NAMING_A_MODEL) or settings.defaults.shock is not None:
+        return None
+    is_by_occupation = any(isinstance(chain.parameters().get(name), tuple) for name in ("alpha", "beta"))
+    if is_by_occupation or named.isdisjoint({"alpha", "beta", "attach", "detach", "site_rates"}):
+        return None
+    return message(
+        "k is 2 by default, so a site holds two particles. For the TASEP give `k` 1, or else `k` 2."
+    )
+
+
+def _rounded_ring(chains: Sequence[Chain]) -> str | None:
+    """The Dataset keeps the `ring` that was asked for, and a reader takes that for the density."""
+    for chain in chains:
+        for share in np.ravel(chain.parameters().get("ring", ())).tolist():
+            count = rounded(share * chain.L)
+            if not math.isclose(count, share * chain.L, rel_tol=_SAME_DENSITY):
+                text = "`ring` is rounded to whole particles: {:g} on {} sites becomes {}, or {:.4g} a site."
+                return message(text, share, chain.L, count, count / chain.L)
+    return None
+
+
+def check_reading(settings: Settings, chains: Sequence[Chain]) -> None:
+    """`chains` are those of the sweep."""
+    profiles = settings.chains.profiles
+    if isinstance(profiles, Listed):
+        warn(_closed_bonds(profiles, chains))
+        if settings.named.isdisjoint({"L", "after"}):
+            warn(_scaled_entry(profiles, chains))
+        if profiles.by_site and any(chain.has_leftward_hops for chain in chains):
+            warn(message("A leftward hop takes the factor in `site_rates` of the site at which it arrives."))
+    warn(_default_capacity(settings, chains[0]))
+    if "ring" in settings.named:
+        warn(_rounded_ring(chains))

@@ -17,7 +17,7 @@ from gpumis.model.chain import Chain
 from gpumis.request import earlier
 from gpumis.request.chains import check_count
 from gpumis.request.initial import Configurations, check_listed_sites
-from gpumis.request.profiles import Listed, naming
+from gpumis.request.profiles import naming
 from gpumis.request.readings import check_reading
 from gpumis.request.settings import Settings
 from gpumis.theory.of_chain import prepare_theory
@@ -132,7 +132,6 @@ def sweep_of(settings: Settings) -> Sweep:
             cases.append(_case(settings, defaults, where, chain, counts[chain.L]))
     if settings.named.isdisjoint({"initial", "after"}) and all(chain.needs_a_start for chain in swept_chains):
         warn(message("The chain starts in state 0, where no rule applies. Give `ring`, `initial` or `left`."))
-    if isinstance(profiles, Listed):
-        check_reading(profiles, settings.named, swept_chains)
+    check_reading(settings, swept_chains)
     earlier.warn_of_changes(settings.left_behind, swept_chains)
     return Sweep(axes, tuple(cases), tuple(where["profile"] for where in places))

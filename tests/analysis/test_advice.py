@@ -114,3 +114,22 @@ def test_no_tracy_widom_law_once_the_ends_are_felt(command):
     assert "Tracy" not in str(
         [ax.get_legend_handles_labels()[1] for ax in plots.overview(gpumis.open("a.zarr")).axes]
     )
+
+
+def test_a_closed_box_is_neither_reverse_biased_nor_frozen():
+    box = {"k": 1, "q": 0.5, "alpha": 0, "beta": 0, "initial": "11000000", "seed": 1}
+    assert not with_warnings(gpumis.steady, **box, t_max=1e4)[1]
+    assert "freeze" not in with_warnings(gpumis.steady, **box, precision=0.05)[1]
+
+
+def test_a_rounded_ring_is_named_and_drawn_at_its_true_density():
+    ds, said = with_warnings(gpumis.steady, TASEP, L=10, ring=[0.25, 0.7], t_max=2e4, seed=1)
+    assert "0.25 on 10 sites becomes 3, or 0.3 a site" in said
+    figure = plots.overview(ds)
+    assert figure.axes[0].containers[0].lines[0].get_xdata().tolist() == [0.3, 0.7]
+    assert "$L$ = 10" in figure.get_supxlabel()
+    assert "k = 1" in figure.get_supxlabel()
+    assert not with_warnings(gpumis.steady, TASEP, L=9, ring=0.33333, t_max=2e4, seed=1)[1]
+    assert (
+        "becomes 3" in with_warnings(gpumis.steady, rules={"10:01": 1, "20:02": 1}, L=10, ring="0.2:0.25")[1]
+    )

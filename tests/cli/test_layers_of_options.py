@@ -185,7 +185,7 @@ def test_what_gives_way_is_named(run):
     drawn = "--disorder uniform:0.2:1 --profiles 2 -L 4 --alpha 0.3 --beta 1"
     assert "No table is left for --bond-column site_rates=x, alpha=y" in run(tables, drawn)[1]
     assert "--k takes the place of --rules, --parameters from run.toml" in run(rules, "--k 1")[1]
-    assert "Warning" not in run(rules, "--parameter b=2 --ring 0.3")[1]
+    assert "Warning" not in run(rules, "--parameter b=2 --ring 1/3")[1]
     before = gpumis.trajectory(k=1, L=6, alpha=0.3, beta=0.8, t_max=1)
     said = said_by(gpumis.trajectory, after=before, rho0=0.4, t_max=1)
     assert said == "`rho0` takes the place of `alpha` from that run."
