@@ -46,6 +46,7 @@ set_up_windows() {
     cp files/usr/x86_64-w64-mingw32/lib/zlib1.dll files/usr/lib/x86_64-linux-gnu/wine/x86_64-windows/
     # Python 3.11 and an older typer avoid gaps in wine 8.
     micromamba create -qy -p "$work/python" --platform win-64 -c conda-forge python=3.11
+    wine wineboot --init  # a command that has to make the prefix first may not find its program
     wine winecfg -v win10
     echo typer==0.20.0 >constraints.txt
     wine python/python.exe "Z:$root/scripts/bootstrap.py" pip install --quiet hypothesis pytest pytest-xdist
