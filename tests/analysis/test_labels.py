@@ -128,6 +128,7 @@ SELECTING = {
 OPERATIONS = KEEPING | SELECTING
 
 
+@cache
 def operated(operation, ensemble):
     """The handled Dataset, and a fresh one that holds the same."""
     handled = OPERATIONS[operation](run(ensemble), np.random.default_rng(list(operation.encode())))
@@ -160,6 +161,7 @@ def test_estimates(operation):
 
 def drawn(name, ds):
     """The finite points of every line and mesh, in an order of their own."""
+    ds = ds.sel(L=[8, 16])  # since each point takes long to draw
     axes = plots.overview(ds).axes if name == "overview" else [getattr(plots, name)(ds, Figure().subplots())]
     parts = [line.get_xydata() for ax in axes for line in ax.lines]
     parts = [np.sort(part[np.isfinite(part).all(axis=1)], axis=0).ravel() for part in parts]
