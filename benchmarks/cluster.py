@@ -3,6 +3,7 @@
 import pickle
 import time
 from contextlib import suppress
+from statistics import median
 from typing import Any
 from unittest import mock
 
@@ -13,14 +14,19 @@ from gpumis.running.task import Outcome
 
 def _measure(client: Any, checkpoint_seconds: float) -> dict[str, float]:
     """The GPU's share of the headline msd: 500 lattices of L = 4000 in each task, here in tiny slices."""
-    sizes, clock = [], []
+    sizes = []
+    costs = []
+    began = time.process_time()
 
     def watched(outcome: Outcome) -> None:
-        before = time.process_time()
-        sizes.append(len(pickle.dumps(outcome)))
-        clock.append((before, time.process_time() - before))
-        if len(sizes) == 25:
+        nonlocal began
+        # Only every other slice is asked for copies, even with no time between the checkpoints.
+        if bool(outcome.batches) == (checkpoint_seconds == 0):
+            costs.append(time.process_time() - began)
+            sizes.append(len(pickle.dumps(outcome)))
+        if len(sizes) == 21:
             raise gpumis.RunError("enough")
+        began = time.process_time()
 
     with (
         mock.patch.object(loop, "after_slice", watched),
@@ -31,8 +37,7 @@ def _measure(client: Any, checkpoint_seconds: float) -> dict[str, float]:
         suppress(gpumis.RunError),
     ):
         gpumis.msd(rho0=1.3, t_max=1e7, seed=1, scheduler=client, backend="cpu")
-    seconds = (clock[-1][0] - clock[4][0] - sum(own for _, own in clock[4:-1])) / 20
-    return {"bytes": sum(sizes[5:]) / 20, "client_seconds": seconds}
+    return {"bytes": median(sizes), "client_seconds": median(costs)}
 
 
 def feeding() -> dict[str, Any]:
