@@ -57,7 +57,7 @@ def main(
     ] = None,
     out: Annotated[Path, typer.Option(help="The directory for the files.")] = Path("benchmark-results"),
 ) -> None:
-    """Measure gpumis on this machine. All parts take about 30 minutes."""
+    """Measure gpumis on this machine. All parts take about 35 minutes."""
     if unknown := set(parts or ()) - set(PARTS):
         raise typer.BadParameter(f"there is no part {unknown.pop()}")
     cpu = CpuBackend()
