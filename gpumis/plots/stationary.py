@@ -143,9 +143,8 @@ def current(ds: xr.Dataset, ax: Axes | None = None, *, label: str | None = None,
             ds = ds.assign_coords({dim: ds[dim]})
     for part, look in series(along(ds, dim), "current", ax, label, color, keep=dim):
         estimated = average_along(finished(part, "current"), dim)
-        if (
-            dim == "ring" and part[dim].dtype.kind == "f" and "L" in part.coords
-        ):  # which holds whole particles
+        # A ring holds whole particles, so its label need not be its density.
+        if dim == "ring" and part[dim].dtype.kind == "f" and "L" in part.coords:
             part = part.assign_coords(ring=np.floor(part["ring"] * part["L"] + 0.5) / part["L"])
         style.points(ax, part[dim], estimated, look)
         if not has_rules(ds):
