@@ -207,7 +207,8 @@ def by_point(ds: Labelled, quantity: Callable[[Chain], Any], *dims: str, kind: t
     def one(chain: Chain | None) -> Any:
         return np.full([ds.sizes[dim] for dim in dims], np.nan)[()] if chain is None else quantity(chain)
 
-    return xr.apply_ufunc(one, chains(ds), output_core_dims=[dims], vectorize=True, output_dtypes=[kind])
+    with np.errstate(invalid="ignore"):  # NumPy would report each comparison with a NaN from theory
+        return xr.apply_ufunc(one, chains(ds), output_core_dims=[dims], vectorize=True, output_dtypes=[kind])
 
 
 def hop_chain_of(point: Labelled) -> HopChain | None:
