@@ -240,6 +240,10 @@ class Chain(ABC):
             factors[self.middle_bond - self.first_bond] *= self.slow_bond
         return factors
 
+    def sites_in_each_state(self, tau: np.ndarray) -> np.ndarray:
+        """[..., state], for the configurations [..., site]."""
+        return np.stack([(tau == state).sum(axis=-1) for state in range(self.fullest + 1)], axis=-1)
+
     def rates_at(self, *places: Place) -> list[float]:
         """Rates of the moves there, before any bond's factor. The slowest and the fastest are among them."""
         return [rate for move, rate in self.moves.items() if move.place in places]

@@ -64,7 +64,7 @@ def _rests_only_when_uniform(chain: Chain, rests: np.ndarray) -> bool:
 
 def _may_become_uniform(chain: Chain, rests: np.ndarray, starts: np.ndarray) -> bool:
     """As far as the conservation laws tell, which rule it out for a closed box that is partly filled."""
-    counts = np.stack([(starts == state).sum(axis=-1) for state in range(len(rests))], axis=-1)
+    counts = chain.sites_in_each_state(starts)
     uniform = chain.sites * np.diag(rests)[rests]
     return bool(can_bring_about(chain.moves, counts[:, None] - uniform).any())
 

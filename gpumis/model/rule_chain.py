@@ -145,11 +145,8 @@ class RuleChain(Chain):
         counts = [self.L - self.particles, *(rounded(share * self.L) for share in self.ring)]
         return np.repeat(np.arange(len(counts)), counts)
 
-    def _sites_in_each_state(self, tau: np.ndarray) -> np.ndarray:
-        return np.stack([(tau == state).sum(axis=-1) for state in range(self.k + 1)], axis=-1)
-
     def fits_the_ring(self, tau: np.ndarray) -> np.ndarray:
-        differences = self._sites_in_each_state(tau) - self._sites_in_each_state(self.ring_filling)
+        differences = self.sites_in_each_state(tau) - self.sites_in_each_state(self.ring_filling)
         return can_bring_about(self.moves, differences)
 
     def ring_may_consist_of(self, states: np.ndarray) -> bool:
@@ -168,13 +165,13 @@ class RuleChain(Chain):
         if len(wrong := tau[~self.fits_the_ring(tau)]):
             raise InputError(
                 "`initial` has {} sites in each state, which the rules cannot make from the {} of `ring` {}.",
-                self._sites_in_each_state(wrong[0]).tolist(),
-                self._sites_in_each_state(self.ring_filling).tolist(),
+                self.sites_in_each_state(wrong[0]).tolist(),
+                self.sites_in_each_state(self.ring_filling).tolist(),
                 as_label(self.ring),
             )
 
     def with_ring_of(self, tau: np.ndarray) -> RuleChain:
-        counts = np.floor(self._sites_in_each_state(tau).mean(axis=0))  # so that they fit on the ring
+        counts = np.floor(self.sites_in_each_state(tau).mean(axis=0))  # so that they fit on the ring
         return replace(self, ring=checked_shares(counts[1:] / self.L, self.k))
 
     def product_model(self) -> NoReturn:

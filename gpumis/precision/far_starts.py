@@ -23,12 +23,11 @@ def _fixed(tau: np.ndarray) -> Fixed:
 def _under_rules(case: Case) -> list[Start]:
     """Each state that can fill the chain, since their order means nothing."""
     chain = case.chain
-    tau = case.first_lattices(np.arange(1))[0].astype(int)
-    counts = np.bincount(tau, minlength=chain.fullest + 1)
+    counts = chain.sites_in_each_state(case.first_lattices(np.arange(1))[0])
     uniform: list[Start] = []
     for state in sorted(made_from(chain, np.flatnonzero(counts).tolist())):
         filled = np.full(chain.sites, state)
-        change = np.bincount(filled, minlength=len(counts)) - counts
+        change = chain.sites_in_each_state(filled) - counts
         if change.any() and not is_frozen(chain, filled) and can_bring_about(chain.moves, change):
             uniform.append(_fixed(filled))
     return uniform
